@@ -1,0 +1,80 @@
+"""Small array helpers. Time is the first axis throughout."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Bone-frames handled between two progress steps: few enough to stay in cache and keep Blender responsive.
+BATCH = 100_000
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    """Vectors of length one. Zero vectors stay zero."""
+    return vectors / np.maximum(norm(vectors), 1e-30)[..., None]
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The (start, stop) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
+
+
+def batches(count: int, size_of_each: int) -> Iterator[slice]:
+    """Split `count` items so that each slice holds about BATCH samples."""
+    step = max(1, BATCH // max(1, size_of_each))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def latest(mask: Array) -> Array:
+    """For each frame, the latest frame so far where `mask` holds; before any, the first where it does."""
+    frames = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
+    return np.maximum.accumulate(np.where(mask, frames, mask.argmax(axis=0)), axis=0)
+
+
+def interpolate_gaps(values: Array) -> Array:
+    """Replace NaN by straight lines in time. Ends hold; a channel never seen becomes zero."""
+    filled = values.reshape(len(values), -1).copy()
+    gaps = np.isnan(filled)
+    for channel in np.flatnonzero(gaps.any(axis=0)):
+        lost, seen = np.flatnonzero(gaps[:, channel]), np.flatnonzero(~gaps[:, channel])
+        filled[lost, channel] = np.interp(lost, seen, filled[seen, channel]) if len(seen) else 0.0
+    return filled.reshape(values.shape)
+
+
+def running_median(values: Array, size: int) -> Array:
+    """Median over an odd number of frames, mirrored at the ends.
+
+    For the short windows used here a sorting network is ten times faster than scipy's rank filter.
+    """
+    padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    rows = [padded[shift : shift + len(values)] for shift in range(size)]
+    for sweep in range(size):
+        for low in range(sweep % 2, size - 1, 2):
+            pair = rows[low], rows[low + 1]
+            rows[low], rows[low + 1] = np.minimum(*pair), np.maximum(*pair)
+    return rows[size // 2]
+
+
+def median_seen(values: Array) -> Array:
+    """Median over time of what is not NaN; NaN, without a warning, where nothing is."""
+    seen = (~np.isnan(values)).sum(axis=0, keepdims=True)
+    return np.take_along_axis(np.sort(values, axis=0), seen // 2, axis=0)[0]
+
+
+def ease(share: Array) -> Array:
+    """A smooth step from 0 to 1."""
+    share = np.clip(share, 0.0, 1.0)
+    return share * share * (3 - 2 * share)

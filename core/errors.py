@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class RecoveryError(ValueError):
+    """The input cannot be worked on. The message names the cause."""

@@ -1,0 +1,75 @@
+"""Euler angles. `order` names the axes in the order they are applied, as Blender does.
+
+Angles are stored as (x, y, z) whatever the order.
+"""
+
+import numpy as np
+
+from . import rotations
+from .arrays import Array, latest
+
+TURN = 2 * np.pi
+# A key that moved less than this still tells which of the equivalent angles the curve was using.
+TRUSTED_CHANGE = np.radians(15)
+
+
+def to_quaternions(angles: Array, order: str) -> Array:
+    q = rotations.IDENTITY
+    for axis in map("XYZ".index, order):
+        turn = np.zeros((*angles.shape[:-1], 4))
+        turn[..., 0], turn[..., axis + 1] = np.cos(angles[..., axis] / 2), np.sin(angles[..., axis] / 2)
+        q = rotations.multiply(turn, q)
+    return q
+
+
+def from_quaternions(q: Array, order: str) -> Array:
+    i, j, k = map("XYZ".index, order)
+    sign = 1 if (j - i) % 3 == 1 else -1
+    m = rotations.to_matrix(q)
+    first = np.arctan2(sign * m[..., k, j], m[..., k, k])
+    # Taking the last angle from the first keeps the pose exact at gimbal lock.
+    sine, cosine = sign * np.sin(first), np.cos(first)
+    angles = np.empty((*q.shape[:-1], 3))
+    angles[..., i] = first
+    angles[..., j] = np.arctan2(-sign * m[..., k, i], np.hypot(m[..., i, i], m[..., j, i]))
+    angles[..., k] = np.arctan2(
+        sign * (sine * m[..., i, k] - cosine * m[..., i, j]), cosine * m[..., j, j] - sine * m[..., j, k]
+    )
+    return angles
+
+
+def rewrite(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool = False) -> Array:
+    """Angles (frames, 3) for `q`, next to the `source` angles and equal to them where not `changed`.
+
+    A fault can leave the rest of a curve a whole turn away. `rejoin` shifts those later keys back, pose
+    unchanged, unless the curve wraps anyway.
+    """
+    branches = _continuous_branches(from_quaternions(q, order), order)
+    trusted = rotations.angle(to_quaternions(source, order), q) < TRUSTED_CHANGE
+    if not trusted.any():
+        return np.where(changed[:, None], branches[0], source)
+    branch = _distance(branches[1], source) < _distance(branches[0], source)
+    turns = np.round((source - np.where(branch[:, None], branches[1], branches[0])) / TURN)
+    style = np.column_stack([branch, turns])
+    wraps = (trusted[1:] & trusted[:-1] & (style[1:] != style[:-1]).any(axis=1)).any()
+    anchor = latest(trusted)
+    if rejoin and not wraps:
+        anchor = np.full(len(q), anchor[0])
+        changed = changed | (trusted & (style != style[anchor]).any(axis=1))
+    angles = np.where(branch[anchor, None], branches[1], branches[0]) + TURN * turns[anchor]
+    return np.where(changed[:, None], angles, source)
+
+
+def _distance(a: Array, b: Array) -> Array:
+    apart = (a - b) / TURN
+    return np.abs(apart - np.round(apart)).sum(axis=-1)
+
+
+def _continuous_branches(angles: Array, order: str) -> Array:
+    """Both ways to write the rotations as curves without jumps: (2, frames, 3)."""
+    twin = angles * np.where(np.arange(3) == "XYZ".index(order[1]), -1, 1) + np.pi
+    swaps = _distance(twin[1:], angles[:-1]) < _distance(angles[1:], angles[:-1])
+    swapped = np.logical_xor.accumulate(np.concatenate([[False], swaps]))[:, None]
+    both = np.stack([np.where(swapped, twin, angles), np.where(swapped, angles, twin)])
+    both[:, 1:] -= TURN * np.cumsum(np.round(np.diff(both, axis=1) / TURN), axis=1)
+    return both

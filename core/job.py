@@ -1,0 +1,100 @@
+"""What a method is given beside the clip, and what it gives back."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic
+
+from . import kinematics
+from .arrays import Array
+from .motion import Clip, Motion, Points
+
+FAULT_NAMES = {
+    "spike": "spike",
+    "pop": "pop",
+    "flip": "flip",
+    "dropout": "dropout",
+    "missing": "gap",
+    "glitch": "whole-body glitch",
+    "jump": "root jump",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hints:
+    """What the user knows about one clip."""
+
+    bad: Array | None = None  # (frames, bones): rebuild these
+    protected: Array | None = None  # (frames, bones): never change these
+    missing: Sequence[str] = ()  # bones lost for the whole take
+    feet: Sequence[str] = ()  # ankles to lock; found if empty
+    bone_map: Mapping[str, str] = field(default_factory=dict)  # a prior's joint: the clip's bone, or ""
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """One stretch of damage. Frames count from 0, and `end` is the last bad one."""
+
+    kind: str  # a key of FAULT_NAMES
+    bone: str  # empty for the whole body
+    start: int
+    end: int
+    size: float  # the largest correction: degrees for a rotation, else percent of the body's size
+    channel: str = "rotation"  # or "location"
+    impact: float = 0.0  # how far, and for how long, it displaced the body; for ranking only
+
+    @property
+    def unit(self) -> str:
+        return "°" if self.channel == "rotation" else "%"
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Generic[Clip]):
+    clip: Clip
+    faults: Sequence[Fault] = ()
+    jitter: Mapping[str, float] | None = None  # noise per axis of the smoothed bones; None if not measured
+    notes: Sequence[str] = ()
+    figures: Mapping[str, float] = field(default_factory=dict)  # the values the method chose
+    changed: Array | None = None  # (frames, bones): differs from the source
+    rebuilt: Array | None = None  # (frames, bones): needs keys even where the source had none
+
+    @property
+    def motion(self) -> Motion:
+        if not isinstance(self.clip, Motion):
+            raise AttributeError("Joint positions were recovered, not rotations: use .positions")
+        return self.clip
+
+    @property
+    def positions(self) -> Array:
+        """(frames, joints, 3). For a motion: the bones' heads, then the leaves' tips."""
+        return self.clip.positions if isinstance(self.clip, Points) else kinematics.joint_positions(self.clip)
+
+    def summary(self, verb: str = "mended") -> str:
+        """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found"."""
+        if self.jitter is None and not self.faults:
+            if self.changed is None or not self.changed.any():
+                return "Nothing to change"
+            return f"{self.changed.mean():.1%} of poses {verb} on {count(self.changed.any(0).sum(), 'bone')}"
+        kinds = Counter(fault.kind for fault in self.faults)
+        listed = [count(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]
+        text = "No faults found"
+        if listed:
+            text = " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]])) + f" {verb}"
+        if bones := {fault.bone for fault in self.faults if fault.bone}:
+            text += f" on {count(len(bones), 'bone')}"
+        if self.jitter is None:
+            return text
+        if not self.jitter:
+            return f"{text}; no jitter found"
+        return (
+            f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), 'bone')}"
+        )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + ("" if number == 1 else "es" if noun.endswith("ch") else "s")
+
+
+def some_of(names: Sequence[str]) -> str:
+    """A short list for a message."""
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -1,0 +1,119 @@
+"""Rotations as unit quaternions (w, x, y, z) on the last axis, with any leading axes.
+
+`multiply(a, b)` applies b first. Angles are radians. NaN passes through, and no input is edited.
+"""
+
+import numpy as np
+
+from .arrays import Array, dot, latest, norm, unit
+
+IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+
+
+def multiply(a: Array, b: Array) -> Array:
+    aw, ax, ay, az = (a[..., i] for i in range(4))
+    bw, bx, by, bz = (b[..., i] for i in range(4))
+    return np.stack(
+        [
+            aw * bw - ax * bx - ay * by - az * bz,
+            aw * bx + ax * bw + ay * bz - az * by,
+            aw * by - ax * bz + ay * bw + az * bx,
+            aw * bz + ax * by - ay * bx + az * bw,
+        ],
+        axis=-1,
+    )
+
+
+def inverse(q: Array) -> Array:
+    return q * np.array([1, -1, -1, -1], q.dtype)
+
+
+def between(a: Array, b: Array) -> Array:
+    """The turn from a to b, in a's own frame."""
+    return multiply(inverse(a), b)
+
+
+def rotate(q: Array, vectors: Array) -> Array:
+    twice = 2 * np.cross(q[..., 1:], vectors)
+    return vectors + q[..., :1] * twice + np.cross(q[..., 1:], twice)
+
+
+def angle(a: Array, b: Array) -> Array:
+    """How far apart two rotations are."""
+    chord = norm(a - aligned(b, a))
+    return 4 * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+def aligned(q: Array, reference: Array) -> Array:
+    """q or -q, whichever is nearer the reference."""
+    return np.where(dot(q, reference)[..., None] < 0, -q, q)
+
+
+def continuous(q: Array) -> Array:
+    """The same rotations with signs that take the short way from frame to frame, across gaps too."""
+    held = q
+    if (lost := np.isnan(q[..., 0])).any():
+        held = np.take_along_axis(q, latest(~lost)[..., None], axis=0)
+    flips = np.zeros(q.shape[:-1], bool)
+    flips[1:] = np.logical_xor.accumulate(dot(held[1:], held[:-1]) < 0, axis=0)
+    return np.where(flips[..., None], -q, q)
+
+
+def from_vector(vectors: Array) -> Array:
+    """From axis times angle."""
+    half = norm(vectors)[..., None] / 2
+    return np.concatenate([np.cos(half), vectors * np.sinc(half / np.pi) / 2], axis=-1)
+
+
+def to_vector(q: Array) -> Array:
+    """To axis times angle, the short way."""
+    sine = np.maximum(norm(q[..., 1:]), 1e-30)
+    turn = np.copysign(2 * np.arctan2(sine, np.abs(q[..., 0])), q[..., 0])
+    return q[..., 1:] * (turn / sine)[..., None]
+
+
+def blend(a: Array, b: Array, share: Array | float) -> Array:
+    """Go `share` of the way from a to b along the shortest arc."""
+    return multiply(a, from_vector(to_vector(between(a, b)) * np.asarray(share)[..., None]))
+
+
+def swing(start: Array, end: Array) -> Array:
+    """The smallest rotation that turns one direction into another. Identity if either is zero."""
+    start, end = np.broadcast_arrays(unit(start), unit(end))
+    q = np.concatenate([1 + dot(start, end)[..., None], np.cross(start, end)], axis=-1)
+    opposite = q[..., 0] < 1e-12
+    q[opposite, 1:] = np.cross(start[opposite], np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)])
+    return unit(q)
+
+
+def to_matrix(q: Array) -> Array:
+    w, x, y, z = (q[..., i] for i in range(4))
+    entries = [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
+    return np.stack([entry for row in entries for entry in row], axis=-1).reshape(*q.shape[:-1], 3, 3)
+
+
+def from_matrix(m: Array) -> Array:
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(m, (-2, -1), (0, 1))
+    # Every row is a multiple of the quaternion; the one with the largest diagonal entry is the safest.
+    rows = np.array(
+        [
+            [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+            [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+            [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+            [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+        ]
+    )
+    best = np.einsum("ii...->i...", rows).argmax(axis=0)
+    return unit(np.moveaxis(np.take_along_axis(rows, best[None, None], axis=0)[0], 0, -1))
+
+
+def from_axes(x: Array, towards_y: Array) -> Array:
+    """The rotation whose X and Y axes lie nearest two directions, favouring neither."""
+    x, towards_y = unit(x), unit(towards_y)
+    middle, across = unit(x + towards_y), unit(x - towards_y)
+    x, y = (middle + across) / np.sqrt(2), (middle - across) / np.sqrt(2)
+    return from_matrix(np.stack([x, y, np.cross(x, y)], axis=-1))

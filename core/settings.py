@@ -1,0 +1,145 @@
+"""Every option, defined once. The panel, the operator and the command line are built from these fields."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from .errors import RecoveryError
+from .methods import METHODS
+
+PRESET_VERSION = 1
+LOW_RANK_FAMILY = ("low-rank", "isometric", "spatiotemporal")
+
+
+@dataclass(frozen=True)
+class Option:
+    label: str
+    help: str
+    limits: tuple[float, float] | None = None
+    slider: tuple[float, float] | None = None  # the part of the limits that is worth dragging through
+    choices: dict[str, tuple[str, str]] | None = None  # value: (label, help)
+    methods: tuple[str, ...] = tuple(METHODS)
+    is_path: bool = False
+
+
+def _option(default: Any, *described: Any, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*described, **details)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Weights multiply a default that adapts to the clip, so 1 is always a sound start."""
+
+    method: str = _option(
+        "auto",
+        "Method",
+        "How to find and mend the damage",
+        choices={name: (method.label, method.help) for name, method in METHODS.items()},
+    )
+    sensitivity: float = _option(
+        1.0,
+        "Sensitivity",
+        "How readily something counts as a fault. Lower it if real moves are being mended",
+        limits=(0.1, 10),
+        slider=(0.25, 4),
+        methods=("auto",),
+    )
+    smoothing: float = _option(
+        1.0,
+        "Smoothing",
+        "How much jitter is removed. 0 mends faults only; above 1 also smooths fainter jitter",
+        limits=(0, 10),
+        slider=(0, 4),
+        methods=("auto",),
+    )
+    error_weight: float = _option(
+        1.0,
+        "Fidelity (λ)",
+        "Higher stays closer to the captured motion; lower removes more, and can flatten fast moves",
+        limits=(0.01, 100),
+        slider=(0.25, 4),
+        methods=(*LOW_RANK_FAMILY, "poselet"),
+    )
+    bone_weight: float = _option(
+        1.0,
+        "Stiffness (γ)",
+        "How firmly bones hold their length while bad poses are worked out",
+        limits=(0, 1000),
+        slider=(0, 10),
+        methods=("isometric", "spatiotemporal"),
+    )
+    wavelet_weight: float = _option(
+        1.0,
+        "Smoothness (μ)",
+        "Higher irons out more shake, and softens sharp hits",
+        limits=(0, 100),
+        slider=(0, 4),
+        methods=("spatiotemporal",),
+    )
+    window: float = _option(
+        0.0,
+        "Window",
+        "Seconds of motion looked at together. Longer suits repeated moves. 0 chooses for you",
+        limits=(0, 60),
+        slider=(0, 10),
+        methods=(*LOW_RANK_FAMILY, "poselet"),
+    )
+    noise: str = _option(
+        "mixed",
+        "Noise",
+        "The kind of damage to expect",
+        choices={
+            "mixed": ("Mixed", "Stray values first, then shake"),
+            "gaussian": ("Shake", "Small errors on every frame"),
+            "outliers": ("Stray Values", "Large errors on some frames"),
+        },
+        methods=("poselet",),
+    )
+    prior: str = _option(
+        "",
+        "Prior",
+        "A prior that you trained. Empty uses the built-in humanoid",
+        methods=("auto", "poselet", "latent"),
+        is_path=True,
+    )
+    lock_feet: bool = _option(False, "Lock Feet", "After cleaning, hold planted heels and toes still")
+    fps: float = _option(
+        0.0,
+        "Capture Rate",
+        "Samples a second at which the take was captured. 0 takes it from the clip",
+        limits=(0, 10_000),
+        slider=(0, 240),
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if option.choices and value not in option.choices:
+                raise RecoveryError(f"Unknown {name} {value!r}: choose from {', '.join(option.choices)}")
+            if option.limits and not option.limits[0] <= _number(value) <= option.limits[1]:
+                low, high = option.limits
+                raise RecoveryError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+
+    @classmethod
+    def from_blender(cls, values: Mapping[str, Any]) -> Self:
+        """From values as a panel or a preset holds them."""
+        return cls(
+            **{name: from_identifier(str(v)) if OPTIONS[name].choices else v for name, v in values.items()}
+        )
+
+
+def to_identifier(choice: str) -> str:
+    """Blender's spelling of a choice: "low-rank" is LOW_RANK."""
+    return choice.upper().replace("-", "_")
+
+
+def from_identifier(identifier: str) -> str:
+    return identifier.lower().replace("_", "-")
+
+
+def _number(value: Any) -> float:
+    return float(value) if hasattr(value, "__float__") else math.nan
+
+
+OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
