@@ -1,0 +1,169 @@
+"""`low-rank`, `isometric` and `spatiotemporal`: one solver, with terms switched on by the method's name."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from .. import body, rotations, tracks
+from ..arrays import Array, batches, interpolate_gaps, running_median
+from ..job import Hints, Result
+from ..motion import Motion, Points
+from ..settings import Settings
+from ..steps import Steps, part
+from ..windows import Windows
+from .low_rank_solver import Weights, solve
+
+HUMAN_SIZE = 1.9  # metres along the longest chain: the papers' weights assume data of this size
+MARKER_DISTANCE = 0.5  # of a bone's two markers from its head, in those metres
+WINDOW_SECONDS, WINDOW_FRAMES = 3.0, (64, 360)
+OVERLAP = 0.1
+SUDDEN = 0.08  # metres off the running median
+LONE_ERROR = np.radians(4)
+SMALLEST_CHANGE = 1e-3  # metres
+
+
+def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    scale = HUMAN_SIZE / body.size_of(points)
+    lengths = body.bone_lengths(points) * scale
+    cleaned, moved, figures = yield from _clean(
+        points.positions * scale, points.parents, lengths, points.fps, settings, local=False
+    )
+    positions = np.where(moved[..., None], cleaned / scale, points.positions)
+    return Result(replace(points, positions=positions), figures=figures)
+
+
+def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    """Each bone carries two markers, which hold its swing and its twist.
+
+    They are measured in the parent's frame. In the world a spike would move every marker below the bone,
+    and the error would no longer be sparse.
+    """
+    size = body.measure(motion)
+    bones = tracks.turning(motion)
+    carriers = np.intersect1d(tracks.moving(motion, size.units), np.flatnonzero(size.carriers))
+    scales = HUMAN_SIZE * size.units[carriers, None]
+    markers = np.zeros((len(motion), 1 + len(carriers) + 2 * len(bones), 3))
+    travel = markers[:, 1 : 1 + len(carriers)]
+    travel[:] = motion.translations[:, carriers] * scales
+    first = 1 + len(carriers)
+    for frames in batches(len(motion), len(bones)):
+        axes = rotations.to_matrix(motion.rotations[frames, bones]) * MARKER_DISTANCE
+        markers[frames, first::2], markers[frames, first + 1 :: 2] = axes[..., 0], axes[..., 1]
+        yield 0.0
+    parents = np.where(np.arange(markers.shape[1]) < first, -1, 0)
+    lengths = np.full(len(parents), MARKER_DISTANCE)
+
+    markers, moved, figures = yield from _clean(markers, parents, lengths, motion.fps, settings, local=True)
+
+    turns, moves = motion.rotations.copy(), motion.translations.copy()
+    for index, bone in enumerate(bones):
+        x, y = first + 2 * index, first + 2 * index + 1
+        turned = moved[:, x] | moved[:, y]
+        turns[turned, bone] = rotations.from_axes(markers[turned, x], markers[turned, y])
+        _finish_spikes(motion.rotations[:, bone], turns[:, bone])
+        yield 1.0
+    moves[:, carriers] = np.where(moved[:, 1:first, None], markers[:, 1:first] / scales, moves[:, carriers])
+    return Result(replace(motion, rotations=turns, translations=moves), figures=figures)
+
+
+def _finish_spikes(source: Array, cleaned: Array) -> None:
+    """An ℓ1 penalty leaves a part of every error behind. A lone frame that it moved far is put midway."""
+    moved = np.nan_to_num(rotations.angle(source, cleaned))
+    lone = 1 + np.flatnonzero(moved[1:-1] > np.maximum(LONE_ERROR, 2 * np.maximum(moved[:-2], moved[2:])))
+    cleaned[lone] = rotations.blend(cleaned[lone - 1], cleaned[lone + 1], 0.5)
+
+
+def _clean(
+    points: Array, parents: Array, lengths: Array, fps: float, settings: Settings, *, local: bool
+) -> Steps[tuple[Array, Array, dict[str, float]]]:
+    """Cleaned points, which of them moved, and the weights used. Joints never seen stay NaN."""
+    frames, joints, _ = points.shape
+    never = np.isnan(points[..., 0]).all(axis=0)
+    lengths = np.where(never | never[parents], np.nan, lengths)
+    data = points.reshape(frames, -1)
+    trust = _trust(~np.isnan(data), fps)
+    data = interpolate_gaps(data)
+    if local:
+        # A bone that moves on its own has little to be checked against, so its sudden values are trusted less.
+        for channels in batches(data.shape[1], frames):
+            sudden = np.abs(data[:, channels] - running_median(data[:, channels], 5))[2:-2] > SUDDEN
+            trust[2:-2, channels] /= 1 + sudden
+            yield 0.0
+    size = (
+        max(8, round(settings.window * fps))
+        if settings.window
+        else np.clip(WINDOW_SECONDS * fps, *WINDOW_FRAMES)
+    )
+    windows = Windows(data.shape, min(int(size), 2000), OVERLAP)
+    weights = _weights(settings, windows.size, _damage(data), local)
+    # The wavelet transform wraps around. Free frames past the end let it turn back smoothly.
+    padding = [(0, 0), (0, 0), (0, 16 + -windows.size % 4 if weights.wavelets else 0)]
+
+    groups = list(batches(len(windows.starts), windows.size * joints // 2))
+    for index, group in enumerate(groups):
+        starts = windows.starts[group]
+        batch = windows.cut(data, starts).transpose(2, 0, 1)
+        trusted = np.pad(windows.cut(trust, starts).transpose(2, 0, 1), padding)
+        # Without the travel, single precision is enough however far the body is from the origin.
+        batch = batch - (
+            _straight_line(batch) * (parents < 0).repeat(3)[:, None, None] if local else _middle(batch)
+        )
+        back = np.linspace(batch[..., -1], batch[..., 0], trusted.shape[-1] - windows.size, axis=-1)
+        batch = np.ascontiguousarray(np.concatenate([batch, back], axis=-1), np.float32)
+        error = yield from part(solve(batch, trusted, parents, lengths, weights), index, len(groups))
+        windows.add(error[..., : windows.size].transpose(1, 2, 0), starts)
+
+    error = windows.average().reshape(points.shape)
+    moved = ((np.abs(error) > SMALLEST_CHANGE).any(axis=-1) | np.isnan(points[..., 0])) & ~never
+    figures = {
+        "lambda": weights.error,
+        "gamma": weights.bones,
+        "mu": weights.wavelets,
+        "window": windows.size,
+    }
+    return data.reshape(points.shape) - error, moved, figures
+
+
+def _trust(seen: Array, fps: float) -> Array:
+    """1 for a sample. A straight line is nearly as good at a gap's edges, and worth nothing deep inside it."""
+    trust = seen.astype(np.float32)
+    for channel in np.flatnonzero(~seen.all(axis=0) & seen.any(axis=0)):
+        trust[:, channel] = np.exp(-((distance_transform_edt(~seen[:, channel]) / max(3, 0.1 * fps)) ** 2))
+    return trust
+
+
+def _straight_line(batch: Array) -> Array:
+    edge = max(1, batch.shape[-1] // 10)
+    return np.linspace(
+        np.median(batch[..., :edge], axis=-1),
+        np.median(batch[..., -edge:], axis=-1),
+        batch.shape[-1],
+        axis=-1,
+    )
+
+
+def _middle(batch: Array) -> Array:
+    middle = np.median(batch.reshape(-1, 3, *batch.shape[1:])[..., :1], axis=0)
+    return np.tile(middle, (len(batch) // 3, 1, 1))
+
+
+def _damage(data: Array) -> float:
+    """The share of entries that stand well off their neighbours in time."""
+    sample = data[:2000]
+    return float((np.abs(sample - running_median(sample, 5)) > 0.03).mean())
+
+
+def _weights(settings: Settings, frames: int, damage: float, local: bool) -> Weights:
+    """λ falls as damage grows: a clean clip is trusted, a wrecked one leans on the priors."""
+    smooth = settings.method == "spatiotemporal"
+    # Markers share less structure than joints do, and the wavelet term can do more of the work.
+    most, least = ((4.0, 2.5) if smooth else (2.5, 1.8)) if local else (2.2, 0.8)
+    error = float(np.interp(damage, (0.0, 0.5), (most, least)) / np.sqrt(frames))
+    return Weights(
+        error=error * settings.error_weight,
+        bones=0.0 if settings.method == "low-rank" else 100 * settings.bone_weight,
+        wavelets=float(np.interp(damage, (0.0, 0.03), (0.25, 0.4))) * error * settings.wavelet_weight
+        if smooth
+        else 0.0,
+    )
