@@ -1,0 +1,46 @@
+"""Handing what the clip itself cannot tell to the learned prior, where the skeleton fits one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import mixing
+from ...job import Hints, Result
+from ...motion import Clip, Motion
+from ...priors.mapping import DoesNotFit
+from ...settings import Settings
+from ...steps import Steps, span
+from .. import latent
+
+# Seconds. In shorter gaps the clip's own frames predict better; see "gaps" in the benchmark.
+LONG_GAP = 1.5
+
+
+def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
+    clip = result.clip
+    lost = np.zeros((len(clip), len(clip.names)), bool)
+    for fault in result.faults:
+        is_gap = fault.kind in ("missing", "dropout") and fault.end - fault.start >= LONG_GAP * clip.fps
+        if is_gap and fault.bone and (fault.channel == "rotation" or not isinstance(clip, Motion)):
+            lost[fault.start : fault.end + 1, clip.names.index(fault.bone)] = True
+    lost[:, clip.parents < 0] = False
+    if not (lost.any() or clip.missing.any()):
+        return result
+    try:
+        if isinstance(clip, Motion):
+            learned = yield from latent.clean_motion(
+                replace(clip, rotations=np.where(lost[..., None], np.nan, clip.rotations)), settings, hints
+            )
+        else:
+            learned = yield from latent.clean_points(
+                replace(clip, positions=np.where(lost[..., None], np.nan, clip.positions)), settings, hints
+            )
+    except DoesNotFit:
+        return result
+    # Bones that the prior does not know keep what they had.
+    share = np.isin(clip.names, [fault.bone for fault in learned.faults]) | np.zeros_like(lost)
+    whole_take = [fault for fault in learned.faults if clip.missing[:, clip.names.index(fault.bone)].all()]
+    mixed = yield from span(mixing.mix(clip, learned.clip, share), 1.0, 1.0)
+    return replace(
+        result, clip=mixed, faults=[*result.faults, *whole_take], notes=[*result.notes, *learned.notes]
+    )

@@ -1,0 +1,75 @@
+"""From what the stages found to the faults that users read."""
+
+from collections import Counter
+
+import numpy as np
+
+from ...arrays import Array, batches, norm, runs
+from ...job import Fault
+from ...steps import Steps
+from .curves import RADIAN, Curves, Finding, difference
+from .pipeline import Repair
+
+
+def faults(
+    source: Array, curves: Curves, repair: Repair, names: list[str], reach: Array
+) -> Steps[list[Fault]]:
+    """`reach` is how far the body moves for a radian on each curve."""
+    moved = np.zeros((curves.count, len(curves)))
+    for group in batches(curves.count, len(curves)):
+        moved[group] = np.nan_to_num(
+            norm(difference(source[:, group], curves.values[:, group], curves.turns[group]))
+        ).T
+        yield 0.0
+    whole_body = _whole_body(repair.findings, len(curves), curves.count)
+    merged: dict[tuple[int, int], list[Fault]] = {run: [] for run in runs(whole_body)}
+    starts = np.array([start for start, _ in merged])
+    frame_runs = list(merged)
+    found = []
+    for done, finding in enumerate(repair.findings):
+        sizes = moved[finding.curve, finding.start : finding.stop].tolist()
+        turns = curves.turns[finding.curve]
+        fault = Fault(
+            kind=finding.kind,
+            bone=names[finding.curve],
+            start=finding.start,
+            end=finding.stop - 1,
+            size=max(sizes) * _display_scale(turns),
+            channel="rotation" if turns else "location",
+            # Nothing says how wrong a gap was, so it counts as a moderate fault.
+            impact=float((sum(sizes) or 0.2 * len(sizes)) * reach[finding.curve] / curves.fps),
+        )
+        if whole_body[finding.start] and whole_body[finding.stop - 1]:
+            run = frame_runs[np.searchsorted(starts, finding.start, "right") - 1]
+            (merged[run] if finding.stop <= run[1] else found).append(fault)
+        else:
+            found.append(fault)
+        if done % 10_000 == 0:
+            yield done / len(repair.findings)
+    return found + [_merge(parts, *run) for run, parts in merged.items() if parts]
+
+
+def jitter(curves: Curves, noise: Array, names: list[str]) -> dict[str, float]:
+    """Each smoothed bone's noise; that of its rotation, where its location is noisy too."""
+    noisy = np.flatnonzero(noise)[::-1]
+    return {names[curve]: float(noise[curve] * _display_scale(curves.turns[curve])) for curve in noisy}
+
+
+def _display_scale(turns: bool) -> float:
+    return 180 / np.pi if turns else 100 * RADIAN
+
+
+def _whole_body(findings: list[Finding], frames: int, curves: int) -> Array:
+    """The frames where most curves are at fault, in a clip where that is unusual."""
+    hit = np.zeros(frames + 1)
+    np.add.at(hit, [finding.start for finding in findings], 1)
+    np.add.at(hit, [finding.stop for finding in findings], -1)
+    hit = np.cumsum(hit[:-1])
+    return hit >= max(4, curves / 2, 3 * np.quantile(hit, 0.1))
+
+
+def _merge(parts: list[Fault], start: int, stop: int) -> Fault:
+    kind = Counter(part.kind for part in parts).most_common(1)[0][0]
+    worst = max(parts, key=lambda part: part.impact)
+    kind = kind if kind in ("missing", "dropout", "jump") else "glitch"
+    return Fault(kind, "", start, stop - 1, worst.size, worst.channel, sum(part.impact for part in parts))
