@@ -1,0 +1,181 @@
+"""`latent`: rebuild lost joints by finding the code whose decoded motion matches the joints that are left.
+
+Lohit, Anirudh, Turaga: Recovering trajectories of unmarked joints in 3D human actions using latent space
+optimization, WACV 2021.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import distance_transform_edt
+
+from .. import aiming, body, rigidity, rotations, tree
+from ..arrays import Array, batches, interpolate_gaps, median_seen, norm, runs, unit
+from ..job import Fault, Hints, Result, some_of
+from ..motion import Clip, Motion, Points
+from ..priors import mapping, network
+from ..priors.optimisers import Adam
+from ..priors.placement import Placement
+from ..priors.prior import FPS, Figure, Prior, load
+from ..settings import Settings
+from ..steps import Steps, span
+from ..windows import Windows
+
+WINDOW, OVERLAP = 128, 0.2
+ROUNDS, RATE = 40, 0.1
+BONE_WEIGHT, CODE_WEIGHT = 0.3, 3e-5
+JOIN = 0.25  # seconds over which a rebuilt stretch eases onto the seen frames beside it
+NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
+
+
+def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    prior = load(settings.prior)
+    joints = mapping.match(mapping.sample_of(points), prior.figure, hints.bone_map)
+    if not points.missing.any():
+        return Result(points, notes=[NOTHING_MISSING])
+    positions = yield from span(mapping.gather(points, joints), 0.0, 0.0)
+    direct = (joints >= 0) & (points.parents[joints] == joints[prior.figure.parents])
+    lengths = np.where(direct, body.bone_lengths(points)[joints], np.nan)
+    completed = yield from complete(positions, lengths, points.fps, prior, rigid=False)
+    filled = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
+    filled[:, joints[joints >= 0]] = completed[:, joints >= 0]
+    result = replace(points, positions=np.where(points.missing[..., None], filled, points.positions))
+    return _reported(result, points.missing & np.isin(np.arange(len(points.names)), joints), "location")
+
+
+def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    prior = load(settings.prior)
+    figure, sample = prior.figure, mapping.sample_of(motion)
+    joints = mapping.match(sample, figure, hints.bone_map)
+    if not motion.missing.any():
+        return Result(motion, notes=[NOTHING_MISSING])
+    lost, guess = np.isnan(motion.rotations[..., 0]), bridged(motion)
+    owners = aiming.owners(motion, joints[joints >= 0].tolist(), lost.any(axis=0))
+    # Only what a rebuilt bone carries is unknown; any other gap is simply bridged.
+    hidden = (lost & np.isin(np.arange(lost.shape[1]), list(owners)))[..., None]
+    positions = yield from span(
+        mapping.gather(replace(guess, rotations=np.where(hidden, np.nan, guess.rotations)), joints), 0.0, 0.1
+    )
+    if np.isnan(positions[:, 1:]).all():
+        raise mapping.DoesNotFit("The hips are lost for the whole take, so nothing tells the pose")
+    bones = sample.positions[:, joints] - sample.positions[:, joints[figure.parents]]
+    lengths = np.where((joints >= 0) & (joints[figure.parents] >= 0), median_seen(norm(bones)), np.nan)
+    completed = yield from span(complete(positions, lengths, motion.fps, prior, rigid=True), 0.1, 0.85)
+
+    place = {point: index for index, point in enumerate(joints.tolist())}
+    aims = {
+        bone: [(point, np.where(hidden[:, bone], completed[:, place[point]], np.nan)) for point in points]
+        for bone, points in owners.items()
+    }
+    rebuilt = yield from span(aiming.aim(guess, aims), 0.85, 1.0)
+    unknowable = lost.all(axis=0) & ~hidden[0, :, 0]
+    rebuilt.rotations[:, unknowable] = np.nan
+    return _reported(rebuilt, hidden[..., 0], "rotation")
+
+
+def _reported(clip: Clip, rebuilt: Array, channel: str) -> Result[Clip]:
+    bones = np.flatnonzero(rebuilt.any(axis=0))
+    faults = [
+        Fault("missing", clip.names[bone], start, stop - 1, 0.0, channel, (stop - start) / clip.fps)
+        for bone in bones
+        for start, stop in runs(rebuilt[:, bone])
+    ]
+    notes = [f"The learned prior rebuilt {some_of([clip.names[bone] for bone in bones])}"] if faults else []
+    return Result(clip, faults, notes=notes)
+
+
+def bridged(motion: Motion) -> Motion:
+    """Gaps crossed by the shortest way, and bones never seen put at rest."""
+    turns = motion.rotations.copy()
+    for bone in np.flatnonzero(np.isnan(turns[..., 0]).any(axis=0)):
+        lost = np.isnan(turns[:, bone, 0])
+        line = (
+            rotations.IDENTITY
+            if lost.all()
+            else unit(interpolate_gaps(rotations.continuous(turns[:, bone])))[lost]
+        )
+        turns[lost, bone] = line
+    return replace(motion, rotations=turns, translations=interpolate_gaps(motion.translations))
+
+
+def complete(
+    positions: Array, lengths: Array, fps: float, prior: Prior, *, rigid: bool, rounds: int = ROUNDS
+) -> Steps[Array]:
+    """The figure's joints (frames, joints, 3) with every NaN filled. `lengths` may hold NaN too.
+
+    `rigid` joints come from a rig, so their bones can be stretched to the prior's proportions.
+    """
+    figure, lost = prior.figure, np.isnan(positions)
+    gauge = mapping.gauge(positions, figure)
+    given = positions * gauge.factor
+    own_lengths = np.where(
+        figure.parents < 0, np.nan, np.where(np.isnan(lengths), figure.lengths, lengths * gauge.scale)
+    )
+    shown = mapping.conform(given, figure) if rigid else given
+    shown = mapping.resample(shown, max(4, round((len(shown) - 1) / fps * FPS) + 1))
+    # A usual length helps to place a joint between seen ones. At a limb's free end it would only add a guess.
+    anchored = (tree.descendants(figure.parents) & ~lost.all(axis=(0, 2))).any(axis=1)
+    known_lengths = np.where(anchored | ~np.isnan(lengths), figure.lengths if rigid else own_lengths, np.nan)
+
+    placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
+    decoded = placement.restore(
+        (yield from _fit(placement.remove(shown).astype(np.float32), known_lengths, prior, rounds))
+    )
+    decoded += _edge_offsets(shown - decoded, figure)
+    decoded = make_interp_spline(np.linspace(0, 1, len(decoded)), decoded)(np.linspace(0, 1, len(given)))
+
+    filled = np.where(lost, decoded, given)
+    if rigid:
+        for joint, parent in enumerate(figure.parents[1:], 1):
+            bone = decoded[:, joint] - decoded[:, parent]
+            if not np.isnan(lengths[joint]):
+                bone = unit(bone) * own_lengths[joint]
+            filled[:, joint] = np.where(lost[:, joint], filled[:, parent] + bone, given[:, joint])
+    elif rounds:
+        stretchy = np.where(
+            lost[..., 0].any(axis=0) | lost[:, figure.parents, 0].any(axis=0), lengths * gauge.scale, np.nan
+        )
+        filled = np.where(
+            lost, rigidity.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9), given
+        )
+    return filled / gauge.factor
+
+
+def _edge_offsets(residual: Array, figure: Figure) -> Array:
+    """What the decoder missed on seen samples, carried into the hidden ones: in time, and down the limb."""
+    offsets = interpolate_gaps(residual)
+    for joint, parent in enumerate(figure.parents):
+        lost = np.isnan(residual[:, joint, 0])
+        near = 0.0 if lost.all() else np.exp(-((distance_transform_edt(lost)[:, None] / (JOIN * FPS)) ** 2))
+        offsets[:, joint] = near * offsets[:, joint] + (1 - near) * (offsets[:, parent] if parent >= 0 else 0)
+    return offsets
+
+
+def _fit(poses: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
+    windows = Windows(poses.shape, WINDOW, OVERLAP)
+    padding = [(0, 0), (0, -windows.size % network.STRIDE), (0, 0), (0, 0)]
+    groups = list(batches(len(windows.starts), 50 * windows.size))
+    for index, group in enumerate(groups):
+        batch = np.pad(windows.cut(poses, windows.starts[group]), padding, mode="edge")
+        first = network.encode(prior.network, batch, ~np.isnan(batch[..., 0]))[0]
+        code = Adam(first.copy())
+        for done in range(rounds):
+            code.step(objective(code.values, first, batch, lengths, prior)[1], RATE * (1 - done / rounds))
+            yield (index + done / rounds) / len(groups)
+        windows.add(network.decode(prior.network, code.values)[0][:, : windows.size], windows.starts[group])
+    return windows.average()
+
+
+def objective(code: Array, first: Array, poses: Array, lengths: Array, prior: Prior) -> tuple[float, Array]:
+    """Half the squared misfit to the seen joints, the known bone lengths and the `first` code, and its gradient."""
+    decoded, backward = network.decode(prior.network, code)
+    misfit = np.where(np.isnan(poses), 0, decoded - poses)
+    parents = prior.figure.parents
+    bones = decoded - decoded[:, :, parents]
+    stretch = np.nan_to_num(norm(bones) - np.where(parents < 0, np.nan, lengths)).astype(code.dtype)
+    tension = BONE_WEIGHT * stretch[..., None] * unit(bones)
+    children = (np.arange(len(parents))[:, None] == parents).astype(code.dtype)
+    drift = code - first
+    value = (misfit**2).sum() + BONE_WEIGHT * (stretch**2).sum() + CODE_WEIGHT * (drift**2).sum()
+    return float(value) / 2, backward(misfit + tension - children @ tension, None) + CODE_WEIGHT * drift

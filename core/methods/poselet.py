@@ -1,0 +1,134 @@
+"""`poselet`: rebuild each body part, window by window, from a few learned pieces of real motion.
+
+    minimise ‖z − Dθ‖ₚᵖ + λ‖θ‖₁
+
+"Sparse motion bases selection for human motion denoising": p = 2 removes shake, and p = 1 stray values.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import gaussian_filter1d
+
+from .. import aiming, rotations, tracks
+from ..arrays import Array, batches, interpolate_gaps, running_median, unit
+from ..job import Hints, Result
+from ..motion import Motion, Points
+from ..priors import mapping
+from ..priors.placement import Placement
+from ..priors.prior import FPS, POSELET_FRAMES, Prior, load
+from ..settings import Settings
+from ..steps import Steps, part, span
+from ..windows import Windows
+from .latent import bridged
+from .poselet_solver import Dictionary, fit_absolute, fit_squares
+from .poselet_solver import P
+
+OVERLAP = 0.7
+QUIETEST = 2e-4  # body sizes
+
+
+def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    prior = load(settings.prior)
+    joints = mapping.match(mapping.sample_of(points), prior.figure, hints.bone_map)
+    given = yield from span(mapping.gather(points, joints), 0.0, 0.0)
+    cleaned = yield from _clean(given, points.fps, prior, settings)
+    positions = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
+    positions[:, joints[joints >= 0]] = cleaned[:, joints >= 0]
+    return Result(replace(points, positions=positions))
+
+
+def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    prior = load(settings.prior)
+    joints = mapping.match(mapping.sample_of(motion), prior.figure, hints.bone_map)
+    guess = bridged(motion)
+    given = yield from span(mapping.gather(guess, joints), 0.0, 0.05)
+    cleaned = yield from span(_clean(given, motion.fps, prior, settings), 0.05, 0.9)
+    # A rig's pelvis stays where it is keyed, so the targets are taken from there.
+    cleaned += (given - cleaned)[:, :1]
+
+    free = np.isin(np.arange(len(motion.names)), tracks.turning(motion))
+    owners = aiming.owners(motion, joints[joints >= 0].tolist(), free)
+    # Positions say nothing of twist, which therefore comes from a steadied copy of the source.
+    for bone in owners:
+        steadied = running_median(
+            rotations.continuous(guess.rotations[:, bone]), min(5, max(3, round(motion.fps / 20) | 1))
+        )
+        guess.rotations[:, bone] = unit(
+            gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest")
+        )
+        yield 0.9
+    place = {point: index for index, point in enumerate(joints.tolist())}
+    aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}
+    aimed = yield from span(aiming.aim(guess, aims), 0.9, 1.0)
+    aimed.rotations[:, np.isnan(motion.rotations[..., 0]).all(axis=0)] = np.nan
+    return Result(aimed)
+
+
+def _clean(positions: Array, fps: float, prior: Prior, settings: Settings) -> Steps[Array]:
+    """The figure's joints (frames, joints, 3), cleaned. Those never seen stay NaN."""
+    gauge = mapping.gauge(positions, prior.figure)
+    cleaned = positions * gauge.factor
+    stages = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}[settings.noise]
+    for index, power in enumerate(stages):
+        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power), index, len(stages))
+    return cleaned / gauge.factor
+
+
+def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power: int) -> Steps[Array]:
+    present = ~np.isnan(positions[..., 0]).all(axis=0)
+    placement = Placement.of_trunk(positions, prior.figure, fps)
+    poses = placement.remove(positions)
+    total, shares = np.zeros_like(poses), np.zeros(len(present))
+    longest = (POSELET_FRAMES - 1) / FPS
+    frames = min(len(poses), max(3, int(min(settings.window or longest, longest) * fps + 1e-6) + 1))
+    for index, (joints, atoms) in enumerate(zip(prior.parts, prior.dictionaries)):
+        if present[joints].any():
+            atoms, joints = atoms[..., present[joints].repeat(3)], joints[present[joints]]
+            dictionary = Dictionary(atoms, _time_basis(frames, fps))
+            fitted = _fit_part(poses[:, joints], placement, dictionary, frames, settings, power)
+            total[:, joints] += yield from part(fitted, index, len(prior.parts))
+            shares[joints] += 1
+    return placement.restore(total / np.where(shares > 0, shares, np.nan)[:, None])
+
+
+def _time_basis(frames: int, fps: float) -> Array:
+    """(frames, POSELET_FRAMES): atoms are resampled to the clip's rate, as the reverse would smear its faults."""
+    times = (np.arange(frames) - (frames - 1) / 2) * FPS / fps + (POSELET_FRAMES - 1) / 2
+    return make_interp_spline(np.arange(POSELET_FRAMES), np.eye(POSELET_FRAMES))(
+        np.clip(times, 0, POSELET_FRAMES - 1)
+    )
+
+
+def _fit_part(
+    poses: Array, placement: Placement, dictionary: Dictionary, frames: int, settings: Settings, power: int
+) -> Steps[Array]:
+    signal = poses.reshape(len(poses), -1)
+    seen, signal = ~np.isnan(signal), interpolate_gaps(signal).astype(np.float32)
+    windows = Windows(signal.shape, frames, OVERLAP)
+    noise = _noise(signal)
+    groups = list(batches(len(windows.starts), frames * poses.shape[1]))
+    for index, group in enumerate(groups):
+        starts = windows.starts[group]
+        batch = windows.cut(signal, starts)
+        if power == 1:
+            axes = windows.cut(placement.axes.astype(np.float32), starts)
+            fitting = fit_absolute(
+                dictionary, batch, windows.cut(seen, starts), axes, P("L1", 1.0) / settings.error_weight
+            )
+        else:
+            fitting = fit_squares(dictionary, batch, P("L2", 1.0) * noise / settings.error_weight)
+        windows.add((yield from part(fitting, index, len(groups))), starts)
+    return windows.average().reshape(poses.shape)
+
+
+def _noise(signal: Array) -> float:
+    """The deviation of white noise that would give the curves their third differences."""
+    return (
+        float(
+            np.sqrt(np.mean(np.median(np.abs(np.diff(signal, 3, axis=0)), axis=0) ** 2))
+            / (0.6745 * np.sqrt(20))
+        )
+        + QUIETEST
+    )

@@ -1,0 +1,87 @@
+"""Sparse coding of all windows at once, by the alternating direction method of multipliers.
+
+Windows are (windows, frames, channels). Each one's mean pose is free, so the atoms hold motion alone
+and fit bodies of any proportions.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..steps import Steps
+from .low_rank_solver import soft
+import os
+
+P = lambda n, d: float(os.environ.get(n, d))
+
+
+class Dictionary:
+    """Atoms at a clip's rate, factorised as atoms = (codes × strengths) @ patterns with orthonormal factors."""
+
+    def __init__(self, atoms: Array, time_basis: Array) -> None:
+        # Stretching time adds no detail, so the factors are found in the atoms' own few dimensions.
+        times, stretch = np.linalg.qr(time_basis - time_basis.mean(axis=0))
+        compact = (stretch @ atoms).reshape(len(atoms), -1) / np.sqrt(len(time_basis) / atoms.shape[1])
+        squares, patterns = np.linalg.eigh(compact.T @ compact)
+        kept = squares > 1e-6 * squares.max()
+        strengths, patterns = np.sqrt(squares[kept]), patterns[:, kept].T
+        self.strengths = strengths.astype(np.float32)
+        self.codes = (compact @ patterns.T / strengths).astype(np.float32)
+        self.patterns = (
+            (times @ patterns.reshape(len(patterns), times.shape[1], -1))
+            .reshape(len(patterns), -1)
+            .astype(np.float32)
+        )
+
+    def nearest(self, projected: Array, wanted: Array, penalty: float) -> tuple[Array, Array]:
+        """The θ that minimises ‖z − Dθ‖² + penalty·‖θ − wanted‖², and Dθ, with z and Dθ in patterns."""
+        along = wanted @ self.codes
+        change = (projected - along * self.strengths) * self.strengths / (self.strengths**2 + penalty)
+        return wanted + change @ self.codes.T, (along + change) * self.strengths
+
+
+def fit_squares(dictionary: Dictionary, windows: Array, weight: float) -> Steps[Array]:
+    """Minimise ½‖z − Dθ‖² + weight·‖θ‖₁."""
+    mean = windows.mean(axis=1, keepdims=True)
+    projected = (windows - mean).reshape(len(windows), -1) @ dictionary.patterns.T
+    sparse, dual = (np.zeros((len(windows), len(dictionary.codes)), np.float32) for _ in range(2))
+    rounds, penalty = int(P("R2", 30)), P("P2", 0.5)
+    for done in range(rounds):
+        code, fitted = dictionary.nearest(projected, sparse - dual, penalty)
+        sparse = soft(code + dual, weight / penalty)
+        dual += code - sparse
+        yield done / rounds
+    return (fitted @ dictionary.patterns).reshape(windows.shape) + mean
+
+
+def fit_absolute(
+    dictionary: Dictionary, windows: Array, seen: Array, axes: Array, weight: float
+) -> Steps[Array]:
+    """Minimise ‖z − Dθ‖₁ + weight·‖θ‖₁ over what is `seen`, and replace the values that stray from the fit.
+
+    Errors are measured along the capture's own `axes` (windows, frames, 3, 3), where they are sparse.
+    """
+    count, frames, _ = windows.shape
+    weight *= np.sqrt(frames / 13)
+    fitted = np.broadcast_to(np.median(windows, axis=1, keepdims=True), windows.shape)
+    sparse, dual = (np.zeros((count, len(dictionary.codes)), np.float32) for _ in range(2))
+    error_dual = np.zeros_like(windows)
+    rounds, penalty = int(P("R1", 40)), P("P1", 0.5)
+    thresholds = np.geomspace(P("T0", 0.02), P("T1", 0.001), rounds).astype(np.float32)
+    for done, threshold in enumerate(thresholds):
+        misfit = ((windows - fitted + error_dual).reshape(count, frames, -1, 3) @ axes).reshape(windows.shape)
+        error = (soft(misfit, threshold * seen).reshape(count, frames, -1, 3) @ axes.swapaxes(2, 3)).reshape(
+            windows.shape
+        )
+        target = windows - error + error_dual
+        mean = target.mean(axis=1, keepdims=True)
+        projected = (target - mean).reshape(count, -1) @ dictionary.patterns.T
+        code, coded = dictionary.nearest(projected, sparse - dual, penalty)
+        fitted = (coded @ dictionary.patterns).reshape(windows.shape) + mean
+        sparse = soft(code + dual, float(weight * threshold / penalty))
+        easing = thresholds[1] / thresholds[0]
+        dual, error_dual = (dual + code - sparse) * easing, (target - fitted) * easing
+        yield done / rounds
+    misfit = (windows - fitted).reshape(count, frames, -1, 3) @ axes
+    usual = np.quantile(np.abs(misfit), 0.4, axis=(1, 3), keepdims=True) + 1e-4
+    kept = np.where((np.abs(misfit) < P("KP", 6) * usual) & seen.reshape(misfit.shape), misfit, 0)
+    return fitted + (kept @ axes.swapaxes(2, 3)).reshape(windows.shape)

@@ -1,0 +1,158 @@
+"""Matching a clip's joints to a prior's, across names, units, up axes and handedness."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import anatomy, body, kinematics
+from ..arrays import Array, batches, dot, median_seen, norm
+from ..errors import RecoveryError
+from ..motion import Motion, Points
+from ..steps import Steps
+from . import humanoid
+from .prior import Figure
+
+FEWEST_MATCHED = 0.5
+
+
+class DoesNotFit(RecoveryError):
+    """The prior was trained on another kind of skeleton."""
+
+
+def as_points(motion: Motion) -> Points:
+    """A motion's heads and tips. A tip is named after its bone."""
+    skeleton = motion.skeleton
+    names = (*skeleton.names, *(f"{skeleton.names[leaf]} tip" for leaf in kinematics.tipped(skeleton)))
+    return Points(names, kinematics.point_parents(skeleton), motion.fps, kinematics.joint_positions(motion))
+
+
+def sample_of(clip: Motion | Points) -> Points:
+    """A few frames of a clip's joints, enough to tell its shape."""
+    if isinstance(clip, Motion):
+        return as_points(body.sample_frames(clip))
+    return clip.take(slice(None, None, max(1, len(clip) // body.SAMPLED_FRAMES)))
+
+
+def humanoid_joints(sample: Points) -> dict[str, int]:
+    lengths = np.where(sample.parents < 0, 0.0, body.bone_lengths(sample))
+    lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
+    return humanoid.recognise(sample.names, sample.parents, sample.positions, lengths)
+
+
+def propose(sample: Points, figure: Figure) -> dict[str, int]:
+    """The clip's joint for each of the figure's that it seems to have."""
+    if figure.names == humanoid.JOINTS:
+        return humanoid_joints(sample)
+    return {name: sample.names.index(name) for name in figure.names if name in sample.names}
+
+
+def match(sample: Points, figure: Figure, corrections: Mapping[str, str]) -> Array:
+    """For each of the figure's joints, the clip's joint, or -1."""
+    found = propose(sample, figure)
+    for role, name in corrections.items():
+        if role not in figure.names:
+            raise RecoveryError(f"The prior has no joint named {role!r}")
+        if name and name not in sample.names:
+            raise RecoveryError(f"No bone is named {name!r}")
+        found[role] = sample.names.index(name) if name else -1
+    joints = np.array([found.get(name, -1) for name in figure.names])
+    if joints[0] < 0 or (joints >= 0).mean() < FEWEST_MATCHED:
+        kind = "humanoid prior" if figure.names == humanoid.JOINTS else "prior, which was trained on another"
+        raise DoesNotFit(
+            f"This skeleton does not fit the {kind}. Correct the bone mapping, or train a prior on its own "
+            "takes (Train in the Prior panel, or `mocap-recovery train`)"
+        )
+    return joints
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """How a clip's world relates to a figure's."""
+
+    scale: float  # figure units in one of the clip's
+    up: Array
+    mirrored: bool  # left-handed axes, or sides named as a camera sees them
+
+    @property
+    def factor(self) -> Array:
+        """What takes each coordinate to the figure's units and handedness."""
+        return self.scale * np.where(self.mirrored & (np.arange(3) == np.abs(self.up).argmin()), -1, 1)
+
+
+def gauge(positions: Array, figure: Figure) -> Gauge:
+    """`positions` are a clip's (frames, the figure's joints, 3), NaN where lost or unmatched."""
+    positions = positions[:: max(1, len(positions) // 500)]
+    seen = np.flatnonzero(~np.isnan(positions[..., 0]).all(axis=0))
+    if len(seen) < 3:
+        raise DoesNotFit("Too few joints are left to tell the pose from")
+    lengths = median_seen(norm(positions - positions[:, figure.parents]))
+    # The long bones are the ones that rigs agree on.
+    bones = ~np.isnan(lengths) & (figure.lengths > 0.4 * figure.lengths.max())
+    mean_pose = figure.mean_pose[seen] - figure.mean_pose[seen].mean(axis=0)
+    around = positions[:, seen] - _mean_seen(positions[:, seen])[:, None]
+    if bones.any():
+        scale = figure.lengths[bones].sum() / max(lengths[bones].sum(), 1e-30)
+    else:
+        scale = norm(mean_pose).sum() / max(np.nansum(median_seen(norm(around))), 1e-30)
+    up = anatomy.AXES[(anatomy.AXES @ (mean_pose[:, 2] @ np.nan_to_num(median_seen(around)))).argmax()]
+    return Gauge(float(scale), up, figure.names == humanoid.JOINTS and _bends_backwards(positions, figure))
+
+
+def _mean_seen(positions: Array) -> Array:
+    return np.nansum(positions, axis=1) / np.maximum((~np.isnan(positions)).sum(axis=1), 1)
+
+
+def _bends_backwards(positions: Array, figure: Figure) -> bool:
+    """Whether the knees turn the wrong way about the line through the hips."""
+    joint = dict(zip(figure.names, positions.swapaxes(0, 1)))
+    left = joint["left_hip"] - joint["right_hip"]
+    bends = [
+        dot(
+            np.cross(
+                joint[f"{side}_knee"] - joint[f"{side}_hip"], joint[f"{side}_ankle"] - joint[f"{side}_knee"]
+            ),
+            left,
+        )
+        for side in ("left", "right")
+    ]
+    return bool(np.nansum(bends) < -0.5 * np.nansum(np.abs(bends)))
+
+
+def conform(positions: Array, figure: Figure) -> Array:
+    """Rigid joints, in the figure's units, with every bone stretched to the figure's length.
+
+    Rigs divide the trunk in their own ways. Stretching there would misplace the limbs, so a trunk joint
+    that sits elsewhere is hidden instead.
+    """
+    result = positions.copy()
+    trunk = np.isin(figure.names, humanoid.TRUNK) & (figure.names == humanoid.JOINTS)
+    for joint, parent in enumerate(figure.parents[1:], 1):
+        bone = positions[:, joint] - positions[:, parent]
+        length = median_seen(norm(bone))
+        if not (np.isnan(length) or trunk[parent]):
+            result[:, joint] = result[:, parent] + bone * figure.lengths[joint] / max(length, 1e-9)
+    height = median_seen(norm(positions - positions[:, :1]))
+    result[:, trunk & (np.abs(height - norm(figure.mean_pose)) > 0.03)] = np.nan
+    return result
+
+
+def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
+    """The positions (frames, the figure's joints, 3) of the matched `joints`; NaN for the others."""
+    positions = np.empty((len(clip), len(joints), 3))
+    for frames in batches(len(clip), len(clip.names)):
+        part = clip.take(frames)
+        positions[frames] = (as_points(part) if isinstance(part, Motion) else part).positions[:, joints]
+        yield frames.stop / len(clip)
+    positions[:, joints < 0] = np.nan
+    return positions
+
+
+def resample(positions: Array, frames: int) -> Array:
+    """The same span of time in another number of frames. A sample beside a missing one is missing."""
+    if frames == len(positions):
+        return positions
+    places = np.linspace(0, len(positions) - 1, frames)
+    before = np.minimum(places.astype(int), len(positions) - 2)
+    share = (places - before)[:, None, None]
+    return positions[before] * (1 - share) + positions[before + 1] * share

@@ -1,0 +1,140 @@
+"""Masked training of the autoencoder. Only joints that a take really has are ever scored."""
+
+import numpy as np
+
+from .. import rotations, tree
+from ..arrays import Array
+from ..steps import Steps
+from . import network
+from .optimisers import Adam, RotatedAdam
+from .prior import Figure
+
+FRAMES, BATCH, WIDTH = 16, 160, 256
+RATE, DECAY = 3e-3, 0.3
+# Differences smaller than these, in body sizes, are one performer's build rather than anything to rely on.
+FINEST_CODE, FINEST_POSE = 0.03, 0.005
+
+
+def train(takes: list[Array], figure: Figure, steps: int, rng: np.random.Generator) -> Steps[network.Weights]:
+    """`takes` are (frames, joints, 3) at the prior's rate with the heading removed; NaN where missing."""
+    takes = [
+        np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=np.nan)
+        for take in takes
+    ]
+    poses = np.concatenate(takes, dtype=np.float32)
+    ends = np.cumsum([len(take) for take in takes])
+    starts = np.concatenate([np.arange(end - len(take), end - FRAMES + 1) for take, end in zip(takes, ends)])
+    chances = _chances(takes)
+    sample = poses[rng.choice(starts, 20_000)[:, None] + np.arange(network.STRIDE)]
+    weights = initial_weights(_augment(sample, figure, rng), figure, WIDTH, rng)
+    optimisers = {
+        name: (RotatedAdam if a.ndim == 3 else Adam)(a) for name, a in weights.items() if "." in name
+    }
+    below = tree.descendants(figure.parents)
+
+    for step in range(steps):
+        first = starts[np.searchsorted(chances, rng.random(BATCH))]
+        truth = _augment(poses[first[:, None] + np.arange(FRAMES)], figure, rng)
+        _bend(truth[: BATCH * 2 // 3], below, rng)
+        known = ~np.isnan(truth[..., 0])
+        shown = known & ~_hide(below, rng)
+        noise = rng.standard_normal((BATCH, 1, *truth.shape[2:]), np.float32) * (
+            rng.random((BATCH, 1, 1, 1), np.float32) ** 3 * 0.01
+        )
+        gradients = loss_gradients(weights, truth + noise, shown, truth, known)[1]
+        rate = RATE * min((step + 1) / min(100, steps / 4), 1.0) * (1 - step / steps)
+        for name, optimiser in optimisers.items():
+            optimiser.step(gradients[name], rate)
+            optimiser.values *= 1 - rate * DECAY
+        yield (step + 1) / steps
+    return weights
+
+
+def initial_weights(sample: Array, figure: Figure, width: int, rng: np.random.Generator) -> network.Weights:
+    """The linear autoencoder of `sample` (examples, STRIDE, joints, 3), and convolutions that add nothing yet."""
+    values = 3 * len(figure.names)
+    apart = np.nan_to_num(sample - figure.mean_pose).reshape(len(sample), -1)
+    variances, axes = np.linalg.eigh(apart.T @ apart / len(apart))
+    code = min(len(variances), 4 * len(figure.names))
+    sizes, axes = np.sqrt(np.maximum(variances[-code:], 0)) + FINEST_CODE, axes[:, -code:]
+    single = apart.reshape(-1, values)
+    weights = {
+        "mean": figure.mean_pose.ravel(),
+        "precision": np.linalg.inv(single.T @ single / len(single) + FINEST_POSE**2 * np.eye(values))
+        * FINEST_POSE**2,
+        "analysis": axes / sizes,
+        "synthesis": (axes * sizes).T,
+    }
+    for name, shape in network.shapes(len(figure.names), width, code).items():
+        gain = 0.0 if name.endswith(("bias", "out.weight")) else 0.3 if ".b." in name else 1.0
+        weights.setdefault(name, rng.normal(size=shape) * gain / np.sqrt(np.prod(shape[:-1])))
+    return {name: array.astype(np.float32) for name, array in weights.items()}
+
+
+def loss_gradients(
+    weights: network.Weights, poses: Array, shown: Array, truth: Array, known: Array
+) -> tuple[float, network.Weights]:
+    """The mean over windows of each one's root mean squared error, so that hard masks do not drown easy ones."""
+    code, encoder_backward = network.encode(weights, poses, shown)
+    decoded, decoder_backward = network.decode(weights, code)
+    error = np.where(known[..., None], decoded - truth, 0)
+    sizes = np.sqrt((error**2).mean(axis=(1, 2, 3), keepdims=True) + 1e-4)
+    gradients: network.Weights = {}
+    encoder_backward(decoder_backward(error / (sizes * error.size), gradients), gradients)
+    return float(sizes.mean()), gradients
+
+
+def _chances(takes: list[Array]) -> Array:
+    """Cumulative chances of each window. Lively ones come up more, or standing about would fill the lessons."""
+    liveliness = []
+    for take in takes:
+        speed = np.nan_to_num(np.abs(np.diff(take, axis=0))).mean(axis=(1, 2))
+        liveliness.append(np.convolve(speed, np.ones(FRAMES - 1), "valid") ** 0.5 + 1e-6)
+    total = np.cumsum(np.concatenate(liveliness))
+    return total / total[-1]
+
+
+def _augment(windows: Array, figure: Figure, rng: np.random.Generator) -> Array:
+    """Mirror or reverse some windows, and turn and scale all a little, as an unsure heading and size would."""
+    if (figure.twins != np.arange(len(figure.twins))).any():
+        windows[::2] = windows[::2][:, :, figure.twins] * np.array([-1, 1, 1], np.float32)
+    count = len(windows)
+    windows[::3] = windows[::3, ::-1]
+    turns = rng.normal(0, 0.1, (count, 3)) * rng.random((count, 1)) ** 2
+    matrices = rotations.to_matrix(rotations.from_vector(turns)) * rng.normal(1, 0.02, (count, 1, 1))
+    return (windows.reshape(count, -1, 3) @ matrices.astype(np.float32)).reshape(windows.shape)
+
+
+def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
+    """Turn some joints by a fixed amount, in place: new poses, on the same bones, that nobody performed."""
+    sizes = below.sum(axis=1)
+    joints = np.flatnonzero((sizes > 2) & (sizes < len(below) / 2))
+    for joint in joints:
+        chosen = np.flatnonzero(rng.random(len(windows)) < 3 / max(10, len(joints)))
+        turns = rotations.to_matrix(rotations.from_vector(rng.normal(0, 0.45, (len(chosen), 3)))).astype(
+            np.float32
+        )
+        part = windows[chosen]
+        arms = part[:, :, below[joint]] - part[:, :, [joint]]
+        part[:, :, below[joint]] = (arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns).reshape(
+            arms.shape
+        ) + part[:, :, [joint]]
+        windows[chosen] = part
+
+
+def _hide(below: Array, rng: np.random.Generator) -> Array:
+    """(windows, frames, joints): scattered joints, or whole limbs, for all of a window or a part."""
+    joints = len(below)
+    scattered = rng.random((BATCH, joints)) < rng.uniform(0.1, 0.65, (BATCH, 1))
+    sizes = below.sum(axis=1)
+    appeal = np.where(sizes <= max(1, joints // 4), sizes**2.0, 0)
+    limbs = below[rng.choice(joints, (2, BATCH), p=appeal / appeal.sum())]
+    limbs = limbs[0] | (limbs[1] & (rng.random((BATCH, 1)) < 0.2))
+    # Other rigs simply lack some joints, mostly at the ends.
+    lacking = (rng.random((BATCH, joints)) < np.where(sizes == 1, 0.6, 0.1)) & (rng.random((BATCH, 1)) < 0.25)
+    hidden = np.where(rng.random((BATCH, 1)) < 0.4, scattered, limbs)
+    since, until = rng.integers(-6 * FRAMES, FRAMES // 2, (2, BATCH, 1))
+    during = (np.arange(FRAMES) >= since) & (np.arange(FRAMES)[::-1] >= until)
+    hidden = (hidden[:, None] & during[..., None]) | lacking[:, None]
+    hidden[..., 0] = False
+    return hidden

@@ -1,0 +1,90 @@
+"""Taking the body's place and heading out of joint positions, and putting them back."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from ..arrays import Array, interpolate_gaps, unit
+from . import network
+from .prior import Figure, Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    origins: Array  # (frames, 3)
+    axes: Array  # (frames, 3, 3): rows are left, back and up
+
+    @classmethod
+    def of_heading(cls, positions: Array, figure: Figure, up: Array) -> Self:
+        """Root at the origin and facing one way, with gravity kept."""
+        return cls._facing(positions, _left(positions, figure), up)
+
+    @classmethod
+    def of_likeliest_heading(cls, positions: Array, prior: Prior, up: Array) -> Self:
+        """The same when a hip is lost: the heading under which the seen joints make the most usual pose."""
+        level = cls._facing(positions, np.tile(np.roll(up, 1), (len(positions), 1)), up)
+        x, y, z = np.moveaxis(level.remove(positions), -1, 0)
+        seen = ~np.isnan(x)
+        # A turned pose is cosine × the first + sine × the second + the third, so its cost is a 3 × 3 form.
+        mean = prior.figure.mean_pose
+        parts = [np.stack(part, axis=-1) + mean for part in ((x, y, 0 * z), (y, -x, 0 * z))] + [
+            np.stack([0 * x, 0 * y, z], axis=-1)
+        ]
+        filled = np.stack(
+            [network.expect(prior.network, part[None], seen[None])[0] for part in parts], axis=1
+        )
+        forms = gaussian_filter1d(
+            filled @ prior.network["precision"] @ filled.swapaxes(1, 2), 1.0, axis=0, mode="nearest"
+        )
+        angles = np.radians(np.arange(0, 360, 0.5))
+        turns = np.stack([np.cos(angles), np.sin(angles), np.ones_like(angles)], axis=1)
+        costs = forms.reshape(-1, 9) @ (turns[:, :, None] * turns[:, None]).reshape(-1, 9).T
+        best = turns[costs.argmin(axis=1)]
+        left = best[:, :1] * level.axes[:, 0] + best[:, 1:2] * level.axes[:, 1]
+        hips = positions[:, prior.figure.across[0, 0]] - positions[:, prior.figure.across[0, 1]]
+        return cls._facing(positions, np.where(np.isnan(hips), left, hips), up)
+
+    @classmethod
+    def _facing(cls, positions: Array, left: Array, up: Array) -> Self:
+        left = unit(left - up * (left @ up)[:, None])
+        return cls(
+            _origins(positions), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1)
+        )
+
+    @classmethod
+    def of_trunk(cls, positions: Array, figure: Figure, fps: float) -> Self:
+        """The plane of the hips and neck facing one way. It is steadied, so a damaged hip does not turn it."""
+
+        def steady(vectors: Array) -> Array:
+            size = round(0.2 * fps) | 1
+            middles = np.column_stack([median_filter(axis, size, mode="nearest") for axis in vectors.T])
+            return gaussian_filter1d(middles, 0.06 * fps, axis=0, mode="nearest")
+
+        origins = steady(_origins(positions))
+        up = unit(steady(interpolate_gaps(positions[:, figure.spine])) - origins)
+        back = unit(np.cross(up, steady(_left(positions, figure, pairs=2))))
+        axes = np.stack([np.cross(back, up), back, up], axis=1)
+        axes[np.abs(np.linalg.det(axes)) < 0.5] = np.eye(3)
+        return cls(origins, axes)
+
+    def remove(self, positions: Array) -> Array:
+        return (positions - self.origins[:, None]) @ self.axes.swapaxes(1, 2)
+
+    def restore(self, positions: Array) -> Array:
+        return positions @ self.axes + self.origins[:, None]
+
+
+def _origins(positions: Array) -> Array:
+    """The root, or the middle of what is seen if the root never is."""
+    if np.isnan(positions[:, 0, 0]).all():
+        return interpolate_gaps(positions)[:, ~np.isnan(positions[..., 0]).all(axis=0)].mean(axis=1)
+    return interpolate_gaps(positions[:, 0])
+
+
+def _left(positions: Array, figure: Figure, pairs: int = 1) -> Array:
+    """From right to left, by the best pairs of joints that are seen."""
+    spans = [positions[:, left] - positions[:, right] for left, right in figure.across]
+    seen = [interpolate_gaps(span) for span in spans if not np.isnan(span).all()]
+    return np.sum(seen[:pairs], axis=0) if seen else np.tile([1.0, 0.0, 0.0], (len(positions), 1))
