@@ -1,0 +1,30 @@
+"""Everything that touches Blender."""
+
+from typing import Any
+
+import bpy
+
+from ..core.presets import BUILT_IN
+from . import command, lists, operators, overlay, panels, properties
+
+_CLASSES = (*properties.CLASSES, *operators.CLASSES, *lists.CLASSES, *panels.CLASSES)
+_PRESET_ROOT = str(BUILT_IN.parent.parent)
+_commands: list[Any] = []
+
+
+def register() -> None:
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    properties.attach()
+    overlay.register()
+    bpy.utils.register_preset_path(_PRESET_ROOT)
+    _commands.append(bpy.utils.register_cli_command("mocap_recovery", command.run))
+
+
+def unregister() -> None:
+    bpy.utils.unregister_cli_command(_commands.pop())
+    bpy.utils.unregister_preset_path(_PRESET_ROOT)
+    overlay.unregister()
+    properties.detach()
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

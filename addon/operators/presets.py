@@ -1,0 +1,22 @@
+"""Settings saved through Blender's own preset system."""
+
+import bpy
+from bl_operators.presets import AddPresetBase
+
+from ...core.settings import OPTIONS
+
+FOLDER = "mocap_recovery"
+
+
+class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):
+    bl_idname = "mocap_recovery.preset_add"
+    bl_label = "Add Cleaning Preset"
+    bl_description = "Save the settings as a preset, or remove one. A preset can also drive a batch"
+
+    preset_menu = "MOCAP_RECOVERY_PT_presets"
+    preset_subdir = FOLDER
+    preset_defines = ["settings = bpy.context.scene.mocap_recovery"]
+    preset_values = [f"settings.{name}" for name in ("version", *OPTIONS)]
+
+
+CLASSES = (MOCAP_RECOVERY_OT_preset_add,)

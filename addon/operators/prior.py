@@ -1,0 +1,139 @@
+"""Matching a rig to a prior, and training one."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
+
+from ...core.errors import RecoveryError
+from ...core.priors import TRAINING_STEPS
+from ...core.recover import NothingToClean
+from ...core.steps import Steps, span
+from .. import actions, reading, trial
+from ..stepping import SteppedOperator
+from . import polls
+
+
+class OnArmature:
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return polls.unless(cls, polls.no_armature(context) or polls.cannot_clean(context))
+
+
+class MOCAP_RECOVERY_OT_map_bones(OnArmature, SteppedOperator):
+    bl_idname = "mocap_recovery.map_bones"
+    bl_label = "Detect Bone Mapping"
+    bl_description = "Show which bone plays each joint of the prior, so that you can correct it"
+    doing = "Mapping"
+
+    def work(self, context: Any) -> Steps[str]:
+        return _map_bones(context.active_object, context.scene)
+
+
+def _map_bones(obj: Any, scene: Any) -> Steps[str]:
+    from ...core.priors import mapping, prior
+
+    figure = prior.load(bpy.path.abspath(scene.mocap_recovery.prior)).figure
+    take = yield from reading.read(obj, trial.source_of(obj), actions.slot_of(obj), reading.scene_rate(scene))
+    sample = mapping.sample_of(take.motion)
+    found = mapping.propose(sample, figure)
+    obj.mocap_recovery.bone_map.clear()
+    for joint in figure.names:
+        row = obj.mocap_recovery.bone_map.add()
+        row.name, row.bone = joint, sample.names[found[joint]] if joint in found else ""
+    advice = (
+        ""
+        if len(found) >= mapping.FEWEST_MATCHED * len(figure.names)
+        else ". Fill in the rest, or train a prior"
+    )
+    return f"Matched {len(found)} of {len(figure.names)} joints{advice}"
+
+
+class ActionChoice(bpy.types.PropertyGroup):
+    use: BoolProperty(name="Use", default=True)
+
+
+class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
+    bl_idname = "mocap_recovery.train"
+    bl_label = "Train Prior"
+    bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"
+    doing = "Training"
+
+    filepath: StringProperty(name="Save As", subtype="FILE_PATH")
+    steps: IntProperty(
+        name="Steps", description="More steps learn more, and take longer", default=TRAINING_STEPS, min=1
+    )
+    takes: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
+    is_chosen: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        if self.is_chosen:
+            return super().invoke(context, event)
+        obj = context.active_object
+        for action in actions.playable_by(obj):
+            self.takes.add().name = action.name
+        if not self.filepath:
+            folder = Path(bpy.data.filepath).parent if bpy.data.filepath else Path.home()
+            self.filepath = str(folder / f"{bpy.path.clean_name(obj.name)} prior.npz")
+        self._asking = True
+        return context.window_manager.invoke_props_dialog(self, width=420, confirm_text="Train")
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.label(text="Learn from these clean actions:")
+        choices = layout.box().grid_flow(columns=2, align=True)
+        for take in self.takes:
+            choices.prop(take, "use", text=take.name, translate=False)
+        layout.prop(self, "steps")
+        layout.prop(self, "filepath")
+        if Path(bpy.path.abspath(self.filepath)).is_file():
+            layout.label(text="This file will be replaced", icon="ERROR")
+
+    def execute(self, context: Any) -> set[Any]:
+        if not getattr(self, "_asking", False):
+            return super().execute(context)
+        # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
+        takes = [{"name": take.name, "use": take.use} for take in self.takes]
+        operators: Any = bpy.ops
+        operators.mocap_recovery.train(
+            "INVOKE_DEFAULT", filepath=self.filepath, steps=self.steps, takes=takes, is_chosen=True
+        )
+        return {"CANCELLED"}
+
+    def work(self, context: Any) -> Steps[str]:
+        if not self.filepath:
+            raise RecoveryError("Choose a file to save the prior in")
+        obj, wanted = context.active_object, {take.name: take.use for take in self.takes}
+        chosen = {
+            action: slot
+            for action, slot in actions.playable_by(obj).items()
+            if wanted.get(action.name, not wanted)
+        }
+        return _train(
+            obj,
+            context.scene,
+            chosen,
+            Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz")),
+            self.steps,
+        )
+
+
+def _train(obj: Any, scene: Any, chosen: dict[Any, str], path: Path, steps: int) -> Steps[str]:
+    from ...core.priors import prior, training
+
+    motions = []
+    for action, slot in chosen.items():
+        try:
+            take = yield from span(reading.read(obj, action, slot, reading.scene_rate(scene)), 0.0, 0.0)
+        except NothingToClean:
+            continue
+        motions.append(replace(take.motion, fps=scene.mocap_recovery.fps or take.motion.fps))
+    prior.save((yield from training.train(motions, steps=steps)), path)
+    scene.mocap_recovery.prior = str(path)
+    obj.mocap_recovery.bone_map.clear()
+    return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
+
+
+CLASSES = (MOCAP_RECOVERY_OT_map_bones, ActionChoice, MOCAP_RECOVERY_OT_train)
