@@ -1,0 +1,1 @@
+"""Accuracy and speed on real captures. See docs/benchmarks.md."""

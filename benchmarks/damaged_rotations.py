@@ -1,0 +1,181 @@
+"""Damaged rotations: every method beside the best filter, chosen for each case with the truth in hand."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mocap_recovery.core import Motion, kinematics, mixing, recover_motion
+from mocap_recovery.core.arrays import Array
+
+from . import clips, damage, filters, measures
+from .tables import against, figure, show
+
+SECONDS = 8
+METHODS = ("auto", "low-rank", "isometric", "spatiotemporal", "poselet")
+# The most that `auto` may leave, as a share of the best filter's error, at 120 and at 30 fps.
+LIMITS = {
+    "spikes": (0.3, 0.2),
+    "pops": (0.25, 0.25),
+    "freezes": (0.42, 0.42),
+    "jitter": (0.85, 0.85),
+    "wobble": (1, 1),
+    "mixed": (0.5, 0.62),
+}
+CLEAN_MILLIMETRES, CLEAN_PERCENT_CHANGED = 0.3, 2
+OTHER_RIGS = ("dog_quad_walkrun_007", "Crab-dance-long", "Gangnam-Style", "zombie", "pirouette")
+
+
+@dataclass(frozen=True)
+class Scores:
+    errors: dict[str, float]  # millimetres, by filter or method
+    best_filter: float
+    details: dict[str, Array]  # of the input, the best filter and auto: degrees, acceleration, foot slide
+    detections: Array
+    changed: float
+
+
+def trials(
+    truths: Sequence[Motion], case: str, severity: damage.Severity
+) -> Iterator[tuple[Motion, Motion, Array]]:
+    for seed, truth in enumerate(truths):
+        yield truth, *damage.CASES[case](truth, np.random.default_rng([seed, round(truth.fps)]), severity)
+
+
+def score(
+    truths: Sequence[Motion],
+    case: str,
+    methods: Sequence[str],
+    severity: damage.Severity,
+    detailed: bool = False,
+) -> Scores:
+    errors, details, changed = defaultdict(list), defaultdict(list), []
+    detections = np.zeros(4)
+    for truth, damaged, hit in trials(truths, case, severity):
+        true = kinematics.joint_positions(truth)
+        results = {method: recover_motion(damaged, method=method) for method in methods}
+        for name, motion in [*filters.every_filter(damaged), *((m, r.motion) for m, r in results.items())]:
+            positions = kinematics.joint_positions(motion)
+            errors[name].append(measures.millimetres(positions, true))
+            if detailed:
+                slide = measures.planted_speeds(positions, truth).mean()
+                details[name].append(
+                    (
+                        measures.degrees(motion, truth),
+                        measures.acceleration_error(positions, true, truth.fps),
+                        slide,
+                    )
+                )
+        detections += measures.detections(results["auto"].faults, hit, truth.names)
+        changed.append(mixing.changes(damaged, results["auto"].motion).mean())
+    means = {name: float(np.mean(values)) for name, values in errors.items()}
+    best = min((name for name in means if name not in methods), key=lambda name: means[name])
+    shown = {"input": "nothing", "filter": best, "auto": "auto"} if detailed else {}
+    return Scores(
+        means,
+        means[best],
+        {key: np.mean(details[name], axis=0) for key, name in shown.items()},
+        detections,
+        float(np.mean(changed)),
+    )
+
+
+def load(folder: Path) -> dict[int, list[Motion]]:
+    full = [clips.first_seconds(clips.cmu(folder / f"{name}.bvh"), SECONDS) for name in clips.ROTATION_CLIPS]
+    return {120: full, 30: [clips.thinned(clip, 4) for clip in full]}
+
+
+def run(folder: Path) -> None:
+    scores = {
+        (case, fps): score(truths, case, METHODS, damage.Severity(), detailed=True)
+        for case in damage.CASES
+        for fps, truths in load(folder).items()
+    }
+    show(
+        "Damaged rotations: joint error in mm",
+        ["Case", "fps", "Input", filters.BLENDER_DEFAULT, "Best filter", *METHODS, "auto / best filter"],
+        (
+            [
+                case,
+                str(fps),
+                *map(
+                    figure,
+                    [
+                        s.errors["nothing"],
+                        s.errors[filters.BLENDER_DEFAULT],
+                        s.best_filter,
+                        *(s.errors[m] for m in METHODS),
+                    ],
+                ),
+                _verdict(case, fps, s),
+            ]
+            for (case, fps), s in scores.items()
+        ),
+    )
+    show(
+        "Other measures: input / best filter / auto",
+        ["Case", "fps", "Rotation, degrees", "Acceleration, m/s²", "Foot slide, mm/s", "Precision", "Recall"],
+        (
+            [
+                case,
+                str(fps),
+                *(" / ".join(figure(d[i]) for d in s.details.values()) for i in range(3)),
+                *_precision_and_recall(s.detections),
+            ]
+            for (case, fps), s in scores.items()
+        ),
+    )
+
+
+def _verdict(case: str, fps: int, scores: Scores) -> str:
+    if case == "clean":
+        return f"{against(scores.errors['auto'], CLEAN_MILLIMETRES)} mm; {against(100 * scores.changed, CLEAN_PERCENT_CHANGED)} % of keys changed"
+    return against(scores.errors["auto"] / scores.best_filter, LIMITS[case][fps == 30])
+
+
+def _precision_and_recall(counts: Array) -> list[str]:
+    return [f"{counts[0] / max(counts[1], 1):.2f}", f"{counts[2] / counts[3]:.2f}"] if counts[3] else ["", ""]
+
+
+def run_feet(folder: Path) -> None:
+    def row(fps: int, truths: list[Motion]) -> list[str]:
+        speeds, errors = defaultdict(list), defaultdict(list)
+        for truth, damaged, _ in trials(truths, "wobble", damage.Severity()):
+            for locked in (False, True):
+                positions = recover_motion(damaged, lock_feet=locked).positions
+                speeds[locked] += measures.planted_speeds(positions, truth).tolist()
+                errors[locked].append(measures.millimetres(positions, kinematics.joint_positions(truth)))
+        free, held, before, after = (
+            float(np.mean(values[locked])) for values in (speeds, errors) for locked in (False, True)
+        )
+        return [str(fps), figure(free), figure(held), against(held / free, 0.3), against(after / before, 1.1)]
+
+    header = ["fps", "Planted foot, mm/s", "With the lock", "Ratio", "Joint error ratio"]
+    show("Lock Feet after auto, under wobble", header, (row(*pair) for pair in load(folder).items()))
+
+
+def run_variations(folder: Path, rigs: Path | None) -> None:
+    standard = damage.Severity()
+    variations = {
+        f"CMU {fps} fps, {aspect} × {factor}": (truths, damage.Severity(**{aspect: factor}))
+        for aspect in ("size", "length", "frequency")
+        for factor in (0.5, 2)
+        for fps, truths in load(folder).items()
+    }
+    for path in (rigs / f"{name}.bvh" for name in OTHER_RIGS) if rigs else ():
+        variations[path.stem] = [clips.first_seconds(clips.other_rig(path), SECONDS)] * 3, standard
+
+    def cell(truths: list[Motion], case: str, severity: damage.Severity) -> str:
+        scores = score(truths, case, ["auto"], severity)
+        if case == "clean":
+            return figure(scores.errors["auto"])
+        ratio = scores.errors["auto"] / scores.best_filter
+        return figure(ratio) + (" **worse**" if ratio > 1 else "")
+
+    rows = (
+        [name, *(cell(truths, case, severity) for case in damage.CASES)]
+        for name, (truths, severity) in variations.items()
+    )
+    show("Other faults and skeletons: auto / best filter (clean: mm)", ["Trial", *damage.CASES], rows)

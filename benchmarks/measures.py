@@ -1,0 +1,54 @@
+"""How far a result is from the truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mocap_recovery.core import Fault, Motion, anatomy, feet, kinematics, rotations
+from mocap_recovery.core.arrays import Array, norm, runs
+
+PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
+
+
+def millimetres(positions: Array, truth: Array) -> float:
+    return 1000 * float(norm(positions - truth).mean())
+
+
+def rms_centimetres(positions: Array, truth: Array) -> float:
+    return 100 * float(np.sqrt((norm(positions - truth) ** 2).mean()))
+
+
+def degrees(motion: Motion, truth: Motion) -> float:
+    return float(np.degrees(rotations.angle(motion.rotations, truth.rotations).mean()))
+
+
+def acceleration_error(positions: Array, truth: Array, fps: float) -> float:
+    """Metres a second squared."""
+    return float(norm(np.diff(positions - truth, 2, axis=0)).mean() * fps**2)
+
+
+def planted_speeds(positions: Array, truth: Motion) -> Array:
+    """Millimetres a second of each ankle and ball, on the frames where the true one is planted."""
+    points = [point for leg in feet.find_legs(truth) for point in leg.sole[:2]]
+    true = kinematics.joint_positions(truth)
+    heights = true[1:, points] @ anatomy.up_axis(truth.names, truth.parents, true)
+    true_speed, speed = (norm(np.diff(p[:, points], axis=0)) * truth.fps for p in (true, positions))
+    return (
+        1000
+        * speed[
+            (true_speed < PLANTED_SPEED) & (heights < np.quantile(heights, 0.05, axis=0) + PLANTED_HEIGHT)
+        ]
+    )
+
+
+def detections(faults: Sequence[Fault], hit: Array, names: Sequence[str]) -> Array:
+    """Reports that touch planted damage, all reports, planted faults that a report touches, all planted."""
+    reported, correct = np.zeros_like(hit), 0
+    for fault in faults:
+        where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
+        reported[where] = True
+        correct += hit[where].any()
+    planted = [
+        reported[start:stop, bone].any() for bone in range(len(names)) for start, stop in runs(hit[:, bone])
+    ]
+    return np.array([correct, len(faults), sum(planted), len(planted)])

@@ -1,0 +1,163 @@
+"""The whole operator, from F-curves to F-curves, against Blender's own BVH import. Needs bpy."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+import mocap_recovery
+from mocap_recovery.addon import actions, cleaning
+from mocap_recovery.core import Settings
+from mocap_recovery.core.formats import bvh, bvh_syntax
+from mocap_recovery.core.settings import to_identifier
+
+from . import damage
+from .tables import against, figure, show
+
+FRAMES, REPEATS = 2000, 5
+LIMITS = {"auto": 1, "low-rank": 1, "isometric": 2, "spatiotemporal": 2, "poselet": 10, "latent": 10}
+ops: Any = bpy.ops
+
+
+def write_damaged(source: bvh_syntax.Bvh, frames: int, path: Path) -> Path:
+    """Mixed damage on a clip, played back and forth to any length."""
+    live = source.table[1:]
+    rows = np.pad(live[:frames], [(0, max(0, frames - len(live))), (0, 0)], mode="reflect")
+    long = replace(source, table=rows)
+    damaged = damage.mixed(bvh.to_motion(long), np.random.default_rng(0), damage.Severity())[0]
+    bvh.write(path, bvh.with_motion(long, damaged))
+    return path
+
+
+def with_fingers(source: bvh_syntax.Bvh, bones: int) -> bvh_syntax.Bvh:
+    """More bones on the last joint, moving as the clip's busiest joints do."""
+    count, last = bones - len(source.joints), len(source.joints) - 1
+    extra = [
+        bvh_syntax.Joint(f"Finger{n}", last + n if n % 3 else last, (0.3, 0, 0), source.joints[-1].channels)
+        for n in range(count)
+    ]
+    angles = source.table[:, 6:].reshape(len(source.table), -1, 3)
+    busy = np.resize(np.argsort(-angles.std(axis=0).sum(axis=1))[:20], count)
+    moves = [np.roll(angles[:, joint], 37 * (n + 1), axis=0) for n, joint in enumerate(busy)]
+    return replace(source, joints=[*source.joints, *extra], table=np.hstack([source.table, *moves]))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def import_clip(path: Path) -> float:
+    ops.wm.read_homefile(use_empty=True)
+    return seconds(lambda: ops.import_anim.bvh(filepath=str(path), update_scene_fps=True))
+
+
+def prepare(method: str) -> None:
+    """Back to the source. `latent` would have nothing to do, so it is given a lost leg."""
+    obj: Any = bpy.context.object
+    if ops.mocap_recovery.revert.poll():
+        ops.mocap_recovery.revert()
+    obj.mocap_recovery.marks.clear()
+    for bone in ("LeftUpLeg", "LeftLeg", "LeftFoot", "LeftToeBase") if method == "latent" else ():
+        actions.select_only(obj, bone)
+        ops.mocap_recovery.mark(kind="BAD")
+
+
+def clean(method: str) -> float:
+    prepare(method)
+    return seconds(lambda: ops.mocap_recovery.clean(method=to_identifier(method)))
+
+
+def peak_megabytes(method: str) -> float:
+    """What Python and numpy allocate. The new action is Blender's own."""
+    prepare(method)
+    tracemalloc.start()
+    ops.mocap_recovery.clean(method=to_identifier(method))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def longest_pause(method: str) -> float:
+    prepare(method)
+    steps = cleaning.clean(
+        [bpy.context.object], bpy.context.scene, Settings(method=method, lock_feet=True), cleaning.Scope()
+    )
+    times = [time.perf_counter(), *(time.perf_counter() for _ in steps), time.perf_counter()]
+    return max(after - before for before, after in itertools.pairwise(times))
+
+
+def butterworth() -> float:
+    prepare("")
+    context: Any = bpy.context
+    area = context.screen.areas[0]
+    area.type = "GRAPH_EDITOR"
+    area.spaces.active.dopesheet.show_only_selected = False
+    with context.temp_override(area=area, region=next(r for r in area.regions if r.type == "WINDOW")):
+        ops.graph.select_all(action="SELECT")
+        return seconds(ops.graph.butterworth_smooth)
+
+
+def start_up() -> float:
+    """In a fresh process, with numpy not yet loaded."""
+    script = "import bpy, os, time; t = time.perf_counter(); import mocap_recovery as m; m.register(); print(time.perf_counter() - t, flush=True); os._exit(0)"
+    runs = (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+        for _ in range(REPEATS)
+    )
+    return float(np.median([float(run.stdout.split()[-1]) for run in runs]))
+
+
+def run(folder: Path, at_scale: bool) -> None:
+    mocap_recovery.register()
+    source = bvh_syntax.parse(folder / "86_01.bvh")
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "clip.bvh")
+        importing = float(
+            np.median([import_clip(write_damaged(source, FRAMES, path)) for _ in range(REPEATS)])
+        )
+        times = {method: float(np.median([clean(method) for _ in range(REPEATS)])) for method in LIMITS}
+        memory = {method: peak_megabytes(method) for method in LIMITS}
+        filtering = butterworth()
+        rows = [
+            [method, f"{times[method]:.2f}", against(times[method] / importing, limit)]
+            for method, limit in LIMITS.items()
+        ]
+        rows += [
+            ["Blender's Butterworth", f"{filtering:.2f}", figure(filtering / importing)],
+            ["Blender's BVH import", f"{importing:.2f}", "1"],
+        ]
+        rows += [["Enabling the add-on", against(start_up(), 0.1), ""]]
+        show(
+            f"Speed on {FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}",
+            ["", "Seconds", "Over the import"],
+            rows,
+        )
+        if not at_scale:
+            return
+
+        import_clip(write_damaged(source, 10 * FRAMES, path))
+        growth = {
+            m: [against(clean(m) / times[m], 12), against(peak_megabytes(m) / memory[m], 10)] for m in LIMITS
+        }
+        import_clip(write_damaged(source, 2 * 60 * 120, path))
+        pauses = {method: against(longest_pause(method), 0.2) for method in LIMITS}
+        import_clip(write_damaged(with_fingers(source, 65), 10 * 60 * 120, path))
+        header = [
+            "Method",
+            "Time at 10× the frames",
+            "Memory at 10×",
+            "Longest pause on 2 minutes, s",
+            "Peak on 10 minutes of 65 bones, MB",
+        ]
+        show("Growth", header, ([m, *growth[m], pauses[m], against(peak_megabytes(m), 2000)] for m in LIMITS))

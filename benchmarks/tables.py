@@ -1,0 +1,18 @@
+"""Markdown output."""
+
+from collections.abc import Iterable, Sequence
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 20 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
+
+
+def against(value: float, limit: float) -> str:
+    """A figure beside its limit, with a miss spelled out."""
+    return f"{figure(value)} ({'≤' if value <= limit else '**missed**'} {limit:g})"

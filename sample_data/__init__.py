@@ -1,0 +1,1 @@
+"""Small clips made by `python -m sample_data.make`."""

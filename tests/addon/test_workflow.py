@@ -1,0 +1,275 @@
+import bpy
+import numpy as np
+import pytest
+
+from mocap_recovery.addon import actions, cleaning, ghost, trial
+from mocap_recovery.core import Settings, presets, rotations
+from mocap_recovery.core.methods import METHODS
+from mocap_recovery.core.settings import to_identifier
+from scenes import (
+    activate,
+    add_skin,
+    bone_curves,
+    changed_keys,
+    clean,
+    curves,
+    keys,
+    load,
+    nudge,
+    poses,
+    set_keys,
+    take,
+)
+from support import DAMAGED, LEFT_LEG
+
+ops = bpy.ops.mocap_recovery
+
+
+def select(obj, *names):
+    for bone in obj.pose.bones:
+        (bone if hasattr(bone, "select") else bone.bone).select = bone.name in names
+
+
+def reopen(path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    return bpy.context.object
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_result_is_a_new_action_and_the_source_survives_saving(tmp_path, method):
+    obj = load(DAMAGED)
+    before = keys(obj)
+    clean(method=to_identifier(method))
+    assert actions.active(obj).name == "walk_damaged cleaned"
+    assert bool(changed_keys(before, keys(obj))) == (method != "latent")
+    assert not np.allclose(*poses(obj, [1, 20]))
+    ops.keep()
+    obj = reopen(tmp_path / "saved.blend")
+    assert not changed_keys(before, keys(obj, bpy.data.actions["walk_damaged"]))
+
+
+def test_undo():
+    load(DAMAGED)
+    bpy.ops.ed.undo_push()
+    bpy.ops.mocap_recovery.clean("EXEC_DEFAULT", True)
+    bpy.ops.ed.undo()
+    assert (
+        [action.name for action in bpy.data.actions]
+        == [actions.active(bpy.data.objects[0]).name]
+        == ["walk_damaged"]
+    )
+
+
+def test_cleaning_again_starts_from_the_source_and_nothing_piles_up():
+    obj = load(DAMAGED)
+    clean()
+    first = keys(obj)
+    clean(method="POSELET")
+    obj.mocap_recovery.strength = 0.5
+    obj.mocap_recovery.strength = 1
+    ops.show(source=True)
+    clean()
+    assert not changed_keys(first, keys(obj)) and len(bpy.data.actions) == 2
+    ops.revert()
+    assert [action.name for action in bpy.data.actions] == [actions.active(obj).name] == ["walk_damaged"]
+
+
+def test_strength_blends_between_exact_ends():
+    obj = load(DAMAGED)
+    source, before = take(obj).motion, keys(obj)
+    clean()
+    full, after = take(obj).motion, keys(obj)
+    obj.mocap_recovery.strength = 0.25
+    assert np.allclose(
+        rotations.angle(source.rotations, take(obj).motion.rotations),
+        rotations.angle(source.rotations, full.rotations) / 4,
+        atol=1e-4,
+    )
+    obj.mocap_recovery.strength = 0
+    assert not changed_keys(before, keys(obj))
+    obj.mocap_recovery.strength = 1
+    assert not changed_keys(after, keys(obj))
+    ops.keep()
+    assert len(bpy.data.actions) == 2
+
+
+def test_review_jump_and_untick():
+    obj = load(DAMAGED)
+    state, before = obj.mocap_recovery, keys(obj)
+    ops.analyse()
+    assert len(bpy.data.actions) == 1 and not changed_keys(before, keys(obj))
+    assert (state.faults[0].kind, state.faults[0].bone, state.faults[0].start) == ("pop", "Chest", 39)
+    ops.step_fault()
+    assert (bpy.context.scene.frame_current, actions.selected_bones(obj)) == (39, ["Chest"])
+    ops.step_fault(backwards=True)
+    assert state.fault_index == len(state.faults) - 1
+
+    def chest_is_mended():
+        return (obj.pose.bones["Chest"].path_from_id("rotation_euler"), 42) in changed_keys(before, keys(obj))
+
+    state.faults[0].mend = False
+    clean()
+    assert changed_keys(before, keys(obj)) and not chest_is_mended()
+    state.faults[0].mend = True
+    assert chest_is_mended()
+
+
+def test_marks_are_saved_and_belong_to_their_take(tmp_path):
+    obj = load(DAMAGED)
+    select(obj, "Chest")
+    ops.mark(kind="PROTECTED", start=30, end=50)
+    select(obj, "Neck")
+    ops.mark(kind="BAD", start=70, end=80)
+    obj = reopen(tmp_path / "saved.blend")
+
+    def cleaned_frames(bone):
+        before = keys(obj, trial.source_of(obj))
+        clean()
+        return {frame for path, frame in changed_keys(before, keys(obj)) if bone in path}
+
+    assert not cleaned_frames("Chest") & set(range(30, 51))
+    assert cleaned_frames("Neck") == set(range(70, 81))
+    actions.assign(obj, bpy.data.actions["walk_damaged"].copy(), actions.slot_of(obj))
+    assert 42 in cleaned_frames("Chest")
+
+
+@pytest.mark.parametrize("method", ["AUTO", "POSELET"])
+def test_keys_outside_the_scope_stay_exactly(method):
+    obj = load(DAMAGED)
+    before = keys(obj)
+    select(obj, "Chest", "LeftUpLeg")
+    clean(method=method, only_selected=True, use_range=True, frame_start=38, frame_end=70, lock_feet=True)
+    changed = changed_keys(before, keys(obj))
+    assert {path.split('"')[1] for path, _ in changed} == {"Chest", "LeftUpLeg"}
+    assert all(38 <= frame <= 70 for _, frame in changed) and len(changed) > 8
+
+
+def test_several_armatures_at_once():
+    first, second = load(DAMAGED), load(DAMAGED)
+    activate(first, second)
+    clean()
+    assert trial.is_open(first) and trial.is_open(second)
+    assert not changed_keys(keys(first), keys(second))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.95])
+def test_abandoned_work_changes_nothing(share):
+    first, second = load(DAMAGED), load(DAMAGED)
+    steps = cleaning.clean([first, second], bpy.context.scene, Settings(), cleaning.Scope())
+    next(done for done in steps if done > share)
+    steps.close()
+    assert (
+        len(bpy.data.actions) == 2
+        and not first.mocap_recovery.source
+        and not actions.active(first).use_fake_user
+    )
+
+
+@pytest.mark.parametrize("method", ["AUTO", "LATENT"])
+def test_a_bone_with_no_curves_gets_them(method):
+    obj = load()
+    truth = poses(obj, range(1, 180, 7))
+    for name in LEFT_LEG:
+        for curve in bone_curves(obj, name):
+            actions.curves(actions.active(obj), actions.slot_of(obj)).remove(curve)
+        obj.pose.bones[name].rotation_euler = (0, 0, 0)
+    stiff, before = np.abs(poses(obj, range(1, 180, 7)) - truth)[..., 3].mean(), keys(obj)
+    select(obj, *LEFT_LEG)
+    ops.mark(kind="BAD", whole_take=True)
+    clean(method=method)
+    assert np.abs(poses(obj, range(1, 180, 7)) - truth)[..., 3].mean() < stiff / 2
+    assert not changed_keys(before, {name: pairs for name, pairs in keys(obj).items() if name in before})
+    assert bone_curves(obj, "LeftLeg")[0].group.name == "LeftLeg"
+    obj.mocap_recovery.strength = 0.5
+    assert len(bone_curves(obj, "LeftLeg")[0].keyframe_points) == 180
+
+
+def test_the_mapping_is_shown_and_a_correction_counts():
+    obj = load()
+    ops.map_bones()
+    rows = obj.mocap_recovery.bone_map
+    assert (rows["left_knee"].bone, rows["head_end"].bone) == ("LeftLeg", "Head tip")
+    rows["pelvis"].bone = ""
+    with pytest.raises(RuntimeError, match="train"):
+        clean(method="POSELET")
+
+
+def test_training_in_blender(tmp_path):
+    obj = load()
+    assert ops.train(filepath=str(tmp_path / "mine"), steps=2) == {"FINISHED"}
+    assert bpy.context.scene.mocap_recovery.prior == str(tmp_path / "mine.npz")
+    before = keys(obj)
+    clean(method="POSELET")
+    assert changed_keys(before, keys(obj))
+
+
+def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path):
+    obj = load(DAMAGED)
+    obj.scale, obj.location = (2, 2, 2), (1, 2, 3)
+    skin = add_skin(obj)
+    bpy.context.scene.frame_set(42)
+    evaluated = skin.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    expected = np.array([skin.matrix_world @ vertex.co for vertex in evaluated.data.vertices])
+    clean()
+    ops.compare()
+    obj.name, obj.mocap_recovery.source.name = "Renamed", "Renamed too"
+    obj = reopen(tmp_path / "saved.blend")
+    assert obj.mocap_recovery.comparing and len(bpy.data.objects) == 2
+    assert np.allclose(ghost.posed(obj, obj.mocap_recovery.source, 42)[0][0], expected, atol=1e-4)
+    bpy.data.objects.remove(bpy.data.objects["Skin"])
+    assert len(ghost.posed(obj, obj.mocap_recovery.source, 42)[0][2]) == 8 * len(obj.pose.bones)
+    select(obj, "Head")
+    assert np.allclose(
+        ghost.trails(obj, obj.mocap_recovery.result, [42])[0, 0],
+        obj.matrix_world @ obj.pose.bones["Head"].tail,
+        atol=1e-4,
+    )
+    ops.compare()
+    assert not obj.mocap_recovery.comparing
+
+
+def test_deleting_the_source_ends_the_trial():
+    obj = load(DAMAGED)
+    clean()
+    bpy.data.actions.remove(obj.mocap_recovery.source)
+    assert not ops.compare.poll()
+    clean()
+    assert trial.is_open(obj)
+
+
+def test_animated_empties_are_cleaned_together():
+    truth = poses(load(), range(1, 61))[:, :, :3, 3]
+    empties = []
+    for path in truth.swapaxes(0, 1):
+        empties.append(bpy.data.objects.new("Marker", None))
+        bpy.context.collection.objects.link(empties[-1])
+        empties[-1].keyframe_insert("location", frame=1)
+        for curve, values in zip(curves(empties[-1]), path.T):
+            set_keys(curve, np.column_stack([np.arange(1, 61), values]))
+    nudge(curves(empties[5])[0], 30, 0.3)
+    activate(*empties)
+    clean()
+    assert (
+        np.abs(
+            np.array([[pairs[:, 1] for pairs in keys(empty).values()] for empty in empties]).transpose(
+                2, 0, 1
+            )
+            - truth
+        ).max()
+        < 0.005
+    )
+    ops.revert()
+    assert keys(empties[5])["location", 0][30, 1] == pytest.approx(truth[30, 5, 0] + 0.3)
+
+
+def test_built_in_presets_are_listed_and_agree_with_the_command_line():
+    assert str(presets.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
+    paths = sorted(presets.BUILT_IN.glob("*.py"))
+    assert len(paths) == 3
+    for path in paths:
+        bpy.ops.script.execute_preset(filepath=str(path), menu_idname="MOCAP_RECOVERY_PT_presets")
+        panel, loaded = bpy.context.scene.mocap_recovery, presets.load(path.stem)
+        assert (panel.sensitivity, panel.smoothing, panel.lock_feet) == pytest.approx(
+            (loaded.sensitivity, loaded.smoothing, loaded.lock_feet)
+        )

@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.interpolate import CubicSpline
+
+from benchmarks import clips, damage, damaged_rotations, measures
+from mocap_recovery.core import (
+    RecoveryError,
+    feet,
+    formats,
+    kinematics,
+    markers,
+    recover_motion,
+    recover_positions,
+    rotations,
+)
+from mocap_recovery.core.priors import mapping
+from support import millimetres, spoiled
+
+WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
+
+
+@pytest.mark.parametrize("case", damaged_rotations.LIMITS)
+def test_auto_meets_its_targets_at_30_fps(data, case):
+    scores = damaged_rotations.score(
+        damaged_rotations.load(data / "cmu" / "test")[30], case, ["auto"], damage.Severity()
+    )
+    assert scores.errors["auto"] <= damaged_rotations.LIMITS[case][1] * scores.best_filter
+
+
+@pytest.mark.parametrize("name", WALKS)
+def test_priors_work_on_other_rigs(data, name):
+    truth = clips.other_rig(data / "rigs" / name)
+    joints = mapping.humanoid_joints(mapping.sample_of(truth))
+    leg = [joints[f"left_{role}"] for role in ("hip", "knee", "ankle", "toe")]
+    stiff = replace(truth, rotations=truth.rotations.copy())
+    stiff.rotations[:, leg] = rotations.IDENTITY
+    rebuilt = recover_motion(stiff, method="latent", missing=[truth.names[bone] for bone in leg]).motion
+    assert millimetres(rebuilt, truth) < 0.5 * millimetres(stiff, truth)
+    noisy = spoiled(truth, "jitter")
+    assert millimetres(recover_motion(noisy, method="poselet").motion, truth) < 0.6 * millimetres(
+        noisy, truth
+    )
+
+
+def test_the_dog_has_four_feet_and_is_no_humanoid(data):
+    dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
+    assert len(feet.find_legs(dog)) == 4
+    with pytest.raises(RecoveryError, match="train"):
+        recover_motion(dog, method="poselet")
+
+
+def test_the_bat_keeps_its_speed_and_stops_shaking(data):
+    source = clips.other_rig(data / "noisy" / "kpts_3d_batting.bvh")
+    before, after = (
+        kinematics.joint_positions(m)[:, source.names.index("RightWrist")]
+        for m in (source, recover_motion(source).motion)
+    )
+    shake, swing = (
+        [np.linalg.norm(measure(path), axis=1) for path in (before, after)]
+        for measure in (lambda p: np.diff(p, 2, axis=0), lambda p: p[6:] - p[:-6])
+    )
+    assert np.median(shake[1]) < 0.5 * np.median(shake[0])
+    assert swing[1].max() > 0.85 * swing[0].max()
+
+
+def test_kinect_bones_stop_stretching(data):
+    paths = sorted((data / "noisy").glob("a*_skeleton_proj.txt"))
+    assert paths
+    for path in paths:
+        clip = markers.connect(formats.load(path).clips[""])[0]
+        cleaned = recover_positions(clip.positions, clip.parents, fps=30).positions
+        before, after = (
+            np.linalg.norm(p - p[:, clip.parents], axis=2)[:, 1:].std(axis=0).mean()
+            for p in (clip.positions, cleaned)
+        )
+        assert after < before / 10
+
+
+@pytest.mark.parametrize("frames", [5, 40])
+def test_hidden_c3d_samples_come_back_better_than_a_cubic(data, frames):
+    pytest.importorskip("c3d", reason="needs the c3d extra")
+    clip, rng = (
+        markers.connect(formats.load(data / "noisy" / "markers_analogs.c3d").clips[""])[0],
+        np.random.default_rng(0),
+    )
+    holed, cubic = clip.positions.copy(), clip.positions.copy()
+    for joint in rng.choice(np.flatnonzero(~clip.missing.any(axis=0)), 20, replace=False):
+        gap = rng.integers(10, len(clip) - frames - 10) + np.arange(frames)
+        holed[gap, joint] = np.nan
+        seen = np.setdiff1d(np.arange(len(clip)), gap)
+        cubic[gap, joint] = CubicSpline(seen, holed[seen, joint])(gap)
+    result, hidden = (
+        recover_positions(holed, clip.parents, fps=clip.fps).positions,
+        np.isnan(holed[..., 0]) & ~clip.missing,
+    )
+    assert np.isfinite(result).all()
+    assert measures.millimetres(result[hidden], clip.positions[hidden]) < measures.millimetres(
+        cubic[hidden], clip.positions[hidden]
+    )

@@ -1,0 +1,53 @@
+"""Clips and measures that many tests share."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import damage, measures
+from mocap_recovery.core import Motion, kinematics, rotations
+from mocap_recovery.core.formats import bvh
+from sample_data import make
+
+ROOT = Path(__file__).parent.parent
+WALK, DAMAGED = ROOT / "sample_data" / "walk.bvh", ROOT / "sample_data" / "walk_damaged.bvh"
+LOW_RANK = ("low-rank", "isometric", "spatiotemporal")
+LEFT_LEG = ("LeftUpLeg", "LeftLeg", "LeftFoot", "LeftToeBase")
+
+
+@cache
+def _walk(seconds, fps):
+    return bvh.to_motion(make.walk(seconds, fps))
+
+
+def walk(seconds=6, fps=30) -> Motion:
+    motion = _walk(seconds, fps)
+    return replace(motion, rotations=motion.rotations.copy(), translations=motion.translations.copy())
+
+
+def points(motion):
+    """Positions and parents."""
+    return kinematics.joint_positions(motion), kinematics.point_parents(motion.skeleton)
+
+
+def turned(motion, bone, frames, degrees):
+    turns, index = motion.rotations.copy(), motion.names.index(bone)
+    turns[frames, index] = rotations.multiply(
+        turns[frames, index], rotations.from_vector(np.radians(degrees))
+    )
+    return replace(motion, rotations=turns)
+
+
+def spoiled(motion, case, seed=0, **severity):
+    return damage.CASES[case](motion, np.random.default_rng(seed), damage.Severity(**severity))[0]
+
+
+def millimetres(motion, truth):
+    return measures.millimetres(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
+
+
+def degrees(motion, truth):
+    """(frames, bones)"""
+    return np.degrees(rotations.angle(motion.rotations, truth.rotations))
