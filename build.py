@@ -9,7 +9,15 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent
-CONTENTS = ("__init__.py", "LICENSE", "addon/**/*.py", "core/**/*.py", "core/**/*.npz", "presets/**/*.py")
+CONTENTS = (
+    "__init__.py",
+    "LICENSE",
+    "addon/**/*.py",
+    "core/**/*.py",
+    "core/**/*.npz",
+    "core/**/*.css",
+    "presets/**/*.py",
+)
 # Blender's name for a platform, and pip's.
 PLATFORMS = {
     "linux-x64": ("manylinux_2_28_x86_64", "manylinux2014_x86_64"),
@@ -26,9 +34,7 @@ def download(platform: str, python: str, cache: Path) -> list[Path]:
     if len(list(folder.glob("*.whl"))) < len(WHEELS[python]):
         command = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary=:all:"]
         command += [f"--platform={tag}" for tag in PLATFORMS[platform]]
-        subprocess.run(
-            [*command, f"--python-version={python}", f"--dest={folder}", *WHEELS[python]], check=True
-        )
+        subprocess.run([*command, f"--python-version={python}", f"--dest={folder}", *WHEELS[python]], check=True)
     return sorted(folder.glob("*.whl"))
 
 
@@ -41,9 +47,7 @@ def build(platform: str, pythons: list[str], output: Path, cache: Path) -> Path:
     path = output / f"{facts['id']}-{facts['version']}-{platform}{only}.zip"
     output.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(
-            "blender_manifest.toml", manifest.replace("\n[permissions]", f"{added}\n[permissions]")
-        )
+        archive.writestr("blender_manifest.toml", manifest.replace("\n[permissions]", f"{added}\n[permissions]"))
         for file in sorted(file for pattern in CONTENTS for file in ROOT.glob(pattern)):
             archive.write(file, file.relative_to(ROOT).as_posix())
         for wheel in wheels:
@@ -58,9 +62,7 @@ def main() -> None:
         "--python", choices=list(WHEELS), help="bundle wheels for one Python only; Blender 4.2.0 needs 3.11"
     )
     parser.add_argument("--output", type=Path, default=ROOT / "dist")
-    parser.add_argument(
-        "--cache", type=Path, default=ROOT / "build" / "wheels", help="where downloads are kept"
-    )
+    parser.add_argument("--cache", type=Path, default=ROOT / "build" / "wheels", help="where downloads are kept")
     args = parser.parse_args()
     for platform in args.platform or PLATFORMS:
         print(build(platform, [args.python] if args.python else list(WHEELS), args.output, args.cache))

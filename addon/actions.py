@@ -70,9 +70,7 @@ def require_editable(obj: Any) -> None:
 def selected_bones(obj: Any) -> list[str]:
     # Selection moved from the bone to the pose bone in 5.0.
     return [
-        bone.name
-        for bone in obj.pose.bones
-        if getattr(bone, "select", None) or getattr(bone.bone, "select", False)
+        bone.name for bone in obj.pose.bones if getattr(bone, "select", None) or getattr(bone.bone, "select", False)
     ]
 
 
@@ -94,9 +92,7 @@ def playable_by(obj: Any) -> dict[Any, str]:
     found = {}
     for action in bpy.data.actions:
         slots = [slot.identifier for slot in action.slots] if HAS_SLOTS else [""]
-        best = max(
-            slots, key=lambda slot: (fit(action, slot), slot in (slot_of(obj), f"OB{obj.name}")), default=""
-        )
+        best = max(slots, key=lambda slot: (fit(action, slot), slot in (slot_of(obj), f"OB{obj.name}")), default="")
         if not action.name.startswith(".") and fit(action, best) > 0.5:
             found[action] = best
     return found

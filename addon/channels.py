@@ -69,12 +69,9 @@ def channels(obj: Any, action: Any, slot: str) -> Iterator[Channel]:
         for kind, name in ((ROTATION, rotation), (LOCATION, "location"), (SCALE, "scale")):
             path, unkeyed = joint.path_from_id(name), tuple(getattr(joint, name))
             found = [animated.get((path, component)) for component in range(len(unkeyed))]
-            locked = path in driven or any(
-                c and (_is_muted(c) or c.lock or (c.group and c.group.lock)) for c in found
-            )
+            locked = path in driven or any(c and (_is_muted(c) or c.lock or (c.group and c.group.lock)) for c in found)
             curves = [
-                curve if curve and not _is_muted(curve) and len(curve.keyframe_points) else None
-                for curve in found
+                curve if curve and not _is_muted(curve) and len(curve.keyframe_points) else None for curve in found
             ]
             if kind == LOCATION and index and joint.bone.use_connect:  # Blender ignores it
                 curves, unkeyed = [None] * 3, (0.0, 0.0, 0.0)

@@ -41,16 +41,12 @@ def targets(context: Any) -> list[Any]:
     if not first or first.type not in ("ARMATURE", "EMPTY"):
         return []
     others = [
-        obj
-        for obj in context.selected_objects
-        if obj.type == first.type and obj != first and actions.active(obj)
+        obj for obj in context.selected_objects if obj.type == first.type and obj != first and actions.active(obj)
     ]
     return [first, *others] if actions.active(first) or not others else others
 
 
-def clean(
-    objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope, *, write: bool = True
-) -> Steps[str]:
+def clean(objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope, *, write: bool = True) -> Steps[str]:
     """Returns what happened, in a sentence."""
     for obj in objects:
         actions.require_editable(obj)
@@ -61,11 +57,7 @@ def clean(
     else:
         for index, obj in enumerate(objects):
             outcomes.append(
-                (
-                    yield from span(
-                        part(_solve(obj, scene, settings, scope), index, len(objects)), 0.0, solving
-                    )
-                )
+                (yield from span(part(_solve(obj, scene, settings, scope), index, len(objects)), 0.0, solving))
             )
 
     made: list[Any] = []
@@ -74,12 +66,7 @@ def clean(
             obj, result = outcome.obj, outcome.result
             assert result.rebuilt is not None
             making = trial.make(
-                trial.source_of(obj),
-                actions.slot_of(obj),
-                outcome.take,
-                result.clip,
-                result.rebuilt,
-                outcome.fenced,
+                trial.source_of(obj), actions.slot_of(obj), outcome.take, result.clip, result.rebuilt, outcome.fenced
             )
             made.append((yield from span(part(making, index, len(outcomes)), solving, 1.0)))
     except BaseException:
@@ -118,9 +105,7 @@ def _solve(obj: Any, scene: Any, settings: Settings, scope: Scope) -> Steps[Outc
     if scope.frames:
         result = replace(
             result,
-            clip=(
-                yield from span(mixing.mix(take.motion, result.clip, _spare_faults(share, result)), 0.98, 1.0)
-            ),
+            clip=(yield from span(mixing.mix(take.motion, result.clip, _spare_faults(share, result)), 0.98, 1.0)),
         )
     result = replace(result, notes=[*result.notes, *notes, *reading.overrides(obj, take)])
     return Outcome(obj, take, result, protected.any(axis=0))
@@ -146,21 +131,17 @@ def _spare_faults(share: Array, result: Result[Motion]) -> Array:
     return share
 
 
-def _solve_empties(
-    objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope
-) -> Steps[list[Outcome]]:
+def _solve_empties(objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope) -> Steps[list[Outcome]]:
     """Empties are the joints of one body, so they are cleaned together."""
     sources = [(obj, trial.source_of(obj), actions.slot_of(obj)) for obj in objects]
-    frames = yield from span(
-        reading.key_frames([c for source in sources for c in channels(*source)]), 0.0, 0.05
-    )
+    frames = yield from span(reading.key_frames([c for source in sources for c in channels(*source)]), 0.0, 0.05)
     takes = []
     for source in sources:
         takes.append((yield from span(reading.read(*source, reading.scene_rate(scene), frames), 0.05, 0.05)))
     share = _share(takes[0], scope, settings)
     marked = [review.hints(obj, take)[0] for obj, take in zip(objects, takes)]
     hints = Hints(
-        bad=np.hstack([h.bad for h in marked]),
+        bad=np.hstack([np.asarray(h.bad) for h in marked]),
         protected=np.hstack([h.protected | (share == 0) for h in marked]),
     )
     names = [obj.name for obj in objects]
@@ -172,9 +153,7 @@ def _solve_empties(
         assert whole.changed is not None and whole.rebuilt is not None
         moved = replace(
             take.motion,
-            translations=np.where(
-                whole.changed[:, one, None], whole.positions[:, one], take.motion.translations
-            ),
+            translations=np.where(whole.changed[:, one, None], whole.positions[:, one], take.motion.translations),
         )
         result = Result(
             finish(mixing.mix(take.motion, moved, share)),

@@ -16,11 +16,7 @@ def run(argv: list[str]) -> int:
         return worker.serve(files.load)
 
     def launcher() -> pool.Launcher:
-        return (
-            pool.Launcher.of_blender(bpy.app.binary_path)
-            if bpy.app.binary_path
-            else pool.Launcher.of_python()
-        )
+        return pool.Launcher.of_blender(bpy.app.binary_path) if bpy.app.binary_path else pool.Launcher.of_python()
 
     folders = [Path(folder) for folder in bpy.utils.preset_paths(presets.FOLDER)]
     return cli.main(argv, cli.Door("blender --command mocap_recovery", launcher, files.load, folders))

@@ -20,6 +20,7 @@ from ..core.steps import finish
 from . import actions, reading, writing
 
 ops: Any = bpy.ops
+context: Any = bpy.context
 
 
 def load(path: Path) -> Document:
@@ -30,11 +31,7 @@ def load(path: Path) -> Document:
     with _explained(f"{path}: Blender could not read it"):
         _open(path, kind)
         takes = _takes()
-        if (
-            kind in (".glb", ".gltf")
-            and takes
-            and (rate := _common_rate(takes)) != bpy.context.scene.render.fps
-        ):
+        if kind in (".glb", ".gltf") and takes and (rate := _common_rate(takes)) != context.scene.render.fps:
             # glTF counts in seconds, and is exported at the scene's rate, which must therefore be the file's.
             _open(path, kind, rate)
             takes = _takes()
@@ -46,9 +43,7 @@ def load(path: Path) -> Document:
             action, slot, take = takes[name]
             assert result.rebuilt is not None
             finish(
-                writing.write(
-                    action, slot, take, result.clip, result.rebuilt, np.zeros(len(take.motion.names), bool)
-                )
+                writing.write(action, slot, take, result.clip, result.rebuilt, np.zeros(len(take.motion.names), bool))
             )
         with _explained("Blender could not write the output"):
             _export(target, kind)
@@ -70,7 +65,7 @@ def _open(path: Path, kind: str, fps: int = 24) -> None:
         ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
         return
     ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    bpy.context.scene.render.fps = fps
+    context.scene.render.fps = fps
     if kind != ".fbx":
         ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True)
         return
@@ -88,21 +83,14 @@ def _takes() -> dict[str, tuple[Any, str, reading.Take]]:
     """Every local action that animates an armature. A rig's own action is read on that rig."""
     rigs = [obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.pose]
     pairs = [
-        (obj, action, slot)
-        for obj in rigs
-        for action, slot in actions.playable_by(obj).items()
-        if not action.library
+        (obj, action, slot) for obj in rigs for action, slot in actions.playable_by(obj).items() if not action.library
     ]
     found: dict[str, tuple[Any, str, reading.Take]] = {}
     for obj, action, slot in sorted(pairs, key=lambda pair: actions.active(pair[0]) != pair[1]):
         if not any((action, slot) == known[:2] for known in found.values()):
             with suppress(NothingToClean):
-                take = finish(reading.read(obj, action, slot, reading.scene_rate(bpy.context.scene)))
-                found[action.name if action.name not in found else f"{action.name} ({obj.name})"] = (
-                    action,
-                    slot,
-                    take,
-                )
+                take = finish(reading.read(obj, action, slot, reading.scene_rate(context.scene)))
+                found[action.name if action.name not in found else f"{action.name} ({obj.name})"] = (action, slot, take)
     return found
 
 
@@ -118,12 +106,11 @@ def _export(target: Path, kind: str) -> None:
         # The exporter names each take "object|action", and the importer has already added the object.
         for action in bpy.data.actions:
             action.name = (
-                action.name.removesuffix("|Layer0").removesuffix("|BaseLayer").rpartition("|")[2]
-                or action.name
+                action.name.removesuffix("|Layer0").removesuffix("|BaseLayer").rpartition("|")[2] or action.name
             )
         # A last key a hair short of its frame would be cut off.
         for action in bpy.data.actions:
-            action.frame_range = [round(frame, 2) for frame in action.frame_range]
+            action.frame_range = [round(frame, 2) for frame in action.frame_range[:]]
         ops.export_scene.fbx(
             filepath=str(target),
             add_leaf_bones=False,

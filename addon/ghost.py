@@ -15,9 +15,7 @@ from ..core.steps import finish
 from . import actions, reading, rig
 from .channels import channels
 
-_OCTAHEDRON = np.array(
-    [[0, 0, 0], [0.1, 0.1, 0.1], [0.1, 0.1, -0.1], [-0.1, 0.1, -0.1], [-0.1, 0.1, 0.1], [0, 1, 0]]
-)
+_OCTAHEDRON = np.array([[0, 0, 0], [0.1, 0.1, 0.1], [0.1, 0.1, -0.1], [-0.1, 0.1, -0.1], [-0.1, 0.1, 0.1], [0, 1, 0]])
 _FACES = np.array([face for a, b in ((1, 2), (2, 3), (3, 4), (4, 1)) for face in ((0, b, a), (5, a, b))])
 
 
@@ -70,9 +68,7 @@ def posed(obj: Any, action: Any, frame: float) -> list[tuple[Array, Array, Array
     bones = [joint.bone for joint in rig.joints(obj)[1:]]
     if not (meshes := _meshes(obj)):
         lengths = np.array([bone.length for bone in bones] or [obj.empty_display_size])
-        corners = np.einsum(
-            "bij,fcj,b->bfci", matrices[-len(lengths) :, :3, :3], _OCTAHEDRON[_FACES], lengths
-        )
+        corners = np.einsum("bij,fcj,b->bfci", matrices[-len(lengths) :, :3, :3], _OCTAHEDRON[_FACES], lengths)
         normals = unit(np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0]))
         points = (corners + matrices[-len(lengths) :, None, None, :3, 3]).reshape(-1, 3)
         return [(points, normals.reshape(-1, 3).repeat(3, axis=0), np.arange(len(points)).reshape(-1, 3))]
@@ -139,9 +135,7 @@ def trails(obj: Any, action: Any, frames: list[float]) -> Array:
     """The world paths (bones, frames, 3) of the selected bones' tails, or of an empty."""
     joints, parents = rig.joints(obj), rig.skeleton(obj).parents
     selected = actions.selected_bones(obj)[:8] if obj.pose else []
-    chosen = [
-        index for index, joint in enumerate(joints) if (index and joint.name in selected) or not obj.pose
-    ]
+    chosen = [index for index, joint in enumerate(joints) if (index and joint.name in selected) or not obj.pose]
     if not chosen:
         return np.empty((0, len(frames), 3))
     axes, heads = kinematics.world_poses(
@@ -156,7 +150,5 @@ def elbow_room(obj: Any) -> float:
     """How far aside the other version stands."""
     if not obj.pose or not obj.pose.bones:
         return 1.0
-    ends = [
-        obj.matrix_world @ end for bone in obj.pose.bones if bone.parent for end in (bone.head, bone.tail)
-    ]
+    ends = [obj.matrix_world @ end for bone in obj.pose.bones if bone.parent for end in (bone.head, bone.tail)]
     return 0.75 * float(np.ptp(np.array(ends or [(0, 0, 0), (1, 1, 1)]), axis=0).max())

@@ -23,13 +23,15 @@ def _size(fault: Any) -> str:
 
 def describe(fault: Any) -> str:
     size = _size(fault) and f" of {_size(fault)}"
-    return f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_name(fault.bone)}, frame {_frames(fault.start, fault.end)}"
+    return (
+        f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_name(fault.bone)} at {_frames(fault.start, fault.end)}"
+    )
 
 
 class MOCAP_RECOVERY_UL_faults(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         row = layout.row(align=True)
         row.prop(item, "mend", text="")
         split = row.split(factor=0.4, align=True)
@@ -41,28 +43,24 @@ class MOCAP_RECOVERY_UL_faults(bpy.types.UIList):
 
 
 class MOCAP_RECOVERY_UL_marks(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         row = layout.row(align=True)
-        row.label(
-            text=short_name(item.bone), icon="ERROR" if item.kind == "BAD" else "LOCKED", translate=False
-        )
+        row.label(text=short_name(item.bone), icon="ERROR" if item.kind == "BAD" else "LOCKED", translate=False)
         row.operator("mocap_recovery.unmark", text="", icon="X", emboss=False).index = index
 
-    def filter_items(self, context: Any, data: Any, propname: str) -> tuple[list[int], list[int]]:
+    def filter_items(self, context: Any, data: Any, propname: str) -> Any:
         source = trial.source_of(data.id_data)
         return [self.bitflag_filter_item * (mark.action == source) for mark in data.marks], []
 
 
 class MOCAP_RECOVERY_UL_bone_map(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         split = layout.split(factor=0.45)
-        split.label(
-            text=item.name.replace("left_", "L ").replace("right_", "R ").replace("_", " "), translate=False
-        )
+        split.label(text=item.name.replace("left_", "L ").replace("right_", "R ").replace("_", " "), translate=False)
         split.label(text=short_name(item.bone) if item.bone else "-", translate=False)
 
 

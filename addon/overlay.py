@@ -33,11 +33,7 @@ def _on_trial(context: Any) -> list[Any]:
     if not context.space_data.overlay.show_overlays:
         return []
     kinds = ("ARMATURE", "EMPTY")
-    return [
-        obj
-        for obj in context.visible_objects
-        if obj.type in kinds and obj.mode != "EDIT" and trial.is_open(obj)
-    ]
+    return [obj for obj in context.visible_objects if obj.type in kinds and obj.mode != "EDIT" and trial.is_open(obj)]
 
 
 def _versions(obj: Any) -> list[tuple[str, Any, Any]]:
@@ -94,7 +90,9 @@ def _draw_labels() -> None:
         if not obj.mocap_recovery.comparing or not obj.pose:
             continue
         ends = np.array([obj.matrix_world @ bone.tail for bone in obj.pose.bones])
-        top = np.append(np.median(ends[:, :2], axis=0), ends[:, 2].max())
+        # Above the rig as the viewer sees it: an import with the wrong up axis lies on its back.
+        up, middle = np.array(context.region_data.view_matrix)[1, :3], np.median(ends, axis=0)
+        top = middle + up * ((ends - middle) @ up).max()
         size = 15 * context.preferences.system.ui_scale
         blf.size(0, size)
         for line, (name, _, offset) in enumerate(_versions(obj), 1):

@@ -7,7 +7,7 @@ import bpy
 from bl_ui.utils import PresetPanel
 
 from ..core import timeline
-from ..core.settings import OPTIONS, from_identifier
+from ..core.settings import OPTIONS, Settings, from_identifier
 from . import actions, cleaning, lists, reading, review, trial
 from .channels import read_keys
 from .operators import presets
@@ -37,9 +37,7 @@ def capture_rate(obj: Any, scene: Any) -> float:
     """A quick estimate, from the curve with the most keys."""
     curves = actions.curves(trial.source_of(obj), actions.slot_of(obj)) if actions.active(obj) else ()
     lengths = sorted(
-        (len(curve.keyframe_points), index)
-        for index, curve in enumerate(curves)
-        if len(curve.keyframe_points) > 2
+        (len(curve.keyframe_points), index) for index, curve in enumerate(curves) if len(curve.keyframe_points) > 2
     )
     if scene.mocap_recovery.fps or not lengths:
         return scene.mocap_recovery.fps
@@ -51,8 +49,8 @@ def capture_rate(obj: Any, scene: Any) -> float:
 
 
 class Sidebar:
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
+    bl_space_type: Any = "VIEW_3D"
+    bl_region_type: Any = "UI"
     bl_category = "Mocap"
     layout: Any
 
@@ -76,9 +74,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
         buttons = layout.column()
         buttons.scale_y = 1.5
         if Progress.label:
-            buttons.progress(
-                factor=Progress.done, text=f"{Progress.label} {Progress.done:.0%}  (Esc cancels)"
-            )
+            buttons.progress(factor=Progress.done, text=f"{Progress.label} {Progress.done:.0%}  (Esc cancels)")
         else:
             buttons.operator(
                 "mocap_recovery.clean",
@@ -112,9 +108,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
             layout.row().prop(state, "layout", expand=True)
         row = layout.row(align=True)
         for text, source in (("Before", True), ("After", False)):
-            row.operator(
-                "mocap_recovery.show", text=text, depress=trial.shows_source(obj) == source
-            ).source = source
+            row.operator("mocap_recovery.show", text=text, depress=trial.shows_source(obj) == source).source = source
         row.separator()
         row.prop(state, "trails", text="", icon="ANIM_DATA")
         layout.prop(state, "strength")
@@ -127,7 +121,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
 
 class SubPanel(Sidebar):
     bl_parent_id = "MOCAP_RECOVERY_PT_main"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_options: Any = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -149,8 +143,12 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
         column = layout.column(align=True)
         for name, option in OPTIONS.items():
             if name not in PLACED and from_identifier(settings.method) in option.methods:
-                (layout if option.choices else column).prop(settings, name, slider=True)
-        layout.prop(settings, "fps", text="Capture Rate" if settings.fps else "Capture Rate (auto)")
+                self.draw_option(layout if option.choices else column, settings, name)
+        self.draw_option(layout, settings, "fps")
+
+    def draw_option(self, layout: Any, settings: Any, name: str) -> None:
+        automatic = getattr(settings, name) == getattr(Settings, name) == 0
+        layout.prop(settings, name, text=OPTIONS[name].label + " (auto)" * automatic, slider=name != "fps")
 
 
 class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
@@ -164,16 +162,12 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_UP").backwards = True
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_DOWN")
         if trial.is_reviewed(obj) and state.faults:
-            layout.template_list(
-                "MOCAP_RECOVERY_UL_faults", "", state, "faults", state, "fault_index", rows=6
-            )
+            layout.template_list("MOCAP_RECOVERY_UL_faults", "", state, "faults", state, "fault_index", rows=6)
             chosen = 0 <= state.fault_index < len(state.faults)
             paragraph(
                 layout,
                 context,
-                lists.describe(state.faults[state.fault_index])
-                if chosen
-                else "Worst first. Click one to see it.",
+                lists.describe(state.faults[state.fault_index]) if chosen else "Worst first. Click one to see it.",
             )
 
 
@@ -186,11 +180,7 @@ class MOCAP_RECOVERY_PT_marks(ArmaturePanel, bpy.types.Panel):
         row.operator("mocap_recovery.mark", text="Bad", icon="ERROR").kind = "BAD"
         row.operator("mocap_recovery.mark", text="Protect", icon="LOCKED").kind = "PROTECTED"
         if not (marks := review.marks_of(context.active_object)):
-            paragraph(
-                layout,
-                context,
-                "Select bones in Pose Mode, then mark the frames to rebuild or to leave alone.",
-            )
+            paragraph(layout, context, "Select bones in Pose Mode, then mark the frames to rebuild or to leave alone.")
             return
         layout.template_list("MOCAP_RECOVERY_UL_marks", "", state, "marks", state, "mark_index", rows=3)
         if 0 <= state.mark_index < len(state.marks) and (mark := state.marks[state.mark_index]) in marks:
@@ -243,9 +233,7 @@ class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
         layout.operator("mocap_recovery.train", text="Train Your Own...")
         layout.operator("mocap_recovery.map_bones")
         if state.bone_map:
-            layout.template_list(
-                "MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6
-            )
+            layout.template_list("MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6)
             if 0 <= state.bone_map_index < len(state.bone_map):
                 layout.prop_search(
                     state.bone_map[state.bone_map_index],

@@ -27,8 +27,7 @@ def setting_properties(**extra: Any) -> dict[str, Any]:
         common = {"name": option.label, "description": option.help, **extra}
         if option.choices:
             items = [
-                (to_identifier(value), *text, number)
-                for number, (value, text) in enumerate(option.choices.items())
+                (to_identifier(value), *text, number) for number, (value, text) in enumerate(option.choices.items())
             ]
             found[name] = EnumProperty(items=items, default=to_identifier(default), **common)
         elif option.limits:
@@ -54,10 +53,7 @@ def setting_properties(**extra: Any) -> dict[str, Any]:
 
 def to_settings(values: dict[str, Any]) -> Settings:
     return Settings.from_blender(
-        {
-            name: bpy.path.abspath(values[name]) if option.is_path else values[name]
-            for name, option in OPTIONS.items()
-        }
+        {name: bpy.path.abspath(values[name]) if option.is_path else values[name] for name, option in OPTIONS.items()}
     )
 
 
@@ -90,11 +86,7 @@ class FaultItem(bpy.types.PropertyGroup):
     size: FloatProperty()
     unit: StringProperty()
     mend: BoolProperty(
-        name="Mend",
-        description="Untick to keep the original here",
-        default=True,
-        options=set(),
-        update=_remix,
+        name="Mend", description="Untick to keep the original here", default=True, options=set(), update=_remix
     )
 
 

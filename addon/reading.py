@@ -45,9 +45,7 @@ def key_frames(found: list[Channel]) -> Steps[Array]:
     if not times:
         raise NothingToClean("Nothing to clean: no bone's rotation or location is animated over time")
     most = MAX_SAMPLES * 3 // len(found)
-    return timeline.grid(
-        [alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most
-    )
+    return timeline.grid([alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most)
 
 
 def read(obj: Any, action: Any, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
@@ -90,9 +88,7 @@ def assemble(
     frames, bones = len(values[0]), len(skeleton.names)
     turns, moves = np.empty((frames, bones, 4)), np.empty((frames, bones, 3))
     scales = np.array([channel.unkeyed for channel in found if channel.kind == SCALE])
-    varies = any(
-        c.kind == SCALE and any(c.curves) and np.ptp(v, axis=0).max() > 1e-4 for c, v in zip(found, values)
-    )
+    varies = any(c.kind == SCALE and any(c.curves) and np.ptp(v, axis=0).max() > 1e-4 for c, v in zip(found, values))
     scales = np.tile(scales, (frames if varies else 1, 1, 1))
     for done, (channel, columns) in enumerate(zip(found, values)):
         target = (turns, moves, scales)[channel.kind]

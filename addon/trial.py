@@ -35,9 +35,7 @@ def is_reviewed(obj: Any) -> bool:
     return bool(obj.mocap_recovery.source) and obj.mocap_recovery.source == source_of(obj)
 
 
-def make(
-    source: Any, slot: str, take: reading.Take, motion: Motion, rebuilt: Array, fenced: Array
-) -> Steps[Any]:
+def make(source: Any, slot: str, take: reading.Take, motion: Motion, rebuilt: Array, fenced: Array) -> Steps[Any]:
     """A copy of the source that holds `motion`. If the work is abandoned, no copy remains."""
     action = source.copy()
     action.use_fake_user = False

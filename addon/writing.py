@@ -29,9 +29,7 @@ def write(action: Any, slot: str, take: Take, motion: Motion, rebuilt: Array, fe
             continue
         old, new = (mixing.values(clip)[channel.kind][:, channel.joint] for clip in (take.motion, motion))
         changed = mixing.differs(old, new)
-        if not changed.any() and not (
-            channel.mode == "QUATERNION" and source.shape[1] == 4 and all(channel.curves)
-        ):
+        if not changed.any() and not (channel.mode == "QUATERNION" and source.shape[1] == 4 and all(channel.curves)):
             continue
         values = channel.encode(source, new, changed, rejoin=not fenced[channel.joint]).astype(np.float32)
         for component, column in enumerate(values.T):

@@ -24,9 +24,7 @@ def scaled(motion: Motion, factor: float) -> Motion:
 def cmu(path: Path) -> Motion:
     """A CMU clip without its T-pose."""
     motion = read_bvh(path)
-    return scaled(
-        replace(motion, fps=120.0).take(slice(max(1, ends.live_frames(motion).start), None)), CMU_METRES
-    )
+    return scaled(replace(motion, fps=120.0).take(slice(max(1, ends.live_frames(motion).start), None)), CMU_METRES)
 
 
 def other_rig(path: Path) -> Motion:
@@ -58,9 +56,5 @@ def as_points(motion: Motion) -> Points:
         for joint, name in enumerate(names)
         if parents[joint] < 0 or (lengths[joint] > 1e-6 and "Thumb" not in name and "Index1_End" not in name)
     ]
-    above = [
-        next((kept.index(a) for a in tree.lineage(parents, joint)[1:] if a in kept), -1) for joint in kept
-    ]
-    return Points(
-        tuple(names[j] for j in kept), np.array(above), motion.fps, positions[:, kept], lengths[kept]
-    )
+    above = [next((kept.index(a) for a in tree.lineage(parents, joint)[1:] if a in kept), -1) for joint in kept]
+    return Points(tuple(names[j] for j in kept), np.array(above), motion.fps, positions[:, kept], lengths[kept])

@@ -48,9 +48,7 @@ def pops(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damage
     vectors = np.zeros(motion.translations.shape)
     for bone in range(len(motion.names)):
         for _ in range(rng.poisson(severity.frequency * len(motion) / motion.fps / 8)):
-            frames = min(
-                len(motion) // 2, max(2, round(rng.uniform(0.1, 0.3) * severity.length * motion.fps))
-            )
+            frames = min(len(motion) // 2, max(2, round(rng.uniform(0.1, 0.3) * severity.length * motion.fps)))
             start = rng.integers(1, len(motion) - frames)
             drift = np.linspace(0, 1, frames)[:, None] * _random_turns(rng, (), 0, 10)
             vectors[start : start + frames, bone] = (_random_turns(rng, (), 20, 60) + drift) * severity.size
@@ -90,9 +88,7 @@ def mixed(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damag
     return jitter(motion, rng, severity)[0], spiked | popped
 
 
-CASES: dict[str, Damage] = {
-    kind.__name__: kind for kind in (clean, spikes, pops, freezes, jitter, wobble, mixed)
-}
+CASES: dict[str, Damage] = {kind.__name__: kind for kind in (clean, spikes, pops, freezes, jitter, wobble, mixed)}
 
 
 def scatter(positions: Array, share: float, rng: np.random.Generator) -> Array:

@@ -37,19 +37,13 @@ class Scores:
     changed: float
 
 
-def trials(
-    truths: Sequence[Motion], case: str, severity: damage.Severity
-) -> Iterator[tuple[Motion, Motion, Array]]:
+def trials(truths: Sequence[Motion], case: str, severity: damage.Severity) -> Iterator[tuple[Motion, Motion, Array]]:
     for seed, truth in enumerate(truths):
         yield truth, *damage.CASES[case](truth, np.random.default_rng([seed, round(truth.fps)]), severity)
 
 
 def score(
-    truths: Sequence[Motion],
-    case: str,
-    methods: Sequence[str],
-    severity: damage.Severity,
-    detailed: bool = False,
+    truths: Sequence[Motion], case: str, methods: Sequence[str], severity: damage.Severity, detailed: bool = False
 ) -> Scores:
     errors, details, changed = defaultdict(list), defaultdict(list), []
     detections = np.zeros(4)
@@ -62,11 +56,7 @@ def score(
             if detailed:
                 slide = measures.planted_speeds(positions, truth).mean()
                 details[name].append(
-                    (
-                        measures.degrees(motion, truth),
-                        measures.acceleration_error(positions, true, truth.fps),
-                        slide,
-                    )
+                    (measures.degrees(motion, truth), measures.acceleration_error(positions, true, truth.fps), slide)
                 )
         detections += measures.detections(results["auto"].faults, hit, truth.names)
         changed.append(mixing.changes(damaged, results["auto"].motion).mean())
@@ -131,7 +121,8 @@ def run(folder: Path) -> None:
 
 def _verdict(case: str, fps: int, scores: Scores) -> str:
     if case == "clean":
-        return f"{against(scores.errors['auto'], CLEAN_MILLIMETRES)} mm; {against(100 * scores.changed, CLEAN_PERCENT_CHANGED)} % of keys changed"
+        changed = against(100 * scores.changed, CLEAN_PERCENT_CHANGED)
+        return f"{against(scores.errors['auto'], CLEAN_MILLIMETRES)} mm; {changed} % of keys changed"
     return against(scores.errors["auto"] / scores.best_filter, LIMITS[case][fps == 30])
 
 
@@ -141,7 +132,8 @@ def _precision_and_recall(counts: Array) -> list[str]:
 
 def run_feet(folder: Path) -> None:
     def row(fps: int, truths: list[Motion]) -> list[str]:
-        speeds, errors = defaultdict(list), defaultdict(list)
+        speeds: dict[bool, list[float]] = defaultdict(list)
+        errors: dict[bool, list[float]] = defaultdict(list)
         for truth, damaged, _ in trials(truths, "wobble", damage.Severity()):
             for locked in (False, True):
                 positions = recover_motion(damaged, lock_feet=locked).positions

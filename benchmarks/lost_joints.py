@@ -54,9 +54,7 @@ def _facing_forward(points: Points) -> Array:
 
 
 def run(folder: Path, training: Path) -> None:
-    examples = np.concatenate(
-        [_facing_forward(standard_joints(path)) for path in sorted(training.glob("*.bvh*"))]
-    )
+    examples = np.concatenate([_facing_forward(standard_joints(path)) for path in sorted(training.glob("*.bvh*"))])
     mean, covariance = examples.mean(axis=0), np.cov(examples.T) + 1e-6 * np.eye(examples.shape[1])
     truths = [standard_joints(path) for path in clips.held_out(folder)]
 
@@ -108,11 +106,10 @@ def run_gaps(folder: Path) -> None:
         gap = slice(start := round(len(truth) - seconds * truth.fps) // 2, start + round(seconds * truth.fps))
         turns = truth.rotations.copy()
         turns[gap, [truth.names.index(side + bone) for bone in bones]] = np.nan
-        # Under other names and without its trunk marked out, `auto` has no prior to call on.
-        hints = {"bone_map": {"pelvis": ""}} if method == "own" else {}
+        unmapped = {"pelvis": ""} if method == "own" else {}  # leaves `auto` no prior to call on
         result = recover_motion(
-            replace(truth, rotations=turns), method="latent" if method == "latent" else "auto", **hints
-        )  # type: ignore[arg-type]
+            replace(truth, rotations=turns), method=method.replace("own", "auto"), bone_map=unmapped
+        )
         return measures.millimetres(result.positions[gap], kinematics.joint_positions(truth)[gap])
 
     rows = (
@@ -121,11 +118,7 @@ def run_gaps(folder: Path) -> None:
             f"{seconds:g}",
             *(
                 figure(
-                    float(
-                        np.mean(
-                            [error(t, bones, seconds, side, m) for t in truths for side in ("Left", "Right")]
-                        )
-                    )
+                    float(np.mean([error(t, bones, seconds, side, m) for t in truths for side in ("Left", "Right")]))
                 )
                 for m in ("own", "latent", "auto")
             ),

@@ -33,12 +33,7 @@ def planted_speeds(positions: Array, truth: Motion) -> Array:
     true = kinematics.joint_positions(truth)
     heights = true[1:, points] @ anatomy.up_axis(truth.names, truth.parents, true)
     true_speed, speed = (norm(np.diff(p[:, points], axis=0)) * truth.fps for p in (true, positions))
-    return (
-        1000
-        * speed[
-            (true_speed < PLANTED_SPEED) & (heights < np.quantile(heights, 0.05, axis=0) + PLANTED_HEIGHT)
-        ]
-    )
+    return 1000 * speed[(true_speed < PLANTED_SPEED) & (heights < np.quantile(heights, 0.05, axis=0) + PLANTED_HEIGHT)]
 
 
 def detections(faults: Sequence[Fault], hit: Array, names: Sequence[str]) -> Array:
@@ -47,8 +42,6 @@ def detections(faults: Sequence[Fault], hit: Array, names: Sequence[str]) -> Arr
     for fault in faults:
         where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
         reported[where] = True
-        correct += hit[where].any()
-    planted = [
-        reported[start:stop, bone].any() for bone in range(len(names)) for start, stop in runs(hit[:, bone])
-    ]
+        correct += bool(hit[where].any())
+    planted = [reported[start:stop, bone].any() for bone in range(len(names)) for start, stop in runs(hit[:, bone])]
     return np.array([correct, len(faults), sum(planted), len(planted)])

@@ -60,15 +60,12 @@ FILTERS: dict[str, list[Callable[[Array], Array]]] = {
 
 def row(truths: list[Points], name: str) -> list[str]:
     noisy = [
-        add_noise(truth.positions, *NOISES[name], np.random.default_rng(seed))
-        for seed, truth in enumerate(truths)
+        add_noise(truth.positions, *NOISES[name], np.random.default_rng(seed)) for seed, truth in enumerate(truths)
     ]
 
     def error(results: list[Array]) -> float:
         return float(
-            np.mean(
-                [measures.rms_centimetres(result, truth.positions) for result, truth in zip(results, truths)]
-            )
+            np.mean([measures.rms_centimetres(result, truth.positions) for result, truth in zip(results, truths)])
         )
 
     tuned = [min(error(list(map(setting, noisy))) for setting in settings) for settings in FILTERS.values()]
@@ -78,11 +75,7 @@ def row(truths: list[Points], name: str) -> list[str]:
             for x, t in zip(noisy, truths)
         ]
     )
-    return [
-        name,
-        *map(figure, [error(noisy), *tuned]),
-        figure(ours) + ("" if ours < min(tuned) else " (loses)"),
-    ]
+    return [name, *map(figure, [error(noisy), *tuned]), figure(ours) + ("" if ours < min(tuned) else " (loses)")]
 
 
 def run(folder: Path) -> None:

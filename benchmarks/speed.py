@@ -110,7 +110,8 @@ def butterworth() -> float:
 
 def start_up() -> float:
     """In a fresh process, with numpy not yet loaded."""
-    script = "import bpy, os, time; t = time.perf_counter(); import mocap_recovery as m; m.register(); print(time.perf_counter() - t, flush=True); os._exit(0)"
+    script = "import bpy, os, time; start = time.perf_counter(); import mocap_recovery as m; m.register(); "
+    script += "print(time.perf_counter() - start, flush=True); os._exit(0)"
     runs = (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
         for _ in range(REPEATS)
@@ -123,9 +124,7 @@ def run(folder: Path, at_scale: bool) -> None:
     source = bvh_syntax.parse(folder / "86_01.bvh")
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "clip.bvh")
-        importing = float(
-            np.median([import_clip(write_damaged(source, FRAMES, path)) for _ in range(REPEATS)])
-        )
+        importing = float(np.median([import_clip(write_damaged(source, FRAMES, path)) for _ in range(REPEATS)]))
         times = {method: float(np.median([clean(method) for _ in range(REPEATS)])) for method in LIMITS}
         memory = {method: peak_megabytes(method) for method in LIMITS}
         filtering = butterworth()
@@ -147,9 +146,7 @@ def run(folder: Path, at_scale: bool) -> None:
             return
 
         import_clip(write_damaged(source, 10 * FRAMES, path))
-        growth = {
-            m: [against(clean(m) / times[m], 12), against(peak_megabytes(m) / memory[m], 10)] for m in LIMITS
-        }
+        growth = {m: [against(clean(m) / times[m], 12), against(peak_megabytes(m) / memory[m], 10)] for m in LIMITS}
         import_clip(write_damaged(source, 2 * 60 * 120, path))
         pauses = {method: against(longest_pause(method), 0.2) for method in LIMITS}
         import_clip(write_damaged(with_fingers(source, 65), 10 * 60 * 120, path))

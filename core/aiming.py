@@ -33,16 +33,12 @@ def aim(motion: Motion, aims: Aims, *, level: Collection[int] = ()) -> Steps[Mot
             inherited = carried[parent if follows is None or follows.rotation else -1]
             moved[bone] = heads[:, bone]
             if parent >= 0:
-                moved[bone] = moved[parent] + rotations.rotate(
-                    carried[parent], heads[:, bone] - heads[:, parent]
-                )
+                moved[bone] = moved[parent] + rotations.rotate(carried[parent], heads[:, bone] - heads[:, parent])
             carried[bone] = inherited
             if bone not in aims:
                 continue
             start = carried[-1] if bone in level else inherited
-            arms = np.stack(
-                [rotations.rotate(start, points[:, p] - heads[:, bone]) for p, _ in aims[bone]], axis=1
-            )
+            arms = np.stack([rotations.rotate(start, points[:, p] - heads[:, bone]) for p, _ in aims[bone]], axis=1)
             wanted = np.stack([target[frames] - moved[bone] for _, target in aims[bone]], axis=1)
             active = ~np.isnan(wanted).all(axis=(1, 2))
             turn = rotations.multiply(_best_turn(arms, np.where(np.isnan(wanted), arms, wanted)), start)

@@ -29,9 +29,7 @@ def side(name: str) -> str | None:
 
 def mirror_twins(names: tuple[str, ...]) -> Array:
     """For each joint, its twin on the other side; itself where it has none."""
-    keys = [
-        ([w for w in words(name) if w not in _SIDES], re.findall(r"\d+", name), side(name)) for name in names
-    ]
+    keys = [([w for w in words(name) if w not in _SIDES], re.findall(r"\d+", name), side(name)) for name in names]
     index = {repr(key): joint for joint, key in enumerate(keys)}
     other = {"left": "right", "right": "left", None: "none"}
     twins = np.array([index.get(repr((*key[:2], other[key[2]])), joint) for joint, key in enumerate(keys)])
@@ -40,9 +38,7 @@ def mirror_twins(names: tuple[str, ...]) -> Array:
 
 def named(names: tuple[str, ...], parents: Array, wanted: set[str]) -> list[int]:
     """The joints called by one of the `wanted` words, topmost in their chains, and not rig helpers."""
-    hits = {
-        j for j, name in enumerate(names) if wanted & set(words(name)) and not _HELPERS & set(words(name))
-    }
+    hits = {j for j, name in enumerate(names) if wanted & set(words(name)) and not _HELPERS & set(words(name))}
     return [joint for joint in sorted(hits) if hits.isdisjoint(tree.lineage(parents, joint)[1:])]
 
 

@@ -31,9 +31,7 @@ def measure(motion: Motion) -> Body:
     travels = carriers & sample.translations.any(axis=(0, 2))
     lengths[:bones][travels] = 0
     size = longest_path(parents, lengths) or 1.0
-    levers = [
-        norm(positions[:, below[bone]] - positions[:, [bone]]).mean(axis=0) / size for bone in range(bones)
-    ]
+    levers = [norm(positions[:, below[bone]] - positions[:, [bone]]).mean(axis=0) / size for bone in range(bones)]
     reach, extent = np.array([(lever.sum() / len(parents), lever.max()) for lever in levers]).T
     scales = np.median(norm(kinematics.world_poses(sample)[0][..., 0]), axis=0)
     units = np.maximum(np.where(motion.parents < 0, 1.0, scales[motion.parents]), 1e-12) / size

@@ -70,9 +70,7 @@ def main(argv: Sequence[str] | None = None, door: Door | None = None) -> int:
         terminal.say(f"error: {error}", problem=True)
         return FAILED if args.command == "train" else USAGE
     except KeyboardInterrupt:
-        terminal.say(
-            "Interrupted. Finished files are kept; the same command goes on from here.", problem=True
-        )
+        terminal.say("Interrupted. Finished files are kept; the same command goes on from here.", problem=True)
         return INTERRUPTED
 
 
@@ -82,8 +80,8 @@ def _request(args: argparse.Namespace, door: Door) -> task.Request:
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
     if args.command == "check":
         settings = replace(settings, method="auto", lock_feet=False)
-    lists = (tuple(given.get(name, ())) for name in ("missing", "foot", "bad", "protect", "map"))
-    return task.Request(settings, *lists, bones=args.bones)  # type: ignore[misc]
+    lists = {name: tuple(given.get(name, ())) for name in ("missing", "feet", "bad", "protect", "bone_map")}
+    return task.Request(settings, bones=args.bones, **lists)
 
 
 def _clean(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
@@ -101,8 +99,7 @@ def _clean(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
     statuses = Counter(file["status"] for file in files)
     if len(files) > 1:
         terminal.say(
-            f"{count(len(files), 'file')}: "
-            + ", ".join(f"{n} {status}" for status, n in sorted(statuses.items()))
+            f"{count(len(files), 'file')}: " + ", ".join(f"{n} {status}" for status, n in sorted(statuses.items()))
         )
     if args.report:
         report.write(args.report, files, request.settings)
@@ -138,8 +135,7 @@ def _tell(file: Entry, terminal: Terminal) -> None:
         terminal.say(f"error: {error if error.startswith(name) else f'{name}: {error}'}", problem=True)
     elif file["status"] in ("skipped", "ignored"):
         terminal.say(
-            f"{name}: "
-            + ("already done" if file["status"] == "skipped" else "ignored, as it holds no motion")
+            f"{name}: " + ("already done" if file["status"] == "skipped" else "ignored, as it holds no motion")
         )
     else:
         for warning in file["warnings"]:
@@ -170,7 +166,5 @@ def _train(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
     steps = training.train(clips, steps=args.steps, seed=abs(args.seed), credit=args.credit)
     learned = finish(steps, lambda done: terminal.progress(done, "training"))
     prior.save(learned, args.output)
-    terminal.say(
-        f"{args.output}: learned {count(len(learned.figure.names), 'joint')} from {count(len(clips), 'take')}"
-    )
+    terminal.say(f"{args.output}: learned {count(len(learned.figure.names), 'joint')} from {count(len(clips), 'take')}")
     return DONE

@@ -56,10 +56,8 @@ def _stances(path: Array, low: Array, fps: float) -> list[tuple[int, int]]:
     planted = low & (np.minimum(quick, steady) < limit)
     for start, stop in runs(~planted):
         if start > 0 and stop < len(path) and stop - start < 0.17 * fps:
-            planted[start:stop] = (
-                norm(path[start - 1 : stop + 1] - path[start - 1]).max() < 0.005 + 0.3 * noise
-            )
-    found = []
+            planted[start:stop] = norm(path[start - 1 : stop + 1] - path[start - 1]).max() < 0.005 + 0.3 * noise
+    found: list[tuple[int, int]] = []
     for start, stop in runs(planted):
         # The frames that ease in and out look quick after smoothing, but are already in place.
         near, reach = 0.002 + 0.07 * noise, max(1, round(0.1 * fps))
@@ -85,12 +83,8 @@ def _pin(path: Array, stances: list[tuple[int, int]], fps: float) -> tuple[Array
     for start, stop in stances:
         stance = path[start:stop]
         # A foot that really travels is only trailed on a leash, or it would have to leap back at the end.
-        drift = gaussian_filter1d(stance, max(1, 0.25 * fps), axis=0, mode="nearest") - np.median(
-            stance, axis=0
-        )
-        anchors = (
-            np.median(stance, axis=0) + unit(drift) * np.maximum(norm(drift) - FARTHEST_SLIDE, 0)[:, None]
-        )
+        drift = gaussian_filter1d(stance, max(1, 0.25 * fps), axis=0, mode="nearest") - np.median(stance, axis=0)
+        anchors = np.median(stance, axis=0) + unit(drift) * np.maximum(norm(drift) - FARTHEST_SLIDE, 0)[:, None]
         frames = np.arange(max(0, start - reach), min(len(path), stop + reach))
         nearest = np.clip(frames, start, stop - 1)
         firmness = ease(1 - np.abs(frames - nearest) / (reach + 1))

@@ -29,16 +29,10 @@ def _dead_frames(poses: Array) -> int:
         live = slice(dead, dead + 3)
         away = np.nan_to_num(rotations.angle(poses[dead - 1], poses[live])).min(axis=0)
         leaps = away > np.maximum(LEAP, 3 * np.median(steps[live], axis=0))
-        lifeless = (steps[1 : dead - 1] < SAME_POSE).all() and (
-            dead != 2 or min(steps[0].max(), bent[1]) < SAME_POSE
-        )
+        lifeless = (steps[1 : dead - 1] < SAME_POSE).all() and (dead != 2 or min(steps[0].max(), bent[1]) < SAME_POSE)
         nearer_rest = bent[:dead].max() / (bent[live].min() + 1e-9)
         # Some exporters ease out of their T-pose, and then only the root leaps.
-        if (
-            lifeless
-            and nearer_rest < 0.85
-            and leaps.sum() >= (1 if nearer_rest < 0.35 else max(2, 0.15 * active))
-        ):
+        if lifeless and nearer_rest < 0.85 and leaps.sum() >= (1 if nearer_rest < 0.35 else max(2, 0.15 * active)):
             return dead
     return 0
 

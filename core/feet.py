@@ -35,9 +35,7 @@ def find_legs(motion: Motion, chosen: Sequence[str] = ()) -> list[Leg]:
     ankles = [names.index(name) for name in chosen]
     if not chosen:
         ankles = anatomy.named(motion.names, motion.parents, anatomy.FOOT_WORDS)
-        ankles += [
-            a for a in _walked_on(sample, lengths, size) if not any(_related(parents, a, b) for b in ankles)
-        ]
+        ankles += [a for a in _walked_on(sample, lengths, size) if not any(_related(parents, a, b) for b in ankles)]
     legs = []
     for ankle in ankles:
         limb = anatomy.limb_above(names, parents, ankle)

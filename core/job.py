@@ -86,9 +86,7 @@ class Result(Generic[Clip]):
             return text
         if not self.jitter:
             return f"{text}; no jitter found"
-        return (
-            f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), 'bone')}"
-        )
+        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), 'bone')}"
 
 
 def count(number: int, noun: str) -> str:

@@ -53,9 +53,7 @@ def bone_axes(skeleton: Skeleton) -> Array:
     ends = skeleton.tips.copy()
     for bone, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
-            ends[parent] += (
-                skeleton.offsets[bone] + rotations.rotate(skeleton.rest_rotations[bone], ends[bone]) * 1e-3
-            )
+            ends[parent] += skeleton.offsets[bone] + rotations.rotate(skeleton.rest_rotations[bone], ends[bone]) * 1e-3
     return unit(ends)
 
 

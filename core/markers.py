@@ -1,6 +1,7 @@
 """Giving bones to bare points: from the user's file, a known layout, or distances that stay steady."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from .errors import RecoveryError
 from .formats.text import read_lines
 from .layouts import LAYOUTS
 from .motion import Motion, Points
-from .recover import as_points
+from .positions import as_points
 
 SAMPLED_FRAMES = 300
 SLACKEST_BONE = 0.06  # a distance that varies by more than this share is no bone
@@ -77,11 +78,7 @@ def _infer(sample: Array, slackest: float = SLACKEST_BONE) -> Array:
     joint = int(np.nan_to_num(lengths, nan=1e30).sum(axis=1).argmin())
     for _ in range(joints):
         placed[joint], parent = True, nearest[joint]
-        if (
-            parent >= 0
-            and lengths[joint, parent] > 0
-            and sway[joint, parent] / lengths[joint, parent] <= slackest
-        ):
+        if parent >= 0 and lengths[joint, parent] > 0 and sway[joint, parent] / lengths[joint, parent] <= slackest:
             parents[joint] = parent
         nearest[costs[joint] < best] = joint
         best = np.minimum(best, costs[joint])
@@ -89,9 +86,13 @@ def _infer(sample: Array, slackest: float = SLACKEST_BONE) -> Array:
     return parents
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def _from_file(points: Points, path: Path) -> Points:
     """Lines of "joint, parent" or "joint, parent, length"; # starts a comment."""
-    index = {name.casefold(): joint for joint, name in enumerate(points.names)}
+    index = {_plain(name): joint for joint, name in enumerate(points.names)}
     parents, lengths = np.full(len(points.names), -1), np.full(len(points.names), np.nan)
     for number, line in enumerate(read_lines(path), 1):
         line = line.partition("#")[0].strip()
@@ -100,16 +101,16 @@ def _from_file(points: Points, path: Path) -> Points:
         if not cells or [cell.casefold() for cell in cells[:2]] == ["joint", "parent"]:
             continue
         try:
-            joint, parent = index[cells[0].casefold()], index[cells[1].casefold()]
+            joint, parent = index[_plain(cells[0])], index[_plain(cells[1])]
             length = float(cells[2].replace(",", ".")) if len(cells) > 2 else np.nan
             if len(cells) > 3 or length <= 0 or np.isinf(length):
                 raise ValueError
         except KeyError as error:
             raise RecoveryError(f"{path}, line {number}: the capture has no joint named {error}") from error
         except (IndexError, ValueError) as error:
-            raise RecoveryError(
-                f"{path}, line {number}: expected 'joint, parent' and perhaps a length"
-            ) from error
+            raise RecoveryError(f"{path}, line {number}: expected 'joint, parent' and perhaps a length") from error
         parents[joint], lengths[joint] = parent, length
+    if (parents < 0).all():
+        raise RecoveryError(f"{path}: lists no bones")
     tree.top_down(parents)
     return replace(points, parents=parents, bone_lengths=None if np.isnan(lengths).all() else lengths)

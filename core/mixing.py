@@ -33,9 +33,7 @@ def _mix(old: Array, new: Array, share: Array) -> Array:
     partly = (share > 0) & (share < 1)
     partly[partly] = differs(old[partly], new[partly])
     old, new, share = old[partly], new[partly], share[partly]
-    mixed[partly] = (
-        rotations.blend(old, new, share) if old.shape[-1] == 4 else old + (new - old) * share[:, None]
-    )
+    mixed[partly] = rotations.blend(old, new, share) if old.shape[-1] == 4 else old + (new - old) * share[:, None]
     return mixed
 
 

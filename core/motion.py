@@ -1,7 +1,7 @@
 """The two kinds of clip: a posed skeleton (`Motion`) and bare joint positions (`Points`)."""
 
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Self, TypeVar, final
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Skeleton:
     inheritance: dict[int, Inheritance] | None = None  # only the bones that do not simply follow
 
 
+@final
 @dataclass(frozen=True, eq=False)
 class Motion:
     """Each bone's pose relative to its rest, on evenly spaced frames. NaN is missing."""
@@ -58,6 +59,10 @@ class Motion:
     def missing(self) -> Array:
         return np.isnan(self.rotations[..., 0]) | np.isnan(self.translations[..., 0])
 
+    def without(self, lost: Array) -> Self:
+        """With the rotations marked in `lost` (frames, bones) missing."""
+        return replace(self, rotations=np.where(lost[..., None], np.nan, self.rotations))
+
     def take(self, frames: slice | Array) -> Self:
         return replace(
             self,
@@ -68,6 +73,7 @@ class Motion:
         )
 
 
+@final
 @dataclass(frozen=True, eq=False)
 class Points:
     """Joint positions on evenly spaced frames. NaN is missing. Parents may come in any order."""
@@ -84,6 +90,10 @@ class Points:
     @property
     def missing(self) -> Array:
         return np.isnan(self.positions).any(axis=-1)
+
+    def without(self, lost: Array) -> Self:
+        """With the samples marked in `lost` (frames, joints) missing."""
+        return replace(self, positions=np.where(lost[..., None], np.nan, self.positions))
 
     def take(self, frames: slice | Array) -> Self:
         return replace(self, positions=self.positions[frames])

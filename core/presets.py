@@ -21,9 +21,7 @@ def load(name: str, folders: Sequence[Path] = ()) -> Settings:
     values: dict[str, Any] = {}
     try:
         for statement in ast.parse("\n".join(read_lines(path))).body:
-            if isinstance(statement, ast.Assign) and isinstance(
-                target := statement.targets[0], ast.Attribute
-            ):
+            if isinstance(statement, ast.Assign) and isinstance(target := statement.targets[0], ast.Attribute):
                 values[target.attr] = ast.literal_eval(statement.value)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:
         raise RecoveryError(f"{path} is not a preset: it must only assign plain values") from error

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import body, ends, mixing, tracks, tree
+from . import body, ends, mixing, tracks
 from .arrays import Array
 from .errors import RecoveryError
 from .job import Hints, Result, count, some_of
 from .methods import METHODS
 from .motion import Clip, Motion, Points
+from .positions import as_points
 from .settings import Settings
 from .steps import Steps, finish, span
 
@@ -64,9 +65,7 @@ def recover_motion(
     **settings: Any,
 ) -> Result[Motion]:
     """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`."""
-    hints = Hints(
-        bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {}
-    )
+    hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
     return finish(recover(motion, Settings(method=method, **settings), hints))
 
 
@@ -75,20 +74,13 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
     live = ends.live_frames(clip) if isinstance(clip, Motion) else slice(0, len(clip))
     blank = np.zeros((len(clip), len(clip.names)), bool)
     protected = blank if hints.protected is None else hints.protected
-    bad = (
-        (blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))
-    ) & ~protected
+    bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
     hints = replace(hints, bad=bad[live], protected=protected[live])
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
-    method = METHODS[settings.method].load()
-    yield 0.0
-
-    damaged = _hide(source, bad[live])
-    if isinstance(damaged, Motion):
-        result = yield from span(method.clean_motion(damaged, settings, hints), 0.0, 0.8)
-    else:
-        result = yield from span(method.clean_points(damaged, settings, hints), 0.0, 0.8)
-    notes = _dead_frame_notes(live, len(clip))
+    result: Result[Clip] = yield from span(
+        METHODS[settings.method].run(_hide(source, bad[live]), settings, hints), 0.0, 0.8
+    )
+    notes: list[str] = _dead_frame_notes(live, len(clip))
     if lost := [clip.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
         notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")
     if isinstance(source, Motion):
@@ -102,7 +94,8 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
         result = replace(result, clip=ends.keep_loop(source, result.clip))
     elif settings.lock_feet:
         notes.append("Feet not locked: that needs bones with rotations, and these are bare positions")
-    repaired, notes = result.clip, [*notes, *result.notes]
+    repaired = result.clip
+    notes += result.notes
 
     share, rebuilt = np.zeros(blank.shape, np.float32), bad | clip.missing
     share[live] = ~protected[live]
@@ -120,59 +113,7 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
         for fault in sorted(result.faults, key=lambda fault: -fault.impact)
         if changed[live][fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
     ]
-    return replace(
-        result, clip=repaired, faults=faults, notes=notes, changed=changed, rebuilt=rebuilt & changed
-    )
-
-
-def as_points(
-    positions: ArrayLike,
-    parents: ArrayLike,
-    fps: float,
-    bone_lengths: ArrayLike | None = None,
-    names: Sequence[str] | None = None,
-) -> Points:
-    """Check a caller's arrays. A joint with an infinite or NaN coordinate, or lost at 0, 0, 0, is missing."""
-    try:
-        values, links = np.array(positions, float), np.array(parents, float)
-        lengths = None if bone_lengths is None else np.array(bone_lengths, float)
-    except (TypeError, ValueError) as error:
-        raise RecoveryError(
-            f"positions, parents and bone_lengths must be arrays of numbers: {error}"
-        ) from error
-    if values.ndim != 3 or values.shape[2] != 3 or not values.shape[1]:
-        raise RecoveryError(f"positions must have the shape (frames, joints, 3), not {values.shape}")
-    joints = values.shape[1]
-    if links.shape != (joints,) or not np.isin(links, np.arange(-1, joints)).all():
-        raise RecoveryError(f"parents must hold {joints} whole numbers from -1 to {joints - 1}")
-    tree.top_down(links.astype(int))
-    if lengths is not None and (
-        lengths.shape != (joints,) or (np.isinf(lengths) | (lengths < 0))[links >= 0].any()
-    ):
-        raise RecoveryError(f"bone_lengths must hold {joints} lengths, none negative or infinite")
-    if names is not None and len(set(names)) != joints:
-        raise RecoveryError(f"names must hold {joints} different names")
-    values[~(np.abs(values) < 1e30).all(axis=-1) | _lost_at_origin(values)] = np.nan
-    return Points(tuple(names or map(str, range(joints))), links.astype(int), fps, values, lengths)
-
-
-def _lost_at_origin(positions: Array) -> Array:
-    """Trackers write 0, 0, 0 for a lost joint; but a joint that lives at or passes the origin is real."""
-    zero = ~positions.any(axis=-1)
-    for joint in np.flatnonzero(zero.any(axis=0)):
-        if zero[:, joint].all():
-            # One such joint is the origin of root-relative data, if the body surrounds it.
-            others = positions[:, ~zero.all(axis=0)].reshape(-1, 3)
-            others = others[(np.abs(others) < 1e30).all(axis=1)]
-            if len(others) and np.linalg.norm(others.mean(axis=0)) < 1.5 * np.linalg.norm(others.std(axis=0)):
-                zero[:, joint] = joint != zero.all(axis=0).argmax()
-            continue
-        path = np.where(np.abs(positions[:, joint]) < 1e30, positions[:, joint], 0.0)
-        steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
-        edges, real = np.diff(zero[:, joint]), ~(zero[1:, joint] | zero[:-1, joint])
-        if real.any() and steps[edges].max() <= 2 * np.quantile(steps[real], 0.75):
-            zero[:, joint] = False
-    return zero
+    return replace(result, clip=repaired, faults=faults, notes=notes, changed=changed, rebuilt=rebuilt & changed)
 
 
 def _mask(mask: ArrayLike | None) -> Array | None:
@@ -183,9 +124,7 @@ def _check(clip: Motion | Points, hints: Hints) -> None:
     if not (isinstance(clip.fps, int | float | np.number) and 0 < clip.fps < np.inf):
         raise RecoveryError(f"fps must be a positive number, not {clip.fps!r}")
     if len(clip) < FEWEST_FRAMES:
-        raise NothingToClean(
-            f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed"
-        )
+        raise NothingToClean(f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
     for name in ("bad", "protected"):
         if (mask := getattr(hints, name)) is not None and mask.shape != (len(clip), len(clip.names)):
             raise RecoveryError(f"{name} must have the shape {len(clip), len(clip.names)}, not {mask.shape}")
@@ -199,18 +138,13 @@ def _check(clip: Motion | Points, hints: Hints) -> None:
 def _hide(clip: Clip, bad: Array) -> Clip:
     if not bad.any():
         return clip
-    if isinstance(clip, Points):
-        return replace(clip, positions=np.where(bad[..., None], np.nan, clip.positions))
-    moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
-    return replace(
-        clip,
-        rotations=np.where(bad[..., None], np.nan, clip.rotations),
-        translations=np.where((bad & moves & ~bad.all(axis=0))[..., None], np.nan, clip.translations),
-    )
+    if isinstance(clip, Motion):
+        moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
+        lost = bad & moves & ~bad.all(axis=0)
+        clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
+    return clip.without(bad)
 
 
 def _dead_frame_notes(live: slice, frames: int) -> list[str]:
     dead = {"start": live.start, "end": frames - live.stop}
-    return [
-        f"Kept a T-pose or dead frames at the {end} ({count(n, 'frame')})" for end, n in dead.items() if n
-    ]
+    return [f"Kept a T-pose or dead frames at the {end} ({count(n, 'frame')})" for end, n in dead.items() if n]

@@ -124,9 +124,10 @@ class Settings:
     @classmethod
     def from_blender(cls, values: Mapping[str, Any]) -> Self:
         """From values as a panel or a preset holds them."""
-        return cls(
-            **{name: from_identifier(str(v)) if OPTIONS[name].choices else v for name, v in values.items()}
-        )
+        plain: dict[str, Any] = {
+            name: from_identifier(str(v)) if OPTIONS[name].choices else v for name, v in values.items()
+        }
+        return cls(**plain)
 
 
 def to_identifier(choice: str) -> str:

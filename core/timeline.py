@@ -26,9 +26,7 @@ def grid(times: Sequence[Array], curves: Sequence[int], most: int) -> Array:
         return frames
 
     step = np.median(
-        np.diff(frames[votes >= min(votes.max() / 2, np.median(votes))])
-        if len(frames) > 3
-        else np.diff(frames)
+        np.diff(frames[votes >= min(votes.max() / 2, np.median(votes))]) if len(frames) > 3 else np.diff(frames)
     )
     outvoted = np.zeros(len(frames), bool)
     for lag in range(1, min(12, len(frames))):
@@ -42,9 +40,7 @@ def grid(times: Sequence[Array], curves: Sequence[int], most: int) -> Array:
         step = np.quantile(np.diff(frames), 0.05, method="lower")
     counts = np.concatenate([[0], np.cumsum(np.maximum(1, np.round(np.diff(frames) / step)))])
     if counts[-1] >= most:
-        raise RecoveryError(
-            f"The keys span {counts[-1]:,.0f} samples, more than the limit of {most:,} for this rig"
-        )
+        raise RecoveryError(f"The keys span {counts[-1]:,.0f} samples, more than the limit of {most:,} for this rig")
     return np.interp(np.arange(counts[-1] + 1), counts, frames)
 
 

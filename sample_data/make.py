@@ -1,5 +1,6 @@
 """Write walk.bvh, a walk with a wave, and walk_damaged.bvh, its twin with one fault of each kind."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,24 +13,12 @@ from mocap_recovery.core.formats.bvh_syntax import Bvh, Joint
 from mocap_recovery.core.steps import finish
 
 FPS, SECONDS = 30, 6
-CYCLE, SPEED, STANCE = 1.1, 0.95, 0.6  # seconds for two steps; metres a second; a foot's share on the ground
+CYCLE, SPEED, STANCE = 1.1, 0.85, 0.6  # seconds for two steps; metres a second; a foot's share on the ground
 THIGH, SHIN, BALL = 0.43, 0.42, 0.14
 
 # Metres, with Y up and Z forward. Each chain: its parent, then each joint's offset, then the end site.
-TRUNK = {
-    "Spine": (0, 0.12, 0),
-    "Chest": (0, 0.18, 0),
-    "Neck": (0, 0.22, 0),
-    "Head": (0, 0.1, 0.02),
-    "": (0, 0.17, 0),
-}
-ARM = {
-    "Shoulder": (0.03, 0.17, 0),
-    "Arm": (0.15, 0, 0),
-    "ForeArm": (0.28, 0, 0),
-    "Hand": (0.25, 0, 0),
-    "": (0.1, 0, 0),
-}
+TRUNK = {"Spine": (0, 0.12, 0), "Chest": (0, 0.18, 0), "Neck": (0, 0.22, 0), "Head": (0, 0.1, 0.02), "": (0, 0.17, 0)}
+ARM = {"Shoulder": (0.03, 0.17, 0), "Arm": (0.15, 0, 0), "ForeArm": (0.28, 0, 0), "Hand": (0.25, 0, 0), "": (0.1, 0, 0)}
 LEG = {
     "UpLeg": (0.09, -0.06, 0),
     "Leg": (0, -THIGH, 0),
@@ -43,12 +32,8 @@ SIDES = {"Left": 1, "Right": -1}
 def blank(frames: int, fps: float) -> Bvh:
     turns = ["Zrotation", "Xrotation", "Yrotation"]
     joints = [Joint("Hips", -1, channels=["Xposition", "Yposition", "Zposition", *turns])]
-    chains = [("Hips", "", 1, TRUNK)]
-    chains += [
-        (top, side, sign, limb)
-        for top, limb in (("Chest", ARM), ("Hips", LEG))
-        for side, sign in SIDES.items()
-    ]
+    chains: list[tuple[str, str, int, Mapping[str, tuple[float, ...]]]] = [("Hips", "", 1, TRUNK)]
+    chains += [(top, side, sign, limb) for top, limb in (("Chest", ARM), ("Hips", LEG)) for side, sign in SIDES.items()]
     for top, side, sign, chain in chains:
         parent = next(index for index, joint in enumerate(joints) if joint.name == top)
         for name, (x, y, z) in chain.items():
@@ -67,13 +52,11 @@ def walk(seconds: float = SECONDS, fps: float = FPS) -> Bvh:
     bounce = np.cos(4 * np.pi * (time / CYCLE - STANCE / 2))
     waving = ease((time - 2.2) / 0.6) * ease((4.9 - time) / 0.6)
 
-    def pose(
-        name: str, x: Array | float = 0, y: Array | float = 0, z: Array | float = 0, order: str = "ZYX"
-    ) -> None:
+    def pose(name: str, x: Array | float = 0, y: Array | float = 0, z: Array | float = 0, order: str = "ZYX") -> None:
         angles = np.radians(np.stack(np.broadcast_arrays(x, y, z, time)[:3], axis=-1))
         motion.rotations[:, motion.names.index(name)] = euler.to_quaternions(angles, order)
 
-    motion.translations[:, 0] = np.column_stack([0.02 * sway, 0.945 + 0.015 * bounce, SPEED * time])
+    motion.translations[:, 0] = np.column_stack([0.02 * sway, 0.935 + 0.017 * bounce, SPEED * time])
     pose("Hips", 3, -5 * swing, 2.5 * sway)
     pose("Spine", 1 + bounce, 4 * swing, -2 * sway)
     pose("Chest", -2, 5 * swing - 8 * waving, -sway)
@@ -98,7 +81,7 @@ def _step(motion: Motion, side: str, cycles: Array, time: Array) -> Motion:
     """One leg: the ball stays planted through the stance, while the heel peels off."""
     phase = cycles % 1
     airborne = np.clip((phase - STANCE) / (1 - STANCE), 0, 1)
-    forward = SPEED * (time - CYCLE * (phase - STANCE / 2 - ease(airborne))) + 0.1
+    forward = SPEED * (time - CYCLE * (phase - STANCE / 2 - ease(airborne))) + 0.09
     ball = np.column_stack(
         [np.full(len(time), SIDES[side] * 0.09), 0.02 + 0.06 * np.sin(np.pi * airborne) ** 2, forward]
     )
@@ -115,9 +98,7 @@ def _step(motion: Motion, side: str, cycles: Array, time: Array) -> Motion:
     droop = heel_up * ease(3 * airborne)
     toe_tip = ball + 0.06 * np.column_stack([0 * droop, -np.sin(droop / 2), np.cos(droop / 2)])
     return finish(
-        aiming.aim(
-            motion, {thigh: [(shin, knee)], shin: [(foot, ankle)], foot: [(toe, ball)], toe: [(tip, toe_tip)]}
-        )
+        aiming.aim(motion, {thigh: [(shin, knee)], shin: [(foot, ankle)], foot: [(toe, ball)], toe: [(tip, toe_tip)]})
     )
 
 
@@ -131,9 +112,7 @@ def damaged(file: Bvh) -> Bvh:
         )
 
     for frame in rng.choice(np.arange(5, len(motion) - 5, 4), 24, replace=False):
-        name = rng.choice(
-            ["Spine", "Chest", "Head", "LeftArm", "RightArm", "LeftUpLeg", "RightUpLeg", "LeftLeg"]
-        )
+        name = rng.choice(["Spine", "Chest", "Head", "LeftArm", "RightArm", "LeftUpLeg", "RightUpLeg", "LeftLeg"])
         turn(name, frame, unit(rng.normal(size=3)) * rng.uniform(25, 55))
     turn("Chest", slice(38, 46), (25, 0, 20))
     turn("RightUpLeg", slice(104, 112), (0, 10, -35))

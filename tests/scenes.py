@@ -37,8 +37,7 @@ def curves(obj, action=None):
 def bone_curves(obj, bone, prefix="rotation"):
     path = obj.pose.bones[bone].path_from_id() + "." + prefix
     return sorted(
-        (curve for curve in curves(obj) if curve.data_path.startswith(path)),
-        key=lambda curve: curve.array_index,
+        (curve for curve in curves(obj) if curve.data_path.startswith(path)), key=lambda curve: curve.array_index
     )
 
 
@@ -50,11 +49,7 @@ def changed_keys(before, after):
     """The path and frame of every key that differs."""
     assert before.keys() == after.keys()
     assert all(np.array_equal(before[name][:, 0], after[name][:, 0]) for name in before)
-    return {
-        (name[0], float(frame))
-        for name, old in before.items()
-        for frame in old[old[:, 1] != after[name][:, 1], 0]
-    }
+    return {(name[0], float(frame)) for name, old in before.items() for frame in old[old[:, 1] != after[name][:, 1], 0]}
 
 
 def set_keys(curve, pairs):
@@ -81,9 +76,7 @@ def poses(obj, frames):
 
 
 def take(obj):
-    return finish(
-        reading.read(obj, actions.active(obj), actions.slot_of(obj), reading.scene_rate(bpy.context.scene))
-    )
+    return finish(reading.read(obj, actions.active(obj), actions.slot_of(obj), reading.scene_rate(bpy.context.scene)))
 
 
 def clean(**settings):
@@ -96,13 +89,9 @@ def add_skin(obj):
     faces = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
     bones, mesh = obj.data.bones, bpy.data.meshes.new("Skin")
     points = [
-        (np.array(b.matrix_local) @ [0.04 * x, b.length * y, 0.04 * z, 1])[:3]
-        for b in bones
-        for x, y, z in corners
+        (np.array(b.matrix_local) @ [0.04 * x, b.length * y, 0.04 * z, 1])[:3] for b in bones for x, y, z in corners
     ]
-    mesh.from_pydata(
-        points, [], [[8 * n + corner for corner in face] for n in range(len(bones)) for face in faces]
-    )
+    mesh.from_pydata(points, [], [[8 * n + corner for corner in face] for n in range(len(bones)) for face in faces])
     skin = bpy.data.objects.new("Skin", mesh)
     bpy.context.collection.objects.link(skin)
     for n, bone in enumerate(bones):

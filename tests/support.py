@@ -34,9 +34,7 @@ def points(motion):
 
 def turned(motion, bone, frames, degrees):
     turns, index = motion.rotations.copy(), motion.names.index(bone)
-    turns[frames, index] = rotations.multiply(
-        turns[frames, index], rotations.from_vector(np.radians(degrees))
-    )
+    turns[frames, index] = rotations.multiply(turns[frames, index], rotations.from_vector(np.radians(degrees)))
     return replace(motion, rotations=turns)
 
 

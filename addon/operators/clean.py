@@ -27,8 +27,7 @@ class Solving:
             for name in Solving.__annotations__
         }
         scope = cleaning.Scope(
-            values["only_selected"],
-            (values["frame_start"], values["frame_end"]) if values["use_range"] else None,
+            values["only_selected"], (values["frame_start"], values["frame_end"]) if values["use_range"] else None
         )
         if not self.writes:
             values |= {"method": "AUTO", "lock_feet": False}
@@ -53,7 +52,7 @@ class MOCAP_RECOVERY_OT_analyse(Solving, SteppedOperator):
 
 
 class OnTrials:
-    bl_options = {"UNDO"}
+    bl_options: Any = {"UNDO"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -63,9 +62,7 @@ class OnTrials:
 class MOCAP_RECOVERY_OT_remix(OnTrials, SteppedOperator):
     bl_idname = "mocap_recovery.remix"
     bl_label = "Update Result"
-    bl_description = (
-        "Apply the strength and the ticked faults. This take is too long for that to happen as you drag"
-    )
+    bl_description = "Apply the strength and the ticked faults. This take is too long for that to happen as you drag"
     doing = "Blending"
 
     def work(self, context: Any) -> Steps[str]:

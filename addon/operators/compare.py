@@ -13,9 +13,7 @@ from .clean import OnTrials
 class MOCAP_RECOVERY_OT_compare(OnTrials, bpy.types.Operator):
     bl_idname = "mocap_recovery.compare"
     bl_label = "Compare"
-    bl_description = (
-        "Play the source and the result together. Click again to stop. Nothing is added to the scene"
-    )
+    bl_description = "Play the source and the result together. Click again to stop. Nothing is added to the scene"
 
     def execute(self, context: Any) -> set[Any]:
         objects = polls.trials(context)
@@ -41,9 +39,7 @@ class MOCAP_RECOVERY_OT_show(OnTrials, bpy.types.Operator):
     def execute(self, context: Any) -> set[Any]:
         objects = polls.trials(context)
         # With no argument, as from a shortcut, it switches.
-        source = (
-            self.source if self.properties.is_property_set("source") else not trial.shows_source(objects[0])
-        )
+        source = self.source if self.properties.is_property_set("source") else not trial.shows_source(objects[0])
         for obj in objects:
             state = obj.mocap_recovery
             actions.assign(obj, state.source if source else state.result, state.slot)

@@ -20,27 +20,25 @@ class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
     def poll(cls, context: Any) -> bool:
         obj = context.active_object
         return polls.unless(
-            cls,
-            "" if obj and trial.is_reviewed(obj) and obj.mocap_recovery.faults else "No faults are listed",
+            cls, "" if obj and trial.is_reviewed(obj) and obj.mocap_recovery.faults else "No faults are listed"
         )
 
     def execute(self, context: Any) -> set[Any]:
         state = context.active_object.mocap_recovery
-        state.fault_index = (
-            max(state.fault_index, 0) - 1 if self.backwards else state.fault_index + 1
-        ) % len(state.faults)
+        state.fault_index = (max(state.fault_index, 0) - 1 if self.backwards else state.fault_index + 1) % len(
+            state.faults
+        )
         return {"FINISHED"}
 
 
 class OnSelectedBones:
-    bl_options = {"UNDO"}
+    bl_options: Any = {"UNDO"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         problem = polls.no_armature(context)
         return polls.unless(
-            cls,
-            problem or ("" if actions.selected_bones(context.active_object) else "Select bones in Pose Mode"),
+            cls, problem or ("" if actions.selected_bones(context.active_object) else "Select bones in Pose Mode")
         )
 
 
@@ -49,9 +47,7 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
     bl_label = "Mark Selected Bones"
 
     kind: EnumProperty(items=[("BAD", "Bad", ""), ("PROTECTED", "Protected", "")], options={"HIDDEN"})
-    whole_take: BoolProperty(
-        name="Whole Take", description="For a bone that was never captured", options={"SKIP_SAVE"}
-    )
+    whole_take: BoolProperty(name="Whole Take", description="For a bone that was never captured", options={"SKIP_SAVE"})
     start: IntProperty(name="Start", options={"SKIP_SAVE"})
     end: IntProperty(name="End", options={"SKIP_SAVE"})
 
@@ -63,9 +59,7 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
     def invoke(self, context: Any, event: Any) -> set[Any]:
         scene = context.scene
         preview = scene.frame_preview_start, scene.frame_preview_end
-        self.start, self.end = (
-            preview if scene.use_preview_range else (scene.frame_current, scene.frame_current + 10)
-        )
+        self.start, self.end = preview if scene.use_preview_range else (scene.frame_current, scene.frame_current + 10)
         return context.window_manager.invoke_props_dialog(
             self, title=f"Mark as {self.kind.title()}", confirm_text="Mark"
         )
@@ -86,9 +80,7 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
         for name in actions.selected_bones(obj):
             mark = obj.mocap_recovery.marks.add()
             mark.name, mark.kind, mark.bone, mark.action = name, self.kind, name, source
-            mark.start, mark.end = (
-                sorted((self.start, self.end)) if given else (round(first), round(last + 0.01))
-            )
+            mark.start, mark.end = sorted((self.start, self.end)) if given else (round(first), round(last + 0.01))
         obj.mocap_recovery.mark_index = len(obj.mocap_recovery.marks) - 1
         for area in context.screen.areas if context.screen else ():
             area.tag_redraw()
@@ -115,9 +107,7 @@ class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
 class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
     bl_idname = "mocap_recovery.choose_feet"
     bl_label = "Use Selected Bones"
-    bl_description = (
-        "Lock the selected bones as the feet. With none selected, the feet are found automatically"
-    )
+    bl_description = "Lock the selected bones as the feet. With none selected, the feet are found automatically"
     bl_options = {"UNDO"}
 
     automatic: BoolProperty(options={"SKIP_SAVE"})

@@ -8,7 +8,7 @@ from ...core.settings import OPTIONS
 FOLDER = "mocap_recovery"
 
 
-class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):
+class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: ignore[misc]
     bl_idname = "mocap_recovery.preset_add"
     bl_label = "Add Cleaning Preset"
     bl_description = "Save the settings as a preset, or remove one. A preset can also drive a batch"

@@ -43,11 +43,7 @@ def _map_bones(obj: Any, scene: Any) -> Steps[str]:
     for joint in figure.names:
         row = obj.mocap_recovery.bone_map.add()
         row.name, row.bone = joint, sample.names[found[joint]] if joint in found else ""
-    advice = (
-        ""
-        if len(found) >= mapping.FEWEST_MATCHED * len(figure.names)
-        else ". Fill in the rest, or train a prior"
-    )
+    advice = "" if len(found) >= mapping.FEWEST_MATCHED * len(figure.names) else ". Fill in the rest, or train a prior"
     return f"Matched {len(found)} of {len(figure.names)} joints{advice}"
 
 
@@ -107,16 +103,10 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
             raise RecoveryError("Choose a file to save the prior in")
         obj, wanted = context.active_object, {take.name: take.use for take in self.takes}
         chosen = {
-            action: slot
-            for action, slot in actions.playable_by(obj).items()
-            if wanted.get(action.name, not wanted)
+            action: slot for action, slot in actions.playable_by(obj).items() if wanted.get(action.name, not wanted)
         }
         return _train(
-            obj,
-            context.scene,
-            chosen,
-            Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz")),
-            self.steps,
+            obj, context.scene, chosen, Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz")), self.steps
         )
 
 

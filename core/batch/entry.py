@@ -78,9 +78,7 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
     busiest = int(result.changed.sum(axis=0).argmax())
     spots: dict[int, tuple[int, str]] = {}
     for fault in result.faults[:200]:
-        spots.setdefault(
-            source.names.index(fault.bone) if fault.bone else busiest, (fault.start, fault.channel)
-        )
+        spots.setdefault(source.names.index(fault.bone) if fault.bone else busiest, (fault.start, fault.channel))
     for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():
         if result.changed[:, bone].any():
             spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))
@@ -102,16 +100,11 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
             after = np.degrees(
                 np.cumsum(rotations.to_vector(rotations.between(np.vstack([new[:1], new[:-1]]), new)), axis=0)
             )
-            before, label = (
-                after + np.degrees(rotations.to_vector(rotations.between(new, old))),
-                "turn in degrees",
-            )
+            before, label = (after + np.degrees(rotations.to_vector(rotations.between(new, old))), "turn in degrees")
         axis = np.abs(interpolate_gaps(before) - np.nan_to_num(after)).max(axis=0).argmax()
         values = {
             key: [None if np.isnan(v) else float(f"{v:.6g}") for v in curve[:, axis]]
             for key, curve in (("before", before), ("after", after))
         }
-        curves.append(
-            {"bone": source.names[bone], "label": f"{'XYZ'[axis]} {label}", "start": first, **values}
-        )
+        curves.append({"bone": source.names[bone], "label": f"{'XYZ'[axis]} {label}", "start": first, **values})
     return curves

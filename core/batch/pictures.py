@@ -24,11 +24,7 @@ MOST_ROWS = 40
 
 def legend() -> str:
     entries = [(colour, FAULT_NAMES[kind]) for kind, colour in COLOURS.items()] + [(JITTER, "jitter")]
-    return (
-        "<small>"
-        + "".join(f'<i style="background:{colour}"></i>{name}' for colour, name in entries)
-        + "</small>"
-    )
+    return "<small>" + "".join(f'<i style="background:{colour}"></i>{name}' for colour, name in entries) + "</small>"
 
 
 def timeline(take: Entry) -> str:
@@ -45,24 +41,19 @@ def timeline(take: Entry) -> str:
             hit[fault["kind"]][bones.index(fault["bone"]), first : last + 1] = True
     cell, parts = (WIDTH - LABELS) / columns, []
     for row, bone in enumerate(bones):
-        name = (bone.rpartition(":")[2] or "whole body")[-24:]
-        parts.append(f'<text x="{LABELS - 6}" y="{row * ROW + 10}" text-anchor="end">{escape(name)}</text>')
-        parts.append(
-            f'<path d="M{LABELS} {row * ROW}H{WIDTH}v{ROW - 1}H{LABELS}z" fill="{JITTER if bone in take["jitter"] else "#f3f5f7"}"/>'
-        )
+        shade = JITTER if bone in take["jitter"] else "#f3f5f7"
+        parts.append(_text(LABELS - 6, row * ROW + 10, (bone.rpartition(":")[2] or "whole body")[-24:], "end"))
+        parts.append(_line(f"M{LABELS} {row * ROW + 6}H{WIDTH}", shade, ROW - 1))
     for kind, rows in hit.items():
-        bars = "".join(
-            f"M{LABELS + a * cell:.0f} {row * ROW + 6}h{(b - a) * cell:.0f}"
-            for row, line in enumerate(rows)
-            for a, b in runs(line)
-        )
-        parts.append(f'<path d="{bars}" stroke="{COLOURS[kind]}" stroke-width="{ROW - 1}"/>' if bars else "")
+        stretches = [(row, *stretch) for row, line in enumerate(rows) for stretch in runs(line)]
+        bars = "".join(f"M{LABELS + a * cell:.0f} {row * ROW + 6}h{(b - a) * cell:.0f}" for row, a, b in stretches)
+        parts.append(_line(bars, COLOURS[kind], ROW - 1))
     bottom = len(bones) * ROW + 12
     for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
         parts.append(
-            f'<text x="{LABELS + share * (WIDTH - LABELS):.0f}" y="{bottom}" text-anchor="{anchor}">frame {share * (take["frames"] - 1):.0f}</text>'
+            _text(LABELS + share * (WIDTH - LABELS), bottom, f"frame {share * (take['frames'] - 1):.0f}", anchor)
         )
-    return f'<svg viewBox="0 0 {WIDTH} {bottom + 3}" role="img" aria-label="Faults by bone and time">{"".join(parts)}</svg>'
+    return _picture(WIDTH, bottom + 3, "Faults by bone and time", parts)
 
 
 def curve(entry: Entry) -> str:
@@ -71,18 +62,27 @@ def curve(entry: Entry) -> str:
     if not len(known):
         return ""
     low, high = known.min(), known.max()
-    lines = ""
-    for values, colour, width in ((before, BEFORE, 1), (after, AFTER, 1.5)):
+    parts = [
+        _text(0, 10, f"{entry['bone'].rpartition(':')[2]}: {entry['label']}"),
+        _text(40, 26, f"{high:.4g}", "end"),
+        _text(40, 114, f"{low:.4g}", "end"),
+        _text(44, 128, f"frames {entry['start']}-{entry['start'] + len(after) - 1}"),
+    ]
+    for values, colour, name, place in ((before, BEFORE, "before", 190), (after, AFTER, "after", 242)):
         heights = 112 - 92 * (values - low) / (high - low or 1)
-        steps = [
-            f"{44 + 224 * frame / (len(values) - 1):.0f} {height:.1f}" for frame, height in enumerate(heights)
-        ]
+        steps = [f"{44 + 224 * frame / (len(values) - 1):.0f} {height:.1f}" for frame, height in enumerate(heights)]
         path = "".join("M" + " ".join(steps[start:stop]) for start, stop in runs(~np.isnan(values)))
-        lines += f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>'
-    return (
-        f'<svg viewBox="0 0 270 132" role="img" aria-label="Before and after">{lines}'
-        f'<text y="10">{escape(entry["bone"].rpartition(":")[2])}: {escape(entry["label"])}</text>'
-        f'<text x="40" y="26" text-anchor="end">{high:.4g}</text><text x="40" y="114" text-anchor="end">{low:.4g}</text>'
-        f'<text x="44" y="128">frames {entry["start"]}-{entry["start"] + len(after) - 1}</text>'
-        f'<text x="268" y="128" text-anchor="end"><tspan fill="{BEFORE}">before</tspan> <tspan fill="{AFTER}">after</tspan></text></svg>'
-    )
+        parts += [_line(f"{path}M{place - 11} 124h8", colour, 1.3), _text(place, 128, name)]
+    return _picture(270, 132, "Before and after", parts)
+
+
+def _text(x: float, y: float, words: str, anchor: str = "start") -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
+def _line(path: str, colour: str, width: float) -> str:
+    return f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>' if path else ""
+
+
+def _picture(width: int, height: int, label: str, parts: list[str]) -> str:
+    return f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{label}">{"".join(parts)}</svg>'

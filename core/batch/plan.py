@@ -26,9 +26,7 @@ def find(inputs: Sequence[Path], skip: Path | None = None) -> Iterator[tuple[Pat
             yield given, Path(given.name), True
             continue
         for folder, folders, files in os.walk(given):
-            folders[:] = sorted(
-                name for name in folders if name[0] != "." and not same_file(Path(folder, name), skip)
-            )
+            folders[:] = sorted(name for name in folders if name[0] != "." and not same_file(Path(folder, name), skip))
             for path in (Path(folder, name) for name in sorted(files) if name[0] != "."):
                 if formats.extension(path) in formats.EXTENSIONS:
                     yield path, path.relative_to(given), False
@@ -50,9 +48,7 @@ def identity(path: Path) -> object:
 def plan(inputs: Sequence[Path], output: Path | None, overwrite: bool = False) -> list[Item]:
     single = len(inputs) == 1 and not inputs[0].is_dir()
     to_file = (
-        output is not None
-        and not output.is_dir()
-        and (output.is_file() or output.suffix.lower() in formats.EXTENSIONS)
+        output is not None and not output.is_dir() and (output.is_file() or output.suffix.lower() in formats.EXTENSIONS)
     )
     if to_file and not single:
         raise RecoveryError(f"{output} must be a folder when there are several inputs")
@@ -73,14 +69,10 @@ def plan(inputs: Sequence[Path], output: Path | None, overwrite: bool = False) -
     for item in items:
         if item.target is None:
             continue
-        if (
-            kind := formats.extension(item.source)
-        ) in formats.EXTENSIONS and item.target.suffix.lower() != kind:
+        if (kind := formats.extension(item.source)) in formats.EXTENSIONS and item.target.suffix.lower() != kind:
             raise RecoveryError(f"{item.target}: the output has the input's format, so it must end in {kind}")
         if (hit := sources.get(identity(item.target))) and not (overwrite and hit == item.source):
             raise RecoveryError(f"{item.target} is an input. Choose another output, or pass --overwrite")
         if taken.setdefault(item.target, item.source) != item.source:
-            raise RecoveryError(
-                f"{taken[item.target]} and {item.source} would both be written to {item.target}"
-            )
+            raise RecoveryError(f"{taken[item.target]} and {item.source} would both be written to {item.target}")
     return items

@@ -81,9 +81,7 @@ class _Worker:
         elif status is not None:
             said = (self.folder / "log").read_text(errors="replace").strip().splitlines()[-3:]
             unknown = any("Unrecognized command" in line for line in said)
-            crash = (
-                f"The worker process ended with status {status} on this file. {' '.join(said)[-300:]}".strip()
-            )
+            crash = f"The worker process ended with status {status} on this file. {' '.join(said)[-300:]}".strip()
             done = entry.of_file(self.item, "failed", error=NO_BLENDER if unknown else crash)
         else:
             return None
@@ -105,9 +103,7 @@ class _Worker:
 def run(items: Sequence[Item], request: task.Request, jobs: int, launcher: Launcher) -> Iterator[Entry]:
     """Each file's entry, as it finishes."""
     # Large files first, so that no core is left idle at the end.
-    waiting = deque(
-        sorted(items, key=lambda item: (launcher.command_for(item) == launcher.plain, -_size(item.source)))
-    )
+    waiting = deque(sorted(items, key=lambda item: (launcher.command_for(item) == launcher.plain, -_size(item.source))))
     workers: list[_Worker] = []
     with tempfile.TemporaryDirectory(prefix="mocap-recovery-") as folder:
         try:

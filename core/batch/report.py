@@ -15,19 +15,6 @@ from .entry import Entry
 VERSION = 1
 WITH_CURVES = 25  # takes
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff; max-width: 960px; margin: 2em auto; padding: 0 1em }
-h1 { margin-bottom: 0 } p { margin: .3em 0 } .quiet, small { color: #59636e }
-details { border-top: 1px solid #d8dee4; padding: .5em 0 }
-summary { cursor: pointer; display: grid; grid-template-columns: 5.5em 1fr; column-gap: 1em; overflow-wrap: anywhere }
-summary > :last-child { grid-column: 2 } summary b:first-child { text-align: right } .failed b:first-child { color: #c4291c }
-summary:hover { background: #f6f8fa } details > div { margin: .5em 0 .5em 6.5em }
-svg { display: block; width: 100%; font: 11px system-ui, sans-serif } svg text { fill: #59636e }
-.curves { display: grid; grid-template-columns: repeat(auto-fill, minmax(250px, 1fr)); gap: 1em; margin-top: .8em }
-i { display: inline-block; width: .8em; height: .8em; margin: 0 .3em 0 1em; border-radius: 2px } i:first-child { margin-left: 0 }
-@media (max-width: 600px) { details > div { margin-left: 0 } }
-"""
-
 
 def paths(given: Path) -> tuple[Path, Path]:
     """The JSON file and the page: the one that was named, and its sibling."""
@@ -48,32 +35,27 @@ def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
             file["input"],
         ),
     )
-    data = {
-        "format": "mocap-recovery-report",
-        "version": VERSION,
-        "settings": asdict(settings),
-        "files": ranked,
-    }
+    data = {"format": "mocap-recovery-report", "version": VERSION, "settings": asdict(settings), "files": ranked}
     for path, text in zip(paths(given), (json.dumps(data, allow_nan=False), page(ranked, settings))):
         with replacing(path) as scratch:
             scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
 def page(files: Sequence[Entry], settings: Settings) -> str:
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     failed = [file for file in files if file["status"] == "failed"]
-    takes = sorted(
-        ((file, take) for file in files for take in file["takes"]), key=lambda pair: -pair[1]["severity"]
-    )
+    takes = sorted(((file, take) for file in files for take in file["takes"]), key=lambda pair: -pair[1]["severity"])
     troubled = sum(bool(take["faults"] or take["jitter"] or take["severity"]) for _, take in takes)
     rows = [
-        f'<details class="failed"><summary><b>failed</b><b>{escape(file["input"])}</b><span>{escape(file["error"])}</span></summary></details>'
+        f'<details class="failed"><summary><b>failed</b><b>{escape(file["input"])}</b>'
+        f"<span>{escape(file['error'])}</span></summary></details>"
         for file in failed
     ]
     rows += [_take(file, take, rank) for rank, (file, take) in enumerate(takes)]
     return "\n".join(
         [
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-            f"<title>Mocap Recovery report</title><style>{_STYLE}</style><h1>Mocap Recovery report</h1>",
+            f"<title>Mocap Recovery report</title><style>{style}</style><h1>Mocap Recovery report</h1>",
             f"<p>{count(len(takes), 'take')} in {count(len(files), 'file')}: {troubled} with damage, "
             f"{count(len(failed), 'file')} failed. Method: {escape(settings.method)}.</p>",
             '<p class="quiet">Worst first. The figure is how far the repair moves the joints on average, in percent of '
@@ -90,7 +72,9 @@ def _take(file: Entry, take: Entry, rank: int) -> str:
     notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in (*file["warnings"], *take["notes"]))
     curves = "".join(map(pictures.curve, take["curves"] if rank < WITH_CURVES else ()))
     return (
-        f"<details{' open' if rank < 3 and take['severity'] else ''}><summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
-        f"<span>{escape(take['summary'])} <small>· {take['frames']} frames at {take['fps']:.4g} fps</small></span></summary>"
+        f"<details{' open' if rank < 3 and take['severity'] else ''}>"
+        f"<summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
+        f"<span>{escape(take['summary'])} "
+        f"<small>· {take['frames']} frames at {take['fps']:.4g} fps</small></span></summary>"
         f'<div>{notes}{pictures.timeline(take)}<div class="curves">{curves}</div></div></details>'
     )

@@ -43,7 +43,7 @@ class Request:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        return cls(**values | {"settings": Settings(**values["settings"])})
+        return cls(Settings(**values.pop("settings")), **values)
 
     def hints(self, clip: Motion | Points) -> Hints:
         pairs = dict(pair.partition("=")[::2] for pair in self.bone_map)
@@ -60,9 +60,7 @@ def _mask(ranges: tuple[str, ...], clip: Motion | Points) -> Array:
     mask = np.zeros((len(clip), len(clip.names)), bool)
     for text in ranges:
         match = None if text in clip.names else re.fullmatch(r"(.*):(\d+)(?:-(\d+))?", text)
-        bone, first, last = (
-            (match[1], int(match[2]), int(match[3] or match[2])) if match else (text, 0, len(clip))
-        )
+        bone, first, last = (match[1], int(match[2]), int(match[3] or match[2])) if match else (text, 0, len(clip))
         if bone and bone not in clip.names:
             raise RecoveryError(f"No bone is named {bone!r}")
         if first > min(last, len(clip) - 1):
@@ -77,9 +75,7 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
         key = _key(item, request)
         document = load(item.source)
         takes, results = yield from _clean(document, request, "mended" if item.target else "found")
-        done = entry.of_file(
-            item, "cleaned" if item.target else "checked", takes=takes, warnings=document.warnings
-        )
+        done = entry.of_file(item, "cleaned" if item.target else "checked", takes=takes, warnings=document.warnings)
         if item.target:
             with replacing(item.target) as scratch:
                 document.save(scratch, results)
@@ -96,9 +92,7 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
         return entry.of_file(item, "failed", error="Ran out of memory")
 
 
-def _clean(
-    document: Document, request: Request, verb: str
-) -> Steps[tuple[list[Entry], dict[str, Result[Any]]]]:
+def _clean(document: Document, request: Request, verb: str) -> Steps[tuple[list[Entry], dict[str, Result[Any]]]]:
     takes, results = [], {}
     clip: Any
     for index, (name, clip) in enumerate(document.clips.items()):
@@ -109,9 +103,7 @@ def _clean(
             clip, note = markers.connect(clip, request.bones)
             notes += filter(None, [note])
         try:
-            result = yield from part(
-                recover(clip, request.settings, request.hints(clip)), index, len(document.clips)
-            )
+            result = yield from part(recover(clip, request.settings, request.hints(clip)), index, len(document.clips))
         except NothingToClean as error:
             # One short pose among a character's actions is no reason to fail the file.
             if len(document.clips) == 1:
@@ -121,11 +113,7 @@ def _clean(
             results[name] = result
         takes.append(
             entry.of_take(
-                name,
-                clip,
-                replace(result, notes=[*notes, *result.notes]),
-                request.settings.fps or clip.fps,
-                verb,
+                name, clip, replace(result, notes=[*notes, *result.notes]), request.settings.fps or clip.fps, verb
             )
         )
     return takes, results

@@ -22,9 +22,7 @@ def serve(load: Callable[[Path], Document] = formats.load) -> int:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     for line in sys.stdin:
         job = json.loads(line)
-        item = Item(
-            Path(job["source"]), job["target"] and Path(job["target"]), job["in_folder"], job["was_named"]
-        )
+        item = Item(Path(job["source"]), job["target"] and Path(job["target"]), job["in_folder"], job["was_named"])
         try:
             done = finish(task.run(item, task.Request.from_json(job["request"]), load))
         except Exception as error:  # one file's surprise must not stop the rest

@@ -24,9 +24,7 @@ def read(path: str | Path) -> Motion:
 def load(path: Path) -> Document:
     bvh = parse(path)
     return Document(
-        {"": to_motion(bvh)},
-        lambda target, results: write(target, with_motion(bvh, results[""].motion)),
-        bvh.warnings,
+        {"": to_motion(bvh)}, lambda target, results: write(target, with_motion(bvh, results[""].motion)), bvh.warnings
     )
 
 
@@ -67,9 +65,7 @@ def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
                 table[turned, column] = np.degrees(new[turned, axis]).round(DECIMALS)
         for axis, column in places.items():
             moved = motion.translations[:, index, axis] != source.translations[:, index, axis]
-            table[moved, column] = (motion.translations[moved, index, axis] + joint.offset[axis]).round(
-                DECIMALS
-            )
+            table[moved, column] = (motion.translations[moved, index, axis] + joint.offset[axis]).round(DECIMALS)
     return replace(bvh, table=table)
 
 

@@ -42,7 +42,7 @@ class _Words:
         self._words = self._split(lines)
 
     def _split(self, lines: list[str]) -> Iterator[str]:
-        for self.line, text in enumerate(lines, 1):  # noqa: B020
+        for self.line, text in enumerate(lines, 1):
             if joint := _JOINT_LINE.match(text):
                 yield from (joint[1], joint[2].strip())
                 text = joint[3]

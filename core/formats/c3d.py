@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import RecoveryError
 from ..job import Result
 from ..motion import Points
@@ -31,15 +32,9 @@ def load(path: Path) -> Document:
             start = (int(reader.header.data_block) - 1) * BLOCK
             if not markers or not 0 < frames <= (len(data) - start) // stride:
                 raise ValueError("it holds no markers, or fewer frames than it states")
-            samples = np.array([points for _, points, _ in reader.read_frames()], float).reshape(
-                frames, markers, -1
-            )
+            samples = np.array([points for _, points, _ in reader.read_frames()], float).reshape(frames, markers, -1)
             labels = [str(label).strip() for label in reader.point_labels][:markers]
-            rate, scale, processor = (
-                float(reader.point_rate),
-                abs(float(reader.point_scale)),
-                reader.proc_type,
-            )
+            rate, scale, processor = (float(reader.point_rate), abs(float(reader.point_scale)), reader.proc_type)
     except RecoveryError:
         raise
     except Exception as error:  # the library trusts the file, and so fails in many ways
@@ -50,12 +45,8 @@ def load(path: Path) -> Document:
         """Only the changed samples' bytes are replaced, so analog data and parameters stay exact."""
         copy = bytearray(data)
         order = ">" if processor == "MIPS" else "<"
-        stored = np.ndarray(
-            (frames, markers, 4),
-            f"{order}{'f' if word == 4 else 'i'}{word}",
-            copy,
-            start,
-            (stride, 4 * word, word),
+        stored: Array = np.ndarray(
+            (frames, markers, 4), f"{order}{'f' if word == 4 else 'i'}{word}", copy, start, (stride, 4 * word, word)
         )
         # A residual of 0 is how C3D marks a sample as computed rather than measured.
         new = np.pad(result.positions[result.changed], [(0, 0), (0, 1)])

@@ -93,9 +93,7 @@ class Cells:
 
     def put(self, row: int, columns: list[int], values: Array) -> None:
         for column, value in zip(columns, values.tolist()):
-            self.rows[row][column] = np.format_float_positional(value, precision=7, trim="0").replace(
-                ".", self.decimal
-            )
+            self.rows[row][column] = np.format_float_positional(value, precision=7, trim="0").replace(".", self.decimal)
 
     def save(self, path: Path) -> None:
         text = io.StringIO()

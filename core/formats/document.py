@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import RecoveryError
 from ..job import Result
 from ..motion import Motion, Points
-from ..recover import as_points
+from ..positions import as_points
 from .text import check_size, unique
 
 ASSUMED_FPS = 30.0
@@ -41,11 +41,7 @@ def of_positions(
     if fps is not None and not 1e-3 <= fps <= 1e5:
         raise RecoveryError(f"{path}: the frame rate must be a positive number, not {fps:g}")
     try:
-        points = as_points(
-            positions, [-1] * positions.shape[1], fps or ASSUMED_FPS, names=names and unique(names)
-        )
+        points = as_points(positions, [-1] * positions.shape[1], fps or ASSUMED_FPS, names=names and unique(names))
     except RecoveryError as error:
         raise RecoveryError(f"{path}: {error}") from error
-    return Document(
-        {"": points}, lambda target, results: save(target, results[""]), warnings, fps is not None
-    )
+    return Document({"": points}, lambda target, results: save(target, results[""]), warnings, fps is not None)

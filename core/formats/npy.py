@@ -21,14 +21,8 @@ def load(path: Path) -> Document:
         raise RecoveryError(f"{path}: not a readable array of numbers ({error})") from error
     shape = mapped.shape
     flat = len(shape) == 2 and shape[1] % 3 == 0
-    if (
-        mapped.dtype.kind not in "fiu"
-        or not mapped.size
-        or not (flat or (len(shape) == 3 and shape[2] in (3, 4)))
-    ):
-        raise RecoveryError(
-            f"{path}: expected numbers of shape (frames, joints, 3), found {mapped.dtype} {shape}"
-        )
+    if mapped.dtype.kind not in "fiu" or not mapped.size or not (flat or (len(shape) == 3 and shape[2] in (3, 4))):
+        raise RecoveryError(f"{path}: expected numbers of shape (frames, joints, 3), found {mapped.dtype} {shape}")
     check_size(path, shape[0], shape[1] // 3 if flat else shape[1])
     array = np.array(mapped, mapped.dtype if mapped.dtype.kind == "f" else float, order="C")
     positions = (array.reshape(shape[0], -1, 3) if flat else array)[..., :3]

@@ -14,6 +14,7 @@ from .cells import SPACES, Cells, find_separator, is_missing, is_number
 from .document import Document, NotMotion, of_positions
 from .text import check_size, read_lines
 
+_COMMENT = re.compile(r"\s*#(?![A-Z/]+[0!?A])")  # but not a spreadsheet's #N/A or #DIV/0!
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 _AXIS_LAST = re.compile(r"(?P<joint>.*?)[\s_.:/-]*(?P<axis>[xyz])", re.IGNORECASE)
 _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\s_.:/-]+|(?=\d))(?P<joint>.+)", re.IGNORECASE)
@@ -25,47 +26,53 @@ _JOINT = re.compile(r"(joint|landmark|keypoint|marker|point|bone|name|id|index).
 def load(path: Path) -> Document:
     lines = read_lines(path)
     cells = Cells.split(path, lines, find_separator(lines))
-    filled = [
-        row
-        for row, line in enumerate(lines)
-        if any(map(str.strip, cells.rows[row])) and line.lstrip()[0] != "#"
-    ]
-    first = next((index for index, row in enumerate(filled) if _is_data(cells.rows[row])), None)
-    if first is None:
-        raise NotMotion(f"{path}: found no rows of x, y, z numbers")
-    headers = [row for row in range(filled[first]) if _joint_columns(cells.rows[row])]
-    # Rows between the header and the first numbers are frames in which everything was lost, or units.
-    start = next(
-        (i for i, row in enumerate(filled) if headers and row > headers[-1] and _is_data(cells.rows[row], 0)),
-        first,
-    )
-    header, rows = (
-        [cell.strip().lstrip("#").strip() for cell in cells.rows[headers[-1]]] if headers else [],
-        filled[start:],
-    )
+    header, rows = _header_and_rows(cells, lines)
     _check_widths(cells, rows)
     joints = _joint_columns(header)
-    if len(joints) > 1:
+    if not joints:
+        return _without_header(cells, rows)
+    if len(joints) > 1 or (joint := _find(header, _JOINT)) is None:
         return by_frame(cells, rows, joints, _rate(cells, rows, header))
-    if joints:
-        frame, joint = _find(header, _FRAME, _find(header, _TIME)), _find(header, _JOINT)
-        if joint is None:
-            return by_frame(cells, rows, joints, _rate(cells, rows, header))
-        if frame is None:
-            raise cells.error(headers[-1], "one row a joint needs a column named frame or time")
-        return _by_joint(cells, rows, frame, joint, next(iter(joints.values())), header)
+    if (frame := _find(header, _FRAME, _find(header, _TIME))) is None:
+        raise cells.error(rows[0], "one row a joint needs a column named frame or time")
+    return _by_joint(cells, rows, frame, joint, next(iter(joints.values())), header)
 
-    width = _width(cells.rows[rows[0]], max(_width(cells.rows[row]) for row in rows))
+
+def _header_and_rows(cells: Cells, lines: list[str]) -> tuple[list[str], list[int]]:
+    """Past titles, units and comments: the header's cells if there is one, and the rows of data."""
+    filled = [
+        row for row, found in enumerate(cells.rows) if any(map(str.strip, found)) and not _COMMENT.match(lines[row])
+    ]
+    first = next((row for row in filled if _is_data(cells.rows[row])), None)
+    if first is None:
+        raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
+    header: list[str] = []
+    if headers := [row for row in range(first) if _joint_columns(cells.rows[row])]:
+        header = [cell.strip().lstrip("#").strip() for cell in cells.rows[headers[-1]]]
+        header = header[1:] if cells.separator == SPACES and not header[0] else header
+        # The first frames may be lost, with a frame number or NaN as their only content.
+        first = next(r for r in filled if r > headers[-1] and (_is_data(cells.rows[r], 1) or "nan" in lines[r].lower()))
+    if header and len(_joint_columns(header)) * 3 == _width(header):
+        # With no frame or time column, a row of empty cells is all that a lost frame leaves.
+        filled = sorted(
+            {
+                *filled,
+                *(r for r in range(first, filled[-1]) if len(cells.rows[r]) >= len(header) and not any(cells.rows[r])),
+            }
+        )
+    return header, [row for row in filled if row >= first]
+
+
+def _without_header(cells: Cells, rows: list[int]) -> Document:
+    width = max(_width(cells.rows[row]) for row in rows)
     if 5 <= width <= 6 and len({cells.rows[row][0] for row in rows}) <= len(rows) / 2:
         return _by_joint(cells, rows, 0, 1, [2, 3, 4], [])
     lead = width % 3
-    if lead and not (np.diff(cells.numbers(rows, [0])[:, 0]) > 0).all():
+    if lead and not (np.diff(np.clip(cells.numbers(rows, [0])[:, 0], -1e30, 1e30)) > 0).all():
         raise cells.error(
             rows[0], f"{width} columns are not x, y, z triples. Add a header, such as hip_x, hip_y, hip_z"
         )
-    return by_frame(
-        cells, rows, {str(n): list(range(c, c + 3)) for n, c in enumerate(range(lead, width, 3))}, None
-    )
+    return by_frame(cells, rows, {str(n): [c, c + 1, c + 2] for n, c in enumerate(range(lead, width, 3))}, None)
 
 
 def _is_data(row: list[str], fewest: int = 3) -> bool:
@@ -73,9 +80,9 @@ def _is_data(row: list[str], fewest: int = 3) -> bool:
     return numbers >= fewest and len(row) - numbers - sum(map(is_missing, row)) <= (2 if numbers else 0)
 
 
-def _width(row: list[str], least: int = 0) -> int:
+def _width(row: list[str]) -> int:
     """Without the empty cells that a trailing separator leaves."""
-    return max(least, next((index + 1 for index in reversed(range(len(row))) if row[index].strip()), 0))
+    return next((index + 1 for index in reversed(range(len(row))) if row[index].strip()), 0)
 
 
 def _check_widths(cells: Cells, rows: list[int]) -> None:
@@ -96,19 +103,14 @@ def _joint_columns(header: list[str]) -> dict[str, list[int]]:
             if match := pattern.fullmatch(_UNIT.sub("", cell[:200].strip().lstrip("#").strip())):
                 name = match["joint"]
                 while match["axis"].lower() in found.get(name, ()):  # a name used twice
-                    name = f"{name.partition('#')[0]}#{column // 3}" if name == match["joint"] else name + "#"
+                    name += "+"
                 found.setdefault(name, {})[match["axis"].lower()] = column
-        best = max(
-            best, {name: [axes[a] for a in "xyz"] for name, axes in found.items() if len(axes) == 3}, key=len
-        )
+        best = max(best, {name: [axes[a] for a in "xyz"] for name, axes in found.items() if len(axes) == 3}, key=len)
     return best
 
 
 def _find(header: list[str], pattern: re.Pattern[str], default: int | None = None) -> int | None:
-    return next(
-        (column for column, cell in enumerate(header) if pattern.fullmatch(_UNIT.sub("", cell[:200]))),
-        default,
-    )
+    return next((column for column, cell in enumerate(header) if pattern.fullmatch(_UNIT.sub("", cell[:200]))), default)
 
 
 def _rate(cells: Cells, rows: list[int], header: list[str]) -> float | None:
@@ -128,9 +130,7 @@ def _rate(cells: Cells, rows: list[int], header: list[str]) -> float | None:
 def by_frame(cells: Cells, rows: list[int], joints: dict[str, list[int]], fps: float | None) -> Document:
     check_size(cells.path, len(rows), len(joints))
     columns = list(joints.values())
-    positions = cells.numbers(rows, [column for triple in columns for column in triple]).reshape(
-        len(rows), -1, 3
-    )
+    positions = cells.numbers(rows, [column for triple in columns for column in triple]).reshape(len(rows), -1, 3)
 
     def save(path: Path, result: Result[Points]) -> None:
         assert result.changed is not None
@@ -176,10 +176,6 @@ def _by_joint(
                 added.setdefault(source[frame].max(), []).append(cells.rows[row])
             cells.put(row, xyz, result.positions[frame, joint])
         own = cells.rows[: len(cells.rows) - sum(map(len, added.values()))]
-        replace(cells, rows=[new for row, old in enumerate(own) for new in (old, *added.get(row, ()))]).save(
-            path
-        )
+        replace(cells, rows=[new for row, old in enumerate(own) for new in (old, *added.get(row, ()))]).save(path)
 
-    return of_positions(
-        cells.path, positions, names, _rate(cells, [rows[first] for first in firsts], header), save
-    )
+    return of_positions(cells.path, positions, names, _rate(cells, [rows[first] for first in firsts], header), save)

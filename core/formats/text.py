@@ -56,9 +56,7 @@ def unique(names: Sequence[str]) -> tuple[str, ...]:
     """Repeated names get a number, as in Blender."""
     found: dict[str, None] = {}
     for name in names:
-        found[
-            next(new for n in range(len(found) + 1) if (new := f"{name}.{n:03}" if n else name) not in found)
-        ] = None
+        found[next(new for n in range(len(found) + 1) if (new := f"{name}.{n:03}" if n else name) not in found)] = None
     return tuple(found)
 
 

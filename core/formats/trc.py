@@ -19,9 +19,7 @@ def load(path: Path) -> Document:
     filled = [row for row, found in enumerate(cells.rows) if any(map(str.strip, found))]
     at = filled.index(lines.index(head[0]))
     facts = (
-        dict(
-            zip(*([cell.strip().lower() for cell in cells.rows[row]] for row in filled[max(0, at - 2) : at]))
-        )
+        dict(zip(*([cell.strip().lower() for cell in cells.rows[row]] for row in filled[max(0, at - 2) : at])))
         if at >= 2
         else {}
     )
@@ -34,11 +32,8 @@ def load(path: Path) -> Document:
     width = 2 + 3 * len(names)
     for row in rows:
         found = cells.rows[row]
-        if (
-            not all(map(is_missing, found[width:]))
-            or (len(found) - 2) % 3
-            and any(map(str.strip, found[-1:]))
-            and len(found) < width
+        if not all(map(is_missing, found[width:])) or (
+            (len(found) - 2) % 3 and any(map(str.strip, found[-1:])) and len(found) < width
         ):
             raise cells.error(row, f"expected {width} cells, found {len(found)}")
         if cells.separator != SPACES:
@@ -49,8 +44,6 @@ def load(path: Path) -> Document:
     }
     stated = facts.get("numframes", "")
     warnings = (
-        []
-        if stated == str(len(rows))
-        else [f"The header states {stated[:20]} frames, but the file holds {len(rows)}"]
+        [] if stated == str(len(rows)) else [f"The header states {stated[:20]} frames, but the file holds {len(rows)}"]
     )
     return replace(by_frame(cells, rows, joints, float(rate.replace(",", "."))), warnings=warnings)

@@ -7,7 +7,14 @@ It is imported on first use, which keeps scipy out of Blender's start.
 
 from dataclasses import dataclass
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from ..job import Hints, Result
+from ..motion import Motion, Points
+from ..steps import Steps
+
+if TYPE_CHECKING:
+    from ..settings import Settings
 
 
 @dataclass(frozen=True)
@@ -16,8 +23,9 @@ class Method:
     label: str
     help: str
 
-    def load(self) -> ModuleType:
-        return import_module(f".{self.module}", __package__)
+    def run(self, clip: Motion | Points, settings: "Settings", hints: Hints) -> Steps[Result[Any]]:
+        module = import_module(f".{self.module}", __package__)
+        return (module.clean_motion if isinstance(clip, Motion) else module.clean_points)(clip, settings, hints)
 
 
 METHODS = {

@@ -19,12 +19,12 @@ from ..priors.optimisers import Adam
 from ..priors.placement import Placement
 from ..priors.prior import FPS, Figure, Prior, load
 from ..settings import Settings
-from ..steps import Steps, span
+from ..steps import Steps, part, span
 from ..windows import Windows
 
 WINDOW, OVERLAP = 128, 0.2
-ROUNDS, RATE = 40, 0.1
-BONE_WEIGHT, CODE_WEIGHT = 0.3, 3e-5
+ROUNDS, RATE = 25, 0.1
+BONE_WEIGHT, CODE_WEIGHT = 0.1, 1e-3
 JOIN = 0.25  # seconds over which a rebuilt stretch eases onto the seen frames beside it
 NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 
@@ -90,11 +90,7 @@ def bridged(motion: Motion) -> Motion:
     turns = motion.rotations.copy()
     for bone in np.flatnonzero(np.isnan(turns[..., 0]).any(axis=0)):
         lost = np.isnan(turns[:, bone, 0])
-        line = (
-            rotations.IDENTITY
-            if lost.all()
-            else unit(interpolate_gaps(rotations.continuous(turns[:, bone])))[lost]
-        )
+        line = rotations.IDENTITY if lost.all() else unit(interpolate_gaps(rotations.continuous(turns[:, bone])))[lost]
         turns[lost, bone] = line
     return replace(motion, rotations=turns, translations=interpolate_gaps(motion.translations))
 
@@ -116,12 +112,17 @@ def complete(
     shown = mapping.resample(shown, max(4, round((len(shown) - 1) / fps * FPS) + 1))
     # A usual length helps to place a joint between seen ones. At a limb's free end it would only add a guess.
     anchored = (tree.descendants(figure.parents) & ~lost.all(axis=(0, 2))).any(axis=1)
-    known_lengths = np.where(anchored | ~np.isnan(lengths), figure.lengths if rigid else own_lengths, np.nan)
+    involved = lost.any(axis=(0, 2)) | lost.any(axis=(0, 2))[figure.parents]
+    known_lengths = np.where(
+        involved & (anchored | ~np.isnan(lengths)), figure.lengths if rigid else own_lengths, np.nan
+    )
 
     placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
-    decoded = placement.restore(
-        (yield from _fit(placement.remove(shown).astype(np.float32), known_lengths, prior, rounds))
-    )
+    poses = placement.remove(shown).astype(np.float32)
+    if rounds:
+        decoded = placement.restore((yield from _fit_both_ways(poses, known_lengths, prior, rounds)))
+    else:
+        decoded = placement.restore((yield from _fit(poses, known_lengths, prior, 0)))
     decoded += _edge_offsets(shown - decoded, figure)
     decoded = make_interp_spline(np.linspace(0, 1, len(decoded)), decoded)(np.linspace(0, 1, len(given)))
 
@@ -136,9 +137,7 @@ def complete(
         stretchy = np.where(
             lost[..., 0].any(axis=0) | lost[:, figure.parents, 0].any(axis=0), lengths * gauge.scale, np.nan
         )
-        filled = np.where(
-            lost, rigidity.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9), given
-        )
+        filled = np.where(lost, rigidity.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9), given)
     return filled / gauge.factor
 
 
@@ -150,6 +149,15 @@ def _edge_offsets(residual: Array, figure: Figure) -> Array:
         near = 0.0 if lost.all() else np.exp(-((distance_transform_edt(lost)[:, None] / (JOIN * FPS)) ** 2))
         offsets[:, joint] = near * offsets[:, joint] + (1 - near) * (offsets[:, parent] if parent >= 0 else 0)
     return offsets
+
+
+def _fit_both_ways(poses: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
+    """The network was taught mirrored motion too. Its errors differ there, and partly cancel."""
+    twins = prior.figure.twins
+    sides = np.array([-1 if (twins != np.arange(len(twins))).any() else 1, 1, 1], np.float32)
+    plain = yield from part(_fit(poses, lengths, prior, rounds), 0, 2)
+    mirrored = yield from part(_fit(poses[:, twins] * sides, lengths[twins], prior, rounds), 1, 2)
+    return (plain + mirrored[:, twins] * sides) / 2
 
 
 def _fit(poses: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:

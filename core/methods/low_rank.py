@@ -90,11 +90,7 @@ def _clean(
             sudden = np.abs(data[:, channels] - running_median(data[:, channels], 5))[2:-2] > SUDDEN
             trust[2:-2, channels] /= 1 + sudden
             yield 0.0
-    size = (
-        max(8, round(settings.window * fps))
-        if settings.window
-        else np.clip(WINDOW_SECONDS * fps, *WINDOW_FRAMES)
-    )
+    size = max(8, round(settings.window * fps)) if settings.window else np.clip(WINDOW_SECONDS * fps, *WINDOW_FRAMES)
     windows = Windows(data.shape, min(int(size), 2000), OVERLAP)
     weights = _weights(settings, windows.size, _damage(data), local)
     # The wavelet transform wraps around. Free frames past the end let it turn back smoothly.
@@ -106,9 +102,7 @@ def _clean(
         batch = windows.cut(data, starts).transpose(2, 0, 1)
         trusted = np.pad(windows.cut(trust, starts).transpose(2, 0, 1), padding)
         # Without the travel, single precision is enough however far the body is from the origin.
-        batch = batch - (
-            _straight_line(batch) * (parents < 0).repeat(3)[:, None, None] if local else _middle(batch)
-        )
+        batch = batch - (_straight_line(batch) * (parents < 0).repeat(3)[:, None, None] if local else _middle(batch))
         back = np.linspace(batch[..., -1], batch[..., 0], trusted.shape[-1] - windows.size, axis=-1)
         batch = np.ascontiguousarray(np.concatenate([batch, back], axis=-1), np.float32)
         error = yield from part(solve(batch, trusted, parents, lengths, weights), index, len(groups))
@@ -116,12 +110,7 @@ def _clean(
 
     error = windows.average().reshape(points.shape)
     moved = ((np.abs(error) > SMALLEST_CHANGE).any(axis=-1) | np.isnan(points[..., 0])) & ~never
-    figures = {
-        "lambda": weights.error,
-        "gamma": weights.bones,
-        "mu": weights.wavelets,
-        "window": windows.size,
-    }
+    figures = {"lambda": weights.error, "gamma": weights.bones, "mu": weights.wavelets, "window": windows.size}
     return data.reshape(points.shape) - error, moved, figures
 
 
@@ -136,10 +125,7 @@ def _trust(seen: Array, fps: float) -> Array:
 def _straight_line(batch: Array) -> Array:
     edge = max(1, batch.shape[-1] // 10)
     return np.linspace(
-        np.median(batch[..., :edge], axis=-1),
-        np.median(batch[..., -edge:], axis=-1),
-        batch.shape[-1],
-        axis=-1,
+        np.median(batch[..., :edge], axis=-1), np.median(batch[..., -edge:], axis=-1), batch.shape[-1], axis=-1
     )
 
 

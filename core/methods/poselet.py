@@ -23,9 +23,10 @@ from ..steps import Steps, part, span
 from ..windows import Windows
 from .latent import bridged
 from .poselet_solver import Dictionary, fit_absolute, fit_squares
-from .poselet_solver import P
 
 OVERLAP = 0.7
+# λ: for stray values a number, and for shake a multiple of the noise.
+ABSOLUTE_WEIGHT, SQUARES_WEIGHT = 0.3, 1.6
 QUIETEST = 2e-4  # body sizes
 
 
@@ -55,9 +56,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
         steadied = running_median(
             rotations.continuous(guess.rotations[:, bone]), min(5, max(3, round(motion.fps / 20) | 1))
         )
-        guess.rotations[:, bone] = unit(
-            gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest")
-        )
+        guess.rotations[:, bone] = unit(gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest"))
         yield 0.9
     place = {point: index for index, point in enumerate(joints.tolist())}
     aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}
@@ -96,9 +95,7 @@ def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power
 def _time_basis(frames: int, fps: float) -> Array:
     """(frames, POSELET_FRAMES): atoms are resampled to the clip's rate, as the reverse would smear its faults."""
     times = (np.arange(frames) - (frames - 1) / 2) * FPS / fps + (POSELET_FRAMES - 1) / 2
-    return make_interp_spline(np.arange(POSELET_FRAMES), np.eye(POSELET_FRAMES))(
-        np.clip(times, 0, POSELET_FRAMES - 1)
-    )
+    return make_interp_spline(np.arange(POSELET_FRAMES), np.eye(POSELET_FRAMES))(np.clip(times, 0, POSELET_FRAMES - 1))
 
 
 def _fit_part(
@@ -115,10 +112,10 @@ def _fit_part(
         if power == 1:
             axes = windows.cut(placement.axes.astype(np.float32), starts)
             fitting = fit_absolute(
-                dictionary, batch, windows.cut(seen, starts), axes, P("L1", 1.0) / settings.error_weight
+                dictionary, batch, windows.cut(seen, starts), axes, ABSOLUTE_WEIGHT / settings.error_weight
             )
         else:
-            fitting = fit_squares(dictionary, batch, P("L2", 1.0) * noise / settings.error_weight)
+            fitting = fit_squares(dictionary, batch, SQUARES_WEIGHT * noise / settings.error_weight)
         windows.add((yield from part(fitting, index, len(groups))), starts)
     return windows.average().reshape(poses.shape)
 
@@ -126,9 +123,6 @@ def _fit_part(
 def _noise(signal: Array) -> float:
     """The deviation of white noise that would give the curves their third differences."""
     return (
-        float(
-            np.sqrt(np.mean(np.median(np.abs(np.diff(signal, 3, axis=0)), axis=0) ** 2))
-            / (0.6745 * np.sqrt(20))
-        )
+        float(np.sqrt(np.mean(np.median(np.abs(np.diff(signal, 3, axis=0)), axis=0) ** 2)) / (0.6745 * np.sqrt(20)))
         + QUIETEST
     )

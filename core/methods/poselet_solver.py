@@ -7,11 +7,14 @@ and fit bodies of any proportions.
 import numpy as np
 
 from ..arrays import Array
+from ..priors.prior import POSELET_FRAMES
 from ..steps import Steps
 from .low_rank_solver import soft
-import os
 
-P = lambda n, d: float(os.environ.get(n, d))
+ROUNDS, PENALTY = 35, 0.5
+# In body sizes: the error that counts as stray at first, and at last. Easing between them speeds the fit.
+FIRST_THRESHOLD, LAST_THRESHOLD = 0.15, 0.001
+STRAY = 6  # times the usual misfit
 
 
 class Dictionary:
@@ -27,9 +30,7 @@ class Dictionary:
         self.strengths = strengths.astype(np.float32)
         self.codes = (compact @ patterns.T / strengths).astype(np.float32)
         self.patterns = (
-            (times @ patterns.reshape(len(patterns), times.shape[1], -1))
-            .reshape(len(patterns), -1)
-            .astype(np.float32)
+            (times @ patterns.reshape(len(patterns), times.shape[1], -1)).reshape(len(patterns), -1).astype(np.float32)
         )
 
     def nearest(self, projected: Array, wanted: Array, penalty: float) -> tuple[Array, Array]:
@@ -44,29 +45,25 @@ def fit_squares(dictionary: Dictionary, windows: Array, weight: float) -> Steps[
     mean = windows.mean(axis=1, keepdims=True)
     projected = (windows - mean).reshape(len(windows), -1) @ dictionary.patterns.T
     sparse, dual = (np.zeros((len(windows), len(dictionary.codes)), np.float32) for _ in range(2))
-    rounds, penalty = int(P("R2", 30)), P("P2", 0.5)
-    for done in range(rounds):
-        code, fitted = dictionary.nearest(projected, sparse - dual, penalty)
-        sparse = soft(code + dual, weight / penalty)
+    for done in range(ROUNDS):
+        code, fitted = dictionary.nearest(projected, sparse - dual, PENALTY)
+        sparse = soft(code + dual, weight / PENALTY)
         dual += code - sparse
-        yield done / rounds
+        yield done / ROUNDS
     return (fitted @ dictionary.patterns).reshape(windows.shape) + mean
 
 
-def fit_absolute(
-    dictionary: Dictionary, windows: Array, seen: Array, axes: Array, weight: float
-) -> Steps[Array]:
+def fit_absolute(dictionary: Dictionary, windows: Array, seen: Array, axes: Array, weight: float) -> Steps[Array]:
     """Minimise ‖z − Dθ‖₁ + weight·‖θ‖₁ over what is `seen`, and replace the values that stray from the fit.
 
     Errors are measured along the capture's own `axes` (windows, frames, 3, 3), where they are sparse.
     """
     count, frames, _ = windows.shape
-    weight *= np.sqrt(frames / 13)
+    weight *= np.sqrt(frames / POSELET_FRAMES)
     fitted = np.broadcast_to(np.median(windows, axis=1, keepdims=True), windows.shape)
     sparse, dual = (np.zeros((count, len(dictionary.codes)), np.float32) for _ in range(2))
     error_dual = np.zeros_like(windows)
-    rounds, penalty = int(P("R1", 40)), P("P1", 0.5)
-    thresholds = np.geomspace(P("T0", 0.02), P("T1", 0.001), rounds).astype(np.float32)
+    thresholds = np.geomspace(FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS).astype(np.float32)
     for done, threshold in enumerate(thresholds):
         misfit = ((windows - fitted + error_dual).reshape(count, frames, -1, 3) @ axes).reshape(windows.shape)
         error = (soft(misfit, threshold * seen).reshape(count, frames, -1, 3) @ axes.swapaxes(2, 3)).reshape(
@@ -75,13 +72,16 @@ def fit_absolute(
         target = windows - error + error_dual
         mean = target.mean(axis=1, keepdims=True)
         projected = (target - mean).reshape(count, -1) @ dictionary.patterns.T
-        code, coded = dictionary.nearest(projected, sparse - dual, penalty)
+        code, coded = dictionary.nearest(projected, sparse - dual, PENALTY)
         fitted = (coded @ dictionary.patterns).reshape(windows.shape) + mean
-        sparse = soft(code + dual, float(weight * threshold / penalty))
+        sparse = soft(code + dual, float(weight * threshold / PENALTY))
         easing = thresholds[1] / thresholds[0]
         dual, error_dual = (dual + code - sparse) * easing, (target - fitted) * easing
-        yield done / rounds
+        yield done / ROUNDS
     misfit = (windows - fitted).reshape(count, frames, -1, 3) @ axes
     usual = np.quantile(np.abs(misfit), 0.4, axis=(1, 3), keepdims=True) + 1e-4
-    kept = np.where((np.abs(misfit) < P("KP", 6) * usual) & seen.reshape(misfit.shape), misfit, 0)
+    # An absolute fit passes through many samples exactly, so its misfit alone understates the noise.
+    bends = np.abs(np.diff(windows, 2, axis=1)).reshape(count, frames - 2, -1, 3)
+    usual = np.maximum(usual, 0.25 * np.quantile(bends, 0.4, axis=(1, 3), keepdims=True))
+    kept = np.where((np.abs(misfit) < STRAY * usual) & seen.reshape(misfit.shape), misfit, 0)
     return fitted + (kept @ axes.swapaxes(2, 3)).reshape(windows.shape)

@@ -23,6 +23,7 @@ PARENTS = np.array([JOINTS.index(_ABOVE[joint]) if joint in _ABOVE else -1 for j
 def recognise(names: tuple[str, ...], parents: Array, positions: Array, lengths: Array) -> dict[str, int]:
     """Which of a clip's joints plays each of JOINTS. Empty if the body is not a biped's."""
     ends = _ends_by_name(names, parents) or _ends_by_shape(parents, positions, lengths)
+    lengths = _plausible(lengths)
     if not ends:
         return {}
     found: dict[str, int] = {}
@@ -40,13 +41,17 @@ def recognise(names: tuple[str, ...], parents: Array, positions: Array, lengths:
     return found if _stands_upright(positions, found) else {}
 
 
+def _plausible(lengths: Array) -> Array:
+    """A bone that was never seen is taken to be of middling length."""
+    known = lengths[lengths > 0]
+    return np.where(np.isnan(lengths), known.mean() if len(known) else 1.0, lengths)
+
+
 def _ends_by_name(names: tuple[str, ...], parents: Array) -> list[int]:
     """Left and right ankles, then left and right wrists."""
     ends = []
     for wanted in (anatomy.FOOT_WORDS, anatomy.HAND_WORDS):
-        candidates = [
-            j for j in anatomy.named(names, parents, wanted) if anatomy.limb_above(names, parents, j)
-        ]
+        candidates = [j for j in anatomy.named(names, parents, wanted) if anatomy.limb_above(names, parents, j)]
         for side in ("left", "right"):
             if not (own := [joint for joint in candidates if anatomy.side(names[joint]) == side]):
                 return []
@@ -57,21 +62,30 @@ def _ends_by_name(names: tuple[str, ...], parents: Array) -> list[int]:
 
 def _ends_by_shape(parents: Array, positions: Array, lengths: Array) -> list[int]:
     """The same for nameless joints: exactly two pairs of long, like limbs, with the legs nearer the root."""
-    known = np.where(np.isnan(lengths), np.nan_to_num(lengths).mean(), lengths)
+    known = _plausible(lengths)
     below, pairs = tree.children(parents), []
-    whole = max(known[anatomy.main_line(parents, known, root)].sum() for root in np.flatnonzero(parents < 0))
+    whole = max(known[anatomy.main_line(parents, known, root)].sum() for root in np.flatnonzero(parents < 0).tolist())
     for joint in tree.top_down(parents):
         lines = [anatomy.main_line(parents, known, child) for child in below[joint] if len(below[joint]) > 1]
-        lines = [line for line in lines if len(line) >= 3 and known[line].sum() > 0.35 * whole]
+        lines = [
+            line
+            for line in lines
+            if len(line) >= 3 and (known[line].sum() > 0.35 * whole or np.isnan(lengths[line]).any())
+        ]
         alike = [(a, b) for a, b in combinations(lines, 2) if len(a) == len(b)]
         if alike:
             pairs.append(min(alike, key=lambda pair: np.abs(known[pair[0]] - known[pair[1]]).sum()))
     if len(pairs) != 2 or any(len(below[parents[pair[0][0]]]) > 4 for pair in pairs):
         return []
     ends = []
-    for pair in pairs:
-        seen = min(pair, key=lambda line: np.isnan(lengths[line]).sum())
-        place = seen.index(anatomy.end_of_long_bones(seen, known))
+    for pair, is_arm in zip(pairs, (False, True)):
+        # What one side lacks, the other may show. Failing both, the usual order of joints decides.
+        line, both = pair[0], np.fmax(lengths[pair[0]], lengths[pair[1]])
+        upper = 1 + (both[0] == 0 or (is_arm and len(line) > 4))
+        guess = known.copy()
+        usual = np.where(np.isin(np.arange(len(line)), (upper, upper + 1)), known.max(), known.mean() / 2)
+        guess[line] = np.where(np.isnan(both), usual, both)
+        place = line.index(anatomy.end_of_long_bones(line, guess))
         ends += [line[place] for line in pair]
     # Which side is left is settled later, by the way the knees bend; arms and legs only need to agree.
     hips, shoulders = (_across(positions, *pair) for pair in pairs)
@@ -84,7 +98,7 @@ def _across(positions: Array, one: list[int], other: list[int]) -> Array:
 
 def _without_thumbs(names: tuple[str, ...], lengths: Array) -> Array:
     aside = [bool({"thumb", "heel"} & set(anatomy.words(name))) for name in names]
-    return np.where(aside, -1e9, np.nan_to_num(lengths))
+    return np.where(aside, -1e9, lengths)
 
 
 def _meeting(parents: Array, joints: list[int]) -> int:
@@ -92,10 +106,7 @@ def _meeting(parents: Array, joints: list[int]) -> int:
     return next(above for above in tree.lineage(parents, joints[0]) if all(above in line for line in others))
 
 
-def _spine_and_head(
-    names: tuple[str, ...], parents: Array, lengths: Array, found: dict[str, int]
-) -> dict[str, int]:
-    lengths, roles = np.nan_to_num(lengths), {}
+def _spine_and_head(names: tuple[str, ...], parents: Array, lengths: Array, found: dict[str, int]) -> dict[str, int]:
 
     def halfway(top: int, bottom: int) -> list[int]:
         line = tree.lineage(parents, top)
@@ -104,22 +115,18 @@ def _spine_and_head(
         inner = [(abs(2 * far - along[-1]), joint) for joint, far in zip(line, along) if 0 < far < along[-1]]
         return [min(inner)[1]] if inner else []
 
-    roles |= dict(zip(["spine"], halfway(found["chest"], found["pelvis"])))
+    roles = dict(zip(["spine"], halfway(found["chest"], found["pelvis"])))
     limbs = {j for role, joint in found.items() if "_" in role for j in tree.lineage(parents, joint)}
     necks = [child for child in tree.children(parents)[found["chest"]] if child not in limbs]
     line = max(
-        (anatomy.main_line(parents, lengths, neck) for neck in necks),
-        key=lambda j: lengths[j].sum(),
-        default=[],
+        (anatomy.main_line(parents, lengths, neck) for neck in necks), key=lambda j: lengths[j].sum(), default=[]
     )
     line = [joint for joint in line if lengths[joint] > 0]
     if line:
         heads = [joint for joint in anatomy.named(names, parents, {"head", "頭"}) if joint in line]
         head = heads[0] if heads else line[max(0, len(line) - 2) if len(line) > 2 else -1]
         roles |= {"head": head} | dict(zip(["neck"], halfway(head, found["chest"])))
-        roles |= dict(
-            zip(["head_end"], [j for j in line[line.index(head) + 1 :] if not anatomy.side(names[j])])
-        )
+        roles |= dict(zip(["head_end"], [j for j in line[line.index(head) + 1 :] if not anatomy.side(names[j])]))
     return roles
 
 

@@ -42,7 +42,7 @@ def humanoid_joints(sample: Points) -> dict[str, int]:
 
 def propose(sample: Points, figure: Figure) -> dict[str, int]:
     """The clip's joint for each of the figure's that it seems to have."""
-    if figure.names == humanoid.JOINTS:
+    if figure.names == humanoid.JOINTS and not set(figure.names) <= set(sample.names):
         return humanoid_joints(sample)
     return {name: sample.names.index(name) for name in figure.names if name in sample.names}
 
@@ -109,10 +109,7 @@ def _bends_backwards(positions: Array, figure: Figure) -> bool:
     left = joint["left_hip"] - joint["right_hip"]
     bends = [
         dot(
-            np.cross(
-                joint[f"{side}_knee"] - joint[f"{side}_hip"], joint[f"{side}_ankle"] - joint[f"{side}_knee"]
-            ),
-            left,
+            np.cross(joint[f"{side}_knee"] - joint[f"{side}_hip"], joint[f"{side}_ankle"] - joint[f"{side}_knee"]), left
         )
         for side in ("left", "right")
     ]

@@ -36,9 +36,7 @@ def shapes(joints: int, width: int, code: int) -> dict[str, tuple[int, ...]]:
 
 def expect(weights: Weights, poses: Array, seen: Array) -> Array:
     """Poses less their mean, flat, with each hidden joint where the seen ones of its frame suggest."""
-    flat = np.where(seen[..., None], poses - weights["mean"].reshape(-1, 3), 0).reshape(
-        -1, len(weights["mean"])
-    )
+    flat = np.where(seen[..., None], poses - weights["mean"].reshape(-1, 3), 0).reshape(-1, len(weights["mean"]))
     masks = seen.reshape(len(flat), -1)
     pull = flat @ weights["precision"]
     starts = np.flatnonzero(np.concatenate([[True], (masks[1:] != masks[:-1]).any(axis=1)]))
@@ -102,7 +100,7 @@ def _convolve(weights: Weights, name: str, signal: Array) -> tuple[Array, Backwa
     matrix, wide = kernel.reshape(-1, kernel.shape[-1]), len(kernel) == 3
     windows, steps, width = signal.shape
     if wide:
-        signal = signal.take(np.arange(steps)[:, None] + [-1, 0, 1], axis=1, mode="clip")
+        signal = signal.take(np.arange(steps)[:, None] + np.arange(-1, 2), axis=1, mode="clip")
     rows = signal.reshape(windows * steps, -1)
     result = rows @ matrix
     result += weights[f"{name}.bias"]

@@ -17,19 +17,14 @@ FINEST_CODE, FINEST_POSE = 0.03, 0.005
 
 def train(takes: list[Array], figure: Figure, steps: int, rng: np.random.Generator) -> Steps[network.Weights]:
     """`takes` are (frames, joints, 3) at the prior's rate with the heading removed; NaN where missing."""
-    takes = [
-        np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=np.nan)
-        for take in takes
-    ]
+    takes = [np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=np.nan) for take in takes]
     poses = np.concatenate(takes, dtype=np.float32)
     ends = np.cumsum([len(take) for take in takes])
     starts = np.concatenate([np.arange(end - len(take), end - FRAMES + 1) for take, end in zip(takes, ends)])
     chances = _chances(takes)
     sample = poses[rng.choice(starts, 20_000)[:, None] + np.arange(network.STRIDE)]
     weights = initial_weights(_augment(sample, figure, rng), figure, WIDTH, rng)
-    optimisers = {
-        name: (RotatedAdam if a.ndim == 3 else Adam)(a) for name, a in weights.items() if "." in name
-    }
+    optimisers = {name: (RotatedAdam if a.ndim == 3 else Adam)(a) for name, a in weights.items() if "." in name}
     below = tree.descendants(figure.parents)
 
     for step in range(steps):
@@ -60,8 +55,7 @@ def initial_weights(sample: Array, figure: Figure, width: int, rng: np.random.Ge
     single = apart.reshape(-1, values)
     weights = {
         "mean": figure.mean_pose.ravel(),
-        "precision": np.linalg.inv(single.T @ single / len(single) + FINEST_POSE**2 * np.eye(values))
-        * FINEST_POSE**2,
+        "precision": np.linalg.inv(single.T @ single / len(single) + FINEST_POSE**2 * np.eye(values)) * FINEST_POSE**2,
         "analysis": axes / sizes,
         "synthesis": (axes * sizes).T,
     }
@@ -111,9 +105,7 @@ def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
     joints = np.flatnonzero((sizes > 2) & (sizes < len(below) / 2))
     for joint in joints:
         chosen = np.flatnonzero(rng.random(len(windows)) < 3 / max(10, len(joints)))
-        turns = rotations.to_matrix(rotations.from_vector(rng.normal(0, 0.45, (len(chosen), 3)))).astype(
-            np.float32
-        )
+        turns = rotations.to_matrix(rotations.from_vector(rng.normal(0, 0.45, (len(chosen), 3)))).astype(np.float32)
         part = windows[chosen]
         arms = part[:, :, below[joint]] - part[:, :, [joint]]
         part[:, :, below[joint]] = (arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns).reshape(

@@ -42,8 +42,6 @@ class RotatedAdam(Adam):
                 scatter += 0.05 * (product.sum(axis=0) - scatter)
         if self.steps % self.REFRESH == 0 or self.steps == 10:
             mean = self.left @ self.mean @ self.right.T
-            self.left, self.right = (
-                np.linalg.eigh(scatter)[1].astype(gradient.dtype) for scatter in self.scatters
-            )
+            self.left, self.right = (np.linalg.eigh(scatter)[1].astype(gradient.dtype) for scatter in self.scatters)
             self.mean = self.left.T @ mean @ self.right
         self.values -= self.left @ self._stride(self.left.T @ gradient @ self.right, rate) @ self.right.T

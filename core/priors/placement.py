@@ -32,9 +32,7 @@ class Placement:
         parts = [np.stack(part, axis=-1) + mean for part in ((x, y, 0 * z), (y, -x, 0 * z))] + [
             np.stack([0 * x, 0 * y, z], axis=-1)
         ]
-        filled = np.stack(
-            [network.expect(prior.network, part[None], seen[None])[0] for part in parts], axis=1
-        )
+        filled = np.stack([network.expect(prior.network, part[None], seen[None])[0] for part in parts], axis=1)
         forms = gaussian_filter1d(
             filled @ prior.network["precision"] @ filled.swapaxes(1, 2), 1.0, axis=0, mode="nearest"
         )
@@ -49,9 +47,7 @@ class Placement:
     @classmethod
     def _facing(cls, positions: Array, left: Array, up: Array) -> Self:
         left = unit(left - up * (left @ up)[:, None])
-        return cls(
-            _origins(positions), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1)
-        )
+        return cls(_origins(positions), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1))
 
     @classmethod
     def of_trunk(cls, positions: Array, figure: Figure, fps: float) -> Self:

@@ -85,37 +85,25 @@ def _load(path: Path, _modified: int) -> Prior:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
             raise RecoveryError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB for a prior")
         arrays = {
-            name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
-            for name in archive.namelist()
+            name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name)) for name in archive.namelist()
         }
     if int(arrays["version"]) > VERSION:
-        raise RecoveryError(
-            f"{path} is a prior of version {arrays['version']}: update Mocap Recovery to use it"
-        )
+        raise RecoveryError(f"{path} is a prior of version {arrays['version']}: update Mocap Recovery to use it")
 
     def group(prefix: str) -> dict[str, Array]:
-        found = {
-            name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)
-        }
-        return {
-            name: array.astype(np.float32) if array.dtype == np.float16 else array
-            for name, array in found.items()
-        }
+        found = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+        return {name: array.astype(np.float32) if array.dtype == np.float16 else array for name, array in found.items()}
 
     stored, parts, atoms = group("figure."), group("part."), group("atoms.")
     figure = Figure(names=tuple(stored.pop("names").tolist()), spine=int(stored.pop("spine")), **stored)
-    prior = Prior(
-        figure, list(parts.values()), [atoms[key] for key in parts], group("network."), str(arrays["credit"])
-    )
+    prior = Prior(figure, list(parts.values()), [atoms[key] for key in parts], group("network."), str(arrays["credit"]))
     _check(prior)
     return prior
 
 
 def _check(prior: Prior) -> None:
     figure, joints = prior.figure, len(prior.figure.names)
-    indices = np.concatenate(
-        [figure.twins, figure.across.ravel(), figure.parents[1:], [figure.spine], *prior.parts]
-    )
+    indices = np.concatenate([figure.twins, figure.across.ravel(), figure.parents[1:], [figure.spine], *prior.parts])
     numbers = [figure.mean_pose, figure.lengths, *prior.dictionaries, *prior.network.values()]
     width, code = prior.network["encode.in.bias"].size, len(prior.network["synthesis"])
     sound = (

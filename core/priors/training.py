@@ -27,9 +27,7 @@ def train(
     """`steps` is the length of the network's training. Takes may have gaps and lost joints."""
     clips = [clip for clip in clips if len(clip) >= FEWEST_FRAMES]
     if sum(len(clip) / clip.fps for clip in clips) < FEWEST_SECONDS:
-        raise RecoveryError(
-            f"Training needs at least {FEWEST_SECONDS:g} seconds of motion, and minutes are better"
-        )
+        raise RecoveryError(f"Training needs at least {FEWEST_SECONDS:g} seconds of motion, and minutes are better")
     rng = np.random.default_rng(seed)
     clips = [clip.take(ends.live_frames(clip)) if isinstance(clip, Motion) else clip for clip in clips]
     figure, takes = yield from span(gather(clips, rng), 0.0, 0.05)
@@ -41,9 +39,7 @@ def train(
     for index, joints in enumerate(parts):
         signals = _poselets(upright, figure, joints, rng)
         count = min(ATOMS, max(16, len(signals) // 8))
-        atoms = yield from span(
-            part(ksvd.learn(signals, count, KSVD_ROUNDS, rng), index, len(parts)), 0.05, 0.2
-        )
+        atoms = yield from span(part(ksvd.learn(signals, count, KSVD_ROUNDS, rng), index, len(parts)), 0.05, 0.2)
         dictionaries.append(atoms.reshape(count, POSELET_FRAMES, -1))
     weights = yield from span(network_training.train(takes, figure, steps, rng), 0.2, 1.0)
     return Prior(figure, parts, dictionaries, weights, credit)
@@ -52,7 +48,8 @@ def train(
 def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[tuple[Figure, list[Array]]]:
     """The figure, and every take on it at several speeds and proportions, with the heading removed."""
     figure = _outline(mapping.sample_of(clips[0]))
-    takes, originals = [], []
+    takes: list[Array] = []
+    originals: list[Array] = []
     for done, clip in enumerate(clips):
         sample = mapping.sample_of(clip)
         joints = mapping.match(sample, figure, {})
@@ -87,9 +84,7 @@ def _outline(sample: Points) -> Figure:
     else:
         lengths = np.nan_to_num(body.bone_lengths(sample), nan=1.0)
         below = tree.descendants(sample.parents)
-        root = max(
-            np.flatnonzero(below.sum(axis=1) > 0.75 * below.sum(axis=1).max()), key=lambda j: -below[j].sum()
-        )
+        root = max(np.flatnonzero(below.sum(axis=1) > 0.75 * below.sum(axis=1).max()), key=lambda j: -below[j].sum())
         kept = [
             j
             for j in tree.top_down(sample.parents)
@@ -98,21 +93,15 @@ def _outline(sample: Points) -> Figure:
         if len(kept) < 4:
             raise RecoveryError("Training needs a skeleton of at least four linked joints")
         names = tuple(sample.names[joint] for joint in kept)
-        above = [
-            next((kept.index(a) for a in tree.lineage(sample.parents, j)[1:] if a in kept), -1) for j in kept
-        ]
+        above = [next((kept.index(a) for a in tree.lineage(sample.parents, j)[1:] if a in kept), -1) for j in kept]
         parents = np.array(above)
         # The farthest joint that still carries a good part of the body.
         trunk = np.flatnonzero(below[kept].sum(axis=1) >= 0.2 * len(kept))
         apart = np.nan_to_num(median_seen(norm(sample.positions[:, kept] - sample.positions[:, [root]])))
         spine = int(max(trunk, key=lambda joint: apart[joint])) or 1
     twins = anatomy.mirror_twins(names)
-    lefts = [
-        joint for joint, name in enumerate(names) if anatomy.side(name) == "left" and twins[joint] != joint
-    ]
-    lefts.sort(
-        key=lambda joint: (anatomy.side(names[parents[joint]]) is not None, len(tree.lineage(parents, joint)))
-    )
+    lefts = [joint for joint, name in enumerate(names) if anatomy.side(name) == "left" and twins[joint] != joint]
+    lefts.sort(key=lambda joint: (anatomy.side(names[parents[joint]]) is not None, len(tree.lineage(parents, joint))))
     across = np.array([(left, twins[left]) for left in lefts] or [(spine, 0)])
     return Figure(names, parents, np.zeros((len(names), 3)), np.zeros(len(names)), twins, across, spine)
 
@@ -137,9 +126,7 @@ def _varied_positions(
     return mapping.resample(positions, frames)
 
 
-def _shifted_joints(
-    motion: Motion, points: Points, joints: Array, figure: Figure, rng: np.random.Generator
-) -> Array:
+def _shifted_joints(motion: Motion, points: Points, joints: Array, figure: Figure, rng: np.random.Generator) -> Array:
     """Offsets (frames, joints, 3) that ride on each joint's bone, mirrored between left and right."""
     still = replace(motion.take(slice(1)), rotations=np.tile(rotations.IDENTITY, (1, len(motion.names), 1)))
     still = replace(still, translations=np.nan_to_num(still.translations))

@@ -1,10 +1,10 @@
 import bpy
 import numpy as np
 import pytest
+from scenes import activate, add_skin, load, poses, take
 
 from mocap_recovery.addon import actions, command
 from mocap_recovery.core import kinematics, read_bvh
-from scenes import activate, add_skin, load, poses, take
 from support import DAMAGED, WALK
 
 
@@ -34,8 +34,7 @@ def test_channels_in_any_order(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["rigs/dog_quad_walkrun_007.bvh", "rigs/pirouette.bvh", "noisy/Brekel_03_11_2016_15_47_42_body1.bvh"],
+    "name", ["rigs/dog_quad_walkrun_007.bvh", "rigs/pirouette.bvh", "noisy/Brekel_03_11_2016_15_47_42_body1.bvh"]
 )
 def test_real_bvh_files_read_as_in_blender(data, name):
     assert_reads_as_blender_does(data / name)
@@ -69,15 +68,10 @@ def test_scene_files_round_trip_with_every_action_cleaned(tmp_path, kind):
         bpy.ops.wm.save_as_mainfile(filepath=str(source))
     elif kind == ".fbx":
         bpy.ops.export_scene.fbx(
-            filepath=str(source),
-            add_leaf_bones=False,
-            bake_anim_use_nla_strips=False,
-            bake_anim_simplify_factor=0,
+            filepath=str(source), add_leaf_bones=False, bake_anim_use_nla_strips=False, bake_anim_simplify_factor=0
         )
     else:
-        bpy.ops.export_scene.gltf(
-            filepath=str(source), export_format="GLB" if kind == ".glb" else "GLTF_SEPARATE"
-        )
+        bpy.ops.export_scene.gltf(filepath=str(source), export_format="GLB" if kind == ".glb" else "GLTF_SEPARATE")
     original = source.read_bytes()
     assert command.run(["clean", str(source), "-o", str(target)]) == 0
     assert source.read_bytes() == original and not list(target.parent.glob(".*"))

@@ -44,9 +44,7 @@ os._exit(0)
 
 @pytest.fixture(scope="module")
 def linux_zip(tmp_path_factory):
-    return build.build(
-        "linux-x64", list(build.WHEELS), tmp_path_factory.mktemp("dist"), ROOT / "build" / "wheels"
-    )
+    return build.build("linux-x64", list(build.WHEELS), tmp_path_factory.mktemp("dist"), ROOT / "build" / "wheels")
 
 
 def test_blenders_validator_accepts_the_zip(linux_zip):
@@ -59,24 +57,15 @@ def test_the_zip_runs_every_method_in_a_blender_without_scipy(linux_zip, tmp_pat
     venv.create(tmp_path / "python", symlinks=True)
     packages = next((tmp_path / "python").glob("lib/python*/site-packages"))
     for entry in Path(importlib.metadata.distribution("bpy").locate_file("")).iterdir():
-        if not entry.name.lower().startswith(
-            ("scipy", "pywt", "pywavelets", "mocap_recovery", "__editable__")
-        ):
+        if not entry.name.lower().startswith(("scipy", "pywt", "pywavelets", "mocap_recovery", "__editable__")):
             (packages / entry.name).symlink_to(entry)
     (tmp_path / "user").mkdir()
-    environment = {
-        "BLENDER_USER_RESOURCES": str(tmp_path / "user"),
-        "HOME": str(tmp_path),
-        "PATH": os.environ["PATH"],
-    }
+    environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "user"), "HOME": str(tmp_path), "PATH": os.environ["PATH"]}
     command = [tmp_path / "python" / "bin" / "python", "-c", SCRIPT, linux_zip, DAMAGED]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert (
-        sum(
-            "mended on" in line and line.split()[0].isupper() and ":" not in line
-            for line in done.stdout.splitlines()
-        )
+        sum("mended on" in line and line.split()[0].isupper() and ":" not in line for line in done.stdout.splitlines())
         == 6
     )
     assert "exit code 3" in done.stdout

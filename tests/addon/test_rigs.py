@@ -4,22 +4,10 @@ import bpy
 import numpy as np
 import pytest
 from mathutils import Quaternion
+from scenes import activate, bone_curves, changed_keys, clean, curves, keys, load, nudge, poses, set_keys, take
 
 from mocap_recovery.addon import actions, panels, rig
 from mocap_recovery.core import euler, kinematics, rotations
-from scenes import (
-    activate,
-    bone_curves,
-    changed_keys,
-    clean,
-    curves,
-    keys,
-    load,
-    nudge,
-    poses,
-    set_keys,
-    take,
-)
 from support import DAMAGED, WALK
 
 METHODS = pytest.mark.parametrize("method", ["AUTO", "SPATIOTEMPORAL"])
@@ -46,10 +34,7 @@ def assert_poses_equal_blenders(obj, tolerance=1e-4):
     parent = np.array(obj.parent.matrix_world @ obj.matrix_parent_inverse) if obj.parent else np.eye(4)
     expected = np.linalg.inv(parent) @ poses(obj, found.frames[chosen])
     assert np.abs(axes[:, order] - expected[..., :3, :3]).max() < tolerance * np.abs(axes[:, order]).max()
-    assert (
-        np.abs(heads[:, order] - expected[..., :3, 3]).max()
-        < tolerance * np.ptp(heads[:, order], axis=1).max()
-    )
+    assert np.abs(heads[:, order] - expected[..., :3, 3]).max() < tolerance * np.ptp(heads[:, order], axis=1).max()
 
 
 @METHODS
@@ -59,12 +44,9 @@ def test_euler_spins_gimbal_lock_and_wraps_are_no_fault(order, method):
     middle, last = ("XYZ".index(axis) for axis in order[1:])
     frames = np.arange(1, 181)
     set_keys(bone_curves(obj, "Hips")[last], np.column_stack([frames, np.radians(4 * frames)]))
+    set_keys(bone_curves(obj, "Head")[middle], np.column_stack([frames, np.radians(90 + 20 * np.sin(frames / 9))]))
     set_keys(
-        bone_curves(obj, "Head")[middle], np.column_stack([frames, np.radians(90 + 20 * np.sin(frames / 9))])
-    )
-    set_keys(
-        bone_curves(obj, "Neck")[last],
-        np.column_stack([frames, (np.radians(3 * frames) + np.pi) % euler.TURN - np.pi]),
+        bone_curves(obj, "Neck")[last], np.column_stack([frames, (np.radians(3 * frames) + np.pi) % euler.TURN - np.pi])
     )
     before = keys(obj)
     assert_spike_goes(obj, method)
@@ -89,10 +71,7 @@ def test_quaternion_signs_and_lengths_are_no_fault_and_the_output_takes_the_shor
 def test_every_bone_keeps_its_mode_and_group(method):
     obj = load(rotate_mode="QUATERNION")
     source = take(obj).motion
-    for name, mode, path in (
-        ("LeftArm", "AXIS_ANGLE", "rotation_axis_angle"),
-        ("RightArm", "ZXY", "rotation_euler"),
-    ):
+    for name, mode, path in (("LeftArm", "AXIS_ANGLE", "rotation_axis_angle"), ("RightArm", "ZXY", "rotation_euler")):
         q = source.rotations[:, source.names.index(name)]
         values = (
             euler.from_quaternions(q, mode)
@@ -102,11 +81,7 @@ def test_every_bone_keeps_its_mode_and_group(method):
         obj.pose.bones[name].rotation_mode = mode
         for component, column in enumerate(values.T):
             curve = actions.add_curve(
-                actions.active(obj),
-                actions.slot_of(obj),
-                obj.pose.bones[name].path_from_id(path),
-                component,
-                name,
+                actions.active(obj), actions.slot_of(obj), obj.pose.bones[name].path_from_id(path), component, name
             )
             set_keys(curve, np.column_stack([np.arange(1, 181), column]))
         for stale in bone_curves(obj, name, "rotation_quaternion"):
@@ -178,9 +153,7 @@ def test_sparse_is_not_missing(method, thinning):
 def test_an_artists_poses_are_unchanged():
     obj, rng = load(), np.random.default_rng(0)
     for curve in curves(obj):
-        set_keys(
-            curve, np.column_stack([[1, 9, 13, 24, 30, 33, 48, 60, 72], rng.choice([0, 0, 0.5, -0.8], 9)])
-        )
+        set_keys(curve, np.column_stack([[1, 9, 13, 24, 30, 33, 48, 60, 72], rng.choice([0, 0, 0.5, -0.8], 9)]))
         for point in curve.keyframe_points:
             point.interpolation = "BEZIER"
         curve.update()
@@ -216,9 +189,7 @@ def test_root_motion_is_cleaned_where_it_is_keyed(method, place):
         root.tail, obj.data.edit_bones["Hips"].parent = (0, 0, 0.2), root
         bpy.ops.object.mode_set(mode="OBJECT")
     for curve in bone_curves(obj, "Hips", "location"):
-        curve.data_path = {"object": "location", "root bone": 'pose.bones["Root"].location'}.get(
-            place, curve.data_path
-        )
+        curve.data_path = {"object": "location", "root bone": 'pose.bones["Root"].location'}.get(place, curve.data_path)
     truth = poses(obj, [51])
     nudge(next(curve for curve in curves(obj) if curve.data_path.endswith("location")), 50, 0.5)
     clean(method=method)
@@ -243,9 +214,7 @@ def test_keys_on_everything_several_roots_and_a_collapsed_rest_pose(method):
     before = keys(obj)
     assert_poses_equal_blenders(obj)
     assert_spike_goes(obj, method)
-    assert not [
-        path for path, _ in changed_keys(before, keys(obj)) if "rotation" not in path and "Hips" not in path
-    ]
+    assert not [path for path, _ in changed_keys(before, keys(obj)) if "rotation" not in path and "Hips" not in path]
     assert all(np.isfinite(pairs).all() for pairs in keys(obj).values())
 
 
@@ -274,9 +243,7 @@ def test_what_is_locked_muted_driven_or_constrained_is_left_alone_with_a_note(me
     before = keys(obj)
     clean(method=method)
     touched = " ".join({path for path, _ in changed_keys(before, keys(obj))})
-    assert "RightUpLeg" in touched and not any(
-        name in touched for name in ("Chest", '"LeftArm', "Head", "blink")
-    )
+    assert "RightUpLeg" in touched and not any(name in touched for name in ("Chest", '"LeftArm', "Head", "blink"))
     assert all(name in obj.mocap_recovery.notes for name in ("Chest", "LeftArm", "Head", "LeftLeg"))
     assert len(obj.animation_data.drivers) == len(obj.pose.bones["LeftLeg"].constraints) == 1
 
@@ -285,7 +252,7 @@ def test_an_action_only_in_an_nla_strip_gets_advice():
     obj = load()
     obj.animation_data.nla_tracks.new().strips.new("strip", 1, actions.active(obj))
     obj.animation_data.action = None
-    with pytest.raises(RuntimeError, match="NLA.*'walk'"):
+    with pytest.raises(RuntimeError, match=r"NLA.*'walk'"):
         clean()
 
 
@@ -345,8 +312,7 @@ def test_values_that_are_not_finite_are_filled(method):
 
 
 @pytest.mark.parametrize(
-    ("frames", "message"),
-    [(0, "no animation"), (1, "Nothing to clean"), (5, "Too short"), ("mesh", "armature")],
+    ("frames", "message"), [(0, "no animation"), (1, "Nothing to clean"), (5, "Too short"), ("mesh", "armature")]
 )
 def test_too_little_gets_a_message_and_changes_nothing(frames, message):
     obj = load(WALK)
@@ -371,14 +337,7 @@ REAL = [
     "Samba Dancing.fbx",
     "Soldier.glb",
 ]
-REAL += [
-    "dog_quad_walkrun_007.bvh",
-    "huesitos.fbx",
-    "pirouette.bvh",
-    "walk-cycle.bvh",
-    "walk60.bvh",
-    "zombie.bvh",
-]
+REAL += ["dog_quad_walkrun_007.bvh", "huesitos.fbx", "pirouette.bvh", "walk-cycle.bvh", "walk60.bvh", "zombie.bvh"]
 
 
 @pytest.mark.parametrize("name", REAL)

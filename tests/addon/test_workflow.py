@@ -1,11 +1,6 @@
 import bpy
 import numpy as np
 import pytest
-
-from mocap_recovery.addon import actions, cleaning, ghost, trial
-from mocap_recovery.core import Settings, presets, rotations
-from mocap_recovery.core.methods import METHODS
-from mocap_recovery.core.settings import to_identifier
 from scenes import (
     activate,
     add_skin,
@@ -20,6 +15,11 @@ from scenes import (
     set_keys,
     take,
 )
+
+from mocap_recovery.addon import actions, cleaning, ghost, trial
+from mocap_recovery.core import Settings, presets, rotations
+from mocap_recovery.core.methods import METHODS
+from mocap_recovery.core.settings import to_identifier
 from support import DAMAGED, LEFT_LEG
 
 ops = bpy.ops.mocap_recovery
@@ -55,9 +55,7 @@ def test_undo():
     bpy.ops.mocap_recovery.clean("EXEC_DEFAULT", True)
     bpy.ops.ed.undo()
     assert (
-        [action.name for action in bpy.data.actions]
-        == [actions.active(bpy.data.objects[0]).name]
-        == ["walk_damaged"]
+        [action.name for action in bpy.data.actions] == [actions.active(bpy.data.objects[0]).name] == ["walk_damaged"]
     )
 
 
@@ -159,11 +157,7 @@ def test_abandoned_work_changes_nothing(share):
     steps = cleaning.clean([first, second], bpy.context.scene, Settings(), cleaning.Scope())
     next(done for done in steps if done > share)
     steps.close()
-    assert (
-        len(bpy.data.actions) == 2
-        and not first.mocap_recovery.source
-        and not actions.active(first).use_fake_user
-    )
+    assert len(bpy.data.actions) == 2 and not first.mocap_recovery.source and not actions.active(first).use_fake_user
 
 
 @pytest.mark.parametrize("method", ["AUTO", "LATENT"])
@@ -252,10 +246,7 @@ def test_animated_empties_are_cleaned_together():
     clean()
     assert (
         np.abs(
-            np.array([[pairs[:, 1] for pairs in keys(empty).values()] for empty in empties]).transpose(
-                2, 0, 1
-            )
-            - truth
+            np.array([[pairs[:, 1] for pairs in keys(empty).values()] for empty in empties]).transpose(2, 0, 1) - truth
         ).max()
         < 0.005
     )

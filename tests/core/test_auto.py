@@ -25,8 +25,7 @@ def test_a_clean_clip_is_returned_exactly(fps):
 
 @RATES
 @pytest.mark.parametrize(
-    ("kind", "seconds", "turn"),
-    [("spike", 0, (0, 30, 20)), ("pop", 0.25, (0, 30, 20)), ("flip", 0.6, (180, 0, 0))],
+    ("kind", "seconds", "turn"), [("spike", 0, (0, 30, 20)), ("pop", 0.25, (0, 30, 20)), ("flip", 0.6, (180, 0, 0))]
 )
 def test_a_fault_is_named_and_only_its_keys_change(fps, kind, seconds, turn):
     truth, first, last = walk(5, fps), fps, fps + round(seconds * fps)
@@ -63,9 +62,7 @@ def test_whole_body_glitch_and_root_jump():
 
 def test_the_good_stretch_between_two_flips_stays():
     truth = walk()
-    damaged = turned(
-        turned(truth, "LeftHand", slice(30, 45), (180, 0, 0)), "LeftHand", slice(55, 70), (180, 0, 0)
-    )
+    damaged = turned(turned(truth, "LeftHand", slice(30, 45), (180, 0, 0)), "LeftHand", slice(55, 70), (180, 0, 0))
     assert degrees(recover_motion(damaged).motion, truth).max() < 3
 
 
@@ -111,9 +108,7 @@ def punching(fps):
     time = np.arange(5 * fps) / fps
     reach = np.clip((time - 1.5) / 0.12, 0, 1) ** 2 * np.clip((2.4 - time) / 0.4, 0, 1)
     motion = walk(5, fps)
-    motion.rotations[:, motion.names.index("LeftForeArm")] = rotations.from_vector(
-        np.outer(1 - reach, [0, -2, 0])
-    )
+    motion.rotations[:, motion.names.index("LeftForeArm")] = rotations.from_vector(np.outer(1 - reach, [0, -2, 0]))
     return motion
 
 
@@ -133,9 +128,7 @@ def test_a_noisy_punch_keeps_its_speed():
     best_filter = min(
         (motion for _, motion in filters.every_filter(noisy)), key=lambda motion: millimetres(motion, truth)
     )
-    assert top_speed(recover_motion(noisy).motion) > max(
-        0.75 * top_speed(truth), 1.2 * top_speed(best_filter)
-    )
+    assert top_speed(recover_motion(noisy).motion) > max(0.75 * top_speed(truth), 1.2 * top_speed(best_filter))
 
 
 def test_a_fast_pirouette_is_no_fault_and_survives_smoothing():
@@ -182,9 +175,7 @@ def test_scattered_positions(share, limit):
 def test_positions_get_their_bone_lengths_back_and_clean_ones_stay():
     truth, parents = points(walk())
     assert np.array_equal(recover_positions(truth, parents, fps=30).positions, truth)
-    result = recover_positions(
-        truth + np.random.default_rng(0).normal(0, 0.01, truth.shape), parents, fps=30
-    ).positions
+    result = recover_positions(truth + np.random.default_rng(0).normal(0, 0.01, truth.shape), parents, fps=30).positions
     assert np.linalg.norm(result - result[:, parents], axis=2)[:, 1:].std(axis=0).max() < 1e-5
     assert measures.millimetres(result, truth) < 10
 

@@ -30,9 +30,7 @@ def takes(tmp_path):
 
 def contents(folder):
     return {
-        str(path.relative_to(folder)): path.read_bytes()
-        for path in folder.rglob("*")
-        if path.suffix.lower() == ".bvh"
+        str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.suffix.lower() == ".bvh"
     }
 
 
@@ -73,13 +71,7 @@ def test_a_folder_is_mirrored_past_a_bad_file_and_reported(takes, tmp_path):
     assert sorted(contents(tmp_path / "out")) == [os.path.join("day 1", "bad.BVH"), "good.bvh", "marked.bvh"]
     report = json.loads((tmp_path / "report.json").read_text())
     assert report["version"] == 1
-    assert [file["status"] for file in report["files"]] == [
-        "failed",
-        "cleaned",
-        "cleaned",
-        "cleaned",
-        "ignored",
-    ]
+    assert [file["status"] for file in report["files"]] == ["failed", "cleaned", "cleaned", "cleaned", "ignored"]
     flips = [fault for fault in report["files"][1]["takes"][0]["faults"] if fault["kind"] == "flip"]
     assert [(fault["bone"], fault["start"], fault["end"]) for fault in flips] == [("LeftHand", 60, 79)]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -102,9 +94,7 @@ def test_a_rerun_redoes_only_what_differs(takes, tmp_path, capsys):
 def test_inputs_are_never_overwritten_unasked(takes, capsys):
     before, take = contents(takes), takes / "day 1" / "bad.BVH"
     os.link(take, takes.parent / "link.bvh")
-    assert [
-        run("clean", take, "-o", target) for target in (take, takes.parent / "link.bvh", take.parent)
-    ] == [2, 2, 2]
+    assert [run("clean", take, "-o", target) for target in (take, takes.parent / "link.bvh", take.parent)] == [2, 2, 2]
     assert "--overwrite" in capsys.readouterr().err
     assert contents(takes) == before
     assert run("clean", take, "-o", take, "--overwrite") == 0
@@ -158,9 +148,7 @@ def test_stopped_midway_and_rerun_equals_an_unbroken_run(takes, tmp_path, how):
     os.killpg(process.pid, getattr(signal, how))
     errors = process.communicate()[1]
     assert process.returncode == (130 if how == "SIGINT" else -9) and "Traceback" not in errors
-    assert (
-        run("clean", takes, "-o", tmp_path / "a") == run("clean", takes, "-o", tmp_path / "b", "-j", 2) == 0
-    )
+    assert run("clean", takes, "-o", tmp_path / "a") == run("clean", takes, "-o", tmp_path / "b", "-j", 2) == 0
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
 

@@ -16,9 +16,7 @@ def locked(motion, chosen=()):
 @pytest.mark.parametrize(("method", "share"), [("auto", 0.3), ("poselet", 0.5)])
 def test_planted_feet_stop_sliding_and_no_knee_pops(method, share):
     truth = walk()
-    free, held = (
-        recover_motion(spoiled(truth, "wobble"), method=method, lock_feet=lock) for lock in (False, True)
-    )
+    free, held = (recover_motion(spoiled(truth, "wobble"), method=method, lock_feet=lock) for lock in (False, True))
     assert (
         measures.planted_speeds(held.positions, truth).mean()
         < share * measures.planted_speeds(free.positions, truth).mean()
@@ -69,17 +67,13 @@ def test_a_pivot_on_the_toe_still_turns():
     clip.translations[:, 0] -= path - path[0]
     result = locked(clip).motion
     assert np.ptp(kinematics.joint_positions(result)[:, ball], axis=0).max() < 0.005
-    turns = [
-        kinematics.orientations(kinematics.world_poses(motion)[0][:, ball - 1]) for motion in (clip, result)
-    ]
+    turns = [kinematics.orientations(kinematics.world_poses(motion)[0][:, ball - 1]) for motion in (clip, result)]
     assert np.degrees(rotations.angle(*turns)).max() < 10
 
 
 def test_feet_are_found_without_names_and_can_be_chosen():
     clip = walk()
-    nameless = replace(
-        clip, skeleton=replace(clip.skeleton, names=tuple(f"b{n}" for n in range(len(clip.names))))
-    )
+    nameless = replace(clip, skeleton=replace(clip.skeleton, names=tuple(f"b{n}" for n in range(len(clip.names)))))
     assert feet.find_legs(nameless) == feet.find_legs(clip)
     assert [clip.names[leg.hip] for leg in feet.find_legs(clip, ["RightFoot"])] == ["RightUpLeg"]
     with pytest.raises(RecoveryError, match="cannot be a foot"):

@@ -55,9 +55,7 @@ def literal_solve(data, parents, lengths, weights):
     "weights", [solver.Weights(0.15, 0, 0), solver.Weights(0.15, 100, 0), solver.Weights(0.15, 100, 0.05)]
 )
 def test_fast_solver_equals_the_literal_one(weights):
-    truth, parents = (
-        values[..., :13, :] if values.ndim > 1 else values[:13] for values in points(walk(80 / 30))
-    )
+    truth, parents = (values[..., :13, :] if values.ndim > 1 else values[:13] for values in points(walk(80 / 30)))
     lengths = np.linalg.norm(truth[0] - truth[0, parents], axis=1)
     data = damage.scatter(truth, 0.1, np.random.default_rng(0)).reshape(80, -1)
     batch = np.ascontiguousarray(data.T[:, None])
@@ -74,8 +72,7 @@ def test_scattered_errors_and_gaps_with_unknown_lengths(method):
     before = measures.millimetres(damaged, truth)
     damaged[rng.random(truth.shape[:2]) < 0.03] = np.nan
     assert (
-        measures.millimetres(recover_positions(damaged, parents, fps=60, method=method).positions, truth)
-        < before / 5
+        measures.millimetres(recover_positions(damaged, parents, fps=60, method=method).positions, truth) < before / 5
     )
 
 
@@ -88,9 +85,7 @@ def test_windows_leave_no_seam():
 
 
 @pytest.mark.parametrize("method", LOW_RANK)
-@pytest.mark.parametrize(
-    ("bone", "turn"), [("Head", (0, 50, 0)), ("LeftHand", (50, 0, 0)), ("Hips", (30, 0, 30))]
-)
+@pytest.mark.parametrize(("bone", "turn"), [("Head", (0, 50, 0)), ("LeftHand", (50, 0, 0)), ("Hips", (30, 0, 30))])
 def test_twist_leaf_and_root_spikes_go(method, bone, turn):
     truth = walk()
     result = recover_motion(turned(truth, bone, 70, turn), method=method).motion
@@ -103,6 +98,4 @@ def test_each_weight_acts():
     usual = recover_motion(damaged, method="spatiotemporal").motion
     assert millimetres(usual, truth) < millimetres(damaged, truth) / 4
     for name in ("error_weight", "bone_weight", "wavelet_weight"):
-        assert (
-            millimetres(recover_motion(damaged, method="spatiotemporal", **{name: 0.05}).motion, usual) > 0.05
-        )
+        assert millimetres(recover_motion(damaged, method="spatiotemporal", **{name: 0.05}).motion, usual) > 0.05

@@ -26,17 +26,13 @@ def wide(pattern="{joint}_{axis}", extra=True):
     header = [pattern.format(joint=name, axis=axis) for name in NAMES for axis in "xyz"]
     rows = [header, *map(cells, HOLED)]
     return (
-        "\n".join(
-            ",".join([*([str(n / 30 - 1 / 30) if n else "time"] * extra), *row]) for n, row in enumerate(rows)
-        )
+        "\n".join(",".join([*([str(n / 30 - 1 / 30) if n else "time"] * extra), *row]) for n, row in enumerate(rows))
         + "\n"
     )
 
 
 def long():
-    rows = [
-        [str(t), name, *cells(HOLED[t, j]), "0.9"] for t in range(len(HOLED)) for j, name in enumerate(NAMES)
-    ]
+    rows = [[str(t), name, *cells(HOLED[t, j]), "0.9"] for t in range(len(HOLED)) for j, name in enumerate(NAMES)]
     return "\n".join(map(",".join, [["Frame", "Landmark", "X", "Y", "Z", "visibility"], *rows])) + "\n"
 
 
@@ -52,10 +48,7 @@ def trc():
         "",
     ]
     return (
-        "\n".join(
-            [*head, *("\t".join([str(t + 1), str(t / 30), *cells(row)]) for t, row in enumerate(HOLED))]
-        )
-        + "\n"
+        "\n".join([*head, *("\t".join([str(t + 1), str(t / 30), *cells(row)]) for t, row in enumerate(HOLED))]) + "\n"
     )
 
 
@@ -64,6 +57,7 @@ FILES = {
     "axis first.csv": wide("{axis}_{joint}"),
     "units.CSV": wide("{joint} {axis} (m)").upper(),
     "semicolons.csv": "Take 7, by the window\n\n" + wide().replace(",", ";").replace(".", ","),
+    "units row.csv": wide().replace("\n", "\n" + ",".join(["s", *"-" * 78]) + "\n", 1),
     "tabs.tsv": wide().replace(",", "\t").replace("\n", "\r\n"),
     "zeros.csv": wide().replace(",,,,", ",0,0,0,"),
     "no header.txt": wide(extra=False).split("\n", 1)[1].replace(",,,,", ",NaN,NaN,NaN,").replace(",", "  "),
@@ -104,9 +98,7 @@ def test_bad_tables_name_the_cause(tmp_path, text, message):
 
 
 def test_npy_keeps_its_type_and_confidence(tmp_path):
-    np.save(
-        tmp_path / "in.npy", np.pad(HOLED, [(0, 0), (0, 0), (0, 1)], constant_values=0.5).astype(np.float32)
-    )
+    np.save(tmp_path / "in.npy", np.pad(HOLED, [(0, 0), (0, 0), (0, 1)], constant_values=0.5).astype(np.float32))
     assert main(["clean", str(tmp_path / "in.npy"), "-o", str(tmp_path / "out.npy"), "--fps", "30"]) == 0
     cleaned = np.load(tmp_path / "out.npy")
     assert cleaned.dtype == np.float32 and (cleaned[..., 3] == 0.5).all()

@@ -13,20 +13,22 @@ from mocap_recovery.core.steps import finish
 from support import LEFT_LEG, millimetres, points, spoiled, walk
 
 RIGS = {
-    "Mixamo": "mixamorig:Hips Spine Spine2 Neck Head {Side}Shoulder {Side}Arm {Side}ForeArm {Side}Hand {Side}UpLeg {Side}Leg {Side}Foot {Side}ToeBase",
+    "Mixamo": "mixamorig:Hips Spine Spine2 Neck Head {Side}Shoulder {Side}Arm {Side}ForeArm {Side}Hand "
+    "{Side}UpLeg {Side}Leg {Side}Foot {Side}ToeBase",
     "Daz": "hip abdomen chest neck head {s}Collar {s}Shldr {s}ForeArm {s}Hand {s}Thigh {s}Shin {s}Foot {s}Toe",
-    "Unreal": "pelvis spine_01 spine_03 neck_01 head clavicle_{s} upperarm_{s} lowerarm_{s} hand_{s} thigh_{s} calf_{s} foot_{s} ball_{s}",
-    "Rigify": "spine spine.001 spine.003 spine.004 spine.006 shoulder.{S} upper_arm.{S} forearm.{S} hand.{S} thigh.{S} shin.{S} foot.{S} toe.{S}",
-    "Kinect": "SpineBase SpineMid SpineShoulder Neck Head Collar{Side} Shoulder{Side} Elbow{Side} Wrist{Side} Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
+    "Unreal": "pelvis spine_01 spine_03 neck_01 head clavicle_{s} upperarm_{s} lowerarm_{s} hand_{s} "
+    "thigh_{s} calf_{s} foot_{s} ball_{s}",
+    "Rigify": "spine spine.001 spine.003 spine.004 spine.006 shoulder.{S} upper_arm.{S} forearm.{S} hand.{S} "
+    "thigh.{S} shin.{S} foot.{S} toe.{S}",
+    "Kinect": "SpineBase SpineMid SpineShoulder Neck Head Collar{Side} Shoulder{Side} Elbow{Side} Wrist{Side} "
+    "Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
     "nameless": "a b c d e f{n} g{n} h{n} i{n} j{n} k{n} m{n} n{n}",
 }
 
 
 def renamed(motion, rig):
     names = RIGS[rig].split()
-    sides = [
-        {"Side": side, "S": side[0], "s": side[0].lower(), "n": n} for n, side in enumerate(("Left", "Right"))
-    ]
+    sides = [{"Side": side, "S": side[0], "s": side[0].lower(), "n": n} for n, side in enumerate(("Left", "Right"))]
     limbs = [name.format(**side) for limb in (names[5:9], names[9:]) for side in sides for name in limb]
     return replace(motion, skeleton=replace(motion.skeleton, names=(*names[:5], *limbs)))
 
@@ -68,17 +70,13 @@ def test_left_handed_axes_give_the_mirrored_result():
 
 
 def test_a_corrected_mapping_is_used():
-    result = recover_motion(
-        without_leg(walk(2)), method="latent", missing=LEFT_LEG, bone_map={"left_toe_end": ""}
-    )
+    result = recover_motion(without_leg(walk(2)), method="latent", missing=LEFT_LEG, bone_map={"left_toe_end": ""})
     assert "Never seen, so not rebuilt: LeftToeBase" in result.notes
 
 
 def test_poselet_removes_jitter_from_a_rig():
     noisy = spoiled(walk(), "jitter")
-    assert millimetres(recover_motion(noisy, method="poselet").motion, walk()) < 0.6 * millimetres(
-        noisy, walk()
-    )
+    assert millimetres(recover_motion(noisy, method="poselet").motion, walk()) < 0.6 * millimetres(noisy, walk())
 
 
 @pytest.mark.parametrize(
@@ -89,17 +87,12 @@ def test_poselet_on_positions(noise, decibels, share):
     noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
     mapped = list(mapping.humanoid_joints(mapping.sample_of(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
-    assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(
-        noisy, truth
-    )
+    assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
 
 
 def test_pursuit_finds_the_atoms_a_signal_was_made_of():
     rng = np.random.default_rng(0)
-    atoms, chosen = (
-        unit(rng.normal(size=(40, 200))),
-        np.array([rng.choice(40, 3, replace=False) for _ in range(600)]),
-    )
+    atoms, chosen = (unit(rng.normal(size=(40, 200))), np.array([rng.choice(40, 3, replace=False) for _ in range(600)]))
     signals = np.einsum("sk,skd->sd", rng.uniform(1, 2, chosen.shape), atoms[chosen])
     assert np.array_equal(np.sort(ksvd.pursue(signals, atoms, atoms @ atoms.T, 3)[0]), np.sort(chosen))
 
@@ -124,9 +117,7 @@ def test_gradients_match_finite_differences():
     rng, figure = np.random.default_rng(0), prior.load().figure
     poses = figure.mean_pose + rng.normal(0, 0.05, (50, 12, 24, 3))
     weights = network_training.initial_weights(poses[:, :4], figure, 8, rng)
-    weights = {
-        name: array + rng.normal(0, 0.05, array.shape) * ("." in name) for name, array in weights.items()
-    }
+    weights = {name: array + rng.normal(0, 0.05, array.shape) * ("." in name) for name, array in weights.items()}
     poses, known = poses[:2], rng.random((2, 12, 24)) < 0.9
     shown = known & (rng.random((2, 1, 24)) < 0.7)
     gradients = network_training.loss_gradients(weights, poses, shown, poses, known)[1]
@@ -134,20 +125,13 @@ def test_gradients_match_finite_differences():
     for name, gradient in gradients.items():
         direction = rng.normal(size=gradient.shape)
         numeric = slope(
-            lambda: network_training.loss_gradients(weights, poses, shown, poses, known)[0],
-            weights[name],
-            direction,
+            lambda: network_training.loss_gradients(weights, poses, shown, poses, known)[0], weights[name], direction
         )
         assert (gradient * direction).sum() == pytest.approx(numeric, rel=1e-4, abs=1e-9), name
 
     first = network.encode(weights, poses, shown)[0]
     code, direction = first + rng.normal(0, 0.1, first.shape), rng.normal(size=first.shape)
-    rest = (
-        first,
-        np.where(shown[..., None], poses, np.nan),
-        figure.lengths,
-        replace(prior.load(), network=weights),
-    )
+    rest = (first, np.where(shown[..., None], poses, np.nan), figure.lengths, replace(prior.load(), network=weights))
     numeric = slope(lambda: latent.objective(code, *rest)[0], code, direction)
     assert (latent.objective(code, *rest)[1] * direction).sum() == pytest.approx(numeric, rel=1e-4)
 
@@ -172,9 +156,9 @@ def test_training_on_another_skeleton_with_incomplete_takes(tmp_path):
     rebuilt = recover_motion(without_leg(creature), method="latent", missing=LEFT_LEG, prior=str(path)).motion
     assert millimetres(rebuilt, creature) < 0.5 * millimetres(without_leg(creature), creature)
     noisy = spoiled(creature, "jitter")
-    assert millimetres(
-        recover_motion(noisy, method="poselet", prior=str(path)).motion, creature
-    ) < 0.7 * millimetres(noisy, creature)
+    assert millimetres(recover_motion(noisy, method="poselet", prior=str(path)).motion, creature) < 0.7 * millimetres(
+        noisy, creature
+    )
     with pytest.raises(RecoveryError, match="does not fit"):
         recover_motion(renamed(truth, "Unreal"), method="poselet", prior=str(path))
 
@@ -193,8 +177,6 @@ def test_a_bad_prior_is_refused(tmp_path, harm):
     if harm in changes:
         np.savez(path, **arrays | changes[harm])
     elif harm != "absent":
-        path.write_bytes(
-            prior.SHIPPED.read_bytes()[:100_000] if harm == "cut short" else pickle.dumps(arrays)
-        )
+        path.write_bytes(prior.SHIPPED.read_bytes()[:100_000] if harm == "cut short" else pickle.dumps(arrays))
     with pytest.raises(RecoveryError, match=r"prior\.npz"):
         recover_motion(walk(1), method="poselet", prior=str(path))

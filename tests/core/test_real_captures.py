@@ -39,9 +39,7 @@ def test_priors_work_on_other_rigs(data, name):
     rebuilt = recover_motion(stiff, method="latent", missing=[truth.names[bone] for bone in leg]).motion
     assert millimetres(rebuilt, truth) < 0.5 * millimetres(stiff, truth)
     noisy = spoiled(truth, "jitter")
-    assert millimetres(recover_motion(noisy, method="poselet").motion, truth) < 0.6 * millimetres(
-        noisy, truth
-    )
+    assert millimetres(recover_motion(noisy, method="poselet").motion, truth) < 0.6 * millimetres(noisy, truth)
 
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
@@ -72,8 +70,7 @@ def test_kinect_bones_stop_stretching(data):
         clip = markers.connect(formats.load(path).clips[""])[0]
         cleaned = recover_positions(clip.positions, clip.parents, fps=30).positions
         before, after = (
-            np.linalg.norm(p - p[:, clip.parents], axis=2)[:, 1:].std(axis=0).mean()
-            for p in (clip.positions, cleaned)
+            np.linalg.norm(p - p[:, clip.parents], axis=2)[:, 1:].std(axis=0).mean() for p in (clip.positions, cleaned)
         )
         assert after < before / 10
 

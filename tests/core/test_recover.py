@@ -23,9 +23,7 @@ def test_units_axes_and_place_do_not_matter_and_the_input_is_safe(method):
     damaged[20:30, 7] = np.nan
     damaged.flags.writeable = False
     usual = recover_positions(damaged, parents, fps=30, method=method).positions
-    moved = recover_positions(
-        np.roll(damaged, 1, axis=2) * 1000 + 5e5, parents, fps=30, method=method
-    ).positions
+    moved = recover_positions(np.roll(damaged, 1, axis=2) * 1000 + 5e5, parents, fps=30, method=method).positions
     assert np.abs(np.roll(moved - 5e5, -1, axis=2) / 1000 - usual).mean() < 3e-4
 
 
@@ -67,10 +65,7 @@ def test_zeros_and_infinities_are_missing_but_a_root_at_the_origin_is_not():
     damaged = truth.copy()
     damaged[10:14, 8], damaged[50, 3, 1] = 0, np.inf
     result = recover_positions(damaged, parents, fps=30)
-    assert sorted((fault.bone, fault.start, fault.end) for fault in result.faults) == [
-        ("3", 50, 50),
-        ("8", 10, 13),
-    ]
+    assert sorted((fault.bone, fault.start, fault.end) for fault in result.faults) == [("3", 50, 50), ("8", 10, 13)]
     assert np.abs(result.positions - truth).max() < 0.02
 
 
@@ -93,11 +88,7 @@ def test_zeros_and_infinities_are_missing_but_a_root_at_the_origin_is_not():
     ],
 )
 def test_bad_input_names_the_cause(change, message):
-    arguments = {
-        "positions": np.random.default_rng(0).normal(size=(20, 3, 3)),
-        "parents": [-1, 0, 1],
-        "fps": 30,
-    }
+    arguments = {"positions": np.random.default_rng(0).normal(size=(20, 3, 3)), "parents": [-1, 0, 1], "fps": 30}
     with pytest.raises(RecoveryError, match=message):
         recover_positions(**arguments | change)
 
@@ -116,9 +107,7 @@ def test_any_clip_gives_finite_unit_rotations(seed, frames, bones, fps, lost, wi
     rng = np.random.default_rng(seed)
     parents = np.array([rng.integers(-1, bone) if bone else -1 for bone in range(bones)])
     offsets = rng.normal(size=(bones, 3)) * rng.integers(0, 2, (bones, 1))
-    skeleton = Skeleton(
-        tuple(map(str, range(bones))), parents, offsets, unit(rng.normal(size=(bones, 4))), 0 * offsets
-    )
+    skeleton = Skeleton(tuple(map(str, range(bones))), parents, offsets, unit(rng.normal(size=(bones, 4))), 0 * offsets)
     steps = rng.standard_cauchy(size=(2, frames, bones, 3)) * wildness * rng.integers(0, 2, (2, 1, bones, 1))
     motion = Motion(skeleton, fps, rotations.from_vector(steps[0].cumsum(axis=0)), steps[1].cumsum(axis=0))
     gaps = rng.random((frames, bones, 1)) < lost
@@ -135,7 +124,5 @@ def test_any_clip_gives_finite_unit_rotations(seed, frames, bones, fps, lost, wi
 @pytest.mark.parametrize("method", ["auto", "spatiotemporal", "poselet"])
 def test_a_rig_gives_the_same_rotations_in_any_unit(method):
     damaged = spoiled(walk(3), "mixed")
-    usual, inches = (
-        recover_motion(clips.scaled(damaged, factor), method=method).motion for factor in (1, 39.37)
-    )
+    usual, inches = (recover_motion(clips.scaled(damaged, factor), method=method).motion for factor in (1, 39.37))
     assert degrees(usual, inches).max() < 0.1

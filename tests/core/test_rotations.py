@@ -58,9 +58,7 @@ def test_euler_angles_keep_the_pose_at_gimbal_lock(angles, order):
 def test_rewritten_angles_stay_beside_a_spinning_source(order):
     source = np.radians(np.linspace([0, 100, -20], [720, 130, 400], 90))
     spiked = source + (np.arange(90) == 40)[:, None] * 1.0
-    assert np.allclose(
-        euler.rewrite(spiked, euler.to_quaternions(source, order), np.ones(90, bool), order), source
-    )
+    assert np.allclose(euler.rewrite(spiked, euler.to_quaternions(source, order), np.ones(90, bool), order), source)
 
 
 def test_a_turn_left_behind_by_a_flip_is_taken_out_on_request():
@@ -79,9 +77,7 @@ def test_aiming_returns_to_the_points_and_keeps_the_twist_of_what_is_right():
     true_points = kinematics.joint_positions(truth)
     chain = [truth.names.index(name) for name in ("LeftUpLeg", "LeftLeg", "LeftFoot")]
     aims = {bone: [(child, true_points[:, child])] for bone, child in zip(chain, chain[1:])}
-    assert np.allclose(
-        kinematics.joint_positions(finish(aiming.aim(noisy, aims)))[:, chain], true_points[:, chain]
-    )
+    assert np.allclose(kinematics.joint_positions(finish(aiming.aim(noisy, aims)))[:, chain], true_points[:, chain])
     assert rotations.angle(finish(aiming.aim(truth, aims)).rotations, truth.rotations).max() < 1e-7
 
 

@@ -38,9 +38,7 @@ def region(kind):
 
 
 def in_viewport():
-    return bpy.context.temp_override(
-        window=bpy.context.window_manager.windows[0], area=area(), region=region("WINDOW")
-    )
+    return bpy.context.temp_override(window=bpy.context.window_manager.windows[0], area=area(), region=region("WINDOW"))
 
 
 def xdotool(*words):
@@ -85,9 +83,7 @@ def open_clip(path):
             bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True, update_scene_duration=True)
         else:
             bpy.ops.import_scene.fbx(filepath=str(path))
-    obj = bpy.context.view_layer.objects.active = next(
-        obj for obj in bpy.data.objects if obj.type == "ARMATURE"
-    )
+    obj = bpy.context.view_layer.objects.active = next(obj for obj in bpy.data.objects if obj.type == "ARMATURE")
     space = area().spaces.active
     space.show_region_ui = True
     space.region_3d.view_rotation = Euler((1.4, 0, 0.3)).to_quaternion()

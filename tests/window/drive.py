@@ -23,9 +23,7 @@ def header(name):
     sidebar, picture = desk.region("UI"), desk.screenshot("finding")
     top = 900 - sidebar.y - sidebar.height
     edge = picture[top : top + sidebar.height, sidebar.x + 12]
-    end = next(
-        row for row in range(60, len(edge)) if (abs(edge[row : row + 12] - edge[50]).sum(axis=1) > 0).all()
-    )
+    end = next(row for row in range(60, len(edge)) if (abs(edge[row : row + 12] - edge[50]).sum(axis=1) > 0).all())
     (desk.FOLDER / "finding.png").unlink()
     return end - 14 - 25 * ["Prior", "Lock Feet", "Scope", "Marks", "Faults", "Method"].index(name)
 

@@ -9,8 +9,9 @@ from ...job import Result
 from ...motion import LOCATION, ROTATION, Motion
 from ...settings import Settings
 from ...steps import Steps, span
-from . import compensation, pipeline, report
+from . import compensation, report
 from .curves import RADIAN, Curves, embed
+from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
 
@@ -22,9 +23,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
         return Result(motion, jitter={})
     bones, turns = np.concatenate([turning, moving]), np.arange(len(turning) + len(moving)) < len(turning)
     scales = size.units[moving, None] / RADIAN
-    source = np.concatenate(
-        [motion.rotations[:, turning], embed(motion.translations[:, moving] * scales)], axis=1
-    )
+    source = np.concatenate([motion.rotations[:, turning], embed(motion.translations[:, moving] * scales)], axis=1)
     curves = Curves(source.copy(), turns, motion.fps)
     keyed = np.ones(source.shape[:2], bool)
     if motion.keyed is not None:
@@ -43,19 +42,17 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
         translations[:, moving] = np.where(moved, values[:, ~turns, 1:] / scales, translations[:, moving])
         return replace(part, rotations=turned, translations=translations)
 
-    repair = yield from span(pipeline.mend_faults(curves, keyed, travels, axes, settings), 0.0, 0.6)
+    repair = Repair(curves, keyed, settings)
+    yield from span(repair.mend_faults(travels, axes), 0.0, 0.6)
     if repair.findings:
         mended = body.at_rest_where_lost(posed(slice(None)))
         yield from span(compensation.keep_joints(motion, mended, turning), 0.6, 0.6)
         curves.values[:, turns] = mended.rotations[:, turning]
-    joints = (
-        kinematics.joint_positions(body.at_rest_where_lost(posed(pipeline.sample(len(motion))))) / size.size
-    )
-    noise = yield from span(
-        pipeline.remove_jitter(curves, repair, joints, carries, settings.smoothing), 0.6, 0.95
-    )
+        del mended
+    joints = kinematics.joint_positions(body.at_rest_where_lost(posed(repair.shake_sample)))
+    yield from span(repair.remove_jitter(joints / size.size, carries), 0.6, 0.95)
 
     names = [motion.names[bone] for bone in bones]
     reach = np.where(turns, size.reach[bones] + 1e-3, RADIAN * np.where(size.carriers[bones], 1.0, 0.1))
-    faults = yield from span(report.faults(source, curves, repair, names, reach), 0.95, 1.0)
-    return Result(posed(slice(None)), faults, report.jitter(curves, noise, names))
+    faults = yield from span(report.faults(source, repair, names, reach), 0.95, 1.0)
+    return Result(posed(slice(None)), faults, report.jitter(repair, names))

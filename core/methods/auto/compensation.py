@@ -48,9 +48,7 @@ def keep_joints(source: Motion, mended: Motion, free: Array) -> Steps[None]:
 
 def _partners(source: Motion, bone: int, edges: list[int], related: Array) -> list[int]:
     """The bones above and below that leap on the same frames. A dropout, which starts with no leap, has none."""
-    leaps = np.nan_to_num(
-        rotations.angle(source.rotations[np.array(edges, int) - 1], source.rotations[edges])
-    )
+    leaps = np.nan_to_num(rotations.angle(source.rotations[np.array(edges, int) - 1], source.rotations[edges]))
     if not edges or leaps[:, bone].min() < SMALLEST:
         return []
     return np.flatnonzero(related & (leaps > 0.4 * leaps[:, [bone]]).all(axis=0)).tolist()
@@ -62,9 +60,7 @@ def _steady_joints(source: Motion, top: int, frame: int) -> Array:
     # With everything above held still, so that other bones' faults do not count.
     still = ~tree.descendants(source.parents)[top]
     near = replace(
-        near,
-        rotations=np.where(still[:, None], rotations.IDENTITY, near.rotations),
-        translations=0 * near.translations,
+        near, rotations=np.where(still[:, None], rotations.IDENTITY, near.rotations), translations=0 * near.translations
     )
     joints = kinematics.joint_positions(near)
     moves = np.diff(joints, axis=0)

@@ -35,6 +35,10 @@ class Curves:
     def select(self, curves: slice | Array) -> Self:
         return replace(self, values=self.values[:, curves], turns=self.turns[curves])
 
+    def one(self, curve: int) -> Self:
+        """A view of a single curve."""
+        return self.select(slice(curve, curve + 1))
+
     def during(self, frames: slice) -> Self:
         return replace(self, values=self.values[frames])
 
@@ -57,7 +61,7 @@ class Curves:
 
     def bridge(self, where: Array) -> None:
         """Replace the marked samples by straight lines between their neighbours."""
-        touched = np.flatnonzero(where.any(axis=0))
+        touched = np.flatnonzero(where.any(axis=0) & ~where.all(axis=0))
         if not len(touched):
             return
         turns, where = self.turns[touched, None], where[:, touched, None]
@@ -90,3 +94,10 @@ class Finding:
     curve: int
     start: int
     stop: int
+
+
+def findings_in(kind: str, mask: Array, longer_than: int = 0) -> list[Finding]:
+    """One for each marked stretch of `mask` (frames, curves)."""
+    curve, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))
+    stretches = np.column_stack([curve[::2], edge[::2], edge[1::2]])
+    return [Finding(kind, *stretch) for stretch in stretches[edge[1::2] - edge[::2] > longer_than].tolist()]

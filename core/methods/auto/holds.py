@@ -16,8 +16,9 @@ def is_stepped(curves: Curves) -> Array:
     return (snaps >= 3) & (snaps > 0.7 * moves.sum(axis=0))
 
 
-def find(curves: Curves, velocities: Array, unknown: Array, sensitivity: float) -> list[Finding]:
+def find(curves: Curves, unknown: Array, sensitivity: float) -> list[Finding]:
     """Exact holds: "dropout" where the evidence suffices, "hold" where only other bones could convict."""
+    velocities = curves.velocities()
     speeds = norm(velocities)
     still = (speeds < STILL) & ~unknown[1:] & ~unknown[:-1]
     found = []

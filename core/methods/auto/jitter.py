@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter
 
 from ... import rotations
 from ...arrays import Array, norm, unit
-from ...steps import Steps
+from ...steps import Steps, part
 from ...windows import Windows
 from . import noise
 from .curves import Curves, difference
@@ -21,63 +21,60 @@ from .curves import Curves, difference
 BLOCK = 8.0  # seconds over which the noise is taken to be of one kind
 WINDOW, OVERLAP = 2.2, 0.6
 BAND_GROWTH = 0.42
-OUTLIER = 4.5  # deviations
+OUTLIER, SPIKE = 4.5, 6  # deviations: too far out to smooth, and far enough to report
 # A band's covariance: these shares of its own window's, of all windows', and of the latter within each bone.
 # They sum to less than one, since what is smoothed off one bone is mostly made up by the next; noise is not.
 HERE, USUAL, SAME_BONE = 0.03, 0.1, 0.1
 
 
-def remove(curves: Curves, usable: Array, guessed: Array, smoothing: float, shaky: Array) -> Steps[Array]:
-    """Smooth, in place, the `usable` curves that are noisy. Returns each curve's noise per axis."""
-    deviations = np.zeros(curves.count)
+def remove(curves: Curves, usable: Array, guessed: Array, smoothing: float, shaky: Array) -> Steps[tuple[Array, Array]]:
+    """Smooth, in place, the `usable` curves that are noisy.
+
+    Returns each curve's noise per axis, and the samples (frames, curves) that stood out from it as spikes.
+    """
+    deviations, outliers = np.zeros(curves.count), np.zeros_like(guessed)
     blocks = Windows((*guessed.shape, 3), max(16, curves.frames(BLOCK)), overlap=0.1)
-    for done, start in enumerate(blocks.starts, 1):
+    for index, start in enumerate(blocks.starts):
         frames = slice(start, start + blocks.size)
         change = np.zeros((blocks.size, curves.count, 3))
-        block = curves.during(frames).select(usable)
-        change[:, usable], found = yield from _smooth(
-            block, guessed[frames, usable], smoothing, shaky[usable], done / len(blocks.starts)
-        )
+        work = _smooth(curves.during(frames).select(usable), guessed[frames, usable], smoothing, shaky[usable])
+        change[:, usable], found, wild = yield from part(work, index, len(blocks.starts))
         deviations[usable] = np.maximum(deviations[usable], found)
+        outliers[frames, usable] |= wild
         blocks.add(change[None], np.array([start]))
-    if deviations.any():
-        change = blocks.average()
-        for curve in np.flatnonzero(deviations).tolist():
-            one = slice(curve, curve + 1)
-            curves.select(one).nudge(change[:, one].any(axis=-1), change[:, one])
-            yield 1.0
-    return deviations
+    change = blocks.average()
+    for curve in np.flatnonzero(deviations).tolist():
+        curves.one(curve).nudge(change[:, [curve]].any(axis=-1), change[:, [curve]])
+        yield 1.0
+    return deviations, outliers
 
 
-def _smooth(
-    curves: Curves, guessed: Array, smoothing: float, shaky: Array, progress: float
-) -> Steps[tuple[Array, Array]]:
-    """How far to move each sample, and each curve's noise."""
+def _smooth(curves: Curves, guessed: Array, smoothing: float, shaky: Array) -> Steps[tuple[Array, Array, Array]]:
+    """How far to move each sample, each curve's noise, and the outliers."""
     path, axes = _flatten(curves)
     found = noise.measure(path, curves.fps, max(1.0, smoothing), shaky)
-    yield progress
+    yield 0.0
     deviations = np.sqrt(found.variances.mean(axis=1))
     if not deviations.any():
-        return np.zeros_like(path), deviations
+        return np.zeros_like(path), deviations, np.zeros_like(guessed)
     # Clean curves take part with a trace of noise: they tell what the noisy ones were doing.
     top = found.white + found.coloured
-    trace = np.where(
-        deviations[:, None] > 0, 0.01 * top.max(axis=1, keepdims=True), 0.1 * np.median(top[top > 0])
-    )
+    trace = np.where(deviations[:, None] > 0, 0.01 * top.max(axis=1, keepdims=True), 0.1 * np.median(top[top > 0]))
     found = noise.Noise((found.white + trace) * smoothing, found.coloured * smoothing, found.memory)
     bank = _FilterBank(path.reshape(len(path), -1), curves.fps, found)
 
     first = bank.channel_estimate()
     misfit = norm((path - first.reshape(path.shape)) / np.sqrt(found.variances))
     beside = maximum_filter(misfit, footprint=[[1], [0], [1]], mode="mirror")
-    wild = ((guessed | (misfit > np.maximum(OUTLIER, 1.5 * beside))) & (deviations > 0)).repeat(3, axis=1)
+    outliers = (misfit > np.maximum(OUTLIER, 1.5 * beside)) & (deviations > 0)
+    wild = (outliers | (guessed & (deviations > 0))).repeat(3, axis=1)
     if wild.any():
         bank = _FilterBank(np.where(wild, first, bank.signal), curves.fps, found)
         first = bank.channel_estimate()
-    final = yield from bank.joint_estimate(first, progress)
+    final = yield from bank.joint_estimate(first)
 
     change = (final.reshape(path.shape) - path) * (deviations > 0)[:, None]
-    return (change.swapaxes(0, 1) @ axes.swapaxes(1, 2)).swapaxes(0, 1), deviations
+    return ((change.swapaxes(0, 1) @ axes.swapaxes(1, 2)).swapaxes(0, 1), deviations, outliers & (misfit > SPIKE))
 
 
 def _flatten(curves: Curves) -> tuple[Array, Array]:
@@ -126,10 +123,7 @@ class _FilterBank:
         for centre in range(int(place[-1]) + 2):
             inside = np.flatnonzero((np.abs(place - centre) < 0.999) & (place > 0))
             if len(inside):
-                yield (
-                    slice(inside[0], inside[-1] + 1),
-                    np.cos((place[inside] - centre) * np.pi / 2)[:, None] ** 2,
-                )
+                yield (slice(inside[0], inside[-1] + 1), np.cos((place[inside] - centre) * np.pi / 2)[:, None] ** 2)
 
     def channel_estimate(self) -> Array:
         kept = np.zeros_like(self.coefficients)
@@ -140,7 +134,7 @@ class _FilterBank:
             kept[:, band] += self.coefficients[:, band] * weights * motion / (motion + 1)
         return self._synthesise(kept)
 
-    def joint_estimate(self, first: Array, progress: float) -> Steps[Array]:
+    def joint_estimate(self, first: Array) -> Steps[Array]:
         pilot, kept = self._analyse(first), np.zeros_like(self.coefficients)
         curves = pilot.shape[2] // 3
         same_bone = np.kron(np.eye(curves), np.ones((3, 3)))
@@ -161,8 +155,6 @@ class _FilterBank:
             trust = np.sqrt(1 + 4 * power[:, live] / (power[:, live] + 500))
             covariance = covariance * trust[:, :, None] * trust[:, None] + np.eye(len(live))
             noisy = self.coefficients[:, band][..., live]
-            kept[:, band, live] += (
-                noisy - np.linalg.solve(covariance, noisy.swapaxes(1, 2)).swapaxes(1, 2)
-            ) * weights
-            yield progress
+            kept[:, band, live] += (noisy - np.linalg.solve(covariance, noisy.swapaxes(1, 2)).swapaxes(1, 2)) * weights
+            yield band.stop / self.windows.size
         return self._synthesise(kept)

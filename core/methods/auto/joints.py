@@ -10,8 +10,9 @@ from ...job import Result
 from ...motion import Points
 from ...settings import Settings
 from ...steps import Steps, span
-from . import pipeline, report, scatter, short_gaps
-from .curves import RADIAN, Curves, embed
+from . import report, scatter, short_gaps
+from .curves import RADIAN, Curves, embed, findings_in
+from .pipeline import Repair
 
 RIGID = 2e-4  # of its length: a bone that varies less is exact, and stays so through every repair
 LOOSE = 0.012  # of its length: when even the steadier bones vary more, it is the tracker, not sliding skin
@@ -20,33 +21,22 @@ LOOSE = 0.012  # of its length: when even the steadier bones vary more, it is th
 def clean(points: Points, settings: Settings) -> Steps[Result[Points]]:
     joints = np.flatnonzero(~points.missing.all(axis=0))
     radian = RADIAN * body.size_of(points)
-    middle = median_seen(points.positions[:, joints].reshape(-1, 3)[:: len(joints) + 1])
-    middle = np.nan_to_num(middle)
+    middle = median_seen(points.positions[:, joints[0]])
     source = embed((points.positions[:, joints] - middle) / radian)
     curves = Curves(source.copy(), np.zeros(len(joints), bool), points.fps)
     positions = curves.values[..., 1:]
 
     wrong = yield from span(_remove_scatter(curves), 0.0, 0.4)
-    keyed = np.ones(source.shape[:2], bool)
-    repair = yield from span(
-        pipeline.mend_faults(curves, keyed, [list(range(len(joints)))], np.zeros((len(joints), 3)), settings),
-        0.4,
-        0.7,
-    )
-    sample = positions[pipeline.sample(len(curves))] * RADIAN
-    noise = yield from span(
-        pipeline.remove_jitter(curves, repair, sample, np.eye(len(joints), dtype=bool), settings.smoothing),
-        0.7,
-        0.9,
-    )
-    repair = replace(
-        repair, findings=repair.findings + pipeline.findings_in("spike", wrong.any(axis=-1) & ~repair.rebuilt)
-    )
+    repair = Repair(curves, np.ones(source.shape[:2], bool), settings)
+    yield from span(repair.mend_faults([list(range(len(joints)))], np.zeros((len(joints), 3))), 0.4, 0.7)
+    sample = positions[repair.shake_sample] * RADIAN
+    yield from span(repair.remove_jitter(sample, np.eye(len(joints), dtype=bool)), 0.7, 0.9)
+    repair.findings += findings_in("spike", wrong.any(axis=-1) & ~repair.unknown)
 
     mended = np.full(points.positions.shape, np.nan)
     mended[:, joints] = positions
     guessed = np.zeros(mended.shape, bool)
-    guessed[:, joints] = wrong | repair.rebuilt[..., None]
+    guessed[:, joints] = wrong | repair.unknown[..., None]
     changed = np.zeros(mended.shape[:2], bool)
     changed[:, joints] = mixing.differs(source, curves.values)
     lengths = None if points.bone_lengths is None else points.bone_lengths / radian
@@ -57,11 +47,11 @@ def clean(points: Points, settings: Settings) -> Steps[Result[Points]]:
 
     names = [points.names[joint] for joint in joints]
     faults = yield from span(
-        report.faults(source, curves, repair, names, np.full(len(joints), RADIAN / len(joints))), 0.95, 1.0
+        report.faults(source, repair, names, np.full(len(joints), RADIAN / len(joints))), 0.95, 1.0
     )
     result = np.where(changed[..., None], mended * radian + middle, points.positions)
     notes = ["Bone lengths varied, and were restored"] if stretched.any() else []
-    return Result(replace(points, positions=result), faults, report.jitter(curves, noise, names), notes)
+    return Result(replace(points, positions=result), faults, report.jitter(repair, names), notes)
 
 
 def _remove_scatter(curves: Curves) -> Steps[Array]:
@@ -74,9 +64,7 @@ def _remove_scatter(curves: Curves) -> Steps[Array]:
     mended = np.where(wrong, smooth, bridged)
     # With most samples gone, some that were kept are wrong too, and a curve through them would swing.
     if wrong.mean() < 0.5:
-        mended += yield from span(
-            short_gaps.corrections(replace(curves, values=embed(mended)), wrong), 0.9, 1.0
-        )
+        mended += yield from span(short_gaps.corrections(replace(curves, values=embed(mended)), wrong), 0.9, 1.0)
     positions[wrong] = mended[wrong]
     return wrong
 
@@ -92,9 +80,7 @@ def _restore_lengths(points: Points, guessed: Array, changed: Array) -> Steps[Ar
     strain = np.abs(norm(positions - positions[:, parents])[:, bones] / lengths[bones] - 1)
     good = ~(changed | changed[:, parents])[:, bones]
     usual = np.nan_to_num(median_seen(np.where(good, strain, np.nan)), nan=1.0)
-    everywhere = np.quantile(usual, 0.3) > LOOSE or (
-        points.bone_lengths is not None and usual.max() > 10 * RIGID
-    )
+    everywhere = np.quantile(usual, 0.3) > LOOSE or (points.bone_lengths is not None and usual.max() > 10 * RIGID)
     if not everywhere:
         lengths[np.flatnonzero(bones)[usual > RIGID]] = np.nan
     free = changed | everywhere
@@ -102,11 +88,7 @@ def _restore_lengths(points: Points, guessed: Array, changed: Array) -> Steps[Ar
     for batch in batches(len(points), len(parents)):
         frames = batch.start + np.flatnonzero(free[batch].any(axis=1))
         if len(frames):
-            rigid = rigidity.restore_lengths(
-                np.nan_to_num(positions[frames]), parents, lengths, mobility[frames]
-            )
-            positions[frames] = np.where(
-                free[frames, :, None] & ~np.isnan(positions[frames]), rigid, positions[frames]
-            )
+            rigid = rigidity.restore_lengths(np.nan_to_num(positions[frames]), parents, lengths, mobility[frames])
+            positions[frames] = np.where(free[frames, :, None] & ~np.isnan(positions[frames]), rigid, positions[frames])
         yield batch.stop / len(points)
     return free & everywhere & ~points.missing

@@ -38,12 +38,10 @@ def coast(curves: Curves, skipped: Array) -> None:
     frame, curve = np.nonzero(skipped)
     origin = latest(~skipped)[frame, curve]
     speed = trend(curves.velocities(), curves.fps)[np.maximum(frame - 1, 0), curve]
-    curves.values[skipped] = shift(
-        curves.values[origin, curve], speed * (frame - origin)[:, None], curves.turns[curve]
-    )
+    curves.values[skipped] = shift(curves.values[origin, curve], speed * (frame - origin)[:, None], curves.turns[curve])
 
 
-def find(curves: Curves, sensitivity: float) -> list[list[Leap]]:
+def find(curves: Curves, unknown: Array, sensitivity: float) -> list[list[Leap]]:
     """Each curve's changes of pose that its momentum cannot explain. Spikes must be out of the way."""
     velocities = curves.velocities()
     expected = trend(velocities, curves.fps)
@@ -51,20 +49,16 @@ def find(curves: Curves, sensitivity: float) -> list[list[Leap]]:
     sizes = norm(surprise)
     usual = np.quantile(norm(np.diff(velocities, axis=0)), 0.4, axis=0) * 0.65
     large = sizes * sensitivity > np.maximum(max(SMALLEST, FASTEST_REAL / curves.fps), LEAST_SCORE * usual)
+    large &= ~(unknown[1:] | unknown[:-1])
     frames, owners = np.nonzero(large)
     # Roughness is read from the changes of speed on both sides, leaving out the leap's own two.
     beside = np.clip(frames[:, None] + np.r_[-6:-1, 1:6], 0, len(velocities) - 2)
     unrest = norm(velocities[beside + 1, owners[:, None]] - velocities[beside, owners[:, None]])
-    turning = norm(
-        velocities[np.minimum(frames + 1, len(velocities) - 1), owners] - velocities[frames - 1, owners]
-    )
+    turning = norm(velocities[np.minimum(frames + 1, len(velocities) - 1), owners] - velocities[frames - 1, owners])
     roughness = np.maximum(0.65 * np.quantile(unrest, 0.6, axis=1), usual[owners])
     roughness = np.maximum(roughness, 0.14 * turning) + 0.05 * norm(expected[large]) + 0.1 * DEGREE
     # A quick real move builds up: the frames beside it already lean the same way.
-    lean = [
-        dot(surprise[np.clip(frames + side, 0, len(surprise) - 1), owners], surprise[large])
-        for side in (-1, 1)
-    ]
+    lean = [dot(surprise[np.clip(frames + side, 0, len(surprise) - 1), owners], surprise[large]) for side in (-1, 1)]
     roughness += 0.7 * np.maximum(np.maximum(*lean) / sizes[large] - usual[owners], 0)
     leaps: list[list[Leap]] = [[] for _ in range(curves.count)]
     for frame, curve, score in zip(frames.tolist(), owners.tolist(), sizes[large] / roughness * sensitivity):

@@ -66,9 +66,7 @@ def _features(others: Array, targets: Array, examples: Array, fps: float) -> tup
     return standard(poses), standard(speeds)
 
 
-def _regress(
-    features: tuple[Array, Array], targets: Array, examples: Array, wanted: Array, fps: float
-) -> Array:
+def _regress(features: tuple[Array, Array], targets: Array, examples: Array, wanted: Array, fps: float) -> Array:
     mean = targets[examples].mean(axis=0)
     seen = targets[examples] - mean
     kernels = _kernels(features, examples, examples, fps)
@@ -81,9 +79,7 @@ def _regress(
         weights = np.maximum(weights, FIRST_WEIGHTS / 1000)
     pull = cho_solve(cho_factor(np.tensordot(weights, kernels, 1)), seen)
     parts = [wanted[batch] for batch in batches(len(wanted), len(examples))]
-    return mean + np.vstack(
-        [np.tensordot(weights, _kernels(features, p, examples, fps), 1) @ pull for p in parts]
-    )
+    return mean + np.vstack([np.tensordot(weights, _kernels(features, p, examples, fps), 1) @ pull for p in parts])
 
 
 def _kernels(features: tuple[Array, Array], rows: Array, columns: Array, fps: float) -> Array:
@@ -93,14 +89,7 @@ def _kernels(features: tuple[Array, Array], rows: Array, columns: Array, fps: fl
     unlike = np.sqrt(np.maximum(own[rows, None] + own[columns] - 2 * (poses + 0.12 * speeds), 0))
     lately = _matern(seconds / 5)
     return np.array(
-        [
-            _matern(seconds),
-            _matern(seconds / 0.15),
-            poses * lately,
-            speeds * lately,
-            _matern(unlike / 5),
-            seconds == 0,
-        ]
+        [_matern(seconds), _matern(seconds / 0.15), poses * lately, speeds * lately, _matern(unlike / 5), seconds == 0]
     )
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ... import mixing
-from ...job import Hints, Result
+from ...job import Fault, Hints, Result
 from ...motion import Clip, Motion
 from ...priors.mapping import DoesNotFit
 from ...settings import Settings
 from ...steps import Steps, span
-from .. import latent
+from .. import METHODS
 
 # Seconds. In shorter gaps the clip's own frames predict better; see "gaps" in the benchmark.
-LONG_GAP = 1.5
+LONG_GAP = 2.5
 
 
 def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
@@ -27,20 +27,11 @@ def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Res
     if not (lost.any() or clip.missing.any()):
         return result
     try:
-        if isinstance(clip, Motion):
-            learned = yield from latent.clean_motion(
-                replace(clip, rotations=np.where(lost[..., None], np.nan, clip.rotations)), settings, hints
-            )
-        else:
-            learned = yield from latent.clean_points(
-                replace(clip, positions=np.where(lost[..., None], np.nan, clip.positions)), settings, hints
-            )
+        learned: Result[Clip] = yield from METHODS["latent"].run(clip.without(lost), settings, hints)
     except DoesNotFit:
         return result
     # Bones that the prior does not know keep what they had.
     share = np.isin(clip.names, [fault.bone for fault in learned.faults]) | np.zeros_like(lost)
-    whole_take = [fault for fault in learned.faults if clip.missing[:, clip.names.index(fault.bone)].all()]
+    whole_take: list[Fault] = [fault for fault in learned.faults if clip.missing[:, clip.names.index(fault.bone)].all()]
     mixed = yield from span(mixing.mix(clip, learned.clip, share), 1.0, 1.0)
-    return replace(
-        result, clip=mixed, faults=[*result.faults, *whole_take], notes=[*result.notes, *learned.notes]
-    )
+    return replace(result, clip=mixed, faults=[*result.faults, *whole_take], notes=[*result.notes, *learned.notes])

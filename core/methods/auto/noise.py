@@ -133,9 +133,7 @@ def _noisy_curves(spectra: _Spectra, flat: Array, readiness: float, shaky: Array
         return alive
     even = (top.max(axis=1) < 1.7 * top.min(axis=1)) & (bursts.sum(axis=1) < 1.8 * lulls.sum(axis=1))
     to_blame = shaky & (top.max(axis=1) > NOISY_CURVE)
-    return (
-        (plainly & even) | to_blame | (wild & (top.max(axis=1) > WILD_CURVE / (4 if to_blame.any() else 1)))
-    )
+    return (plainly & even) | to_blame | (wild & (top.max(axis=1) > WILD_CURVE / (4 if to_blame.any() else 1)))
 
 
 def _memory(spectra: _Spectra, noisy: Array, longest: float) -> float:
@@ -149,7 +147,5 @@ def _memory(spectra: _Spectra, noisy: Array, longest: float) -> float:
     calmness = np.log(relative).mean(axis=0)
     floor = np.log(relative[:, calmness <= np.quantile(calmness, 0.35)].mean(axis=1))
     memories = np.linspace(0, np.exp(-1 / (longest * spectra.fps)), 60)
-    misfits = [
-        np.sum((floor - np.log(_shape(frequencies, memory))) ** 2 / frequencies) for memory in memories
-    ]
+    misfits = [np.sum((floor - np.log(_shape(frequencies, memory))) ** 2 / frequencies) for memory in memories]
     return float(memories[np.argmin(misfits)])

@@ -21,9 +21,7 @@ def mend(curve: Curves, index: int, axis: Array, sensitivity: float) -> list[Fin
         pointing = rotations.rotate(curve.values[rolled], axis)
         curve.bridge(rolled)
         bridged = curve.values[rolled]
-        curve.values[rolled] = rotations.multiply(
-            rotations.swing(rotations.rotate(bridged, axis), pointing), bridged
-        )
+        curve.values[rolled] = rotations.multiply(rotations.swing(rotations.rotate(bridged, axis), pointing), bridged)
     return findings
 
 

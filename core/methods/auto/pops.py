@@ -16,15 +16,18 @@ LONE_SCORE, LONE_SIZE, LONE_SIZE_TO_EASE = 10, 12 * DEGREE, 30 * DEGREE
 LONGEST_AT_AN_END, LONE_BLEND = 0.5, 0.15  # seconds
 
 
-def is_posed(curve: Curves, run: list[Leap]) -> bool:
+def _is_posed(curve: Curves, run: list[Leap]) -> bool:
     """Snapping between poses that are held perfectly still is an animator's choice."""
     near = curve.during(slice(max(0, run[0].frame - 3), run[-1].frame + 3))
     return bool((norm(near.velocities()) > STILL).sum() <= len(run))
 
 
-def mend(curve: Curves, run: list[Leap]) -> Finding:
+def mend(curve: Curves, run: list[Leap]) -> Finding | None:
     """Take out the offsets between a run's first and last leap."""
     start, stop = run[0].frame, run[-1].frame
+    # A frame or two is judged as a spike; but a half turn hides from that search, having no short way.
+    if (stop - start <= 2 and run[0].size < FLIP) or _is_posed(curve, run):
+        return None
     frames = np.array([leap.frame for leap in run])
     in_parent = remainder(curve, run, True) < remainder(curve, run, False)
     # The second round sees the speed on both sides of each leap without the offset in the way.
@@ -34,9 +37,7 @@ def mend(curve: Curves, run: list[Leap]) -> Finding:
             inside[frame - start :] = _rejoined(curve, frame, inside[frame - start :], in_parent)
         left_over = difference(inside[-1], curve.values[stop, 0], curve.turns[0])
         share = np.arange(1, len(inside))[:, None] / len(inside)
-        curve.values[start:stop, 0] = _carry(
-            inside[:-1], inside[-1], share * left_over, curve.turns[0], in_parent
-        )
+        curve.values[start:stop, 0] = _carry(inside[:-1], inside[-1], share * left_over, curve.turns[0], in_parent)
     return Finding("flip" if run[0].size > FLIP and curve.turns[0] else "pop", run[0].curve, start, stop)
 
 
@@ -66,9 +67,27 @@ def _carry(values: Array, pose: Array, by: Array, turns: Array, in_parent: bool)
     return shift(values, by, turns)
 
 
-def mend_lone(curve: Curves, leap: Leap) -> Finding | None:
-    """A leap with no way back: the shorter side is wrong if it is brief or flipped; else ease across."""
-    if leap.score < LONE_SCORE or leap.size < LONE_SIZE or is_posed(curve, [leap]):
+def mend_lone_leaps(curves: Curves, lone: list[Leap], travels: list[list[int]]) -> list[Finding]:
+    """Leaps with no way back. Each group in `travels` moves the whole body when its curves leap together."""
+    by_frame: dict[int, dict[int, Leap]] = {}
+    for leap in lone:
+        by_frame.setdefault(leap.frame, {})[leap.curve] = leap
+    findings: list[Finding | None] = []
+    for frame, together in by_frame.items():
+        # Bones that leap together and stay are a cut between takes, or make up for each other.
+        near = [curve for step in (-1, 0, 1) for curve in by_frame.get(frame + step, ())]
+        if curves.turns[near].sum() >= 2:
+            continue
+        clear = {curve for curve, leap in together.items() if leap.score > LONE_SCORE / 2 and leap.size > LONE_SIZE}
+        jumped = {curve for travel in travels if len(clear & set(travel)) >= 0.8 * len(travel) for curve in travel}
+        findings += [_mend_travel(curves.one(curve), curve, frame) for curve in sorted(jumped)]
+        findings += [_mend_lone(curves.one(curve), leap) for curve, leap in together.items() if curve not in jumped]
+    return list(filter(None, findings))
+
+
+def _mend_lone(curve: Curves, leap: Leap) -> Finding | None:
+    """The shorter side is wrong if it is brief or flipped; else ease across."""
+    if leap.score < LONE_SCORE or leap.size < LONE_SIZE or _is_posed(curve, [leap]):
         return None
     frame, turns, values = leap.frame, curve.turns[0], curve.values[:, 0]
     miss = _miss(curve, frame)
@@ -91,8 +110,8 @@ def mend_lone(curve: Curves, leap: Leap) -> Finding | None:
     return Finding("pop", leap.curve, frame - reach, frame + reach)
 
 
-def mend_travel(curve: Curves, leap: Leap) -> Finding:
+def _mend_travel(curve: Curves, index: int, frame: int) -> Finding:
     """A root that is set down somewhere else: everything after it moves back."""
-    values = curve.values[leap.frame :, 0]
-    values[:] = shift(values, _miss(curve, leap.frame), curve.turns[0])
-    return Finding("jump", leap.curve, leap.frame, len(curve))
+    values = curve.values[frame:, 0]
+    values[:] = shift(values, _miss(curve, frame), curve.turns[0])
+    return Finding("jump", index, frame, len(curve))

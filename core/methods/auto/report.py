@@ -7,25 +7,22 @@ import numpy as np
 from ...arrays import Array, batches, norm, runs
 from ...job import Fault
 from ...steps import Steps
-from .curves import RADIAN, Curves, Finding, difference
+from .curves import RADIAN, Finding, difference
 from .pipeline import Repair
 
 
-def faults(
-    source: Array, curves: Curves, repair: Repair, names: list[str], reach: Array
-) -> Steps[list[Fault]]:
+def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Steps[list[Fault]]:
     """`reach` is how far the body moves for a radian on each curve."""
+    curves = repair.curves
     moved = np.zeros((curves.count, len(curves)))
     for group in batches(curves.count, len(curves)):
-        moved[group] = np.nan_to_num(
-            norm(difference(source[:, group], curves.values[:, group], curves.turns[group]))
-        ).T
+        moved[group] = np.nan_to_num(norm(difference(source[:, group], curves.values[:, group], curves.turns[group]))).T
         yield 0.0
     whole_body = _whole_body(repair.findings, len(curves), curves.count)
     merged: dict[tuple[int, int], list[Fault]] = {run: [] for run in runs(whole_body)}
     starts = np.array([start for start, _ in merged])
     frame_runs = list(merged)
-    found = []
+    found: list[Fault] = []
     for done, finding in enumerate(repair.findings):
         sizes = moved[finding.curve, finding.start : finding.stop].tolist()
         turns = curves.turns[finding.curve]
@@ -49,8 +46,9 @@ def faults(
     return found + [_merge(parts, *run) for run, parts in merged.items() if parts]
 
 
-def jitter(curves: Curves, noise: Array, names: list[str]) -> dict[str, float]:
+def jitter(repair: Repair, names: list[str]) -> dict[str, float]:
     """Each smoothed bone's noise; that of its rotation, where its location is noisy too."""
+    noise, curves = repair.noise, repair.curves
     noisy = np.flatnonzero(noise)[::-1]
     return {names[curve]: float(noise[curve] * _display_scale(curves.turns[curve])) for curve in noisy}
 
@@ -65,7 +63,7 @@ def _whole_body(findings: list[Finding], frames: int, curves: int) -> Array:
     np.add.at(hit, [finding.start for finding in findings], 1)
     np.add.at(hit, [finding.stop for finding in findings], -1)
     hit = np.cumsum(hit[:-1])
-    return hit >= max(4, curves / 2, 3 * np.quantile(hit, 0.1))
+    return hit >= max(4, curves / 2, 3 * float(np.quantile(hit, 0.1)))
 
 
 def _merge(parts: list[Fault], start: int, stop: int) -> Fault:

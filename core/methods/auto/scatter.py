@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...arrays import Array, batches, running_median
 from ...steps import Steps
-from .curves import DEGREE, Curves
+from .curves import DEGREE
 from .short_gaps import bending_bands
 
 WILD = 6 * DEGREE
@@ -31,9 +31,7 @@ def separate(positions: Array, seen: Array, fps: float) -> Steps[tuple[Array, Ar
     for joints in batches(positions.shape[1], 3 * len(positions)):
         # Time last, so that one banded solve serves all coordinates.
         data = np.ascontiguousarray(positions[:, joints].transpose(1, 2, 0))
-        fit, good = yield from _anneal(
-            data, seen[:, joints].T[:, None], fps, joints.stop / positions.shape[1]
-        )
+        fit, good = yield from _anneal(data, seen[:, joints].T[:, None], fps, joints.stop / positions.shape[1])
         smooth[:, joints], wrong[:, joints] = fit.transpose(2, 0, 1), good.transpose(2, 0, 1) < 0.5
     return smooth, wrong & seen[..., None]
 
@@ -52,9 +50,9 @@ def _anneal(data: Array, seen: Array, fps: float, progress: float) -> Steps[tupl
     def spline(weights: Array, cutoff: float) -> Array:
         system = bands * (share / (2 * np.sin(np.pi * min(cutoff / fps, 0.5))) ** 4)
         system[0] += weights.ravel() + 1e-9
-        return solveh_banded(
-            system, ((weights + 1e-9) * data).ravel(), lower=True, check_finite=False
-        ).reshape(data.shape)
+        return solveh_banded(system, ((weights + 1e-9) * data).ravel(), lower=True, check_finite=False).reshape(
+            data.shape
+        )
 
     fit = np.moveaxis(running_median(np.moveaxis(data, -1, 0), min(7, frames - 1 | 1)), 0, -1)
     if share < 0.5:  # a median needs a majority

@@ -88,7 +88,7 @@ def weigh(curves: Curves, suspected: Array, unknown: Array) -> tuple[Array, Arra
 
     A real impact leaves rough neighbours; a spike leaves none.
     """
-    mended, filled = _mended(curves, suspected)
+    mended, filled = _mended(curves, suspected | unknown)
     frame, curve = np.nonzero(suspected)
     away = difference(mended.values[suspected], curves.values[suspected], curves.turns[curve])
 
@@ -102,15 +102,13 @@ def weigh(curves: Curves, suspected: Array, unknown: Array) -> tuple[Array, Arra
     inside = np.clip(near, 0, len(counted) - 1)
     weights = np.hanning(2 * reach + 3)[1:-1] * (counted[inside, curve[:, None]] & (near == inside))
     usual = np.median(squares[:: max(1, len(squares) // 200)], axis=0)[curve]
-    variances = ((weights[:, None] @ squares[inside, curve[:, None]])[:, 0] + usual) / (
-        weights.sum(axis=1) + 1
-    )[:, None]
+    variances = ((weights[:, None] @ squares[inside, curve[:, None]])[:, 0] + usual) / (weights.sum(axis=1) + 1)[
+        :, None
+    ]
     variances = 2.4 * variances + 0.2 * variances.sum(axis=1, keepdims=True) + QUIETEST**2
     # Off the end of the clip, and across a run, the curve is harder to predict.
     for end, stretch in ((0, filled[1:8]), (len(curves) - 1, filled[-8:-1])):
-        variances[frame == end] += (
-            2 * norm(np.diff(stretch, 2, axis=0)).mean(axis=0)[curve[frame == end], None]
-        ) ** 2
+        variances[frame == end] += (2 * norm(np.diff(stretch, 2, axis=0)).mean(axis=0)[curve[frame == end], None]) ** 2
     crowd = convolve1d(suspected.astype(np.float32), [0.5, 1, 0, 1, 0.5], axis=0, mode="constant")[suspected]
 
     size, score = np.zeros((2, *suspected.shape))
@@ -153,5 +151,5 @@ def between_keys(curve: Curves, keys: Array, sensitivity: float) -> list[tuple[i
         around = np.concatenate([speeds[max(0, key - 4) : key - 1], speeds[key + 1 : key + 4]])
         slower, faster = sorted(speeds[key - 1 : key + 1] * sensitivity)
         if slower > 1.5 * np.median(around) and faster > max(2.5 * around.max(), 1.5 * SLOWEST):
-            found.append((keys[key - 1] + 1, keys[key + 1]))
+            found.append((int(keys[key - 1]) + 1, int(keys[key + 1])))
     return found
