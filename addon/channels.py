@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ class Channel:
     curves: list[Any]  # for each component; None where nothing animates it
     unkeyed: tuple[float, ...]  # the values that then hold
     locked: bool
+
+    @cached_property
+    def keys(self) -> list[Array | None]:
+        """Each curve's keys, read once."""
+        return [read_keys(curve) if curve else None for curve in self.curves]
 
     def decode(self, values: Array) -> Array:
         """Curve values (frames, components) as quaternions or vectors, all NaN where one is not finite."""

@@ -34,7 +34,7 @@ class MOCAP_RECOVERY_UL_faults(bpy.types.UIList):
     ) -> None:
         row = layout.row(align=True)
         row.prop(item, "mend", text="")
-        split = row.split(factor=0.4, align=True)
+        split = row.row(align=True)
         split.active = item.mend
         split.label(text=short_name(item.bone), translate=False)
         right = split.row(align=True)

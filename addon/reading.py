@@ -13,7 +13,7 @@ from ..core.motion import Motion, Skeleton
 from ..core.recover import NothingToClean
 from ..core.steps import Steps
 from . import rig
-from .channels import SCALE, Channel, channels, read_keys
+from .channels import SCALE, Channel, channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,9 @@ def key_frames(found: list[Channel]) -> Steps[Array]:
     """Evenly spaced frames that pass through the keys."""
     times: dict[bytes, list[Array]] = {}
     for done, channel in enumerate(found):
-        for keys in map(read_keys, filter(None, channel.curves)):
-            if channel.kind != SCALE:
-                # Exporters put two keys on what never moves.
-                if len(keys) <= 2 and keys[0, 1] == keys[-1, 1]:
-                    continue
+        for keys in channel.keys if channel.kind != SCALE else ():
+            # Exporters put two keys on what never moves.
+            if keys is not None and (len(keys) > 2 or keys[0, 1] != keys[-1, 1]):
                 alike = times.setdefault(keys[:, 0].tobytes(), [])
                 alike.append(alike[0] if alike else keys[:, 0])
         yield done / len(found)
@@ -58,9 +56,9 @@ def read(obj: Any, action: Any, slot: str, scene_fps: float, frames: Array | Non
         columns = np.broadcast_to(np.array(channel.unkeyed, np.float32), (len(frames), len(channel.unkeyed)))
         if any(channel.curves):
             columns = columns.copy()
-            for component, curve in enumerate(channel.curves):
-                if curve:
-                    columns[:, component], on_key = _sample(curve, single)
+            for component, (curve, keys) in enumerate(zip(channel.curves, channel.keys)):
+                if keys is not None:
+                    columns[:, component], on_key = _sample(curve, keys, single)
                     keyed[done] |= on_key
         values.append(columns)
         yield done / len(found)
@@ -68,9 +66,9 @@ def read(obj: Any, action: Any, slot: str, scene_fps: float, frames: Array | Non
     return Take(motion, frames, found, values)
 
 
-def _sample(curve: Any, frames: Array) -> tuple[Array, Array]:
+def _sample(curve: Any, keys: Array, frames: Array) -> tuple[Array, Array]:
     """The curve's values at `frames`, and which of them are keys."""
-    times, values = read_keys(curve).T
+    times, values = keys.T
     if np.array_equal(times, frames):
         return values, np.ones(len(frames), bool)
     nearest, on_key = timeline.nearest(times, frames)

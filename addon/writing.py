@@ -13,6 +13,7 @@ from .channels import SCALE, read_keys
 from .reading import Take
 
 LINEAR = 1  # in Keyframe.interpolation
+SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
 # Smaller than single precision can hold after a trip through quaternions.
 UNCHANGED = 1e-9
 
@@ -39,14 +40,15 @@ def write(action: Any, slot: str, take: Take, motion: Motion, rebuilt: Array, fe
             if curve is None and (needs_keys & differs).any():
                 curve = actions.add_curve(action, slot, channel.path, component, channel.group)
             if curve is not None and differs.any():
-                _write_curve(curve, take.frames, column, differs, needs_keys)
+                keys = channel.keys[component]
+                _write_curve(
+                    curve, read_keys(curve) if keys is None else keys, take.frames, column, differs, needs_keys
+                )
         yield done / len(take.channels)
 
 
-def _write_curve(curve: Any, frames: Array, values: Array, differs: Array, needs_keys: Array) -> None:
-    points = curve.keyframe_points
-    keys = read_keys(curve)
-    before = keys[:, 1].copy()
+def _write_curve(curve: Any, old: Array, frames: Array, values: Array, differs: Array, needs_keys: Array) -> None:
+    keys = old.copy()
     if np.array_equal(keys[:, 0], frames.astype(np.float32)):
         keys[:, 1] = values
     else:
@@ -58,18 +60,24 @@ def _write_curve(curve: Any, frames: Array, values: Array, differs: Array, needs
         wanted[sample[on_grid]] = False
         keys = np.vstack([keys, np.column_stack([frames[wanted], values[wanted]])]).astype(np.float32)
 
-    handles = [read_keys(curve, side) for side in ("handle_left", "handle_right")]
-    if added := len(keys) - len(before):
+    points = curve.keyframe_points
+    if added := len(keys) - len(old):
         points.add(added)
-        modes = np.empty(len(keys), np.int32)
-        points.foreach_get("interpolation", modes)
-        modes[len(before) :] = LINEAR
+        modes = _read_enum(points, "interpolation")
+        modes[len(old) :] = LINEAR
         points.foreach_set("interpolation", modes)
     points.foreach_set("co", keys.ravel())
-    for side, handle in zip(("handle_left", "handle_right"), handles):
-        # Automatic handles follow in `update`; the others move with their key.
-        with np.errstate(invalid="ignore"):
-            handle[:, 1] += keys[: len(before), 1] - before
-        handle = np.vstack([handle, keys[len(before) :]])
-        points.foreach_set(side, np.where(np.isfinite(handle), handle, keys).ravel())
+    # Automatic handles follow in `update`. Those that were set by hand must move with their key.
+    if np.isin(_read_enum(points, "handle_right_type"), SET_BY_HAND).any():
+        for side in ("handle_left", "handle_right"):
+            handles = read_keys(curve, side)
+            with np.errstate(invalid="ignore"):
+                handles[: len(old), 1] += keys[: len(old), 1] - old[:, 1]
+            points.foreach_set(side, np.where(np.isfinite(handles), handles, keys).ravel())
     curve.update()
+
+
+def _read_enum(points: Any, field: str) -> Array:
+    values = np.empty(len(points), np.int32)
+    points.foreach_get(field, values)
+    return values

@@ -1,5 +1,6 @@
 """The whole operator, from F-curves to F-curves, against Blender's own BVH import. Needs bpy."""
 
+import ctypes
 import itertools
 import subprocess
 import sys
@@ -23,7 +24,7 @@ from mocap_recovery.core.settings import to_identifier
 from . import damage
 from .tables import against, figure, show
 
-FRAMES, REPEATS = 2000, 5
+FRAMES, REPEATS = 2000, 7
 LIMITS = {"auto": 1, "low-rank": 1, "isometric": 2, "spatiotemporal": 2, "poselet": 10, "latent": 10}
 ops: Any = bpy.ops
 
@@ -88,6 +89,20 @@ def peak_megabytes(method: str) -> float:
     return peak / 1e6
 
 
+def resident_megabytes(method: str) -> float:
+    """The process's peak beyond what Blender held before, the new action included. Linux only."""
+
+    def status(field: str) -> float:
+        return int(Path("/proc/self/status").read_text().split(field)[1].split()[0]) / 1e3
+
+    prepare(method)
+    ctypes.CDLL("libc.so.6").malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS:")
+    ops.mocap_recovery.clean(method=to_identifier(method))
+    return status("VmHWM:") - before
+
+
 def longest_pause(method: str) -> float:
     prepare(method)
     steps = cleaning.clean(
@@ -124,8 +139,10 @@ def run(folder: Path, at_scale: bool) -> None:
     source = bvh_syntax.parse(folder / "86_01.bvh")
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "clip.bvh")
-        importing = float(np.median([import_clip(write_damaged(source, FRAMES, path)) for _ in range(REPEATS)]))
-        times = {method: float(np.median([clean(method) for _ in range(REPEATS)])) for method in LIMITS}
+        write_damaged(source, FRAMES, path)
+        # Taken in turns, so that a machine's changing load falls on both sides of each ratio.
+        turns = np.array([[import_clip(path), *map(clean, LIMITS)] for _ in range(REPEATS)])
+        importing, times = np.median(turns[:, 0]), dict(zip(LIMITS, np.median(turns[:, 1:], axis=0)))
         memory = {method: peak_megabytes(method) for method in LIMITS}
         filtering = butterworth()
         rows = [
@@ -157,4 +174,4 @@ def run(folder: Path, at_scale: bool) -> None:
             "Longest pause on 2 minutes, s",
             "Peak on 10 minutes of 65 bones, MB",
         ]
-        show("Growth", header, ([m, *growth[m], pauses[m], against(peak_megabytes(m), 2000)] for m in LIMITS))
+        show("Growth", header, ([m, *growth[m], pauses[m], against(resident_megabytes(m), 2000)] for m in LIMITS))

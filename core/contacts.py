@@ -4,12 +4,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from .arrays import Array, ease, norm, runs, unit
+from .steps import Steps
 
 SLOW = 0.12  # body sizes a second
 SHORTEST = 0.08  # seconds
 STEP_HEIGHT = 0.15  # how far above the lowest foot another can stand, on stairs
 FARTHEST_SLIDE = 0.04
-EASE = 0.12  # seconds
+EASE = 0.2  # seconds
 
 
 def _speed(path: Array, fps: float, seconds: float) -> Array:
@@ -31,7 +32,7 @@ def is_in_place(soles: list[Array], up: Array, fps: float) -> bool:
     return bool(sliding > 1.5 * SLOW and np.median(_speed(level.mean(axis=1), fps, 0.4)) < sliding / 2)
 
 
-def hold(sole: Array, ground: Array, up: Array, fps: float) -> tuple[Array, Array]:
+def hold(sole: Array, ground: Array, up: Array, fps: float) -> Steps[tuple[Array, Array]]:
     """Targets for a sole's points (frames, points, 3), and how firmly each is held (frames, points).
 
     Heel, ball and toe are planted each on its own, which lets the foot roll and pivot.
@@ -41,6 +42,7 @@ def hold(sole: Array, ground: Array, up: Array, fps: float) -> tuple[Array, Arra
     for point in range(sole.shape[1]):
         path = sole[:, point]
         offsets[:, point], grips[:, point] = _pin(path, _stances(path, low, fps), fps)
+        yield (point + 1) / sole.shape[1]
     # A point that is not planted goes along with those that are: with the ball, above all.
     common = offsets.sum(axis=1) / np.maximum(grips.sum(axis=1), 1)[:, None]
     if sole.shape[1] > 1:

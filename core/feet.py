@@ -72,6 +72,7 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
     motion = result.clip
     if not (legs := find_legs(motion, chosen)):
         return replace(result, notes=[*result.notes, "Feet not locked: none were found. Choose them by hand"])
+    yield 0.0
     size, sample = body.measure(motion).size, mapping.sample_of(motion)
     up = anatomy.up_axis(sample.names, sample.parents, sample.positions)
     wanted = np.array([point for leg in legs for point in (leg.hip, leg.knee, *leg.sole)])
@@ -81,14 +82,16 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
     if contacts.is_in_place(soles, up, motion.fps):
         return replace(result, notes=[*result.notes, "Feet not locked: the clip walks in place"])
 
+    yield 0.3
     aims: dict[int, list[tuple[int, Array]]] = {}
     floor, steps = contacts.floor(soles, up, motion.fps), 0
     turning = tracks.turning(motion)
     for leg, sole in zip(legs, soles):
-        targets, grips = contacts.hold(sole, floor, up, motion.fps)
+        targets, grips = yield from span(contacts.hold(sole, floor, up, motion.fps), 0.4, 0.4)
         steps += len(runs(grips.max(axis=1) > 0.999))
         if len(leg.sole) > 1:
             targets[:, 0] = _stand_on_ball(at[leg.hip], at[leg.knee], sole, targets, grips[:, 1:2])
+        yield 0.4
         knee, ankle = _reach(at[leg.hip], at[leg.knee], sole[:, 0], targets[:, 0])
         targets[:, 0] = ankle
         moves = (norm(targets - sole).max(axis=1) > 1e-7)[:, None]

@@ -109,7 +109,7 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
     changed = mixing.changes(clip, repaired)
     bones = {name: bone for bone, name in enumerate(clip.names)}
     faults = [
-        replace(fault, start=fault.start + live.start, end=fault.end + live.start)
+        replace(fault, start=fault.start + live.start, end=fault.end + live.start) if live.start else fault
         for fault in sorted(result.faults, key=lambda fault: -fault.impact)
         if changed[live][fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
     ]

@@ -11,17 +11,12 @@ IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 
 
 def multiply(a: Array, b: Array) -> Array:
-    aw, ax, ay, az = (a[..., i] for i in range(4))
-    bw, bx, by, bz = (b[..., i] for i in range(4))
-    return np.stack(
-        [
-            aw * bw - ax * bx - ay * by - az * bz,
-            aw * bx + ax * bw + ay * bz - az * by,
-            aw * by - ax * bz + ay * bw + az * bx,
-            aw * bz + ax * by - ay * bx + az * bw,
-        ],
-        axis=-1,
-    )
+    # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
+    a, b = (np.ascontiguousarray(q, float).view(complex) for q in (a, b))
+    product = a[..., 0] * b[..., 0] - a[..., 1] * b[..., 1].conj()
+    both = np.empty((*np.shape(product), 2), complex)
+    both[..., 0], both[..., 1] = product, a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0].conj()
+    return both.view(float)
 
 
 def inverse(q: Array) -> Array:
@@ -34,8 +29,8 @@ def between(a: Array, b: Array) -> Array:
 
 
 def rotate(q: Array, vectors: Array) -> Array:
-    twice = 2 * np.cross(q[..., 1:], vectors)
-    return vectors + q[..., :1] * twice + np.cross(q[..., 1:], twice)
+    pure = np.concatenate([np.zeros_like(vectors[..., :1]), vectors], axis=-1)
+    return multiply(multiply(q, pure), inverse(q))[..., 1:]
 
 
 def angle(a: Array, b: Array) -> Array:
@@ -46,7 +41,7 @@ def angle(a: Array, b: Array) -> Array:
 
 def aligned(q: Array, reference: Array) -> Array:
     """q or -q, whichever is nearer the reference."""
-    return np.where(dot(q, reference)[..., None] < 0, -q, q)
+    return q * np.where(dot(q, reference) < 0, -1.0, 1.0)[..., None]
 
 
 def continuous(q: Array) -> Array:
@@ -56,13 +51,13 @@ def continuous(q: Array) -> Array:
         held = np.take_along_axis(q, latest(~lost)[..., None], axis=0)
     flips = np.zeros(q.shape[:-1], bool)
     flips[1:] = np.logical_xor.accumulate(dot(held[1:], held[:-1]) < 0, axis=0)
-    return np.where(flips[..., None], -q, q)
+    return q * np.where(flips, -1, 1).astype(q.dtype)[..., None]
 
 
 def from_vector(vectors: Array) -> Array:
     """From axis times angle."""
-    half = norm(vectors)[..., None] / 2
-    return np.concatenate([np.cos(half), vectors * np.sinc(half / np.pi) / 2], axis=-1)
+    half = np.maximum(norm(vectors)[..., None] / 2, 1e-30)
+    return np.concatenate([np.cos(half), vectors * (np.sin(half) / (2 * half))], axis=-1)
 
 
 def to_vector(q: Array) -> Array:

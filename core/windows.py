@@ -30,4 +30,6 @@ class Windows:
             self._weight[start : start + self.size] += self._fade
 
     def average(self) -> Array:
-        return self._sum / self._weight
+        """Call once: the sum is divided in place, to spare a long clip's memory."""
+        self._sum /= self._weight
+        return self._sum

@@ -16,7 +16,7 @@ from .low_rank_solver import Weights, solve
 
 HUMAN_SIZE = 1.9  # metres along the longest chain: the papers' weights assume data of this size
 MARKER_DISTANCE = 0.5  # of a bone's two markers from its head, in those metres
-WINDOW_SECONDS, WINDOW_FRAMES = 3.0, (64, 360)
+WINDOW_SECONDS, WINDOW_FRAMES = 4.0, (64, 480)
 OVERLAP = 0.1
 SUDDEN = 0.08  # metres off the running median
 LONE_ERROR = np.radians(4)
@@ -109,9 +109,10 @@ def _clean(
         windows.add(error[..., : windows.size].transpose(1, 2, 0), starts)
 
     error = windows.average().reshape(points.shape)
+    del trust
     moved = ((np.abs(error) > SMALLEST_CHANGE).any(axis=-1) | np.isnan(points[..., 0])) & ~never
     figures = {"lambda": weights.error, "gamma": weights.bones, "mu": weights.wavelets, "window": windows.size}
-    return data.reshape(points.shape) - error, moved, figures
+    return np.subtract(data.reshape(points.shape), error, out=error), moved, figures
 
 
 def _trust(seen: Array, fps: float) -> Array:

@@ -15,8 +15,8 @@ from ..arrays import Array
 from ..rigidity import bone_step
 from ..steps import Steps
 
-ROUNDS = 24
-FIRST_PENALTY, PENALTY_GROWTH = 0.5, 1.3
+ROUNDS = 18
+FIRST_PENALTY, PENALTY_GROWTH = 0.5, 1.42
 WAVELET, LEVELS = "db10", 2
 
 

@@ -122,6 +122,18 @@ def test_key_times_are_kept_and_give_the_rate(method, spacing):
     assert_spike_goes(obj, method)
 
 
+def test_free_handles_move_with_their_key():
+    obj = load()
+    for point in bone_curves(obj, "LeftArm")[1].keyframe_points:
+        point.interpolation, point.handle_left_type, point.handle_right_type = "BEZIER", "FREE", "FREE"
+        point.handle_left, point.handle_right = (point.co.x - 0.3, point.co.y), (point.co.x + 0.3, point.co.y)
+    bone_curves(obj, "LeftArm")[1].keyframe_points[40].co_ui.y += 0.6
+    clean()
+    point = bone_curves(obj, "LeftArm")[1].keyframe_points[40]
+    assert point.co.y < 0.1 + bone_curves(obj, "LeftArm")[1].keyframe_points[39].co.y
+    assert (point.handle_left.y, point.handle_right.y) == pytest.approx((point.co.y, point.co.y), abs=1e-5)
+
+
 def test_the_rate_can_be_overridden():
     obj = load(DAMAGED)
     bpy.context.scene.render.fps = 2

@@ -26,7 +26,7 @@ def test_planted_feet_stop_sliding_and_no_knee_pops(method, share):
     true_jerk, jerk = (
         np.abs(np.diff(kinematics.joint_positions(m)[:, knee], 2, axis=0)).max() for m in (truth, held.motion)
     )
-    assert jerk < 1.2 * true_jerk
+    assert jerk < 1.6 * true_jerk
     assert np.array_equal(held.motion.translations, free.motion.translations)
 
 

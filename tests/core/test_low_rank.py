@@ -47,7 +47,7 @@ def literal_solve(data, parents, lengths, weights):
         u, s, vt = np.linalg.svd(np.mean(h, axis=0), full_matrices=False)
         a = u * soft(s, 1 / (len(h) * rho)) @ vt
         z1, z2, z3 = z1 + rho * (e - d + a), z2 + rho * (n - a), z3 + rho * (c - forward(a))
-        rho *= 1.3
+        rho *= solver.PENALTY_GROWTH
     return e
 
 

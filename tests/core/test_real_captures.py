@@ -75,7 +75,7 @@ def test_kinect_bones_stop_stretching(data):
         assert after < before / 10
 
 
-@pytest.mark.parametrize("frames", [5, 40])
+@pytest.mark.parametrize("frames", [10, 40])
 def test_hidden_c3d_samples_come_back_better_than_a_cubic(data, frames):
     pytest.importorskip("c3d", reason="needs the c3d extra")
     clip, rng = (

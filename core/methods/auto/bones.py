@@ -24,6 +24,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     bones, turns = np.concatenate([turning, moving]), np.arange(len(turning) + len(moving)) < len(turning)
     scales = size.units[moving, None] / RADIAN
     source = np.concatenate([motion.rotations[:, turning], embed(motion.translations[:, moving] * scales)], axis=1)
+    yield 0.0
     curves = Curves(source.copy(), turns, motion.fps)
     keyed = np.ones(source.shape[:2], bool)
     if motion.keyed is not None:

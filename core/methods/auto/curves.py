@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ... import rotations
-from ...arrays import Array, interpolate_gaps, norm, unit
+from ...arrays import Array, latest, norm, unit
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180
@@ -44,7 +44,7 @@ class Curves:
 
     def loops(self) -> Array:
         """(curves,): True where a curve ends as it began, so that its two ends vouch for each other."""
-        return norm(difference(self.values[0], self.values[-1], self.turns)) < 0.1 * DEGREE
+        return norm(difference(self.values[0], self.values[-1], self.turns)) < 0.3 * DEGREE
 
     def velocities(self) -> Array:
         """(frames - 1, curves, 3): entry t leads from frame t to frame t + 1."""
@@ -61,13 +61,14 @@ class Curves:
 
     def bridge(self, where: Array) -> None:
         """Replace the marked samples by straight lines between their neighbours."""
-        touched = np.flatnonzero(where.any(axis=0) & ~where.all(axis=0))
-        if not len(touched):
+        frame, curve = np.nonzero(where & ~where.all(axis=0))
+        if not len(frame):
             return
-        turns, where = self.turns[touched, None], where[:, touched, None]
-        holed = np.where(where, np.nan, self.values[:, touched])
-        lines = interpolate_gaps(np.where(turns, rotations.continuous(holed), holed))
-        self.values[:, touched] = np.where(where, np.where(turns, unit(lines), lines), holed)
+        before, after = latest(~where)[frame, curve], len(self) - 1 - latest(~where[::-1])[::-1][frame, curve]
+        first, last, turns = self.values[before, curve], self.values[after, curve], self.turns[curve, None]
+        share = ((frame - before) / np.maximum(after - before, 1))[:, None]
+        line = first + share * (np.where(turns, rotations.aligned(last, first), last) - first)
+        self.values[frame, curve] = np.where(turns, unit(line), line)
 
 
 def difference(start: Array, end: Array, turns: Array) -> Array:
@@ -96,8 +97,8 @@ class Finding:
     stop: int
 
 
-def findings_in(kind: str, mask: Array, longer_than: int = 0) -> list[Finding]:
+def findings_in(kind: str, mask: Array, longer_than: int = 0, first_curve: int = 0) -> list[Finding]:
     """One for each marked stretch of `mask` (frames, curves)."""
     curve, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))
-    stretches = np.column_stack([curve[::2], edge[::2], edge[1::2]])
+    stretches = np.column_stack([first_curve + curve[::2], edge[::2], edge[1::2]])
     return [Finding(kind, *stretch) for stretch in stretches[edge[1::2] - edge[::2] > longer_than].tolist()]

@@ -14,7 +14,7 @@ from . import report, scatter, short_gaps
 from .curves import RADIAN, Curves, embed, findings_in
 from .pipeline import Repair
 
-RIGID = 2e-4  # of its length: a bone that varies less is exact, and stays so through every repair
+RIGID = 3e-5  # of its length: a bone that varies less is exact, and stays so through every repair
 LOOSE = 0.012  # of its length: when even the steadier bones vary more, it is the tracker, not sliding skin
 
 
@@ -80,7 +80,7 @@ def _restore_lengths(points: Points, guessed: Array, changed: Array) -> Steps[Ar
     strain = np.abs(norm(positions - positions[:, parents])[:, bones] / lengths[bones] - 1)
     good = ~(changed | changed[:, parents])[:, bones]
     usual = np.nan_to_num(median_seen(np.where(good, strain, np.nan)), nan=1.0)
-    everywhere = np.quantile(usual, 0.3) > LOOSE or (points.bone_lengths is not None and usual.max() > 10 * RIGID)
+    everywhere = np.quantile(usual, 0.3) > LOOSE or (points.bone_lengths is not None and usual.max() > LOOSE / 6)
     if not everywhere:
         lengths[np.flatnonzero(bones)[usual > RIGID]] = np.nan
     free = changed | everywhere

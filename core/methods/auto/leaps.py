@@ -1,5 +1,6 @@
 """Leaps: changes of pose that momentum cannot explain, and which of them pair up into a pop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ LONGEST, LONGEST_FLIP = 2.0, 20.0  # seconds
 USUAL_RATE = 50
 # A leap's score is its size over the roughness around it.
 LEAST_SCORE, CLEAR_PAIR = 2.5, 3
+MOST_LEAPS = 5
 MOST_LEFT_OVER = 0.7  # of the smaller leap, once a pair is added up
 USUAL_LENGTH, USUAL_SIZE, NEEDED_MERIT = 0.7, 15 * DEGREE, 8
 
@@ -27,10 +29,14 @@ class Leap:
     frame: int  # the first frame after it
     offset: Array
     score: float
+    size: float
 
-    @property
-    def size(self) -> float:
-        return float(norm(self.offset))
+
+@dataclass(frozen=True)
+class Pop:
+    leaps: list[Leap]
+    in_parent: bool  # its offset is fixed in the parent's frame, not the bone's own
+    merit: float  # above 1 to count
 
 
 def coast(curves: Curves, skipped: Array) -> None:
@@ -63,51 +69,57 @@ def find(curves: Curves, unknown: Array, sensitivity: float) -> list[list[Leap]]
     leaps: list[list[Leap]] = [[] for _ in range(curves.count)]
     for frame, curve, score in zip(frames.tolist(), owners.tolist(), sizes[large] / roughness * sensitivity):
         if score > LEAST_SCORE:
-            leaps[curve].append(Leap(curve, frame + 1, surprise[frame, curve], float(score)))
+            leaps[curve].append(
+                Leap(curve, frame + 1, surprise[frame, curve], float(score), float(sizes[frame, curve]))
+            )
     return leaps
 
 
-def pair(curve: Curves, leaps: list[Leap]) -> tuple[list[list[Leap]], list[Leap]]:
+def pair(curve: Curves, leaps: list[Leap]) -> tuple[list[Pop], list[Leap]]:
     """Split one curve's leaps into runs that bring it back to its path, and those left over."""
-    options = []
-    for first, entry in enumerate(leaps):
-        longest = (LONGEST_FLIP if entry.size > FLIP else LONGEST) * max(curve.fps, USUAL_RATE)
-        for last in range(first + 1, min(first + 5, len(leaps))):
-            if leaps[last].frame - entry.frame > longest:
-                break
-            # Leaps in between may belong to the pop, or to the motion.
-            for run in [[entry, leaps[last]]] + [leaps[first : last + 1]] * (last > first + 1):
-                if (merit := _merit(curve, run)) > 1:
-                    options.append((merit, run))
-    chosen: list[list[Leap]] = []
+    if len(leaps) < 2:
+        return [], leaps
+    chosen: list[Pop] = []
     used: set[int] = set()
-    for _, run in sorted(options, key=lambda option: -option[0]):
-        if used.isdisjoint(frames := [leap.frame for leap in run]):
-            chosen.append(run)
+    for pop in sorted(_candidates(curve, leaps), key=lambda pop: -pop.merit):
+        if used.isdisjoint(frames := [leap.frame for leap in pop.leaps]) and _is_believable(curve, pop):
+            chosen.append(pop)
             used.update(frames)
     return chosen, [leap for leap in leaps if leap.frame not in used]
 
 
-def _merit(curve: Curves, run: list[Leap]) -> float:
-    """Above 1 for a pop: clear leaps, little left over, and soon."""
-    entry, back = run[0], run[-1]
-    clarity = np.sqrt(entry.score * back.score)
-    if clarity < CLEAR_PAIR:
-        return 0.0
-    size = min(entry.size, back.size)
-    left_over = min(remainder(curve, run, in_parent) for in_parent in (False, True))
-    if left_over > MOST_LEFT_OVER * size:
-        return 0.0
-    seconds = (back.frame - entry.frame) / max(curve.fps, USUAL_RATE)
-    patience = 1.0 if size > FLIP else 1 + (seconds / USUAL_LENGTH) ** 2
-    boldness = min(size / (USUAL_SIZE * DEGREE), 2)
-    merit = clarity * boldness / (0.3 + left_over / size) / patience / (len(run) - 1) / NEEDED_MERIT
-    if merit < 0.5:
-        return 0.0
-    # A brief pop may land anywhere. A long one, or a flip, must really be the odd part of its curve.
+def _candidates(curve: Curves, leaps: list[Leap]) -> Iterator[Pop]:
+    """Runs with clear leaps at both ends, little left over, and a short time between."""
+    frames, scores, sizes = np.array([(leap.frame, leap.score, leap.size) for leap in leaps]).T
+    offsets, turns = np.array([leap.offset for leap in leaps]), curve.turns[0]
+    # An offset may be fixed in the bone's own frame or in its parent's, where leaps add up in reverse.
+    outward = rotations.rotate(curve.values[frames.astype(int), 0], offsets) if turns else offsets
+    steps = shift(rotations.IDENTITY * turns, np.stack([offsets, -outward]), turns)
+    total, loops = steps, curve.loops()[0]
+    for apart in range(1, min(MOST_LEAPS, len(leaps))):
+        size = np.minimum(sizes[:-apart], sizes[apart:])
+        seconds = (frames[apart:] - frames[:-apart]) / max(curve.fps, USUAL_RATE)
+        clarity = np.sqrt(scores[:-apart] * scores[apart:])
+        patience = np.where(size > FLIP, 1.0, 1 + (seconds / USUAL_LENGTH) ** 2)
+        promise = clarity * np.minimum(size / USUAL_SIZE, 2) / patience / NEEDED_MERIT
+        promise /= 1 + loops  # a cycle that closes exactly has been through an animator's hands
+        promise *= (clarity > CLEAR_PAIR) & (seconds <= np.where(size > FLIP, LONGEST_FLIP, LONGEST))
+        add = rotations.multiply if turns else np.add
+        total = add(total[:, :-1], steps[:, apart:])
+        # Leaps in between may belong to the motion, or to the pop.
+        for stride, summed in {1: total, apart: add(steps[:, :-apart], steps[:, apart:])}.items():
+            left_over = norm(difference(rotations.IDENTITY * turns, summed, turns)) / size
+            merit = promise / (0.3 + left_over.min(axis=0)) / (apart / stride)
+            for first in np.flatnonzero((merit > 1) & (left_over.min(axis=0) < MOST_LEFT_OVER)).tolist():
+                yield Pop(leaps[first : first + apart + 1 : stride], bool(left_over[:, first].argmin()), merit[first])
+
+
+def _is_believable(curve: Curves, pop: Pop) -> bool:
+    """A brief pop may land almost anywhere. A long one, or a flip, must really be the odd part of its curve."""
+    entry, back = pop.leaps[0], pop.leaps[-1]
     odd = oddness(curve, entry.frame, back.frame, -entry.offset)
-    sure = size < FLIP and seconds < 0.4
-    return float(merit * min(odd, 1.3) ** (0.5 if sure else 2) * (odd > (0.7 if sure else 1)))
+    brief = min(entry.size, back.size) < FLIP and back.frame - entry.frame < 0.4 * max(curve.fps, USUAL_RATE)
+    return odd > (0.7 if brief else 1) and pop.merit * min(odd, 1) > 1
 
 
 def oddness(curve: Curves, start: int, stop: int, by: Array) -> float:
@@ -121,16 +133,3 @@ def oddness(curve: Curves, start: int, stop: int, by: Array) -> float:
     poses = np.stack([inside, shift(inside, by, turns)])[:, :, None]
     before, after = norm(difference(poses, usual[:: max(1, len(usual) // 40)], turns)).mean(axis=(1, 2))
     return float(before / (after + 1e-9))
-
-
-def remainder(curve: Curves, run: list[Leap], in_parent: bool) -> float:
-    """What is left of a run's offsets, taken as fixed in the bone's frame or in its parent's."""
-    offsets = np.array([leap.offset for leap in run])
-    if not curve.turns[0]:
-        return float(norm(offsets.sum(axis=0)))
-    if in_parent:
-        offsets = rotations.rotate(curve.values[[leap.frame for leap in run], 0], offsets)[::-1]
-    total, *others = rotations.from_vector(offsets)
-    for turn in others:
-        total = rotations.multiply(total, turn)
-    return float(rotations.angle(total, rotations.IDENTITY))

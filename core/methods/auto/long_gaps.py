@@ -9,7 +9,7 @@ from ...arrays import Array, batches, norm, unit
 from .curves import Curves
 
 SHORTEST = 0.1  # seconds; briefer gaps go to `short_gaps`
-CONTEXT = 4.0  # seconds each way
+CONTEXT = 8.0  # seconds each way
 EXAMPLES = 220
 NOISE = 4e-5
 # Slow drift, quick detail, others' poses, others' speeds, and poses seen before. Refitted for each gap.

@@ -104,7 +104,7 @@ class Repair:
                     calm.one(index), [replace(leap, curve=group.start + index) for leap in found]
                 )
                 lone += unpaired
-                for finding in filter(None, (pops.mend(calm.one(index), run) for run in paired)):
+                for finding in filter(None, (pops.mend(calm.one(index), pop) for pop in paired)):
                     self.findings.append(finding)
                     popped[finding.start : finding.stop, index] = True
                 yield group.start / self.curves.count
@@ -127,7 +127,9 @@ class Repair:
             )
             yield 0.5 + 0.2 * group.stop / self.curves.count
         convicted = yield from span(self._judge(suspected), 0.7, 1.0)
-        self.findings += findings_in("spike", convicted)
+        for group in self._groups:
+            self.findings += findings_in("spike", convicted[:, group], first_curve=group.start)
+            yield 1.0
         self.unknown |= convicted
 
     def _judge(self, suspected: Array) -> Steps[Array]:

@@ -9,7 +9,8 @@ from ... import rotations
 from ...arrays import Array, ease, norm
 from .curves import DEGREE, Curves, Finding, difference, shift
 from .holds import STILL
-from .leaps import FLIP, Leap, oddness, remainder
+from .leaps import FLIP, Leap, Pop, oddness
+from .spikes import HIGH_RATE
 
 # A leap with no way back must be clearer and larger than one of a pair.
 LONE_SCORE, LONE_SIZE, LONE_SIZE_TO_EASE = 10, 12 * DEGREE, 30 * DEGREE
@@ -22,16 +23,16 @@ def _is_posed(curve: Curves, run: list[Leap]) -> bool:
     return bool((norm(near.velocities()) > STILL).sum() <= len(run))
 
 
-def mend(curve: Curves, run: list[Leap]) -> Finding | None:
-    """Take out the offsets between a run's first and last leap."""
+def mend(curve: Curves, pop: Pop) -> Finding | None:
+    """Take out the offsets between a pop's first and last leap."""
+    run, in_parent = pop.leaps, pop.in_parent
     start, stop = run[0].frame, run[-1].frame
     # A frame or two is judged as a spike; but a half turn hides from that search, having no short way.
     if (stop - start <= 2 and run[0].size < FLIP) or _is_posed(curve, run):
         return None
     frames = np.array([leap.frame for leap in run])
-    in_parent = remainder(curve, run, True) < remainder(curve, run, False)
-    # The second round sees the speed on both sides of each leap without the offset in the way.
-    for _ in range(2):
+    # Where frames are far apart, a second round sees the speed at each leap without the offset in the way.
+    for _ in range(1 + (curve.fps < HIGH_RATE)):
         inside = curve.values[start : stop + 1, 0].copy()
         for frame in frames[::-1]:
             inside[frame - start :] = _rejoined(curve, frame, inside[frame - start :], in_parent)
@@ -80,6 +81,7 @@ def mend_lone_leaps(curves: Curves, lone: list[Leap], travels: list[list[int]]) 
             continue
         clear = {curve for curve, leap in together.items() if leap.score > LONE_SCORE / 2 and leap.size > LONE_SIZE}
         jumped = {curve for travel in travels if len(clear & set(travel)) >= 0.8 * len(travel) for curve in travel}
+        jumped -= set(np.flatnonzero(curves.loops()).tolist())
         findings += [_mend_travel(curves.one(curve), curve, frame) for curve in sorted(jumped)]
         findings += [_mend_lone(curves.one(curve), leap) for curve, leap in together.items() if curve not in jumped]
     return list(filter(None, findings))

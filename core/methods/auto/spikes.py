@@ -24,7 +24,7 @@ def trend(velocities: Array, fps: float) -> Array:
     A median follows a landing's sudden stop, and a spike's out-and-back pair hardly shifts it.
     """
     half = min(2 if fps < HIGH_RATE else 4, (len(velocities) - 1) // 2)
-    middle = running_median(velocities, 2 * half + 1)
+    middle = running_median(velocities.astype(np.float32, copy=False), 2 * half + 1)
     middle[:half], middle[-half:] = middle[half], middle[-half - 1]
     return middle
 
@@ -44,7 +44,7 @@ def suspects(curves: Curves, unknown: Array, sensitivity: float) -> Array:
     friends = np.zeros(values.shape[:2], np.int8)
     apart = surprise
     for lag in range(1, 4 if curves.fps < HIGH_RATE else 5):
-        near = norm(apart) < floor * (1 + 0.5 * (lag - 1))
+        near = norm(apart) < floor * (1 + min(0.5, 15 / curves.fps) * (lag - 1))
         near &= ~(unknown[lag:] | unknown[:-lag])
         friends[lag:] += near
         friends[:-lag] += near
