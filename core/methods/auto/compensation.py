@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import aiming, body, kinematics, rotations, tree
+from ... import aiming, body, kinematics, rigidity, rotations, tree
 from ...arrays import Array, norm, runs
 from ...motion import Motion
 from ...steps import Steps, span
@@ -23,6 +23,7 @@ def keep_joints(source: Motion, mended: Motion, free: Array) -> Steps[None]:
     """Turn the `free` bones of `mended`, in place, back onto the joints that never left their paths."""
     related = tree.descendants(source.parents)
     related = (related | related.T) & ~np.eye(len(related), dtype=bool)
+    carried = tree.descendants(kinematics.point_parents(source.skeleton))
     stretches = []
     for bone in free.tolist():
         turned = rotations.angle(source.rotations[:, bone], mended.rotations[:, bone])
@@ -37,11 +38,11 @@ def keep_joints(source: Motion, mended: Motion, free: Array) -> Steps[None]:
         bones, part = np.isin(np.arange(len(related)), [bone, *partners]), mended.take(slice(start, stop))
         steady = np.all([_steady_joints(source, min(bone, *partners), frame) for frame in edges], axis=0)
         before = np.where(bones[:, None], source.rotations[start:stop], part.rotations)
-        joints = kinematics.joint_positions(replace(part, rotations=before))
+        joints = _between_steady(kinematics.joint_positions(replace(part, rotations=before)), part, steady)
         aims = {
             carrier: [(point, joints[:, point]) for point in points]
             for carrier, points in _carried(part, bones)
-            if carrier in free and steady[points].all()
+            if carrier in free and steady[carried[carrier] & ~np.eye(len(steady), dtype=bool)[carrier]].any()
         }
         mended.rotations[start:stop] = (yield from span(aiming.aim(part, aims), 1.0, 1.0)).rotations
 
@@ -66,6 +67,16 @@ def _steady_joints(source: Motion, top: int, frame: int) -> Array:
     moves = np.diff(joints, axis=0)
     chord = 2 * np.sin(rotations.angle(*near.rotations[1:3, top]) / 2)
     return norm(moves[1] - (moves[0] + moves[2]) / 2) <= VISIBLE * chord * norm(joints[2] - joints[2, top])
+
+
+def _between_steady(seen: Array, mended: Motion, steady: Array) -> Array:
+    """Steady joints where they were `seen`, and the others as near the mended pose as their bones allow."""
+    parents, joints = kinematics.point_parents(mended.skeleton), kinematics.joint_positions(mended)
+    lengths = norm(joints[0] - joints[0, parents])
+    size = lengths[parents >= 0].max() or 1.0
+    lengths = np.where(lengths > 1e-6 * size, lengths / size, np.nan)
+    start = np.where(steady[:, None], seen, joints) / size
+    return rigidity.restore_lengths(start, parents, lengths, np.where(steady, 1e-6, 1.0)[:, None]) * size
 
 
 def _carried(motion: Motion, bones: Array) -> Iterator[tuple[int, list[int]]]:
