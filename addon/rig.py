@@ -29,6 +29,9 @@ def skeleton(obj: Any) -> Skeleton:
     tips = np.zeros((len(parents), 3))
     tips[1:, 1] = [bone.length for bone in bones]
     tips[parents[1:]] = 0
+    # glTF stores no bone ends. On a scaled rig the importer's guess is many times the body, and says nothing.
+    if (parents > 0).any():
+        tips[tips[:, 1] > 2 * np.linalg.norm(local[parents > 0, :3, 3], axis=1).max()] = 0
     inheritance = {
         index[bone.name]: Inheritance(bone.use_inherit_rotation, bone.inherit_scale, bone.use_local_location)
         for bone in bones

@@ -78,7 +78,8 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
     busiest = int(result.changed.sum(axis=0).argmax())
     spots: dict[int, tuple[int, str]] = {}
     for fault in result.faults[:200]:
-        spots.setdefault(source.names.index(fault.bone) if fault.bone else busiest, (fault.start, fault.channel))
+        bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest, "rotation")
+        spots.setdefault(bone, (fault.start, channel))
     for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():
         if result.changed[:, bone].any():
             spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))

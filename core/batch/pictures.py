@@ -64,8 +64,8 @@ def curve(entry: Entry) -> str:
     low, high = known.min(), known.max()
     parts = [
         _text(0, 10, f"{entry['bone'].rpartition(':')[2]}: {entry['label']}"),
-        _text(40, 26, f"{high:.4g}", "end"),
-        _text(40, 114, f"{low:.4g}", "end"),
+        _text(40, 26, f"{high:.3g}", "end"),
+        _text(40, 114, f"{low:.3g}", "end"),
         _text(44, 128, f"frames {entry['start']}-{entry['start'] + len(after) - 1}"),
     ]
     for values, colour, name, place in ((before, BEFORE, "before", 190), (after, AFTER, "after", 242)):

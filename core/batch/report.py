@@ -69,7 +69,7 @@ def page(files: Sequence[Entry], settings: Settings) -> str:
 
 def _take(file: Entry, take: Entry, rank: int) -> str:
     title = " · ".join(filter(None, [file["input"], take["name"]]))
-    notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in (*file["warnings"], *take["notes"]))
+    notes = f"<p><small>{escape('. '.join([*file['warnings'], *take['notes']]))}</small></p>"
     curves = "".join(map(pictures.curve, take["curves"] if rank < WITH_CURVES else ()))
     return (
         f"<details{' open' if rank < 3 and take['severity'] else ''}>"

@@ -27,6 +27,8 @@ from .poselet_solver import Dictionary, fit_absolute, fit_squares
 OVERLAP = 0.7
 # λ: for stray values a number, and for shake a multiple of the noise.
 ABSOLUTE_WEIGHT, SQUARES_WEIGHT = 0.3, 1.6
+# Times the usual misfit, for a value to count as stray. A rig's noise adds up along each limb, and needs more room.
+STRAY_POINT, STRAY_BONE = 6, 12
 QUIETEST = 2e-4  # body sizes
 
 
@@ -34,7 +36,7 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
     prior = load(settings.prior)
     joints = mapping.match(mapping.sample_of(points), prior.figure, hints.bone_map)
     given = yield from span(mapping.gather(points, joints), 0.0, 0.0)
-    cleaned = yield from _clean(given, points.fps, prior, settings)
+    cleaned = yield from _clean(given, points.fps, prior, settings, STRAY_POINT)
     positions = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
     positions[:, joints[joints >= 0]] = cleaned[:, joints >= 0]
     return Result(replace(points, positions=positions))
@@ -45,7 +47,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     joints = mapping.match(mapping.sample_of(motion), prior.figure, hints.bone_map)
     guess = bridged(motion)
     given = yield from span(mapping.gather(guess, joints), 0.0, 0.05)
-    cleaned = yield from span(_clean(given, motion.fps, prior, settings), 0.05, 0.9)
+    cleaned = yield from span(_clean(given, motion.fps, prior, settings, STRAY_BONE), 0.05, 0.9)
     # A rig's pelvis stays where it is keyed, so the targets are taken from there.
     cleaned += (given - cleaned)[:, :1]
 
@@ -65,17 +67,17 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     return Result(aimed)
 
 
-def _clean(positions: Array, fps: float, prior: Prior, settings: Settings) -> Steps[Array]:
+def _clean(positions: Array, fps: float, prior: Prior, settings: Settings, stray: float) -> Steps[Array]:
     """The figure's joints (frames, joints, 3), cleaned. Those never seen stay NaN."""
     gauge = mapping.gauge(positions, prior.figure)
     cleaned = positions * gauge.factor
     stages = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}[settings.noise]
     for index, power in enumerate(stages):
-        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power), index, len(stages))
+        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power, stray), index, len(stages))
     return cleaned / gauge.factor
 
 
-def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power: int) -> Steps[Array]:
+def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power: int, stray: float) -> Steps[Array]:
     present = ~np.isnan(positions[..., 0]).all(axis=0)
     placement = Placement.of_trunk(positions, prior.figure, fps)
     poses = placement.remove(positions)
@@ -86,7 +88,7 @@ def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power
         if present[joints].any():
             atoms, joints = atoms[..., present[joints].repeat(3)], joints[present[joints]]
             dictionary = Dictionary(atoms, _time_basis(frames, fps))
-            fitted = _fit_part(poses[:, joints], placement, dictionary, frames, settings, power)
+            fitted = _fit_part(poses[:, joints], placement, dictionary, frames, settings, power, stray)
             total[:, joints] += yield from part(fitted, index, len(prior.parts))
             shares[joints] += 1
     return placement.restore(total / np.where(shares > 0, shares, np.nan)[:, None])
@@ -99,7 +101,13 @@ def _time_basis(frames: int, fps: float) -> Array:
 
 
 def _fit_part(
-    poses: Array, placement: Placement, dictionary: Dictionary, frames: int, settings: Settings, power: int
+    poses: Array,
+    placement: Placement,
+    dictionary: Dictionary,
+    frames: int,
+    settings: Settings,
+    power: int,
+    stray: float,
 ) -> Steps[Array]:
     signal = poses.reshape(len(poses), -1)
     seen, signal = ~np.isnan(signal), interpolate_gaps(signal).astype(np.float32)
@@ -112,7 +120,7 @@ def _fit_part(
         if power == 1:
             axes = windows.cut(placement.axes.astype(np.float32), starts)
             fitting = fit_absolute(
-                dictionary, batch, windows.cut(seen, starts), axes, ABSOLUTE_WEIGHT / settings.error_weight
+                dictionary, batch, windows.cut(seen, starts), axes, ABSOLUTE_WEIGHT / settings.error_weight, stray
             )
         else:
             fitting = fit_squares(dictionary, batch, SQUARES_WEIGHT * noise / settings.error_weight)

@@ -14,7 +14,6 @@ from .low_rank_solver import soft
 ROUNDS, PENALTY = 35, 0.5
 # In body sizes: the error that counts as stray at first, and at last. Easing between them speeds the fit.
 FIRST_THRESHOLD, LAST_THRESHOLD = 0.15, 0.001
-STRAY = 6  # times the usual misfit
 
 
 class Dictionary:
@@ -53,7 +52,9 @@ def fit_squares(dictionary: Dictionary, windows: Array, weight: float) -> Steps[
     return (fitted @ dictionary.patterns).reshape(windows.shape) + mean
 
 
-def fit_absolute(dictionary: Dictionary, windows: Array, seen: Array, axes: Array, weight: float) -> Steps[Array]:
+def fit_absolute(
+    dictionary: Dictionary, windows: Array, seen: Array, axes: Array, weight: float, stray: float
+) -> Steps[Array]:
     """Minimise ‖z − Dθ‖₁ + weight·‖θ‖₁ over what is `seen`, and replace the values that stray from the fit.
 
     Errors are measured along the capture's own `axes` (windows, frames, 3, 3), where they are sparse.
@@ -83,5 +84,5 @@ def fit_absolute(dictionary: Dictionary, windows: Array, seen: Array, axes: Arra
     # An absolute fit passes through many samples exactly, so its misfit alone understates the noise.
     bends = np.abs(np.diff(windows, 2, axis=1)).reshape(count, frames - 2, -1, 3)
     usual = np.maximum(usual, 0.25 * np.quantile(bends, 0.4, axis=(1, 3), keepdims=True))
-    kept = np.where((np.abs(misfit) < STRAY * usual) & seen.reshape(misfit.shape), misfit, 0)
+    kept = np.where((np.abs(misfit) < stray * usual) & seen.reshape(misfit.shape), misfit, 0)
     return fitted + (kept @ axes.swapaxes(2, 3)).reshape(windows.shape)

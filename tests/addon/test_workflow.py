@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import bpy
 import numpy as np
 import pytest
@@ -17,10 +19,10 @@ from scenes import (
 )
 
 from mocap_recovery.addon import actions, cleaning, ghost, trial
-from mocap_recovery.core import Settings, presets, rotations
+from mocap_recovery.core import Settings, presets, recover_motion, rotations
 from mocap_recovery.core.methods import METHODS
 from mocap_recovery.core.settings import to_identifier
-from support import DAMAGED, LEFT_LEG
+from support import DAMAGED, LEFT_LEG, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery
 
@@ -264,3 +266,20 @@ def test_built_in_presets_are_listed_and_agree_with_the_command_line():
         assert (panel.sensitivity, panel.smoothing, panel.lock_feet) == pytest.approx(
             (loaded.sensitivity, loaded.smoothing, loaded.lock_feet)
         )
+
+
+def test_priors_fit_a_scaled_gltf_rig(data):
+    obj = load(data / "rigs" / "Soldier.glb")
+    actions.assign(obj, *next(pair for pair in actions.playable_by(obj).items() if pair[0].name.startswith("Walk")))
+    truth = take(obj).motion
+    leg = [f"mixamorig:{name}" for name in LEFT_LEG]
+    stiff = replace(truth, rotations=np.where(np.isin(truth.names, leg)[:, None], rotations.IDENTITY, truth.rotations))
+    rebuilt = recover_motion(stiff, method="latent", missing=leg).motion
+    assert millimetres(rebuilt, truth) < 0.5 * millimetres(stiff, truth)
+    # The walk is one second long, so a single draw of noise says little.
+    draws = [spoiled(truth, "jitter", seed) for seed in range(6)]
+    left = [
+        millimetres(recover_motion(noisy, method="poselet").motion, truth) / millimetres(noisy, truth)
+        for noisy in draws
+    ]
+    assert np.mean(left) < 0.6

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import damage, filters, measures
-from mocap_recovery.core import kinematics, recover_motion, recover_positions, rotations
+from mocap_recovery.core import body, kinematics, recover_motion, recover_positions, rotations
 from support import degrees, millimetres, points, spoiled, turned, walk
 
 RATES = pytest.mark.parametrize("fps", [24, 60, 240])
@@ -185,7 +185,7 @@ def test_a_lost_leg_goes_to_the_prior_and_says_so():
     lost.rotations[:, [truth.names.index(name) for name in ("LeftUpLeg", "LeftLeg", "LeftFoot")]] = np.nan
     result = recover_motion(lost)
     assert any("prior" in note for note in result.notes)
-    assert millimetres(result.motion, truth) < 12
+    assert millimetres(result.motion, truth) < 0.6 * millimetres(body.at_rest_where_lost(lost), truth)
 
 
 def test_without_a_fitting_prior_a_lost_bone_is_reported():
