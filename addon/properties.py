@@ -65,6 +65,7 @@ def _remix(item: Any, context: Any) -> None:
     from . import trial
 
     trial.request_remix(item.id_data, context.scene)
+    trial.share_mix(item.id_data, context.selected_objects, context.scene)
 
 
 def _show_fault(state: Any, context: Any) -> None:

@@ -131,6 +131,18 @@ def request_remix(obj: Any, scene: Any) -> None:
         state.is_stale = True
 
 
+def share_mix(obj: Any, others: list[Any], scene: Any) -> None:
+    """Empties that were cleaned together are one body, so they share the strength and the ticks."""
+    state = obj.mocap_recovery
+    for other in others if obj.type == "EMPTY" and not _pauses else ():
+        if other != obj and is_open(other) and other.mocap_recovery.summary == state.summary:
+            with paused():
+                other.mocap_recovery.strength = state.strength
+                for theirs, ours in zip(other.mocap_recovery.faults, state.faults):
+                    theirs.mend = ours.mend
+            request_remix(other, scene)
+
+
 def remix(obj: Any, scene: Any) -> Steps[None]:
     """Rebuild the trial from the source and the full result, by the strength and the ticked faults."""
     state, rate = obj.mocap_recovery, reading.scene_rate(scene)
@@ -149,7 +161,7 @@ def is_blended(obj: Any) -> bool:
 
 
 def blend(obj: Any, action: Any, slot: str, source: reading.Take, full: Motion) -> Steps[Any]:
-    state, names = obj.mocap_recovery, source.motion.names
+    state, names = obj.mocap_recovery, source.motion.names if obj.pose else (obj.name,)
     share = np.full((len(source.frames), len(names)), state.strength, np.float32)
     for fault in state.faults:
         if not fault.mend and fault.bone in ("", *names):

@@ -100,7 +100,8 @@ def complete(
 ) -> Steps[Array]:
     """The figure's joints (frames, joints, 3) with every NaN filled. `lengths` may hold NaN too.
 
-    `rigid` joints come from a rig, so their bones can be stretched to the prior's proportions.
+    `rigid` joints come from a rig, so their bones can be stretched to the prior's proportions. With no `rounds`,
+    it is a single pass of the network.
     """
     figure, lost = prior.figure, np.isnan(positions)
     gauge = mapping.gauge(positions, figure)
@@ -119,10 +120,7 @@ def complete(
 
     placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
     poses = placement.remove(shown).astype(np.float32)
-    if rounds:
-        decoded = placement.restore((yield from _fit_both_ways(poses, known_lengths, prior, rounds)))
-    else:
-        decoded = placement.restore((yield from _fit(poses, known_lengths, prior, 0)))
+    decoded = placement.restore((yield from (_fit_both_ways if rounds else _fit)(poses, known_lengths, prior, rounds)))
     decoded += _edge_offsets(shown - decoded, figure)
     decoded = make_interp_spline(np.linspace(0, 1, len(decoded)), decoded)(np.linspace(0, 1, len(given)))
 

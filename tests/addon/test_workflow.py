@@ -252,7 +252,9 @@ def test_animated_empties_are_cleaned_together():
         ).max()
         < 0.005
     )
-    ops.revert()
+    empties[0].mocap_recovery.strength = 0.5
+    assert keys(empties[5])["location", 0][30, 1] == pytest.approx(truth[30, 5, 0] + 0.15, abs=0.005)
+    empties[0].mocap_recovery.faults[0].mend = False
     assert keys(empties[5])["location", 0][30, 1] == pytest.approx(truth[30, 5, 0] + 0.3)
 
 
