@@ -50,6 +50,13 @@ def test_a_dropout_is_rebuilt_from_the_other_bones():
     assert millimetres(result.motion, truth) < millimetres(frozen, truth) / 10
 
 
+def test_the_stillness_between_two_pops_is_no_dropout():
+    truth, drifting = walk(), np.linspace([30, 0, 0], [36, 0, 0], 8)
+    truth.rotations[:, truth.names.index("Head")] = rotations.IDENTITY
+    damaged = turned(turned(truth, "Head", slice(40, 48), drifting), "Head", slice(90, 98), drifting)
+    assert degrees(recover_motion(damaged).motion, truth).max() < 2
+
+
 def test_whole_body_glitch_and_root_jump():
     truth, damaged = walk(), walk()
     for bone in truth.names:

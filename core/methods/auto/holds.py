@@ -24,6 +24,7 @@ def find(curves: Curves, unknown: Array, sensitivity: float) -> list[Finding]:
     found = []
     for curve in np.flatnonzero((still[1:] & still[:-1]).any(axis=0) & ~still.all(axis=0)).tolist():
         speed, velocity = speeds[:, curve], velocities[:, curve]
+        usually_still = still[:, curve].mean() > 0.4
         for first, last in runs(still[:, curve]):
             # The pose of frame `first` is repeated up to frame `last`.
             if last - first < curves.frames(0.03, least=2):
@@ -35,7 +36,12 @@ def find(curves: Curves, unknown: Array, sensitivity: float) -> list[Finding]:
             moves_on = (speed[last + 1 : last + 4] > STILL).sum() >= 2
             if not ((was_moving or (first == 0 and not curves.loops()[curve])) and moves_on):
                 continue
-            kind = "dropout" if leaps_out else "hold"
+            # On a bone that is usually still, the hold is the truth, and the leaps belong to pops beside it.
+            if (leaps_in or first == 0) and usually_still:
+                continue
+            # A leap that is soon taken back starts a pop, which happens to follow a held pose.
+            taken_back = (norm(velocity[last + 2 : last + curves.frames(1)] + after[0]) < 0.4 * speed[last]).any()
+            kind = "dropout" if leaps_out and (leaps_in or not taken_back) else "hold"
             found.append(Finding(kind, curve, first + (not leaps_in and first > 0), last + 1))
     return found
 

@@ -11,7 +11,7 @@ from .curves import Curves
 SHORTEST = 0.1  # seconds; briefer gaps go to `short_gaps`
 CONTEXT = 8.0  # seconds each way
 EXAMPLES = 220
-NOISE = 4e-5
+NOISE = 2e-5
 # Slow drift, quick detail, others' poses, others' speeds, and poses seen before. Refitted for each gap.
 FIRST_WEIGHTS = np.array([0.3, 0.01, 0.2, 0.03, 1.0, NOISE])
 REFITS = 2

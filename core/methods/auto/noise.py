@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 from ...arrays import Array
 from ...windows import Windows
 from .curves import DEGREE
+from .spikes import HIGH_RATE
 
 WINDOW = 0.7  # seconds
 LOWEST_RATE = 14  # frames a second; below it, jitter cannot be told from motion
@@ -148,4 +149,5 @@ def _memory(spectra: _Spectra, noisy: Array, longest: float) -> float:
     floor = np.log(relative[:, calmness <= np.quantile(calmness, 0.35)].mean(axis=1))
     memories = np.linspace(0, np.exp(-1 / (longest * spectra.fps)), 60)
     misfits = [np.sum((floor - np.log(_shape(frequencies, memory))) ** 2 / frequencies) for memory in memories]
-    return float(memories[np.argmin(misfits)])
+    # At high rates the fit rests on the few lowest bands, where leaking motion only ever lengthens it.
+    return float(memories[np.argmin(misfits)] ** (4 / 3 if spectra.fps >= HIGH_RATE else 1))
