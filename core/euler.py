@@ -14,12 +14,10 @@ TRUSTED_CHANGE = np.radians(15)
 
 
 def to_quaternions(angles: Array, order: str) -> Array:
-    q = rotations.IDENTITY
-    for axis in map("XYZ".index, order):
-        turn = np.zeros((*angles.shape[:-1], 4))
+    turns = np.zeros((3, *angles.shape[:-1], 4))
+    for turn, axis in zip(turns, map("XYZ".index, order)):
         turn[..., 0], turn[..., axis + 1] = np.cos(angles[..., axis] / 2), np.sin(angles[..., axis] / 2)
-        q = rotations.multiply(turn, q)
-    return q
+    return rotations.multiply(turns[2], rotations.multiply(turns[1], turns[0]))
 
 
 def from_quaternions(q: Array, order: str) -> Array:

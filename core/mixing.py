@@ -28,6 +28,8 @@ def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
 
 
 def _mix(old: Array, new: Array, share: Array) -> Array:
+    if share.min() >= 1 and not np.isnan(new[..., 0]).any():
+        return new
     share = np.where(np.isnan(new[..., 0]), 0.0, np.where(np.isnan(old[..., 0]), 1.0, share))
     mixed = np.where(share[..., None] >= 1, new, old)
     partly = (share > 0) & (share < 1)

@@ -111,7 +111,8 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
     faults = [
         replace(fault, start=fault.start + live.start, end=fault.end + live.start) if live.start else fault
         for fault in sorted(result.faults, key=lambda fault: -fault.impact)
-        if changed[live][fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
+        if changed[live.start + fault.start, bones.get(fault.bone, 0)]
+        or changed[live][fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
     ]
     return replace(result, clip=repaired, faults=faults, notes=notes, changed=changed, rebuilt=rebuilt & changed)
 

@@ -83,7 +83,8 @@ def _clean(
     lengths = np.where(never | never[parents], np.nan, lengths)
     data = points.reshape(frames, -1)
     trust = _trust(~np.isnan(data), fps)
-    data = interpolate_gaps(data)
+    if np.isnan(data).any():
+        data = interpolate_gaps(data)
     if local:
         # A bone that moves on its own has little to be checked against, so its sudden values are trusted less.
         for channels in batches(data.shape[1], frames):
@@ -110,7 +111,7 @@ def _clean(
 
     error = windows.average().reshape(points.shape)
     del trust
-    moved = ((np.abs(error) > SMALLEST_CHANGE).any(axis=-1) | np.isnan(points[..., 0])) & ~never
+    moved = (((error > SMALLEST_CHANGE) | (error < -SMALLEST_CHANGE)).any(axis=-1) | np.isnan(points[..., 0])) & ~never
     figures = {"lambda": weights.error, "gamma": weights.bones, "mu": weights.wavelets, "window": windows.size}
     return np.subtract(data.reshape(points.shape), error, out=error), moved, figures
 

@@ -75,6 +75,9 @@ def difference(start: Array, end: Array, turns: Array) -> Array:
     if not turns.any():
         return end[..., 1:] - start[..., 1:]
     turned = rotations.to_vector(rotations.between(start, end))
+    if turns.shape == turned.shape[1:2] and start.shape == end.shape and start.ndim == 3:  # whole curves
+        turned[:, ~turns] = end[:, ~turns, 1:] - start[:, ~turns, 1:]
+        return turned
     return turned if turns.all() else np.where(turns[..., None], turned, end[..., 1:] - start[..., 1:])
 
 

@@ -101,7 +101,7 @@ class _FilterBank:
         self.windows = Windows(signal.shape, round(WINDOW * fps), OVERLAP)
         self.frequencies = np.arange(self.windows.size) / self.windows.size / 2
         power = found.power(self.frequencies).reshape(self.windows.size, -1)
-        coefficients = dct(self.windows.cut(signal, self.windows.starts), axis=1, norm="ortho")
+        coefficients = self._cosines(signal)
         # Noise comes in bursts too, when a limb is half hidden. What the top band gains is taken as white.
         top = self.frequencies >= noise.TOP
         burst = (coefficients[:, top] ** 2).mean(axis=1, keepdims=True) - 2.0 * power[top].mean(axis=0)
@@ -109,7 +109,10 @@ class _FilterBank:
         self.coefficients = coefficients / self.scale
 
     def _analyse(self, signal: Array) -> Array:
-        return dct(self.windows.cut(signal, self.windows.starts), axis=1, norm="ortho") / self.scale
+        return self._cosines(signal) / self.scale
+
+    def _cosines(self, signal: Array) -> Array:
+        return dct(self.windows.cut(signal, self.windows.starts), axis=1, norm="ortho", overwrite_x=True)
 
     def _synthesise(self, coefficients: Array) -> Array:
         coefficients[:, 0] = self.coefficients[:, 0]

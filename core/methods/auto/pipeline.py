@@ -110,6 +110,7 @@ class Repair:
                 yield group.start / self.curves.count
             some.values[popped] = calm.values[popped]
             unknown |= popped & suspected
+        yield 1.0
         self.findings += pops.mend_lone_leaps(self.curves, lone, travels)
 
     def _find_spikes(self) -> Steps[None]:
@@ -127,6 +128,7 @@ class Repair:
             )
             yield 0.5 + 0.2 * group.stop / self.curves.count
         convicted = yield from span(self._judge(suspected), 0.7, 1.0)
+        yield 1.0
         for group in self._groups:
             self.findings += findings_in("spike", convicted[:, group], first_curve=group.start)
             yield 1.0
