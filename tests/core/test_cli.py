@@ -140,6 +140,7 @@ def test_stopped_midway_and_rerun_equals_an_unbroken_run(takes, tmp_path, how):
     process = subprocess.Popen(
         [*COMMAND, "clean", takes, "-o", tmp_path / "a", "-j", "1"],
         start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background jobs ignore it
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
