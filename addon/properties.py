@@ -17,14 +17,16 @@ from bpy.props import (
 from ..core.settings import OPTIONS, PRESET_VERSION, Settings, to_identifier
 
 VERSION = 1
+# From 4.5, Blender warns of a path that starts with // unless its property says that it may.
+RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 
-def setting_properties(**extra: Any) -> dict[str, Any]:
+def setting_properties(options: set[Any]) -> dict[str, Any]:
     """Annotations for every field of `Settings`, and for the scope."""
     found: dict[str, Any] = {}
     for name, option in OPTIONS.items():
         default = getattr(Settings, name)
-        common = {"name": option.label, "description": option.help, **extra}
+        common: dict[str, Any] = {"name": option.label, "description": option.help, "options": options}
         if option.choices:
             items = [
                 (to_identifier(value), *text, number) for number, (value, text) in enumerate(option.choices.items())
@@ -36,18 +38,20 @@ def setting_properties(**extra: Any) -> dict[str, Any]:
                 default=default, min=low, max=high, soft_min=soft_low, soft_max=soft_high, **common
             )
         elif option.is_path:
-            found[name] = StringProperty(default=default, subtype="FILE_PATH", **common)
+            found[name] = StringProperty(
+                default=default, subtype="FILE_PATH", **common | {"options": options | RELATIVE_PATH}
+            )
         else:
             found[name] = BoolProperty(default=default, **common)
     return found | {
         "only_selected": BoolProperty(
-            name="Only Selected Bones", description="Leave all other bones as they are", **extra
+            name="Only Selected Bones", description="Leave all other bones as they are", options=options
         ),
         "use_range": BoolProperty(
-            name="Frame Range", description="Leave the keys outside a range as they are", **extra
+            name="Frame Range", description="Leave the keys outside a range as they are", options=options
         ),
-        "frame_start": IntProperty(name="Start", description="First frame to clean", default=1, **extra),
-        "frame_end": IntProperty(name="End", description="Last frame to clean", default=250, **extra),
+        "frame_start": IntProperty(name="Start", description="First frame to clean", default=1, options=options),
+        "frame_end": IntProperty(name="End", description="Last frame to clean", default=250, options=options),
     }
 
 

@@ -30,6 +30,11 @@ def activate(obj, *others):
     return obj
 
 
+def select(obj, *names):
+    for bone in obj.pose.bones:
+        (bone if hasattr(bone, "select") else bone.bone).select = bone.name in names
+
+
 def curves(obj, action=None):
     return list(actions.curves(action or actions.active(obj), actions.slot_of(obj)))
 

@@ -14,6 +14,7 @@ from scenes import (
     load,
     nudge,
     poses,
+    select,
     set_keys,
     take,
 )
@@ -25,11 +26,6 @@ from mocap_recovery.core.settings import to_identifier
 from support import DAMAGED, LEFT_LEG, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery
-
-
-def select(obj, *names):
-    for bone in obj.pose.bones:
-        (bone if hasattr(bone, "select") else bone.bone).select = bone.name in names
 
 
 def reopen(path):
@@ -193,7 +189,8 @@ def test_the_mapping_is_shown_and_a_correction_counts():
 
 def test_training_in_blender(tmp_path):
     obj = load()
-    assert ops.train(filepath=str(tmp_path / "mine"), steps=2) == {"FINISHED"}
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"))
+    assert ops.train(filepath="//mine", steps=2) == {"FINISHED"}
     assert bpy.context.scene.mocap_recovery.prior == str(tmp_path / "mine.npz")
     before = keys(obj)
     clean(method="POSELET")
