@@ -13,6 +13,7 @@ from sample_data import make
 
 ROOT = Path(__file__).parent.parent
 WALK, DAMAGED = ROOT / "sample_data" / "walk.bvh", ROOT / "sample_data" / "walk_damaged.bvh"
+RELEASES = ROOT / "tests" / "releases"
 LOW_RANK = ("low-rank", "isometric", "spatiotemporal")
 LEFT_LEG = ("LeftUpLeg", "LeftLeg", "LeftFoot", "LeftToeBase")
 
@@ -49,3 +50,17 @@ def millimetres(motion, truth):
 def degrees(motion, truth):
     """(frames, bones)"""
     return np.degrees(rotations.angle(motion.rotations, truth.rotations))
+
+
+def assert_holds(now, then, where=""):
+    """Every value that was there `then` is there `now`. Later releases may add fields."""
+    if isinstance(then, dict):
+        assert now.keys() >= then.keys(), where
+        for name, value in then.items():
+            assert_holds(now[name], value, f"{where}.{name}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for index, pair in enumerate(zip(now, then)):
+            assert_holds(*pair, f"{where}[{index}]")
+    else:
+        assert now == then, where
