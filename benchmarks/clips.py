@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mocap_recovery.core import Motion, body, ends, kinematics, read_bvh, tree
-from mocap_recovery.core.arrays import norm
-from mocap_recovery.core.motion import Points
+from mocap_recovery.core import Motion, read_bvh
+from mocap_recovery.core.body import body
+from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.maths import tree
+from mocap_recovery.core.maths.arrays import norm
 
 CMU_METRES = 0.056444
 HUMAN_METRES = 1.9

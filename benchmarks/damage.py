@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from mocap_recovery.core import Motion, rotations, tracks, tree
-from mocap_recovery.core.arrays import Array, unit
+from mocap_recovery.core import Motion
+from mocap_recovery.core.clips import tracks
+from mocap_recovery.core.maths import rotations, tree
+from mocap_recovery.core.maths.arrays import Array, unit
 
 
 @dataclass(frozen=True)

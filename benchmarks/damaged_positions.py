@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import recover_positions
-from mocap_recovery.core.motion import Points
+from mocap_recovery.core.clips.motion import Points
 
 from . import clips, damage, measures
 from .tables import against, show

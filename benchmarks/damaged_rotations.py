@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mocap_recovery.core import Motion, kinematics, mixing, recover_motion
-from mocap_recovery.core.arrays import Array
+from mocap_recovery.core import Motion, recover_motion
+from mocap_recovery.core.clips import kinematics, mixing
+from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, filters, measures
 from .tables import against, figure, show

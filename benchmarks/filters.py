@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, signal
 
-from mocap_recovery.core import Motion, rotations
-from mocap_recovery.core.arrays import Array, unit
+from mocap_recovery.core import Motion
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import Array, unit
 
 BLENDER_DEFAULT = "Blender's Butterworth"
 

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mocap_recovery.core import Motion, kinematics, recover_motion, recover_positions
-from mocap_recovery.core.arrays import Array
+from mocap_recovery.core import Motion, recover_motion, recover_positions
+from mocap_recovery.core.body import humanoid
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.methods import latent
-from mocap_recovery.core.motion import Points
-from mocap_recovery.core.priors import humanoid, mapping, prior
+from mocap_recovery.core.priors import mapping, prior
 from mocap_recovery.core.priors.placement import Placement
 from mocap_recovery.core.steps import finish
 

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mocap_recovery.core import Fault, Motion, anatomy, feet, kinematics, rotations
-from mocap_recovery.core.arrays import Array, norm, runs
+from mocap_recovery.core import Fault, Motion
+from mocap_recovery.core.body import anatomy
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.finish import feet
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import Array, norm, runs
 
 PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
 

@@ -16,7 +16,8 @@ import bpy
 import numpy as np
 
 import mocap_recovery
-from mocap_recovery.addon import actions, cleaning
+from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.trials import cleaning
 from mocap_recovery.core import Settings
 from mocap_recovery.core.formats import bvh, bvh_syntax
 from mocap_recovery.core.settings import to_identifier

@@ -1,9 +1,9 @@
 """Repair of skeletal motion, without Blender. The names below are the whole public interface."""
 
+from .clips.motion import Motion, Skeleton
 from .errors import RecoveryError
 from .formats.bvh import read as read_bvh
 from .job import Fault, Result
-from .motion import Motion, Skeleton
 from .recover import recover_motion, recover_positions
 from .settings import Settings
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic
 
-from . import kinematics
-from .arrays import Array
-from .motion import Clip, Motion, Points
+from .clips import kinematics
+from .clips.motion import Clip, Motion, Points
+from .maths.arrays import Array
 
 FAULT_NAMES = {
     "spike": "spike",

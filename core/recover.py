@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import body, ends, mixing, tracks
-from .arrays import Array
+from .body import body
+from .clips import ends, mixing, tracks
+from .clips.motion import Clip, Motion, Points
+from .clips.positions import as_points
 from .errors import RecoveryError
 from .job import Hints, Result, count, some_of
+from .maths.arrays import Array
 from .methods import METHODS
-from .motion import Clip, Motion, Points
-from .positions import as_points
 from .settings import Settings
 from .steps import Steps, finish, span
 
@@ -85,7 +86,7 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
         notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")
     if isinstance(source, Motion):
         if settings.lock_feet:
-            from . import feet  # with scipy, on first use
+            from .finish import feet  # with scipy, on first use
 
             whole = body.at_rest_where_lost(
                 (yield from span(mixing.mix(source, result.clip, ~protected[live]), 0.8, 0.8))

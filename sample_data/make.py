@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mocap_recovery.core import Motion, aiming, euler, kinematics, rotations
-from mocap_recovery.core.arrays import Array, ease, norm, unit
+from mocap_recovery.core import Motion
+from mocap_recovery.core.clips import aiming, kinematics
 from mocap_recovery.core.formats import bvh
 from mocap_recovery.core.formats.bvh_syntax import Bvh, Joint
+from mocap_recovery.core.maths import euler, rotations
+from mocap_recovery.core.maths.arrays import Array, ease, norm, unit
 from mocap_recovery.core.steps import finish
 
 FPS, SECONDS = 30, 6

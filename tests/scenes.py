@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 
-from mocap_recovery.addon import actions, reading
-from mocap_recovery.addon.channels import read_keys
+from mocap_recovery.addon.keys import actions, reading
+from mocap_recovery.addon.keys.channels import read_keys
 from mocap_recovery.core.steps import finish
 from support import WALK
 

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import damage, measures
-from mocap_recovery.core import Motion, kinematics, rotations
+from mocap_recovery.core import Motion
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh
+from mocap_recovery.core.maths import rotations
 from sample_data import make
 
 ROOT = Path(__file__).parent.parent

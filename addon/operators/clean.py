@@ -5,15 +5,16 @@ from typing import Any
 import bpy
 
 from ...core.steps import Steps, part
-from .. import cleaning, properties, trial
-from ..stepping import SteppedOperator
+from .. import state
+from ..trials import cleaning, trial
+from ..ui.stepping import SteppedOperator
 from . import polls
 
 
 class Solving:
     """Takes every setting as an argument. Those left out come from the panel."""
 
-    __annotations__ = properties.setting_properties(options={"SKIP_SAVE"})
+    __annotations__ = state.setting_properties(options={"SKIP_SAVE"})
     writes = True
 
     @classmethod
@@ -32,7 +33,7 @@ class Solving:
         if not self.writes:
             values |= {"method": "AUTO", "lock_feet": False}
         return cleaning.clean(
-            cleaning.targets(context), context.scene, properties.to_settings(values), scope, write=self.writes
+            cleaning.targets(context), context.scene, state.to_settings(values), scope, write=self.writes
         )
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import bpy
 from mathutils import Vector
 
-from .. import actions, ghost, trial
+from ..keys import actions
+from ..trials import trial
+from ..ui import ghost
 from . import polls
 from .clean import OnTrials
 

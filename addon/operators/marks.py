@@ -5,7 +5,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 
-from .. import actions, trial
+from ..keys import actions
+from ..trials import trial
 from . import polls
 
 

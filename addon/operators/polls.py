@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from .. import actions, cleaning, trial
-from ..stepping import Progress
+from ..keys import actions
+from ..trials import cleaning, trial
+from ..ui.stepping import Progress
 
 
 def unless(operator: Any, problem: str) -> bool:

@@ -11,8 +11,10 @@ from ...core.errors import RecoveryError
 from ...core.priors import TRAINING_STEPS
 from ...core.recover import NothingToClean
 from ...core.steps import Steps, span
-from .. import actions, properties, reading, trial
-from ..stepping import SteppedOperator
+from .. import state
+from ..keys import actions, reading
+from ..trials import trial
+from ..ui.stepping import SteppedOperator
 from . import polls
 
 
@@ -57,7 +59,7 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
     bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"
     doing = "Training"
 
-    filepath: StringProperty(name="Save As", subtype="FILE_PATH", options=properties.RELATIVE_PATH)
+    filepath: StringProperty(name="Save As", subtype="FILE_PATH", options=state.RELATIVE_PATH)
     steps: IntProperty(
         name="Steps", description="More steps learn more, and take longer", default=TRAINING_STEPS, min=1
     )

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import euler, rotations
-from ..arrays import Array
-from ..motion import LOCATION, ROTATION, Motion, Skeleton
+from ..clips.motion import LOCATION, ROTATION, Motion, Skeleton
+from ..maths import euler, rotations
+from ..maths.arrays import Array
 from .bvh_syntax import Bvh, Joint, parse, unparse
 from .document import Document
 from .text import unique

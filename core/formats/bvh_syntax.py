@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import RecoveryError
+from ..maths.arrays import Array
 from .text import MAX_NESTING, check_size, read_lines
 
 CHANNELS = [axis + kind for kind in ("position", "rotation") for axis in "XYZ"]

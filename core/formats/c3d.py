@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..clips.motion import Points
 from ..errors import RecoveryError
 from ..job import Result
-from ..motion import Points
+from ..maths.arrays import Array
 from .document import Document, of_positions
 from .text import check_size, read_bytes
 

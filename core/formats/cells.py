@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import RecoveryError
+from ..maths.arrays import Array
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-nan", "-nan(ind)"}
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)

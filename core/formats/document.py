@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
+from ..clips.motion import Motion, Points
+from ..clips.positions import as_points
 from ..errors import RecoveryError
 from ..job import Result
-from ..motion import Motion, Points
-from ..positions import as_points
+from ..maths.arrays import Array
 from .text import check_size, unique
 
 ASSUMED_FPS = 30.0

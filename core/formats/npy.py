@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..clips.motion import Points
 from ..errors import RecoveryError
 from ..job import Result
-from ..motion import Points
 from .document import Document, of_positions
 from .text import check_size
 

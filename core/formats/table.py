@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..clips.motion import Points
 from ..job import Result
-from ..motion import Points
+from ..maths.arrays import Array
 from .cells import SPACES, Cells, find_separator, is_missing, is_number
 from .document import Document, NotMotion, of_positions
 from .text import check_size, read_lines

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..clips.motion import Motion, Points
 from ..job import Hints, Result
-from ..motion import Motion, Points
 from ..steps import Steps
 
 if TYPE_CHECKING:

@@ -10,17 +10,19 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import distance_transform_edt
 
-from .. import aiming, body, rigidity, rotations, tree
-from ..arrays import Array, batches, interpolate_gaps, median_seen, norm, runs, unit
+from ..body import body, rigidity
+from ..clips import aiming
+from ..clips.motion import Clip, Motion, Points
 from ..job import Fault, Hints, Result, some_of
-from ..motion import Clip, Motion, Points
+from ..maths import rotations, tree
+from ..maths.arrays import Array, batches, interpolate_gaps, median_seen, norm, runs, unit
+from ..maths.windows import Windows
 from ..priors import mapping, network
 from ..priors.optimisers import Adam
 from ..priors.placement import Placement
 from ..priors.prior import FPS, Figure, Prior, load
 from ..settings import Settings
 from ..steps import Steps, part, span
-from ..windows import Windows
 
 WINDOW, OVERLAP = 128, 0.2
 ROUNDS, RATE = 25, 0.1

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from .. import body, rotations, tracks
-from ..arrays import Array, batches, interpolate_gaps, running_median
+from ..body import body
+from ..clips import tracks
+from ..clips.motion import Motion, Points
 from ..job import Hints, Result
-from ..motion import Motion, Points
+from ..maths import rotations
+from ..maths.arrays import Array, batches, interpolate_gaps, running_median
+from ..maths.windows import Windows
 from ..settings import Settings
 from ..steps import Steps, part
-from ..windows import Windows
 from .low_rank_solver import Weights, solve
 
 HUMAN_SIZE = 1.9  # metres along the longest chain: the papers' weights assume data of this size

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import pywt
 
-from ..arrays import Array
-from ..rigidity import bone_step
+from ..body.rigidity import bone_step
+from ..maths.arrays import Array
 from ..steps import Steps
 
 ROUNDS = 18

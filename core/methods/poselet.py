@@ -11,16 +11,17 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
-from .. import aiming, rotations, tracks
-from ..arrays import Array, batches, interpolate_gaps, running_median, unit
+from ..clips import aiming, tracks
+from ..clips.motion import Motion, Points
 from ..job import Hints, Result
-from ..motion import Motion, Points
+from ..maths import rotations
+from ..maths.arrays import Array, batches, interpolate_gaps, running_median, unit
+from ..maths.windows import Windows
 from ..priors import mapping
 from ..priors.placement import Placement
 from ..priors.prior import FPS, POSELET_FRAMES, Prior, load
 from ..settings import Settings
 from ..steps import Steps, part, span
-from ..windows import Windows
 from .latent import bridged
 from .poselet_solver import Dictionary, fit_absolute, fit_squares
 

@@ -6,7 +6,7 @@ and fit bodies of any proportions.
 
 import numpy as np
 
-from ..arrays import Array
+from ..maths.arrays import Array
 from ..priors.prior import POSELET_FRAMES
 from ..steps import Steps
 from .low_rank_solver import soft

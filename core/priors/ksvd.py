@@ -6,7 +6,7 @@ matching pursuit, 2008. Signals and atoms are rows.
 
 import numpy as np
 
-from ..arrays import Array, norm, unit
+from ..maths.arrays import Array, norm, unit
 from ..steps import Steps
 
 SPARSITY = 8

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import anatomy, body, kinematics
-from ..arrays import Array, batches, dot, median_seen, norm
+from ..body import anatomy, body, humanoid
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
 from ..errors import RecoveryError
-from ..motion import Motion, Points
+from ..maths.arrays import Array, batches, dot, median_seen, norm
 from ..steps import Steps
-from . import humanoid
 from .prior import Figure
 
 FEWEST_MATCHED = 0.5

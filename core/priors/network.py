@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..maths.arrays import Array
 
 Weights: TypeAlias = dict[str, Array]
 # From the gradient at a layer's output to that at its input, noting the weights' gradients if asked.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import rotations, tree
-from ..arrays import Array
+from ..maths import rotations, tree
+from ..maths.arrays import Array
 from ..steps import Steps
 from . import network
 from .optimisers import Adam, RotatedAdam

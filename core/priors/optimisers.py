@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..maths.arrays import Array
 
 
 class Adam:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from ..arrays import Array, interpolate_gaps, unit
+from ..maths.arrays import Array, interpolate_gaps, unit
 from . import network
 from .prior import Figure, Prior
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import tree
-from ..arrays import Array
 from ..errors import RecoveryError
 from ..formats.atomic import replacing
+from ..maths import tree
+from ..maths.arrays import Array
 from .network import shapes
 
 VERSION = 1

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import anatomy, body, ends, kinematics, rotations, tree
-from ..arrays import Array, median_seen, norm
+from ..body import anatomy, body, humanoid
+from ..clips import ends, kinematics
+from ..clips.motion import Motion, Points
 from ..errors import RecoveryError
-from ..motion import Motion, Points
+from ..maths import rotations, tree
+from ..maths.arrays import Array, median_seen, norm
 from ..recover import FEWEST_FRAMES
 from ..steps import Steps, part, span
-from . import TRAINING_STEPS, humanoid, ksvd, mapping, network_training
+from . import TRAINING_STEPS, ksvd, mapping, network_training
 from .placement import Placement
 from .prior import FPS, POSELET_FRAMES, Figure, Prior
 

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 from scenes import activate, add_skin, load, poses, take
 
-from mocap_recovery.addon import actions, command
-from mocap_recovery.core import kinematics, read_bvh
+from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.terminal import command
+from mocap_recovery.core import read_bvh
+from mocap_recovery.core.clips import kinematics
 from support import DAMAGED, WALK
 
 

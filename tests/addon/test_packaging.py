@@ -12,6 +12,7 @@ import bpy
 import pytest
 
 import build
+import mocap_recovery
 from support import DAMAGED, ROOT
 
 pytestmark = pytest.mark.skipif(
@@ -36,7 +37,7 @@ for method in ("AUTO", "LOW_RANK", "ISOMETRIC", "SPATIOTEMPORAL", "POSELET", "LA
 
 bpy.context.scene.mocap_recovery.smoothing = 3
 bpy.ops.mocap_recovery.preset_add(name="Mine")
-from bl_ext.user_default.mocap_recovery.addon import command
+from bl_ext.user_default.mocap_recovery.addon.terminal import command
 print("exit code", command.run(["check", clip, "--preset", "Mine"]), flush=True)
 os._exit(0)
 """
@@ -45,6 +46,12 @@ os._exit(0)
 @pytest.fixture(scope="module")
 def linux_zip(tmp_path_factory):
     return build.build("linux-x64", list(build.WHEELS), tmp_path_factory.mktemp("dist"), ROOT / "build" / "wheels")
+
+
+def test_the_installed_package_holds_all_that_the_zip_does():
+    files = {file.relative_to(ROOT) for pattern in build.CONTENTS for file in ROOT.glob(pattern)}
+    installed = Path(mocap_recovery.__file__).parent
+    assert {file for file in files if not (installed / file).is_file()} <= {Path("LICENSE")}
 
 
 def test_blenders_validator_accepts_the_zip(linux_zip):

@@ -6,8 +6,10 @@ import pytest
 from mathutils import Quaternion
 from scenes import activate, bone_curves, changed_keys, clean, curves, keys, load, nudge, poses, set_keys, take
 
-from mocap_recovery.addon import actions, panels, rig
-from mocap_recovery.core import euler, kinematics, rotations
+from mocap_recovery.addon.keys import actions, rig
+from mocap_recovery.addon.ui import panels
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.maths import euler, rotations
 from support import DAMAGED, WALK
 
 METHODS = pytest.mark.parametrize("method", ["AUTO", "SPATIOTEMPORAL"])

@@ -19,10 +19,14 @@ from scenes import (
     take,
 )
 
-from mocap_recovery.addon import actions, cleaning, ghost, trial
-from mocap_recovery.core import Settings, presets, recover_motion, rotations
+from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.trials import cleaning, trial
+from mocap_recovery.addon.ui import ghost
+from mocap_recovery.core import Settings, recover_motion
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.methods import METHODS
 from mocap_recovery.core.settings import to_identifier
+from mocap_recovery.core.terminal import presets
 from support import DAMAGED, LEFT_LEG, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks import damage, filters, measures
-from mocap_recovery.core import body, kinematics, recover_motion, recover_positions, rotations
+from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core.body import body
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.maths import rotations
 from support import degrees, millimetres, points, spoiled, turned, walk
 
 RATES = pytest.mark.parametrize("fps", [24, 60, 240])

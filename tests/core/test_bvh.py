@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from mocap_recovery.core import RecoveryError, kinematics, read_bvh
+from mocap_recovery.core import RecoveryError, read_bvh
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh, bvh_syntax
 from support import WALK, turned
 

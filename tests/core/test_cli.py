@@ -8,11 +8,11 @@ import sys
 import pytest
 
 from mocap_recovery.core import read_bvh
-from mocap_recovery.core.batch import pool
-from mocap_recovery.core.cli import Door, main
-from support import DAMAGED, LEFT_LEG, WALK, degrees, millimetres
+from mocap_recovery.core.terminal.batch import pool
+from mocap_recovery.core.terminal.cli import Door, main
+from support import DAMAGED, LEFT_LEG, ROOT, WALK, degrees, millimetres
 
-COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.cli import main; sys.exit(main())"]
+COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.terminal.cli import main; sys.exit(main())"]
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs process groups and resource limits")
 
 
@@ -45,7 +45,7 @@ def test_the_main_job(tmp_path, capsys, method, share):
 
 
 def test_core_needs_no_bpy_and_loads_scipy_late():
-    script = "import sys, mocap_recovery.core.cli; assert not {'bpy', 'scipy', 'pywt'} & set(sys.modules)"
+    script = "import sys, mocap_recovery.core.terminal.cli; assert not {'bpy', 'scipy', 'pywt'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
@@ -91,6 +91,20 @@ def test_a_rerun_redoes_only_what_differs(takes, tmp_path, capsys):
     assert [skipped(), skipped("--sensitivity", 2)] == [1, 0]
 
 
+def test_a_rerun_by_changed_code_redoes_everything(takes, tmp_path):
+    package = shutil.copytree(ROOT / "core", tmp_path / "mocap_recovery" / "core")
+    (package.parent / "__init__.py").touch()
+
+    def skipped():
+        command = [*COMMAND, "clean", takes / "day 1", "-o", "out"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).count("already done")
+
+    assert [skipped(), skipped()] == [0, 1]
+    with (package / "methods" / "latent.py").open("a") as source:
+        source.write("# another release\n")
+    assert skipped() == 0
+
+
 def test_inputs_are_never_overwritten_unasked(takes, capsys):
     before, take = contents(takes), takes / "day 1" / "bad.BVH"
     os.link(take, takes.parent / "link.bvh")
@@ -121,7 +135,7 @@ def test_a_crash_costs_one_file(takes, tmp_path, capsys):
     script = """
 import os
 from mocap_recovery.core import formats
-from mocap_recovery.core.batch import worker
+from mocap_recovery.core.terminal.batch import worker
 worker.serve(lambda path: os._exit(9) if path.stem == "bad" else formats.load(path))
 """
     crashing = pool.Launcher((sys.executable, "-c", script), None)

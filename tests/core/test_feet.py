@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks import measures
-from mocap_recovery.core import RecoveryError, Result, feet, kinematics, recover_motion, rotations
+from mocap_recovery.core import RecoveryError, Result, recover_motion
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.finish import feet
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.steps import finish
 from support import degrees, millimetres, spoiled, turned, walk
 

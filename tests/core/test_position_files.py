@@ -5,10 +5,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mocap_recovery.core import RecoveryError, formats, markers, recover_positions
-from mocap_recovery.core.cli import main
-from mocap_recovery.core.layouts import LAYOUTS
-from mocap_recovery.core.motion import Points
+from mocap_recovery.core import RecoveryError, formats, recover_positions
+from mocap_recovery.core.body import markers
+from mocap_recovery.core.body.layouts import LAYOUTS
+from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.terminal.cli import main
 from support import WALK, points, walk
 
 TRUTH, PARENTS = points(walk(2))

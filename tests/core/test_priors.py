@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks import measures, poselet_noise
-from mocap_recovery.core import RecoveryError, recover_motion, recover_positions, rotations
-from mocap_recovery.core.arrays import unit
+from mocap_recovery.core import RecoveryError, recover_motion, recover_positions
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.methods import latent
 from mocap_recovery.core.priors import ksvd, mapping, network, network_training, prior, training
 from mocap_recovery.core.steps import finish

@@ -5,16 +5,11 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from benchmarks import clips, damage, damaged_rotations, measures
-from mocap_recovery.core import (
-    RecoveryError,
-    feet,
-    formats,
-    kinematics,
-    markers,
-    recover_motion,
-    recover_positions,
-    rotations,
-)
+from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
+from mocap_recovery.core.body import markers
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.finish import feet
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.priors import mapping
 from support import millimetres, spoiled
 

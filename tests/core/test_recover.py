@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import clips, damage
-from mocap_recovery.core import Motion, RecoveryError, Skeleton, recover_motion, recover_positions, rotations
-from mocap_recovery.core.arrays import unit
+from mocap_recovery.core import Motion, RecoveryError, Skeleton, recover_motion, recover_positions
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.methods import METHODS
 from support import LOW_RANK, degrees, points, spoiled, turned, walk
 

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 from mocap_recovery import core
-from mocap_recovery.core.batch import report
 from mocap_recovery.core.priors import prior
+from mocap_recovery.core.terminal.batch import report
 from support import DAMAGED, LEFT_LEG, RELEASES, WALK, assert_holds, degrees, millimetres
 
 STORED = RELEASES / "1.0.0"

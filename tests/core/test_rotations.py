@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from mocap_recovery.core import aiming, euler, kinematics, rotations
-from mocap_recovery.core.arrays import running_median, unit
+from mocap_recovery.core.clips import aiming, kinematics
+from mocap_recovery.core.maths import euler, rotations
+from mocap_recovery.core.maths.arrays import running_median, unit
+from mocap_recovery.core.maths.windows import Windows
 from mocap_recovery.core.steps import finish
-from mocap_recovery.core.windows import Windows
 from support import spoiled, walk
 
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")

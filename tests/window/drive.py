@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import bpy
-from bl_ext.user_default.mocap_recovery.addon.stepping import Progress
+from bl_ext.user_default.mocap_recovery.addon.ui.stepping import Progress
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk

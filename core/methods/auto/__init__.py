@@ -1,7 +1,7 @@
 """`auto`: find what is wrong, mend only that, and say what it was."""
 
+from ...clips.motion import Motion, Points
 from ...job import Hints, Result
-from ...motion import Motion, Points
 from ...settings import Settings
 from ...steps import Steps, span
 from . import bones, joints, lost_limbs

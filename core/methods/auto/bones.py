@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import body, kinematics, mixing, tracks, tree
+from ...body import body
+from ...clips import kinematics, mixing, tracks
+from ...clips.motion import LOCATION, ROTATION, Motion
 from ...job import Result
-from ...motion import LOCATION, ROTATION, Motion
+from ...maths import tree
 from ...settings import Settings
 from ...steps import Steps, span
 from . import compensation, report

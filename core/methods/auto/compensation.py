@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import aiming, body, kinematics, rigidity, rotations, tree
-from ...arrays import Array, norm, runs
-from ...motion import Motion
+from ...body import body, rigidity
+from ...clips import aiming, kinematics
+from ...clips.motion import Motion
+from ...maths import rotations, tree
+from ...maths.arrays import Array, norm, runs
 from ...steps import Steps, span
 
 # A leap is compensated when the joints jump by less than this share of what it alone would cause.

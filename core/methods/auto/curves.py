@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from ... import rotations
-from ...arrays import Array, latest, norm, unit
+from ...maths import rotations
+from ...maths.arrays import Array, latest, norm, unit
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array, dot, norm, runs
+from ...maths.arrays import Array, dot, norm, runs
 from .curves import DEGREE, Curves, Finding
 
 STILL = 2e-6  # radians a frame; single-precision keys are this exact

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import gaussian_filter1d, maximum_filter
 
-from ... import rotations
-from ...arrays import Array, norm, unit
+from ...maths import rotations
+from ...maths.arrays import Array, norm, unit
+from ...maths.windows import Windows
 from ...steps import Steps, part
-from ...windows import Windows
 from . import noise
 from .curves import Curves, difference
 

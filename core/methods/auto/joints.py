@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import body, mixing, rigidity
-from ...arrays import Array, batches, interpolate_gaps, median_seen, norm
+from ...body import body, rigidity
+from ...clips import mixing
+from ...clips.motion import Points
 from ...job import Result
-from ...motion import Points
+from ...maths.arrays import Array, batches, interpolate_gaps, median_seen, norm
 from ...settings import Settings
 from ...steps import Steps, span
 from . import report, scatter, short_gaps

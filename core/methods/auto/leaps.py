@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import rotations
-from ...arrays import Array, dot, latest, norm
+from ...maths import rotations
+from ...maths.arrays import Array, dot, latest, norm
 from .curves import DEGREE, Curves, difference, shift
 from .spikes import trend
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
 
-from ... import rotations
-from ...arrays import Array, batches, norm, unit
+from ...maths import rotations
+from ...maths.arrays import Array, batches, norm, unit
 from .curves import Curves
 
 SHORTEST = 0.1  # seconds; briefer gaps go to `short_gaps`

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import mixing
+from ...clips import mixing
+from ...clips.motion import Clip, Motion
 from ...job import Fault, Hints, Result
-from ...motion import Clip, Motion
 from ...priors.mapping import DoesNotFit
 from ...settings import Settings
 from ...steps import Steps, span

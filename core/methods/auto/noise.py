@@ -6,8 +6,8 @@ import numpy as np
 from scipy.fft import rfft
 from scipy.special import gammaincinv
 
-from ...arrays import Array
-from ...windows import Windows
+from ...maths.arrays import Array
+from ...maths.windows import Windows
 from .curves import DEGREE
 from .spikes import HIGH_RATE
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ... import rotations
-from ...arrays import Array, norm, runs
+from ...maths import rotations
+from ...maths.arrays import Array, norm, runs
 from .curves import DEGREE, Curves, Finding
 
 AT_HOME, OVERTURNED, MOST_SWING = np.array([50, 140, 80]) * DEGREE

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ...arrays import Array, batches
+from ...maths.arrays import Array, batches
 from ...settings import Settings
 from ...steps import Steps, span
 from . import holds, jitter, leaps, long_gaps, noise, overturns, pops, short_gaps, spikes

@@ -5,8 +5,8 @@ The motion inside is usually real, so the offset is taken out and the detail kep
 
 import numpy as np
 
-from ... import rotations
-from ...arrays import Array, ease, norm
+from ...maths import rotations
+from ...maths.arrays import Array, ease, norm
 from .curves import DEGREE, Curves, Finding, difference, shift
 from .holds import STILL
 from .leaps import FLIP, Leap, Pop, oddness

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from ...arrays import Array, batches, norm, runs
 from ...job import Fault
+from ...maths.arrays import Array, batches, norm, runs
 from ...steps import Steps
 from .curves import RADIAN, Finding, difference
 from .pipeline import Repair

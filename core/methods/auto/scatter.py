@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import uniform_filter1d
 
-from ...arrays import Array, batches, running_median
+from ...maths.arrays import Array, batches, running_median
 from ...steps import Steps
 from .curves import DEGREE
 from .short_gaps import bending_bands

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from ...arrays import Array
+from ...maths.arrays import Array
+from ...maths.windows import Windows
 from ...steps import Steps
-from ...windows import Windows
 from .curves import Curves
 
 TAUT_AFTER = 0.15  # seconds: beyond this a curve stops carrying its speed on

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d
 
-from ... import rotations
-from ...arrays import Array, norm, running_median
+from ...maths import rotations
+from ...maths.arrays import Array, norm, running_median
 from .curves import DEGREE, Curves, difference
 from .short_gaps import smooth_fill
 

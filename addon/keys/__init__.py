@@ -1,0 +1,1 @@
+"""F-curves in and out."""

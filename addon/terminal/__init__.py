@@ -1,0 +1,1 @@
+"""The command line inside Blender, and the files that only Blender can open."""

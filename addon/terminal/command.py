@@ -1,0 +1,22 @@
+"""`blender --command mocap_recovery`."""
+
+from pathlib import Path
+
+import bpy
+
+from ..operators import presets
+
+
+def run(argv: list[str]) -> int:
+    from ...core.terminal import cli
+    from ...core.terminal.batch import pool, worker
+    from . import files
+
+    if argv == ["worker"]:
+        return worker.serve(files.load)
+
+    def launcher() -> pool.Launcher:
+        return pool.Launcher.of_blender(bpy.app.binary_path) if bpy.app.binary_path else pool.Launcher.of_python()
+
+    folders = [Path(folder) for folder in bpy.utils.preset_paths(presets.FOLDER)]
+    return cli.main(argv, cli.Door("blender --command mocap_recovery", launcher, files.load, folders))

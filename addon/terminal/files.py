@@ -1,0 +1,140 @@
+"""FBX, glTF and .blend files for the command line. Each replaces all that Blender has open."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core import formats
+from ...core.errors import RecoveryError
+from ...core.formats import atomic
+from ...core.formats.document import Document
+from ...core.formats.text import check_file
+from ...core.job import Result
+from ...core.recover import NothingToClean
+from ...core.steps import finish
+from ..keys import actions, reading, writing
+
+ops: Any = bpy.ops
+context: Any = bpy.context
+
+
+def load(path: Path) -> Document:
+    kind = formats.extension(path)
+    if kind not in formats.THROUGH_BLENDER:
+        return formats.load(path)
+    check_file(path)
+    with _explained(f"{path}: Blender could not read it"):
+        _open(path, kind)
+        takes = _takes()
+        if kind in (".glb", ".gltf") and takes and (rate := _common_rate(takes)) != context.scene.render.fps:
+            # glTF counts in seconds, and is exported at the scene's rate, which must therefore be the file's.
+            _open(path, kind, rate)
+            takes = _takes()
+    if not takes:
+        raise RecoveryError(f"{path}: holds no animated armature")
+
+    def save(target: Path, results: dict[str, Result[Any]]) -> None:
+        for name, result in results.items():
+            action, slot, take = takes[name]
+            assert result.rebuilt is not None
+            finish(
+                writing.write(action, slot, take, result.clip, result.rebuilt, np.zeros(len(take.motion.names), bool))
+            )
+        with _explained("Blender could not write the output"):
+            _export(target, kind)
+
+    return Document({name: take.motion for name, (_, _, take) in takes.items()}, save)
+
+
+@contextmanager
+def _explained(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        lines = [line for line in str(error).strip().splitlines() if not line.startswith("Location:")]
+        raise RecoveryError(f"{problem} ({lines[-1] if lines else 'no reason given'})") from error
+
+
+def _open(path: Path, kind: str, fps: int = 24) -> None:
+    if kind == ".blend":
+        ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
+        return
+    ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    context.scene.render.fps = fps
+    if kind != ".fbx":
+        ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True)
+        return
+    try:
+        ops.import_scene.fbx(filepath=str(path), anim_offset=0)
+    except RuntimeError:
+        # The older importer matches the exporter best, but in 5.0 it fails on a file with a light.
+        if bpy.app.version < (4, 5):
+            raise
+        ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        ops.wm.fbx_import(filepath=str(path), anim_offset=0)
+
+
+def _takes() -> dict[str, tuple[Any, str, reading.Take]]:
+    """Every local action that animates an armature. A rig's own action is read on that rig."""
+    rigs = [obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.pose]
+    pairs = [
+        (obj, action, slot) for obj in rigs for action, slot in actions.playable_by(obj).items() if not action.library
+    ]
+    found: dict[str, tuple[Any, str, reading.Take]] = {}
+    for obj, action, slot in sorted(pairs, key=lambda pair: actions.active(pair[0]) != pair[1]):
+        if not any((action, slot) == known[:2] for known in found.values()):
+            with suppress(NothingToClean):
+                take = finish(reading.read(obj, action, slot, reading.scene_rate(context.scene)))
+                found[action.name if action.name not in found else f"{action.name} ({obj.name})"] = (action, slot, take)
+    return found
+
+
+def _common_rate(takes: dict[str, tuple[Any, str, reading.Take]]) -> int:
+    longest = max((take.motion for _, _, take in takes.values()), key=len)
+    return round(longest.fps) if longest.fps > 10 else 24
+
+
+def _export(target: Path, kind: str) -> None:
+    if kind == ".blend":
+        ops.wm.save_as_mainfile(filepath=str(target.resolve()), copy=True)
+    elif kind == ".fbx":
+        # The exporter names each take "object|action", and the importer has already added the object.
+        for action in bpy.data.actions:
+            action.name = (
+                action.name.removesuffix("|Layer0").removesuffix("|BaseLayer").rpartition("|")[2] or action.name
+            )
+        # A last key a hair short of its frame would be cut off.
+        for action in bpy.data.actions:
+            action.frame_range = [round(frame, 2) for frame in action.frame_range[:]]
+        ops.export_scene.fbx(
+            filepath=str(target),
+            add_leaf_bones=False,
+            bake_anim_simplify_factor=0,
+            bake_anim_use_nla_strips=False,
+            use_custom_props=True,
+            path_mode="COPY",
+            embed_textures=True,
+        )
+    else:
+        # A .gltf file names its companions, so it is written under its final name and moved into place.
+        name = atomic.final_name(target)
+        with tempfile.TemporaryDirectory(prefix=atomic.SCRATCH_PREFIX, dir=target.parent) as folder:
+            main = Path(folder, "model.glb" if kind == ".glb" else f"{Path(name).stem}.gltf")
+            ops.export_scene.gltf(
+                filepath=str(main),
+                export_format="GLB" if kind == ".glb" else "GLTF_SEPARATE",
+                export_texture_dir=f"{main.stem}_textures",
+                export_extras=True,
+                export_cameras=True,
+                export_lights=True,
+            )
+            main.replace(target)
+            for companion in [path for path in Path(folder).rglob("*") if path.is_file()]:
+                place = target.parent / companion.relative_to(folder)
+                place.parent.mkdir(exist_ok=True)
+                companion.replace(place)

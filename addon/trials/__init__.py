@@ -1,0 +1,1 @@
+"""Clean, and its result until that is kept or reverted."""

@@ -1,0 +1,80 @@
+"""Measures of a body, so that no threshold depends on the file's units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
+from ..maths import rotations, tree
+from ..maths.arrays import Array, median_seen, norm
+
+SAMPLED_FRAMES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    size: float  # the longest path along the bones, in world units: hand to foot on a human
+    reach: Array  # (bones,): the mean movement of all joints when the bone turns a radian, in body sizes
+    extent: Array  # (bones,): the distance to the farthest point that the bone carries, in body sizes
+    units: Array  # (bones,): body sizes per unit of the bone's translation
+    carriers: Array  # (bones,): True where translation is travel rather than a bone's length
+
+
+def measure(motion: Motion) -> Body:
+    sample = sample_frames(motion)
+    bones = len(motion.names)
+    parents = kinematics.point_parents(motion.skeleton)
+    below = tree.descendants(parents)[:bones]
+    carriers = (motion.parents < 0) | (below.sum(axis=1) > 0.75 * len(parents))
+    positions = kinematics.joint_positions(sample)
+    lengths = np.median(norm(positions - positions[:, parents]), axis=0) * (parents >= 0)
+    travels = carriers & sample.translations.any(axis=(0, 2))
+    lengths[:bones][travels] = 0
+    size = longest_path(parents, lengths) or 1.0
+    levers = [norm(positions[:, below[bone]] - positions[:, [bone]]).mean(axis=0) / size for bone in range(bones)]
+    reach, extent = np.array([(lever.sum() / len(parents), lever.max()) for lever in levers]).T
+    scales = np.median(norm(kinematics.world_poses(sample)[0][..., 0]), axis=0)
+    units = np.maximum(np.where(motion.parents < 0, 1.0, scales[motion.parents]), 1e-12) / size
+    return Body(size, reach, extent, units, carriers)
+
+
+def sample_frames(motion: Motion) -> Motion:
+    """A few whole frames from all over the clip."""
+    return at_rest_where_lost(motion.take(slice(None, None, max(1, len(motion) // SAMPLED_FRAMES))))
+
+
+def at_rest_where_lost(motion: Motion) -> Motion:
+    """A bone needs some pose, or all below it would be lost too."""
+    if not motion.missing.any():
+        return motion
+    turns = np.where(np.isnan(motion.rotations), rotations.IDENTITY, motion.rotations)
+    return replace(motion, rotations=turns, translations=np.nan_to_num(motion.translations))
+
+
+def longest_path(parents: Array, lengths: Array) -> float:
+    deepest, longest = np.zeros(len(parents)), 0.0
+    for joint in reversed(tree.top_down(parents)):
+        if (parent := parents[joint]) >= 0:
+            depth = deepest[joint] + lengths[joint]
+            longest = max(longest, deepest[parent] + depth)
+            deepest[parent] = max(deepest[parent], depth)
+    return float(longest)
+
+
+def bone_lengths(points: Points) -> Array:
+    """The given lengths, or else the median seen. NaN for roots and for bones never seen."""
+    lengths = median_seen(norm(points.positions - points.positions[:, points.parents]))
+    if points.bone_lengths is not None:
+        lengths = np.where(np.isnan(points.bone_lengths), lengths, points.bone_lengths)
+    return np.where(points.parents < 0, np.nan, lengths)
+
+
+def size_of(points: Points) -> float:
+    """The body size of joint positions; their extent where the bones are few or none."""
+    sample = points.take(slice(None, None, max(1, len(points) // SAMPLED_FRAMES)))
+    apart = norm(sample.positions - median_seen(sample.positions.swapaxes(0, 1))[:, None])
+    extent = 1.5 * np.nan_to_num(median_seen(apart)).max()
+    along_bones = longest_path(points.parents, np.nan_to_num(bone_lengths(sample)))
+    travel = np.nan_to_num(norm(sample.positions - median_seen(sample.positions))).max()
+    return float(max(along_bones, extent) or travel or 1.0)

@@ -1,0 +1,1 @@
+"""Motion and joint positions, and what can be done with any clip."""

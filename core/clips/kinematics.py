@@ -1,0 +1,111 @@
+"""Forward kinematics: from local poses to where the bones are in the world."""
+
+import numpy as np
+
+from ..maths import rotations
+from ..maths.arrays import Array, norm, unit
+from .motion import Inheritance, Motion, Skeleton
+
+
+def world_poses(motion: Motion) -> tuple[Array, Array]:
+    """Every bone's axes (frames, bones, 3, 3), scale included, and head (frames, bones, 3)."""
+    skeleton = motion.skeleton
+    rests = rotations.to_matrix(skeleton.rest_rotations)
+    # Bones first, so that each bone's frames lie together in memory.
+    axes = rotations.to_matrix(motion.rotations.swapaxes(0, 1))
+    if motion.scales is not None:
+        axes *= motion.scales.swapaxes(0, 1)[..., None, :]
+    heads = np.empty(axes.shape[:-1])
+    for bone, parent in enumerate(skeleton.parents):
+        above = axes[parent] if parent >= 0 else np.eye(3)[None]
+        turned_in = moved_in = above @ rests[bone]
+        if parent >= 0 and (rule := (skeleton.inheritance or {}).get(bone)):
+            turned_in, moved_in, own_scale = _inherit(skeleton, bone, rule, axes)
+            axes[bone] *= own_scale[..., None, :]
+        heads[bone] = above @ skeleton.offsets[bone] + (heads[parent] if parent >= 0 else 0)
+        heads[bone] += np.einsum("...ij,...j->...i", moved_in, motion.translations[:, bone])
+        axes[bone] = turned_in @ axes[bone]
+    return axes.swapaxes(0, 1), heads.swapaxes(0, 1)
+
+
+def joint_positions(motion: Motion) -> Array:
+    """World positions of the bones' heads, followed by the leaves' tips: (frames, points, 3)."""
+    return with_tips(motion.skeleton, *world_poses(motion))
+
+
+def with_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:
+    leaves = tipped(skeleton)
+    tips = heads[:, leaves] + np.einsum("tbij,bj->tbi", axes[:, leaves], skeleton.tips[leaves])
+    return np.concatenate([heads, tips], axis=1)
+
+
+def tipped(skeleton: Skeleton) -> Array:
+    return np.flatnonzero(skeleton.tips.any(axis=1))
+
+
+def point_parents(skeleton: Skeleton) -> Array:
+    """The parents array that goes with `joint_positions`."""
+    return np.concatenate([skeleton.parents, tipped(skeleton)])
+
+
+def bone_axes(skeleton: Skeleton) -> Array:
+    """The direction in which each bone runs, in its own frame: towards what hangs from it."""
+    ends = skeleton.tips.copy()
+    for bone, parent in reversed(list(enumerate(skeleton.parents))):
+        if parent >= 0:
+            ends[parent] += skeleton.offsets[bone] + rotations.rotate(skeleton.rest_rotations[bone], ends[bone]) * 1e-3
+    return unit(ends)
+
+
+def orientations(axes: Array) -> Array:
+    """World axes as quaternions, without their scale."""
+    return rotations.from_axes(axes[..., 0], axes[..., 1])
+
+
+def _inherit(skeleton: Skeleton, bone: int, rule: Inheritance, axes: Array) -> tuple[Array, Array, Array]:
+    """The frame a bone turns in, the frame it moves in, and a scale for its own axes."""
+    posed = axes[skeleton.parents[bone]]
+    rest = rotations.to_matrix(skeleton.rest_rotations[bone])
+    own_scale = np.ones(3)
+    # Blender's rules apply within the armature; the object that carries it is inherited in full.
+    root, at_rest = int(skeleton.parents[bone]), np.eye(3)
+    while skeleton.parents[root] >= 0:
+        at_rest = rotations.to_matrix(skeleton.rest_rotations[root]) @ at_rest
+        root = skeleton.parents[root]
+    carrier = axes[root]
+    parent = np.linalg.pinv(carrier) @ posed
+    sizes = np.maximum(norm(parent.swapaxes(1, 2)), 1e-30)
+    volume = np.abs(np.linalg.det(parent))
+    even_sizes = sizes * np.cbrt(volume / sizes.prod(axis=1))[:, None]
+
+    if rule.rotation:
+        frame = parent
+        if rule.scale in ("NONE", "AVERAGE", "ALIGNED"):
+            frame, sizes = _unshear(parent)
+        elif rule.scale == "NONE_LEGACY":
+            frame = parent / sizes[:, None]
+    else:
+        frame = at_rest[None]
+        if rule.scale in ("FULL", "FIX_SHEAR"):
+            frame = at_rest * (sizes if rule.scale == "FULL" else even_sizes)[:, None]
+        sizes = even_sizes
+    if rule.scale == "AVERAGE":
+        frame = frame * np.cbrt(volume)[:, None, None]
+    elif rule.scale == "ALIGNED":
+        own_scale = sizes
+    frame = frame @ rest
+    if rule.scale == "FIX_SHEAR":
+        frame, sizes = _unshear(frame)
+        frame = frame * sizes[:, None]
+    return carrier @ frame, posed @ rest if rule.local_location else posed, own_scale
+
+
+def _unshear(matrices: Array) -> tuple[Array, Array]:
+    """Split into perpendicular unit axes and their sizes, keeping Y's direction and the volume."""
+    x, y, z = np.moveaxis(matrices, -1, 0)
+    along = unit(y)
+    x, z = (v - along * (v * along).sum(axis=-1, keepdims=True) for v in (x, z))
+    middle, across = unit(unit(x) + unit(z)), unit(unit(x) - unit(z))
+    area = np.sqrt(norm(np.cross(unit(x), unit(z))))
+    axes = np.stack([(middle + across) / np.sqrt(2), along, (middle - across) / np.sqrt(2)], axis=-1)
+    return axes, np.stack([norm(x) * area, norm(y), norm(z) * area], axis=-1)

@@ -1,0 +1,56 @@
+"""Mixing a source with its repair: for strength, scope, protected ranges and rejected faults."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..maths import rotations
+from ..maths.arrays import Array, batches
+from ..steps import Steps
+from .motion import LOCATION, ROTATION, Clip, Motion, Points
+
+
+def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
+    """Go `share` (frames, bones) of the way to the repair. 0 is exactly the source, 1 exactly the repair.
+
+    Where only one of the two has a value, that one is used.
+    """
+    if isinstance(source, Points):
+        return replace(source, positions=_mix(source.positions, repaired.positions, share))
+    free = np.ones((len(source.names), 2)) if source.locked is None else ~source.locked
+    turns, moves = np.empty_like(source.rotations), np.empty_like(source.translations)
+    for frames in batches(len(source), len(source.names)):
+        old, new = source.take(frames), repaired.take(frames)
+        turns[frames] = _mix(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
+        moves[frames] = _mix(old.translations, new.translations, share[frames] * free[:, LOCATION])
+        yield frames.stop / len(source)
+    return replace(source, rotations=turns, translations=moves)
+
+
+def _mix(old: Array, new: Array, share: Array) -> Array:
+    if share.min() >= 1 and not np.isnan(new[..., 0]).any():
+        return new
+    share = np.where(np.isnan(new[..., 0]), 0.0, np.where(np.isnan(old[..., 0]), 1.0, share))
+    mixed = np.where(share[..., None] >= 1, new, old)
+    partly = (share > 0) & (share < 1)
+    partly[partly] = differs(old[partly], new[partly])
+    old, new, share = old[partly], new[partly], share[partly]
+    mixed[partly] = rotations.blend(old, new, share) if old.shape[-1] == 4 else old + (new - old) * share[:, None]
+    return mixed
+
+
+def differs(old: Array, new: Array) -> Array:
+    """Where vectors are not the very same. What is still missing has not changed."""
+    different = old[..., 0] != new[..., 0]
+    for axis in range(1, old.shape[-1]):
+        different |= old[..., axis] != new[..., axis]
+    return different & ~np.isnan(new[..., 0])
+
+
+def changes(source: Motion | Points, repaired: Motion | Points) -> Array:
+    """(frames, bones): True where the two differ."""
+    return np.any([differs(old, new) for old, new in zip(values(source), values(repaired))], axis=0)
+
+
+def values(clip: Motion | Points) -> tuple[Array, ...]:
+    return (clip.positions,) if isinstance(clip, Points) else (clip.rotations, clip.translations)

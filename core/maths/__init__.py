@@ -1,0 +1,1 @@
+"""Arrays, rotations and trees. Nothing here knows of clips."""

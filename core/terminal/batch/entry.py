@@ -1,0 +1,113 @@
+"""What a report holds about a file and its takes. See docs/batch.md for the format."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...body import body
+from ...clips import kinematics
+from ...clips.motion import Motion, Points
+from ...job import Result
+from ...maths import rotations
+from ...maths.arrays import Array, batches, interpolate_gaps, norm
+from .plan import Item
+
+Entry: TypeAlias = dict[str, Any]
+CURVES, CURVE_FRAMES = 3, 160
+# A sample that had to be invented counts as if it had been this far off, in percent of the body.
+GAP_SEVERITY = 5.0
+
+
+def of_file(
+    item: Item, status: str, *, error: str = "", takes: Sequence[Entry] = (), warnings: Sequence[str] = ()
+) -> Entry:
+    written = item.target and status in ("cleaned", "skipped")
+    return {
+        "input": str(item.source),
+        "output": str(item.target) if written else None,
+        "status": status,
+        "error": error or None,
+        "warnings": list(warnings),
+        "takes": list(takes),
+    }
+
+
+def of_take(name: str, source: Motion | Points, result: Result[Any], fps: float, verb: str) -> Entry:
+    moved = _movement(source, result.clip)
+    return {
+        "name": name,
+        "frames": len(source),
+        "fps": round(fps, 4),
+        "bones": list(source.names),
+        "summary": result.summary(verb),
+        "notes": list(result.notes),
+        "severity": round(float(moved.mean()), 4),
+        "jitter": {bone: round(level, 3) for bone, level in (result.jitter or {}).items()},
+        "faults": [
+            {
+                "kind": f.kind,
+                "bone": f.bone,
+                "start": int(f.start),
+                "end": int(f.end),
+                "size": round(float(f.size), 2),
+                "unit": f.unit,
+            }
+            for f in result.faults
+        ],
+        "curves": _curves(source, result),
+    }
+
+
+def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
+    """For each frame, how far the joints moved on average, in percent of the body's size."""
+    size = body.measure(source).size if isinstance(source, Motion) else body.size_of(source)
+    moved = np.empty(len(source))
+    for frames in batches(len(source), len(source.names)):
+        before, after = (_positions(clip.take(frames)) for clip in (source, repaired))
+        moved[frames] = np.nan_to_num(100 * norm(after - before) / size, nan=GAP_SEVERITY).mean(axis=1)
+    return moved
+
+
+def _positions(clip: Motion | Points) -> Array:
+    return clip.positions if isinstance(clip, Points) else kinematics.joint_positions(clip)
+
+
+def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
+    """Before and after, around the worst fault of each of the worst bones, on the axis that changed most."""
+    if result.changed is None:
+        return []
+    busiest = int(result.changed.sum(axis=0).argmax())
+    spots: dict[int, tuple[int, str]] = {}
+    for fault in result.faults[:200]:
+        bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest, "rotation")
+        spots.setdefault(bone, (fault.start, channel))
+    for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():
+        if result.changed[:, bone].any():
+            spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))
+    curves = []
+    for bone, (frame, channel) in list(spots.items())[:CURVES]:
+        first = max(0, min(frame - CURVE_FRAMES // 3, len(source) - CURVE_FRAMES))
+        frames = slice(first, first + CURVE_FRAMES)
+        if isinstance(source, Points):
+            before, after, label = source.positions[frames, bone], result.positions[frames, bone], "position"
+        elif channel == "location":
+            before, after, label = (
+                source.translations[frames, bone],
+                result.motion.translations[frames, bone],
+                "location",
+            )
+        else:
+            # Measured from the repaired curve, unrolled, so that spins do not wrap.
+            old, new = source.rotations[frames, bone], result.motion.rotations[frames, bone]
+            after = np.degrees(
+                np.cumsum(rotations.to_vector(rotations.between(np.vstack([new[:1], new[:-1]]), new)), axis=0)
+            )
+            before, label = (after + np.degrees(rotations.to_vector(rotations.between(new, old))), "turn in degrees")
+        axis = np.abs(interpolate_gaps(before) - np.nan_to_num(after)).max(axis=0).argmax()
+        values = {
+            key: [None if np.isnan(v) else float(f"{v:.6g}") for v in curve[:, axis]]
+            for key, curve in (("before", before), ("after", after))
+        }
+        curves.append({"bone": source.names[bone], "label": f"{'XYZ'[axis]} {label}", "start": first, **values})
+    return curves

@@ -1,0 +1,80 @@
+"""Writing the report: versioned JSON, and one self-contained page."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from html import escape
+from pathlib import Path
+
+from ...formats.atomic import replacing
+from ...job import count
+from ...settings import Settings
+from . import pictures
+from .entry import Entry
+
+VERSION = 1
+WITH_CURVES = 25  # takes
+
+
+def paths(given: Path) -> tuple[Path, Path]:
+    """The JSON file and the page: the one that was named, and its sibling."""
+    kind = given.suffix.lower()
+    stem = given.with_suffix("").name if kind in (".json", ".html", ".htm") else given.name
+    return (
+        given if kind == ".json" else given.with_name(f"{stem}.json"),
+        given if kind in (".html", ".htm") else given.with_name(f"{stem}.html"),
+    )
+
+
+def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
+    ranked = sorted(
+        files,
+        key=lambda file: (
+            file["status"] != "failed",
+            -max((t["severity"] for t in file["takes"]), default=0),
+            file["input"],
+        ),
+    )
+    data = {"format": "mocap-recovery-report", "version": VERSION, "settings": asdict(settings), "files": ranked}
+    for path, text in zip(paths(given), (json.dumps(data, allow_nan=False), page(ranked, settings))):
+        with replacing(path) as scratch:
+            scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
+
+
+def page(files: Sequence[Entry], settings: Settings) -> str:
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    failed = [file for file in files if file["status"] == "failed"]
+    takes = sorted(((file, take) for file in files for take in file["takes"]), key=lambda pair: -pair[1]["severity"])
+    troubled = sum(bool(take["faults"] or take["jitter"] or take["severity"]) for _, take in takes)
+    rows = [
+        f'<details class="failed"><summary><b>failed</b><b>{escape(file["input"])}</b>'
+        f"<span>{escape(file['error'])}</span></summary></details>"
+        for file in failed
+    ]
+    rows += [_take(file, take, rank) for rank, (file, take) in enumerate(takes)]
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+            f"<title>Mocap Recovery report</title><style>{style}</style><h1>Mocap Recovery report</h1>",
+            f"<p>{count(len(takes), 'take')} in {count(len(files), 'file')}: {troubled} with damage, "
+            f"{count(len(failed), 'file')} failed. Method: {escape(settings.method)}.</p>",
+            '<p class="quiet">Worst first. The figure is how far the repair moves the joints on average, in percent of '
+            "the body's size. Click a take to open it.</p>",
+            f"<p>{pictures.legend()}</p>",
+            *rows,
+            "</html>",
+        ]
+    )
+
+
+def _take(file: Entry, take: Entry, rank: int) -> str:
+    title = " · ".join(filter(None, [file["input"], take["name"]]))
+    notes = f"<p><small>{escape('. '.join([*file['warnings'], *take['notes']]))}</small></p>"
+    curves = "".join(map(pictures.curve, take["curves"] if rank < WITH_CURVES else ()))
+    return (
+        f"<details{' open' if rank < 3 and take['severity'] else ''}>"
+        f"<summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
+        f"<span>{escape(take['summary'])} "
+        f"<small>· {take['frames']} frames at {take['fps']:.4g} fps</small></span></summary>"
+        f'<div>{notes}{pictures.timeline(take)}<div class="curves">{curves}</div></div></details>'
+    )

@@ -1,0 +1,36 @@
+"""Reading a preset that Blender saved. It is a Python file, but is only parsed, never run."""
+
+import ast
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import RecoveryError
+from ..formats.text import read_lines
+from ..settings import OPTIONS, PRESET_VERSION, Settings
+
+BUILT_IN = Path(__file__).parents[2] / "presets" / "mocap_recovery"
+
+
+def load(name: str, folders: Sequence[Path] = ()) -> Settings:
+    """The settings in a preset file, or in the preset of that name in `folders` or among the built-in ones."""
+    known = {_plain(path.stem): path for folder in (BUILT_IN, *folders) for path in folder.glob("*.py")}
+    path = Path(name) if Path(name).is_file() else known.get(_plain(name))
+    if path is None:
+        raise RecoveryError(f"No preset {name!r}: give a preset's file, or one of {', '.join(sorted(known))}")
+    values: dict[str, Any] = {}
+    try:
+        for statement in ast.parse("\n".join(read_lines(path))).body:
+            if isinstance(statement, ast.Assign) and isinstance(target := statement.targets[0], ast.Attribute):
+                values[target.attr] = ast.literal_eval(statement.value)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:
+        raise RecoveryError(f"{path} is not a preset: it must only assign plain values") from error
+    if values.pop("version", 1) not in range(PRESET_VERSION + 1):
+        raise RecoveryError(f"{path} was saved by a later version: update Mocap Recovery to use it")
+    if not values or not set(values) <= set(OPTIONS):
+        raise RecoveryError(f"{path} is not a preset of Mocap Recovery")
+    return Settings.from_blender(values)
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace(" ", "-").replace("_", "-")
