@@ -1,6 +1,7 @@
 """What is saved in a .blend file: settings on the scene; marks, faults and the trial on each object."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias, cast
 
 import bpy
 from bpy.props import (
@@ -13,12 +14,17 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
+from bpy.types import Action, Context, Object, PropertyGroup, Scene
 
 from ..core.settings import OPTIONS, PRESET_VERSION, Settings, to_identifier
 
 VERSION = 1
 # From 4.5, Blender warns of a path that starts with // unless its property says that it may.
 RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+Change: TypeAlias = Literal["mix", "fault", "view"]  # the strength or a tick; the chosen fault; how Compare looks
+Reactions: TypeAlias = Mapping[Change, Callable[[Object, Context], None]]
+_reactions: dict[Change, Callable[[Object, Context], None]] = {}
 
 
 def setting_properties(options: set[Any]) -> dict[str, Any]:
@@ -60,29 +66,16 @@ def to_settings(values: dict[str, Any]) -> Settings:
     )
 
 
-class SceneSettings(bpy.types.PropertyGroup):
+class SceneSettings(PropertyGroup):
     __annotations__ = setting_properties(options=set()) | {"version": IntProperty(default=PRESET_VERSION)}
 
 
-def _remix(item: Any, context: Any) -> None:
-    from .trials import trial
-
-    trial.request_remix(item.id_data, context.scene)
-    trial.share_mix(item.id_data, context.selected_objects, context.scene)
+def _reacting(change: Change) -> Callable[[PropertyGroup, Context], None]:
+    """An update callback. Blender wants it as the property is declared, before the code that reacts is known."""
+    return lambda item, context: _reactions[change](cast(Object, item.id_data), context)
 
 
-def _show_fault(state: Any, context: Any) -> None:
-    from .trials import review
-
-    review.show(state.id_data, context)
-
-
-def _redraw(_item: Any, context: Any) -> None:
-    for area in context.screen.areas if context.screen else ():
-        area.tag_redraw()
-
-
-class FaultItem(bpy.types.PropertyGroup):
+class FaultItem(PropertyGroup):
     kind: StringProperty()
     bone: StringProperty()
     start: FloatProperty()
@@ -90,11 +83,15 @@ class FaultItem(bpy.types.PropertyGroup):
     size: FloatProperty()
     unit: StringProperty()
     mend: BoolProperty(
-        name="Mend", description="Untick to keep the original here", default=True, options=set(), update=_remix
+        name="Mend",
+        description="Untick to keep the original here",
+        default=True,
+        options=set(),
+        update=_reacting("mix"),
     )
 
 
-class Mark(bpy.types.PropertyGroup):
+class Mark(PropertyGroup):
     kind: EnumProperty(
         name="Kind",
         items=[
@@ -106,20 +103,20 @@ class Mark(bpy.types.PropertyGroup):
     bone: StringProperty(name="Bone")
     start: IntProperty(name="Start", options=set())
     end: IntProperty(name="End", options=set())
-    action: PointerProperty(type=bpy.types.Action)  # the take it was made on
+    action: PointerProperty(type=Action)  # the take it was made on
 
 
-class BoneChoice(bpy.types.PropertyGroup):
+class BoneChoice(PropertyGroup):
     """`name` is the part played: a prior's joint, or nothing for a foot."""
 
     bone: StringProperty(name="Bone")
 
 
-class ObjectState(bpy.types.PropertyGroup):
+class ObjectState(PropertyGroup):
     version: IntProperty(default=VERSION)
-    source: PointerProperty(type=bpy.types.Action)
-    result: PointerProperty(type=bpy.types.Action)
-    full: PointerProperty(type=bpy.types.Action)  # the result at full strength, once that is no longer shown
+    source: PointerProperty(type=Action)
+    result: PointerProperty(type=Action)
+    full: PointerProperty(type=Action)  # the result at full strength, once that is no longer shown
     slot: StringProperty()
     summary: StringProperty()
     notes: StringProperty()
@@ -132,18 +129,18 @@ class ObjectState(bpy.types.PropertyGroup):
         max=1.0,
         subtype="FACTOR",
         options=set(),
-        update=_remix,
+        update=_reacting("mix"),
     )
     faults: CollectionProperty(type=FaultItem)
     fault_index: IntProperty(
-        name="Fault", description="Click to go to this fault", default=-1, options=set(), update=_show_fault
+        name="Fault", description="Click to go to this fault", default=-1, options=set(), update=_reacting("fault")
     )
     marks: CollectionProperty(type=Mark)
     mark_index: IntProperty(name="Mark", options=set())
     feet: CollectionProperty(type=BoneChoice)
     bone_map: CollectionProperty(type=BoneChoice)
     bone_map_index: IntProperty(name="Joint", options=set())
-    comparing: BoolProperty(update=_redraw)
+    comparing: BoolProperty(update=_reacting("view"))
     layout: EnumProperty(
         name="Layout",
         items=[
@@ -151,24 +148,34 @@ class ObjectState(bpy.types.PropertyGroup):
             ("GHOST", "Ghost", "Show it over the rig"),
         ],
         options=set(),
-        update=_redraw,
+        update=_reacting("view"),
     )
     aside: FloatVectorProperty(size=3)
     trails: BoolProperty(
         name="Trails",
         description="Draw the paths of the selected bones, before and after",
         options=set(),
-        update=_redraw,
+        update=_reacting("view"),
     )
 
 
 CLASSES = (SceneSettings, FaultItem, Mark, BoneChoice, ObjectState)
 
 
-def attach() -> None:
-    bpy.types.Scene.mocap_recovery = PointerProperty(type=SceneSettings)  # type: ignore[attr-defined]
-    bpy.types.Object.mocap_recovery = PointerProperty(type=ObjectState)  # type: ignore[attr-defined]
+def state_of(obj: Object) -> ObjectState:
+    return obj.mocap_recovery  # type: ignore[attr-defined]
+
+
+def settings_of(scene: Scene) -> Any:
+    """Its fields are made from `Settings` at run time, so they have no static type."""
+    return scene.mocap_recovery  # type: ignore[attr-defined]
+
+
+def attach(reactions: Reactions) -> None:
+    _reactions.update(reactions)
+    Scene.mocap_recovery = PointerProperty(type=SceneSettings)  # type: ignore[attr-defined]
+    Object.mocap_recovery = PointerProperty(type=ObjectState)  # type: ignore[attr-defined]
 
 
 def detach() -> None:
-    del bpy.types.Scene.mocap_recovery, bpy.types.Object.mocap_recovery  # type: ignore[attr-defined]
+    del Scene.mocap_recovery, Object.mocap_recovery  # type: ignore[attr-defined]

@@ -1,5 +1,9 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 
 class RecoveryError(ValueError):
     """The input cannot be worked on. The message names the cause."""
+
+
+class NothingToClean(RecoveryError):
+    """The clip is sound as a file, but too short to judge."""

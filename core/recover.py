@@ -7,22 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import methods
 from .body import body
 from .clips import ends, mixing, tracks
-from .clips.motion import Clip, Motion, Points
+from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from .clips.positions import as_points
-from .errors import RecoveryError
+from .errors import NothingToClean, RecoveryError
 from .job import Hints, Result, count, some_of
 from .maths.arrays import Array
-from .methods import METHODS
 from .settings import Settings
 from .steps import Steps, finish, span
-
-FEWEST_FRAMES = 8
-
-
-class NothingToClean(RecoveryError):
-    """The clip is sound as a file, but too short to judge."""
 
 
 def recover_positions(
@@ -78,9 +72,7 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
     hints = replace(hints, bad=bad[live], protected=protected[live])
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
-    result: Result[Clip] = yield from span(
-        METHODS[settings.method].run(_hide(source, bad[live]), settings, hints), 0.0, 0.8
-    )
+    result: Result[Clip] = yield from span(methods.run(_hide(source, bad[live]), settings, hints), 0.0, 0.8)
     notes: list[str] = _dead_frame_notes(live, len(clip))
     if lost := [clip.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
         notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")

@@ -6,9 +6,17 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from .errors import RecoveryError
-from .methods import METHODS
 
 PRESET_VERSION = 1
+PRESET_FOLDER = "mocap_recovery"
+METHODS = {
+    "auto": ("Auto", "Find spikes, pops, flips, dropouts and jitter, and mend only those"),
+    "low-rank": ("Low-Rank", "Remove scattered bad poses that disagree with the rest"),
+    "isometric": ("Isometric", "Low-Rank, guided by the bones' lengths"),
+    "spatiotemporal": ("Spatiotemporal", "Isometric, and smooth over time"),
+    "poselet": ("Poselet", "Rebuild noisy motion from short pieces of real motion"),
+    "latent": ("Latent", "Invent the motion of lost bones from the rest of the body"),
+}
 LOW_RANK_FAMILY = ("low-rank", "isometric", "spatiotemporal")
 
 
@@ -31,12 +39,7 @@ def _option(default: Any, *described: Any, **details: Any) -> Any:
 class Settings:
     """Weights multiply a default that adapts to the clip, so 1 is always a sound start."""
 
-    method: str = _option(
-        "auto",
-        "Method",
-        "How to find and mend the damage",
-        choices={name: (method.label, method.help) for name, method in METHODS.items()},
-    )
+    method: str = _option("auto", "Method", "How to find and mend the damage", choices=METHODS)
     sensitivity: float = _option(
         1.0,
         "Sensitivity",

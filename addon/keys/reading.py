@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.clips import timeline
 from ...core.clips.motion import Motion, Skeleton
+from ...core.errors import NothingToClean
 from ...core.formats.text import MAX_SAMPLES
 from ...core.job import some_of
 from ...core.maths.arrays import Array
-from ...core.recover import NothingToClean
 from ...core.steps import Steps
 from . import rig
 from .channels import SCALE, Channel, channels

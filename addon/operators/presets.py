@@ -3,9 +3,7 @@
 import bpy
 from bl_operators.presets import AddPresetBase
 
-from ...core.settings import OPTIONS
-
-FOLDER = "mocap_recovery"
+from ...core.settings import OPTIONS, PRESET_FOLDER
 
 
 class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: ignore[misc]
@@ -14,7 +12,7 @@ class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: 
     bl_description = "Save the settings as a preset, or remove one. A preset can also drive a batch"
 
     preset_menu = "MOCAP_RECOVERY_PT_presets"
-    preset_subdir = FOLDER
+    preset_subdir = PRESET_FOLDER
     preset_defines = ["settings = bpy.context.scene.mocap_recovery"]
     preset_values = [f"settings.{name}" for name in ("version", *OPTIONS)]
 

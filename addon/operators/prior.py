@@ -7,9 +7,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
 
-from ...core.errors import RecoveryError
+from ...core.errors import NothingToClean, RecoveryError
 from ...core.priors import TRAINING_STEPS
-from ...core.recover import NothingToClean
 from ...core.steps import Steps, span
 from .. import state
 from ..keys import actions, reading

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import bpy
 
-from ..operators import presets
+from ...core.settings import PRESET_FOLDER
 
 
 def run(argv: list[str]) -> int:
@@ -18,5 +18,5 @@ def run(argv: list[str]) -> int:
     def launcher() -> pool.Launcher:
         return pool.Launcher.of_blender(bpy.app.binary_path) if bpy.app.binary_path else pool.Launcher.of_python()
 
-    folders = [Path(folder) for folder in bpy.utils.preset_paths(presets.FOLDER)]
+    folders = [Path(folder) for folder in bpy.utils.preset_paths(PRESET_FOLDER)]
     return cli.main(argv, cli.Door("blender --command mocap_recovery", launcher, files.load, folders))

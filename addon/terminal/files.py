@@ -10,12 +10,11 @@ import bpy
 import numpy as np
 
 from ...core import formats
-from ...core.errors import RecoveryError
+from ...core.errors import NothingToClean, RecoveryError
 from ...core.formats import atomic
 from ...core.formats.document import Document
 from ...core.formats.text import check_file
 from ...core.job import Result
-from ...core.recover import NothingToClean
 from ...core.steps import finish
 from ..keys import actions, reading, writing
 

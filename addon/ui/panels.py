@@ -7,10 +7,9 @@ import bpy
 from bl_ui.utils import PresetPanel
 
 from ...core.clips import timeline
-from ...core.settings import OPTIONS, Settings, from_identifier
+from ...core.settings import OPTIONS, PRESET_FOLDER, Settings, from_identifier
 from ..keys import actions, reading
 from ..keys.channels import read_keys
-from ..operators import presets
 from ..trials import cleaning, review, trial
 from . import lists
 from .stepping import Progress
@@ -59,7 +58,7 @@ class Sidebar:
 
 class MOCAP_RECOVERY_PT_presets(PresetPanel, bpy.types.Panel):
     bl_label = "Cleaning Presets"
-    preset_subdir = presets.FOLDER
+    preset_subdir = PRESET_FOLDER
     preset_operator = "script.execute_preset"
     preset_add_operator = "mocap_recovery.preset_add"
 

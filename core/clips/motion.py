@@ -8,6 +8,7 @@ import numpy as np
 from ..maths.arrays import Array
 
 ROTATION, LOCATION = 0, 1
+FEWEST_FRAMES = 8  # in a clip that can be cleaned, or learned from
 
 
 @dataclass(frozen=True, eq=False)

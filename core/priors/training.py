@@ -7,11 +7,10 @@ import numpy as np
 
 from ..body import anatomy, body, humanoid
 from ..clips import ends, kinematics
-from ..clips.motion import Motion, Points
+from ..clips.motion import FEWEST_FRAMES, Motion, Points
 from ..errors import RecoveryError
 from ..maths import rotations, tree
 from ..maths.arrays import Array, median_seen, norm
-from ..recover import FEWEST_FRAMES
 from ..steps import Steps, part, span
 from . import TRAINING_STEPS, ksvd, mapping, network_training
 from .placement import Placement

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..errors import RecoveryError
 from ..formats.text import read_lines
-from ..settings import OPTIONS, PRESET_VERSION, Settings
+from ..settings import OPTIONS, PRESET_FOLDER, PRESET_VERSION, Settings
 
-BUILT_IN = Path(__file__).parents[2] / "presets" / "mocap_recovery"
+BUILT_IN = Path(__file__).parents[2] / "presets" / PRESET_FOLDER
 
 
 def load(name: str, folders: Sequence[Path] = ()) -> Settings:

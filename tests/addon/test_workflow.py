@@ -24,8 +24,7 @@ from mocap_recovery.addon.trials import cleaning, trial
 from mocap_recovery.addon.ui import ghost
 from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.methods import METHODS
-from mocap_recovery.core.settings import to_identifier
+from mocap_recovery.core.settings import METHODS, to_identifier
 from mocap_recovery.core.terminal import presets
 from support import DAMAGED, LEFT_LEG, millimetres, spoiled
 

@@ -11,7 +11,7 @@ from benchmarks import clips, damage
 from mocap_recovery.core import Motion, RecoveryError, Skeleton, recover_motion, recover_positions
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import unit
-from mocap_recovery.core.methods import METHODS
+from mocap_recovery.core.settings import METHODS
 from support import LOW_RANK, degrees, points, spoiled, turned, walk
 
 EVERY_METHOD = pytest.mark.parametrize("method", METHODS)

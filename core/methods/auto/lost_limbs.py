@@ -10,7 +10,7 @@ from ...job import Fault, Hints, Result
 from ...priors.mapping import DoesNotFit
 from ...settings import Settings
 from ...steps import Steps, span
-from .. import METHODS
+from .. import run
 
 # Seconds. In shorter gaps the clip's own frames predict better; see "gaps" in the benchmark.
 LONG_GAP = 2.5
@@ -27,7 +27,7 @@ def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Res
     if not (lost.any() or clip.missing.any()):
         return result
     try:
-        learned: Result[Clip] = yield from METHODS["latent"].run(clip.without(lost), settings, hints)
+        learned: Result[Clip] = yield from run(clip.without(lost), replace(settings, method="latent"), hints)
     except DoesNotFit:
         return result
     # Bones that the prior does not know keep what they had.

@@ -15,12 +15,12 @@ import numpy as np
 from ... import formats
 from ...body import markers
 from ...clips.motion import Motion, Points
-from ...errors import RecoveryError
+from ...errors import NothingToClean, RecoveryError
 from ...formats.atomic import replacing
 from ...formats.document import ASSUMED_FPS, Document, NotMotion
 from ...job import Hints, Result
 from ...maths.arrays import Array
-from ...recover import NothingToClean, recover
+from ...recover import recover
 from ...settings import Settings
 from ...steps import Steps, part
 from . import entry
