@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 from .clips import kinematics
-from .clips.motion import Clip, Motion, Points
+from .clips.motion import Clip, Motion
 from .maths.arrays import Array
 
 FAULT_NAMES = {
@@ -67,7 +67,7 @@ class Result(Generic[Clip]):
     @property
     def positions(self) -> Array:
         """(frames, joints, 3). For a motion: the bones' heads, then the leaves' tips."""
-        return self.clip.positions if isinstance(self.clip, Points) else kinematics.joint_positions(self.clip)
+        return kinematics.points_of(self.clip).positions
 
     def summary(self, verb: str = "mended") -> str:
         """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found"."""

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from hypothesis import strategies as st
 
 from benchmarks import damage, measures
 from mocap_recovery.core import Motion
@@ -18,6 +19,7 @@ WALK, DAMAGED = ROOT / "sample_data" / "walk.bvh", ROOT / "sample_data" / "walk_
 RELEASES = ROOT / "tests" / "releases"
 LOW_RANK = ("low-rank", "isometric", "spatiotemporal")
 LEFT_LEG = ("LeftUpLeg", "LeftLeg", "LeftFoot", "LeftToeBase")
+seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
 @cache

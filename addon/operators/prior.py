@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
 
+from ...core.body import body
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.priors import TRAINING_STEPS
 from ...core.steps import Steps, span
@@ -38,7 +39,7 @@ def _map_bones(obj: Any, scene: Any) -> Steps[str]:
 
     figure = prior.load(bpy.path.abspath(scene.mocap_recovery.prior)).figure
     take = yield from reading.read(obj, trial.source_of(obj), actions.slot_of(obj), reading.scene_rate(scene))
-    sample = mapping.sample_of(take.motion)
+    sample = body.sample_of(take.motion)
     found = mapping.propose(sample, figure)
     obj.mocap_recovery.bone_map.clear()
     for joint in figure.names:

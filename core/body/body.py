@@ -39,6 +39,13 @@ def measure(motion: Motion) -> Body:
     return Body(size, reach, extent, units, carriers)
 
 
+def sample_of(clip: Motion | Points) -> Points:
+    """A few frames of a clip's joints, enough to tell its shape."""
+    if isinstance(clip, Motion):
+        return kinematics.points_of(sample_frames(clip))
+    return clip.take(slice(None, None, max(1, len(clip) // SAMPLED_FRAMES)))
+
+
 def sample_frames(motion: Motion) -> Motion:
     """A few whole frames from all over the clip."""
     return at_rest_where_lost(motion.take(slice(None, None, max(1, len(motion) // SAMPLED_FRAMES))))
@@ -72,7 +79,7 @@ def bone_lengths(points: Points) -> Array:
 
 def size_of(points: Points) -> float:
     """The body size of joint positions; their extent where the bones are few or none."""
-    sample = points.take(slice(None, None, max(1, len(points) // SAMPLED_FRAMES)))
+    sample = sample_of(points)
     apart = norm(sample.positions - median_seen(sample.positions.swapaxes(0, 1))[:, None])
     extent = 1.5 * np.nan_to_num(median_seen(apart)).max()
     along_bones = longest_path(points.parents, np.nan_to_num(bone_lengths(sample)))

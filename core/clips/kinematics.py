@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..maths import rotations
-from ..maths.arrays import Array, norm, unit
-from .motion import Inheritance, Motion, Skeleton
+from ..maths.arrays import Array, batches, norm, unit
+from ..steps import Steps
+from .motion import Inheritance, Motion, Points, Skeleton
 
 
 def world_poses(motion: Motion) -> tuple[Array, Array]:
@@ -31,6 +32,24 @@ def world_poses(motion: Motion) -> tuple[Array, Array]:
 def joint_positions(motion: Motion) -> Array:
     """World positions of the bones' heads, followed by the leaves' tips: (frames, points, 3)."""
     return with_tips(motion.skeleton, *world_poses(motion))
+
+
+def points_of(clip: Motion | Points) -> Points:
+    """A motion's heads and tips as bare points. A tip is named after its bone."""
+    if isinstance(clip, Points):
+        return clip
+    names = (*clip.names, *(f"{clip.names[leaf]} tip" for leaf in tipped(clip.skeleton)))
+    return Points(names, point_parents(clip.skeleton), clip.fps, joint_positions(clip))
+
+
+def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
+    """The positions (frames, joints, 3) of some of `points_of(clip)`; NaN for a joint of -1."""
+    positions = np.empty((len(clip), len(joints), 3))
+    for frames in batches(len(clip), len(clip.names)):
+        positions[frames] = points_of(clip.take(frames)).positions[:, joints]
+        yield frames.stop / len(clip)
+    positions[:, joints < 0] = np.nan
+    return positions
 
 
 def with_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..body import anatomy, body
-from ..clips import aiming, tracks
+from ..clips import aiming, kinematics, tracks
 from ..clips.motion import Motion, Points
 from ..errors import RecoveryError
 from ..job import Result, count, some_of
 from ..maths import rotations, tree
 from ..maths.arrays import Array, dot, norm, runs, unit
-from ..priors import mapping
 from ..steps import Steps, span
 from . import contacts
 
@@ -32,7 +31,7 @@ class Leg:
 
 def find_legs(motion: Motion, chosen: Sequence[str] = ()) -> list[Leg]:
     """Legs from the `chosen` ankles, or else from feet by name and from any other limb that is walked on."""
-    sample = mapping.sample_of(motion)
+    sample = body.sample_of(motion)
     names, parents, size = sample.names, sample.parents, body.measure(motion).size
     lengths = anatomy.segment_lengths(sample.positions, parents)
     ankles = [names.index(name) for name in chosen]
@@ -76,10 +75,10 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
     if not (legs := find_legs(motion, chosen)):
         return replace(result, notes=[*result.notes, "Feet not locked: none were found. Choose them by hand"])
     yield 0.0
-    size, sample = body.measure(motion).size, mapping.sample_of(motion)
+    size, sample = body.measure(motion).size, body.sample_of(motion)
     up = anatomy.up_axis(sample.names, sample.parents, sample.positions)
     wanted = np.array([point for leg in legs for point in (leg.hip, leg.knee, *leg.sole)])
-    gathered = yield from span(mapping.gather(motion, wanted), 0.0, 0.3)
+    gathered = yield from span(kinematics.gather(motion, wanted), 0.0, 0.3)
     at = dict(zip(wanted.tolist(), gathered.swapaxes(0, 1) / size))
     soles = [np.stack([at[point] for point in leg.sole], axis=1) for leg in legs]
     if contacts.is_in_place(soles, up, motion.fps):

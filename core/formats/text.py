@@ -3,7 +3,7 @@
 import codecs
 import lzma
 from collections.abc import Sequence
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 from ..errors import RecoveryError
@@ -52,11 +52,15 @@ def check_size(path: Path, frames: int, joints: int) -> None:
         raise RecoveryError(f"{path}: frames times joints exceeds the limit of {MAX_SAMPLES:,}")
 
 
-def unique(names: Sequence[str]) -> tuple[str, ...]:
-    """Repeated names get a number, as in Blender."""
+def unique(names: Sequence[str], *, by_place: bool = False) -> tuple[str, ...]:
+    """Repeated names get the first free number: from .001 as in Blender, or `by_place` from their own index."""
     found: dict[str, None] = {}
-    for name in names:
-        found[next(new for n in range(len(found) + 1) if (new := f"{name}.{n:03}" if n else name) not in found)] = None
+    for place, name in enumerate(names):
+        numbers = map(str, count(place)) if by_place else (f"{number:03}" for number in count(1))
+        free = name
+        while free in found:
+            free = f"{name}.{next(numbers)}"
+        found[free] = None
     return tuple(found)
 
 

@@ -7,7 +7,7 @@ from ..errors import RecoveryError
 from .cells import SPACES, Cells, is_missing, is_number
 from .document import Document
 from .table import by_frame
-from .text import read_lines
+from .text import read_lines, unique
 
 
 def load(path: Path) -> Document:
@@ -38,10 +38,8 @@ def load(path: Path) -> Document:
             raise cells.error(row, f"expected {width} cells, found {len(found)}")
         if cells.separator != SPACES:
             found += [""] * (width - len(found))  # writers leave off the last markers while those are lost
-    joints = {
-        name if names.index(name) == n else f"{name}.{n}": [2 + 3 * n, 3 + 3 * n, 4 + 3 * n]
-        for n, name in enumerate(names)
-    }
+    # Users' marks and bones files know a repeated marker by its place.
+    joints = {name: [2 + 3 * n, 3 + 3 * n, 4 + 3 * n] for n, name in enumerate(unique(names, by_place=True))}
     stated = facts.get("numframes", "")
     warnings = (
         [] if stated == str(len(rows)) else [f"The header states {stated[:20]} frames, but the file holds {len(rows)}"]

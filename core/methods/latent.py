@@ -11,10 +11,10 @@ from scipy.interpolate import make_interp_spline
 from scipy.ndimage import distance_transform_edt
 
 from ..body import body, rigidity
-from ..clips import aiming
+from ..clips import aiming, gaps, kinematics
 from ..clips.motion import Clip, Motion, Points
 from ..job import Fault, Hints, Result, some_of
-from ..maths import rotations, tree
+from ..maths import tree
 from ..maths.arrays import Array, batches, interpolate_gaps, median_seen, norm, runs, unit
 from ..maths.windows import Windows
 from ..priors import mapping, network
@@ -33,10 +33,10 @@ NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
     prior = load(settings.prior)
-    joints = mapping.match(mapping.sample_of(points), prior.figure, hints.bone_map)
+    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
     if not points.missing.any():
         return Result(points, notes=[NOTHING_MISSING])
-    positions = yield from span(mapping.gather(points, joints), 0.0, 0.0)
+    positions = yield from span(kinematics.gather(points, joints), 0.0, 0.0)
     direct = (joints >= 0) & (points.parents[joints] == joints[prior.figure.parents])
     lengths = np.where(direct, body.bone_lengths(points)[joints], np.nan)
     completed = yield from complete(positions, lengths, points.fps, prior, rigid=False)
@@ -48,16 +48,16 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
     prior = load(settings.prior)
-    figure, sample = prior.figure, mapping.sample_of(motion)
+    figure, sample = prior.figure, body.sample_of(motion)
     joints = mapping.match(sample, figure, hints.bone_map)
     if not motion.missing.any():
         return Result(motion, notes=[NOTHING_MISSING])
-    lost, guess = np.isnan(motion.rotations[..., 0]), bridged(motion)
+    lost, guess = np.isnan(motion.rotations[..., 0]), gaps.bridged(motion)
     owners = aiming.owners(motion, joints[joints >= 0].tolist(), lost.any(axis=0))
     # Only what a rebuilt bone carries is unknown; any other gap is simply bridged.
     hidden = (lost & np.isin(np.arange(lost.shape[1]), list(owners)))[..., None]
     positions = yield from span(
-        mapping.gather(replace(guess, rotations=np.where(hidden, np.nan, guess.rotations)), joints), 0.0, 0.1
+        kinematics.gather(replace(guess, rotations=np.where(hidden, np.nan, guess.rotations)), joints), 0.0, 0.1
     )
     if np.isnan(positions[:, 1:]).all():
         raise mapping.DoesNotFit("The hips are lost for the whole take, so nothing tells the pose")
@@ -85,16 +85,6 @@ def _reported(clip: Clip, rebuilt: Array, channel: str) -> Result[Clip]:
     ]
     notes = [f"The learned prior rebuilt {some_of([clip.names[bone] for bone in bones])}"] if faults else []
     return Result(clip, faults, notes=notes)
-
-
-def bridged(motion: Motion) -> Motion:
-    """Gaps crossed by the shortest way, and bones never seen put at rest."""
-    turns = motion.rotations.copy()
-    for bone in np.flatnonzero(np.isnan(turns[..., 0]).any(axis=0)):
-        lost = np.isnan(turns[:, bone, 0])
-        line = rotations.IDENTITY if lost.all() else unit(interpolate_gaps(rotations.continuous(turns[:, bone])))[lost]
-        turns[lost, bone] = line
-    return replace(motion, rotations=turns, translations=interpolate_gaps(motion.translations))
 
 
 def complete(

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
-from ..clips import aiming, tracks
+from ..body import body
+from ..clips import aiming, gaps, kinematics, tracks
 from ..clips.motion import Motion, Points
 from ..job import Hints, Result
 from ..maths import rotations
@@ -22,7 +23,6 @@ from ..priors.placement import Placement
 from ..priors.prior import FPS, POSELET_FRAMES, Prior, load
 from ..settings import Settings
 from ..steps import Steps, part, span
-from .latent import bridged
 from .poselet_solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
@@ -35,8 +35,8 @@ QUIETEST = 2e-4  # body sizes
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
     prior = load(settings.prior)
-    joints = mapping.match(mapping.sample_of(points), prior.figure, hints.bone_map)
-    given = yield from span(mapping.gather(points, joints), 0.0, 0.0)
+    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
+    given = yield from span(kinematics.gather(points, joints), 0.0, 0.0)
     cleaned = yield from _clean(given, points.fps, prior, settings, STRAY_POINT)
     positions = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
     positions[:, joints[joints >= 0]] = cleaned[:, joints >= 0]
@@ -45,9 +45,9 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
     prior = load(settings.prior)
-    joints = mapping.match(mapping.sample_of(motion), prior.figure, hints.bone_map)
-    guess = bridged(motion)
-    given = yield from span(mapping.gather(guess, joints), 0.0, 0.05)
+    joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
+    guess = gaps.bridged(motion)
+    given = yield from span(kinematics.gather(guess, joints), 0.0, 0.05)
     cleaned = yield from span(_clean(given, motion.fps, prior, settings, STRAY_BONE), 0.05, 0.9)
     # A rig's pelvis stays where it is keyed, so the targets are taken from there.
     cleaned += (given - cleaned)[:, :1]

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..body import anatomy, body, humanoid
-from ..clips import kinematics
-from ..clips.motion import Motion, Points
+from ..clips.motion import Points
 from ..errors import RecoveryError
-from ..maths.arrays import Array, batches, dot, median_seen, norm
-from ..steps import Steps
+from ..maths.arrays import Array, dot, median_seen, norm
 from .prior import Figure
 
 FEWEST_MATCHED = 0.5
@@ -18,20 +16,6 @@ FEWEST_MATCHED = 0.5
 
 class DoesNotFit(RecoveryError):
     """The prior was trained on another kind of skeleton."""
-
-
-def as_points(motion: Motion) -> Points:
-    """A motion's heads and tips. A tip is named after its bone."""
-    skeleton = motion.skeleton
-    names = (*skeleton.names, *(f"{skeleton.names[leaf]} tip" for leaf in kinematics.tipped(skeleton)))
-    return Points(names, kinematics.point_parents(skeleton), motion.fps, kinematics.joint_positions(motion))
-
-
-def sample_of(clip: Motion | Points) -> Points:
-    """A few frames of a clip's joints, enough to tell its shape."""
-    if isinstance(clip, Motion):
-        return as_points(body.sample_frames(clip))
-    return clip.take(slice(None, None, max(1, len(clip) // body.SAMPLED_FRAMES)))
 
 
 def humanoid_joints(sample: Points) -> dict[str, int]:
@@ -132,17 +116,6 @@ def conform(positions: Array, figure: Figure) -> Array:
     height = median_seen(norm(positions - positions[:, :1]))
     result[:, trunk & (np.abs(height - norm(figure.mean_pose)) > 0.03)] = np.nan
     return result
-
-
-def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
-    """The positions (frames, the figure's joints, 3) of the matched `joints`; NaN for the others."""
-    positions = np.empty((len(clip), len(joints), 3))
-    for frames in batches(len(clip), len(clip.names)):
-        part = clip.take(frames)
-        positions[frames] = (as_points(part) if isinstance(part, Motion) else part).positions[:, joints]
-        yield frames.stop / len(clip)
-    positions[:, joints < 0] = np.nan
-    return positions
 
 
 def resample(positions: Array, frames: int) -> Array:

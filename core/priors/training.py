@@ -48,11 +48,11 @@ def train(
 
 def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[tuple[Figure, list[Array]]]:
     """The figure, and every take on it at several speeds and proportions, with the heading removed."""
-    figure = _outline(mapping.sample_of(clips[0]))
+    figure = _outline(body.sample_of(clips[0]))
     takes: list[Array] = []
     originals: list[Array] = []
     for done, clip in enumerate(clips):
-        sample = mapping.sample_of(clip)
+        sample = body.sample_of(clip)
         joints = mapping.match(sample, figure, {})
         up = anatomy.up_axis(sample.names, sample.parents, sample.positions)
         for variant in range(VARIANTS):
@@ -112,7 +112,7 @@ def _varied_positions(
 ) -> Array:
     """The figure's joints. Strength 1 varies the bones' lengths; 2 also where they sit, as between rigs."""
     clip = clip.take(slice(None, None, max(1, len(clip) // frames // 2)))
-    points = mapping.as_points(clip) if isinstance(clip, Motion) else clip
+    points = kinematics.points_of(clip)
     positions = np.where(joints[:, None] >= 0, points.positions[:, joints], np.nan)
     if strength and isinstance(clip, Motion):
         bones = positions - positions[:, figure.parents]
@@ -131,7 +131,7 @@ def _shifted_joints(motion: Motion, points: Points, joints: Array, figure: Figur
     """Offsets (frames, joints, 3) that ride on each joint's bone, mirrored between left and right."""
     still = replace(motion.take(slice(1)), rotations=np.tile(rotations.IDENTITY, (1, len(motion.names), 1)))
     still = replace(still, translations=np.nan_to_num(still.translations))
-    rest = mapping.as_points(still).positions[0, joints]
+    rest = kinematics.points_of(still).positions[0, joints]
     sideways = rest[figure.across[0, 0]] - rest[figure.across[0, 1]]
     sideways /= max(norm(sideways), 1e-30)
     lengths = norm(rest - rest[figure.parents]) * (figure.parents >= 0)

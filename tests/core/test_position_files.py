@@ -9,6 +9,7 @@ from mocap_recovery.core import RecoveryError, formats, recover_positions
 from mocap_recovery.core.body import markers
 from mocap_recovery.core.body.layouts import LAYOUTS
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.formats.text import unique
 from mocap_recovery.core.terminal.cli import main
 from support import WALK, points, walk
 
@@ -96,6 +97,23 @@ def test_bad_tables_name_the_cause(tmp_path, text, message):
     (path := tmp_path / "clip.csv").write_text(text)
     with pytest.raises(RecoveryError, match=rf"clip\.csv.*{message}"):
         formats.load(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        (["a0", "a1", "a0", "a0"], ("a0", "a1", "a0.2", "a0.3")),
+        (["a0", "a0.2", "a0", "a0.2"], ("a0", "a0.2", "a0.3", "a0.2.3")),
+    ],
+)
+def test_repeated_trc_markers_are_numbered_by_place_and_none_is_lost(tmp_path, header, expected):
+    (path := tmp_path / "clip.trc").write_text(trc().replace("\t\t\t".join(NAMES[:4]), "\t\t\t".join(header)))
+    clip = formats.load(path).clips[""]
+    assert clip.names[:4] == expected and np.array_equal(clip.positions, HOLED, equal_nan=True)
+
+
+def test_other_repeated_names_are_numbered_as_in_blender():
+    assert unique(["a", "b", "a", "a.001", "a"]) == ("a", "b", "a.001", "a.001.001", "a.002")
 
 
 def test_npy_keeps_its_type_and_confidence(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import RecoveryError, recover_motion, recover_positions
+from mocap_recovery.core.body import body
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.methods import latent
@@ -36,8 +37,8 @@ def renamed(motion, rig):
 
 @pytest.mark.parametrize("rig", RIGS)
 def test_rigs_map_to_the_same_joints(rig):
-    found = mapping.humanoid_joints(mapping.sample_of(renamed(walk(), rig)))
-    assert found == mapping.humanoid_joints(mapping.sample_of(walk()))
+    found = mapping.humanoid_joints(body.sample_of(renamed(walk(), rig)))
+    assert found == mapping.humanoid_joints(body.sample_of(walk()))
     assert [walk().names[found[role]] for role in ("left_knee", "right_wrist", "chest")] == [
         "LeftLeg",
         "RightHand",
@@ -86,7 +87,7 @@ def test_poselet_removes_jitter_from_a_rig():
 def test_poselet_on_positions(noise, decibels, share):
     truth, parents = points(walk(3, 60))
     noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
-    mapped = list(mapping.humanoid_joints(mapping.sample_of(walk())).values())
+    mapped = list(mapping.humanoid_joints(body.sample_of(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
     assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
 

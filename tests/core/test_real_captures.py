@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 
 from benchmarks import clips, damage, damaged_rotations, measures
 from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
-from mocap_recovery.core.body import markers
+from mocap_recovery.core.body import body, markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.finish import feet
 from mocap_recovery.core.maths import rotations
@@ -32,7 +32,7 @@ def test_auto_meets_its_targets_at_30_fps(data, case):
 @pytest.mark.parametrize("name", WALKS)
 def test_priors_work_on_other_rigs(data, name):
     truth = clips.other_rig(data / "rigs" / name)
-    joints = mapping.humanoid_joints(mapping.sample_of(truth))
+    joints = mapping.humanoid_joints(body.sample_of(truth))
     leg = [joints[f"left_{role}"] for role in ("hip", "knee", "ankle", "toe")]
     stiff = replace(truth, rotations=truth.rotations.copy())
     stiff.rotations[:, leg] = rotations.IDENTITY

@@ -9,10 +9,9 @@ from mocap_recovery.core.maths import euler, rotations
 from mocap_recovery.core.maths.arrays import running_median, unit
 from mocap_recovery.core.maths.windows import Windows
 from mocap_recovery.core.steps import finish
-from support import spoiled, walk
+from support import seeds, spoiled, walk
 
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
-seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
 def random_turns(rng, count=20):

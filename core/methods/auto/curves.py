@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from ...clips import gaps
 from ...maths import rotations
-from ...maths.arrays import Array, latest, norm, unit
+from ...maths.arrays import Array, norm
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180
@@ -61,14 +62,7 @@ class Curves:
 
     def bridge(self, where: Array) -> None:
         """Replace the marked samples by straight lines between their neighbours."""
-        frame, curve = np.nonzero(where & ~where.all(axis=0))
-        if not len(frame):
-            return
-        before, after = latest(~where)[frame, curve], len(self) - 1 - latest(~where[::-1])[::-1][frame, curve]
-        first, last, turns = self.values[before, curve], self.values[after, curve], self.turns[curve, None]
-        share = ((frame - before) / np.maximum(after - before, 1))[:, None]
-        line = first + share * (np.where(turns, rotations.aligned(last, first), last) - first)
-        self.values[frame, curve] = np.where(turns, unit(line), line)
+        gaps.bridge(self.values, where, self.turns)
 
 
 def difference(start: Array, end: Array, turns: Array) -> Array:

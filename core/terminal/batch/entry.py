@@ -64,13 +64,9 @@ def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
     size = body.measure(source).size if isinstance(source, Motion) else body.size_of(source)
     moved = np.empty(len(source))
     for frames in batches(len(source), len(source.names)):
-        before, after = (_positions(clip.take(frames)) for clip in (source, repaired))
+        before, after = (kinematics.points_of(clip.take(frames)).positions for clip in (source, repaired))
         moved[frames] = np.nan_to_num(100 * norm(after - before) / size, nan=GAP_SEVERITY).mean(axis=1)
     return moved
-
-
-def _positions(clip: Motion | Points) -> Array:
-    return clip.positions if isinstance(clip, Points) else kinematics.joint_positions(clip)
 
 
 def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
