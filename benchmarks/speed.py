@@ -106,9 +106,8 @@ def resident_megabytes(method: str) -> float:
 
 def longest_pause(method: str) -> float:
     prepare(method)
-    steps = cleaning.clean(
-        [bpy.context.object], bpy.context.scene, Settings(method=method, lock_feet=True), cleaning.Scope()
-    )
+    context: Any = bpy.context
+    steps = cleaning.clean([context.object], context.scene, Settings(method=method, lock_feet=True), cleaning.Scope())
     times = [time.perf_counter(), *(time.perf_counter() for _ in steps), time.perf_counter()]
     return max(after - before for before, after in itertools.pairwise(times))
 

@@ -3,7 +3,8 @@
 The progress bar, Esc and the terminal all drive the same generators, so no threads are needed.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
+from itertools import accumulate, pairwise
 from typing import TypeAlias, TypeVar
 
 T = TypeVar("T")
@@ -21,8 +22,32 @@ def finish(steps: Steps[T], on_progress: Callable[[float], None] | None = None) 
             on_progress(done)
 
 
+class Stages:
+    """A driver's stages in order, each weighted by about how long it takes. One may be skipped."""
+
+    def __init__(self, **weights: int) -> None:
+        edges = [done / sum(weights.values()) for done in accumulate(weights.values(), initial=0)]
+        self._spans = dict(zip(weights, pairwise(edges)))
+
+    def run(self, name: str, steps: Steps[T]) -> Steps[T]:
+        return span(steps, *self._spans[name])
+
+
+def each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
+    """Run equal stages one after another, and collect their results."""
+    results = []
+    for index, steps in enumerate(stages):
+        results.append((yield from part(steps, index, len(stages))))
+    return results
+
+
+def part(steps: Steps[T], index: int, count: int) -> Steps[T]:
+    """Run one of `count` equal stages."""
+    return span(steps, index / count, (index + 1) / count)
+
+
 def span(steps: Steps[T], start: float, end: float) -> Steps[T]:
-    """Run one stage of a larger job, reporting its progress between `start` and `end`."""
+    """Report the progress of `steps` between `start` and `end`. `Stages` works these out from weights."""
     try:
         while True:
             try:
@@ -32,8 +57,3 @@ def span(steps: Steps[T], start: float, end: float) -> Steps[T]:
             yield start + (end - start) * done
     finally:
         steps.close()
-
-
-def part(steps: Steps[T], index: int, count: int) -> Steps[T]:
-    """Run one of `count` equal stages."""
-    return span(steps, index / count, (index + 1) / count)

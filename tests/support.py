@@ -56,6 +56,12 @@ def degrees(motion, truth):
     return np.degrees(rotations.angle(motion.rotations, truth.rotations))
 
 
+def assert_advances(steps):
+    """The progress bar never goes back, and gets most of the way."""
+    seen = [round(done, 12) for done in steps]
+    assert seen == sorted(seen) and seen[0] >= 0 and 0.8 < seen[-1] <= 1
+
+
 def assert_holds(now, then, where=""):
     """Every value that was there `then` is there `now`. Later releases may add fields."""
     if isinstance(then, dict):

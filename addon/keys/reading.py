@@ -1,9 +1,9 @@
 """From an action's F-curves to a `Motion`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from bpy.types import Action, FCurve, Object, Scene
 
 from ...core.clips import timeline
 from ...core.clips.motion import Motion, Skeleton
@@ -11,7 +11,7 @@ from ...core.errors import NothingToClean
 from ...core.formats.text import MAX_SAMPLES
 from ...core.job import some_of
 from ...core.maths.arrays import Array
-from ...core.steps import Steps
+from ...core.steps import Stages, Steps
 from . import rig
 from .channels import SCALE, Channel, channels
 
@@ -26,7 +26,7 @@ class Take:
     values: list[Array]  # for each channel, its curves' values (frames, components)
 
 
-def scene_rate(scene: Any) -> float:
+def scene_rate(scene: Scene) -> float:
     return scene.render.fps / scene.render.fps_base
 
 
@@ -46,11 +46,20 @@ def key_frames(found: list[Channel]) -> Steps[Array]:
     return timeline.grid([alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most)
 
 
-def read(obj: Any, action: Any, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
+def read(obj: Object, action: Action, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
+    stages = Stages(frames=2, sample=1, assemble=2)
     found = list(channels(obj, action, slot))
     if frames is None:
-        frames = yield from key_frames(found)
-    skeleton, values, single = rig.skeleton(obj), [], frames.astype(np.float32)
+        frames = yield from stages.run("frames", key_frames(found))
+    values, keyed = yield from stages.run("sample", _sample_channels(found, frames))
+    fps = scene_fps / timeline.spacing(frames)
+    motion = yield from stages.run("assemble", assemble(rig.skeleton(obj), found, values, fps, keyed))
+    return Take(motion, frames, found, values)
+
+
+def _sample_channels(found: list[Channel], frames: Array) -> Steps[tuple[list[Array], Array]]:
+    """Each channel's values (frames, components), and where (channels, frames) it has keys."""
+    values, single = [], frames.astype(np.float32)
     keyed = np.zeros((len(found), len(frames)), bool)
     for done, channel in enumerate(found):
         columns = np.broadcast_to(np.array(channel.unkeyed, np.float32), (len(frames), len(channel.unkeyed)))
@@ -62,11 +71,10 @@ def read(obj: Any, action: Any, slot: str, scene_fps: float, frames: Array | Non
                     keyed[done] |= on_key
         values.append(columns)
         yield done / len(found)
-    motion = yield from assemble(skeleton, found, values, scene_fps / timeline.spacing(frames), keyed)
-    return Take(motion, frames, found, values)
+    return values, keyed
 
 
-def _sample(curve: Any, keys: Array, frames: Array) -> tuple[Array, Array]:
+def _sample(curve: FCurve, keys: Array, frames: Array) -> tuple[Array, Array]:
     """The curve's values at `frames`, and which of them are keys."""
     times, values = keys.T
     if np.array_equal(times, frames):
@@ -99,7 +107,7 @@ def assemble(
     return Motion(skeleton, fps, turns, moves, scales, keyed, locked)
 
 
-def overrides(obj: Any, take: Take) -> list[str]:
+def overrides(obj: Object, take: Take) -> list[str]:
     """Notes on what keeps the cleaned keys from being the whole story."""
     names = take.motion.names
     animated = [channel for channel in take.channels if channel.kind != SCALE]

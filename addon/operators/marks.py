@@ -75,8 +75,8 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
 
     def execute(self, context: Any) -> set[Any]:
         obj = context.active_object
-        source = trial.source_of(obj)
-        first, last = source.curve_frame_range
+        source, _ = trial.source_and_slot(obj)
+        first, last = source.curve_frame_range[:]
         given = self.properties.is_property_set("start") and not self.whole_take
         for name in actions.selected_bones(obj):
             mark = obj.mocap_recovery.marks.add()

@@ -6,13 +6,15 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
+from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
 
 from ...core.body import body
+from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.priors import TRAINING_STEPS
-from ...core.steps import Steps, span
-from .. import state
+from ...core.steps import Stages, Steps, part
 from ..keys import actions, reading
+from ..state import RELATIVE_PATH, settings_of, state_of
 from ..trials import trial
 from ..ui.stepping import SteppedOperator
 from . import polls
@@ -20,7 +22,7 @@ from . import polls
 
 class OnArmature:
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return polls.unless(cls, polls.no_armature(context) or polls.cannot_clean(context))
 
 
@@ -30,26 +32,27 @@ class MOCAP_RECOVERY_OT_map_bones(OnArmature, SteppedOperator):
     bl_description = "Show which bone plays each joint of the prior, so that you can correct it"
     doing = "Mapping"
 
-    def work(self, context: Any) -> Steps[str]:
+    def work(self, context: Context) -> Steps[str]:
+        assert context.active_object and context.scene
         return _map_bones(context.active_object, context.scene)
 
 
-def _map_bones(obj: Any, scene: Any) -> Steps[str]:
+def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
     from ...core.priors import mapping, prior
 
-    figure = prior.load(bpy.path.abspath(scene.mocap_recovery.prior)).figure
-    take = yield from reading.read(obj, trial.source_of(obj), actions.slot_of(obj), reading.scene_rate(scene))
+    figure = prior.load(bpy.path.abspath(settings_of(scene).prior)).figure
+    take = yield from reading.read(obj, *trial.source_and_slot(obj), reading.scene_rate(scene))
     sample = body.sample_of(take.motion)
     found = mapping.propose(sample, figure)
-    obj.mocap_recovery.bone_map.clear()
+    state_of(obj).bone_map.clear()
     for joint in figure.names:
-        row = obj.mocap_recovery.bone_map.add()
+        row = state_of(obj).bone_map.add()
         row.name, row.bone = joint, sample.names[found[joint]] if joint in found else ""
     advice = "" if len(found) >= mapping.FEWEST_MATCHED * len(figure.names) else ". Fill in the rest, or train a prior"
     return f"Matched {len(found)} of {len(figure.names)} joints{advice}"
 
 
-class ActionChoice(bpy.types.PropertyGroup):
+class ActionChoice(PropertyGroup):
     use: BoolProperty(name="Use", default=True)
 
 
@@ -59,17 +62,18 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
     bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"
     doing = "Training"
 
-    filepath: StringProperty(name="Save As", subtype="FILE_PATH", options=state.RELATIVE_PATH)
+    filepath: StringProperty(name="Save As", subtype="FILE_PATH", options=RELATIVE_PATH)
     steps: IntProperty(
         name="Steps", description="More steps learn more, and take longer", default=TRAINING_STEPS, min=1
     )
     takes: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
     is_chosen: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         if self.is_chosen:
             return super().invoke(context, event)
         obj = context.active_object
+        assert obj and context.window_manager
         for action in actions.playable_by(obj):
             self.takes.add().name = action.name
         if not self.filepath:
@@ -78,7 +82,7 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         self._asking = True
         return context.window_manager.invoke_props_dialog(self, width=420, confirm_text="Train")
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout: Any = self.layout
         layout.label(text="Learn from these clean actions:")
         choices = layout.box().grid_flow(columns=2, align=True)
@@ -89,7 +93,7 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         if Path(bpy.path.abspath(self.filepath)).is_file():
             layout.label(text="This file will be replaced", icon="ERROR")
 
-    def execute(self, context: Any) -> set[Any]:
+    def execute(self, context: Context) -> set[Any]:
         if not getattr(self, "_asking", False):
             return super().execute(context)
         # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
@@ -100,10 +104,11 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         )
         return {"CANCELLED"}
 
-    def work(self, context: Any) -> Steps[str]:
+    def work(self, context: Context) -> Steps[str]:
         if not self.filepath:
             raise RecoveryError("Choose a file to save the prior in")
         obj, wanted = context.active_object, {take.name: take.use for take in self.takes}
+        assert obj and context.scene
         chosen = {
             action: slot for action, slot in actions.playable_by(obj).items() if wanted.get(action.name, not wanted)
         }
@@ -112,20 +117,26 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         )
 
 
-def _train(obj: Any, scene: Any, chosen: dict[Any, str], path: Path, steps: int) -> Steps[str]:
+def _train(obj: Object, scene: Scene, chosen: dict[Action, str], path: Path, steps: int) -> Steps[str]:
     from ...core.priors import prior, training
 
+    stages = Stages(read=1, train=99)
+    motions = yield from stages.run("read", _read_takes(obj, scene, chosen))
+    prior.save((yield from stages.run("train", training.train(motions, steps=steps))), path)
+    settings_of(scene).prior = str(path)
+    state_of(obj).bone_map.clear()
+    return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
+
+
+def _read_takes(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[list[Motion]]:
     motions = []
-    for action, slot in chosen.items():
+    for index, (action, slot) in enumerate(chosen.items()):
         try:
-            take = yield from span(reading.read(obj, action, slot, reading.scene_rate(scene)), 0.0, 0.0)
+            take = yield from part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
         except NothingToClean:
             continue
-        motions.append(replace(take.motion, fps=scene.mocap_recovery.fps or take.motion.fps))
-    prior.save((yield from training.train(motions, steps=steps)), path)
-    scene.mocap_recovery.prior = str(path)
-    obj.mocap_recovery.bone_map.clear()
-    return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
+        motions.append(replace(take.motion, fps=settings_of(scene).fps or take.motion.fps))
+    return motions
 
 
 CLASSES = (MOCAP_RECOVERY_OT_map_bones, ActionChoice, MOCAP_RECOVERY_OT_train)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Action, Context, Object, Scene
 
 from ...core.body import markers
 from ...core.clips import mixing, timeline
@@ -15,7 +15,7 @@ from ...core.job import Hints, Result
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
-from ...core.steps import Steps, finish, part, span
+from ...core.steps import Stages, Steps, each, finish, part
 from ..keys import actions, reading
 from ..keys.channels import channels
 from . import review, trial
@@ -31,13 +31,13 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    obj: Any
+    obj: Object
     take: reading.Take
     result: Result[Motion]
     fenced: Array  # bones with keys that are protected or out of scope
 
 
-def targets(context: Any) -> list[Any]:
+def targets(context: Context) -> list[Object]:
     """The active object and the other selected ones of its kind that are animated."""
     first = context.active_object
     if not first or first.type not in ("ARMATURE", "EMPTY"):
@@ -48,37 +48,24 @@ def targets(context: Any) -> list[Any]:
     return [first, *others] if actions.active(first) or not others else others
 
 
-def clean(objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope, *, write: bool = True) -> Steps[str]:
+def clean(
+    objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope, *, write: bool = True
+) -> Steps[str]:
     """Returns what happened, in a sentence."""
     for obj in objects:
         actions.require_editable(obj)
-    outcomes: list[Outcome] = []
-    solving = 0.85 if write else 1.0
+    stages = Stages(solve=17, write=3 if write else 0)
     if objects[0].type == "EMPTY":
-        outcomes = yield from span(_solve_empties(objects, scene, settings, scope), 0.0, solving)
+        solving = _solve_empties(objects, scene, settings, scope)
     else:
-        for index, obj in enumerate(objects):
-            outcomes.append(
-                (yield from span(part(_solve(obj, scene, settings, scope), index, len(objects)), 0.0, solving))
-            )
-
-    made: list[Any] = []
-    try:
-        for index, outcome in enumerate(outcomes if write else ()):
-            obj, result = outcome.obj, outcome.result
-            assert result.rebuilt is not None
-            making = trial.make(
-                trial.source_of(obj), actions.slot_of(obj), outcome.take, result.clip, result.rebuilt, outcome.fenced
-            )
-            made.append((yield from span(part(making, index, len(outcomes)), solving, 1.0)))
-    except BaseException:
-        bpy.data.batch_remove(made)
-        raise
+        solving = each([_solve(obj, scene, settings, scope) for obj in objects])
+    outcomes = yield from stages.run("solve", solving)
+    made = yield from stages.run("write", _make_actions(outcomes if write else []))
 
     verb = "mended" if write else "found"
     for index, outcome in enumerate(outcomes):
         obj, result = outcome.obj, outcome.result
-        trial.begin(obj, trial.source_of(obj), actions.slot_of(obj))
+        trial.begin(obj, *trial.source_and_slot(obj))
         review.store(obj, list(result.faults), outcome.take.frames, result.summary(verb), list(result.notes))
         if write:
             trial.show(obj, made[index])
@@ -92,10 +79,24 @@ def clean(objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope, 
     )
 
 
-def _solve(obj: Any, scene: Any, settings: Settings, scope: Scope) -> Steps[Outcome]:
-    take = yield from span(
-        reading.read(obj, trial.source_of(obj), actions.slot_of(obj), reading.scene_rate(scene)), 0.0, 0.1
-    )
+def _make_actions(outcomes: Sequence[Outcome]) -> Steps[list[Action]]:
+    """All of them, or none if the work is abandoned."""
+    made: list[Action] = []
+    try:
+        for index, outcome in enumerate(outcomes):
+            obj, result = outcome.obj, outcome.result
+            assert result.rebuilt is not None
+            making = trial.make(*trial.source_and_slot(obj), outcome.take, result.clip, result.rebuilt, outcome.fenced)
+            made.append((yield from part(making, index, len(outcomes))))
+    except BaseException:
+        bpy.data.batch_remove(made)
+        raise
+    return made
+
+
+def _solve(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[Outcome]:
+    stages = Stages(read=5, recover=44, fade=1)
+    take = yield from stages.run("read", reading.read(obj, *trial.source_and_slot(obj), reading.scene_rate(scene)))
     hints, notes = review.hints(obj, take)
     share = _share(take, scope, settings)
     if scope.only_selected:
@@ -103,12 +104,10 @@ def _solve(obj: Any, scene: Any, settings: Settings, scope: Scope) -> Steps[Outc
             raise RecoveryError(f"{obj.name} has no bones selected, and the scope is Only Selected Bones")
         share = share * np.isin(take.motion.names, chosen)
     protected = hints.protected | (share == 0)
-    result = yield from span(recover(take.motion, settings, replace(hints, protected=protected)), 0.1, 0.98)
+    result = yield from stages.run("recover", recover(take.motion, settings, replace(hints, protected=protected)))
     if scope.frames:
-        result = replace(
-            result,
-            clip=(yield from span(mixing.mix(take.motion, result.clip, _spare_faults(share, result)), 0.98, 1.0)),
-        )
+        faded = yield from stages.run("fade", mixing.mix(take.motion, result.clip, _spare_faults(share, result)))
+        result = replace(result, clip=faded)
     result = replace(result, notes=[*result.notes, *notes, *reading.overrides(obj, take)])
     return Outcome(obj, take, result, protected.any(axis=0))
 
@@ -133,13 +132,13 @@ def _spare_faults(share: Array, result: Result[Motion]) -> Array:
     return share
 
 
-def _solve_empties(objects: Sequence[Any], scene: Any, settings: Settings, scope: Scope) -> Steps[list[Outcome]]:
+def _solve_empties(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[list[Outcome]]:
     """Empties are the joints of one body, so they are cleaned together."""
-    sources = [(obj, trial.source_of(obj), actions.slot_of(obj)) for obj in objects]
-    frames = yield from span(reading.key_frames([c for source in sources for c in channels(*source)]), 0.0, 0.05)
-    takes = []
-    for source in sources:
-        takes.append((yield from span(reading.read(*source, reading.scene_rate(scene), frames), 0.05, 0.05)))
+    stages = Stages(frames=1, read=1, recover=18)
+    sources = [(obj, *trial.source_and_slot(obj)) for obj in objects]
+    frames = yield from stages.run("frames", reading.key_frames([c for source in sources for c in channels(*source)]))
+    rate = reading.scene_rate(scene)
+    takes = yield from stages.run("read", each([reading.read(*source, rate, frames) for source in sources]))
     share = _share(takes[0], scope, settings)
     marked = [review.hints(obj, take)[0] for obj, take in zip(objects, takes)]
     hints = Hints(
@@ -148,7 +147,7 @@ def _solve_empties(objects: Sequence[Any], scene: Any, settings: Settings, scope
     )
     names = [obj.name for obj in objects]
     points = markers.from_tracks(names, [take.motion for take in takes])
-    whole = yield from span(recover(points, settings, hints), 0.1, 1.0)
+    whole = yield from stages.run("recover", recover(points, settings, hints))
     outcomes = []
     for index, (obj, take) in enumerate(zip(objects, takes)):
         one = slice(index, index + 1)

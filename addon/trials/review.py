@@ -1,21 +1,21 @@
 """The list of faults, and the user's marks."""
 
-from typing import Any
-
 import numpy as np
+from bpy.types import Context, Object
 
 from ...core.job import Fault, Hints
 from ...core.maths.arrays import Array
 from ..keys import actions, rig
 from ..keys.reading import Take
+from ..state import Mark, state_of
 from . import trial
 
 LISTED = 1000  # the worst; Blender's lists get slow beyond this
 
 
-def store(obj: Any, faults: list[Fault], frames: Array, summary: str, notes: list[str]) -> None:
+def store(obj: Object, faults: list[Fault], frames: Array, summary: str, notes: list[str]) -> None:
     """List the faults. One that the user unticked before stays unticked."""
-    state = obj.mocap_recovery
+    state = state_of(obj)
     unticked = {(item.kind, item.bone, round(item.start, 1)) for item in state.faults if not item.mend}
     state.faults.clear()
     state.property_unset("fault_index")
@@ -32,26 +32,27 @@ def store(obj: Any, faults: list[Fault], frames: Array, summary: str, notes: lis
     state.summary, state.notes = summary, "\n".join(notes)
 
 
-def show(obj: Any, context: Any) -> None:
+def show(obj: Object, context: Context) -> None:
     """Go to the chosen fault's first frame and select its bone."""
-    state = obj.mocap_recovery
+    state = state_of(obj)
     if not 0 <= state.fault_index < len(state.faults):
         return
     fault = state.faults[state.fault_index]
     frame, subframe = divmod(fault.start, 1)
+    assert context.scene
     context.scene.frame_set(int(frame), subframe=subframe)
     if obj.pose and fault.bone not in ("", rig.OBJECT):
         actions.select_only(obj, fault.bone)
 
 
-def marks_of(obj: Any) -> list[Any]:
+def marks_of(obj: Object) -> list[Mark]:
     source = trial.source_of(obj)
-    return [mark for mark in obj.mocap_recovery.marks if mark.action == source]
+    return [mark for mark in state_of(obj).marks if mark.action == source]
 
 
-def hints(obj: Any, take: Take) -> tuple[Hints, list[str]]:
+def hints(obj: Object, take: Take) -> tuple[Hints, list[str]]:
     """What the user has told about this take, and notes on any of it that no longer applies."""
-    state, names = obj.mocap_recovery, take.motion.names
+    state, names = state_of(obj), take.motion.names
     masks = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in ("BAD", "PROTECTED")}
     marks = marks_of(obj)
     for mark in marks:

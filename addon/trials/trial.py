@@ -1,41 +1,48 @@
 """The trial: a cleaned action that stands in for its source until it is kept, reverted or cleaned again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Action, Object, Scene
 
 from ...core.clips import mixing
 from ...core.clips.motion import Motion
 from ...core.maths.arrays import Array
-from ...core.steps import Steps, finish, span
+from ...core.steps import Stages, Steps, finish
 from ..keys import actions, reading, writing
-from ..state import VERSION
+from ..state import VERSION, state_of
 
 LIVE_SAMPLES = 100_000  # bone-frames that a slider can remix without a noticeable wait
 
 
-def is_open(obj: Any) -> bool:
-    state = obj.mocap_recovery
+def is_open(obj: Object) -> bool:
+    state = state_of(obj)
     return bool(state.source and state.result and actions.active(obj) in (state.source, state.result))
 
 
-def source_of(obj: Any) -> Any:
-    return obj.mocap_recovery.source if is_open(obj) else actions.active(obj)
+def source_of(obj: Object) -> Action | None:
+    return state_of(obj).source if is_open(obj) else actions.active(obj)
 
 
-def shows_source(obj: Any) -> bool:
-    return is_open(obj) and actions.active(obj) == obj.mocap_recovery.source
+def source_and_slot(obj: Object) -> tuple[Action, str]:
+    """What a Clean starts from. The object must be animated."""
+    source = source_of(obj)
+    assert source
+    return source, actions.slot_of(obj)
 
 
-def is_reviewed(obj: Any) -> bool:
+def shows_source(obj: Object) -> bool:
+    return is_open(obj) and actions.active(obj) == state_of(obj).source
+
+
+def is_reviewed(obj: Object) -> bool:
     """Whether the stored summary and faults are about the action in use."""
-    return bool(obj.mocap_recovery.source) and obj.mocap_recovery.source == source_of(obj)
+    return bool(state_of(obj).source) and state_of(obj).source == source_of(obj)
 
 
-def make(source: Any, slot: str, take: reading.Take, motion: Motion, rebuilt: Array, fenced: Array) -> Steps[Any]:
+def make(source: Action, slot: str, take: reading.Take, motion: Motion, rebuilt: Array, fenced: Array) -> Steps[Action]:
     """A copy of the source that holds `motion`. If the work is abandoned, no copy remains."""
     action = source.copy()
     action.use_fake_user = False
@@ -48,17 +55,17 @@ def make(source: Any, slot: str, take: reading.Take, motion: Motion, rebuilt: Ar
     return action
 
 
-def begin(obj: Any, source: Any, slot: str) -> None:
+def begin(obj: Object, source: Action, slot: str) -> None:
     """Make `source` the take under review. A trial of another take counts as kept."""
-    state = obj.mocap_recovery
+    state = state_of(obj)
     if state.source != source:
         keep(obj)
     state.version, state.source, state.slot = VERSION, source, slot
 
 
-def show(obj: Any, result: Any, full: Any = None) -> None:
+def show(obj: Object, result: Action, full: Action | None = None) -> None:
     """Play `result` in place of the last trial. `full` is its unblended form, if it is a blend."""
-    state = obj.mocap_recovery
+    state = state_of(obj)
     old = {state.result, state.full} - {result, full}
     _protect(state.source)
     state.result, state.full, state.is_stale = result, full, False
@@ -70,8 +77,8 @@ def show(obj: Any, result: Any, full: Any = None) -> None:
     result.name = f"{state.source.name} cleaned"
 
 
-def keep(obj: Any) -> None:
-    state = obj.mocap_recovery
+def keep(obj: Object) -> None:
+    state = state_of(obj)
     if is_open(obj):
         actions.assign(obj, state.result, state.slot)
     elif state.result:
@@ -79,14 +86,14 @@ def keep(obj: Any) -> None:
     _close(obj, {state.full})
 
 
-def revert(obj: Any) -> None:
-    state = obj.mocap_recovery
+def revert(obj: Object) -> None:
+    state = state_of(obj)
     actions.assign(obj, state.source, state.slot)
     _close(obj, {state.full, state.result})
 
 
-def _close(obj: Any, unwanted: set[Any]) -> None:
-    state = obj.mocap_recovery
+def _close(obj: Object, unwanted: set[Action | None]) -> None:
+    state = state_of(obj)
     state.source = state.result = state.full = None
     state.comparing = state.is_stale = False
     state.summary = state.notes = ""
@@ -95,13 +102,13 @@ def _close(obj: Any, unwanted: set[Any]) -> None:
     _discard(unwanted)
 
 
-def _protect(action: Any) -> None:
+def _protect(action: Action) -> None:
     """Blender does not save an action that nothing uses."""
     if not action.library:
         action.use_fake_user = True
 
 
-def _discard(unwanted: set[Any]) -> None:
+def _discard(unwanted: set[Action | None]) -> None:
     for action in filter(None, unwanted):
         if not action.users:
             bpy.data.actions.remove(action)
@@ -120,8 +127,8 @@ def paused() -> Iterator[None]:
         _pauses.pop()
 
 
-def request_remix(obj: Any, scene: Any) -> None:
-    state = obj.mocap_recovery
+def request_remix(obj: Object, scene: Scene) -> None:
+    state = state_of(obj)
     if _pauses or not is_open(obj):
         return
     keys = max((len(curve.keyframe_points) for curve in actions.curves(state.source, state.slot)), default=0)
@@ -131,43 +138,45 @@ def request_remix(obj: Any, scene: Any) -> None:
         state.is_stale = True
 
 
-def share_mix(obj: Any, others: list[Any], scene: Any) -> None:
+def share_mix(obj: Object, others: Iterable[Object], scene: Scene) -> None:
     """Empties that were cleaned together are one body, so they share the strength and the ticks."""
-    state = obj.mocap_recovery
+    state = state_of(obj)
     for other in others if obj.type == "EMPTY" and not _pauses else ():
-        if other != obj and is_open(other) and other.mocap_recovery.summary == state.summary:
+        if other != obj and is_open(other) and state_of(other).summary == state.summary:
             with paused():
-                other.mocap_recovery.strength = state.strength
-                for theirs, ours in zip(other.mocap_recovery.faults, state.faults):
+                state_of(other).strength = state.strength
+                for theirs, ours in zip(state_of(other).faults, state.faults):
                     theirs.mend = ours.mend
             request_remix(other, scene)
 
 
-def remix(obj: Any, scene: Any) -> Steps[None]:
+def remix(obj: Object, scene: Scene) -> Steps[None]:
     """Rebuild the trial from the source and the full result, by the strength and the ticked faults."""
-    state, rate = obj.mocap_recovery, reading.scene_rate(scene)
+    stages = Stages(source=3, full=2, blend=5)
+    state, rate = state_of(obj), reading.scene_rate(scene)
     full_action = state.full or state.result
     if not is_blended(obj):
         return show(obj, full_action)
-    source = yield from span(reading.read(obj, state.source, state.slot, rate), 0.0, 0.3)
-    full = yield from span(reading.read(obj, full_action, state.slot, rate, source.frames), 0.3, 0.5)
-    result = yield from span(blend(obj, state.source, state.slot, source, full.motion), 0.5, 1.0)
+    source = yield from stages.run("source", reading.read(obj, state.source, state.slot, rate))
+    full = yield from stages.run("full", reading.read(obj, full_action, state.slot, rate, source.frames))
+    result = yield from stages.run("blend", blend(obj, state.source, state.slot, source, full.motion))
     show(obj, result, full_action)
 
 
-def is_blended(obj: Any) -> bool:
-    state = obj.mocap_recovery
+def is_blended(obj: Object) -> bool:
+    state = state_of(obj)
     return state.strength < 1 or not all(fault.mend for fault in state.faults)
 
 
-def blend(obj: Any, action: Any, slot: str, source: reading.Take, full: Motion) -> Steps[Any]:
-    state, names = obj.mocap_recovery, source.motion.names if obj.pose else (obj.name,)
+def blend(obj: Object, action: Action, slot: str, source: reading.Take, full: Motion) -> Steps[Action]:
+    stages = Stages(mix=3, write=7)
+    state, names = state_of(obj), source.motion.names if obj.pose else (obj.name,)
     share = np.full((len(source.frames), len(names)), state.strength, np.float32)
     for fault in state.faults:
         if not fault.mend and fault.bone in ("", *names):
             during = (source.frames > fault.start - 0.01) & (source.frames < fault.end + 0.01)
             share[during, names.index(fault.bone) if fault.bone else slice(None)] = 0
-    mixed = yield from span(mixing.mix(source.motion, full, share), 0.0, 0.3)
+    mixed = yield from stages.run("mix", mixing.mix(source.motion, full, share))
     assert full.keyed is not None and source.motion.keyed is not None
     rebuilt = (full.keyed & ~source.motion.keyed).any(axis=-1)
-    return (yield from span(make(action, slot, source, mixed, rebuilt, np.ones(len(names), bool)), 0.3, 1.0))
+    return (yield from stages.run("write", make(action, slot, source, mixed, rebuilt, np.ones(len(names), bool))))

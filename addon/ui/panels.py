@@ -10,6 +10,7 @@ from ...core.clips import timeline
 from ...core.settings import OPTIONS, PRESET_FOLDER, Settings, from_identifier
 from ..keys import actions, reading
 from ..keys.channels import read_keys
+from ..state import state_of
 from ..trials import cleaning, review, trial
 from . import lists
 from .stepping import Progress
@@ -71,7 +72,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         layout, objects = self.layout, cleaning.targets(context)
-        state = objects[0].mocap_recovery if objects else None
+        state = state_of(objects[0]) if objects else None
         buttons = layout.column()
         buttons.scale_y = 1.5
         if Progress.label:

@@ -40,9 +40,10 @@ def hold(sole: Array, ground: Array, up: Array, fps: float) -> Steps[tuple[Array
     low = (sole @ up).min(axis=1) - ground < STEP_HEIGHT
     offsets, grips = np.zeros_like(sole), np.zeros(sole.shape[:2])
     for point in range(sole.shape[1]):
+        yield point / sole.shape[1]
         path = sole[:, point]
         offsets[:, point], grips[:, point] = _pin(path, _stances(path, low, fps), fps)
-        yield (point + 1) / sole.shape[1]
+    yield 1.0
     # A point that is not planted goes along with those that are: with the ball, above all.
     common = offsets.sum(axis=1) / np.maximum(grips.sum(axis=1), 1)[:, None]
     if sole.shape[1] > 1:

@@ -13,7 +13,7 @@ from ..errors import RecoveryError
 from ..job import Result, count, some_of
 from ..maths import rotations, tree
 from ..maths.arrays import Array, dot, norm, runs, unit
-from ..steps import Steps, span
+from ..steps import Stages, Steps, each
 from . import contacts
 
 NEAR_GROUND = 0.06  # body sizes
@@ -71,6 +71,7 @@ def _walked_on(sample: Points, lengths: Array, size: float) -> list[int]:
 
 
 def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]:
+    stages = Stages(gather=3, plant=2, aim=5)
     motion = result.clip
     if not (legs := find_legs(motion, chosen)):
         return replace(result, notes=[*result.notes, "Feet not locked: none were found. Choose them by hand"])
@@ -78,34 +79,37 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
     size, sample = body.measure(motion).size, body.sample_of(motion)
     up = anatomy.up_axis(sample.names, sample.parents, sample.positions)
     wanted = np.array([point for leg in legs for point in (leg.hip, leg.knee, *leg.sole)])
-    gathered = yield from span(kinematics.gather(motion, wanted), 0.0, 0.3)
+    gathered = yield from stages.run("gather", kinematics.gather(motion, wanted))
     at = dict(zip(wanted.tolist(), gathered.swapaxes(0, 1) / size))
     soles = [np.stack([at[point] for point in leg.sole], axis=1) for leg in legs]
     if contacts.is_in_place(soles, up, motion.fps):
         return replace(result, notes=[*result.notes, "Feet not locked: the clip walks in place"])
 
-    yield 0.3
+    floor = contacts.floor(soles, up, motion.fps)
+    planting = [_plant(at[leg.hip], at[leg.knee], sole, floor, up, motion.fps) for leg, sole in zip(legs, soles)]
+    planted = yield from stages.run("plant", each(planting))
     aims: dict[int, list[tuple[int, Array]]] = {}
-    floor, steps = contacts.floor(soles, up, motion.fps), 0
     turning = tracks.turning(motion)
-    for leg, sole in zip(legs, soles):
-        targets, grips = yield from span(contacts.hold(sole, floor, up, motion.fps), 0.4, 0.4)
-        steps += len(runs(grips.max(axis=1) > 0.999))
-        if len(leg.sole) > 1:
-            targets[:, 0] = _stand_on_ball(at[leg.hip], at[leg.knee], sole, targets, grips[:, 1:2])
-        yield 0.4
-        knee, ankle = _reach(at[leg.hip], at[leg.knee], sole[:, 0], targets[:, 0])
-        targets[:, 0] = ankle
-        moves = (norm(targets - sole).max(axis=1) > 1e-7)[:, None]
+    for leg, (targets, _) in zip(legs, planted):
         chain = (leg.hip, leg.knee, *leg.sole)
-        for bone, point, target in zip(chain, chain[1:], (knee, *targets.swapaxes(0, 1))):
+        for bone, point, target in zip(chain, chain[1:], targets):
             if bone in chain[:3] or bone in turning:
-                aims[bone] = [(point, np.where(moves, target * size, np.nan))]
-        yield 0.5
-    locked = yield from span(aiming.aim(motion, aims, level=[leg.sole[0] for leg in legs]), 0.5, 1.0)
+                aims[bone] = [(point, target * size)]
+    locked = yield from stages.run("aim", aiming.aim(motion, aims, level=[leg.sole[0] for leg in legs]))
     rebuilt = (locked.rotations != motion.rotations).any(axis=-1)
+    steps = sum(steps for _, steps in planted)
     note = f"Locked {count(steps, 'foot contact')} of {some_of([sample.names[leg.sole[0]] for leg in legs])}"
     return replace(result, clip=locked, notes=[*result.notes, note], rebuilt=rebuilt)
+
+
+def _plant(hip: Array, knee: Array, sole: Array, floor: Array, up: Array, fps: float) -> Steps[tuple[Array, int]]:
+    """Targets (points, frames, 3) for one leg's knee and sole, NaN where it stays as it is; and its contacts."""
+    targets, grips = yield from contacts.hold(sole, floor, up, fps)
+    if sole.shape[1] > 1:
+        targets[:, 0] = _stand_on_ball(hip, knee, sole, targets, grips[:, 1:2])
+    knee, targets[:, 0] = _reach(hip, knee, sole[:, 0], targets[:, 0])
+    moves = (norm(targets - sole).max(axis=1) > 1e-7)[:, None]
+    return np.where(moves, [knee, *targets.swapaxes(0, 1)], np.nan), len(runs(grips.max(axis=1) > 0.999))
 
 
 def _room(hip: Array, knee: Array, ankle: Array) -> Array:

@@ -22,7 +22,7 @@ from ..priors.optimisers import Adam
 from ..priors.placement import Placement
 from ..priors.prior import FPS, Figure, Prior, load
 from ..settings import Settings
-from ..steps import Steps, part, span
+from ..steps import Stages, Steps, each
 
 WINDOW, OVERLAP = 128, 0.2
 ROUNDS, RATE = 25, 0.1
@@ -32,14 +32,15 @@ NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    stages = Stages(gather=1, complete=19)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
     if not points.missing.any():
         return Result(points, notes=[NOTHING_MISSING])
-    positions = yield from span(kinematics.gather(points, joints), 0.0, 0.0)
+    positions = yield from stages.run("gather", kinematics.gather(points, joints))
     direct = (joints >= 0) & (points.parents[joints] == joints[prior.figure.parents])
     lengths = np.where(direct, body.bone_lengths(points)[joints], np.nan)
-    completed = yield from complete(positions, lengths, points.fps, prior, rigid=False)
+    completed = yield from stages.run("complete", complete(positions, lengths, points.fps, prior, rigid=False))
     filled = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
     filled[:, joints[joints >= 0]] = completed[:, joints >= 0]
     result = replace(points, positions=np.where(points.missing[..., None], filled, points.positions))
@@ -47,6 +48,7 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    stages = Stages(gather=2, complete=15, aim=3)
     prior = load(settings.prior)
     figure, sample = prior.figure, body.sample_of(motion)
     joints = mapping.match(sample, figure, hints.bone_map)
@@ -56,21 +58,19 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     owners = aiming.owners(motion, joints[joints >= 0].tolist(), lost.any(axis=0))
     # Only what a rebuilt bone carries is unknown; any other gap is simply bridged.
     hidden = (lost & np.isin(np.arange(lost.shape[1]), list(owners)))[..., None]
-    positions = yield from span(
-        kinematics.gather(replace(guess, rotations=np.where(hidden, np.nan, guess.rotations)), joints), 0.0, 0.1
-    )
+    positions = yield from stages.run("gather", kinematics.gather(guess.without(hidden[..., 0]), joints))
     if np.isnan(positions[:, 1:]).all():
         raise mapping.DoesNotFit("The hips are lost for the whole take, so nothing tells the pose")
     bones = sample.positions[:, joints] - sample.positions[:, joints[figure.parents]]
     lengths = np.where((joints >= 0) & (joints[figure.parents] >= 0), median_seen(norm(bones)), np.nan)
-    completed = yield from span(complete(positions, lengths, motion.fps, prior, rigid=True), 0.1, 0.85)
+    completed = yield from stages.run("complete", complete(positions, lengths, motion.fps, prior, rigid=True))
 
     place = {point: index for index, point in enumerate(joints.tolist())}
     aims = {
         bone: [(point, np.where(hidden[:, bone], completed[:, place[point]], np.nan)) for point in points]
         for bone, points in owners.items()
     }
-    rebuilt = yield from span(aiming.aim(guess, aims), 0.85, 1.0)
+    rebuilt = yield from stages.run("aim", aiming.aim(guess, aims))
     unknowable = lost.all(axis=0) & ~hidden[0, :, 0]
     rebuilt.rotations[:, unknowable] = np.nan
     return _reported(rebuilt, hidden[..., 0], "rotation")
@@ -145,8 +145,9 @@ def _fit_both_ways(poses: Array, lengths: Array, prior: Prior, rounds: int) -> S
     """The network was taught mirrored motion too. Its errors differ there, and partly cancel."""
     twins = prior.figure.twins
     sides = np.array([-1 if (twins != np.arange(len(twins))).any() else 1, 1, 1], np.float32)
-    plain = yield from part(_fit(poses, lengths, prior, rounds), 0, 2)
-    mirrored = yield from part(_fit(poses[:, twins] * sides, lengths[twins], prior, rounds), 1, 2)
+    plain, mirrored = yield from each(
+        [_fit(poses, lengths, prior, rounds), _fit(poses[:, twins] * sides, lengths[twins], prior, rounds)]
+    )
     return (plain + mirrored[:, twins] * sides) / 2
 
 

@@ -13,7 +13,7 @@ from ..maths import rotations
 from ..maths.arrays import Array, batches, interpolate_gaps, running_median
 from ..maths.windows import Windows
 from ..settings import Settings
-from ..steps import Steps, part
+from ..steps import Stages, Steps, part
 from .low_rank_solver import Weights, solve
 
 HUMAN_SIZE = 1.9  # metres along the longest chain: the papers' weights assume data of this size
@@ -41,32 +41,47 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     They are measured in the parent's frame. In the world a spike would move every marker below the bone,
     and the error would no longer be sparse.
     """
+    stages = Stages(place=1, clean=17, turn=2)
     size = body.measure(motion)
     bones = tracks.turning(motion)
     carriers = np.intersect1d(tracks.moving(motion, size.units), np.flatnonzero(size.carriers))
     scales = HUMAN_SIZE * size.units[carriers, None]
-    markers = np.zeros((len(motion), 1 + len(carriers) + 2 * len(bones), 3))
-    travel = markers[:, 1 : 1 + len(carriers)]
-    travel[:] = motion.translations[:, carriers] * scales
+    # The origin that the markers hang from, then the carriers' travel, then the markers.
     first = 1 + len(carriers)
-    for frames in batches(len(motion), len(bones)):
-        axes = rotations.to_matrix(motion.rotations[frames, bones]) * MARKER_DISTANCE
-        markers[frames, first::2], markers[frames, first + 1 :: 2] = axes[..., 0], axes[..., 1]
-        yield 0.0
+    markers = np.zeros((len(motion), first + 2 * len(bones), 3))
+    markers[:, 1:first] = motion.translations[:, carriers] * scales
+    yield from stages.run("place", _place_markers(motion, bones, markers[:, first:]))
     parents = np.where(np.arange(markers.shape[1]) < first, -1, 0)
     lengths = np.full(len(parents), MARKER_DISTANCE)
 
-    markers, moved, figures = yield from _clean(markers, parents, lengths, motion.fps, settings, local=True)
+    markers, moved, figures = yield from stages.run(
+        "clean", _clean(markers, parents, lengths, motion.fps, settings, local=True)
+    )
 
-    turns, moves = motion.rotations.copy(), motion.translations.copy()
+    turns = yield from stages.run("turn", _turn_to_markers(motion, bones, markers[:, first:], moved[:, first:]))
+    moves = motion.translations.copy()
+    moves[:, carriers] = np.where(moved[:, 1:first, None], markers[:, 1:first] / scales, moves[:, carriers])
+    return Result(replace(motion, rotations=turns, translations=moves), figures=figures)
+
+
+def _place_markers(motion: Motion, bones: Array, markers: Array) -> Steps[None]:
+    """Fill `markers` (frames, 2 × bones, 3) with a point on each bone's X axis, and one on its Y axis."""
+    for frames in batches(len(motion), len(bones)):
+        axes = rotations.to_matrix(motion.rotations[frames, bones]) * MARKER_DISTANCE
+        markers[frames, ::2], markers[frames, 1::2] = axes[..., 0], axes[..., 1]
+        yield frames.stop / len(motion)
+
+
+def _turn_to_markers(motion: Motion, bones: Array, markers: Array, moved: Array) -> Steps[Array]:
+    """The motion's rotations, following the markers that moved."""
+    turns = motion.rotations.copy()
     for index, bone in enumerate(bones):
-        x, y = first + 2 * index, first + 2 * index + 1
+        x, y = 2 * index, 2 * index + 1
         turned = moved[:, x] | moved[:, y]
         turns[turned, bone] = rotations.from_axes(markers[turned, x], markers[turned, y])
         _finish_spikes(motion.rotations[:, bone], turns[:, bone])
-        yield 1.0
-    moves[:, carriers] = np.where(moved[:, 1:first, None], markers[:, 1:first] / scales, moves[:, carriers])
-    return Result(replace(motion, rotations=turns, translations=moves), figures=figures)
+        yield (index + 1) / len(bones)
+    return turns
 
 
 def _finish_spikes(source: Array, cleaned: Array) -> None:
@@ -80,6 +95,7 @@ def _clean(
     points: Array, parents: Array, lengths: Array, fps: float, settings: Settings, *, local: bool
 ) -> Steps[tuple[Array, Array, dict[str, float]]]:
     """Cleaned points, which of them moved, and the weights used. Joints never seen stay NaN."""
+    stages = Stages(doubt=1, solve=19)
     frames, joints, _ = points.shape
     never = np.isnan(points[..., 0]).all(axis=0)
     lengths = np.where(never | never[parents], np.nan, lengths)
@@ -88,11 +104,7 @@ def _clean(
     if np.isnan(data).any():
         data = interpolate_gaps(data)
     if local:
-        # A bone that moves on its own has little to be checked against, so its sudden values are trusted less.
-        for channels in batches(data.shape[1], frames):
-            sudden = np.abs(data[:, channels] - running_median(data[:, channels], 5))[2:-2] > SUDDEN
-            trust[2:-2, channels] /= 1 + sudden
-            yield 0.0
+        yield from stages.run("doubt", _doubt_sudden_values(data, trust))
     size = max(8, round(settings.window * fps)) if settings.window else np.clip(WINDOW_SECONDS * fps, *WINDOW_FRAMES)
     windows = Windows(data.shape, min(int(size), 2000), OVERLAP)
     weights = _weights(settings, windows.size, _damage(data), local)
@@ -108,7 +120,8 @@ def _clean(
         batch = batch - (_straight_line(batch) * (parents < 0).repeat(3)[:, None, None] if local else _middle(batch))
         back = np.linspace(batch[..., -1], batch[..., 0], trusted.shape[-1] - windows.size, axis=-1)
         batch = np.ascontiguousarray(np.concatenate([batch, back], axis=-1), np.float32)
-        error = yield from part(solve(batch, trusted, parents, lengths, weights), index, len(groups))
+        solving = part(solve(batch, trusted, parents, lengths, weights), index, len(groups))
+        error = yield from stages.run("solve", solving)
         windows.add(error[..., : windows.size].transpose(1, 2, 0), starts)
 
     error = windows.average().reshape(points.shape)
@@ -124,6 +137,14 @@ def _trust(seen: Array, fps: float) -> Array:
     for channel in np.flatnonzero(~seen.all(axis=0) & seen.any(axis=0)):
         trust[:, channel] = np.exp(-((distance_transform_edt(~seen[:, channel]) / max(3, 0.1 * fps)) ** 2))
     return trust
+
+
+def _doubt_sudden_values(data: Array, trust: Array) -> Steps[None]:
+    """A bone that moves on its own has little to be checked against, so its sudden values get less `trust`."""
+    for channels in batches(data.shape[1], len(data)):
+        sudden = np.abs(data[:, channels] - running_median(data[:, channels], 5))[2:-2] > SUDDEN
+        trust[2:-2, channels] /= 1 + sudden
+        yield channels.stop / data.shape[1]
 
 
 def _straight_line(batch: Array) -> Array:

@@ -22,7 +22,7 @@ from ..priors import mapping
 from ..priors.placement import Placement
 from ..priors.prior import FPS, POSELET_FRAMES, Prior, load
 from ..settings import Settings
-from ..steps import Steps, part, span
+from ..steps import Stages, Steps, part
 from .poselet_solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
@@ -34,47 +34,54 @@ QUIETEST = 2e-4  # body sizes
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    stages = Stages(gather=1, clean=49)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
-    given = yield from span(kinematics.gather(points, joints), 0.0, 0.0)
-    cleaned = yield from _clean(given, points.fps, prior, settings, STRAY_POINT)
+    given = yield from stages.run("gather", kinematics.gather(points, joints))
+    cleaned = yield from stages.run("clean", _clean(given, points.fps, prior, settings, STRAY_POINT))
     positions = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
     positions[:, joints[joints >= 0]] = cleaned[:, joints >= 0]
     return Result(replace(points, positions=positions))
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    stages = Stages(gather=1, clean=16, steady=1, aim=2)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
-    given = yield from span(kinematics.gather(guess, joints), 0.0, 0.05)
-    cleaned = yield from span(_clean(given, motion.fps, prior, settings, STRAY_BONE), 0.05, 0.9)
+    given = yield from stages.run("gather", kinematics.gather(guess, joints))
+    cleaned = yield from stages.run("clean", _clean(given, motion.fps, prior, settings, STRAY_BONE))
     # A rig's pelvis stays where it is keyed, so the targets are taken from there.
     cleaned += (given - cleaned)[:, :1]
 
     free = np.isin(np.arange(len(motion.names)), tracks.turning(motion))
     owners = aiming.owners(motion, joints[joints >= 0].tolist(), free)
     # Positions say nothing of twist, which therefore comes from a steadied copy of the source.
-    for bone in owners:
-        steadied = running_median(
-            rotations.continuous(guess.rotations[:, bone]), min(5, max(3, round(motion.fps / 20) | 1))
-        )
-        guess.rotations[:, bone] = unit(gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest"))
-        yield 0.9
+    yield from stages.run("steady", _steady(guess, list(owners)))
     place = {point: index for index, point in enumerate(joints.tolist())}
     aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}
-    aimed = yield from span(aiming.aim(guess, aims), 0.9, 1.0)
+    aimed = yield from stages.run("aim", aiming.aim(guess, aims))
     aimed.rotations[:, np.isnan(motion.rotations[..., 0]).all(axis=0)] = np.nan
     return Result(aimed)
+
+
+def _steady(motion: Motion, bones: list[int]) -> Steps[None]:
+    """Smooth these bones' rotations in place."""
+    for done, bone in enumerate(bones, 1):
+        steadied = running_median(
+            rotations.continuous(motion.rotations[:, bone]), min(5, max(3, round(motion.fps / 20) | 1))
+        )
+        motion.rotations[:, bone] = unit(gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest"))
+        yield done / len(bones)
 
 
 def _clean(positions: Array, fps: float, prior: Prior, settings: Settings, stray: float) -> Steps[Array]:
     """The figure's joints (frames, joints, 3), cleaned. Those never seen stay NaN."""
     gauge = mapping.gauge(positions, prior.figure)
     cleaned = positions * gauge.factor
-    stages = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}[settings.noise]
-    for index, power in enumerate(stages):
-        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power, stray), index, len(stages))
+    powers = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}[settings.noise]
+    for index, power in enumerate(powers):
+        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power, stray), index, len(powers))
     return cleaned / gauge.factor
 
 

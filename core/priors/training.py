@@ -11,7 +11,7 @@ from ..clips.motion import FEWEST_FRAMES, Motion, Points
 from ..errors import RecoveryError
 from ..maths import rotations, tree
 from ..maths.arrays import Array, median_seen, norm
-from ..steps import Steps, part, span
+from ..steps import Stages, Steps, part
 from . import TRAINING_STEPS, ksvd, mapping, network_training
 from .placement import Placement
 from .prior import FPS, POSELET_FRAMES, Figure, Prior
@@ -26,23 +26,17 @@ def train(
     clips: Sequence[Motion | Points], *, steps: int = TRAINING_STEPS, seed: int = 0, credit: str = ""
 ) -> Steps[Prior]:
     """`steps` is the length of the network's training. Takes may have gaps and lost joints."""
+    stages = Stages(gather=5, upright=1, poselets=14, network=80)
     clips = [clip for clip in clips if len(clip) >= FEWEST_FRAMES]
     if sum(len(clip) / clip.fps for clip in clips) < FEWEST_SECONDS:
         raise RecoveryError(f"Training needs at least {FEWEST_SECONDS:g} seconds of motion, and minutes are better")
     rng = np.random.default_rng(seed)
     clips = [clip.take(ends.live_frames(clip)) if isinstance(clip, Motion) else clip for clip in clips]
-    figure, takes = yield from span(gather(clips, rng), 0.0, 0.05)
-    parts, dictionaries = body_parts(figure), []
-    upright = []
-    for take in takes[::2]:
-        upright.append(Placement.of_trunk(take, figure, FPS).remove(take))
-        yield 0.05
-    for index, joints in enumerate(parts):
-        signals = _poselets(upright, figure, joints, rng)
-        count = min(ATOMS, max(16, len(signals) // 8))
-        atoms = yield from span(part(ksvd.learn(signals, count, KSVD_ROUNDS, rng), index, len(parts)), 0.05, 0.2)
-        dictionaries.append(atoms.reshape(count, POSELET_FRAMES, -1))
-    weights = yield from span(network_training.train(takes, figure, steps, rng), 0.2, 1.0)
+    figure, takes = yield from stages.run("gather", gather(clips, rng))
+    upright = yield from stages.run("upright", _upright(takes[::2], figure))
+    parts = body_parts(figure)
+    dictionaries = yield from stages.run("poselets", _learn_poselets(upright, figure, parts, rng))
+    weights = yield from stages.run("network", network_training.train(takes, figure, steps, rng))
     return Prior(figure, parts, dictionaries, weights, credit)
 
 
@@ -156,6 +150,26 @@ def body_parts(figure: Figure) -> list[Array]:
         tops += [child for joint in line for child in below[joint] if child not in line and below[child]]
         parts.append(np.array([*([figure.parents[top]] if top else []), *line, *leaves]))
     return parts
+
+
+def _upright(takes: list[Array], figure: Figure) -> Steps[list[Array]]:
+    upright = []
+    for take in takes:
+        upright.append(Placement.of_trunk(take, figure, FPS).remove(take))
+        yield len(upright) / len(takes)
+    return upright
+
+
+def _learn_poselets(
+    takes: list[Array], figure: Figure, parts: list[Array], rng: np.random.Generator
+) -> Steps[list[Array]]:
+    dictionaries = []
+    for index, joints in enumerate(parts):
+        signals = _poselets(takes, figure, joints, rng)
+        count = min(ATOMS, max(16, len(signals) // 8))
+        atoms = yield from part(ksvd.learn(signals, count, KSVD_ROUNDS, rng), index, len(parts))
+        dictionaries.append(atoms.reshape(count, POSELET_FRAMES, -1))
+    return dictionaries
 
 
 def _poselets(takes: list[Array], figure: Figure, joints: Array, rng: np.random.Generator) -> Array:

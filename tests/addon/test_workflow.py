@@ -26,7 +26,7 @@ from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.settings import METHODS, to_identifier
 from mocap_recovery.core.terminal import presets
-from support import DAMAGED, LEFT_LEG, millimetres, spoiled
+from support import DAMAGED, LEFT_LEG, assert_advances, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery
 
@@ -150,6 +150,13 @@ def test_several_armatures_at_once():
     clean()
     assert trial.is_open(first) and trial.is_open(second)
     assert not changed_keys(keys(first), keys(second))
+
+
+def test_progress_only_goes_forward():
+    objects, scene = [load(DAMAGED), load(DAMAGED)], bpy.context.scene
+    assert_advances(cleaning.clean(objects, scene, Settings(method="low-rank"), cleaning.Scope(frames=(20, 90))))
+    objects[0].mocap_recovery.strength = 0.5
+    assert_advances(trial.remix(objects[0], scene))
 
 
 @pytest.mark.parametrize("share", [0.3, 0.95])

@@ -12,7 +12,7 @@ from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.methods import latent
 from mocap_recovery.core.priors import ksvd, mapping, network, network_training, prior, training
 from mocap_recovery.core.steps import finish
-from support import LEFT_LEG, millimetres, points, spoiled, walk
+from support import LEFT_LEG, assert_advances, millimetres, points, spoiled, walk
 
 RIGS = {
     "Mixamo": "mixamorig:Hips Spine Spine2 Neck Head {Side}Shoulder {Side}Arm {Side}ForeArm {Side}Hand "
@@ -182,3 +182,7 @@ def test_a_bad_prior_is_refused(tmp_path, harm):
         path.write_bytes(prior.SHIPPED.read_bytes()[:100_000] if harm == "cut short" else pickle.dumps(arrays))
     with pytest.raises(RecoveryError, match=r"prior\.npz"):
         recover_motion(walk(1), method="poselet", prior=str(path))
+
+
+def test_the_progress_of_training_only_goes_forward():
+    assert_advances(training.train([walk(3), walk(2)], steps=2))

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from benchmarks import clips, damage
 from mocap_recovery.core import Motion, RecoveryError, Skeleton, recover_motion, recover_positions
+from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import unit
-from mocap_recovery.core.settings import METHODS
-from support import LOW_RANK, degrees, points, spoiled, turned, walk
+from mocap_recovery.core.recover import recover
+from mocap_recovery.core.settings import METHODS, Settings
+from support import LOW_RANK, assert_advances, degrees, points, spoiled, turned, walk
 
 EVERY_METHOD = pytest.mark.parametrize("method", METHODS)
 
@@ -127,3 +129,9 @@ def test_a_rig_gives_the_same_rotations_in_any_unit(method):
     damaged = spoiled(walk(3), "mixed")
     usual, inches = (recover_motion(clips.scaled(damaged, factor), method=method).motion for factor in (1, 39.37))
     assert degrees(usual, inches).max() < 0.1
+
+
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
+def test_progress_only_goes_forward(method):
+    motion, settings, hints = walk(2), Settings(method=method, lock_feet=True), Hints(missing=["LeftLeg"])
+    assert_advances(recover(motion, settings, hints))

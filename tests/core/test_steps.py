@@ -1,0 +1,43 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mocap_recovery.core.steps import Stages, each, finish
+
+
+def halves(result):
+    yield 0.5
+    yield 1.0
+    return result
+
+
+def test_stages_share_the_bar_by_weight_and_one_can_be_skipped():
+    def driver():
+        stages = Stages(read=1, skipped=1, solve=2)
+        read = yield from stages.run("read", halves(3))
+        return (yield from stages.run("solve", each([halves(read), halves(4)])))
+
+    seen = []
+    assert finish(driver(), seen.append) == [3, 4]
+    assert seen == [0.125, 0.25, 0.625, 0.75, 0.875, 1.0]
+
+
+@given(st.lists(st.integers(0, 100), min_size=1).filter(any))
+def test_any_weights_fill_the_bar_in_order(weights):
+    named = {f"stage {number}": weight for number, weight in enumerate(weights)}
+    seen = [round(done, 12) for name in named for done in Stages(**named).run(name, halves(None))]
+    assert seen == sorted(seen) and seen[0] >= 0 and seen[-1] == pytest.approx(1)
+
+
+def test_abandoning_a_driver_closes_the_stage_at_work():
+    def work():
+        try:
+            yield 0.5
+        finally:
+            closed.append(True)
+
+    closed, inner = [], work()
+    steps = Stages(only=1).run("only", each([inner]))
+    next(steps)
+    steps.close()
+    assert closed
