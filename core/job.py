@@ -31,6 +31,23 @@ class Hints:
     bone_map: Mapping[str, str] = field(default_factory=dict)  # a prior's joint: the clip's bone, or ""
 
 
+@dataclass(frozen=True, eq=False)
+class Job(Generic[Clip]):
+    """A clip, and the part of it that a method works on."""
+
+    whole: Clip
+    bad: Array  # (frames, bones): to be rebuilt
+    free: Array  # (frames, bones): neither protected nor dead, so they may change
+    live: slice  # the frames that are motion
+    source: Clip  # those frames, at the rate of the capture
+    hints: Hints  # for those frames
+
+    @property
+    def dead_frames(self) -> tuple[int, int]:
+        """How many were set aside at the start, and at the end."""
+        return self.live.start, len(self.whole) - self.live.stop
+
+
 @dataclass(frozen=True, slots=True)
 class Fault:
     """One stretch of damage. Frames count from 0, and `end` is the last bad one."""

@@ -1,22 +1,37 @@
-"""The steps around every method: check the input, set aside what is not motion, honour the user's marks."""
+"""The order of the steps around every method, and the two public ways in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import methods
-from .body import body
-from .clips import ends, mixing, tracks
-from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
+from . import methods, prepare
+from .clips.motion import Clip, Motion, Points
 from .clips.positions import as_points
-from .errors import NothingToClean, RecoveryError
-from .job import Hints, Result, count, some_of
+from .finish import account, merging
+from .job import Hints, Result
 from .maths.arrays import Array
 from .settings import Settings
-from .steps import Steps, finish, span
+from .steps import Stages, Steps, finish
+
+
+def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
+    stages = Stages(method=16, protect=1, lock_feet=2, merge=1)
+    prepare.check(clip, hints)
+    job = prepare.job_for(clip, settings, hints)
+    result = yield from stages.run("method", methods.run(prepare.without_bad(job), settings, job.hints))
+    result = account.of_what_stays(job, settings, result)
+    if settings.lock_feet and isinstance(job.source, Motion):
+        from .finish import feet  # with scipy, on first use
+
+        # The legs must be solved around the protected keys as they will end up.
+        result = yield from stages.run("protect", merging.into(job.source, job.free[job.live], result))
+        result = yield from stages.run("lock_feet", feet.lock(result, hints.feet))
+    result = merging.with_loop_closed(job, result)
+    result = merging.at_full_length(job, result)
+    result = yield from stages.run("merge", merging.into(job.whole, job.free, result))
+    return account.of_changes(job, result)
 
 
 def recover_positions(
@@ -64,81 +79,5 @@ def recover_motion(
     return finish(recover(motion, Settings(method=method, **settings), hints))
 
 
-def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    _check(clip, hints)
-    live = ends.live_frames(clip) if isinstance(clip, Motion) else slice(0, len(clip))
-    blank = np.zeros((len(clip), len(clip.names)), bool)
-    protected = blank if hints.protected is None else hints.protected
-    bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
-    hints = replace(hints, bad=bad[live], protected=protected[live])
-    source = replace(clip.take(live), fps=settings.fps or clip.fps)
-    result: Result[Clip] = yield from span(methods.run(_hide(source, bad[live]), settings, hints), 0.0, 0.8)
-    notes: list[str] = _dead_frame_notes(live, len(clip))
-    if lost := [clip.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
-        notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")
-    if isinstance(source, Motion):
-        if settings.lock_feet:
-            from .finish import feet  # with scipy, on first use
-
-            whole = body.at_rest_where_lost(
-                (yield from span(mixing.mix(source, result.clip, ~protected[live]), 0.8, 0.8))
-            )
-            result = yield from span(feet.lock(replace(result, clip=whole), hints.feet), 0.8, 0.9)
-        result = replace(result, clip=ends.keep_loop(source, result.clip))
-    elif settings.lock_feet:
-        notes.append("Feet not locked: that needs bones with rotations, and these are bare positions")
-    repaired = result.clip
-    notes += result.notes
-
-    share, rebuilt = np.zeros(blank.shape, np.float32), bad | clip.missing
-    share[live] = ~protected[live]
-    if result.rebuilt is not None:
-        rebuilt[live] |= result.rebuilt
-    if len(repaired) < len(clip):
-        repaired = repaired.take(np.clip(np.arange(len(clip)) - live.start, 0, len(repaired) - 1))
-    repaired = yield from span(mixing.mix(clip, repaired, share), 0.9, 1.0)
-    if isinstance(repaired, Motion):
-        repaired = body.at_rest_where_lost(repaired)
-    changed = mixing.changes(clip, repaired)
-    bones = {name: bone for bone, name in enumerate(clip.names)}
-    faults = [
-        replace(fault, start=fault.start + live.start, end=fault.end + live.start) if live.start else fault
-        for fault in sorted(result.faults, key=lambda fault: -fault.impact)
-        if changed[live.start + fault.start, bones.get(fault.bone, 0)]
-        or changed[live][fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
-    ]
-    return replace(result, clip=repaired, faults=faults, notes=notes, changed=changed, rebuilt=rebuilt & changed)
-
-
 def _mask(mask: ArrayLike | None) -> Array | None:
     return None if mask is None else np.asarray(mask, bool)
-
-
-def _check(clip: Motion | Points, hints: Hints) -> None:
-    if not (isinstance(clip.fps, int | float | np.number) and 0 < clip.fps < np.inf):
-        raise RecoveryError(f"fps must be a positive number, not {clip.fps!r}")
-    if len(clip) < FEWEST_FRAMES:
-        raise NothingToClean(f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
-    for name in ("bad", "protected"):
-        if (mask := getattr(hints, name)) is not None and mask.shape != (len(clip), len(clip.names)):
-            raise RecoveryError(f"{name} must have the shape {len(clip), len(clip.names)}, not {mask.shape}")
-    for name in (*hints.missing, *hints.feet):
-        if name not in clip.names:
-            raise RecoveryError(f"No bone is named {name!r}. The clip has {some_of(clip.names)}")
-    if clip.missing.all():
-        raise RecoveryError("Every sample is missing")
-
-
-def _hide(clip: Clip, bad: Array) -> Clip:
-    if not bad.any():
-        return clip
-    if isinstance(clip, Motion):
-        moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
-        lost = bad & moves & ~bad.all(axis=0)
-        clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
-    return clip.without(bad)
-
-
-def _dead_frame_notes(live: slice, frames: int) -> list[str]:
-    dead = {"start": live.start, "end": frames - live.stop}
-    return [f"Kept a T-pose or dead frames at the {end} ({count(n, 'frame')})" for end, n in dead.items() if n]

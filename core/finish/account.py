@@ -1,0 +1,41 @@
+"""What the user is told: what changed, and what was left as it was."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..clips import mixing
+from ..clips.motion import Clip, Points
+from ..job import Job, Result, count, some_of
+from ..settings import Settings
+
+
+def of_what_stays(job: Job[Clip], settings: Settings, result: Result[Clip]) -> Result[Clip]:
+    """Adds the notes. `result` must be the method's own, as merging puts lost bones at rest."""
+    notes: list[str] = [
+        f"Kept a T-pose or dead frames at the {end} ({count(frames, 'frame')})"
+        for end, frames in zip(("start", "end"), job.dead_frames)
+        if frames
+    ]
+    if lost := [job.whole.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
+        notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")
+    if settings.lock_feet and isinstance(job.whole, Points):
+        notes.append("Feet not locked: that needs bones with rotations, and these are bare positions")
+    return replace(result, notes=[*notes, *result.notes])
+
+
+def of_changes(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
+    """Adds what changed, and keeps only the faults that were mended, worst first."""
+    changed = mixing.changes(job.whole, result.clip)
+    rebuilt = job.bad | job.whole.missing
+    if result.rebuilt is not None:
+        rebuilt |= result.rebuilt
+    bones = {name: bone for bone, name in enumerate(job.whole.names)}
+    faults = [
+        fault
+        for fault in sorted(result.faults, key=lambda fault: -fault.impact)
+        # The first frame nearly always settles it, and there can be many thousands.
+        if changed[fault.start, bones.get(fault.bone, 0)]
+        or changed[fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
+    ]
+    return replace(result, faults=faults, changed=changed, rebuilt=rebuilt & changed)

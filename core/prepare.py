@@ -1,0 +1,50 @@
+"""What comes before any method: check the input, settle the marks, and set aside what is not motion."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .body import body
+from .clips import ends, tracks
+from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
+from .errors import NothingToClean, RecoveryError
+from .job import Hints, Job, count, some_of
+from .settings import Settings
+
+
+def check(clip: Motion | Points, hints: Hints) -> None:
+    if not (isinstance(clip.fps, int | float | np.number) and 0 < clip.fps < np.inf):
+        raise RecoveryError(f"fps must be a positive number, not {clip.fps!r}")
+    if len(clip) < FEWEST_FRAMES:
+        raise NothingToClean(f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
+    for name in ("bad", "protected"):
+        if (mask := getattr(hints, name)) is not None and mask.shape != (len(clip), len(clip.names)):
+            raise RecoveryError(f"{name} must have the shape {len(clip), len(clip.names)}, not {mask.shape}")
+    for name in (*hints.missing, *hints.feet):
+        if name not in clip.names:
+            raise RecoveryError(f"No bone is named {name!r}. The clip has {some_of(clip.names)}")
+    if clip.missing.all():
+        raise RecoveryError("Every sample is missing")
+
+
+def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
+    blank = np.zeros((len(clip), len(clip.names)), bool)
+    protected = blank if hints.protected is None else hints.protected
+    bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
+    live = ends.live_frames(clip) if isinstance(clip, Motion) else slice(0, len(clip))
+    free = blank.copy()
+    free[live] = ~protected[live]
+    source = replace(clip.take(live), fps=settings.fps or clip.fps)
+    return Job(clip, bad, free, live, source, replace(hints, bad=bad[live], protected=protected[live]))
+
+
+def without_bad(job: Job[Clip]) -> Clip:
+    """The source, with what the user marked as bad missing."""
+    clip, bad = job.source, job.bad[job.live]
+    if not bad.any():
+        return clip
+    if isinstance(clip, Motion):
+        moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
+        lost = bad & moves & ~bad.all(axis=0)
+        clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
+    return clip.without(bad)
