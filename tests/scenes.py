@@ -35,6 +35,12 @@ def select(obj, *names):
         (bone if hasattr(bone, "select") else bone.bone).select = bone.name in names
 
 
+def reopen(path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    return bpy.context.object
+
+
 def curves(obj, action=None):
     return list(actions.curves(action or actions.active(obj), actions.slot_of(obj)))
 

@@ -19,6 +19,18 @@ WALK, DAMAGED = ROOT / "sample_data" / "walk.bvh", ROOT / "sample_data" / "walk_
 RELEASES = ROOT / "tests" / "releases"
 LOW_RANK = ("low-rank", "isometric", "spatiotemporal")
 LEFT_LEG = ("LeftUpLeg", "LeftLeg", "LeftFoot", "LeftToeBase")
+RIGS = {
+    "Mixamo": "mixamorig:Hips Spine Spine2 Neck Head {Side}Shoulder {Side}Arm {Side}ForeArm {Side}Hand "
+    "{Side}UpLeg {Side}Leg {Side}Foot {Side}ToeBase",
+    "Daz": "hip abdomen chest neck head {s}Collar {s}Shldr {s}ForeArm {s}Hand {s}Thigh {s}Shin {s}Foot {s}Toe",
+    "Unreal": "pelvis spine_01 spine_03 neck_01 head clavicle_{s} upperarm_{s} lowerarm_{s} hand_{s} "
+    "thigh_{s} calf_{s} foot_{s} ball_{s}",
+    "Rigify": "spine spine.001 spine.003 spine.004 spine.006 shoulder.{S} upper_arm.{S} forearm.{S} hand.{S} "
+    "thigh.{S} shin.{S} foot.{S} toe.{S}",
+    "Kinect": "SpineBase SpineMid SpineShoulder Neck Head Collar{Side} Shoulder{Side} Elbow{Side} Wrist{Side} "
+    "Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
+    "nameless": "a b c d e f{n} g{n} h{n} i{n} j{n} k{n} m{n} n{n}",
+}
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
@@ -41,6 +53,19 @@ def turned(motion, bone, frames, degrees):
     turns, index = motion.rotations.copy(), motion.names.index(bone)
     turns[frames, index] = rotations.multiply(turns[frames, index], rotations.from_vector(np.radians(degrees)))
     return replace(motion, rotations=turns)
+
+
+def without_leg(motion):
+    turns = motion.rotations.copy()
+    turns[:, [motion.names.index(name) for name in LEFT_LEG]] = rotations.IDENTITY
+    return replace(motion, rotations=turns)
+
+
+def renamed(motion, rig):
+    names = RIGS[rig].split()
+    sides = [{"Side": side, "S": side[0], "s": side[0].lower(), "n": n} for n, side in enumerate(("Left", "Right"))]
+    limbs = [name.format(**side) for limb in (names[5:9], names[9:]) for side in sides for name in limb]
+    return replace(motion, skeleton=replace(motion.skeleton, names=(*names[:5], *limbs)))
 
 
 def spoiled(motion, case, seed=0, **severity):

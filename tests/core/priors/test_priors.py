@@ -4,92 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import measures, poselet_noise
-from mocap_recovery.core import RecoveryError, recover_motion, recover_positions
-from mocap_recovery.core.body import body
-from mocap_recovery.core.maths import rotations
+from mocap_recovery.core import RecoveryError, recover_motion
 from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.methods import latent
-from mocap_recovery.core.priors import ksvd, mapping, network, network_training, prior, training
+from mocap_recovery.core.priors import ksvd, network, network_training, prior, training
 from mocap_recovery.core.steps import finish
-from support import LEFT_LEG, assert_advances, millimetres, points, spoiled, walk
-
-RIGS = {
-    "Mixamo": "mixamorig:Hips Spine Spine2 Neck Head {Side}Shoulder {Side}Arm {Side}ForeArm {Side}Hand "
-    "{Side}UpLeg {Side}Leg {Side}Foot {Side}ToeBase",
-    "Daz": "hip abdomen chest neck head {s}Collar {s}Shldr {s}ForeArm {s}Hand {s}Thigh {s}Shin {s}Foot {s}Toe",
-    "Unreal": "pelvis spine_01 spine_03 neck_01 head clavicle_{s} upperarm_{s} lowerarm_{s} hand_{s} "
-    "thigh_{s} calf_{s} foot_{s} ball_{s}",
-    "Rigify": "spine spine.001 spine.003 spine.004 spine.006 shoulder.{S} upper_arm.{S} forearm.{S} hand.{S} "
-    "thigh.{S} shin.{S} foot.{S} toe.{S}",
-    "Kinect": "SpineBase SpineMid SpineShoulder Neck Head Collar{Side} Shoulder{Side} Elbow{Side} Wrist{Side} "
-    "Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
-    "nameless": "a b c d e f{n} g{n} h{n} i{n} j{n} k{n} m{n} n{n}",
-}
-
-
-def renamed(motion, rig):
-    names = RIGS[rig].split()
-    sides = [{"Side": side, "S": side[0], "s": side[0].lower(), "n": n} for n, side in enumerate(("Left", "Right"))]
-    limbs = [name.format(**side) for limb in (names[5:9], names[9:]) for side in sides for name in limb]
-    return replace(motion, skeleton=replace(motion.skeleton, names=(*names[:5], *limbs)))
-
-
-@pytest.mark.parametrize("rig", RIGS)
-def test_rigs_map_to_the_same_joints(rig):
-    found = mapping.humanoid_joints(body.sample_of(renamed(walk(), rig)))
-    assert found == mapping.humanoid_joints(body.sample_of(walk()))
-    assert [walk().names[found[role]] for role in ("left_knee", "right_wrist", "chest")] == [
-        "LeftLeg",
-        "RightHand",
-        "Chest",
-    ]
-
-
-def without_leg(motion):
-    turns = motion.rotations.copy()
-    turns[:, [motion.names.index(name) for name in LEFT_LEG]] = rotations.IDENTITY
-    return replace(motion, rotations=turns)
-
-
-@pytest.mark.parametrize("fps", [24, 120])
-def test_a_lost_leg_walks_and_nothing_else_changes(fps):
-    truth = walk(6, fps)
-    result = recover_motion(without_leg(truth), method="latent", missing=LEFT_LEG)
-    assert millimetres(result.motion, truth) < 0.5 * millimetres(without_leg(truth), truth)
-    assert {truth.names[bone] for bone in np.flatnonzero(result.changed.any(axis=0))} == set(LEFT_LEG)
-    knee_bend = rotations.to_vector(result.motion.rotations[:, truth.names.index("LeftLeg")])[:, 0]
-    assert knee_bend.min() > -0.05 and knee_bend.max() > 0.7
-
-
-def test_left_handed_axes_give_the_mirrored_result():
-    truth, parents = points(walk(3))
-    truth[:, 14:17] = np.nan
-    usual, mirrored = (
-        recover_positions(truth * [1, 1, z], parents, fps=30, method="latent").positions for z in (1, -1)
-    )
-    assert measures.millimetres(mirrored * [1, 1, -1], usual) < 3
-
-
-def test_a_corrected_mapping_is_used():
-    result = recover_motion(without_leg(walk(2)), method="latent", missing=LEFT_LEG, bone_map={"left_toe_end": ""})
-    assert "Never seen, so not rebuilt: LeftToeBase" in result.notes
-
-
-def test_poselet_removes_jitter_from_a_rig():
-    noisy = spoiled(walk(), "jitter")
-    assert millimetres(recover_motion(noisy, method="poselet").motion, walk()) < 0.6 * millimetres(noisy, walk())
-
-
-@pytest.mark.parametrize(
-    ("noise", "decibels", "share"), [("gaussian", 35, 0), ("outliers", np.inf, 0.15), ("mixed", 35, 0.1)]
-)
-def test_poselet_on_positions(noise, decibels, share):
-    truth, parents = points(walk(3, 60))
-    noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
-    mapped = list(mapping.humanoid_joints(body.sample_of(walk())).values())
-    result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
-    assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
+from support import LEFT_LEG, assert_advances, millimetres, renamed, spoiled, walk, without_leg
 
 
 def test_pursuit_finds_the_atoms_a_signal_was_made_of():

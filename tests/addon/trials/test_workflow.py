@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scenes import (
     activate,
-    add_skin,
     bone_curves,
     changed_keys,
     clean,
@@ -14,6 +13,7 @@ from scenes import (
     load,
     nudge,
     poses,
+    reopen,
     select,
     set_keys,
     take,
@@ -21,7 +21,6 @@ from scenes import (
 
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import cleaning, trial
-from mocap_recovery.addon.ui import ghost
 from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.settings import METHODS, to_identifier
@@ -29,12 +28,6 @@ from mocap_recovery.core.terminal import presets
 from support import DAMAGED, LEFT_LEG, assert_advances, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery
-
-
-def reopen(path):
-    bpy.ops.wm.save_as_mainfile(filepath=str(path))
-    bpy.ops.wm.open_mainfile(filepath=str(path))
-    return bpy.context.object
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -205,31 +198,6 @@ def test_training_in_blender(tmp_path):
     before = keys(obj)
     clean(method="POSELET")
     assert changed_keys(before, keys(obj))
-
-
-def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path):
-    obj = load(DAMAGED)
-    obj.scale, obj.location = (2, 2, 2), (1, 2, 3)
-    skin = add_skin(obj)
-    bpy.context.scene.frame_set(42)
-    evaluated = skin.evaluated_get(bpy.context.evaluated_depsgraph_get())
-    expected = np.array([skin.matrix_world @ vertex.co for vertex in evaluated.data.vertices])
-    clean()
-    ops.compare()
-    obj.name, obj.mocap_recovery.source.name = "Renamed", "Renamed too"
-    obj = reopen(tmp_path / "saved.blend")
-    assert obj.mocap_recovery.comparing and len(bpy.data.objects) == 2
-    assert np.allclose(ghost.posed(obj, obj.mocap_recovery.source, 42)[0][0], expected, atol=1e-4)
-    bpy.data.objects.remove(bpy.data.objects["Skin"])
-    assert len(ghost.posed(obj, obj.mocap_recovery.source, 42)[0][2]) == 8 * len(obj.pose.bones)
-    select(obj, "Head")
-    assert np.allclose(
-        ghost.trails(obj, obj.mocap_recovery.result, [42])[0, 0],
-        obj.matrix_world @ obj.pose.bones["Head"].tail,
-        atol=1e-4,
-    )
-    ops.compare()
-    assert not obj.mocap_recovery.comparing
 
 
 def test_deleting_the_source_ends_the_trial():

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from mocap_recovery.core.maths import euler, rotations
+
+ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
+
+
+@given(
+    st.lists(st.sampled_from([-180, -90, 0, 90, 180]) | st.floats(-720, 720), min_size=3, max_size=3),
+    st.sampled_from(ORDERS),
+)
+def test_euler_angles_keep_the_pose_at_gimbal_lock(angles, order):
+    angles = np.radians(angles)
+    q = euler.to_quaternions(angles, order)
+    expected = Rotation.from_euler(order.lower(), angles[["XYZ".index(axis) for axis in order]])
+    assert np.allclose(rotations.to_matrix(q), expected.as_matrix())
+    assert rotations.angle(euler.to_quaternions(euler.from_quaternions(q, order), order), q) < 1e-7
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_rewritten_angles_stay_beside_a_spinning_source(order):
+    source = np.radians(np.linspace([0, 100, -20], [720, 130, 400], 90))
+    spiked = source + (np.arange(90) == 40)[:, None] * 1.0
+    assert np.allclose(euler.rewrite(spiked, euler.to_quaternions(source, order), np.ones(90, bool), order), source)
+
+
+def test_a_turn_left_behind_by_a_flip_is_taken_out_on_request():
+    source = np.radians(np.linspace([0, 10, 0], [30, 20, 10], 30))
+    flipped = source.copy()
+    flipped[10:, 0] += np.pi
+    flipped[15:, 0] += np.pi
+    changed, q = (np.arange(30) >= 10) & (np.arange(30) < 15), euler.to_quaternions(source, "XYZ")
+    assert np.allclose(euler.rewrite(flipped, q, changed, "XYZ", rejoin=True), source)
+    assert np.array_equal(euler.rewrite(flipped, q, changed, "XYZ")[15:], flipped[15:])

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from benchmarks import measures
+from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core.maths import rotations
+from support import LEFT_LEG, millimetres, points, walk, without_leg
+
+
+@pytest.mark.parametrize("fps", [24, 120])
+def test_a_lost_leg_walks_and_nothing_else_changes(fps):
+    truth = walk(6, fps)
+    result = recover_motion(without_leg(truth), method="latent", missing=LEFT_LEG)
+    assert millimetres(result.motion, truth) < 0.5 * millimetres(without_leg(truth), truth)
+    assert {truth.names[bone] for bone in np.flatnonzero(result.changed.any(axis=0))} == set(LEFT_LEG)
+    knee_bend = rotations.to_vector(result.motion.rotations[:, truth.names.index("LeftLeg")])[:, 0]
+    assert knee_bend.min() > -0.05 and knee_bend.max() > 0.7
+
+
+def test_left_handed_axes_give_the_mirrored_result():
+    truth, parents = points(walk(3))
+    truth[:, 14:17] = np.nan
+    usual, mirrored = (
+        recover_positions(truth * [1, 1, z], parents, fps=30, method="latent").positions for z in (1, -1)
+    )
+    assert measures.millimetres(mirrored * [1, 1, -1], usual) < 3
+
+
+def test_a_corrected_mapping_is_used():
+    result = recover_motion(without_leg(walk(2)), method="latent", missing=LEFT_LEG, bone_map={"left_toe_end": ""})
+    assert "Never seen, so not rebuilt: LeftToeBase" in result.notes
