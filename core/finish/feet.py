@@ -85,11 +85,10 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
     if contacts.is_in_place(soles, up, motion.fps):
         return replace(result, notes=[*result.notes, "Feet not locked: the clip walks in place"])
 
-    floor = contacts.floor(soles, up, motion.fps)
+    floor, turning = contacts.floor(soles, up, motion.fps), tracks.turning(motion)
     planting = [_plant(at[leg.hip], at[leg.knee], sole, floor, up, motion.fps) for leg, sole in zip(legs, soles)]
     planted = yield from stages.run("plant", each(planting))
     aims: dict[int, list[tuple[int, Array]]] = {}
-    turning = tracks.turning(motion)
     for leg, (targets, _) in zip(legs, planted):
         chain = (leg.hip, leg.knee, *leg.sole)
         for bone, point, target in zip(chain, chain[1:], targets):
