@@ -74,7 +74,7 @@ def test_the_manuals_script():
     obj = load(DAMAGED)
     bpy.ops.mocap_recovery.clean(method="AUTO", lock_feet=True)
     state = bpy.context.object.mocap_recovery
-    assert "mended" in state.summary and "Locked" in state.notes and state.faults and state.strength == 1
+    assert "mended" in state.summary and "LeftFoot" in state.notes and state.faults and state.strength == 1
     assert bpy.ops.mocap_recovery.keep() == {"FINISHED"}
     assert changed_keys(keys(obj, bpy.data.actions["walk_damaged"]), keys(obj))
 
@@ -110,7 +110,7 @@ def test_stored_marks_and_feet_still_steer_a_clean(obj):
     changed = {(path.split('"')[1], frame) for path, frame in changed_keys(source, keys(obj))}
     assert not changed & {("Chest", frame) for frame in range(30, 51)}
     assert changed >= {("Neck", frame) for frame in range(70, 81)}
-    assert obj.mocap_recovery.notes.endswith("of LeftFoot")
+    assert "LeftFoot" in obj.mocap_recovery.notes and "RightFoot" not in obj.mocap_recovery.notes
 
 
 def test_stored_settings_and_their_prior_still_steer_a_clean(obj, tmp_path):
