@@ -31,7 +31,7 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     blank = np.zeros((len(clip), len(clip.names)), bool)
     protected = blank if hints.protected is None else hints.protected
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
-    live = ends.live_frames(clip) if isinstance(clip, Motion) else slice(0, len(clip))
+    live = ends.live_frames(clip)
     free = blank.copy()
     free[live] = ~protected[live]
     source = replace(clip.take(live), fps=settings.fps or clip.fps)

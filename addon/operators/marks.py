@@ -7,6 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty
 
 from ..keys import actions
 from ..trials import trial
+from ..ui import updates
 from . import polls
 
 
@@ -83,8 +84,7 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
             mark.name, mark.kind, mark.bone, mark.action = name, self.kind, name, source
             mark.start, mark.end = sorted((self.start, self.end)) if given else (round(first), round(last + 0.01))
         obj.mocap_recovery.mark_index = len(obj.mocap_recovery.marks) - 1
-        for area in context.screen.areas if context.screen else ():
-            area.tag_redraw()
+        updates.redraw(obj, context)
         return {"FINISHED"}
 
 

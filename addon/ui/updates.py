@@ -12,9 +12,9 @@ def _remix(obj: Object, context: Context) -> None:
     trial.share_mix(obj, context.selected_objects, context.scene)
 
 
-def _redraw(_obj: Object, context: Context) -> None:
+def redraw(_obj: Object, context: Context) -> None:
     for area in context.screen.areas if context.screen else ():
         area.tag_redraw()
 
 
-REACTIONS: Reactions = {"mix": _remix, "fault": review.show, "view": _redraw}
+REACTIONS: Reactions = {"mix": _remix, "fault": review.show, "view": redraw}

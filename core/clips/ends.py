@@ -6,7 +6,7 @@ import numpy as np
 
 from ..maths import rotations
 from ..maths.arrays import Array, ease, norm
-from .motion import Motion
+from .motion import Motion, Points
 
 MOST_DEAD_FRAMES = 10
 LEAP = np.radians(15)
@@ -14,9 +14,11 @@ SAME_POSE = np.radians(0.1)
 LOOP_BLEND = 0.25  # seconds
 
 
-def live_frames(motion: Motion) -> slice:
-    """All frames but a T-pose, or a few dead frames, at either end."""
-    return slice(_dead_frames(motion.rotations), len(motion) - _dead_frames(motion.rotations[::-1]))
+def live_frames(clip: Motion | Points) -> slice:
+    """All frames but a T-pose, or a few dead frames, at either end. Bare points have no rest pose to tell them by."""
+    if isinstance(clip, Points):
+        return slice(0, len(clip))
+    return slice(_dead_frames(clip.rotations), len(clip) - _dead_frames(clip.rotations[::-1]))
 
 
 def _dead_frames(poses: Array) -> int:

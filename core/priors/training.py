@@ -31,7 +31,7 @@ def train(
     if sum(len(clip) / clip.fps for clip in clips) < FEWEST_SECONDS:
         raise RecoveryError(f"Training needs at least {FEWEST_SECONDS:g} seconds of motion, and minutes are better")
     rng = np.random.default_rng(seed)
-    clips = [clip.take(ends.live_frames(clip)) if isinstance(clip, Motion) else clip for clip in clips]
+    clips = [clip.take(ends.live_frames(clip)) for clip in clips]
     figure, takes = yield from stages.run("gather", gather(clips, rng))
     upright = yield from stages.run("upright", _upright(takes[::2], figure))
     parts = body_parts(figure)
