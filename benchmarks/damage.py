@@ -11,6 +11,8 @@ from mocap_recovery.core.clips import tracks
 from mocap_recovery.core.maths import rotations, tree
 from mocap_recovery.core.maths.arrays import Array, unit
 
+OFFSET_MARGIN = 3  # frames
+
 
 @dataclass(frozen=True)
 class Severity:
@@ -54,6 +56,37 @@ def pops(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damage
             start = rng.integers(1, len(motion) - frames)
             drift = np.linspace(0, 1, frames)[:, None] * _random_turns(rng, (), 0, 10)
             vectors[start : start + frames, bone] = (_random_turns(rng, (), 20, 60) + drift) * severity.size
+    return _turned(motion, vectors)
+
+
+def flicker(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damaged:
+    """Pops that come and go from frame to frame."""
+    popped, hit = pops(motion, rng, severity)
+    hit &= rng.random(hit.shape) < 0.6
+    return replace(motion, rotations=np.where(hit[..., None], popped.rotations, motion.rotations)), hit
+
+
+def flips(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damaged:
+    """Half turns of up to two seconds, about a bone's X, Y or Z."""
+    vectors = np.zeros(motion.translations.shape)
+    for bone in rng.choice(tracks.turning(motion), round(3 * severity.frequency), replace=False):
+        frames = min(len(motion) // 3, max(1, round(rng.uniform(0.05, 0.8) * severity.length * motion.fps)))
+        start = rng.integers(1, len(motion) - frames)
+        vectors[start : start + frames, bone, rng.integers(3)] = np.pi
+    return _turned(motion, vectors)
+
+
+def bursts(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damaged:
+    """Heavy noise for a while, as when a limb is half hidden."""
+    hit = pops(motion, rng, replace(severity, length=3 * severity.length))[1]
+    return _turned(motion, rng.normal(0, np.radians(8 * severity.size), motion.translations.shape) * hit[..., None])
+
+
+def offsets(motion: Motion, rng: np.random.Generator, frames: int) -> Damaged:
+    """One bone at a time turned by 25-70° for exactly this many frames, with half a second or more between."""
+    vectors, pause = np.zeros(motion.translations.shape), max(frames, round(motion.fps / 2))
+    for start in range(pause, len(motion) - frames - OFFSET_MARGIN, frames + 2 * pause):
+        vectors[start : start + frames, rng.choice(tracks.turning(motion))] = _random_turns(rng, (), 25, 70)
     return _turned(motion, vectors)
 
 

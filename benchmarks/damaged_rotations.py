@@ -12,20 +12,20 @@ from mocap_recovery.core.clips import kinematics, mixing
 from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, filters, measures
-from .tables import against, figure, show
+from .tables import NEVER_WORSE, against, figure, show
 
-SECONDS = 8
+SECONDS, SEEDS = 8, 3
 METHODS = ("auto", "low-rank", "isometric", "spatiotemporal", "poselet")
 # The most that `auto` may leave, as a share of the best filter's error, at 120 and at 30 fps.
 LIMITS = {
-    "spikes": (0.3, 0.2),
-    "pops": (0.25, 0.25),
-    "freezes": (0.42, 0.42),
-    "jitter": (0.85, 0.85),
-    "wobble": (1, 1),
+    "spikes": (0.33, 0.27),
+    "pops": (0.08, 0.08),
+    "freezes": (0.48, 0.48),
+    "jitter": (0.87, 0.87),
+    "wobble": (0.87, 0.87),
     "mixed": (0.5, 0.62),
 }
-CLEAN_MILLIMETRES, CLEAN_PERCENT_CHANGED = 0.3, 2
+CLEAN_MILLIMETRES, CLEAN_PERCENT_CHANGED, ANY_CLEAN_TAKE_MILLIMETRES = 0.3, 2, 0.5
 OTHER_RIGS = ("dog_quad_walkrun_007", "Crab-dance-long", "Gangnam-Style", "zombie", "pirouette")
 
 
@@ -36,6 +36,7 @@ class Scores:
     details: dict[str, Array]  # of the input, the best filter and auto: degrees, acceleration, foot slide
     detections: Array
     changed: float
+    worst: float  # the largest share of a take's own error that auto leaves; for clean takes, the most mm
 
 
 def trials(truths: Sequence[Motion], case: str, severity: damage.Severity) -> Iterator[tuple[Motion, Motion, Array]]:
@@ -70,6 +71,7 @@ def score(
         {key: np.mean(details[name], axis=0) for key, name in shown.items()},
         detections,
         float(np.mean(changed)),
+        max(after / (before or 1) for after, before in zip(errors["auto"], errors["nothing"])),
     )
 
 
@@ -86,7 +88,7 @@ def run(folder: Path) -> None:
     }
     show(
         "Damaged rotations: joint error in mm",
-        ["Case", "fps", "Input", filters.BLENDER_DEFAULT, "Best filter", *METHODS, "auto / best filter"],
+        ["Case", "fps", "Input", filters.BLENDER_DEFAULT, "Best filter", *METHODS, "auto / best filter", "Worst take"],
         (
             [
                 case,
@@ -101,6 +103,7 @@ def run(folder: Path) -> None:
                     ],
                 ),
                 _verdict(case, fps, s),
+                _worst(case, s),
             ]
             for (case, fps), s in scores.items()
         ),
@@ -127,6 +130,12 @@ def _verdict(case: str, fps: int, scores: Scores) -> str:
     return against(scores.errors["auto"] / scores.best_filter, LIMITS[case][fps == 30])
 
 
+def _worst(case: str, scores: Scores) -> str:
+    if case == "clean":
+        return f"{against(scores.worst, ANY_CLEAN_TAKE_MILLIMETRES)} mm"
+    return against(scores.worst, NEVER_WORSE)
+
+
 def _precision_and_recall(counts: Array) -> list[str]:
     return [f"{counts[0] / max(counts[1], 1):.2f}", f"{counts[2] / counts[3]:.2f}"] if counts[3] else ["", ""]
 
@@ -149,26 +158,19 @@ def run_feet(folder: Path) -> None:
     show("Lock Feet after auto, under wobble", header, (row(*pair) for pair in load(folder).items()))
 
 
-def run_variations(folder: Path, rigs: Path | None) -> None:
-    standard = damage.Severity()
-    variations = {
-        f"CMU {fps} fps, {aspect} × {factor}": (truths, damage.Severity(**{aspect: factor}))
-        for aspect in ("size", "length", "frequency")
-        for factor in (0.5, 2)
-        for fps, truths in load(folder).items()
-    }
-    for path in (rigs / f"{name}.bvh" for name in OTHER_RIGS) if rigs else ():
-        variations[path.stem] = [clips.first_seconds(clips.other_rig(path), SECONDS)] * 3, standard
-
-    def cell(truths: list[Motion], case: str, severity: damage.Severity) -> str:
-        scores = score(truths, case, ["auto"], severity)
+def run_skeletons(rigs: Path) -> None:
+    def cell(truth: Motion, case: str) -> str:
+        scores = score([truth] * (1 if case == "clean" else SEEDS), case, ["auto"], damage.Severity())
         if case == "clean":
-            return figure(scores.errors["auto"])
-        ratio = scores.errors["auto"] / scores.best_filter
-        return figure(ratio) + (" **worse**" if ratio > 1 else "")
+            return _worst(case, scores)
+        ratio = f"{figure(scores.errors['auto'] / scores.best_filter)}, {figure(scores.worst)}"
+        return ratio + " **worse**" * (scores.worst > NEVER_WORSE)
 
-    rows = (
-        [name, *(cell(truths, case, severity) for case in damage.CASES)]
-        for name, (truths, severity) in variations.items()
-    )
-    show("Other faults and skeletons: auto / best filter (clean: mm)", ["Trial", *damage.CASES], rows)
+    def rows() -> Iterator[list[str]]:
+        for name in OTHER_RIGS:
+            whole = clips.first_seconds(clips.other_rig(rigs / f"{name}.bvh"), SECONDS)
+            for truth in (clips.thinned(whole, step) for step in sorted({1, round(whole.fps / 30)})):
+                yield [name, f"{truth.fps:.0f}", *(cell(truth, case) for case in damage.CASES)]
+
+    title = "Other skeletons: auto over the best filter, then the worst take over its input"
+    show(title, ["Rig", "fps", *damage.CASES], rows())

@@ -31,6 +31,14 @@ def hampel(values: Array) -> Array:
     return np.where(np.abs(values - middle) > 2 * deviation, middle, values)
 
 
+def every_position_filter(positions: Array, fps: float) -> Iterator[Array]:
+    """Each baseline's result on joints without gaps. The first is doing nothing."""
+    for despiked in (positions, hampel(positions), median(positions, 7)):
+        yield despiked
+        for cutoff in (2, 3, 4, 6, 8):
+            yield signal.sosfiltfilt(signal.butter(2, cutoff, fs=fps, output="sos"), despiked, axis=0)
+
+
 def every_filter(motion: Motion) -> Iterator[tuple[str, Motion]]:
     """Each baseline's result on sign-continuous quaternions."""
     q, fps = rotations.continuous(motion.rotations), motion.fps

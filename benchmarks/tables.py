@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+NEVER_WORSE = 1.03  # times its input's error, for any single take
+
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
