@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import recover_positions
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.curves.solver import bending_bands
 from mocap_recovery.core.maths.arrays import Array
-from mocap_recovery.core.methods.auto.short_gaps import bending_bands
 
 from . import clips, measures
 from .tables import figure, show

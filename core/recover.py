@@ -46,6 +46,7 @@ def recover_positions(
     protected: ArrayLike | None = None,
     missing: Sequence[str] = (),
     bone_map: Mapping[str, str] | None = None,
+    confidence: ArrayLike | None = None,
     **settings: Any,
 ) -> Result[Points]:
     """Repair joint positions. The input is never edited.
@@ -56,9 +57,10 @@ def recover_positions(
     bad, protected: (frames, joints) masks of samples to rebuild, and to leave alone.
     missing: names of joints that were lost for the whole take.
     bone_map: corrections to the match between a prior's joints and `names`.
+    confidence: (frames, joints) from 0 to 1, as the tracker gave it. `auto` trusts low ones less.
     settings: any other field of `Settings`.
     """
-    points = as_points(positions, parents, fps, bone_lengths, names)
+    points = as_points(positions, parents, fps, bone_lengths, names, confidence)
     hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, bone_map=bone_map or {})
     return finish(recover(points, Settings(method=method, **settings), hints))
 

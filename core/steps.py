@@ -30,7 +30,7 @@ class Stages:
         self._spans = dict(zip(weights, pairwise(edges)))
 
     def run(self, name: str, steps: Steps[T]) -> Steps[T]:
-        return span(steps, *self._spans[name])
+        return _span(steps, *self._spans[name])
 
 
 def each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
@@ -43,11 +43,11 @@ def each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
 
 def part(steps: Steps[T], index: int, count: int) -> Steps[T]:
     """Run one of `count` equal stages."""
-    return span(steps, index / count, (index + 1) / count)
+    return _span(steps, index / count, (index + 1) / count)
 
 
-def span(steps: Steps[T], start: float, end: float) -> Steps[T]:
-    """Report the progress of `steps` between `start` and `end`. `Stages` works these out from weights."""
+def _span(steps: Steps[T], start: float, end: float) -> Steps[T]:
+    """Report the progress of `steps` between `start` and `end`."""
     try:
         while True:
             try:

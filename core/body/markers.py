@@ -46,7 +46,7 @@ def connect(points: Points, bones_file: str = "") -> tuple[Points, str]:
     if fitting and min(fitting)[0] < 1.5 * _mean_length(sample, _infer(sample, np.inf)):
         names, parents = LAYOUTS[title := min(fitting)[1]]
         return replace(points, names=names, parents=parents), f"Bones from the {title} layout"
-    return replace(points, parents=inferred), "Bones inferred from steady distances"
+    return replace(points, parents=inferred, inferred=True), "Bones inferred from steady distances"
 
 
 def _by_name(names: tuple[str, ...], layout: tuple[str, ...], parents: Array) -> Array | None:

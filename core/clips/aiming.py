@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, norm
+from ..maths.arrays import Array, batches
 from ..steps import Steps
 from . import kinematics
 from .motion import Motion
@@ -59,11 +59,7 @@ def _best_turn(arms: Array, wanted: Array) -> Array:
     """Per frame, the rotation that best takes the arms (frames, points, 3) to where they are wanted."""
     if arms.shape[1] == 1:
         return rotations.swing(arms[:, 0], wanted[:, 0])
-    # Kabsch's method, with a slight pull towards no turn for what the points leave open.
-    pull = 0.01 * (norm(arms) * norm(wanted)).sum(axis=1)[:, None, None] * np.eye(3)
-    u, _, vt = np.linalg.svd(wanted.swapaxes(1, 2) @ arms + pull)
-    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
-    return rotations.from_matrix(u @ vt)
+    return rotations.best_fit(arms, wanted)
 
 
 def owners(motion: Motion, points: Sequence[int], free: Array) -> dict[int, list[int]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maths import rotations
+from ..maths import rotations, tree
 from ..maths.arrays import Array, batches, norm, unit
 from ..steps import Steps
 from .motion import Inheritance, Motion, Points, Skeleton
@@ -50,6 +50,27 @@ def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
         yield frames.stop / len(clip)
     positions[:, joints < 0] = np.nan
     return positions
+
+
+def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
+    """The translations (frames, 3) that would put a bone's head at `heads` in the world."""
+    chain = np.array(tree.lineage(motion.parents, bone)[::-1])
+    skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
+    alone = Skeleton(
+        tuple(skeleton.names[link] for link in chain),
+        np.arange(len(chain)) - 1,
+        skeleton.offsets[chain],
+        skeleton.rest_rotations[chain],
+        skeleton.tips[chain],
+        {index: rules[link] for index, link in enumerate(chain.tolist()) if link in rules},
+    )
+    scales, places = None if motion.scales is None else motion.scales[:, chain], []
+    for probe in np.eye(4, 3, -1):
+        moves = motion.translations[:, chain]
+        moves[:, -1] = probe
+        places.append(world_poses(Motion(alone, motion.fps, motion.rotations[:, chain], moves, scales))[1][:, -1])
+    axes = np.stack(places[1:], axis=-1) - places[0][..., None]
+    return (np.linalg.pinv(axes) @ (heads - places[0])[..., None])[..., 0]
 
 
 def with_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:

@@ -84,6 +84,8 @@ class Points:
     fps: float
     positions: Array  # (frames, joints, 3)
     bone_lengths: Array | None = None  # (joints,): distance to the parent; NaN where unknown
+    confidence: Array | None = None  # (frames, joints): the tracker's own, from 0 to 1
+    inferred: bool = False  # the parents were guessed from the motion, and may not be bones
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -97,7 +99,8 @@ class Points:
         return replace(self, positions=np.where(lost[..., None], np.nan, self.positions))
 
     def take(self, frames: slice | Array) -> Self:
-        return replace(self, positions=self.positions[frames])
+        confidence = None if self.confidence is None else self.confidence[frames]
+        return replace(self, positions=self.positions[frames], confidence=confidence)
 
 
 Clip = TypeVar("Clip", Motion, Points)

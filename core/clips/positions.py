@@ -17,13 +17,17 @@ def as_points(
     fps: float,
     bone_lengths: ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    confidence: ArrayLike | None = None,
 ) -> Points:
     """Check a caller's arrays. A joint with an infinite or NaN coordinate, or lost at 0, 0, 0, is missing."""
     try:
         values, links = np.array(positions, float), np.array(parents, float)
         lengths = None if bone_lengths is None else np.array(bone_lengths, float)
+        sure = None if confidence is None else np.array(confidence, float)
     except (TypeError, ValueError) as error:
-        raise RecoveryError(f"positions, parents and bone_lengths must be arrays of numbers: {error}") from error
+        raise RecoveryError(
+            f"positions, parents, bone_lengths and confidence must be arrays of numbers: {error}"
+        ) from error
     if values.ndim != 3 or values.shape[2] != 3 or not values.shape[1]:
         raise RecoveryError(f"positions must have the shape (frames, joints, 3), not {values.shape}")
     joints = values.shape[1]
@@ -34,8 +38,16 @@ def as_points(
         raise RecoveryError(f"bone_lengths must hold {joints} lengths, none negative or infinite")
     if names is not None and len(set(names)) != joints:
         raise RecoveryError(f"names must hold {joints} different names")
+    if sure is not None and (sure.shape != values.shape[:2] or not is_confidence(sure)):
+        raise RecoveryError(f"confidence must have the shape {values.shape[:2]}, with values from 0 to 1")
     values[~(np.abs(values) < 1e30).all(axis=-1) | _lost_at_origin(values)] = np.nan
-    return Points(tuple(map(str, range(joints) if names is None else names)), links.astype(int), fps, values, lengths)
+    labels = tuple(map(str, range(joints) if names is None else names))
+    return Points(labels, links.astype(int), fps, values, lengths, sure)
+
+
+def is_confidence(values: Array) -> bool:
+    """NaN stands for "not given"."""
+    return not ((values < 0) | (values > 1)).any()
 
 
 def _lost_at_origin(positions: Array) -> Array:

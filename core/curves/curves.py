@@ -1,4 +1,4 @@
-"""Rotations, translations and positions as one kind of curve, so that every stage is written once.
+"""Rotations, translations, positions and scalars as one kind of curve, so that every stage is written once.
 
 A value is four numbers: a quaternion, or zero followed by a position. A difference between two values is
 a three-vector in radians; positions are scaled so that a radian's worth moves a body about as much.
@@ -9,18 +9,24 @@ from typing import Self
 
 import numpy as np
 
-from ...clips import gaps
-from ...maths import rotations
-from ...maths.arrays import Array, norm
+from ..clips import gaps
+from ..maths import rotations, tree
+from ..maths.arrays import Array, norm, unit
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180
+FLIP = 130 * DEGREE
+SAME_POSE = 0.3 * DEGREE
+STILL = 2e-6  # radians a frame; single-precision keys are this exact
+USUAL_RATE = 30  # frames a second
+SIGN_MEMORY = 1.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     values: Array  # (frames, curves, 4); stages edit it in place
     turns: Array  # (curves,): True for a rotation
+    parents: Array  # (curves,): the curve above, or -1
     fps: float
 
     def __len__(self) -> int:
@@ -34,10 +40,11 @@ class Curves:
         return max(least, round(seconds * self.fps))
 
     def select(self, curves: slice | Array) -> Self:
-        return replace(self, values=self.values[:, curves], turns=self.turns[curves])
+        """A view, where `curves` is a slice."""
+        parents = tree.among(self.parents, np.arange(self.count)[curves])
+        return replace(self, values=self.values[:, curves], turns=self.turns[curves], parents=parents)
 
     def one(self, curve: int) -> Self:
-        """A view of a single curve."""
         return self.select(slice(curve, curve + 1))
 
     def during(self, frames: slice) -> Self:
@@ -45,16 +52,18 @@ class Curves:
 
     def loops(self) -> Array:
         """(curves,): True where a curve ends as it began, so that its two ends vouch for each other."""
-        return norm(difference(self.values[0], self.values[-1], self.turns)) < 0.3 * DEGREE
-
-    def velocities(self) -> Array:
-        """(frames - 1, curves, 3): entry t leads from frame t to frame t + 1."""
-        return difference(self.values[:-1], self.values[1:], self.turns)
+        return norm(difference(self.values[0], self.values[-1], self.turns)) < SAME_POSE
 
     def unrolled(self) -> Array:
         """The summed velocities: ordinary curves that move as these do, however far a bone spins."""
-        velocities = self.velocities()
+        velocities = difference(self.values[:-1], self.values[1:], self.turns)
         return np.concatenate([np.zeros_like(velocities[:1]), np.cumsum(velocities, axis=0)])
+
+    def vectors(self) -> Array:
+        """A copy that can be added and averaged. Twice a quaternion moves by about one for each radian."""
+        vectors = self.values.copy()
+        vectors[:, self.turns] = 2 * rotations.steadily_continuous(vectors[:, self.turns], self.frames(SIGN_MEMORY))
+        return vectors
 
     def nudge(self, where: Array, by: Array) -> None:
         """Move the samples marked in `where` (frames, curves) by the matching entries of `by`."""
@@ -65,14 +74,20 @@ class Curves:
         gaps.bridge(self.values, where, self.turns)
 
 
+def of_positions(positions: Array, parents: Array, fps: float) -> Curves:
+    """From (frames, curves, 3), in radians' worth."""
+    return Curves(embed(positions), np.zeros(len(parents), bool), parents, fps)
+
+
+def from_vectors(vectors: Array, turns: Array) -> Array:
+    return np.where(turns[..., None], unit(vectors), vectors)
+
+
 def difference(start: Array, end: Array, turns: Array) -> Array:
+    moved = end[..., 1:] - start[..., 1:]
     if not turns.any():
-        return end[..., 1:] - start[..., 1:]
-    turned = rotations.to_vector(rotations.between(start, end))
-    if turns.shape == turned.shape[1:2] and start.shape == end.shape and start.ndim == 3:  # whole curves
-        turned[:, ~turns] = end[:, ~turns, 1:] - start[:, ~turns, 1:]
-        return turned
-    return turned if turns.all() else np.where(turns[..., None], turned, end[..., 1:] - start[..., 1:])
+        return moved
+    return np.where(turns[..., None], rotations.to_vector(rotations.between(start, end)), moved)
 
 
 def shift(values: Array, by: Array, turns: Array) -> Array:
@@ -84,18 +99,3 @@ def shift(values: Array, by: Array, turns: Array) -> Array:
 
 def embed(positions: Array) -> Array:
     return np.concatenate([0 * positions[..., :1], positions], axis=-1)
-
-
-@dataclass(frozen=True, slots=True)
-class Finding:
-    kind: str
-    curve: int
-    start: int
-    stop: int
-
-
-def findings_in(kind: str, mask: Array, longer_than: int = 0, first_curve: int = 0) -> list[Finding]:
-    """One for each marked stretch of `mask` (frames, curves)."""
-    curve, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))
-    stretches = np.column_stack([first_curve + curve[::2], edge[::2], edge[1::2]])
-    return [Finding(kind, *stretch) for stretch in stretches[edge[1::2] - edge[::2] > longer_than].tolist()]

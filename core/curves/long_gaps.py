@@ -1,39 +1,57 @@
 """Filling a long gap: a Gaussian process over time and over what the other bones are doing."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
 
-from ...maths import rotations
-from ...maths.arrays import Array, batches, norm, unit
-from .curves import Curves
+from ..maths import rotations
+from ..maths.arrays import Array, batches, norm, runs_by_column, unit
+from ..steps import Steps
+from .curves import USUAL_RATE, Curves
 
 SHORTEST = 0.1  # seconds; briefer gaps go to `short_gaps`
 CONTEXT = 8.0  # seconds each way
 EXAMPLES = 220
-NOISE = 2e-5
+FEWEST_KNOWN, AT_EACH_EDGE = 4, 3  # frames
+MOSTLY_SEEN = 0.3  # of the gap, that a curve may lack and still help
+# Seconds over which each holds: drift, detail, the link to other bones; and over which their speeds are taken.
+DRIFT, DETAIL, LINK, SPEED_SPAN = 1.0, 0.15, 5.0, 0.15
+SPEED_SHARE, ALIKE = 0.12, 5.0  # how much speed counts in telling two poses apart; deviations between similar ones
+NOISE, TINY = 2e-5, 1e-12
 # Slow drift, quick detail, others' poses, others' speeds, and poses seen before. Refitted for each gap.
 FIRST_WEIGHTS = np.array([0.3, 0.01, 0.2, 0.03, 1.0, NOISE])
-REFITS = 2
+REFITS, LEAST_WEIGHTS = 2, FIRST_WEIGHTS / 1000
 
 
-def fill(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> None:
+def fill(curves: Curves, unknown: Array) -> Steps[None]:
+    """Rebuild the samples marked in `unknown`, in place. Curves with the very same gap are solved together."""
+    gaps: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for curve, start, stop in runs_by_column(unknown):
+        gaps[start, stop].append(curve)
+    for done, (frames, lost) in enumerate(gaps.items(), 1):
+        _fill_one(curves, unknown, lost, slice(*frames))
+        yield done / len(gaps)
+
+
+def _fill_one(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> None:
     """Rebuild the curves `lost` during `gap`, from the frames near it where they are known."""
     reach = curves.frames(CONTEXT)
     known = np.flatnonzero(~unknown[:, lost].any(axis=1))
     split = np.searchsorted(known, gap.start)
     known = known[max(0, split - reach) : split + reach]
-    if len(known) < 4:
+    if len(known) < FEWEST_KNOWN:
         return
     first, last = min(known[0], gap.start), max(known[-1] + 1, gap.stop)
     values = curves.values[first:last]
     values = np.where(curves.turns[:, None], rotations.continuous(values), values)
     known, wanted = known - first, np.arange(gap.start, gap.stop) - first
     split = np.searchsorted(known, wanted[0])
-    stride = max(curves.frames(1 / 30), -(-len(known) // EXAMPLES))
-    examples = np.union1d(known[::stride], known[max(0, split - 3) : split + 3])
+    stride = max(curves.frames(1 / USUAL_RATE), -(-len(known) // EXAMPLES))
+    examples = np.union1d(known[::stride], known[max(0, split - AT_EACH_EDGE) : split + AT_EACH_EDGE])
 
-    helpers = unknown[gap].mean(axis=0) < 0.3
+    helpers = unknown[gap].mean(axis=0) < MOSTLY_SEEN
     anchor = _anchor(values[examples], curves.turns, helpers, lost)
     origin = np.zeros((len(values), 1, 4)) if anchor is None else values[:, [anchor]]
     values = values - origin * ~curves.turns[:, None]
@@ -55,13 +73,13 @@ def _features(others: Array, targets: Array, examples: Array, fps: float) -> tup
     """The other curves' poses and speeds, each weighted by how well it moves with the targets."""
     moves = np.gradient(others, axis=0)[examples]
     shared = np.einsum("tc,tkd->ckd", np.gradient(targets, axis=0)[examples], moves, optimize=True)
-    relevance = np.sqrt((shared**2).sum(axis=(0, 2)) / ((moves**2).sum(axis=(0, 2)) + 1e-12))
+    relevance = np.sqrt((shared**2).sum(axis=(0, 2)) / ((moves**2).sum(axis=(0, 2)) + TINY))
     poses = (others * relevance[:, None]).reshape(len(others), -1)
-    speeds = gaussian_filter1d(poses, 0.15 * fps, axis=0, order=1, mode="nearest", truncate=3)
+    speeds = gaussian_filter1d(poses, SPEED_SPAN * fps, axis=0, order=1, mode="nearest")
 
     def standard(feature: Array) -> Array:
         feature = feature - feature[examples].mean(axis=0)
-        return feature / (np.sqrt((feature**2).sum(axis=1).mean()) + 1e-12)
+        return feature / (np.sqrt((feature**2).sum(axis=1).mean()) + TINY)
 
     return standard(poses), standard(speeds)
 
@@ -74,9 +92,9 @@ def _regress(features: tuple[Array, Array], targets: Array, examples: Array, wan
     for _ in range(REFITS):
         inverse = np.linalg.inv(np.tensordot(weights, kernels, 1))
         pull = inverse @ seen
-        explained = ((kernels @ pull) * pull).sum(axis=(1, 2)) * len(seen) / ((pull * seen).sum() + 1e-30)
-        weights = weights * explained / (np.tensordot(kernels, inverse, 2) + 1e-30)
-        weights = np.maximum(weights, FIRST_WEIGHTS / 1000)
+        explained = ((kernels @ pull) * pull).sum(axis=(1, 2)) * len(seen) / ((pull * seen).sum() + TINY**2)
+        weights = weights * explained / (np.tensordot(kernels, inverse, 2) + TINY**2)
+        weights = np.maximum(weights, LEAST_WEIGHTS)
     pull = cho_solve(cho_factor(np.tensordot(weights, kernels, 1)), seen)
     parts = [wanted[batch] for batch in batches(len(wanted), len(examples))]
     return mean + np.vstack([np.tensordot(weights, _kernels(features, p, examples, fps), 1) @ pull for p in parts])
@@ -85,12 +103,11 @@ def _regress(features: tuple[Array, Array], targets: Array, examples: Array, wan
 def _kernels(features: tuple[Array, Array], rows: Array, columns: Array, fps: float) -> Array:
     seconds = np.abs(rows[:, None] - columns) / fps
     poses, speeds = (feature[rows] @ feature[columns].T for feature in features)
-    own = (features[0] ** 2).sum(axis=1) + 0.12 * (features[1] ** 2).sum(axis=1)
-    unlike = np.sqrt(np.maximum(own[rows, None] + own[columns] - 2 * (poses + 0.12 * speeds), 0))
-    lately = _matern(seconds / 5)
-    return np.array(
-        [_matern(seconds), _matern(seconds / 0.15), poses * lately, speeds * lately, _matern(unlike / 5), seconds == 0]
-    )
+    own = (features[0] ** 2).sum(axis=1) + SPEED_SHARE * (features[1] ** 2).sum(axis=1)
+    unlike = np.sqrt(np.maximum(own[rows, None] + own[columns] - 2 * (poses + SPEED_SHARE * speeds), 0))
+    lately = _matern(seconds / LINK)
+    in_time = _matern(seconds / DRIFT), _matern(seconds / DETAIL)
+    return np.array([*in_time, poses * lately, speeds * lately, _matern(unlike / ALIKE), seconds == 0])
 
 
 def _matern(distance: Array) -> Array:

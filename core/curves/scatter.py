@@ -8,69 +8,83 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import uniform_filter1d
 
-from ...maths.arrays import Array, batches, running_median
-from ...steps import Steps
-from .curves import DEGREE
-from .short_gaps import bending_bands
+from ..maths.arrays import Array, batches, interpolate_gaps, running_median
+from ..steps import Stages, Steps, part
+from . import short_gaps
+from .curves import DEGREE, Curves, of_positions
+from .solver import bending_bands
 
-WILD = 6 * DEGREE
-COMMON = 0.01  # of the coordinates wild, for this stage to be needed
-QUIETEST = 0.04 * DEGREE
-FIRST_CUTOFF, LAST_CUTOFF = 4, 40  # hertz
+WILD, QUIETEST, HARMLESS = 6 * DEGREE, 0.04 * DEGREE, 0.3 * DEGREE
+SAMPLE, LOWEST_RATE = 2000, 20  # frames; frames a second
+# It is needed where COMMON of the samples are wild, and OFTEN of those in one coordinate ALONE times the others.
+COMMON, OFTEN, ALONE = 0.01, 0.08, 20
+GOOD_SHARES, SURELY_GOOD = (0.15, 0.97), 0.7  # the share's limits; the part of it that sets the first variance
+FIRST_CUTOFF, LAST_CUTOFF, TENSION = 4, 40, 1e-4  # hertz
+FEWEST_ROUNDS, MORE_ROUNDS = 9, 30  # the latter if every coordinate were wrong
+FIRST_MEDIAN, VARIANCE_SPAN = 7, 0.3  # frames; seconds
+FREEDOM, PEAK = 5, 0.38  # Student's t, and its density at 0: a heavy tail, so that a landing is not given up
+OVERFIT, FASTEST_FALL = 1.1, 0.35  # the variance is raised by the first, and keeps the second from round to round
+TINY = 1e-9
 
 
-def is_needed(positions: Array, fps: float) -> bool:
-    sample = positions[:2000]
-    off = np.abs(sample - running_median(sample, 5))
-    return fps >= 20 and bool((off > WILD).mean() > COMMON)
-
-
-def separate(positions: Array, seen: Array, fps: float) -> Steps[tuple[Array, Array]]:
-    """The smooth curves (frames, joints, 3), and which coordinates are wrong."""
-    smooth, wrong = np.empty_like(positions), np.empty(positions.shape, bool)
-    for joints in batches(positions.shape[1], 3 * len(positions)):
+def remove(curves: Curves) -> Steps[Array]:
+    """Replace scattered wrong coordinates in place, and return where they were."""
+    stages, positions = Stages(separate=9, fill=1), curves.values[..., 1:]
+    seen, mended = ~np.isnan(positions), interpolate_gaps(positions)
+    wrong = np.zeros(positions.shape, bool)
+    if curves.fps < LOWEST_RATE or not _is_scattered(mended[:SAMPLE]):
+        return wrong
+    groups = list(batches(curves.count, 3 * len(curves)))
+    for index, joints in enumerate(groups):
         # Time last, so that one banded solve serves all coordinates.
-        data = np.ascontiguousarray(positions[:, joints].transpose(1, 2, 0))
-        fit, good = yield from _anneal(data, seen[:, joints].T[:, None], fps, joints.stop / positions.shape[1])
-        smooth[:, joints], wrong[:, joints] = fit.transpose(2, 0, 1), good.transpose(2, 0, 1) < 0.5
-    return smooth, wrong & seen[..., None]
+        data, known = (np.ascontiguousarray(values[:, joints].transpose(1, 2, 0)) for values in (mended, seen))
+        fit, good = yield from stages.run("separate", part(_anneal(data, known, curves.fps), index, len(groups)))
+        wrong[:, joints] = (known & ~good).transpose(2, 0, 1)
+        mended[:, joints] = np.where(good, data, fit).transpose(2, 0, 1)
+    # With most samples gone, some that were kept are wrong too, and a curve through them would swing.
+    if wrong.mean() < 1 / 2:
+        filling = short_gaps.corrections(of_positions(mended, curves.parents, curves.fps), wrong)
+        mended += yield from stages.run("fill", filling)
+    positions[wrong] = mended[wrong]
+    return wrong
 
 
-def _good_share(data: Array) -> float:
-    """Three good samples in a row make a nearly straight line, and bad ones seldom do."""
-    bends = np.abs(np.diff(data, 2))
+def _is_scattered(positions: Array) -> bool:
+    """Either most coordinates are wild, or they often go wild one at a time. A tracker's errors move all three."""
+    bends = np.abs(np.diff(positions, 2, axis=0)).reshape(-1, 3)
+    _, second, largest = np.sort(bends, axis=1).T
+    wild = largest > 2 * WILD
+    alone = np.bincount(bends[wild & (second < largest / ALONE)].argmax(axis=1), minlength=3)
+    singly = wild.mean() > COMMON and 3 * alone.min() > OFTEN * wild.sum()
+    return bool(singly or np.median(bends, axis=0).min() > 4 * WILD)
+
+
+def _anneal(data: Array, seen: Array, fps: float) -> Steps[tuple[Array, Array]]:
+    # Three good samples in a row make a nearly straight line, and bad ones seldom do.
+    bends, frames = np.abs(np.diff(data, 2)), data.shape[-1]
     straight, by_chance = (bends < WILD).mean(), ((bends > 2 * WILD) & (bends < 3 * WILD)).mean()
-    return float(np.clip(np.cbrt(straight - by_chance), 0.15, 0.97))
-
-
-def _anneal(data: Array, seen: Array, fps: float, progress: float) -> Steps[tuple[Array, Array]]:
-    frames, share = data.shape[-1], _good_share(data)
-    bands = np.tile(bending_bands(frames, 1e-4), data.size // frames)
+    share = float(np.clip(np.cbrt(straight - by_chance), *GOOD_SHARES))
+    bands = np.tile(bending_bands(frames, TENSION), data.size // frames)
 
     def spline(weights: Array, cutoff: float) -> Array:
-        system = bands * (share / (2 * np.sin(np.pi * min(cutoff / fps, 0.5))) ** 4)
-        system[0] += weights.ravel() + 1e-9
-        return solveh_banded(system, ((weights + 1e-9) * data).ravel(), lower=True, check_finite=False).reshape(
-            data.shape
-        )
+        system = bands * (share / (2 * np.sin(np.pi * min(cutoff / fps, 1 / 2))) ** 4)
+        system[0] += weights.ravel() + TINY
+        fit = solveh_banded(system, ((weights + TINY) * data).ravel(), lower=True, check_finite=False)
+        return fit.reshape(data.shape)
 
-    fit = np.moveaxis(running_median(np.moveaxis(data, -1, 0), min(7, frames - 1 | 1)), 0, -1)
-    if share < 0.5:  # a median needs a majority
-        fit = spline(seen * np.full(data.shape, share), FIRST_CUTOFF)
-    off = np.abs(data - fit)
-    width = 2 * max(np.quantile(off, 0.99), WILD)
-    variance = np.full(data.shape, max(np.quantile(off, share * 0.7), WILD / 2) ** 2)
-    rounds = int(9 + 30 * (1 - share))
-    for cutoff in np.geomspace(FIRST_CUTOFF, LAST_CUTOFF, rounds):
+    # A median needs a majority.
+    fit = running_median(data.T, FIRST_MEDIAN).T if share >= 1 / 2 else spline(seen * share, FIRST_CUTOFF)
+    width = 2 * max(np.quantile(np.abs(data - fit), 1 - COMMON), WILD)
+    variance = np.full(data.shape, max(np.quantile(np.abs(data - fit), share * SURELY_GOOD), WILD / 2) ** 2)
+    rounds, span = int(FEWEST_ROUNDS + MORE_ROUNDS * (1 - share)), max(FIRST_MEDIAN, round(VARIANCE_SPAN * fps))
+    for done, cutoff in enumerate(np.geomspace(FIRST_CUTOFF, LAST_CUTOFF, rounds), 1):
         squared = (data - fit) ** 2
-        # A heavy-tailed noise model, so that a landing is not given up for an error.
-        tail = 1 + squared / (5 * variance)
-        likely = share * 0.38 / (np.sqrt(variance) * tail * tail * tail)
+        tail = 1 + squared / (FREEDOM * variance)
+        likely = share * PEAK / (np.sqrt(variance) * tail * tail * tail)
         good = seen * likely / (likely + (1 - share) / width)
-        size = max(7, round(0.3 * fps))
-        spread, count = (uniform_filter1d(part, size) for part in (good / tail * squared, good))
-        spread, count = (part + part.mean(axis=1, keepdims=True) for part in (spread, count))
-        variance = np.maximum(1.1 * spread / np.maximum(count, 1e-9), 0.35 * variance) + QUIETEST**2
+        spread, count = (uniform_filter1d(values, span) for values in (good / tail * squared, good))
+        spread, count = (values + values.mean(axis=1, keepdims=True) for values in (spread, count))
+        variance = np.maximum(OVERFIT * spread / np.maximum(count, TINY), FASTEST_FALL * variance) + QUIETEST**2
         fit = spline(good / tail, cutoff)
-        yield progress
-    return fit, np.where(np.abs(data - fit) < 0.3 * DEGREE, 1.0, good)
+        yield done / rounds
+    return fit, (good >= 1 / 2) | (np.abs(data - fit) < HARMLESS)

@@ -1,123 +1,76 @@
-"""Filling a few frames: the smoothest curve, bent as the other bones' sudden moves suggest."""
+"""Filling a few frames: the smoothest curve, bent as the other bones' sudden moves suggest.
+
+The accelerations of all channels are taken to be jointly Gaussian.
+"""
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from ...maths.arrays import Array
-from ...maths.windows import Windows
-from ...steps import Steps
+from ..maths.arrays import Array
+from ..maths.windows import Windows
+from ..steps import Steps
 from .curves import Curves
 
-TAUT_AFTER = 0.15  # seconds: beyond this a curve stops carrying its speed on
-WINDOW_FRAMES = 1200
-SHRINKAGE = 0.1
+WINDOW_FRAMES, OVERLAP = 1200, 0.05
+MOST_CHANNELS = 300  # solved together, which keeps the cost linear in their number
+SHRINKAGE = 0.1  # of the correlations between channels, towards none
+CALM_FRAME = 0.1  # of the usual power: a frame with less is not scaled up to count like the others
+STEADIEST, LEAST_SPREAD = 1e-7, 1e-3  # keep the divisions safe on a still channel
 REFITS, ROUNDS = 2, 6
 
 
-class _Spline:
-    """The bending energy of (frames, channels) curves, factorised for the unknown entries."""
-
-    def __init__(self, unknown: Array, tension: float) -> None:
-        frames = len(unknown)
-        self.channel, self.frame = np.nonzero(unknown.T)
-        self.bands = bending_bands(frames, tension)
-        packed = np.zeros((3, len(self.frame)))
-        packed[0] = self.bands[0, self.frame] + 1e-12
-        for lag in (1, 2):
-            apart = self.frame[lag:] - self.frame[:-lag]
-            linked = (self.channel[lag:] == self.channel[:-lag]) & (apart <= 2)
-            packed[lag, :-lag] = self.bands[np.clip(apart, 0, 2), self.frame[:-lag]] * linked
-        self.factor = cholesky_banded(packed, lower=True, check_finite=False)
-        self._near = np.clip(self.frame + np.arange(-2, 3)[:, None], 0, frames - 1) * unknown.shape[1]
-        self._near += self.channel
-        behind = [np.where(self.frame >= lag, self.bands[lag, self.frame - lag], 0) for lag in (2, 1)]
-        self._stencil = np.array([*behind, *self.bands[:, self.frame]])
-
-    def force(self, curves: Array) -> Array:
-        """The energy's gradient at the unknown entries."""
-        return (curves.ravel()[self._near] * self._stencil).sum(axis=0)
-
-    def solve(self, force: Array) -> Array:
-        return cho_solve_banded((self.factor, True), force, check_finite=False)
-
-    def relax(self, curves: Array) -> Array:
-        relaxed = curves.copy()
-        relaxed[self.frame, self.channel] -= self.solve(self.force(curves))
-        return relaxed
+def corrections(curves: Curves, unknown: Array) -> Steps[Array]:
+    """How far to move each `unknown` entry (frames, curves, 3)."""
+    windows = Windows((len(curves), 3 * curves.count), WINDOW_FRAMES, OVERLAP)
+    for done, start in enumerate(windows.starts, 1):
+        frames = slice(start, start + windows.size)
+        path, wanted = (v.reshape(windows.size, -1) for v in (curves.during(frames).unrolled(), unknown[frames]))
+        wanted, change = wanted & ((~wanted).sum(axis=0) >= 2), np.zeros(path.shape)
+        for some in np.array_split(np.arange(path.shape[1]), -(-path.shape[1] // MOST_CHANNELS)):
+            if wanted[:, some].any():
+                change[:, some] = _filled(path[:, some], wanted[:, some]) - path[:, some]
+        windows.add(change[None], np.array([start]))
+        yield done / len(windows.starts)
+    return windows.average().reshape(unknown.shape)
 
 
-def bending_bands(frames: int, tension: float) -> Array:
-    """The diagonal and two subdiagonals of D₂ᵀD₂ + tension·D₁ᵀD₁."""
-    bands = np.zeros((3, frames))
-    for taps, weight in (((1, -2, 1), 1.0), ((-1, 1), tension)):
-        rows = frames - len(taps) + 1
-        for i, first in enumerate(taps):
-            for lag, second in enumerate(taps[i:]):
-                bands[lag, i : i + rows] += weight * first * second
-    return bands
+def _filled(path: Array, unknown: Array) -> Array:
+    """Each channel by its own spline first. That spline then preconditions the search with all channels."""
+    frames, channels = path.shape
+    second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (frames - 2, frames), format="csr")
+    frame, channel = np.nonzero(unknown)
+    rows = (second.T @ second).tocsr()[frame]
+    columns = rows.indices * channels + np.repeat(channel, np.diff(rows.indptr))
+    force = sparse.csr_matrix(
+        (rows.data, columns, rows.indptr), (len(frame), path.size)
+    )  # the bending energy's gradient
+    spline, filled = splu(force[:, frame * channels + channel].tocsc()), path.copy()
+    filled[unknown] -= spline.solve(force @ filled.ravel())
 
+    def refit(precision: Array) -> Array:
+        def push(change: Array) -> Array:
+            spread = np.zeros_like(path)
+            spread[unknown] = change
+            return force @ (spread @ precision).ravel()
 
-def smooth_fill(curves: Array, unknown: Array, fps: float) -> Array:
-    """Each channel's unknown entries from its own neighbours."""
-    if not unknown.any():
-        return curves
-    spline = _Spline(unknown.reshape(len(curves), -1), min(1.0, (TAUT_AFTER * fps) ** -2))
-    return spline.relax(curves.reshape(len(curves), -1)).reshape(curves.shape)
+        system = LinearOperator(spline.shape, push, dtype=float)
+        alone = LinearOperator(spline.shape, lambda f: spline.solve(f) / precision[channel, channel], dtype=float)
+        return cg(system, -force @ (filled @ precision).ravel(), M=alone, maxiter=ROUNDS, atol=STEADIEST)[0]
 
-
-def joint_fill(curves: Array, unknown: Array) -> Array:
-    """Unknown entries from all channels, whose accelerations are taken to be jointly Gaussian."""
-    if not unknown.any():
-        return curves
-    spline = _Spline(unknown.reshape(len(curves), -1), tension=0.0)
-    filled = spline.relax(curves.reshape(len(curves), -1))
     for _ in range(REFITS):
-        filled[spline.frame, spline.channel] += _conjugate_gradients(spline, filled, _precision(filled))
-    return filled.reshape(curves.shape)
+        filled[unknown] += refit(_precision(filled))
+    return filled
 
 
-def _precision(curves: Array) -> Array:
-    accelerations = np.diff(curves, 2, axis=0)
-    sizes = accelerations.std(axis=0) + 1e-7
+def _precision(path: Array) -> Array:
+    accelerations = np.diff(path, 2, axis=0)
+    sizes = accelerations.std(axis=0) + STEADIEST
     scaled = accelerations / sizes
     # Each frame counts alike, or a few violent ones would decide how the bones relate.
-    scaled /= np.sqrt((scaled**2).mean(axis=1, keepdims=True) + 0.1)
-    spread = scaled.std(axis=0) + 1e-3
+    scaled /= np.sqrt((scaled**2).mean(axis=1, keepdims=True) + CALM_FRAME)
+    spread = scaled.std(axis=0) + LEAST_SPREAD
     scaled, sizes = scaled / spread, sizes * spread
     frames, channels = scaled.shape
     correlation = scaled.T @ scaled / frames + (SHRINKAGE + (channels / frames) ** 2) * np.eye(channels)
     return np.linalg.inv(correlation) / sizes / sizes[:, None]
-
-
-def _conjugate_gradients(spline: _Spline, curves: Array, precision: Array) -> Array:
-    own = np.diag(precision)[spline.channel]
-    residual = -spline.force(curves @ precision)
-    direction = spline.solve(residual) / own
-    progress = residual @ direction
-    change, spread = np.zeros_like(residual), np.zeros_like(curves)
-    for _ in range(ROUNDS):
-        if progress < 1e-12:
-            break
-        spread[spline.frame, spline.channel] = direction
-        pushed = spline.force(spread @ precision)
-        stride = progress / (direction @ pushed)
-        change += stride * direction
-        residual -= stride * pushed
-        preconditioned = spline.solve(residual) / own
-        progress, before = residual @ preconditioned, progress
-        direction = preconditioned + progress / before * direction
-    return change
-
-
-def corrections(curves: Curves, unknown: Array) -> Steps[Array]:
-    """How far `joint_fill` moves each sample (frames, curves, 3), worked out in windows."""
-    windows = Windows(unknown.shape, WINDOW_FRAMES, overlap=0.05)
-    for done, start in enumerate(windows.starts, 1):
-        frames = slice(start, start + windows.size)
-        change = np.zeros(unknown[frames].shape)
-        if unknown[frames].any():
-            path = curves.during(frames).unrolled()
-            change = joint_fill(path, unknown[frames] & ((~unknown[frames]).sum(axis=0) >= 2)) - path
-        windows.add(change[None], np.array([start]))
-        yield done / len(windows.starts)
-    return windows.average()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..clips.motion import Motion, Points
-from ..clips.positions import as_points
+from ..clips.positions import as_points, is_confidence
 from ..errors import RecoveryError
 from ..job import Result
 from ..maths.arrays import Array
@@ -35,13 +35,17 @@ def of_positions(
     fps: float | None,
     save: Callable[[Path, Result[Points]], None],
     warnings: Sequence[str] = (),
+    confidence: Array | None = None,
 ) -> Document:
-    """A file of bare points, which get their bones later."""
+    """A file of bare points, which get their bones later. A `confidence` outside 0 to 1 is something else."""
     check_size(path, *positions.shape[:2])
     if fps is not None and not 1e-3 <= fps <= 1e5:
         raise RecoveryError(f"{path}: the frame rate must be a positive number, not {fps:g}")
     try:
-        points = as_points(positions, [-1] * positions.shape[1], fps or ASSUMED_FPS, names=names and unique(names))
+        sure = confidence if confidence is not None and is_confidence(confidence) and (confidence > 0).any() else None
+        points = as_points(
+            positions, [-1] * positions.shape[1], fps or ASSUMED_FPS, None, names and unique(names), sure
+        )
     except RecoveryError as error:
         raise RecoveryError(f"{path}: {error}") from error
     return Document({"": points}, lambda target, results: save(target, results[""]), warnings, fps is not None)

@@ -32,4 +32,4 @@ def load(path: Path) -> Document:
         with target.open("wb") as file:
             np.save(file, array)
 
-    return of_positions(path, positions, None, None, save)
+    return of_positions(path, positions, None, None, save, confidence=None if flat or shape[2] == 3 else array[..., 3])

@@ -78,3 +78,24 @@ def ease(share: Array) -> Array:
     """A smooth step from 0 to 1."""
     share = np.clip(share, 0.0, 1.0)
     return share * share * (3 - 2 * share)
+
+
+def runs_by_column(mask: Array) -> list[list[int]]:
+    """The column, start and stop of each stretch of True in (frames, columns)."""
+    column, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))
+    return np.column_stack([column[::2], edge[::2], edge[1::2]]).tolist()
+
+
+def over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
+    """Each stretch of `mask` (frames, curves) filled with its `values` reduced, as by np.add; 0 outside."""
+    inside = mask.T
+    starts = np.diff(inside, prepend=False)[inside]
+    result = np.zeros(inside.shape)
+    if len(starts):
+        reduced = reduce.reduceat(np.broadcast_to(values, mask.shape).T[inside], np.flatnonzero(starts))
+        result[inside] = reduced[np.cumsum(starts) - 1]
+    return result.T
+
+
+def run_lengths(mask: Array) -> Array:
+    return over_runs(np.add, np.ones(1), mask)

@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Array, dot, latest, norm, unit
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+QUARTER_TURN = np.pi / 2
+STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
 
 
 def multiply(a: Array, b: Array) -> Array:
@@ -54,6 +56,22 @@ def continuous(q: Array) -> Array:
     return q * np.where(flips, -1, 1).astype(q.dtype)[..., None]
 
 
+def steadily_continuous(q: Array, memory: int) -> Array:
+    """`continuous` for damaged curves (frames, curves, 4) without gaps.
+
+    A half turn has no short way, so one out and back could change the sign of all that follows. After each large
+    leap, the sign is therefore the one nearest the last `memory` frames.
+    """
+    q = continuous(q)
+    leaps = dot(q[1:], q[:-1]) < np.cos(QUARTER_TURN / 2)
+    for curve in np.flatnonzero(leaps.any(axis=0)):
+        starts = (np.flatnonzero(leaps[:, curve]) + 1).tolist()
+        for start, stop in zip(starts, [*starts[1:], len(q)]):
+            if q[max(0, start - memory) : start, curve].sum(axis=0) @ q[start, curve] < 0:
+                q[start:stop, curve] *= -1
+    return q
+
+
 def from_vector(vectors: Array) -> Array:
     """From axis times angle."""
     half = np.maximum(norm(vectors)[..., None] / 2, 1e-30)
@@ -79,6 +97,23 @@ def swing(start: Array, end: Array) -> Array:
     opposite = q[..., 0] < 1e-12
     q[opposite, 1:] = np.cross(start[opposite], np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)])
     return unit(q)
+
+
+def best_fit(start: Array, end: Array) -> Array:
+    """The rotation that best takes each set of vectors (sets, vectors, 3) to another, by Kabsch's method."""
+    pull = STAYING * (norm(start) * norm(end)).sum(axis=1)[:, None, None] * np.eye(3)
+    u, _, vt = np.linalg.svd(end.swapaxes(1, 2) @ start + pull)
+    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+    return from_matrix(u @ vt)
+
+
+def accumulate(steps: Array) -> Array:
+    """Each turn applied after all those before it, along the first axis."""
+    total, reach = steps.copy(), 1
+    while reach < len(total):
+        total[reach:] = multiply(total[reach:], total[:-reach])
+        reach *= 2
+    return total
 
 
 def to_matrix(q: Array) -> Array:

@@ -131,7 +131,7 @@ def test_a_rig_gives_the_same_rotations_in_any_unit(method):
     assert degrees(usual, inches).max() < 0.1
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
+@EVERY_METHOD
 def test_progress_only_goes_forward(method):
     motion, settings, hints = walk(2), Settings(method=method, lock_feet=True), Hints(missing=["LeftLeg"])
     assert_advances(recover(motion, settings, hints))

@@ -1,4 +1,4 @@
-"""`auto` on a posed skeleton. It works on local rotations, where a fault touches one bone only."""
+"""`auto` on a posed skeleton: first its local curves, where a fault touches one bone, then its joints."""
 
 from dataclasses import replace
 
@@ -7,18 +7,22 @@ import numpy as np
 from ...body import body
 from ...clips import kinematics, mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
+from ...curves.curves import RADIAN, Curves, embed
 from ...job import Result
 from ...maths import tree
+from ...maths.arrays import Array
 from ...settings import Settings
-from ...steps import Steps, span
-from . import compensation, report
-from .curves import RADIAN, Curves, embed
+from ...steps import Stages, Steps
+from . import report, world
 from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
+SHORTEST_LEVER = 0.25  # even a bone that carries no joint moves the skin
+LEAST_REACH, STRETCH_REACH = 1e-3, 0.1  # for ranking faults that move no joint, and those that stretch a bone
 
 
 def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
+    stages = Stages(fillers=1, rolls=1, assess=8, offsets=3, look=1, mend=4, look_again=1, world=4, report=1)
     size = body.measure(motion)
     turning, moving = tracks.turning(motion), tracks.moving(motion, size.units)
     if not len(turning) + len(moving):
@@ -26,36 +30,44 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     bones, turns = np.concatenate([turning, moving]), np.arange(len(turning) + len(moving)) < len(turning)
     scales = size.units[moving, None] / RADIAN
     source = np.concatenate([motion.rotations[:, turning], embed(motion.translations[:, moving] * scales)], axis=1)
-    yield 0.0
-    curves = Curves(source.copy(), turns, motion.fps)
-    keyed = np.ones(source.shape[:2], bool)
-    if motion.keyed is not None:
-        keyed = motion.keyed[:, bones, np.where(turns, ROTATION, LOCATION)]
-    travels = [[curve] for curve in np.flatnonzero(~turns & size.carriers[bones]).tolist()]
-    axes = np.where(
-        (turns & (size.extent[bones] < EXTREMITY))[:, None], kinematics.bone_axes(motion.skeleton)[bones], 0.0
-    )
-    carries = tree.descendants(kinematics.point_parents(motion.skeleton))[bones]
+    parents = np.concatenate([tree.among(motion.parents, turning), np.full(len(moving), -1)])
+    curves = Curves(source.copy(), turns, parents, motion.fps)
+    keyed = None if motion.keyed is None else motion.keyed[:, bones, np.where(turns, ROTATION, LOCATION)]
 
-    def posed(frames: slice) -> Motion:
-        part, values = motion.take(frames), curves.values[frames]
-        turned, translations = part.rotations.copy(), part.translations.copy()
+    def posed(values: Array) -> Motion:
+        turned, translations = motion.rotations.copy(), motion.translations.copy()
         turned[:, turning] = values[:, turns]
-        moved = mixing.differs(source[frames, ~turns], values[:, ~turns])[..., None]
+        moved = mixing.differs(source[:, ~turns], values[:, ~turns])[..., None]
         translations[:, moving] = np.where(moved, values[:, ~turns, 1:] / scales, translations[:, moving])
-        return replace(part, rotations=turned, translations=translations)
+        return replace(motion, rotations=turned, translations=translations)
 
-    repair = Repair(curves, keyed, settings)
-    yield from span(repair.mend_faults(travels, axes), 0.0, 0.6)
-    if repair.findings:
-        mended = body.at_rest_where_lost(posed(slice(None)))
-        yield from span(compensation.keep_joints(motion, mended, turning), 0.6, 0.6)
-        curves.values[:, turns] = mended.rotations[:, turning]
-        del mended
-    joints = kinematics.joint_positions(body.at_rest_where_lost(posed(repair.shake_sample)))
-    yield from span(repair.remove_jitter(joints / size.size, carries), 0.6, 0.95)
+    repair = Repair(curves, settings, size.carriers[bones], keyed)
+    yield from stages.run("fillers", repair.find_fillers())
+    axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
+    yield from stages.run("rolls", repair.undo_rolls(axes))
+    yield from stages.run("assess", repair.assess())
+    yield from stages.run("offsets", repair.remove_offsets())
+    # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
+    replaced = repair.unknown | (mixing.differs(source, curves.values) & size.carriers[bones])
+    unseen, free = np.zeros(motion.missing.shape, bool), np.zeros((len(motion.names), 2), bool)
+    np.logical_or.at(unseen.T, bones, replaced.T)
+    free[bones, np.where(turns, ROTATION, LOCATION)] = repair.dense
+    rig = world.Rig(motion, free, size)
+
+    def as_seen() -> Motion:
+        return posed(np.where(replaced[..., None], curves.values, source))
+
+    levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), 1)
+    tracked = rig.errors_cancel() and (yield from stages.run("look", rig.shakes(as_seen(), settings)))
+    yield from stages.run("mend", repair.mend(tracked, levers))
+    mended = posed(curves.values)
+    if tracked or (repair.noise.any() and (yield from stages.run("look_again", rig.shakes(mended, settings)))):
+        work = rig.smooth_joints(as_seen() if tracked else mended, mended, settings)
+    else:
+        work = rig.keep_calm_joints(mended, unseen)
+    mended = yield from stages.run("world", work)
 
     names = [motion.names[bone] for bone in bones]
-    reach = np.where(turns, size.reach[bones] + 1e-3, RADIAN * np.where(size.carriers[bones], 1.0, 0.1))
-    faults = yield from span(report.faults(source, repair, names, reach), 0.95, 1.0)
-    return Result(posed(slice(None)), faults, report.jitter(repair, names))
+    reach = np.where(turns, size.reach[bones] + LEAST_REACH, RADIAN * np.where(size.carriers[bones], 1, STRETCH_REACH))
+    faults = yield from stages.run("report", report.faults(source, repair, names, reach))
+    return Result(mended, faults, report.jitter(repair, names))

@@ -9,7 +9,7 @@ from ...clips.motion import Clip, Motion
 from ...job import Fault, Hints, Result
 from ...priors.mapping import DoesNotFit
 from ...settings import Settings
-from ...steps import Steps, span
+from ...steps import Stages, Steps
 from .. import run
 
 # Seconds. In shorter gaps the clip's own frames predict better; see "gaps" in the benchmark.
@@ -17,7 +17,7 @@ LONG_GAP = 2.5
 
 
 def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    clip = result.clip
+    clip, stages = result.clip, Stages(latent=9, mix=1)
     lost = np.zeros((len(clip), len(clip.names)), bool)
     for fault in result.faults:
         is_gap = fault.kind in ("missing", "dropout") and fault.end - fault.start >= LONG_GAP * clip.fps
@@ -27,11 +27,12 @@ def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Res
     if not (lost.any() or clip.missing.any()):
         return result
     try:
-        learned: Result[Clip] = yield from run(clip.without(lost), replace(settings, method="latent"), hints)
+        work = run(clip.without(lost), replace(settings, method="latent"), hints)
+        learned: Result[Clip] = yield from stages.run("latent", work)
     except DoesNotFit:
         return result
     # Bones that the prior does not know keep what they had.
     share = np.isin(clip.names, [fault.bone for fault in learned.faults]) | np.zeros_like(lost)
     whole_take: list[Fault] = [fault for fault in learned.faults if clip.missing[:, clip.names.index(fault.bone)].all()]
-    mixed = yield from span(mixing.mix(clip, learned.clip, share), 1.0, 1.0)
+    mixed = yield from stages.run("mix", mixing.mix(clip, learned.clip, share))
     return replace(result, clip=mixed, faults=[*result.faults, *whole_take], notes=[*result.notes, *learned.notes])

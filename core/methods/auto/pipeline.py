@@ -1,164 +1,157 @@
-"""The order of `auto`'s stages, on curves that may be rotations or positions."""
+"""`auto`'s stages, on curves of any kind. The drivers call them in the order in which they stand here."""
 
-from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from ...maths.arrays import Array, batches
+from ...curves import long_gaps, short_gaps, wiener
+from ...curves.curves import FLIP, STILL, Curves
+from ...maths.arrays import Array, batches, norm, over_runs, run_lengths, runs_by_column
 from ...settings import Settings
-from ...steps import Steps, span
-from . import holds, jitter, leaps, long_gaps, noise, overturns, pops, short_gaps, spikes
-from .curves import Curves, Finding, findings_in
+from ...steps import Stages, Steps
+from . import fillers, keys, leaps, offsets, rolls, trust, verdict
+from .features import RATES
 
-LOWEST_RATE = 5.5  # frames a second; sparser keys are poses, not samples
 THINNED = 0.6  # of its frames keyed
-SHAKE_SAMPLE = 1200  # frames
+MOST_DOUBT = 0.99  # of a sample that is not missing
+CUT = 2  # bones that leap on one frame and stay: a cut between takes, or they make up for each other
+BRIEF_OFFSET = 0.35  # seconds; in noise, the network measures one this short better than its two leaps can
+CERTAIN = 100  # log odds
+LONGEST_SPIKE, LONGEST_SHORT_GAP = 2, 3  # frames
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    kind: str
+    curve: int
+    start: int
+    stop: int
+
+
+def findings_in(kind: str, mask: Array) -> list[Finding]:
+    """One for each marked stretch of `mask` (frames, curves)."""
+    return [Finding(kind, *stretch) for stretch in runs_by_column(mask)]
 
 
 class Repair:
     """Mends `curves` in place, and keeps what it found."""
 
-    def __init__(self, curves: Curves, keyed: Array, settings: Settings) -> None:
-        self.curves, self.keyed, self.settings = curves, keyed, settings
+    def __init__(self, curves: Curves, settings: Settings, carriers: Array | bool, keyed: Array | None = None) -> None:
+        """`carriers` (curves,) marks what moves the whole body."""
+        self.carriers = np.broadcast_to(carriers, curves.count)
+        self.curves, self.settings = curves, settings
         self.unknown = np.isnan(curves.values[..., 0])  # (frames, curves): samples to replace outright
-        self.dense = keyed.mean(axis=0) >= THINNED  # sampled motion, not thinned keys or stepped poses
+        self.keyed = np.ones_like(self.unknown) if keyed is None else keyed
+        # Sampled motion, not thinned keys or stepped poses.
+        self.dense = (self.keyed.mean(axis=0) >= THINNED) & (curves.fps >= RATES[0])
+        self.still = np.zeros_like(self.unknown)  # exactly where it was a frame before
+        self.shifted = np.zeros_like(self.unknown)  # rid of an offset or a roll
         self.findings = findings_in("missing", self.unknown)
-        self.noise = np.zeros(curves.count)
+        self.noise = np.zeros(curves.count)  # the deviation on each axis, of the curves that were smoothed
         self._groups = list(batches(curves.count, len(curves)))
 
-    def mend_faults(self, travels: list[list[int]], axes: Array) -> Steps[None]:
-        """Each group in `travels` moves the whole body when its curves move together.
-
-        `axes` (curves, 3) run along hands, feet and their digits, and are zero for anything else.
-        """
+    def find_fillers(self) -> Steps[None]:
+        """Add to what is unknown, and bridge all of it."""
+        curves, sensitivity = self.curves, self.settings.sensitivity
+        lost, stray = np.zeros((2, *self.unknown.shape), bool)
         for group in self._groups:
-            self.dense[group] &= ~holds.is_stepped(self._bridged(group))
+            self.still[1:, group] = norm(np.diff(curves.values[:, group], axis=0)) < STILL
+            curves.select(group).bridge(self.unknown[:, group])
             yield 0.0
-        if self.curves.fps < LOWEST_RATE:
-            return (yield from self._fill())
-        yield from span(self._find_dropouts(), 0.0, 0.05)
-        yield from span(self._find_spikes_between_keys(), 0.05, 0.05)
-        yield from span(self._mend_pops(travels), 0.05, 0.4)
-        yield from span(self._find_spikes(), 0.4, 0.7)
-        yield from span(self._fill(), 0.7, 1.0)
+        repeated = fillers.repeats(self.still | self.unknown, curves.fps) & self.still
+        self.dense &= ~fillers.is_stepped(self.still[~repeated.any(axis=1)])
+        for group in self._groups:
+            some = curves.select(group)
+            lost[:, group] = fillers.holds(some, self.still[:, group], sensitivity) | fillers.lines(some)
+            yield group.stop / curves.count
+        for curve in np.flatnonzero(~self.dense).tolist():
+            known = np.flatnonzero(self.keyed[:, curve] & ~self.unknown[:, curve])
+            stray[:, curve] = keys.spikes(curves.one(curve), known, sensitivity)
+        lost = (lost | repeated) & self.dense & ~self.unknown
+        self.findings += findings_in("dropout", lost) + findings_in("spike", stray)
+        self.unknown |= lost | stray
+        for group in self._groups:
+            curves.select(group).bridge(self.unknown[:, group])
+            yield 1.0
+
+    def undo_rolls(self, axes: Array) -> Steps[None]:
+        """`axes` (curves, 3) run along hands, feet and their digits, and are zero for anything else."""
         for curve in np.flatnonzero(axes.any(axis=1) & self.dense).tolist():
-            self.findings += overturns.mend(self.curves.one(curve), curve, axes[curve], self.settings.sensitivity)
-            yield 1.0
+            self.shifted[:, curve] = rolls.mend(self.curves.one(curve), axes[curve], self.settings.sensitivity)
+            yield curve / self.curves.count
+        self.findings += findings_in("flip", self.shifted)
 
-    @property
-    def shake_sample(self) -> slice:
-        first = max(0, (len(self.curves) - SHAKE_SAMPLE) // 2)
-        return slice(first, first + SHAKE_SAMPLE)
+    def assess(self, doubt: Array | float = 0.0) -> Steps[None]:
+        """Ask the network. `doubt` (frames, curves) runs from 0 to 1."""
+        self.doubt = np.where(self.unknown, 1, np.minimum(doubt, MOST_DOUBT)).astype(np.float32)
+        self.opinion = yield from trust.assess(self.curves, self.doubt, self.settings.smoothing)
 
-    def remove_jitter(self, joints: Array, carries: Array) -> Steps[None]:
-        """`joints` are the positions during `shake_sample`; `carries` (curves, joints), what each curve moves."""
-        curves, smoothing = self.curves, self.settings.smoothing
-        if smoothing and self.dense.any() and noise.can_tell(len(curves), curves.fps):
-            shaking = noise.shaking(joints, curves.fps, max(1.0, smoothing))
-            shaky = carries[:, shaking].any(axis=1) | shaking.all()
-            self.noise, outliers = yield from jitter.remove(curves, self.dense, self.unknown, smoothing, shaky)
-            self.findings += findings_in("spike", outliers & ~self.unknown)
-
-    def _bridged(self, group: slice) -> Curves:
-        some = self.curves.select(group)
-        some.bridge(self.unknown[:, group])
-        return some
-
-    def _condemn(self, findings: list[Finding]) -> None:
-        self.findings += findings
-        for finding in findings:
-            self.unknown[finding.start : finding.stop, finding.curve] = True
-
-    def _find_dropouts(self) -> Steps[None]:
-        held: list[Finding] = []
+    def remove_offsets(self) -> Steps[None]:
+        """The network is asked again about what changed."""
+        curves, found, moved = self.curves, [], np.zeros(self.curves.count, bool)
+        odds = verdict.shifted(self.opinion.leaping, self.settings.sensitivity)
         for group in self._groups:
-            found = holds.find(
-                self.curves.select(group), self.unknown[:, group] | ~self.dense[group], self.settings.sensitivity
-            )
-            held += [replace(hold, curve=hold.curve + group.start) for hold in found]
-            yield group.stop / self.curves.count
-        self._condemn(holds.dropouts(held))
-
-    def _find_spikes_between_keys(self) -> Steps[None]:
-        for curve in np.flatnonzero(~self.keyed.all(axis=0)).tolist():
-            keys = np.flatnonzero(self.keyed[:, curve] & ~self.unknown[:, curve])
-            found = spikes.between_keys(self.curves.one(curve), keys, self.settings.sensitivity)
-            self._condemn([Finding("spike", curve, *frames) for frames in found])
-            yield 1.0
-
-    def _mend_pops(self, travels: list[list[int]]) -> Steps[None]:
-        lone: list[leaps.Leap] = []
-        for group in self._groups:
-            some, unknown = self._bridged(group), self.unknown[:, group]
-            # Pops are measured with the likely spikes out of the way, and those are judged afterwards.
-            calm = replace(some, values=some.values.copy())
-            suspected = spikes.suspects(some, unknown, self.settings.sensitivity)
-            beside_gap = suspected & maximum_filter1d(unknown, 3, axis=0)
-            calm.bridge(unknown | beside_gap)
-            leaps.coast(calm, suspected & ~beside_gap)
-            popped = np.zeros_like(suspected)
-            for index, found in enumerate(leaps.find(calm, unknown | ~self.dense[group], self.settings.sensitivity)):
-                paired, unpaired = leaps.pair(
-                    calm.one(index), [replace(leap, curve=group.start + index) for leap in found]
-                )
-                lone += unpaired
-                for finding in filter(None, (pops.mend(calm.one(index), pop) for pop in paired)):
-                    self.findings.append(finding)
-                    popped[finding.start : finding.stop, index] = True
-                yield group.start / self.curves.count
-            some.values[popped] = calm.values[popped]
-            unknown |= popped & suspected
-        yield 1.0
-        self.findings += pops.mend_lone_leaps(self.curves, lone, travels)
-
-    def _find_spikes(self) -> Steps[None]:
-        suspected = np.zeros_like(self.unknown)
-        for group in self._groups:
-            suspected[:, group] = spikes.suspects(
-                self._bridged(group), self.unknown[:, group], self.settings.sensitivity
-            )
-            yield 0.2 * group.stop / self.curves.count
-        suspected = yield from span(self._judge(suspected), 0.2, 0.5)
-        # Those acquitted were real motion, whose roughness now counts for their neighbours.
-        for group in self._groups:
-            suspected[:, group] |= spikes.stragglers(
-                self.curves.select(group), suspected[:, group] | self.unknown[:, group]
-            )
-            yield 0.5 + 0.2 * group.stop / self.curves.count
-        convicted = yield from span(self._judge(suspected), 0.7, 1.0)
-        yield 1.0
-        for group in self._groups:
-            self.findings += findings_in("spike", convicted[:, group], first_curve=group.start)
-            yield 1.0
-        self.unknown |= convicted
-
-    def _judge(self, suspected: Array) -> Steps[Array]:
-        suspected = suspected & self.dense
-        size, score = np.zeros((2, *suspected.shape), np.float32)
-        for group in self._groups:
-            if suspected[:, group].any():
-                size[:, group], score[:, group] = spikes.weigh(
-                    self.curves.select(group), suspected[:, group], self.unknown[:, group]
-                )
-            yield group.stop / self.curves.count
-        return spikes.convict(size, score, self.settings.sensitivity)
-
-    def _fill(self) -> Steps[None]:
-        if not self.unknown.any():
-            return
-        for group in self._groups:
-            self._bridged(group)
+            found += leaps.find(curves.select(group), odds[:, group], (self.unknown | ~self.dense)[:, group])
             yield 0.0
-        gaps: dict[tuple[int, int], list[int]] = defaultdict(list)
-        long = np.zeros_like(self.unknown)
-        for gap in findings_in("", self.unknown, longer_than=self.curves.frames(long_gaps.SHORTEST, least=3)):
-            gaps[gap.start, gap.stop].append(gap.curve)
-            long[gap.start : gap.stop, gap.curve] = True
-        for done, (frames, lost) in enumerate(gaps.items(), 1):
-            long_gaps.fill(self.curves, long, lost, slice(*frames))
-            yield 0.5 * done / len(gaps)
-        short = self.unknown & ~long
-        change = yield from span(short_gaps.corrections(self.curves, short[..., None].repeat(3, axis=2)), 0.5, 1.0)
-        self.curves.nudge(short, change)
+        leaping, loops = np.zeros(len(curves)), curves.loops()
+        for index in np.flatnonzero(curves.turns):
+            leaping[[leap.frame for leap in found[index] if leap.evidence > 0]] += 1
+        for index in (index for index in range(curves.count) if found[index]):
+            curve, open_ended = curves.one(index), (leaping < CUT) & ~loops[index]
+            for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index]):
+                noisy = self.opinion.noisy[stretch.start : stretch.stop, index].mean() > verdict.BODY_ODDS
+                long = stretch.kind != "pop" or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
+                if not noisy or (long and all(leap.towers for leap in stretch.leaps)):
+                    offsets.take_out(curve, stretch)
+                    self.findings.append(Finding(stretch.kind, index, stretch.start, stretch.stop))
+                    moved[index] = self.shifted[stretch.start : stretch.stop, index] = True
+            yield 0.0
+        if moved.any():
+            again = yield from trust.assess(curves, self.doubt, self.settings.smoothing, np.flatnonzero(moved))
+            for name, values in vars(again).items():
+                getattr(self.opinion, name)[:, moved] = values
+
+    def mend(self, all_noisy: bool = False, levers: Array | float = 1.0) -> Steps[None]:
+        """Smooth the curves that are noisy, and replace what is faulty or unknown in the others."""
+        stages, curves, opinion = Stages(jitter=1, fill=1), self.curves, self.opinion
+        evident = ~self.unknown & ~self.still & self.dense
+        odds = verdict.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
+        noisy, share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
+        plain = (opinion.faulty < 0) & ~self.unknown
+        faulty = verdict.faults(
+            opinion, _deviations(opinion.unrest, plain) * noisy, self.dense & ~self.unknown, self.settings.sensitivity
+        )
+        self._list(faulty)
+        yield 0.0
+
+        change = opinion.change
+        if share.any():
+            change = change + (yield from stages.run("jitter", wiener.second_opinion(curves, change, plain & ~faulty)))
+        self.noise = _deviations(norm(change), plain) * share.any(axis=0)
+        share[(self.unknown | faulty) & self.dense] = 1
+        for group in self._groups:
+            curves.select(group).nudge(share[:, group] > 0, change[:, group] * share[:, group, None])
+            yield 1 / 2
+        brief = faulty & (run_lengths(faulty) <= LONGEST_SHORT_GAP)
+        yield from stages.run("fill", self._fill((self.unknown | brief) & ~noisy))
+
+    def _list(self, faulty: Array) -> None:
+        faulty = over_runs(np.logical_or, ~self.shifted, faulty) > 0  # what is left of an offset is no second fault
+        brief = run_lengths(faulty) <= LONGEST_SPIKE
+        flipped = (over_runs(np.maximum, self.opinion.unrest, faulty) > FLIP) & self.curves.turns
+        for kind, mask in (("spike", brief), ("flip", ~brief & flipped), ("pop", ~brief & ~flipped)):
+            self.findings += findings_in(kind, faulty & mask)
+
+    def _fill(self, among_exact: Array) -> Steps[None]:
+        """In long gaps, and in short ones between exact samples, the other bones tell more than the network sees."""
+        stages = Stages(long=1, short=1)
+        long = run_lengths(self.unknown) > self.curves.frames(long_gaps.SHORTEST, least=LONGEST_SHORT_GAP)
+        yield from stages.run("long", long_gaps.fill(self.curves, long))
+        if (short := among_exact & ~long).any():
+            change = yield from stages.run("short", short_gaps.corrections(self.curves, short[..., None].repeat(3, 2)))
+            self.curves.nudge(short, change)
+
+
+def _deviations(lengths: Array, plain: Array) -> Array:
+    """(curves,): on each axis, over the samples that are `plain`."""
+    return np.sqrt((lengths**2 * plain).sum(axis=0) / (3 * plain.sum(axis=0) + 1))

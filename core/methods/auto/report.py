@@ -4,11 +4,16 @@ from collections import Counter
 
 import numpy as np
 
+from ...curves.curves import RADIAN, difference
 from ...job import Fault
 from ...maths.arrays import Array, batches, norm, runs
 from ...steps import Steps
-from .curves import RADIAN, Finding, difference
-from .pipeline import Repair
+from .pipeline import Finding, Repair
+
+GAP_SIZE = 0.2  # radians; nothing says how wrong a gap was, so it ranks as a moderate fault
+# The whole body is at fault where half its curves are, if that is at least FEWEST and UNUSUAL times its CALM quantile.
+FEWEST, UNUSUAL, CALM = 4, 3, 0.1
+FINDINGS_PER_STEP = 10_000
 
 
 def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Steps[list[Fault]]:
@@ -33,15 +38,14 @@ def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Ste
             end=finding.stop - 1,
             size=max(sizes) * _display_scale(turns),
             channel="rotation" if turns else "location",
-            # Nothing says how wrong a gap was, so it counts as a moderate fault.
-            impact=float((sum(sizes) or 0.2 * len(sizes)) * reach[finding.curve] / curves.fps),
+            impact=float((sum(sizes) or GAP_SIZE * len(sizes)) * reach[finding.curve] / curves.fps),
         )
         if whole_body[finding.start] and whole_body[finding.stop - 1]:
             run = frame_runs[np.searchsorted(starts, finding.start, "right") - 1]
             (merged[run] if finding.stop <= run[1] else found).append(fault)
         else:
             found.append(fault)
-        if done % 10_000 == 0:
+        if done % FINDINGS_PER_STEP == 0:
             yield done / len(repair.findings)
     return found + [_merge(parts, *run) for run, parts in merged.items() if parts]
 
@@ -63,11 +67,14 @@ def _whole_body(findings: list[Finding], frames: int, curves: int) -> Array:
     np.add.at(hit, [finding.start for finding in findings], 1)
     np.add.at(hit, [finding.stop for finding in findings], -1)
     hit = np.cumsum(hit[:-1])
-    return hit >= max(4, curves / 2, 3 * float(np.quantile(hit, 0.1)))
+    return hit >= max(FEWEST, curves / 2, UNUSUAL * float(np.quantile(hit, CALM)))
 
 
 def _merge(parts: list[Fault], start: int, stop: int) -> Fault:
-    kind = Counter(part.kind for part in parts).most_common(1)[0][0]
+    kinds: Counter[str] = Counter()
+    for part in parts:
+        kinds[part.kind] += part.end + 1 - part.start
+    kind = kinds.most_common(1)[0][0]
     worst = max(parts, key=lambda part: part.impact)
-    kind = kind if kind in ("missing", "dropout", "jump") else "glitch"
+    kind = kind if kind in ("missing", "dropout", "jump", "flip") else "glitch"
     return Fault(kind, "", start, stop - 1, worst.size, worst.channel, sum(part.impact for part in parts))

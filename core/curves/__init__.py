@@ -1,0 +1,1 @@
+"""Arithmetic on curves of any kind: smoothing, filling and separating. It judges nothing."""

@@ -1,0 +1,140 @@
+"""What the network sees of each sample. Only lengths and cosines, so axes and dimension do not matter.
+
+The shipped weights belong to exactly these features: after any change here, train again.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...curves.curves import STILL, USUAL_RATE, Curves
+from ...maths.arrays import Array, running_median
+
+FAINTEST = np.float32(1e-3)  # radians; below it lies the rounding of files, which must teach nothing
+USUAL_LENGTH, LOG_SPREAD = np.float32(0.02), np.float32(1.5)  # bring the logarithms near 0 ± 1
+RATES = (14, 240)  # frames a second
+LAGS = (2, 3, 4, 6, 9, 14)
+STRIDES = (2, 4, 8, 16)
+BLURS = (3, 9, 27)
+CROWD = 6  # curves; counting further would let the network recognise a tracker by its number of joints
+MEDIAN, SURROUNDINGS = 5, 129  # frames
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Curves as plain vectors without gaps, in radians or their worth."""
+
+    values: Array  # (frames, curves, 4)
+    turns: Array  # (curves,): True for a rotation
+    parents: Array  # (curves,): the curve above, or -1
+    doubt: Array  # (frames, curves): from 0, to 1 for a sample that is missing and was bridged
+    fps: float
+
+    @classmethod
+    def of(cls, curves: Curves, doubt: Array) -> Self:
+        return cls(curves.vectors(), curves.turns, curves.parents, doubt, curves.fps)
+
+    @property
+    def rate(self) -> float:
+        """In multiples of the usual one, within the rates that the network knows."""
+        return float(np.clip(self.fps, *RATES)) / USUAL_RATE
+
+
+def of_input(signal: Signal) -> Array:
+    """(features, frames, curves)"""
+    x = _planes(signal.values - signal.values.mean(axis=0))
+    speed = _ahead(x, 1) - x
+    bend = speed - _ahead(speed, -1)
+    own = list(_of_each_curve(x, speed, bend))
+    ends = np.zeros(len(signal.doubt), np.float32)
+    ends[[0, -1]] = 1
+    facts = [signal.doubt, signal.doubt >= 1, _length(speed) < STILL, ends[:, None], signal.turns, np.log(signal.rate)]
+    return _stack([*own, *_of_the_body(own, speed, bend), *_of_neighbours(signal, bend), *facts])
+
+
+def of_result(values: Array, correction: Array) -> Array:
+    """What a first solve made of the curves: (features, frames, curves)."""
+    moved, y = _planes(correction), _planes(values - values.mean(axis=0) + correction)
+    speed, shift = _ahead(y, 1) - y, _ahead(moved, 1) - moved
+    bend = speed - _ahead(speed, -1)
+    sizes = [_size(v) for v in (moved, shift, speed, bend, _ahead(bend, 1) - bend, _blur(moved, BLURS[0]))]
+    cosines = [_cosine(moved, v) for v in (_ahead(moved, -1), _ahead(moved, -3), speed, bend)]
+    return _stack([*sizes, *cosines, _cosine(shift, speed), _around(sizes[0])])
+
+
+def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
+    """The first three are the ones that the body shares."""
+    jerk = _ahead(bend, 1) - bend
+    yield from map(_size, (speed, jerk, x - _blur(x, BLURS[1]), bend, jerk - _ahead(jerk, -1)))
+    yield from (_size(x - _ahead(x, -lag)) for lag in LAGS)
+    yield from (_size(_ahead(x, stride) + _ahead(x, -stride) - 2 * x) for stride in STRIDES)
+    yield from (_cosine(speed, _ahead(speed, -lag)) for lag in (1, 2, 3))
+    yield from (_cosine(bend, _ahead(bend, -lag)) for lag in (1, 2))
+    for width in BLURS:
+        blurred = _blur(x, width)
+        drift = _ahead(blurred, 1) - _ahead(blurred, -1)
+        yield from (_size(drift), _cosine(x - blurred, drift), _cosine(x - blurred, speed))
+    yield _size(x - blurred)
+    yield from (_size(v - running_median(v.swapaxes(0, 1), MEDIAN).swapaxes(0, 1)) for v in (x, speed))
+
+
+def _of_the_body(own: list[Array], speed: Array, bend: Array) -> Iterator[Array]:
+    moving = (_length(speed) > STILL).any(axis=0).astype(np.float32)
+    share = moving / max(moving.sum(), 1)
+    for feature in own[:3]:
+        body = (feature @ share)[:, None]
+        yield from (body, _around(body), _around(feature))
+    yield _cosine(bend, (bend @ share)[..., None])
+    yield np.minimum(moving.sum(), CROWD) / CROWD
+
+
+def _of_neighbours(signal: Signal, bend: Array) -> Iterator[Array]:
+    """How a curve moves against its parent and one of its children; for positions, how those bones stretch."""
+    linked = np.flatnonzero(signal.parents >= 0)
+    children = np.full(len(signal.parents), -1)
+    children[signal.parents[linked]] = linked
+    x = _planes(signal.values - signal.values.mean(axis=(0, 1)))
+    for other in (signal.parents, children):
+        is_bone = (other >= 0) & ~signal.turns
+        length = _length(x - x[..., other])
+        stretch = length - np.median(length, axis=0)
+        yield from (other >= 0, _size(bend[..., other]) * (other >= 0))
+        yield is_bone * np.arcsinh(stretch / USUAL_LENGTH) / LOG_SPREAD
+        yield is_bone * _size(_ahead(stretch[None], 1) - stretch)
+        yield is_bone * _cosine(bend, bend[..., other])
+
+
+def _planes(values: Array) -> Array:
+    """(4, frames, curves), on which sums over a vector are fastest."""
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0), np.float32)
+
+
+def _ahead(planes: Array, frames: int) -> Array:
+    return planes.take(np.arange(planes.shape[1]) + frames, axis=1, mode="clip")
+
+
+def _blur(planes: Array, width: int) -> Array:
+    return uniform_filter1d(uniform_filter1d(planes, width, axis=1, mode="nearest"), width, axis=1, mode="nearest")
+
+
+def _around(feature: Array) -> Array:
+    return uniform_filter1d(feature, SURROUNDINGS, axis=0)
+
+
+def _length(planes: Array) -> Array:
+    return np.sqrt((planes * planes).sum(axis=0))
+
+
+def _size(planes: Array) -> Array:
+    return np.log((_length(planes) + FAINTEST) / USUAL_LENGTH) / LOG_SPREAD
+
+
+def _cosine(a: Array, b: Array) -> Array:
+    return (a * b).sum(axis=0) / (_length(a) * _length(b) + FAINTEST**2)
+
+
+def _stack(features: list[Array]) -> Array:
+    return np.array(np.broadcast_arrays(*features), np.float32)
