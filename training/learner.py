@@ -31,6 +31,9 @@ class Learner(network.Network):
                 layers[f"{name}.bias"] = torch.zeros(shape[1], requires_grad=True)
         super().__init__(layers)
 
+    def product(self, rows: Tensor, matrix: Tensor) -> Tensor:
+        return rows @ matrix
+
     def rectify(self, state: Tensor) -> Tensor:
         return state.relu()
 

@@ -52,6 +52,9 @@ def _fill_one(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> No
     examples = np.union1d(known[::stride], known[max(0, split - AT_EACH_EDGE) : split + AT_EACH_EDGE])
 
     helpers = unknown[gap].mean(axis=0) < MOSTLY_SEEN
+    if not helpers.any() and split in (0, len(known)):  # nothing at all was seen, and there is no far side
+        curves.values[gap, lost] = values[known[0 if split == 0 else -1], lost]
+        return
     anchor = _anchor(values[examples], curves.turns, helpers, lost)
     origin = np.zeros((len(values), 1, 4)) if anchor is None else values[:, [anchor]]
     values = values - origin * ~curves.turns[:, None]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from benchmarks import clips, damage, damaged_rotations, measures
+from benchmarks import clips, measures
 from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
 from mocap_recovery.core.body import body, markers
 from mocap_recovery.core.clips import kinematics
@@ -14,19 +14,6 @@ from mocap_recovery.core.priors import mapping
 from support import millimetres, spoiled
 
 WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
-
-
-MISSED = pytest.mark.xfail(reason="a known miss, explained in docs/benchmarks.md", strict=True)
-
-
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[MISSED] * (case == "spikes")) for case in damaged_rotations.LIMITS]
-)
-def test_auto_meets_its_targets_at_30_fps(data, case):
-    scores = damaged_rotations.score(
-        damaged_rotations.load(data / "cmu" / "test")[30], case, ["auto"], damage.Severity()
-    )
-    assert scores.errors["auto"] <= damaged_rotations.LIMITS[case][1] * scores.best_filter
 
 
 @pytest.mark.parametrize("name", WALKS)

@@ -7,22 +7,23 @@ import numpy as np
 from ...body import body
 from ...clips import kinematics, mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
-from ...curves.curves import RADIAN, Curves, embed
+from ...curves.curves import RADIAN, Curves, embed, shift
 from ...job import Result
 from ...maths import tree
 from ...maths.arrays import Array
 from ...settings import Settings
 from ...steps import Stages, Steps
-from . import report, world
+from . import harm, report, world
 from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
+KEPT = 0.05  # of its frames, that a bone must have changed in to count as smoothed
 SHORTEST_LEVER = 0.25  # even a bone that carries no joint moves the skin
 LEAST_REACH, STRETCH_REACH = 1e-3, 0.1  # for ranking faults that move no joint, and those that stretch a bone
 
 
 def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
-    stages = Stages(fillers=1, rolls=1, assess=8, offsets=3, look=1, mend=4, look_again=1, world=4, report=1)
+    stages = Stages(fillers=1, rolls=1, assess=8, offsets=3, look=1, mend=4, world=4, report=1)
     size = body.measure(motion)
     turning, moving = tracks.turning(motion), tracks.moving(motion, size.units)
     if not len(turning) + len(moving):
@@ -49,23 +50,26 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
     replaced = repair.unknown | (mixing.differs(source, curves.values) & size.carriers[bones])
-    unseen, free = np.zeros(motion.missing.shape, bool), np.zeros((len(motion.names), 2), bool)
-    np.logical_or.at(unseen.T, bones, replaced.T)
+    free = np.zeros((len(motion.names), 2), bool)
     free[bones, np.where(turns, ROTATION, LOCATION)] = repair.dense
     rig = world.Rig(motion, free, size)
 
     def as_seen() -> Motion:
         return posed(np.where(replaced[..., None], curves.values, source))
 
+    looking = rig.shakes(as_seen(), posed(shift(curves.values, repair.opinion.change, turns)), settings)
+    tracked = yield from stages.run("look", looking)
     levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), 1)
-    tracked = rig.errors_cancel() and (yield from stages.run("look", rig.shakes(as_seen(), settings)))
     yield from stages.run("mend", repair.mend(tracked, levers))
     mended = posed(curves.values)
-    if tracked or (repair.noise.any() and (yield from stages.run("look_again", rig.shakes(mended, settings)))):
-        work = rig.smooth_joints(as_seen() if tracked else mended, mended, settings)
+    if tracked:
+        mended = yield from stages.run("world", rig.smooth_joints(as_seen(), mended, settings))
     else:
-        work = rig.keep_calm_joints(mended, unseen)
-    mended = yield from stages.run("world", work)
+        noise = np.bincount(turning, repair.noise[turns], len(motion.names))
+        listed, unseen = np.isnan([motion.rotations[..., 0]] * 2)
+        listed[:, turning], unseen[:, turning] = (repair.altered | repair.unknown)[:, turns], repair.unknown[:, turns]
+        mended = yield from stages.run("world", harm.undo(motion, mended, noise, listed, unseen, size))
+        repair.noise[turns] *= mixing.differs(source[:, turns], mended.rotations[:, turning]).mean(axis=0) > KEPT
 
     names = [motion.names[bone] for bone in bones]
     reach = np.where(turns, size.reach[bones] + LEAST_REACH, RADIAN * np.where(size.carriers[bones], 1, STRETCH_REACH))

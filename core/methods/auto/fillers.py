@@ -22,6 +22,7 @@ def repeats(still: Array, fps: float) -> Array:
     """Frames on which the whole body repeats itself, as when 30 fps is recorded at 60."""
     repeated = still.all(axis=1, keepdims=True)
     repeated &= run_lengths(repeated) <= np.ceil(fps / SLOWEST_TRACKER) - 1
+    repeated[len(still) - np.argmin(repeated[::-1, 0]) :] = False  # a take that ends on a held frame has just ended
     live = ~still.all(axis=1, keepdims=True) | repeated
     if repeated.sum() < FEWEST_REPEATS or fps * (1 - repeated.sum() / max(live.sum(), 1)) < SLOWEST_TRACKER:
         return np.zeros_like(still)

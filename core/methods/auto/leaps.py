@@ -34,7 +34,10 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     x = curves.vectors()
     moves = np.diff(x, axis=0)
     surprises = norm(moves - _trend(moves))
-    odds = np.where(surprises > IMPOSSIBLE, SUREST, odds[:-1])
+    near, odds = curves.frames(NEAR, least=4), odds[:-1].copy()
+    for step, curve in np.argwhere(surprises > IMPOSSIBLE).tolist():
+        if surprises[step, curve] > FAR_ABOVE_NOISE * np.median(surprises[max(0, step - near) : step + near, curve]):
+            odds[step, curve] = SUREST
     odds[unknown[1:] | unknown[:-1]] = -np.inf
     step, curve = np.nonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3, axis=0)))
     usual = np.median(surprises, axis=0)
@@ -44,7 +47,6 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     before, after = _meeting(x, first, last, curve, curves.turns[curve])
     size, evidence = norm(difference(before, after, curves.turns[curve])), np.minimum(odds[step, curve], SUREST)
     towers = size > np.maximum(2 * SMALLEST, FAR_ABOVE_NOISE * usual[curve])
-    near = curves.frames(NEAR)
     for i in np.flatnonzero(size > SMALLEST).tolist():
         beside = np.r_[surprises[: first[i], curve[i]][-near:], surprises[last[i] :, curve[i]][:near]]
         measures = size[i], evidence[i], towers[i], beside.max(initial=0) < size[i] / 2

@@ -16,13 +16,13 @@ LEVELS = ((32, (1, 2), (1, 1)), (48, (1, 2), (1,)), (64, (1, 2, 4), ()))
 # The outputs are the solver's five weights as logarithms, then the log odds of a fault, of jitter, and of a leap:
 # a lasting offset that begins or ends between this sample and the next.
 SOLVER_OUTPUTS, ODDS, OUTPUTS = slice(0, 5), slice(5, 8), 8
-BOUND = 8.0
+BOUND, BLOCK = 8.0, 48  # of those logarithms; rows
 # The logarithms for an output of 0, and the power of the frame rate that keeps each term's effect the same.
 USUAL_WEIGHTS, RATE_POWERS = np.array([[0, -2, -4, -1, -1], [0, 1, 1, 3, 5]], np.float32)
 
 
 class Network:
-    """States are (frames, curves, width). Training replaces the last four methods, and shares the rest."""
+    """States are (frames, curves, width). Training replaces the last five methods, and shares the rest."""
 
     def __init__(self, layers: Mapping[str, Any]) -> None:
         self.layers = layers
@@ -44,24 +44,34 @@ class Network:
         return state
 
     def _linear(self, name: str, state: Any) -> Any:
-        flat = state.reshape(-1, state.shape[-1]) @ self.layers[name] + self.layers[f"{name}.bias"]
+        flat = self.product(state.reshape(-1, state.shape[-1]), self.layers[name]) + self.layers[f"{name}.bias"]
         return flat.reshape(*state.shape[:-1], -1)
+
+    def product(self, rows: Any, matrix: Any) -> Any:
+        """In blocks too small for BLAS to share among threads, which on a busy machine is many times slower."""
+        result, even = np.empty((len(rows), matrix.shape[1]), np.float32), len(rows) - len(rows) % BLOCK
+        np.matmul(
+            rows[:even].reshape(-1, BLOCK, len(matrix)), matrix, out=result[:even].reshape(-1, BLOCK, matrix.shape[1])
+        )
+        result[even:] = rows[even:] @ matrix
+        return result
 
     def rectify(self, state: Any) -> Any:
         return np.maximum(state, 0)
 
     def convolve(self, name: str, state: Any, dilation: int) -> Any:
-        before, here, after = np.split(self.layers[name], 3)
+        before, here, after = self.layers[name].reshape(3, state.shape[-1], -1)
         flat, step = state.reshape(-1, state.shape[-1]), dilation * state.shape[1]
-        result = flat @ here
+        result = self.product(flat, here)
         result += self.layers[f"{name}.bias"]
-        result[step:] += flat[:-step] @ before
-        result[:-step] += flat[step:] @ after
+        result[step:] += self.product(flat[:-step], before)
+        result[:-step] += self.product(flat[step:], after)
         return result.reshape(state.shape)
 
     def pool(self, state: Any) -> Any:
-        padded = state[np.minimum(np.arange(len(state) + -len(state) % STRIDE), len(state) - 1)]
-        return padded.reshape(-1, STRIDE, *state.shape[1:]).mean(axis=1)
+        if short := -len(state) % STRIDE:
+            state = np.concatenate([state, *[state[-1:]] * short])
+        return sum(state[phase::STRIDE] for phase in range(STRIDE)) / STRIDE
 
     def spread(self, state: Any) -> Any:
         return state.repeat(STRIDE, axis=0)

@@ -21,6 +21,7 @@ DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
 OPEN_END_COST, LONGEST_AT_AN_END = 2, 0.5  # for having one leap only; seconds
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
+COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
 SHORTEST = 3  # frames; anything briefer is a spike
 
 
@@ -114,8 +115,25 @@ def _misfits(found: list[Leap], turns: Array) -> dict[tuple[int, ...], Array]:
     return misfits
 
 
-def take_out(curve: Curves, stretch: Stretch) -> None:
-    """In place. The offset drifts evenly from one leap's to the other's."""
+def take_out(curve: Curves, stretch: Stretch, carries: bool) -> bool:
+    """In place, unless that leads away from all of a bone's other poses: the good stretch between two faults would."""
+    during = slice(stretch.start, stretch.stop)
+    seen, size = curve.values[during].copy(), stretch.leaps[0].size
+    _rejoin(curve, stretch)
+    if curve.turns[0] and not carries:
+        inside = np.stack([seen, curve.values[during]])[:, :: max(1, len(seen) // COMPARED)]
+        outside = np.delete(curve.values[:, 0], during, axis=0)
+        before, after = (
+            rotations.angle(inside, outside[:: max(1, len(outside) // COMPARED**2)]).min(axis=-1).mean(axis=-1)
+        )
+        if after > before + DRIFT * size:
+            curve.values[during] = seen
+            return False
+    return True
+
+
+def _rejoin(curve: Curves, stretch: Stretch) -> None:
+    """The offset drifts evenly from one leap's to the other's."""
     values = curve.values[stretch.start : stretch.stop, 0]
     ends, share = stretch.leaps, np.linspace(0, 1, len(values) + 2)[1:-1]
     # A second round sees a rotation's speed at each leap without the offset in the way.

@@ -45,7 +45,7 @@ class Repair:
         # Sampled motion, not thinned keys or stepped poses.
         self.dense = (self.keyed.mean(axis=0) >= THINNED) & (curves.fps >= RATES[0])
         self.still = np.zeros_like(self.unknown)  # exactly where it was a frame before
-        self.shifted = np.zeros_like(self.unknown)  # rid of an offset or a roll
+        self.altered = np.zeros_like(self.unknown)  # seen, but faulty
         self.findings = findings_in("missing", self.unknown)
         self.noise = np.zeros(curves.count)  # the deviation on each axis, of the curves that were smoothed
         self._groups = list(batches(curves.count, len(curves)))
@@ -77,9 +77,9 @@ class Repair:
     def undo_rolls(self, axes: Array) -> Steps[None]:
         """`axes` (curves, 3) run along hands, feet and their digits, and are zero for anything else."""
         for curve in np.flatnonzero(axes.any(axis=1) & self.dense).tolist():
-            self.shifted[:, curve] = rolls.mend(self.curves.one(curve), axes[curve], self.settings.sensitivity)
+            self.altered[:, curve] = rolls.mend(self.curves.one(curve), axes[curve], self.settings.sensitivity)
             yield curve / self.curves.count
-        self.findings += findings_in("flip", self.shifted)
+        self.findings += findings_in("flip", self.altered)
 
     def assess(self, doubt: Array | float = 0.0) -> Steps[None]:
         """Ask the network. `doubt` (frames, curves) runs from 0 to 1."""
@@ -96,15 +96,17 @@ class Repair:
         leaping, loops = np.zeros(len(curves)), curves.loops()
         for index in np.flatnonzero(curves.turns):
             leaping[[leap.frame for leap in found[index] if leap.evidence > 0]] += 1
-        for index in (index for index in range(curves.count) if found[index]):
+        noisy = self.opinion.noisy.mean(axis=0) > verdict.BODY_ODDS
+        for index in range(curves.count):
+            if not any(leap.towers or not noisy[index] for leap in found[index]):
+                continue
             curve, open_ended = curves.one(index), (leaping < CUT) & ~loops[index]
             for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index]):
-                noisy = self.opinion.noisy[stretch.start : stretch.stop, index].mean() > verdict.BODY_ODDS
                 long = stretch.kind != "pop" or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
-                if not noisy or (long and all(leap.towers for leap in stretch.leaps)):
-                    offsets.take_out(curve, stretch)
+                clear = not noisy[index] or (long and all(leap.towers for leap in stretch.leaps))
+                if clear and offsets.take_out(curve, stretch, self.carriers[index]):
                     self.findings.append(Finding(stretch.kind, index, stretch.start, stretch.stop))
-                    moved[index] = self.shifted[stretch.start : stretch.stop, index] = True
+                    moved[index] = self.altered[stretch.start : stretch.stop, index] = True
             yield 0.0
         if moved.any():
             again = yield from trust.assess(curves, self.doubt, self.settings.smoothing, np.flatnonzero(moved))
@@ -136,11 +138,12 @@ class Repair:
         yield from stages.run("fill", self._fill((self.unknown | brief) & ~noisy))
 
     def _list(self, faulty: Array) -> None:
-        faulty = over_runs(np.logical_or, ~self.shifted, faulty) > 0  # what is left of an offset is no second fault
+        faulty = over_runs(np.logical_or, ~self.altered, faulty) > 0  # what is left of an offset is no second fault
         brief = run_lengths(faulty) <= LONGEST_SPIKE
         flipped = (over_runs(np.maximum, self.opinion.unrest, faulty) > FLIP) & self.curves.turns
         for kind, mask in (("spike", brief), ("flip", ~brief & flipped), ("pop", ~brief & ~flipped)):
             self.findings += findings_in(kind, faulty & mask)
+        self.altered |= faulty
 
     def _fill(self, among_exact: Array) -> Steps[None]:
         """In long gaps, and in short ones between exact samples, the other bones tell more than the network sees."""

@@ -1,0 +1,104 @@
+"""`auto` on real data: the benchmark's limits, on as much of it as a test can afford."""
+
+import numpy as np
+import pytest
+
+from benchmarks import clips, damage, damaged_rotations, measures, paired, real_trackers, sweeps
+from benchmarks.tables import NEVER_WORSE
+from mocap_recovery.core import Motion, Settings, formats
+from mocap_recovery.core.body import body, markers
+from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.job import Hints
+from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.recover import recover
+from mocap_recovery.core.steps import finish
+from mocap_recovery.core.terminal import presets
+
+
+def opened(path):
+    clip = formats.load(path).clips[""]
+    return clip.take(ends.live_frames(clip)) if isinstance(clip, Motion) else markers.connect(clip)[0]
+
+
+def cleaned(clip, settings=None):
+    return finish(recover(clip, settings or Settings(), Hints()))
+
+
+@pytest.mark.parametrize("tracker", real_trackers.LIMITS)
+def test_real_trackers(data, tracker):
+    takes = paired.load(data, tracker, "test")
+    scores = real_trackers.score(takes[:: 3 if len(takes) > 10 else 1])
+    assert (scores.shares <= real_trackers.LIMITS[tracker]).all()
+    assert scores.worst <= NEVER_WORSE
+
+
+@pytest.mark.parametrize("tracker", real_trackers.WITH_CONFIDENCE)
+def test_takes_that_were_lost_for_long_get_no_worse(data, tracker):
+    assert real_trackers.score(paired.load(data, tracker, "lost")).worst <= NEVER_WORSE
+
+
+@pytest.mark.parametrize("case", damaged_rotations.LIMITS)
+def test_damaged_rotations_at_30_fps(data, case):
+    scores = damaged_rotations.score(
+        damaged_rotations.load(data / "cmu" / "test")[30], case, ["auto"], damage.Severity()
+    )
+    assert scores.errors["auto"] <= damaged_rotations.LIMITS[case][1] * scores.best_filter
+    assert scores.worst <= NEVER_WORSE
+
+
+@pytest.mark.parametrize("frames", [1, 2, 3, 5, 9, 15, 30])
+def test_every_length_at_30_fps(data, frames):
+    before, after = sweeps.left_of_length(damaged_rotations.load(data / "cmu" / "test")[30], frames).sum(axis=0)
+    assert after < sweeps.LENGTH_LIMIT * before
+
+
+@pytest.mark.parametrize("name", damaged_rotations.OTHER_RIGS)
+def test_clean_takes_of_other_skeletons_stay(data, name):
+    whole = clips.first_seconds(clips.other_rig(data / "rigs" / f"{name}.bvh"), 8)
+    for truth in (whole, clips.thinned(whole, round(whole.fps / 30))):
+        result = cleaned(truth)
+        assert measures.millimetres(result.positions, kinematics.joint_positions(truth)) < 0.5
+        assert result.changed.mean() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "most", "preset"),
+    [
+        ("two_frames.bvh.xz", 0.05, None),
+        ("facing_backwards.bvh.xz", 0.1, None),
+        *(("depth_noise.bvh.xz", 0.55, preset) for preset in (None, "Optical", "Suit", "Video or Kinect")),
+        ("stranger.npy", 0.2, None),
+        ("six_points.npy", 0.7, None),
+        ("doubled_frames.bvh.xz", 0.2, None),
+        ("straight_line.bvh.xz", 0.5, None),
+    ],
+)
+def test_planted_faults(data, name, most, preset):
+    damaged, truth = (opened(data / "faults" / file) for file in (name, name.replace(".", ".truth.", 1)))
+    before, after = (
+        norm(positions - kinematics.points_of(truth).positions)
+        for positions in (
+            kinematics.points_of(damaged).positions,
+            cleaned(damaged, preset and presets.load(preset)).positions,
+        )
+    )
+    assert after.mean() < most * before.mean()
+    assert after.max() < 1.3 * before.max()
+
+
+@pytest.mark.parametrize(
+    "pattern", ["noisy/a*.txt", "noisy/*.bvh", "noisy/*100.trc", "noisy/*.npy", "files/exports/hmr.bvh"]
+)
+def test_no_second_of_a_real_capture_comes_out_rougher(data, pattern):
+    unseen = 0.3  # m/s² at a person's size
+    paths = sorted(data.glob(pattern))
+    assert paths
+    for clip in map(opened, paths):
+        source, second = kinematics.points_of(clip), round(clip.fps)
+        scale = clips.HUMAN_METRES / body.size_of(source) * clip.fps**2
+        before, after = (
+            np.lib.stride_tricks.sliding_window_view(norm(np.diff(p, 2, axis=0)) * scale, second, axis=0).mean(axis=-1)
+            for p in (source.positions, cleaned(clip).positions)
+        )
+        assert after.mean() < before.mean()
+        assert (after < 1.1 * before + unseen).all()
