@@ -25,6 +25,11 @@ def unit(vectors: Array) -> Array:
     return vectors / np.maximum(norm(vectors), 1e-30)[..., None]
 
 
+def accelerations(values: Array) -> Array:
+    """The length of the second difference at each frame. The first and last repeat their neighbours'."""
+    return norm(np.diff(values, 2, axis=0))[np.clip(np.arange(len(values)) - 1, 0, len(values) - 3)]
+
+
 def runs(mask: Array) -> list[tuple[int, int]]:
     """The (start, stop) of each stretch of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))

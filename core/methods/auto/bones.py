@@ -7,9 +7,9 @@ import numpy as np
 from ...body import body
 from ...clips import kinematics, mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
-from ...curves.curves import RADIAN, Curves, embed, shift
+from ...curves.curves import RADIAN, Curves, embed
 from ...job import Result
-from ...maths import tree
+from ...maths import rotations, tree
 from ...maths.arrays import Array
 from ...settings import Settings
 from ...steps import Stages, Steps
@@ -17,61 +17,85 @@ from . import harm, report, world
 from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
-KEPT = 0.05  # of its frames, that a bone must have changed in to count as smoothed
 SHORTEST_LEVER = 0.25  # even a bone that carries no joint moves the skin
+KEPT = 0.05  # of its frames, that a bone must have changed in to count as smoothed
 LEAST_REACH, STRETCH_REACH = 1e-3, 0.1  # for ranking faults that move no joint, and those that stretch a bone
 
 
+class _Channels:
+    """A motion's turning and moving bones as curves, and the way back."""
+
+    def __init__(self, motion: Motion, size: body.Body) -> None:
+        self.motion, self.turning, self.moving = motion, tracks.turning(motion), tracks.moving(motion, size.units)
+        self.bones = np.concatenate([self.turning, self.moving])
+        self.turns = np.arange(len(self.bones)) < len(self.turning)
+        self.place = self.bones, np.where(self.turns, ROTATION, LOCATION)
+        self._scales = size.units[self.moving, None] / RADIAN
+        moves = embed(motion.translations[:, self.moving] * self._scales)
+        self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
+        parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
+        self.curves = Curves(self.source.copy(), self.turns, parents, motion.fps)
+        self._masks: Array | None = None
+
+    def hide(self, masks: Array | None) -> None:
+        """Turn the curves by `masks` (frames, bones, 4). `posed` turns them back."""
+        if masks is not None:
+            self._masks = masks[:, self.turning]
+            for values in (self.source, self.curves.values):
+                values[:, self.turns] = rotations.multiply(self._masks, values[:, self.turns])
+
+    def posed(self, where: Array | bool = True) -> Motion:
+        """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
+        values, turns = self.curves.values, self.turns
+        changed = (mixing.differs(self.source, values) & where)[..., None]
+        turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
+        new = values[:, turns] if self._masks is None else rotations.between(self._masks, values[:, turns])
+        turned[:, self.turning] = np.where(changed[:, turns], new, turned[:, self.turning])
+        moved[:, self.moving] = np.where(
+            changed[:, ~turns], values[:, ~turns, 1:] / self._scales, moved[:, self.moving]
+        )
+        return replace(self.motion, rotations=turned, translations=moved)
+
+    def by_bone(self, values: Array) -> Array:
+        """From (..., curves), the rotations' values as (..., bones)."""
+        spread = np.zeros((*values.shape[:-1], len(self.motion.names)), values.dtype)
+        spread[..., self.turning] = values[..., self.turns]
+        return spread
+
+
 def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
-    stages = Stages(fillers=1, rolls=1, assess=8, offsets=3, look=1, mend=4, world=4, report=1)
+    stages = Stages(fillers=1, look=1, rolls=1, masks=1, assess=12, offsets=3, mend=4, world=5, report=1)
     size = body.measure(motion)
-    turning, moving = tracks.turning(motion), tracks.moving(motion, size.units)
-    if not len(turning) + len(moving):
+    channels = _Channels(motion, size)
+    if not len(bones := channels.bones):
         return Result(motion, jitter={})
-    bones, turns = np.concatenate([turning, moving]), np.arange(len(turning) + len(moving)) < len(turning)
-    scales = size.units[moving, None] / RADIAN
-    source = np.concatenate([motion.rotations[:, turning], embed(motion.translations[:, moving] * scales)], axis=1)
-    parents = np.concatenate([tree.among(motion.parents, turning), np.full(len(moving), -1)])
-    curves = Curves(source.copy(), turns, parents, motion.fps)
-    keyed = None if motion.keyed is None else motion.keyed[:, bones, np.where(turns, ROTATION, LOCATION)]
-
-    def posed(values: Array) -> Motion:
-        turned, translations = motion.rotations.copy(), motion.translations.copy()
-        turned[:, turning] = values[:, turns]
-        moved = mixing.differs(source[:, ~turns], values[:, ~turns])[..., None]
-        translations[:, moving] = np.where(moved, values[:, ~turns, 1:] / scales, translations[:, moving])
-        return replace(motion, rotations=turned, translations=translations)
-
-    repair = Repair(curves, settings, size.carriers[bones], keyed)
+    turns, carriers, free = channels.turns, size.carriers[bones], np.zeros((len(motion.names), 2), bool)
+    repair = Repair(
+        channels.curves, settings, carriers, None if motion.keyed is None else motion.keyed[:, *channels.place]
+    )
     yield from stages.run("fillers", repair.find_fillers())
+    free[channels.place] = repair.dense
+    rig = world.Rig(motion, free, size)
+    tracked = yield from stages.run("look", rig.is_tracked(channels.posed(), settings))
     axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
     yield from stages.run("rolls", repair.undo_rolls(axes))
+    if not tracked:
+        channels.hide((yield from stages.run("masks", harm.masks(motion))))
     yield from stages.run("assess", repair.assess())
     yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
-    replaced = repair.unknown | (mixing.differs(source, curves.values) & size.carriers[bones])
-    free = np.zeros((len(motion.names), 2), bool)
-    free[bones, np.where(turns, ROTATION, LOCATION)] = repair.dense
-    rig = world.Rig(motion, free, size)
-
-    def as_seen() -> Motion:
-        return posed(np.where(replaced[..., None], curves.values, source))
-
-    looking = rig.shakes(as_seen(), posed(shift(curves.values, repair.opinion.change, turns)), settings)
-    tracked = yield from stages.run("look", looking)
+    replaced = repair.unknown | (repair.altered & carriers)
     levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), 1)
     yield from stages.run("mend", repair.mend(tracked, levers))
-    mended = posed(curves.values)
     if tracked:
-        mended = yield from stages.run("world", rig.smooth_joints(as_seen(), mended, settings))
+        work = rig.smooth_joints(channels.posed(replaced), channels.posed(), settings)
     else:
-        noise = np.bincount(turning, repair.noise[turns], len(motion.names))
-        listed, unseen = np.isnan([motion.rotations[..., 0]] * 2)
-        listed[:, turning], unseen[:, turning] = (repair.altered | repair.unknown)[:, turns], repair.unknown[:, turns]
-        mended = yield from stages.run("world", harm.undo(motion, mended, noise, listed, unseen, size))
-        repair.noise[turns] *= mixing.differs(source[:, turns], mended.rotations[:, turning]).mean(axis=0) > KEPT
+        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered | repair.unknown, repair.unknown))
+        work = harm.undo(motion, channels.posed(), size, *facts)
+    mended = yield from stages.run("world", work)
+    repair.noise *= mixing.changes(motion, mended).mean(axis=0)[bones] > KEPT
 
     names = [motion.names[bone] for bone in bones]
-    reach = np.where(turns, size.reach[bones] + LEAST_REACH, RADIAN * np.where(size.carriers[bones], 1, STRETCH_REACH))
-    faults = yield from stages.run("report", report.faults(source, repair, names, reach))
+    reach = np.where(turns, size.reach[bones] + LEAST_REACH, RADIAN * np.where(carriers, 1, STRETCH_REACH))
+    faults = yield from stages.run("report", report.faults(channels.source, repair, names, reach))
     return Result(mended, faults, report.jitter(repair, names))

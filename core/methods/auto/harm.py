@@ -1,8 +1,4 @@
-"""Taking back the repairs on a rig that do more harm to its joints than good.
-
-A solver may flip a thigh and flip the foot back, so that every joint stays where it was seen. The rotations look
-wrong, but mending them one by one moves joints that were right.
-"""
+"""Keeping a rig's local repairs from spoiling joints that were right."""
 
 from dataclasses import replace
 
@@ -12,80 +8,70 @@ from scipy.ndimage import maximum_filter1d
 from ...body import body
 from ...clips import kinematics
 from ...clips.motion import Motion
-from ...curves.curves import DEGREE
+from ...curves.curves import DEGREE, FLIP
 from ...maths import rotations, tree
-from ...maths.arrays import Array, batches, norm, over_runs, run_lengths
-from ...steps import Stages, Steps
+from ...maths.arrays import Array, batches, norm, over_runs, running_median, unit
+from ...steps import Steps
 
-SUDDEN, MADE_UP = 25 * DEGREE, 0.25  # a step; the share of it that may be left, further down the limb
-IN_PLACE, UNSEEN_JOLT = 0.01, 0.001  # body sizes that a joint may move, and be jolted
-BEYOND_NOISE, UNCHANGED = 4, 1e-9  # deviations; radians
-LASTING = 4  # frames
-UNSEEN_CHANGE = 2e-5  # body sizes, as a mean over all joints
+SUDDEN, MADE_UP = 25 * DEGREE, 0.35  # a step; the share of it that may be left, further down the limb
+WITHOUT_SPIKES, ABRUPT = 5, 3  # frames of a median; times the steps around it
 ROUGHER, CALMER = 1.1, 0.7  # times the source's squared acceleration
+UNSEEN_JOLT, UNSEEN_CHANGE = 1e-3, 2e-5  # body sizes: of one joint, and as a mean over all
 
 
-def undo(source: Motion, mended: Motion, noise: Array, listed: Array, unseen: Array, size: body.Body) -> Steps[Motion]:
-    """`noise` (bones,) is the deviation of each smoothed bone.
+def masks(motion: Motion) -> Steps[Array | None]:
+    """Turns (frames, bones, 4), in each parent's frame, that hide the steps which a limb makes up for; or None.
 
-    Of the masks (frames, bones), `listed` marks the faults, and `unseen` those with no source to go back to.
+    A solver may tip the pelvis and bend the spine back, so that the chest stays where it was seen. Mending
+    either bone would move the whole body. Flips are not hidden, since those can be undone exactly.
     """
-    stages, whole = Stages(cancelling=1, moved=1, rougher=2), body.at_rest_where_lost(source)
-    apart = rotations.angle(whole.rotations, mended.rotations)
-    departed = (apart > BEYOND_NOISE * noise + UNCHANGED) & ~unseen
-    if not (departed.any() or noise.any()):
-        return mended
-    steps = rotations.angle(whole.rotations[:-1], whole.rotations[1:])
-
-    def without(repairs: Array) -> Motion:
-        return replace(mended, rotations=np.where(repairs[..., None], source.rotations, mended.rotations))
-
-    # Two modest spikes may cancel by chance.
-    serious = (run_lengths(departed) >= LASTING) | (apart > rotations.QUARTER_TURN)
-    cancelling = yield from stages.run("cancelling", _cancelling(whole, steps, serious & departed))
-    doubted = over_runs(np.logical_or, cancelling & serious, departed) > 0
-    if len(frames := np.flatnonzero(doubted.any(axis=1))):
-        moved = np.zeros((len(source), 1))
-        moved[frames, 0] = norm(_joints(without(doubted), frames) - _joints(mended, frames)).max(axis=1)
-        mended = without(
-            doubted & (over_runs(np.maximum, moved, doubted.any(axis=1, keepdims=True)) > IN_PLACE * size.size)
-        )
-    smoothed, alone = noise > 0, np.count_nonzero(noise) < np.count_nonzero((steps > UNCHANGED).any(axis=0)) / 2
-    if not (alone or (departed & ~smoothed).any()):
-        return mended
-    before, after = yield from stages.run("rougher", _roughness(whole, mended))
-    felt = maximum_filter1d(departed, 3, axis=0)
-    rougher = over_runs(np.add, after - ROUGHER * before, felt) > (UNSEEN_JOLT * size.size) ** 2
-    # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
-    needless = alone & (after.sum(axis=0) > CALMER * before.sum(axis=0)) & (noise * size.reach > UNSEEN_CHANGE)
-    return without((rougher & departed & ~smoothed) | (needless & ~listed))
-
-
-def _cancelling(motion: Motion, steps: Array, wanted: Array) -> Steps[Array]:
-    """(frames, bones): both sides of each sudden step that a bone further down makes up for, if `wanted`."""
-    below = tree.descendants(motion.parents) & ~np.eye(len(motion.names), dtype=bool)
-    found = np.zeros(motion.rotations.shape[:2], bool)
-    sudden, helping = steps > SUDDEN, steps > SUDDEN / 2
-    busy = np.flatnonzero((helping.sum(axis=1) >= 2) & (sudden & (wanted[1:] | wanted[:-1])).any(axis=1))
-    for batch in batches(len(busy), 2 * len(below)):
-        frames = busy[batch]
-        index, upper, lower = np.nonzero(sudden[frames, :, None] & helping[frames, None] & below)
-        seen_from_above = []
-        for axes in (kinematics.world_poses(motion.take(frames + side))[0] for side in (0, 1)):
-            above = kinematics.orientations(axes[index, motion.parents[upper]])
-            above[motion.parents[upper] < 0] = rotations.IDENTITY
-            seen_from_above.append(rotations.between(above, kinematics.orientations(axes[index, lower])))
-        frame = frames[index]
-        cancels = rotations.angle(*seen_from_above) < MADE_UP * steps[frame, upper]
-        limb = helping[frame[cancels]] & (below[upper[cancels]] | below.T[lower[cancels]])
+    whole, bones = body.at_rest_where_lost(motion), len(motion.names)
+    local = np.empty_like(whole.rotations)
+    for some in batches(bones, len(motion)):
+        local[:, some] = unit(running_median(rotations.continuous(whole.rotations[:, some]), WITHOUT_SPIKES))
+        yield 0.0
+    whole, steps = replace(whole, rotations=local), rotations.angle(local[:-1], local[1:])
+    frame, upper = np.nonzero((steps > SUDDEN) & (steps < FLIP))
+    around = np.clip(frame + np.arange(-WITHOUT_SPIKES, WITHOUT_SPIKES + 1)[:, None], 0, len(steps) - 1)
+    abrupt = steps[frame, upper] > ABRUPT * np.median(steps[around, upper], axis=0)
+    below, found = tree.descendants(motion.parents), np.zeros(steps.shape, bool)
+    for batch in batches(abrupt.sum(), 2 * bones):
+        at, top = frame[abrupt][batch], upper[abrupt][batch]
+        pair = []
         for side in (0, 1):
-            np.logical_or.at(found, frame[cancels] + side, limb)
-        yield batch.stop / len(busy)
-    return found
+            poses = kinematics.orientations(kinematics.world_poses(whole.take(at + side))[0])
+            above = np.where(
+                motion.parents[top, None] < 0, rotations.IDENTITY, poses[range(len(at)), motion.parents[top]]
+            )
+            pair.append(rotations.between(above[:, None], poses))
+        left = rotations.angle(*pair)
+        limb = below[top] & (steps[at] > SUDDEN / 2) & (steps[at] < FLIP)
+        np.logical_or.at(found, at, limb & (limb & (left < MADE_UP * steps[at, top, None])).any(axis=1, keepdims=True))
+        yield batch.stop / abrupt.sum()
+    if not found.any():
+        return None
+    turns = np.tile(rotations.IDENTITY, (len(local), bones, 1))
+    for step, bone in np.argwhere(found).tolist():
+        back = rotations.multiply(local[step, bone], rotations.inverse(local[step + 1, bone]))
+        turns[step + 1 :, bone] = rotations.multiply(turns[step, bone], back)
+    return turns
 
 
-def _joints(motion: Motion, frames: Array | slice) -> Array:
-    return kinematics.joint_positions(body.at_rest_where_lost(motion.take(frames)))
+def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, listed: Array, unseen: Array) -> Steps[Motion]:
+    """Take back repairs that leave the joints rougher, and the smoothing of a few bones that leaves them no calmer.
+
+    `noise` (bones,) is the deviation of each smoothed bone. Of the masks (frames, bones), `listed` marks the faults,
+    and `unseen` those with no source to go back to.
+    """
+    repairs, few = listed & ~unseen & (noise == 0), 0 < np.count_nonzero(noise) < len(noise) / 2
+    if not (few or repairs.any()):
+        return mended
+    before, after = yield from _roughness(source, mended)
+    added = over_runs(np.add, after - ROUGHER * before, maximum_filter1d(repairs, 3, axis=0))
+    # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
+    needless = few & (after.sum(axis=0) > CALMER * before.sum(axis=0)) & (noise * size.reach > UNSEEN_CHANGE)
+    back = (repairs & (added > (UNSEEN_JOLT * size.size) ** 2)) | (needless & ~listed)
+    return replace(mended, rotations=np.where(back[..., None], source.rotations, mended.rotations))
 
 
 def _roughness(*motions: Motion) -> Steps[Array]:
@@ -95,8 +81,9 @@ def _roughness(*motions: Motion) -> Steps[Array]:
     rough = np.zeros((len(motions), count, bones))
     for batch in batches(count - 2, len(below.T)):
         for own, motion in zip(rough, motions):
-            own[1:-1][batch] = (
-                norm(np.diff(_joints(motion, slice(batch.start, batch.stop + 2)), 2, axis=0)) ** 2 @ below.T
+            joints = kinematics.joint_positions(
+                body.at_rest_where_lost(motion.take(slice(batch.start, batch.stop + 2)))
             )
+            own[1:-1][batch] = norm(np.diff(joints, 2, axis=0)) ** 2 @ below.T
         yield batch.stop / count
     return rough

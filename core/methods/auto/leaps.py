@@ -46,10 +46,10 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     first, last = step - sudden[step, curve], step + 1 + sudden[step + 2, curve]
     before, after = _meeting(x, first, last, curve, curves.turns[curve])
     size, evidence = norm(difference(before, after, curves.turns[curve])), np.minimum(odds[step, curve], SUREST)
-    towers = size > np.maximum(2 * SMALLEST, FAR_ABOVE_NOISE * usual[curve])
     for i in np.flatnonzero(size > SMALLEST).tolist():
-        beside = np.r_[surprises[: first[i], curve[i]][-near:], surprises[last[i] :, curve[i]][:near]]
-        measures = size[i], evidence[i], towers[i], beside.max(initial=0) < size[i] / 2
+        beside = np.r_[surprises[: first[i], curve[i]][-near:], surprises[last[i] :, curve[i]][:near], usual[curve[i]]]
+        towers = size[i] > max(2 * SMALLEST, FAR_ABOVE_NOISE * max(usual[curve[i]], np.median(beside)))
+        measures = size[i], evidence[i], towers, beside.max() < size[i] / 2
         found[curve[i]].append(Leap(int(step[i]) + 1, (first[i], last[i]), before[i], after[i], *measures))
     return found
 

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ...body import rigidity
 from ...clips import mixing
 from ...clips.motion import Points
-from ...maths.arrays import Array, batches, median_seen, norm
+from ...maths.arrays import Array, accelerations, batches, median_seen, norm
 from ...steps import Steps, each
 from .pipeline import Repair
 
@@ -64,8 +64,7 @@ def restore(repair: Repair, source: Array, wrong: Array, lengths: Array, points:
 
 def _gentler(pull: Array, loose: Array, source: Array, fps: float) -> Array:
     """Where exact lengths would leave a joint rougher than it came, it follows the pull's slow part only."""
-    bends = (np.pad(norm(np.diff(x, 2, axis=0)), [(1, 1), (0, 0)], mode="edge") for x in (loose + pull, loose, source))
-    exact, calm, tracked = bends
+    exact, calm, tracked = map(accelerations, (loose + pull, loose, source))
     exact, allowed = (gaussian_filter1d(b, GRADUAL * fps, axis=0) for b in (exact, np.fmax(calm, tracked)))
     rougher = exact > allowed + UNSEEN_SHAKE / fps**2
     share = gaussian_filter1d(

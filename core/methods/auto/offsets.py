@@ -18,10 +18,12 @@ from .leaps import Leap
 # A stretch gains its leaps' log odds. It loses 1 if they miss each other by DRIFT of their size, and 1 for each
 # PATIENCE seconds that it lasts at the USUAL_SIZE. Larger ones may last longer.
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
+MOST_DRIFT = 12 * DEGREE
 OPEN_END_COST, LONGEST_AT_AN_END = 2, 0.5  # for having one leap only; seconds
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
+NEAREST = 0.25  # of those; fewer could all be from other faults
 SHORTEST = 3  # frames; anything briefer is a spike
 
 
@@ -68,7 +70,7 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
             entry, *between, back = (found[first + step] for step in pattern)
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
             gain = entry.evidence + back.evidence - _waiting(curve, back.frame - entry.frame, size)
-            gain -= (left_over[:, first].min() / (size * DRIFT + leaps.SMALLEST / 2)) ** 2
+            gain -= (left_over[:, first].min() / (min(size * DRIFT, MOST_DRIFT) + leaps.SMALLEST / 2)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))
             halves = [
                 half
@@ -116,16 +118,15 @@ def _misfits(found: list[Leap], turns: Array) -> dict[tuple[int, ...], Array]:
 
 
 def take_out(curve: Curves, stretch: Stretch, carries: bool) -> bool:
-    """In place, unless that leads away from all of a bone's other poses: the good stretch between two faults would."""
+    """In place, unless that leads away from a bone's other poses: the good stretch between two faults would."""
     during = slice(stretch.start, stretch.stop)
     seen, size = curve.values[during].copy(), stretch.leaps[0].size
     _rejoin(curve, stretch)
     if curve.turns[0] and not carries:
         inside = np.stack([seen, curve.values[during]])[:, :: max(1, len(seen) // COMPARED)]
         outside = np.delete(curve.values[:, 0], during, axis=0)
-        before, after = (
-            rotations.angle(inside, outside[:: max(1, len(outside) // COMPARED**2)]).min(axis=-1).mean(axis=-1)
-        )
+        distances = rotations.angle(inside, outside[:: max(1, len(outside) // COMPARED**2)])
+        before, after = np.quantile(distances, NEAREST, axis=-1).mean(axis=-1)
         if after > before + DRIFT * size:
             curve.values[during] = seen
             return False

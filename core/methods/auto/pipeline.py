@@ -6,7 +6,7 @@ import numpy as np
 
 from ...curves import long_gaps, short_gaps, wiener
 from ...curves.curves import FLIP, STILL, Curves
-from ...maths.arrays import Array, batches, norm, over_runs, run_lengths, runs_by_column
+from ...maths.arrays import Array, accelerations, batches, norm, over_runs, run_lengths, runs_by_column
 from ...settings import Settings
 from ...steps import Stages, Steps
 from . import fillers, keys, leaps, offsets, rolls, trust, verdict
@@ -120,9 +120,9 @@ class Repair:
         odds = verdict.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
         noisy, share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
         plain = (opinion.faulty < 0) & ~self.unknown
-        faulty = verdict.faults(
-            opinion, _deviations(opinion.unrest, plain) * noisy, self.dense & ~self.unknown, self.settings.sensitivity
-        )
+        bends = np.concatenate([accelerations(curves.select(group).vectors()) for group in self._groups], axis=1)
+        noise, eligible = _deviations(opinion.unrest, plain) * noisy, self.dense & ~self.unknown
+        faulty = verdict.faults(opinion, bends, noise, eligible, self.settings.sensitivity)
         self._list(faulty)
         yield 0.0
 

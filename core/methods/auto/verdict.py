@@ -6,7 +6,7 @@ Everything else keeps its exact value. Sensitivity and Smoothing act here, by sh
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from ...curves.curves import DEGREE
 from ...maths.arrays import Array, ease, over_runs
@@ -19,6 +19,7 @@ BODY_ODDS, CURVE_ODDS = 1.5, 3.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
 EDGE_ODDS, FAULT_ODDS = -1.0, 1.0
+JOLT = 0.3  # of the fault's size
 SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
 
 
@@ -50,9 +51,15 @@ def smoothed_share(odds: Array, smoothing: float) -> Array:
     return ease(shifted(odds, smoothing))
 
 
-def faults(opinion: Opinion, deviations: Array, eligible: Array, sensitivity: float) -> Array:
-    """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample."""
-    suspected = (np.maximum(opinion.faulty, shifted(opinion.faulty, sensitivity)) > EDGE_ODDS) & eligible
+def faults(opinion: Opinion, bends: Array, deviations: Array, eligible: Array, sensitivity: float) -> Array:
+    """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample.
+
+    It must also begin and end with a jolt, as `bends` shows. Given a single step, the network may imagine a way back.
+    """
+    odds = shifted(opinion.faulty, sensitivity)
+    suspected = (np.maximum(opinion.faulty, odds) > EDGE_ODDS) & eligible
     large = opinion.unrest * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
-    sure = shifted(opinion.faulty, sensitivity) > FAULT_ODDS
-    return over_runs(np.logical_or, large, suspected) * over_runs(np.logical_or, sure, suspected) > 0
+    inner = minimum_filter1d(suspected, 3, axis=0)
+    jolt = over_runs(np.minimum, np.where(inner, np.inf, maximum_filter1d(bends, 3, axis=0)), suspected)
+    proven = over_runs(np.logical_or, large, suspected) * over_runs(np.logical_or, odds > FAULT_ODDS, suspected) > 0
+    return proven & (jolt > JOLT * over_runs(np.maximum, opinion.unrest, suspected))

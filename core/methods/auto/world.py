@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...body import body
 from ...clips import aiming, kinematics
 from ...clips.motion import LOCATION, ROTATION, Motion, Points
-from ...curves.curves import RADIAN, Curves, of_positions
+from ...curves.curves import RADIAN, of_positions
 from ...maths import rotations, tree
 from ...maths.arrays import Array, dot, norm
 from ...settings import Settings
@@ -21,10 +21,9 @@ from . import joints, trust, verdict
 
 GLIMPSE, GLIMPSE_EVERY = 160, 1000  # frames
 MOST_GLIMPSES = 8
-# Shares of the shake that the bones' jolts would cause if they were independent: in the calmer quarter of the joints,
-# and in the whole body on a typical frame. Spikes on a clean take pass the first test only.
-CANCELLING, CALMER_JOINTS, BARELY_CANCELLING = 0.66, 0.25, 0.93
-WHOLE_BODY = 2  # a shake of all joints shows this many times as much as one joint's
+CANCELLING = 0.66  # of the shake that the bones' jolts would cause if they were independent
+CALMER = 0.25  # the quantile of joints or frames that is judged, so that a few faults decide nothing
+WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
 TRAVEL_BLUR = 0.15  # seconds
 SAME_PLACE, SMALL = 1e-5, 0.09  # body sizes
 FEWEST_FINGERS = 3
@@ -48,23 +47,21 @@ class Rig:
         self.travelling = np.flatnonzero(size.carriers & free[:, LOCATION])
         self.joint_parents = np.where(np.isin(self.joints, self.travelling), -1, tree.among(self.parents, self.joints))
 
-    def shakes(self, seen: Motion, smoothed: Motion, settings: Settings) -> Steps[bool]:
-        """Whether, in any of a few glimpses, the joints have jitter that is best cured in the world."""
-        count = min(MOST_GLIMPSES, -(-len(seen) // GLIMPSE_EVERY)) * bool(self.free.any() and settings.smoothing)
+    def is_tracked(self, motion: Motion, settings: Settings) -> Steps[bool]:
+        """Whether, in any of a few glimpses, the joints have jitter although the bones' errors cancel."""
+        count = min(MOST_GLIMPSES, -(-len(motion) // GLIMPSE_EVERY)) * bool(self.aimed.any() and settings.smoothing)
         for index in range(count):
-            start = max(0, int(len(seen) * (index + 1 / 2) / count - GLIMPSE / 2))
-            frames = slice(start, start + GLIMPSE)
-            cancelling = self._errors_cancel(body.at_rest_where_lost(seen.take(frames)))
-            # Otherwise each bone's own smoothing is best, and one glimpse shows whether it is enough.
-            if not cancelling and index:
+            start = max(0, int(len(motion) * (index + 1 / 2) / count - GLIMPSE / 2))
+            if not self._errors_cancel(glimpse := body.at_rest_where_lost(motion.take(slice(start, start + GLIMPSE)))):
                 continue
-            curves = self._glimpse((seen if cancelling else smoothed).take(frames))
-            opinion = yield from part(trust.assess(curves, np.zeros(curves.values.shape[:2]), 1), index, count)
-            typical = np.median(
-                verdict.jitter_odds(opinion, (curves.values != curves.values[0]).any(axis=-1), seen.fps)
-            )
-            odds = verdict.if_visible(typical, np.median(opinion.unrest.mean(axis=1)) * WHOLE_BODY)
-            if verdict.shifted(odds, settings.smoothing) > 0:
+            # Noise in the root's travel alone is no reason to turn any bone.
+            travel = gaussian_filter1d(glimpse.translations, TRAVEL_BLUR * motion.fps, axis=0, mode="nearest")
+            positions = kinematics.joint_positions(replace(glimpse, translations=travel))[:, self.joints]
+            curves = of_positions(positions / (RADIAN * self.size.size), self.joint_parents, motion.fps)
+            opinion = yield from part(trust.assess(curves, np.zeros(positions.shape[:2]), 1), index, count)
+            odds = np.median(verdict.jitter_odds(opinion, (positions != positions[0]).any(axis=-1), motion.fps))
+            steady_shake = np.quantile(opinion.unrest.mean(axis=1), CALMER) * WHOLE_BODY
+            if verdict.shifted(verdict.if_visible(odds, steady_shake), settings.smoothing) > 0:
                 return True
         return False
 
@@ -81,16 +78,8 @@ class Rig:
             apart[:, self.below[bone]] += dot(moves, moves)
         if not (jolted := apart.any(axis=0)).any():
             return False
-        together, apart = dot(summed, summed)[:, jolted], apart[:, jolted] + np.finfo(float).tiny
-        by_joint, by_frame = (together / apart).mean(axis=0), together.sum(axis=1) / apart.sum(axis=1)
-        return bool(np.quantile(by_joint, CALMER_JOINTS) < CANCELLING and np.median(by_frame) < BARELY_CANCELLING)
-
-    def _glimpse(self, motion: Motion) -> Curves:
-        """With its travel steadied: noise in that alone is no reason to turn any bone."""
-        motion = body.at_rest_where_lost(motion)
-        travel = gaussian_filter1d(motion.translations, TRAVEL_BLUR * motion.fps, axis=0, mode="nearest")
-        positions = kinematics.joint_positions(replace(motion, translations=travel))[:, self.joints]
-        return of_positions(positions / (RADIAN * self.size.size), self.joint_parents, motion.fps)
+        shares = dot(summed, summed)[:, jolted] / (apart[:, jolted] + np.finfo(float).tiny)
+        return bool(np.quantile(shares.mean(axis=0), CALMER) < CANCELLING)
 
     def smooth_joints(self, seen: Motion, mended: Motion, settings: Settings) -> Steps[Motion]:
         """Clean the joints of `seen` as a tracker's, and pose `mended` on them. It keeps only its own twists."""

@@ -151,8 +151,8 @@ def _key(item: Item, request: Request) -> list[str]:
 
 @cache
 def _program() -> str:
-    """Another release may give another result, so its code is part of the key."""
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
+    """Another release may give another result, so its code and weights are part of the key."""
+    sources = sorted(path for pattern in ("*.py", "*.npz") for path in Path(__file__).parents[2].rglob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in sources)).hexdigest()
 
 
