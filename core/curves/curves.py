@@ -19,6 +19,7 @@ FLIP = 130 * DEGREE
 SAME_POSE = 0.3 * DEGREE
 STILL = 2e-6  # radians a frame; single-precision keys are this exact
 USUAL_RATE = 30  # frames a second
+WITHOUT_SPIKES = 5  # frames of a running median that removes them, and keeps a lasting step
 SIGN_MEMORY = 1.0  # seconds
 
 

@@ -9,7 +9,7 @@ from ...clips import kinematics, mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
 from ...curves.curves import RADIAN, Curves, embed
 from ...job import Result
-from ...maths import rotations, tree
+from ...maths import tree
 from ...maths.arrays import Array
 from ...settings import Settings
 from ...steps import Stages, Steps
@@ -35,22 +35,13 @@ class _Channels:
         self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
         parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
         self.curves = Curves(self.source.copy(), self.turns, parents, motion.fps)
-        self._masks: Array | None = None
-
-    def hide(self, masks: Array | None) -> None:
-        """Turn the curves by `masks` (frames, bones, 4). `posed` turns them back."""
-        if masks is not None:
-            self._masks = masks[:, self.turning]
-            for values in (self.source, self.curves.values):
-                values[:, self.turns] = rotations.multiply(self._masks, values[:, self.turns])
 
     def posed(self, where: Array | bool = True) -> Motion:
         """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
         values, turns = self.curves.values, self.turns
         changed = (mixing.differs(self.source, values) & where)[..., None]
         turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
-        new = values[:, turns] if self._masks is None else rotations.between(self._masks, values[:, turns])
-        turned[:, self.turning] = np.where(changed[:, turns], new, turned[:, self.turning])
+        turned[:, self.turning] = np.where(changed[:, turns], values[:, turns], turned[:, self.turning])
         moved[:, self.moving] = np.where(
             changed[:, ~turns], values[:, ~turns, 1:] / self._scales, moved[:, self.moving]
         )
@@ -64,7 +55,7 @@ class _Channels:
 
 
 def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
-    stages = Stages(fillers=1, look=1, rolls=1, masks=1, assess=12, offsets=3, mend=4, world=5, report=1)
+    stages = Stages(fillers=1, look=1, rolls=1, assess=12, offsets=3, mend=4, world=5, report=1)
     size = body.measure(motion)
     channels = _Channels(motion, size)
     if not len(bones := channels.bones):
@@ -76,11 +67,11 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     yield from stages.run("fillers", repair.find_fillers())
     free[channels.place] = repair.dense
     rig = world.Rig(motion, free, size)
-    tracked = yield from stages.run("look", rig.is_tracked(channels.posed(), settings))
+    as_tracked = replace(channels.posed().take(~repair.repeated), fps=motion.fps * (~repair.repeated).mean())
+    tracked = yield from stages.run("look", rig.is_tracked(as_tracked, settings))
+    del as_tracked
     axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
     yield from stages.run("rolls", repair.undo_rolls(axes))
-    if not tracked:
-        channels.hide((yield from stages.run("masks", harm.masks(motion))))
     yield from stages.run("assess", repair.assess())
     yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
@@ -90,7 +81,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     if tracked:
         work = rig.smooth_joints(channels.posed(replaced), channels.posed(), settings)
     else:
-        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered | repair.unknown, repair.unknown))
+        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered, repair.unknown))
         work = harm.undo(motion, channels.posed(), size, *facts)
     mended = yield from stages.run("world", work)
     repair.noise *= mixing.changes(motion, mended).mean(axis=0)[bones] > KEPT

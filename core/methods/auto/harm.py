@@ -1,89 +1,80 @@
-"""Keeping a rig's local repairs from spoiling joints that were right."""
+"""Taking back the local repairs that do a rig's joints no good.
+
+A solver may tip the pelvis and bend the spine back, so that the chest stays where it was seen. Both rotations look
+wrong, but mending them one by one moves joints that were right.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from ...body import body
-from ...clips import kinematics
+from ...clips import kinematics, mixing
 from ...clips.motion import Motion
-from ...curves.curves import DEGREE, FLIP
+from ...curves.curves import DEGREE, WITHOUT_SPIKES
 from ...maths import rotations, tree
-from ...maths.arrays import Array, batches, norm, over_runs, running_median, unit
-from ...steps import Steps
+from ...maths.arrays import Array, batches, dot, over_runs, run_lengths, running_median, unit
+from ...steps import Stages, Steps
 
-SUDDEN, MADE_UP = 25 * DEGREE, 0.35  # a step; the share of it that may be left, further down the limb
-WITHOUT_SPIKES, ABRUPT = 5, 3  # frames of a median; times the steps around it
-ROUGHER, CALMER = 1.1, 0.7  # times the source's squared acceleration
-UNSEEN_JOLT, UNSEEN_CHANGE = 1e-3, 2e-5  # body sizes: of one joint, and as a mean over all
+SMALLEST_OFFSET, SPIKE = 0.01 * DEGREE, 10 * DEGREE
+# Taking out a real offset calms the joints by as much as it jolts them. This share of that is asked for.
+CALMING = 0.3
+CALMER = 0.7  # of the joints' squared acceleration, once a lone bone's jitter is gone
+SPAN = 0.1  # seconds
+UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a mean over all
 
 
-def masks(motion: Motion) -> Steps[Array | None]:
-    """Turns (frames, bones, 4), in each parent's frame, that hide the steps which a limb makes up for; or None.
+def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, unseen: Array) -> Steps[Motion]:
+    """`noise` (bones,) is each smoothed bone's deviation. What was `unseen` (frames, bones) cannot be taken back."""
+    stages, seen = Stages(offsets=1, jitter=1, mix=1), body.at_rest_where_lost(source)
+    mended = yield from stages.run("offsets", _undo_offsets(seen, mended, size, faulty & (noise == 0), unseen))
+    if 0 < np.count_nonzero(noise) < len(noise) / 2:
+        unsmoothed = replace(mended, rotations=np.where((faulty | unseen)[..., None], mended.rotations, seen.rotations))
+        before, after, _ = yield from stages.run("jitter", _roughness(unsmoothed, mended))
+        # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
+        needless, span = after.sum(axis=0) > CALMER * before.sum(axis=0), SPAN * source.fps
+        rougher = gaussian_filter1d(after - before, span, axis=0) > 0
+        share = np.maximum(
+            needless, gaussian_filter1d(maximum_filter1d(rougher, 1 + round(4 * span), axis=0) * 1.0, span, axis=0)
+        )
+        share *= noise * size.reach > UNSEEN_CHANGE
+        mended = yield from stages.run("mix", mixing.mix(mended, unsmoothed, share))
+    return mended
 
-    A solver may tip the pelvis and bend the spine back, so that the chest stays where it was seen. Mending
-    either bone would move the whole body. Flips are not hidden, since those can be undone exactly.
-    """
-    whole, bones = body.at_rest_where_lost(motion), len(motion.names)
-    local = np.empty_like(whole.rotations)
-    for some in batches(bones, len(motion)):
-        local[:, some] = unit(running_median(rotations.continuous(whole.rotations[:, some]), WITHOUT_SPIKES))
+
+def _undo_offsets(seen: Motion, mended: Motion, size: body.Body, faulty: Array, unseen: Array) -> Steps[Motion]:
+    """Compare the joints with what they would be if lasting offsets stayed, and only spikes went."""
+    kept, lasting = mended.rotations.copy(), np.zeros(faulty.shape, bool)
+    for bone in np.flatnonzero((run_lengths(faulty) > WITHOUT_SPIKES // 2).any(axis=0)):
+        new, old = mended.rotations[:, bone], seen.rotations[:, bone]
+        offset = unit(running_median(rotations.continuous(rotations.between(new, old)), WITHOUT_SPIKES))
+        large = rotations.angle(offset, rotations.IDENTITY) > SMALLEST_OFFSET
+        lasting[:, bone], put_back = large & ~unseen[:, bone], rotations.multiply(new, offset)
+        exact = rotations.angle(put_back, old) < SPIKE
+        kept[lasting[:, bone], bone] = np.where(exact[:, None], old, put_back)[lasting[:, bone]]
         yield 0.0
-    whole, steps = replace(whole, rotations=local), rotations.angle(local[:-1], local[1:])
-    frame, upper = np.nonzero((steps > SUDDEN) & (steps < FLIP))
-    around = np.clip(frame + np.arange(-WITHOUT_SPIKES, WITHOUT_SPIKES + 1)[:, None], 0, len(steps) - 1)
-    abrupt = steps[frame, upper] > ABRUPT * np.median(steps[around, upper], axis=0)
-    below, found = tree.descendants(motion.parents), np.zeros(steps.shape, bool)
-    for batch in batches(abrupt.sum(), 2 * bones):
-        at, top = frame[abrupt][batch], upper[abrupt][batch]
-        pair = []
-        for side in (0, 1):
-            poses = kinematics.orientations(kinematics.world_poses(whole.take(at + side))[0])
-            above = np.where(
-                motion.parents[top, None] < 0, rotations.IDENTITY, poses[range(len(at)), motion.parents[top]]
-            )
-            pair.append(rotations.between(above[:, None], poses))
-        left = rotations.angle(*pair)
-        limb = below[top] & (steps[at] > SUDDEN / 2) & (steps[at] < FLIP)
-        np.logical_or.at(found, at, limb & (limb & (left < MADE_UP * steps[at, top, None])).any(axis=1, keepdims=True))
-        yield batch.stop / abrupt.sum()
-    if not found.any():
-        return None
-    turns = np.tile(rotations.IDENTITY, (len(local), bones, 1))
-    for step, bone in np.argwhere(found).tolist():
-        back = rotations.multiply(local[step, bone], rotations.inverse(local[step + 1, bone]))
-        turns[step + 1 :, bone] = rotations.multiply(turns[step, bone], back)
-    return turns
+    felt = maximum_filter1d(lasting, 3, axis=0)
+    edges = felt & ~minimum_filter1d(lasting, 3, axis=0)
+    before, after, jolt = yield from _roughness(replace(mended, rotations=kept), mended, edges.any(axis=1))
+    useless = over_runs(np.add, (CALMING * jolt - (before - after)) * edges, felt) > (UNSEEN_JOLT * size.size) ** 2
+    return replace(mended, rotations=np.where(useless[..., None], kept, mended.rotations))
 
 
-def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, listed: Array, unseen: Array) -> Steps[Motion]:
-    """Take back repairs that leave the joints rougher, and the smoothing of a few bones that leaves them no calmer.
+def _roughness(first: Motion, second: Motion, wanted: Array | bool = True) -> Steps[Array]:
+    """(3, frames, bones): the squared accelerations of the joints that each bone carries, in the `wanted` frames.
 
-    `noise` (bones,) is the deviation of each smoothed bone. Of the masks (frames, bones), `listed` marks the faults,
-    and `unseen` those with no source to go back to.
+    They are of the first motion, of the second, and of the difference between the two.
     """
-    repairs, few = listed & ~unseen & (noise == 0), 0 < np.count_nonzero(noise) < len(noise) / 2
-    if not (few or repairs.any()):
-        return mended
-    before, after = yield from _roughness(source, mended)
-    added = over_runs(np.add, after - ROUGHER * before, maximum_filter1d(repairs, 3, axis=0))
-    # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
-    needless = few & (after.sum(axis=0) > CALMER * before.sum(axis=0)) & (noise * size.reach > UNSEEN_CHANGE)
-    back = (repairs & (added > (UNSEEN_JOLT * size.size) ** 2)) | (needless & ~listed)
-    return replace(mended, rotations=np.where(back[..., None], source.rotations, mended.rotations))
-
-
-def _roughness(*motions: Motion) -> Steps[Array]:
-    """(motions, frames, bones): the squared acceleration of all the joints that each bone carries."""
-    count, bones = motions[0].rotations.shape[:2]
-    below = tree.descendants(kinematics.point_parents(motions[0].skeleton))[:bones].astype(float)
-    rough = np.zeros((len(motions), count, bones))
-    for batch in batches(count - 2, len(below.T)):
-        for own, motion in zip(rough, motions):
-            joints = kinematics.joint_positions(
-                body.at_rest_where_lost(motion.take(slice(batch.start, batch.stop + 2)))
-            )
-            own[1:-1][batch] = norm(np.diff(joints, 2, axis=0)) ** 2 @ below.T
-        yield batch.stop / count
+    count, bones = first.rotations.shape[:2]
+    below = tree.descendants(kinematics.point_parents(first.skeleton))[:bones].astype(float)
+    frames, rough = 1 + np.flatnonzero(np.broadcast_to(wanted, count)[1:-1]), np.zeros((3, count, bones))
+    for batch in batches(len(frames), 2 * below.shape[1]):
+        needed, place = np.unique(frames[batch] + np.array([[-1], [0], [1]]), return_inverse=True)
+        joints = (
+            kinematics.joint_positions(body.at_rest_where_lost(motion.take(needed))) for motion in (first, second)
+        )
+        one, other = (np.diff(points[place.reshape(3, -1)], 2, axis=0)[0] for points in joints)
+        rough[:, frames[batch]] = [dot(bends, bends) @ below.T for bends in (one, other, one - other)]
+        yield batch.stop / len(frames)
     return rough

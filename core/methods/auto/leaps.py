@@ -34,15 +34,14 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     x = curves.vectors()
     moves = np.diff(x, axis=0)
     surprises = norm(moves - _trend(moves))
-    near, odds = curves.frames(NEAR, least=4), odds[:-1].copy()
+    usual, near, odds = np.median(surprises, axis=0), curves.frames(NEAR, least=4), odds[:-1].copy()
+    sudden = np.pad(surprises > np.maximum(SMALLEST, SURPRISING * usual), [(1, 1), (0, 0)])
     for step, curve in np.argwhere(surprises > IMPOSSIBLE).tolist():
         if surprises[step, curve] > FAR_ABOVE_NOISE * np.median(surprises[max(0, step - near) : step + near, curve]):
             odds[step, curve] = SUREST
     odds[unknown[1:] | unknown[:-1]] = -np.inf
     step, curve = np.nonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3, axis=0)))
-    usual = np.median(surprises, axis=0)
     # A spike beside a leap is measured with it, so that its two steps cancel.
-    sudden = np.pad(surprises > np.maximum(SMALLEST, SURPRISING * usual), [(1, 1), (0, 0)])
     first, last = step - sudden[step, curve], step + 1 + sudden[step + 2, curve]
     before, after = _meeting(x, first, last, curve, curves.turns[curve])
     size, evidence = norm(difference(before, after, curves.turns[curve])), np.minimum(odds[step, curve], SUREST)

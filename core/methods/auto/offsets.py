@@ -18,13 +18,13 @@ from .leaps import Leap
 # A stretch gains its leaps' log odds. It loses 1 if they miss each other by DRIFT of their size, and 1 for each
 # PATIENCE seconds that it lasts at the USUAL_SIZE. Larger ones may last longer.
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
-MOST_DRIFT = 12 * DEGREE
+MOST_DRIFT = 12 * DEGREE  # of a rotation
 OPEN_END_COST, LONGEST_AT_AN_END = 2, 0.5  # for having one leap only; seconds
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
 NEAREST = 0.25  # of those; fewer could all be from other faults
-SHORTEST = 3  # frames; anything briefer is a spike
+SHORTEST, LONGEST_SPIKE = 2, 2  # frames
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +69,11 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
         if (first := last - pattern[-1]) >= 0:
             entry, *between, back = (found[first + step] for step in pattern)
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
+            drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
             gain = entry.evidence + back.evidence - _waiting(curve, back.frame - entry.frame, size)
-            gain -= (left_over[:, first].min() / (min(size * DRIFT, MOST_DRIFT) + leaps.SMALLEST / 2)) ** 2
+            gain -= (left_over[:, first].min() / (drift + leaps.SMALLEST / 2)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))
+            whole = replace(whole, kind="spike") if back.frame - entry.frame <= LONGEST_SPIKE else whole
             halves = [
                 half
                 for leap in between

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ...curves import long_gaps, short_gaps, wiener
-from ...curves.curves import FLIP, STILL, Curves
-from ...maths.arrays import Array, accelerations, batches, norm, over_runs, run_lengths, runs_by_column
+from ...curves.curves import FLIP, STILL, Curves, difference, shift
+from ...maths.arrays import Array, batches, norm, over_runs, run_lengths, runs_by_column
 from ...settings import Settings
 from ...steps import Stages, Steps
 from . import fillers, keys, leaps, offsets, rolls, trust, verdict
@@ -16,8 +17,9 @@ THINNED = 0.6  # of its frames keyed
 MOST_DOUBT = 0.99  # of a sample that is not missing
 CUT = 2  # bones that leap on one frame and stay: a cut between takes, or they make up for each other
 BRIEF_OFFSET = 0.35  # seconds; in noise, the network measures one this short better than its two leaps can
+TOLD_BLUR = 0.06  # seconds
 CERTAIN = 100  # log odds
-LONGEST_SPIKE, LONGEST_SHORT_GAP = 2, 3  # frames
+LONGEST_SHORT_GAP = 3  # frames
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,7 @@ class Repair:
         # Sampled motion, not thinned keys or stepped poses.
         self.dense = (self.keyed.mean(axis=0) >= THINNED) & (curves.fps >= RATES[0])
         self.still = np.zeros_like(self.unknown)  # exactly where it was a frame before
+        self.repeated = np.zeros(len(curves), bool)
         self.altered = np.zeros_like(self.unknown)  # seen, but faulty
         self.findings = findings_in("missing", self.unknown)
         self.noise = np.zeros(curves.count)  # the deviation on each axis, of the curves that were smoothed
@@ -59,7 +62,8 @@ class Repair:
             curves.select(group).bridge(self.unknown[:, group])
             yield 0.0
         repeated = fillers.repeats(self.still | self.unknown, curves.fps) & self.still
-        self.dense &= ~fillers.is_stepped(self.still[~repeated.any(axis=1)])
+        self.repeated = repeated.any(axis=1)
+        self.dense &= ~fillers.is_stepped(self.still[~self.repeated])
         for group in self._groups:
             some = curves.select(group)
             lost[:, group] = fillers.holds(some, self.still[:, group], sensitivity) | fillers.lines(some)
@@ -95,14 +99,15 @@ class Repair:
             yield 0.0
         leaping, loops = np.zeros(len(curves)), curves.loops()
         for index in np.flatnonzero(curves.turns):
-            leaping[[leap.frame for leap in found[index] if leap.evidence > 0]] += 1
+            leaping[[leap.frame for leap in found[index]]] += 1
+        cuts = np.convolve(leaping, np.ones(3), "same") >= CUT
         noisy = self.opinion.noisy.mean(axis=0) > verdict.BODY_ODDS
         for index in range(curves.count):
             if not any(leap.towers or not noisy[index] for leap in found[index]):
                 continue
-            curve, open_ended = curves.one(index), (leaping < CUT) & ~loops[index]
+            curve, open_ended = curves.one(index), ~cuts & ~loops[index]
             for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index]):
-                long = stretch.kind != "pop" or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
+                long = stretch.kind in ("flip", "jump") or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
                 clear = not noisy[index] or (long and all(leap.towers for leap in stretch.leaps))
                 if clear and offsets.take_out(curve, stretch, self.carriers[index]):
                     self.findings.append(Finding(stretch.kind, index, stretch.start, stretch.stop))
@@ -120,9 +125,11 @@ class Repair:
         odds = verdict.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
         noisy, share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
         plain = (opinion.faulty < 0) & ~self.unknown
-        bends = np.concatenate([accelerations(curves.select(group).vectors()) for group in self._groups], axis=1)
-        noise, eligible = _deviations(opinion.unrest, plain) * noisy, self.dense & ~self.unknown
-        faulty = verdict.faults(opinion, bends, noise, eligible, self.settings.sensitivity)
+        noise, faulty = _deviations(opinion.unrest, plain) * noisy, np.zeros_like(plain)
+        for group in self._groups:
+            facts = curves.select(group), opinion.of(group), noise[:, group], (self.dense & ~self.unknown)[:, group]
+            faulty[:, group] = verdict.faults(*facts, self.settings.sensitivity)
+            yield 0.0
         self._list(faulty)
         yield 0.0
 
@@ -134,25 +141,34 @@ class Repair:
         for group in self._groups:
             curves.select(group).nudge(share[:, group] > 0, change[:, group] * share[:, group, None])
             yield 1 / 2
-        brief = faulty & (run_lengths(faulty) <= LONGEST_SHORT_GAP)
-        yield from stages.run("fill", self._fill((self.unknown | brief) & ~noisy))
+        yield from stages.run("fill", self._fill(faulty, noisy & (share > 0)))
 
     def _list(self, faulty: Array) -> None:
         faulty = over_runs(np.logical_or, ~self.altered, faulty) > 0  # what is left of an offset is no second fault
-        brief = run_lengths(faulty) <= LONGEST_SPIKE
+        brief = run_lengths(faulty) <= offsets.LONGEST_SPIKE
         flipped = (over_runs(np.maximum, self.opinion.unrest, faulty) > FLIP) & self.curves.turns
         for kind, mask in (("spike", brief), ("flip", ~brief & flipped), ("pop", ~brief & ~flipped)):
             self.findings += findings_in(kind, faulty & mask)
         self.altered |= faulty
 
-    def _fill(self, among_exact: Array) -> Steps[None]:
+    def _fill(self, faulty: Array, noisy: Array) -> Steps[None]:
         """In long gaps, and in short ones between exact samples, the other bones tell more than the network sees."""
-        stages = Stages(long=1, short=1)
-        long = run_lengths(self.unknown) > self.curves.frames(long_gaps.SHORTEST, least=LONGEST_SHORT_GAP)
-        yield from stages.run("long", long_gaps.fill(self.curves, long))
-        if (short := among_exact & ~long).any():
-            change = yield from stages.run("short", short_gaps.corrections(self.curves, short[..., None].repeat(3, 2)))
-            self.curves.nudge(short, change)
+        stages, curves = Stages(long=1, short=1), self.curves
+        long = run_lengths(self.unknown) > curves.frames(long_gaps.SHORTEST, least=LONGEST_SHORT_GAP)
+        shaky = np.flatnonzero((long & noisy).any(axis=0))
+        calm = curves.select(shaky)
+        yield from stages.run("long", long_gaps.fill(curves, long))
+        # Among noisy bones, only the slow part of what they tell is worth having.
+        told = difference(calm.values, curves.values[:, shaky], calm.turns)
+        told = gaussian_filter1d(told, TOLD_BLUR * curves.fps, axis=0, mode="nearest")
+        curves.values[:, shaky] = np.where(
+            noisy[:, shaky, None], shift(calm.values, told, calm.turns), curves.values[:, shaky]
+        )
+        brief = faulty & (run_lengths(faulty) <= LONGEST_SHORT_GAP)
+        if (short := (self.unknown | brief) & ~noisy & ~long).any():
+            curves.nudge(
+                short, (yield from stages.run("short", short_gaps.corrections(curves, short[..., None].repeat(3, 2))))
+            )
 
 
 def _deviations(lengths: Array, plain: Array) -> Array:

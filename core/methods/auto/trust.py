@@ -1,6 +1,7 @@
 """Asking the network about every sample, and solving with its answer."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,9 @@ class Opinion:
     faulty: Array
     noisy: Array
     leaping: Array  # that a lasting offset begins or ends after it
+
+    def of(self, curves: slice) -> Self:
+        return type(self)(*(values[:, curves] for values in vars(self).values()))
 
 
 def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None = None) -> Steps[Opinion]:

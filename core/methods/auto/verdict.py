@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
-from ...curves.curves import DEGREE
-from ...maths.arrays import Array, ease, over_runs
+from ...curves.curves import DEGREE, WITHOUT_SPIKES, Curves
+from ...maths.arrays import Array, accelerations, ease, over_runs, run_lengths, running_median
 from .trust import Opinion
 
 ODDS_PER_SETTING = 2  # a setting adds this times its logarithm
@@ -17,8 +17,10 @@ NOISE_SPAN = 4.0  # seconds over which jitter is judged
 # Log odds from which smoothing fades in: of the body as a whole, and of one curve in a body that is calm.
 BODY_ODDS, CURVE_ODDS = 1.5, 3.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
+PLAINEST = 3  # times that, beyond which a shake gains no more
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
 EDGE_ODDS, FAULT_ODDS = -1.0, 1.0
+GLARING = 20 * DEGREE  # a larger fault needs less proof
 JOLT = 0.3  # of the fault's size
 SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
 
@@ -43,7 +45,7 @@ def jitter_odds(opinion: Opinion, evident: Array, fps: float, levers: Array | fl
 
 def if_visible(odds: Any, shake: Any) -> Array:
     """The fainter a shake, the more proof it needs."""
-    return odds + ODDS_PER_SETTING * np.log(np.clip(shake / VISIBLE_SHAKE, np.finfo(np.float32).tiny, 1))
+    return odds + ODDS_PER_SETTING * np.log(np.clip(shake / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST))
 
 
 def smoothed_share(odds: Array, smoothing: float) -> Array:
@@ -51,15 +53,16 @@ def smoothed_share(odds: Array, smoothing: float) -> Array:
     return ease(shifted(odds, smoothing))
 
 
-def faults(opinion: Opinion, bends: Array, deviations: Array, eligible: Array, sensitivity: float) -> Array:
-    """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample.
-
-    It must also begin and end with a jolt, as `bends` shows. Given a single step, the network may imagine a way back.
-    """
-    odds = shifted(opinion.faulty, sensitivity)
-    suspected = (np.maximum(opinion.faulty, odds) > EDGE_ODDS) & eligible
-    large = opinion.unrest * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
-    inner = minimum_filter1d(suspected, 3, axis=0)
-    jolt = over_runs(np.minimum, np.where(inner, np.inf, maximum_filter1d(bends, 3, axis=0)), suspected)
-    proven = over_runs(np.logical_or, large, suspected) * over_runs(np.logical_or, odds > FAULT_ODDS, suspected) > 0
-    return proven & (jolt > JOLT * over_runs(np.maximum, opinion.unrest, suspected))
+def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array, sensitivity: float) -> Array:
+    """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample."""
+    own = opinion.faulty + ODDS_PER_SETTING * np.log(np.maximum(opinion.unrest / GLARING, 1))
+    odds = shifted(own, sensitivity)
+    suspected = (np.maximum(own, odds) > EDGE_ODDS) & eligible
+    size = over_runs(np.maximum, opinion.unrest, suspected)
+    large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
+    # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
+    x, length = curves.vectors(), run_lengths(suspected)
+    rough = over_runs(np.add, accelerations(x), suspected) > JOLT * size * length
+    steps = maximum_filter1d(accelerations(running_median(x, WITHOUT_SPIKES)), 3, axis=0)
+    stepped = over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
+    return large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...body import body
 from ...clips import aiming, kinematics
-from ...clips.motion import LOCATION, ROTATION, Motion, Points
+from ...clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
 from ...curves.curves import RADIAN, of_positions
 from ...maths import rotations, tree
 from ...maths.arrays import Array, dot, norm
@@ -49,7 +49,9 @@ class Rig:
 
     def is_tracked(self, motion: Motion, settings: Settings) -> Steps[bool]:
         """Whether, in any of a few glimpses, the joints have jitter although the bones' errors cancel."""
-        count = min(MOST_GLIMPSES, -(-len(motion) // GLIMPSE_EVERY)) * bool(self.aimed.any() and settings.smoothing)
+        count = min(MOST_GLIMPSES, -(-len(motion) // GLIMPSE_EVERY)) * bool(
+            self.aimed.any() and settings.smoothing and len(motion) >= FEWEST_FRAMES
+        )
         for index in range(count):
             start = max(0, int(len(motion) * (index + 1 / 2) / count - GLIMPSE / 2))
             if not self._errors_cancel(glimpse := body.at_rest_where_lost(motion.take(slice(start, start + GLIMPSE)))):
