@@ -76,7 +76,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
     replaced = repair.unknown | (repair.altered & carriers)
-    levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), 1)
+    levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), carriers)
     yield from stages.run("mend", repair.mend(tracked, levers))
     if tracked:
         work = rig.smooth_joints(channels.posed(replaced), channels.posed(), settings)

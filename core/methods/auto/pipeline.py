@@ -1,6 +1,6 @@
 """`auto`'s stages, on curves of any kind. The drivers call them in the order in which they stand here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -88,7 +88,11 @@ class Repair:
     def assess(self, doubt: Array | float = 0.0) -> Steps[None]:
         """Ask the network. `doubt` (frames, curves) runs from 0 to 1."""
         self.doubt = np.where(self.unknown, 1, np.minimum(doubt, MOST_DOUBT)).astype(np.float32)
-        self.opinion = yield from trust.assess(self.curves, self.doubt, self.settings.smoothing)
+        self.opinion = yield from self._ask()
+
+    def _ask(self, which: Array | None = None) -> Steps[trust.Opinion]:
+        opinion = yield from trust.assess(self.curves, self.doubt, self.settings.smoothing, which)
+        return replace(opinion, faulty=opinion.faulty - verdict.benefit_of_doubt(self.curves))
 
     def remove_offsets(self) -> Steps[None]:
         """The network is asked again about what changed."""
@@ -114,7 +118,7 @@ class Repair:
                     moved[index] = self.altered[stretch.start : stretch.stop, index] = True
             yield 0.0
         if moved.any():
-            again = yield from trust.assess(curves, self.doubt, self.settings.smoothing, np.flatnonzero(moved))
+            again = yield from self._ask(np.flatnonzero(moved))
             for name, values in vars(again).items():
                 getattr(self.opinion, name)[:, moved] = values
 

@@ -19,7 +19,8 @@ BODY_ODDS, CURVE_ODDS = 1.5, 3.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
 PLAINEST = 3  # times that, beyond which a shake gains no more
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
-EDGE_ODDS, FAULT_ODDS = -1.0, 1.0
+EDGE_ODDS, FAULT_ODDS, SURE_ODDS = -1.0, 1.0, 4.0
+BRIEF_TAKE, LOOP_ODDS, MOSTLY = 50, 1.5, 0.8  # frames at which brevity counts 1; log odds; of the curves
 GLARING = 20 * DEGREE  # a larger fault needs less proof
 JOLT = 0.3  # of the fault's size
 SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
@@ -48,6 +49,11 @@ def if_visible(odds: Any, shake: Any) -> Array:
     return odds + ODDS_PER_SETTING * np.log(np.clip(shake / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST))
 
 
+def benefit_of_doubt(curves: Curves) -> float:
+    """Log odds against any fault. A brief take, or one that loops, has been through an animator's hands."""
+    return BRIEF_TAKE / len(curves) + LOOP_ODDS * bool(curves.loops().mean() > MOSTLY)
+
+
 def smoothed_share(odds: Array, smoothing: float) -> Array:
     """How much of its correction each sample gets."""
     return ease(shifted(odds, smoothing))
@@ -56,13 +62,20 @@ def smoothed_share(odds: Array, smoothing: float) -> Array:
 def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array, sensitivity: float) -> Array:
     """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample."""
     own = opinion.faulty + ODDS_PER_SETTING * np.log(np.maximum(opinion.unrest / GLARING, 1))
-    odds = shifted(own, sensitivity)
-    suspected = (np.maximum(own, odds) > EDGE_ODDS) & eligible
-    size = over_runs(np.maximum, opinion.unrest, suspected)
-    large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
-    # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
-    x, length = curves.vectors(), run_lengths(suspected)
-    rough = over_runs(np.add, accelerations(x), suspected) > JOLT * size * length
-    steps = maximum_filter1d(accelerations(running_median(x, WITHOUT_SPIKES)), 3, axis=0)
-    stepped = over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
-    return large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
+    odds, x = shifted(own, sensitivity), curves.vectors()
+    bends, steps = accelerations(x), maximum_filter1d(accelerations(running_median(x, WITHOUT_SPIKES)), 3, axis=0)
+
+    # The two ends of a loop vouch for each other, and so for any correction that reaches one.
+    at_an_end = np.isin(np.arange(len(curves)), (0, len(curves) - 1))[:, None] & curves.loops()
+    eligible = eligible & (over_runs(np.logical_or, at_an_end, opinion.unrest > SMALLEST_FAULT) == 0)
+
+    def proven(suspected: Array) -> Array:
+        size = over_runs(np.maximum, opinion.unrest, suspected)
+        large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
+        # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
+        rough = over_runs(np.add, bends, suspected) > JOLT * size * run_lengths(suspected)
+        stepped = over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
+        return large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
+
+    # A sure spike counts even within a stretch that does not.
+    return proven((np.maximum(own, odds) > EDGE_ODDS) & eligible) | proven((odds > SURE_ODDS) & eligible)
