@@ -60,7 +60,7 @@ def run_lengths(folder: Path) -> None:
 def run_mixtures(folder: Path) -> None:
     def cell(truths: list[Motion], kind: damage.Damage, on_noise: bool) -> str:
         errors = np.array(list(trials(truths, kind, on_noise)))
-        worst = (errors[:, 1] / errors[:, 0]).max()
+        worst = float((errors[:, 1] / errors[:, 0]).max())
         return f"{figure(errors[:, 1].sum() / errors[:, 0].sum())}, {figure(worst)}" + " **worse**" * (
             worst > NEVER_WORSE
         )

@@ -42,12 +42,12 @@ def test_the_bat_keeps_its_speed_and_stops_shaking(data):
         kinematics.joint_positions(m)[:, source.names.index("RightWrist")]
         for m in (source, recover_motion(source).motion)
     )
-    shake, swing = (
-        [np.linalg.norm(measure(path), axis=1) for path in (before, after)]
-        for measure in (lambda p: np.diff(p, 2, axis=0), lambda p: p[6:] - p[:-6])
-    )
-    assert np.median(shake[1]) < 0.5 * np.median(shake[0])
-    assert swing[1].max() > 0.85 * swing[0].max()
+    shake = [np.median(np.linalg.norm(np.diff(path, 2, axis=0), axis=1)) for path in (before, after)]
+    # Along the swing, since the wrist also jumps sideways for a few frames as it starts.
+    along = max(before[12:] - before[:-12], key=np.linalg.norm)
+    speed = [((path[6:] - path[:-6]) @ along).max() for path in (before, after)]
+    assert shake[1] < 0.2 * shake[0]
+    assert speed[1] > 0.85 * speed[0]
 
 
 def test_kinect_bones_stop_stretching(data):

@@ -39,14 +39,17 @@ def holds(curves: Curves, still: Array, sensitivity: float) -> Array:
     """A curve stops dead, then leaps to where it should have been. Others that wait with it were lost too."""
     held = run_lengths(still) >= curves.frames(SHORTEST_HOLD, least=2)
     waits, proven = [], set()
-    for curve in np.flatnonzero(held.any(axis=0) & (still.mean(axis=0) < 1 / 2)).tolist():
+    for curve in np.flatnonzero(held.any(axis=0)).tolist():
         moves = np.diff(curves.one(curve).vectors()[:, 0], axis=0)
         for start, stop in runs(held[:, curve]):
             before, after = moves[: start - 1][::-1][:4], moves[stop - 1 :][:4]
             # Snapping from one held pose to the next is an animator's choice.
             was_moving = (norm(before[1:]) > STILL).any() or (start == 1 and not curves.loops()[curve])
-            if was_moving and (norm(after[1:]) > STILL).sum() >= 2:
-                waits.append((start - _leaps(before, sensitivity), stop, curve))
+            leaps_in = _leaps(before, sensitivity)
+            # On a bone that is usually still, a hold between two leaps is the truth between two pops.
+            between_pops = (leaps_in or start == 1) and still[:, curve].mean() > 1 / 2
+            if was_moving and (norm(after[1:]) > STILL).sum() >= 2 and not between_pops:
+                waits.append((start - leaps_in, stop, curve))
                 # A curve that slows to rest was still in earnest, and the leap starts a fault of its own.
                 eased = len(before) > 2 and norm(before[0]) < EASED * norm(before[1]) < EASED * norm(before[2])
                 proven |= {stop} if _leaps(after, sensitivity) and not eased else set()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ...curves.curves import DEGREE, FLIP, Curves, difference, from_vectors
+from ...curves.curves import DEGREE, FLIP, WITHOUT_SPIKES, Curves, difference, from_vectors
 from ...maths import rotations
-from ...maths.arrays import Array, norm
+from ...maths.arrays import Array, norm, running_median
 
 SMALLEST = 6 * DEGREE
 LEAST_ODDS, SUREST = -2, 4  # log odds for a leap to be considered, and beyond which it gains no more
@@ -25,7 +25,8 @@ class Leap:
     size: float
     evidence: float
     towers: bool  # far above the curve's own noise
-    alone: bool  # nothing near it is half as sudden
+    crowd: int  # lasting steps near it that are at least half its size
+    alone: bool  # no step near it is, not even a spike
 
 
 def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
@@ -45,10 +46,14 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     first, last = step - sudden[step, curve], step + 1 + sudden[step + 2, curve]
     before, after = _meeting(x, first, last, curve, curves.turns[curve])
     size, evidence = norm(difference(before, after, curves.turns[curve])), np.minimum(odds[step, curve], SUREST)
-    for i in np.flatnonzero(size > SMALLEST).tolist():
-        beside = np.r_[surprises[: first[i], curve[i]][-near:], surprises[last[i] :, curve[i]][:near], usual[curve[i]]]
-        towers = size[i] > max(2 * SMALLEST, FAR_ABOVE_NOISE * max(usual[curve[i]], np.median(beside)))
-        measures = size[i], evidence[i], towers, beside.max() < size[i] / 2
+    lasting = np.diff(running_median(x, WITHOUT_SPIKES), axis=0)
+    lasting = norm(lasting - _trend(lasting))
+    # Among wild steps the trend itself is wild, and can make a leap seem far larger than it is.
+    for i in np.flatnonzero((size > SMALLEST) & (size < norm(x[last, curve] - x[first, curve]) + FLIP / 2)).tolist():
+        beside = np.r_[max(0, first[i] - near) : first[i], last[i] : min(len(moves), last[i] + near)], curve[i]
+        noise = max(usual[curve[i]], np.median(np.append(surprises[beside], 0)))
+        towers, crowd = size[i] > max(2 * SMALLEST, FAR_ABOVE_NOISE * noise), (lasting[beside] > size[i] / 2).sum()
+        measures = size[i], evidence[i], towers, crowd, not (surprises[beside] > size[i] / 2).any()
         found[curve[i]].append(Leap(int(step[i]) + 1, (first[i], last[i]), before[i], after[i], *measures))
     return found
 

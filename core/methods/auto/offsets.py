@@ -19,7 +19,7 @@ from .leaps import Leap
 # PATIENCE seconds that it lasts at the USUAL_SIZE. Larger ones may last longer.
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
 MOST_DRIFT = 12 * DEGREE  # of a rotation
-OPEN_END_COST, LONGEST_AT_AN_END = 2, 0.5  # for having one leap only; seconds
+OPEN_END_COST, CROWD_COST, BRIEF = 2, 2.5, 0.5  # for having one leap only; for each other leap near; seconds
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
@@ -69,8 +69,13 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
         if (first := last - pattern[-1]) >= 0:
             entry, *between, back = (found[first + step] for step in pattern)
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
+            skipped = sum(leap.size > size / 2 for leap in found[first + 1 : last]) * (not between)
             drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
-            gain = entry.evidence + back.evidence - _waiting(curve, back.frame - entry.frame, size)
+            # A long stretch is only as sure as its weaker leap.
+            evidence = (np.mean if back.frame - entry.frame <= BRIEF * curve.fps else np.min)(
+                [entry.evidence, back.evidence]
+            )
+            gain = 2 * evidence - _waiting(curve, back.frame - entry.frame, size, entry.crowd + back.crowd + skipped)
             gain -= (left_over[:, first].min() / (drift + leaps.SMALLEST / 2)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))
             whole = replace(whole, kind="spike") if back.frame - entry.frame <= LONGEST_SPIKE else whole
@@ -88,10 +93,10 @@ def _open(curve: Curves, found: list[Leap], index: int, carries: bool) -> Iterat
     kind, gain = _kind(curve, leap.size), leap.evidence - OPEN_END_COST
     head = Stretch(0, leap.frame, None, leap, carries, kind)
     tail = Stretch(leap.frame, len(curve), leap, None, carries, kind)
-    brief = curve.frames(LONGEST_AT_AN_END)
+    brief = curve.frames(BRIEF)
     for since, stretch in [(0, head), (index, tail)][: 1 + (index == len(found) - 1)]:
-        if kind == "flip" or stretch.stop - stretch.start <= brief:
-            yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size), [stretch]
+        if stretch.stop - stretch.start <= (len(curve) / 2 if kind == "flip" else brief):
+            yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size, leap.crowd), [stretch]
     if carries and not curve.turns[0] and leap.alone and brief < leap.frame < len(curve) - brief:
         yield index, gain, [replace(tail, kind="jump")]
 
@@ -100,8 +105,10 @@ def _kind(curve: Curves, size: float) -> str:
     return "flip" if curve.turns[0] and size > FLIP else "pop"
 
 
-def _waiting(curve: Curves, frames: int, size: float) -> float:
-    return frames / curve.fps / PATIENCE / (min(size, np.pi) / USUAL_SIZE) ** 2
+def _waiting(curve: Curves, frames: int, size: float, crowd: int) -> float:
+    """Among many leaps it is easy to pick the wrong one, and a long stretch would then spoil much."""
+    seconds = frames / curve.fps
+    return seconds / PATIENCE / (min(size, np.pi) / USUAL_SIZE) ** 2 + CROWD_COST * crowd * (seconds > BRIEF)
 
 
 def _misfits(found: list[Leap], turns: Array) -> dict[tuple[int, ...], Array]:

@@ -17,7 +17,8 @@ NOISE_SPAN = 4.0  # seconds over which jitter is judged
 # Log odds from which smoothing fades in: of the body as a whole, and of one curve in a body that is calm.
 BODY_ODDS, CURVE_ODDS = 1.5, 3.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
-PLAINEST = 3  # times that, beyond which a shake gains no more
+WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
+PLAINEST = 3  # times the visible shake, beyond which one curve's gains no more
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
 EDGE_ODDS, FAULT_ODDS, SURE_ODDS = -1.0, 1.0, 4.0
 BRIEF_TAKE, LOOP_ODDS, MOSTLY = 50, 1.5, 0.8  # frames at which brevity counts 1; log odds; of the curves
@@ -36,17 +37,19 @@ def jitter_odds(opinion: Opinion, evident: Array, fps: float, levers: Array | fl
     `levers` (curves,) is how far a joint moves for each radian of a curve, in radians' worth.
     """
     span = max(1, round(NOISE_SPAN * fps))
-    odds, unrest, count = (
-        uniform_filter1d(values * evident, span, axis=0) for values in (opinion.noisy, opinion.unrest, np.float32(1))
-    )
+    facts = opinion.noisy, opinion.unrest * (opinion.faulty < 0), np.float32(1)
+    odds, unrest, count = (uniform_filter1d(values * evident, span, axis=0) for values in facts)
     count = np.maximum(count, 0) + 1 / span**2
-    body = odds.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True)
-    return np.maximum(if_visible(odds / count, unrest / count * levers) - CURVE_ODDS, body - BODY_ODDS)
+    body_odds, body_unrest = (
+        values.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True) for values in (odds, unrest)
+    )
+    body = _if_visible(body_odds, body_unrest, WHOLE_BODY, 1)
+    return np.maximum(_if_visible(odds / count, unrest / count, levers, PLAINEST) - CURVE_ODDS, body - BODY_ODDS)
 
 
-def if_visible(odds: Any, shake: Any) -> Array:
+def _if_visible(odds: Array, shake: Array, lever: Array | float, plainest: float) -> Array:
     """The fainter a shake, the more proof it needs."""
-    return odds + ODDS_PER_SETTING * np.log(np.clip(shake / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST))
+    return odds + ODDS_PER_SETTING * np.log(np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, plainest))
 
 
 def benefit_of_doubt(curves: Curves) -> float:

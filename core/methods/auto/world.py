@@ -22,8 +22,7 @@ from . import joints, trust, verdict
 GLIMPSE, GLIMPSE_EVERY = 160, 1000  # frames
 MOST_GLIMPSES = 8
 CANCELLING = 0.66  # of the shake that the bones' jolts would cause if they were independent
-CALMER = 0.25  # the quantile of joints or frames that is judged, so that a few faults decide nothing
-WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
+CALMER = 0.25  # the quantile of the joints that is judged, so that a few faults decide nothing
 TRAVEL_BLUR = 0.15  # seconds
 SAME_PLACE, SMALL = 1e-5, 0.09  # body sizes
 FEWEST_FINGERS = 3
@@ -62,8 +61,7 @@ class Rig:
             curves = of_positions(positions / (RADIAN * self.size.size), self.joint_parents, motion.fps)
             opinion = yield from part(trust.assess(curves, np.zeros(positions.shape[:2]), 1), index, count)
             odds = np.median(verdict.jitter_odds(opinion, (positions != positions[0]).any(axis=-1), motion.fps))
-            steady_shake = np.quantile(opinion.unrest.mean(axis=1), CALMER) * WHOLE_BODY
-            if verdict.shifted(verdict.if_visible(odds, steady_shake), settings.smoothing) > 0:
+            if verdict.shifted(odds, settings.smoothing) > 0:
                 return True
         return False
 
