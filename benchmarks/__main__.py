@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from . import damaged_positions, damaged_rotations, lost_joints, poselet_noise, real_trackers, sweeps
+from . import damaged_positions, damaged_rotations, lost_joints, poselet_noise, real_trackers, stages, sweeps
 
 
 def main() -> None:
@@ -17,7 +17,7 @@ def main() -> None:
             return
         from . import speed
 
-        speed.run(cmu, at_scale=not args.quick)
+        speed.run(args.data, at_scale=not args.quick)
 
     # Each part, after the folder that it needs beside CMU's test clips.
     parts: dict[str, tuple[str, Callable[[], None]]] = {
@@ -27,6 +27,7 @@ def main() -> None:
         "lengths": ("", lambda: sweeps.run_lengths(cmu)),
         "mixtures": ("", lambda: sweeps.run_mixtures(cmu)),
         "skeletons": ("rigs", lambda: damaged_rotations.run_skeletons(args.data / "rigs")),
+        "stages": ("paired", lambda: stages.run(args.data)),
         "feet": ("", lambda: damaged_rotations.run_feet(cmu)),
         "positions": ("", lambda: damaged_positions.run(cmu)),
         "poselet": ("", lambda: poselet_noise.run(cmu)),

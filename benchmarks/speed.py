@@ -134,9 +134,16 @@ def start_up() -> float:
     return float(np.median([float(run.stdout.split()[-1]) for run in runs]))
 
 
-def run(folder: Path, at_scale: bool) -> None:
+def tracked_rig(source: Path, path: Path) -> list[str]:
+    """A rig that was solved from tracked joints is cleaned twice: bone by bone, and in the world."""
+    bvh.write(path, bvh_syntax.parse(source))
+    importing, taken = np.median([[import_clip(path), clean("auto")] for _ in range(REPEATS)], axis=0)
+    return ["auto, on a Kinect rig", f"{taken:.2f}", figure(taken / importing)]
+
+
+def run(data: Path, at_scale: bool) -> None:
     mocap_recovery.register()
-    source = bvh_syntax.parse(folder / "86_01.bvh")
+    source = bvh_syntax.parse(data / "cmu" / "test" / "86_01.bvh")
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "clip.bvh")
         write_damaged(source, FRAMES, path)
@@ -153,6 +160,7 @@ def run(folder: Path, at_scale: bool) -> None:
             ["Blender's Butterworth", f"{filtering:.2f}", figure(filtering / importing)],
             ["Blender's BVH import", f"{importing:.2f}", "1"],
         ]
+        rows += [tracked_rig(rig, path) for rig in sorted(data.glob("paired/kinect/test/*.bvh.xz"))[:1]]
         rows += [["Enabling the add-on", against(start_up(), 0.1), ""]]
         show(
             f"Speed on {FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}",

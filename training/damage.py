@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
+from mocap_recovery.core.curves.curves import Curves, difference
 from mocap_recovery.core.maths.arrays import Array, latest
 
 from .chance import Chance
@@ -61,6 +62,16 @@ def wander(shape: Shape, fps: float, chance: Chance) -> Array:
     lag = np.exp(-1 / (chance.scale(0.01, 0.1) * fps))
     slow = lfilter([1 - lag], [1, -lag], slow, axis=0)
     return (slow + tremor * chance.scale(0.003, 0.1)) * chance.scale(0.003, 0.035)
+
+
+def lag(truth: Curves, chance: Chance) -> Array:
+    """A tracker that loses quick motion: it sticks for a few frames, or runs ahead, and then catches up."""
+    frames = np.arange(len(truth))[:, None]
+    shape = len(truth), chance.pick(1, truth.count)
+    slips = chance.rng.random(shape) < 1 / (1 + chance.scale(0.01, 0.08) * truth.fps)
+    held = chance.pick(latest(slips), frames[-1] - latest(slips[::-1])[::-1])
+    stuck = np.take_along_axis(truth.values, held[..., None], axis=0)
+    return difference(truth.values, stuck, truth.turns) * chance.rng.uniform(0.5, 1)
 
 
 def spikes(shape: Shape, fps: float, chance: Chance) -> Array:

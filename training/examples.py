@@ -19,7 +19,7 @@ from . import damage, motions
 from .chance import Chance
 
 COMMON_RATES = (24, 25, 30, 30, 30, 30, 30, 30, 60, 60, 100, 120, 120, 120, 120, 240)
-GESTURING = 0.25  # of the examples
+GESTURING, SPINNING, SUBDUED, LAGGING = 0.25, 0.1, 0.07, 0.1  # of the examples
 SMALLEST_FAULT, SMALLEST_REAL_FAULT = 0.03, 0.17  # radians
 SMALLEST_LEAP, SHORTEST_OFFSET = 0.14, 3  # radians; frames
 REAL_FAULT_OVER_NOISE, REAL_TREND = 5, 31  # deviations; frames
@@ -44,6 +44,10 @@ def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: C
         motion = motions.filtered(motion, chance)
     if chance.of(GESTURING):
         motion = motions.gesturing(motion, chance)
+    if chance.of(SUBDUED):
+        motion = motions.subdued(motion, chance)
+    if spins := chance.of(SPINNING):
+        motion = motions.spinning(motion, chance)
     if by_hand:
         motion = motions.animated(motion, chance)
     form = chance.pick(*["rotations"] * 11, *["points"] * 6, *["rig"] * 3, "scalars")
@@ -57,8 +61,12 @@ def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: C
     if has_noise:
         borrowed = fps < 65 and chance.of(0.5 if form == "points" else 0.15)
         noise = _borrowed(takes, shape, chance) if borrowed else _noise_at_any_rate(shape, fps, chance)
+    if has_noise and chance.of(1 / 2 if spins else LAGGING):
+        noise = noise + damage.lag(truth, chance)
     if chance.of(0.35 if by_hand or hurried else 0.55):
         faults = damage.faults(shape, fps, chance)
+    elif (by_hand or hurried) and chance.of(0.4):
+        faults = damage.spikes(shape, fps, chance)
     shifts = damage.shifts(shape, chance) * (form != "rig" and chance.of(0.15))
     faults = faults + shifts
     if form == "scalars":
@@ -96,7 +104,7 @@ def fitted(clips: list[Motion], frames: int, chance: Chance) -> Example:
     errors[:, -1] *= chance.scale(0.7, 4)  # the root's travel
     seen = replace(truth, values=shift(truth.values, errors, truth.turns))
     seen, truth = (
-        _in_the_world(replace(motion.take(times.astype(int)), fps=fps), replace(curves, values=values))
+        _in_the_world(motion, replace(curves, values=values, fps=fps))
         for curves, cubic in ((seen, chance.of(0.2)), (truth, True))
         for values in [from_vectors(motions.resampled(curves.vectors(), times, cubic), curves.turns)]
     )
@@ -185,9 +193,11 @@ def _rotations(motion: Motion) -> Curves:
 
 
 def _in_the_world(motion: Motion, curves: Curves) -> Curves:
-    turns, moves = motion.rotations.copy(), motion.translations.copy()
-    turns[:, tracks.turning(motion)], moves[:, 0] = curves.values[:, :-1], curves.values[:, -1, 1:]
-    return _joints(replace(motion, rotations=turns, translations=moves))
+    """The joints of `motion`'s skeleton, posed by curves that stand for its `_rotations`."""
+    posed = replace(motion.take(np.zeros(len(curves), int)), fps=curves.fps)
+    posed.rotations[:, tracks.turning(motion)] = curves.values[:, :-1]
+    posed.translations[:, 0] = curves.values[:, -1, 1:]
+    return _joints(posed)
 
 
 def _joints(motion: Motion) -> Curves:

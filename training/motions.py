@@ -18,6 +18,7 @@ from .chance import Chance
 
 FOLDERS = ("cmu/train", "more_training/cmu", "more_training/accad")
 SHORTEST, FINEST_RATE = 32, 120  # frames; frames a second
+UP = np.array([0, 1, 0])
 
 
 def load(data: Path) -> dict[str, Motion]:
@@ -80,6 +81,25 @@ def gesturing(motion: Motion, chance: Chance) -> Motion:
     for bone in np.flatnonzero(chance.rng.random(len(motion.names)) < chance.pick(0.1, 0.3)):
         turns[:, bone] = rotations.multiply(turns[:, bone], gesture(len(motion), motion.fps, chance))
     return replace(motion, rotations=turns)
+
+
+def spinning(motion: Motion, chance: Chance) -> Motion:
+    """Whole turns of the body, or of a wheel. Without them, a spin that is tracked badly looks like a long fault."""
+    turns, seconds = motion.rotations.copy(), np.arange(len(motion)) / motion.fps
+    for bone in [0, *np.flatnonzero(chance.rng.random(len(motion.names)) < chance.pick(0, 0.3))]:
+        laps, lap = chance.pick(0.5, 1, 1, 2), max(chance.scale(0.45, 1.5), 10 / motion.fps)
+        done = ease((seconds - chance.rng.uniform(0, seconds[-1])) / (laps * lap) + 1 / 2)
+        spin = rotations.from_vector(2 * np.pi * laps * done[:, None] * (chance.directions() if bone else UP))
+        turns[:, bone] = rotations.multiply(spin, turns[:, bone])
+    return replace(motion, rotations=turns)
+
+
+def subdued(motion: Motion, chance: Chance) -> Motion:
+    """An idle: motion so slight that it could be taken for a tracker's drift."""
+    share, first = chance.scale(0.015, 0.3), motion.take(slice(1))
+    turns = rotations.blend(first.rotations, motion.rotations, np.full(motion.rotations.shape[:2], share))
+    moves = first.translations + share**1.5 * (motion.translations - first.translations)
+    return replace(motion, rotations=turns, translations=moves)
 
 
 def resampled(values: Array, times: Array, cubic: bool) -> Array:

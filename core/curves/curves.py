@@ -63,7 +63,8 @@ class Curves:
     def vectors(self) -> Array:
         """A copy that can be added and averaged. Twice a quaternion moves by about one for each radian."""
         vectors = self.values.copy()
-        vectors[:, self.turns] = 2 * rotations.steadily_continuous(vectors[:, self.turns], self.frames(SIGN_MEMORY))
+        turning = rotations.steadily_continuous(vectors[:, self.turns], self.frames(SIGN_MEMORY), FLIP)
+        vectors[:, self.turns] = 2 * turning
         return vectors
 
     def nudge(self, where: Array, by: Array) -> None:

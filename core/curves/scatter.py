@@ -15,6 +15,7 @@ from .curves import DEGREE, Curves, of_positions
 from .solver import bending_bands
 
 WILD, QUIETEST, HARMLESS = 6 * DEGREE, 0.04 * DEGREE, 0.3 * DEGREE
+ALL_WILD = 4 * WILD  # the median bend, where most coordinates are wrong
 SAMPLE, LOWEST_RATE = 2000, 20  # frames; frames a second
 # It is needed where COMMON of the samples are wild, and OFTEN of those in one coordinate ALONE times the others.
 COMMON, OFTEN, ALONE = 0.01, 0.08, 20
@@ -56,7 +57,7 @@ def _is_scattered(positions: Array) -> bool:
     wild = largest > 2 * WILD
     alone = np.bincount(bends[wild & (second < largest / ALONE)].argmax(axis=1), minlength=3)
     singly = wild.mean() > COMMON and 3 * alone.min() > OFTEN * wild.sum()
-    return bool(singly or np.median(bends, axis=0).min() > 4 * WILD)
+    return bool(singly or np.median(bends, axis=0).min() > ALL_WILD)
 
 
 def _anneal(data: Array, seen: Array, fps: float) -> Steps[tuple[Array, Array]]:

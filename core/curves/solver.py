@@ -4,6 +4,9 @@ For each curve x, the correction c minimises  Σ w|c|² + v|Δc|² + l₁|Δy|²
 All five weights vary from frame to frame. It cannot invent motion, and full trust returns the input.
 """
 
+from itertools import combinations_with_replacement
+from math import comb
+
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
@@ -57,6 +60,6 @@ def bending_bands(frames: int, tension: float) -> Array:
 
 def _add_energy(bands: Array, order: int, weight: Array | float) -> None:
     """Add Dᵀ·weight·D to the diagonal and the subdiagonals, for differences of this order along the last axis."""
-    taps, count = np.diff(np.eye(order + 1), order)[:, 0], bands.shape[-1] - order
-    for first, second in zip(*np.triu_indices(order + 1)):
+    taps, count = [(-1) ** tap * comb(order, tap) for tap in range(order + 1)], bands.shape[-1] - order
+    for first, second in combinations_with_replacement(range(order + 1), 2):
         bands[second - first, ..., first : first + count] += taps[first] * taps[second] * weight

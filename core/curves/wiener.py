@@ -17,6 +17,7 @@ from .curves import Curves, shift
 
 SHARE = 0.8  # of the result; the rest is the network's
 DISSENT, DISSENT_SPAN, NOISE_SPAN = 0.9, 0.05, 0.25  # of the noise, at which the share is halved; seconds
+DISSENT_POWER = 4
 BLOCK, BLOCK_OVERLAP = 10.0, 0.1  # seconds over which the noise is taken to be of one kind; a share of them
 WINDOW, OVERLAP = 2.2, 0.6
 MOST_CURVES = 64  # filtered together, which keeps the cost linear in their number
@@ -45,7 +46,7 @@ def second_opinion(curves: Curves, change: Array, is_noise: Array) -> Steps[Arra
     extra = blocks.average()
     noise = gaussian_filter1d(norm(change), NOISE_SPAN * curves.fps, axis=0, truncate=2) + QUIETEST
     dissent = gaussian_filter1d(norm(extra), DISSENT_SPAN * curves.fps, axis=0) / (DISSENT * noise)
-    return extra * (SHARE / (1 + dissent**4))[..., None]
+    return extra * (SHARE / (1 + dissent**DISSENT_POWER))[..., None]
 
 
 def _correction(calm: Array, removed: Array, fps: float) -> Array:

@@ -56,14 +56,14 @@ def continuous(q: Array) -> Array:
     return q * np.where(flips, -1, 1).astype(q.dtype)[..., None]
 
 
-def steadily_continuous(q: Array, memory: int) -> Array:
+def steadily_continuous(q: Array, memory: int, unclear: float) -> Array:
     """`continuous` for damaged curves (frames, curves, 4) without gaps.
 
-    A half turn has no short way, so one out and back could change the sign of all that follows. After each large
-    leap, the sign is therefore the one nearest the last `memory` frames.
+    A half turn has no short way, so one out and back could change the sign of all that follows. After each leap of
+    more than the `unclear` angle, the sign is therefore the one nearest the last `memory` frames.
     """
     q = continuous(q)
-    leaps = dot(q[1:], q[:-1]) < np.cos(QUARTER_TURN / 2)
+    leaps = dot(q[1:], q[:-1]) < np.cos(unclear / 2)
     for curve in np.flatnonzero(leaps.any(axis=0)):
         starts = (np.flatnonzero(leaps[:, curve]) + 1).tolist()
         for start, stop in zip(starts, [*starts[1:], len(q)]):

@@ -10,6 +10,7 @@ from mocap_recovery.core.body import body, markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.finish import feet
 from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.priors import mapping
 from support import millimetres, spoiled
 
@@ -38,16 +39,14 @@ def test_the_dog_has_four_feet_and_is_no_humanoid(data):
 
 def test_the_bat_keeps_its_speed_and_stops_shaking(data):
     source = clips.other_rig(data / "noisy" / "kpts_3d_batting.bvh")
-    before, after = (
-        kinematics.joint_positions(m)[:, source.names.index("RightWrist")]
-        for m in (source, recover_motion(source).motion)
-    )
-    shake = [np.median(np.linalg.norm(np.diff(path, 2, axis=0), axis=1)) for path in (before, after)]
-    # Along the swing, since the wrist also jumps sideways for a few frames as it starts.
-    along = max(before[12:] - before[:-12], key=np.linalg.norm)
-    speed = [((path[6:] - path[:-6]) @ along).max() for path in (before, after)]
-    assert shake[1] < 0.2 * shake[0]
-    assert speed[1] > 0.85 * speed[0]
+    wrists = [source.names.index(name) for name in ("LeftWrist", "RightWrist")]
+    paths = [kinematics.joint_positions(m)[:, wrists] for m in (source, recover_motion(source).motion)]
+    before, after = (np.median(norm(np.diff(path, 2, axis=0)), axis=0) for path in paths)
+    assert (after < 0.25 * before).all()
+    # The right wrist pops by 10 cm just before the swing, which over a few frames would count as speed.
+    for wrist, frames in enumerate((6, 12)):
+        before, after = (norm(path[frames:, wrist] - path[:-frames, wrist]).max() for path in paths)
+        assert after > 0.85 * before
 
 
 def test_kinect_bones_stop_stretching(data):

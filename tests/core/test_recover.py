@@ -84,6 +84,8 @@ def test_zeros_and_infinities_are_missing_but_a_root_at_the_origin_is_not():
         ({"fps": 0}, "fps"),
         ({"method": "magic"}, "auto"),
         ({"bone_lengths": [0, 1, -1]}, "bone_lengths"),
+        ({"confidence": np.ones((20, 2))}, "confidence"),
+        ({"confidence": np.full((20, 3), 80)}, "confidence"),
         ({"sensitivity": np.nan}, "sensitivity"),
         ({"bad": np.zeros((2, 2))}, "bad"),
         ({"missing": ["Tail"]}, "Tail"),

@@ -13,7 +13,7 @@ from ...maths import tree
 from ...maths.arrays import Array
 from ...settings import Settings
 from ...steps import Stages, Steps
-from . import harm, report, world
+from . import harm, report, verdict, world
 from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
@@ -68,7 +68,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     free[channels.place] = repair.dense
     rig = world.Rig(motion, free, size)
     as_tracked = replace(channels.posed().take(~repair.repeated), fps=motion.fps * (~repair.repeated).mean())
-    tracked = yield from stages.run("look", rig.is_tracked(as_tracked, settings))
+    tracked = yield from stages.run("look", rig.is_tracked(as_tracked, settings, verdict.loop_odds(channels.curves)))
     del as_tracked
     axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
     yield from stages.run("rolls", repair.undo_rolls(axes))

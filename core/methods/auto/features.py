@@ -17,6 +17,8 @@ FAINTEST = np.float32(1e-3)  # radians; below it lies the rounding of files, whi
 USUAL_LENGTH, LOG_SPREAD = np.float32(0.02), np.float32(1.5)  # bring the logarithms near 0 ± 1
 RATES = (14, 240)  # frames a second
 LAGS = (2, 3, 4, 6, 9, 14)
+SPEED_LAGS, BEND_LAGS, CORRECTION_LAGS = (1, 2, 3), (1, 2), (1, 3)
+SHARED = 3  # of each curve's features, the first so many are also averaged over the body
 STRIDES = (2, 4, 8, 16)
 BLURS = (3, 9, 27)
 CROWD = 6  # curves; counting further would let the network recognise a tracker by its number of joints
@@ -61,18 +63,17 @@ def of_result(values: Array, correction: Array) -> Array:
     speed, shift = _ahead(y, 1) - y, _ahead(moved, 1) - moved
     bend = speed - _ahead(speed, -1)
     sizes = [_size(v) for v in (moved, shift, speed, bend, _ahead(bend, 1) - bend, _blur(moved, BLURS[0]))]
-    cosines = [_cosine(moved, v) for v in (_ahead(moved, -1), _ahead(moved, -3), speed, bend)]
+    cosines = [_cosine(moved, v) for v in (*(_ahead(moved, -lag) for lag in CORRECTION_LAGS), speed, bend)]
     return _stack([*sizes, *cosines, _cosine(shift, speed), _around(sizes[0])])
 
 
 def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
-    """The first three are the ones that the body shares."""
     jerk = _ahead(bend, 1) - bend
     yield from map(_size, (speed, jerk, x - _blur(x, BLURS[1]), bend, jerk - _ahead(jerk, -1)))
     yield from (_size(x - _ahead(x, -lag)) for lag in LAGS)
     yield from (_size(_ahead(x, stride) + _ahead(x, -stride) - 2 * x) for stride in STRIDES)
-    yield from (_cosine(speed, _ahead(speed, -lag)) for lag in (1, 2, 3))
-    yield from (_cosine(bend, _ahead(bend, -lag)) for lag in (1, 2))
+    yield from (_cosine(speed, _ahead(speed, -lag)) for lag in SPEED_LAGS)
+    yield from (_cosine(bend, _ahead(bend, -lag)) for lag in BEND_LAGS)
     for width in BLURS:
         blurred = _blur(x, width)
         drift = _ahead(blurred, 1) - _ahead(blurred, -1)
@@ -84,7 +85,7 @@ def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
 def _of_the_body(own: list[Array], speed: Array, bend: Array) -> Iterator[Array]:
     moving = (_length(speed) > STILL).any(axis=0).astype(np.float32)
     share = moving / max(moving.sum(), 1)
-    for feature in own[:3]:
+    for feature in own[:SHARED]:
         body = (feature @ share)[:, None]
         yield from (body, _around(body), _around(feature))
     yield _cosine(bend, (bend @ share)[..., None])

@@ -12,7 +12,11 @@ SLOWEST_TRACKER = 18  # new poses a second; fewer are an animator's "twos"
 FEWEST_REPEATS = 3
 FEWEST_SNAPS, STEPPED = 3, 0.7  # of a curve's moves
 SHORTEST_HOLD, SMALLEST_CATCH_UP = 0.03, 1.0 * DEGREE  # seconds; radians
+BESIDE_HOLD, FEWEST_MOVES = 4, 2  # steps looked at on each side; those after it that must move
 EASED = 0.5  # of the step before
+OVER_UNREST, OVER_PACE = 2, 0.5  # a catch-up exceeds these times the next steps' changes, and their size
+USUALLY, USUAL_BEND = 1 / 2, 2 / 3  # of the time; a quantile
+BEND_SPAN = 2 / USUAL_RATE  # seconds
 SHORTEST_LINE, SMALLEST_LINE = 0.5, 1.0 * DEGREE
 STRAIGHT, LIVELY = 0.03, 0.25  # of the curve's usual bend
 SELDOM = 0.1  # of the time
@@ -42,13 +46,13 @@ def holds(curves: Curves, still: Array, sensitivity: float) -> Array:
     for curve in np.flatnonzero(held.any(axis=0)).tolist():
         moves = np.diff(curves.one(curve).vectors()[:, 0], axis=0)
         for start, stop in runs(held[:, curve]):
-            before, after = moves[: start - 1][::-1][:4], moves[stop - 1 :][:4]
+            before, after = moves[: start - 1][::-1][:BESIDE_HOLD], moves[stop - 1 :][:BESIDE_HOLD]
             # Snapping from one held pose to the next is an animator's choice.
             was_moving = (norm(before[1:]) > STILL).any() or (start == 1 and not curves.loops()[curve])
             leaps_in = _leaps(before, sensitivity)
             # On a bone that is usually still, a hold between two leaps is the truth between two pops.
-            between_pops = (leaps_in or start == 1) and still[:, curve].mean() > 1 / 2
-            if was_moving and (norm(after[1:]) > STILL).sum() >= 2 and not between_pops:
+            between_pops = (leaps_in or start == 1) and still[:, curve].mean() > USUALLY
+            if was_moving and (norm(after[1:]) > STILL).sum() >= FEWEST_MOVES and not between_pops:
                 waits.append((start - leaps_in, stop, curve))
                 # A curve that slows to rest was still in earnest, and the leap starts a fault of its own.
                 eased = len(before) > 2 and norm(before[0]) < EASED * norm(before[1]) < EASED * norm(before[2])
@@ -61,24 +65,24 @@ def holds(curves: Curves, still: Array, sensitivity: float) -> Array:
 
 def _leaps(moves: Array, sensitivity: float) -> bool:
     """Whether the first move, next to a hold, is neither like the two beyond it nor a part of one."""
-    if len(moves) < 4:
+    if len(moves) < BESIDE_HOLD:
         return False
     first, others = moves[0], moves[1:3]
     shares = np.clip(others @ first / (dot(others, others) + STILL**2), 0, 1)
     excess, unrest = norm(first - shares[:, None] * others).min(), norm(np.diff(moves[1:], axis=0)).mean()
-    return bool(excess * sensitivity > max(SMALLEST_CATCH_UP, 2 * unrest, norm(moves[1]) / 2))
+    return bool(excess * sensitivity > max(SMALLEST_CATCH_UP, OVER_UNREST * unrest, OVER_PACE * norm(moves[1])))
 
 
 def lines(curves: Curves) -> Array:
     """Long, straight stretches in the midst of lively motion, in a curve that is seldom straight elsewhere."""
-    x, stride = curves.vectors(), curves.frames(2 / USUAL_RATE)
+    x, stride = curves.vectors(), curves.frames(BEND_SPAN)
     lost = np.zeros(x.shape[:2], bool)
     if len(curves) < 2 * curves.frames(SHORTEST_LINE, least=4 * stride):
         return lost
     middle, bend = x[stride:-stride], x[2 * stride :] - 2 * x[stride:-stride] + x[: -2 * stride]
     # A steady turn bends towards the centre of the quaternions' sphere, and is straight all the same.
     bends = norm(bend - curves.turns[:, None] * middle * dot(middle, bend)[..., None] / 4)
-    usual = np.quantile(bends, 2 / 3, axis=0)
+    usual = np.quantile(bends, USUAL_BEND, axis=0)
     straight = bends < STRAIGHT * usual
     long = run_lengths(straight) >= curves.frames(SHORTEST_LINE) - 2 * stride
     eligible, beside = ((straight & ~long).mean(axis=0) < SELDOM) & ~curves.loops(), curves.frames(SHORTEST_LINE / 2)

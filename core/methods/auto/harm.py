@@ -21,7 +21,8 @@ SMALLEST_OFFSET, SPIKE = 0.01 * DEGREE, 10 * DEGREE
 # Taking out a real offset calms the joints by as much as it jolts them. This share of that is asked for.
 CALMING = 0.3
 CALMER = 0.7  # of the joints' squared acceleration, once a lone bone's jitter is gone
-SPAN = 0.1  # seconds
+LONE = 1 / 2  # of the bones, at most
+SPAN, MARGIN = 0.1, 0.4  # seconds
 UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a mean over all
 
 
@@ -29,14 +30,15 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
     """`noise` (bones,) is each smoothed bone's deviation. What was `unseen` (frames, bones) cannot be taken back."""
     stages, seen = Stages(offsets=1, jitter=1, mix=1), body.at_rest_where_lost(source)
     mended = yield from stages.run("offsets", _undo_offsets(seen, mended, size, faulty & (noise == 0), unseen))
-    if 0 < np.count_nonzero(noise) < len(noise) / 2:
+    if 0 < np.count_nonzero(noise) < LONE * len(noise):
         unsmoothed = replace(mended, rotations=np.where((faulty | unseen)[..., None], mended.rotations, seen.rotations))
         before, after, _ = yield from stages.run("jitter", _roughness(unsmoothed, mended))
         # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
         needless, span = after.sum(axis=0) > CALMER * before.sum(axis=0), SPAN * source.fps
         rougher = gaussian_filter1d(after - before, span, axis=0) > 0
         share = np.maximum(
-            needless, gaussian_filter1d(maximum_filter1d(rougher, 1 + round(4 * span), axis=0) * 1.0, span, axis=0)
+            needless,
+            gaussian_filter1d(maximum_filter1d(rougher, 1 + round(MARGIN * source.fps), axis=0) * 1.0, span, axis=0),
         )
         share *= noise * size.reach > UNSEEN_CHANGE
         mended = yield from stages.run("mix", mixing.mix(mended, unsmoothed, share))

@@ -9,10 +9,12 @@ from ...curves.curves import DEGREE, FLIP, WITHOUT_SPIKES, Curves, difference, f
 from ...maths import rotations
 from ...maths.arrays import Array, norm, running_median
 
-SMALLEST = 6 * DEGREE
+SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
 LEAST_ODDS, SUREST = -2, 4  # log odds for a leap to be considered, and beyond which it gains no more
 IMPOSSIBLE = 4 * np.sin(FLIP / 4)  # a flip, between vectors: so large a step needs no second opinion
-NEAR = 0.3  # seconds
+NEAR, FEWEST_NEAR = 0.3, 4  # seconds; frames
+RIVAL = 0.5  # of a leap: a step so large could be taken for it
+OVERSTATED = FLIP / 2  # beyond the plain step
 SURPRISING, FAR_ABOVE_NOISE = 3, 10  # times the curve's usual distance from its trend
 
 
@@ -25,8 +27,8 @@ class Leap:
     size: float
     evidence: float
     towers: bool  # far above the curve's own noise
-    crowd: int  # lasting steps near it that are at least half its size
-    alone: bool  # no step near it is, not even a spike
+    crowd: int  # lasting steps near it that rival it
+    alone: bool  # no step near it does, not even a spike
 
 
 def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
@@ -35,7 +37,7 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     x = curves.vectors()
     moves = np.diff(x, axis=0)
     surprises = norm(moves - _trend(moves))
-    usual, near, odds = np.median(surprises, axis=0), curves.frames(NEAR, least=4), odds[:-1].copy()
+    usual, near, odds = np.median(surprises, axis=0), curves.frames(NEAR, least=FEWEST_NEAR), odds[:-1].copy()
     sudden = np.pad(surprises > np.maximum(SMALLEST, SURPRISING * usual), [(1, 1), (0, 0)])
     for step, curve in np.argwhere(surprises > IMPOSSIBLE).tolist():
         if surprises[step, curve] > FAR_ABOVE_NOISE * np.median(surprises[max(0, step - near) : step + near, curve]):
@@ -49,11 +51,11 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     lasting = np.diff(running_median(x, WITHOUT_SPIKES), axis=0)
     lasting = norm(lasting - _trend(lasting))
     # Among wild steps the trend itself is wild, and can make a leap seem far larger than it is.
-    for i in np.flatnonzero((size > SMALLEST) & (size < norm(x[last, curve] - x[first, curve]) + FLIP / 2)).tolist():
+    for i in np.flatnonzero((size > SMALLEST) & (size < norm(x[last, curve] - x[first, curve]) + OVERSTATED)).tolist():
         beside = np.r_[max(0, first[i] - near) : first[i], last[i] : min(len(moves), last[i] + near)], curve[i]
         noise = max(usual[curve[i]], np.median(np.append(surprises[beside], 0)))
-        towers, crowd = size[i] > max(2 * SMALLEST, FAR_ABOVE_NOISE * noise), (lasting[beside] > size[i] / 2).sum()
-        measures = size[i], evidence[i], towers, crowd, not (surprises[beside] > size[i] / 2).any()
+        towers, rival = size[i] > max(SMALLEST_TOWERING, FAR_ABOVE_NOISE * noise), RIVAL * size[i]
+        measures = size[i], evidence[i], towers, (lasting[beside] > rival).sum(), not (surprises[beside] > rival).any()
         found[curve[i]].append(Leap(int(step[i]) + 1, (first[i], last[i]), before[i], after[i], *measures))
     return found
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...curves.solver import TRUST
 from ...maths.arrays import Array
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
@@ -91,7 +92,7 @@ def shapes(stage: int, features: int) -> Iterator[tuple[str, tuple[int, int]]]:
 def solver_weights(outputs: Array, rate: float | Array, missing: Array) -> Array:
     """(frames, curves, 5). Nothing is known of a missing sample, nor of the steps to and from it."""
     weights = np.exp(BOUND * np.tanh(outputs[..., SOLVER_OUTPUTS] / BOUND) + USUAL_WEIGHTS + RATE_POWERS * np.log(rate))
-    weights[missing, :2] = np.exp(-2 * BOUND)
+    weights[missing, TRUST] = np.exp(-2 * BOUND)
     weights[:-1][missing[1:], 1] = 0
     return weights
 

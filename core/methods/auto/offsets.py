@@ -18,8 +18,9 @@ from .leaps import Leap
 # A stretch gains its leaps' log odds. It loses 1 if they miss each other by DRIFT of their size, and 1 for each
 # PATIENCE seconds that it lasts at the USUAL_SIZE. Larger ones may last longer.
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
-MOST_DRIFT = 12 * DEGREE  # of a rotation
+MOST_DRIFT, INEXACT = 12 * DEGREE, 3 * DEGREE  # of a rotation; of any measured leap
 OPEN_END_COST, CROWD_COST, BRIEF = 2, 2.5, 0.5  # for having one leap only; for each other leap near; seconds
+SMALLEST_NOISY_JUMP = 0.75  # radians' worth: 25 cm on a person
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
@@ -44,7 +45,7 @@ class Stretch:
 Option = tuple[int, float, list[Stretch]]  # how many leaps come before it, its gain, and what it holds wrong
 
 
-def settle(curve: Curves, found: list[Leap], open_ended: Array, carries: bool) -> list[Stretch]:
+def settle(curve: Curves, found: list[Leap], open_ended: Array, carries: bool, noisy: bool) -> list[Stretch]:
     """The best set of wrong stretches on one curve, by dynamic programming over its leaps.
 
     A stretch may run to an end of the take only from the frames marked in `open_ended`.
@@ -54,7 +55,7 @@ def settle(curve: Curves, found: list[Leap], open_ended: Array, carries: bool) -
     for index, leap in enumerate(found):
         options = [*_closed(curve, found, index, misfits)]
         if open_ended[leap.frame] and leap.towers:
-            options += _open(curve, found, index, carries)
+            options += _open(curve, found, index, carries, noisy)
         totals = [(best[since][0] + gain, (best[since][1], wrong)) for since, gain, wrong in options]
         best.append(max([best[-1], *totals], key=lambda total: total[0]))
     chosen, chain = [], best[-1][1]
@@ -69,14 +70,14 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
         if (first := last - pattern[-1]) >= 0:
             entry, *between, back = (found[first + step] for step in pattern)
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
-            skipped = sum(leap.size > size / 2 for leap in found[first + 1 : last]) * (not between)
+            skipped = sum(leap.size > leaps.RIVAL * size for leap in found[first + 1 : last]) * (not between)
             drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
             # A long stretch is only as sure as its weaker leap.
             evidence = (np.mean if back.frame - entry.frame <= BRIEF * curve.fps else np.min)(
                 [entry.evidence, back.evidence]
             )
             gain = 2 * evidence - _waiting(curve, back.frame - entry.frame, size, entry.crowd + back.crowd + skipped)
-            gain -= (left_over[:, first].min() / (drift + leaps.SMALLEST / 2)) ** 2
+            gain -= (left_over[:, first].min() / (drift + INEXACT)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))
             whole = replace(whole, kind="spike") if back.frame - entry.frame <= LONGEST_SPIKE else whole
             halves = [
@@ -87,7 +88,7 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
             yield first, gain, halves or [whole]
 
 
-def _open(curve: Curves, found: list[Leap], index: int, carries: bool) -> Iterator[Option]:
+def _open(curve: Curves, found: list[Leap], index: int, carries: bool, noisy: bool) -> Iterator[Option]:
     """With no second leap to confirm it, a stretch must be brief, or a flip, or a jump of the whole body."""
     leap = found[index]
     kind, gain = _kind(curve, leap.size), leap.evidence - OPEN_END_COST
@@ -97,7 +98,9 @@ def _open(curve: Curves, found: list[Leap], index: int, carries: bool) -> Iterat
     for since, stretch in [(0, head), (index, tail)][: 1 + (index == len(found) - 1)]:
         if stretch.stop - stretch.start <= (len(curve) / 2 if kind == "flip" else brief):
             yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size, leap.crowd), [stretch]
-    if carries and not curve.turns[0] and leap.alone and brief < leap.frame < len(curve) - brief:
+    # A tracker that sees the body anew in each frame also slips a little, and finds its way back without a leap.
+    stays = leap.alone and not (noisy and leap.size < SMALLEST_NOISY_JUMP)
+    if carries and not curve.turns[0] and stays and brief < leap.frame < len(curve) - brief:
         yield index, gain, [replace(tail, kind="jump")]
 
 

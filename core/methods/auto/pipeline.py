@@ -92,7 +92,8 @@ class Repair:
 
     def _ask(self, which: Array | None = None) -> Steps[trust.Opinion]:
         opinion = yield from trust.assess(self.curves, self.doubt, self.settings.smoothing, which)
-        return replace(opinion, faulty=opinion.faulty - verdict.benefit_of_doubt(self.curves))
+        by_hand, brief = verdict.loop_odds(self.curves), verdict.BRIEF_TAKE / len(self.curves)
+        return replace(opinion, faulty=opinion.faulty - by_hand - brief, noisy=opinion.noisy - by_hand)
 
     def remove_offsets(self) -> Steps[None]:
         """The network is asked again about what changed."""
@@ -110,7 +111,7 @@ class Repair:
             if not any(leap.towers or not noisy[index] for leap in found[index]):
                 continue
             curve, open_ended = curves.one(index), ~cuts & ~loops[index]
-            for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index]):
+            for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index], noisy[index]):
                 long = stretch.kind in ("flip", "jump") or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
                 clear = not noisy[index] or (long and all(leap.towers for leap in stretch.leaps))
                 if clear and offsets.take_out(curve, stretch, self.carriers[index]):

@@ -11,8 +11,8 @@ from ...steps import Steps
 from .pipeline import Finding, Repair
 
 GAP_SIZE = 0.2  # radians; nothing says how wrong a gap was, so it ranks as a moderate fault
-# The whole body is at fault where half its curves are, if that is at least FEWEST and UNUSUAL times its CALM quantile.
-FEWEST, UNUSUAL, CALM = 4, 3, 0.1
+# The whole body is at fault where MOST curves are, if that is at least FEWEST and UNUSUAL times its CALM quantile.
+MOST, FEWEST, UNUSUAL, CALM = 1 / 2, 4, 3, 0.1
 FINDINGS_PER_STEP = 10_000
 
 
@@ -58,6 +58,7 @@ def jitter(repair: Repair, names: list[str]) -> dict[str, float]:
 
 
 def _display_scale(turns: bool) -> float:
+    """To degrees, or to percent of the body's size."""
     return 180 / np.pi if turns else 100 * RADIAN
 
 
@@ -67,7 +68,7 @@ def _whole_body(findings: list[Finding], frames: int, curves: int) -> Array:
     np.add.at(hit, [finding.start for finding in findings], 1)
     np.add.at(hit, [finding.stop for finding in findings], -1)
     hit = np.cumsum(hit[:-1])
-    return hit >= max(FEWEST, curves / 2, UNUSUAL * float(np.quantile(hit, CALM)))
+    return hit >= max(FEWEST, MOST * curves, UNUSUAL * float(np.quantile(hit, CALM)))
 
 
 def _merge(parts: list[Fault], start: int, stop: int) -> Fault:

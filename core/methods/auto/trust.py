@@ -13,7 +13,8 @@ from ...steps import Steps
 from . import features, network
 
 SHORTEST_WINDOW, OVERLAP = 1000, 0.08  # frames; a share of them
-DOUBT_POWER = 2
+DOUBT_POWER, SMOOTHING_POWER = 2, 2
+ANSWERS = 6  # for each sample: the change, followed by the three log odds
 CACHED_SAMPLES = 4000  # the network runs twice as fast on as many as fit the processor's cache
 
 
@@ -36,21 +37,20 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
     which = np.arange(curves.count) if which is None else which
     count = -(-len(curves) // max(SHORTEST_WINDOW, BATCH // curves.count))
     size = int(len(curves) / (count - (count - 1) * OVERLAP)) + count
-    windows, step = Windows((len(curves), len(which), 6), size, OVERLAP), max(1, CACHED_SAMPLES // size)
+    windows, step = Windows((len(curves), len(which), ANSWERS), size, OVERLAP), max(1, CACHED_SAMPLES // size)
     for index, start in enumerate(windows.starts):
         frames = slice(start, start + windows.size)
         signal = features.Signal.of(curves.during(frames), doubt[frames])
         seen, answers = features.of_input(signal), []
         for first in range(0, len(which), step):
             yield (index + first / len(which)) / len(windows.starts)
-            answers.append(_answer(signal, seen, which[first : first + step], (smoothing or 1) ** 2))
+            answers.append(_answer(signal, seen, which[first : first + step], (smoothing or 1) ** SMOOTHING_POWER))
         windows.add(np.concatenate(answers, axis=1)[None], np.array([start]))
     change, odds = np.split(windows.average().astype(np.float32), 2, axis=-1)
     return Opinion(change, norm(change), *np.moveaxis(odds, -1, 0))
 
 
 def _answer(signal: features.Signal, seen: Array, curves: Array, stiffness: float) -> Array:
-    """The change, followed by the three log odds."""
     values, missing = signal.values[:, curves], signal.doubt[:, curves] >= 1
     outputs, state = network.shipped().run(0, np.moveaxis(seen[..., curves], 0, -1))
     correction = Solver(network.solver_weights(outputs, signal.rate, missing)).correction(values)

@@ -52,9 +52,9 @@ def _if_visible(odds: Array, shake: Array, lever: Array | float, plainest: float
     return odds + ODDS_PER_SETTING * np.log(np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, plainest))
 
 
-def benefit_of_doubt(curves: Curves) -> float:
-    """Log odds against any fault. A brief take, or one that loops, has been through an animator's hands."""
-    return BRIEF_TAKE / len(curves) + LOOP_ODDS * bool(curves.loops().mean() > MOSTLY)
+def loop_odds(curves: Curves) -> float:
+    """Log odds against any fault or jitter: a take that loops has been through an animator's hands."""
+    return LOOP_ODDS * bool(curves.loops().mean() > MOSTLY)
 
 
 def smoothed_share(odds: Array, smoothing: float) -> Array:

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.curves import FLIP, Curves
+from ...curves.curves import DEGREE, FLIP, Curves
 from ...maths import rotations
 from ...maths.arrays import Array, interpolate_gaps, norm
 from ...steps import Steps, each
 from .pipeline import Repair
 
 FEWEST_JOINTS = 4  # to tell a turn by
+QUICKEST_TURN = 45 * DEGREE  # a frame; a larger step is a flip or a misfit
+MOST = 1 / 2  # of the joints
 RIGID_FIT = 0.25  # of how far the joints moved; exchanged sides also look like a half turn, but fit worse
 
 
@@ -26,7 +28,7 @@ def turn_back(repair: Repair) -> Steps[None]:
     steps = rotations.best_fit(centred[:-1], centred[1:])
     misfit = norm(rotations.rotate(steps[:, None], centred[:-1]) - centred[1:]).mean(axis=1)
     turned = rotations.angle(steps, rotations.IDENTITY)
-    steps[(turned > rotations.QUARTER_TURN / 2) & ((turned < FLIP) | (misfit > RIGID_FIT * moved))] = rotations.IDENTITY
+    steps[(turned > QUICKEST_TURN) & ((turned < FLIP) | (misfit > RIGID_FIT * moved))] = rotations.IDENTITY
     facing = rotations.accumulate(np.concatenate([rotations.IDENTITY[None], steps]))[:, None]
     mended = yield from _settled(repair, facing, turns=True)
     frames = (mended != facing).any(axis=(1, 2))
@@ -47,7 +49,7 @@ def _settled(repair: Repair, track: Array, turns: bool) -> Steps[Array]:
     whole = Repair(
         Curves(track.copy(), np.array([turns]), np.array([-1]), repair.curves.fps), repair.settings, carriers=True
     )
-    whole.unknown[:, 0] = repair.unknown.mean(axis=1) >= 1 / 2
+    whole.unknown[:, 0] = repair.unknown.mean(axis=1) >= MOST
     whole.dense &= repair.dense.any()
     yield from each([whole.assess(), whole.remove_offsets()])
     repair.findings += [replace(f, curve=curve) for f in whole.findings for curve in range(repair.curves.count)]

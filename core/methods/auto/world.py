@@ -46,7 +46,7 @@ class Rig:
         self.travelling = np.flatnonzero(size.carriers & free[:, LOCATION])
         self.joint_parents = np.where(np.isin(self.joints, self.travelling), -1, tree.among(self.parents, self.joints))
 
-    def is_tracked(self, motion: Motion, settings: Settings) -> Steps[bool]:
+    def is_tracked(self, motion: Motion, settings: Settings, odds_against: float) -> Steps[bool]:
         """Whether, in any of a few glimpses, the joints have jitter although the bones' errors cancel."""
         count = min(MOST_GLIMPSES, -(-len(motion) // GLIMPSE_EVERY)) * bool(
             self.aimed.any() and settings.smoothing and len(motion) >= FEWEST_FRAMES
@@ -61,7 +61,7 @@ class Rig:
             curves = of_positions(positions / (RADIAN * self.size.size), self.joint_parents, motion.fps)
             opinion = yield from part(trust.assess(curves, np.zeros(positions.shape[:2]), 1), index, count)
             odds = np.median(verdict.jitter_odds(opinion, (positions != positions[0]).any(axis=-1), motion.fps))
-            if verdict.shifted(odds, settings.smoothing) > 0:
+            if verdict.shifted(odds, settings.smoothing) > odds_against:
                 return True
         return False
 

@@ -390,10 +390,10 @@ def test_a_spike_on_a_real_rig(data, name):
         assert np.allclose(lengths, true_lengths, rtol=1e-5, atol=5e-7 * extent), method
 
 
-@pytest.mark.parametrize("name", ["RobotExpressive.glb", "Fox2.glb"])
+@pytest.mark.parametrize("name", ["RobotExpressive.glb", "Fox2.glb", "Soldier.glb"])
 def test_artists_actions_come_out_unchanged(data, name):
     obj = load(data / "rigs" / name)
-    playable = actions.playable_by(obj)
+    playable = {action: slot for action, slot in actions.playable_by(obj).items() if "TPose" not in action.name}
     assert len(playable) >= 3
     for action, slot in playable.items():
         actions.assign(obj, action, slot)

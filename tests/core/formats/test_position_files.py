@@ -121,6 +121,13 @@ def test_npy_keeps_its_type_and_confidence(tmp_path):
     assert np.abs(cleaned[..., :3] - TRUTH).max() < 0.005
 
 
+@pytest.mark.parametrize(("value", "is_used"), [(0.25, True), (1, True), (0, False), (-1, False), (80, False)])
+def test_a_fourth_value_is_a_confidence_only_if_it_can_be(tmp_path, value, is_used):
+    np.save(tmp_path / "in.npy", np.pad(TRUTH, [(0, 0), (0, 0), (0, 1)], constant_values=value))
+    confidence = formats.load(tmp_path / "in.npy").clips[""].confidence
+    assert (confidence == value).all() if is_used else confidence is None
+
+
 def test_npy_never_unpickles_or_trusts_a_huge_shape(tmp_path):
     np.save(path := tmp_path / "in.npy", np.array([{}]))
     with pytest.raises(RecoveryError):

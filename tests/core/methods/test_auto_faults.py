@@ -61,6 +61,17 @@ def test_yaw_flips_are_turned_back_and_good_frames_stay(flipped, noisy):
     assert share_left(recover_positions(seen, parents, fps=30).positions, seen, truth) < 0.1
 
 
+@SEEDS
+@pytest.mark.parametrize(("fps", "frames", "steps"), [(24, 20, 4), (30, 30, 5), (60, 36, 4)])
+def test_a_spin_that_was_tracked_in_leaps_stays_a_spin(fps, frames, steps, seed):
+    seen, rng = spoiled(walk(4, fps), "jitter"), np.random.default_rng(seed)
+    done = np.clip((np.arange(len(seen)) - 1.5 * fps) / frames, 0, 1)
+    yaw = 2 * np.pi * np.round(done * steps) / steps + rng.normal(0, 0.1, len(seen))
+    seen.rotations[:, 0] = rotations.multiply(rotations.from_vector(yaw[:, None] * [0, 1, 0]), seen.rotations[:, 0])
+    x, _, z = rotations.rotate(recover_motion(seen).motion.rotations[:, 0], np.array([0.0, 0, 1])).T
+    assert np.ptp(np.unwrap(np.arctan2(x, z))) == pytest.approx(2 * np.pi, abs=0.6)
+
+
 @pytest.mark.parametrize("preset", ["Optical", "Suit", "Video or Kinect"])
 @pytest.mark.parametrize(("fps", "metres"), [(30, 0.05), (24, 0.1), (60, 0.02)])
 def test_noise_in_the_roots_depth_is_smoothed_and_shifts_nothing(preset, fps, metres):
@@ -75,6 +86,15 @@ def test_a_jump_among_others_as_large_does_not_move_the_rest_of_the_take():
     truth, damaged = walk(8), walk(8)
     damaged.translations[np.r_[0:40, 42:47, 48:52, 57:59], 0, 0] += 0.3
     assert np.array_equal(recover_motion(damaged).motion.translations[90:], truth.translations[90:])
+
+
+@pytest.mark.parametrize(("metres", "is_undone"), [(0.1, False), (0.6, True)])
+def test_in_a_noisy_take_only_a_large_jump_moves_the_rest(metres, is_undone):
+    damaged = spoiled(walk(8), "jitter")
+    damaged.translations[:, 0] += np.random.default_rng(0).normal(0, 0.003, (len(damaged), 3))
+    damaged.translations[100:, 0, 0] += metres
+    moved = recover_motion(damaged, sensitivity=1.5).motion.translations - damaged.translations
+    assert moved[120:, 0, 0].mean() == pytest.approx(-metres * is_undone, abs=0.02)
 
 
 @pytest.mark.parametrize(("frames", "away"), [(2, 1.0), (10, 3.0), (25, 1.5)])
@@ -134,6 +154,14 @@ def test_an_animators_straight_lines_stay(spacing):
     before, share = frames // spacing * spacing, (frames % spacing / spacing)[:, None]
     turns = rotations.blend(keys.rotations[before], keys.rotations[before + spacing], share)
     assert not recover_motion(replace(keys.take(frames), rotations=turns)).changed.any()
+
+
+@pytest.mark.parametrize("share", [0.02, 0.1])
+@pytest.mark.parametrize("fps", [24, 60])
+def test_a_faint_idle_stays(fps, share):
+    full = walk(4, fps)
+    turns = rotations.blend(full.rotations[:1], full.rotations, np.full(full.rotations.shape[:2], share))
+    assert not recover_motion(replace(full.take(np.zeros(len(full), int)), rotations=turns)).changed.any()
 
 
 def tracked(truth, rng):

@@ -1,0 +1,77 @@
+"""What each stage of `auto` buys: the error on the damage that it is for, with the stage and without."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from unittest.mock import patch
+
+import numpy as np
+
+from mocap_recovery.core import Motion, recover_positions
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.curves import long_gaps, scatter, short_gaps, wiener
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.methods.auto import fillers, harm, lengths, offsets, whole_body, world
+from mocap_recovery.core.steps import Steps
+
+from . import clips, damage, damaged_positions, damaged_rotations, measures, paired, real_trackers, sweeps
+from .tables import figure, show
+
+HALF_TURN = np.array([0.0, 0, 1, 0])
+KINECT_STEP = 4  # takes
+
+
+def _at_once(value: object) -> Steps[object]:
+    yield 1.0
+    return value
+
+
+def run(data: Path) -> None:
+    truths = damaged_rotations.load(data / "cmu" / "test")[30]
+
+    def case(name: str) -> Callable[[], float]:
+        trials = list(damaged_rotations.trials(truths, name, damage.Severity()))
+        return lambda: float(np.mean([sweeps.left(truth, damaged)[1] for truth, damaged, _ in trials]))
+
+    def kinect(tracker: str) -> Callable[[], float]:
+        takes = paired.load(data, tracker, "test")[::KINECT_STEP]
+        return lambda: float(np.mean([real_trackers.errors(real_trackers.cleaned(take), take)[0] for take in takes]))
+
+    def scattered() -> float:
+        return damaged_positions.errors([*map(clips.as_points, truths)], "auto", 0.2)[:, 1].mean()
+
+    def turned_round() -> float:
+        return float(np.mean([*map(_left_of_a_yaw_flip, truths)]))
+
+    def nothing(curves: object, values: Array, *_: object) -> Array:
+        return np.zeros_like(values)
+
+    # Each stage, what it is measured on, and what stands in for it when it is left out.
+    stages: list[tuple[str, str, Callable[[], float], ModuleType | type, str, Callable[..., object]]] = [
+        ("Fillers", "freezes", case("freezes"), fillers, "holds", nothing),
+        ("Offsets", "pops", case("pops"), offsets, "take_out", lambda *_: False),
+        ("Long gaps", "freezes", case("freezes"), long_gaps, "fill", lambda *_: _at_once(None)),
+        ("Short gaps", "spikes", case("spikes"), short_gaps, "corrections", lambda _, gaps: _at_once(0.0 * gaps)),
+        ("Wiener filter", "jitter", case("jitter"), wiener, "second_opinion", lambda *_: _at_once(0)),
+        ("Taking back", "clean", case("clean"), harm, "undo", lambda _, mended, *__: _at_once(mended)),
+        ("World pass", "kinect rig", kinect("kinect rig"), world.Rig, "is_tracked", lambda *_: _at_once(False)),
+        ("Bone lengths", "kinect", kinect("kinect"), lengths, "restore", lambda *_: _at_once(False)),
+        ("Scatter", "20% of coordinates", scattered, scatter, "_is_scattered", lambda *_: False),
+        ("Whole body", "a yaw flip of joints", turned_round, whole_body, "turn_back", lambda *_: _at_once(None)),
+    ]
+    rows = []
+    for stage, damaged, measure, owner, name, stand_in in stages:
+        with patch.object(owner, name, stand_in):
+            without = measure()
+        rows.append([stage, damaged, figure(measure()), figure(without)])
+    show("Each stage of auto: joint error in mm at 30 fps", ["Stage", "Damage", "With", "Without"], rows)
+
+
+def _left_of_a_yaw_flip(truth: Motion) -> float:
+    turns, flipped = truth.rotations.copy(), slice(len(truth) // 3, len(truth) // 2)
+    turns[flipped, 0] = rotations.multiply(HALF_TURN, turns[flipped, 0])
+    seen = kinematics.points_of(replace(truth, rotations=turns))
+    result = recover_positions(seen.positions, seen.parents, fps=truth.fps).positions
+    return measures.millimetres(result, kinematics.joint_positions(truth))
