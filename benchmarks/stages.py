@@ -39,6 +39,9 @@ def run(data: Path) -> None:
         takes = paired.load(data, tracker, "test")[::KINECT_STEP]
         return lambda: float(np.mean([real_trackers.errors(real_trackers.cleaned(take), take)[0] for take in takes]))
 
+    def long_offsets() -> float:
+        return sweeps.left_of_length(truths, 30)[:, 1].mean()
+
     def scattered() -> float:
         return damaged_positions.errors([*map(clips.as_points, truths)], "auto", 0.2)[:, 1].mean()
 
@@ -52,6 +55,7 @@ def run(data: Path) -> None:
     stages: list[tuple[str, str, Callable[[], float], ModuleType | type, str, Callable[..., object]]] = [
         ("Fillers", "freezes", case("freezes"), fillers, "holds", nothing),
         ("Offsets", "pops", case("pops"), offsets, "take_out", lambda *_: False),
+        ("Offsets", "a second's offset", long_offsets, offsets, "take_out", lambda *_: False),
         ("Long gaps", "freezes", case("freezes"), long_gaps, "fill", lambda *_: _at_once(None)),
         ("Short gaps", "spikes", case("spikes"), short_gaps, "corrections", lambda _, gaps: _at_once(0.0 * gaps)),
         ("Wiener filter", "jitter", case("jitter"), wiener, "second_opinion", lambda *_: _at_once(0)),

@@ -18,7 +18,7 @@ NOISE_SPAN = 4.0  # seconds over which jitter is judged
 BODY_ODDS, CURVE_ODDS = 1.5, 3.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
 WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
-PLAINEST = 3  # times the visible shake, beyond which one curve's gains no more
+PLAINEST = 3  # times the visible shake. A larger correction may as well be motion that the network never saw
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
 EDGE_ODDS, FAULT_ODDS, SURE_ODDS = -1.0, 1.0, 4.0
 BRIEF_TAKE, LOOP_ODDS, MOSTLY = 50, 1.5, 0.8  # frames at which brevity counts 1; log odds; of the curves
@@ -43,13 +43,13 @@ def jitter_odds(opinion: Opinion, evident: Array, fps: float, levers: Array | fl
     body_odds, body_unrest = (
         values.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True) for values in (odds, unrest)
     )
-    body = _if_visible(body_odds, body_unrest, WHOLE_BODY, 1)
-    return np.maximum(_if_visible(odds / count, unrest / count, levers, PLAINEST) - CURVE_ODDS, body - BODY_ODDS)
+    body = _if_visible(body_odds, body_unrest, WHOLE_BODY)
+    return np.maximum(_if_visible(odds / count, unrest / count, levers) - CURVE_ODDS, body - BODY_ODDS)
 
 
-def _if_visible(odds: Array, shake: Array, lever: Array | float, plainest: float) -> Array:
+def _if_visible(odds: Array, shake: Array, lever: Array | float) -> Array:
     """The fainter a shake, the more proof it needs."""
-    return odds + ODDS_PER_SETTING * np.log(np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, plainest))
+    return odds + ODDS_PER_SETTING * np.log(np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST))
 
 
 def loop_odds(curves: Curves) -> float:
