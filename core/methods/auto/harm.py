@@ -28,21 +28,35 @@ UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a me
 
 def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, unseen: Array) -> Steps[Motion]:
     """`noise` (bones,) is each smoothed bone's deviation. What was `unseen` (frames, bones) cannot be taken back."""
-    stages, seen = Stages(offsets=1, jitter=1, mix=1), body.at_rest_where_lost(source)
+    stages, seen = Stages(offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
     mended = yield from stages.run("offsets", _undo_offsets(seen, mended, size, faulty & (noise == 0), unseen))
-    if 0 < np.count_nonzero(noise) < LONE * len(noise):
+    if np.count_nonzero(noise) >= LONE * len(noise):
+        return mended
+    if noise.any():
         unsmoothed = replace(mended, rotations=np.where((faulty | unseen)[..., None], mended.rotations, seen.rotations))
-        before, after, _ = yield from stages.run("jitter", _roughness(unsmoothed, mended))
-        # One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion.
-        needless, span = after.sum(axis=0) > CALMER * before.sum(axis=0), SPAN * source.fps
-        rougher = gaussian_filter1d(after - before, span, axis=0) > 0
-        share = np.maximum(
-            needless,
-            gaussian_filter1d(maximum_filter1d(rougher, 1 + round(MARGIN * source.fps), axis=0) * 1.0, span, axis=0),
+        mended = yield from stages.run(
+            "jitter", _undo_smoothing(unsmoothed, mended, noise * size.reach > UNSEEN_CHANGE)
         )
-        share *= noise * size.reach > UNSEEN_CHANGE
-        mended = yield from stages.run("mix", mixing.mix(mended, unsmoothed, share))
-    return mended
+    return (yield from stages.run("jolts", _undo_jolts(seen, mended, size, faulty & ~unseen)))
+
+
+def _undo_smoothing(unsmoothed: Motion, mended: Motion, matters: Array) -> Steps[Motion]:
+    """One bone's jitter would be most of what shakes its joints. If they are hardly calmer, it was quick motion."""
+    stages, span = Stages(compare=1, mix=1), SPAN * mended.fps
+    before, after, _ = yield from stages.run("compare", _roughness(unsmoothed, mended))
+    needless = after.sum(axis=0) > CALMER * before.sum(axis=0)
+    rougher = maximum_filter1d(gaussian_filter1d(after - before, span, axis=0) > 0, 1 + round(MARGIN * mended.fps), 0)
+    share = np.maximum(needless, gaussian_filter1d(rougher * 1.0, span, axis=0)) * matters
+    return (yield from stages.run("mix", mixing.mix(mended, unsmoothed, share)))
+
+
+def _undo_jolts(seen: Motion, mended: Motion, size: body.Body, faulty: Array) -> Steps[Motion]:
+    """Whatever repair leaves its joints rougher than they came."""
+    unmended = np.where(faulty[..., None], seen.rotations, mended.rotations)
+    felt = maximum_filter1d(faulty, 3, axis=0)
+    before, after, _ = yield from _roughness(replace(mended, rotations=unmended), mended, felt.any(axis=1))
+    rougher = over_runs(np.add, after - before, felt) > (UNSEEN_JOLT * size.size) ** 2
+    return replace(mended, rotations=np.where(rougher[..., None], unmended, mended.rotations))
 
 
 def _undo_offsets(seen: Motion, mended: Motion, size: body.Body, faulty: Array, unseen: Array) -> Steps[Motion]:

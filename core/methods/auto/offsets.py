@@ -72,10 +72,9 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
             skipped = sum(leap.size > leaps.RIVAL * size for leap in found[first + 1 : last]) * (not between)
             drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
-            # A long stretch is only as sure as its weaker leap.
-            evidence = (np.mean if back.frame - entry.frame <= BRIEF * curve.fps else np.min)(
-                [entry.evidence, back.evidence]
-            )
+            # Where either leap could be mistaken, a long stretch is only as sure as the weaker one.
+            unmistakable = back.frame - entry.frame <= BRIEF * curve.fps or (entry.alone and back.alone)
+            evidence = (np.mean if unmistakable else np.min)([entry.evidence, back.evidence])
             gain = 2 * evidence - _waiting(curve, back.frame - entry.frame, size, entry.crowd + back.crowd + skipped)
             gain -= (left_over[:, first].min() / (drift + INEXACT)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))

@@ -21,7 +21,9 @@ WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joi
 PLAINEST = 3  # times the visible shake. A larger correction may as well be motion that the network never saw
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
 EDGE_ODDS, FAULT_ODDS, SURE_ODDS = -1.0, 1.0, 4.0
-BRIEF_TAKE, LOOP_ODDS, MOSTLY = 50, 1.5, 0.8  # frames at which brevity counts 1; log odds; of the curves
+BRIEF_TAKE = 50  # frames at which brevity counts 1 against any fault
+CYCLE = 1.5  # seconds; a loop this brief is an animator's, whose flicks look just like faults
+LOOP_ODDS, MOSTLY = 1.5, 0.8  # log odds; of the curves
 GLARING = 20 * DEGREE  # a larger fault needs less proof
 JOLT = 0.3  # of the fault's size
 SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
@@ -81,4 +83,7 @@ def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array,
         return large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
 
     # A sure spike counts even within a stretch that does not.
-    return proven((np.maximum(own, odds) > EDGE_ODDS) & eligible) | proven((odds > SURE_ODDS) & eligible)
+    found = proven((np.maximum(own, odds) > EDGE_ODDS) & eligible) | proven((odds > SURE_ODDS) & eligible)
+    if len(curves) < CYCLE * curves.fps and loop_odds(curves):
+        found &= (run_lengths(found) == 1) & (opinion.unrest * sensitivity > GLARING)
+    return found
