@@ -12,6 +12,7 @@ from ...maths.arrays import Array, norm, running_median
 SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
 LEAST_ODDS, SUREST = -2, 4  # log odds for a leap to be considered, and beyond which it gains no more
 IMPOSSIBLE = 4 * np.sin(FLIP / 4)  # a flip, between vectors: so large a step needs no second opinion
+PLAIN, PLAIN_ODDS, WITHOUT_LONE_SPIKES = 22 * DEGREE, 1.5, 3  # a step; its least log odds; frames of a median
 NEAR, FEWEST_NEAR = 0.3, 4  # seconds; frames
 RIVAL = 0.5  # of a leap: a step so large could be taken for it
 OVERSTATED = FLIP / 2  # beyond the plain step
@@ -39,9 +40,12 @@ def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
     surprises = norm(moves - _trend(moves))
     usual, near, odds = np.median(surprises, axis=0), curves.frames(NEAR, least=FEWEST_NEAR), odds[:-1].copy()
     sudden = np.pad(surprises > np.maximum(SMALLEST, SURPRISING * usual), [(1, 1), (0, 0)])
-    for step, curve in np.argwhere(surprises > IMPOSSIBLE).tolist():
+    # The network has seen such steps in captures that passed for clean, and so doubts them more than it should.
+    held = np.minimum(surprises, norm(np.diff(running_median(x, WITHOUT_LONE_SPIKES), axis=0)))
+    least = np.where(surprises > IMPOSSIBLE, SUREST, np.where(held > PLAIN, PLAIN_ODDS, -np.inf))
+    for step, curve in np.argwhere(least > odds).tolist():
         if surprises[step, curve] > FAR_ABOVE_NOISE * np.median(surprises[max(0, step - near) : step + near, curve]):
-            odds[step, curve] = SUREST
+            odds[step, curve] = least[step, curve]
     odds[unknown[1:] | unknown[:-1]] = -np.inf
     step, curve = np.nonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3, axis=0)))
     # A spike beside a leap is measured with it, so that its two steps cancel.
