@@ -4,6 +4,6 @@ settings = bpy.context.scene.mocap_recovery
 
 settings.version = 1
 settings.method = "AUTO"
-settings.sensitivity = 1.5
-settings.smoothing = 2.5
+settings.sensitivity = 1.0
+settings.smoothing = 1.5
 settings.lock_feet = False

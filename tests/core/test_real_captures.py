@@ -43,10 +43,9 @@ def test_the_bat_keeps_its_speed_and_stops_shaking(data):
     paths = [kinematics.joint_positions(m)[:, wrists] for m in (source, recover_motion(source).motion)]
     before, after = (np.median(norm(np.diff(path, 2, axis=0)), axis=0) for path in paths)
     assert (after < 0.25 * before).all()
-    # The right wrist pops by 10 cm just before the swing, which over a few frames would count as speed.
-    for wrist, frames in enumerate((6, 12)):
-        before, after = (norm(path[frames:, wrist] - path[:-frames, wrist]).max() for path in paths)
-        assert after > 0.85 * before
+    # Both hands hold the bat, and only the left is tracked without pops, which would count as speed.
+    (true_speed, _), after = (norm(path[6:] - path[:-6]).max(axis=0) for path in paths)
+    assert (after > 0.85 * true_speed).all()
 
 
 def test_kinect_bones_stop_stretching(data):

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...curves import long_gaps, short_gaps, wiener
 from ...curves.curves import FLIP, STILL, Curves, difference, shift
-from ...maths.arrays import Array, batches, norm, over_runs, run_lengths, runs_by_column
+from ...maths.arrays import Array, batches, interpolate_gaps, norm, over_runs, run_lengths, runs_by_column
 from ...settings import Settings
 from ...steps import Stages, Steps
 from . import fillers, keys, leaps, offsets, rolls, trust, verdict
@@ -144,7 +144,10 @@ class Repair:
         self.noise = _deviations(norm(change), plain) * share.any(axis=0)
         share[(self.unknown | faulty) & self.dense] = 1
         for group in self._groups:
-            curves.select(group).nudge(share[:, group] > 0, change[:, group] * share[:, group, None])
+            # A gap must meet its neighbours where they end up, so it is denied what they are.
+            gaps, whole = (self.unknown & self.dense)[:, group, None], change[:, group]
+            denied = interpolate_gaps(np.where(gaps, np.nan, whole * (1 - share[:, group, None])))
+            curves.select(group).nudge(share[:, group] > 0, whole - denied)
             yield 1 / 2
         yield from stages.run("fill", self._fill(faulty, noisy & (share > 0)))
 

@@ -172,7 +172,7 @@ def test_presets_drive_a_batch_and_are_never_run(tmp_path, capsys):
         assert run("check", WALK, "--report", tmp_path / "r", *extra) == 0
         return json.loads((tmp_path / "r.json").read_text())["settings"]
 
-    assert settings("--preset", "Video or Kinect", "--sensitivity", 1)["smoothing"] == 2.5
+    assert settings("--preset", "Video or Kinect", "--sensitivity", 1)["smoothing"] == 1.5
     assert settings("--preset", "optical", "--sensitivity", 1)["sensitivity"] == 1
     (preset := tmp_path / "mine.py").write_text(f"settings.smoothing = open({str(tmp_path / 'ran')!r}, 'w')")
     assert run("check", WALK, "--preset", preset) == 2
