@@ -25,6 +25,7 @@ def main() -> None:
         "presets": ("paired", lambda: real_trackers.run_presets(args.data)),
         "rotations": ("", lambda: damaged_rotations.run(cmu)),
         "lengths": ("", lambda: sweeps.run_lengths(cmu)),
+        "undamaged": ("", lambda: sweeps.run_undamaged(cmu)),
         "mixtures": ("", lambda: sweeps.run_mixtures(cmu)),
         "skeletons": ("rigs", lambda: damaged_rotations.run_skeletons(args.data / "rigs")),
         "stages": ("paired", lambda: stages.run(args.data)),

@@ -9,7 +9,7 @@ from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
 
 from . import clips, damage, measures
-from .damaged_rotations import load
+from .damaged_rotations import ANY_CLEAN_TAKE_MILLIMETRES, SECONDS, load
 from .tables import NEVER_WORSE, against, figure, show
 
 CAPTURED_RATE = 120
@@ -55,6 +55,20 @@ def run_lengths(folder: Path) -> None:
 
     header = ["fps", "Mean", "Worst length", "Its frames", "Worst take at any length"]
     show("Every length: the share of the error that is left", header, map(row, LENGTH_RATES))
+
+
+def run_undamaged(folder: Path) -> None:
+    takes = {path.stem: clips.first_seconds(clips.cmu(path), SECONDS) for path in clips.held_out(folder)}
+
+    def row(fps: int) -> list[str]:
+        thinned = (clips.thinned(take, CAPTURED_RATE // fps) for take in takes.values())
+        moved = np.array([left(take, take)[1] for take in thinned])
+        over = [name for name, each in zip(takes, moved) if each > ANY_CLEAN_TAKE_MILLIMETRES]
+        worst = against(moved.max(), ANY_CLEAN_TAKE_MILLIMETRES)
+        return [str(fps), figure(np.median(moved)), figure(moved.mean()), worst, ", ".join(over)]
+
+    header = ["fps", "Median", "Mean", "Worst take", "Over the limit"]
+    show(f"All {len(takes)} clips as captured: mm moved by auto", header, map(row, (CAPTURED_RATE, 30)))
 
 
 def run_mixtures(folder: Path) -> None:

@@ -138,7 +138,10 @@ def take_out(curve: Curves, stretch: Stretch, carries: bool) -> bool:
         outside = np.delete(curve.values[:, 0], during, axis=0)
         distances = rotations.angle(inside, outside[:: max(1, len(outside) // COMPARED**2)])
         before, after = np.quantile(distances, NEAREST, axis=-1).mean(axis=-1)
-        if after > before + DRIFT * size:
+        # With one leap, the longer side may be the wrong one. It is not worth turning a bone over to join it.
+        from_rest = rotations.angle(inside, rotations.IDENTITY).mean(axis=(1, 2))
+        overturned = len(stretch.leaps) == 1 and from_rest[1] - from_rest[0] > rotations.QUARTER_TURN
+        if overturned or after > before + DRIFT * size:
             curve.values[during] = seen
             return False
     return True

@@ -61,6 +61,13 @@ def test_yaw_flips_are_turned_back_and_good_frames_stay(flipped, noisy):
     assert share_left(recover_positions(seen, parents, fps=30).positions, seen, truth) < 0.1
 
 
+@pytest.mark.parametrize("bone", ["LeftFoot", "RightHand"])
+@pytest.mark.parametrize(("flipped", "good"), [(np.s_[60:], np.s_[:55]), (np.s_[:170], np.s_[175:])])
+def test_a_bone_that_is_flipped_for_most_of_the_take_keeps_its_good_frames(bone, flipped, good):
+    result = recover_motion(turned(walk(8), bone, flipped, np.array([175.0, 0, 0])))
+    assert not result.changed[good].any()
+
+
 @SEEDS
 @pytest.mark.parametrize(("fps", "frames", "steps"), [(24, 20, 4), (30, 30, 5), (60, 36, 4)])
 def test_a_spin_that_was_tracked_in_leaps_stays_a_spin(fps, frames, steps, seed):
