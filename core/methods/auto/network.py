@@ -1,4 +1,8 @@
-"""Two small U-nets over time, shared by all curves. The second sees what the first one's solve made of them."""
+"""Two small U-nets over time, shared by all curves. The second sees what the first one's solve made of them.
+
+The weights were trained on the CMU Graphics Lab Motion Capture Database (funded by NSF EIA-0196217), the Open
+Motion Project by ACCAD, The Ohio State University (CC BY 3.0), and UI-PRMD (Vakanski, Jun, Paul and Baker; PDDL).
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
