@@ -42,7 +42,7 @@ def test_the_bat_keeps_its_speed_and_stops_shaking(data):
     wrists = [source.names.index(name) for name in ("LeftWrist", "RightWrist")]
     paths = [kinematics.joint_positions(m)[:, wrists] for m in (source, recover_motion(source).motion)]
     before, after = (np.median(norm(np.diff(path, 2, axis=0)), axis=0) for path in paths)
-    assert (after < 0.25 * before).all()
+    assert (after < 0.2 * before).all()
     # Both hands hold the bat, and only the left is tracked without pops, which would count as speed.
     (true_speed, _), after = (norm(path[6:] - path[:-6]).max(axis=0) for path in paths)
     assert (after > 0.85 * true_speed).all()
