@@ -1,7 +1,7 @@
 """Taking back the local repairs that do a rig's joints no good.
 
-A solver may tip the pelvis and bend the spine back, so that the chest stays where it was seen. Both rotations look
-wrong, but mending them one by one moves joints that were right.
+A solver may tip the pelvis and bend the spine back, or flip a thigh and its foot, so that the joints stay where they
+were seen. Both rotations look wrong, but mending them one by one moves joints that were right.
 """
 
 from dataclasses import replace
@@ -10,14 +10,25 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from ...body import body
-from ...clips import kinematics, mixing
+from ...clips import aiming, kinematics, mixing
 from ...clips.motion import Motion
 from ...curves.curves import DEGREE, WITHOUT_SPIKES
 from ...maths import rotations, tree
-from ...maths.arrays import Array, batches, dot, over_runs, run_lengths, running_median, unit
-from ...steps import Stages, Steps
+from ...maths.arrays import (
+    Array,
+    accelerations,
+    batches,
+    dot,
+    norm,
+    over_runs,
+    run_lengths,
+    running_median,
+    runs_by_column,
+    unit,
+)
+from ...steps import Stages, Steps, finish
 
-SMALLEST_OFFSET, SPIKE = 0.01 * DEGREE, 10 * DEGREE
+SPIKE = 10 * DEGREE
 # Taking out a real offset calms the joints by as much as it jolts them. This share of that is asked for.
 CALMING = 0.3
 CALMER = 0.7  # of the joints' squared acceleration, once a lone bone's jitter is gone
@@ -28,16 +39,67 @@ UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a me
 
 def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, unseen: Array) -> Steps[Motion]:
     """`noise` (bones,) is each smoothed bone's deviation. What was `unseen` (frames, bones) cannot be taken back."""
-    stages, seen = Stages(offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
-    mended = yield from stages.run("offsets", _undo_offsets(seen, mended, size, faulty & (noise == 0), unseen))
+    stages, seen = Stages(flips=1, offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
+    faulty, turned = faulty & ~unseen, np.zeros(faulty.shape)
+    turned[faulty] = rotations.angle(seen.rotations[faulty], mended.rotations[faulty])
+    flipped = (over_runs(np.maximum, turned, faulty) > rotations.QUARTER_TURN) & (noise == 0) & ~size.carriers
+    mended = yield from stages.run("flips", _keep_directions(seen, mended, flipped, size))
+    faulty &= ~flipped
+    lasting = (run_lengths(faulty) > WITHOUT_SPIKES // 2) & (noise == 0)
+    work = _undo_jolts(_with_offsets(seen, mended, lasting), mended, lasting, CALMING, size)
+    mended = yield from stages.run("offsets", work)
     if np.count_nonzero(noise) >= LONE * len(noise):
         return mended
     if noise.any():
-        unsmoothed = replace(mended, rotations=np.where((faulty | unseen)[..., None], mended.rotations, seen.rotations))
-        mended = yield from stages.run(
-            "jitter", _undo_smoothing(unsmoothed, mended, noise * size.reach > UNSEEN_CHANGE)
+        work = _undo_smoothing(
+            _where(faulty | flipped | unseen, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE
         )
-    return (yield from stages.run("jolts", _undo_jolts(seen, mended, size, faulty & ~unseen)))
+        mended = yield from stages.run("jitter", work)
+    return (yield from stages.run("jolts", _undo_jolts(_where(faulty, seen, mended), mended, faulty, 0, size)))
+
+
+def _where(mask: Array, marked: Motion, others: Motion) -> Motion:
+    return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))
+
+
+def _with_offsets(seen: Motion, mended: Motion, lasting: Array) -> Motion:
+    """As it would be if the lasting faults stayed, and only the spikes went."""
+    turns = mended.rotations.copy()
+    for bone in np.flatnonzero(lasting.any(axis=0)):
+        new, old = mended.rotations[:, bone], seen.rotations[:, bone]
+        offset = unit(running_median(rotations.continuous(rotations.between(new, old)), WITHOUT_SPIKES))
+        put_back = rotations.multiply(new, offset)
+        put_back = np.where((rotations.angle(put_back, old) < SPIKE)[:, None], old, put_back)
+        turns[lasting[:, bone], bone] = put_back[lasting[:, bone]]
+    return replace(mended, rotations=turns)
+
+
+def _undo_jolts(unmended: Motion, mended: Motion, faulty: Array, calming: float, size: body.Body) -> Steps[Motion]:
+    """Each repair is judged where it begins and ends."""
+    felt = maximum_filter1d(faulty, 3, axis=0)
+    edges = felt & ~minimum_filter1d(faulty, 3, axis=0)
+    before, after, jolt = yield from _roughness(unmended, mended, edges.any(axis=1))
+    useless = over_runs(np.add, (calming * jolt - (before - after)) * edges, felt) > (UNSEEN_JOLT * size.size) ** 2
+    return _where(useless, unmended, mended)
+
+
+def _keep_directions(seen: Motion, mended: Motion, flipped: Array, size: body.Body) -> Steps[Motion]:
+    """A twist flip leaves some joint in place, and so must its repair. A misplaced one has jumped there and back."""
+    mended = replace(mended, rotations=mended.rotations.copy())
+    below = tree.descendants(kinematics.point_parents(mended.skeleton))[: len(mended.names)]
+    np.fill_diagonal(below, False)
+    for bone, start, stop in runs_by_column(flipped):
+        near = slice(max(0, start - 2), stop + 2)
+        now = body.at_rest_where_lost(mended.take(near))
+        before, after = map(kinematics.joint_positions, (_where(flipped[near], seen.take(near), now), now))
+        jumps = (accelerations(before) ** 2 - accelerations(after) ** 2).sum(axis=0)
+        beyond = below[flipped[start:stop].any(axis=0) & below[bone, : len(below)]].any(axis=0)
+        needless = (norm(after - before).max(axis=0) ** 2 - jumps) * (below[bone] & ~beyond)
+        if needless[joint := int(needless.argmax())] > (UNSEEN_JOLT * size.size) ** 2:
+            aimed = finish(aiming.aim(now, {bone: [(joint, before[:, joint])]}))
+            mended.rotations[start:stop, bone] = aimed.rotations[start - near.start : stop - near.start, bone]
+        yield bone / len(mended.names)
+    return mended
 
 
 def _undo_smoothing(unsmoothed: Motion, mended: Motion, matters: Array) -> Steps[Motion]:
@@ -48,33 +110,6 @@ def _undo_smoothing(unsmoothed: Motion, mended: Motion, matters: Array) -> Steps
     rougher = maximum_filter1d(gaussian_filter1d(after - before, span, axis=0) > 0, 1 + round(MARGIN * mended.fps), 0)
     share = np.maximum(needless, gaussian_filter1d(rougher * 1.0, span, axis=0)) * matters
     return (yield from stages.run("mix", mixing.mix(mended, unsmoothed, share)))
-
-
-def _undo_jolts(seen: Motion, mended: Motion, size: body.Body, faulty: Array) -> Steps[Motion]:
-    """Whatever repair leaves its joints rougher than they came."""
-    unmended = np.where(faulty[..., None], seen.rotations, mended.rotations)
-    felt = maximum_filter1d(faulty, 3, axis=0)
-    before, after, _ = yield from _roughness(replace(mended, rotations=unmended), mended, felt.any(axis=1))
-    rougher = over_runs(np.add, after - before, felt) > (UNSEEN_JOLT * size.size) ** 2
-    return replace(mended, rotations=np.where(rougher[..., None], unmended, mended.rotations))
-
-
-def _undo_offsets(seen: Motion, mended: Motion, size: body.Body, faulty: Array, unseen: Array) -> Steps[Motion]:
-    """Compare the joints with what they would be if lasting offsets stayed, and only spikes went."""
-    kept, lasting = mended.rotations.copy(), np.zeros(faulty.shape, bool)
-    for bone in np.flatnonzero((run_lengths(faulty) > WITHOUT_SPIKES // 2).any(axis=0)):
-        new, old = mended.rotations[:, bone], seen.rotations[:, bone]
-        offset = unit(running_median(rotations.continuous(rotations.between(new, old)), WITHOUT_SPIKES))
-        large = rotations.angle(offset, rotations.IDENTITY) > SMALLEST_OFFSET
-        lasting[:, bone], put_back = large & ~unseen[:, bone], rotations.multiply(new, offset)
-        exact = rotations.angle(put_back, old) < SPIKE
-        kept[lasting[:, bone], bone] = np.where(exact[:, None], old, put_back)[lasting[:, bone]]
-        yield 0.0
-    felt = maximum_filter1d(lasting, 3, axis=0)
-    edges = felt & ~minimum_filter1d(lasting, 3, axis=0)
-    before, after, jolt = yield from _roughness(replace(mended, rotations=kept), mended, edges.any(axis=1))
-    useless = over_runs(np.add, (CALMING * jolt - (before - after)) * edges, felt) > (UNSEEN_JOLT * size.size) ** 2
-    return replace(mended, rotations=np.where(useless[..., None], kept, mended.rotations))
 
 
 def _roughness(first: Motion, second: Motion, wanted: Array | bool = True) -> Steps[Array]:

@@ -1,0 +1,62 @@
+"""Repairs of single bones, judged by what they do to the joints."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mocap_recovery.core import recover_motion
+from mocap_recovery.core.body import body
+from mocap_recovery.core.clips import kinematics, mixing
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import norm, unit
+from mocap_recovery.core.methods.auto import harm
+from mocap_recovery.core.steps import finish
+from support import degrees, millimetres, turned, walk
+
+LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
+
+
+def judged(seen, mended):
+    faulty = mixing.changes(seen, mended)
+    return finish(harm.undo(seen, mended, body.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty)))
+
+
+def with_thigh_flipped(motion, frames):
+    """As a solver does it: about the line from hip to ankle, with the foot turned back to where it was."""
+    thigh, knee, foot = (motion.names.index(name) for name in ("LeftUpLeg", "LeftLeg", "LeftFoot"))
+    turns, bend = motion.rotations.copy(), motion.rotations[frames, knee]
+    to_ankle = motion.skeleton.offsets[knee] + rotations.rotate(bend, motion.skeleton.offsets[foot])
+    flip = rotations.from_vector(np.pi * unit(to_ankle))
+    turns[frames, thigh] = rotations.multiply(turns[frames, thigh], flip)
+    back = rotations.between(rotations.multiply(flip, bend), bend)
+    turns[frames, foot] = rotations.multiply(back, turns[frames, foot])
+    return replace(motion, rotations=turns)
+
+
+@LENGTHS
+def test_a_repair_that_calms_the_joints_stays(frames):
+    result = judged(turned(walk(), "LeftArm", slice(50, 50 + frames), (0, 30, 10)), walk())
+    assert np.array_equal(result.rotations, walk().rotations)
+
+
+@LENGTHS
+def test_a_repair_that_jolts_calm_joints_is_taken_back(frames):
+    result = judged(walk(), turned(walk(), "LeftArm", slice(50, 50 + frames), (0, 30, 10)))
+    assert np.array_equal(result.rotations, walk().rotations)
+
+
+def test_a_spike_is_mended_even_within_a_repair_that_is_taken_back():
+    seen = turned(walk(), "LeftArm", 60, (0, 0, 50))
+    assert degrees(judged(seen, turned(walk(), "LeftArm", slice(50, 70), (0, 30, 10))), walk()).max() < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("fps", [30, 120])
+def test_a_flickering_thigh_flip_leaves_the_ankle_where_it_was_seen(fps, seed):
+    truth, rng = walk(6, fps), np.random.default_rng(seed)
+    flicker = np.repeat(rng.random(8) < 0.7, fps // 15)
+    seen = with_thigh_flipped(truth, rng.integers(2 * fps, 3 * fps) + np.flatnonzero(flicker))
+    result, ankle = recover_motion(seen), truth.names.index("LeftFoot")
+    assert norm(result.positions - kinematics.joint_positions(truth))[:, ankle].max() < 0.005
+    assert millimetres(result.motion, truth) < 0.5 * millimetres(seen, truth)
