@@ -72,6 +72,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     del as_tracked
     axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
     yield from stages.run("rolls", repair.undo_rolls(axes))
+    settled = repair.unknown | repair.altered
     yield from stages.run("assess", repair.assess())
     yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
@@ -81,7 +82,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     if tracked:
         work = rig.smooth_joints(channels.posed(replaced), channels.posed(), settings)
     else:
-        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered, repair.unknown))
+        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered, settled))
         work = harm.undo(motion, channels.posed(), size, *facts)
     mended = yield from stages.run("world", work)
     repair.noise *= mixing.changes(motion, mended).mean(axis=0)[bones] > KEPT

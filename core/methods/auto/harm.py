@@ -37,23 +37,24 @@ SPAN, MARGIN = 0.1, 0.4  # seconds
 UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a mean over all
 
 
-def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, unseen: Array) -> Steps[Motion]:
-    """`noise` (bones,) is each smoothed bone's deviation. What was `unseen` (frames, bones) cannot be taken back."""
+def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, settled: Array) -> Steps[Motion]:
+    """`noise` (bones,) is each smoothed bone's deviation. What is `settled` (frames, bones) is never taken back."""
     stages, seen = Stages(flips=1, offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
-    faulty, turned = faulty & ~unseen, np.zeros(faulty.shape)
+    faulty, turned = faulty & ~settled, np.zeros(faulty.shape)
     turned[faulty] = rotations.angle(seen.rotations[faulty], mended.rotations[faulty])
     flipped = (over_runs(np.maximum, turned, faulty) > rotations.QUARTER_TURN) & (noise == 0) & ~size.carriers
     mended = yield from stages.run("flips", _keep_directions(seen, mended, flipped, size))
-    faulty &= ~flipped
+    # Flips in one limb make up for each other, so none can be taken back alone.
+    below = tree.descendants(source.parents)
+    together = over_runs(np.logical_or, flipped @ (below ^ below.T), flipped) > 0
+    faulty, settled = faulty & ~together, settled | together
     lasting = (run_lengths(faulty) > WITHOUT_SPIKES // 2) & (noise == 0)
     work = _undo_jolts(_with_offsets(seen, mended, lasting), mended, lasting, CALMING, size)
     mended = yield from stages.run("offsets", work)
     if np.count_nonzero(noise) >= LONE * len(noise):
         return mended
     if noise.any():
-        work = _undo_smoothing(
-            _where(faulty | flipped | unseen, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE
-        )
+        work = _undo_smoothing(_where(faulty | settled, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE)
         mended = yield from stages.run("jitter", work)
     return (yield from stages.run("jolts", _undo_jolts(_where(faulty, seen, mended), mended, faulty, 0, size)))
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.body import markers
@@ -186,6 +187,18 @@ def test_a_trackers_joints_come_out_calm_and_no_calm_joint_is_shaken(seed):
     assert shake(result - truth).mean() < 0.15 * shake(seen - truth).mean()
     before, after = (shake(p)[:150].reshape(5, 30, -1).mean(axis=1) for p in (seen, result))
     assert (after < 1.05 * before).all()
+
+
+@SEEDS
+def test_a_gap_among_unsmoothed_noise_is_calm_and_meets_its_neighbours(seed):
+    (truth, parents), rng = points(walk(3, 120)), np.random.default_rng(seed)
+    noise, gaps = gaussian_filter1d(rng.normal(0, 0.02, truth.shape), 1, axis=0), np.zeros(truth.shape[:2], bool)
+    for joint, start in enumerate(rng.integers(10, 300, len(parents) // 2)):
+        gaps[start : start + (3, 30)[joint % 2], 2 * joint] = True
+    seen = np.where(gaps[..., None], np.nan, truth + noise)
+    left = recover_positions(seen, [-1] * len(parents), fps=120, smoothing=0).positions - truth
+    assert norm(np.diff(left, axis=0))[gaps[1:] != gaps[:-1]].mean() < 0.8 * norm(np.diff(noise, axis=0)).mean()
+    assert shake(left)[gaps[1:-1]].mean() < 0.2 * shake(noise).mean()
 
 
 @SEEDS

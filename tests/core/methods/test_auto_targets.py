@@ -9,6 +9,7 @@ from mocap_recovery.core import Motion, Settings, formats
 from mocap_recovery.core.body import body, markers
 from mocap_recovery.core.clips import ends, kinematics
 from mocap_recovery.core.job import Hints
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.recover import recover
 from mocap_recovery.core.steps import finish
@@ -96,6 +97,15 @@ def test_planted_faults(data, name, most, preset):
     )
     assert after.mean() < most * before.mean()
     assert name != "six_points.npy" or after.max() < 1.3 * before.max()
+
+
+def test_both_hands_of_a_real_capture_lose_their_flips(data):
+    clip = opened(next(data.glob("noisy/Brekel*.bvh")))
+    hands = [clip.names.index(name) for name in ("LeftHand", "RightHand")]
+    before, after = (
+        rotations.angle(m.rotations[0, hands], m.rotations[:, hands]) for m in (clip, cleaned(clip).motion)
+    )
+    assert (before.max(axis=0) > np.radians(160)).all() and (after < np.radians(100)).all()
 
 
 @pytest.mark.parametrize(
