@@ -8,12 +8,12 @@ from unittest.mock import patch
 
 import numpy as np
 
-from mocap_recovery.core import Motion, recover_positions
+from mocap_recovery.core import Motion, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.curves import long_gaps, scatter, short_gaps, wiener
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array
-from mocap_recovery.core.methods.auto import fillers, harm, lengths, offsets, whole_body, world
+from mocap_recovery.core.methods.auto import fillers, harm, keys, lengths, offsets, rolls, whole_body, world
 from mocap_recovery.core.steps import Steps
 
 from . import clips, damage, damaged_positions, damaged_rotations, measures, paired, real_trackers, sweeps
@@ -21,6 +21,7 @@ from .tables import figure, show
 
 HALF_TURN = np.array([0.0, 0, 1, 0])
 KINECT_STEP = 4  # takes
+ROLL_FRAMES = 12
 
 
 def _at_once(value: object) -> Steps[object]:
@@ -31,8 +32,8 @@ def _at_once(value: object) -> Steps[object]:
 def run(data: Path) -> None:
     truths = damaged_rotations.load(data / "cmu" / "test")[30]
 
-    def case(name: str) -> Callable[[], float]:
-        trials = list(damaged_rotations.trials(truths, name, damage.Severity()))
+    def case(name: str, step: int = 1) -> Callable[[], float]:
+        trials = list(damaged_rotations.trials([clips.thinned(t, step) for t in truths], name, damage.Severity()))
         return lambda: float(np.mean([sweeps.left(truth, damaged)[1] for truth, damaged, _ in trials]))
 
     def kinect(tracker: str) -> Callable[[], float]:
@@ -48,12 +49,23 @@ def run(data: Path) -> None:
     def turned_round() -> float:
         return float(np.mean([*map(_left_of_a_yaw_flip, truths)]))
 
+    def planted(name: str) -> Callable[[], float]:
+        damaged, truth = (clips.other_rig(data / "faults" / f"{name}{twin}.bvh.xz") for twin in ("", ".truth"))
+        return lambda: sweeps.left(truth, damaged)[1]
+
+    def rolled() -> float:
+        return float(np.mean([*map(_left_of_a_roll, truths)]))
+
     def nothing(curves: object, values: Array, *_: object) -> Array:
         return np.zeros_like(values)
 
     # Each stage, what it is measured on, and what stands in for it when it is left out.
     stages: list[tuple[str, str, Callable[[], float], ModuleType | type, str, Callable[..., object]]] = [
         ("Fillers", "freezes", case("freezes"), fillers, "holds", nothing),
+        ("Fillers", "repeated frames", planted("doubled_frames"), fillers, "repeats", lambda still, _: still & False),
+        ("Fillers", "a straight line", planted("straight_line"), fillers, "lines", lambda _: False),
+        ("Sparse keys", "spikes at 10 fps", case("spikes", 3), keys, "spikes", lambda *_: False),
+        ("Smoothed flips", "a foot rolls over; its worst frame, in degrees", rolled, rolls, "mend", lambda *_: False),
         ("Offsets", "pops", case("pops"), offsets, "take_out", lambda *_: False),
         ("Offsets", "a second's offset", long_offsets, offsets, "take_out", lambda *_: False),
         ("Long gaps", "freezes", case("freezes"), long_gaps, "fill", lambda *_: _at_once(None)),
@@ -70,7 +82,15 @@ def run(data: Path) -> None:
         with patch.object(owner, name, stand_in):
             without = measure()
         rows.append([stage, damaged, figure(measure()), figure(without)])
-    show("Each stage of auto: joint error in mm at 30 fps", ["Stage", "Damage", "With", "Without"], rows)
+    show("Each stage of auto: joint error in mm", ["Stage", "Damage", "With", "Without"], rows)
+
+
+def _left_of_a_roll(truth: Motion) -> float:
+    foot, done = truth.names.index("LeftFoot"), np.clip((np.arange(len(truth)) - len(truth) // 3) / ROLL_FRAMES, 0, 1)
+    turns, roll = truth.rotations.copy(), 2 * np.pi * np.outer(done, kinematics.bone_axes(truth.skeleton)[foot])
+    turns[:, foot] = rotations.multiply(turns[:, foot], rotations.from_vector(roll))
+    result = recover_motion(replace(truth, rotations=turns)).motion
+    return float(np.degrees(rotations.angle(result.rotations[:, foot], truth.rotations[:, foot]).max()))
 
 
 def _left_of_a_yaw_flip(truth: Motion) -> float:
