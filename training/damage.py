@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from mocap_recovery.core.curves.curves import Curves, difference
-from mocap_recovery.core.maths.arrays import Array, latest
+from mocap_recovery.core.curves.curves import STILL, Curves, difference
+from mocap_recovery.core.maths.arrays import Array, latest, norm
 
 from .chance import Chance
 
@@ -61,7 +61,26 @@ def wander(shape: Shape, fps: float, chance: Chance) -> Array:
     slow = lfilter([np.sqrt(1 - memory**2)], [1, -memory], slow, axis=0)
     lag = np.exp(-1 / (chance.scale(0.01, 0.1) * fps))
     slow = lfilter([1 - lag], [1, -lag], slow, axis=0)
-    return (slow + tremor * chance.scale(0.003, 0.1)) * chance.scale(0.003, 0.035)
+    return (slow + tremor * chance.scale(0.005, 0.3)) * chance.scale(0.003, 0.035)
+
+
+def when_moving(errors: Array, truth: Curves, chance: Chance) -> Array:
+    """A tracker's adaptive filter holds a body at rest still, and lets the noise through as it moves."""
+    speeds = gaussian_filter1d(norm(_velocities(truth)).mean(axis=1), truth.fps / 10)
+    return errors * (chance.scale(0.1, 0.5) + (speeds / (speeds.mean() + STILL)) ** 0.7)[:, None, None]
+
+
+def uneven_pace(truth: Curves, chance: Chance) -> Array:
+    """Each pose comes a little early or late: from uneven frame times, or a delay that varies."""
+    shape = len(truth), chance.pick(1, truth.count), 1
+    quick, slow = chance.rng.normal(size=(2, *shape))
+    slow = gaussian_filter1d(slow, chance.scale(0.015, 0.06) * truth.fps, axis=0)
+    seconds = slow / slow.std() * chance.scale(0.003, 0.02) + quick * chance.scale(0.0005, 0.004)
+    return _velocities(truth) * seconds * truth.fps
+
+
+def _velocities(curves: Curves) -> Array:
+    return np.gradient(curves.unrolled(), axis=0)
 
 
 def lag(truth: Curves, chance: Chance) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.signal import butter, sosfiltfilt
 
 from benchmarks.paired import Take
 from mocap_recovery.core import Motion
@@ -19,9 +20,10 @@ from . import damage, motions
 from .chance import Chance
 
 COMMON_RATES = (24, 25, 30, 30, 30, 30, 30, 30, 60, 60, 100, 120, 120, 120, 120, 240)
-GESTURING, SPINNING, SUBDUED, LAGGING = 0.25, 0.1, 0.07, 0.1  # of the examples
+GESTURING, SPINNING, SUBDUED, LAGGING = 0.35, 0.1, 0.07, 0.07  # of the examples
 SMALLEST_FAULT, SMALLEST_REAL_FAULT = 0.03, 0.17  # radians
 SMALLEST_LEAP, SHORTEST_OFFSET = 0.14, 3  # radians; frames
+FASTEST_MOTION = 16  # hertz
 REAL_FAULT_OVER_NOISE, REAL_TREND = 5, 31  # deviations; frames
 
 
@@ -38,7 +40,9 @@ def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: C
     fps = chance.pick(*COMMON_RATES) if chance.of(0.85) else chance.scale(*RATES)
     # Hurried motion stands for animals and cartoons, which are seldom noisy.
     hurried, by_hand = chance.of(0.2), chance.of(0.12)
-    motion = motions.draw(clips, frames, fps, chance.scale(1.4, 4) if hurried else chance.scale(0.7, 1.5), chance)
+    pace = chance.scale(1.4, 4) if hurried else chance.scale(0.7, 1.5)
+    drawn = (motions.draw(clips, frames, fps, pace, chance) for _ in range(chance.pick(1, 1, 3)))
+    motion = max(drawn, key=motions.liveliness)
     has_noise = chance.of(0.1 if by_hand else 0.35 if hurried else 0.62)
     if chance.of(0.4 if has_noise else 0.25):
         motion = motions.filtered(motion, chance)
@@ -89,25 +93,31 @@ def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: C
     if chance.of(0.12):
         unsure = (faulty & (chance.rng.random(faulty.shape) < 0.8)) | damage.stretches(faulty.shape, fps, chance)
         doubt = chance.rng.random(faulty.shape) * np.where(unsure, 0.99, chance.pick(0.02, 0.2))
+    truth = truth if by_hand else _calm(truth)
     example = _example(seen, truth, doubt, (faulty, noisy, leaping), chance)
     return example if form == "rig" else replace(example, mendable=~shifts.any(axis=(0, 2)))
 
 
 def fitted(clips: list[Motion], frames: int, chance: Chance) -> Example:
     """The joints of a body model fitted to video: rigid, with faint and slow noise, and often interpolated."""
-    tracked = chance.pick(24, 30, 30, 50, 60, 60, 60, 100)
+    tracked = chance.pick(24, 30, 30, 50, 60, 60, 100, 120)
     fps = chance.pick(tracked, max(tracked, chance.pick(60, 100, 120)), chance.scale(tracked, 2.4 * tracked))
     times = np.arange(frames) * tracked / fps
     motion = motions.draw(clips, int(times[-1]) + 2, tracked, chance.scale(0.7, 1.4), chance)
     truth = _rotations(motion := motions.filtered(motion, chance))
     errors = damage.wander(truth.values.shape[:2], tracked, chance)
     errors[:, -1] *= chance.scale(0.7, 4)  # the root's travel
+    errors = damage.when_moving(errors, truth, chance) if chance.of(0.5) else errors
+    errors = errors + damage.uneven_pace(truth, chance) * chance.of(0.5)
     seen = replace(truth, values=shift(truth.values, errors, truth.turns))
     seen, truth = (
         _in_the_world(motion, replace(curves, values=values, fps=fps))
         for curves, cubic in ((seen, chance.of(0.2)), (truth, True))
         for values in [from_vectors(motions.resampled(curves.vectors(), times, cubic), curves.turns)]
     )
+    if chance.of(0.5):  # the travel is worked out from a foot on the floor, so the hips shake and the foot does not
+        foot = [truth.values[..., 2].mean(axis=0).argmin()]
+        seen = replace(seen, values=seen.values - (seen.values - truth.values)[:, foot] * chance.rng.uniform(0.7, 1))
     kept = _most_of(truth.count, chance)
     seen, truth = seen.select(kept), truth.select(kept)
     # Some joints are worked out afterwards, and written with few decimals.
@@ -166,6 +176,14 @@ def _example(seen: Curves, truth: Curves, doubt: Array, labels: Sequence[Array |
     faulty, noisy, leaping = (np.broadcast_to(label, doubt.shape) for label in labels)
     known, every = doubt < 1, np.ones(seen.count, bool)
     return Example(signal, true, np.stack([faulty & known, noisy, leaping & known], axis=-1), every, every)
+
+
+def _calm(curves: Curves) -> Curves:
+    """A capture's own faint noise is no reason to change a key. But where keys change anyway, it should go too."""
+    if curves.fps < 3 * FASTEST_MOTION:
+        return curves
+    vectors = sosfiltfilt(butter(3, FASTEST_MOTION, fs=curves.fps, output="sos"), curves.vectors(), axis=0)
+    return replace(curves, values=from_vectors(vectors, curves.turns))
 
 
 def _most_of(count: int, chance: Chance) -> Array:

@@ -14,7 +14,7 @@ from mocap_recovery.core.methods.auto import features, network
 from .pool import Batch
 
 STAGE_SHARES = (0.3, 1.0)
-POSITION, VELOCITY, ACCELERATION = 1.0, 2.0, 2.0
+POSITION, VELOCITY, ACCELERATION = 1.0, 2.0, 2.6
 # A sample that ends further off than it began, by this many times the mean error, costs extra.
 HARMLESS, HARM = 1.5, 4.0
 LABEL_SHARES = (2.0, 0.15, 4.0)  # faulty, noisy, leaping: the rarer, the more each counts

@@ -5,19 +5,20 @@ from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from mocap_recovery.core import Motion, read_bvh
 from mocap_recovery.core.body import body
 from mocap_recovery.core.clips import ends
-from mocap_recovery.core.curves.curves import RADIAN
+from mocap_recovery.core.curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array, ease, unit
+from mocap_recovery.core.maths.arrays import Array, ease, norm, running_median, unit
 
 from .chance import Chance
 
 FOLDERS = ("cmu/train", "more_training/cmu", "more_training/accad")
 SHORTEST, FINEST_RATE = 32, 120  # frames; frames a second
+GLITCH, GLITCH_BLUR = 20 * DEGREE, 0.06  # of a step, beyond those around it; seconds
 UP = np.array([0, 1, 0])
 
 
@@ -30,9 +31,17 @@ def load(data: Path) -> dict[str, Motion]:
         if len(motion) >= SHORTEST:
             scale, skeleton = 1 / (RADIAN * body.measure(motion).size), motion.skeleton
             skeleton = replace(skeleton, offsets=skeleton.offsets * scale, tips=skeleton.tips * scale)
-            turns = rotations.continuous(motion.rotations)
+            turns = _without_glitches(rotations.continuous(motion.rotations), motion.fps)
             motions[path.name] = Motion(skeleton, motion.fps, turns, motion.translations * scale)
     return motions
+
+
+def _without_glitches(turns: Array, fps: float) -> Array:
+    """Captures have pops of their own, on toes and thumbs most of all, which must not pass for the truth."""
+    moves = 2 * np.diff(turns, axis=0, append=turns[-1:])
+    sudden, blur = norm(moves - running_median(moves, WITHOUT_SPIKES)) > GLITCH * max(1, 60 / fps), GLITCH_BLUR * fps
+    near = gaussian_filter1d(maximum_filter1d(sudden, 1 + 2 * round(3 * blur), axis=0) * 1.0, blur, axis=0)
+    return unit(turns + near[..., None] * (gaussian_filter1d(turns, blur, axis=0, mode="nearest") - turns))
 
 
 def draw(motions: list[Motion], frames: int, fps: float, pace: float, chance: Chance) -> Motion:
@@ -54,6 +63,10 @@ def draw(motions: list[Motion], frames: int, fps: float, pace: float, chance: Ch
     return motion.take(slice(None, None, -1)) if chance.of(0.25) else motion
 
 
+def liveliness(motion: Motion) -> float:
+    return float(np.median(norm(np.diff(motion.rotations, axis=0)).sum(axis=1)))
+
+
 def filtered(motion: Motion, chance: Chance) -> Motion:
     """Without the capture's own faint noise."""
     width = chance.scale(0.008, 0.035) * motion.fps
@@ -65,7 +78,24 @@ def filtered(motion: Motion, chance: Chance) -> Motion:
 
 
 def gesture(frames: int, fps: float, chance: Chance) -> Array:
-    """(frames, 4): a wave, a clap or a shake. Captures hold too few, and without them quick repeats look like noise."""
+    """(frames, 4). Captures hold too few quick moves, and without them those look like errors."""
+    return rotations.from_vector(chance.pick(_wave, _stroke)(frames, fps, chance))
+
+
+def _stroke(frames: int, fps: float, chance: Chance) -> Array:
+    """A kick, a throw or a swing: far out, and perhaps after a pause back again."""
+    out = max(chance.scale(0.13, 0.5) * fps, 4)
+    since, pause = (
+        np.arange(frames) - chance.rng.uniform(-out / 2, frames - out / 2),
+        chance.pick(-0.2, 0, 0, 0.5, 4) * out,
+    )
+    there, back = ease(since / out), ease((since - out - pause) / (out * chance.scale(0.9, 2)))
+    path = np.stack([there - back, np.sin(np.pi * (there + back)) * chance.pick(0, 0.1, 0.3)])
+    return path.T @ chance.directions(2) * min(chance.rng.uniform(0.6, 2.3), 10 * out / fps)
+
+
+def _wave(frames: int, fps: float, chance: Chance) -> Array:
+    """Or a clap, or a shake."""
     hertz = min(chance.scale(1.3, 7), fps / 4.5)
     drift = gaussian_filter1d(chance.rng.normal(size=(frames, 2)), fps / 3, axis=0) * np.sqrt(fps)
     phase = 2 * np.pi * (np.cumsum(hertz * np.exp(drift[:, 0] / 6)) / fps + chance.rng.random())
@@ -73,7 +103,7 @@ def gesture(frames: int, fps: float, chance: Chance) -> Array:
     since = (np.arange(frames) - start) / fps * hertz
     size = ease(since * 2) * ease((cycles - since) * 2) * np.exp(drift[:, 1] / 4) * chance.scale(0.15, 1.3) / hertz**0.7
     waves = np.stack([np.sin(phase), np.cos(phase) * chance.pick(0, 0.2, 0.6), np.sin(2 * phase) * chance.pick(0, 0.2)])
-    return rotations.from_vector(size[:, None] * (waves.T @ chance.directions(3)))
+    return size[:, None] * (waves.T @ chance.directions(3))
 
 
 def gesturing(motion: Motion, chance: Chance) -> Motion:

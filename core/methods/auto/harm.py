@@ -66,12 +66,11 @@ def _where(mask: Array, marked: Motion, others: Motion) -> Motion:
 def _with_offsets(seen: Motion, mended: Motion, lasting: Array) -> Motion:
     """As it would be if the lasting faults stayed, and only the spikes went."""
     turns = mended.rotations.copy()
-    for bone in np.flatnonzero(lasting.any(axis=0)):
-        new, old = mended.rotations[:, bone], seen.rotations[:, bone]
+    for bone, start, stop in runs_by_column(lasting):
+        new, old = mended.rotations[start:stop, bone], seen.rotations[start:stop, bone]
         offset = unit(running_median(rotations.continuous(rotations.between(new, old)), WITHOUT_SPIKES))
         put_back = rotations.multiply(new, offset)
-        put_back = np.where((rotations.angle(put_back, old) < SPIKE)[:, None], old, put_back)
-        turns[lasting[:, bone], bone] = put_back[lasting[:, bone]]
+        turns[start:stop, bone] = np.where((rotations.angle(put_back, old) < SPIKE)[:, None], old, put_back)
     return replace(mended, rotations=turns)
 
 

@@ -12,20 +12,18 @@ import numpy as np
 from ...curves.curves import DEGREE, FLIP, Curves, difference, shift
 from ...maths import rotations
 from ...maths.arrays import Array, norm
-from . import leaps
 from .leaps import Leap
 
 # A stretch gains its leaps' log odds. It loses 1 if they miss each other by DRIFT of their size, and 1 for each
 # PATIENCE seconds that it lasts at the USUAL_SIZE. Larger ones may last longer.
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
 MOST_DRIFT, INEXACT = 12 * DEGREE, 3 * DEGREE  # of a rotation; of any measured leap
-OPEN_END_COST, CROWD_COST, BRIEF = 2, 2.5, 0.5  # for having one leap only; for each other leap near; seconds
+OPEN_END_COST, BRIEF = 2, 0.5  # for having one leap only; seconds
 SMALLEST_NOISY_JUMP = 0.75  # radians' worth: 25 cm on a person
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 COMPARED = 10  # poses of a stretch, with the square of that from elsewhere
 NEAREST = 0.25  # of those; fewer could all be from other faults
-SHORTEST, LONGEST_SPIKE = 2, 2  # frames
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +60,7 @@ def settle(curve: Curves, found: list[Leap], open_ended: Array, carries: bool, n
     while chain:
         chain, wrong = chain
         chosen += wrong
-    return [stretch for stretch in chosen[::-1] if stretch.stop - stretch.start >= SHORTEST]
+    return chosen[::-1]
 
 
 def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int, ...], Array]) -> Iterator[Option]:
@@ -70,15 +68,10 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
         if (first := last - pattern[-1]) >= 0:
             entry, *between, back = (found[first + step] for step in pattern)
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
-            skipped = sum(leap.size > leaps.RIVAL * size for leap in found[first + 1 : last]) * (not between)
             drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
-            # Where either leap could be mistaken, a long stretch is only as sure as the weaker one.
-            unmistakable = back.frame - entry.frame <= BRIEF * curve.fps or (entry.alone and back.alone)
-            evidence = (np.mean if unmistakable else np.min)([entry.evidence, back.evidence])
-            gain = 2 * evidence - _waiting(curve, back.frame - entry.frame, size, entry.crowd + back.crowd + skipped)
+            gain = 2 * min(entry.evidence, back.evidence) - _waiting(curve, back.frame - entry.frame, size)
             gain -= (left_over[:, first].min() / (drift + INEXACT)) ** 2
             whole = Stretch(entry.frame, back.frame, entry, back, in_parent, _kind(curve, size))
-            whole = replace(whole, kind="spike") if back.frame - entry.frame <= LONGEST_SPIKE else whole
             halves = [
                 half
                 for leap in between
@@ -96,7 +89,7 @@ def _open(curve: Curves, found: list[Leap], index: int, carries: bool, noisy: bo
     brief = curve.frames(BRIEF)
     for since, stretch in [(0, head), (index, tail)][: 1 + (index == len(found) - 1)]:
         if stretch.stop - stretch.start <= (len(curve) / 2 if kind == "flip" else brief):
-            yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size, leap.crowd), [stretch]
+            yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size), [stretch]
     # A tracker that sees the body anew in each frame also slips a little, and finds its way back without a leap.
     stays = leap.alone and not (noisy and leap.size < SMALLEST_NOISY_JUMP)
     if carries and not curve.turns[0] and stays and brief < leap.frame < len(curve) - brief:
@@ -107,10 +100,8 @@ def _kind(curve: Curves, size: float) -> str:
     return "flip" if curve.turns[0] and size > FLIP else "pop"
 
 
-def _waiting(curve: Curves, frames: int, size: float, crowd: int) -> float:
-    """Among many leaps it is easy to pick the wrong one, and a long stretch would then spoil much."""
-    seconds = frames / curve.fps
-    return seconds / PATIENCE / (min(size, np.pi) / USUAL_SIZE) ** 2 + CROWD_COST * crowd * (seconds > BRIEF)
+def _waiting(curve: Curves, frames: int, size: float) -> float:
+    return frames / curve.fps / PATIENCE / (min(size, np.pi) / USUAL_SIZE) ** 2
 
 
 def _misfits(found: list[Leap], turns: Array) -> dict[tuple[int, ...], Array]:
@@ -150,17 +141,16 @@ def take_out(curve: Curves, stretch: Stretch, carries: bool) -> bool:
 def _rejoin(curve: Curves, stretch: Stretch) -> None:
     """The offset drifts evenly from one leap's to the other's."""
     values = curve.values[stretch.start : stretch.stop, 0]
-    ends, share = stretch.leaps, np.linspace(0, 1, len(values) + 2)[1:-1]
-    # A second round sees a rotation's speed at each leap without the offset in the way.
-    for again in (False, True) if curve.turns[0] else (False,):
-        poses = [leaps.measured_again(curve, leap) if again else (leap.before, leap.after) for leap in ends]
-        poses = [pair[::-1] if leap is stretch.entry else pair for pair, leap in zip(poses, ends)]
-        wrong, right = np.array([poses[0], poses[-1]]).swapaxes(0, 1)
-        if not curve.turns[0]:
-            values += (right - wrong)[0] + share[:, None] * np.diff(right - wrong, axis=0)
-        elif stretch.in_parent:
-            first, last = rotations.multiply(right, rotations.inverse(wrong))
-            values[:] = rotations.multiply(rotations.blend(first, last, share), values)
-        else:
-            first, last = rotations.between(wrong, right)
-            values[:] = rotations.multiply(values, rotations.blend(first, last, share))
+    share = np.linspace(0, 1, len(values) + 2)[1:-1]
+    poses = [
+        (leap.after, leap.before) if leap is stretch.entry else (leap.before, leap.after) for leap in stretch.leaps
+    ]
+    wrong, right = np.array([poses[0], poses[-1]]).swapaxes(0, 1)
+    if not curve.turns[0]:
+        values += (right - wrong)[0] + share[:, None] * np.diff(right - wrong, axis=0)
+    elif stretch.in_parent:
+        first, last = rotations.multiply(right, rotations.inverse(wrong))
+        values[:] = rotations.multiply(rotations.blend(first, last, share), values)
+    else:
+        first, last = rotations.between(wrong, right)
+        values[:] = rotations.multiply(values, rotations.blend(first, last, share))

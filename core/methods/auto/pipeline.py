@@ -16,10 +16,9 @@ from .features import RATES
 THINNED = 0.6  # of its frames keyed
 MOST_DOUBT = 0.99  # of a sample that is not missing
 CUT = 2  # bones that leap on one frame and stay: a cut between takes, or they make up for each other
-BRIEF_OFFSET = 0.35  # seconds; in noise, the network measures one this short better than its two leaps can
 TOLD_BLUR = 0.06  # seconds
 CERTAIN = 100  # log odds
-LONGEST_SHORT_GAP = 3  # frames
+LONGEST_SPIKE, LONGEST_SHORT_GAP = 2, 3  # frames
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,8 +98,8 @@ class Repair:
         """The network is asked again about what changed."""
         curves, found, moved = self.curves, [], np.zeros(self.curves.count, bool)
         odds = verdict.shifted(self.opinion.leaping, self.settings.sensitivity)
-        for group in self._groups:
-            found += leaps.find(curves.select(group), odds[:, group], (self.unknown | ~self.dense)[:, group])
+        for index in range(curves.count):
+            found.append(leaps.find(curves.one(index), odds[:, index], self.unknown[:, index] | ~self.dense[index]))
             yield 0.0
         leaping, loops = np.zeros(len(curves)), curves.loops()
         for index in np.flatnonzero(curves.turns):
@@ -112,9 +111,9 @@ class Repair:
                 continue
             curve, open_ended = curves.one(index), ~cuts & ~loops[index]
             for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index], noisy[index]):
-                long = stretch.kind in ("flip", "jump") or stretch.stop - stretch.start > BRIEF_OFFSET * curves.fps
-                clear = not noisy[index] or (long and all(leap.towers for leap in stretch.leaps))
-                if clear and offsets.take_out(curve, stretch, self.carriers[index]):
+                # In noise, the network measures a pop among other leaps better than its own two can.
+                clear = all(leap.towers and (leap.alone or stretch.kind == "flip") for leap in stretch.leaps)
+                if (clear or not noisy[index]) and offsets.take_out(curve, stretch, self.carriers[index]):
                     self.findings.append(Finding(stretch.kind, index, stretch.start, stretch.stop))
                     moved[index] = self.altered[stretch.start : stretch.stop, index] = True
             yield 0.0
@@ -153,7 +152,7 @@ class Repair:
 
     def _list(self, faulty: Array) -> None:
         faulty = over_runs(np.logical_or, ~self.altered, faulty) > 0  # what is left of an offset is no second fault
-        brief = run_lengths(faulty) <= offsets.LONGEST_SPIKE
+        brief = run_lengths(faulty) <= LONGEST_SPIKE
         flipped = (over_runs(np.maximum, self.opinion.unrest, faulty) > FLIP) & self.curves.turns
         for kind, mask in (("spike", brief), ("flip", ~brief & flipped), ("pop", ~brief & ~flipped)):
             self.findings += findings_in(kind, faulty & mask)

@@ -14,9 +14,8 @@ from . import features, network
 
 SHORTEST_WINDOW, OVERLAP = 1000, 0.08  # frames; a share of them
 DOUBT_POWER, SMOOTHING_POWER = 2, 2
-FIRMER = (1, 1, 1.25)  # on the three calming weights: training is content with the faint shake of captures
 ANSWERS = 6  # for each sample: the change, followed by the three log odds
-CACHED_SAMPLES = 4000  # the network runs twice as fast on as many as fit the processor's cache
+CACHED_SAMPLES = 8000  # the network runs twice as fast on as many as fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ def _answer(signal: features.Signal, seen: Array, curves: Array, stiffness: floa
     correction = Solver(network.solver_weights(outputs, signal.rate, missing)).correction(values)
     outputs, _ = network.shipped().run(1, np.moveaxis(features.of_result(values, correction), 0, -1), state)
     weights = network.solver_weights(outputs, signal.rate, missing)
-    weights[..., CALM] *= stiffness * np.array(FIRMER)
+    weights[..., CALM] *= stiffness
     weights[..., TRUST] *= np.where(missing, 1, 1 - signal.doubt[:, curves])[..., None] ** DOUBT_POWER
     turns, solved = signal.turns[curves], values + Solver(weights).correction(values)
     change = difference(from_vectors(values, turns), from_vectors(solved, turns), turns)

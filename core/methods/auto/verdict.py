@@ -15,22 +15,27 @@ from .trust import Opinion
 ODDS_PER_SETTING = 2  # a setting adds this times its logarithm
 NOISE_SPAN = 4.0  # seconds over which jitter is judged
 # Log odds from which smoothing fades in: of the body as a whole, and of one curve in a body that is calm.
-BODY_ODDS, CURVE_ODDS = 1.5, 3.0
+BODY_ODDS, CURVE_ODDS = 1.5, 4.0
 VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
 WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
 PLAINEST = 3  # times the visible shake. A larger correction may as well be motion that the network never saw
 # A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
-EDGE_ODDS, FAULT_ODDS, SURE_ODDS = -1.0, 1.0, 4.0
+EDGE_ODDS, FAULT_ODDS = -1.0, 2.0
 BRIEF_TAKE = 50  # frames at which brevity counts 1 against any fault
 CYCLE = 1.5  # seconds; a loop this brief is an animator's, whose flicks look just like faults
-LOOP_ODDS, MOSTLY = 1.5, 0.8  # log odds; of the curves
-GLARING = 20 * DEGREE  # a larger fault needs less proof
+LOOP_ODDS, MOSTLY = 2.5, 0.8  # log odds; of the curves
+GLARING = 20 * DEGREE
 JOLT = 0.3  # of the fault's size
 SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
 
 
 def shifted(odds: Any, setting: float) -> Array:
     return odds + (ODDS_PER_SETTING * np.log(setting) if setting else -np.inf)
+
+
+def if_glaring(odds: Any, size: Any) -> Array:
+    """A larger fault needs less proof."""
+    return odds + ODDS_PER_SETTING * np.log(np.maximum(size / GLARING, 1))
 
 
 def jitter_odds(opinion: Opinion, evident: Array, fps: float, levers: Array | float = 1.0) -> Array:
@@ -66,7 +71,7 @@ def smoothed_share(odds: Array, smoothing: float) -> Array:
 
 def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array, sensitivity: float) -> Array:
     """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample."""
-    own = opinion.faulty + ODDS_PER_SETTING * np.log(np.maximum(opinion.unrest / GLARING, 1))
+    own = if_glaring(opinion.faulty, opinion.unrest)
     odds, x = shifted(own, sensitivity), curves.vectors()
     bends, steps = accelerations(x), maximum_filter1d(accelerations(running_median(x, WITHOUT_SPIKES)), 3, axis=0)
 
@@ -74,16 +79,13 @@ def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array,
     at_an_end = np.isin(np.arange(len(curves)), (0, len(curves) - 1))[:, None] & curves.loops()
     eligible = eligible & (over_runs(np.logical_or, at_an_end, opinion.unrest > SMALLEST_FAULT) == 0)
 
-    def proven(suspected: Array) -> Array:
-        size = over_runs(np.maximum, opinion.unrest, suspected)
-        large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
-        # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
-        rough = over_runs(np.add, bends, suspected) > JOLT * size * run_lengths(suspected)
-        stepped = over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
-        return large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
-
-    # A sure spike counts even within a stretch that does not.
-    found = proven((np.maximum(own, odds) > EDGE_ODDS) & eligible) | proven((odds > SURE_ODDS) & eligible)
+    suspected = (np.maximum(own, odds) > EDGE_ODDS) & eligible
+    size = over_runs(np.maximum, opinion.unrest, suspected)
+    large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
+    # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
+    rough = over_runs(np.add, bends, suspected) > JOLT * size * run_lengths(suspected)
+    stepped = over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
+    found = large & (over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
     if len(curves) < CYCLE * curves.fps and loop_odds(curves):
         found &= (run_lengths(found) == 1) & (opinion.unrest * sensitivity > GLARING)
     return found

@@ -22,6 +22,7 @@ from . import joints, trust, verdict
 GLIMPSE, GLIMPSE_EVERY = 160, 1000  # frames
 MOST_GLIMPSES = 8
 CANCELLING = 0.66  # of the shake that the bones' jolts would cause if they were independent
+TRACKED_ODDS = 2  # of jitter in the joints, where many bones' spikes add up to something like it
 CALMER = 0.25  # the quantile of the joints that is judged, so that a few faults decide nothing
 TRAVEL_BLUR = 0.15  # seconds
 SAME_PLACE, SMALL = 1e-5, 0.09  # body sizes
@@ -61,7 +62,7 @@ class Rig:
             curves = of_positions(positions / (RADIAN * self.size.size), self.joint_parents, motion.fps)
             opinion = yield from part(trust.assess(curves, np.zeros(positions.shape[:2]), 1), index, count)
             odds = np.median(verdict.jitter_odds(opinion, (positions != positions[0]).any(axis=-1), motion.fps))
-            if verdict.shifted(odds, settings.smoothing) > odds_against:
+            if verdict.shifted(odds, settings.smoothing) > TRACKED_ODDS + odds_against:
                 return True
         return False
 

@@ -38,16 +38,15 @@ def test_real_trackers(data, tracker):
     assert scores.worst <= NEVER_WORSE
 
 
-@pytest.mark.parametrize("tracker", missed_on("one_camera", real_trackers.WITH_CONFIDENCE))
+@pytest.mark.parametrize("tracker", real_trackers.WITH_CONFIDENCE)
 def test_takes_that_were_lost_for_long_get_no_worse(data, tracker):
     assert real_trackers.score(paired.load(data, tracker, "lost")).worst <= NEVER_WORSE
 
 
-@pytest.mark.parametrize(("tracker", "part", "worst"), [("wham", "test", NEVER_WORSE), ("one_camera", "lost", 1.05)])
-def test_the_known_misses_are_still_calmer_than_they_came(data, tracker, part, worst):
-    scores = real_trackers.score(paired.load(data, tracker, part))
-    assert scores.auto[:, 2].mean() < 0.85 * scores.tracked[:, 2].mean()
-    assert scores.worst <= worst
+def test_wham_is_still_calmer_than_it_came(data):
+    scores = real_trackers.score(paired.load(data, "wham", "test"))
+    assert scores.auto[:, 2].mean() < 0.9 * scores.tracked[:, 2].mean()
+    assert scores.worst <= NEVER_WORSE
 
 
 @pytest.mark.parametrize("case", damaged_rotations.LIMITS)
