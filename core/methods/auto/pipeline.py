@@ -67,7 +67,8 @@ class Repair:
             some = curves.select(group)
             lost[:, group] = fillers.holds(some, self.still[:, group], sensitivity) | fillers.lines(some)
             yield group.stop / curves.count
-        for curve in np.flatnonzero(~self.dense).tolist():
+        # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say too.
+        for curve in np.flatnonzero(~self.dense | (len(curves) < verdict.CYCLE * curves.fps)).tolist():
             known = np.flatnonzero(self.keyed[:, curve] & ~self.unknown[:, curve])
             stray[:, curve] = keys.spikes(curves.one(curve), known, sensitivity)
         lost = (lost | repeated) & self.dense & ~self.unknown

@@ -19,7 +19,7 @@ from ...settings import Settings
 from ...steps import Stages, Steps, part
 from . import joints, trust, verdict
 
-GLIMPSE, GLIMPSE_EVERY = 160, 1000  # frames
+GLIMPSE, GLIMPSE_EVERY = 160, 400  # frames
 MOST_GLIMPSES = 8
 CANCELLING = 0.66  # of the shake that the bones' jolts would cause if they were independent
 TRACKED_ODDS = 2  # of jitter in the joints, where many bones' spikes add up to something like it
