@@ -106,7 +106,8 @@ class Repair:
         for index in np.flatnonzero(curves.turns):
             leaping[[leap.frame for leap in found[index]]] += 1
         cuts = np.convolve(leaping, np.ones(3), "same") >= CUT
-        noisy = self.opinion.noisy.mean(axis=0) > verdict.BODY_ODDS
+        jitter = self.opinion.noisy.mean(axis=0)
+        noisy = np.maximum(jitter, np.median(jitter)) > verdict.BODY_ODDS
         for index in range(curves.count):
             if not any(leap.towers or not noisy[index] for leap in found[index]):
                 continue
