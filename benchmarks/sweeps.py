@@ -62,7 +62,9 @@ def run_undamaged(folder: Path) -> None:
 
     def row(fps: int) -> list[str]:
         thinned = (clips.thinned(take, CAPTURED_RATE // fps) for take in takes.values())
-        moved = np.array([left(take, take)[1] for take in thinned])
+        moved = np.array(
+            [measures.millimetres(recover_motion(t).positions, kinematics.joint_positions(t)) for t in thinned]
+        )
         over = [name for name, each in zip(takes, moved) if each > ANY_CLEAN_TAKE_MILLIMETRES]
         worst = against(moved.max(), ANY_CLEAN_TAKE_MILLIMETRES)
         return [str(fps), figure(np.median(moved)), figure(moved.mean()), worst, ", ".join(over)]

@@ -19,6 +19,7 @@ from .chance import Chance
 FOLDERS = ("cmu/train", "more_training/cmu", "more_training/accad")
 SHORTEST, FINEST_RATE = 32, 120  # frames; frames a second
 GLITCH, GLITCH_BLUR = 20 * DEGREE, 0.06  # of a step, beyond those around it; seconds
+GLITCH_RATE = 60  # frames a second, below which true steps grow, and a glitch must too
 UP = np.array([0, 1, 0])
 
 
@@ -39,7 +40,8 @@ def load(data: Path) -> dict[str, Motion]:
 def _without_glitches(turns: Array, fps: float) -> Array:
     """Captures have pops of their own, on toes and thumbs most of all, which must not pass for the truth."""
     moves = 2 * np.diff(turns, axis=0, append=turns[-1:])
-    sudden, blur = norm(moves - running_median(moves, WITHOUT_SPIKES)) > GLITCH * max(1, 60 / fps), GLITCH_BLUR * fps
+    largest, blur = GLITCH * max(1, GLITCH_RATE / fps), GLITCH_BLUR * fps
+    sudden = norm(moves - running_median(moves, WITHOUT_SPIKES)) > largest
     near = gaussian_filter1d(maximum_filter1d(sudden, 1 + 2 * round(3 * blur), axis=0) * 1.0, blur, axis=0)
     return unit(turns + near[..., None] * (gaussian_filter1d(turns, blur, axis=0, mode="nearest") - turns))
 

@@ -54,3 +54,8 @@ def changes(source: Motion | Points, repaired: Motion | Points) -> Array:
 
 def values(clip: Motion | Points) -> tuple[Array, ...]:
     return (clip.positions,) if isinstance(clip, Points) else (clip.rotations, clip.translations)
+
+
+def where(mask: Array, marked: Motion, others: Motion) -> Motion:
+    """`others`, with the rotations of `marked` in `mask` (frames, bones)."""
+    return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))

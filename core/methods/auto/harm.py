@@ -10,23 +10,22 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from ...body import body
-from ...clips import aiming, kinematics, mixing
+from ...clips import kinematics, mixing
 from ...clips.motion import Motion
 from ...curves.curves import DEGREE, WITHOUT_SPIKES
 from ...maths import rotations, tree
 from ...maths.arrays import (
     Array,
-    accelerations,
     batches,
     dot,
-    norm,
     over_runs,
     run_lengths,
     running_median,
     runs_by_column,
     unit,
 )
-from ...steps import Stages, Steps, finish
+from ...steps import Stages, Steps
+from . import flips
 
 SPIKE = 10 * DEGREE
 # Taking out a real offset calms the joints by as much as it jolts them. This share of that is asked for.
@@ -40,13 +39,10 @@ UNSEEN_JOLT, UNSEEN_CHANGE = 3e-3, 2e-5  # body sizes: of one joint, and as a me
 def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: Array, settled: Array) -> Steps[Motion]:
     """`noise` (bones,) is each smoothed bone's deviation. What is `settled` (frames, bones) is never taken back."""
     stages, seen = Stages(flips=1, offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
-    faulty, turned = faulty & ~settled, np.zeros(faulty.shape)
-    turned[faulty] = rotations.angle(seen.rotations[faulty], mended.rotations[faulty])
-    flipped = (over_runs(np.maximum, turned, faulty) > rotations.QUARTER_TURN) & (noise == 0) & ~size.carriers
-    mended = yield from stages.run("flips", _keep_directions(seen, mended, flipped, size))
-    # Flips in one limb make up for each other, so none can be taken back alone.
-    below = tree.descendants(source.parents)
-    together = over_runs(np.logical_or, flipped @ (below ^ below.T), flipped) > 0
+    faulty = faulty & ~settled
+    flipped = flips.among(faulty, seen, mended) & (noise == 0) & ~size.carriers
+    mended = yield from stages.run("flips", flips.keep_directions(seen, mended, flipped, UNSEEN_JOLT * size.size))
+    together = flips.in_one_limb(flipped, source.parents)
     faulty, settled = faulty & ~together, settled | together
     lasting = (run_lengths(faulty) > WITHOUT_SPIKES // 2) & (noise == 0)
     work = _undo_jolts(_with_offsets(seen, mended, lasting), mended, lasting, CALMING, size)
@@ -54,13 +50,9 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
     if np.count_nonzero(noise) >= LONE * len(noise):
         return mended
     if noise.any():
-        work = _undo_smoothing(_where(faulty | settled, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE)
+        work = _undo_smoothing(mixing.where(faulty | settled, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE)
         mended = yield from stages.run("jitter", work)
-    return (yield from stages.run("jolts", _undo_jolts(_where(faulty, seen, mended), mended, faulty, 0, size)))
-
-
-def _where(mask: Array, marked: Motion, others: Motion) -> Motion:
-    return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))
+    return (yield from stages.run("jolts", _undo_jolts(mixing.where(faulty, seen, mended), mended, faulty, 0, size)))
 
 
 def _with_offsets(seen: Motion, mended: Motion, lasting: Array) -> Motion:
@@ -80,26 +72,7 @@ def _undo_jolts(unmended: Motion, mended: Motion, faulty: Array, calming: float,
     edges = felt & ~minimum_filter1d(faulty, 3, axis=0)
     before, after, jolt = yield from _roughness(unmended, mended, edges.any(axis=1))
     useless = over_runs(np.add, (calming * jolt - (before - after)) * edges, felt) > (UNSEEN_JOLT * size.size) ** 2
-    return _where(useless, unmended, mended)
-
-
-def _keep_directions(seen: Motion, mended: Motion, flipped: Array, size: body.Body) -> Steps[Motion]:
-    """A twist flip leaves some joint in place, and so must its repair. A misplaced one has jumped there and back."""
-    mended = replace(mended, rotations=mended.rotations.copy())
-    below = tree.descendants(kinematics.point_parents(mended.skeleton))[: len(mended.names)]
-    np.fill_diagonal(below, False)
-    for bone, start, stop in runs_by_column(flipped):
-        near = slice(max(0, start - 2), stop + 2)
-        now = body.at_rest_where_lost(mended.take(near))
-        before, after = map(kinematics.joint_positions, (_where(flipped[near], seen.take(near), now), now))
-        jumps = (accelerations(before) ** 2 - accelerations(after) ** 2).sum(axis=0)
-        beyond = below[flipped[start:stop].any(axis=0) & below[bone, : len(below)]].any(axis=0)
-        needless = (norm(after - before).max(axis=0) ** 2 - jumps) * (below[bone] & ~beyond)
-        if needless[joint := int(needless.argmax())] > (UNSEEN_JOLT * size.size) ** 2:
-            aimed = finish(aiming.aim(now, {bone: [(joint, before[:, joint])]}))
-            mended.rotations[start:stop, bone] = aimed.rotations[start - near.start : stop - near.start, bone]
-        yield bone / len(mended.names)
-    return mended
+    return mixing.where(useless, unmended, mended)
 
 
 def _undo_smoothing(unsmoothed: Motion, mended: Motion, matters: Array) -> Steps[Motion]:

@@ -81,14 +81,14 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
 
 
 def _open(curve: Curves, found: list[Leap], index: int, carries: bool, noisy: bool) -> Iterator[Option]:
-    """With no second leap to confirm it, a stretch must be brief, or a flip, or a jump of the whole body."""
+    """With no second leap to confirm it, a stretch must be brief, or a lone flip, or a jump of the whole body."""
     leap = found[index]
     kind, gain = _kind(curve, leap.size), leap.evidence - OPEN_END_COST
     head = Stretch(0, leap.frame, None, leap, carries, kind)
     tail = Stretch(leap.frame, len(curve), leap, None, carries, kind)
     brief = curve.frames(BRIEF)
     for since, stretch in [(0, head), (index, tail)][: 1 + (index == len(found) - 1)]:
-        if stretch.stop - stretch.start <= (len(curve) / 2 if kind == "flip" else brief):
+        if stretch.stop - stretch.start <= (len(curve) / 2 if kind == "flip" and leap.alone else brief):
             yield since, gain - _waiting(curve, stretch.stop - stretch.start, leap.size), [stretch]
     # A tracker that sees the body anew in each frame also slips a little, and finds its way back without a leap.
     stays = leap.alone and not (noisy and leap.size < SMALLEST_NOISY_JUMP)

@@ -12,7 +12,7 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.methods.auto import harm
 from mocap_recovery.core.steps import finish
-from support import degrees, millimetres, turned, walk
+from support import degrees, millimetres, spoiled, turned, walk
 
 LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
 
@@ -60,3 +60,11 @@ def test_a_flickering_thigh_flip_leaves_the_ankle_where_it_was_seen(fps, seed):
     result, ankle = recover_motion(seen), truth.names.index("LeftFoot")
     assert norm(result.positions - kinematics.joint_positions(truth))[:, ankle].max() < 0.005
     assert millimetres(result.motion, truth) < 0.5 * millimetres(seen, truth)
+
+
+@pytest.mark.parametrize("fps", [30, 60])
+def test_crowds_of_large_spikes_are_not_taken_for_a_lasting_flip(fps):
+    truth = walk(6, fps)
+    for seed in range(13):
+        seen = spoiled(truth, "spikes", seed, size=3, frequency=3)
+        assert millimetres(recover_motion(seen).motion, truth) < 0.05 * millimetres(seen, truth)
