@@ -19,6 +19,7 @@ from .leaps import Leap
 DRIFT, PATIENCE, USUAL_SIZE = 0.25, 0.5, 15 * DEGREE
 MOST_DRIFT, INEXACT = 12 * DEGREE, 3 * DEGREE  # of a rotation; of any measured leap
 OPEN_END_COST, BRIEF = 2, 0.5  # for having one leap only; seconds
+LONGEST_IN_A_CROWD = 1.0  # seconds; among many spikes, two leaps may cancel by chance
 SMALLEST_NOISY_JUMP = 0.75  # radians' worth: 25 cm on a person
 # Which leaps in a row may cancel: two, with up to three others between, or three, where one pop follows another.
 PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
@@ -67,6 +68,8 @@ def _closed(curve: Curves, found: list[Leap], last: int, misfits: dict[tuple[int
     for pattern, left_over in misfits.items():
         if (first := last - pattern[-1]) >= 0:
             entry, *between, back = (found[first + step] for step in pattern)
+            if back.frame - entry.frame > curve.frames(LONGEST_IN_A_CROWD) and not (entry.alone or back.alone):
+                continue
             size, in_parent = min(entry.size, back.size), bool(left_over[:, first].argmin())
             drift = min(size * DRIFT, MOST_DRIFT if curve.turns[0] else np.inf)
             gain = 2 * min(entry.evidence, back.evidence) - _waiting(curve, back.frame - entry.frame, size)
