@@ -6,4 +6,8 @@ class RecoveryError(ValueError):
 
 
 class NothingToClean(RecoveryError):
-    """The clip is sound as a file, but too short to judge."""
+    """The clip is sound as a file, but too short or too empty to judge."""
+
+
+class NeedsBlender(RecoveryError):
+    """The file cannot be edited in place, but Blender may open it."""

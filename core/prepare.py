@@ -15,6 +15,8 @@ from .settings import Settings
 def check(clip: Motion | Points, hints: Hints) -> None:
     if not (isinstance(clip.fps, int | float | np.number) and 0 < clip.fps < np.inf):
         raise RecoveryError(f"fps must be a positive number, not {clip.fps!r}")
+    if isinstance(clip, Motion):
+        _check_shapes(clip)
     if len(clip) < FEWEST_FRAMES:
         raise NothingToClean(f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
     for name in ("bad", "protected"):
@@ -24,7 +26,38 @@ def check(clip: Motion | Points, hints: Hints) -> None:
         if name not in clip.names:
             raise RecoveryError(f"No bone is named {name!r}. The clip has {some_of(clip.names)}")
     if clip.missing.all():
-        raise RecoveryError("Every sample is missing")
+        raise NothingToClean("Every sample is missing")
+    marked = np.isin(clip.names, list(hints.missing)) | (False if hints.bad is None else hints.bad)
+    if (clip.missing | (marked & (True if hints.protected is None else ~hints.protected))).all():
+        raise RecoveryError("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
+
+
+def _check_shapes(motion: Motion) -> None:
+    skeleton, bones = motion.skeleton, len(motion.names)
+    samples = (*np.shape(motion.rotations)[:1], bones)
+    needed = {
+        motion: {
+            "rotations": (*samples, 4),
+            "translations": (*samples, 3),
+            "keyed": (*samples, 2),
+            "locked": (bones, 2),
+        },
+        skeleton: {"parents": (bones,), "offsets": (bones, 3), "rest_rotations": (bones, 4), "tips": (bones, 3)},
+    }
+    if motion.scales is not None and np.shape(motion.scales) != (1, bones, 3):
+        needed[motion]["scales"] = (*samples, 3)
+    for holder, shapes in needed.items():
+        for name, shape in shapes.items():
+            if (value := getattr(holder, name)) is None and name in ("keyed", "locked"):
+                continue
+            if np.shape(value) != shape:
+                raise RecoveryError(
+                    f"{name} must have the shape {shape} for {count(bones, 'bone')}, not {np.shape(value)}"
+                )
+    if not all(isinstance(array, np.ndarray) for array in (motion.rotations, motion.translations, motion.parents)):
+        raise RecoveryError("rotations, translations and parents must be numpy arrays")
+    if motion.parents.dtype.kind != "i" or ((motion.parents < -1) | (motion.parents >= np.arange(bones))).any():
+        raise RecoveryError("parents must be whole numbers: -1 for a root, or else an earlier bone")
 
 
 def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:

@@ -1,6 +1,7 @@
 """The order of the steps around every method, and the two public ways in."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from . import methods, prepare
 from .clips.motion import Clip, Motion, Points
 from .clips.positions import as_points
 from .finish import account, merging
+from .formats.text import unique
 from .job import Hints, Result
 from .maths.arrays import Array
 from .settings import Settings
@@ -19,6 +21,8 @@ from .steps import Stages, Steps, finish
 def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
     stages = Stages(method=16, protect=1, lock_feet=2, merge=1)
     prepare.check(clip, hints)
+    if isinstance(clip, Motion) and clip.plain:  # the other methods, and feet, need a body
+        settings = replace(settings, method="auto", lock_feet=False)
     job = prepare.job_for(clip, settings, hints)
     result = yield from stages.run("method", methods.run(prepare.without_bad(job), settings, job.hints))
     result = account.of_what_stays(job, settings, result)
@@ -78,7 +82,10 @@ def recover_motion(
 ) -> Result[Motion]:
     """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`."""
     hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
-    return finish(recover(motion, Settings(method=method, **settings), hints))
+    # Faults and notes know a bone by its name.
+    named = replace(motion, skeleton=replace(motion.skeleton, names=unique(motion.names)))
+    result = finish(recover(named, Settings(method=method, **settings), hints))
+    return replace(result, clip=replace(result.clip, skeleton=motion.skeleton))
 
 
 def _mask(mask: ArrayLike | None) -> Array | None:

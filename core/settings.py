@@ -1,6 +1,7 @@
 """Every option, defined once. The panel, the operator and the command line are built from these fields."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -118,7 +119,9 @@ class Settings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
-            if option.choices and value not in option.choices:
+            if option.is_path and not isinstance(value, str | os.PathLike | None):
+                raise RecoveryError(f"{name} must be the path of a file, not {value!r}")
+            if option.choices and (not isinstance(value, str) or value not in option.choices):
                 raise RecoveryError(f"Unknown {name} {value!r}: choose from {', '.join(option.choices)}")
             if option.limits and not option.limits[0] <= _number(value) <= option.limits[1]:
                 low, high = option.limits

@@ -52,10 +52,7 @@ class Channel:
         if self.kind != ROTATION:
             return np.where(changed[:, None], new, source)
         if self.mode == "QUATERNION":
-            q = rotations.continuous(np.where(changed[:, None], new, source))
-            anchor = latest(~changed)
-            flipped = dot(q, np.nan_to_num(source))[anchor[:1] if rejoin else anchor] < 0
-            return np.where(flipped[:, None], -q, q)
+            return rotations.rewrite(source, new, changed, rejoin=rejoin)
         if self.mode == "AXIS_ANGLE":
             near = np.nan_to_num(source[latest(~changed)] if not changed.all() else source)
             vectors = rotations.to_vector(new)

@@ -8,7 +8,7 @@ from bpy.types import Action, FCurve, Object, Scene
 from ...core.clips import timeline
 from ...core.clips.motion import Motion, Skeleton
 from ...core.errors import NothingToClean
-from ...core.formats.text import MAX_SAMPLES
+from ...core.formats.limits import MAX_SAMPLES
 from ...core.job import some_of
 from ...core.maths.arrays import Array
 from ...core.steps import Stages, Steps

@@ -1,4 +1,7 @@
-"""FBX, glTF and .blend files for the command line. Each replaces all that Blender has open."""
+"""The command line's way through Blender: .blend files, and what cannot be edited in place.
+
+Each file replaces all that Blender has open.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,10 +13,10 @@ import bpy
 import numpy as np
 
 from ...core import formats
-from ...core.errors import NothingToClean, RecoveryError
+from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
 from ...core.formats import atomic
 from ...core.formats.document import Document
-from ...core.formats.text import check_file
+from ...core.formats.limits import check_file
 from ...core.job import Result
 from ...core.steps import finish
 from ..keys import actions, reading, writing
@@ -22,11 +25,21 @@ ops: Any = bpy.ops
 context: Any = bpy.context
 
 
+REEXPORTED = (
+    "so it went through Blender's importer and exporter. That can change units, axes, names, key times and "
+    "unkeyed poses, and lose whatever Blender does not know"
+)
+
+
 def load(path: Path) -> Document:
-    kind = formats.extension(path)
-    if kind not in formats.THROUGH_BLENDER:
+    try:
         return formats.load(path)
+    except NeedsBlender as error:
+        kind, reason = formats.extension(path), str(error).removeprefix(f"{path}: ")
+    warnings = [] if kind == ".blend" else [f"The file cannot be edited in place ({reason}), {REEXPORTED}"]
     check_file(path)
+    if kind not in (".blend", ".fbx", ".glb", ".gltf"):
+        raise RecoveryError(f"{path}: {reason}, and Blender cannot write {kind} files")
     with _explained(f"{path}: Blender could not read it"):
         _open(path, kind)
         takes = _takes()
@@ -47,7 +60,7 @@ def load(path: Path) -> Document:
         with _explained("Blender could not write the output"):
             _export(target, kind)
 
-    return Document({name: take.motion for name, (_, _, take) in takes.items()}, save)
+    return Document({name: take.motion for name, (_, _, take) in takes.items()}, save, warnings)
 
 
 @contextmanager
@@ -71,7 +84,7 @@ def _open(path: Path, kind: str, fps: int = 24) -> None:
     try:
         ops.import_scene.fbx(filepath=str(path), anim_offset=0)
     except RuntimeError:
-        # The older importer matches the exporter best, but in 5.0 it fails on a file with a light.
+        # The older importer matches the exporter best, but only the newer one reads FBX 6.
         if bpy.app.version < (4, 5):
             raise
         ops.wm.read_homefile(use_empty=True, use_factory_startup=True)

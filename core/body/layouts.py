@@ -1,5 +1,7 @@
 """The joints of common trackers, in their own order, as "joint<parent"."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from ..maths.arrays import Array
@@ -27,16 +29,55 @@ left_wrist<13 right_wrist<14 left_pinky<15 right_pinky<16 left_index<15 right_in
 right_thumb<16 left_hip right_hip<23 left_knee<23 right_knee<24 left_ankle<25 right_ankle<26 left_heel<27
 right_heel<28 left_foot_index<27 right_foot_index<28"""
 
+_AZURE_KINECT = """pelvis spine_navel<0 spine_chest<1 neck<2 clavicle_left<2 shoulder_left<4 elbow_left<5 wrist_left<6
+hand_left<7 handtip_left<8 thumb_left<7 clavicle_right<2 shoulder_right<11 elbow_right<12 wrist_right<13 hand_right<14
+handtip_right<15 thumb_right<14 hip_left<0 knee_left<18 ankle_left<19 foot_left<20 hip_right<0 knee_right<22
+ankle_right<23 foot_right<24 head<3 nose<26 eye_left<26 ear_left<26 eye_right<26 ear_right<26"""
 
-def _parse(text: str) -> tuple[tuple[str, ...], Array]:
+_OPENPOSE = """nose<1 neck<8 right_shoulder<1 right_elbow<2 right_wrist<3 left_shoulder<1 left_elbow<5 left_wrist<6
+mid_hip right_hip<8 right_knee<9 right_ankle<10 left_hip<8 left_knee<12 left_ankle<13 right_eye<0 left_eye<0
+right_ear<15 left_ear<16 left_big_toe<14 left_small_toe<19 left_heel<14 right_big_toe<11 right_small_toe<22
+right_heel<11"""
+
+_HALPE = """nose<17 left_eye<0 right_eye<0 left_ear<1 right_ear<2 left_shoulder<18 right_shoulder<18 left_elbow<5
+right_elbow<6 left_wrist<7 right_wrist<8 left_hip<19 right_hip<19 left_knee<11 right_knee<12 left_ankle<13
+right_ankle<14 head<18 neck<19 hip left_big_toe<15 right_big_toe<16 left_small_toe<20 right_small_toe<21 left_heel<15
+right_heel<16"""
+
+_HAND = """hand_wrist thumb_cmc<0 thumb_mcp<1 thumb_ip<2 thumb_tip<3 index_mcp<0 index_pip<5 index_dip<6 index_tip<7
+middle_mcp<0 middle_pip<9 middle_dip<10 middle_tip<11 ring_mcp<0 ring_pip<13 ring_dip<14 ring_tip<15 pinky_mcp<0
+pinky_pip<17 pinky_dip<18 pinky_tip<19"""
+FACE_POINTS = (468, 478)  # without the irises, and with them. A face has no bones
+
+Layout: TypeAlias = tuple[tuple[str, ...], Array]
+
+
+def _parse(text: str, prefix: str = "") -> Layout:
     joints = [entry.partition("<") for entry in text.split()]
-    return tuple(name for name, _, _ in joints), np.array([int(parent or -1) for _, _, parent in joints])
+    return tuple(prefix + name for name, _, _ in joints), np.array([int(parent or -1) for _, _, parent in joints])
 
 
+def _joined(*parts: Layout) -> Layout:
+    starts = np.cumsum([0, *(len(names) for names, _ in parts)])
+    parents = [np.where(above < 0, -1, above + start) for (_, above), start in zip(parts, starts)]
+    return tuple(name for names, _ in parts for name in names), np.concatenate(parents)
+
+
+_WITH_HANDS = _joined(_parse(_MEDIAPIPE), _parse(_HAND, "right_"), _parse(_HAND, "left_"))
 LAYOUTS = {
     "Kinect v1": _parse(_KINECT_V1),
     "Kinect v2": _parse(_KINECT_V2),
     "Human3.6M": _parse(_HUMAN36M),
     "COCO": _parse(_COCO),
     "MediaPipe": _parse(_MEDIAPIPE),
+    "Azure Kinect": _parse(_AZURE_KINECT),
+    "OpenPose": _parse(_OPENPOSE),
+    "Halpe": _parse(_HALPE),
+    "MediaPipe with hands": _WITH_HANDS,
+    **{
+        f"FreeMoCap {len(_WITH_HANDS[0]) + face}": _joined(
+            _WITH_HANDS, _parse(" ".join(map(str, range(face))), "face_")
+        )
+        for face in FACE_POINTS
+    },
 }

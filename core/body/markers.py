@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..clips.motion import Motion, Points
 from ..clips.positions import as_points
 from ..errors import RecoveryError
-from ..formats.text import read_lines
+from ..formats import text
 from ..maths import tree
 from ..maths.arrays import Array, median_seen, norm
 from . import anatomy
@@ -19,6 +19,8 @@ from .layouts import LAYOUTS
 
 SAMPLED_FRAMES = 300
 SLACKEST_BONE = 0.06  # a distance that varies by more than this share is no bone
+LONGEST_BONES, MOSTLY = 1.5, 0.7
+_FILLERS = {"body", "pose", "mediapipe", "finger", "joint"}
 
 
 def from_tracks(names: Sequence[str], tracks: Sequence[Motion]) -> Points:
@@ -27,38 +29,59 @@ def from_tracks(names: Sequence[str], tracks: Sequence[Motion]) -> Points:
     return connect(as_points(positions, [-1] * len(names), tracks[0].fps, names=names))[0]
 
 
-def connect(points: Points, bones_file: str = "") -> tuple[Points, str]:
-    """The points with parents, and a note on where those came from."""
-    if bones_file:
-        return _from_file(points, Path(bones_file)), ""
+def connect_all(
+    clips: Mapping[str, Motion | Points], bones_file: str = ""
+) -> tuple[dict[str, Motion | Points], dict[str, str]]:
+    """`connect` for a file's takes, which share one bones file. Also gives the notes, by take."""
+    bare = {name: clip for name, clip in clips.items() if isinstance(clip, Points)}
+    known = {joint for clip in bare.values() for joint in clip.names}
+    found = {name: connect(clip, bones_file, known) for name, clip in bare.items()}
+    return {**clips, **{name: clip for name, (clip, _) in found.items()}}, {n: note for n, (_, note) in found.items()}
+
+
+def connect(points: Points, bones_file: str = "", elsewhere: Collection[str] = ()) -> tuple[Points, str]:
+    """The points with parents, and a note on where those came from. Other takes have the joints `elsewhere`."""
+    if bones_file and (listed := _from_file(points, Path(bones_file), elsewhere)):
+        return listed, ""
     sample = points.positions[:: max(1, len(points) // SAMPLED_FRAMES)]
     numbered = len({re.sub(r"\d+", "", name) for name in points.names}) == 1
-    for title, (names, parents) in LAYOUTS.items():
-        if not numbered and (found := _by_name(points.names, names, parents)) is not None:
-            return replace(points, parents=found), f"Bones from the {title} layout"
-    inferred = _infer(sample)
-    # A count of joints proves little, so a layout's bones must also be about as short as the inferred ones.
-    fitting = [
-        (_mean_length(sample, parents), title)
-        for title, (_, parents) in LAYOUTS.items()
-        if numbered and len(parents) == len(points.names)
-    ]
-    if fitting and min(fitting)[0] < 1.5 * _mean_length(sample, _infer(sample, np.inf)):
-        names, parents = LAYOUTS[title := min(fitting)[1]]
-        return replace(points, names=names, parents=parents), f"Bones from the {title} layout"
-    return replace(points, parents=inferred, inferred=True), "Bones inferred from steady distances"
+    if found := _by_count(points, sample) if numbered else _by_name(points):
+        return found[1], f"Bones from the {found[0]} layout"
+    return replace(points, parents=_infer(sample), inferred=True), "Bones inferred from steady distances"
 
 
-def _by_name(names: tuple[str, ...], layout: tuple[str, ...], parents: Array) -> Array | None:
-    def key(name: str) -> frozenset[str]:
-        return frozenset(anatomy.words(name)) - {"body", "pose", "mediapipe"}
-
-    index = {key(name): joint for joint, name in reversed(list(enumerate(names)))}
-    if not all(key(name) in index for name in layout):
+def _by_count(points: Points, sample: Array) -> tuple[str, Points] | None:
+    """A count of joints proves little, so a layout's bones must also be about as short as the shortest tree's."""
+    fitting = [(_mean_length(sample, p), title) for title, (_, p) in LAYOUTS.items() if len(p) == len(points.names)]
+    if not fitting:
         return None
-    joints, found = np.array([index[key(name)] for name in layout]), np.full(len(names), -1)
-    found[joints] = np.where(parents >= 0, joints[parents], -1)
-    return found
+    length, title = min(fitting)
+    names, parents = LAYOUTS[title]
+    boned = sample[:, np.union1d(np.flatnonzero(parents >= 0), parents[parents >= 0])]
+    fits = length < LONGEST_BONES * _mean_length(boned, _infer(boned, np.inf))
+    return (title, replace(points, names=names, parents=parents)) if fits else None
+
+
+def _by_name(points: Points) -> tuple[str, Points] | None:
+    """The layout that gives the most bones. It may lack a few joints if it names most of the points."""
+    index = {_key(name): joint for joint, name in reversed(list(enumerate(points.names)))}
+    fitting = []
+    for title, (names, parents) in LAYOUTS.items():
+        joints, found = np.array([index.get(_key(name), -1) for name in names]), np.full(len(points.names), -1)
+        if (named := joints >= 0).all() or named.sum() >= MOSTLY * max(len(names), len(points.names)):
+            found[joints[named]] = np.where(parents >= 0, joints[parents], -1)[named]
+            fitting.append(((found >= 0).sum(), named.mean(), title, found))
+    if not fitting:
+        return None
+    *_, title, found = max(fitting, key=lambda fit: fit[:2])
+    return title, replace(points, parents=found)
+
+
+def _key(name: str) -> tuple[str | None, str]:
+    """The same for LBigToe and left_big_toe, and for left_hand_index_finger_tip and left_index_tip."""
+    words = [word for word in anatomy.words(name) if not anatomy.side(word) and word not in _FILLERS]
+    words = words[1:] if len(words) > 2 and words[0] == "hand" else words
+    return anatomy.side(name), "".join(words)
 
 
 def _mean_length(sample: Array, parents: Array) -> float:
@@ -91,15 +114,19 @@ def _plain(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _from_file(points: Points, path: Path) -> Points:
-    """Lines of "joint, parent" or "joint, parent, length"; # starts a comment."""
+def _from_file(points: Points, path: Path, elsewhere: Collection[str]) -> Points | None:
+    """Lines of "joint, parent" or "joint, parent, length"; # starts a comment. None if all are for other takes."""
+    others, for_others = set(map(_plain, elsewhere)), False
     index = {_plain(name): joint for joint, name in enumerate(points.names)}
     parents, lengths = np.full(len(points.names), -1), np.full(len(points.names), np.nan)
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in enumerate(text.read(path).lines, 1):
         line = line.partition("#")[0].strip()
         separator = next((mark for mark in ";\t," if mark in line), None)
         cells = [cell for cell in (cell.strip(' "') for cell in line.split(separator)) if cell]
         if not cells or [cell.casefold() for cell in cells[:2]] == ["joint", "parent"]:
+            continue
+        if (pair := set(map(_plain, cells[:2]))) <= others and not pair <= index.keys():
+            for_others = True
             continue
         try:
             joint, parent = index[_plain(cells[0])], index[_plain(cells[1])]
@@ -112,6 +139,8 @@ def _from_file(points: Points, path: Path) -> Points:
             raise RecoveryError(f"{path}, line {number}: expected 'joint, parent' and perhaps a length") from error
         parents[joint], lengths[joint] = parent, length
     if (parents < 0).all():
+        if for_others:
+            return None
         raise RecoveryError(f"{path}: lists no bones")
     tree.top_down(parents)
     return replace(points, parents=parents, bone_lengths=None if np.isnan(lengths).all() else lengths)

@@ -5,7 +5,7 @@ import numpy as np
 from ..maths import rotations, tree
 from ..maths.arrays import Array, batches, norm, unit
 from ..steps import Steps
-from .motion import Inheritance, Motion, Points, Skeleton
+from .motion import UNSCALED, Inheritance, Motion, Points, Skeleton
 
 
 def world_poses(motion: Motion) -> tuple[Array, Array]:
@@ -20,7 +20,11 @@ def world_poses(motion: Motion) -> tuple[Array, Array]:
     for bone, parent in enumerate(skeleton.parents):
         above = axes[parent] if parent >= 0 else np.eye(3)[None]
         turned_in = moved_in = above @ rests[bone]
-        if parent >= 0 and (rule := (skeleton.inheritance or {}).get(bone)):
+        rule = (skeleton.inheritance or {}).get(bone) if parent >= 0 else None
+        if rule and rule.scale == UNSCALED and motion.scales is not None:
+            scale = motion.scales[:, parent, None]
+            turned_in = above / np.where(scale, scale, 1) @ rests[bone]
+        elif rule:
             turned_in, moved_in, own_scale = _inherit(skeleton, bone, rule, axes)
             axes[bone] *= own_scale[..., None, :]
         heads[bone] = above @ skeleton.offsets[bone] + (heads[parent] if parent >= 0 else 0)

@@ -8,6 +8,7 @@ import numpy as np
 from ..maths.arrays import Array
 
 ROTATION, LOCATION = 0, 1
+UNSCALED = "UNSCALED"  # a way to inherit that Blender lacks: from the parent's frame before its own scale
 FEWEST_FRAMES = 8  # in a clip that can be cleaned, or learned from
 
 
@@ -41,9 +42,10 @@ class Motion:
     fps: float
     rotations: Array  # (frames, bones, 4): unit quaternions w, x, y, z
     translations: Array  # (frames, bones, 3)
-    scales: Array | None = None  # (frames, bones, 3); never cleaned
+    scales: Array | None = None  # (frames or 1, bones, 3); never cleaned
     keyed: Array | None = None  # (frames, bones, 2): False where a sample lies between keys
     locked: Array | None = None  # (bones, 2): rotations and locations that cannot be written
+    plain: bool = False  # the bones are no body, but objects or sliders that each move on their own
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -69,7 +71,7 @@ class Motion:
             self,
             rotations=self.rotations[frames],
             translations=self.translations[frames],
-            scales=None if self.scales is None else self.scales[frames],
+            scales=self.scales if self.scales is None or len(self.scales) == 1 else self.scales[frames],
             keyed=None if self.keyed is None else self.keyed[frames],
         )
 
@@ -86,6 +88,7 @@ class Points:
     bone_lengths: Array | None = None  # (joints,): distance to the parent; NaN where unknown
     confidence: Array | None = None  # (frames, joints): the tracker's own, from 0 to 1
     inferred: bool = False  # the parents were guessed from the motion, and may not be bones
+    absent: Array | None = None  # (frames,): skipped by the file, which has no place for a result there
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -100,7 +103,8 @@ class Points:
 
     def take(self, frames: slice | Array) -> Self:
         confidence = None if self.confidence is None else self.confidence[frames]
-        return replace(self, positions=self.positions[frames], confidence=confidence)
+        absent = None if self.absent is None else self.absent[frames]
+        return replace(self, positions=self.positions[frames], confidence=confidence, absent=absent)
 
 
 Clip = TypeVar("Clip", Motion, Points)

@@ -26,6 +26,8 @@ def of_what_stays(job: Job[Clip], settings: Settings, result: Result[Clip]) -> R
 
 def of_changes(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
     """Adds what changed, and keeps only the faults that were mended, worst first."""
+    if isinstance(job.whole, Points) and job.whole.absent is not None:
+        result = replace(result, clip=result.clip.without(job.whole.absent[:, None]))
     changed = mixing.changes(job.whole, result.clip)
     rebuilt = job.bad | job.whole.missing
     if result.rebuilt is not None:

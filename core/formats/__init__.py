@@ -7,23 +7,27 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import RecoveryError
+from ..errors import NeedsBlender, RecoveryError
 
 if TYPE_CHECKING:
     from .document import Document
 
 MODULES = {
     ".bvh": "bvh",
-    ".csv": "table",
-    ".tsv": "table",
-    ".txt": "table",
+    ".fbx": "fbx",
+    ".glb": "gltf",
+    ".gltf": "gltf",
+    ".vrm": "gltf",
+    ".vrma": "gltf",
+    ".csv": "tables",
+    ".tsv": "tables",
+    ".txt": "tables",
     ".trc": "trc",
     ".npy": "npy",
+    ".npz": "smpl",
     ".c3d": "c3d",
 }
-# Read by a worker process that runs Blender.
-THROUGH_BLENDER = (".fbx", ".glb", ".gltf", ".blend")
-EXTENSIONS = (*MODULES, *THROUGH_BLENDER)
+EXTENSIONS = (*MODULES, ".blend")
 
 
 def extension(path: Path) -> str:
@@ -32,6 +36,17 @@ def extension(path: Path) -> str:
 
 
 def load(path: Path) -> "Document":
+    if extension(path) == ".blend":
+        raise NeedsBlender(f"{path}: is Blender's own format")
     if extension(path) not in MODULES:
-        raise RecoveryError(f"{path}: cannot be read as motion here. Known formats: {' '.join(MODULES)}")
+        raise RecoveryError(f"{path}: cannot be read as motion. Known formats: {' '.join(EXTENSIONS)}")
     return import_module(f".{MODULES[extension(path)]}", __package__).load(path)
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that belong to this one."""
+    if MODULES.get(extension(path)) != "gltf":
+        return []
+    from .gltf.container import linked_files
+
+    return linked_files(path)

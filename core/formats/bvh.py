@@ -9,11 +9,12 @@ import numpy as np
 from ..clips.motion import LOCATION, ROTATION, Motion, Skeleton
 from ..maths import euler, rotations
 from ..maths.arrays import Array
-from .bvh_syntax import Bvh, Joint, parse, unparse
-from .document import Document
-from .text import unique
-
-DECIMALS = 7
+from . import text
+from .bvh_syntax import Bvh, Joint, parse, parse_cells, unparse
+from .document import Document, Results
+from .limits import LARGEST_VALUE
+from .tables.cells import SPACES, Cells
+from .text import DECIMALS, unique
 
 
 def read(path: str | Path) -> Motion:
@@ -22,10 +23,18 @@ def read(path: str | Path) -> Motion:
 
 
 def load(path: Path) -> Document:
-    bvh = parse(path)
-    return Document(
-        {"": to_motion(bvh)}, lambda target, results: write(target, with_motion(bvh, results[""].motion)), bvh.warnings
-    )
+    cells = Cells(text.read(path), SPACES)
+    bvh, rows = parse_cells(cells)
+    cells.rows.clear()  # as words, a long take's numbers outweigh all else
+
+    def save(target: Path, results: Results) -> None:
+        table = with_motion(bvh, results[""].motion).table
+        for row, values, changed in zip(rows, table, (table != bvh.table) & ~np.isnan(table)):
+            if changed.any():
+                cells.put(row, dict(zip(np.flatnonzero(changed).tolist(), values[changed].tolist())))
+        cells.save(target)
+
+    return Document({"": to_motion(bvh)}, save, bvh.warnings)
 
 
 def write(path: Path, bvh: Bvh) -> None:
@@ -35,7 +44,7 @@ def write(path: Path, bvh: Bvh) -> None:
 
 def to_motion(bvh: Bvh) -> Motion:
     joints = bvh.joints
-    table = np.where(np.abs(bvh.table) < 1e30, bvh.table, np.nan)
+    table = np.where(np.abs(bvh.table) < LARGEST_VALUE, bvh.table, np.nan)
     turns, moves = np.empty((len(table), len(joints), 4)), np.zeros((len(table), len(joints), 3))
     locked = np.empty((len(joints), 2), bool)
     for index, (joint, angles, places) in enumerate(_columns(joints)):
@@ -56,7 +65,7 @@ def to_motion(bvh: Bvh) -> Motion:
 
 def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
     """The same file holding `motion`. Only the values that differ are touched."""
-    source, table = to_motion(bvh), np.where(np.abs(bvh.table) < 1e30, bvh.table, np.nan)
+    source, table = to_motion(bvh), np.where(np.abs(bvh.table) < LARGEST_VALUE, bvh.table, np.nan)
     for index, (joint, angles, places) in enumerate(_columns(bvh.joints)):
         turned = (motion.rotations[:, index] != source.rotations[:, index]).any(axis=-1)
         if turned.any():

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..errors import RecoveryError
 from ..maths.arrays import Array
-from .text import MAX_NESTING, check_size, read_lines
+from . import text
+from .limits import LARGEST_VALUE, MAX_NESTING, check_size
+from .tables.cells import SPACES, Cells
 
 CHANNELS = [axis + kind for kind in ("position", "rotation") for axis in "XYZ"]
 _JOINT_LINE = re.compile(r"\s*(root|joint)\s([^{]*)(.*)", re.IGNORECASE)
@@ -42,11 +44,11 @@ class _Words:
         self._words = self._split(lines)
 
     def _split(self, lines: list[str]) -> Iterator[str]:
-        for self.line, text in enumerate(lines, 1):
-            if joint := _JOINT_LINE.match(text):
+        for self.line, line in enumerate(lines, 1):
+            if joint := _JOINT_LINE.match(line):
                 yield from (joint[1], joint[2].strip())
-                text = joint[3]
-            yield from (word[0] for word in _WORD.finditer(text))
+                line = joint[3]
+            yield from (word[0] for word in _WORD.finditer(line))
 
     def error(self, problem: str) -> RecoveryError:
         return RecoveryError(f"{self.path}, line {self.line}: {problem}")
@@ -66,7 +68,7 @@ class _Words:
     def number(self) -> float:
         word = self.take()
         try:
-            if abs(value := float(word)) < 1e30:
+            if abs(value := float(word)) < LARGEST_VALUE:
                 return value
         except ValueError:
             pass
@@ -77,8 +79,12 @@ class _Words:
 
 
 def parse(path: Path) -> Bvh:
-    lines = read_lines(path)
-    words = _Words(path, lines)
+    return parse_cells(Cells(text.read(path), SPACES))[0]
+
+
+def parse_cells(cells: Cells) -> tuple[Bvh, list[int]]:
+    """Also gives the row of each frame."""
+    words = _Words(cells.path, cells.text.lines)
     joints = _hierarchy(words)
     words.expect("Frames")
     stated = words.number()
@@ -87,13 +93,15 @@ def parse(path: Path) -> Bvh:
     frame_time = words.number()
     if not 1e-5 <= frame_time <= 1e3:
         raise words.error(f"Frame Time must be a positive number of seconds, not {frame_time:g}")
-    rows = [(number, text) for number, text in enumerate(lines[words.line :], words.line + 1) if text.strip()]
-    check_size(path, len(rows), len(joints))
+    rows = [row for row in range(words.line, len(cells.rows)) if cells.rows[row]]
+    check_size(cells.path, len(rows), len(joints))
     if not rows:
         raise words.error("the file holds no frames")
-    table = _table(path, rows, sum(len(joint.channels) for joint in joints))
-    wrong_count = f"The header states {stated:.0f} frames, but the file holds {len(rows)}"
-    return Bvh(joints, frame_time, table, () if stated == len(rows) else (wrong_count,))
+    width = sum(len(joint.channels) for joint in joints)
+    for row in (row for row in rows if len(cells.rows[row]) != width):
+        raise cells.error(row, f"expected {width} numbers, found {len(cells.rows[row])}")
+    wrong_count = [f"The header states {stated:.0f} frames, but the file holds {len(rows)}"] * (stated != len(rows))
+    return Bvh(joints, frame_time, cells.numbers(rows, range(width)), (*cells.text.warnings, *wrong_count)), rows
 
 
 def _hierarchy(words: _Words) -> list[Joint]:
@@ -132,19 +140,6 @@ def _hierarchy(words: _Words) -> list[Joint]:
             words.expect("}")
 
 
-def _table(path: Path, rows: list[tuple[int, str]], width: int) -> Array:
-    table = []
-    for number, text in rows:
-        cells = text.split()
-        if len(cells) != width:
-            raise RecoveryError(f"{path}, line {number}: expected {width} numbers, found {len(cells)}")
-        try:
-            table.append(np.array(cells, float))
-        except ValueError as error:
-            raise RecoveryError(f"{path}, line {number}: {str(error)[:80]}") from error
-    return np.array(table)
-
-
 def unparse(bvh: Bvh) -> Iterator[str]:
     """The file's lines. Every number reads back exactly."""
     yield "HIERARCHY"
@@ -171,8 +166,8 @@ def unparse(bvh: Bvh) -> Iterator[str]:
 
 
 def _numbers(values: tuple[float, ...] | list[float]) -> str:
-    text = " ".join(map(repr, map(float, values)))
-    if "e" not in text:
-        return text
+    line = " ".join(map(repr, map(float, values)))
+    if "e" not in line:
+        return line
     # Not every program reads exponents.
     return " ".join(np.format_float_positional(v, trim="0") if math.isfinite(v) else "nan" for v in values)

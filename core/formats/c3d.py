@@ -1,60 +1,153 @@
-"""C3D marker files, through the optional `c3d` package."""
+"""C3D marker files. Only the bytes of changed markers are replaced, so analog data and parameters stay exact."""
 
-import io
-import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, takewhile
+from math import prod
 from pathlib import Path
 
 import numpy as np
 
-from ..clips.motion import Points
 from ..errors import RecoveryError
-from ..job import Result
+from ..job import count as counted
+from ..job import some_of
 from ..maths.arrays import Array
-from .document import Document, of_positions
-from .text import check_size, read_bytes
+from .document import Document, Results, bare_points
+from .limits import check_size, read_bytes, refusing_malformed
 
-BLOCK = 512
+BLOCK, SIGNATURE = 512, 0x50
+INTEL, DEC, MIPS = 84, 85, 86
+TEXT, FLOAT = -1, 4  # a parameter's type; any other is a whole number of so many bytes
+LARGEST_WORD = 0xFFFF
+# Parameters that list points which are not markers, beside any that TYPE_GROUPS names.
+COMPUTED = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")
+
+
+@dataclass(frozen=True)
+class _Numbers:
+    """The way in which the writing machine stored numbers."""
+
+    processor: int
+
+    @property
+    def order(self) -> str:
+        return ">" if self.processor == MIPS else "<"
+
+    def floats(self, stored: Array) -> Array:
+        """From four-byte whole numbers. DEC stores four times the value, with its two halves swapped."""
+        bits = stored.astype(np.uint32)
+        return (_swapped(bits).view(np.float32) / 4 if self.processor == DEC else bits.view(np.float32)).astype(float)
+
+    def stored(self, floats: Array) -> Array:
+        single = floats.astype(np.float32)
+        return _swapped((4 * single).view(np.uint32)) if self.processor == DEC else single.view(np.uint32)
+
+    def read(self, data: bytes, start: int, kind: int, size: int = 1) -> Array:
+        values = np.frombuffer(data, f"{self.order}u{kind}", size, start)
+        return self.floats(values) if kind == FLOAT else values.astype(int)
+
+
+def _swapped(bits: Array) -> Array:
+    return (bits << np.uint32(16)) | (bits >> np.uint32(16))
 
 
 def load(path: Path) -> Document:
-    try:
-        import c3d
-    except ImportError as error:
-        raise RecoveryError(f"{path}: C3D files need the c3d package: pip install c3d") from error
     data = read_bytes(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            reader = c3d.Reader(io.BytesIO(data))
-            frames, markers = int(reader.frame_count), int(reader.point_used)
-            check_size(path, frames, markers)
-            word = 4 if reader.point_scale < 0 else 2
-            stride = word * (4 * markers + int(reader.analog_used) * int(reader.analog_per_frame))
-            start = (int(reader.header.data_block) - 1) * BLOCK
-            if not markers or not 0 < frames <= (len(data) - start) // stride:
-                raise ValueError("it holds no markers, or fewer frames than it states")
-            samples = np.array([points for _, points, _ in reader.read_frames()], float).reshape(frames, markers, -1)
-            labels = [str(label).strip() for label in reader.point_labels][:markers]
-            rate, scale, processor = (float(reader.point_rate), abs(float(reader.point_scale)), reader.proc_type)
-    except RecoveryError:
-        raise
-    except Exception as error:  # the library trusts the file, and so fails in many ways
-        raise RecoveryError(f"{path}: not a readable C3D file ({error})") from error
-    names = [label or f"marker{n}" for n, label in enumerate(labels + [""] * (markers - len(labels)))]
+    with refusing_malformed(path, "C3D"):
+        section = (data[0] - 1) * BLOCK
+        if data[1] != SIGNATURE or section < BLOCK or data[section + 3] not in (INTEL, DEC, MIPS):
+            raise ValueError("it lacks the C3D signature")
+        numbers = _Numbers(data[section + 3])
+        _, points, analog, first, last, _, _, _, block, analog_rounds = numbers.read(data, 0, 2, 10).tolist()
+        scale, _, rate = numbers.read(data, 12, FLOAT, 3).tolist()
+        start, word = (block - 1) * BLOCK, 4 if scale < 0 else 2
+        facts = _parameters(data[section : start if start > section else None], numbers)
+        if facts.get("ANALOG:USED") == [analog]:  # some writers count the channels there, and not their samples
+            analog *= max(1, analog_rounds)
+        stride = word * (4 * points + analog)
+        if not points or not scale or start < BLOCK:
+            raise ValueError("it holds no markers")
+        frames = _frame_count(first, last, facts, (len(data) - start) // stride)
+        check_size(path, frames, points)
 
-    def save(target: Path, result: Result[Points]) -> None:
-        """Only the changed samples' bytes are replaced, so analog data and parameters stay exact."""
-        copy = bytearray(data)
-        order = ">" if processor == "MIPS" else "<"
-        stored: Array = np.ndarray(
-            (frames, markers, 4), f"{order}{'f' if word == 4 else 'i'}{word}", copy, start, (stride, 4 * word, word)
-        )
+        def samples(of: bytes | bytearray) -> Array:
+            kind = numbers.order + ("u4" if word == 4 else "i2")
+            return np.ndarray((frames, points, 4), kind, of, start, (stride, 4 * word, word))
+
+        labels = [*_listed(facts, "LABELS"), *[""] * points][:points]
+        computed = {label for kind in {*COMPUTED, *_listed(facts, "TYPE_GROUPS")} for label in _listed(facts, kind)}
+        markers = np.flatnonzero([not label or label not in computed for label in labels])
+        if not len(markers):
+            return Document({}, lambda target, _: target.write_bytes(data), ["Holds no markers, only computed points"])
+        values = numbers.floats(samples(data)[:, markers]) if word == 4 else samples(data)[:, markers] * scale
+        positions = np.where(values[..., 3:] < 0, np.nan, values[..., :3])
+        names = [labels[marker] or f"marker{marker}" for marker in markers]
+        clip = bare_points(path, positions, names, round(rate, 4))
+
+    def save(target: Path, results: Results) -> None:
+        copy, result = bytearray(data), results[""]
+        frame, marker = np.nonzero(np.asarray(result.changed))
         # A residual of 0 is how C3D marks a sample as computed rather than measured.
-        new = np.pad(result.positions[result.changed], [(0, 0), (0, 1)])
-        if word == 2:
-            new = np.clip(np.round(new / scale), -32768, 32767)
-        elif processor == "DEC":  # four times the value, with its two halves swapped
-            new = (4 * new).astype("<f4").view("<u2").reshape(-1, 4, 2)[..., ::-1].copy().view("<f4")[..., 0]
-        stored[result.changed] = new
+        new = np.pad(result.positions[frame, marker], [(0, 0), (0, 1)])
+        whole = np.iinfo(np.int16)
+        samples(copy)[frame, markers[marker]] = (
+            numbers.stored(new) if word == 4 else np.clip(np.round(new / scale), whole.min, whole.max)
+        )
         target.write_bytes(copy)
 
-    return of_positions(path, np.where(samples[..., 3:4] < 0, np.nan, samples[..., :3]), names, rate, save)
+    others = [label for label in labels if label and label in computed]
+    kept = f"Kept {counted(len(others), 'computed point')}, such as angles and forces: {some_of(others)}"
+    return Document({"": clip}, save, [kept] * bool(others))
+
+
+def _frame_count(first: int, last: int, facts: dict[str, list], room: int) -> int:
+    """The header counts in two bytes, so long or late takes state their frames in the parameters."""
+    frames = (last - first + 1) % (LARGEST_WORD + 1)
+    ends = [facts.get(f"TRIAL:ACTUAL_{end}_FIELD", []) for end in ("START", "END")]
+    longer = [*facts.get("POINT:LONG_FRAMES", []), *facts.get("POINT:FRAMES", [])]
+    if all(len(end) == 2 for end in ends):
+        begin, end = (low + high * (LARGEST_WORD + 1) for low, high in ends)
+        longer.append(end - begin + 1)
+    if last == LARGEST_WORD or not frames or room > LARGEST_WORD:
+        frames = max([frames, *(int(stated) for stated in longer if stated <= room)])
+    if not 0 < frames <= room:
+        raise RecoveryError(f"states {frames} frames, but holds {max(room, 0)}")
+    return frames
+
+
+def _listed(facts: dict[str, list], name: str) -> Iterator[str]:
+    """A list of more than 255 texts goes on in NAME2, NAME3 and so on."""
+    for key in takewhile(facts.__contains__, (f"POINT:{name}{part if part > 1 else ''}" for part in count(1))):
+        yield from map(str, facts[key])
+
+
+def _parameters(section: bytes, numbers: _Numbers) -> dict[str, list]:
+    """By "GROUP:NAME". Each record starts with its name's length and its group, and links to the next."""
+    groups, found, place = {}, {}, 4
+    while place + 2 < len(section) and section[place]:
+        length, group = np.frombuffer(section, np.int8, 2, place).tolist()
+        link = place + 2 + abs(length)
+        name, step = section[place + 2 : link].decode("latin-1").strip().upper(), int(numbers.read(section, link, 2)[0])
+        if group < 0:
+            groups[-group] = name
+        else:
+            found[group, name] = link + 2
+        place = link + step if step else len(section)
+    wanted = {key: start for key, start in found.items() if groups.get(key[0]) in ("POINT", "ANALOG", "TRIAL")}
+    return {f"{groups[group]}:{name}": _values(section, start, numbers) for (group, name), start in wanted.items()}
+
+
+def _values(section: bytes, start: int, numbers: _Numbers) -> list:
+    kind, rank = np.frombuffer(section, np.int8, 2, start).tolist()
+    shape, start = list(section[start + 2 : start + 2 + rank]), start + 2 + rank
+    if kind != TEXT:
+        return numbers.read(section, start, kind, min(prod(shape), 2)).tolist()  # none that we use holds more
+    width, text = max([1, *shape[:1]]), section[start : start + min(prod(shape), LARGEST_WORD)]
+    return [_decoded(text[at : at + width]).strip("\0 ") for at in range(0, len(text), width)]
+
+
+def _decoded(label: bytes) -> str:
+    try:
+        return label.decode()
+    except UnicodeDecodeError:
+        return label.decode("latin-1")

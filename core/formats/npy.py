@@ -1,18 +1,18 @@
 """NumPy arrays of joint positions: (frames, joints, 3), with a fourth confidence value, or flattened."""
 
+import shutil
 import warnings
 from pathlib import Path
 
 import numpy as np
 
-from ..clips.motion import Points
 from ..errors import RecoveryError
-from ..job import Result
-from .document import Document, of_positions
-from .text import check_size
+from .document import Document, Results, bare_points
+from .limits import check_file, check_size
 
 
 def load(path: Path) -> Document:
+    check_file(path)
     try:
         # Mapping the file checks the stated shape against its size before any memory is taken.
         with warnings.catch_warnings(action="ignore"):
@@ -26,10 +26,17 @@ def load(path: Path) -> Document:
     check_size(path, shape[0], shape[1] // 3 if flat else shape[1])
     array = np.array(mapped, mapped.dtype if mapped.dtype.kind == "f" else float, order="C")
     positions = (array.reshape(shape[0], -1, 3) if flat else array)[..., :3]
+    by_columns = np.isfortran(mapped)
 
-    def save(target: Path, result: Result[Points]) -> None:
+    def save(target: Path, results: Results) -> None:
+        result = results[""]
+        assert result.changed is not None
+        if not result.changed.any():
+            shutil.copyfile(path, target)
+            return
         positions[result.changed] = result.positions[result.changed]
         with target.open("wb") as file:
-            np.save(file, array)
+            np.save(file, np.asfortranarray(array) if by_columns else array)
 
-    return of_positions(path, positions, None, None, save, confidence=None if flat or shape[2] == 3 else array[..., 3])
+    points = bare_points(path, positions, None, None, None if flat or shape[2] == 3 else array[..., 3])
+    return Document({"": points}, save, states_rate=False)

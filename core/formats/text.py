@@ -1,84 +1,96 @@
-"""Reading text files as people save them, and the limits that every reader shares."""
+"""Text files as people save them, and numbers as they write them."""
 
 import codecs
-import lzma
+import re
+from collections import Counter
 from collections.abc import Sequence
-from itertools import count, islice
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import RecoveryError
+from .limits import read_bytes
 
-MAX_BYTES = 1 << 30
-MAX_JOINTS = 2_000
-MAX_NESTING = 250
-MAX_SAMPLES = 50_000_000  # frames times joints
-
-
-def check_file(path: Path) -> None:
-    if not path.is_file():
-        raise RecoveryError(f"{path}: no such file")
-    if path.stat().st_size > MAX_BYTES:
-        raise RecoveryError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB")
+DECIMALS = 7
+SAMPLED_BYTES = 100_000
+CODE_PAGES = {"cp932": "Shift-JIS", "cp1251": "Windows-1251", "cp1252": "Windows-1252", "latin-1": "Latin-1"}
+_LINE_END = re.compile(r"(\r{0,2}\n|\r|\x1a{1,128}\Z)")  # DOS editors end a file with Ctrl-Z
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        check_file(path)
-        if path.suffix.lower() != ".xz":
-            return path.read_bytes()
-        with lzma.open(path) as file:
-            data = b"".join(islice(iter(lambda: file.read(1 << 20), b""), MAX_BYTES >> 20))
-            if file.read(1):
-                raise RecoveryError(f"{path}: unpacks to more than the limit of {MAX_BYTES >> 20} MB")
-            return data
-    except (OSError, lzma.LZMAError, EOFError) as error:
-        raise RecoveryError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
+@dataclass(frozen=True, eq=False)
+class Text:
+    """A file's lines, and what it takes to put them together again."""
+
+    path: Path
+    lines: list[str]
+    ends: list[str]  # of each line
+    encoding: str
+
+    @property
+    def warnings(self) -> list[str]:
+        page = CODE_PAGES.get(self.encoding)
+        return [f"The text is not Unicode, and was read as {page}. If names look wrong, save it as UTF-8"] * bool(page)
+
+    def save(self, path: Path, changed: dict[int, list[str]]) -> None:
+        """As UTF-8. Each of the `changed` lines gives way to one or several."""
+        lines = self.lines.copy()
+        for number, new in changed.items():
+            lines[number] = (self.ends[0] or "\n").join(new)
+        text = "".join(line + end for line, end in zip(lines, self.ends))
+        path.write_bytes(text.encode("utf-8-sig" if self.encoding == "utf-8-sig" else "utf-8"))
 
 
-def read_lines(path: Path) -> list[str]:
+def read(path: Path) -> Text:
     data = read_bytes(path)
+    encoding = wide_encoding(data) or _narrow_encoding(data)
     try:
-        text = data.decode(_encoding(data))
+        pieces = _LINE_END.split(data.decode(encoding))
     except UnicodeDecodeError as error:
         raise RecoveryError(f"{path}: not readable as text ({error.reason})") from error
-    # DOS editors end a file with Ctrl-Z.
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return Text(path, pieces[::2], [*pieces[1::2], ""], encoding)
 
 
-def check_size(path: Path, frames: int, joints: int) -> None:
-    if joints > MAX_JOINTS:
-        raise RecoveryError(f"{path}: more than the limit of {MAX_JOINTS} joints")
-    if frames * joints > MAX_SAMPLES:
-        raise RecoveryError(f"{path}: frames times joints exceeds the limit of {MAX_SAMPLES:,}")
+def spelled(value: float) -> str:
+    """Without an exponent, which not every program reads."""
+    digits = f"{value:.{DECIMALS}f}".rstrip("0")
+    return digits + "0" * digits.endswith(".")
 
 
 def unique(names: Sequence[str], *, by_place: bool = False) -> tuple[str, ...]:
     """Repeated names get the first free number: from .001 as in Blender, or `by_place` from their own index."""
     found: dict[str, None] = {}
+    numbered: Counter[str] = Counter()
     for place, name in enumerate(names):
-        numbers = map(str, count(place)) if by_place else (f"{number:03}" for number in count(1))
         free = name
         while free in found:
-            free = f"{name}.{next(numbers)}"
+            numbered[name] += 1
+            free, place = f"{name}.{place}" if by_place else f"{name}.{numbered[name]:03}", place + 1
         found[free] = None
     return tuple(found)
 
 
-def _encoding(data: bytes) -> str:
+def wide_encoding(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     if b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _narrow_encoding(data: bytes) -> str:
     if _decodes(data, "utf-8"):
-        return "utf-8-sig"
+        return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "utf-8"
+    sample = data[:SAMPLED_BYTES]
     # Kana and common kanji start with bytes that Western text hardly uses.
     if _decodes(data, "cp932"):
-        foreign = [letter for letter in set(data[:100_000].decode("cp932", "ignore")) if not letter.isascii()]
+        foreign = [letter for letter in set(sample.decode("cp932", "ignore")) if not letter.isascii()]
         if 2 * sum(letter.encode("cp932")[0] < 0xA0 for letter in foreign) > len(foreign):
             return "cp932"
-    return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+    # Accents stand among plain letters, while Cyrillic words have none.
+    cyrillic, accents = (len(re.findall(kind, sample)) for kind in (rb"[\xc0-\xff]{3}", rb"[a-zA-Z][\xc0-\xff]"))
+    pages = ("cp1251",) * (cyrillic > accents) + ("cp1252", "latin-1")
+    return next(page for page in pages if _decodes(data, page))
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -56,6 +56,17 @@ def continuous(q: Array) -> Array:
     return q * np.where(flips, -1, 1).astype(q.dtype)[..., None]
 
 
+def rewrite(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
+    """`q` (frames, 4) where `changed`, with signs that go on from the `source`, which is kept elsewhere.
+
+    A fault can leave the rest of a curve with the other sign. `rejoin` turns those later keys back.
+    """
+    q = continuous(np.where(changed[:, None], q, source))
+    anchor = latest(~changed)
+    flipped = dot(q, np.nan_to_num(source))[anchor[:1] if rejoin else anchor] < 0
+    return np.where(flipped[:, None], -q, q)
+
+
 def steadily_continuous(q: Array, memory: int, unclear: float) -> Array:
     """`continuous` for damaged curves (frames, curves, 4) without gaps.
 

@@ -40,7 +40,10 @@ def parser(program: str) -> argparse.ArgumentParser:
             "--protect", metavar="BONE:FIRST-LAST", action="append", help="never change these frames, counted from 0"
         )
     clean.add_argument(
-        "--bad", metavar="BONE:FIRST-LAST", action="append", help="rebuild these frames; no BONE means all bones"
+        "--bad",
+        metavar="BONE:FIRST-LAST",
+        action="append",
+        help="rebuild these frames; FIRST-LAST alone means all bones",
     )
     clean.add_argument("--missing", metavar="BONE", action="append", help="a bone that was lost for the whole take")
     clean.add_argument(

@@ -2,17 +2,16 @@
 
 import argparse
 import os
-import sys
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .. import formats
 from ..body import markers
 from ..clips.motion import Points
-from ..errors import RecoveryError
+from ..errors import NeedsBlender, RecoveryError
 from ..formats.document import Document, NotMotion
 from ..job import count
 from ..settings import OPTIONS, Settings
@@ -20,6 +19,8 @@ from ..steps import finish
 from . import arguments, presets
 from .batch import plan, pool, report, task
 from .batch.entry import Entry
+from .batch.request import Request
+from .screen import Terminal
 
 DONE, FAILED, USAGE, DAMAGED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -34,38 +35,13 @@ class Door:
     preset_folders: Sequence[Path] = field(default_factory=tuple)
 
 
-class Terminal:
-    """Lines of results, with a progress bar beneath them where someone is watching."""
-
-    def __init__(self, quiet: bool) -> None:
-        self.quiet, self.bar = quiet, ""
-
-    def progress(self, done: float, label: str = "") -> None:
-        bar = f"[{'#' * int(30 * done):.<30}] {done:4.0%} {label}"
-        if not self.quiet and sys.stderr.isatty() and bar != self.bar:
-            self.bar = bar
-            print(f"\r{bar}", end="", file=sys.stderr, flush=True)
-
-    def clear(self) -> None:
-        if self.bar:
-            print("\r" + " " * len(self.bar) + "\r", end="", file=sys.stderr, flush=True)
-        self.bar = ""
-
-    def say(self, text: str, *, problem: bool = False) -> None:
-        self.clear()
-        stream = sys.stderr if problem else sys.stdout
-        if problem or not self.quiet:
-            encoding = stream.encoding or "utf-8"
-            print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-
-
 def main(argv: Sequence[str] | None = None, door: Door | None = None) -> int:
     door = door or Door()
     try:
         args = arguments.parser(door.program).parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    terminal = Terminal(args.quiet)
+    terminal, args.inputs = Terminal(args.quiet), plan.expanded(args.inputs)
     try:
         return (_train if args.command == "train" else _clean)(args, door, terminal)
     except RecoveryError as error:
@@ -76,21 +52,22 @@ def main(argv: Sequence[str] | None = None, door: Door | None = None) -> int:
         return INTERRUPTED
 
 
-def _request(args: argparse.Namespace, door: Door) -> task.Request:
+def _request(args: argparse.Namespace, door: Door) -> Request:
     given = {name: value for name, value in vars(args).items() if value is not None}
     settings = presets.load(args.preset, door.preset_folders) if args.preset else Settings()
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
     if args.command == "check":
         settings = replace(settings, method="auto", lock_feet=False)
     lists = {name: tuple(given.get(name, ())) for name in ("missing", "feet", "bad", "protect", "bone_map")}
-    return task.Request(settings, bones=args.bones, **lists)
+    return Request(settings, bones=args.bones, **lists)
 
 
 def _clean(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
     request = _request(args, door)
-    items = plan.plan(args.inputs, getattr(args, "output", None), getattr(args, "overwrite", False))
+    items = plan.plan(args.inputs, getattr(args, "output", None), getattr(args, "overwrite", False), terminal.warn)
     if args.report:
         _refuse_to_replace(report.paths(args.report), [*(item.source for item in items), Path(args.bones)])
+        report.check(args.report)
     files: list[Entry] = []
     with closing(_run(items, request, args.jobs or _cores(), door, terminal)) as entries:
         for file in entries:
@@ -111,13 +88,15 @@ def _clean(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
 
 
 def _run(
-    items: list[plan.Item], request: task.Request, jobs: int, door: Door, terminal: Terminal
+    items: list[plan.Item], request: Request, jobs: int, door: Door, terminal: Terminal
 ) -> Generator[Entry, None, None]:
-    # One plain file needs no worker, and can show its own progress.
-    if len(items) == 1 and formats.extension(items[0].source) not in formats.THROUGH_BLENDER:
-        yield task.finished(items[0], request) or finish(task.run(items[0], request), terminal.progress)
-    else:
-        yield from pool.run(items, request, jobs, door.launcher())
+    # One file needs no worker, and can show its own progress.
+    if len(items) == 1:
+        done = task.finished(items[0], request) or finish(task.run(items[0], request), terminal.progress)
+        if done["status"] != task.FOR_BLENDER:
+            yield done
+            return
+    yield from pool.run(items, request, jobs, door.launcher())
 
 
 def _cores() -> int:
@@ -141,7 +120,7 @@ def _tell(file: Entry, terminal: Terminal) -> None:
         )
     else:
         for warning in file["warnings"]:
-            terminal.say(f"warning: {name}: {warning}", problem=not terminal.quiet)
+            terminal.warn(f"{name}: {warning}")
         for take in file["takes"]:
             terminal.say(
                 f"{name}{' [' + take['name'] + ']' if take['name'] else ''}: "
@@ -152,19 +131,21 @@ def _tell(file: Entry, terminal: Terminal) -> None:
 def _train(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:
     from ..priors import prior, training
 
-    paths = [path for path, _, _ in plan.find(args.inputs)]
-    _refuse_to_replace([args.output], paths)
+    paths = [path for path, _, _ in plan.find(args.inputs, terminal.warn)]
     if args.output.suffix != ".npz":
         raise RecoveryError(f"{args.output}: a prior's name must end in .npz")
+    _refuse_to_replace([args.output], args.inputs)
     fps, clips = Settings(fps=args.fps or 0).fps, []
     for done, path in enumerate(paths):
         terminal.progress(done / len(paths), "reading ")
-        if formats.extension(path) in formats.THROUGH_BLENDER and door.load is formats.load:
-            raise RecoveryError(f"{path}: train on this format with `blender --command mocap_recovery train`")
-        with suppress(NotMotion):
-            for clip in door.load(path).clips.values():
-                clip = markers.connect(clip, args.bones)[0] if isinstance(clip, Points) else clip
-                clips.append(replace(clip, fps=fps or clip.fps))
+        try:
+            found = markers.connect_all(door.load(path).clips, args.bones)[0].values()
+        except NotMotion:  # such as an earlier prior
+            continue
+        except NeedsBlender as error:
+            raise RecoveryError(f"{error}: train on it with `blender --command mocap_recovery train`") from error
+        _refuse_to_replace([args.output], [path])
+        clips += [replace(clip, fps=fps or clip.fps) for clip in found if isinstance(clip, Points) or not clip.plain]
     steps = training.train(clips, steps=args.steps, seed=abs(args.seed), credit=args.credit)
     learned = finish(steps, lambda done: terminal.progress(done, "training"))
     prior.save(learned, args.output)

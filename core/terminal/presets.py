@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RecoveryError
-from ..formats.text import read_lines
+from ..formats import text
 from ..settings import OPTIONS, PRESET_FOLDER, PRESET_VERSION, Settings
 
 BUILT_IN = Path(__file__).parents[2] / "presets" / PRESET_FOLDER
@@ -20,7 +20,7 @@ def load(name: str, folders: Sequence[Path] = ()) -> Settings:
         raise RecoveryError(f"No preset {name!r}: give a preset's file, or one of {', '.join(sorted(known))}")
     values: dict[str, Any] = {}
     try:
-        for statement in ast.parse("\n".join(read_lines(path))).body:
+        for statement in ast.parse("\n".join(text.read(path).lines)).body:
             if isinstance(statement, ast.Assign) and isinstance(target := statement.targets[0], ast.Attribute):
                 values[target.attr] = ast.literal_eval(statement.value)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:

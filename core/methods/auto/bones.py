@@ -74,7 +74,8 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     yield from stages.run("rolls", repair.undo_rolls(axes))
     settled = repair.unknown | repair.altered
     yield from stages.run("assess", repair.assess())
-    yield from stages.run("offsets", repair.remove_offsets())
+    if not motion.plain:  # an object that leaps and stays was cut or put there
+        yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
     replaced = repair.unknown | (repair.altered & carriers)
     levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), carriers)

@@ -14,17 +14,18 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ... import formats
+from ...formats.atomic import scratch_for
 from . import entry, task
 from .entry import Entry
 from .plan import Item
+from .request import Request
 
 # One core each. It also makes results the same whatever the number of jobs.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 NO_BLENDER = (
-    "FBX, glTF and .blend files need Blender. Install the add-on and run `blender --command mocap_recovery`, "
+    "Such files need Blender. Install the add-on and run `blender --command mocap_recovery`, "
     "or install this package with its bpy extra"
 )
 
@@ -50,20 +51,17 @@ class Launcher:
         program = shutil.which("blender")
         return cls(plain, cls.of_blender(program).blender if program else None)
 
-    def command_for(self, item: Item) -> tuple[str, ...] | None:
-        return self.blender if formats.extension(item.source) in formats.THROUGH_BLENDER else self.plain
-
 
 class _Worker:
     def __init__(self, command: tuple[str, ...], folder: Path) -> None:
-        self.command, self.folder = command, Path(tempfile.mkdtemp(dir=folder))
+        self.folder = Path(tempfile.mkdtemp(dir=folder))
         self.item: Item | None = None
         with (self.folder / "log").open("wb") as log:
             self.process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | _ONE_THREAD
             )
 
-    def give(self, item: Item, request: task.Request) -> None:
+    def give(self, item: Item, request: Request) -> None:
         self.item = item
         job = asdict(item) | {"request": asdict(request), "answer": self.folder / "answer.json"}
         assert self.process.stdin
@@ -79,6 +77,7 @@ class _Worker:
             done = json.loads(answer.read_text(encoding="utf-8"))
             answer.unlink()
         elif status is not None:
+            self._tidy()
             said = (self.folder / "log").read_text(errors="replace").strip().splitlines()[-3:]
             unknown = any("Unrecognized command" in line for line in said)
             crash = f"The worker process ended with status {status} on this file. {' '.join(said)[-300:]}".strip()
@@ -98,12 +97,32 @@ class _Worker:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+        self._tidy()
+
+    def _tidy(self) -> None:
+        """A worker that crashed cannot remove its half-written file, and on Windows one that is stopped cannot."""
+        if self.item and self.item.target:
+            with suppress(OSError):
+                scratch_for(self.item.target, self.process.pid).unlink()
 
 
-def run(items: Sequence[Item], request: task.Request, jobs: int, launcher: Launcher) -> Iterator[Entry]:
-    """Each file's entry, as it finishes."""
+def run(items: Sequence[Item], request: Request, jobs: int, launcher: Launcher) -> Iterator[Entry]:
+    """Each file's entry, as it finishes. What only Blender can open is found on the way, and done last."""
+    left = set()
+    for done in _run_with(launcher.plain, items, request, jobs):
+        if done["status"] != task.FOR_BLENDER:
+            yield done
+        elif launcher.blender:
+            left.add(done["input"])
+        else:
+            yield done | {"status": "failed", "error": f"{done['error']}. {NO_BLENDER}"}
+    if left and launcher.blender:
+        yield from _run_with(launcher.blender, [item for item in items if str(item.source) in left], request, jobs)
+
+
+def _run_with(command: tuple[str, ...], items: Sequence[Item], request: Request, jobs: int) -> Iterator[Entry]:
     # Large files first, so that no core is left idle at the end.
-    waiting = deque(sorted(items, key=lambda item: (launcher.command_for(item) == launcher.plain, -_size(item.source))))
+    waiting = deque(sorted(items, key=lambda item: -_size(item.source)))
     workers: list[_Worker] = []
     with tempfile.TemporaryDirectory(prefix="mocap-recovery-") as folder:
         try:
@@ -111,12 +130,8 @@ def run(items: Sequence[Item], request: task.Request, jobs: int, launcher: Launc
                 yield from filter(None, [worker.collect() for worker in workers if worker.item])
                 if not waiting or sum(bool(worker.item) for worker in workers) >= jobs:
                     time.sleep(0.005)
-                    continue
-                item = waiting.popleft()
-                if earlier := task.finished(item, request):
+                elif earlier := task.finished(item := waiting.popleft(), request):
                     yield earlier
-                elif (command := launcher.command_for(item)) is None:
-                    yield entry.of_file(item, "failed", error=NO_BLENDER)
                 else:
                     _idle_worker(workers, command, Path(folder)).give(item, request)
         finally:
@@ -126,7 +141,7 @@ def run(items: Sequence[Item], request: task.Request, jobs: int, launcher: Launc
 
 def _idle_worker(workers: list[_Worker], command: tuple[str, ...], folder: Path) -> _Worker:
     for worker in [worker for worker in workers if not worker.item]:
-        if worker.command == command and worker.process.poll() is None:
+        if worker.process.poll() is None:
             return worker
         worker.stop()
         workers.remove(worker)

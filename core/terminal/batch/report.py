@@ -6,24 +6,38 @@ from dataclasses import asdict
 from html import escape
 from pathlib import Path
 
-from ...formats.atomic import replacing
+from ...errors import RecoveryError
+from ...formats.atomic import check_writable, replacing
+from ...formats.limits import read_bytes
 from ...job import count
 from ...settings import Settings
 from . import pictures
 from .entry import Entry
 
-VERSION = 1
+FORMAT, VERSION = "mocap-recovery-report", 1
+TITLE = "<title>Mocap Recovery report</title>"
 WITH_CURVES = 25  # takes
 
 
 def paths(given: Path) -> tuple[Path, Path]:
     """The JSON file and the page: the one that was named, and its sibling."""
+    given = given / "report" if given.name in ("", "..") else given
     kind = given.suffix.lower()
     stem = given.with_suffix("").name if kind in (".json", ".html", ".htm") else given.name
     return (
         given if kind == ".json" else given.with_name(f"{stem}.json"),
         given if kind in (".html", ".htm") else given.with_name(f"{stem}.html"),
     )
+
+
+def check(given: Path) -> None:
+    """Of a report's two files, one that the user did not name may only replace an earlier report."""
+    for path, sign in zip(paths(given), (FORMAT, TITLE)):
+        check_writable(path)
+        if path.is_dir():
+            raise RecoveryError(f"{path} is a folder, so the report cannot be written there")
+        if path != given and path.is_file() and sign.encode() not in read_bytes(path):
+            raise RecoveryError(f"{path} is not a report, and would be replaced. Choose another name for --report")
 
 
 def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
@@ -35,7 +49,7 @@ def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
             file["input"],
         ),
     )
-    data = {"format": "mocap-recovery-report", "version": VERSION, "settings": asdict(settings), "files": ranked}
+    data = {"format": FORMAT, "version": VERSION, "settings": asdict(settings), "files": ranked}
     for path, text in zip(paths(given), (json.dumps(data, allow_nan=False), page(ranked, settings))):
         with replacing(path) as scratch:
             scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
@@ -55,7 +69,7 @@ def page(files: Sequence[Entry], settings: Settings) -> str:
     return "\n".join(
         [
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-            f"<title>Mocap Recovery report</title><style>{style}</style><h1>Mocap Recovery report</h1>",
+            f"{TITLE}<style>{style}</style><h1>Mocap Recovery report</h1>",
             f"<p>{count(len(takes), 'take')} in {count(len(files), 'file')}: {troubled} with damage, "
             f"{count(len(failed), 'file')} failed. Method: {escape(settings.method)}.</p>",
             '<p class="quiet">Worst first. The figure is how far the repair moves the joints on average, in percent of '

@@ -2,77 +2,35 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from ... import formats
 from ...body import markers
-from ...clips.motion import Motion, Points
-from ...errors import NothingToClean, RecoveryError
-from ...formats.atomic import replacing
-from ...formats.document import ASSUMED_FPS, Document, NotMotion
-from ...job import Hints, Result
-from ...maths.arrays import Array
+from ...errors import NeedsBlender, NothingToClean, RecoveryError
+from ...formats.atomic import check_writable, replacing
+from ...formats.document import ASSUMED_FPS, Document, NotMotion, Results
+from ...job import Result
 from ...recover import recover
-from ...settings import Settings
 from ...steps import Steps, part
 from . import entry
 from .entry import Entry
 from .plan import Item
+from .request import Request
 
 RECORDS = ".mocap-recovery"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What is asked for every file."""
-
-    settings: Settings
-    missing: tuple[str, ...] = ()
-    feet: tuple[str, ...] = ()
-    bad: tuple[str, ...] = ()  # "BONE", "BONE:FIRST-LAST" or ":FIRST-LAST"
-    protect: tuple[str, ...] = ()
-    bone_map: tuple[str, ...] = ()  # "JOINT=BONE"
-    bones: str = ""
-
-    @classmethod
-    def from_json(cls, values: dict[str, Any]) -> Self:
-        return cls(Settings(**values.pop("settings")), **values)
-
-    def hints(self, clip: Motion | Points) -> Hints:
-        pairs = dict(pair.partition("=")[::2] for pair in self.bone_map)
-        return Hints(
-            bad=_mask(self.bad, clip),
-            protected=_mask(self.protect, clip),
-            missing=self.missing,
-            feet=self.feet,
-            bone_map=pairs,
-        )
-
-
-def _mask(ranges: tuple[str, ...], clip: Motion | Points) -> Array:
-    mask = np.zeros((len(clip), len(clip.names)), bool)
-    for text in ranges:
-        match = None if text in clip.names else re.fullmatch(r"(.*):(\d+)(?:-(\d+))?", text)
-        bone, first, last = (match[1], int(match[2]), int(match[3] or match[2])) if match else (text, 0, len(clip))
-        if bone and bone not in clip.names:
-            raise RecoveryError(f"No bone is named {bone!r}")
-        if first > min(last, len(clip) - 1):
-            raise RecoveryError(f"{text!r} holds none of the frames 0 to {len(clip) - 1}")
-        mask[first : last + 1, clip.names.index(bone) if bone else slice(None)] = True
-    return mask
+FOR_BLENDER = "for Blender"  # a status that no report holds: the file is to be tried there
 
 
 def run(item: Item, request: Request, load: Callable[[Path], Document] = formats.load) -> Steps[Entry]:
     """Never raises for a bad file: the entry says what went wrong."""
     try:
+        if item.target:
+            check_writable(item.target)
         key = _key(item, request)
         document = load(item.source)
         takes, results = yield from _clean(document, request, "mended" if item.target else "found")
@@ -85,6 +43,8 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
                     record = {"key": key, "output": _digest(item.target), "entry": done}
                     scratch.write_text(json.dumps(record), encoding="utf-8")
         return done
+    except NeedsBlender as error:
+        return entry.of_file(item, FOR_BLENDER, error=str(error))
     except NotMotion as error:
         return entry.of_file(item, "failed" if item.was_named else "ignored", error=str(error))
     except RecoveryError as error:
@@ -93,30 +53,27 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
         return entry.of_file(item, "failed", error="Ran out of memory")
 
 
-def _clean(document: Document, request: Request, verb: str) -> Steps[tuple[list[Entry], dict[str, Result[Any]]]]:
+def _clean(document: Document, request: Request, verb: str) -> Steps[tuple[list[Entry], Results]]:
     takes, results = [], {}
+    clips, sources = markers.connect_all(document.clips, request.bones)
+    hints = request.hints(clips)
     clip: Any
-    for index, (name, clip) in enumerate(document.clips.items()):
+    for index, (name, clip) in enumerate(clips.items()):
         notes = []
         if not (document.states_rate or request.settings.fps):
             notes.append(f"The file states no frame rate, so {ASSUMED_FPS:g} was assumed: set it with --fps")
-        if isinstance(clip, Points):
-            clip, note = markers.connect(clip, request.bones)
-            notes += filter(None, [note])
+        notes += filter(None, [sources.get(name)])
         try:
-            result = yield from part(recover(clip, request.settings, request.hints(clip)), index, len(document.clips))
+            result = yield from part(recover(clip, request.settings, hints[name]), index, len(clips))
         except NothingToClean as error:
             # One short pose among a character's actions is no reason to fail the file.
-            if len(document.clips) == 1:
+            if len(clips) == 1:
                 raise
             result = Result(clip, notes=[str(error)])
         else:
             results[name] = result
-        takes.append(
-            entry.of_take(
-                name, clip, replace(result, notes=[*notes, *result.notes]), request.settings.fps or clip.fps, verb
-            )
-        )
+        noted = replace(result, notes=[*notes, *result.notes])
+        takes.append(entry.of_take(name, clip, noted, request.settings.fps or clip.fps, verb))
     return takes, results
 
 
@@ -157,8 +114,13 @@ def _program() -> str:
 
 
 def _digest(path: Path) -> str:
+    """Of a file, and of those that it links to."""
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return "".join(map(_file_digest, [path, *formats.companions(path)]))
     except OSError as error:
         raise RecoveryError(f"{path}: {error.strerror}") from error
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

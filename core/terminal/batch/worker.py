@@ -14,6 +14,7 @@ from ...formats.document import Document
 from ...steps import finish
 from . import entry, task
 from .plan import Item
+from .request import Request
 
 
 def serve(load: Callable[[Path], Document] = formats.load) -> int:
@@ -24,7 +25,7 @@ def serve(load: Callable[[Path], Document] = formats.load) -> int:
         job = json.loads(line)
         item = Item(Path(job["source"]), job["target"] and Path(job["target"]), job["in_folder"], job["was_named"])
         try:
-            done = finish(task.run(item, task.Request.from_json(job["request"]), load))
+            done = finish(task.run(item, Request.from_json(job["request"]), load))
         except Exception as error:  # one file's surprise must not stop the rest
             done = entry.of_file(item, "failed", error=f"Unexpected {type(error).__name__}: {error}")
         answer = Path(job["answer"])

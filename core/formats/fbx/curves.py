@@ -1,0 +1,85 @@
+"""FBX animation curves. Each key has attributes for the way to the next one, and runs of keys share them."""
+
+import numpy as np
+
+from ...maths.arrays import Array
+from ..scenes.keys import ARRIVING, LEAVING, Keys, gradient
+from .records import Draft, Record, Syntax
+
+CONSTANT, CUBIC = 0x2, 0x8
+BY_HAND = 0x400  # only then are the slopes stored; every reader works out the others for itself
+STRAIGHT_KEY = (0x104, 0, 0, 0x0D050D05, 0)  # flags, two slopes, tangent weights of a third, velocities
+KEY_VERSION, BITS_IN_ASCII_SINCE = 4008, 7200
+FLAGS, OWN_SLOPE, NEXT_SLOPE = 0, 1, 2  # columns of a key's attributes
+
+
+class Curves:
+    """`second` is the number of ticks in one."""
+
+    def __init__(self, syntax: Syntax, second: int, is_ascii: bool) -> None:
+        self.syntax, self.second = syntax, second
+        # Not all of the attributes' "floats" are numbers, so ASCII files spell their bits.
+        self._data_kind = "i4" if is_ascii and syntax.version >= BITS_IN_ASCII_SINCE else "f4"
+
+    def read(self, record: Record) -> Keys | None:
+        if not record.find("KeyTime") or not len(ticks := self.syntax.array(record["KeyTime"], "i8")):
+            return None
+        keys = Keys.of(ticks / self.second, self.syntax.array(record["KeyValueFloat"], "f4")[:, None])
+        attributes = self._attributes(record, len(ticks))
+        flags, stored = attributes[:, FLAGS], attributes.view("f4")
+        slopes = np.column_stack([np.roll(stored[:, NEXT_SLOPE], 1), stored[:, OWN_SLOPE]])
+        slopes = np.where(flags[:, None] & BY_HAND, slopes, gradient(keys.times, keys.values))
+        curved = np.column_stack([np.roll(flags, 1), flags]) & CUBIC
+        return Keys.of(keys.times, keys.values, flags & CONSTANT > 0, np.where(curved, slopes, np.nan)[..., None])
+
+    def _attributes(self, record: Record, keys: int) -> Array:
+        """(keys, 5), as whole numbers of four bytes."""
+        if not record.find("KeyAttrFlags"):
+            return np.tile(np.array(STRAIGHT_KEY, "i4"), (keys, 1))
+        flags, counts = (self.syntax.array(record[name], "i4") for name in ("KeyAttrFlags", "KeyAttrRefCount"))
+        data = self.syntax.array(record["KeyAttrDataFloat"], self._data_kind).view("i4").reshape(len(flags), 4)
+        run = np.searchsorted(np.cumsum(np.maximum(counts, 0)), np.arange(keys), "right")
+        return np.column_stack([flags, data])[np.minimum(run, len(flags) - 1)]
+
+    def write(self, record: Record, old: Keys, new: Keys) -> None:
+        ticks, values = self.syntax.array(record["KeyTime"], "i8"), self.syntax.array(record["KeyValueFloat"], "f4")
+        before = self._attributes(record, len(ticks))
+        if len(new.times) == len(old.times):
+            key, is_old = np.arange(len(ticks)), np.ones(len(ticks), bool)
+        else:
+            key, is_old = (
+                np.maximum(np.searchsorted(old.times, new.times, "right") - 1, 0),
+                np.isin(new.times, old.times),
+            )
+            self.syntax.put(record["KeyTime"], np.where(is_old, ticks[key], self._ticks(new)))
+        self.syntax.put(
+            record["KeyValueFloat"], np.where(np.isnan(new.values[:, 0]), values[key], new.values[:, 0]).astype("f4")
+        )
+
+        after = before[key] if old.varies or is_old.all() else np.tile(np.array(STRAIGHT_KEY, "i4"), (len(key), 1))
+        slopes, by_hand = new.slopes[..., 0], after[:, FLAGS, None] & BY_HAND > 0
+        moved = by_hand & ~np.isnan(slopes) & ((slopes != old.slopes[key, :, 0]) | (not is_old.all()))
+        stored = after.view("f4")
+        np.copyto(stored[:, OWN_SLOPE], slopes[:, LEAVING], "unsafe", moved[:, LEAVING])
+        np.copyto(stored[:-1, NEXT_SLOPE], slopes[1:, ARRIVING], "unsafe", moved[1:, ARRIVING])
+        if record.find("KeyAttrFlags") and not np.array_equal(before, after):
+            for name, array in self._in_runs(after).items():
+                self.syntax.put(record[name], array)
+
+    def draft(self, keys: Keys) -> list[Draft]:
+        """The children of a new curve."""
+        arrays = {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")}
+        arrays |= self._in_runs(np.tile(np.array(STRAIGHT_KEY, "i4"), (len(keys.times), 1)))
+        head: list[Draft] = [("Default", [float(keys.values[0, 0])], []), ("KeyVer", [KEY_VERSION], [])]
+        return head + [(name, [array], []) for name, array in arrays.items()]
+
+    def _ticks(self, keys: Keys) -> Array:
+        return np.round(keys.times * self.second).astype("i8")
+
+    def _in_runs(self, attributes: Array) -> dict[str, Array]:
+        starts = np.flatnonzero(np.concatenate([[True], (attributes[1:] != attributes[:-1]).any(axis=1)]))
+        return {
+            "KeyAttrFlags": attributes[starts, FLAGS],
+            "KeyAttrDataFloat": attributes[starts, OWN_SLOPE:].ravel().view(self._data_kind),
+            "KeyAttrRefCount": np.diff(starts, append=len(attributes)).astype("i4"),
+        }

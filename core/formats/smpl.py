@@ -1,0 +1,115 @@
+"""SMPL poses in .npz files, as AMASS, GVHMR and WHAM write them. Other arrays are copied unread, pickles too."""
+
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from ..clips import mixing
+from ..clips.motion import Motion
+from ..maths import rotations
+from ..maths.arrays import Array, norm, unit
+from . import smpl_body
+from .document import Document, NotMotion, Results, checked_rate
+from .limits import LARGEST_VALUE, check_size, read_bytes, refusing_malformed
+from .npz import Archive
+from .smpl_body import BODY, FACE, LEFT_FINGERS, PALMS, RIGHT_FINGERS
+
+FINGERS = LEFT_FINGERS + RIGHT_FINGERS
+WHOLE = [BODY, BODY + PALMS, BODY + FINGERS, BODY + FACE + FINGERS]  # the body alone, SMPL, SMPL-H and SMPL-X
+# The joints that each array may hold. Where several hold one, the first counts, and its copies follow it.
+POSES = {
+    "pose_world": WHOLE,
+    "poses": WHOLE,
+    "pose": WHOLE,
+    "global_orient": [BODY[:1]],
+    "root_orient": [BODY[:1]],
+    "body_pose": [BODY[1:], BODY[1:] + PALMS],
+    "pose_body": [BODY[1:], BODY[1:] + PALMS],
+    "pose_hand": [FINGERS],
+    "left_hand_pose": [LEFT_FINGERS],
+    "right_hand_pose": [RIGHT_FINGERS],
+    "pose_jaw": [FACE[:1]],
+    "jaw_pose": [FACE[:1]],
+    "pose_eye": [FACE[1:]],
+}
+TRAVELS = ("trans_world", "transl", "trans")
+RATES = ("mocap_frame_rate", "mocap_framerate", "fps", "frame_rate", "framerate")
+MATRIX = (3, 3)
+SAME = 1e-5  # radians, between an array and its copy in another precision
+
+
+def load(path: Path) -> Document:
+    data = read_bytes(path)
+    with refusing_malformed(path, "NumPy .npz"):
+        archive = Archive(path, data)
+        arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
+        joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
+        names = list(dict.fromkeys(BODY + [joint for found in joints.values() for joint in found]))
+        if not set(BODY) <= {joint for found in joints.values() for joint in found}:
+            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
+        frames = len(arrays[next(iter(joints))])
+        check_size(path, frames, len(names))
+        joints = {name: found for name, found in joints.items() if len(arrays[name]) == frames}
+        turns, moves = np.tile(rotations.IDENTITY, (frames, len(names), 1)), np.zeros((frames, len(names), 3))
+        for name, found in reversed(joints.items()):
+            turns[:, [names.index(joint) for joint in found]] = _quaternions(arrays[name])
+        travel = next((arrays[name] for name in TRAVELS if name in arrays and arrays[name].shape == (frames, 3)), None)
+        locked = np.tile([False, True], (len(names), 1))
+        if travel is not None:
+            moves[:, 0], locked[0] = _seen(travel), False
+        fps = next((arrays[name].item() for name in RATES if name in arrays and arrays[name].size == 1), None)
+        source = Motion(smpl_body.skeleton(names), checked_rate(path, fps), turns, moves, locked=locked)
+
+    def save(target: Path, results: Results) -> None:
+        motion, edited = results[""].motion, {}
+        turned, moved = map(mixing.differs, mixing.values(source), mixing.values(motion))
+        for name, found in joints.items():
+            bones = [names.index(joint) for joint in found]
+            is_copy = ~(rotations.angle(_quaternions(arrays[name]), turns[:, bones]) > SAME).any(axis=0)
+            if (changed := turned[:, bones] & is_copy).any():
+                edited[name] = _with_turns(arrays[name], motion.rotations[:, bones], changed)
+        for name in TRAVELS:
+            if travel is not None and moved.any() and np.array_equal(arrays.get(name, ()), travel, equal_nan=True):
+                edited[name] = np.where(moved[:, :1], motion.translations[:, 0], travel).astype(arrays[name].dtype)
+        with refusing_malformed(path, "NumPy .npz"):
+            target.write_bytes(archive.with_arrays(edited) if edited else data)
+
+    return Document({"": source}, save, states_rate=fps is not None)
+
+
+def _joints(name: str, array: Array) -> list[str] | None:
+    """Each is an axis times its angle, or a matrix."""
+    count = prod(array.shape[1:]) / (9 if _has_matrices(array) else 3)
+    return next(
+        (found for found in POSES[name] if len(found) == count and array.dtype.kind == "f" and len(array)), None
+    )
+
+
+def _has_matrices(array: Array) -> bool:
+    return array.ndim > 2 and array.shape[-2:] == MATRIX
+
+
+def _seen(vectors: Array) -> Array:
+    vectors = vectors.astype(float)
+    return np.where((np.abs(vectors) < LARGEST_VALUE).all(axis=-1, keepdims=True), vectors, np.nan)
+
+
+def _quaternions(array: Array) -> Array:
+    if _has_matrices(array):
+        return rotations.from_matrix(_seen(array.reshape(len(array), -1, 9)).reshape(len(array), -1, *MATRIX))
+    return rotations.from_vector(_seen(array.reshape(len(array), -1, 3)))
+
+
+def _with_turns(array: Array, turns: Array, changed: Array) -> Array:
+    stored = array.reshape(*changed.shape, -1).copy()
+    if _has_matrices(array):
+        stored[changed] = rotations.to_matrix(turns[changed]).reshape(-1, 9)
+    else:
+        # Past half a turn, the file may go on the long way round.
+        short, old = rotations.to_vector(turns[changed]), stored[changed].astype(float)
+        long = short - 2 * np.pi * unit(short)
+        stored[changed] = np.where(
+            (norm(long - old) < norm(short - old))[:, None] & (norm(old) > np.pi)[:, None], long, short
+        )
+    return stored.reshape(array.shape)

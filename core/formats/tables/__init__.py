@@ -1,0 +1,13 @@
+"""Tables of joint positions: one row a frame, or one row a joint; with a header or without."""
+
+from pathlib import Path
+
+from .. import text
+from ..document import Document
+from . import headers, takes
+from .cells import Cells, find_separator
+
+
+def load(path: Path) -> Document:
+    read = text.read(path)
+    return takes.document(headers.read(Cells(read, find_separator(read.lines))))

@@ -1,0 +1,137 @@
+"""Finding a table's header, rate and rows of data, among titles, comments and vendors' preambles."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import numpy as np
+
+from ...job import some_of
+from ..document import NotMotion
+from . import columns, headerless
+from .cells import SPACES, Cells, is_missing, is_number, to_number, width
+from .columns import Columns
+
+MOST_WORDS = 2  # in a row of data that no header vouches for
+LONGEST_PREAMBLE, TALLEST_HEADER = 500, 8  # rows
+_COMMENT = re.compile(r"\s*#(?![A-Z/]+[0!?A])")  # but not a spreadsheet's #N/A or #DIV/0!
+# What stands before a rate. Motive also states the one at which it captured, and Vicon's follows a title.
+_RATE = re.compile(r"(export frame|frame|data|sample|sampling)[ _]?rate|frequency|fps|trajectories", re.IGNORECASE)
+# What Motive and DeepLabCut call the rows of a header that make up a name. Vicon calls them nothing.
+_NAMING_ROWS = {"": " ", "name": " ", "bodyparts": " ", "individuals": ":"}
+_VICON_SECTIONS = {"trajectories", "devices", "joints", "model outputs", "segments"}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    cells: Cells
+    columns: Columns
+    rows: list[int]  # those of data
+    fps: float | None = None  # as the header states it
+
+
+def read(cells: Cells) -> Table:
+    section = _section(cells)
+    filled = [row for row in section if width(cells.rows[row]) and not _COMMENT.match(cells.text.lines[row])]
+    first = next((row for row in filled if _is_data(cells.rows[row])), section.stop)
+    above = range(section.start, first)[:LONGEST_PREAMBLE]
+    facts, fps = _preamble(cells, above)
+    # A row of Motive's header holds only numbers.
+    near = range(section.start, min(above.stop + TALLEST_HEADER, section.stop))
+    header = next((row for row in reversed(near) if columns.has_axes(cells.rows[row])), None)
+    if facts.get("data_included", ["3D"])[0].upper() != "3D":
+        raise NotMotion(f"{cells.path}: holds {facts['data_included'][0][:20]} data, and no 3D coordinates")
+    if header is not None:
+        return replace(_under_header(cells, header, section, [row for row in filled if row > header]), fps=fps)
+    if not (rows := [row for row in filled if row >= first]):
+        raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
+    if names := facts.get("marker_names"):
+        return Table(cells, headerless.of_markers(cells, rows, names), rows, fps)
+    wide = width(cells.rows[first])
+    titles = (cells.rows[row] for row in above if _is_header(cells, row, wide))
+    if (unknown := next(titles, None)) is not None:
+        raise _no_coordinates(cells, unknown)
+    said = [cell for cell in cells.rows[first] if cell]
+    if len(rows) > 1 and said == [str(column) for column in range(len(said))]:
+        rows = rows[1:]  # pandas numbers the columns that have no names
+    return Table(cells, headerless.guess(cells, rows), rows, fps)
+
+
+def _section(cells: Cells) -> range:
+    """Vicon writes several tables into one file, each under a title."""
+    titles = {
+        row: title
+        for row, found in enumerate(cells.rows)
+        if found and (title := found[0].strip().lower()) in _VICON_SECTIONS and width(found) == 1
+    }
+    if not titles:
+        return range(len(cells.rows))
+    if (start := next((row for row, title in titles.items() if title == "trajectories"), None)) is None:
+        raise NotMotion(f"{cells.path}: holds {', '.join(sorted(set(titles.values())))}, but no Trajectories")
+    return range(start, min((row for row in titles if row > start), default=len(cells.rows)))
+
+
+def _preamble(cells: Cells, above: range) -> tuple[dict[str, list[str]], float | None]:
+    """What follows the first cell of each line, and a rate that stands after its name."""
+    lines = [said for row in above if (said := [cell.strip() for cell in cells.rows[row] if cell.strip()])]
+    words = [word for line in lines for cell in line for word in re.split(r"[:=]", cell[: columns.LONGEST_NAME])]
+    rates = (
+        value for name, value in zip(words, words[1:]) if is_number(value) and _RATE.fullmatch(columns.title(name))
+    )
+    return {line[0].lower(): line[1:] for line in lines if line[1:]}, next(map(to_number, rates), None) or None
+
+
+def _under_header(cells: Cells, header: int, section: range, below: list[int]) -> Table:
+    titles = _titles(cells, header, section)
+    found = columns.read(titles)
+    if not found.points:
+        raise _no_coordinates(cells, titles)
+    # The first frames may be lost, with a frame number or NaN as their only content.
+    lines = cells.text.lines
+    units = takewhile(lambda row: not any(map(is_number, cells.rows[row])) and "nan" not in lines[row].lower(), below)
+    if not (rows := below[len(list(units)) :]):
+        raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
+    if found.frame is None and found.time is None:
+        # A row of empty cells is then all that a lost frame leaves.
+        empty = (r for r in range(rows[0], rows[-1]) if len(cells.rows[r]) >= len(titles) and not any(cells.rows[r]))
+        rows = sorted({*rows, *empty})
+        if titles[0].strip().lower() in ("coords", "index"):
+            found = replace(found, frame=0)
+    return Table(cells, found, rows)
+
+
+def _titles(cells: Cells, header: int, section: range) -> list[str]:
+    """One for each column. Where the last row of the header holds bare axes, the rows above it name them."""
+    titles = [cell.strip() for cell in cells.rows[header]]
+    if cells.separator == SPACES and titles[0] == "#":
+        return titles[1:]
+    starts = np.array([columns.title(text).lower() == "x" for text in titles])
+    if not starts.any():
+        return titles
+    names = [""] * len(titles)
+    for row in range(section.start, header)[-TALLEST_HEADER:]:
+        said = [cell.strip() for cell in cells.rows[row]] + [""] * len(titles)
+        label = "".join(said[: starts.argmax()]).lower()
+        if label in _NAMING_ROWS and starts.argmax() + starts.sum() > 1 and said[starts.argmax()]:
+            name = ""
+            for column in range(starts.argmax(), len(titles)):
+                name = said[column] or ("" if starts[column] else name)
+                names[column] += (name + _NAMING_ROWS[label]) * (name.lower() not in ("", "position"))
+    # Motive's unlabelled markers come and go, and are no one's joints.
+    return ["" if name.startswith("Unlabeled") else name + text for name, text in zip(names, titles)]
+
+
+def _is_data(row: list[str]) -> bool:
+    numbers = sum(map(is_number, row))
+    return numbers >= 3 and len(row) - numbers - sum(map(is_missing, row)) <= MOST_WORDS
+
+
+def _is_header(cells: Cells, row: int, wide: int) -> bool:
+    """Unlike a title, it has a name for each column, but perhaps the first."""
+    names = sum(bool(cell.strip()) for cell in cells.rows[row])
+    return wide - 1 <= names <= wide and not _COMMENT.match(cells.text.lines[row])
+
+
+def _no_coordinates(cells: Cells, titles: list[str]) -> NotMotion:
+    named = some_of([text.strip()[:40] for text in titles if text.strip()])
+    return NotMotion(f"{cells.path}: its header ({named}) names no 3D positions, such as hip_x, hip_y and hip_z")

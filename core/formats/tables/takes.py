@@ -1,0 +1,218 @@
+"""A table's rows as takes, one for each person, and the way back into its cells."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...clips.motion import FEWEST_FRAMES, Motion, Points
+from ...job import Result, count
+from ...maths.arrays import Array, median_seen, norm
+from ..document import Document, Results, bare_points
+from ..limits import LARGEST_VALUE, check_size
+from ..text import unique
+from . import clock
+from .cells import SPACES, is_number, to_number, width
+from .columns import Point
+from .headers import Table
+
+NO_ROW = -1
+FEWEST_POINTS = 3  # of a subject that gets a take of its own
+MOST_REPEATED = 0.2  # of the rows
+INTERLEAVED, MOST_INTERLEAVED = 3, 6  # times as far to the next row as to a later one; rows
+_SUBJECT = re.compile(r"(.+):.|((?:person|subject|actor|skeleton|body|p)[ _]?\d+)[ _.]+[a-z]", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """One person's cells, in order of time."""
+
+    names: list[str]
+    points: list[Point]
+    rows: Array  # (moments, joints): the row that holds each sample, or NO_ROW
+
+
+@dataclass(frozen=True, eq=False)
+class _Take:
+    samples: _Samples
+    placement: clock.Placement
+    clip: Points
+    states_rate: bool
+
+
+def document(table: Table) -> Document:
+    _check_widths(table)
+    warnings = [*table.cells.text.warnings, *table.columns.warnings]
+    found = [
+        (" ".join(filter(None, [person, subject])), _take(table, samples))
+        for person, rows in _people(table).items()
+        for subject, samples in _subjects(_samples(table, rows, warnings))
+    ]
+    takes = dict(zip(unique([name for name, _ in found]), (take for _, take in found)))
+    if skipped := sum(len(take.clip) - len(take.samples.rows) for take in takes.values()):
+        warnings.append(f"Rows are missing for {count(skipped, 'frame')}, and were not added")
+
+    def save(path: Path, results: Results) -> None:
+        for name, result in results.items():
+            _put(table, takes[name], result)
+        table.cells.save(path)
+
+    clips: dict[str, Motion | Points] = {name: take.clip for name, take in takes.items()}
+    return Document(clips, save, warnings, all(take.states_rate for take in takes.values()))
+
+
+def _check_widths(table: Table) -> None:
+    """With a cell too many or too few, the numbers of a row would land on the wrong joints."""
+    cells = table.cells
+    usual = Counter(len(cells.rows[row]) for row in table.rows).most_common(1)[0][0]
+    for row in table.rows:
+        found = cells.rows[row]
+        if width(found) > usual or (cells.separator == SPACES and len(found) != usual):
+            raise cells.error(row, f"expected {usual} cells, found {len(found)}")
+
+
+def _people(table: Table) -> dict[str, list[int]]:
+    people = defaultdict(list)
+    if table.columns.person is not None:
+        for row, person in zip(table.rows, table.cells.column(table.rows, table.columns.person)):
+            people[f"person {person}" if is_number(person) else person].append(row)
+    # A column that differs from row to row numbers the rows.
+    return dict(people) if 1 < len(people) <= len(table.rows) / FEWEST_FRAMES else {"": table.rows}
+
+
+def _stamps(table: Table, rows: Sequence[int]) -> tuple[Array | None, Array | None]:
+    """Each row's frame, and its time in seconds."""
+    cells, columns = table.cells, table.columns
+    frames = times = None
+    if columns.frame is not None and all(map(is_number, said := cells.column(rows, columns.frame))):
+        frames = np.clip([to_number(cell) for cell in said], -LARGEST_VALUE, LARGEST_VALUE)
+    if columns.time is not None:
+        times = clock.seconds(said := cells.column(rows, columns.time), columns.time_title)
+        if frames is None and times is None and all(map(is_number, said)):
+            frames = np.clip([to_number(cell) for cell in said], -LARGEST_VALUE, LARGEST_VALUE)
+    return frames, times
+
+
+def _samples(table: Table, rows: list[int], warnings: list[str]) -> _Samples:
+    columns = table.columns
+    frames, times = _stamps(table, rows)
+    stamps = next((values for values in (frames, times) if values is not None and np.ptp(values)), None)
+    if columns.joint is not None and len(set(table.cells.column(rows, columns.joint))) < len(rows):
+        return _by_joint(table, rows, frames if stamps is None else stamps)
+    order = np.arange(len(rows)) if stamps is None else np.argsort(stamps, kind="stable")
+    if frames is not None and stamps is frames and (repeated := np.diff(frames[order], prepend=np.nan) == 0).any():
+        if repeated.mean() > MOST_REPEATED:
+            problem = "this frame is given twice. If the file holds several people, add a column named person"
+            raise table.cells.error(rows[order[repeated].min()], problem)
+        warnings.append(f"Kept {count(repeated.sum(), 'row')} that repeat a frame's number as they are")
+        order = order[~repeated]
+    check_size(table.cells.path, len(order), len(columns.points))
+    places = np.array(rows)[order, None].repeat(len(columns.points), axis=1)
+    return _Samples(list(columns.points), list(columns.points.values()), places)
+
+
+def _by_joint(table: Table, rows: list[int], stamps: Array | None) -> _Samples:
+    cells, columns = table.cells, table.columns
+    assert columns.joint is not None
+    labels = cells.column(rows, columns.joint)
+    if stamps is None:
+        raise cells.error(rows[0], "one row a joint needs a column named frame or time, with a number in every row")
+    if "" in labels:
+        raise cells.error(rows[labels.index("")], "the joint is missing")
+    if columns.part is not None and len(set(zip(stamps.tolist(), labels))) < len(rows):
+        labels = [f"{part} {label}" for part, label in zip(cells.column(rows, columns.part), labels)]
+    names = list(dict.fromkeys(labels))
+    if all(name.isdecimal() and is_number(name) for name in names):
+        names.sort(key=int)
+    index, (moments, places) = {name: joint for joint, name in enumerate(names)}, np.unique(stamps, return_inverse=True)
+    check_size(cells.path, len(moments), len(names))
+    source = np.full((len(moments), len(names)), NO_ROW)
+    for row, moment, label in zip(rows, places.tolist(), labels):
+        if source[moment, index[label]] != NO_ROW:
+            hint = "If the file holds several people, add a column named person"
+            raise cells.error(row, f"joint {label} is given twice in this frame. {hint}")
+        source[moment, index[label]] = row
+    return _Samples(names, [*columns.points.values()] * len(names), source)
+
+
+def _subjects(samples: _Samples) -> Iterator[tuple[str, _Samples]]:
+    """Names such as "Ann:Hip" or "person2_hip" say whose they are."""
+    owners = [(match[1] or match[2]) if (match := _SUBJECT.match(name)) else "" for name in samples.names]
+    sizes = Counter(owners)
+    subjects = [owner for owner, size in sizes.items() if owner and size >= FEWEST_POINTS]
+    if len(subjects) < 2:
+        yield "", samples
+        return
+    # Motive names a rigid body as its markers' owner.
+    owners = [owner or name for owner, name in zip(owners, samples.names)]
+    for subject in [*subjects, ""]:
+        if joints := [j for j, owner in enumerate(owners) if (owner if owner in subjects else "") == subject]:
+            rows = samples.rows[:, joints]
+            names, points = [samples.names[j] for j in joints], [samples.points[j] for j in joints]
+            yield subject, _Samples(names, points, rows[(rows != NO_ROW).any(axis=1)])
+
+
+def _take(table: Table, samples: _Samples) -> _Take:
+    positions, confidence = _values(table, samples)
+    first = bare_points(table.cells.path, positions, samples.names, None, confidence)
+    _check_one_body(table, samples, first.positions)
+    frames, times = _stamps(table, samples.rows.max(axis=1).tolist())
+    # A logger that numbers the rows it writes shows the ones it dropped in its times only.
+    by_time = times is not None and (np.diff(times) >= 0).all() and (frames is None or not np.ptp(np.diff(frames)))
+    placement = clock.place(times if by_time else frames, first.positions)
+    fps = table.fps or (None if times is None else clock.rate(times, placement.frames))
+    check_size(table.cells.path, length := placement.frames[-1] + 1, len(samples.names))
+    placed, absent = np.full((length, len(samples.names), 4), np.nan), np.ones(length, bool)
+    placed[placement.frames, :, :3] = first.positions + (0 if placement.shifts is None else placement.shifts)
+    placed[placement.frames, :, 3], absent[placement.frames] = confidence, False
+    clip = bare_points(table.cells.path, placed[..., :3], samples.names, fps, placed[..., 3])
+    return _Take(samples, placement, replace(clip, absent=absent if absent.any() else None), fps is not None)
+
+
+def _values(table: Table, samples: _Samples) -> tuple[Array, Array]:
+    """Positions (moments, joints, 3), and confidences where the table has them."""
+    cells, held = table.cells, samples.rows != NO_ROW
+    positions, confidence = np.full((*held.shape, 3), np.nan), np.full(held.shape, np.nan)
+    for joint, point in enumerate(samples.points):
+        rows = samples.rows[held[:, joint], joint].tolist()
+        positions[held[:, joint], joint] = cells.numbers(rows, point.xyz)
+        if point.confidence is not None:
+            said = cells.column(rows, point.confidence)
+            confidence[held[:, joint], joint] = [to_number(cell) if is_number(cell) else np.nan for cell in said]
+    return positions, confidence
+
+
+def _check_one_body(table: Table, samples: _Samples, positions: Array) -> None:
+    """Rows that take turns between people are each nearer a later row than the next."""
+    lags = range(1, min(MOST_INTERLEAVED, len(positions) // FEWEST_FRAMES) + 1)
+    apart = [median_seen(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]
+    if any(apart[0] > INTERLEAVED * later for later in apart[1:]):
+        problem = "the rows seem to take turns between several people or joints. Add a column named person or joint"
+        raise table.cells.error(samples.rows[1].max(), problem)
+
+
+def _put(table: Table, take: _Take, result: Result[Points]) -> None:
+    assert result.changed is not None
+    cells, columns, rows, frames = table.cells, table.columns, take.samples.rows, take.placement.frames
+    positions = result.positions[frames] - (0 if take.placement.shifts is None else take.placement.shifts)
+    edits: dict[int, dict[int, float]] = defaultdict(dict)
+    for moment, joint in zip(*np.nonzero(result.changed[frames])):
+        values = dict(zip(take.samples.points[joint].xyz, positions[moment, joint].tolist()))
+        if rows[moment, joint] != NO_ROW:
+            edits[rows[moment, joint]] |= values
+            continue
+        # A joint that had no row gets one, at the end of its frame.
+        last, named = rows[moment].max(), rows[:, joint].max()
+        like = {
+            columns.frame: last,
+            columns.time: last,
+            columns.person: last,
+            columns.joint: named,
+            columns.part: named,
+        }
+        cells.add_row(last, {c: row for c, row in like.items() if c is not None and c < len(cells.rows[row])}, values)
+    for row, values in edits.items():
+        cells.put(row, values)
