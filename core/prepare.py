@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .body import body
-from .clips import ends, tracks
+from .clips import ends, mixing, tracks
 from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from .errors import NothingToClean, RecoveryError
 from .job import Hints, Job, count, some_of
 from .settings import Settings
+
+WILD, USUALLY = 3000, 0.9  # times as far out as the clip reaches in this share of its frames
 
 
 def check(clip: Motion | Points, hints: Hints) -> None:
@@ -73,7 +75,7 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
 
 def without_bad(job: Job[Clip]) -> Clip:
     """The source, with what the user marked as bad missing."""
-    clip, bad = job.source, job.bad[job.live]
+    clip, bad = _without_wild(job.source), job.bad[job.live]
     if not bad.any():
         return clip
     if isinstance(clip, Motion):
@@ -81,3 +83,16 @@ def without_bad(job: Job[Clip]) -> Clip:
         lost = bad & moves & ~bad.all(axis=0)
         clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
     return clip.without(bad)
+
+
+def _without_wild(clip: Clip) -> Clip:
+    """A failed triangulation can land so far off that single precision holds nothing else beside it."""
+    places = mixing.values(clip)[-1]
+    sample = np.nan_to_num(np.abs(places[:: max(1, len(clip) // body.SAMPLED_FRAMES)]))
+    usual = np.quantile(sample.max(axis=(1, 2)), USUALLY)
+    if isinstance(clip, Motion):
+        usual += np.abs([clip.skeleton.offsets, clip.skeleton.tips]).max()
+    if not usual or not (wild := np.abs(places) > WILD * usual).any():
+        return clip
+    places = np.where(wild.any(axis=-1, keepdims=True), np.nan, places)
+    return replace(clip, translations=places) if isinstance(clip, Motion) else replace(clip, positions=places)

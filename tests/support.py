@@ -1,10 +1,13 @@
 """Clips and measures that many tests share."""
 
+import os
+import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from benchmarks import damage, measures
@@ -12,6 +15,7 @@ from mocap_recovery.core import Motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh
 from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.terminal.cli import main
 from sample_data import make
 
 ROOT = Path(__file__).parent.parent
@@ -31,6 +35,8 @@ RIGS = {
     "Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
     "nameless": "a b c d e f{n} g{n} h{n} i{n} j{n} k{n} m{n} n{n}",
 }
+COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.terminal.cli import main; sys.exit(main())"]
+POSIX = pytest.mark.skipif(os.name != "posix", reason="needs process groups, file modes and resource limits")
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
@@ -99,3 +105,28 @@ def assert_holds(now, then, where=""):
             assert_holds(*pair, f"{where}[{index}]")
     else:
         assert now == then, where
+
+
+def cleaned_file(source, *flags, target=None):
+    """By the command line, which must leave the source as it was."""
+    target, before = target or source.parent / "out" / source.name, source.read_bytes()
+    assert main(["clean", str(source), "-o", str(target), *map(str, flags)]) == 0
+    assert source.read_bytes() == before
+    return target
+
+
+def changed_rows(before, after, columns=slice(None)):
+    """For two readings of a file's curves: which keys differ, of those curves where any does."""
+    assert before.keys() == after.keys()
+    assert all(np.array_equal(before[name][:, 0], after[name][:, 0]) for name in before)
+    rows = {name: np.flatnonzero((old != after[name])[:, columns].any(axis=1)).tolist() for name, old in before.items()}
+    return {name: found for name, found in rows.items() if found}
+
+
+def smpl_walk():
+    """The walk as SMPL's poses (frames, 66), and its travel."""
+    bones = "Hips {}UpLeg Spine {}Leg - {}Foot Chest {}ToeBase Neck {}Shoulder Head {}Arm {}ForeArm {}Hand"
+    names = [name for bone in bones.split() for name in dict.fromkeys(map(bone.format, ("Left", "Right")))]
+    motion = walk(3)
+    turns = motion.rotations[:, [motion.names.index(name) if name != "-" else 1 for name in names]]
+    return rotations.to_vector(turns).reshape(len(motion), -1), motion.translations[:, 0]

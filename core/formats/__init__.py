@@ -3,14 +3,13 @@
 A format is a module with `load(path) -> Document`. It is imported on first use.
 """
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..errors import NeedsBlender, RecoveryError
-
-if TYPE_CHECKING:
-    from .document import Document
+from .document import Document
+from .limits import refusing_malformed
 
 MODULES = {
     ".bvh": "bvh",
@@ -35,12 +34,16 @@ def extension(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() == ".xz" else path).suffix.lower()
 
 
-def load(path: Path) -> "Document":
+def load(path: Path) -> Document:
     if extension(path) == ".blend":
         raise NeedsBlender(f"{path}: is Blender's own format")
     if extension(path) not in MODULES:
         raise RecoveryError(f"{path}: cannot be read as motion. Known formats: {' '.join(EXTENSIONS)}")
-    return import_module(f".{MODULES[extension(path)]}", __package__).load(path)
+    module = import_module(f".{MODULES[extension(path)]}", __package__)
+    with refusing_malformed(path):
+        document = module.load(path)
+    # Saving may be the first to touch a broken part of the file.
+    return replace(document, save=refusing_malformed(path)(document.save))
 
 
 def companions(path: Path) -> list[Path]:

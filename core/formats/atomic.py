@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import shutil
 import stat
 import time
@@ -51,7 +52,7 @@ def scratch_for(path: Path, process: int) -> Path:
 
 
 def final_name(scratch: Path) -> str:
-    return scratch.name.removeprefix(SCRATCH_PREFIX).partition("-")[2]
+    return re.sub(rf"^{re.escape(SCRATCH_PREFIX)}\d+-", "", scratch.name)
 
 
 def _sweep(path: Path, before: float) -> None:

@@ -13,7 +13,7 @@ from ..job import count as counted
 from ..job import some_of
 from ..maths.arrays import Array
 from .document import Document, Results, bare_points
-from .limits import check_size, read_bytes, refusing_malformed
+from .limits import check_size, read_bytes
 
 BLOCK, SIGNATURE = 512, 0x50
 INTEL, DEC, MIPS = 84, 85, 86
@@ -53,36 +53,35 @@ def _swapped(bits: Array) -> Array:
 
 def load(path: Path) -> Document:
     data = read_bytes(path)
-    with refusing_malformed(path, "C3D"):
-        section = (data[0] - 1) * BLOCK
-        if data[1] != SIGNATURE or section < BLOCK or data[section + 3] not in (INTEL, DEC, MIPS):
-            raise ValueError("it lacks the C3D signature")
-        numbers = _Numbers(data[section + 3])
-        _, points, analog, first, last, _, _, _, block, analog_rounds = numbers.read(data, 0, 2, 10).tolist()
-        scale, _, rate = numbers.read(data, 12, FLOAT, 3).tolist()
-        start, word = (block - 1) * BLOCK, 4 if scale < 0 else 2
-        facts = _parameters(data[section : start if start > section else None], numbers)
-        if facts.get("ANALOG:USED") == [analog]:  # some writers count the channels there, and not their samples
-            analog *= max(1, analog_rounds)
-        stride = word * (4 * points + analog)
-        if not points or not scale or start < BLOCK:
-            raise ValueError("it holds no markers")
-        frames = _frame_count(first, last, facts, (len(data) - start) // stride)
-        check_size(path, frames, points)
+    section = (data[0] - 1) * BLOCK
+    if data[1] != SIGNATURE or section < BLOCK or data[section + 3] not in (INTEL, DEC, MIPS):
+        raise ValueError("it lacks the C3D signature")
+    numbers = _Numbers(data[section + 3])
+    _, points, analog, first, last, _, _, _, block, analog_rounds = numbers.read(data, 0, 2, 10).tolist()
+    scale, _, rate = numbers.read(data, 12, FLOAT, 3).tolist()
+    start, word = (block - 1) * BLOCK, 4 if scale < 0 else 2
+    facts = _parameters(data[section : start if start > section else None], numbers)
+    if facts.get("ANALOG:USED") == [analog]:  # some writers count the channels there, and not their samples
+        analog *= max(1, analog_rounds)
+    stride = word * (4 * points + analog)
+    if not points or not scale or start < BLOCK:
+        raise ValueError("it holds no markers")
+    frames = _frame_count(first, last, facts, (len(data) - start) // stride)
+    check_size(path, frames, points)
 
-        def samples(of: bytes | bytearray) -> Array:
-            kind = numbers.order + ("u4" if word == 4 else "i2")
-            return np.ndarray((frames, points, 4), kind, of, start, (stride, 4 * word, word))
+    def samples(of: bytes | bytearray) -> Array:
+        kind = numbers.order + ("u4" if word == 4 else "i2")
+        return np.ndarray((frames, points, 4), kind, of, start, (stride, 4 * word, word))
 
-        labels = [*_listed(facts, "LABELS"), *[""] * points][:points]
-        computed = {label for kind in {*COMPUTED, *_listed(facts, "TYPE_GROUPS")} for label in _listed(facts, kind)}
-        markers = np.flatnonzero([not label or label not in computed for label in labels])
-        if not len(markers):
-            return Document({}, lambda target, _: target.write_bytes(data), ["Holds no markers, only computed points"])
-        values = numbers.floats(samples(data)[:, markers]) if word == 4 else samples(data)[:, markers] * scale
-        positions = np.where(values[..., 3:] < 0, np.nan, values[..., :3])
-        names = [labels[marker] or f"marker{marker}" for marker in markers]
-        clip = bare_points(path, positions, names, round(rate, 4))
+    labels = [*_listed(facts, "LABELS"), *[""] * points][:points]
+    computed = {label for kind in {*COMPUTED, *_listed(facts, "TYPE_GROUPS")} for label in _listed(facts, kind)}
+    markers = np.flatnonzero([not label or label not in computed for label in labels])
+    if not len(markers):
+        return Document({}, lambda target, _: target.write_bytes(data), ["Holds no markers, only computed points"])
+    values = numbers.floats(samples(data)[:, markers]) if word == 4 else samples(data)[:, markers] * scale
+    positions = np.where(values[..., 3:] < 0, np.nan, values[..., :3])
+    names = [labels[marker] or f"marker{marker}" for marker in markers]
+    clip = bare_points(path, positions, names, round(rate, 4))
 
     def save(target: Path, results: Results) -> None:
         copy, result = bytearray(data), results[""]

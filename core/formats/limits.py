@@ -70,7 +70,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 @contextmanager
-def refusing_malformed(path: Path, kind: str) -> Iterator[None]:
+def refusing_malformed(path: Path) -> Iterator[None]:
     """Around code that follows a file's own structure, where any field may be absent or of the wrong kind."""
     try:
         with np.errstate(all="ignore"):  # what is not finite is treated as missing later
@@ -81,6 +81,6 @@ def refusing_malformed(path: Path, kind: str) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from error
     except _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise RecoveryError(f"{path}: not a readable {kind} file ({cause[:200]})") from error
+        raise RecoveryError(f"{path}: not a sound file of its kind ({cause[:200]})") from error
     except RecursionError as error:
-        raise RecoveryError(f"{path}: nested deeper than a {kind} file can be") from error
+        raise RecoveryError(f"{path}: nested deeper than any sound file") from error

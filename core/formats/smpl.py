@@ -11,7 +11,7 @@ from ..maths import rotations
 from ..maths.arrays import Array, norm, unit
 from . import smpl_body
 from .document import Document, NotMotion, Results, checked_rate
-from .limits import LARGEST_VALUE, check_size, read_bytes, refusing_malformed
+from .limits import LARGEST_VALUE, check_size, read_bytes
 from .npz import Archive
 from .smpl_body import BODY, FACE, LEFT_FINGERS, PALMS, RIGHT_FINGERS
 
@@ -41,25 +41,24 @@ SAME = 1e-5  # radians, between an array and its copy in another precision
 
 def load(path: Path) -> Document:
     data = read_bytes(path)
-    with refusing_malformed(path, "NumPy .npz"):
-        archive = Archive(path, data)
-        arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
-        joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
-        names = list(dict.fromkeys(BODY + [joint for found in joints.values() for joint in found]))
-        if not set(BODY) <= {joint for found in joints.values() for joint in found}:
-            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
-        frames = len(arrays[next(iter(joints))])
-        check_size(path, frames, len(names))
-        joints = {name: found for name, found in joints.items() if len(arrays[name]) == frames}
-        turns, moves = np.tile(rotations.IDENTITY, (frames, len(names), 1)), np.zeros((frames, len(names), 3))
-        for name, found in reversed(joints.items()):
-            turns[:, [names.index(joint) for joint in found]] = _quaternions(arrays[name])
-        travel = next((arrays[name] for name in TRAVELS if name in arrays and arrays[name].shape == (frames, 3)), None)
-        locked = np.tile([False, True], (len(names), 1))
-        if travel is not None:
-            moves[:, 0], locked[0] = _seen(travel), False
-        fps = next((arrays[name].item() for name in RATES if name in arrays and arrays[name].size == 1), None)
-        source = Motion(smpl_body.skeleton(names), checked_rate(path, fps), turns, moves, locked=locked)
+    archive = Archive(path, data)
+    arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
+    joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
+    names = list(dict.fromkeys(BODY + [joint for found in joints.values() for joint in found]))
+    if not set(BODY) <= {joint for found in joints.values() for joint in found}:
+        raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
+    frames = len(arrays[next(iter(joints))])
+    check_size(path, frames, len(names))
+    joints = {name: found for name, found in joints.items() if len(arrays[name]) == frames}
+    turns, moves = np.tile(rotations.IDENTITY, (frames, len(names), 1)), np.zeros((frames, len(names), 3))
+    for name, found in reversed(joints.items()):
+        turns[:, [names.index(joint) for joint in found]] = _quaternions(arrays[name])
+    travel = next((arrays[name] for name in TRAVELS if name in arrays and arrays[name].shape == (frames, 3)), None)
+    locked = np.tile([False, True], (len(names), 1))
+    if travel is not None:
+        moves[:, 0], locked[0] = _seen(travel), False
+    fps = next((arrays[name].item() for name in RATES if name in arrays and arrays[name].size == 1), None)
+    source = Motion(smpl_body.skeleton(names), checked_rate(path, fps), turns, moves, locked=locked)
 
     def save(target: Path, results: Results) -> None:
         motion, edited = results[""].motion, {}
@@ -72,8 +71,7 @@ def load(path: Path) -> Document:
         for name in TRAVELS:
             if travel is not None and moved.any() and np.array_equal(arrays.get(name, ()), travel, equal_nan=True):
                 edited[name] = np.where(moved[:, :1], motion.translations[:, 0], travel).astype(arrays[name].dtype)
-        with refusing_malformed(path, "NumPy .npz"):
-            target.write_bytes(archive.with_arrays(edited) if edited else data)
+        target.write_bytes(archive.with_arrays(edited) if edited else data)
 
     return Document({"": source}, save, states_rate=fps is not None)
 

@@ -38,6 +38,9 @@ for method in ("AUTO", "LOW_RANK", "ISOMETRIC", "SPATIOTEMPORAL", "POSELET", "LA
 bpy.context.scene.mocap_recovery.smoothing = 3
 bpy.ops.mocap_recovery.preset_add(name="Mine")
 from bl_ext.user_default.mocap_recovery.addon.terminal import command
+from bl_ext.user_default.mocap_recovery.core import formats
+for module in formats.MODULES.values():
+    importlib.import_module(f"{formats.__name__}.{module}")
 print("exit code", command.run(["check", clip, "--preset", "Mine"]), flush=True)
 os._exit(0)
 """

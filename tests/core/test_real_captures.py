@@ -62,7 +62,6 @@ def test_kinect_bones_stop_stretching(data):
 
 @pytest.mark.parametrize("frames", [10, 40])
 def test_hidden_c3d_samples_come_back_better_than_a_cubic(data, frames):
-    pytest.importorskip("c3d", reason="needs the c3d extra")
     clip, rng = (
         markers.connect(formats.load(data / "noisy" / "markers_analogs.c3d").clips[""])[0],
         np.random.default_rng(0),

@@ -137,3 +137,34 @@ def test_a_rig_gives_the_same_rotations_in_any_unit(method):
 def test_progress_only_goes_forward(method):
     motion, settings, hints = walk(2), Settings(method=method, lock_feet=True), Hints(missing=["LeftLeg"])
     assert_advances(recover(motion, settings, hints))
+
+
+@pytest.mark.parametrize("value", [1e3, 1e5, 1e8, -1e25])
+def test_a_wild_value_spoils_nothing_else(value):
+    motion, (truth, parents) = walk(3), points(walk(3))
+    positions = truth.copy()
+    motion.translations[40, 0, 1] = positions[40, 7, 1] = value
+    for result in (recover_motion(motion), recover_positions(positions, parents, fps=30)):
+        assert np.abs(result.positions - truth).max() < 0.002 and result.changed.sum() == 1
+
+
+@pytest.mark.parametrize("field", ["rotations", "translations", "scales", "keyed", "parents", "offsets", "tips"])
+def test_a_misshaped_motion_names_the_field(field):
+    motion = replace(walk(1), scales=np.ones((30, 21, 3)), keyed=np.ones((30, 21, 2), bool))
+    holder = motion.skeleton if hasattr(motion.skeleton, field) else motion
+    cut = replace(holder, **{field: getattr(holder, field)[..., 1:]})
+    with pytest.raises(RecoveryError, match=f"{field} must have the shape"):
+        recover_motion(cut if holder is motion else replace(motion, skeleton=cut))
+
+
+def test_children_before_their_parents_are_refused():
+    with pytest.raises(RecoveryError, match="earlier bone"):
+        recover_motion(replace(walk(1), skeleton=replace(walk(1).skeleton, parents=np.roll(walk(1).parents, -3))))
+
+
+def test_repeated_names_and_one_scale_for_all_frames_work():
+    damaged = turned(walk(3), "LeftArm", 40, (0, 50, 0))
+    skeleton = replace(damaged.skeleton, names=("bone",) * 21)
+    result = recover_motion(replace(damaged, skeleton=skeleton, scales=np.ones((1, 21, 3))))
+    assert [(fault.bone, fault.start) for fault in result.faults] == [("bone.006", 40)]
+    assert result.motion.names == skeleton.names and degrees(result.motion, walk(3)).max() < 1

@@ -8,7 +8,7 @@ import numpy as np
 from ...clips.motion import LOCATION
 from ...errors import NeedsBlender
 from ..document import Document
-from ..limits import Allowance, read_bytes, refusing_malformed
+from ..limits import Allowance, read_bytes
 from ..scenes import model, takes
 from ..scenes.keys import Keys
 from ..scenes.model import Animation, Channels, Node, Target
@@ -23,22 +23,22 @@ OLDEST_VERSION = 7000
 TICKS, NEW_TICKS, NEW_SINCE = 46_186_158_000, 141_120_000, 8000  # in a second
 AXES, WEIGHT, PERCENT = ("d|X", "d|Y", "d|Z"), "DeformPercent", 100
 CENTIMETRES = 100  # in a metre
+CHANNEL_BYTES = 1000  # in memory, even without keys
 
 
 def load(path: Path) -> Document:
     data = read_bytes(path)
-    with refusing_malformed(path, "FBX"):
-        allowance = Allowance(path, len(data))
-        if data.startswith(binary.MAGIC):
-            syntax: Syntax = binary.Binary(data, allowance)
-        else:
-            syntax = Ascii(data.decode(wide).encode() if (wide := wide_encoding(data)) else data, allowance)
-        if syntax.version < OLDEST_VERSION:
-            raise NeedsBlender(f"is FBX {syntax.version / 1000:.1f}, older than version 7")
-        file = _File(syntax)
-        unit = file.objects.properties(syntax.root.find("GlobalSettings")).get("UnitScaleFactor", [1])[0]
-        scene = takes.Scene(file.nodes, file.animations, CENTIMETRES / (unit or 1))
-        return takes.document(scene, allowance, file.write, file.warnings)
+    allowance = Allowance(path, len(data))
+    if data.startswith(binary.MAGIC):
+        syntax: Syntax = binary.Binary(data, allowance)
+    else:
+        syntax = Ascii(data.decode(wide).encode() if (wide := wide_encoding(data)) else data, allowance)
+    if syntax.version < OLDEST_VERSION:
+        raise NeedsBlender(f"is FBX {syntax.version / 1000:.1f}, older than version 7")
+    file = _File(syntax)
+    unit = file.objects.properties(syntax.root.find("GlobalSettings")).get("UnitScaleFactor", [1])[0]
+    scene = takes.Scene(file.nodes, file.animations, CENTIMETRES / (unit or 1))
+    return takes.document(scene, allowance, file.write, file.warnings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,7 @@ class _File:
         holders, channels = {}, {}
         for holder, _ in self.objects.sources(layer, "AnimationCurveNode"):
             for owner, to in self.objects.targets(holder):
+                self.objects.syntax.allowance.spend(CHANNEL_BYTES)
                 if owner.id in self._places and to in (nodes.PROPERTIES if owner.kind == "Model" else [WEIGHT]):
                     target = self._places[owner.id], LOCATION if to == WEIGHT else nodes.PROPERTIES.index(to)
                     holders[target], channels[target] = holder, self._curves(holder, target)

@@ -53,6 +53,7 @@ class Ascii(Syntax):
         return match
 
     def array(self, record: Record, kind: str) -> Array:
+        self.allowance.spend(record.properties.stop - record.properties.start)  # one curve may drive many properties
         words = _ELEMENT.findall(self._parts(record)[3])
         # Windows spells NaN as 1.#QNAN and the like.
         return np.array([np.nan if b"#" in w or b"(" in w else _plain(w) for w in words]).astype(kind)

@@ -10,7 +10,7 @@ import numpy as np
 from ...clips.motion import LOCATION, ROTATION
 from ...maths.arrays import Array
 from ..document import Document
-from ..limits import check_size, refusing_malformed
+from ..limits import check_size
 from ..scenes import model, takes
 from ..scenes.keys import ARRIVING, LEAVING, QUATERNION, Keys
 from ..scenes.model import Animation, Channels, Node
@@ -24,10 +24,9 @@ TIMES = {"componentType": FLOAT, "type": "SCALAR", "min": [np.nan], "max": [np.n
 
 
 def load(path: Path) -> Document:
-    with refusing_malformed(path, "glTF"):
-        file = _File(Container(path))
-        scene = takes.Scene(file.nodes, file.animations, metre=1)
-        return takes.document(scene, file.container.allowance, file.write, file.container.warnings)
+    file = _File(Container(path))
+    scene = takes.Scene(file.nodes, file.animations, metre=1)
+    return takes.document(scene, file.container.allowance, file.write, file.container.warnings)
 
 
 class _File:

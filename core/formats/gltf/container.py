@@ -100,7 +100,7 @@ class Container:
 
 
 def linked_files(path: Path) -> list[Path]:
-    with suppress(RecoveryError), refusing_malformed(path, "glTF"):
+    with suppress(RecoveryError), refusing_malformed(path):
         return [file for _, file in Container(path).links]
     return []
 

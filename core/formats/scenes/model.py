@@ -7,8 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ...clips.motion import LOCATION, ROTATION
+from ...errors import RecoveryError
 from ...maths import euler, rotations
 from ...maths.arrays import Array, norm, unit
+from ..limits import LARGEST_VALUE
 from .keys import Keys
 
 SCALE = 2
@@ -45,6 +47,11 @@ class Node:
     hub: Array = field(default_factory=lambda: np.zeros(3))
     scaling_pivot: Array = field(default_factory=lambda: np.zeros(3))
     scaling: Scaling = Scaling.ALONG_PARENTS_AXES
+
+    def __post_init__(self) -> None:
+        parts = *self.unkeyed, self.before, self.after, self.pivot, self.hub
+        if not (np.abs(np.concatenate(parts)) < LARGEST_VALUE).all():
+            raise RecoveryError(f"the transform of {self.name[:100]} holds something that is not a number")
 
     def decode(self, kind: int, stored: Array) -> Array:
         """Curves' values (times, components) as quaternions or vectors, all NaN where one is."""

@@ -14,7 +14,7 @@ from .keys import Keys
 from .model import SCALE, Channels, Node, Scaling
 
 PERSON = 1.9  # metres: objects are judged as if they were as large
-WEIGHTS_IN_A_BODY = 8  # a morph's full weight then counts as a turn of about 50°
+WEIGHTS_IN_A_BODY = 12  # a morph's full weight then counts as a turn of about 30°
 LEAF = 1 / 2  # of the bone above: files do not say where a last bone ends
 
 
@@ -37,14 +37,14 @@ class Rig:
         self.members = [nodes[node] for node in group.nodes]
         names, count = unique([node.name for node in self.members]), len(self.members)
         turns, moves, scales = (np.array([n.decode(kind, n.unkeyed[kind]) for n in self.members]) for kind in range(3))
-        turns, moves = np.where(np.isnan(turns), rotations.IDENTITY, turns), np.nan_to_num(moves)
+        turns = np.where(np.isnan(turns), rotations.IDENTITY, turns)
         if group.plain:
             self.units = np.array([self._size(node, metre) for node in self.members])[:, None]
             self.skeleton = Skeleton(names, np.full(count, -1), moves / self.units, turns, unit(np.ones((count, 3))))
             return
         self.units, place = np.ones((count, 1)), {node: bone for bone, node in enumerate(group.nodes)}
         parents = np.array([place.get(node.parent, -1) for node in self.members])
-        offsets = moves + self._pivots(parents, np.nan_to_num(scales, nan=1))
+        offsets = moves + self._pivots(parents, scales)
         leaves = np.array([not below for below in tree.children(parents)]) & (parents >= 0)
         self.skeleton = Skeleton(names, parents, offsets, turns, LEAF * offsets * leaves[:, None])
 

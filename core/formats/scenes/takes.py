@@ -14,7 +14,7 @@ from ...errors import RecoveryError
 from ...job import Result
 from ...maths.arrays import Array
 from ..document import Document, Results
-from ..limits import MAX_SAMPLES, Allowance, check_size, refusing_malformed
+from ..limits import MAX_SAMPLES, Allowance, check_size
 from ..text import unique
 from . import groups
 from .keys import RATE, Keys, nearest
@@ -49,8 +49,7 @@ def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], 
         warnings.append("Holds no animated rotation, location or morph")
 
     def save(target: Path, results: Results) -> None:
-        with refusing_malformed(allowance.path, "scene"):
-            write(target, dict(edit for name, result in results.items() for edit in _edits(scene, takes[name], result)))
+        write(target, dict(edit for name, result in results.items() for edit in _edits(scene, takes[name], result)))
 
     clips: dict[str, Motion | Points] = {name: take.motion for name, take in takes.items()}
     return Document(clips, save, warnings)

@@ -26,7 +26,7 @@ def is_missing(cell: str) -> bool:
 
 
 def to_number(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("−", "-"))
+    return float(cell.strip().replace(",", ".").replace("−", "-"))
 
 
 def width(row: Sequence[str]) -> int:

@@ -103,7 +103,8 @@ def _samples(table: Table, rows: list[int], warnings: list[str]) -> _Samples:
     if columns.joint is not None and len(set(table.cells.column(rows, columns.joint))) < len(rows):
         return _by_joint(table, rows, frames if stamps is None else stamps)
     order = np.arange(len(rows)) if stamps is None else np.argsort(stamps, kind="stable")
-    if frames is not None and stamps is frames and (repeated := np.diff(frames[order], prepend=np.nan) == 0).any():
+    is_numbered = columns.frame is not None and frames is not None and stamps is frames
+    if is_numbered and (repeated := np.diff(np.asarray(stamps)[order], prepend=np.nan) == 0).any():
         if repeated.mean() > MOST_REPEATED:
             problem = "this frame is given twice. If the file holds several people, add a column named person"
             raise table.cells.error(rows[order[repeated].min()], problem)
@@ -142,7 +143,7 @@ def _subjects(samples: _Samples) -> Iterator[tuple[str, _Samples]]:
     """Names such as "Ann:Hip" or "person2_hip" say whose they are."""
     owners = [(match[1] or match[2]) if (match := _SUBJECT.match(name)) else "" for name in samples.names]
     sizes = Counter(owners)
-    subjects = [owner for owner, size in sizes.items() if owner and size >= FEWEST_POINTS]
+    subjects = {owner: size for owner, size in sizes.items() if owner and size >= FEWEST_POINTS}
     if len(subjects) < 2:
         yield "", samples
         return

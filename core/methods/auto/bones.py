@@ -7,7 +7,7 @@ import numpy as np
 from ...body import body
 from ...clips import kinematics, mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
-from ...curves.curves import RADIAN, Curves, embed
+from ...curves.curves import RADIAN, USUAL_RATE, Curves, embed
 from ...job import Result
 from ...maths import tree
 from ...maths.arrays import Array
@@ -34,7 +34,9 @@ class _Channels:
         moves = embed(motion.translations[:, self.moving] * self._scales)
         self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
         parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
-        self.curves = Curves(self.source.copy(), self.turns, parents, motion.fps)
+        # A face or a ball is quicker than any limb, and at its true rate would seem to shake.
+        fps = min(motion.fps, USUAL_RATE) if motion.plain else motion.fps
+        self.curves = Curves(self.source.copy(), self.turns, parents, fps)
 
     def posed(self, where: Array | bool = True) -> Motion:
         """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
@@ -61,9 +63,8 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     if not len(bones := channels.bones):
         return Result(motion, jitter={})
     turns, carriers, free = channels.turns, size.carriers[bones], np.zeros((len(motion.names), 2), bool)
-    repair = Repair(
-        channels.curves, settings, carriers, None if motion.keyed is None else motion.keyed[:, *channels.place]
-    )
+    keyed = None if motion.keyed is None else motion.keyed[:, *channels.place]
+    repair = Repair(channels.curves, settings, carriers, keyed, motion.plain)
     yield from stages.run("fillers", repair.find_fillers())
     free[channels.place] = repair.dense
     rig = world.Rig(motion, free, size)
@@ -74,7 +75,7 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     yield from stages.run("rolls", repair.undo_rolls(axes))
     settled = repair.unknown | repair.altered
     yield from stages.run("assess", repair.assess())
-    if not motion.plain:  # an object that leaps and stays was cut or put there
+    if not motion.plain:
         yield from stages.run("offsets", repair.remove_offsets())
     # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
     replaced = repair.unknown | (repair.altered & carriers)

@@ -37,8 +37,19 @@ def findings_in(kind: str, mask: Array) -> list[Finding]:
 class Repair:
     """Mends `curves` in place, and keeps what it found."""
 
-    def __init__(self, curves: Curves, settings: Settings, carriers: Array | bool, keyed: Array | None = None) -> None:
-        """`carriers` (curves,) marks what moves the whole body."""
+    def __init__(
+        self,
+        curves: Curves,
+        settings: Settings,
+        carriers: Array | bool,
+        keyed: Array | None = None,
+        plain: bool = False,
+    ) -> None:
+        """`carriers` (curves,) marks what moves the whole body.
+
+        `plain` curves are no body's. They may stop dead, run straight, or leap and stay, so only spikes are faults.
+        """
+        self.plain = plain
         self.carriers = np.broadcast_to(carriers, curves.count)
         self.curves, self.settings = curves, settings
         self.unknown = np.isnan(curves.values[..., 0])  # (frames, curves): samples to replace outright
@@ -71,7 +82,7 @@ class Repair:
         for curve in np.flatnonzero(~self.dense | (len(curves) < verdict.CYCLE * curves.fps)).tolist():
             known = np.flatnonzero(self.keyed[:, curve] & ~self.unknown[:, curve])
             stray[:, curve] = keys.spikes(curves.one(curve), known, sensitivity)
-        lost = (lost | repeated) & self.dense & ~self.unknown
+        lost = (lost | repeated) & self.dense & ~self.unknown & (not self.plain)
         self.findings += findings_in("dropout", lost) + findings_in("spike", stray)
         self.unknown |= lost | stray
         for group in self._groups:
@@ -130,19 +141,21 @@ class Repair:
         evident = ~self.unknown & ~self.still & self.dense
         odds = verdict.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
         noisy, share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
-        plain = (opinion.faulty < 0) & ~self.unknown
-        noise, faulty = _deviations(opinion.unrest, plain) * noisy, np.zeros_like(plain)
+        sound = (opinion.faulty < 0) & ~self.unknown
+        noise, faulty = _deviations(opinion.unrest, sound) * noisy, np.zeros_like(sound)
         for group in self._groups:
             facts = curves.select(group), opinion.of(group), noise[:, group], (self.dense & ~self.unknown)[:, group]
             faulty[:, group] = verdict.faults(*facts, self.settings.sensitivity)
             yield 0.0
+        if self.plain:
+            faulty &= run_lengths(faulty) <= LONGEST_SPIKE
         self._list(faulty)
         yield 0.0
 
         change = opinion.change
         if share.any():
-            change = change + (yield from stages.run("jitter", wiener.second_opinion(curves, change, plain & ~faulty)))
-        self.noise = _deviations(norm(change), plain) * share.any(axis=0)
+            change = change + (yield from stages.run("jitter", wiener.second_opinion(curves, change, sound & ~faulty)))
+        self.noise = _deviations(norm(change), sound) * share.any(axis=0)
         share[(self.unknown | faulty) & self.dense] = 1
         for group in self._groups:
             # A gap must meet its neighbours where they end up, so it is denied what they are.
@@ -180,6 +193,6 @@ class Repair:
             )
 
 
-def _deviations(lengths: Array, plain: Array) -> Array:
-    """(curves,): on each axis, over the samples that are `plain`."""
-    return np.sqrt((lengths**2 * plain).sum(axis=0) / (3 * plain.sum(axis=0) + 1))
+def _deviations(lengths: Array, sound: Array) -> Array:
+    """(curves,): on each axis, over the samples that are `sound`."""
+    return np.sqrt((lengths**2 * sound).sum(axis=0) / (3 * sound.sum(axis=0) + 1))

@@ -5,6 +5,8 @@ from mocap_recovery.core import RecoveryError, recover_positions
 from mocap_recovery.core.body import markers
 from mocap_recovery.core.body.layouts import LAYOUTS
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.maths import tree
+from mocap_recovery.core.maths.arrays import unit
 from support import points, walk
 
 TRUTH = (points(walk(2))[0] + 1).round(5)
@@ -41,3 +43,34 @@ def test_a_bones_file_gives_parents_and_lengths(tmp_path):
     path.write_text("a7, tail")
     with pytest.raises(RecoveryError, match=r"line 1.*tail"):
         markers.connect(bare(TRUTH, NAMES), str(path))
+
+
+def figure(title):
+    """A body of this layout's shape, whose bones swing at random."""
+    parents, rng = LAYOUTS[title][1], np.random.default_rng(0)
+    positions = rng.normal(size=(30, len(parents), 3)) * 0.02 + rng.normal(size=(len(parents), 3))
+    for joint in (joint for joint in tree.top_down(parents) if parents[joint] >= 0):
+        positions[:, joint] = positions[:, parents[joint]] + 0.1 * unit(rng.normal(size=(30, 3)))
+    return positions
+
+
+@pytest.mark.parametrize("title", LAYOUTS)
+def test_each_layout_wins_on_its_own_joints_by_name_and_by_shape(title):
+    names, parents = LAYOUTS[title]
+    for given in (None, [name.title().replace("_", "") for name in names]):
+        found, note = markers.connect(bare(figure(title), given))
+        assert ("layout" if given else title) in note and np.array_equal(found.parents, parents)
+
+
+@pytest.mark.parametrize(
+    ("title", "spell"),
+    [
+        ("OpenPose", lambda name: name.title().replace("_", "").replace("Left", "L").replace("Right", "R")),
+        ("Azure Kinect", lambda name: name.upper().replace("HANDTIP", "HAND_TIP")),
+        ("MediaPipe with hands", lambda name: name.replace("_index_m", "_hand_index_finger_m")),
+    ],
+)
+def test_a_layout_fits_under_other_spellings_and_without_a_few_joints(title, spell):
+    names, parents = LAYOUTS[title]
+    found, note = markers.connect(bare(figure(title)[:, :-2], list(map(spell, names[:-2]))))
+    assert title in note and np.array_equal(found.parents, parents[:-2])

@@ -7,13 +7,11 @@ import sys
 
 import pytest
 
+import sample_files
 from mocap_recovery.core import read_bvh
 from mocap_recovery.core.terminal.batch import pool
 from mocap_recovery.core.terminal.cli import Door, main
-from support import DAMAGED, LEFT_LEG, ROOT, WALK, degrees, millimetres
-
-COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.terminal.cli import main; sys.exit(main())"]
-POSIX = pytest.mark.skipif(os.name != "posix", reason="needs process groups and resource limits")
+from support import COMMAND, DAMAGED, LEFT_LEG, POSIX, ROOT, WALK, degrees, millimetres
 
 
 def run(*arguments, **door):
@@ -47,6 +45,14 @@ def test_the_main_job(tmp_path, capsys, method, share):
 def test_core_needs_no_bpy_and_loads_scipy_late():
     script = "import sys, mocap_recovery.core.terminal.cli; assert not {'bpy', 'scipy', 'pywt'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", ["binary.fbx", "a.glb", "a.c3d"])
+def test_files_are_cleaned_without_bpy(tmp_path, name):
+    source, target = sample_files.write(tmp_path / name), tmp_path / "out" / name
+    script = "import sys; sys.modules['bpy'] = None; " + COMMAND[-1]
+    subprocess.run([sys.executable, "-c", script, "clean", source, "-o", target], check=True)
+    assert target.read_bytes() != source.read_bytes()
 
 
 def test_marks_on_the_command_line(tmp_path):
@@ -139,7 +145,7 @@ from mocap_recovery.core.terminal.batch import worker
 worker.serve(lambda path: os._exit(9) if path.stem == "bad" else formats.load(path))
 """
     crashing = pool.Launcher((sys.executable, "-c", script), None)
-    (takes / "rig.fbx").write_text("")
+    (takes / "rig.blend").write_text("")
     assert run("clean", takes, "-o", tmp_path / "out", "--jobs", 1, launcher=lambda: crashing) == 1
     errors = capsys.readouterr().err
     assert "status 9" in errors and "need Blender" in errors

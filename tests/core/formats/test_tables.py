@@ -1,0 +1,251 @@
+import re
+
+import numpy as np
+import pytest
+
+from mocap_recovery.core import RecoveryError, formats
+from mocap_recovery.core.formats.text import unique
+from mocap_recovery.core.terminal.cli import main
+from support import cleaned_file, points, walk
+from table_files import (
+    HOLED,
+    NAMES,
+    SURE,
+    TABLES,
+    TRUTH,
+    WITH_CONFIDENCE,
+    WITH_RATE,
+    cells,
+    deeplabcut,
+    framed,
+    joined,
+    long,
+    titles,
+    trc,
+    vicon,
+    wide,
+)
+
+NUMBERED = ("no header", "pandas", "caliscope", "two hands", "rotations")
+
+
+def saved(tmp_path, text, name="clip.csv", encoding="utf-8"):
+    (path := tmp_path / name).write_bytes(text.encode(encoding))
+    return path
+
+
+def read(path):
+    (clip,) = formats.load(path).clips.values()
+    return clip
+
+
+def other_lines(source, target):
+    """The lines of the output that the input lacks."""
+    return set(target.read_bytes().splitlines(keepends=True)) - set(source.read_bytes().splitlines(keepends=True))
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_tables_read_alike(tmp_path, name, encoding):
+    document = formats.load(saved(tmp_path, TABLES[name], name, encoding))
+    clip = document.clips[""]
+    assert np.array_equal(clip.positions, HOLED, equal_nan=True)
+    assert clip.fps == 30 and document.states_rate == (name in WITH_RATE)
+    assert name.startswith(NUMBERED) or clip.names == tuple(NAMES)
+    assert name not in WITH_CONFIDENCE or np.array_equal(clip.confidence, SURE)
+    assert any("no header" in warning for warning in document.warnings) == name.startswith(NUMBERED[:2])
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_only_the_gap_is_written(tmp_path, name):
+    target = cleaned_file(source := saved(tmp_path, TABLES[name], name, "utf-8-sig"))
+    cleaned = read(target).positions
+    assert np.abs(cleaned - TRUTH).max() < 0.005
+    assert np.array_equal(cleaned[~np.isnan(HOLED)], TRUTH[~np.isnan(HOLED)])
+    assert len(other_lines(source, target)) == 3
+    if name != "absent rows.csv":
+        before, after = (
+            re.split(
+                r'"?[,;\t]"|[;\t\n]|  ' if name[:4] in ("quot", "semi") else r"[,\t\n]|  ", path.read_text("utf-8")
+            )
+            for path in (source, target)
+        )
+        assert sum(old != new for old, new in zip(before, after, strict=True)) == 9
+    assert cleaned_file(target).read_bytes() == target.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [('"=1+1"', "utf-8"), ('"a""b,c"', "utf-8"), ("Таз Логиси", "cp1251"), ("Épaule", "cp1252"), ("左ひじ", "cp932")],
+)
+def test_names_keep_their_letters_and_their_quotes_even_in_added_rows(tmp_path, capsys, name, encoding):
+    source = saved(tmp_path, TABLES["absent rows.csv"].replace(",a8,", f",{name},"), encoding=encoding)
+    assert cleaned_file(source).read_text("utf-8").count(f",{name},") == len(TRUTH)
+    assert ("not Unicode" in capsys.readouterr().err) == (encoding != "utf-8")
+
+
+QUICK = points(walk(3, 600))[0] + 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("stamps", ["frame", "time", "frame,time", "counter,time"])
+@pytest.mark.parametrize("kind", ["a run dropped", "rows dropped", "shuffled", "uneven"])
+def test_frames_and_times_place_the_rows(tmp_path, kind, stamps, seed):
+    rng = np.random.default_rng(seed)
+    frames = {
+        "a run dropped": np.delete(np.arange(80), slice(20 + seed, 27 + 3 * seed)),
+        "rows dropped": np.delete(np.arange(80), [12, 20 + seed, 60]),
+        "shuffled": rng.permutation(80),
+        "uneven": np.cumsum(rng.integers(12, 29, 80)) / 20,
+    }[kind]
+    truth = QUICK[np.round(frames * 20).astype(int)].round(5)
+    columns = {"frame": frames, "time": (frames / 30).round(4), "counter": frames.argsort().argsort()}
+    lead = np.column_stack([columns[name] for name in stamps.split(",")])
+    header = [stamps.replace("counter", "frame"), *titles()]
+    source = saved(tmp_path, joined(header, *framed(truth, lead.__getitem__)))
+    assert cleaned_file(source).read_bytes() == source.read_bytes()
+    spiked = truth.copy()
+    spiked[row := frames.argsort()[45], 8, 1] += 0.3
+    target = cleaned_file(source := saved(tmp_path, joined(header, *framed(spiked, lead.__getitem__))))
+    assert len(other_lines(source, target)) == 1
+    assert np.abs(np.loadtxt(target, delimiter=",", skiprows=1)[row, -78:] - truth[row].ravel()).max() < 0.01
+
+
+def test_times_that_only_tell_when_rows_arrived_move_nothing(tmp_path):
+    times = np.arange(60) / 30 + np.random.default_rng(0).uniform(0, 0.03, 60)
+    source = saved(tmp_path, joined(["time", *titles()], *framed(TRUTH, lambda frame: [times[frame]])))
+    assert np.array_equal(read(source).positions, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("title", "spell", "fps"),
+    [
+        *(("time", lambda n, fps=fps: f"{n / fps:.2f}", fps) for fps in (30, 60, 75, 100, 120, 240)),
+        ("Time (ms)", lambda n: round(n * 1000 / 60), 60),
+        ("time_ms", lambda n: n, 1000),
+        ("timestamp_us", lambda n: round(n * 1e6 / 60), 60),
+        ("timestamp", lambda n: 1_700_000_000_000_000 + round(n * 1e6 / 90), 90),
+        ("time", lambda n: f"{n * 1.001 / 120:.6f}", 119.88),
+        *(("Timecode", lambda n, fps=fps: f"01:00:{n // fps:02}:{n % fps:02}", fps) for fps in (24, 25, 60)),
+        (
+            "Timecode",
+            lambda n: (
+                f"00:0{n // 30}:{59 * (n < 30):02};{n + 2 * (n >= 30) - 30 * (n >= 30):02}"
+                if n < 58
+                else f"00:01:01;{n - 58:02}"
+            ),
+            29.97,
+        ),
+        (
+            "time",
+            lambda n: f"2024-03-01 23:59:{59 + n / 50:06.3f}" if n < 50 else f"2024-03-02 00:00:{n / 50 - 1:06.3f}",
+            50,
+        ),
+    ],
+)
+def test_the_true_rate(tmp_path, title, spell, fps):
+    clip = read(saved(tmp_path, joined([title, *titles()], *framed(TRUTH, lambda frame: [spell(frame)]))))
+    assert clip.fps == pytest.approx(fps, rel=0.01 if title == "time" and fps > 200 else 1e-4)
+    assert np.array_equal(clip.positions, TRUTH)
+
+
+OTHER = (TRUTH[::-1] + 2).round(5)
+BOTH = np.stack([HOLED, OTHER], axis=1)
+IN_TURNS = [[t, p, *cells(BOTH[t, p])] for t, p in np.ndindex(60, 2)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        joined(["frame", "person_id", *titles()], *IN_TURNS),
+        joined(
+            ["frame,id,joint,x,y,z"], *([t, p, NAMES[j], *cells(BOTH[t, p, j])] for t, p, j in np.ndindex(60, 2, 26))
+        ),
+        joined(["frame", *titles("One:{joint}_{axis}"), *titles("Two:{joint}_{axis}")], *framed(BOTH)),
+        joined(["frame", *titles("person0_{joint}_{axis}"), *titles("person1_{joint}_{axis}")], *framed(BOTH)),
+        joined(
+            ["individuals", *["one"] * 78, *["two"] * 78],
+            ["bodyparts", *titles("{joint}") * 2],
+            ["coords", *titles("{axis}") * 2],
+            *framed(BOTH),
+        ),
+    ],
+    ids=["rows", "by joint", "namespaces", "prefixes", "individuals"],
+)
+def test_several_people_are_several_takes(tmp_path, text):
+    one, two = formats.load(source := saved(tmp_path, text)).clips.values()
+    assert np.array_equal(one.positions, HOLED, equal_nan=True) and np.array_equal(two.positions, OTHER)
+    (bones := tmp_path / "bones.txt").write_text(f"{two.names[7]}, {two.names[6]}")
+    target = cleaned_file(source, "--bones", bones, "--protect", f"{two.names[0]}:0-5")
+    one, two = formats.load(target).clips.values()
+    assert np.abs(one.positions - TRUTH).max() < 0.005 and np.array_equal(two.positions, OTHER)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        joined(["year", "north", "south", "west"], *framed(TRUTH[:, 0])),
+        joined(["frame", *titles(axes="xy")], *framed(TRUTH[..., :2])),
+        long("frame,keypoint,x,y,confidence", values=TRUTH),
+        deeplabcut(["x", "y", "likelihood"]),
+        joined(*map(cells, np.dstack([300 * TRUTH[..., :2], SURE]))),
+        joined(["time", *titles(names=["acc", "gyro"])], *framed(TRUTH[:, :2])),
+        vicon().replace("Trajectories", "Joints"),
+        TABLES["qualisys.tsv"].replace("3D", "6D"),
+        "Some words\nand more",
+    ],
+    ids=["sales", "2D", "2D by joint", "2D DeepLabCut", "2D no header", "sensors", "no markers", "6D", "prose"],
+)
+def test_what_is_not_motion_is_ignored_in_a_folder_and_refused_by_name(tmp_path, capsys, text):
+    path = saved(tmp_path, text)
+    assert main(["clean", str(tmp_path), "-o", str(tmp_path), "--overwrite"]) == 0
+    assert main(["clean", str(path), "-o", str(path), "--overwrite"]) == 1
+    said = capsys.readouterr()
+    assert "ignored" in said.out and re.search("3D|2D|Trajectories|no rows", said.err) and path.read_text() == text
+
+
+def test_a_joint_without_a_z_is_kept_with_a_warning(tmp_path):
+    document = formats.load(saved(tmp_path, wide().replace("a3_z", "remark")))
+    assert "a3" not in document.clips[""].names and document.warnings == ["Kept as they are, since they have no z: a3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (wide().replace(cells(HOLED[3])[5], "oops", 1), "line 5: .*oops"),
+        (wide().replace("," + cells(HOLED[3])[5], "", 1), "line 5: expected"),
+        (long() + long().splitlines()[1], "twice"),
+        (joined(["frame", "who", *titles()], *IN_TURNS), "twice.*person"),
+        (joined(["time", "who", *titles()], *IN_TURNS), "take turns.*person"),
+        (joined(*(row[2:] for row in IN_TURNS)), "take turns"),
+    ],
+    ids=["word", "short row", "joint twice", "frame twice", "time twice", "no header"],
+)
+def test_bad_tables_name_the_cause(tmp_path, text, message):
+    with pytest.raises(RecoveryError, match=rf"clip\.csv.*{message}"):
+        formats.load(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        (["a0", "a1", "a0", "a0"], ("a0", "a1", "a0.2", "a0.3")),
+        (["a0", "a0.2", "a0", "a0.2"], ("a0", "a0.2", "a0.3", "a0.2.3")),
+        (["a0", "", "a2", ""], ("a0", "marker1", "a2", "marker3")),
+    ],
+)
+def test_repeated_and_unnamed_trc_markers_are_numbered_by_place_and_none_is_lost(tmp_path, header, expected):
+    clip = read(saved(tmp_path, trc([*header, *NAMES[4:-1], ""]), "clip.trc"))
+    assert clip.names[:4] == expected and np.array_equal(clip.positions, HOLED, equal_nan=True)
+
+
+def test_trc_markers_beyond_the_header_are_kept(tmp_path):
+    source = saved(tmp_path, trc(more=lambda frame: [frame, 8, 9] * (frame % 3)), "clip.trc")
+    target = cleaned_file(source)
+    assert np.abs(read(target).positions - TRUTH).max() < 0.005
+    before, after = ([line.split("\t")[80:] for line in path.read_text().splitlines()] for path in (source, target))
+    assert before == after
+
+
+def test_other_repeated_names_are_numbered_as_in_blender():
+    assert unique(["a", "b", "a", "a.001", "a"]) == ("a", "b", "a.001", "a.001.001", "a.002")

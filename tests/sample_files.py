@@ -1,0 +1,74 @@
+"""A small file of each format, and ways to damage one."""
+
+import json
+import re
+
+import numpy as np
+
+import c3d_files
+import fbx_files
+import gltf_files
+from support import WALK, smpl_walk, turned, walk
+from table_files import HOLED, NAMES, TABLES
+
+MOTION = turned(walk().take(slice(14)), "LeftArm", 7, (0, 60, 0))
+TEXTS = ("plain.csv", "by joint.csv", "no header.txt", "clip.trc", "motive.csv", "vicon.csv", "qualisys no header.tsv")
+NAMES_OF_SAMPLES = (*TEXTS, "a.bvh", "a.npy", "a.npz", "a.c3d", "binary.fbx", "ascii.fbx", "a.glb", "a.gltf")
+ODD_WORDS = [b"\n", b",", b"\t", b"{", b"}", b'"', b"1e999", b"nan", b"-", b"-1", b"0", b"9" * 30, b"\xff\xff\xff\x7f"]
+ODD_VALUES = [None, True, -1, 0, 1, 3, 0.5, 10**12, 1e308, "", "a", [], [0], [[]], {}, {"a": 1}]
+
+
+def write(path):
+    times = np.arange(len(MOTION)) / 30
+    if path.name in TEXTS:
+        path.write_text("\n".join(TABLES[path.name].splitlines()[:250]))
+    elif path.suffix == ".bvh":
+        path.write_text("\n".join(WALK.read_text().splitlines()[:150]))
+    elif path.suffix == ".npy":
+        np.save(path, HOLED[10:30])
+    elif path.suffix == ".npz":
+        np.savez(path, **{name: array[:12] for name, array in zip(("poses", "trans"), smpl_walk())}, fps=30)
+    elif path.suffix == ".c3d":
+        c3d_files.write(path, HOLED[15:27], NAMES, ANGLES=["a2"])
+    elif path.suffix == ".fbx":
+        file = fbx_files.Fbx()
+        ids, (layer,) = file.skeleton(MOTION, RotationActive=1, PreRotation=(1, 2, 3)), file.take("Walk")
+        file.play(layer, ids[:8], MOTION, fbx_files.BY_HAND)
+        smile = file.add("Deformer", "SubDeformer::Smile", "BlendShapeChannel")
+        file.animate(layer, smile, "DeformPercent", [fbx_files.curve(times, 50 * times)])
+        file.save(path, path.stem)
+    else:
+        file = gltf_files.Gltf()
+        nodes, take = file.skeleton(MOTION), file.take("Walk")
+        file.play(take, nodes[:8], MOTION, "CUBICSPLINE", "sparse")
+        file.animate(take, file.face(["Smile"]), "weights", times, times[:, None])
+        file.save(path, "data" if path.suffix == ".gltf" else None)
+    return path
+
+
+def mutated(path, data, rng):
+    """Bytes overwritten, numbers swapped for odd ones, or the end cut off. JSON mostly stays JSON."""
+    if path.suffix == ".gltf" and rng.random() < 0.9:
+        return _with_odd_values(json.loads(data), rng)
+    data, is_text = bytearray(data), b"\0" not in data
+    for _ in range(rng.geometric(0.6)):
+        start = rng.integers(min(len(data), rng.choice([40, 1500, *[len(data)] * 3])))
+        odd = ODD_WORDS[rng.integers(len(ODD_WORDS))] if rng.random() < 0.6 else rng.bytes(rng.integers(4))
+        number = re.compile(rb"-?[\d.]+").search(data, start)
+        if is_text and number and rng.random() < 0.5:
+            data[slice(*number.span())] = odd
+        else:
+            data[start : start + (rng.integers(40) if is_text else len(odd))] = odd
+    return bytes(data[: rng.integers(len(data))] if rng.random() < 0.05 else data)
+
+
+def _with_odd_values(said, rng):
+    for _ in range(rng.integers(1, 3)):
+        inner = said
+        while isinstance(inner, dict | list) and inner and (inner is said or rng.random() < 0.9):
+            holder, key = inner, [*(inner if isinstance(inner, dict) else range(len(inner)))][rng.integers(len(inner))]
+            inner = holder[key]
+        holder[key] = json.loads(json.dumps(ODD_VALUES[rng.integers(len(ODD_VALUES))]))
+        if rng.random() < 0.2:
+            del holder[key]
+    return json.dumps(said).encode()
