@@ -31,7 +31,7 @@ def check(clip: Motion | Points, hints: Hints) -> None:
         raise NothingToClean("Every sample is missing")
     marked = np.isin(clip.names, list(hints.missing)) | (False if hints.bad is None else hints.bad)
     if (clip.missing | (marked & (True if hints.protected is None else ~hints.protected))).all():
-        raise RecoveryError("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
+        raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
 
 
 def _check_shapes(motion: Motion) -> None:

@@ -7,21 +7,27 @@ import numpy as np
 
 from ...maths.arrays import Array, interpolate_gaps, norm, running_median
 from ..limits import LARGEST_VALUE
-from .cells import is_number, to_number
+from .cells import is_missing, is_number, to_number
 
 DAY = 24 * 3600
 RATES = (24, 25, 30, 48, 50, 60, 72, 90, 96, 100, 120, 240)
-NTSC = 1000 / 1001
+NTSC, DROPPED = 1000 / 1001, 2 / 30
 # A title may name its unit. If not, it is the first in which a step is under the second figure.
-UNITS = {r"s|sec.*": (1, 1), r"ms|milli.*": (1e-3, 1e3), r"[uµμ]s|usec|micro.*": (1e-6, 2e5), r"ticks": (1e-7, 2e6),
-         r"ns|nano.*": (1e-9, np.inf)}  # fmt: skip
+UNITS = {
+    r"s|sec.*": (1, 1),
+    r"ms|milli.*": (1e-3, 1e3),
+    r"[uµμ]s|usec|micro.*": (1e-6, 2e5),
+    r"ticks": (1e-7, 2e6),
+    r"ns|nano.*": (1e-9, np.inf),
+}
 LONGEST_GAP = 60  # frames; a longer one is cut short, as nothing is written there
 CLEARLY_SMOOTHER = 0.8
 EVEN, DRIFT_ROWS = 0.02, 8  # of a step; rows over which uneven times are evened out
 SLOPES = 5  # steps whose median is a sample's velocity, which a spike then leaves alone
 SAMPLED_JOINTS = 16
 _CLOCK = re.compile(
-    r"(?:\d{4}\D\d\d\D\d\d[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:([:;])(\d{2,3})(?:\.\d+)?)?(?:Z|[-+][\d:]+)?"
+    r"(?:\d{4}\D\d\d\D\d\d[T ])?(?P<hour>\d\d?):(?P<minute>\d\d):(?P<second>\d\d(?:[.,]\d{1,12})?)"
+    r"(?:(?P<mark>[:;])(?P<frame>\d{2,3})(?:\.\d+)?)?(?:Z|[-+][\d:]+)?"
 )
 
 
@@ -32,23 +38,35 @@ class Placement:
 
 
 def seconds(cells: list[str], title: str) -> Array | None:
-    """None unless every cell is a time."""
-    if all(map(is_number, cells)):
-        values = np.array([to_number(cell) for cell in cells])
-        if not (np.abs(values) < LARGEST_VALUE).all() or not (step := usual_step(np.unique(values))):
-            return None
-        words = re.findall(r"[^\W\d_]+", title.lower())
-        named = [unit for name, (unit, _) in UNITS.items() if any(re.fullmatch(name, word) for word in words)]
-        guessed = [unit for unit, largest in UNITS.values() if step < largest and step != 1]  # steps of 1 count frames
-        return next(((values - values.min()) * unit for unit in named + guessed), None)
+    """None unless the cells are times. A lost row may have none, and then lies between its neighbours."""
+    known = [row for row, cell in enumerate(cells) if not is_missing(cell)]
+    said = [cells[row] for row in known]
+    if 2 * len(known) <= len(cells):
+        return None
+    times = _counted(np.array([*map(to_number, said)]), title) if all(map(is_number, said)) else _on_a_clock(said)
+    return None if times is None else np.interp(np.arange(len(cells)), known, times)
+
+
+def _counted(values: Array, title: str) -> Array | None:
+    if not (np.abs(values) < LARGEST_VALUE).all() or not (step := usual_step(np.unique(values))):
+        return None
+    words = re.findall(r"[^\W\d_]+", title.lower())
+    named = [unit for name, (unit, _) in UNITS.items() if any(re.fullmatch(name, word) for word in words)]
+    guessed = [unit for unit, largest in UNITS.values() if step < largest and step != 1]  # steps of 1 count frames
+    return next(((values - values.min()) * unit for unit in named + guessed), None)
+
+
+def _on_a_clock(cells: list[str]) -> Array | None:
+    """Times of day, or timecodes, whose rate is the lowest usual one that has room for their frames."""
     matches = [match for cell in cells if (match := _CLOCK.fullmatch(cell))]
     if len(matches) < len(cells):
         return None
-    hour, minute, second, frame = np.array([[to_number(m[part] or "0") for part in (1, 2, 3, 5)] for m in matches]).T
+    parts = ("hour", "minute", "second", "frame")
+    hour, minute, second, frame = np.array([[to_number(match[part] or "0") for part in parts] for match in matches]).T
     minutes, rate = 60 * hour + minute, next((rate for rate in RATES if rate > frame.max()), frame.max() + 1)
     time = 60 * minutes + second + frame / rate
-    if matches[0][4] == ";":  # drop-frame timecode skips numbers in nine minutes of ten
-        time = (time - (minutes - minutes // 10) * round(rate / 15) / rate) / NTSC
+    if matches[0]["mark"] == ";":  # drop-frame timecode skips numbers in nine minutes of ten
+        time = (time - (minutes - minutes // 10) * round(rate * DROPPED) / rate) / NTSC
     return np.unwrap(time, period=DAY)
 
 

@@ -62,6 +62,11 @@ def title(cell: str) -> str:
     return _UNIT.sub("", cell[:LONGEST_NAME].strip().lstrip("#").strip())
 
 
+def is_bare(cell: str) -> bool:
+    """An axis, a confidence or nothing at all, which leaves it to the rows above to say whose."""
+    return re.fullmatch(f"{_PART}?", title(cell), re.IGNORECASE) is not None
+
+
 def has_axes(header: Sequence[str]) -> bool:
     return any({"x", "y"} <= parts.keys() for _, parts in _groups(header))
 

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-import numpy as np
-
 from ...job import some_of
 from ..document import NotMotion
 from . import columns, headerless
@@ -17,8 +15,8 @@ LONGEST_PREAMBLE, TALLEST_HEADER = 500, 8  # rows
 _COMMENT = re.compile(r"\s*#(?![A-Z/]+[0!?A])")  # but not a spreadsheet's #N/A or #DIV/0!
 # What stands before a rate. Motive also states the one at which it captured, and Vicon's follows a title.
 _RATE = re.compile(r"(export frame|frame|data|sample|sampling)[ _]?rate|frequency|fps|trajectories", re.IGNORECASE)
-# What Motive and DeepLabCut call the rows of a header that make up a name. Vicon calls them nothing.
-_NAMING_ROWS = {"": " ", "name": " ", "bodyparts": " ", "individuals": ":"}
+# Rows of Motive's and DeepLabCut's headers that are no part of a name.
+_NAMELESS_ROWS = {"format version", "type", "id", "parent", "scorer"}
 _VICON_SECTIONS = {"trajectories", "devices", "joints", "model outputs", "segments"}
 
 
@@ -105,20 +103,19 @@ def _titles(cells: Cells, header: int, section: range) -> list[str]:
     titles = [cell.strip() for cell in cells.rows[header]]
     if cells.separator == SPACES and titles[0] == "#":
         return titles[1:]
-    starts = np.array([columns.title(text).lower() == "x" for text in titles])
-    if not starts.any():
-        return titles
-    names = [""] * len(titles)
-    for row in range(section.start, header)[-TALLEST_HEADER:]:
+    starts = {column for column, text in enumerate(titles) if columns.title(text).lower() == "x"}
+    for row in reversed(range(section.start, header)[-TALLEST_HEADER:] if starts else ()):
         said = [cell.strip() for cell in cells.rows[row]] + [""] * len(titles)
-        label = "".join(said[: starts.argmax()]).lower()
-        if label in _NAMING_ROWS and starts.argmax() + starts.sum() > 1 and said[starts.argmax()]:
-            name = ""
-            for column in range(starts.argmax(), len(titles)):
-                name = said[column] or ("" if starts[column] else name)
-                names[column] += (name + _NAMING_ROWS[label]) * (name.lower() not in ("", "position"))
+        labels = {cell.lower() for cell in said}
+        if labels & _NAMELESS_ROWS or 2 * sum(bool(said[column]) for column in starts) <= len(starts):
+            continue
+        name, joiner = "", ":" if "individuals" in labels else " "
+        for column in (column for column, cell in enumerate(cells.rows[header]) if columns.is_bare(cell)):
+            name = said[column] or ("" if column in starts else name)
+            if name.lower() not in ("", "position"):
+                titles[column] = name + joiner + titles[column]
     # Motive's unlabelled markers come and go, and are no one's joints.
-    return ["" if name.startswith("Unlabeled") else name + text for name, text in zip(names, titles)]
+    return ["" if text.startswith("Unlabeled") else text for text in titles]
 
 
 def _is_data(row: list[str]) -> bool:

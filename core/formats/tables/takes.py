@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ NO_ROW = -1
 FEWEST_POINTS = 3  # of a subject that gets a take of its own
 MOST_REPEATED = 0.2  # of the rows
 INTERLEAVED, MOST_INTERLEAVED = 3, 6  # times as far to the next row as to a later one; rows
+_NAME_THE_PEOPLE = "If the file holds several people, add a column named person"
 _SUBJECT = re.compile(r"(.+):.|((?:person|subject|actor|skeleton|body|p)[ _]?\d+)[ _.]+[a-z]", re.IGNORECASE)
 
 
@@ -85,34 +87,41 @@ def _people(table: Table) -> dict[str, list[int]]:
 
 def _stamps(table: Table, rows: Sequence[int]) -> tuple[Array | None, Array | None]:
     """Each row's frame, and its time in seconds."""
-    cells, columns = table.cells, table.columns
-    frames = times = None
-    if columns.frame is not None and all(map(is_number, said := cells.column(rows, columns.frame))):
-        frames = np.clip([to_number(cell) for cell in said], -LARGEST_VALUE, LARGEST_VALUE)
-    if columns.time is not None:
-        times = clock.seconds(said := cells.column(rows, columns.time), columns.time_title)
-        if frames is None and times is None and all(map(is_number, said)):
-            frames = np.clip([to_number(cell) for cell in said], -LARGEST_VALUE, LARGEST_VALUE)
-    return frames, times
+    columns = table.columns
+    frames, times = (None if at is None else table.cells.column(rows, at) for at in (columns.frame, columns.time))
+    seconds = None if times is None else clock.seconds(times, columns.time_title)
+    counts = [said for said in (frames, times if seconds is None else None) if said and all(map(is_number, said))]
+    return np.clip([*map(to_number, counts[0])], -LARGEST_VALUE, LARGEST_VALUE) if counts else None, seconds
 
 
 def _samples(table: Table, rows: list[int], warnings: list[str]) -> _Samples:
-    columns = table.columns
-    frames, times = _stamps(table, rows)
+    columns, (frames, times) = table.columns, _stamps(table, rows)
     stamps = next((values for values in (frames, times) if values is not None and np.ptp(values)), None)
-    if columns.joint is not None and len(set(table.cells.column(rows, columns.joint))) < len(rows):
+    if _is_by_joint(table, rows):
         return _by_joint(table, rows, frames if stamps is None else stamps)
     order = np.arange(len(rows)) if stamps is None else np.argsort(stamps, kind="stable")
-    is_numbered = columns.frame is not None and frames is not None and stamps is frames
-    if is_numbered and (repeated := np.diff(np.asarray(stamps)[order], prepend=np.nan) == 0).any():
+    if columns.frame is not None and frames is not None and stamps is frames:
+        repeated = np.diff(frames[order], prepend=np.nan) == 0
         if repeated.mean() > MOST_REPEATED:
-            problem = "this frame is given twice. If the file holds several people, add a column named person"
-            raise table.cells.error(rows[order[repeated].min()], problem)
-        warnings.append(f"Kept {count(repeated.sum(), 'row')} that repeat a frame's number as they are")
+            raise table.cells.error(rows[order[repeated].min()], f"this frame is given twice. {_NAME_THE_PEOPLE}")
+        if repeated.any():
+            warnings.append(f"Kept as they are, since they repeat a frame's number: {count(repeated.sum(), 'row')}")
         order = order[~repeated]
     check_size(table.cells.path, len(order), len(columns.points))
     places = np.array(rows)[order, None].repeat(len(columns.points), axis=1)
     return _Samples(list(columns.points), list(columns.points.values()), places)
+
+
+def _is_by_joint(table: Table, rows: list[int]) -> bool:
+    """Joints come again, unlike rows' numbers, and share their frames, unlike the labels of one point's moves."""
+    columns, cells = table.columns, table.cells
+    if columns.joint is None:
+        return False
+    stamp = columns.time if columns.frame is None else columns.frame
+    labels, moments = cells.column(rows, columns.joint), [] if stamp is None else cells.column(rows, stamp)
+    if len(set(moments)) == len(rows) > len(set(labels)) > 1 and 2 * len([*groupby(labels)]) > len(rows):
+        raise cells.error(rows[0], "no two joints share a moment. Add a column named frame")
+    return len(set(labels)) < len(rows) and len(set(moments)) < len(rows)
 
 
 def _by_joint(table: Table, rows: list[int], stamps: Array | None) -> _Samples:
@@ -133,8 +142,7 @@ def _by_joint(table: Table, rows: list[int], stamps: Array | None) -> _Samples:
     source = np.full((len(moments), len(names)), NO_ROW)
     for row, moment, label in zip(rows, places.tolist(), labels):
         if source[moment, index[label]] != NO_ROW:
-            hint = "If the file holds several people, add a column named person"
-            raise cells.error(row, f"joint {label} is given twice in this frame. {hint}")
+            raise cells.error(row, f"joint {label} is given twice in this frame. {_NAME_THE_PEOPLE}")
         source[moment, index[label]] = row
     return _Samples(names, [*columns.points.values()] * len(names), source)
 

@@ -111,6 +111,20 @@ def test_frames_and_times_place_the_rows(tmp_path, kind, stamps, seed):
     assert np.abs(np.loadtxt(target, delimiter=",", skiprows=1)[row, -78:] - truth[row].ravel()).max() < 0.01
 
 
+def test_a_lost_row_needs_no_time(tmp_path):
+    lines = joined(["time", *titles()], *framed(TRUTH, lambda frame: [frame / 50])).splitlines()
+    lines[21] = ",".join(["NaN"] * 79)
+    clip = read(saved(tmp_path, "\n".join(lines)))
+    assert clip.fps == 50 and np.flatnonzero(clip.missing.any(axis=1)).tolist() == [20]
+
+
+@pytest.mark.parametrize("extra", [lambda frame: frame, lambda frame: "walk" if frame < 30 else "run"])
+@pytest.mark.parametrize("title", ["index", "id", "label"])
+def test_a_column_that_numbers_or_describes_one_points_rows_names_no_joints(tmp_path, title, extra):
+    text = joined([title, "frame", *"xyz"], *framed(TRUTH[:, 0], lambda frame: [extra(frame), frame]))
+    assert np.array_equal(read(saved(tmp_path, text)).positions, TRUTH[:, :1])
+
+
 def test_times_that_only_tell_when_rows_arrived_move_nothing(tmp_path):
     times = np.arange(60) / 30 + np.random.default_rng(0).uniform(0, 0.03, 60)
     source = saved(tmp_path, joined(["time", *titles()], *framed(TRUTH, lambda frame: [times[frame]])))
@@ -218,8 +232,9 @@ def test_a_joint_without_a_z_is_kept_with_a_warning(tmp_path):
         (joined(["frame", "who", *titles()], *IN_TURNS), "twice.*person"),
         (joined(["time", "who", *titles()], *IN_TURNS), "take turns.*person"),
         (joined(*(row[2:] for row in IN_TURNS)), "take turns"),
+        (long("time,joint,x,y,z,score", lambda t, j: [t + j / 99, j]), "no two joints share a moment"),
     ],
-    ids=["word", "short row", "joint twice", "frame twice", "time twice", "no header"],
+    ids=["word", "short row", "joint twice", "frame twice", "time twice", "no header", "own times"],
 )
 def test_bad_tables_name_the_cause(tmp_path, text, message):
     with pytest.raises(RecoveryError, match=rf"clip\.csv.*{message}"):
