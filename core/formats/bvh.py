@@ -25,7 +25,6 @@ def read(path: str | Path) -> Motion:
 def load(path: Path) -> Document:
     cells = Cells(text.read(path), SPACES)
     bvh, rows = parse_cells(cells)
-    cells.rows.clear()  # as words, a long take's numbers outweigh all else
 
     def save(target: Path, results: Results) -> None:
         table = with_motion(bvh, results[""].motion).table

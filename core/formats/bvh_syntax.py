@@ -93,15 +93,17 @@ def parse_cells(cells: Cells) -> tuple[Bvh, list[int]]:
     frame_time = words.number()
     if not 1e-5 <= frame_time <= 1e3:
         raise words.error(f"Frame Time must be a positive number of seconds, not {frame_time:g}")
-    rows = [row for row in range(words.line, len(cells.rows)) if cells.rows[row]]
+    rows = [row for row in range(words.line, len(cells.text.lines)) if cells.text.lines[row].strip()]
     check_size(cells.path, len(rows), len(joints))
     if not rows:
         raise words.error("the file holds no frames")
-    width = sum(len(joint.channels) for joint in joints)
-    for row in (row for row in rows if len(cells.rows[row]) != width):
-        raise cells.error(row, f"expected {width} numbers, found {len(cells.rows[row])}")
+    table = np.empty((len(rows), width := sum(len(joint.channels) for joint in joints)))
+    for frame, row in enumerate(rows):
+        if len(said := cells.said(cells.text.lines[row])) != width:
+            raise cells.error(row, f"expected {width} numbers, found {len(said)}")
+        table[frame] = cells.numbers_in(row, said, range(width))
     wrong_count = [f"The header states {stated:.0f} frames, but the file holds {len(rows)}"] * (stated != len(rows))
-    return Bvh(joints, frame_time, cells.numbers(rows, range(width)), (*cells.text.warnings, *wrong_count)), rows
+    return Bvh(joints, frame_time, table, (*cells.text.warnings, *wrong_count)), rows
 
 
 def _hierarchy(words: _Words) -> list[Joint]:

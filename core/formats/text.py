@@ -49,10 +49,10 @@ def read(path: Path) -> Text:
     return Text(path, pieces[::2], [*pieces[1::2], ""], encoding)
 
 
-def spelled(value: float) -> str:
-    """Without an exponent, which not every program reads."""
-    digits = f"{value:.{DECIMALS}f}".rstrip("0")
-    return digits + "0" * digits.endswith(".")
+def spelled(values: Sequence[float]) -> list[str]:
+    """Without an exponent, which not every program reads, and without needless zeros."""
+    numbers = (number.rstrip("0") for number in (f"%.{DECIMALS}f " * len(values) % tuple(values)).split())
+    return [number + "0" if number[-1] == "." else number for number in numbers]
 
 
 def unique(names: Sequence[str], *, by_place: bool = False) -> tuple[str, ...]:

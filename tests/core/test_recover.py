@@ -54,6 +54,16 @@ def test_t_poses_are_kept_and_mentioned(method, dead):
     assert degrees(result.motion, walk())[dead:-1].max() < 40 / 3
 
 
+@pytest.mark.parametrize("bone", ["LeftArm", "RightLeg"])
+def test_a_spike_in_a_first_frame_that_serves_as_the_rest_pose_is_no_t_pose(bone):
+    clip = turned(walk(), bone, 0, (40, 30, 0))
+    first, skeleton = clip.rotations[0], clip.skeleton
+    clip = replace(
+        clip, skeleton=replace(skeleton, rest_rotations=first), rotations=rotations.between(first, clip.rotations)
+    )
+    assert [(fault.bone, fault.start) for fault in recover_motion(clip).faults] == [(bone, 0)]
+
+
 @pytest.mark.parametrize("method", ["auto", *LOW_RANK, "poselet"])
 def test_a_loop_still_loops(method):
     loop = spoiled(walk().take(np.arange(100) % 33), "jitter")

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -53,18 +54,20 @@ def find_separator(lines: list[str]) -> str:
 
 
 class Cells:
-    """`rows` holds what the cells say, one row for each line of the file."""
-
     def __init__(self, text: Text, separator: str) -> None:
         self.text, self.path, self.separator, self.decimal = text, text.path, separator, "."
         mark = re.escape(separator)
         self._cell = re.compile(
-            r"\S+" if separator == SPACES else rf'(?:^|(?<={mark}))(?: *+"(?:[^"]|"")*+")?[^{mark}]*'
+            r"\s*+\S+\s*" if separator == SPACES else rf'(?:^|(?<={mark}))(?: *+"(?:[^"]|"")*+")?[^{mark}]*'
         )
-        self.rows = [self._said(line) for line in text.lines]
         self._changed: dict[int, list[str]] = {}
 
-    def _said(self, line: str) -> list[str]:
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        """What the cells say, one row for each line of the file. It takes ten times the file's size."""
+        return list(map(self.said, self.text.lines))
+
+    def said(self, line: str) -> list[str]:
         if self.separator == SPACES:
             return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
         if '"' not in line:
@@ -80,16 +83,15 @@ class Cells:
 
     def numbers(self, rows: Sequence[int], columns: Sequence[int]) -> Array:
         """(rows, columns), NaN where a cell is empty."""
-        values, needed = np.empty((len(rows), len(columns))), max(columns) + 1
-        for index, row in enumerate(rows):
-            cells = self.rows[row]
-            if len(cells) < needed:
-                raise self.error(row, f"expected at least {needed} cells, found {len(cells)}")
-            try:
-                values[index] = [float(cells[column]) for column in columns]
-            except ValueError:
-                values[index] = [self._number(row, cells[column]) for column in columns]
-        return values
+        return np.array([self.numbers_in(row, self.rows[row], columns) for row in rows]).reshape(-1, len(columns))
+
+    def numbers_in(self, row: int, cells: list[str], columns: Sequence[int]) -> list[float]:
+        try:
+            return [float(cells[column]) for column in columns]
+        except (ValueError, IndexError):
+            if len(cells) <= max(columns):
+                raise self.error(row, f"expected at least {max(columns) + 1} cells, found {len(cells)}") from None
+            return [self._number(row, cells[column]) for column in columns]
 
     def _number(self, row: int, cell: str) -> float:
         if is_missing(cell):
@@ -108,26 +110,31 @@ class Cells:
     def add_row(self, after: int, copied: dict[int, int], values: dict[int, float]) -> None:
         """`copied` names, for some columns, the row whose cell to repeat. Any other cell stays empty."""
         blank = dict.fromkeys(range(len(self.rows[after])), "nan" if self.separator == SPACES else "")
-        copies = {column: self._cell.findall(self.text.lines[row])[column] for column, row in copied.items()}
+        copies = {column: self._cell.findall(self.text.lines[row])[column].strip() for column, row in copied.items()}
         cells = blank | copies | self._spelled(values)
         line = self.separator.join(cells.get(column, "") for column in range(max(cells) + 1))
         self._changed.setdefault(after, [self.text.lines[after]]).append(line)
 
     def _spelled(self, values: dict[int, float]) -> dict[int, str]:
-        quote = '"' * (self.decimal == self.separator)
-        return {column: quote + spelled(value).replace(".", self.decimal) + quote for column, value in values.items()}
+        numbers = spelled(list(values.values()))
+        if self.decimal != ".":
+            quote = '"' * (self.decimal == self.separator)
+            numbers = [quote + number.replace(".", self.decimal) + quote for number in numbers]
+        return dict(zip(values, numbers))
 
     def _with(self, line: str, new: dict[int, str]) -> str:
         """A replaced cell keeps its quotes, and the spaces around it."""
-        line += self.separator * (max(new) + 1 - len(self._cell.findall(line)))
-        pieces, done = [], 0
-        for column, cell in enumerate(self._cell.finditer(line)):
-            if column in new:
-                old, quote = cell[0].strip(), '"' * ('"' in cell[0] and '"' not in new[column])
-                start = cell.start() + cell[0].index(old)
-                pieces += [line[done:start], quote + new[column] + quote]
-                done = start + len(old)
-        return "".join(pieces) + line[done:]
+        if self.separator == SPACES:
+            cells, joiner = self._cell.findall(line), ""
+        else:
+            cells, joiner = self._cell.findall(line) if '"' in line else line.split(self.separator), self.separator
+        cells += [""] * (max(new) + 1 - len(cells))
+        for column, number in new.items():
+            old = cells[column].strip().strip('"')
+            if not old or number[0] == '"':
+                old = cells[column].strip()
+            cells[column] = cells[column].replace(old, number, 1)
+        return joiner.join(cells)
 
     def save(self, path: Path) -> None:
         self.text.save(path, self._changed)

@@ -208,10 +208,13 @@ def _put(table: Table, take: _Take, result: Result[Points]) -> None:
     cells, columns, rows, frames = table.cells, table.columns, take.samples.rows, take.placement.frames
     positions = result.positions[frames] - (0 if take.placement.shifts is None else take.placement.shifts)
     edits: dict[int, dict[int, float]] = defaultdict(dict)
-    for moment, joint in zip(*np.nonzero(result.changed[frames])):
-        values = dict(zip(take.samples.points[joint].xyz, positions[moment, joint].tolist()))
-        if rows[moment, joint] != NO_ROW:
-            edits[rows[moment, joint]] |= values
+    changed = result.changed[frames]
+    for (moment, joint), row, position in zip(
+        *(a.tolist() for a in (np.argwhere(changed), rows[changed], positions[changed]))
+    ):
+        values = dict(zip(take.samples.points[joint].xyz, position))
+        if row != NO_ROW:
+            edits[row] |= values
             continue
         # A joint that had no row gets one, at the end of its frame.
         last, named = rows[moment].max(), rows[:, joint].max()

@@ -51,7 +51,7 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
         return mended
     if noise.any():
         work = _undo_smoothing(mixing.where(faulty | settled, mended, seen), mended, noise * size.reach > UNSEEN_CHANGE)
-        mended = yield from stages.run("jitter", work)
+        mended = (yield from stages.run("jitter", work)).without(mended.missing)  # mixing fills what was never seen
     return (yield from stages.run("jolts", _undo_jolts(mixing.where(faulty, seen, mended), mended, faulty, 0, size)))
 
 

@@ -6,7 +6,7 @@ import pytest
 from mocap_recovery.core import RecoveryError, read_bvh
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh, bvh_syntax
-from support import WALK, turned
+from support import WALK, cleaned_file, turned
 
 TEXT = "\n".join(WALK.read_text().replace("Frames: 180", "Frames: 10").splitlines()[:-170]) + "\n"
 
@@ -85,3 +85,13 @@ def test_only_changed_numbers_are_written(tmp_path):
     assert (again.joints, again.frame_time) == (file.joints, file.frame_time)
     assert np.argwhere(again.table != file.table).tolist() == [[5, 9], [5, 10], [5, 11]]
     assert np.allclose(kinematics.joint_positions(bvh.to_motion(again)), kinematics.joint_positions(motion))
+
+
+@pytest.mark.parametrize("lost", ["nan", "-nan(ind)", "1.#QNAN", "1e308"])
+def test_a_lost_value_is_filled_and_every_other_character_stays(tmp_path, lost):
+    lines = WALK.read_text().replace(" ", "  ").splitlines()
+    lines[-20] = lines[-20].rpartition(" ")[0] + f" {lost} "
+    source = saved(tmp_path, "\r\n".join(lines), "utf-8-sig")
+    old, new = (re.split(rb"(\s+)", path.read_bytes()) for path in (source, cleaned_file(source)))
+    changed = [pair for pair in zip(old, new, strict=True) if pair[0] != pair[1]]
+    assert len(changed) <= 3 and changed[-1][0] == lost.encode() and abs(float(changed[-1][1])) < 1

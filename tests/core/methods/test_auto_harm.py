@@ -12,7 +12,7 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.methods.auto import harm
 from mocap_recovery.core.steps import finish
-from support import degrees, millimetres, spoiled, turned, walk
+from support import LEFT_LEG, degrees, millimetres, spoiled, turned, walk, without_leg
 
 LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
 
@@ -68,3 +68,11 @@ def test_crowds_of_large_spikes_are_not_taken_for_a_lasting_flip(fps):
     for seed in range(20):
         seen = spoiled(truth, "spikes", seed, size=3, frequency=3)
         assert millimetres(recover_motion(seen).motion, truth) < 0.2 * millimetres(seen, truth)
+
+
+def test_a_lost_leg_is_rebuilt_beside_a_bone_that_shakes():
+    truth = walk()
+    seen = turned(truth, "RightForeArm", slice(None), np.random.default_rng(0).normal(0, 4, (len(truth), 3)))
+    result = recover_motion(seen, missing=LEFT_LEG)
+    assert list(result.jitter) == ["RightForeArm"] and "prior rebuilt LeftUpLeg" in result.notes[-1]
+    assert millimetres(result.motion, truth) < 0.7 * millimetres(without_leg(truth), truth)
