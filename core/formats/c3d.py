@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import RecoveryError
-from ..job import count as counted
 from ..job import some_of
 from ..maths.arrays import Array
 from .document import Document, Results, bare_points
@@ -51,52 +50,64 @@ def _swapped(bits: Array) -> Array:
     return (bits << np.uint32(16)) | (bits >> np.uint32(16))
 
 
+class _Header:
+    """Where and how a file stores its points."""
+
+    def __init__(self, data: bytes) -> None:
+        section = (data[0] - 1) * BLOCK
+        if data[1] != SIGNATURE or section < BLOCK or data[section + 3] not in (INTEL, DEC, MIPS):
+            raise ValueError("it lacks the C3D signature")
+        self.numbers = _Numbers(data[section + 3])
+        _, self.points, analog, first, last, _, _, _, block, analog_rounds = self.numbers.read(data, 0, 2, 10).tolist()
+        self.scale, _, self.rate = self.numbers.read(data, 12, FLOAT, 3).tolist()
+        self.start, self.word = (block - 1) * BLOCK, FLOAT if self.scale < 0 else 2
+        if not self.points or not self.scale or self.start < BLOCK:
+            raise ValueError("it holds no markers")
+        self.facts = _parameters(data[section : self.start if self.start > section else None], self.numbers)
+        if self.facts.get("ANALOG:USED") == [analog]:  # some writers count the channels there, and not their samples
+            analog *= max(1, analog_rounds)
+        self.stride = self.word * (4 * self.points + analog)
+        self.frames = _frame_count(first, last, self.facts, (len(data) - self.start) // self.stride)
+
+    def samples(self, data: bytes | bytearray) -> Array:
+        """A view (frames, points, 4) of x, y, z and the residual, as stored."""
+        kind, word = self.numbers.order + ("u4" if self.word == FLOAT else "i2"), self.word
+        return np.ndarray((self.frames, self.points, 4), kind, data, self.start, (self.stride, 4 * word, word))
+
+    def values(self, stored: Array) -> Array:
+        return self.numbers.floats(stored) if self.word == FLOAT else stored * self.scale
+
+    def stored(self, values: Array) -> Array:
+        if self.word == FLOAT:
+            return self.numbers.stored(values)
+        return np.clip(np.round(values / self.scale), np.iinfo(np.int16).min, np.iinfo(np.int16).max)
+
+
 def load(path: Path) -> Document:
-    data = read_bytes(path)
-    section = (data[0] - 1) * BLOCK
-    if data[1] != SIGNATURE or section < BLOCK or data[section + 3] not in (INTEL, DEC, MIPS):
-        raise ValueError("it lacks the C3D signature")
-    numbers = _Numbers(data[section + 3])
-    _, points, analog, first, last, _, _, _, block, analog_rounds = numbers.read(data, 0, 2, 10).tolist()
-    scale, _, rate = numbers.read(data, 12, FLOAT, 3).tolist()
-    start, word = (block - 1) * BLOCK, 4 if scale < 0 else 2
-    facts = _parameters(data[section : start if start > section else None], numbers)
-    if facts.get("ANALOG:USED") == [analog]:  # some writers count the channels there, and not their samples
-        analog *= max(1, analog_rounds)
-    stride = word * (4 * points + analog)
-    if not points or not scale or start < BLOCK:
-        raise ValueError("it holds no markers")
-    frames = _frame_count(first, last, facts, (len(data) - start) // stride)
-    check_size(path, frames, points)
-
-    def samples(of: bytes | bytearray) -> Array:
-        kind = numbers.order + ("u4" if word == 4 else "i2")
-        return np.ndarray((frames, points, 4), kind, of, start, (stride, 4 * word, word))
-
-    labels = [*_listed(facts, "LABELS"), *[""] * points][:points]
-    computed = {label for kind in {*COMPUTED, *_listed(facts, "TYPE_GROUPS")} for label in _listed(facts, kind)}
-    markers = np.flatnonzero([not label or label not in computed for label in labels])
+    header = _Header(data := read_bytes(path))
+    check_size(path, header.frames, header.points)
+    facts, labels = header.facts, [*_listed(header.facts, "LABELS"), *[""] * header.points][: header.points]
+    computed = {
+        label for kind in {*COMPUTED, *_listed(facts, "TYPE_GROUPS")} for label in _listed(facts, kind) if label
+    }
+    markers = np.flatnonzero([label not in computed for label in labels])
     if not len(markers):
         return Document({}, lambda target, _: target.write_bytes(data), ["Holds no markers, only computed points"])
-    values = numbers.floats(samples(data)[:, markers]) if word == 4 else samples(data)[:, markers] * scale
+    values = header.values(header.samples(data)[:, markers])
     positions = np.where(values[..., 3:] < 0, np.nan, values[..., :3])
     names = [labels[marker] or f"marker{marker}" for marker in markers]
-    clip = bare_points(path, positions, names, round(rate, 4))
 
     def save(target: Path, results: Results) -> None:
         copy, result = bytearray(data), results[""]
         frame, marker = np.nonzero(np.asarray(result.changed))
         # A residual of 0 is how C3D marks a sample as computed rather than measured.
         new = np.pad(result.positions[frame, marker], [(0, 0), (0, 1)])
-        whole = np.iinfo(np.int16)
-        samples(copy)[frame, markers[marker]] = (
-            numbers.stored(new) if word == 4 else np.clip(np.round(new / scale), whole.min, whole.max)
-        )
+        header.samples(copy)[frame, markers[marker]] = header.stored(new)
         target.write_bytes(copy)
 
-    others = [label for label in labels if label and label in computed]
-    kept = f"Kept {counted(len(others), 'computed point')}, such as angles and forces: {some_of(others)}"
-    return Document({"": clip}, save, [kept] * bool(others))
+    others = some_of([label for label in labels if label in computed])
+    warnings = [f"Kept as they are, since they are computed and not markers: {others}"] if others else []
+    return Document({"": bare_points(path, positions, names, round(header.rate, 4))}, save, warnings)
 
 
 def _frame_count(first: int, last: int, facts: dict[str, list], room: int) -> int:

@@ -19,11 +19,12 @@ ENCRYPTED = 0x1  # among a member's flags
 class Archive:
     def __init__(self, path: Path, data: bytes) -> None:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
-        Allowance(path, len(data)).spend(sum(member.file_size for member in self._zip.infolist()))
+        self._allowance = Allowance(path, len(data))
 
     def _read(self, member: zipfile.ZipInfo) -> bytes:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or member.flag_bits & ENCRYPTED:
             raise RecoveryError(f"{member.filename} is encrypted, or packed in a way that NumPy does not use")
+        self._allowance.spend(member.file_size)
         with self._zip.open(member) as file:
             return file.read(member.file_size)
 

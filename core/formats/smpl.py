@@ -40,40 +40,56 @@ SAME = 1e-5  # radians, between an array and its copy in another precision
 
 
 def load(path: Path) -> Document:
-    data = read_bytes(path)
-    archive = Archive(path, data)
+    archive = Archive(path, data := read_bytes(path))
     arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
-    joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
-    names = list(dict.fromkeys(BODY + [joint for found in joints.values() for joint in found]))
-    if not set(BODY) <= {joint for found in joints.values() for joint in found}:
-        raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
-    frames = len(arrays[next(iter(joints))])
-    check_size(path, frames, len(names))
-    joints = {name: found for name, found in joints.items() if len(arrays[name]) == frames}
-    turns, moves = np.tile(rotations.IDENTITY, (frames, len(names), 1)), np.zeros((frames, len(names), 3))
-    for name, found in reversed(joints.items()):
-        turns[:, [names.index(joint) for joint in found]] = _quaternions(arrays[name])
-    travel = next((arrays[name] for name in TRAVELS if name in arrays and arrays[name].shape == (frames, 3)), None)
-    locked = np.tile([False, True], (len(names), 1))
-    if travel is not None:
-        moves[:, 0], locked[0] = _seen(travel), False
-    fps = next((arrays[name].item() for name in RATES if name in arrays and arrays[name].size == 1), None)
-    source = Motion(smpl_body.skeleton(names), checked_rate(path, fps), turns, moves, locked=locked)
+    poses, fps = (
+        _Poses(path, arrays),
+        next((float(rate) for name in RATES for rate in np.ravel(arrays.get(name, ()))), None),
+    )
+    source = poses.motion(checked_rate(path, fps))
 
     def save(target: Path, results: Results) -> None:
-        motion, edited = results[""].motion, {}
-        turned, moved = map(mixing.differs, mixing.values(source), mixing.values(motion))
-        for name, found in joints.items():
-            bones = [names.index(joint) for joint in found]
-            is_copy = ~(rotations.angle(_quaternions(arrays[name]), turns[:, bones]) > SAME).any(axis=0)
-            if (changed := turned[:, bones] & is_copy).any():
-                edited[name] = _with_turns(arrays[name], motion.rotations[:, bones], changed)
-        for name in TRAVELS:
-            if travel is not None and moved.any() and np.array_equal(arrays.get(name, ()), travel, equal_nan=True):
-                edited[name] = np.where(moved[:, :1], motion.translations[:, 0], travel).astype(arrays[name].dtype)
+        edited = poses.edited(source, results[""].motion)
         target.write_bytes(archive.with_arrays(edited) if edited else data)
 
     return Document({"": source}, save, states_rate=fps is not None)
+
+
+class _Poses:
+    def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
+        joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
+        self.arrays, self.frames = arrays, next((len(arrays[name]) for name in joints), 0)
+        joints = {name: found for name, found in joints.items() if len(arrays[name]) == self.frames}
+        held = [joint for found in joints.values() for joint in found]
+        if not set(BODY) <= set(held):
+            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
+        self.names = list(dict.fromkeys(BODY + held))
+        check_size(path, self.frames, len(self.names))
+        self.bones = {name: [self.names.index(joint) for joint in found] for name, found in joints.items()}
+        travels = [name for name in TRAVELS if name in arrays and arrays[name].shape == (self.frames, 3)]
+        self.travels = [name for name in travels if np.array_equal(arrays[name], arrays[travels[0]], equal_nan=True)]
+
+    def motion(self, fps: float) -> Motion:
+        turns, moves = (np.zeros((self.frames, len(self.names), width)) for width in (4, 3))
+        for name, bones in reversed(self.bones.items()):
+            turns[:, bones] = _quaternions(self.arrays[name])
+        locked = np.tile([False, True], (len(self.names), 1))
+        if self.travels:
+            moves[:, 0], locked[0] = _seen(self.arrays[self.travels[0]]), False
+        return Motion(smpl_body.skeleton(self.names), fps, turns, moves, locked=locked)
+
+    def edited(self, source: Motion, result: Motion) -> dict[str, Array]:
+        """The arrays that change."""
+        turned, moved = map(mixing.differs, mixing.values(source), mixing.values(result))
+        edited = {
+            name: np.where(moved[:, :1], result.translations[:, 0], self.arrays[name]).astype(self.arrays[name].dtype)
+            for name in (self.travels if moved.any() else ())
+        }
+        for name, bones in self.bones.items():
+            apart = rotations.angle(_quaternions(self.arrays[name]), source.rotations[:, bones])
+            if (changed := turned[:, bones] & ~(apart > SAME).any(axis=0)).any():
+                edited[name] = _with_turns(self.arrays[name], result.rotations[:, bones], changed)
+        return edited
 
 
 def _joints(name: str, array: Array) -> list[str] | None:

@@ -11,6 +11,7 @@ from .cells import SPACES, Cells, is_missing, is_number, to_number, width
 from .columns import Columns
 
 MOST_WORDS = 2  # in a row of data that no header vouches for
+LONGEST_TITLE = 3  # cells
 LONGEST_PREAMBLE, TALLEST_HEADER = 500, 8  # rows
 _COMMENT = re.compile(r"\s*#(?![A-Z/]+[0!?A])")  # but not a spreadsheet's #N/A or #DIV/0!
 # What stands before a rate. Motive also states the one at which it captured, and Vicon's follows a title.
@@ -80,14 +81,15 @@ def _preamble(cells: Cells, above: range) -> tuple[dict[str, list[str]], float |
 
 
 def _under_header(cells: Cells, header: int, section: range, below: list[int]) -> Table:
-    titles = _titles(cells, header, section)
-    found = columns.read(titles)
-    if not found.points:
-        raise _no_coordinates(cells, titles)
     # The first frames may be lost, with a frame number or NaN as their only content.
-    lines = cells.text.lines
-    units = takewhile(lambda row: not any(map(is_number, cells.rows[row])) and "nan" not in lines[row].lower(), below)
-    if not (rows := below[len(list(units)) :]):
+    lines, titles = cells.text.lines, _titles(cells, header, section)
+    units = [*takewhile(lambda r: not any(map(is_number, cells.rows[r])) and "nan" not in lines[r].lower(), below)]
+    for column, unit in enumerate(cells.rows[units[0]][: len(titles)] if units else ()):
+        if unit := unit.strip(" ()[]"):
+            titles[column] = f"{columns.title(titles[column])} ({unit})"
+    if not (found := columns.read(titles)).points:
+        raise _no_coordinates(cells, titles)
+    if not (rows := below[len(units) :]):
         raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
     if found.frame is None and found.time is None:
         # A row of empty cells is then all that a lost frame leaves.
@@ -124,9 +126,9 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _is_header(cells: Cells, row: int, wide: int) -> bool:
-    """Unlike a title, it has a name for each column, but perhaps the first."""
-    names = sum(bool(cell.strip()) for cell in cells.rows[row])
-    return wide - 1 <= names <= wide and not _COMMENT.match(cells.text.lines[row])
+    """Unlike a title, it names most of the columns. Among spaces, where a title has many words, it names all."""
+    names = sum(bool(cell.strip(" #")) for cell in cells.rows[row])
+    return names == wide if cells.separator == SPACES else names >= min(wide - 1, max(LONGEST_TITLE + 1, wide / 2))
 
 
 def _no_coordinates(cells: Cells, titles: list[str]) -> NotMotion:

@@ -1,10 +1,7 @@
 """A table's rows as takes, one for each person, and the way back into its cells."""
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -13,46 +10,27 @@ from ...clips.motion import FEWEST_FRAMES, Motion, Points
 from ...job import Result, count
 from ...maths.arrays import Array, median_seen, norm
 from ..document import Document, Results, bare_points
-from ..limits import LARGEST_VALUE, check_size
+from ..limits import check_size
 from ..text import unique
 from . import clock
-from .cells import SPACES, is_number, to_number, width
-from .columns import Point
+from .cells import is_number, to_number
 from .headers import Table
+from .samples import NO_ROW, Samples, by_person, stamps_of
 
-NO_ROW = -1
-FEWEST_POINTS = 3  # of a subject that gets a take of its own
-MOST_REPEATED = 0.2  # of the rows
 INTERLEAVED, MOST_INTERLEAVED = 3, 6  # times as far to the next row as to a later one; rows
-_NAME_THE_PEOPLE = "If the file holds several people, add a column named person"
-_SUBJECT = re.compile(r"(.+):.|((?:person|subject|actor|skeleton|body|p)[ _]?\d+)[ _.]+[a-z]", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class _Samples:
-    """One person's cells, in order of time."""
-
-    names: list[str]
-    points: list[Point]
-    rows: Array  # (moments, joints): the row that holds each sample, or NO_ROW
 
 
 @dataclass(frozen=True, eq=False)
 class _Take:
-    samples: _Samples
+    samples: Samples
     placement: clock.Placement
     clip: Points
     states_rate: bool
 
 
 def document(table: Table) -> Document:
-    _check_widths(table)
     warnings = [*table.cells.text.warnings, *table.columns.warnings]
-    found = [
-        (" ".join(filter(None, [person, subject])), _take(table, samples))
-        for person, rows in _people(table).items()
-        for subject, samples in _subjects(_samples(table, rows, warnings))
-    ]
+    found = [(name, _take(table, samples)) for name, samples in by_person(table, warnings)]
     takes = dict(zip(unique([name for name, _ in found]), (take for _, take in found)))
     if skipped := sum(len(take.clip) - len(take.samples.rows) for take in takes.values()):
         warnings.append(f"Rows are missing for {count(skipped, 'frame')}, and were not added")
@@ -66,109 +44,11 @@ def document(table: Table) -> Document:
     return Document(clips, save, warnings, all(take.states_rate for take in takes.values()))
 
 
-def _check_widths(table: Table) -> None:
-    """With a cell too many or too few, the numbers of a row would land on the wrong joints."""
-    cells = table.cells
-    usual = Counter(len(cells.rows[row]) for row in table.rows).most_common(1)[0][0]
-    for row in table.rows:
-        found = cells.rows[row]
-        if width(found) > usual or (cells.separator == SPACES and len(found) != usual):
-            raise cells.error(row, f"expected {usual} cells, found {len(found)}")
-
-
-def _people(table: Table) -> dict[str, list[int]]:
-    people = defaultdict(list)
-    if table.columns.person is not None:
-        for row, person in zip(table.rows, table.cells.column(table.rows, table.columns.person)):
-            people[f"person {person}" if is_number(person) else person].append(row)
-    # A column that differs from row to row numbers the rows.
-    return dict(people) if 1 < len(people) <= len(table.rows) / FEWEST_FRAMES else {"": table.rows}
-
-
-def _stamps(table: Table, rows: Sequence[int]) -> tuple[Array | None, Array | None]:
-    """Each row's frame, and its time in seconds."""
-    columns = table.columns
-    frames, times = (None if at is None else table.cells.column(rows, at) for at in (columns.frame, columns.time))
-    seconds = None if times is None else clock.seconds(times, columns.time_title)
-    counts = [said for said in (frames, times if seconds is None else None) if said and all(map(is_number, said))]
-    return np.clip([*map(to_number, counts[0])], -LARGEST_VALUE, LARGEST_VALUE) if counts else None, seconds
-
-
-def _samples(table: Table, rows: list[int], warnings: list[str]) -> _Samples:
-    columns, (frames, times) = table.columns, _stamps(table, rows)
-    stamps = next((values for values in (frames, times) if values is not None and np.ptp(values)), None)
-    if _is_by_joint(table, rows):
-        return _by_joint(table, rows, frames if stamps is None else stamps)
-    order = np.arange(len(rows)) if stamps is None else np.argsort(stamps, kind="stable")
-    if columns.frame is not None and frames is not None and stamps is frames:
-        repeated = np.diff(frames[order], prepend=np.nan) == 0
-        if repeated.mean() > MOST_REPEATED:
-            raise table.cells.error(rows[order[repeated].min()], f"this frame is given twice. {_NAME_THE_PEOPLE}")
-        if repeated.any():
-            warnings.append(f"Kept as they are, since they repeat a frame's number: {count(repeated.sum(), 'row')}")
-        order = order[~repeated]
-    check_size(table.cells.path, len(order), len(columns.points))
-    places = np.array(rows)[order, None].repeat(len(columns.points), axis=1)
-    return _Samples(list(columns.points), list(columns.points.values()), places)
-
-
-def _is_by_joint(table: Table, rows: list[int]) -> bool:
-    """Joints come again, unlike rows' numbers, and share their frames, unlike the labels of one point's moves."""
-    columns, cells = table.columns, table.cells
-    if columns.joint is None:
-        return False
-    stamp = columns.time if columns.frame is None else columns.frame
-    labels, moments = cells.column(rows, columns.joint), [] if stamp is None else cells.column(rows, stamp)
-    if len(set(moments)) == len(rows) > len(set(labels)) > 1 and 2 * len([*groupby(labels)]) > len(rows):
-        raise cells.error(rows[0], "no two joints share a moment. Add a column named frame")
-    return len(set(labels)) < len(rows) and len(set(moments)) < len(rows)
-
-
-def _by_joint(table: Table, rows: list[int], stamps: Array | None) -> _Samples:
-    cells, columns = table.cells, table.columns
-    assert columns.joint is not None
-    labels = cells.column(rows, columns.joint)
-    if stamps is None:
-        raise cells.error(rows[0], "one row a joint needs a column named frame or time, with a number in every row")
-    if "" in labels:
-        raise cells.error(rows[labels.index("")], "the joint is missing")
-    if columns.part is not None and len(set(zip(stamps.tolist(), labels))) < len(rows):
-        labels = [f"{part} {label}" for part, label in zip(cells.column(rows, columns.part), labels)]
-    names = list(dict.fromkeys(labels))
-    if all(name.isdecimal() and is_number(name) for name in names):
-        names.sort(key=int)
-    index, (moments, places) = {name: joint for joint, name in enumerate(names)}, np.unique(stamps, return_inverse=True)
-    check_size(cells.path, len(moments), len(names))
-    source = np.full((len(moments), len(names)), NO_ROW)
-    for row, moment, label in zip(rows, places.tolist(), labels):
-        if source[moment, index[label]] != NO_ROW:
-            raise cells.error(row, f"joint {label} is given twice in this frame. {_NAME_THE_PEOPLE}")
-        source[moment, index[label]] = row
-    return _Samples(names, [*columns.points.values()] * len(names), source)
-
-
-def _subjects(samples: _Samples) -> Iterator[tuple[str, _Samples]]:
-    """Names such as "Ann:Hip" or "person2_hip" say whose they are."""
-    owners = [(match[1] or match[2]) if (match := _SUBJECT.match(name)) else "" for name in samples.names]
-    sizes = Counter(owners)
-    subjects = {owner: size for owner, size in sizes.items() if owner and size >= FEWEST_POINTS}
-    if len(subjects) < 2:
-        yield "", samples
-        return
-    # Motive names a rigid body as its markers' owner.
-    owners = [owner or name for owner, name in zip(owners, samples.names)]
-    for subject in [*subjects, ""]:
-        if joints := [j for j, owner in enumerate(owners) if (owner if owner in subjects else "") == subject]:
-            rows = samples.rows[:, joints]
-            names, points = [samples.names[j] for j in joints], [samples.points[j] for j in joints]
-            yield subject, _Samples(names, points, rows[(rows != NO_ROW).any(axis=1)])
-
-
-def _take(table: Table, samples: _Samples) -> _Take:
+def _take(table: Table, samples: Samples) -> _Take:
     positions, confidence = _values(table, samples)
     first = bare_points(table.cells.path, positions, samples.names, None, confidence)
     _check_one_body(table, samples, first.positions)
-    frames, times = _stamps(table, samples.rows.max(axis=1).tolist())
+    frames, times = stamps_of(table, samples.rows.max(axis=1).tolist())
     # A logger that numbers the rows it writes shows the ones it dropped in its times only.
     by_time = times is not None and (np.diff(times) >= 0).all() and (frames is None or not np.ptp(np.diff(frames)))
     placement = clock.place(times if by_time else frames, first.positions)
@@ -181,7 +61,7 @@ def _take(table: Table, samples: _Samples) -> _Take:
     return _Take(samples, placement, replace(clip, absent=absent if absent.any() else None), fps is not None)
 
 
-def _values(table: Table, samples: _Samples) -> tuple[Array, Array]:
+def _values(table: Table, samples: Samples) -> tuple[Array, Array]:
     """Positions (moments, joints, 3), and confidences where the table has them."""
     cells, held = table.cells, samples.rows != NO_ROW
     positions, confidence = np.full((*held.shape, 3), np.nan), np.full(held.shape, np.nan)
@@ -194,7 +74,7 @@ def _values(table: Table, samples: _Samples) -> tuple[Array, Array]:
     return positions, confidence
 
 
-def _check_one_body(table: Table, samples: _Samples, positions: Array) -> None:
+def _check_one_body(table: Table, samples: Samples, positions: Array) -> None:
     """Rows that take turns between people are each nearer a later row than the next."""
     lags = range(1, min(MOST_INTERLEAVED, len(positions) // FEWEST_FRAMES) + 1)
     apart = [median_seen(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]

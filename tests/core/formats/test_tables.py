@@ -206,9 +206,25 @@ def test_several_people_are_several_takes(tmp_path, text):
         joined(["time", *titles(names=["acc", "gyro"])], *framed(TRUTH[:, :2])),
         vicon().replace("Trajectories", "Joints"),
         TABLES["qualisys.tsv"].replace("3D", "6D"),
+        joined(["# year", "north", "south", "west"], *framed(TRUTH[:, 0])),
+        joined(["year", *"abcdef"], [0, 1, 2, 3, "", "", ""], *framed(TRUTH[1:, :2], lambda frame: [frame + 1])),
+        joined(["time", *titles(names=["knee"])], ["s", *["deg"] * 3], *framed(TRUTH[:, 0])),
         "Some words\nand more",
     ],
-    ids=["sales", "2D", "2D by joint", "2D DeepLabCut", "2D no header", "sensors", "no markers", "6D", "prose"],
+    ids=[
+        "sales",
+        "2D",
+        "2D by joint",
+        "2D DeepLabCut",
+        "2D no header",
+        "sensors",
+        "no markers",
+        "6D",
+        "comment",
+        "blanks",
+        "angles",
+        "prose",
+    ],
 )
 def test_what_is_not_motion_is_ignored_in_a_folder_and_refused_by_name(tmp_path, capsys, text):
     path = saved(tmp_path, text)
