@@ -72,7 +72,7 @@ class _File:
         if path == PATHS[ROTATION]:
             values = np.roll(values, 1, axis=-1)  # glTF puts w last
         if mode == "CUBICSPLINE":
-            return Keys.of(times, values[:, 1], slopes=values[:, ::2])
+            return Keys.of(times, values[:, 1], slopes=np.nan_to_num(values[:, ::2], posinf=0, neginf=0))
         return Keys.of(times, values[:, 0], holds=mode == "STEP")
 
     def write(self, target: Path, edits: takes.Edits) -> None:

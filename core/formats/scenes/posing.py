@@ -7,7 +7,7 @@ import numpy as np
 
 from ...clips.motion import LOCATION, ROTATION, UNSCALED, Inheritance, Motion, Skeleton
 from ...maths import rotations, tree
-from ...maths.arrays import Array, median_seen, unit
+from ...maths.arrays import Array, unit
 from ..text import unique
 from .groups import Group
 from .keys import Keys
@@ -68,9 +68,7 @@ class Rig:
         turns, moves = (self._sampled(channels, kind, times) for kind in (ROTATION, LOCATION))
         scales, rules = None, dict[int, Inheritance]()
         if not self.group.plain:
-            scaled = (channels.get((node, SCALE), ()) for node in self.group.nodes)
-            varies = any(curve.varies for curves in scaled for curve in curves)
-            scales = np.nan_to_num(self._sampled(channels, SCALE, times if varies else times[:1]), nan=1)
+            scales = self._scales(channels, times)
             moves += self._pivots(skeleton.parents, scales)
             scales, rules = self._inherited(scales)
         moves = rotations.rotate(rotations.inverse(skeleton.rest_rotations), moves / self.units - skeleton.offsets)
@@ -87,6 +85,10 @@ class Rig:
         values = (stored(curves_of(self.nodes, channels, node, kind), times) for node in self.group.nodes)
         return np.stack([node.decode(kind, each) for node, each in zip(self.members, values)], axis=1)
 
+    def _scales(self, channels: Channels, times: Array) -> Array:
+        varies = any(curve.varies for node in self.group.nodes for curve in channels.get((node, SCALE), ()))
+        return np.nan_to_num(self._sampled(channels, SCALE, times if varies else times[:1]), nan=1)
+
     def _inherited(self, own: Array) -> tuple[Array, dict[int, Inheritance]]:
         """A node that does not simply follow turns in its parent's unscaled frame, and carries the scale itself."""
         scales, handed, rules = own.copy(), np.ones_like(own), {}
@@ -98,14 +100,13 @@ class Rig:
                     rules[bone] = Inheritance(scale=UNSCALED)
         return scales, rules
 
-    def value(self, source: Motion, result: Motion, bone: int, kind: int, old: Array) -> Array:
-        """The node's own rotation or location in the result, given that in the source."""
-        rest = self.skeleton.rest_rotations[bone]
-        if kind == ROTATION:
-            return rotations.multiply(rest, result.rotations[:, bone])
-        before, after = (
-            rotations.rotate(rest, clip.translations[:, bone]) * self.units[bone] for clip in (source, result)
-        )
-        # Whatever pivots add is the same in both, and where the source is lost it is as good as anywhere else.
-        new = after + np.nan_to_num(median_seen(old - before)) if np.isnan(old).any() else old + after - before
-        return np.clip(new, np.fmin.reduce(old), np.fmax.reduce(old)) if self.members[bone].full_weight else new
+    def values(self, channels: Channels, times: Array, motion: Motion) -> tuple[Array, Array]:
+        """The way back from `motion`: the nodes' own rotations and locations."""
+        rests = self.skeleton.rest_rotations
+        moves = (rotations.rotate(rests, motion.translations) + self.skeleton.offsets) * self.units
+        if not self.group.plain:
+            moves -= self._pivots(self.skeleton.parents, self._scales(channels, times))
+        elif self.members[0].full_weight:
+            weights = self._sampled(channels, LOCATION, times)
+            moves = np.clip(moves, np.fmin.reduce(weights), np.fmax.reduce(weights))
+        return rotations.multiply(rests, motion.rotations), moves

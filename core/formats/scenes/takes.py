@@ -1,8 +1,9 @@
 """A scene's animations as takes, and their results as changed curves."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TypeAlias
 
@@ -49,7 +50,7 @@ def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], 
         warnings.append("Holds no animated rotation, location or morph")
 
     def save(target: Path, results: Results) -> None:
-        write(target, dict(edit for name, result in results.items() for edit in _edits(scene, takes[name], result)))
+        write(target, dict(ChainMap(*(_edits(scene, takes[name], result) for name, result in results.items()))))
 
     clips: dict[str, Motion | Points] = {name: take.motion for name, take in takes.items()}
     return Document(clips, save, warnings)
@@ -67,17 +68,17 @@ def _takes(scene: Scene, allowance: Allowance, warnings: list[str]) -> Iterator[
         actors = sum(not rig.group.plain for rig in moving)
         for rig in sorted(moving, key=lambda rig: rig.group.plain):
             title = [rig.group.name] if (len(moving) if rig.group.plain else actors) > 1 else []
-            for place, targets in enumerate(groups.by_clock(animation.channels, moving[rig])):
+            main, *others = groups.by_clock(animation.channels, moving[rig])
+            # The main take also owns what does not move, which may yet be rebuilt.
+            rest = set(product(rig.group.own, (ROTATION, LOCATION))).difference(*others)
+            for targets, own in [(main, rest), *((targets, set(targets)) for targets in others)]:
                 if (times := _grid(animation, targets)) is None:
                     warnings.append(f"Kept {animation.name} as it is for {rig.group.name}: its keys are far too uneven")
                     continue
                 check_size(allowance.path, len(times), len(rig.members))
                 allowance.spend(SAMPLE_BYTES * len(times) * len(rig.members))
-                motion = rig.motion(animation.channels, times, 1 / timeline.spacing(times))
-                motion = _with_keys(
-                    motion, rig, animation, times, set(moving[rig]) - set(targets), targets * bool(place)
-                )
-                label = ", ".join(title + ([f"at {motion.fps:.4g} fps"] if place else []))
+                motion = _with_keys(rig, animation, times, own)
+                label = ", ".join(title if targets is main else [*title, f"at {motion.fps:.4g} fps"])
                 yield f"{animation.name} ({label})" if label else animation.name, _Take(index, rig, times, motion)
 
 
@@ -95,36 +96,29 @@ def _grid(animation: Animation, targets: list[Target]) -> Array | None:
         return None
 
 
-def _with_keys(
-    motion: Motion, rig: Rig, animation: Animation, times: Array, others: set[Target], only: list[Target]
-) -> Motion:
-    """Marks where the keys are, and locks what another take cleans."""
+def _with_keys(rig: Rig, animation: Animation, times: Array, own: set[Target]) -> Motion:
+    """The motion, marked with where the keys are. What is not the take's `own` is locked."""
     keyed, locked = np.zeros((len(times), len(rig.members), 2), bool), np.ones((len(rig.members), 2), bool)
-    for bone, node in enumerate(rig.group.nodes):
-        for kind in (ROTATION, LOCATION):
-            is_ours = (node, kind) in only if only else (node, kind) not in others
-            if is_ours and node in rig.group.own and rig.members[bone].can_move:
-                locked[bone, kind] = bool(rig.members[bone].full_weight) and kind == ROTATION
-                for curve in animation.channels.get((node, kind), ()):
-                    keyed[:, bone, kind] |= curve.keyed(times) & curve.varies
-    return replace(motion, keyed=keyed, locked=locked)
+    for (bone, node), kind in product(enumerate(rig.group.nodes), (ROTATION, LOCATION)):
+        if (node, kind) in own and rig.members[bone].can_move:
+            locked[bone, kind] = bool(rig.members[bone].full_weight) and kind == ROTATION
+            for curve in animation.channels.get((node, kind), ()):
+                keyed[:, bone, kind] |= curve.keyed(times) & curve.varies
+    return replace(rig.motion(animation.channels, times, 1 / timeline.spacing(times)), keyed=keyed, locked=locked)
 
 
-def _edits(
-    scene: Scene, take: _Take, result: Result[Motion]
-) -> Iterator[tuple[tuple[int, Target], tuple[list[Keys], list[Keys]]]]:
+def _edits(scene: Scene, take: _Take, result: Result[Motion]) -> Edits:
     assert take.motion.locked is not None and result.rebuilt is not None
-    for kind, (old, new) in enumerate(zip(mixing.values(take.motion), mixing.values(result.clip))):
-        changes = mixing.differs(old, new) & ~take.motion.locked[:, kind]
-        for bone in np.flatnonzero(changes.any(axis=0)).tolist():
+    channels, edits = scene.animations[take.animation].channels, {}
+    values = take.rig.values(channels, take.times, result.clip)
+    for kind, changes in enumerate(map(mixing.differs, mixing.values(take.motion), mixing.values(result.clip))):
+        for bone in np.flatnonzero(changes.any(axis=0) & ~take.motion.locked[:, kind]).tolist():
             index, node = take.rig.group.nodes[bone], take.rig.members[bone]
-            curves = curves_of(scene.nodes, scene.animations[take.animation].channels, index, kind)
-            source = node.decode(kind, stored(curves, take.times))
-            cleaned = Keys.of(take.times, take.rig.value(take.motion, result.clip, bone, kind, source))
+            curves, cleaned = curves_of(scene.nodes, channels, index, kind), Keys.of(take.times, values[kind][:, bone])
             rebuilt = result.rebuilt[:, bone] & changes[:, bone] & (not node.full_weight)
-            edited = _edited(node, kind, curves, cleaned, changes[:, bone], rebuilt)
-            if edited != curves:
-                yield (take.animation, (index, kind)), (curves, edited)
+            if (edited := _edited(node, kind, curves, cleaned, changes[:, bone], rebuilt)) != curves:
+                edits[take.animation, (index, kind)] = curves, edited
+    return edits
 
 
 def _edited(node: Node, kind: int, curves: list[Keys], cleaned: Keys, changed: Array, rebuilt: Array) -> list[Keys]:

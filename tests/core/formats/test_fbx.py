@@ -160,6 +160,19 @@ def test_a_lost_leg_gets_the_keys_and_curves_that_it_lacks(tmp_path, spelling, v
     assert not changed_rows(before, after)
 
 
+@SPELLINGS
+@pytest.mark.parametrize("wrong", [np.nan, 1e25, 1.5])
+def test_a_wrong_location_is_mended_whatever_the_pivots(tmp_path, spelling, version, wrong):
+    pivots = {"RotationPivot": (0.1, 0, 0.2), "ScalingOffset": (0, 0.1, 0), "Lcl_Rotation": (10, 20, 30)}
+    motion = walk(3)
+    motion.translations[40, 0, 1] = wrong
+    truth, source = (
+        walking(each, version, **pivots).save(tmp_path / name, spelling)
+        for each, name in ((TRUTH, "truth.fbx"), (motion, "in.fbx"))
+    )
+    assert apart(cleaned_file(source), truth) < 0.002
+
+
 def test_layers_above_the_lowest_are_kept(tmp_path, capsys):
     file = Fbx()
     ids, (_, base, over) = file.skeleton(TRUTH), file.take("Walk", layers=3)

@@ -51,11 +51,8 @@ def test_a_spike_goes_and_nothing_else_changes(tmp_path, mode, storage):
     stores = ("accessors", "bufferViews", "buffers") if storage == "sparse" else ("accessors",)
     assert {key for key in before if before[key] != after[key]} <= set(stores)
     assert sum(one != other for one, other in zip(old, new)) <= (7 * 16 if mode == "CUBICSPLINE" else 16)
-    assert (
-        complaints(target)
-        == complaints(source)
-        == ({"BUFFER_VIEW_TARGET_MISSING", "ANIMATION_SAMPLER_ACCESSOR_WITH_BYTESTRIDE"} & complaints(source))
-    )
+    assert complaints(target) == complaints(source)
+    assert storage == "strided" or not complaints(source)  # which the format forbids for animation
 
 
 @pytest.mark.parametrize("shared", ["sampler", "accessor", "bytes"])
@@ -71,6 +68,19 @@ def test_what_two_channels_share_changes_only_for_the_one_that_is_mended(tmp_pat
     source = file.save(tmp_path / "in.glb")
     assert changes(source) == {ARM: [40], ("Walk", "Flag", "rotation"): [40]}
     assert changes(source, target := cleaned_file(source, "--protect", "Flag")) == {ARM: [40]}
+    assert not complaints(target)
+
+
+@pytest.mark.parametrize("mode", ["LINEAR", "CUBICSPLINE"])
+def test_values_that_are_no_numbers_are_filled(tmp_path, mode):
+    file = Gltf()
+    file.play(
+        file.take("Walk"), file.skeleton(TRUTH), TRUTH.without(np.outer(np.arange(90) == 40, np.arange(21) == 6)), mode
+    )
+    for accessor in file.json["accessors"]:
+        accessor.update(min=np.nan_to_num(accessor["min"]).tolist(), max=np.nan_to_num(accessor["max"]).tolist())
+    truth, target = walking(TRUTH, mode=mode).save(tmp_path / "truth.glb"), cleaned_file(file.save(tmp_path / "in.glb"))
+    assert np.abs(gltf_files.keys(target)[ARM] - gltf_files.keys(truth)[ARM]).max() < 0.05
     assert not complaints(target)
 
 
