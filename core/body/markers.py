@@ -81,7 +81,7 @@ def _key(name: str) -> tuple[str | None, str]:
     """The same for LBigToe and left_big_toe, and for left_hand_index_finger_tip and left_index_tip."""
     words = [word for word in anatomy.words(name) if not anatomy.side(word) and word not in _FILLERS]
     words = words[1:] if len(words) > 2 and words[0] == "hand" else words
-    return anatomy.side(name), "".join(words)
+    return anatomy.side(name), "".join(sorted(words))
 
 
 def _mean_length(sample: Array, parents: Array) -> float:

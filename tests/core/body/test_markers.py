@@ -66,6 +66,7 @@ def test_each_layout_wins_on_its_own_joints_by_name_and_by_shape(title):
     ("title", "spell"),
     [
         ("OpenPose", lambda name: name.title().replace("_", "").replace("Left", "L").replace("Right", "R")),
+        ("Kinect v2", lambda name: "_".join(reversed(name.split("_")))),
         ("Azure Kinect", lambda name: name.upper().replace("HANDTIP", "HAND_TIP")),
         ("MediaPipe with hands", lambda name: name.replace("_index_m", "_hand_index_finger_m")),
     ],
