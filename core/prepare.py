@@ -29,9 +29,6 @@ def check(clip: Motion | Points, hints: Hints) -> None:
             raise RecoveryError(f"No bone is named {name!r}. The clip has {some_of(clip.names)}")
     if clip.missing.all():
         raise NothingToClean("Every sample is missing")
-    marked = np.isin(clip.names, list(hints.missing)) | (False if hints.bad is None else hints.bad)
-    if (clip.missing | (marked & (True if hints.protected is None else ~hints.protected))).all():
-        raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
 
 
 def _check_shapes(motion: Motion) -> None:
@@ -66,6 +63,8 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     blank = np.zeros((len(clip), len(clip.names)), bool)
     protected = blank if hints.protected is None else hints.protected
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
+    if bad.any() and (bad | clip.missing).all():
+        raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
     live = ends.live_frames(clip)
     free = blank.copy()
     free[live] = ~protected[live]

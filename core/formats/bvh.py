@@ -11,9 +11,9 @@ from ..maths import euler, rotations
 from ..maths.arrays import Array
 from . import text
 from .bvh_syntax import Bvh, Joint, parse, parse_cells, unparse
+from .cells import SPACES, Cells
 from .document import Document, Results
-from .limits import LARGEST_VALUE
-from .tables.cells import SPACES, Cells
+from .limits import finite
 from .text import DECIMALS, unique
 
 
@@ -43,7 +43,7 @@ def write(path: Path, bvh: Bvh) -> None:
 
 def to_motion(bvh: Bvh) -> Motion:
     joints = bvh.joints
-    table = np.where(np.abs(bvh.table) < LARGEST_VALUE, bvh.table, np.nan)
+    table = finite(bvh.table)
     turns, moves = np.empty((len(table), len(joints), 4)), np.zeros((len(table), len(joints), 3))
     locked = np.empty((len(joints), 2), bool)
     for index, (joint, angles, places) in enumerate(_columns(joints)):
@@ -64,7 +64,7 @@ def to_motion(bvh: Bvh) -> Motion:
 
 def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
     """The same file holding `motion`. Only the values that differ are touched."""
-    source, table = to_motion(bvh), np.where(np.abs(bvh.table) < LARGEST_VALUE, bvh.table, np.nan)
+    source, table = to_motion(bvh), finite(bvh.table)
     for index, (joint, angles, places) in enumerate(_columns(bvh.joints)):
         turned = (motion.rotations[:, index] != source.rotations[:, index]).any(axis=-1)
         if turned.any():

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import RecoveryError
 from ..maths.arrays import Array
 from . import text
+from .cells import SPACES, Cells
 from .limits import LARGEST_VALUE, MAX_NESTING, check_size
-from .tables.cells import SPACES, Cells
 
 CHANNELS = [axis + kind for kind in ("position", "rotation") for axis in "XYZ"]
 _JOINT_LINE = re.compile(r"\s*(root|joint)\s([^{]*)(.*)", re.IGNORECASE)

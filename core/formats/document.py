@@ -1,9 +1,9 @@
 """An opened file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ..clips.motion import Motion, Points
 from ..clips.positions import as_points, is_confidence
@@ -14,6 +14,7 @@ from .limits import check_size
 from .text import unique
 
 ASSUMED_FPS = 30.0
+Take = TypeVar("Take")
 Results: TypeAlias = dict[str, Result[Any]]  # by the names of a document's clips
 
 
@@ -27,6 +28,12 @@ class Document:
     save: Callable[[Path, Results], object]  # writes the file again at another path, with the results' values
     warnings: Sequence[str] = ()
     states_rate: bool = True
+
+
+def by_name(takes: Iterable[tuple[str, Take]]) -> dict[str, Take]:
+    """A file may give two takes one name."""
+    pairs = list(takes)
+    return dict(zip(unique([name for name, _ in pairs]), (take for _, take in pairs)))
 
 
 def checked_rate(path: Path, fps: float | None) -> float:

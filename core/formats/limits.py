@@ -12,6 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..errors import RecoveryError
+from ..maths.arrays import Array
 
 MEGABYTE = 1 << 20
 MAX_BYTES = 1024 * MEGABYTE
@@ -25,6 +26,11 @@ _MALFORMED = (
     *(LookupError, TypeError, ValueError, AttributeError, ArithmeticError, EOFError, NotImplementedError),
     *(SyntaxError, TokenError, struct.error, zlib.error, BadZipFile),
 )
+
+
+def finite(values: Array) -> Array:
+    """With NaN for whatever is too large to be meant."""
+    return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan).astype(float, copy=False)
 
 
 def check_file(path: Path) -> None:

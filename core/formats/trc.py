@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ..errors import RecoveryError
 from . import text
+from .cells import SPACES, Cells, is_missing, is_number, to_number, width
 from .document import Document, checked_rate
 from .tables import takes
-from .tables.cells import SPACES, Cells, is_missing, is_number, to_number, width
 from .tables.columns import Columns, triples
 from .tables.headers import Table
 

@@ -69,7 +69,7 @@ class _File:
 
     def _node(self, owner: Object) -> Node:
         if owner.kind != "Model":
-            return model.morph(owner.name, 0, PERCENT)
+            return model.morph(owner.name, PERCENT)
         above = (found for found, to in self.objects.targets(owner) if found.kind == "Model" and not to)
         parent = next((self._places[found.id] for found in above), -1)
         return nodes.read(owner.name, owner.subtype, parent, self._defaults | self.objects.properties(owner.record))
@@ -87,10 +87,13 @@ class _File:
     def _components(self, node: int) -> tuple[str, ...]:
         return (f"d|{WEIGHT}",) if self.nodes[node].full_weight else AXES
 
+    def _held_by(self, holder: Object) -> dict[str, Object]:
+        return {to: curve for curve, to in self.objects.sources(holder, "AnimationCurve")}
+
     def _curves(self, holder: Object, target: Target) -> list[Keys]:
         """A component without keys has the value that its holder states, or else the model's."""
         stated, (node, kind) = self.objects.properties(holder.record), target
-        found = {to: curve for curve, to in self.objects.sources(holder, "AnimationCurve")}
+        found = self._held_by(holder)
         curves = [
             (self.curves.read(found[to].record) if to in found else None)
             or Keys.none(np.array(stated.get(to, [unkeyed])[:1], float).reshape(1))
@@ -103,7 +106,7 @@ class _File:
         for (animation, (node, kind)), (old, new) in edits.items():
             layer = self._layers[animation]
             holder = layer.holders.get((node, kind))
-            found = {to: curve for curve, to in self.objects.sources(holder, "AnimationCurve")} if holder else {}
+            found = self._held_by(holder) if holder else {}
             holder_id = holder.id if holder else self._add_holder(layer.layer, node, kind)
             for to, before, after in zip(self._components(node), old, new):
                 if after is before or (to in found and found[to].id in written):

@@ -35,7 +35,7 @@ class Curves:
     def _attributes(self, record: Record, keys: int) -> Array:
         """(keys, 5), as whole numbers of four bytes."""
         if not record.find("KeyAttrFlags"):
-            return np.tile(np.array(STRAIGHT_KEY, "i4"), (keys, 1))
+            return _straight(keys)
         flags, counts = (self.syntax.array(record[name], "i4") for name in ("KeyAttrFlags", "KeyAttrRefCount"))
         data = self.syntax.array(record["KeyAttrDataFloat"], self._data_kind).view("i4").reshape(len(flags), 4)
         run = np.searchsorted(np.cumsum(np.maximum(counts, 0)), np.arange(keys), "right")
@@ -56,7 +56,7 @@ class Curves:
             record["KeyValueFloat"], np.where(np.isnan(new.values[:, 0]), values[key], new.values[:, 0]).astype("f4")
         )
 
-        after = before[key] if old.varies or is_old.all() else np.tile(np.array(STRAIGHT_KEY, "i4"), (len(key), 1))
+        after = before[key] if old.varies or is_old.all() else _straight(len(key))
         slopes, by_hand = new.slopes[..., 0], after[:, FLAGS, None] & BY_HAND > 0
         moved = by_hand & ~np.isnan(slopes) & ((slopes != old.slopes[key, :, 0]) | (not is_old.all()))
         stored = after.view("f4")
@@ -69,7 +69,7 @@ class Curves:
     def draft(self, keys: Keys) -> list[Draft]:
         """The children of a new curve."""
         arrays = {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")}
-        arrays |= self._in_runs(np.tile(np.array(STRAIGHT_KEY, "i4"), (len(keys.times), 1)))
+        arrays |= self._in_runs(_straight(len(keys.times)))
         head: list[Draft] = [("Default", [float(keys.values[0, 0])], []), ("KeyVer", [KEY_VERSION], [])]
         return head + [(name, [array], []) for name, array in arrays.items()]
 
@@ -83,3 +83,7 @@ class Curves:
             "KeyAttrDataFloat": attributes[starts, OWN_SLOPE:].ravel().view(self._data_kind),
             "KeyAttrRefCount": np.diff(starts, append=len(attributes)).astype("i4"),
         }
+
+
+def _straight(keys: int) -> Array:
+    return np.tile(np.array(STRAIGHT_KEY, "i4"), (keys, 1))

@@ -50,7 +50,7 @@ class _File:
             for place in range(keys.values.shape[1]):
                 if (node, place) not in self._morphs:
                     self._morphs[node, place] = len(self.nodes)
-                    self.nodes.append(model.morph(nodes.morph_name(self.json, node, place), 0, full_weight=1))
+                    self.nodes.append(model.morph(nodes.morph_name(self.json, node, place), full_weight=1))
                 weight = replace(keys, values=keys.values[:, [place]], slopes=keys.slopes[..., [place]])
                 channels[self._morphs[node, place], LOCATION] = model.as_location(weight)
         return channels

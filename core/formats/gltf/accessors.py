@@ -79,7 +79,7 @@ class Accessors:
 
     @cached_property
     def _users(self) -> Counter[int]:
-        """By animations, meshes and skins."""
+        """By animations and meshes."""
         samplers = [sampler for animation in self.json["animations"] for sampler in animation["samplers"]]
         parts = [part for mesh in self.json.get("meshes", ()) for part in mesh["primitives"]]
         users = Counter(sampler[side] for sampler in samplers for side in ("input", "output"))

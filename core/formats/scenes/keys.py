@@ -10,7 +10,7 @@ from ...clips import timeline
 from ...errors import RecoveryError
 from ...maths import rotations
 from ...maths.arrays import Array, dot, norm, unit
-from ..limits import LARGEST_VALUE
+from ..limits import LARGEST_VALUE, finite
 
 RATE = 30  # `timeline` counts in frames, and its tolerance suits about so many a second
 ARRIVING, LEAVING = 0, 1
@@ -33,11 +33,11 @@ class Keys:
         if not (np.abs(times) < LARGEST_VALUE).all() or (np.diff(times) < 0).any():
             raise RecoveryError("the times of a curve's keys are not in order")
         slopes = np.broadcast_to(slopes, (len(times), 2, values.shape[1]))
-        return cls(times, _finite(values), np.broadcast_to(holds, len(times)), _finite(slopes))
+        return cls(times, finite(values), np.broadcast_to(holds, len(times)), finite(slopes))
 
     @classmethod
     def none(cls, value: Array) -> Self:
-        return cls(np.empty(0), _finite(value)[None], np.empty(0, bool), np.empty((0, 2, len(value))))
+        return cls(np.empty(0), finite(value)[None], np.empty(0, bool), np.empty((0, 2, len(value))))
 
     @cached_property
     def varies(self) -> bool:
@@ -119,10 +119,6 @@ def gradient(times: Array, values: Array) -> Array:
     before, after = np.maximum(np.arange(len(times)) - 1, 0), np.minimum(np.arange(len(times)) + 1, len(times) - 1)
     span = times[after] - times[before]
     return (values[after] - values[before]) / np.where(span > 0, span, np.inf)[:, None]
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan).astype(float)
 
 
 def _spans(keys: Array, times: Array) -> tuple[Array, Array]:

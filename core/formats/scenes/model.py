@@ -81,8 +81,8 @@ class Animation:
     channels: Channels
 
 
-def morph(name: str, weight: float, full_weight: float) -> Node:
-    return Node(name, -1, (rotations.IDENTITY, np.array([weight, 0, 0]), np.ones(3)), full_weight=full_weight)
+def morph(name: str, full_weight: float) -> Node:
+    return Node(name, -1, (rotations.IDENTITY, np.zeros(3), np.ones(3)), full_weight=full_weight)
 
 
 def as_location(weight: Keys) -> list[Keys]:

@@ -14,9 +14,8 @@ from ...clips.motion import LOCATION, ROTATION, Motion, Points
 from ...errors import RecoveryError
 from ...job import Result
 from ...maths.arrays import Array
-from ..document import Document, Results
+from ..document import Document, Results, by_name
 from ..limits import MAX_SAMPLES, Allowance, check_size
-from ..text import unique
 from . import groups
 from .keys import RATE, Keys, nearest
 from .model import Animation, Node, Target
@@ -44,8 +43,7 @@ class _Take:
 
 
 def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], None], warnings: list[str]) -> Document:
-    found = list(_takes(scene, allowance, warnings))
-    takes = dict(zip(unique([name for name, _ in found]), (take for _, take in found)))
+    takes = by_name(_takes(scene, allowance, warnings))
     if not takes:
         warnings.append("Holds no animated rotation, location or morph")
 

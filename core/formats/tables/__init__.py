@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from .. import text
+from ..cells import Cells, find_separator
 from ..document import Document
 from . import headers, takes
-from .cells import Cells, find_separator
 
 
 def load(path: Path) -> Document:

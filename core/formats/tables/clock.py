@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...maths.arrays import Array, interpolate_gaps, norm, running_median
+from ..cells import is_missing, is_number, to_number
 from ..limits import LARGEST_VALUE
-from .cells import is_missing, is_number, to_number
 
 DAY = 24 * 3600
 RATES = (24, 25, 30, 48, 50, 60, 72, 90, 96, 100, 120, 240)

@@ -7,10 +7,10 @@ import numpy as np
 from ...clips.positions import is_confidence
 from ...job import count
 from ...maths.arrays import Array, median_seen
+from ..cells import Cells, width
 from ..document import NotMotion
-from ..limits import LARGEST_VALUE, check_size
+from ..limits import check_size, finite
 from ..text import unique
-from .cells import Cells, width
 from .columns import Columns, Point, triples
 
 SAMPLED_ROWS = 200
@@ -63,8 +63,7 @@ def _repeats_its_frames(cells: Cells, rows: list[int]) -> bool:
 
 
 def _sample(cells: Cells, rows: list[int], wide: int) -> Array:
-    values = cells.numbers(rows[:SAMPLED_ROWS], range(wide))
-    return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
+    return finite(cells.numbers(rows[:SAMPLED_ROWS], range(wide)))
 
 
 def _fits(values: Array, stride: int) -> bool:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ...job import some_of
+from ..cells import SPACES, Cells, is_missing, is_number, to_number, width
 from ..document import NotMotion
 from . import columns, headerless
-from .cells import SPACES, Cells, is_missing, is_number, to_number, width
 from .columns import Columns
 
 MOST_WORDS = 2  # in a row of data that no header vouches for

@@ -11,9 +11,9 @@ import numpy as np
 from ...clips.motion import FEWEST_FRAMES
 from ...job import count
 from ...maths.arrays import Array
+from ..cells import SPACES, is_number, to_number, width
 from ..limits import LARGEST_VALUE, check_size
 from . import clock
-from .cells import SPACES, is_number, to_number, width
 from .columns import Point
 from .headers import Table
 

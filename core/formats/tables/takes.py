@@ -9,11 +9,10 @@ import numpy as np
 from ...clips.motion import FEWEST_FRAMES, Motion, Points
 from ...job import Result, count
 from ...maths.arrays import Array, median_seen, norm
-from ..document import Document, Results, bare_points
+from ..cells import is_number, to_number
+from ..document import Document, Results, bare_points, by_name
 from ..limits import check_size
-from ..text import unique
 from . import clock
-from .cells import is_number, to_number
 from .headers import Table
 from .samples import NO_ROW, Samples, by_person, stamps_of
 
@@ -30,8 +29,7 @@ class _Take:
 
 def document(table: Table) -> Document:
     warnings = [*table.cells.text.warnings, *table.columns.warnings]
-    found = [(name, _take(table, samples)) for name, samples in by_person(table, warnings)]
-    takes = dict(zip(unique([name for name, _ in found]), (take for _, take in found)))
+    takes = by_name((name, _take(table, samples)) for name, samples in by_person(table, warnings))
     if skipped := sum(len(take.clip) - len(take.samples.rows) for take in takes.values()):
         warnings.append(f"Rows are missing for {count(skipped, 'frame')}, and were not added")
 

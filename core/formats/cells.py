@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import RecoveryError
-from ...maths.arrays import Array
-from ..text import Text, spelled
+from ..errors import RecoveryError
+from ..maths.arrays import Array
+from .text import Text, spelled
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"}
 SPACES = " "
