@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .body import body
-from .clips import ends, mixing, tracks
+from .clips import ends, mixing, plain, tracks
 from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from .errors import NothingToClean, RecoveryError
 from .job import Hints, Job, count, some_of
@@ -65,6 +65,8 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
     if bad.any() and (bad | clip.missing).all():
         raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
+    if isinstance(clip, Motion) and clip.plain:
+        protected = protected | (plain.blinks(clip) & ~bad)
     live = ends.live_frames(clip)
     free = blank.copy()
     free[live] = ~protected[live]

@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...clips import plain
 from ...clips.motion import LOCATION, ROTATION, UNSCALED, Inheritance, Motion, Skeleton
 from ...maths import rotations, tree
-from ...maths.arrays import Array, unit
+from ...maths.arrays import Array
 from ..text import unique
 from .groups import Group
 from .keys import Keys
 from .model import SCALE, Channels, Node, Scaling
 
-PERSON = 1.9  # metres: objects are judged as if they were as large
-WEIGHTS_IN_A_BODY = 12  # a morph's full weight then counts as a turn of about 30°
 LEAF = 1 / 2  # of the bone above: files do not say where a last bone ends
 
 
@@ -40,7 +39,7 @@ class Rig:
         turns = np.where(np.isnan(turns), rotations.IDENTITY, turns)
         if group.plain:
             self.units = np.array([self._size(node, metre) for node in self.members])[:, None]
-            self.skeleton = Skeleton(names, np.full(count, -1), moves / self.units, turns, unit(np.ones((count, 3))))
+            self.skeleton = replace(plain.skeleton(names), offsets=moves / self.units, rest_rotations=turns)
             return
         self.units, place = np.ones((count, 1)), {node: bone for bone, node in enumerate(group.nodes)}
         parents = np.array([place.get(node.parent, -1) for node in self.members])
@@ -50,8 +49,8 @@ class Rig:
 
     def _size(self, node: Node, metre: float) -> float:
         if node.full_weight:
-            return WEIGHTS_IN_A_BODY * node.full_weight
-        size = PERSON * metre
+            return plain.WEIGHTS_IN_A_BODY * node.full_weight
+        size = plain.PERSON * metre
         while node.parent >= 0:
             node = self.nodes[node.parent]
             size /= np.abs(node.unkeyed[SCALE]).mean()
@@ -107,6 +106,5 @@ class Rig:
         if not self.group.plain:
             moves -= self._pivots(self.skeleton.parents, self._scales(channels, times))
         elif self.members[0].full_weight:
-            weights = self._sampled(channels, LOCATION, times)
-            moves = np.clip(moves, np.fmin.reduce(weights), np.fmax.reduce(weights))
+            moves = plain.within(moves, self._sampled(channels, LOCATION, times))
         return rotations.multiply(rests, motion.rotations), moves

@@ -1,13 +1,14 @@
-"""Tables of joint positions: one row a frame, or one row a joint; with a header or without."""
+"""Tables of joint positions: one row a frame, or one row a joint; with a header or without. And faces."""
 
 from pathlib import Path
 
 from .. import text
 from ..cells import Cells, find_separator
 from ..document import Document
-from . import headers, takes
+from . import face, headers, takes
 
 
 def load(path: Path) -> Document:
     read = text.read(path)
-    return takes.document(headers.read(Cells(read, find_separator(read.lines))))
+    cells = Cells(read, find_separator(read.lines))
+    return face.document(cells) if face.is_face(cells) else takes.document(headers.read(cells))

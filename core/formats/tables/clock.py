@@ -27,7 +27,7 @@ SLOPES = 5  # steps whose median is a sample's velocity, which a spike then leav
 SAMPLED_JOINTS = 16
 _CLOCK = re.compile(
     r"(?:\d{4}\D\d\d\D\d\d[T ])?(?P<hour>\d\d?):(?P<minute>\d\d):(?P<second>\d\d(?:[.,]\d{1,12})?)"
-    r"(?:(?P<mark>[:;])(?P<frame>\d{2,3})(?:\.\d+)?)?(?:Z|[-+][\d:]+)?"
+    r"(?:(?P<mark>[:;])(?P<frame>\d{2,3}(?:\.\d{1,12})?))?(?:Z|[-+][\d:]+)?"
 )
 
 

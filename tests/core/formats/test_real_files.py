@@ -26,7 +26,7 @@ GLB = [*(f"files/gltf/{name}.glb" for name in ("meta", "mixed60", "step"))]
 GLB += [f"rigs/{name}.glb" for name in ("Fox2", "RobotExpressive", "Soldier")]
 C3D = [f"files/exports/{name}.c3d" for name in ("MotionMonitorC3D", "PiG_Calibration-FlatFoot-Full", "PlugInC3D")]
 C3D += ["files/exports/optitrack.c3d", "files/exports/FP1.C3D", "noisy/markers_analogs.c3d"]
-NOT_MOTION = ("2d_", "dlc_2d", "unrelated", "live_link")
+NOT_MOTION = ("2d_", "dlc_2d", "unrelated")
 NO_TABLES = ("long_cp1251", "wide_no_z")  # printouts of lists, in spite of their names
 
 

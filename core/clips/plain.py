@@ -1,0 +1,52 @@
+"""Objects and a face's sliders as a `Motion`: each is a root bone that moves on its own."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..maths import rotations
+from ..maths.arrays import Array, median_seen, over_runs, run_lengths, unit
+from .motion import Motion, Skeleton
+
+PERSON = 1.9  # metres: objects are judged as if they were as large
+WEIGHTS_IN_A_BODY = 12  # a slider's full weight then counts as a turn of about 30°
+LID_MOVING, LID_CLOSING = 0.12, 0.35  # of a full weight, above the usual
+_BLINK = re.compile(r"blink|eyes?[ _.]?close|まばたき", re.IGNORECASE)
+
+
+def skeleton(names: Sequence[str]) -> Skeleton:
+    count = len(names)
+    at_rest = np.zeros((count, 3)), np.tile(rotations.IDENTITY, (count, 1))
+    return Skeleton(tuple(names), np.full(count, -1), *at_rest, unit(np.ones((count, 3))))
+
+
+def of_weights(names: Sequence[str], weights: Array, fps: float) -> Motion:
+    """`weights` (frames, sliders) are 1 at full strength."""
+    moves = weights[..., None] * np.array([1 / WEIGHTS_IN_A_BODY, 0, 0])
+    turns, locked = np.tile(rotations.IDENTITY, (*weights.shape, 1)), np.tile([True, False], (len(names), 1))
+    return Motion(skeleton(names), fps, turns, moves, locked=locked, plain=True)
+
+
+def weights_of(motion: Motion, source: Array) -> Array:
+    """The way back, never beyond what the `source` weights reach."""
+    return within(motion.translations[..., 0] * WEIGHTS_IN_A_BODY, source)
+
+
+def within(values: Array, source: Array) -> Array:
+    return np.clip(values, np.fmin.reduce(source), np.fmax.reduce(source))
+
+
+def blinks(motion: Motion) -> Array:
+    """(frames, bones). A blink is as brief as a spike, but both lids make it; a single slider needs two frames."""
+    found = np.zeros((len(motion), len(motion.names)), bool)
+    if lids := [bone for bone, name in enumerate(motion.names) if _BLINK.search(name)]:
+        weights = motion.translations[:, lids, 0] * WEIGHTS_IN_A_BODY
+        closed = np.nan_to_num(weights - median_seen(weights))
+        closing = closed > LID_CLOSING
+        if closing.any(axis=0).sum() > 1:
+            closing &= closing.sum(axis=1, keepdims=True) > 1
+        else:
+            closing &= run_lengths(closed > LID_MOVING) > 1
+        found[:, lids] = over_runs(np.logical_or, closing, closed > LID_MOVING) > 0
+    return found

@@ -1,0 +1,60 @@
+"""Live Link Face's table: a timecode, ARKit's 52 weights, and the angles of the head and the eyes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...clips import plain
+from ..cells import Cells, width
+from ..document import Document, NotMotion, Results, checked_rate
+from ..limits import check_size, finite
+from ..text import unique
+from . import clock
+
+TIME, COUNT = "timecode", "blendshapecount"
+ANGLES = ("yaw", "pitch", "roll")
+FULL_ANGLE = 0.5  # radians that count as much as a full weight
+
+
+def is_face(cells: Cells) -> bool:
+    return bool(cells.text.lines) and {TIME, COUNT} <= {
+        cell.strip().lower() for cell in cells.said(cells.text.lines[0])
+    }
+
+
+def document(cells: Cells) -> Document:
+    titles = [cell.strip() for cell in cells.rows[0]]
+    kinds = [title.lower() for title in titles]
+    columns = [column for column, kind in enumerate(kinds) if kind not in ("", TIME, COUNT)]
+    # While no face is in view, the app writes rows that end after a count of 0.
+    rows = [row for row in range(1, len(cells.rows)) if width(cells.rows[row]) > 2]
+    if not rows or not columns:
+        raise NotMotion(f"{cells.path}: holds no weights of a face")
+    check_size(cells.path, len(rows), len(columns))
+    is_angle = np.array([kinds[column].endswith(ANGLES) for column in columns])
+    full = np.where(is_angle, FULL_ANGLE, 1)
+    source = finite(cells.numbers(rows, columns)) / full
+
+    times = clock.seconds(cells.column(rows, kinds.index(TIME)), TIME)
+    if times is not None and (back := np.diff(times) < 0).any():
+        raise cells.error(rows[back.argmax() + 1], "the timecode goes backwards")
+    frames = clock.place(times, source[..., None]).frames
+    fps = None if times is None else clock.rate(times, frames)
+    check_size(cells.path, frames[-1] + 1, len(columns))
+    # A skipped frame has no row to mend, so it only keeps the others in time.
+    weights = np.column_stack([np.interp(np.arange(frames[-1] + 1), frames, column) for column in source.T])
+    weights[frames] = source
+    names = unique([titles[column] for column in columns])
+
+    def save(path: Path, results: Results) -> None:
+        for result in results.values():
+            assert result.changed is not None
+            cleaned = plain.weights_of(result.clip, source)[frames] * full
+            cleaned = np.where(is_angle, cleaned, np.clip(cleaned, 0, 1))
+            for row, values, changed in zip(rows, cleaned.tolist(), result.changed[frames] & np.isfinite(cleaned)):
+                if changed.any():
+                    cells.put(row, {columns[slider]: values[slider] for slider in np.flatnonzero(changed)})
+        cells.save(path)
+
+    clip = plain.of_weights(names, weights, checked_rate(cells.path, fps))
+    return Document({"": clip}, save, cells.text.warnings, fps is not None)
