@@ -7,9 +7,9 @@ import bpy
 from ..core.terminal.presets import BUILT_IN
 from . import operators, state
 from .terminal import command
-from .ui import lists, overlay, panels, updates
+from .ui import handlers, lists, panels, review_panels, setting_panels, updates
 
-_CLASSES = (*state.CLASSES, *operators.CLASSES, *lists.CLASSES, *panels.CLASSES)
+_CLASSES = [cls for part in (state, operators, lists, panels, review_panels, setting_panels) for cls in part.CLASSES]
 _PRESET_ROOT = str(BUILT_IN.parent.parent)
 _commands: list[Any] = []
 
@@ -18,7 +18,8 @@ def register() -> None:
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
     state.attach(updates.REACTIONS)
-    overlay.register()
+    handlers.register()
+    bpy.types.VIEW3D_MT_pose_context_menu.append(review_panels.draw_in_pose_menu)
     bpy.utils.register_preset_path(_PRESET_ROOT)
     _commands.append(bpy.utils.register_cli_command("mocap_recovery", command.run))
 
@@ -26,7 +27,8 @@ def register() -> None:
 def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
     bpy.utils.unregister_preset_path(_PRESET_ROOT)
-    overlay.unregister()
+    bpy.types.VIEW3D_MT_pose_context_menu.remove(review_panels.draw_in_pose_menu)
+    handlers.unregister()
     state.detach()
     for cls in reversed(_CLASSES):
         bpy.utils.unregister_class(cls)

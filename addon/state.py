@@ -1,6 +1,7 @@
 """What is saved in a .blend file: settings on the scene; marks, faults and the trial on each object."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Literal, TypeAlias, cast
 
 import bpy
@@ -11,18 +12,25 @@ from bpy.props import (
     FloatProperty,
     FloatVectorProperty,
     IntProperty,
+    IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Action, Context, Object, PropertyGroup, Scene
+from bpy.types import Action, Context, Key, Object, PropertyGroup, Scene
 
 from ..core.settings import OPTIONS, PRESET_VERSION, Settings, to_identifier
 
-VERSION = 1
+VERSION = 2  # adds fields only. A trial of version 1 has no patch; see `trials/patch.py`
 # From 4.5, Blender warns of a path that starts with // unless its property says that it may.
 RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
-Change: TypeAlias = Literal["mix", "fault", "view"]  # the strength or a tick; the chosen fault; how Compare looks
+# Without these, a library override can neither take a value nor save it.
+OVERRIDABLE: set[Any] = {"LIBRARY_OVERRIDABLE"}
+EXTENDABLE: set[Any] = OVERRIDABLE | {"USE_INSERTION", "NO_PROPERTY_NAME"}
+STORED: dict[str, Any] = {"options": set(), "override": OVERRIDABLE}
+
+# The strength or a tick; the chosen fault, mark or result; how Compare looks.
+Change: TypeAlias = Literal["mix", "fault", "mark", "result", "view"]
 Reactions: TypeAlias = Mapping[Change, Callable[[Object, Context], None]]
 _reactions: dict[Change, Callable[[Object, Context], None]] = {}
 
@@ -70,25 +78,41 @@ class SceneSettings(PropertyGroup):
     __annotations__ = setting_properties(options=set()) | {"version": IntProperty(default=PRESET_VERSION)}
 
 
+class Playback(PropertyGroup):
+    """The scene's preview range is borrowed for Compare and for a fault's loop."""
+
+    use: EnumProperty(items=[(use, use.title(), "") for use in ("NONE", "TAKE", "LOOP")])
+    borrowed: IntVectorProperty(size=2)
+    own: IntVectorProperty(size=2)
+    own_is_used: BoolProperty()
+    subject: StringProperty()  # the object whose fault or mark is looped
+    joint: StringProperty()
+
+
 def _reacting(change: Change) -> Callable[[PropertyGroup, Context], None]:
     """An update callback. Blender wants it as the property is declared, before the code that reacts is known."""
     return lambda item, context: _reactions[change](cast(Object, item.id_data), context)
 
 
-class FaultItem(PropertyGroup):
-    kind: StringProperty()
-    bone: StringProperty()
-    start: FloatProperty()
-    end: FloatProperty()
-    size: FloatProperty()
-    unit: StringProperty()
+class Stretch:
+    """Some frames of a bone, in the action's own time."""
+
+    bone: StringProperty(**STORED)
+    start: FloatProperty(**STORED)
+    end: FloatProperty(**STORED)
+
+
+class FaultItem(Stretch, PropertyGroup):
+    kind: StringProperty(**STORED)
+    size: FloatProperty(**STORED)
+    unit: StringProperty(**STORED)
     mend: BoolProperty(
-        name="Mend",
-        description="Untick to keep the original here",
-        default=True,
-        options=set(),
-        update=_reacting("mix"),
+        name="Mend", description="Untick to keep the original here", default=True, update=_reacting("mix"), **STORED
     )
+
+
+class ContactItem(Stretch, PropertyGroup):
+    """A foot that was locked."""
 
 
 class Mark(PropertyGroup):
@@ -98,29 +122,40 @@ class Mark(PropertyGroup):
             ("BAD", "Bad", "Rebuild these keys", "ERROR", 0),
             ("PROTECTED", "Protected", "Never change these keys", "LOCKED", 1),
         ],
-        options=set(),
+        **STORED,
     )
-    bone: StringProperty(name="Bone")
-    start: IntProperty(name="Start", options=set())
-    end: IntProperty(name="End", options=set())
-    action: PointerProperty(type=Action)  # the take it was made on
+    bone: StringProperty(name="Bone", **STORED)
+    start: IntProperty(name="Start", **STORED)
+    end: IntProperty(name="End", **STORED)
+    action: PointerProperty(type=Action, **STORED)  # the take it belongs to
+
+
+class TakeRate(PropertyGroup):
+    action: PointerProperty(type=Action, **STORED)
+    fps: FloatProperty(**STORED)
 
 
 class BoneChoice(PropertyGroup):
     """`name` is the part played: a prior's joint, or nothing for a foot."""
 
-    bone: StringProperty(name="Bone")
+    bone: StringProperty(name="Bone", **STORED)
 
 
-class ObjectState(PropertyGroup):
-    version: IntProperty(default=VERSION)
-    source: PointerProperty(type=Action)
-    result: PointerProperty(type=Action)
-    full: PointerProperty(type=Action)  # the result at full strength, once that is no longer shown
-    slot: StringProperty()
-    summary: StringProperty()
-    notes: StringProperty()
-    is_stale: BoolProperty()  # strength or ticks changed on a take too long to follow live
+class Trial:
+    source: PointerProperty(type=Action, **STORED)
+    result: PointerProperty(type=Action, **STORED)  # none after Analyse, or with nothing to mend
+    full: PointerProperty(type=Action, **STORED)  # version 1 only: the result at full strength, while it is blended
+    slot: StringProperty(**STORED)
+
+
+class Review(Trial):
+    """An object's trial, and what was found in its take and in that of its shape keys."""
+
+    summary: StringProperty(**STORED)
+    notes: StringProperty(**STORED)
+    unlisted: StringProperty(**STORED)  # JSON: for each kind, how many faults the list had no room for
+    basis: StringProperty(**STORED)  # the settings and marks at the last Clean
+    is_stale: BoolProperty(**STORED)  # strength or ticks changed on a take too long to follow live
     strength: FloatProperty(
         name="Strength",
         description="Blend from the source (0) to the cleaned motion (1)",
@@ -128,38 +163,88 @@ class ObjectState(PropertyGroup):
         min=0.0,
         max=1.0,
         subtype="FACTOR",
-        options=set(),
         update=_reacting("mix"),
+        **STORED,
     )
-    faults: CollectionProperty(type=FaultItem)
+    faults: CollectionProperty(type=FaultItem, override=EXTENDABLE)
     fault_index: IntProperty(
-        name="Fault", description="Click to go to this fault", default=-1, options=set(), update=_reacting("fault")
+        name="Fault", description="Click to see this fault", default=-1, update=_reacting("fault"), **STORED
     )
-    marks: CollectionProperty(type=Mark)
-    mark_index: IntProperty(name="Mark", options=set())
-    feet: CollectionProperty(type=BoneChoice)
-    bone_map: CollectionProperty(type=BoneChoice)
-    bone_map_index: IntProperty(name="Joint", options=set())
-    comparing: BoolProperty(update=_reacting("view"))
+    contacts: CollectionProperty(type=ContactItem, override=EXTENDABLE)
+
+
+class ShapeState(Trial, PropertyGroup):
+    """On a mesh's shape keys, which have an action of their own."""
+
+
+class ListedResult(Review, PropertyGroup):
+    """One of the trials that Clean All Actions opened."""
+
+
+class ObjectState(Review, PropertyGroup):
+    version: IntProperty(default=1, **STORED)
+    results: CollectionProperty(type=ListedResult, override=EXTENDABLE)
+    result_index: IntProperty(
+        name="Action", description="Click to review this action", default=-1, update=_reacting("result"), **STORED
+    )
+    marks: CollectionProperty(type=Mark, override=EXTENDABLE)
+    mark_index: IntProperty(name="Mark", description="Click to see this mark", update=_reacting("mark"), **STORED)
+    rates: CollectionProperty(type=TakeRate, override=EXTENDABLE)
+    names: StringProperty(**STORED)  # JSON: what the bones were called, to tell when one is renamed
+    feet: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
+    bone_map: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
+    bone_map_index: IntProperty(name="Joint", **STORED)
+    order: EnumProperty(
+        name="Order",
+        items=[
+            ("WORST", "Worst", "First the faults that put the body farthest off, for longest"),
+            ("TIME", "Time", "In the order in which they play"),
+            ("BONE", "Bone", "By the bone's name"),
+        ],
+        **STORED,
+    )
+    comparing: BoolProperty(update=_reacting("view"), **STORED)
     layout: EnumProperty(
         name="Layout",
         items=[
             ("BESIDE", "Side by Side", "Show the other version next to the rig"),
-            ("GHOST", "Ghost", "Show it over the rig"),
+            ("GHOST", "Ghost", "Show it over the rig, where it differs"),
         ],
-        options=set(),
         update=_reacting("view"),
+        **STORED,
     )
-    aside: FloatVectorProperty(size=3)
+    aside: FloatVectorProperty(size=3, **STORED)  # from After to Before
     trails: BoolProperty(
         name="Trails",
         description="Draw the paths of the selected bones, before and after",
-        options=set(),
         update=_reacting("view"),
+        **STORED,
+    )
+    follow: BoolProperty(
+        name="Follow",
+        description="Move the view with the character, while comparing or looping a fault",
+        default=True,
+        **STORED,
     )
 
 
-CLASSES = (SceneSettings, FaultItem, Mark, BoneChoice, ObjectState)
+class PackedPatch(PropertyGroup):
+    """On a result, named after its slot."""
+
+    data: StringProperty(subtype="BYTE_STRING")
+
+
+CLASSES = (
+    *(SceneSettings, Playback, FaultItem, ContactItem, Mark, TakeRate, BoneChoice),
+    *(ShapeState, ListedResult, ObjectState, PackedPatch),
+)
+_ATTACHED: dict[tuple[Any, str], Any] = {
+    (Scene, "mocap_recovery"): PointerProperty(type=SceneSettings),
+    (Scene, "mocap_recovery_playback"): PointerProperty(type=Playback),
+    (Object, "mocap_recovery"): PointerProperty(type=ObjectState, override=OVERRIDABLE),
+    (Key, "mocap_recovery"): PointerProperty(type=ShapeState, override=OVERRIDABLE),
+    (Action, "mocap_recovery"): CollectionProperty(type=PackedPatch),
+}
 
 
 def state_of(obj: Object) -> ObjectState:
@@ -171,11 +256,27 @@ def settings_of(scene: Scene) -> Any:
     return scene.mocap_recovery  # type: ignore[attr-defined]
 
 
+def playback_of(scene: Scene) -> Playback:
+    return scene.mocap_recovery_playback  # type: ignore[attr-defined]
+
+
+def drop(items: Any, is_unwanted: Callable[[Any], bool] = lambda _: True) -> None:
+    """Remove items from a collection. A library override cannot lose its library's, so those are emptied instead."""
+    for index in [index for index, item in enumerate(items) if is_unwanted(item)][::-1]:
+        try:
+            items.remove(index)
+        except TypeError:
+            for field, empty in {"bone": "", "kind": "", "action": None, "source": None, "result": None}.items():
+                with suppress(AttributeError, TypeError):
+                    setattr(items[index], field, empty)
+
+
 def attach(reactions: Reactions) -> None:
     _reactions.update(reactions)
-    Scene.mocap_recovery = PointerProperty(type=SceneSettings)  # type: ignore[attr-defined]
-    Object.mocap_recovery = PointerProperty(type=ObjectState)  # type: ignore[attr-defined]
+    for (holder, name), declared in _ATTACHED.items():
+        setattr(holder, name, declared)
 
 
 def detach() -> None:
-    del Scene.mocap_recovery, Object.mocap_recovery  # type: ignore[attr-defined]
+    for holder, name in _ATTACHED:
+        delattr(holder, name)

@@ -18,6 +18,7 @@ import numpy as np
 import mocap_recovery
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import cleaning
+from mocap_recovery.addon.trials.solving import Scope
 from mocap_recovery.core import Settings
 from mocap_recovery.core.formats import bvh, bvh_syntax
 from mocap_recovery.core.settings import to_identifier
@@ -107,7 +108,7 @@ def resident_megabytes(method: str) -> float:
 def longest_pause(method: str) -> float:
     prepare(method)
     context: Any = bpy.context
-    steps = cleaning.clean([context.object], context.scene, Settings(method=method, lock_feet=True), cleaning.Scope())
+    steps = cleaning.clean([context.object], context.scene, Settings(method=method, lock_feet=True), Scope())
     times = [time.perf_counter(), *(time.perf_counter() for _ in steps), time.perf_counter()]
     return max(after - before for before, after in itertools.pairwise(times))
 

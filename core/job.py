@@ -65,6 +65,15 @@ class Fault:
         return "°" if self.channel == "rotation" else "%"
 
 
+@dataclass(frozen=True, slots=True)
+class Contact:
+    """A stretch in which a foot is planted, counted as a fault's frames are."""
+
+    bone: str
+    start: int
+    end: int
+
+
 @dataclass(frozen=True, eq=False)
 class Result(Generic[Clip]):
     clip: Clip
@@ -74,6 +83,7 @@ class Result(Generic[Clip]):
     figures: Mapping[str, float] = field(default_factory=dict)  # the values the method chose
     changed: Array | None = None  # (frames, bones): differs from the source
     rebuilt: Array | None = None  # (frames, bones): needs keys even where the source had none
+    contacts: Sequence[Contact] = ()  # those that were locked
 
     @property
     def motion(self) -> Motion:
@@ -86,24 +96,28 @@ class Result(Generic[Clip]):
         """(frames, joints, 3). For a motion: the bones' heads, then the leaves' tips."""
         return kinematics.points_of(self.clip).positions
 
-    def summary(self, verb: str = "mended") -> str:
+    def summary(self, verb: str = "mended", noun: str = "") -> str:
         """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found"."""
+        noun = noun or ("channel" if isinstance(self.clip, Motion) and self.clip.plain else "bone")
         if self.jitter is None and not self.faults:
             if self.changed is None or not self.changed.any():
                 return "Nothing to change"
-            return f"{self.changed.mean():.1%} of poses {verb} on {count(self.changed.any(0).sum(), 'bone')}"
-        kinds = Counter(fault.kind for fault in self.faults)
-        listed = [count(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]
-        text = "No faults found"
-        if listed:
-            text = " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]])) + f" {verb}"
-        if bones := {fault.bone for fault in self.faults if fault.bone}:
-            text += f" on {count(len(bones), 'bone')}"
+            return f"{self.changed.mean():.1%} of poses {verb} on {count(self.changed.any(0).sum(), noun)}"
+        kinds, bones = Counter(fault.kind for fault in self.faults), {fault.bone for fault in self.faults}
+        text = tally(kinds, bones, verb, noun) or "No faults found"
         if self.jitter is None:
             return text
         if not self.jitter:
             return f"{text}; no jitter found"
-        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), 'bone')}"
+        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), noun)}"
+
+
+def tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> str:
+    """Such as "14 spikes and 2 dropouts mended on 9 bones"; empty for no faults."""
+    if not (listed := [count(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]):
+        return ""
+    text = " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]])) + f" {verb}"
+    return f"{text} on {count(len(named), noun)}" if (named := bones - {""}) else text
 
 
 def count(number: int, noun: str) -> str:

@@ -109,3 +109,47 @@ def add_skin(obj):
         skin.vertex_groups.new(name=bone.name).add(range(8 * n, 8 * n + 8), 1.0, "REPLACE")
     skin.parent, skin.modifiers.new("Armature", "ARMATURE").object = obj, obj
     return skin
+
+
+def animate(owner, path, values):
+    """A key on each frame from 1. `values` are (frames, components)."""
+    owner.keyframe_insert(path, frame=1)
+    found = sorted((curve for curve in curves(owner) if curve.data_path == path), key=lambda curve: curve.array_index)
+    for curve, column in zip(found, np.transpose(values)):
+        set_keys(curve, np.column_stack([np.arange(len(column)) + 1, column]))
+
+
+def values_of(owner, path):
+    return np.column_stack([pairs[:, 1] for name, pairs in sorted(keys(owner).items()) if name[0] == path])
+
+
+def new_object(name, data=None):
+    obj = bpy.data.objects.new(name, data)
+    bpy.context.collection.objects.link(obj)
+    return obj
+
+
+def edit(obj, bone, frame, amount=0.125):
+    """Changes one key, as an animator would. Returns its curve's name, its frame and its new value."""
+    curve = bone_curves(obj, bone)[0]
+    nudge(curve, frame - 1, amount)
+    return (curve.data_path, 0), frame, curve.keyframe_points[frame - 1].co.y
+
+
+def holds(pairs_by_curve, name, frame, value):
+    """An edit, but for whole turns."""
+    turns = (pairs_by_curve[name][frame - 1, 1] - value) / (2 * np.pi)
+    return abs(turns - round(turns)) < 1e-6
+
+
+def new_jumps(before, after):
+    """The rotation curves with a step of over two radians that is longer than any the source's bone took there."""
+    steps = [{name: np.abs(np.diff(pairs[:, 1])) for name, pairs in each.items()} for each in (before, after)]
+    longest = {
+        name: np.max([step for other, step in steps[0].items() if other[0] == name[0]], axis=0) for name in before
+    }
+    return [
+        name
+        for name in before
+        if "rotation" in name[0] and (steps[1][name] > np.maximum(longest[name] + 0.3, 1.9)).any()
+    ]

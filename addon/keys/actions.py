@@ -1,22 +1,32 @@
 """Actions across Blender versions: 4.4 added slots, and 5.0 removed `Action.fcurves`."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, TypeAlias
 
 import bpy
+from bpy.types import Action, FCurve, Key, Object
 
 from ...core.errors import RecoveryError
+from . import strips
 
 HAS_SLOTS = bpy.app.version >= (4, 4)
+Owner: TypeAlias = Object | Key  # what an action animates: an object with its bones, or a mesh's shape keys
+CurveId: TypeAlias = tuple[str, int]  # a data path and a component
+# A strip takes on its action's length when it gets another, or leaves tweak mode.
+_STRIP_TIMES = ("action_frame_start", "action_frame_end", "scale", "repeat")
 
 
-def active(obj: Any) -> Any:
-    return obj.animation_data.action if obj.animation_data else None
+def active(owner: Any) -> Any:
+    return owner.animation_data.action if owner.animation_data else None
 
 
-def slot_of(obj: Any) -> str:
-    """The identifier of the slot that animates the object. It names the same slot in a copy of the action."""
-    slot = obj.animation_data.action_slot if HAS_SLOTS and obj.animation_data else None
-    return slot.identifier if slot else ""
+def slot_in(user: Any) -> str:
+    """The slot that animation data or a strip plays. Its identifier names the same slot in a copy of the action."""
+    return user.action_slot.identifier if HAS_SLOTS and user and user.action_slot else ""
+
+
+def slot_of(owner: Owner) -> str:
+    return slot_in(owner.animation_data)
 
 
 def curves(action: Any, slot: str) -> Any:
@@ -32,6 +42,10 @@ def curves(action: Any, slot: str) -> Any:
     return ()
 
 
+def curves_by_id(action: Action, slot: str) -> dict[CurveId, FCurve]:
+    return {(curve.data_path, curve.array_index): curve for curve in curves(action, slot)}
+
+
 def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
     if not HAS_SLOTS:
         return action.fcurves.new(path, index=index, action_group=group)
@@ -41,30 +55,47 @@ def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
     return curve
 
 
-def assign(obj: Any, action: Any, slot: str) -> None:
-    animation = obj.animation_data or obj.animation_data_create()
-    animation.action = action
+def assign(owner: Any, action: Action | None, slot: str) -> None:
+    animation = owner.animation_data or owner.animation_data_create()
+    animation.use_tweak_mode = False
+    _give(animation, action, slot)
+
+
+def swap(owner: Any, old: Collection[Action | None], new: Action, slot: str) -> None:
+    """Play `new` wherever the owner plays one of `old`: as its action, and in its strips."""
+    if not (animation := owner.animation_data):
+        return
+    times = {strip: {name: getattr(strip, name) for name in _STRIP_TIMES} for strip in strips.of(owner)}
+    if tweaking := animation.use_tweak_mode:  # which allows no change of action
+        animation.use_tweak_mode = False
+    if animation.action and animation.action in old:
+        _give(animation, new, slot)
+    for strip, then in times.items():
+        if strip.action in old:
+            _give(strip, new, slot_in(strip) or slot)
+        for name in (name for name, value in then.items() if getattr(strip, name) != value):
+            setattr(strip, name, then[name])
+    if tweaking:
+        animation.use_tweak_mode = True
+
+
+def _give(user: Any, action: Any, slot: str) -> None:
+    if user.action != action:
+        user.action = action
     # Without its slot an action is assigned, but nothing plays.
     if HAS_SLOTS and action and slot in action.slots:
-        animation.action_slot = action.slots[slot]
+        user.action_slot = action.slots[slot]
 
 
-def require_editable(obj: Any) -> None:
-    """Raise, saying what to do, unless the object has an action that a cleaned one can replace."""
-    animation = obj.animation_data
-    if obj.library:
-        raise RecoveryError(f"{obj.name} is linked from another file: make a library override of it first")
-    if animation and animation.use_tweak_mode:
-        raise RecoveryError(f"{obj.name} is in NLA tweak mode: press Tab in the NLA editor to leave it")
-    if not active(obj):
-        strips = [strip for track in animation.nla_tracks for strip in track.strips] if animation else []
-        if named := [strip.action.name for strip in strips if strip.action]:
-            raise RecoveryError(
-                f"{obj.name} is animated only by NLA strips: choose '{named[0]}' in the Action Editor, then clean"
-            )
-        raise RecoveryError(f"{obj.name} has no animation")
-    if HAS_SLOTS and not slot_of(obj):
-        raise RecoveryError(f"{obj.name} has an action but no slot: choose one in the Action Editor")
+def require_editable(owner: Owner, name: str) -> None:
+    """Raise, saying what to do, unless a cleaned action can replace the owner's."""
+    if owner.library:
+        part = "shape keys of " if isinstance(owner, Key) else "keys of "
+        raise RecoveryError(f"The {part}{name} are linked from another file: make a library override first")
+    if owner.override_library and owner.override_library.is_system_override and isinstance(owner, Object):
+        raise RecoveryError(f"{name} is an override that is not editable: make it so in the Outliner")
+    if HAS_SLOTS and active(owner) and not slot_of(owner):
+        raise RecoveryError(f"{name} has an action but no slot: choose one in the Action Editor")
 
 
 def selected_bones(obj: Any) -> list[str]:
@@ -80,7 +111,7 @@ def select_only(obj: Any, name: str) -> None:
     obj.data.bones.active = obj.data.bones.get(name)
 
 
-def playable_by(obj: Any) -> dict[Any, str]:
+def playable_by(obj: Any) -> dict[Action, str]:
     """Every action that animates this armature's bones, with the slot that does."""
     paths = {bone.path_from_id() for bone in obj.pose.bones}
 

@@ -3,24 +3,39 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Key
 
+from ...core.clips import plain
 from ...core.clips.motion import Inheritance, Skeleton
 from ...core.maths import rotations
 
 OBJECT = "(object)"
 
 
-def joints(obj: Any) -> list[Any]:
-    """The object, then its pose bones with parents first."""
-    found = [obj]
-    pending = [bone for bone in obj.pose.bones if not bone.parent][::-1] if obj.pose else []
+def joints(owner: Any) -> list[Any]:
+    """The object, then its pose bones with parents first; or the shape keys."""
+    if isinstance(owner, Key):
+        return list(owner.key_blocks)
+    found = [owner]
+    pending = [bone for bone in owner.pose.bones if not bone.parent][::-1] if owner.pose else []
     while pending:
         found.append(pending.pop())
         pending.extend(found[-1].children[::-1])
     return found
 
 
+def name_of(owner: Any, joint: Any) -> str:
+    """An armature may well have a bone of its own name."""
+    return OBJECT if joint == owner and owner.pose else joint.name
+
+
+def is_rig(owner: Any) -> bool:
+    return not isinstance(owner, Key) and owner.type == "ARMATURE"
+
+
 def skeleton(obj: Any) -> Skeleton:
+    if not is_rig(obj):
+        return plain.skeleton([joint.name for joint in joints(obj)])
     bones = [joint.bone for joint in joints(obj)[1:]]
     index = {bone.name: number for number, bone in enumerate(bones, 1)}
     parents = np.array([-1, *(index[bone.parent.name] if bone.parent else 0 for bone in bones)])

@@ -1,83 +1,98 @@
-"""From a cleaned `Motion` to F-curves. Only the curves that changed are touched."""
+"""From a cleaned `Motion` to the keys that hold it. Nothing in the file changes here."""
 
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...core.clips import mixing, timeline
-from ...core.clips.motion import Motion
+from ...core.clips.motion import ROTATION, Motion
+from ...core.job import some_of
+from ...core.maths import forms
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
-from . import actions
-from .channels import SCALE, read_keys
+from .actions import CurveId
+from .channels import SCALE, Channel
 from .reading import Take
+from .rows import Rows, rows_of
 
-LINEAR = 1  # in Keyframe.interpolation
-SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
 # Smaller than single precision can hold after a trip through quaternions.
 UNCHANGED = 1e-9
+NO_KEYS = np.empty((0, 2), np.float32)
 
 
-def write(action: Any, slot: str, take: Take, motion: Motion, rebuilt: Array, fenced: Array) -> Steps[None]:
-    """Put `motion` into `action`, which holds the same curves as the one that `take` was read from.
+@dataclass(eq=False)
+class Written:
+    keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that changed
+    unwrapped: list[str] = field(default_factory=list)  # joints
+    trespassed: list[str] = field(default_factory=list)  # joints with fixed keys that had to take another form
 
-    `rebuilt` (frames, bones) marks samples that get keys if they have none. On `fenced` bones, some keys
-    are off limits, so unchanged keys are never rewritten in an equivalent form.
-    """
-    curves = {(curve.data_path, curve.array_index): curve for curve in actions.curves(action, slot)}
+    @property
+    def notes(self) -> list[str]:
+        told = {
+            "Unwrapped rotations that spun between keys": self.unwrapped,
+            "To avoid a spin, protected keys gained a whole turn, with the same pose": self.trespassed,
+        }
+        return [f"{what}: {some_of(list(dict.fromkeys(joints)))}" for what, joints in told.items() if joints]
+
+
+def keys_for(take: Take, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[Written]:
+    """`rebuilt` (frames, bones) marks samples that get keys if they have none, and `fixed` those not to touch."""
+    written = Written()
     for done, (channel, source) in enumerate(zip(take.channels, take.values)):
         if channel.kind == SCALE or channel.locked:
             continue
         old, new = (mixing.values(clip)[channel.kind][:, channel.joint] for clip in (take.motion, motion))
-        changed = mixing.differs(old, new)
-        if not changed.any() and not (channel.mode == "QUATERNION" and source.shape[1] == 4 and all(channel.curves)):
-            continue
-        values = channel.encode(source, new, changed, rejoin=not fenced[channel.joint]).astype(np.float32)
-        for component, column in enumerate(values.T):
-            differs = ~(np.abs(column - source[:, component]) <= UNCHANGED)
-            needs_keys = rebuilt[:, channel.joint] & changed
-            curve = curves.get((channel.path, component))
-            if curve is None and (needs_keys & differs).any():
-                curve = actions.add_curve(action, slot, channel.path, component, channel.group)
-            if curve is not None and differs.any():
-                keys = channel.keys[component]
-                _write_curve(
-                    curve, read_keys(curve) if keys is None else keys, take.frames, column, differs, needs_keys
-                )
+        changed, values = mixing.differs(old, new), source
+        if changed.any():
+            values = channel.encode(source, new, changed).astype(np.float32)
+            written.keys |= _keys_of(channel, take.frames, source, values, rebuilt[:, channel.joint] & changed)
+        if channel.kind == ROTATION and any(channel.curves) and (forms.steps(values) > forms.SMALLEST_SEAM / 4).any():
+            for rows in rows_of(channel, written.keys):
+                _join(written, rows, take, fixed[:, channel.joint])
         yield done / len(take.channels)
+    return written
 
 
-def _write_curve(curve: Any, old: Array, frames: Array, values: Array, differs: Array, needs_keys: Array) -> None:
+def _keys_of(channel: Channel, frames: Array, source: Array, values: Array, needs_keys: Array) -> dict[CurveId, Array]:
+    found = {}
+    for curve, old, column, before in zip(channel.ids, channel.keys, values.T, source.T):
+        differs = ~(np.abs(column - before) <= UNCHANGED)
+        if (differs if old is not None else differs & needs_keys).any():
+            keys = _keys_of_curve(NO_KEYS if old is None else old, frames, column, differs, needs_keys)
+            if old is None or not np.array_equal(keys, old, equal_nan=True):
+                found[curve] = keys
+    return found
+
+
+def _keys_of_curve(old: Array, frames: Array, values: Array, differs: Array, needs_keys: Array) -> Array:
     keys = old.copy()
     if np.array_equal(keys[:, 0], frames.astype(np.float32)):
         keys[:, 1] = values
-    else:
-        sample, on_grid = timeline.nearest(frames, keys[:, 0])
-        touched = np.where(on_grid, differs[sample], np.interp(keys[:, 0], frames, differs, 0, 0) > 0)
-        keys[touched, 1] = np.where(on_grid, values[sample], np.interp(keys[:, 0], frames, values))[touched]
-        # A rebuilt stretch is pinned by a key on each side, or the old curve would bend towards it.
-        wanted = np.convolve(needs_keys, [1, 1, 1], "same") > 0
-        wanted[sample[on_grid]] = False
-        keys = np.vstack([keys, np.column_stack([frames[wanted], values[wanted]])]).astype(np.float32)
-
-    points = curve.keyframe_points
-    if added := len(keys) - len(old):
-        points.add(added)
-        modes = _read_enum(points, "interpolation")
-        modes[len(old) :] = LINEAR
-        points.foreach_set("interpolation", modes)
-    points.foreach_set("co", keys.ravel())
-    # Automatic handles follow in `update`. Those that were set by hand must move with their key.
-    if np.isin(_read_enum(points, "handle_right_type"), SET_BY_HAND).any():
-        for side in ("handle_left", "handle_right"):
-            handles = read_keys(curve, side)
-            with np.errstate(invalid="ignore"):
-                handles[: len(old), 1] += keys[: len(old), 1] - old[:, 1]
-            points.foreach_set(side, np.where(np.isfinite(handles), handles, keys).ravel())
-    curve.update()
+        return keys
+    sample, on_grid = timeline.nearest(frames, keys[:, 0])
+    touched = np.where(on_grid, differs[sample], np.interp(keys[:, 0], frames, differs, 0, 0) > 0)
+    keys[touched, 1] = np.where(on_grid, values[sample], np.interp(keys[:, 0], frames, values))[touched]
+    # A rebuilt stretch is pinned by a key on each side, or the old curve would bend towards it.
+    wanted = np.convolve(needs_keys, [1, 1, 1], "same") > 0
+    wanted[sample[on_grid]] = False
+    keys = np.vstack([keys, np.column_stack([frames[wanted], values[wanted]])]).astype(np.float32)
+    return keys[np.argsort(keys[:, 0], kind="stable")]
 
 
-def _read_enum(points: Any, field: str) -> Array:
-    values = np.empty(len(points), np.int32)
-    points.foreach_get(field, values)
-    return values
+def _join(written: Written, rows: Rows, take: Take, fixed: Array) -> None:
+    """Take the jumps out of a rotation's keys, around the `fixed` ones wherever that is possible."""
+    channel = rows.channel
+    if not rows.mode or len(rows.frames) < 2 or fixed.all():
+        return
+    values, fixed = rows.values(written.keys), fixed[timeline.nearest(take.frames, rows.frames)[0]]
+    wraps = rows.wraps(take.scene_fps) & ~(fixed[1:] & fixed[:-1])
+    enclosed = np.maximum.accumulate(fixed)[:-1] & np.maximum.accumulate(fixed[::-1])[::-1][1:]
+    for unwrapped in (wraps, wraps & ~enclosed):
+        joined = rows.joined(values, unwrapped, int(fixed.argmax()), take.scene_fps)
+        if spared := np.array_equal(joined[fixed], values[fixed], equal_nan=True):
+            break
+    if joined is not values:
+        keys = rows.changed_keys(joined, written.keys)
+        written.keys = {curve: old for curve, old in written.keys.items() if curve not in channel.ids} | keys
+        written.unwrapped += [channel.name] * bool(unwrapped.any())
+        written.trespassed += [channel.name] * (not spared)

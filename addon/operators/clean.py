@@ -1,12 +1,12 @@
-"""Clean, Analyse, Keep and Revert."""
+"""Clean, Clean All Actions, Analyse and Fix Here."""
 
 from typing import Any
 
-import bpy
-
-from ...core.steps import Steps, part
+from ...core.settings import Settings
+from ...core.steps import Steps
 from .. import state
-from ..trials import cleaning, trial
+from ..trials import cleaning, fixing, targets
+from ..trials.solving import Scope
 from ..ui.stepping import SteppedOperator
 from . import polls
 
@@ -15,33 +15,45 @@ class Solving:
     """Takes every setting as an argument. Those left out come from the panel."""
 
     __annotations__ = state.setting_properties(options={"SKIP_SAVE"})
-    writes = True
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         return polls.unless(cls, polls.cannot_clean(context))
 
-    def work(self: Any, context: Any) -> Steps[str]:
-        panel = context.scene.mocap_recovery
+    def chosen(self: Any, context: Any, **forced: Any) -> tuple[Settings, Scope]:
+        panel = state.settings_of(context.scene)
         values = {
             name: getattr(self if self.properties.is_property_set(name) else panel, name)
             for name in Solving.__annotations__
         }
-        scope = cleaning.Scope(
-            values["only_selected"], (values["frame_start"], values["frame_end"]) if values["use_range"] else None
-        )
-        if not self.writes:
-            values |= {"method": "AUTO", "lock_feet": False}
-        return cleaning.clean(
-            cleaning.targets(context), context.scene, state.to_settings(values), scope, write=self.writes
-        )
+        frames = (values["frame_start"], values["frame_end"]) if values["use_range"] else None
+        return state.to_settings(values | forced), Scope(values["only_selected"], frames)
 
 
 class MOCAP_RECOVERY_OT_clean(Solving, SteppedOperator):
     bl_idname = "mocap_recovery.clean"
     bl_label = "Clean"
-    bl_description = "Repair the selected rigs' animation into a new action. The source action is kept"
+    bl_description = "Repair the selection's animation into a new action. The source action is kept"
     doing = "Cleaning"
+
+    def work(self, context: Any) -> Steps[str]:
+        return cleaning.clean(list(targets.each(context)), context.scene, *self.chosen(context))
+
+
+class MOCAP_RECOVERY_OT_clean_all(Solving, SteppedOperator):
+    bl_idname = "mocap_recovery.clean_all"
+    bl_label = "Clean All Actions"
+    bl_description = "Clean every action that animates this rig's bones, and list the results"
+    doing = "Cleaning"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return polls.unless(cls, polls.is_busy(context) if targets.armature(context) else "Select an armature")
+
+    def work(self, context: Any) -> Steps[str]:
+        rig = targets.armature(context)
+        assert rig
+        return cleaning.clean_all(rig, context.scene, *self.chosen(context))
 
 
 class MOCAP_RECOVERY_OT_analyse(Solving, SteppedOperator):
@@ -49,68 +61,27 @@ class MOCAP_RECOVERY_OT_analyse(Solving, SteppedOperator):
     bl_label = "Analyse"
     bl_description = "List the faults that Auto finds, without changing any keys"
     doing = "Analysing"
-    writes = False
+
+    def work(self, context: Any) -> Steps[str]:
+        chosen = self.chosen(context, method="AUTO", lock_feet=False)
+        return cleaning.analyse(list(targets.each(context)), context.scene, *chosen)
 
 
-class OnTrials:
-    bl_options: Any = {"UNDO"}
+class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):
+    bl_idname = "mocap_recovery.fix_here"
+    bl_label = "Fix Here"
+    bl_description = "Mend the selected bones around the current frame, in the action as it stands. The source is kept"
+    doing = "Fixing"
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.no_trial(context))
-
-
-class MOCAP_RECOVERY_OT_remix(OnTrials, SteppedOperator):
-    bl_idname = "mocap_recovery.remix"
-    bl_label = "Update Result"
-    bl_description = "Apply the strength and the ticked faults. This take is too long for that to happen as you drag"
-    doing = "Blending"
+        return polls.unless(cls, polls.no_joints(context) or polls.is_busy(context))
 
     def work(self, context: Any) -> Steps[str]:
-        return _remix(polls.trials(context), context.scene)
+        obj, panel = targets.lead(context), state.settings_of(context.scene)
+        assert obj
+        settings = Settings(sensitivity=max(panel.sensitivity, 1), fps=panel.fps)
+        return fixing.fix(obj, targets.chosen_joints(obj), context.scene, settings)
 
 
-def _remix(objects: list[Any], scene: Any) -> Steps[str]:
-    for index, obj in enumerate(objects):
-        if obj.mocap_recovery.is_stale:
-            yield from part(trial.remix(obj, scene), index, len(objects))
-    return ""
-
-
-class MOCAP_RECOVERY_OT_keep(OnTrials, SteppedOperator):
-    bl_idname = "mocap_recovery.keep"
-    bl_label = "Keep"
-    bl_description = (
-        "Accept the cleaned action. The source stays in the file, and the next Clean starts from the result"
-    )
-    doing = "Blending"
-
-    def work(self, context: Any) -> Steps[str]:
-        return _keep(polls.trials(context), context.scene)
-
-
-def _keep(objects: list[Any], scene: Any) -> Steps[str]:
-    yield from _remix(objects, scene)
-    for obj in objects:
-        trial.keep(obj)
-    return ""
-
-
-class MOCAP_RECOVERY_OT_revert(OnTrials, bpy.types.Operator):
-    bl_idname = "mocap_recovery.revert"
-    bl_label = "Revert"
-    bl_description = "Go back to the source action, and delete the cleaned one"
-
-    def execute(self, context: Any) -> set[Any]:
-        for obj in polls.trials(context):
-            trial.revert(obj)
-        return {"FINISHED"}
-
-
-CLASSES = (
-    MOCAP_RECOVERY_OT_clean,
-    MOCAP_RECOVERY_OT_analyse,
-    MOCAP_RECOVERY_OT_remix,
-    MOCAP_RECOVERY_OT_keep,
-    MOCAP_RECOVERY_OT_revert,
-)
+CLASSES = (MOCAP_RECOVERY_OT_clean, MOCAP_RECOVERY_OT_clean_all, MOCAP_RECOVERY_OT_analyse, MOCAP_RECOVERY_OT_fix_here)

@@ -1,52 +1,24 @@
-"""Stepping through faults, marking ranges, and choosing feet."""
+"""Telling about a take: marking ranges, setting its rate, and choosing feet."""
 
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
+from ...core.settings import OPTIONS
 from ..keys import actions
-from ..trials import trial
-from ..ui import updates
+from ..state import drop, settings_of, state_of
+from ..trials import marks, rates, renames, review, takes, targets
+from ..ui import playback, updates
 from . import polls
 
-
-class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
-    bl_idname = "mocap_recovery.step_fault"
-    bl_label = "Go to Fault"
-    bl_description = "Go to the next or previous fault in the list"
-
-    backwards: BoolProperty(options={"SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        obj = context.active_object
-        return polls.unless(
-            cls, "" if obj and trial.is_reviewed(obj) and obj.mocap_recovery.faults else "No faults are listed"
-        )
-
-    def execute(self, context: Any) -> set[Any]:
-        state = context.active_object.mocap_recovery
-        state.fault_index = (max(state.fault_index, 0) - 1 if self.backwards else state.fault_index + 1) % len(
-            state.faults
-        )
-        return {"FINISHED"}
+MARKED_FRAMES = 10  # to begin with
 
 
-class OnSelectedBones:
-    bl_options: Any = {"UNDO"}
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        problem = polls.no_armature(context)
-        return polls.unless(
-            cls, problem or ("" if actions.selected_bones(context.active_object) else "Select bones in Pose Mode")
-        )
-
-
-class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
+class MOCAP_RECOVERY_OT_mark(bpy.types.Operator):
     bl_idname = "mocap_recovery.mark"
     bl_label = "Mark Selected Bones"
+    bl_options = {"UNDO"}
 
     kind: EnumProperty(items=[("BAD", "Bad", ""), ("PROTECTED", "Protected", "")], options={"HIDDEN"})
     whole_take: BoolProperty(name="Whole Take", description="For a bone that was never captured", options={"SKIP_SAVE"})
@@ -54,14 +26,17 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
     end: IntProperty(name="End", options={"SKIP_SAVE"})
 
     @classmethod
+    def poll(cls, context: Any) -> bool:
+        return polls.unless(cls, polls.no_joints(context))
+
+    @classmethod
     def description(cls, context: Any, properties: Any) -> str:
         effect = "be rebuilt" if properties.kind == "BAD" else "stay as they are"
         return f"Choose frames in which the selected bones will {effect} at the next Clean"
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        scene = context.scene
-        preview = scene.frame_preview_start, scene.frame_preview_end
-        self.start, self.end = preview if scene.use_preview_range else (scene.frame_current, scene.frame_current + 10)
+        frame = context.scene.frame_current
+        self.start, self.end = playback.own_range(context.scene) or (frame, frame + MARKED_FRAMES)
         return context.window_manager.invoke_props_dialog(
             self, title=f"Mark as {self.kind.title()}", confirm_text="Mark"
         )
@@ -75,15 +50,14 @@ class MOCAP_RECOVERY_OT_mark(OnSelectedBones, bpy.types.Operator):
         row.prop(self, "end")
 
     def execute(self, context: Any) -> set[Any]:
-        obj = context.active_object
-        source, _ = trial.source_and_slot(obj)
-        first, last = source.curve_frame_range[:]
+        obj = targets.lead(context)
+        assert obj
+        renames.follow(obj)
         given = self.properties.is_property_set("start") and not self.whole_take
-        for name in actions.selected_bones(obj):
-            mark = obj.mocap_recovery.marks.add()
-            mark.name, mark.kind, mark.bone, mark.action = name, self.kind, name, source
-            mark.start, mark.end = sorted((self.start, self.end)) if given else (round(first), round(last + 0.01))
-        obj.mocap_recovery.mark_index = len(obj.mocap_recovery.marks) - 1
+        for name in targets.chosen_joints(obj):
+            marks.add(obj, self.kind, name, (self.start, self.end) if given else None)
+        with review.paused():
+            state_of(obj).mark_index = len(state_of(obj).marks) - 1
         updates.redraw(obj, context)
         return {"FINISHED"}
 
@@ -98,10 +72,51 @@ class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.no_armature(context))
+        return polls.unless(cls, polls.cannot_clean(context))
 
     def execute(self, context: Any) -> set[Any]:
-        context.active_object.mocap_recovery.marks.remove(self.index)
+        obj = targets.lead(context)
+        assert obj
+        unwanted = state_of(obj).marks[self.index]
+        drop(state_of(obj).marks, lambda mark: mark == unwanted)
+        updates.redraw(obj, context)
+        return {"FINISHED"}
+
+
+class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
+    bl_idname = "mocap_recovery.set_rate"
+    bl_label = "Set Capture Rate"
+    bl_description = (
+        "Say how many samples a second this take was captured at. Unless told otherwise, the BVH importer "
+        "gives every file the scene's rate"
+    )
+    bl_options = {"UNDO"}
+    bl_property = "fps"
+
+    fps: FloatProperty(name="Samples a second", description=OPTIONS["fps"].help, min=0, max=10_000, step=100)
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return polls.unless(cls, polls.cannot_clean(context))
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        obj = targets.lead(context)
+        assert obj
+        self.fps = rates.in_use(obj, context.scene)
+        return context.window_manager.invoke_props_dialog(self, title="Capture Rate of This Take", confirm_text="Set")
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.activate_init = True
+        layout.prop(self, "fps")
+        layout.label(text="0 takes it from the keys and the scene")
+
+    def execute(self, context: Any) -> set[Any]:
+        settings_of(context.scene).fps = 0  # it would outrank the take's own
+        for obj in targets.each(context):
+            for owner in takes.owners(obj):
+                marks.set_rate(obj, takes.source_and_slot(owner)[0], self.fps)
+        updates.redraw(None, context)
         return {"FINISHED"}
 
 
@@ -118,16 +133,13 @@ class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
         return polls.unless(cls, polls.no_armature(context))
 
     def execute(self, context: Any) -> set[Any]:
-        obj = context.active_object
-        obj.mocap_recovery.feet.clear()
+        obj = targets.armature(context)
+        assert obj
+        renames.follow(obj)
+        drop(state_of(obj).feet)
         for name in () if self.automatic else actions.selected_bones(obj):
-            obj.mocap_recovery.feet.add().bone = name
+            state_of(obj).feet.add().bone = name
         return {"FINISHED"}
 
 
-CLASSES = (
-    MOCAP_RECOVERY_OT_step_fault,
-    MOCAP_RECOVERY_OT_mark,
-    MOCAP_RECOVERY_OT_unmark,
-    MOCAP_RECOVERY_OT_choose_feet,
-)
+CLASSES = (MOCAP_RECOVERY_OT_mark, MOCAP_RECOVERY_OT_unmark, MOCAP_RECOVERY_OT_set_rate, MOCAP_RECOVERY_OT_choose_feet)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ..keys import actions
-from ..trials import cleaning, trial
+from ..trials import takes, targets
 from ..ui.stepping import Progress
 
 
@@ -13,28 +12,36 @@ def unless(operator: Any, problem: str) -> bool:
     return not problem
 
 
-def cannot_clean(context: Any) -> str:
+def is_busy(context: Any) -> str:
     if Progress.label:
         return "Other work is under way"
-    if not cleaning.targets(context):
-        return "Select an armature, or animated empties"
-    return "Leave Edit Mode first" if context.active_object.mode == "EDIT" else ""
+    return "Leave Edit Mode first" if context.active_object and context.active_object.mode == "EDIT" else ""
+
+
+def cannot_clean(context: Any) -> str:
+    if targets.lead(context):
+        return is_busy(context)
+    if rig := targets.armature(context):
+        return f"{rig.name} has no animation"
+    return "Select something that is animated: an armature or its mesh, a face or an object"
 
 
 def no_armature(context: Any) -> str:
-    obj = context.active_object
-    if not obj or obj.type != "ARMATURE":
+    if not (rig := targets.armature(context)):
         return "Select an armature"
-    return "" if actions.active(obj) else "The armature has no action"
+    return "" if takes.owners(rig) else "The armature has no action"
+
+
+def no_joints(context: Any) -> str:
+    if not (obj := targets.lead(context)):
+        return cannot_clean(context)
+    return "" if targets.chosen_joints(obj) else "Select bones in Pose Mode, or a shape key that is animated"
 
 
 def no_trial(context: Any) -> str:
-    if problem := cannot_clean(context):
-        return problem
-    if any(obj.animation_data and obj.animation_data.use_tweak_mode for obj in cleaning.targets(context)):
-        return "Leave NLA tweak mode first"
-    return "" if trials(context) else "Clean first"
+    """A Clean that found nothing to mend counts, so that a script need not ask."""
+    return cannot_clean(context) or ("" if any(map(takes.under_review, targets.each(context))) else "Clean first")
 
 
 def trials(context: Any) -> list[Any]:
-    return [obj for obj in cleaning.targets(context) if trial.is_open(obj)]
+    return [obj for obj in targets.each(context) if takes.under_review(obj)]

@@ -13,8 +13,8 @@ class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: 
 
     preset_menu = "MOCAP_RECOVERY_PT_presets"
     preset_subdir = PRESET_FOLDER
-    preset_defines = ["settings = bpy.context.scene.mocap_recovery"]
-    preset_values = [f"settings.{name}" for name in ("version", *OPTIONS)]
+    # Whole paths: on Python 3.13, Blender 4.3 loses the names of `preset_defines`.
+    preset_values = [f"bpy.context.scene.mocap_recovery.{name}" for name in ("version", *OPTIONS)]
 
 
 CLASSES = (MOCAP_RECOVERY_OT_preset_add,)

@@ -14,8 +14,8 @@ from ...core.errors import NothingToClean, RecoveryError
 from ...core.priors import TRAINING_STEPS
 from ...core.steps import Stages, Steps, part
 from ..keys import actions, reading
-from ..state import RELATIVE_PATH, settings_of, state_of
-from ..trials import trial
+from ..state import RELATIVE_PATH, drop, settings_of, state_of
+from ..trials import marks, takes, targets
 from ..ui.stepping import SteppedOperator
 from . import polls
 
@@ -33,18 +33,19 @@ class MOCAP_RECOVERY_OT_map_bones(OnArmature, SteppedOperator):
     doing = "Mapping"
 
     def work(self, context: Context) -> Steps[str]:
-        assert context.active_object and context.scene
-        return _map_bones(context.active_object, context.scene)
+        obj = targets.armature(context)
+        assert obj and context.scene
+        return _map_bones(obj, context.scene)
 
 
 def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
     from ...core.priors import mapping, prior
 
     figure = prior.load(bpy.path.abspath(settings_of(scene).prior)).figure
-    take = yield from reading.read(obj, *trial.source_and_slot(obj), reading.scene_rate(scene))
+    take = yield from reading.read(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
     sample = body.sample_of(take.motion)
     found = mapping.propose(sample, figure)
-    state_of(obj).bone_map.clear()
+    drop(state_of(obj).bone_map)
     for joint in figure.names:
         row = state_of(obj).bone_map.add()
         row.name, row.bone = joint, sample.names[found[joint]] if joint in found else ""
@@ -72,7 +73,7 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if self.is_chosen:
             return super().invoke(context, event)
-        obj = context.active_object
+        obj = targets.armature(context)
         assert obj and context.window_manager
         for action in actions.playable_by(obj):
             self.takes.add().name = action.name
@@ -97,17 +98,17 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         if not getattr(self, "_asking", False):
             return super().execute(context)
         # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
-        takes = [{"name": take.name, "use": take.use} for take in self.takes]
+        chosen = [{"name": take.name, "use": take.use} for take in self.takes]
         operators: Any = bpy.ops
         operators.mocap_recovery.train(
-            "INVOKE_DEFAULT", filepath=self.filepath, steps=self.steps, takes=takes, is_chosen=True
+            "INVOKE_DEFAULT", filepath=self.filepath, steps=self.steps, takes=chosen, is_chosen=True
         )
         return {"CANCELLED"}
 
     def work(self, context: Context) -> Steps[str]:
         if not self.filepath:
             raise RecoveryError("Choose a file to save the prior in")
-        obj, wanted = context.active_object, {take.name: take.use for take in self.takes}
+        obj, wanted = targets.armature(context), {take.name: take.use for take in self.takes}
         assert obj and context.scene
         chosen = {
             action: slot for action, slot in actions.playable_by(obj).items() if wanted.get(action.name, not wanted)
@@ -124,7 +125,7 @@ def _train(obj: Object, scene: Scene, chosen: dict[Action, str], path: Path, ste
     motions = yield from stages.run("read", _read_takes(obj, scene, chosen))
     prior.save((yield from stages.run("train", training.train(motions, steps=steps))), path)
     settings_of(scene).prior = str(path)
-    state_of(obj).bone_map.clear()
+    drop(state_of(obj).bone_map)
     return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
 
 
@@ -135,7 +136,9 @@ def _read_takes(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[l
             take = yield from part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
         except NothingToClean:
             continue
-        motions.append(replace(take.motion, fps=settings_of(scene).fps or take.motion.fps))
+        motions.append(
+            replace(take.motion, fps=settings_of(scene).fps or marks.rate_of(obj, action) or take.motion.fps)
+        )
     return motions
 
 

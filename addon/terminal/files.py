@@ -19,7 +19,7 @@ from ...core.formats.document import Document
 from ...core.formats.limits import check_file
 from ...core.job import Result
 from ...core.steps import finish
-from ..keys import actions, reading, writing
+from ..keys import actions, placing, reading, writing
 
 ops: Any = bpy.ops
 context: Any = bpy.context
@@ -54,9 +54,8 @@ def load(path: Path) -> Document:
         for name, result in results.items():
             action, slot, take = takes[name]
             assert result.rebuilt is not None
-            finish(
-                writing.write(action, slot, take, result.clip, result.rebuilt, np.zeros(len(take.motion.names), bool))
-            )
+            written = finish(writing.keys_for(take, result.clip, result.rebuilt, np.zeros_like(result.rebuilt)))
+            finish(placing.put(action, slot, take.channels, {}, written.keys))
         with _explained("Blender could not write the output"):
             _export(target, kind)
 

@@ -1,168 +1,176 @@
-"""Clean and Analyse, from objects to trials. Nothing in the file changes until all the work is done."""
+"""Clean, Clean All Actions and Analyse, from objects to trials. No key or action changes until all the work is done."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import bpy
-import numpy as np
-from bpy.types import Action, Context, Object, Scene
+from bpy.types import Action, Key, Object, Scene
 
-from ...core.body import markers
-from ...core.clips import mixing, timeline
-from ...core.clips.motion import Motion
-from ...core.errors import RecoveryError
-from ...core.job import Hints, Result
-from ...core.maths.arrays import Array
-from ...core.recover import recover
+from ...core.errors import NothingToClean, RecoveryError
+from ...core.job import count
 from ...core.settings import Settings
-from ...core.steps import Stages, Steps, each, finish, part
-from ..keys import actions, reading
-from ..keys.channels import channels
-from . import review, trial
-
-RANGE_FADE = 0.1  # seconds
-
-
-@dataclass(frozen=True)
-class Scope:
-    only_selected: bool = False
-    frames: tuple[int, int] | None = None
+from ...core.steps import Stages, Steps, each, part
+from ..keys import actions, placing, writing
+from ..state import VERSION, Review, state_of
+from . import patch, remixing, renames, review, shares, solving, takes, trial
+from .solving import Repair, Scope, Subject
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    obj: Object
-    take: reading.Take
-    result: Result[Motion]
-    fenced: Array  # bones with keys that are protected or out of scope
+    repair: Repair
+    result: Action | None = None  # None if no key changes
+    notes: Sequence[str] = ()
 
 
-def targets(context: Context) -> list[Object]:
-    """The active object and the other selected ones of its kind that are animated."""
-    first = context.active_object
-    if not first or first.type not in ("ARMATURE", "EMPTY"):
-        return []
-    others = [
-        obj for obj in context.selected_objects if obj.type == first.type and obj != first and actions.active(obj)
-    ]
-    return [first, *others] if actions.active(first) or not others else others
-
-
-def clean(
-    objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope, *, write: bool = True
-) -> Steps[str]:
+def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Returns what happened, in a sentence."""
+    stages = Stages(solve=17, write=3)
+    repairs, skipped = yield from stages.run("solve", _solve(_subjects(objects), scene, settings, scope))
+    has_faults = any(finding.result.faults for repair in repairs for finding in repair.findings)
+    if settings.method == "latent" and not has_faults and any(map(takes.on_trial, objects)):
+        return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
+    outcomes = yield from stages.run("write", _make_results(repairs))
+    told = {obj: _show(obj, takes.review_of(obj), some, scene, "mended") for obj, some in _by_object(outcomes).items()}
+    for obj in told:
+        if shares.is_blended(takes.review_of(obj)):
+            remixing.request(obj, scene)
+    return _message(told, skipped)
+
+
+def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
+    repairs, skipped = yield from _solve(_subjects(objects), scene, settings, scope)
+    told = {}
+    for obj, outcomes in _by_object(map(Outcome, repairs)).items():
+        if takes.on_trial(obj):
+            found = review.summary(obj, [each for one in outcomes for each in one.repair.findings], "found")
+            told[obj] = f"In the source: {found}. The list stays that of the result"
+        else:
+            told[obj] = _show(obj, takes.review_of(obj), outcomes, scene, "found")
+    return _message(told, skipped)
+
+
+def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
+    """Opens a trial for each of a rig's actions, but for those whose result was kept."""
+    stages, state = Stages(solve=17, write=3), state_of(obj)
+    actions.require_editable(obj, obj.name)
+    renames.follow(obj)
+    on_trial = {record.source: record.result for record in takes.records(obj)}
+    subjects = [
+        Subject(obj, obj, action, slot)
+        for action, slot in actions.playable_by(obj).items()
+        if action in on_trial or not (action in on_trial.values() or f"{action.name} cleaned" in bpy.data.actions)
+    ]
+    if not subjects:
+        raise NothingToClean(f"No action animates the bones of {obj.name}")
+    repairs, skipped = yield from stages.run("solve", _solve(subjects, scene, settings, scope))
+    outcomes = yield from stages.run("write", _make_results(repairs))
+    for outcome in outcomes:
+        _show(obj, _listed(obj, outcome.repair.subject), [outcome], scene, "mended")
+    if shares.is_blended(takes.review_of(obj)):
+        remixing.request(obj, scene)
+    changed = sum(bool(outcome.result) for outcome in outcomes)
+    state.summary, state.notes = f"{changed} of {count(len(subjects), 'action')} mended", "\n".join(skipped)
+    return ". ".join([state.summary, *skipped])
+
+
+def _listed(obj: Object, subject: Subject) -> Review:
+    """The list's row for a take. Its trial moves there, at full strength unless it is the one in use."""
+    state = state_of(obj)
+    row = next((row for row in state.results if row.source == subject.source), None) or state.results.add()
+    if state.source == subject.source:
+        row.source, row.result, row.full, row.slot = state.source, state.result, state.full, state.slot
+        state.source = state.result = state.full = None
+        review.clear(state)
+    if takes.review_of(obj) != row:
+        review.clear(row)
+    row.name = subject.source.name
+    return row
+
+
+def _subjects(objects: Sequence[Object]) -> list[Subject]:
     for obj in objects:
-        actions.require_editable(obj)
-    stages = Stages(solve=17, write=3 if write else 0)
-    if objects[0].type == "EMPTY":
-        solving = _solve_empties(objects, scene, settings, scope)
-    else:
-        solving = each([_solve(obj, scene, settings, scope) for obj in objects])
-    outcomes = yield from stages.run("solve", solving)
-    made = yield from stages.run("write", _make_actions(outcomes if write else []))
-
-    verb = "mended" if write else "found"
-    for index, outcome in enumerate(outcomes):
-        obj, result = outcome.obj, outcome.result
-        trial.begin(obj, *trial.source_and_slot(obj))
-        review.store(obj, list(result.faults), outcome.take.frames, result.summary(verb), list(result.notes))
-        if write:
-            trial.show(obj, made[index])
-            if trial.is_blended(obj):
-                trial.request_remix(obj, scene)
-    lines = [". ".join([outcome.result.summary(verb), *outcome.result.notes]) for outcome in outcomes]
-    return (
-        lines[0]
-        if len(lines) == 1 or objects[0].type == "EMPTY"
-        else " | ".join(f"{o.name}: {line}" for o, line in zip(objects, lines))
-    )
+        for owner in (obj, *takes.owners(obj)):
+            actions.require_editable(owner, obj.name)
+        renames.follow(obj)
+    return [Subject(obj, owner, *takes.source_and_slot(owner)) for obj in objects for owner in takes.owners(obj)]
 
 
-def _make_actions(outcomes: Sequence[Outcome]) -> Steps[list[Action]]:
+def _solve(
+    subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
+) -> Steps[tuple[list[Repair], list[str]]]:
+    """Also gives the reasons for which some were skipped. If all were, that is an error."""
+    empties = [subject for subject in subjects if solving.is_marker(subject)]
+    groups = [[subject] for subject in subjects if subject not in empties] + [empties] * bool(empties)
+    repairs: list[Repair] = []
+    errors: dict[str, RecoveryError] = {}
+    for index, group in enumerate(groups):
+        if group is empties:
+            work = solving.solve_markers(group, scene, settings, scope)
+        else:
+            work = each([solving.solve(group[0], scene, settings, scope)])
+        try:
+            repairs += yield from part(work, index, len(groups))
+        except NothingToClean as error:
+            errors[group[0].source.name] = error
+    if not repairs:
+        raise next(iter(errors.values()))
+    return repairs, [f"Skipped {name}: {error}" for name, error in errors.items()]
+
+
+def _make_results(repairs: Sequence[Repair]) -> Steps[list[Outcome]]:
     """All of them, or none if the work is abandoned."""
     made: list[Action] = []
+    outcomes: list[Outcome] = []
     try:
-        for index, outcome in enumerate(outcomes):
-            obj, result = outcome.obj, outcome.result
-            assert result.rebuilt is not None
-            making = trial.make(*trial.source_and_slot(obj), outcome.take, result.clip, result.rebuilt, outcome.fenced)
-            made.append((yield from part(making, index, len(outcomes))))
+        for index, repair in enumerate(repairs):
+            outcomes.append((yield from part(_make_result(repair, outcomes, made), index, len(repairs))))
     except BaseException:
         bpy.data.batch_remove(made)
         raise
-    return made
-
-
-def _solve(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[Outcome]:
-    stages = Stages(read=5, recover=44, fade=1)
-    take = yield from stages.run("read", reading.read(obj, *trial.source_and_slot(obj), reading.scene_rate(scene)))
-    hints, notes = review.hints(obj, take)
-    share = _share(take, scope, settings)
-    if scope.only_selected:
-        if not (chosen := actions.selected_bones(obj)):
-            raise RecoveryError(f"{obj.name} has no bones selected, and the scope is Only Selected Bones")
-        share = share * np.isin(take.motion.names, chosen)
-    protected = hints.protected | (share == 0)
-    result = yield from stages.run("recover", recover(take.motion, settings, replace(hints, protected=protected)))
-    if scope.frames:
-        faded = yield from stages.run("fade", mixing.mix(take.motion, result.clip, _spare_faults(share, result)))
-        result = replace(result, clip=faded)
-    result = replace(result, notes=[*result.notes, *notes, *reading.overrides(obj, take)])
-    return Outcome(obj, take, result, protected.any(axis=0))
-
-
-def _share(take: reading.Take, scope: Scope, settings: Settings) -> Array:
-    share = np.ones((len(take.frames), len(take.motion.names)), np.float32)
-    if scope.frames:
-        fade = RANGE_FADE * (settings.fps or take.motion.fps) * timeline.spacing(take.frames)
-        share *= timeline.range_share(take.frames, *scope.frames, fade)[:, None]
-        if not share.any():
-            raise RecoveryError("No keys lie in the frame range {} to {}".format(*scope.frames))
-    return share
-
-
-def _spare_faults(share: Array, result: Result[Motion]) -> Array:
-    """Soft edges hide the seam of smoothing. A spike near an edge must still go entirely."""
-    share, names = share.copy(), result.clip.names
-    for fault in result.faults:
-        where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
-        if share[where].all():
-            share[where] = 1
-    return share
-
-
-def _solve_empties(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[list[Outcome]]:
-    """Empties are the joints of one body, so they are cleaned together."""
-    stages = Stages(frames=1, read=1, recover=18)
-    sources = [(obj, *trial.source_and_slot(obj)) for obj in objects]
-    frames = yield from stages.run("frames", reading.key_frames([c for source in sources for c in channels(*source)]))
-    rate = reading.scene_rate(scene)
-    takes = yield from stages.run("read", each([reading.read(*source, rate, frames) for source in sources]))
-    share = _share(takes[0], scope, settings)
-    marked = [review.hints(obj, take)[0] for obj, take in zip(objects, takes)]
-    hints = Hints(
-        bad=np.hstack([np.asarray(h.bad) for h in marked]),
-        protected=np.hstack([h.protected | (share == 0) for h in marked]),
-    )
-    names = [obj.name for obj in objects]
-    points = markers.from_tracks(names, [take.motion for take in takes])
-    whole = yield from stages.run("recover", recover(points, settings, hints))
-    outcomes = []
-    for index, (obj, take) in enumerate(zip(objects, takes)):
-        one = slice(index, index + 1)
-        assert whole.changed is not None and whole.rebuilt is not None
-        moved = replace(
-            take.motion,
-            translations=np.where(whole.changed[:, one, None], whole.positions[:, one], take.motion.translations),
-        )
-        result = Result(
-            finish(mixing.mix(take.motion, moved, share)),
-            whole.faults,
-            whole.jitter,
-            whole.notes,
-            changed=whole.changed,
-            rebuilt=whole.rebuilt[:, one],
-        )
-        outcomes.append(Outcome(obj, take, result, np.ones(1, bool)))
     return outcomes
+
+
+def _make_result(repair: Repair, earlier: Sequence[Outcome], made: list[Action]) -> Steps[Outcome]:
+    stages = Stages(keys=3, put=5, seal=2)
+    source, slot = repair.subject.source, repair.subject.slot
+    written = yield from stages.run("keys", writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed))
+    if not written.keys:
+        return Outcome(repair)
+    # Those who play different slots of one action go on sharing one.
+    copies = (one.result for one in earlier if one.result and one.repair.subject.source == source)
+    if not (result := next((copy for copy in copies if not patch.load(copy, slot)), None)):
+        made.append(result := trial.copy_of(source))
+    yield from stages.run("put", placing.put(result, slot, repair.take.channels, {}, written.keys))
+    digest = yield from stages.run("seal", placing.digest(result, slot))
+    patch.save(result, slot, patch.Patch(written.keys, written.keys, digest))
+    return Outcome(repair, result, written.notes)
+
+
+def _by_object(outcomes: Iterable[Outcome]) -> dict[Object, list[Outcome]]:
+    found: dict[Object, list[Outcome]] = {}
+    for outcome in outcomes:
+        found.setdefault(outcome.repair.subject.obj, []).append(outcome)
+    return found
+
+
+def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Scene, verb: str) -> str:
+    findings = [finding for outcome in outcomes for finding in outcome.repair.findings]
+    notes = [note for finding in findings for note in finding.result.notes]
+    for outcome in outcomes:
+        subject = outcome.repair.subject
+        stored = takes.trial_of(subject.owner) if isinstance(subject.owner, Key) else controls
+        trial.begin(obj, subject.owner, stored, subject.source, subject.slot)
+        notes += [*trial.replace_result(obj, subject.owner, stored, outcome.result), *outcome.notes, *subject.notes]
+    notes = list(dict.fromkeys(notes))
+    review.store(obj, controls, findings, notes, verb)
+    controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
+    controls.is_stale, state_of(obj).version = False, VERSION
+    return ". ".join([controls.summary, *notes])
+
+
+def _message(told: dict[Object, str], skipped: Sequence[str]) -> str:
+    """Empties that were cleaned together have the same to say."""
+    lines = {line: obj.name for obj, line in reversed(told.items())}
+    named = list(lines) if len(lines) == 1 else [f"{name}: {line}" for line, name in reversed(lines.items())]
+    return " | ".join([*named, *skipped])

@@ -1,67 +1,136 @@
-"""The list of faults, and the user's marks."""
+"""What the panel tells of a take: its summary, notes, faults and foot contacts."""
 
-import numpy as np
-from bpy.types import Context, Object
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ...core.job import Fault, Hints
+from bpy.types import Action, Object, Scene
+
+from ...core.job import Contact, Fault, Result, tally
 from ...core.maths.arrays import Array
-from ..keys import actions, rig
-from ..keys.reading import Take
-from ..state import Mark, state_of
-from . import trial
+from ..keys import rig
+from ..state import FaultItem, Review, SceneSettings, drop, settings_of, state_of
+from . import marks, takes
 
 LISTED = 1000  # the worst; Blender's lists get slow beyond this
 
 
-def store(obj: Object, faults: list[Fault], frames: Array, summary: str, notes: list[str]) -> None:
-    """List the faults. One that the user unticked before stays unticked."""
-    state = state_of(obj)
-    unticked = {(item.kind, item.bone, round(item.start, 1)) for item in state.faults if not item.mend}
-    state.faults.clear()
-    state.property_unset("fault_index")
-    for fault in faults[:LISTED]:
-        item = state.faults.add()
-        item.kind, item.bone, item.size, item.unit = fault.kind, fault.bone, fault.size, fault.unit
-        item.start, item.end = frames[fault.start], frames[fault.end]
-        item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
-        if (item.kind, item.bone, round(item.start, 1)) in unticked:
-            with trial.paused():
+@dataclass(frozen=True, eq=False)
+class Finding:
+    result: Result[Any]
+    frames: Array  # the action's frame for each of the result's
+
+
+_pauses: list[None] = []
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """Set the strength, ticks or a list's row without the reaction to each."""
+    _pauses.append(None)
+    try:
+        yield
+    finally:
+        _pauses.pop()
+
+
+def is_paused() -> bool:
+    return bool(_pauses)
+
+
+def identity(fault: FaultItem) -> tuple[str, str, float]:
+    return fault.kind, fault.bone, round(fault.start, 1)
+
+
+def store(obj: Object, review: Review, findings: Sequence[Finding], notes: Sequence[str], verb: str) -> None:
+    """A fault that the user unticked before stays unticked."""
+    unticked = {identity(item) for item in review.faults if not item.mend}
+    drop(review.faults)
+    drop(review.contacts)
+    faults = [(fault, finding.frames) for finding in findings for fault in finding.result.faults]
+    faults.sort(key=lambda pair: -pair[0].impact)
+    with paused():
+        review.fault_index = -1
+        for fault, frames in faults[:LISTED]:
+            item = _add(review.faults, fault, frames)
+            item.kind, item.size, item.unit = fault.kind, fault.size, fault.unit
+            item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
+            if identity(item) in unticked:
                 item.mend = False
-    if len(faults) > LISTED:
-        notes = [*notes, f"The list holds the worst {LISTED} faults"]
-    state.summary, state.notes = summary, "\n".join(notes)
+    for finding in findings:
+        for contact in finding.result.contacts:
+            _add(review.contacts, contact, finding.frames)
+    review.unlisted = json.dumps(Counter(fault.kind for fault, _ in faults[LISTED:]))
+    review.notes = "\n".join([*notes, *[f"The list holds the worst {LISTED} faults"] * (len(faults) > LISTED)])
+    review.summary = summary(obj, findings, verb)
+    if unticked:
+        _recount(obj, review, verb)
 
 
-def show(obj: Object, context: Context) -> None:
-    """Go to the chosen fault's first frame and select its bone."""
-    state = state_of(obj)
-    if not 0 <= state.fault_index < len(state.faults):
+def _add(items: Any, stretch: Fault | Contact, frames: Array) -> Any:
+    item = items.add()
+    item.bone, item.start, item.end = stretch.bone, frames[stretch.start], frames[stretch.end]
+    return item
+
+
+def summary(obj: Object, findings: Sequence[Finding], verb: str) -> str:
+    first, results = findings[0].result, [finding.result for finding in findings]
+    jitter = {name: noise for result in results for name, noise in (result.jitter or {}).items()}
+    faults = [fault for result in results for fault in result.faults]
+    return replace(first, faults=faults, jitter=jitter or first.jitter).summary(verb, _noun(obj))
+
+
+def _noun(obj: Object) -> str:
+    return "bone" if rig.is_rig(obj) else "channel"
+
+
+def recount(obj: Object) -> None:
+    """Make the summary count what is ticked."""
+    review = takes.review_of(obj)
+    _recount(obj, review, "mended" if takes.on_trial(obj) or " mended" in review.summary else "found")
+
+
+def _recount(obj: Object, review: Review, verb: str) -> None:
+    if not (listed := faults_of(review)):
         return
-    fault = state.faults[state.fault_index]
-    frame, subframe = divmod(fault.start, 1)
-    assert context.scene
-    context.scene.frame_set(int(frame), subframe=subframe)
-    if obj.pose and fault.bone not in ("", rig.OBJECT):
-        actions.select_only(obj, fault.bone)
+    ticked = [fault for fault in listed if fault.mend]
+    kinds = Counter(fault.kind for fault in ticked) + Counter(json.loads(review.unlisted or "{}"))
+    text = tally(kinds, {fault.bone for fault in ticked}, verb, _noun(obj)) or f"No faults {verb}"
+    if unticked := len(listed) - len(ticked):
+        text += f" ({unticked} unticked)"
+    review.summary = "; ".join([text, *review.summary.split("; ")[1:]])
 
 
-def marks_of(obj: Object) -> list[Mark]:
-    source = trial.source_of(obj)
-    return [mark for mark in state_of(obj).marks if mark.action == source]
+def faults_of(review: Review) -> list[FaultItem]:
+    return [fault for fault in review.faults if fault.kind]
 
 
-def hints(obj: Object, take: Take) -> tuple[Hints, list[str]]:
-    """What the user has told about this take, and notes on any of it that no longer applies."""
-    state, names = state_of(obj), take.motion.names
-    masks = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in ("BAD", "PROTECTED")}
-    marks = marks_of(obj)
-    for mark in marks:
-        if mark.bone in names:
-            # Marks are whole frames, and cover the subframes that round to them.
-            during = (take.frames >= mark.start - 0.5) & (take.frames < mark.end + 0.5)
-            masks[mark.kind][during, names.index(mark.bone)] = True
-    feet = [foot.bone for foot in state.feet if foot.bone in names]
-    bone_map = {row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)}
-    gone = sorted({item.bone for item in (*marks, *state.feet)} - set(names))
-    notes = [f"Ignored a mark on {name}, which is no longer a bone" for name in gone]
-    return Hints(bad=masks["BAD"], protected=masks["PROTECTED"], feet=feet, bone_map=bone_map), notes
+def in_order(obj: Object) -> list[int]:
+    """The faults' indices, as the user has chosen to list them. They are stored worst first."""
+    faults, order = takes.review_of(obj).faults[:], state_of(obj).order
+    keys = {"WORST": lambda fault: 0, "TIME": lambda fault: fault.start, "BONE": lambda f: (f.bone, f.start)}
+    return sorted((index for index, fault in enumerate(faults) if fault.kind), key=lambda i: keys[order](faults[i]))
+
+
+def clear(review: Review) -> None:
+    review.summary = review.notes = review.basis = ""
+    drop(review.faults)
+    drop(review.contacts)
+    with paused():
+        review.strength, review.fault_index, review.is_stale = 1, -1, False
+
+
+def basis(obj: Object, sources: Sequence[Action | None], scene: Scene) -> str:
+    """All that the user can set before a Clean, as text to compare."""
+    state, settings = state_of(obj), settings_of(scene)
+    told = [(marks.told(obj, source), marks.rate_of(obj, source)) for source in sources]
+    chosen = [(item.name, item.bone) for item in (*state.feet, *state.bone_map)]
+    return json.dumps([[getattr(settings, name) for name in SceneSettings.__annotations__], told, chosen])
+
+
+def is_outdated(obj: Object, scene: Scene) -> bool:
+    then = takes.review_of(obj).basis
+    return bool(then) and then != basis(obj, [takes.source_of(owner) for owner in takes.owners(obj)], scene)

@@ -1,156 +1,143 @@
-"""The shapes that Compare draws: the rig and its skin as another action poses them, and motion trails.
-
-They are computed for each redraw and are never objects, so nothing can render, export or be left behind.
-"""
+"""Drawing the version that is not playing. The GPU poses it, since doing so here would slow playback."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
+import gpu
 import numpy as np
+from bpy.types import Action, Object
 
-from ...core.body import body
-from ...core.clips import kinematics
-from ...core.clips.motion import Motion
-from ...core.maths import tree
-from ...core.maths.arrays import Array, unit
-from ...core.steps import finish
-from ..keys import actions, reading, rig
-from ..keys.channels import channels
+from ...core.maths.arrays import Array, ease, norm
+from ..keys.actions import Owner
+from ..trials import takes
+from . import poses, skins
 
-_OCTAHEDRON = np.array([[0, 0, 0], [0.1, 0.1, 0.1], [0.1, 0.1, -0.1], [-0.1, 0.1, -0.1], [-0.1, 0.1, 0.1], [0, 1, 0]])
-_FACES = np.array([face for a, b in ((1, 2), (2, 3), (3, 4), (4, 1)) for face in ((0, b, a), (5, a, b))])
+UNSEEN, PLAIN = 0.003, 0.02  # of the body's size: a difference at which the ghost appears, and at which it is whole
+THICKNESS = 0.05  # of the body's size: how far a limb's skin lies from its joint
+OPACITY = 0.55
+_types: Any = gpu.types  # its stubs have no constructors
+
+_VERTEX = """
+void main() {
+    mat4 rows = mat4(0.0);
+    for (int slot = 0; slot < 4; slot++) {
+        for (int row = 0; row < 4; row++) {
+            rows[row] += weights[slot] * texelFetch(moves, ivec2(row, int(joints[slot])), 0);
+        }
+    }
+    vec3 facing = (vec4(normal, 0.0) * rows).xyz;
+    float light = 0.35 + 0.65 * abs(dot(facing, towards_eye)) / (length(facing) + 1e-20);
+    shade = vec4(light * colour.rgb, colour.a * max(point.w, rows[3].x));
+    gl_Position = view_projection * vec4((vec4(point.xyz, 1.0) * rows).xyz, 1.0);
+}
+"""
+_FRAGMENT = "void main() { pixel = vec4(pow(shade.rgb, vec3(2.2)), shade.a); }"  # the viewport's buffer is linear
+
+
+@cache
+def _shader() -> Any:
+    info = _types.GPUShaderCreateInfo()
+    for kind, name in (("MAT4", "view_projection"), ("VEC4", "colour"), ("VEC3", "towards_eye")):
+        info.push_constant(kind, name)
+    info.sampler(0, "FLOAT_2D", "moves")  # for each joint, three rows of its matrix, and its opacity
+    for slot, (kind, name) in enumerate(
+        [("VEC4", "point"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")]
+    ):
+        info.vertex_in(slot, kind, name)
+    passed = _types.GPUStageInterfaceInfo("mocap_recovery_ghost")
+    passed.smooth("VEC4", "shade")
+    info.vertex_out(passed)
+    info.fragment_out(0, "VEC4", "pixel")
+    info.vertex_source(_VERTEX)
+    info.fragment_source(_FRAGMENT)
+    return gpu.shader.create_from_info(info)
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """Triangles in the rig's rest space, and the bones that carry their corners."""
-
-    points: Array  # (points, 4), homogeneous
-    normals: Array  # (points, 4), likewise
-    triangles: Array
-    weights: Any  # sparse (points, joints)
+class _Uploaded:
+    skin: skins.Skin
+    points: Any
+    others: Any
+    triangles: Any
 
 
-_skins: dict[tuple[int, int, int], Shape] = {}
+_uploaded: dict[tuple[int, ...], _Uploaded] = {}
 
 
-def forget_skins() -> None:
-    _skins.clear()
+def forget() -> None:
+    _uploaded.clear()
 
 
-def sample(obj: Any, action: Any, frames: list[float], only: set[int] | None = None) -> Motion:
-    """The rig at a few frames, evaluating the curves of `only` some joints if given."""
-    found = list(channels(obj, action, obj.mocap_recovery.slot))
-    values = []
-    for channel in found:
-        columns = np.tile(channel.unkeyed, (len(frames), 1))
-        for component, curve in enumerate(channel.curves if only is None or channel.joint in only else ()):
-            if curve:
-                columns[:, component] = [curve.evaluate(frame) for frame in frames]
-        values.append(columns)
-    return body.at_rest_where_lost(finish(reading.assemble(rig.skeleton(obj), found, values, 1.0)))
+def other_version(owner: Owner | None) -> Action | None:
+    if not owner or not takes.is_open(owner):
+        return None
+    return takes.trial_of(owner).result if takes.shows_source(owner) else takes.trial_of(owner).source
 
 
-def _carrier(obj: Any) -> Array:
-    """What the object's parent and constraints add to its own keyed transform."""
-    return np.array(obj.matrix_world @ obj.matrix_basis.inverted_safe())
+def draw(obj: Object, frame: float, view: Any, colour: tuple[float, ...], aside: Array) -> None:
+    """Solid, if it stands `aside`. Over the rig, it shows only where it differs."""
+    solid, size, other = aside.any(), poses.size(poses.body_of(obj)), other_version(obj)
+    posed = poses.matrices(obj, other, [frame])[0]
+    moves = (posed @ np.linalg.inv(skins.rests(obj))).astype(np.float32)
+    moves[:, :3, 3] += aside
+    playing = posed if solid or not other else poses.matrices(obj, takes.shown(obj), [frame])[0]
+    moves[:, 3, 0] = 1 if solid else _opacity(poses.apart(posed, playing, THICKNESS * size) / size)
+
+    shader = _shader()
+    shader.bind()
+    texture = _types.GPUTexture((4, len(moves)), format="RGBA32F", data=_buffer(moves))
+    shader.uniform_sampler("moves", texture)
+    shader.uniform_float("view_projection", view.perspective_matrix)
+    shader.uniform_float("towards_eye", view.view_matrix[2][:3])
+    shader.uniform_float("colour", (*colour, 1 if solid else OPACITY))
+    gpu.state.depth_test_set("LESS_EQUAL" if solid else "NONE")
+    gpu.state.depth_mask_set(bool(solid))
+    gpu.state.face_culling_set("NONE" if solid else "BACK")
+    for mesh in [*skins.meshes_of(obj)] or (None,):
+        _batch(obj, mesh, frame).draw(shader)
+    gpu.state.face_culling_set("NONE")
+    gpu.state.depth_mask_set(False)
+    gpu.state.depth_test_set("NONE")
 
 
-def world_matrices(obj: Any, action: Any, frame: float) -> Array:
-    """(joints, 4, 4), as `rig.joints` orders them."""
-    axes, heads = kinematics.world_poses(sample(obj, action, [frame]))
-    matrices = np.tile(np.eye(4), (axes.shape[1], 1, 1))
-    matrices[:, :3, :3], matrices[:, :3, 3] = axes[0], heads[0]
-    return _carrier(obj) @ matrices
+def _opacity(apart: Array) -> Array:
+    return ease((apart - UNSEEN) / (PLAIN - UNSEEN))
 
 
-def posed(obj: Any, action: Any, frame: float) -> list[tuple[Array, Array, Array]]:
-    """World points, normals and triangles of the rig's visible meshes; of its bones if it has none."""
-    matrices = world_matrices(obj, action, frame)
-    bones = [joint.bone for joint in rig.joints(obj)[1:]]
-    if not (meshes := _meshes(obj)):
-        lengths = np.array([bone.length for bone in bones] or [obj.empty_display_size])
-        corners = np.einsum("bij,fcj,b->bfci", matrices[-len(lengths) :, :3, :3], _OCTAHEDRON[_FACES], lengths)
-        normals = unit(np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0]))
-        points = (corners + matrices[-len(lengths) :, None, None, :3, 3]).reshape(-1, 3)
-        return [(points, normals.reshape(-1, 3).repeat(3, axis=0), np.arange(len(points)).reshape(-1, 3))]
-    rests = np.array([np.eye(4), *(bone.matrix_local for bone in bones)])
-    moves = (matrices @ np.linalg.inv(rests))[:, :3].reshape(-1, 12).astype(np.float32)
-    shapes = []
-    for mesh in meshes:
-        key = (obj.session_uid, mesh.session_uid, len(mesh.data.vertices) + len(bones))
-        skin = _skins.get(key) or _skins.setdefault(key, _skin(obj, mesh))
-        blended = (skin.weights @ moves).reshape(-1, 3, 4)
-        points, normals = (np.einsum("pij,pj->pi", blended, values) for values in (skin.points, skin.normals))
-        shapes.append((points, unit(normals), skin.triangles))
-    return shapes
+def _batch(obj: Object, mesh: Any, frame: float) -> Any:
+    shapes = mesh and mesh.data.shape_keys
+    other = other_version(shapes)
+    counts = (mesh.session_uid, len(mesh.data.vertices), other and len(shapes.key_blocks)) if mesh else ()
+    if (key := (obj.session_uid, len(obj.pose.bones) if obj.pose else 0, *counts)) not in _uploaded:
+        _uploaded[key] = _upload(skins.of_mesh(obj, mesh, with_morphs=bool(other)) if mesh else skins.of_bones(obj))
+    held = _uploaded[key]
+    points, skin = held.points, held.skin
+    if other and skin.morphs is not None and (playing := takes.shown(shapes)):
+        ours, theirs = (
+            np.tensordot(poses.weights(shapes, action, frame), skin.morphs, 1) for action in (other, playing)
+        )
+        points = _vertices(point=np.c_[skin.points + ours, _opacity(norm(ours - theirs) / poses.size(skin.points))])
+    batch = _types.GPUBatch(type="TRIS", buf=points, elem=held.triangles)
+    batch.vertbuf_add(held.others)
+    return batch
 
 
-def _meshes(obj: Any) -> list[Any]:
-    def follows(mesh: Any) -> bool:
-        return (mesh.parent == obj and mesh.parent_type == "BONE") or _is_skinned(mesh, obj)
-
-    return [
-        mesh
-        for scene in obj.users_scene[:1]
-        for mesh in scene.objects
-        if mesh.type == "MESH" and mesh.visible_get() and follows(mesh)
-    ]
+def _upload(skin: skins.Skin) -> _Uploaded:
+    points = _vertices(point=np.pad(skin.points, [(0, 0), (0, 1)]))
+    others = _vertices(normal=skin.normals, joints=skin.joints, weights=skin.weights)
+    return _Uploaded(skin, points, others, _types.GPUIndexBuf(type="TRIS", seq=skin.triangles.astype(np.int32)))
 
 
-def _is_skinned(mesh: Any, obj: Any) -> bool:
-    return any(modifier.type == "ARMATURE" and modifier.object == obj for modifier in mesh.modifiers)
+def _vertices(**attributes: Array) -> Any:
+    layout = _types.GPUVertFormat()
+    for name, values in attributes.items():
+        layout.attr_add(id=name, comp_type="F32", len=values.shape[1], fetch_mode="FLOAT")
+    vertices = _types.GPUVertBuf(layout, len(values))
+    for name, values in attributes.items():
+        vertices.attr_fill(name, np.ascontiguousarray(values, np.float32))
+    return vertices
 
 
-def _skin(obj: Any, mesh: Any) -> Shape:
-    from scipy.sparse import csr_matrix
-
-    data, joints = mesh.data, rig.joints(obj)
-    index = {joint.name: number for number, joint in enumerate(joints) if number and joint.bone.use_deform}
-    points, normals = (np.empty((len(data.vertices), 3), np.float32) for _ in range(2))
-    triangles = np.empty((len(data.loop_triangles), 3), np.int32)
-    data.vertices.foreach_get("co", points.ravel())
-    data.vertices.foreach_get("normal", normals.ravel())
-    data.loop_triangles.foreach_get("vertices", triangles.ravel())
-    to_rig = obj.matrix_world.inverted_safe() @ mesh.matrix_world
-    weights = np.zeros((len(points), len(joints)), np.float32)
-    if _is_skinned(mesh, obj):
-        columns = [index.get(group.name) for group in mesh.vertex_groups]
-        for row, vertex in enumerate(data.vertices):
-            for share in vertex.groups:
-                if share.group < len(columns) and (column := columns[share.group]):
-                    weights[row, column] = share.weight
-    elif bone := obj.pose.bones.get(mesh.parent_bone):
-        to_rig = bone.bone.matrix_local @ bone.matrix.inverted_safe() @ to_rig
-        weights[:, joints.index(bone)] = 1
-    weights[:, 0] = weights.sum(axis=1) < 1e-6
-    matrix = np.array(to_rig, np.float32)
-    return Shape(
-        np.pad(points, [(0, 0), (0, 1)], constant_values=1) @ matrix.T,
-        np.pad(normals, [(0, 0), (0, 1)]) @ matrix.T,
-        triangles,
-        csr_matrix(weights / weights.sum(axis=1, keepdims=True)),
-    )
-
-
-def trails(obj: Any, action: Any, frames: list[float]) -> Array:
-    """The world paths (bones, frames, 3) of the selected bones' tails, or of an empty."""
-    joints, parents = rig.joints(obj), rig.skeleton(obj).parents
-    selected = actions.selected_bones(obj)[:8] if obj.pose else []
-    chosen = [index for index, joint in enumerate(joints) if (index and joint.name in selected) or not obj.pose]
-    if not chosen:
-        return np.empty((0, len(frames), 3))
-    axes, heads = kinematics.world_poses(
-        sample(obj, action, frames, {j for index in chosen for j in tree.lineage(parents, index)})
-    )
-    lengths = np.array([joints[index].bone.length if index else 0.0 for index in chosen])
-    tails, carrier = heads[:, chosen] + axes[:, chosen][..., 1] * lengths[:, None], _carrier(obj)
-    return (tails @ carrier[:3, :3].T + carrier[:3, 3]).swapaxes(0, 1)
-
-
-def elbow_room(obj: Any) -> float:
-    """How far aside the other version stands."""
-    if not obj.pose or not obj.pose.bones:
-        return 1.0
-    ends = [obj.matrix_world @ end for bone in obj.pose.bones if bone.parent for end in (bone.head, bone.tail)]
-    return 0.75 * float(np.ptp(np.array(ends or [(0, 0, 0), (1, 1, 1)]), axis=0).max())
+def _buffer(values: Array) -> Any:
+    return _types.Buffer("FLOAT", values.size, values.ravel().tolist())

@@ -1,67 +1,84 @@
 """The panel's lists."""
 
+from fnmatch import fnmatch
 from typing import Any
 
 import bpy
+import numpy as np
 
-from ...core.job import FAULT_NAMES
-from ..trials import trial
-
-
-def _frames(start: float, end: float) -> str:
-    return f"{start:.0f}" if round(start) == round(end) else f"{start:.0f}-{end:.0f}"
+from ..keys import strips
+from ..trials import marks, review, takes
+from . import text
 
 
-def short_name(bone: str) -> str:
-    """Without a namespace such as "mixamorig:", which would fill a narrow sidebar."""
-    return bone.rpartition(":")[2] or "Whole body"
+class TwoColumns:
+    """A list whose rows have a name on the left and facts on the right."""
 
-
-def _size(fault: Any) -> str:
-    return f"{fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
-
-
-def describe(fault: Any) -> str:
-    size = _size(fault) and f" of {_size(fault)}"
-    return (
-        f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_name(fault.bone)} at {_frames(fault.start, fault.end)}"
-    )
-
-
-class MOCAP_RECOVERY_UL_faults(bpy.types.UIList):
-    def draw_item(  # type: ignore[override]
+    def draw_item(
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
     ) -> None:
-        row = layout.row(align=True)
-        row.prop(item, "mend", text="")
-        split = row.row(align=True)
-        split.active = item.mend
-        split.label(text=short_name(item.bone), translate=False)
-        right = split.row(align=True)
+        self.draw_row(layout.row(align=True), item, index)
+
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        raise NotImplementedError
+
+    def columns(self, row: Any, name: str, facts: str, icon: str = "NONE") -> None:
+        row.label(text=name, icon=icon, translate=False)
+        right = row.row(align=True)
         right.alignment = "RIGHT"
-        right.label(text=f"{_size(item)} {item.kind} {_frames(item.start, item.end)}", translate=False)
+        right.label(text=facts, translate=False)
+
+    def flags(self: Any, items: Any, are_listed: list[bool]) -> list[int]:
+        found = (fnmatch(item.name.lower(), f"*{self.filter_name.lower()}*") for item in items)
+        return [self.bitflag_filter_item * (listed and matches) for listed, matches in zip(are_listed, found)]
+
+    def draw_filter(self, context: Any, layout: Any) -> None:
+        layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
 
-class MOCAP_RECOVERY_UL_marks(bpy.types.UIList):
-    def draw_item(  # type: ignore[override]
-        self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
-    ) -> None:
-        row = layout.row(align=True)
-        row.label(text=short_name(item.bone), icon="ERROR" if item.kind == "BAD" else "LOCKED", translate=False)
+def _when(stretch: Any) -> str:
+    strip = takes.strip_of(takes.owner_of(stretch.id_data, stretch.bone))
+    return text.frames(*sorted(strips.to_scene(strip, np.array([stretch.start, stretch.end]))))
+
+
+class MOCAP_RECOVERY_UL_faults(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        row.prop(item, "mend", text="")
+        row = row.row(align=True)
+        row.active = item.mend
+        self.columns(row, f"{index + 1}. {text.short_name(item.bone)}", f"{item.kind} {_when(item)}")
+
+    def filter_items(self, context: Any, data: Any, propname: str) -> Any:
+        listed = review.in_order(data.id_data)
+        places = np.argsort([*listed, *sorted(set(range(len(data.faults))) - set(listed))]).tolist()
+        is_reviewed = bool(takes.under_review(data.id_data))
+        return self.flags(data.faults, [is_reviewed and bool(fault.kind) for fault in data.faults]), places
+
+
+class MOCAP_RECOVERY_UL_marks(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        self.columns(row, text.short_name(item.bone), _when(item), "ERROR" if item.kind == "BAD" else "LOCKED")
         row.operator("mocap_recovery.unmark", text="", icon="X", emboss=False).index = index
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        source = trial.source_of(data.id_data)
-        return [self.bitflag_filter_item * (mark.action == source) for mark in data.marks], []
+        own = set(marks.of(data.id_data))
+        return self.flags(data.marks, [mark in own for mark in data.marks]), []
 
 
-class MOCAP_RECOVERY_UL_bone_map(bpy.types.UIList):
-    def draw_item(  # type: ignore[override]
-        self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
-    ) -> None:
-        split = layout.split(factor=0.45)
-        split.label(text=item.name.replace("left_", "L ").replace("right_", "R ").replace("_", " "), translate=False)
-        split.label(text=short_name(item.bone) if item.bone else "-", translate=False)
+class MOCAP_RECOVERY_UL_results(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        found = f"{len(item.faults)} faults" if len(item.faults) != 1 else "1 fault"
+        facts = "unchanged" if not item.result else found if item.faults else "smoothed"
+        self.columns(row, item.source.name, facts, "SHADERFX" if item.result else "BLANK1")
+
+    def filter_items(self, context: Any, data: Any, propname: str) -> Any:
+        return self.flags(data.results, [bool(row.source) for row in data.results]), []
 
 
-CLASSES = (MOCAP_RECOVERY_UL_faults, MOCAP_RECOVERY_UL_marks, MOCAP_RECOVERY_UL_bone_map)
+class MOCAP_RECOVERY_UL_bone_map(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        joint = item.name.replace("left_", "L ").replace("right_", "R ").replace("_", " ")
+        self.columns(row, joint, text.short_name(item.bone) if item.bone else "-")
+
+
+CLASSES = (MOCAP_RECOVERY_UL_faults, MOCAP_RECOVERY_UL_marks, MOCAP_RECOVERY_UL_results, MOCAP_RECOVERY_UL_bone_map)

@@ -1,104 +1,120 @@
-"""Drawing Compare in the viewport."""
+"""What is drawn over the viewport: the other version, trails, their labels, and the chosen bone."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import blf
 import bpy
 import gpu
 import numpy as np
+from bpy.types import Object
 from bpy_extras.view3d_utils import location_3d_to_region_2d
-from gpu_extras.batch import batch_for_shader
 
-from ..trials import trial
-from . import ghost
+from ...core.maths.arrays import Array
+from ..keys import rig
+from ..state import playback_of, state_of
+from ..trials import takes, targets
+from . import ghost, pen, playback, poses, text
 
-# Orange and blue stay apart for colour-blind eyes.
-COLOURS = {"Before": (1.0, 0.42, 0.12), "After": (0.15, 0.6, 1.0)}
-TRAIL_FRAMES = 15
-
-_handlers: list[Any] = []
-
-
-def register() -> None:
-    for draw, stage in ((_draw_shapes, "POST_VIEW"), (_draw_labels, "POST_PIXEL")):
-        _handlers.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage))  # type: ignore[arg-type]
+TRAIL_FRAMES, MOST_TRAILS = 15, 8
+LABEL_SIZE, RING_RADIUS = 15, 26  # pixels
+COLOURS = {"Before": pen.BEFORE, "After": pen.AFTER}
 
 
-def unregister() -> None:
-    while _handlers:
-        bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
-    ghost.forget_skins()
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The two versions of a rig or a loose object."""
+
+    body: Object
+    playing: str
+    other: str
+    aside: Array  # where the other stands
 
 
-def _on_trial(context: Any) -> list[Any]:
-    if not context.space_data.overlay.show_overlays:
-        return []
-    kinds = ("ARMATURE", "EMPTY")
-    return [obj for obj in context.visible_objects if obj.type in kinds and obj.mode != "EDIT" and trial.is_open(obj)]
-
-
-def _versions(obj: Any) -> list[tuple[str, Any, Any]]:
-    """Name, action and offset of what the rig plays, then of the other version."""
-    state = obj.mocap_recovery
-    both = [("After", state.result), ("Before", state.source)][:: -1 if trial.shows_source(obj) else 1]
+def pair_of(obj: Object) -> Pair:
+    """Before stays on the same side, whichever the rig plays."""
+    state, body = state_of(obj), targets.rig_of(obj) or obj
     aside = np.array(state.aside) * (state.comparing and state.layout == "BESIDE")
-    return [(*both[0], np.zeros(3)), (*both[1], aside)]
+    if any(map(takes.shows_source, takes.on_trial(obj))):
+        return Pair(body, "Before", "After", -aside)
+    return Pair(body, "After", "Before", aside)
 
 
-def _draw_shapes() -> None:
+def _visible(context: Any) -> list[Object]:
+    return [obj for obj in context.visible_objects if obj.mode != "EDIT"] * context.space_data.overlay.show_overlays
+
+
+def _pairs(context: Any) -> list[Pair]:
+    watched = (obj for obj in _visible(context) if playback.is_watched(obj, context.scene) and takes.on_trial(obj))
+    return list({pair.body: pair for pair in map(pair_of, watched)}.values())
+
+
+def draw_shapes() -> None:
     context: Any = bpy.context
     frame = context.scene.frame_current_final
-    for obj in _on_trial(context):
+    for pair in _pairs(context):
         gpu.state.blend_set("ALPHA")
-        if obj.mocap_recovery.comparing:
-            _draw_ghost(obj, frame, np.array(context.region_data.view_matrix)[2, :3])
-        if obj.mocap_recovery.trails:
-            _draw_trails(obj, frame, context.region)
+        ghost.draw(pair.body, frame, context.region_data, COLOURS[pair.other], pair.aside)
         gpu.state.blend_set("NONE")
+    for obj in (obj for obj in _visible(context) if state_of(obj).trails and takes.is_open(obj)):
+        pair = pair_of(obj)
+        for name, action, aside in (
+            (pair.other, ghost.other_version(obj), pair.aside),
+            (pair.playing, takes.shown(obj), 0),
+        ):
+            for path in trails(obj, action, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist()):
+                pen.line(context.region, path + aside, COLOURS[name], 2)
 
 
-def _draw_ghost(obj: Any, frame: float, towards_eye: Any) -> None:
-    name, action, offset = _versions(obj)[1]
-    solid = obj.mocap_recovery.layout == "BESIDE"
-    gpu.state.depth_test_set("LESS_EQUAL" if solid else "NONE")
-    gpu.state.depth_mask_set(solid)
-    gpu.state.face_culling_set("NONE" if solid else "BACK")
-    shader = gpu.shader.from_builtin("SMOOTH_COLOR")
-    for points, normals, triangles in ghost.posed(obj, action, frame):
-        colours = np.full((len(points), 4), 1.0 if solid else 0.4, np.float32)
-        colours[:, :3] = (0.35 + 0.65 * np.abs(normals @ towards_eye))[:, None] * COLOURS[name]
-        content: Any = {"pos": (points + offset).astype(np.float32), "color": colours}
-        batch_for_shader(shader, "TRIS", content, indices=triangles.astype(np.int32)).draw(shader)
-    gpu.state.face_culling_set("NONE")
-    gpu.state.depth_mask_set(False)
-    gpu.state.depth_test_set("NONE")
+def trails(obj: Object, action: Any, frames: list[float]) -> Array:
+    """The world paths (bones, frames, 3) of the selected bones' tails, or of a loose object."""
+    posed = poses.matrices(obj, action, frames)
+    if not rig.is_rig(obj):
+        return posed[None, :, 0, :3, 3]
+    selected = targets.chosen_joints(obj)[:MOST_TRAILS]
+    chosen = [index for index, joint in enumerate(rig.joints(obj)) if index and joint.name in selected]
+    return poses.tails(posed[:, chosen], poses.lengths(obj)[chosen]).swapaxes(0, 1)
 
 
-def _draw_trails(obj: Any, frame: float, region: Any) -> None:
-    frames = (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist()
-    shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
-    shader.uniform_float("viewportSize", (region.width, region.height))
-    shader.uniform_float("lineWidth", 2.0)
-    for name, action, offset in _versions(obj)[::-1]:
-        shader.uniform_float("color", (*COLOURS[name], 1.0))
-        for path in ghost.trails(obj, action, frames):
-            batch_for_shader(shader, "LINE_STRIP", {"pos": (path + offset).tolist()}).draw(shader)
-
-
-def _draw_labels() -> None:
+def draw_labels() -> None:
     context: Any = bpy.context
-    for obj in _on_trial(context):
-        if not obj.mocap_recovery.comparing or not obj.pose:
-            continue
-        ends = np.array([obj.matrix_world @ bone.tail for bone in obj.pose.bones])
-        # Above the rig as the viewer sees it: an import with the wrong up axis lies on its back.
-        up, middle = np.array(context.region_data.view_matrix)[1, :3], np.median(ends, axis=0)
-        top = middle + up * ((ends - middle) @ up).max()
-        size = 15 * context.preferences.system.ui_scale
-        blf.size(0, size)
-        for line, (name, _, offset) in enumerate(_versions(obj), 1):
-            if spot := location_3d_to_region_2d(context.region, context.region_data, top + offset):
-                rise = size * (1.5 if obj.mocap_recovery.layout == "BESIDE" else 1.3 * line)
-                blf.color(0, *COLOURS[name], 1.0)
-                blf.position(0, spot.x - blf.dimensions(0, name)[0] / 2, spot.y + rise, 0)
-                blf.draw(0, name)
+    pairs, looped = _pairs(context), playback.looped(context.scene)
+    for pair in [pair for pair in pairs if rig.is_rig(pair.body)] or pairs[:1]:
+        _draw_names(context, pair)
+    if looped in _visible(context):
+        _draw_focus(context, looped, playback_of(context.scene).joint)
+
+
+def _draw_names(context: Any, pair: Pair) -> None:
+    # Above the rig as the viewer sees it: an import with the wrong up axis lies on its back.
+    points, up = poses.body_of(pair.body), np.array(context.region_data.view_matrix)[1, :3]
+    middle = np.median(points, axis=0)
+    top = middle + up * (((points - middle) @ up).max() + 0.22 * poses.size(points))
+    _label(context, top, pair.playing, COLOURS[pair.playing], 0)
+    _label(context, top + pair.aside, pair.other, COLOURS[pair.other], 0 if pair.aside.any() else 1.3 * LABEL_SIZE)
+
+
+def _draw_focus(context: Any, obj: Object, joint: str) -> None:
+    """A ring, which shows in Object Mode too, where bones have no selection."""
+    names = [rig.name_of(obj, each) for each in rig.joints(obj)]
+    if joint not in names:
+        return
+    pair, index, frame = pair_of(obj), names.index(joint), context.scene.frame_current_final
+    versions = [(None, np.zeros(3))] + [(ghost.other_version(obj), pair.aside)] * bool(pair.aside.any())
+    angles, scale = np.linspace(0, 2 * np.pi, 41), context.preferences.system.ui_scale
+    for action, aside in versions:
+        posed = poses.matrices(obj, action, [frame])[0]
+        middle = poses.tails(posed, poses.lengths(obj) / 2 * rig.is_rig(obj))[index] + aside
+        if spot := location_3d_to_region_2d(context.region, context.region_data, middle):
+            ring = spot[:] + RING_RADIUS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
+            pen.line(context.region, ring, pen.FOCUS, 2 * scale)
+            _label(context, middle, text.short_name(joint), pen.FOCUS, RING_RADIUS + 6)
+
+
+def _label(context: Any, place: Array, words: str, colour: tuple[float, ...], rise: float) -> None:
+    if spot := location_3d_to_region_2d(context.region, context.region_data, place.tolist()):
+        scale = context.preferences.system.ui_scale
+        blf.size(0, LABEL_SIZE * scale)
+        blf.color(0, colour[0], colour[1], colour[2], 1.0)
+        blf.position(0, spot.x - blf.dimensions(0, words)[0] / 2, spot.y + rise * scale, 0)
+        blf.draw(0, words)

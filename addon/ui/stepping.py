@@ -7,6 +7,7 @@ import bpy
 
 from ...core.errors import RecoveryError
 from ...core.steps import Steps, finish
+from . import updates
 
 SLICE = 0.05  # seconds of work between two redraws
 _NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
@@ -59,6 +60,7 @@ class SteppedOperator(bpy.types.Operator):
                 Progress.done = max(Progress.done, next(self._steps))
         except StopIteration as stop:
             self.cancel(context)
+            updates.redraw(None, context)
             return self._finished(stop.value)
         except RecoveryError as error:
             self.cancel(context)

@@ -1,20 +1,62 @@
 """What follows when the user changes a stored property."""
 
+from typing import Any
+
 from bpy.types import Context, Object
 
-from ..state import Reactions
-from ..trials import review, trial
+from ..keys import actions, rig
+from ..state import Reactions, state_of
+from ..trials import remixing, renames, review, takes, targets
+from . import playback, poses, views
 
 
 def _remix(obj: Object, context: Context) -> None:
     assert context.scene
-    trial.request_remix(obj, context.scene)
-    trial.share_mix(obj, context.selected_objects, context.scene)
+    if not review.is_paused():
+        remixing.follow_controls(obj, targets.each(context), context.scene)
+        redraw(obj, context)
 
 
-def redraw(_obj: Object, context: Context) -> None:
+def _show_fault(obj: Object, context: Context) -> None:
+    _show(obj, context, takes.review_of(obj).faults, takes.review_of(obj).fault_index)
+
+
+def _show_mark(obj: Object, context: Context) -> None:
+    _show(obj, context, state_of(obj).marks, state_of(obj).mark_index)
+
+
+def _show(obj: Object, context: Context, stretches: Any, index: int) -> None:
+    if review.is_paused() or not 0 <= index < len(stretches) or not takes.owners(obj):
+        return
+    assert context.scene
+    renames.follow(obj)
+    stretch = stretches[index]
+    if rig.is_rig(obj) and stretch.bone not in ("", rig.OBJECT):
+        actions.select_only(obj, stretch.bone)
+    # Empties share one list.
+    fellows = [obj] if targets.rig_of(obj) else list(targets.each(context)) or [obj]
+    subject = next((each for each in fellows if each.name == stretch.bone), obj)
+    playback.loop(context, subject, stretch.bone, stretch.start, stretch.end)
+    views.frame(fellows, context.scene, stretch.bone)
+    redraw(obj, context)
+
+
+def _show_result(obj: Object, context: Context) -> None:
+    state = state_of(obj)
+    if 0 <= state.result_index < len(state.results) and (row := state.results[state.result_index]).source:
+        renames.follow(obj)
+        actions.assign(obj, row.result or row.source, row.slot)
+        if state.comparing:
+            playback.play_takes(context, [obj])
+        else:
+            playback.stop(context)
+        redraw(obj, context)
+
+
+def redraw(_obj: Object | None, context: Context) -> None:
+    poses.forget()
     for area in context.screen.areas if context.screen else ():
         area.tag_redraw()
 
 
-REACTIONS: Reactions = {"mix": _remix, "fault": review.show, "view": redraw}
+REACTIONS: Reactions = {"mix": _remix, "fault": _show_fault, "mark": _show_mark, "result": _show_result, "view": redraw}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,10 +23,9 @@ LONGEST_BONES, MOSTLY = 1.5, 0.7
 _FILLERS = {"body", "pose", "mediapipe", "finger", "joint"}
 
 
-def from_tracks(names: Sequence[str], tracks: Sequence[Motion]) -> Points:
+def of_objects(objects: Motion) -> Points:
     """Single objects' locations as the joints of one body."""
-    positions = np.concatenate([track.translations for track in tracks], axis=1)
-    return connect(as_points(positions, [-1] * len(names), tracks[0].fps, names=names))[0]
+    return connect(as_points(objects.translations, objects.parents, objects.fps, names=objects.names))[0]
 
 
 def connect_all(

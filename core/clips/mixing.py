@@ -16,18 +16,19 @@ def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
     Where only one of the two has a value, that one is used.
     """
     if isinstance(source, Points):
-        return replace(source, positions=_mix(source.positions, repaired.positions, share))
+        return replace(source, positions=between(source.positions, repaired.positions, share))
     free = np.ones((len(source.names), 2)) if source.locked is None else ~source.locked
     turns, moves = np.empty_like(source.rotations), np.empty_like(source.translations)
     for frames in batches(len(source), len(source.names)):
         old, new = source.take(frames), repaired.take(frames)
-        turns[frames] = _mix(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
-        moves[frames] = _mix(old.translations, new.translations, share[frames] * free[:, LOCATION])
+        turns[frames] = between(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
+        moves[frames] = between(old.translations, new.translations, share[frames] * free[:, LOCATION])
         yield frames.stop / len(source)
     return replace(source, rotations=turns, translations=moves)
 
 
-def _mix(old: Array, new: Array, share: Array) -> Array:
+def between(old: Array, new: Array, share: Array) -> Array:
+    """The same for bare quaternions or vectors."""
     if share.min() >= 1 and not np.isnan(new[..., 0]).any():
         return new
     share = np.where(np.isnan(new[..., 0]), 0.0, np.where(np.isnan(old[..., 0]), 1.0, share))

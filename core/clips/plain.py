@@ -21,6 +21,15 @@ def skeleton(names: Sequence[str]) -> Skeleton:
     return Skeleton(tuple(names), np.full(count, -1), *at_rest, unit(np.ones((count, 3))))
 
 
+def side_by_side(motions: Sequence[Motion]) -> Motion:
+    """Several that share their frames, as one."""
+    fields = ("rotations", "translations", "keyed")
+    turns, moves, keyed = (np.concatenate([getattr(one, field) for one in motions], axis=1) for field in fields)
+    names = [name for one in motions for name in one.names]
+    locked = np.concatenate([np.asarray(one.locked) for one in motions])
+    return Motion(skeleton(names), motions[0].fps, turns, moves, None, keyed, locked, plain=True)
+
+
 def of_weights(names: Sequence[str], weights: Array, fps: float) -> Motion:
     """`weights` (frames, sliders) are 1 at full strength."""
     moves = weights[..., None] * np.array([1 / WEIGHTS_IN_A_BODY, 0, 0])

@@ -10,7 +10,7 @@ from ..body import anatomy, body
 from ..clips import aiming, kinematics, tracks
 from ..clips.motion import Motion, Points
 from ..errors import RecoveryError
-from ..job import Result, count, some_of
+from ..job import Contact, Result, count, some_of
 from ..maths import rotations, tree
 from ..maths.arrays import Array, dot, norm, runs, unit
 from ..steps import Stages, Steps, each
@@ -96,19 +96,20 @@ def lock(result: Result[Motion], chosen: Sequence[str]) -> Steps[Result[Motion]]
                 aims[bone] = [(point, target * size)]
     locked = yield from stages.run("aim", aiming.aim(motion, aims, level=[leg.sole[0] for leg in legs]))
     rebuilt = (locked.rotations != motion.rotations).any(axis=-1)
-    steps = sum(steps for _, steps in planted)
-    note = f"Locked {count(steps, 'foot contact')} of {some_of([sample.names[leg.sole[0]] for leg in legs])}"
-    return replace(result, clip=locked, notes=[*result.notes, note], rebuilt=rebuilt)
+    ankles = [sample.names[leg.sole[0]] for leg in legs]
+    held = [Contact(name, start, stop - 1) for name, (_, firm) in zip(ankles, planted) for start, stop in runs(firm)]
+    note = f"Locked {count(len(held), 'foot contact')} of {some_of(ankles)}"
+    return replace(result, clip=locked, notes=[*result.notes, note], rebuilt=rebuilt, contacts=held)
 
 
-def _plant(hip: Array, knee: Array, sole: Array, floor: Array, up: Array, fps: float) -> Steps[tuple[Array, int]]:
-    """Targets (points, frames, 3) for one leg's knee and sole, NaN where it stays as it is; and its contacts."""
+def _plant(hip: Array, knee: Array, sole: Array, floor: Array, up: Array, fps: float) -> Steps[tuple[Array, Array]]:
+    """Targets (points, frames, 3) for one leg's knee and sole, NaN where it stays as it is; and when it is held."""
     targets, grips = yield from contacts.hold(sole, floor, up, fps)
     if sole.shape[1] > 1:
         targets[:, 0] = _stand_on_ball(hip, knee, sole, targets, grips[:, 1:2])
     knee, targets[:, 0] = _reach(hip, knee, sole[:, 0], targets[:, 0])
     moves = (norm(targets - sole).max(axis=1) > 1e-7)[:, None]
-    return np.where(moves, [knee, *targets.swapaxes(0, 1)], np.nan), len(runs(grips.max(axis=1) > 0.999))
+    return np.where(moves, [knee, *targets.swapaxes(0, 1)], np.nan), grips.max(axis=1) > 0.999
 
 
 def _room(hip: Array, knee: Array, ankle: Array) -> Array:

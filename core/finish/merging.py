@@ -33,5 +33,6 @@ def at_full_length(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
         result,
         clip=result.clip.take(np.pad(np.arange(len(result.clip)), (before, after), mode="edge")),
         faults=[replace(fault, start=fault.start + before, end=fault.end + before) for fault in result.faults],
+        contacts=[replace(held, start=held.start + before, end=held.end + before) for held in result.contacts],
         rebuilt=None if result.rebuilt is None else np.pad(result.rebuilt, [(before, after), (0, 0)]),
     )

@@ -18,6 +18,11 @@ def load(name: str, folders: Sequence[Path] = ()) -> Settings:
     path = Path(name) if Path(name).is_file() else known.get(_plain(name))
     if path is None:
         raise RecoveryError(f"No preset {name!r}: give a preset's file, or one of {', '.join(sorted(known))}")
+    return Settings.from_blender(assigned(path))
+
+
+def assigned(path: Path) -> dict[str, Any]:
+    """The settings that a preset names, in Blender's spelling."""
     values: dict[str, Any] = {}
     try:
         for statement in ast.parse("\n".join(text.read(path).lines)).body:
@@ -29,7 +34,7 @@ def load(name: str, folders: Sequence[Path] = ()) -> Settings:
         raise RecoveryError(f"{path} was saved by a later version: update Mocap Recovery to use it")
     if not values or not set(values) <= set(OPTIONS):
         raise RecoveryError(f"{path} is not a preset of Mocap Recovery")
-    return Settings.from_blender(values)
+    return values
 
 
 def _plain(name: str) -> str:

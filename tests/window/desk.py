@@ -10,6 +10,7 @@ import bpy
 import numpy as np
 from mathutils import Euler
 
+WIDTH, HEIGHT = 1600, 1000  # as run.sh sets them
 FOLDER, CLIP = map(Path, sys.argv[sys.argv.index("--") + 1 :])
 
 
@@ -29,12 +30,12 @@ def play(script):
     bpy.app.timers.register(step, first_interval=2, persistent=True)
 
 
-def area():
-    return next(area for area in bpy.context.window_manager.windows[0].screen.areas if area.type == "VIEW_3D")
+def area(kind="VIEW_3D"):
+    return next(area for area in bpy.context.window_manager.windows[0].screen.areas if area.type == kind)
 
 
-def region(kind):
-    return next(region for region in area().regions if region.type == kind)
+def region(kind, of="VIEW_3D"):
+    return next(region for region in area(of).regions if region.type == kind)
 
 
 def in_viewport():
@@ -45,15 +46,32 @@ def xdotool(*words):
     subprocess.run(["xdotool", *map(str, words)], check=True)
 
 
+def point(x, y):
+    for nudge in (2, 0):
+        xdotool("mousemove", round(x) + nudge, round(y))
+        yield 0.15
+
+
+def press(x, y, button=1):
+    yield from point(x, y)
+    xdotool("click", button)
+    yield 0.3
+
+
 def click(down, across=0.45):
     """Click the sidebar, `down` pixels below its top."""
     sidebar = region("UI")
-    x, y = round(sidebar.x + across * sidebar.width), 900 - sidebar.y - sidebar.height + down
-    for nudge in (2, 0):
-        xdotool("mousemove", x + nudge, y)
-        yield 0.2
-    xdotool("click", 1)
-    yield 0.05
+    yield from press(sidebar.x + across * sidebar.width, HEIGHT - sidebar.y - sidebar.height + down)
+
+
+def keys(*names):
+    for name in names:
+        xdotool("key", name)
+        yield 0.3
+
+
+def part_of(picture, region):
+    return picture[HEIGHT - region.y - region.height : HEIGHT - region.y, region.x : region.x + region.width]
 
 
 def until(condition, seconds=120):
@@ -72,22 +90,19 @@ def screenshot(name):
     (FOLDER / f"{name}.png").write_bytes(
         subprocess.run(["pnmtopng"], input=raw, capture_output=True, check=True).stdout
     )
-    return np.frombuffer(raw[-900 * 1600 * 3 :], np.uint8).reshape(900, 1600, 3).astype(int)
+    return np.frombuffer(raw[-HEIGHT * WIDTH * 3 :], np.uint8).reshape(HEIGHT, WIDTH, 3).astype(int)
 
 
 def open_clip(path):
-    """Import a clip into an empty scene, look at it from the front, and open the sidebar."""
+    """Import a clip into an empty scene with the importer's defaults, and open the sidebar."""
     bpy.data.batch_remove(list(bpy.data.objects))
+    importers = {".bvh": bpy.ops.import_anim.bvh, ".fbx": bpy.ops.import_scene.fbx, ".glb": bpy.ops.import_scene.gltf}
     with in_viewport():
-        if path.suffix == ".bvh":
-            bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True, update_scene_duration=True)
-        else:
-            bpy.ops.import_scene.fbx(filepath=str(path))
+        importers[path.suffix](filepath=str(path))
     obj = bpy.context.view_layer.objects.active = next(obj for obj in bpy.data.objects if obj.type == "ARMATURE")
     space = area().spaces.active
     space.show_region_ui = True
     space.region_3d.view_rotation = Euler((1.4, 0, 0.3)).to_quaternion()
-    look_at(obj)
     yield 1
     region("UI").active_panel_category = "Mocap"
     area().tag_redraw()
@@ -95,10 +110,3 @@ def open_clip(path):
         bpy.ops.ed.undo_push(message="Import")
     yield 1
     return obj
-
-
-def look_at(obj):
-    heads, space = np.array([obj.matrix_world @ bone.head for bone in obj.pose.bones]), area().spaces.active
-    size = np.ptp(heads[:, 2])
-    space.region_3d.view_location, space.region_3d.view_distance = heads.mean(axis=0), 3 * size
-    space.clip_start, space.clip_end = size / 100, size * 100

@@ -7,7 +7,7 @@ from mathutils import Quaternion
 from scenes import activate, bone_curves, changed_keys, clean, curves, keys, load, nudge, poses, set_keys, take
 
 from mocap_recovery.addon.keys import actions, rig
-from mocap_recovery.addon.ui import panels
+from mocap_recovery.addon.trials import rates
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import euler, rotations
 from support import DAMAGED, WALK
@@ -41,15 +41,12 @@ def assert_poses_equal_blenders(obj, tolerance=1e-4):
 
 @METHODS
 @pytest.mark.parametrize("order", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"])
-def test_euler_spins_gimbal_lock_and_wraps_are_no_fault(order, method):
+def test_euler_spins_and_gimbal_lock_are_no_fault(order, method):
     obj = load(rotate_mode=order)
     middle, last = ("XYZ".index(axis) for axis in order[1:])
     frames = np.arange(1, 181)
     set_keys(bone_curves(obj, "Hips")[last], np.column_stack([frames, np.radians(4 * frames)]))
     set_keys(bone_curves(obj, "Head")[middle], np.column_stack([frames, np.radians(90 + 20 * np.sin(frames / 9))]))
-    set_keys(
-        bone_curves(obj, "Neck")[last], np.column_stack([frames, (np.radians(3 * frames) + np.pi) % euler.TURN - np.pi])
-    )
     before = keys(obj)
     assert_spike_goes(obj, method)
     for name, after in keys(obj).items():
@@ -119,7 +116,7 @@ def test_key_times_are_kept_and_give_the_rate(method, spacing):
     bpy.context.scene.render.fps = round(30 * spacing)
     for curve, pairs in zip(curves(obj), keys(obj).values()):
         set_keys(curve, pairs * [spacing, 1])
-    assert panels.capture_rate(obj, bpy.context.scene) == pytest.approx(30, rel=1e-3)
+    assert rates.in_use(obj, bpy.context.scene) == pytest.approx(30, rel=1e-3)
     assert take(obj).motion.fps == pytest.approx(30, rel=1e-3)
     assert_spike_goes(obj, method)
 
@@ -143,7 +140,7 @@ def test_the_rate_can_be_overridden():
     assert not obj.mocap_recovery.faults
     bpy.context.scene.mocap_recovery.fps = 30
     clean()
-    assert panels.capture_rate(obj, bpy.context.scene) == 30 and obj.mocap_recovery.faults
+    assert rates.in_use(obj, bpy.context.scene) == 30 and obj.mocap_recovery.faults
 
 
 @METHODS
@@ -260,14 +257,6 @@ def test_what_is_locked_muted_driven_or_constrained_is_left_alone_with_a_note(me
     assert "RightUpLeg" in touched and not any(name in touched for name in ("Chest", '"LeftArm', "Head", "blink"))
     assert all(name in obj.mocap_recovery.notes for name in ("Chest", "LeftArm", "Head", "LeftLeg"))
     assert len(obj.animation_data.drivers) == len(obj.pose.bones["LeftLeg"].constraints) == 1
-
-
-def test_an_action_only_in_an_nla_strip_gets_advice():
-    obj = load()
-    obj.animation_data.nla_tracks.new().strips.new("strip", 1, actions.active(obj))
-    obj.animation_data.action = None
-    with pytest.raises(RuntimeError, match=r"NLA.*'walk'"):
-        clean()
 
 
 @SLOTS

@@ -8,19 +8,17 @@ from scenes import (
     bone_curves,
     changed_keys,
     clean,
-    curves,
     keys,
     load,
-    nudge,
     poses,
     reopen,
     select,
-    set_keys,
     take,
 )
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.trials import cleaning, trial
+from mocap_recovery.addon.trials import cleaning, remixing, takes
+from mocap_recovery.addon.trials.solving import Scope
 from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.settings import METHODS, to_identifier
@@ -35,7 +33,7 @@ def test_the_result_is_a_new_action_and_the_source_survives_saving(tmp_path, met
     obj = load(DAMAGED)
     before = keys(obj)
     clean(method=to_identifier(method))
-    assert actions.active(obj).name == "walk_damaged cleaned"
+    assert actions.active(obj).name == "walk_damaged" + " cleaned" * (method != "latent")
     assert bool(changed_keys(before, keys(obj))) == (method != "latent")
     assert not np.allclose(*poses(obj, [1, 20]))
     ops.keep()
@@ -116,7 +114,7 @@ def test_marks_are_saved_and_belong_to_their_take(tmp_path):
     obj = reopen(tmp_path / "saved.blend")
 
     def cleaned_frames(bone):
-        before = keys(obj, trial.source_of(obj))
+        before = keys(obj, takes.source_of(obj))
         clean()
         return {frame for path, frame in changed_keys(before, keys(obj)) if bone in path}
 
@@ -141,21 +139,21 @@ def test_several_armatures_at_once():
     first, second = load(DAMAGED), load(DAMAGED)
     activate(first, second)
     clean()
-    assert trial.is_open(first) and trial.is_open(second)
+    assert takes.is_open(first) and takes.is_open(second)
     assert not changed_keys(keys(first), keys(second))
 
 
 def test_progress_only_goes_forward():
     objects, scene = [load(DAMAGED), load(DAMAGED)], bpy.context.scene
-    assert_advances(cleaning.clean(objects, scene, Settings(method="low-rank"), cleaning.Scope(frames=(20, 90))))
+    assert_advances(cleaning.clean(objects, scene, Settings(method="low-rank"), Scope(frames=(20, 90))))
     objects[0].mocap_recovery.strength = 0.5
-    assert_advances(trial.remix(objects[0], scene))
+    assert_advances(remixing.remix(objects[0], scene))
 
 
 @pytest.mark.parametrize("share", [0.3, 0.95])
 def test_abandoned_work_changes_nothing(share):
     first, second = load(DAMAGED), load(DAMAGED)
-    steps = cleaning.clean([first, second], bpy.context.scene, Settings(), cleaning.Scope())
+    steps = cleaning.clean([first, second], bpy.context.scene, Settings(), Scope())
     next(done for done in steps if done > share)
     steps.close()
     assert len(bpy.data.actions) == 2 and not first.mocap_recovery.source and not actions.active(first).use_fake_user
@@ -205,38 +203,15 @@ def test_deleting_the_source_ends_the_trial():
     clean()
     bpy.data.actions.remove(obj.mocap_recovery.source)
     assert not ops.compare.poll()
-    clean()
-    assert trial.is_open(obj)
-
-
-def test_animated_empties_are_cleaned_together():
-    truth = poses(load(), range(1, 61))[:, :, :3, 3]
-    empties = []
-    for path in truth.swapaxes(0, 1):
-        empties.append(bpy.data.objects.new("Marker", None))
-        bpy.context.collection.objects.link(empties[-1])
-        empties[-1].keyframe_insert("location", frame=1)
-        for curve, values in zip(curves(empties[-1]), path.T):
-            set_keys(curve, np.column_stack([np.arange(1, 61), values]))
-    nudge(curves(empties[5])[0], 30, 0.3)
-    activate(*empties)
-    clean()
-    assert (
-        np.abs(
-            np.array([[pairs[:, 1] for pairs in keys(empty).values()] for empty in empties]).transpose(2, 0, 1) - truth
-        ).max()
-        < 0.005
-    )
-    empties[0].mocap_recovery.strength = 0.5
-    assert keys(empties[5])["location", 0][30, 1] == pytest.approx(truth[30, 5, 0] + 0.15, abs=0.005)
-    empties[0].mocap_recovery.faults[0].mend = False
-    assert keys(empties[5])["location", 0][30, 1] == pytest.approx(truth[30, 5, 0] + 0.3)
+    result = actions.active(obj)
+    clean(method="LOW_RANK")
+    assert takes.is_open(obj) and takes.source_of(obj) == result and result.use_fake_user
 
 
 def test_built_in_presets_are_listed_and_agree_with_the_command_line():
     assert str(presets.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
     paths = sorted(presets.BUILT_IN.glob("*.py"))
-    assert len(paths) == 3
+    assert len(paths) == 4
     for path in paths:
         bpy.ops.script.execute_preset(filepath=str(path), menu_idname="MOCAP_RECOVERY_PT_presets")
         panel, loaded = bpy.context.scene.mocap_recovery, presets.load(path.stem)

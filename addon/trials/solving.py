@@ -1,0 +1,164 @@
+"""From objects' takes to their repairs. Nothing in the file changes here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from bpy.types import Action, Key, Object, Scene
+
+from ...core.body import markers
+from ...core.clips import mixing, plain, timeline
+from ...core.clips.motion import Motion
+from ...core.errors import NothingToClean, RecoveryError
+from ...core.job import Hints, Result
+from ...core.maths.arrays import Array
+from ...core.recover import recover
+from ...core.settings import Settings
+from ...core.steps import Stages, Steps, each, finish
+from ..keys import actions, notes, reading, rig, strips
+from ..keys.actions import Owner
+from ..keys.channels import channels
+from . import marks, takes
+from .review import Finding
+
+RANGE_FADE = 0.1  # seconds
+
+
+@dataclass(frozen=True)
+class Scope:
+    only_selected: bool = False
+    frames: tuple[int, int] | None = None  # the scene's
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One owner's part of one action."""
+
+    obj: Object
+    owner: Owner
+    source: Action
+    slot: str
+
+    @property
+    def notes(self) -> list[str]:
+        found = list(channels(self.owner, self.source, self.slot))
+        return marks.notes(self.obj, self.source) + notes.of(self.owner, self.source, self.slot, found)
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    subject: Subject
+    take: reading.Take
+    motion: Motion
+    rebuilt: Array  # (frames, bones)
+    fixed: Array  # (frames, bones): protected, or out of scope
+    findings: Sequence[Finding]
+
+
+def solve(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[Repair]:
+    stages = Stages(read=1, repair=9)
+    take = yield from stages.run("read", read(subject, scene))
+    share = _share(subject, take, scope, settings)
+    hints = _hints(subject, take, share)
+    result = yield from stages.run("repair", repair(subject, take.motion, scene, settings, hints))
+    assert result.rebuilt is not None and hints.protected is not None
+    motion = finish(mixing.mix(take.motion, result.clip, _spare_faults(share, result))) if scope.frames else result.clip
+    return Repair(subject, take, motion, result.rebuilt, hints.protected, [Finding(result, take.frames)])
+
+
+def read(subject: Subject, scene: Scene, frames: Array | None = None) -> Steps[reading.Take]:
+    try:
+        return (yield from reading.read(subject.owner, subject.source, subject.slot, reading.scene_rate(scene), frames))
+    except NothingToClean as error:
+        raise NothingToClean(". ".join([str(error), *subject.notes])) from error
+
+
+def with_own_rate(subject: Subject, settings: Settings) -> Settings:
+    return replace(settings, fps=settings.fps or marks.rate_of(subject.obj, subject.source))
+
+
+def repair(subject: Subject, motion: Motion, scene: Scene, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    """`recover`, which wants the values of what is no body in the sizes of one."""
+    owner, settings = subject.owner, with_own_rate(subject, settings)
+    if rig.is_rig(owner):
+        return (yield from recover(motion, settings, hints))
+    size, source = _size(owner, scene), motion.translations
+    scaled = replace(motion, translations=source / size, scales=None, plain=True)
+    result = yield from recover(scaled, settings, hints)
+    moves = result.clip.translations * size
+    if isinstance(owner, Key):
+        moves = plain.within(moves, source)
+        moves[..., 0] = moves[..., 0].clip(*np.array([(key.slider_min, key.slider_max) for key in owner.key_blocks]).T)
+    moves = np.where(mixing.differs(scaled.translations, result.clip.translations)[..., None], moves, source)
+    return replace(result, clip=replace(motion, rotations=result.clip.rotations, translations=moves))
+
+
+def _size(owner: Owner, scene: Scene) -> float:
+    if isinstance(owner, Key):
+        return plain.WEIGHTS_IN_A_BODY
+    carried = (owner.parent.matrix_world @ owner.matrix_parent_inverse).median_scale if owner.parent else 1
+    return plain.PERSON / scene.unit_settings.scale_length / (carried or 1)
+
+
+def _hints(subject: Subject, take: reading.Take, share: Array) -> Hints:
+    hints = marks.hints(subject.obj, subject.source, take)
+    return replace(hints, protected=hints.protected | (share == 0))
+
+
+def _share(subject: Subject, take: reading.Take, scope: Scope, settings: Settings) -> Array:
+    share, owner = np.ones((len(take.frames), len(take.motion.names)), np.float32), subject.owner
+    if scope.frames:
+        fade = RANGE_FADE * (with_own_rate(subject, settings).fps or take.motion.fps) * timeline.spacing(take.frames)
+        strip = takes.strip_of(owner) if subject.source == takes.source_of(owner) else None
+        first, last = sorted(strips.to_action(strip, np.array(scope.frames)))
+        share *= timeline.range_share(take.frames, first, last, fade)[:, None]
+        if not share.any():
+            raise NothingToClean("No keys lie in the frame range {} to {}".format(*scope.frames))
+    if scope.only_selected and rig.is_rig(owner):
+        if not (chosen := actions.selected_bones(owner)):
+            raise RecoveryError(f"{owner.name} has no bones selected, and the scope is Only Selected Bones")
+        share *= np.isin(take.motion.names, chosen)
+    return share
+
+
+def _spare_faults(share: Array, result: Result[Motion]) -> Array:
+    """Soft edges hide the seam of smoothing. A spike near an edge must still go entirely."""
+    share, names = share.copy(), result.clip.names
+    for fault in result.faults:
+        where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
+        if share[where].all():
+            share[where] = 1
+    return share
+
+
+def is_marker(subject: Subject) -> bool:
+    return subject.obj.type == "EMPTY" and takes.varies(subject.source, subject.slot, ("location",))
+
+
+def solve_markers(subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope) -> Steps[list[Repair]]:
+    """Empties are the joints of one body, so their locations are cleaned together. Each turns on its own."""
+    stages = Stages(frames=1, read=1, locations=14, rotations=4)
+    found = [channel for one in subjects for channel in channels(one.owner, one.source, one.slot)]
+    frames = yield from stages.run("frames", reading.key_frames(found))
+    read_takes = yield from stages.run("read", each([read(subject, scene, frames) for subject in subjects]))
+    share, settings = _share(subjects[0], read_takes[0], scope, settings), with_own_rate(subjects[0], settings)
+    settings = settings if subjects[1:] else replace(settings, method="auto")  # the others need a body
+    told = [_hints(subject, take, share) for subject, take in zip(subjects, read_takes)]
+    bad, fixed = (np.hstack([getattr(hints, mask) for hints in told]) for mask in ("bad", "protected"))
+    whole, hints = plain.side_by_side([take.motion for take in read_takes]), Hints(bad=bad, protected=fixed)
+    moved = yield from stages.run("locations", recover(markers.of_objects(whole), settings, hints))
+    unmoved = replace(whole, translations=np.zeros_like(whole.translations))
+    turned = yield from stages.run("rotations", recover(unmoved, settings, hints))
+    assert moved.changed is not None and moved.rebuilt is not None and turned.rebuilt is not None
+    places = np.where(moved.changed[..., None], moved.positions, whole.translations)
+    mended = replace(whole, rotations=turned.clip.rotations, translations=places)
+    findings = [Finding(moved, frames), Finding(turned, frames)]
+    spared = _spare_faults(share.repeat(len(subjects), axis=1), replace(turned, faults=[*moved.faults, *turned.faults]))
+    mended, rebuilt = finish(mixing.mix(whole, mended, spared)), moved.rebuilt | turned.rebuilt
+    repairs = []
+    for index, (subject, take) in enumerate(zip(subjects, read_takes)):
+        motion = replace(
+            take.motion, rotations=mended.rotations[:, [index]], translations=mended.translations[:, [index]]
+        )
+        repairs.append(Repair(subject, take, motion, rebuilt[:, [index]], fixed[:, [index]], findings))
+    return repairs

@@ -1,0 +1,89 @@
+"""The sub-panels that set up a Clean."""
+
+from typing import Any
+
+import bpy
+
+from ...core.settings import OPTIONS, Settings, from_identifier
+from ..state import state_of
+from ..trials import targets
+from . import text
+from .panels import ArmaturePanel, SubPanel
+
+# Settings that have a place of their own, outside the method's sliders.
+PLACED = ("method", "fps", "prior", "lock_feet")
+
+
+class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
+    bl_label = "Method"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.layout, context.scene.mocap_recovery
+        layout.prop(settings, "method", text="")
+        column = layout.column(align=True)
+        for name, option in OPTIONS.items():
+            if name not in PLACED and from_identifier(settings.method) in option.methods:
+                self.draw_option(layout if option.choices else column, settings, name)
+
+    def draw_option(self, layout: Any, settings: Any, name: str) -> None:
+        automatic = getattr(settings, name) == getattr(Settings, name) == 0
+        layout.prop(settings, name, text=OPTIONS[name].label + " (auto)" * automatic, slider=True)
+
+
+class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
+    bl_label = "Scope"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.layout, context.scene.mocap_recovery
+        if targets.armature(context):
+            layout.prop(settings, "only_selected")
+        layout.prop(settings, "use_range")
+        row = layout.row(align=True)
+        row.active = settings.use_range
+        row.prop(settings, "frame_start")
+        row.prop(settings, "frame_end")
+
+
+class MOCAP_RECOVERY_PT_feet(ArmaturePanel, bpy.types.Panel):
+    bl_label = "Lock Feet"
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.scene.mocap_recovery, "lock_feet", text="")
+
+    def draw(self, context: Any) -> None:
+        layout, feet = self.layout, state_of(self.rig(context)).feet
+        layout.active = context.scene.mocap_recovery.lock_feet
+        text.paragraph(
+            layout,
+            context,
+            "Feet: " + (", ".join(text.short_name(foot.bone) for foot in feet) or "found automatically"),
+        )
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.choose_feet")
+        if feet:
+            row.operator("mocap_recovery.choose_feet", text="", icon="X").automatic = True
+
+
+class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
+    bl_label = "Prior"
+
+    def draw(self, context: Any) -> None:
+        layout, obj = self.layout, self.rig(context)
+        state = obj.mocap_recovery
+        layout.prop(context.scene.mocap_recovery, "prior", text="", placeholder="Built-in humanoid")
+        layout.operator("mocap_recovery.train", text="Train Your Own...")
+        layout.operator("mocap_recovery.map_bones")
+        if state.bone_map:
+            layout.template_list("MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6)
+            if 0 <= state.bone_map_index < len(state.bone_map):
+                layout.prop_search(
+                    state.bone_map[state.bone_map_index],
+                    "bone",
+                    obj.data,
+                    "bones",
+                    text="",
+                    results_are_suggestions=True,
+                )
+
+
+CLASSES = (MOCAP_RECOVERY_PT_method, MOCAP_RECOVERY_PT_scope, MOCAP_RECOVERY_PT_feet, MOCAP_RECOVERY_PT_prior)
