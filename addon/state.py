@@ -87,6 +87,7 @@ class Playback(PropertyGroup):
     own_is_used: BoolProperty()
     subject: StringProperty()  # the object whose fault or mark is looped
     joint: StringProperty()
+    hides_bones: BoolProperty()  # their overlay is off meanwhile
 
 
 def _reacting(change: Change) -> Callable[[PropertyGroup, Context], None]:

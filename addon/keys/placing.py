@@ -51,6 +51,8 @@ def _put_channel(action: Action, slot: str, curves: dict[CurveId, Any], channel:
             continue
         group = channel.name if "[" in channel.path else "Object Transforms"
         curve = curves.get(name) or actions.add_curve(action, slot, *name, group)
+        if curve.lock:
+            continue
         if len(wanted[name]):
             _set(curve, now, wanted[name])
         else:

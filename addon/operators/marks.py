@@ -102,7 +102,7 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
     def invoke(self, context: Any, event: Any) -> set[Any]:
         obj = targets.lead(context)
         assert obj
-        self.fps = rates.in_use(obj, context.scene)
+        self.fps = rates.of(obj, context.scene).fps
         return context.window_manager.invoke_props_dialog(self, title="Capture Rate of This Take", confirm_text="Set")
 
     def draw(self, context: Any) -> None:

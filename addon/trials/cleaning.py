@@ -27,8 +27,7 @@ def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Sc
     """Returns what happened, in a sentence."""
     stages = Stages(solve=17, write=3)
     repairs, skipped = yield from stages.run("solve", _solve(_subjects(objects), scene, settings, scope))
-    has_faults = any(finding.result.faults for repair in repairs for finding in repair.findings)
-    if settings.method == "latent" and not has_faults and any(map(takes.on_trial, objects)):
+    if settings.method == "latent" and not (repairs := [repair for repair in repairs if not _is_idle(repair)]):
         return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
     outcomes = yield from stages.run("write", _make_results(repairs))
     told = {obj: _show(obj, takes.review_of(obj), some, scene, "mended") for obj, some in _by_object(outcomes).items()}
@@ -36,6 +35,10 @@ def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Sc
         if shares.is_blended(takes.review_of(obj)):
             remixing.request(obj, scene)
     return _message(told, skipped)
+
+
+def _is_idle(repair: Repair) -> bool:
+    return takes.is_open(repair.subject.owner) and not any(finding.result.faults for finding in repair.findings)
 
 
 def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:

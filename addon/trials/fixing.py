@@ -60,7 +60,7 @@ def fix(obj: Object, joints: Sequence[str], scene: Scene, settings: Settings) ->
     stored.result.update_tag()
     names = [name for name, hit in zip(take.motion.names, changed.any(axis=0)) if hit]
     first, last = sorted(strips.to_scene(takes.strip_of(owner), take.frames[changed.any(axis=1)][[0, -1]]))
-    return f"{verb} {some_of(names)} from frame {first:.0f} to {last:.0f}"
+    return f"{verb} {some_of(names)} at frame {first:.0f}" + f" to {last:.0f}" * (round(first) < round(last))
 
 
 def _mend(

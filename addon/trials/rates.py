@@ -1,5 +1,7 @@
 """The rate at which a take is read, and whether to doubt it."""
 
+from dataclasses import dataclass
+
 from bpy.types import Object, Scene
 
 from ...core.clips import timeline
@@ -12,22 +14,23 @@ BLENDERS_DEFAULT, USUAL = 24, (14, 500)  # frames a second
 SAMPLED_KEYS = 500
 
 
-def override(obj: Object, scene: Scene) -> float:
-    return settings_of(scene).fps or marks.rate_of(obj, takes.source_of(takes.owners(obj)[0]))
+@dataclass(frozen=True)
+class Rate:
+    fps: float  # 0 if the keys are too few to tell
+    set_for: str = ""  # "this take" or "all takes", if the user has set it
+    is_doubtful: bool = False
 
 
-def in_use(obj: Object, scene: Scene) -> float:
-    """0 if the keys are too few to tell."""
+def of(obj: Object, scene: Scene) -> Rate:
+    if fps := settings_of(scene).fps:
+        return Rate(fps, "all takes")
+    if fps := marks.rate_of(obj, takes.source_of(takes.owners(obj)[0])):
+        return Rate(fps, "this take")
     spacing = _spacing(obj)
-    return override(obj, scene) or (spacing and reading.scene_rate(scene) / spacing)
-
-
-def is_doubtful(obj: Object, scene: Scene) -> bool:
-    """An importer that ignores the file's rate puts a key on every frame, at whatever rate the scene has."""
-    if override(obj, scene) or not (spacing := _spacing(obj)):
-        return False
-    rate = reading.scene_rate(scene) / spacing
-    return rate > USUAL[1] or (abs(spacing - 1) < 1e-3 and (rate < USUAL[0] or round(rate, 3) == BLENDERS_DEFAULT))
+    fps = spacing and reading.scene_rate(scene) / spacing
+    # An importer that ignores the file's rate puts a key on every frame, at whatever rate the scene has.
+    is_the_scenes = abs(spacing - 1) < 1e-3 and (fps < USUAL[0] or round(fps, 3) == BLENDERS_DEFAULT)
+    return Rate(fps, is_doubtful=is_the_scenes or fps > USUAL[1])
 
 
 def _spacing(obj: Object) -> float:

@@ -124,13 +124,18 @@ def clear(review: Review) -> None:
 
 
 def basis(obj: Object, sources: Sequence[Action | None], scene: Scene) -> str:
-    """All that the user can set before a Clean, as text to compare."""
+    """All that the user can set before a Clean, as text to compare: a line of settings, and one of marks."""
     state, settings = state_of(obj), settings_of(scene)
-    told = [(marks.told(obj, source), marks.rate_of(obj, source)) for source in sources]
-    chosen = [(item.name, item.bone) for item in (*state.feet, *state.bone_map)]
-    return json.dumps([[getattr(settings, name) for name in SceneSettings.__annotations__], told, chosen])
+    chosen = [
+        *(getattr(settings, name) for name in SceneSettings.__annotations__),
+        *((item.name, item.bone) for item in (*state.feet, *state.bone_map)),
+        *(marks.rate_of(obj, source) for source in sources),
+    ]
+    return "\n".join(map(json.dumps, (chosen, [marks.told(obj, source) for source in sources])))
 
 
-def is_outdated(obj: Object, scene: Scene) -> bool:
-    then = takes.review_of(obj).basis
-    return bool(then) and then != basis(obj, [takes.source_of(owner) for owner in takes.owners(obj)], scene)
+def changed(obj: Object, scene: Scene) -> str:
+    """What has since the last Clean: "Settings", "Marks" or nothing."""
+    then, now = takes.review_of(obj).basis, basis(obj, [takes.source_of(owner) for owner in takes.owners(obj)], scene)
+    lines = zip(("Settings", "Marks"), then.splitlines(), now.splitlines())
+    return next((name for name, before, after in lines if before != after), "")

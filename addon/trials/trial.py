@@ -53,7 +53,7 @@ def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | Non
         marks.hand_on(obj, trial.source, old)
         set_aside(old, trial.slot, f"{trial.source.name} edited" if _GIVEN_NAME.fullmatch(old.name) else old.name)
         notes = [f'Your edits stay in the action "{old.name}"']
-    elif old:
+    elif old and not old.users:
         name = name if _GIVEN_NAME.fullmatch(old.name) else old.name
         discard(old)
     if result:

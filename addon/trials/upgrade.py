@@ -22,7 +22,12 @@ SAME_VALUE = 1e-3
 def trial_of(obj: Object) -> None:
     """As a file opens, so that later edits can be told."""
     state = state_of(obj)
-    if not (state.source and state.result) or obj.library or patch.load(state.result, state.slot):
+    if not (state.source and state.result) or obj.library:
+        return
+    # Blender 5 copies an older file's state into a custom property, whose users would keep a reverted result alive.
+    if bpy.app.version >= (5, 0) and not obj.override_library:
+        obj.pop("mocap_recovery", None)
+    if patch.load(state.result, state.slot):
         return
     assert bpy.context.scene
     renames.follow(obj)

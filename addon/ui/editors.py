@@ -15,14 +15,15 @@ from . import pen
 
 # The lane from the bottom, and the colour.
 BANDS = {
-    "CONTACT": (0, (0.3, 0.8, 0.4)),
-    "PROTECTED": (1, pen.AFTER),
-    "BAD": (1, (0.9, 0.2, 0.6)),
-    "UNTICKED": (2, (0.6, 0.6, 0.6)),
-    "FAULT": (2, pen.BEFORE),
+    "FOOT": (0, (0.3, 0.8, 0.4)),
+    "OTHER FOOT": (1, (0.55, 0.9, 0.7)),
+    "PROTECTED": (2, pen.AFTER),
+    "BAD": (2, (0.9, 0.2, 0.6)),
+    "UNTICKED": (3, (0.6, 0.6, 0.6)),
+    "FAULT": (3, pen.BEFORE),
 }
-LANES = 3
-RULER, SCROLLBAR, LANE, NARROWEST = 23, 15, 5, 3  # pixels
+LANES, FEET = 4, ("FOOT", "OTHER FOOT")
+RULER, SCROLLBAR, LANE, NARROWEST = 23, 15, 4, 3  # pixels
 WASH = 0.12  # opacity of a fault or a mark above its lane, where the keys must stay legible
 MOST_CURVES, CURVE_SAMPLES = 200, 300
 
@@ -32,7 +33,9 @@ def bands(obj: Object) -> dict[str, Array]:
     stretches = defaultdict(list)
     if takes.under_review(obj):
         found = takes.review_of(obj)
-        stretches["CONTACT"] = [contact for contact in found.contacts if contact.bone]
+        feet = sorted({contact.bone for contact in found.contacts} - {""})
+        for contact in (contact for contact in found.contacts if contact.bone):
+            stretches[FEET[feet.index(contact.bone) % 2]].append(contact)
         for fault in review.faults_of(found):
             stretches["FAULT" if fault.mend else "UNTICKED"].append(fault)
     for mark in marks.of(obj):
@@ -54,12 +57,19 @@ def draw_bands() -> None:
     top = region.height - RULER * scale
     floor = min(SCROLLBAR * scale, top - LANES * LANE * scale)  # the Timeline starts out very low
     for kind, frames in bands(obj).items():
-        left, right = ((frames + np.array([-0.5, 0.5]) - first) * region.width / (last - first)).T
+        left, right = ((_merged(frames) + np.array([-0.5, 0.5]) - first) * region.width / (last - first)).T
         lane, colour = BANDS[kind]
         right, bottom = np.maximum(right, left + NARROWEST * scale), floor + lane * LANE * scale
         pen.boxes(left, right, bottom, bottom + (LANE - 1) * scale, colour)
-        if lane:
+        if kind not in FEET:
             pen.boxes(left, right, bottom, top, (*colour, WASH))
+
+
+def _merged(stretches: Array) -> Array:
+    """Washes that overlap would add up, and hide the keys."""
+    starts, ends = np.sort(stretches, axis=0).T
+    gaps = starts[1:] > ends[:-1]
+    return np.column_stack([starts[np.r_[True, gaps]], ends[np.r_[gaps, True]]])
 
 
 def _visible_frames(region: Any) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from ...core.maths.arrays import Array
 from ..keys import rig
 from ..state import playback_of, state_of
 from ..trials import takes, targets
-from . import ghost, pen, playback, poses, text
+from . import ghost, pen, playback, poses, skins, text
 
 TRAIL_FRAMES, MOST_TRAILS = 15, 8
 LABEL_SIZE, RING_RADIUS = 15, 26  # pixels
@@ -40,13 +40,19 @@ def pair_of(obj: Object) -> Pair:
     return Pair(body, "After", "Before", aside)
 
 
-def _visible(context: Any) -> list[Object]:
-    return [obj for obj in context.visible_objects if obj.mode != "EDIT"] * context.space_data.overlay.show_overlays
+def _shows(context: Any, obj: Object) -> bool:
+    """A character counts while its mesh is visible, as animators often hide the rig."""
+    return (
+        context.space_data.overlay.show_overlays
+        and obj.mode != "EDIT"
+        and bool(obj.visible_get() or skins.meshes_of(obj))
+    )
 
 
 def _pairs(context: Any) -> list[Pair]:
-    watched = (obj for obj in _visible(context) if playback.is_watched(obj, context.scene) and takes.on_trial(obj))
-    return list({pair.body: pair for pair in map(pair_of, watched)}.values())
+    watched = (obj for obj in context.scene.objects if playback.is_watched(obj, context.scene))
+    pairs = (pair_of(obj) for obj in watched if _shows(context, obj) and takes.on_trial(obj))
+    return list({pair.body: pair for pair in pairs}.values())
 
 
 def draw_shapes() -> None:
@@ -56,7 +62,9 @@ def draw_shapes() -> None:
         gpu.state.blend_set("ALPHA")
         ghost.draw(pair.body, frame, context.region_data, COLOURS[pair.other], pair.aside)
         gpu.state.blend_set("NONE")
-    for obj in (obj for obj in _visible(context) if state_of(obj).trails and takes.is_open(obj)):
+    for obj in (
+        obj for obj in context.scene.objects if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj)
+    ):
         pair = pair_of(obj)
         for name, action, aside in (
             (pair.other, ghost.other_version(obj), pair.aside),
@@ -81,7 +89,7 @@ def draw_labels() -> None:
     pairs, looped = _pairs(context), playback.looped(context.scene)
     for pair in [pair for pair in pairs if rig.is_rig(pair.body)] or pairs[:1]:
         _draw_names(context, pair)
-    if looped in _visible(context):
+    if looped and _shows(context, looped):
         _draw_focus(context, looped, playback_of(context.scene).joint)
 
 

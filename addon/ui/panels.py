@@ -62,11 +62,11 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
         self.draw_rate(objects[0], context.scene)
         is_reviewed = takes.under_review(objects[0])
         summary = takes.review_of(objects[0]).summary if is_reviewed else "Not cleaned yet."
-        text.paragraph(layout, context, summary or "Fixed here and there.", height=SUMMARY_LINES)
+        text.paragraph(layout, context, summary or "Only Fix Here has changed this take.", height=SUMMARY_LINES)
         row = layout.row()
-        if is_reviewed and review.is_outdated(objects[0], context.scene):
+        if is_reviewed and (changed := review.changed(objects[0], context.scene)):
             row.alert = True
-            row.label(text="Settings or marks changed: Clean again", icon="ERROR")
+            row.label(text=f"{changed} changed: Clean again", icon="ERROR")
         else:
             notes = len(notes_of(objects[0]))
             row.label(text=f"{count(notes, 'note')} below" * bool(notes), icon="INFO" if notes else "NONE")
@@ -110,14 +110,12 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
         row.operator("mocap_recovery.revert", icon="LOOP_BACK")
 
     def draw_rate(self, obj: Object, scene: Any) -> None:
-        rate, row = rates.in_use(obj, scene), self.layout.row()
-        if rates.is_doubtful(obj, scene):
-            row.alert, label = True, f"Really captured at {rate:.4g} fps?"
-        elif rates.override(obj, scene):
-            label = f"{rate:.4g} fps, set for {'all takes' if settings_of(scene).fps else 'this take'}"
-        else:
-            label = f"Captured at {rate:.4g} fps" if rate else "Capture Rate"
-        row.operator("mocap_recovery.set_rate", text=label, icon="ERROR" if row.alert else "TIME")
+        rate, row = rates.of(obj, scene), self.layout.row()
+        label = f"{rate.fps:.4g} fps, set for {rate.set_for}" if rate.set_for else f"Captured at {rate.fps:.4g} fps"
+        if rate.is_doubtful:
+            row.alert, label = True, f"Really captured at {rate.fps:.4g} fps?"
+        icon = "ERROR" if rate.is_doubtful else "TIME"
+        row.operator("mocap_recovery.set_rate", text=label if rate.fps else "Capture Rate", icon=icon)
 
 
 CLASSES = (presets.MOCAP_RECOVERY_PT_presets, MOCAP_RECOVERY_PT_main)

@@ -12,6 +12,7 @@ from ..keys import actions, reading, strips
 from ..keys.actions import Owner
 from ..state import playback_of, state_of
 from ..trials import takes
+from . import poses, skins
 
 AROUND = 0.5  # seconds before a fault, and after it
 
@@ -57,7 +58,7 @@ def span(owner: Owner) -> tuple[float, float]:
 
 def play_takes(context: Context, objects: Sequence[Object]) -> None:
     ends = np.array([span(owner) for obj in objects for owner in takes.owners(obj)])
-    _play(context, "TAKE", ends.min(), ends.max())
+    _play(context, objects[0], "TAKE", ends.min(), ends.max())
 
 
 def loop(context: Context, obj: Object, joint: str, start: float, end: float) -> None:
@@ -67,11 +68,11 @@ def loop(context: Context, obj: Object, joint: str, start: float, end: float) ->
     start, end = sorted(strips.to_scene(takes.strip_of(owner), np.array([start, end])))
     (first, last), margin = span(owner), AROUND * reading.scene_rate(scene)
     playback_of(scene).subject, playback_of(scene).joint = obj.name, joint
-    _play(context, "LOOP", min(start, max(start - margin, first)), max(end, min(end + margin, last)))
+    _play(context, obj, "LOOP", min(start, max(start - margin, first)), max(end, min(end + margin, last)))
     scene.frame_set(math.floor(start), subframe=start % 1)
 
 
-def _play(context: Context, use: str, first: float, last: float) -> None:
+def _play(context: Context, obj: Object, use: str, first: float, last: float) -> None:
     scene = context.scene
     assert scene
     playback = playback_of(scene)
@@ -81,7 +82,31 @@ def _play(context: Context, use: str, first: float, last: float) -> None:
     playback.use, playback.borrowed = use, _preview(scene)
     if not scene.frame_preview_start <= scene.frame_current <= scene.frame_preview_end:
         scene.frame_set(scene.frame_preview_start)
+    if not playback.hides_bones and _is_hidden_by_its_bones(obj):
+        playback.hides_bones = _show_bones(context, shown=False)
     _run(context, playing=True)
+
+
+def _is_hidden_by_its_bones(obj: Object) -> bool:
+    """As the glTF importer leaves a scaled rig."""
+    if not obj.pose or obj.mode != "OBJECT" or not skins.meshes_of(obj):
+        return False
+    return max((bone.length for bone in obj.pose.bones), default=0) * obj.matrix_world.median_scale > 2 * poses.size(
+        poses.body_of(obj)
+    )
+
+
+def _show_bones(context: Any, *, shown: bool) -> bool:
+    """Returns whether that changed any view."""
+    overlays = (
+        [area.spaces.active.overlay for area in context.screen.areas if area.type == "VIEW_3D"]
+        if context.screen
+        else []
+    )
+    changing = [overlay for overlay in overlays if overlay.show_bones != shown]
+    for overlay in changing:
+        overlay.show_bones = shown
+    return bool(changing)
 
 
 def stop(context: Context) -> None:
@@ -96,7 +121,9 @@ def stop(context: Context) -> None:
         _set_preview(scene, *playback.own, is_used=playback.own_is_used)
     if compared or playback.use != "NONE":
         _run(context, playing=False)
-    playback.use = "NONE"
+    if playback.hides_bones:
+        _show_bones(context, shown=True)
+    playback.use, playback.hides_bones = "NONE", False
 
 
 def _set_preview(scene: Scene, first: int, last: int, *, is_used: bool) -> None:

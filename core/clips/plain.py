@@ -12,6 +12,7 @@ from .motion import Motion, Skeleton
 PERSON = 1.9  # metres: objects are judged as if they were as large
 WEIGHTS_IN_A_BODY = 12  # a slider's full weight then counts as a turn of about 30°
 LID_MOVING, LID_CLOSING = 0.12, 0.35  # of a full weight, above the usual
+LONGEST_BLINK = 0.4  # seconds; eyes that stay shut for longer are cleaned like any other slider
 _BLINK = re.compile(r"blink|eyes?[ _.]?close|まばたき", re.IGNORECASE)
 
 
@@ -52,10 +53,11 @@ def blinks(motion: Motion) -> Array:
     if lids := [bone for bone, name in enumerate(motion.names) if _BLINK.search(name)]:
         weights = motion.translations[:, lids, 0] * WEIGHTS_IN_A_BODY
         closed = np.nan_to_num(weights - median_seen(weights))
-        closing = closed > LID_CLOSING
+        closing, moving = closed > LID_CLOSING, closed > LID_MOVING
+        lengths = run_lengths(moving)
         if closing.any(axis=0).sum() > 1:
             closing &= closing.sum(axis=1, keepdims=True) > 1
         else:
-            closing &= run_lengths(closed > LID_MOVING) > 1
-        found[:, lids] = over_runs(np.logical_or, closing, closed > LID_MOVING) > 0
+            closing &= lengths > 1
+        found[:, lids] = (over_runs(np.logical_or, closing, moving) > 0) & (lengths <= LONGEST_BLINK * motion.fps)
     return found

@@ -5,7 +5,7 @@ import shutil
 
 import bpy
 import pytest
-from scenes import changed_keys, clean, keys, load, select
+from scenes import changed_keys, clean, edit, holds, keys, load, reopen, select
 from stored import digest, everything, plain
 
 from support import DAMAGED, RELEASES, assert_holds
@@ -128,3 +128,18 @@ def test_stored_settings_and_their_prior_still_steer_a_clean(obj, tmp_path):
 def test_a_stored_preset_opens_whole():
     bpy.ops.script.execute_preset(filepath=str(STORED / "preset.py"), menu_idname="MOCAP_RECOVERY_PT_presets")
     assert_holds(plain(bpy.context.scene.mocap_recovery), THEN["settings"] | SCOPE)
+
+
+def test_an_edit_in_a_stored_trial_outlasts_its_strength(obj, tmp_path):
+    name, frame, value = edit(obj, "Chest", 70)
+    obj.mocap_recovery.result.mocap_recovery.clear()  # as if the edit had been made with 1.0.0
+    obj = reopen(tmp_path / "edited.blend")
+    obj.mocap_recovery.strength = 0
+    assert changed_keys(keys(obj, obj.mocap_recovery.source), keys(obj)) == {(name[0], frame)}
+    ops.revert()
+    assert holds(keys(obj, bpy.data.actions["walk_damaged edited"]), name, frame, value)
+
+
+def test_reverting_a_stored_trial_leaves_only_its_source(obj):
+    ops.revert()
+    assert [action.name for action in bpy.data.actions] == ["walk_damaged"]

@@ -49,25 +49,35 @@ def xdotool(*words):
 def point(x, y):
     for nudge in (2, 0):
         xdotool("mousemove", round(x) + nudge, round(y))
-        yield 0.15
+        yield from settle()
 
 
 def press(x, y, button=1):
     yield from point(x, y)
     xdotool("click", button)
-    yield 0.3
+    yield from settle()
+
+
+def settle():
+    """Drawing in software is slow, and each pause lets Blender go round its loop once."""
+    for _ in range(4):
+        yield 0.08
+
+
+def in_sidebar(down, across=0.45):
+    """`down` pixels below its top."""
+    sidebar = region("UI")
+    return sidebar.x + across * sidebar.width, HEIGHT - sidebar.y - sidebar.height + down
 
 
 def click(down, across=0.45):
-    """Click the sidebar, `down` pixels below its top."""
-    sidebar = region("UI")
-    yield from press(sidebar.x + across * sidebar.width, HEIGHT - sidebar.y - sidebar.height + down)
+    yield from press(*in_sidebar(down, across))
 
 
 def keys(*names):
     for name in names:
         xdotool("key", name)
-        yield 0.3
+        yield from settle()
 
 
 def part_of(picture, region):

@@ -4,81 +4,247 @@ import sys
 from pathlib import Path
 
 import bpy
+import numpy as np
+from bl_ext.user_default.mocap_recovery.addon.keys import actions
+from bl_ext.user_default.mocap_recovery.addon.trials import marks, rates, review, takes
+from bl_ext.user_default.mocap_recovery.addon.ui import editors, pen, presets
 from bl_ext.user_default.mocap_recovery.addon.ui.stepping import Progress
+from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
 
-# Pixels below the top of the sidebar.
-CLEAN, COMPARE, GHOST = 46, 78, 106
+# Pixels below the top of the sidebar. They hold whatever the panel has to say, with one sub-panel open at a time.
+PRESET, CLEAN, COMPARE, LAYOUT, VERSION, STRENGTH, KEEP, RATE = 46, 77, 110, 141, 164, 187, 213, 239
+FAULTS, TOOLS, ORDER, FIRST_FAULT = 350, 381, 407, 438
+MARKS, MARK, FIRST_MARK = 376, 407, 438
+ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 402, 433, 465, 589
+ROW = 21
+TICK, LEFT, RIGHT, LAST = 0.1, 0.25, 0.62, 0.8  # of its width
 
 
-def orange(picture):
-    red, green, blue = picture[100:800, 60:1000].transpose(2, 0, 1)
-    return ((red > 90) & (abs(green - 0.42 * red) < 8) & (abs(blue - 0.12 * red) < 8)).sum()
+def rig():
+    return next(obj for obj in bpy.data.objects if obj.type == "ARMATURE")
 
 
-def header(name):
-    """The closed sub-panels are the last rows that the sidebar draws, so they are counted from its end."""
-    sidebar, picture = desk.region("UI"), desk.screenshot("finding")
-    top = 900 - sidebar.y - sidebar.height
-    edge = picture[top : top + sidebar.height, sidebar.x + 12]
-    end = next(row for row in range(60, len(edge)) if (abs(edge[row : row + 12] - edge[50]).sum(axis=1) > 0).all())
-    (desk.FOLDER / "finding.png").unlink()
-    return end - 14 - 25 * ["Prior", "Lock Feet", "Scope", "Marks", "Faults", "Method"].index(name)
+def state():
+    return rig().mocap_recovery
+
+
+def scene():
+    return bpy.context.scene
+
+
+def playing():
+    return bpy.context.window_manager.windows[0].screen.is_animation_playing
+
+
+def pixels(picture, colour, kind="VIEW_3D"):
+    """How many have this hue, leaving out the sidebar."""
+    part = desk.part_of(picture, desk.region("WINDOW", kind))[:, 60:1000]
+    brightest = part.max(axis=-1, keepdims=True)
+    return int(
+        ((brightest[..., 0] > 90) & (np.abs(part - brightest * np.array(colour) / max(colour)) < 9).all(-1)).sum()
+    )
+
+
+def on_screen(bone):
+    place = rig().matrix_world @ rig().pose.bones[bone].head
+    return location_3d_to_region_2d(desk.region("WINDOW"), desk.area().spaces.active.region_3d, place)
+
+
+def is_in_view(bone):
+    spot, region = on_screen(bone), desk.region("WINDOW")
+    return spot and 0 < spot.x < region.width - desk.region("UI").width and 0 < spot.y < region.height
+
+
+def shot_at(frame, name):
+    if playing():
+        yield from desk.point(500, 500)
+        yield from desk.keys("space")
+        yield from desk.until(lambda: not playing())
+    scene().frame_set(int(frame), subframe=frame % 1)
+    yield 1
+    return desk.screenshot(name)
+
+
+def work(button, across=0.45):
+    yield from desk.click(button, across)
+    yield 0.5
+    yield from desk.until(lambda: not Progress.label)
+    yield 0.5
+
+
+def plant_spikes():
+    """So that any clip has faults. Returns the frame of one, on the bone that it also returns."""
+    found = []
+    for word, place in (("Arm", 0.3), ("Leg", 0.7)):
+        bone = max(rig().pose.bones, key=lambda bone: (word.lower() in bone.name.lower(), -len(bone.name)))
+        path = bone.path_from_id("rotation_quaternion" if bone.rotation_mode == "QUATERNION" else "rotation_euler")
+        curve = actions.curves_by_id(*takes.source_and_slot(rig()))[path, 1]
+        key = curve.keyframe_points[int(place * len(curve.keyframe_points))]
+        key.co_ui.y += 0.6 if bone.rotation_mode == "QUATERNION" else 1.2
+        found.append((bone.name, key.co.x))
+    return found[0]
+
+
+def setting_up():
+    settings = scene().mocap_recovery
+    if rates.of(rig(), scene()).is_doubtful:
+        yield from desk.click(RATE)
+        yield from desk.keys("ctrl+a", "3", "0", "Return", "Return")
+        assert rates.of(rig(), scene()) == rates.Rate(30, "this take")
+    settings.method = "POSELET"  # slow enough to be caught at work
+    assert presets.active(settings) == "Custom"
+    yield from desk.point(*desk.in_sidebar(CLEAN))
+    desk.xdotool("click", 1, "sleep", 0.15, "key", "Escape")
+    yield 2
+    assert not Progress.label and not state().result, "Esc left a change"
+    with desk.in_viewport():
+        bpy.ops.mocap_recovery.preset_add(name="Mine")
+    yield from desk.click(PRESET)
+    desk.screenshot("01 presets")
+    yield from desk.click(PRESET + 30, LEFT)
+    yield from desk.point(500, 500)
+    assert presets.active(settings) == "Default" and settings.method == "AUTO"
+    assert "POSELET" in Path(bpy.utils.preset_find("Mine", "mocap_recovery")).read_text()
+
+
+def comparing(bone, frame):
+    source, objects, own = actions.active(rig()), len(bpy.data.objects), (7, 9)
+    scene().use_preview_range, (scene().frame_preview_start, scene().frame_preview_end) = True, own
+    yield from work(CLEAN)
+    assert actions.active(rig()) == state().result and state().source == source
+    yield from desk.click(COMPARE)
+    yield from desk.until(playing)
+    assert abs(scene().frame_preview_end - source.frame_range[1]) < 1 and len(bpy.data.objects) == objects
+    after = yield from shot_at(frame, "02 side by side")
+    assert pixels(after, pen.BEFORE) > 1000, "the source is not drawn"
+    assert pixels(after, pen.BEFORE, "DOPESHEET_EDITOR") > 5, "no fault shows in the Timeline"
+    place = on_screen(bone).x
+    yield from desk.click(VERSION, LEFT)
+    assert pixels((yield from shot_at(frame, "03 playing before")), pen.AFTER) > 1000 and on_screen(bone).x < place - 50
+    yield from desk.click(VERSION, 0.55)
+    yield from shot_at(scene().frame_preview_end - 1, "04 followed to the end")
+    assert is_in_view(bone)
+    yield from desk.click(LAYOUT, RIGHT)
+    yield from shot_at(frame, "05 ghost")
+    yield from desk.click(LAYOUT, LEFT)
+    yield from desk.click(COMPARE)
+    assert not state().comparing and (scene().frame_preview_start, scene().frame_preview_end) == own
+    scene().use_preview_range = False
+
+
+def reviewing():
+    yield from desk.click(FAULTS)
+    yield from desk.click(ORDER, 0.32)
+    yield from desk.click(FIRST_FAULT)
+    yield from desk.until(playing)
+    assert state().faults[state().fault_index].start == min(fault.start for fault in state().faults)
+    yield from desk.click(ORDER, 0.1)
+    yield from desk.click(FIRST_FAULT + ROW)
+    fault = state().faults[1]
+    assert state().fault_index == 1 and scene().frame_preview_start <= fault.start <= scene().frame_preview_end
+    picture = yield from shot_at(fault.start, "06 a fault")
+    assert not fault.bone or (is_in_view(fault.bone) and pixels(picture, pen.FOCUS) > 100 and rig().mode == "OBJECT")
+    yield from desk.click(FIRST_FAULT + ROW, TICK)
+    assert not fault.mend and "1 unticked" in state().summary, state().summary
+    yield from desk.click(ORDER, LAST)
+    assert not scene().use_preview_range
+
+    yield from desk.click(STRENGTH)
+    yield from desk.keys("ctrl+a", "period", "6", "Return")
+    assert abs(state().strength - 0.6) < 1e-6
+    yield from desk.click(FAULTS)
+
+
+def marking_and_fixing(bone, frame):
+    with desk.in_viewport():
+        bpy.ops.object.mode_set(mode="POSE")
+    actions.select_only(rig(), bone)
+    scene().frame_set(int(frame) + 5)
+    yield from desk.click(MARKS)
+    yield from desk.click(MARK, 0.55)
+    yield from desk.keys("Return")
+    assert [mark.kind for mark in marks.of(rig())] == ["PROTECTED"] and review.changed(rig(), scene()) == "Marks"
+    yield from desk.click(FIRST_MARK, LEFT)
+    picture = yield from shot_at(frame + 5, "07 a mark")
+    assert scene().use_preview_range and pixels(picture, pen.FOCUS) > 100
+    yield from desk.click(MARK, LAST)
+    yield from desk.click(MARKS)
+
+    scene().frame_set(int(frame), subframe=frame % 1)
+    turn = rig().pose.bones[bone].matrix_basis.to_quaternion()
+    yield from desk.press(300, 200, button=3)
+    yield from desk.keys("Up")
+    desk.screenshot("08 the context menu")
+    yield from desk.keys("Return")
+    yield 1
+    yield from desk.until(lambda: not Progress.label)
+    scene().frame_set(int(frame), subframe=frame % 1)
+    assert abs(turn.dot(rig().pose.bones[bone].matrix_basis.to_quaternion())) < 0.995, "Fix Here left the spike"
+
+    yield from desk.point(500, 500)
+    yield from desk.keys("shift+F6", "Home")
+    yield 1
+    picture = desk.part_of(desk.screenshot("09 graph editor"), desk.region("WINDOW", "GRAPH_EDITOR"))
+    assert (np.abs(picture - [215, 96, 35]).max(axis=-1) < 25).sum() > 30, "the source's curves are not drawn"
+    yield from desk.keys("shift+F5")
+    with desk.in_viewport():
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def ending():
+    source = state().source.name
+    scene().mocap_recovery.lock_feet = True
+    yield from work(CLEAN)
+    assert "Your edits stay" in state().notes
+    assert bool(state().contacts) == ("FOOT" in editors.bands(rig())) == ("Locked" in state().notes)
+    yield from desk.point(500, 500)
+    yield from desk.keys("shift+F12", "Home")
+    yield 1
+    desk.screenshot("10 dope sheet")
+    yield from desk.keys("shift+F5")
+    scene().mocap_recovery.lock_feet = False
+    if mesh := next((obj for obj in rig().children if obj.type == "MESH" and len(obj.data.vertices) > 999), None):
+        spot, region = on_screen(rig().pose.bones[0].name), desk.region("WINDOW")
+        rig().hide_select = True  # its bones are in the way
+        yield from desk.press(region.x + spot.x, desk.HEIGHT - region.y - spot.y)
+        rig().hide_select = False
+        assert bpy.context.view_layer.objects.active.parent == mesh.parent
+    yield from work(KEEP, RIGHT)
+    assert actions.active(rig()).name == source
+
+    yield from desk.click(ALL_ACTIONS)
+    yield from work(CLEAN_ALL)
+    row = [row.source.name for row in state().results].index(source)
+    yield from desk.click(FIRST_RESULT + ROW * row)
+    assert state().result_index == row and takes.source_of(rig()).name == source
+    desk.screenshot("11 all actions")
+    kept = state().results[row].result.name
+    yield from work(END_ALL, LEFT)
+    assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.of(rig())) == 1
+
+    yield from desk.point(500, 500)
+    for _ in range(60):
+        yield from desk.keys("ctrl+z")
+        if kept not in bpy.data.actions and not state().source and not state().marks:
+            break
+    assert actions.active(rig()).name == source
+    assert pixels(desk.screenshot("12 undone"), pen.BEFORE) < 100, "the ghost outlived the undo"
 
 
 def script():
-    obj = yield from desk.open_clip(desk.CLIP)
-    name, source = obj.name, obj.animation_data.action.name
-    scene, state = bpy.context.scene, obj.mocap_recovery
-    desk.screenshot("1 imported")
-
-    scene.mocap_recovery.method = "POSELET"  # slow enough to be caught at work
-    yield from desk.click(CLEAN)
-    yield from desk.until(lambda: Progress.label)
-    desk.xdotool("key", "Escape")
-    desk.screenshot("2 working")
-    yield from desk.until(lambda: not Progress.label)
-    assert obj.animation_data.action.name == source and not state.result, "Esc left a change"
-
-    scene.mocap_recovery.method = "AUTO"
-    actions = len(bpy.data.actions)
-    yield from desk.click(CLEAN)
-    yield from desk.until(lambda: state.result)
-    yield 0.5
-    assert obj.animation_data.action.name == f"{source} cleaned" and len(bpy.data.actions) == actions + 1
-    plain = orange(desk.screenshot("3 cleaned"))
-
-    frame, objects = scene.frame_current, len(bpy.data.objects)
-    yield from desk.click(COMPARE)
-    yield from desk.until(lambda: scene.frame_current > frame + 3)
-    assert state.comparing and len(bpy.data.objects) == objects
-    assert orange(desk.screenshot("4 comparing")) > plain + 300, "the source is not drawn"
+    yield from desk.open_clip(desk.CLIP)
+    bone, frame = plant_spikes()
     with desk.in_viewport():
-        bpy.ops.screen.animation_cancel(restore_frame=False)
-
-    if state.faults:
-        yield from desk.click(header("Faults"))
-        with desk.in_viewport():
-            bpy.ops.object.mode_set(mode="POSE")
-            bpy.ops.mocap_recovery.step_fault()
-        assert scene.frame_current == int(state.faults[0].start)
-        assert not state.faults[0].bone or obj.data.bones.active.name == state.faults[0].bone
-    yield from desk.click(GHOST, across=0.7)
-    state.trails = True
-    desk.look_at(obj)
-    yield 1
-    assert state.layout == "GHOST"
-    desk.screenshot("5 ghost and fault")
-
-    for _ in range(8):
-        desk.xdotool("key", "ctrl+z")
-        yield 0.5
-        if not bpy.data.objects[name].mocap_recovery.result:
-            break
-    assert bpy.data.objects[name].animation_data.action.name == source and len(bpy.data.actions) == actions
-    assert orange(desk.screenshot("6 undone")) < plain + 100, "the ghost outlived the undo"
+        bpy.ops.ed.undo_push(message="Spikes")
+    desk.screenshot("00 imported")
+    yield from setting_up()
+    yield from comparing(bone, frame)
+    yield from reviewing()
+    yield from marking_and_fixing(bone, frame)
+    yield from ending()
 
 
 desk.play(script())

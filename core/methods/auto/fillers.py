@@ -18,6 +18,7 @@ OVER_UNREST, OVER_PACE = 2, 0.5  # a catch-up exceeds these times the next steps
 USUALLY, USUAL_BEND = 1 / 2, 2 / 3  # of the time; a quantile
 BEND_SPAN = 2 / USUAL_RATE  # seconds
 SHORTEST_LINE, SMALLEST_LINE = 0.5, 1.0 * DEGREE
+FEWEST_IN_A_LINE = 15  # samples: fewer are straight by chance, and a take may be read at too low a rate
 STRAIGHT, LIVELY = 0.03, 0.25  # of the curve's usual bend
 SELDOM = 0.1  # of the time
 
@@ -84,7 +85,7 @@ def lines(curves: Curves) -> Array:
     bends = norm(bend - curves.turns[:, None] * middle * dot(middle, bend)[..., None] / 4)
     usual = np.quantile(bends, USUAL_BEND, axis=0)
     straight = bends < STRAIGHT * usual
-    long = run_lengths(straight) >= curves.frames(SHORTEST_LINE) - 2 * stride
+    long = run_lengths(straight) >= curves.frames(SHORTEST_LINE, least=FEWEST_IN_A_LINE) - 2 * stride
     eligible, beside = ((straight & ~long).mean(axis=0) < SELDOM) & ~curves.loops(), curves.frames(SHORTEST_LINE / 2)
     for curve in np.flatnonzero(long.any(axis=0) & eligible):
         for start, stop in runs(long[:, curve]):

@@ -116,7 +116,7 @@ def test_key_times_are_kept_and_give_the_rate(method, spacing):
     bpy.context.scene.render.fps = round(30 * spacing)
     for curve, pairs in zip(curves(obj), keys(obj).values()):
         set_keys(curve, pairs * [spacing, 1])
-    assert rates.in_use(obj, bpy.context.scene) == pytest.approx(30, rel=1e-3)
+    assert rates.of(obj, bpy.context.scene).fps == pytest.approx(30, rel=1e-3)
     assert take(obj).motion.fps == pytest.approx(30, rel=1e-3)
     assert_spike_goes(obj, method)
 
@@ -140,7 +140,7 @@ def test_the_rate_can_be_overridden():
     assert not obj.mocap_recovery.faults
     bpy.context.scene.mocap_recovery.fps = 30
     clean()
-    assert rates.in_use(obj, bpy.context.scene) == 30 and obj.mocap_recovery.faults
+    assert rates.of(obj, bpy.context.scene).fps == 30 and obj.mocap_recovery.faults
 
 
 @METHODS

@@ -22,7 +22,6 @@ from mocap_recovery.addon.trials.solving import Scope
 from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.settings import METHODS, to_identifier
-from mocap_recovery.core.terminal import presets
 from support import DAMAGED, LEFT_LEG, assert_advances, millimetres, spoiled
 
 ops = bpy.ops.mocap_recovery
@@ -206,18 +205,6 @@ def test_deleting_the_source_ends_the_trial():
     result = actions.active(obj)
     clean(method="LOW_RANK")
     assert takes.is_open(obj) and takes.source_of(obj) == result and result.use_fake_user
-
-
-def test_built_in_presets_are_listed_and_agree_with_the_command_line():
-    assert str(presets.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
-    paths = sorted(presets.BUILT_IN.glob("*.py"))
-    assert len(paths) == 4
-    for path in paths:
-        bpy.ops.script.execute_preset(filepath=str(path), menu_idname="MOCAP_RECOVERY_PT_presets")
-        panel, loaded = bpy.context.scene.mocap_recovery, presets.load(path.stem)
-        assert (panel.sensitivity, panel.smoothing, panel.lock_feet) == pytest.approx(
-            (loaded.sensitivity, loaded.smoothing, loaded.lock_feet)
-        )
 
 
 def test_priors_fit_a_scaled_gltf_rig(data):

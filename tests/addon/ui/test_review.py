@@ -1,0 +1,162 @@
+"""What the panel and the editors tell, and Fix Here."""
+
+import bpy
+import numpy as np
+import pytest
+from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nudge, poses, select
+
+from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.trials import rates, review
+from mocap_recovery.addon.ui import editors, presets
+from mocap_recovery.core.settings import OPTIONS, Settings
+from mocap_recovery.core.terminal import presets as preset_files
+from support import DAMAGED
+
+ops = bpy.ops.mocap_recovery
+
+
+def views():
+    screen = bpy.context.window_manager.windows[0].screen
+    return [area.spaces.active.region_3d for area in screen.areas if area.type == "VIEW_3D"]
+
+
+def test_a_fault_or_a_mark_is_framed_wherever_the_character_has_gone():
+    obj = load(DAMAGED)
+    obj.location = (40, 0, 0)
+    select(obj, "LeftFoot")
+    ops.mark(kind="PROTECTED", start=170, end=172)
+    clean()
+    for name, index, bone in (("fault_index", 1, "RightUpLeg"), ("mark_index", 0, "LeftFoot")):
+        setattr(obj.mocap_recovery, name, index)
+        assert (views()[0].view_location - obj.matrix_world @ obj.pose.bones[bone].head).length < 0.6
+        assert actions.selected_bones(obj) == [bone] and views()[0].view_distance < 10
+    assert (bpy.context.scene.frame_preview_start, bpy.context.scene.frame_preview_end) == (155, 180)
+
+
+def test_stepping_follows_the_chosen_order():
+    obj = load(DAMAGED)
+    ops.analyse()
+    obj.mocap_recovery.order, visited = "TIME", []
+    for _ in obj.mocap_recovery.faults:
+        ops.step_fault()
+        visited.append(bpy.context.scene.frame_current)
+    assert visited == sorted(fault.start for fault in obj.mocap_recovery.faults)
+
+
+def test_the_summary_and_the_bands_follow_the_ticks():
+    obj = load(DAMAGED)
+    select(obj, "Neck")
+    ops.mark(kind="PROTECTED", start=3, end=9)
+    clean(lock_feet=True)
+    state, whole = obj.mocap_recovery, obj.mocap_recovery.summary
+    state.faults["LeftHand flip"].mend = False
+    assert "1 flip" in whole and "flip" not in state.summary and state.summary.endswith("(1 unticked); no jitter found")
+    bands = editors.bands(obj)
+    assert bands["UNTICKED"].tolist() == [[61, 80]] and bands["PROTECTED"].tolist() == [[3, 9]]
+    assert len(bands["FAULT"]) == len(state.faults) - 1 and min(len(bands[foot]) for foot in editors.FEET) >= 5
+    state.faults["LeftHand flip"].mend = True
+    assert state.summary == whole
+
+
+def test_a_change_since_the_last_clean_is_told():
+    obj, scene = load(DAMAGED), bpy.context.scene
+    clean()
+    assert not review.changed(obj, scene)
+    scene.mocap_recovery.smoothing = 2
+    assert review.changed(obj, scene) == "Settings"
+    scene.mocap_recovery.smoothing = 1
+    select(obj, "Neck")
+    ops.mark(kind="BAD", start=3, end=9)
+    assert review.changed(obj, scene) == "Marks"
+    clean()
+    assert not review.changed(obj, scene)
+
+
+def test_a_doubtful_rate_is_told_and_an_override_belongs_to_its_take():
+    obj, scene = load(DAMAGED, update_scene_fps=False), bpy.context.scene
+    source, slot = actions.active(obj), actions.slot_of(obj)
+    assert rates.of(obj, scene) == rates.Rate(24, is_doubtful=True)
+    scene.render.fps = 2
+    ops.set_rate(fps=30)
+    clean()
+    assert rates.of(obj, scene) == rates.Rate(30, "this take") and obj.mocap_recovery.faults
+    actions.assign(obj, source.copy(), slot)
+    assert rates.of(obj, scene) == rates.Rate(2, is_doubtful=True)
+    scene.render.fps = 30
+    assert rates.of(obj, scene) == rates.Rate(30)
+
+
+@pytest.mark.parametrize("fps", [24, 25])
+def test_the_clean_sample_is_left_alone_at_the_scenes_rate(fps):
+    bpy.context.scene.render.fps = fps
+    load(update_scene_fps=False)
+    clean()
+    assert len(bpy.data.actions) == 1
+
+
+def choose(path):
+    bpy.ops.script.execute_preset(filepath=str(path), menu_idname="MOCAP_RECOVERY_PT_presets")
+
+
+def test_built_in_presets_are_shown_and_agree_with_the_command_line():
+    assert str(preset_files.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
+    panel, paths = bpy.context.scene.mocap_recovery, sorted(preset_files.BUILT_IN.glob("*.py"))
+    assert len(paths) == 4 and presets.active(panel) == "Default"
+    for path in paths:
+        choose(path)
+        loaded = preset_files.load(path.stem)
+        assert presets.active(panel) == path.stem.replace("_", " ")
+        assert (panel.sensitivity, panel.smoothing, panel.lock_feet) == pytest.approx(
+            (loaded.sensitivity, loaded.smoothing, loaded.lock_feet)
+        )
+    panel.sensitivity = 3
+    assert presets.active(panel) == "Custom"
+    assert preset_files.load("Default") == Settings() and preset_files.assigned(paths[0]).keys() == OPTIONS.keys()
+
+
+def test_a_saved_preset_is_whole(tmp_path, monkeypatch):
+    monkeypatch.setenv("BLENDER_USER_SCRIPTS", str(tmp_path))
+    bpy.context.scene.mocap_recovery.smoothing = 2.5
+    ops.preset_add(name="Mine")
+    (path,) = tmp_path.rglob("*.py")
+    assert preset_files.load(str(path)) == Settings(smoothing=2.5)
+
+
+@pytest.mark.parametrize(("bone", "frame", "mended"), [("Chest", 42, range(39, 47)), ("Spine", 67, [66])])
+def test_fix_here_mends_the_whole_fault_and_nothing_else(bone, frame, mended):
+    obj = load(DAMAGED)
+    source = keys(obj)
+    select(obj, bone, "RightFoot")
+    bpy.context.scene.frame_set(frame)
+    ops.fix_here()
+    path = obj.pose.bones[bone].path_from_id("rotation_euler")
+    assert changed_keys(source, keys(obj)) == {(path, each) for each in mended}
+    assert not changed_keys(source, keys(obj, bpy.data.actions["walk_damaged"]))
+    assert ops.keep() == {"FINISHED"}
+
+
+def test_fix_here_works_on_the_action_as_it_stands_and_counts_as_an_edit():
+    obj = load(DAMAGED)
+    clean()
+    truth, made = poses(obj, [100]), edit(obj, "Head", 20)
+    nudge(bone_curves(obj, "Head")[1], 99, 0.01)  # too small to be found
+    before = keys(obj)
+    select(obj, "Head")
+    bpy.context.scene.frame_set(100)
+    ops.fix_here()
+    assert {frame for _, frame in changed_keys(before, keys(obj))} <= set(range(98, 103))
+    assert np.abs(poses(obj, [100]) - truth).max() < 0.003 and holds(keys(obj), *made) and len(bpy.data.actions) == 2
+    fixed = keys(obj)
+    obj.mocap_recovery.strength = 0.5
+    assert not changed_keys(fixed, keys(obj)) & changed_keys(before, fixed)
+
+
+def test_fix_here_says_why_it_cannot():
+    obj = load(DAMAGED)
+    select(obj, "Chest")
+    ops.mark(kind="PROTECTED", start=30, end=50)
+    for frame, message in ((42, "protected"), (400, "no keys around")):
+        bpy.context.scene.frame_set(frame)
+        with pytest.raises(RuntimeError, match=message):
+            ops.fix_here()
+    assert len(bpy.data.actions) == 1
