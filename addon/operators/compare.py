@@ -27,6 +27,7 @@ class MOCAP_RECOVERY_OT_compare(OnTrials, bpy.types.Operator):
             renames.follow(obj)
             state_of(obj).comparing = True
         playback.play_takes(context, objects)
+        views.frame_timelines(context)
         views.place_aside(objects, context.region_data)
         if state_of(objects[0]).follow:
             views.frame(objects, context.scene)

@@ -25,6 +25,7 @@ BANDS = {
 LANES, FEET = 4, ("FOOT", "OTHER FOOT")
 RULER, SCROLLBAR, LANE, NARROWEST = 23, 15, 4, 3  # pixels
 WASH = 0.12  # opacity of a fault or a mark above its lane, where the keys must stay legible
+SOURCE_CURVE = (1.0, 0.8, 0.7)  # a pale Before, since selected keys are orange
 MOST_CURVES, CURVE_SAMPLES = 200, 300
 
 
@@ -92,7 +93,7 @@ def draw_source_curves() -> None:
                 frames, values = _outline(sources[name], *sorted(strips.to_action(strip, visible))).T
                 values = np.degrees(values) if in_degrees and name[0].endswith("rotation_euler") else values
                 points = np.column_stack([strips.to_scene(strip, frames), values])
-                pen.line(region, points[np.isfinite(values)], (*pen.BEFORE, 0.8), 1.5)
+                pen.line(region, points[np.isfinite(values)], SOURCE_CURVE, 2)
 
 
 def _outline(curve: Any, first: float, last: float) -> Array:

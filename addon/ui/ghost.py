@@ -28,8 +28,8 @@ void main() {
     }
     vec3 facing = (vec4(normal, 0.0) * rows).xyz;
     float light = 0.35 + 0.65 * abs(dot(facing, towards_eye)) / (length(facing) + 1e-20);
-    shade = vec4(light * colour.rgb, colour.a * max(point.w, rows[3].x));
-    gl_Position = view_projection * vec4((vec4(point.xyz, 1.0) * rows).xyz, 1.0);
+    shade = vec4(light * colour.rgb, colour.a * max(corner.w, rows[3].x));
+    gl_Position = view_projection * vec4((vec4(corner.xyz, 1.0) * rows).xyz, 1.0);
 }
 """
 _FRAGMENT = "void main() { pixel = vec4(pow(shade.rgb, vec3(2.2)), shade.a); }"  # the viewport's buffer is linear
@@ -42,7 +42,7 @@ def _shader() -> Any:
         info.push_constant(kind, name)
     info.sampler(0, "FLOAT_2D", "moves")  # for each joint, three rows of its matrix, and its opacity
     for slot, (kind, name) in enumerate(
-        [("VEC4", "point"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")]
+        [("VEC4", "corner"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")]
     ):
         info.vertex_in(slot, kind, name)
     passed = _types.GPUStageInterfaceInfo("mocap_recovery_ghost")
@@ -117,14 +117,14 @@ def _batch(obj: Object, mesh: Any, frame: float) -> Any:
         ours, theirs = (
             np.tensordot(poses.weights(shapes, action, frame), skin.morphs, 1) for action in (other, playing)
         )
-        points = _vertices(point=np.c_[skin.points + ours, _opacity(norm(ours - theirs) / poses.size(skin.points))])
+        points = _vertices(corner=np.c_[skin.points + ours, _opacity(norm(ours - theirs) / poses.size(skin.points))])
     batch = _types.GPUBatch(type="TRIS", buf=points, elem=held.triangles)
     batch.vertbuf_add(held.others)
     return batch
 
 
 def _upload(skin: skins.Skin) -> _Uploaded:
-    points = _vertices(point=np.pad(skin.points, [(0, 0), (0, 1)]))
+    points = _vertices(corner=np.pad(skin.points, [(0, 0), (0, 1)]))
     others = _vertices(normal=skin.normals, joints=skin.joints, weights=skin.weights)
     return _Uploaded(skin, points, others, _types.GPUIndexBuf(type="TRIS", seq=skin.triangles.astype(np.int32)))
 

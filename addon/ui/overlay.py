@@ -104,16 +104,14 @@ def _draw_names(context: Any, pair: Pair) -> None:
 
 def _draw_focus(context: Any, obj: Object, joint: str) -> None:
     """A ring, which shows in Object Mode too, where bones have no selection."""
-    names = [rig.name_of(obj, each) for each in rig.joints(obj)]
-    if joint not in names:
-        return
-    pair, index, frame = pair_of(obj), names.index(joint), context.scene.frame_current_final
+    pair, frame = pair_of(obj), context.scene.frame_current_final
     versions = [(None, np.zeros(3))] + [(ghost.other_version(obj), pair.aside)] * bool(pair.aside.any())
     angles, scale = np.linspace(0, 2 * np.pi, 41), context.preferences.system.ui_scale
     for action, aside in versions:
-        posed = poses.matrices(obj, action, [frame])[0]
-        middle = poses.tails(posed, poses.lengths(obj) / 2 * rig.is_rig(obj))[index] + aside
-        if spot := location_3d_to_region_2d(context.region, context.region_data, middle):
+        if (middle := poses.middle(obj, action, frame, joint)) is None:
+            return
+        middle = middle + aside
+        if spot := location_3d_to_region_2d(context.region, context.region_data, middle.tolist()):
             ring = spot[:] + RING_RADIUS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
             pen.line(context.region, ring, pen.FOCUS, 2 * scale)
             _label(context, middle, text.short_name(joint), pen.FOCUS, RING_RADIUS + 6)

@@ -85,6 +85,17 @@ def tails(posed: Array, own_lengths: Array) -> Array:
     return posed[..., :3, 3] + posed[..., :3, 1] * own_lengths[:, None]
 
 
+def middle(obj: Any, action: Action | None, frame: float, joint: str) -> Array | None:
+    """Of a bone or a loose object, if one has this name. Importers often point a bone away from its child."""
+    joints = rig.joints(obj)
+    if joint not in (names := [rig.name_of(obj, each) for each in joints]):
+        return None
+    posed, index = matrices(obj, action, [frame])[0], names.index(joint)
+    if index and (children := joints[index].children):
+        return (posed[index, :3, 3] + posed[list(map(joints.index, children)), :3, 3].mean(axis=0)) / 2
+    return tails(posed, lengths(obj) / 2 * bool(index))[index]
+
+
 def body_of(obj: Any) -> Array:
     """Points in the world that span the rig or the object, as it stands."""
     if obj.pose and (heads := [obj.matrix_world @ bone.head for bone in obj.pose.bones if bone.parent])[1:]:

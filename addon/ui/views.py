@@ -1,4 +1,4 @@
-"""Moving the 3D views: to frame a character or a bone, and to follow one. A camera's view is left alone."""
+"""Moving the views: to frame a character or a bone, and to follow one. A camera's view is left alone."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from ..state import state_of
 from ..trials import takes, targets
 from . import overlay, playback, poses
 
-ELBOW_ROOM = 0.75  # of the body's size, between the two versions
+ELBOW_ROOM, CLEAR = 0.75, 1.1  # between the two versions: of the body's size, and at least of its width
 WHOLE, ONE_BONE = 1.75, 1.4  # body sizes that fill the view's height
 STEADY, STEADY_SAMPLES = 0.4, 9  # seconds to each side over which the followed path is averaged
 SENSOR = 72  # mm: the viewport's lens is for twice a camera's
@@ -40,18 +40,16 @@ def place_aside(objects: Sequence[Object], view: Any) -> None:
     """Before stands to the viewer's left, on the same floor."""
     left = view.view_rotation @ Vector((-1, 0, 0)) if view else Vector((-1, 0, 0))
     for obj in objects:
-        has_body = targets.rig_of(obj)
-        state_of(obj).aside = left * ELBOW_ROOM * poses.size(_points([obj] if has_body else objects))
+        points = _points([obj] if targets.rig_of(obj) else objects)
+        state_of(obj).aside = left * max(ELBOW_ROOM * poses.size(points), CLEAR * float(np.ptp(points @ left)))
 
 
 def frame(objects: Sequence[Object], scene: Scene, joint: str = "") -> None:
     """Both versions of the objects, around one joint of the first if it has that."""
     obj, points = objects[0], _points(objects)
-    names, aside = [rig.name_of(obj, each) for each in rig.joints(obj)], overlay.pair_of(obj).aside
-    middle, height = (points.min(axis=0) + points.max(axis=0)) / 2, WHOLE * poses.size(points)
-    if joint in names[1:]:
-        middle = poses.tails(poses.matrices(obj, None, [0])[0], poses.lengths(obj) / 2)[names.index(joint)]
-        height = ONE_BONE * poses.size(points)
+    aside, on_joint = overlay.pair_of(obj).aside, poses.middle(obj, None, 0, joint) if rig.is_rig(obj) else None
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2 if on_joint is None or joint == rig.OBJECT else on_joint
+    height = poses.size(points) * (ONE_BONE if middle is on_joint else WHOLE)
     for area in _areas():
         space, sidebar = area.spaces.active, sum(region.width for region in area.regions if region.type == "UI")
         view, wide = space.region_3d, height + float(np.linalg.norm(aside))
@@ -62,6 +60,14 @@ def frame(objects: Sequence[Object], scene: Scene, joint: str = "") -> None:
         space.clip_end = max(space.clip_end, view.view_distance * 10)
     forget()
     follow(scene)
+
+
+def frame_timelines(context: Any) -> None:
+    """To the range that is playing."""
+    for area in context.screen.areas if context.screen and not bpy.app.background else ():
+        if area.ui_type == "TIMELINE":
+            with context.temp_override(area=area, region=next(part for part in area.regions if part.type == "WINDOW")):
+                bpy.ops.anim.scene_range_frame()
 
 
 def shift(by: Array) -> None:

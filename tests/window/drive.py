@@ -120,13 +120,12 @@ def comparing(bone, frame):
     assert abs(scene().frame_preview_end - source.frame_range[1]) < 1 and len(bpy.data.objects) == objects
     after = yield from shot_at(frame, "02 side by side")
     assert pixels(after, pen.BEFORE) > 1000, "the source is not drawn"
-    assert pixels(after, pen.BEFORE, "DOPESHEET_EDITOR") > 5, "no fault shows in the Timeline"
     place = on_screen(bone).x
     yield from desk.click(VERSION, LEFT)
     assert pixels((yield from shot_at(frame, "03 playing before")), pen.AFTER) > 1000 and on_screen(bone).x < place - 50
     yield from desk.click(VERSION, 0.55)
-    yield from shot_at(scene().frame_preview_end - 1, "04 followed to the end")
-    assert is_in_view(bone)
+    at_the_end = yield from shot_at(scene().frame_preview_end - 1, "04 followed to the end")
+    assert is_in_view(bone) and pixels(at_the_end, pen.BEFORE, "DOPESHEET_EDITOR") > 5
     yield from desk.click(LAYOUT, RIGHT)
     yield from shot_at(frame, "05 ghost")
     yield from desk.click(LAYOUT, LEFT)
@@ -188,7 +187,9 @@ def marking_and_fixing(bone, frame):
     yield from desk.keys("shift+F6", "Home")
     yield 1
     picture = desk.part_of(desk.screenshot("09 graph editor"), desk.region("WINDOW", "GRAPH_EDITOR"))
-    assert (np.abs(picture - [215, 96, 35]).max(axis=-1) < 25).sum() > 30, "the source's curves are not drawn"
+    assert (np.abs(picture - 255 * np.array(editors.SOURCE_CURVE)).max(axis=-1) < 12).sum() > 30, (
+        "the source's curves are not drawn"
+    )
     yield from desk.keys("shift+F5")
     with desk.in_viewport():
         bpy.ops.object.mode_set(mode="OBJECT")
@@ -221,6 +222,7 @@ def ending():
     yield from desk.click(FIRST_RESULT + ROW * row)
     assert state().result_index == row and takes.source_of(rig()).name == source
     desk.screenshot("11 all actions")
+    yield from desk.click(COMPARE)
     kept = state().results[row].result.name
     yield from work(END_ALL, LEFT)
     assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.of(rig())) == 1
@@ -231,7 +233,31 @@ def ending():
         if kept not in bpy.data.actions and not state().source and not state().marks:
             break
     assert actions.active(rig()).name == source
+    yield from desk.keys("alt+a")  # the selection's outline is orange too
     assert pixels(desk.screenshot("12 undone"), pen.BEFORE) < 100, "the ghost outlived the undo"
+
+
+def a_face():
+    bpy.data.batch_remove(list(bpy.data.objects))
+    with desk.in_viewport():
+        bpy.ops.mesh.primitive_monkey_add(size=0.3)
+    head = bpy.data.objects[0]
+    head.shape_key_add()
+    jaw = head.shape_key_add(name="jawOpen")
+    for point in (point for point in jaw.data if point.co.z < -0.09):
+        point.co.z -= 0.08
+    for frame in range(1, 90):
+        jaw.value, head.rotation_euler.z = 0.2 + 0.2 * np.sin(frame / 7) + 0.7 * (frame == 40), np.sin(frame / 13) / 2
+        jaw.keyframe_insert("value", frame=frame)
+        head.keyframe_insert("rotation_euler", frame=frame)
+    yield from work(CLEAN)
+    yield from desk.click(COMPARE)
+    beside = pixels((yield from shot_at(40, "13 a face")), pen.BEFORE)
+    assert jaw.value < 0.3 and beside > 1000 and head.mocap_recovery.summary.startswith("1 spike")
+    yield from desk.click(LAYOUT, RIGHT)
+    yield from shot_at(40, "14 its ghost")
+    yield from work(KEEP, LEFT)
+    assert not takes.under_review(head) and actions.active(head.data.shape_keys).use_fake_user
 
 
 def script():
@@ -245,6 +271,7 @@ def script():
     yield from reviewing()
     yield from marking_and_fixing(bone, frame)
     yield from ending()
+    yield from a_face()
 
 
 desk.play(script())
