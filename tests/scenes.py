@@ -142,8 +142,8 @@ def holds(pairs_by_curve, name, frame, value):
     return abs(turns - round(turns)) < 1e-6
 
 
-def new_jumps(before, after):
-    """The rotation curves with a step of over two radians that is longer than any the source's bone took there."""
+def new_jumps(before, after, least=1.9):
+    """The rotation curves with a step of over `least` radians that is longer than any the source's bone took there."""
     steps = [{name: np.abs(np.diff(pairs[:, 1])) for name, pairs in each.items()} for each in (before, after)]
     longest = {
         name: np.max([step for other, step in steps[0].items() if other[0] == name[0]], axis=0) for name in before
@@ -151,5 +151,5 @@ def new_jumps(before, after):
     return [
         name
         for name in before
-        if "rotation" in name[0] and (steps[1][name] > np.maximum(longest[name] + 0.3, 1.9)).any()
+        if "rotation" in name[0] and (steps[1][name] > np.maximum(longest[name] + 0.3, least)).any()
     ]

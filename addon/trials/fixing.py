@@ -49,7 +49,7 @@ def fix(obj: Object, joints: Sequence[str], scene: Scene, settings: Settings) ->
     fixed = told.protected | ~changed.any(axis=0)
     written = yield from stages.run("keys", writing.keys_for(take, motion, rebuilt & share, fixed))
     if not written.keys:
-        raise RecoveryError(f"Nothing to fix here: {some_of(joints)} is protected, locked or still")
+        return f"Nothing to change here on {some_of(joints)}: the keys are smooth already, protected or locked"
     if not takes.is_open(owner):
         trial.begin(obj, owner, takes.trial_of(owner), subject.source, subject.slot)
         trial.replace_result(obj, owner, takes.trial_of(owner), trial.copy_of(subject.source))

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..maths import rotations
-from ..maths.arrays import Array, batches
+from ..maths.arrays import Array, batches, dot, norm, unit
 from ..steps import Steps
 from .motion import LOCATION, ROTATION, Clip, Motion, Points
+
+AMBIGUOUS = np.radians(150)
 
 
 def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
@@ -28,16 +30,32 @@ def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
 
 
 def between(old: Array, new: Array, share: Array) -> Array:
-    """The same for bare quaternions or vectors."""
+    """The same for bare quaternions or vectors, with frames first."""
     if share.min() >= 1 and not np.isnan(new[..., 0]).any():
         return new
     share = np.where(np.isnan(new[..., 0]), 0.0, np.where(np.isnan(old[..., 0]), 1.0, share))
     mixed = np.where(share[..., None] >= 1, new, old)
     partly = (share > 0) & (share < 1)
     partly[partly] = differs(old[partly], new[partly])
-    old, new, share = old[partly], new[partly], share[partly]
-    mixed[partly] = rotations.blend(old, new, share) if old.shape[-1] == 4 else old + (new - old) * share[:, None]
+    if old.shape[-1] == 4:
+        mixed[partly] = rotations.multiply(
+            old[partly], rotations.from_vector(_turns(old, new, partly) * share[partly, None])
+        )
+    else:
+        mixed[partly] = old[partly] + (new[partly] - old[partly]) * share[partly, None]
     return mixed
+
+
+def _turns(old: Array, new: Array, where: Array) -> Array:
+    """From one to the other, as vectors. Half a turn has no short way, so a stretch of them keeps to one."""
+    turns = rotations.to_vector(rotations.between(old[where], new[where]))
+    if not (far := norm(turns) > AMBIGUOUS).any():
+        return turns
+    axes = np.zeros((*where.shape, 3))
+    axes[where] = unit(turns) * far[:, None]
+    reversals = np.cumsum(np.concatenate([np.zeros_like(where[:1]), dot(axes[1:], axes[:-1]) < 0]), axis=0)
+    before_stretch = np.maximum.accumulate(reversals * ~axes.any(axis=-1), axis=0)
+    return turns - 2 * np.pi * (axes * ((reversals - before_stretch) % 2)[..., None])[where]
 
 
 def differs(old: Array, new: Array) -> Array:

@@ -114,3 +114,14 @@ def test_an_artists_spin_is_no_wrap():
         set_keys(curve, np.column_stack([np.arange(1, 180, 20), np.radians(angles)]))
     clean()
     assert len(bpy.data.actions) == 1
+
+
+@MODES
+def test_half_of_a_noisy_flip_turns_one_way(mode):
+    obj, rng = damaged(mode), np.random.default_rng(0)
+    for curve in bone_curves(obj, "LeftHand"):
+        set_keys(curve, keys(obj)[curve.data_path, curve.array_index] + rng.normal(0, 0.02, (180, 1)) * [0, 1])
+    clean()
+    obj.mocap_recovery.strength = 0.5
+    hand = poses(obj, range(62, 80))[:, obj.pose.bones.find("LeftHand"), :3, :3]
+    assert np.abs(np.diff(hand, axis=0)).max() < 0.6

@@ -292,7 +292,8 @@ class Animator:
         for name, then in {"walk_damaged": self.source, **self.kept}.items():
             assert not changed_keys(then, found[name]), name
         assert all(any(holds(each, *made) for each in found.values()) for made in self.edits)
-        assert not [name for name, each in found.items() if new_jumps(self.source, each)]
+        # Half a turn can be real: between a fixed key and a flip whose strength is then lowered.
+        assert not [name for name, each in found.items() if new_jumps(self.source, each, np.pi + 0.3)]
 
 
 HABITS = {"clean": 4, "strength": 4, "tick": 4, "edit": 4, "mark": 2, "keep": 1, "revert": 1, "undo": 1, "reopen": 1}

@@ -151,12 +151,13 @@ def test_fix_here_works_on_the_action_as_it_stands_and_counts_as_an_edit():
     assert not changed_keys(fixed, keys(obj)) & changed_keys(before, fixed)
 
 
-def test_fix_here_says_why_it_cannot():
+def test_fix_here_leaves_protected_keys_and_needs_some():
     obj = load(DAMAGED)
     select(obj, "Chest")
     ops.mark(kind="PROTECTED", start=30, end=50)
-    for frame, message in ((42, "protected"), (400, "no keys around")):
-        bpy.context.scene.frame_set(frame)
-        with pytest.raises(RuntimeError, match=message):
-            ops.fix_here()
+    bpy.context.scene.frame_set(42)
+    ops.fix_here()
+    bpy.context.scene.frame_set(400)
+    with pytest.raises(RuntimeError, match="no keys around frame 400"):
+        ops.fix_here()
     assert len(bpy.data.actions) == 1
