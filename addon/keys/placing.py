@@ -19,7 +19,16 @@ from .rows import SLACK_OF_POSES, Keys, Rows, rows_of
 from .writing import NO_KEYS
 
 LINEAR = 1  # in Keyframe.interpolation
+HANDLES = ("handle_left", "handle_right")
 SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
+
+
+def fill(action: Action, slot: str, channels: Sequence[Channel], new: Keys) -> Steps[None]:
+    """Put `new` keys into an action that holds just what the `channels` do."""
+    curves = actions.curves_by_id(action, slot)
+    for done, channel in enumerate(channels):
+        _write(action, slot, curves, channel, new)
+        yield done / len(channels)
 
 
 def put(action: Action, slot: str, channels: Sequence[Channel], held: dict[CurveId, Array], new: Keys) -> Steps[None]:
@@ -45,7 +54,11 @@ def _put_channel(action: Action, slot: str, curves: dict[CurveId, Any], channel:
         wanted = _merged_channel(channel, standing, old, _with_old_forms(channel, old, new, edited))[0]
         for rows in rows_of(standing, wanted):
             wanted |= _joined_to_edits(rows, wanted, edited)
-    for name, now in zip(channel.ids, standing.keys):
+    _write(action, slot, curves, standing, wanted)
+
+
+def _write(action: Action, slot: str, curves: dict[CurveId, Any], channel: Channel, wanted: Keys) -> None:
+    for name, now in zip(channel.ids, channel.keys):
         now = NO_KEYS if now is None else now
         if name not in wanted or np.array_equal(now, wanted[name], equal_nan=True):
             continue
@@ -127,7 +140,7 @@ def _set(curve: Any, old: Array, keys: Array) -> None:
     points.foreach_set("co", keys.ravel())
     # Automatic handles follow in `update`. Those that were set by hand must move with their key.
     if np.isin(read_choices(curve, "handle_right_type"), SET_BY_HAND).any():
-        for side in ("handle_left", "handle_right"):
+        for side in HANDLES:
             handles = read_keys(curve, side)
             with np.errstate(invalid="ignore"):
                 handles[: len(old), 1] += keys[: len(old), 1] - old[:, 1]
@@ -135,13 +148,15 @@ def _set(curve: Any, old: Array, keys: Array) -> None:
     curve.update()
 
 
-def digest(action: Action, slot: str) -> Steps[int]:
-    """Changes when the user edits a curve, but not when a bone is renamed or the curves are put in another order."""
-    total, curves = len(action.pose_markers), actions.curves(action, slot)
-    for done, curve in enumerate(curves):
-        check = zlib.crc32(repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode())
-        for field in ("co", "handle_left", "handle_right"):
-            check = zlib.crc32(read_keys(curve, field).data, check)
-        total += zlib.crc32(read_choices(curve, "interpolation").data, check)
+def digest(action: Action, slot: str, known: Keys | None = None) -> Steps[int]:
+    """Changes when the user edits a curve, but not when a bone is renamed. Keys that are `known` need not be read."""
+    total, curves = len(action.pose_markers), actions.curves_by_id(action, slot)
+    for done, (name, curve) in enumerate(curves.items()):
+        parts = [read_choices(curve, field) for field in ("interpolation", "handle_left_type", "handle_right_type")]
+        if np.isin(parts[1:], SET_BY_HAND).any():
+            parts += [read_keys(curve, side) for side in HANDLES]
+        parts.append(known[name] if known and name in known else read_keys(curve))
+        settings = repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode()
+        total += zlib.crc32(b"".join([settings, *(part.tobytes() for part in parts)]))
         yield done / len(curves)
     return total

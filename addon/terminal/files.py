@@ -55,7 +55,7 @@ def load(path: Path) -> Document:
             action, slot, take = takes[name]
             assert result.rebuilt is not None
             written = finish(writing.keys_for(take, result.clip, result.rebuilt, np.zeros_like(result.rebuilt)))
-            finish(placing.put(action, slot, take.channels, {}, written.keys))
+            finish(placing.fill(action, slot, take.channels, written.keys))
         with _explained("Blender could not write the output"):
             _export(target, kind)
 

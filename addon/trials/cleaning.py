@@ -144,8 +144,8 @@ def _make_result(repair: Repair, earlier: Sequence[Outcome], made: list[Action])
     copies = (one.result for one in earlier if one.result and one.repair.subject.source == source)
     if not (result := next((copy for copy in copies if not patch.load(copy, slot)), None)):
         made.append(result := trial.copy_of(source))
-    yield from stages.run("put", placing.put(result, slot, repair.take.channels, {}, written.keys))
-    digest = yield from stages.run("seal", placing.digest(result, slot))
+    yield from stages.run("put", placing.fill(result, slot, repair.take.channels, written.keys))
+    digest = yield from stages.run("seal", placing.digest(result, slot, written.keys))
     patch.save(result, slot, patch.Patch(written.keys, written.keys, digest))
     return Outcome(repair, result, written.notes)
 
@@ -166,7 +166,7 @@ def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Sce
         trial.begin(obj, subject.owner, stored, subject.source, subject.slot)
         notes += [*trial.replace_result(obj, subject.owner, stored, outcome.result), *outcome.notes, *subject.notes]
     notes = list(dict.fromkeys(notes))
-    review.store(obj, controls, findings, notes, verb)
+    review.store(obj, controls, findings, notes, verb, outcomes[0].repair.sharers)
     controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
     controls.is_stale, state_of(obj).version = False, VERSION
     return ". ".join([controls.summary, *notes])

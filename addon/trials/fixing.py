@@ -56,7 +56,7 @@ def fix(obj: Object, joints: Sequence[str], scene: Scene, settings: Settings) ->
         patch.save(takes.trial_of(owner).result, subject.slot, patch.Patch({}, {}, None))
     stored = takes.trial_of(owner)
     trial.play(owner, stored, stored.result)
-    finish(placing.put(stored.result, subject.slot, take.channels, {}, written.keys))
+    finish(placing.fill(stored.result, subject.slot, take.channels, written.keys))
     stored.result.update_tag()
     names = [name for name, hit in zip(take.motion.names, changed.any(axis=0)) if hit]
     first, last = sorted(strips.to_scene(takes.strip_of(owner), take.frames[changed.any(axis=1)][[0, -1]]))

@@ -64,7 +64,7 @@ def _remix(owner: Owner, stored: Trial, controls: Review, scene_fps: float) -> S
     try:
         yield from stages.run("put", placing.put(stored.result, slot, found, known.held, keys))
         if is_ours:
-            known.digest = yield from stages.run("seal", placing.digest(stored.result, slot))
+            known.digest = yield from stages.run("seal", placing.digest(stored.result, slot, known.held))
     finally:
         patch.save(stored.result, slot, known)
         hidden, stored.full = stored.full, None

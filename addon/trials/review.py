@@ -15,7 +15,7 @@ from ..keys import rig
 from ..state import FaultItem, Review, SceneSettings, drop, settings_of, state_of
 from . import marks, takes
 
-LISTED = 1000  # the worst; Blender's lists get slow beyond this
+LISTED, LISTED_IN_ALL = 1000, 20_000  # the worst; beyond these, a list and the whole file get slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +45,20 @@ def identity(fault: FaultItem) -> tuple[str, str, float]:
     return fault.kind, fault.bone, round(fault.start, 1)
 
 
-def store(obj: Object, review: Review, findings: Sequence[Finding], notes: Sequence[str], verb: str) -> None:
-    """A fault that the user unticked before stays unticked."""
+def store(
+    obj: Object, review: Review, findings: Sequence[Finding], notes: Sequence[str], verb: str, sharers: int = 1
+) -> None:
+    """A fault that the user unticked before stays unticked. Among many `sharers`, an object lists only its own."""
     unticked = {identity(item) for item in review.faults if not item.mend}
     drop(review.faults)
     drop(review.contacts)
     faults = [(fault, finding.frames) for finding in findings for fault in finding.result.faults]
-    faults.sort(key=lambda pair: -pair[0].impact)
+    listed = sorted(faults, key=lambda pair: -pair[0].impact)[:LISTED]
+    if sharers * len(listed) > LISTED_IN_ALL:
+        listed = [(fault, frames) for fault, frames in listed if fault.bone in ("", obj.name)]
     with paused():
         review.fault_index = -1
-        for fault, frames in faults[:LISTED]:
+        for fault, frames in listed:
             item = _add(review.faults, fault, frames)
             item.kind, item.size, item.unit = fault.kind, fault.size, fault.unit
             item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
@@ -63,7 +67,9 @@ def store(obj: Object, review: Review, findings: Sequence[Finding], notes: Seque
     for finding in findings:
         for contact in finding.result.contacts:
             _add(review.contacts, contact, finding.frames)
-    review.unlisted = json.dumps(Counter(fault.kind for fault, _ in faults[LISTED:]))
+    review.unlisted = json.dumps(
+        Counter(fault.kind for fault, _ in faults) - Counter(fault.kind for fault, _ in listed)
+    )
     review.notes = "\n".join([*notes, *[f"The list holds the worst {LISTED} faults"] * (len(faults) > LISTED)])
     review.summary = summary(obj, findings, verb)
     if unticked:

@@ -53,6 +53,7 @@ class Repair:
     rebuilt: Array  # (frames, bones)
     fixed: Array  # (frames, bones): protected, or out of scope
     findings: Sequence[Finding]
+    sharers: int = 1  # how many objects have the same findings. The first counts as alone, and lists them all
 
 
 def solve(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[Repair]:
@@ -160,5 +161,6 @@ def solve_markers(subjects: Sequence[Subject], scene: Scene, settings: Settings,
         motion = replace(
             take.motion, rotations=mended.rotations[:, [index]], translations=mended.translations[:, [index]]
         )
-        repairs.append(Repair(subject, take, motion, rebuilt[:, [index]], fixed[:, [index]], findings))
+        sharers = len(subjects) if index else 1
+        repairs.append(Repair(subject, take, motion, rebuilt[:, [index]], fixed[:, [index]], findings, sharers))
     return repairs
