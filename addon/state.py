@@ -1,6 +1,6 @@
 """What is saved in a .blend file: settings on the scene; marks, faults and the trial on each object."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, Literal, TypeAlias, cast
 
@@ -250,6 +250,11 @@ _ATTACHED: dict[tuple[Any, str], Any] = {
 
 def state_of(obj: Object) -> ObjectState:
     return obj.mocap_recovery  # type: ignore[attr-defined]
+
+
+def with_state(objects: Iterable[Object]) -> list[Object]:
+    """Merely reading the state of the others would add it to them, and exporters would then write it."""
+    return [obj for obj in objects if obj.is_property_set("mocap_recovery")]
 
 
 def settings_of(scene: Scene) -> Any:

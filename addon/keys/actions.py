@@ -92,8 +92,6 @@ def require_editable(owner: Owner, name: str) -> None:
     if owner.library:
         part = "shape keys of " if isinstance(owner, Key) else "keys of "
         raise RecoveryError(f"The {part}{name} are linked from another file: make a library override first")
-    if owner.override_library and owner.override_library.is_system_override and isinstance(owner, Object):
-        raise RecoveryError(f"{name} is an override that is not editable: make it so in the Outliner")
     if HAS_SLOTS and active(owner) and not slot_of(owner):
         raise RecoveryError(f"{name} has an action but no slot: choose one in the Action Editor")
 

@@ -155,7 +155,8 @@ def digest(action: Action, slot: str, known: Keys | None = None) -> Steps[int]:
         parts = [read_choices(curve, field) for field in ("interpolation", "handle_left_type", "handle_right_type")]
         if np.isin(parts[1:], SET_BY_HAND).any():
             parts += [read_keys(curve, side) for side in HANDLES]
-        parts.append(known[name] if known and name in known else read_keys(curve))
+        keys = known[name] if known and name in known else read_keys(curve)
+        parts.append(keys + np.float32(0))  # which makes -0 the same as 0
         settings = repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode()
         total += zlib.crc32(b"".join([settings, *(part.tobytes() for part in parts)]))
         yield done / len(curves)

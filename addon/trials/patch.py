@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bpy.types import Action
 
 from ...core.maths.arrays import Array
 from ..keys.actions import CurveId
@@ -43,8 +42,10 @@ def load(action: Any, slot: str) -> Patch | None:
     return Patch(versions[0], dict(versions[-1]), said["digest"])
 
 
-def forget(action: Action, slot: str) -> None:
-    drop(action.mocap_recovery, lambda item: _is_for(item, slot))  # type: ignore[attr-defined]
+def forget(action: Any, slot: str) -> None:
+    drop(action.mocap_recovery, lambda item: _is_for(item, slot))
+    if not action.mocap_recovery:
+        action.property_unset("mocap_recovery")
 
 
 def _is_for(item: Any, slot: str) -> bool:

@@ -37,6 +37,8 @@ def begin(obj: Object, owner: Owner, trial: Trial, source: Action, slot: str) ->
         _accept(obj, owner, trial)
         if isinstance(trial, Review):
             review.clear(trial)
+    if obj.override_library:  # or Blender may drop the changes when the library is reloaded
+        obj.override_library.is_system_override = False
     trial.source, trial.slot = source, slot
 
 

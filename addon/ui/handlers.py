@@ -6,6 +6,7 @@ import bpy
 from bpy.app import handlers
 from bpy.types import Depsgraph, Scene, SpaceDopeSheetEditor, SpaceGraphEditor, SpaceView3D
 
+from ..state import with_state
 from ..trials import upgrade
 from . import editors, ghost, overlay, poses, views
 
@@ -34,7 +35,7 @@ def _forget_all(*_: object) -> None:
 
 def _after_opening(*_: object) -> None:
     _forget_all()
-    for obj in bpy.data.objects:
+    for obj in with_state(bpy.data.objects):
         upgrade.trial_of(obj)
 
 

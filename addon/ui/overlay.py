@@ -12,7 +12,7 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 from ...core.maths.arrays import Array
 from ..keys import rig
-from ..state import playback_of, state_of
+from ..state import playback_of, state_of, with_state
 from ..trials import takes, targets
 from . import ghost, pen, playback, poses, skins, text
 
@@ -50,7 +50,7 @@ def _shows(context: Any, obj: Object) -> bool:
 
 
 def _pairs(context: Any) -> list[Pair]:
-    watched = (obj for obj in context.scene.objects if playback.is_watched(obj, context.scene))
+    watched = (obj for obj in with_state(context.scene.objects) if playback.is_watched(obj, context.scene))
     pairs = (pair_of(obj) for obj in watched if _shows(context, obj) and takes.on_trial(obj))
     return list({pair.body: pair for pair in pairs}.values())
 
@@ -63,7 +63,9 @@ def draw_shapes() -> None:
         ghost.draw(pair.body, frame, context.region_data, COLOURS[pair.other], pair.aside)
         gpu.state.blend_set("NONE")
     for obj in (
-        obj for obj in context.scene.objects if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj)
+        obj
+        for obj in with_state(context.scene.objects)
+        if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj)
     ):
         pair = pair_of(obj)
         for name, action, aside in (

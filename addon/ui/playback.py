@@ -10,7 +10,7 @@ from bpy.types import Context, Object, Scene
 
 from ..keys import actions, reading, strips
 from ..keys.actions import Owner
-from ..state import playback_of, state_of
+from ..state import playback_of, state_of, with_state
 from ..trials import takes
 from . import poses, skins
 
@@ -114,7 +114,7 @@ def stop(context: Context) -> None:
     scene = context.scene
     assert scene
     playback = playback_of(scene)
-    compared = [obj for obj in scene.objects if state_of(obj).comparing and not obj.library]
+    compared = [obj for obj in with_state(scene.objects) if state_of(obj).comparing and not obj.library]
     for obj in compared:
         state_of(obj).comparing = False
     if is_borrowed(scene):

@@ -11,4 +11,6 @@ mkdir -p "$2"
 blender --command extension install-file -r user_default -e "$1"
 blender -b -noaudio --python-expr 'import bpy; bpy.context.preferences.view.show_splash = False; bpy.ops.wm.save_userpref()'
 timeout 900 xvfb-run -a -s "-screen 0 1600x1000x24" blender -noaudio --window-geometry 0 0 1600 1000 \
-    --python "${SCRIPT:-$here/drive.py}" -- "$2" "${3:-$here/../../sample_data/walk_damaged.bvh}"
+    --python "${SCRIPT:-$here/drive.py}" -- "$2" "${3:-$here/../../sample_data/walk_damaged.bvh}" 2>&1 | tee "$2/log.txt"
+# An error while drawing is only printed.
+! grep -q Traceback "$2/log.txt"

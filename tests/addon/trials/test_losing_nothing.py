@@ -91,6 +91,15 @@ def test_edits_that_would_be_dropped_get_an_action_of_their_own(tmp_path, ending
     assert not changed_keys(edited, keys(obj, bpy.data.actions["walk_damaged edited"]))
 
 
+def test_a_real_take_that_nobody_edited_leaves_nothing_behind(data):
+    obj = load(data / "files" / "exports" / "hmr.bvh")
+    clean()
+    for strength in (0.5, 0, 1):
+        obj.mocap_recovery.strength = strength
+    ops.revert()
+    assert names() == ["hmr"]
+
+
 def test_a_name_outlasts_another_clean():
     obj = load(DAMAGED)
     clean()
@@ -174,7 +183,7 @@ def test_a_renamed_bone_keeps_its_curves_faults_and_marks(showing_source):
     assert all(obj.path_resolve(curve.data_path) for curve in curves(obj))
 
 
-def overridden(path):
+def overridden(path, how):
     """The open file's rig, linked from that file and overridden."""
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -184,18 +193,21 @@ def overridden(path):
     activate(linked.objects[0])
     with pytest.raises(RuntimeError, match="library override"):
         clean()
-    context = bpy.context
+    obj, context = linked.objects[0], bpy.context
+    if how == "alone":
+        return activate(obj.override_create(remap_local_usages=True))
     return activate(
-        linked.objects[0].override_hierarchy_create(context.scene, context.view_layer, do_fully_editable=True)
+        obj.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable="editable" in how)
     )
 
 
+@pytest.mark.parametrize("how", ["alone", "hierarchy", "editable hierarchy"])
 @pytest.mark.parametrize("analysed_in_the_library", [False, True])
-def test_a_library_override_is_cleaned_and_survives_saving(tmp_path, analysed_in_the_library):
+def test_a_library_override_is_cleaned_and_survives_saving(tmp_path, analysed_in_the_library, how):
     source = keys(load(DAMAGED))
     if analysed_in_the_library:
         ops.analyse()
-    obj = overridden(tmp_path / "library.blend")
+    obj = overridden(tmp_path / "library.blend", how)
     ops.analyse()
     select(obj, "Chest")
     ops.mark(kind="PROTECTED", start=30, end=50)

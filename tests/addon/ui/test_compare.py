@@ -45,7 +45,7 @@ def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path, mode
     assert np.allclose(overlay.trails(obj, obj.mocap_recovery.result, [42])[0, 0], tail, atol=1e-4)
     assert np.abs(skinned(obj, skins.of_bones(obj), None, 42) - tail).sum(axis=1).min() < 1e-4
     ops.compare()
-    assert not obj.mocap_recovery.comparing
+    assert not obj.mocap_recovery.comparing and not bpy.data.objects["Skin"].is_property_set("mocap_recovery")
 
 
 def test_the_ghost_differs_only_below_a_fault():
