@@ -6,7 +6,7 @@ import numpy as np
 
 from .body import body
 from .clips import ends, mixing, plain, tracks
-from .clips.motion import FEWEST_FRAMES, Clip, Motion, Points
+from .clips.motion import FEWEST_FRAMES, ROTATION, Clip, Motion, Points
 from .errors import NothingToClean, RecoveryError
 from .job import Hints, Job, count, some_of
 from .settings import Settings
@@ -83,6 +83,8 @@ def without_bad(job: Job[Clip]) -> Clip:
         moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
         lost = bad & moves & ~bad.all(axis=0)
         clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
+        if clip.plain and clip.locked is not None:  # a slider has no rotation to lose
+            bad = bad & ~clip.locked[:, ROTATION]
     return clip.without(bad)
 
 

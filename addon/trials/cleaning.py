@@ -72,6 +72,7 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
         _show(obj, _listed(obj, outcome.repair.subject), [outcome], scene, "mended")
     if shares.is_blended(takes.review_of(obj)):
         remixing.request(obj, scene)
+    trial.point_at_current(obj)
     changed = sum(bool(outcome.result) for outcome in outcomes)
     state.summary, state.notes = f"{changed} of {count(len(subjects), 'action')} mended", "\n".join(skipped)
     return ". ".join([state.summary, *skipped])

@@ -54,3 +54,11 @@ def chosen_joints(obj: Object) -> list[str]:
         if (shape.path_from_id("value"), 0) in keyed:
             return [shape.name]
     return [obj.name] if obj in found else []
+
+
+def choose(obj: Object, joint: str) -> None:
+    """Select only this bone, or make this shape key the active one."""
+    if obj.pose and joint in obj.pose.bones:
+        actions.select_only(obj, joint)
+    elif isinstance(shapes := takes.owner_of(obj, joint), Key) and joint in shapes.key_blocks:
+        obj.active_shape_key_index = shapes.key_blocks.find(joint)

@@ -11,7 +11,7 @@ from ..keys.actions import Owner
 from ..state import ListedResult, Review, Trial, drop, state_of
 from . import marks, patch, renames, review, takes
 
-_GIVEN_NAME = re.compile(r"(.* cleaned|.{57,})(\.\d+)?")  # Blender cuts a long name short
+FULL_NAME = 60  # bytes from which Blender may have cut a name short
 
 
 def play(owner: Owner, trial: Trial, action: Action) -> None:
@@ -53,14 +53,20 @@ def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | Non
     name, notes = f"{trial.source.name} cleaned", []
     if old and _holds_edits(old, trial.slot):
         marks.hand_on(obj, trial.source, old)
-        set_aside(old, trial.slot, f"{trial.source.name} edited" if _GIVEN_NAME.fullmatch(old.name) else old.name)
+        set_aside(old, trial.slot, f"{trial.source.name} edited" if _is_given(old.name, name) else old.name)
         notes = [f'Your edits stay in the action "{old.name}"']
     elif old and not old.users:
-        name = name if _GIVEN_NAME.fullmatch(old.name) else old.name
+        name = name if _is_given(old.name, name) else old.name
         discard(old)
     if result:
         result.name = name
     return notes
+
+
+def _is_given(name: str, given: str) -> bool:
+    """As opposed to one that the user chose."""
+    stem = re.sub(r"\.\d{3}$", "", name)
+    return stem == given or (len(name.encode()) >= FULL_NAME and given.startswith(stem))
 
 
 def _holds_edits(result: Action, slot: str) -> bool:
@@ -108,6 +114,14 @@ def _close(obj: Object, controls: Review) -> None:
     state = state_of(obj)
     state.comparing = False
     drop(state.results, lambda row: row == controls)
+    point_at_current(obj)
+
+
+def point_at_current(obj: Object) -> None:
+    """In the list of results."""
+    rows, current = state_of(obj).results[:], takes.review_of(obj)
+    with review.paused():
+        state_of(obj).result_index = rows.index(current) if current in rows else -1
 
 
 def protect(action: Action) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from bpy.types import Context, Object
 
-from ..keys import actions, rig
+from ..keys import actions
 from ..state import Reactions, state_of
 from ..trials import remixing, renames, review, takes, targets
 from . import playback, poses, views
@@ -31,8 +31,7 @@ def _show(obj: Object, context: Context, stretches: Any, index: int) -> None:
     assert context.scene
     renames.follow(obj)
     stretch = stretches[index]
-    if rig.is_rig(obj) and stretch.bone not in ("", rig.OBJECT):
-        actions.select_only(obj, stretch.bone)
+    targets.choose(obj, stretch.bone)
     # Empties share one list.
     fellows = [obj] if targets.rig_of(obj) else list(targets.each(context)) or [obj]
     subject = next((each for each in fellows if each.name == stretch.bone), obj)
@@ -43,7 +42,8 @@ def _show(obj: Object, context: Context, stretches: Any, index: int) -> None:
 
 def _show_result(obj: Object, context: Context) -> None:
     state = state_of(obj)
-    if 0 <= state.result_index < len(state.results) and (row := state.results[state.result_index]).source:
+    is_listed = 0 <= state.result_index < len(state.results)
+    if not review.is_paused() and is_listed and (row := state.results[state.result_index]).source:
         renames.follow(obj)
         actions.assign(obj, row.result or row.source, row.slot)
         if state.comparing:

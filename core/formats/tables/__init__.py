@@ -11,4 +11,6 @@ from . import face, headers, takes
 def load(path: Path) -> Document:
     read = text.read(path)
     cells = Cells(read, find_separator(read.lines))
-    return face.document(cells) if face.is_face(cells) else takes.document(headers.read(cells))
+    if (header := face.header_of(cells)) is not None:
+        return face.document(cells, header)
+    return takes.document(headers.read(cells))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...clips import plain
-from ..cells import Cells, width
+from ..cells import SAMPLED_LINES, Cells, is_number, width
 from ..document import Document, NotMotion, Results, checked_rate
 from ..limits import check_size, finite
 from ..text import unique
@@ -13,21 +13,28 @@ from . import clock
 
 TIME, COUNT = "timecode", "blendshapecount"
 ANGLES = ("yaw", "pitch", "roll")
+LONGEST_PREAMBLE = 20  # rows
 FULL_ANGLE = 0.5  # radians that count as much as a full weight
 
 
-def is_face(cells: Cells) -> bool:
-    return bool(cells.text.lines) and {TIME, COUNT} <= {
-        cell.strip().lower() for cell in cells.said(cells.text.lines[0])
-    }
+def header_of(cells: Cells) -> int | None:
+    """Its row, if the table is a face's."""
+    above = enumerate(cells.text.lines[:LONGEST_PREAMBLE])
+    return next((row for row, line in above if COUNT in _kind(line) and TIME in map(_kind, cells.said(line))), None)
 
 
-def document(cells: Cells) -> Document:
-    titles = [cell.strip() for cell in cells.rows[0]]
-    kinds = [title.lower() for title in titles]
-    columns = [column for column, kind in enumerate(kinds) if kind not in ("", TIME, COUNT)]
+def _kind(title: str) -> str:
+    return title.lower().replace(" ", "").replace("_", "")
+
+
+def document(cells: Cells, header: int) -> Document:
+    titles = [cell.strip() for cell in cells.rows[header]]
+    kinds, below = list(map(_kind, titles)), range(header + 1, len(cells.rows))
     # While no face is in view, the app writes rows that end after a count of 0.
-    rows = [row for row in range(1, len(cells.rows)) if width(cells.rows[row]) > 2]
+    stamps = zip(below, cells.column(below, kinds.index(TIME)))
+    rows = [row for row, stamp in stamps if stamp[:1].isdigit() and width(cells.rows[row]) > 2]
+    sliders = (column for column, kind in enumerate(kinds) if kind not in ("", TIME, COUNT))
+    columns = [column for column in sliders if any(map(is_number, cells.column(rows[:SAMPLED_LINES], column)))]
     if not rows or not columns:
         raise NotMotion(f"{cells.path}: holds no weights of a face")
     check_size(cells.path, len(rows), len(columns))

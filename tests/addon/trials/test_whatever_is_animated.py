@@ -247,9 +247,9 @@ def test_shape_keys_have_strength_marks_keep_and_revert(tmp_path, head_moves):
     obj = reopen(tmp_path / "saved.blend")
     obj.mocap_recovery.strength = 0.5
     assert np.abs(weights_of(obj) - (truth + damaged) / 2).max() < 0.01
+    obj.mocap_recovery.fault_index = obj.mocap_recovery.faults.find("jawOpen spike")
     ops.revert()
     assert np.allclose(weights_of(obj), damaged) and len(bpy.data.actions) == sources
-    obj.active_shape_key_index = 2
     ops.mark(kind="PROTECTED", start=55, end=65)
     for _ in range(2):
         clean()

@@ -60,6 +60,17 @@ def test_frames_without_a_face_are_no_fault(tmp_path):
     assert cleaned_file(source).read_bytes() == source.read_bytes()
 
 
+def test_a_title_a_remark_and_a_total_are_kept_and_a_bad_range_is_one_gap(tmp_path, capsys):
+    damaged = performance()
+    damaged[50:54, 2] = 1
+    lines = written(tmp_path / "face.csv", damaged).read_text().splitlines()
+    lines = ["Take 3", lines[0] + ",Remark", *(line + ",fine" for line in lines[1:]), "Total," + "99," * 7]
+    (tmp_path / "face.csv").write_text("\n".join(lines))
+    cleaned = cleaned_file(tmp_path / "face.csv", "--bad", "JawOpen:50-53").read_text().splitlines()
+    assert [row - 2 for row, pair in enumerate(zip(lines, cleaned)) if pair[0] != pair[1]] == [50, 51, 52, 53]
+    assert "1 gap mended on 1 channel" in capsys.readouterr().out
+
+
 def test_rows_out_of_order_are_refused(tmp_path):
     with pytest.raises(RecoveryError, match="line 62: the timecode goes backwards"):
         formats.load(written(tmp_path / "face.csv", performance(), np.r_[0:60, 20:300]))
