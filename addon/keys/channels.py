@@ -16,6 +16,8 @@ from . import actions, rig
 from .actions import CurveId, Owner
 
 SCALE = 2
+HANDLES = ("handle_left", "handle_right")
+SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
 LONGEST_WRAP = 6  # frames
 ROTATION_PROPERTIES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle", "": "rotation_euler"}
 
@@ -156,3 +158,11 @@ def read_choices(curve: Any, field: str) -> Array:
     values = np.empty(len(curve.keyframe_points), np.int32)
     curve.keyframe_points.foreach_get(field, values)
     return values
+
+
+def place_among(keys: Array, others: Array) -> Array:
+    """For each key, the index of the other one on its frame; -1 if there is none."""
+    if not len(others):
+        return np.full(len(keys), -1)
+    index, on_key = timeline.nearest(others[:, 0], keys[:, 0])
+    return np.where(on_key, index, -1)

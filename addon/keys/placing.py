@@ -1,6 +1,5 @@
 """Putting keys into an action, around what the user has changed there. Only curves that differ are touched."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,19 +7,16 @@ from typing import Any
 import numpy as np
 from bpy.types import Action
 
-from ...core.clips import timeline
 from ...core.maths import forms
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
 from .actions import CurveId
-from .channels import Channel, read_choices, read_keys
+from .channels import HANDLES, SET_BY_HAND, Channel, place_among, read_choices, read_keys
 from .rows import SLACK_OF_POSES, Keys, Rows, rows_of
 from .writing import NO_KEYS
 
 LINEAR = 1  # in Keyframe.interpolation
-HANDLES = ("handle_left", "handle_right")
-SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
 
 
 def fill(action: Action, slot: str, channels: Sequence[Channel], new: Keys) -> Steps[None]:
@@ -88,10 +84,10 @@ def _merged(now: Array, before: Array, after: Array) -> tuple[Array, Array]:
     """The keys `after`, but for what the user has done to those `before`; and the frames of the user's keys."""
     if np.array_equal(now, before, equal_nan=True):
         return after, NO_KEYS[:, 0]
-    place = _place(now, before)
+    place = place_among(now, before)
     edits = now[(place < 0) | ~_are_equal(now[:, 1], np.append(before[:, 1], 0)[place])]
-    is_deleted = (_place(after, before) >= 0) & (_place(after, now) < 0)
-    keys = np.vstack([edits, after[~is_deleted & (_place(after, edits) < 0)]])
+    is_deleted = (place_among(after, before) >= 0) & (place_among(after, now) < 0)
+    keys = np.vstack([edits, after[~is_deleted & (place_among(after, edits) < 0)]])
     return keys[np.argsort(keys[:, 0], kind="stable")], edits[:, 0]
 
 
@@ -112,14 +108,6 @@ def _joined_to_edits(rows: Rows, wanted: Keys, edited: list[float]) -> dict[Curv
     return rows.all_keys(forms.joined(rows.values(wanted), rows.mode, longest, int(is_edit.argmin())), wanted)
 
 
-def _place(keys: Array, among: Array) -> Array:
-    """For each key, the index of the one on its frame; -1 if there is none."""
-    if not len(among):
-        return np.full(len(keys), -1)
-    index, on_key = timeline.nearest(among[:, 0], keys[:, 0])
-    return np.where(on_key, index, -1)
-
-
 def _are_equal(one: Array, other: Array) -> Array:
     return (one == other) | (np.isnan(one) & np.isnan(other))
 
@@ -127,10 +115,10 @@ def _are_equal(one: Array, other: Array) -> Array:
 def _set(curve: Any, old: Array, keys: Array) -> None:
     """Keys that stay on their frame keep their interpolation and handles."""
     if not np.array_equal(old[:, 0], keys[:, 0]):
-        place = _place(old, keys)
+        place = place_among(old, keys)
         for index in np.flatnonzero(place < 0)[::-1].tolist():
             curve.keyframe_points.remove(curve.keyframe_points[index], fast=True)
-        old, keys = old[place >= 0], np.vstack([keys[place[place >= 0]], keys[_place(keys, old) < 0]])
+        old, keys = old[place >= 0], np.vstack([keys[place[place >= 0]], keys[place_among(keys, old) < 0]])
     points = curve.keyframe_points
     if added := len(keys) - len(old):
         points.add(added)
@@ -146,18 +134,3 @@ def _set(curve: Any, old: Array, keys: Array) -> None:
                 handles[: len(old), 1] += keys[: len(old), 1] - old[:, 1]
             points.foreach_set(side, np.where(np.isfinite(handles), handles, keys).ravel())
     curve.update()
-
-
-def digest(action: Action, slot: str, known: Keys | None = None) -> Steps[int]:
-    """Changes when the user edits a curve, but not when a bone is renamed. Keys that are `known` need not be read."""
-    total, curves = len(action.pose_markers), actions.curves_by_id(action, slot)
-    for done, (name, curve) in enumerate(curves.items()):
-        parts = [read_choices(curve, field) for field in ("interpolation", "handle_left_type", "handle_right_type")]
-        if np.isin(parts[1:], SET_BY_HAND).any():
-            parts += [read_keys(curve, side) for side in HANDLES]
-        keys = known[name] if known and name in known else read_keys(curve)
-        parts.append(keys + np.float32(0))  # which makes -0 the same as 0
-        settings = repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode()
-        total += zlib.crc32(b"".join([settings, *(part.tobytes() for part in parts)]))
-        yield done / len(curves)
-    return total

@@ -10,7 +10,7 @@ from ...core.errors import NothingToClean, RecoveryError
 from ...core.job import count
 from ...core.settings import Settings
 from ...core.steps import Stages, Steps, each, part
-from ..keys import actions, placing, writing
+from ..keys import actions, edits, placing, writing
 from ..state import VERSION, Review, state_of
 from . import patch, remixing, renames, review, shares, solving, takes, trial
 from .solving import Repair, Scope, Subject
@@ -136,7 +136,7 @@ def _make_results(repairs: Sequence[Repair]) -> Steps[list[Outcome]]:
 
 
 def _make_result(repair: Repair, earlier: Sequence[Outcome], made: list[Action]) -> Steps[Outcome]:
-    stages = Stages(keys=3, put=5, seal=2)
+    stages = Stages(keys=3, put=5, seal=1)
     source, slot = repair.subject.source, repair.subject.slot
     written = yield from stages.run("keys", writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed))
     if not written.keys:
@@ -146,7 +146,8 @@ def _make_result(repair: Repair, earlier: Sequence[Outcome], made: list[Action])
     if not (result := next((copy for copy in copies if not patch.load(copy, slot)), None)):
         made.append(result := trial.copy_of(source))
     yield from stages.run("put", placing.fill(result, slot, repair.take.channels, written.keys))
-    digest = yield from stages.run("seal", placing.digest(result, slot, written.keys))
+    read = {name: keys for one in repair.take.channels for name, keys in zip(one.ids, one.keys) if keys is not None}
+    digest = yield from stages.run("seal", edits.digest(result, slot, read | written.keys))
     patch.save(result, slot, patch.Patch(written.keys, written.keys, digest))
     return Outcome(repair, result, written.notes)
 
@@ -165,7 +166,11 @@ def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Sce
         subject = outcome.repair.subject
         stored = takes.trial_of(subject.owner) if isinstance(subject.owner, Key) else controls
         trial.begin(obj, subject.owner, stored, subject.source, subject.slot)
-        notes += [*trial.replace_result(obj, subject.owner, stored, outcome.result), *outcome.notes, *subject.notes]
+        notes += [
+            *trial.replace_result(obj, subject.owner, stored, outcome.result),
+            *outcome.notes,
+            *subject.notes(outcome.repair.take.channels),
+        ]
     notes = list(dict.fromkeys(notes))
     review.store(obj, controls, findings, notes, verb, outcomes[0].repair.sharers)
     controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)

@@ -15,7 +15,7 @@ from ..state import drop
 class Patch:
     full: dict[CurveId, Array]  # the keys that differ from the source's, at full strength
     held: dict[CurveId, Array]  # the same, as they were last put into the result
-    digest: int | None  # of the result as it then was; None once it holds the user's own edits
+    digest: int | None  # of the result's keys as they then were; None once it holds the user's own edits
 
 
 def save(action: Any, slot: str, patch: Patch) -> None:

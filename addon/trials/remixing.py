@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Object, Scene
 
 from ...core.steps import Stages, Steps, each, finish
-from ..keys import actions, placing, reading, rig
+from ..keys import actions, edits, placing, reading, rig
 from ..keys.actions import Owner
 from ..keys.channels import SCALE, channels
 from ..state import ListedResult, Review, Trial
@@ -57,14 +57,14 @@ def _remix(owner: Owner, stored: Trial, controls: Review, scene_fps: float) -> S
     stages, source, slot = Stages(check=1, blend=4, put=4, seal=1), stored.source, stored.slot
     found = [channel for channel in channels(owner, source, slot) if channel.kind != SCALE]
     known = patch.load(stored.result, slot) or upgrade.patch_for(owner, stored, scene_fps)
-    is_ours = known.digest == (yield from stages.run("check", placing.digest(stored.result, slot)))
+    is_ours = known.digest == (yield from stages.run("check", edits.digest(stored.result, slot, {})))
     keys = yield from stages.run("blend", shares.blended(found, known.full, controls, scene_fps))
     trial.play(owner, stored, stored.result)
     known.digest = None
     try:
         yield from stages.run("put", placing.put(stored.result, slot, found, known.held, keys))
         if is_ours:
-            known.digest = yield from stages.run("seal", placing.digest(stored.result, slot, known.held))
+            known.digest = yield from stages.run("seal", edits.digest(stored.result, slot, known.held))
     finally:
         patch.save(stored.result, slot, known)
         hidden, stored.full = stored.full, None

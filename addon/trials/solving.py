@@ -17,7 +17,7 @@ from ...core.settings import Settings
 from ...core.steps import Stages, Steps, each, finish
 from ..keys import actions, notes, reading, rig, strips
 from ..keys.actions import Owner
-from ..keys.channels import channels
+from ..keys.channels import Channel, channels
 from . import marks, takes
 from .review import Finding
 
@@ -39,9 +39,10 @@ class Subject:
     source: Action
     slot: str
 
-    @property
-    def notes(self) -> list[str]:
-        found = list(channels(self.owner, self.source, self.slot))
+    def channels(self) -> list[Channel]:
+        return list(channels(self.owner, self.source, self.slot))
+
+    def notes(self, found: Sequence[Channel]) -> list[str]:
         return marks.notes(self.obj, self.source) + notes.of(self.owner, self.source, self.slot, found)
 
 
@@ -71,7 +72,7 @@ def read(subject: Subject, scene: Scene, frames: Array | None = None) -> Steps[r
     try:
         return (yield from reading.read(subject.owner, subject.source, subject.slot, reading.scene_rate(scene), frames))
     except NothingToClean as error:
-        raise NothingToClean(". ".join([str(error), *subject.notes])) from error
+        raise NothingToClean(". ".join([str(error), *subject.notes(subject.channels())])) from error
 
 
 def with_own_rate(subject: Subject, settings: Settings) -> Settings:
@@ -139,7 +140,7 @@ def is_marker(subject: Subject) -> bool:
 def solve_markers(subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope) -> Steps[list[Repair]]:
     """Empties are the joints of one body, so their locations are cleaned together. Each turns on its own."""
     stages = Stages(frames=1, read=1, locations=14, rotations=4)
-    found = [channel for one in subjects for channel in channels(one.owner, one.source, one.slot)]
+    found = [channel for one in subjects for channel in one.channels()]
     frames = yield from stages.run("frames", reading.key_frames(found))
     read_takes = yield from stages.run("read", each([read(subject, scene, frames) for subject in subjects]))
     share, settings = _share(subjects[0], read_takes[0], scope, settings), with_own_rate(subjects[0], settings)

@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Action, Object
 
 from ...core.steps import finish
-from ..keys import actions, placing, strips
+from ..keys import actions, edits, strips
 from ..keys.actions import Owner
 from ..state import ListedResult, Review, Trial, drop, state_of
 from . import marks, patch, renames, review, takes
@@ -51,7 +51,7 @@ def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | Non
     trial.result, trial.full = result, None
     discard(hidden)
     name, notes = f"{trial.source.name} cleaned", []
-    if old and _holds_edits(old, trial.slot):
+    if old and _holds_edits(old, trial.source, trial.slot):
         marks.hand_on(obj, trial.source, old)
         set_aside(old, trial.slot, f"{trial.source.name} edited" if _is_given(old.name, name) else old.name)
         notes = [f'Your edits stay in the action "{old.name}"']
@@ -69,9 +69,11 @@ def _is_given(name: str, given: str) -> bool:
     return stem == given or (len(name.encode()) >= FULL_NAME and given.startswith(stem))
 
 
-def _holds_edits(result: Action, slot: str) -> bool:
+def _holds_edits(result: Action, source: Action, slot: str) -> bool:
     known = patch.load(result, slot)
-    return not known or known.digest != finish(placing.digest(result, slot))
+    return (
+        not known or known.digest != finish(edits.digest(result, slot, {})) or edits.is_reshaped(result, source, slot)
+    )
 
 
 def set_aside(action: Action, slot: str, name: str) -> None:

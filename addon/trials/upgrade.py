@@ -9,7 +9,7 @@ from bpy.types import Action, Object
 
 from ...core.maths.arrays import Array
 from ...core.steps import finish
-from ..keys import actions, placing, reading
+from ..keys import actions, edits, reading
 from ..keys.actions import CurveId, Owner
 from ..keys.channels import SCALE, Channel, channels, read_keys
 from ..keys.rows import Keys, Rows, rows_of
@@ -38,7 +38,7 @@ def patch_for(owner: Owner, trial: Trial, scene_fps: float, made_with: Review | 
     """A blend is made again, and what differs from it is an edit. At full strength, edits count as the repair."""
     source = [channel for channel in channels(owner, trial.source, trial.slot) if channel.kind != SCALE]
     full, held = (_differences(source, action, trial.slot) for action in (trial.full or trial.result, trial.result))
-    digest = finish(placing.digest(trial.result, trial.slot))
+    digest = finish(edits.digest(trial.result, trial.slot, {}))
     if not trial.full or not made_with or made_with.is_stale:
         return patch.Patch(full, held, digest)
     expected, ours = finish(shares.blended(source, full, made_with, scene_fps)), dict(held)

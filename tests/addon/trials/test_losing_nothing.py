@@ -72,13 +72,33 @@ def test_keys_that_were_added_deleted_or_reshaped_outlast_strength():
     assert ("scale", 0) in keys(obj)
 
 
-@pytest.mark.parametrize("ending", ["clean", "revert"])
-@pytest.mark.parametrize("change", ["value", "interpolation", "modifier"])
-def test_edits_that_would_be_dropped_get_an_action_of_their_own(tmp_path, ending, change):
+def with_free_handles():
     obj = load(DAMAGED)
+    for point in bone_curves(obj, "Chest")[0].keyframe_points:
+        point.interpolation, point.handle_left_type, point.handle_right_type = "BEZIER", "FREE", "FREE"
+    bone_curves(obj, "Chest")[0].update()
+    return obj
+
+
+def test_an_edit_of_the_source_is_none_of_the_results():
+    obj = with_free_handles()
+    clean()
+    obj.mocap_recovery.strength = 0.5
+    ops.show(source=True)
+    made = edit(obj, "RightFoot", 20, 0.001)
+    clean()
+    assert names() == ["walk_damaged", "walk_damaged cleaned"] and holds(keys(obj), *made)
+
+
+@pytest.mark.parametrize("ending", ["clean", "revert"])
+@pytest.mark.parametrize("change", ["value", "interpolation", "handle", "modifier"])
+def test_edits_that_would_be_dropped_get_an_action_of_their_own(tmp_path, ending, change):
+    obj = with_free_handles()
     clean()
     if change == "value":
         edit(obj, "Head", 20)
+    elif change == "handle":
+        bone_curves(obj, "Chest")[0].keyframe_points[41].handle_left.y += 0.1
     elif change == "modifier":
         curves(obj)[0].modifiers.new("NOISE")
     else:
