@@ -15,6 +15,7 @@ from . import poses
 
 INFLUENCES = 4  # joints for each point
 _OCTAHEDRON = np.array([[0, 0, 0], [0.1, 0.1, 0.1], [0.1, 0.1, -0.1], [-0.1, 0.1, -0.1], [-0.1, 0.1, 0.1], [0, 1, 0]])
+_PYRAMID = np.array([[0, 0, 0], [0.4, 0.3, -1], [0.4, -0.3, -1], [-0.4, -0.3, -1], [-0.4, 0.3, -1], [0, 0, -1]])
 _FACES = np.array([face for a, b in ((1, 2), (2, 3), (3, 4), (4, 1)) for face in ((0, b, a), (5, a, b))])
 
 
@@ -47,7 +48,8 @@ def _is_skinned(mesh: Any, obj: Object) -> bool:
 
 def of_bones(obj: Object) -> Skin:
     at_rest = rests(obj)
-    corners = np.einsum("bij,fcj,b->bfci", at_rest[:, :3, :3], _OCTAHEDRON[_FACES], poses.lengths(obj))
+    shape = _PYRAMID if obj.type in ("CAMERA", "LIGHT") else _OCTAHEDRON
+    corners = np.einsum("bij,fcj,b->bfci", at_rest[:, :3, :3], shape[_FACES], poses.lengths(obj))
     normals = unit(np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0]))
     points = (corners + at_rest[:, None, None, :3, 3]).reshape(-1, 3)
     carried = np.eye(len(at_rest)).repeat(_FACES.size, axis=0)

@@ -20,11 +20,11 @@ FAULTS, TOOLS, ORDER, FIRST_FAULT = 350, 381, 407, 438
 MARKS, MARK, FIRST_MARK = 376, 407, 438
 ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 402, 433, 465, 589
 ROW = 21
-TICK, LEFT, RIGHT, LAST = 0.1, 0.25, 0.62, 0.8  # of its width
+TICK, LEFT, RIGHT, TRAILS, LAST = 0.1, 0.25, 0.62, 0.75, 0.82  # of its width
 
 
 def rig():
-    return next(obj for obj in bpy.data.objects if obj.type == "ARMATURE")
+    return next(obj for obj in bpy.data.objects if obj.type == "ARMATURE" and not obj.library)
 
 
 def state():
@@ -127,7 +127,15 @@ def comparing(bone, frame):
     at_the_end = yield from shot_at(scene().frame_preview_end - 1, "04 followed to the end")
     assert is_in_view(bone) and pixels(at_the_end, pen.BEFORE, "DOPESHEET_EDITOR") > 5
     yield from desk.click(LAYOUT, RIGHT)
-    yield from shot_at(frame, "05 ghost")
+    actions.select_only(rig(), bone)
+    yield from desk.click(VERSION, TRAILS)
+    yield from shot_at(frame, "05 ghost and trails")
+    yield from desk.click(VERSION, LAST)
+    view = desk.area().spaces.active.region_3d.view_location.copy()
+    scene().frame_set(scene().frame_preview_start)
+    assert state().trails and not state().follow and desk.area().spaces.active.region_3d.view_location == view
+    for toggle in (TRAILS, LAST):
+        yield from desk.click(VERSION, toggle)
     yield from desk.click(LAYOUT, LEFT)
     yield from desk.click(COMPARE)
     assert not state().comparing and (scene().frame_preview_start, scene().frame_preview_end) == own
@@ -237,6 +245,49 @@ def ending():
     assert pixels(desk.screenshot("12 undone"), pen.BEFORE) < 100, "the ghost outlived the undo"
 
 
+def an_overridden_strip():
+    """The rig's action in a strip, linked from another file; then saved in mid-trial, and opened again."""
+    rig().animation_data.nla_tracks.new().strips.new("Strip", 100, actions.active(rig()))
+    start, name = actions.active(rig()).frame_range[0], rig().name
+    rig().animation_data.action = None
+    bpy.data.libraries.write(library := str(desk.FOLDER / "library.blend"), {rig()})
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    with bpy.data.libraries.load(library, link=True) as (_, linked):
+        linked.objects = [name]
+    local = linked.objects[0].override_create()
+    scene().collection.objects.link(local)
+    bpy.context.view_layer.objects.active = local
+    yield from desk.click(ALL_ACTIONS)
+    yield from desk.click(FAULTS)
+    yield from work(TOOLS, LEFT)
+    assert " found" in state().summary and not state().result
+    yield from work(CLEAN)
+    bpy.ops.wm.save_as_mainfile(filepath=str(desk.FOLDER / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(desk.FOLDER / "shot.blend"), load_ui=False)
+    yield 2
+    yield from desk.click(FIRST_FAULT)
+    in_the_scene = state().faults[0].start - start + 100
+    assert scene().frame_preview_start <= in_the_scene <= scene().frame_preview_end
+    yield from shot_at(in_the_scene, "13 an overridden strip")
+    yield from work(KEEP, LEFT)
+    assert not takes.shown(rig()).library and not actions.active(rig())
+    yield from desk.click(FAULTS)
+
+
+def a_camera():
+    bpy.data.batch_remove(list(bpy.data.objects))
+    with desk.in_viewport():
+        bpy.ops.object.camera_add()
+    camera = bpy.data.objects[0]
+    for frame in range(1, 90):
+        camera.rotation_euler.z = np.sin(frame / 13) / 2 + 0.7 * (frame == 40)
+        camera.keyframe_insert("rotation_euler", frame=frame)
+    yield from work(CLEAN)
+    yield from desk.click(COMPARE)
+    assert pixels((yield from shot_at(40, "14 a camera")), pen.BEFORE) > 300 and camera.rotation_euler.z < 0.1
+    yield from work(KEEP, RIGHT)
+
+
 def a_face():
     bpy.data.batch_remove(list(bpy.data.objects))
     with desk.in_viewport():
@@ -252,10 +303,10 @@ def a_face():
         head.keyframe_insert("rotation_euler", frame=frame)
     yield from work(CLEAN)
     yield from desk.click(COMPARE)
-    beside = pixels((yield from shot_at(40, "13 a face")), pen.BEFORE)
+    beside = pixels((yield from shot_at(40, "15 a face")), pen.BEFORE)
     assert jaw.value < 0.3 and beside > 1000 and head.mocap_recovery.summary.startswith("1 spike")
     yield from desk.click(LAYOUT, RIGHT)
-    yield from shot_at(40, "14 its ghost")
+    yield from shot_at(40, "16 its ghost")
     yield from work(KEEP, LEFT)
     assert not takes.under_review(head) and actions.active(head.data.shape_keys).use_fake_user
 
@@ -271,6 +322,8 @@ def script():
     yield from reviewing()
     yield from marking_and_fixing(bone, frame)
     yield from ending()
+    yield from an_overridden_strip()
+    yield from a_camera()
     yield from a_face()
 
 
