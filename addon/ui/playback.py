@@ -91,9 +91,8 @@ def _is_hidden_by_its_bones(obj: Object) -> bool:
     """As the glTF importer leaves a scaled rig."""
     if not obj.pose or obj.mode != "OBJECT" or not skins.meshes_of(obj):
         return False
-    return max((bone.length for bone in obj.pose.bones), default=0) * obj.matrix_world.median_scale > 2 * poses.size(
-        poses.body_of(obj)
-    )
+    longest = max((bone.length for bone in obj.pose.bones), default=0) * obj.matrix_world.median_scale
+    return longest > 2 * poses.size(poses.body_of(obj))
 
 
 def _show_bones(context: Any, *, shown: bool) -> bool:
