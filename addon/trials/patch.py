@@ -19,26 +19,37 @@ class Patch:
 
 
 def save(action: Any, slot: str, patch: Patch) -> None:
-    """A line of JSON, and then the keys as pairs of little-endian floats."""
-    versions = [patch.full] if patch.held is patch.full else [patch.full, patch.held]
-    lengths = [[(*curve, len(keys)) for curve, keys in version.items()] for version in versions]
-    pairs = (keys.astype("<f4").tobytes() for version in versions for keys in version.values())
+    """A line of JSON, and then little-endian floats. A curve on the same frames as the last one has only its values."""
+    listed: list[list[tuple[str, int, int, bool]]] = []
+    parts, frames = [], None
+    for version in [patch.full] if patch.held is patch.full else [patch.full, patch.held]:
+        listed.append([])
+        for curve, keys in version.items():
+            has_frames = frames is None or not np.array_equal(frames, keys[:, 0])
+            listed[-1].append((*curve, len(keys), has_frames))
+            frames = keys[:, 0]
+            parts += [frames, keys[:, 1]] if has_frames else [keys[:, 1]]
+    data = bytearray(json.dumps({"digest": patch.digest, "curves": listed}).encode() + b"\n")
+    for part in parts:
+        data += part.astype("<f4").tobytes()
     forget(action, slot)
     packed = action.mocap_recovery.add()
     packed.name = slot
-    packed.data = b"".join([json.dumps({"digest": patch.digest, "curves": lengths}).encode(), b"\n", *pairs])
+    packed.data = bytes(data)
 
 
 def load(action: Any, slot: str) -> Patch | None:
     if not (packed := next((item for item in action.mocap_recovery if _is_for(item, slot)), None)):
         return None
     line, _, data = packed.data.partition(b"\n")
-    said, pairs = json.loads(line), np.frombuffer(data, "<f4").reshape(-1, 2)
+    said, floats = json.loads(line), np.frombuffer(data, "<f4")
     versions: list[dict[CurveId, Array]] = []
     for curves in said["curves"]:
         versions.append({})
-        for path, component, length in curves:
-            versions[-1][path, component], pairs = pairs[:length], pairs[length:]
+        for path, component, length, has_frames in curves:
+            if has_frames:
+                frames, floats = floats[:length], floats[length:]
+            versions[-1][path, component], floats = np.column_stack([frames, floats[:length]]), floats[length:]
     return Patch(versions[0], dict(versions[-1]), said["digest"])
 
 
