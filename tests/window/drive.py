@@ -192,12 +192,11 @@ def marking_and_fixing(bone, frame):
     assert abs(turn.dot(rig().pose.bones[bone].matrix_basis.to_quaternion())) < 0.995, "Fix Here left the spike"
 
     yield from desk.point(500, 500)
+    scene().frame_set(int(frame) + 10)  # or the playhead would cover the spike
     yield from desk.keys("shift+F6", "Home")
     yield 1
-    picture = desk.part_of(desk.screenshot("09 graph editor"), desk.region("WINDOW", "GRAPH_EDITOR"))
-    assert (np.abs(picture - 255 * np.array(editors.SOURCE_CURVE)).max(axis=-1) < 12).sum() > 30, (
-        "the source's curves are not drawn"
-    )
+    picture = desk.screenshot("09 graph editor")
+    assert pixels(picture, editors.SOURCE_CURVE, "GRAPH_EDITOR") > 100, "the source's curves are not drawn"
     yield from desk.keys("shift+F5")
     with desk.in_viewport():
         bpy.ops.object.mode_set(mode="OBJECT")
