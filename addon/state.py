@@ -18,9 +18,9 @@ from bpy.props import (
 )
 from bpy.types import Action, Context, Key, Object, PropertyGroup, Scene
 
-from ..core.settings import OPTIONS, PRESET_VERSION, Settings, to_identifier
+from ..core.settings import OPTIONS, PRESET_VERSION, SWITCHES, Settings, to_identifier
 
-VERSION = 2  # adds fields only. A trial of version 1 has no patch; see `trials/patch.py`
+VERSION = 2  # adds fields and kinds of mark only. A trial of version 1 has no patch; see `trials/patch.py`
 # From 4.5, Blender warns of a path that starts with // unless its property says that it may.
 RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
@@ -29,8 +29,8 @@ OVERRIDABLE: set[Any] = {"LIBRARY_OVERRIDABLE"}
 EXTENDABLE: set[Any] = OVERRIDABLE | {"USE_INSERTION", "NO_PROPERTY_NAME"}
 STORED: dict[str, Any] = {"options": set(), "override": OVERRIDABLE}
 
-# The strength or a tick; the chosen fault, mark or result; how Compare looks.
-Change: TypeAlias = Literal["mix", "fault", "mark", "result", "view"]
+# The strength or a tick; the chosen fault, contact, mark or result; how Compare looks.
+Change: TypeAlias = Literal["mix", "fault", "contact", "mark", "result", "view"]
 Reactions: TypeAlias = Mapping[Change, Callable[[Object, Context], None]]
 _reactions: dict[Change, Callable[[Object, Context], None]] = {}
 
@@ -49,8 +49,10 @@ def setting_properties(options: set[Any]) -> dict[str, Any]:
         elif option.limits:
             (low, high), (soft_low, soft_high) = option.limits, option.slider or option.limits
             found[name] = FloatProperty(
-                default=default, min=low, max=high, soft_min=soft_low, soft_max=soft_high, **common
+                default=default or 0, min=low, max=high, soft_min=soft_low, soft_max=soft_high, **common
             )
+            if name in SWITCHES:
+                found[SWITCHES[name]] = BoolProperty(**common)
         elif option.is_path:
             common["options"] = options | RELATIVE_PATH
             found[name] = StringProperty(default=default, subtype="FILE_PATH", **common)
@@ -69,9 +71,8 @@ def setting_properties(options: set[Any]) -> dict[str, Any]:
 
 
 def to_settings(values: dict[str, Any]) -> Settings:
-    return Settings.from_blender(
-        {name: bpy.path.abspath(values[name]) if option.is_path else values[name] for name, option in OPTIONS.items()}
-    )
+    paths = {name: bpy.path.abspath(values[name]) for name, option in OPTIONS.items() if option.is_path}
+    return Settings.from_blender(values | paths)
 
 
 class SceneSettings(PropertyGroup):
@@ -107,13 +108,14 @@ class FaultItem(Stretch, PropertyGroup):
     kind: StringProperty(**STORED)
     size: FloatProperty(**STORED)
     unit: StringProperty(**STORED)
+    others: StringProperty(**STORED)  # JSON: the bones that were mended along with this one
     mend: BoolProperty(
         name="Mend", description="Untick to keep the original here", default=True, update=_reacting("mix"), **STORED
     )
 
 
 class ContactItem(Stretch, PropertyGroup):
-    """A foot that was locked."""
+    """A foot, a hand or a knee that was held."""
 
 
 class Mark(PropertyGroup):
@@ -122,6 +124,8 @@ class Mark(PropertyGroup):
         items=[
             ("BAD", "Bad", "Rebuild these keys", "ERROR", 0),
             ("PROTECTED", "Protected", "Never change these keys", "LOCKED", 1),
+            ("PLANTED", "Planted", "Lock Feet holds the bone still here", "PINNED", 2),
+            ("LIFTED", "Lifted", "Lock Feet leaves the bone free here", "UNPINNED", 3),
         ],
         **STORED,
     )
@@ -172,6 +176,9 @@ class Review(Trial):
         name="Fault", description="Click to see this fault", default=-1, update=_reacting("fault"), **STORED
     )
     contacts: CollectionProperty(type=ContactItem, override=EXTENDABLE)
+    contact_index: IntProperty(
+        name="Contact", description="Click to see this contact", default=-1, update=_reacting("contact"), **STORED
+    )
 
 
 class ShapeState(Trial, PropertyGroup):

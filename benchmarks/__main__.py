@@ -7,7 +7,17 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from . import damaged_positions, damaged_rotations, lost_joints, poselet_noise, real_trackers, stages, sweeps
+from . import (
+    anatomy,
+    damaged_positions,
+    damaged_rotations,
+    footing,
+    lost_joints,
+    poselet_noise,
+    real_trackers,
+    stages,
+    sweeps,
+)
 
 
 def main() -> None:
@@ -29,7 +39,9 @@ def main() -> None:
         "mixtures": ("", lambda: sweeps.run_mixtures(cmu)),
         "skeletons": ("rigs", lambda: damaged_rotations.run_skeletons(args.data / "rigs")),
         "stages": ("paired", lambda: stages.run(args.data)),
-        "feet": ("", lambda: damaged_rotations.run_feet(cmu)),
+        "feet": ("paired", lambda: footing.run_feet(args.data)),
+        "ground": ("cmu/train", lambda: footing.run_ground(args.data)),
+        "anatomy": ("", lambda: anatomy.run(cmu)),
         "positions": ("", lambda: damaged_positions.run(cmu)),
         "poselet": ("", lambda: poselet_noise.run(cmu)),
         "latent": ("cmu/train", lambda: lost_joints.run(cmu, args.data / "cmu" / "train")),

@@ -140,24 +140,6 @@ def _precision_and_recall(counts: Array) -> list[str]:
     return [f"{counts[0] / max(counts[1], 1):.2f}", f"{counts[2] / counts[3]:.2f}"] if counts[3] else ["", ""]
 
 
-def run_feet(folder: Path) -> None:
-    def row(fps: int, truths: list[Motion]) -> list[str]:
-        speeds: dict[bool, list[float]] = defaultdict(list)
-        errors: dict[bool, list[float]] = defaultdict(list)
-        for truth, damaged, _ in trials(truths, "wobble", damage.Severity()):
-            for locked in (False, True):
-                positions = recover_motion(damaged, lock_feet=locked).positions
-                speeds[locked] += measures.planted_speeds(positions, truth).tolist()
-                errors[locked].append(measures.millimetres(positions, kinematics.joint_positions(truth)))
-        free, held, before, after = (
-            float(np.mean(values[locked])) for values in (speeds, errors) for locked in (False, True)
-        )
-        return [str(fps), figure(free), figure(held), against(held / free, 0.3), against(after / before, 1.1)]
-
-    header = ["fps", "Planted foot, mm/s", "With the lock", "Ratio", "Joint error ratio"]
-    show("Lock Feet after auto, under wobble", header, (row(*pair) for pair in load(folder).items()))
-
-
 def run_skeletons(rigs: Path) -> None:
     def cell(truth: Motion, case: str) -> str:
         scores = score([truth] * (1 if case == "clean" else SEEDS), case, ["auto"], damage.Severity())

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mocap_recovery.core import Fault, Motion
-from mocap_recovery.core.body import anatomy
+from mocap_recovery.core.body import body, limbs
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.finish import feet
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, runs
 
@@ -33,9 +32,10 @@ def acceleration_error(positions: Array, truth: Array, fps: float) -> float:
 
 def planted_speeds(positions: Array, truth: Motion) -> Array:
     """Millimetres a second of each ankle and ball, on the frames where the true one is planted."""
-    points = [point for leg in feet.find_legs(truth) for point in leg.sole[:2]]
+    found = limbs.find(sample := body.sample_of(truth))
+    points = [point for limb in found if not limb.is_arm for point in limb.tips[:2]]
     true = kinematics.joint_positions(truth)
-    heights = true[1:, points] @ anatomy.up_axis(truth.names, truth.parents, true)
+    heights = true[1:, points] @ limbs.up_axis(sample, found)
     true_speed, speed = (norm(np.diff(p[:, points], axis=0)) * truth.fps for p in (true, positions))
     return 1000 * speed[(true_speed < PLANTED_SPEED) & (heights < np.quantile(heights, 0.05, axis=0) + PLANTED_HEIGHT)]
 
@@ -44,8 +44,7 @@ def detections(faults: Sequence[Fault], hit: Array, names: Sequence[str]) -> Arr
     """Reports that touch planted damage, all reports, planted faults that a report touches, all planted."""
     reported, correct = np.zeros_like(hit), 0
     for fault in faults:
-        where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
-        reported[where] = True
+        reported[where := fault.where(names)] = True
         correct += bool(hit[where].any())
     planted = [reported[start:stop, bone].any() for bone in range(len(names)) for start, stop in runs(hit[:, bone])]
     return np.array([correct, len(faults), sum(planted), len(planted)])

@@ -108,7 +108,9 @@ def resident_megabytes(method: str) -> float:
 def longest_pause(method: str) -> float:
     prepare(method)
     context: Any = bpy.context
-    steps = cleaning.clean([context.object], context.scene, Settings(method=method, lock_feet=True), Scope())
+    steps = cleaning.clean(
+        [context.object], context.scene, Settings(method=method, lock_feet=True, ground=True), Scope()
+    )
     times = [time.perf_counter(), *(time.perf_counter() for _ in steps), time.perf_counter()]
     return max(after - before for before, after in itertools.pairwise(times))
 

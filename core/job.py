@@ -17,7 +17,30 @@ FAULT_NAMES = {
     "missing": "gap",
     "glitch": "whole-body glitch",
     "jump": "root jump",
+    "swap": "left-right swap",
+    "limit": "impossible bend",
+    "collision": "collision",
 }
+
+
+@dataclass(frozen=True)
+class IkChain:
+    """A limb that inverse kinematics poses, by its bones' names."""
+
+    top: str
+    middle: str
+    target: str
+    control: str  # what the animator keys to move the target
+    lower_share: float  # the shin's length over the thigh's
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigFacts:
+    """What a rig in Blender has beyond its bones and keys."""
+
+    chains: Sequence[IkChain] = ()
+    constrained: frozenset[str] = frozenset()  # bones that are not where their keys put them
+    girths: Mapping[str, float] = field(default_factory=dict)  # the mesh's radius around a bone, in the world
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,9 +49,12 @@ class Hints:
 
     bad: Array | None = None  # (frames, bones): rebuild these
     protected: Array | None = None  # (frames, bones): never change these
+    planted: Array | None = None  # (frames, bones): hold these still
+    lifted: Array | None = None  # (frames, bones): do not hold these
     missing: Sequence[str] = ()  # bones lost for the whole take
     feet: Sequence[str] = ()  # ankles to lock; found if empty
     bone_map: Mapping[str, str] = field(default_factory=dict)  # a prior's joint: the clip's bone, or ""
+    rig: RigFacts = field(default_factory=RigFacts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +85,12 @@ class Fault:
     size: float  # the largest correction: degrees for a rotation, else percent of the body's size
     channel: str = "rotation"  # or "location"
     impact: float = 0.0  # how far, and for how long, it displaced the body; for ranking only
+    others: tuple[str, ...] = ()  # bones that were mended along with `bone`, and make no sense without it
+
+    def where(self, names: Sequence[str]) -> tuple[slice, slice | list[int]]:
+        """Its samples in an array of (frames, bones)."""
+        bones = [names.index(name) for name in (self.bone, *self.others)] if self.bone else slice(None)
+        return slice(self.start, self.end + 1), bones
 
     @property
     def unit(self) -> str:
@@ -67,7 +99,7 @@ class Fault:
 
 @dataclass(frozen=True, slots=True)
 class Contact:
-    """A stretch in which a foot is planted, counted as a fault's frames are."""
+    """A stretch in which a foot, a hand or a knee is planted, counted as a fault's frames are."""
 
     bone: str
     start: int

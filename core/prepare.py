@@ -1,6 +1,7 @@
 """What comes before any method: check the input, settle the marks, and set aside what is not motion."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,9 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     free = blank.copy()
     free[live] = ~protected[live]
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
-    return Job(clip, bad, free, live, source, replace(hints, bad=bad[live], protected=protected[live]))
+    marks = {"bad": bad, "protected": protected, "planted": hints.planted, "lifted": hints.lifted}
+    told: dict[str, Any] = {name: None if mask is None else mask[live] for name, mask in marks.items()}
+    return Job(clip, bad, free, live, source, replace(hints, **told))
 
 
 def without_bad(job: Job[Clip]) -> Clip:

@@ -19,19 +19,21 @@ from .steps import Stages, Steps, finish
 
 
 def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    stages = Stages(method=16, protect=1, lock_feet=2, merge=1)
+    stages = Stages(method=16, protect=1, footing=2, hands=1, merge=1)
     prepare.check(clip, hints)
-    if isinstance(clip, Motion) and clip.plain:  # the other methods, and feet, need a body
-        settings = replace(settings, method="auto", lock_feet=False)
+    if isinstance(clip, Motion) and clip.plain:  # the other methods and the finish need a body
+        settings = settings.only_auto()
     job = prepare.job_for(clip, settings, hints)
     result = yield from stages.run("method", methods.run(prepare.without_bad(job), settings, job.hints))
-    result = account.of_what_stays(job, settings, result)
-    if settings.lock_feet and isinstance(job.source, Motion):
-        from .finish import feet  # with scipy, on first use
+    result = account.of_what_stays(job, result)
+    from .finish import collisions, footing  # with scipy, on first use
 
-        # The legs must be solved around the protected keys as they will end up.
+    if settings.lock_feet or settings.ground or settings.hands_outside:
+        # The limbs must be solved around the protected keys as they will end up.
         result = yield from stages.run("protect", merging.into(job.source, job.free[job.live], result))
-        result = yield from stages.run("lock_feet", feet.lock(result, hints.feet))
+    if settings.lock_feet or settings.ground:
+        result = yield from stages.run("footing", footing.settle(result, settings, job))
+    result = yield from stages.run("hands", collisions.resolve(result, settings, job))
     result = merging.with_loop_closed(job, result)
     result = merging.at_full_length(job, result)
     result = yield from stages.run("merge", merging.into(job.whole, job.free, result))

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from .errors import RecoveryError
@@ -107,7 +107,20 @@ class Settings:
         methods=("auto", "poselet", "latent"),
         is_path=True,
     )
-    lock_feet: bool = _option(False, "Lock Feet", "After cleaning, hold planted heels and toes still")
+    lock_feet: bool = _option(False, "Lock Feet", "After cleaning, hold planted feet, hands and knees still")
+    ground: bool = _option(
+        False, "Ground", "Remove the floor's drift and tilt, and keep the feet from sinking through it"
+    )
+    floor_height: float | None = _option(
+        None,
+        "Floor Height",
+        "Where Ground puts the floor, in the take's units. Unless given, it stays where it is at the start",
+        limits=(-1e9, 1e9),
+        slider=(-10, 10),
+    )
+    hands_outside: bool = _option(
+        False, "Hands Outside Body", "Push hands and forearms out where they pass through the trunk or a thigh"
+    )
     fps: float = _option(
         0.0,
         "Capture Rate",
@@ -118,7 +131,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
-            value = getattr(self, name)
+            if (value := getattr(self, name)) is None and name in SWITCHES:
+                continue
             if option.is_path and not isinstance(value, str | os.PathLike | None):
                 raise RecoveryError(f"{name} must be the path of a file, not {value!r}")
             if option.choices and (not isinstance(value, str) or value not in option.choices):
@@ -131,9 +145,15 @@ class Settings:
     def from_blender(cls, values: Mapping[str, Any]) -> Self:
         """From values as a panel or a preset holds them."""
         plain: dict[str, Any] = {
-            name: from_identifier(str(v)) if OPTIONS[name].choices else v for name, v in values.items()
+            name: from_identifier(str(value)) if OPTIONS[name].choices else value
+            for name, value in values.items()
+            if name in OPTIONS and values.get(SWITCHES.get(name, ""), True)
         }
         return cls(**plain)
+
+    def only_auto(self) -> Self:
+        """For finding faults, with nothing done afterwards."""
+        return replace(self, method="auto", lock_feet=False, ground=False, hands_outside=False)
 
 
 def to_identifier(choice: str) -> str:
@@ -150,3 +170,6 @@ def _number(value: Any) -> float:
 
 
 OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
+# Blender's numbers cannot be None, so each that can has a tick box beside it.
+SWITCHES = {entry.name: f"use_{entry.name}" for entry in fields(Settings) if entry.default is None}
+IN_BLENDER = (*OPTIONS, *SWITCHES.values())

@@ -50,6 +50,10 @@ def walk(seconds=6, fps=30) -> Motion:
     return replace(motion, rotations=motion.rotations.copy(), translations=motion.translations.copy())
 
 
+def standing(frames=90):
+    return walk().take(np.zeros(frames, int))
+
+
 def points(motion):
     """Positions and parents."""
     return kinematics.joint_positions(motion), kinematics.point_parents(motion.skeleton)

@@ -33,6 +33,7 @@ class Channel:
     unkeyed: tuple[float, ...]  # the values that then hold
     locked: bool
     first: int = 0  # the index of the first component
+    is_ignored: bool = False  # by Blender, as a connected bone's location is
 
     @cached_property
     def keys(self) -> list[Array | None]:
@@ -105,10 +106,12 @@ def channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
             curves = [
                 curve if curve and not _is_muted(curve) and len(curve.keyframe_points) else None for curve in found
             ]
-            if name == "location" and index and joint.bone.use_connect:  # Blender ignores it
+            if is_ignored := bool(name == "location" and index and joint.bone.use_connect):
                 curves, unkeyed = [None] * 3, (0.0, 0.0, 0.0)
             locked = locked or any(curve and len(curve.sampled_points) for curve in found)
-            yield Channel(index, kind, mode, path, rig.name_of(owner, joint), curves, unkeyed, bool(locked))
+            yield Channel(
+                index, kind, mode, path, rig.name_of(owner, joint), curves, unkeyed, bool(locked), 0, is_ignored
+            )
 
 
 def _properties(owner: Owner, joint: Any) -> list[tuple[int, str, str]]:

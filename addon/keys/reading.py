@@ -81,7 +81,7 @@ def assemble(
     for done, (channel, columns) in enumerate(zip(found, values)):
         target = (turns, moves, scales)[channel.kind]
         target[:, channel.joint] = channel.decode(columns[: len(target) if any(channel.curves) else 1])
-        locked[channel.joint, channel.kind] = channel.locked
+        locked[channel.joint, channel.kind] = channel.locked or channel.is_ignored
         has_keys[channel.joint, channel.kind] = keyed[done] if keyed else True
         yield done / len(found)
     scales = np.broadcast_to(np.nan_to_num(scales, nan=1.0), moves.shape)

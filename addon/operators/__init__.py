@@ -1,5 +1,5 @@
 """Thin operators: each checks the context, and calls a function that needs none."""
 
-from . import clean, compare, marks, presets, prior, trials
+from . import clean, compare, contacts, marks, presets, prior, trials
 
-CLASSES = [cls for module in (clean, trials, compare, marks, presets, prior) for cls in module.CLASSES]
+CLASSES = [cls for module in (clean, trials, compare, marks, contacts, presets, prior) for cls in module.CLASSES]

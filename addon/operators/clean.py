@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.settings import Settings
+from ...core.settings import SWITCHES, Settings
 from ...core.steps import Steps
 from .. import state
 from ..trials import cleaning, fixing, targets
@@ -20,14 +20,16 @@ class Solving:
     def poll(cls, context: Any) -> bool:
         return polls.unless(cls, polls.cannot_clean(context))
 
-    def chosen(self: Any, context: Any, **forced: Any) -> tuple[Settings, Scope]:
+    def chosen(self: Any, context: Any) -> tuple[Settings, Scope]:
         panel = state.settings_of(context.scene)
         values = {
             name: getattr(self if self.properties.is_property_set(name) else panel, name)
             for name in Solving.__annotations__
         }
+        for name, switch in SWITCHES.items():
+            values[switch] |= self.properties.is_property_set(name) and not self.properties.is_property_set(switch)
         frames = (values["frame_start"], values["frame_end"]) if values["use_range"] else None
-        return state.to_settings(values | forced), Scope(values["only_selected"], frames)
+        return state.to_settings(values), Scope(values["only_selected"], frames)
 
 
 class MOCAP_RECOVERY_OT_clean(Solving, SteppedOperator):
@@ -63,8 +65,8 @@ class MOCAP_RECOVERY_OT_analyse(Solving, SteppedOperator):
     doing = "Analysing"
 
     def work(self, context: Any) -> Steps[str]:
-        chosen = self.chosen(context, method="AUTO", lock_feet=False)
-        return cleaning.analyse(list(targets.each(context)), context.scene, *chosen)
+        settings, scope = self.chosen(context)
+        return cleaning.analyse(list(targets.each(context)), context.scene, settings.only_auto(), scope)
 
 
 class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):

@@ -3,7 +3,7 @@
 import bpy
 from bl_operators.presets import AddPresetBase
 
-from ...core.settings import OPTIONS, PRESET_FOLDER
+from ...core.settings import IN_BLENDER, PRESET_FOLDER
 
 
 class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: ignore[misc]
@@ -14,7 +14,7 @@ class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: 
     preset_menu = "MOCAP_RECOVERY_PT_presets"
     preset_subdir = PRESET_FOLDER
     # Whole paths: on Python 3.13, Blender 4.3 loses the names of `preset_defines`.
-    preset_values = [f"bpy.context.scene.mocap_recovery.{name}" for name in ("version", *OPTIONS)]
+    preset_values = [f"bpy.context.scene.mocap_recovery.{name}" for name in ("version", *IN_BLENDER)]
 
 
 CLASSES = (MOCAP_RECOVERY_OT_preset_add,)

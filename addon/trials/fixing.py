@@ -71,7 +71,7 @@ def _mend(
     result = yield from stages.run("find", solving.repair(subject, motion, scene, settings, Hints(protected=~free)))
     for fault in result.faults:
         if seconds_away[fault.start : fault.end + 1].min() <= NEAR:
-            meant[fault.start : fault.end + 1, motion.names.index(fault.bone) if fault.bone else slice(None)] = True
+            meant[fault.where(motion.names)] = True
     if (meant & free).any():
         return result, meant & free, "Mended"
     meant = free & (seconds_away <= BRIDGED)[:, None]

@@ -1,6 +1,7 @@
 """What the user has told about a take: its marks, its capture rate, and the rig's feet and mapping."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from bpy.types import Action, Object
@@ -11,6 +12,9 @@ from ..keys import rig, strips
 from ..keys.reading import Take
 from ..state import Mark, drop, state_of
 from . import takes
+
+OF_CONTACTS = ("PLANTED", "LIFTED")
+MASKS = ("BAD", "PROTECTED", *OF_CONTACTS)
 
 
 def of(obj: Object) -> list[Mark]:
@@ -61,14 +65,17 @@ def hand_on(obj: Object, source: Action, result: Action) -> None:
 
 def hints(obj: Object, source: Action, take: Take) -> Hints:
     state, names = state_of(obj), take.motion.names
-    masks: dict[str, Array] = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in ("BAD", "PROTECTED")}
+    masks: dict[str, Array] = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in MASKS}
     for kind, joint, start, end in told(obj, source):
         if joint in names:
             # Marks are whole frames, and cover the subframes that round to them.
-            masks[kind][(take.frames >= start - 0.5) & (take.frames < end + 0.5), names.index(joint)] = True
+            where = (take.frames >= start - 0.5) & (take.frames < end + 0.5), names.index(joint)
+            for each in OF_CONTACTS if kind in OF_CONTACTS else (kind,):
+                masks[each][where] = each == kind
     feet = [foot.bone for foot in state.feet if foot.bone in names]
     bone_map = {row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)}
-    return Hints(bad=masks["BAD"], protected=masks["PROTECTED"], feet=feet, bone_map=bone_map)
+    given: dict[str, Any] = {kind.lower(): mask for kind, mask in masks.items()}
+    return Hints(**given, feet=feet, bone_map=bone_map)
 
 
 def notes(obj: Object, source: Action) -> list[str]:

@@ -8,7 +8,7 @@ import bpy
 from bpy.types import Action, Object
 
 from ..keys import actions
-from ..state import state_of
+from ..state import FaultItem, state_of
 from . import patch, takes
 
 
@@ -27,6 +27,8 @@ def follow(obj: Object) -> None:
     for item in (*listed, *state.marks, *state.feet, *state.bone_map):
         if item.bone in renamed:
             item.bone = renamed[item.bone]
+    for fault in (item for item in listed if isinstance(item, FaultItem) and item.others):
+        fault.others = json.dumps([renamed.get(name, name) for name in json.loads(fault.others)])
 
 
 def _names(obj: Any) -> dict[str, list[str]]:

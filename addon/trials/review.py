@@ -45,6 +45,11 @@ def identity(fault: FaultItem) -> tuple[str, str, float]:
     return fault.kind, fault.bone, round(fault.start, 1)
 
 
+def bones_of(fault: FaultItem) -> list[str]:
+    """One empty name stands for the whole body."""
+    return [fault.bone, *json.loads(fault.others or "[]")]
+
+
 def store(
     obj: Object, review: Review, findings: Sequence[Finding], notes: Sequence[str], verb: str, sharers: int = 1
 ) -> None:
@@ -55,18 +60,22 @@ def store(
     faults = [(fault, finding.frames) for finding in findings for fault in finding.result.faults]
     listed = sorted(faults, key=lambda pair: -pair[0].impact)[:LISTED]
     if sharers * len(listed) > LISTED_IN_ALL:
-        listed = [(fault, frames) for fault, frames in listed if fault.bone in ("", obj.name)]
+        listed = [
+            (fault, frames) for fault, frames in listed if not fault.bone or obj.name in (fault.bone, *fault.others)
+        ]
     with paused():
-        review.fault_index = -1
+        review.fault_index = review.contact_index = -1
         for fault, frames in listed:
             item = _add(review.faults, fault, frames)
             item.kind, item.size, item.unit = fault.kind, fault.size, fault.unit
+            if fault.others:
+                item.others = json.dumps(fault.others)
             item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
             if identity(item) in unticked:
                 item.mend = False
     for finding in findings:
         for contact in finding.result.contacts:
-            _add(review.contacts, contact, finding.frames)
+            _add(review.contacts, contact, finding.frames).name = contact.bone
     review.unlisted = json.dumps(
         Counter(fault.kind for fault, _ in faults) - Counter(fault.kind for fault, _ in listed)
     )

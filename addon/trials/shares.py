@@ -11,6 +11,7 @@ from ..keys.actions import CurveId
 from ..keys.channels import Channel
 from ..keys.rows import Keys, rows_of
 from ..state import Review
+from . import review
 
 SAME_FRAME = 0.01
 
@@ -23,12 +24,14 @@ def blended(found: Sequence[Channel], full: Keys, controls: Review, scene_fps: f
     if not is_blended(controls):
         return full
     keys: dict[CurveId, Array] = {}
-    unticked = [(fault.bone, fault.start, fault.end) for fault in controls.faults if fault.kind and not fault.mend]
+    unticked = [
+        (review.bones_of(fault), fault.start, fault.end) for fault in controls.faults if fault.kind and not fault.mend
+    ]
     for done, channel in enumerate(found):
         for rows in rows_of(channel, full) if any(curve in full for curve in channel.ids) else ():
             share = np.full(len(rows.frames), controls.strength)
-            for bone, start, end in unticked:
-                if bone in ("", channel.name):
+            for bones, start, end in unticked:
+                if "" in bones or channel.name in bones:
                     share[(rows.frames > start - SAME_FRAME) & (rows.frames < end + SAME_FRAME)] = 0
             keys |= blending.blend(rows, full, share, scene_fps)
             yield done / len(found)

@@ -10,12 +10,12 @@ from ...core.body import markers
 from ...core.clips import mixing, plain, timeline
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.job import Hints, Result
+from ...core.job import Hints, Result, RigFacts
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
 from ...core.steps import Stages, Steps, each, finish
-from ..keys import actions, notes, reading, rig, strips
+from ..keys import actions, constraints, meshes, notes, reading, rig, strips
 from ..keys.actions import Owner
 from ..keys.channels import Channel, channels
 from . import marks, takes
@@ -82,8 +82,11 @@ def with_own_rate(subject: Subject, settings: Settings) -> Settings:
 def repair(subject: Subject, motion: Motion, scene: Scene, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
     """`recover`, which wants the values of what is no body in the sizes of one."""
     owner, settings = subject.owner, with_own_rate(subject, settings)
-    if rig.is_rig(owner):
-        return (yield from recover(motion, settings, hints))
+    if not isinstance(owner, Key) and rig.is_rig(owner):
+        facts = RigFacts(
+            chains=constraints.chains(owner), constrained=constraints.constrained(owner), girths=meshes.girths(owner)
+        )
+        return (yield from recover(motion, _with_own_floor(owner, settings), replace(hints, rig=facts)))
     size, source = _size(owner, scene), motion.translations
     scaled = replace(motion, translations=source / size, scales=None, plain=True)
     result = yield from recover(scaled, settings, hints)
@@ -93,6 +96,15 @@ def repair(subject: Subject, motion: Motion, scene: Scene, settings: Settings, h
         moves[..., 0] = moves[..., 0].clip(*np.array([(key.slider_min, key.slider_max) for key in owner.key_blocks]).T)
     moves = np.where(mixing.differs(scaled.translations, result.clip.translations)[..., None], moves, source)
     return replace(result, clip=replace(motion, rotations=result.clip.rotations, translations=moves))
+
+
+def _with_own_floor(obj: Object, settings: Settings) -> Settings:
+    """The user's height is the world's, and a take's is that in the object's parent."""
+    if settings.floor_height is None:
+        return settings
+    carrier = obj.matrix_world @ obj.matrix_basis.inverted_safe()
+    upwards = max(carrier[2][:3], key=abs) or 1
+    return replace(settings, floor_height=(settings.floor_height - carrier.translation.z) / upwards)
 
 
 def _size(owner: Owner, scene: Scene) -> float:
@@ -127,8 +139,7 @@ def _spare_faults(share: Array, result: Result[Motion]) -> Array:
     """Soft edges hide the seam of smoothing. A spike near an edge must still go entirely."""
     share, names = share.copy(), result.clip.names
     for fault in result.faults:
-        where = slice(fault.start, fault.end + 1), names.index(fault.bone) if fault.bone else slice(None)
-        if share[where].all():
+        if share[where := fault.where(names)].all():
             share[where] = 1
     return share
 
@@ -144,11 +155,13 @@ def solve_markers(subjects: Sequence[Subject], scene: Scene, settings: Settings,
     frames = yield from stages.run("frames", reading.key_frames(found))
     read_takes = yield from stages.run("read", each([read(subject, scene, frames) for subject in subjects]))
     share, settings = _share(subjects[0], read_takes[0], scope, settings), with_own_rate(subjects[0], settings)
-    settings = settings if subjects[1:] else replace(settings, method="auto")  # the others need a body
+    settings = settings if subjects[1:] else settings.only_auto()  # the others need a body
     told = [_hints(subject, take, share) for subject, take in zip(subjects, read_takes)]
     bad, fixed = (np.hstack([getattr(hints, mask) for hints in told]) for mask in ("bad", "protected"))
     whole, hints = plain.side_by_side([take.motion for take in read_takes]), Hints(bad=bad, protected=fixed)
-    moved = yield from stages.run("locations", recover(markers.of_objects(whole), settings, hints))
+    moved = yield from stages.run(
+        "locations", recover(markers.of_objects(whole), _with_own_floor(subjects[0].obj, settings), hints)
+    )
     unmoved = replace(whole, translations=np.zeros_like(whole.translations))
     turned = yield from stages.run("rotations", recover(unmoved, settings, hints))
     assert moved.changed is not None and moved.rebuilt is not None and turned.rebuilt is not None

@@ -40,7 +40,7 @@ def bands(obj: Object) -> dict[str, Array]:
         for fault in review.faults_of(found):
             stretches["FAULT" if fault.mend else "UNTICKED"].append(fault)
     for mark in marks.of(obj):
-        stretches[mark.kind].append(mark)
+        stretches[mark.kind].append(mark)  # those of contacts show in the feet's lanes already
     strip = takes.strip_of(takes.owners(obj)[0])
     return {
         kind: np.sort(strips.to_scene(strip, np.array([(item.start, item.end) for item in stretches[kind]], float)))

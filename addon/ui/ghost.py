@@ -9,6 +9,7 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ...core.maths.arrays import Array, ease, norm
+from ..keys import meshes
 from ..keys.actions import Owner
 from ..trials import takes
 from . import poses, skins
@@ -94,7 +95,7 @@ def draw(obj: Object, frame: float, view: Any, colour: tuple[float, ...], aside:
     gpu.state.depth_test_set("LESS_EQUAL" if solid else "NONE")
     gpu.state.depth_mask_set(bool(solid))
     gpu.state.face_culling_set("NONE" if solid else "BACK")
-    for mesh in [*skins.meshes_of(obj)] or (None,):
+    for mesh in [*meshes.of(obj)] or (None,):
         _batch(obj, mesh, frame).draw(shader)
     gpu.state.face_culling_set("NONE")
     gpu.state.depth_mask_set(False)

@@ -57,12 +57,25 @@ class MOCAP_RECOVERY_UL_faults(TwoColumns, bpy.types.UIList):  # type: ignore[mi
 
 class MOCAP_RECOVERY_UL_marks(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        self.columns(row, text.short_name(item.bone), _when(item), "ERROR" if item.kind == "BAD" else "LOCKED")
+        self.columns(
+            row, text.short_name(item.bone), _when(item), item.bl_rna.properties["kind"].enum_items[item.kind].icon
+        )
         row.operator("mocap_recovery.unmark", text="", icon="X", emboss=False).index = index
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
         own = set(marks.of(data.id_data))
         return self.flags(data.marks, [mark in own for mark in data.marks]), []
+
+
+class MOCAP_RECOVERY_UL_contacts(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+    def draw_row(self, row: Any, item: Any, index: int) -> None:
+        self.columns(row, text.short_name(item.bone), _when(item))
+
+    def filter_items(self, context: Any, data: Any, propname: str) -> Any:
+        is_reviewed, places = takes.is_reviewed(data.id_data), np.argsort([item.start for item in data.contacts])
+        return self.flags(data.contacts, [is_reviewed and bool(item.bone) for item in data.contacts]), np.argsort(
+            places
+        ).tolist()
 
 
 class MOCAP_RECOVERY_UL_results(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
@@ -81,4 +94,10 @@ class MOCAP_RECOVERY_UL_bone_map(TwoColumns, bpy.types.UIList):  # type: ignore[
         self.columns(row, joint, text.short_name(item.bone) if item.bone else "-")
 
 
-CLASSES = (MOCAP_RECOVERY_UL_faults, MOCAP_RECOVERY_UL_marks, MOCAP_RECOVERY_UL_results, MOCAP_RECOVERY_UL_bone_map)
+CLASSES = (
+    MOCAP_RECOVERY_UL_faults,
+    MOCAP_RECOVERY_UL_marks,
+    MOCAP_RECOVERY_UL_contacts,
+    MOCAP_RECOVERY_UL_results,
+    MOCAP_RECOVERY_UL_bone_map,
+)

@@ -11,10 +11,10 @@ from bpy.types import Object
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 from ...core.maths.arrays import Array
-from ..keys import rig
+from ..keys import meshes, rig
 from ..state import playback_of, state_of, with_state
 from ..trials import takes, targets
-from . import ghost, pen, playback, poses, skins, text
+from . import ghost, pen, playback, poses, text
 
 TRAIL_FRAMES, MOST_TRAILS = 15, 8
 LABEL_SIZE, RING_RADIUS = 15, 26  # pixels
@@ -42,11 +42,7 @@ def pair_of(obj: Object) -> Pair:
 
 def _shows(context: Any, obj: Object) -> bool:
     """A character counts while its mesh is visible, as animators often hide the rig."""
-    return (
-        context.space_data.overlay.show_overlays
-        and obj.mode != "EDIT"
-        and bool(obj.visible_get() or skins.meshes_of(obj))
-    )
+    return context.space_data.overlay.show_overlays and obj.mode != "EDIT" and bool(obj.visible_get() or meshes.of(obj))
 
 
 def _pairs(context: Any) -> list[Pair]:

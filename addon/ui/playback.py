@@ -8,11 +8,11 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object, Scene
 
-from ..keys import actions, reading, strips
+from ..keys import actions, meshes, reading, strips
 from ..keys.actions import Owner
 from ..state import playback_of, state_of, with_state
 from ..trials import takes
-from . import poses, skins
+from . import poses
 
 AROUND = 0.5  # seconds before a fault, and after it
 
@@ -89,7 +89,7 @@ def _play(context: Context, obj: Object, use: str, first: float, last: float) ->
 
 def _is_hidden_by_its_bones(obj: Object) -> bool:
     """As the glTF importer leaves a scaled rig."""
-    if not obj.pose or obj.mode != "OBJECT" or not skins.meshes_of(obj):
+    if not obj.pose or obj.mode != "OBJECT" or not meshes.of(obj):
         return False
     longest = max((bone.length for bone in obj.pose.bones), default=0) * obj.matrix_world.median_scale
     return longest > 2 * poses.size(poses.body_of(obj))

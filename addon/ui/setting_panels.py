@@ -6,12 +6,12 @@ import bpy
 
 from ...core.settings import OPTIONS, Settings, from_identifier
 from ..state import state_of
-from ..trials import targets
+from ..trials import takes, targets
 from . import text
 from .panels import ArmaturePanel, SubPanel
 
 # Settings that have a place of their own, outside the method's sliders.
-PLACED = ("method", "fps", "prior", "lock_feet")
+PLACED = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside")
 
 
 class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
@@ -24,6 +24,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
         for name, option in OPTIONS.items():
             if name not in PLACED and from_identifier(settings.method) in option.methods:
                 self.draw_option(layout if option.choices else column, settings, name)
+        layout.prop(settings, "hands_outside")
 
     def draw_option(self, layout: Any, settings: Any, name: str) -> None:
         automatic = getattr(settings, name) == getattr(Settings, name) == 0
@@ -44,15 +45,19 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
         row.prop(settings, "frame_end")
 
 
-class MOCAP_RECOVERY_PT_feet(ArmaturePanel, bpy.types.Panel):
+class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
     bl_label = "Lock Feet"
 
     def draw_header(self, context: Any) -> None:
         self.layout.prop(context.scene.mocap_recovery, "lock_feet", text="")
 
     def draw(self, context: Any) -> None:
-        layout, feet = self.layout, state_of(self.rig(context)).feet
+        layout = self.layout
         layout.active = context.scene.mocap_recovery.lock_feet
+        if not (obj := targets.armature(context)):
+            text.paragraph(layout, context, "Empties need a body's joint names")
+            return
+        feet = state_of(obj).feet
         text.paragraph(
             layout,
             context,
@@ -62,6 +67,29 @@ class MOCAP_RECOVERY_PT_feet(ArmaturePanel, bpy.types.Panel):
         row.operator("mocap_recovery.choose_feet")
         if feet:
             row.operator("mocap_recovery.choose_feet", text="", icon="X").automatic = True
+        found = takes.review_of(obj)
+        layout.template_list(
+            "MOCAP_RECOVERY_UL_contacts", "", found, "contacts", found, "contact_index", rows=4, maxrows=4
+        )
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.add_contact", text="Add")
+        row.operator("mocap_recovery.retime_contact", text="Retime")
+        row.operator("mocap_recovery.remove_contact", text="Remove")
+
+
+class MOCAP_RECOVERY_PT_ground(SubPanel, bpy.types.Panel):
+    bl_label = "Ground"
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.scene.mocap_recovery, "ground", text="")
+
+    def draw(self, context: Any) -> None:
+        settings, row = context.scene.mocap_recovery, self.layout.row(align=True)
+        self.layout.active = settings.ground
+        row.prop(settings, "use_floor_height", text="")
+        row = row.row()
+        row.active = settings.use_floor_height
+        row.prop(settings, "floor_height")
 
 
 class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
@@ -86,4 +114,10 @@ class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
                 )
 
 
-CLASSES = (MOCAP_RECOVERY_PT_method, MOCAP_RECOVERY_PT_scope, MOCAP_RECOVERY_PT_feet, MOCAP_RECOVERY_PT_prior)
+CLASSES = (
+    MOCAP_RECOVERY_PT_method,
+    MOCAP_RECOVERY_PT_scope,
+    MOCAP_RECOVERY_PT_feet,
+    MOCAP_RECOVERY_PT_ground,
+    MOCAP_RECOVERY_PT_prior,
+)

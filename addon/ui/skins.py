@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.maths.arrays import Array, unit
-from ..keys import rig
+from ..keys import meshes, rig
 from . import poses
 
 INFLUENCES = 4  # joints for each point
@@ -35,17 +35,6 @@ def rests(obj: Object) -> Array:
     return np.array([np.eye(4), *(joint.bone.matrix_local for joint in rig.joints(obj)[1:])])
 
 
-def meshes_of(obj: Any) -> list[Object]:
-    if not rig.is_rig(obj):
-        return [obj] * (obj.type == "MESH")
-    meshes = (mesh for scene in obj.users_scene[:1] for mesh in scene.objects if mesh.type == "MESH")
-    return [mesh for mesh in meshes if (_is_skinned(mesh, obj) or mesh.parent == obj) and mesh.visible_get()]
-
-
-def _is_skinned(mesh: Any, obj: Object) -> bool:
-    return any(modifier.type == "ARMATURE" and modifier.object == obj for modifier in mesh.modifiers)
-
-
 def of_bones(obj: Object) -> Skin:
     at_rest = rests(obj)
     shape = _PYRAMID if obj.type in ("CAMERA", "LIGHT") else _OCTAHEDRON
@@ -63,7 +52,7 @@ def of_mesh(obj: Any, mesh: Any, *, with_morphs: bool) -> Skin:
     data.loop_triangles.foreach_get("vertices", triangles.ravel())
     to_rig = obj.matrix_world.inverted_safe() @ mesh.matrix_world
     weights = np.zeros((len(data.vertices), len(joints)), np.float32)
-    if _is_skinned(mesh, obj):
+    if meshes.is_skinned(mesh, obj):
         index = {joint.name: number for number, joint in enumerate(joints) if number and joint.bone.use_deform}
         columns = [index.get(group.name) for group in mesh.vertex_groups]
         for row, vertex in enumerate(data.vertices):

@@ -25,7 +25,9 @@ def size(fault: FaultItem) -> str:
 
 def describe(fault: FaultItem) -> str:
     how_large = size(fault) and f" of {size(fault)}"
-    return f"{FAULT_NAMES[fault.kind].capitalize()}{how_large} on {short_name(fault.bone)}"
+    return f"{FAULT_NAMES[fault.kind].capitalize()}{how_large} on {short_name(fault.bone)}" + " and others" * bool(
+        fault.others
+    )
 
 
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:

@@ -21,6 +21,10 @@ def _show_fault(obj: Object, context: Context) -> None:
     _show(obj, context, takes.review_of(obj).faults, takes.review_of(obj).fault_index)
 
 
+def _show_contact(obj: Object, context: Context) -> None:
+    _show(obj, context, takes.review_of(obj).contacts, takes.review_of(obj).contact_index)
+
+
 def _show_mark(obj: Object, context: Context) -> None:
     _show(obj, context, state_of(obj).marks, state_of(obj).mark_index)
 
@@ -59,4 +63,11 @@ def redraw(_obj: Object | None, context: Context) -> None:
         area.tag_redraw()
 
 
-REACTIONS: Reactions = {"mix": _remix, "fault": _show_fault, "mark": _show_mark, "result": _show_result, "view": redraw}
+REACTIONS: Reactions = {
+    "mix": _remix,
+    "fault": _show_fault,
+    "contact": _show_contact,
+    "mark": _show_mark,
+    "result": _show_result,
+    "view": redraw,
+}

@@ -71,15 +71,3 @@ def main_line(parents: Array, lengths: Array, top: int) -> list[int]:
 def end_of_long_bones(line: list[int], lengths: Array) -> int:
     """In a limb's line, the joint that ends its two longest neighbouring bones: the ankle or wrist."""
     return max(zip(line[1:], line[2:]), key=lambda pair: lengths[pair[0]] + lengths[pair[1]])[1]
-
-
-def up_axis(names: tuple[str, ...], parents: Array, positions: Array) -> Array:
-    """The world axis that points up: away from the feet, or else the one with the steadiest floor."""
-    feet = named(names, parents, FOOT_WORDS)
-    tops = [limb[0] for foot in feet if (limb := limb_above(names, parents, foot))]
-    if tops and len(tops) == len(feet):
-        legs = np.nan_to_num(positions[:, tops] - positions[:, feet]).mean(axis=(0, 1))
-        if legs.any():
-            return AXES[(AXES @ legs).argmax()]
-    floors = np.nan_to_num(positions, nan=1e30).min(axis=1)
-    return AXES[1] if floors[:, 1].std() <= floors[:, 2].std() else AXES[2]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..clips import kinematics
+from ..clips import kinematics, tracks
 from ..clips.motion import Motion, Points
 from ..maths import rotations, tree
 from ..maths.arrays import Array, median_seen, norm
@@ -39,6 +39,10 @@ def measure(motion: Motion) -> Body:
     return Body(size, reach, extent, units, carriers)
 
 
+def size(clip: Motion | Points) -> float:
+    return measure(clip).size if isinstance(clip, Motion) else size_of(clip)
+
+
 def sample_of(clip: Motion | Points) -> Points:
     """A few frames of a clip's joints, enough to tell its shape."""
     if isinstance(clip, Motion):
@@ -49,6 +53,13 @@ def sample_of(clip: Motion | Points) -> Points:
 def sample_frames(motion: Motion) -> Motion:
     """A few whole frames from all over the clip."""
     return at_rest_where_lost(motion.take(slice(None, None, max(1, len(motion) // SAMPLED_FRAMES))))
+
+
+def at_rest(motion: Motion) -> Motion:
+    """One frame. A bone that never turns keeps its pose, as that is how importers stand a rig up."""
+    sample = sample_frames(motion)
+    turning = np.isin(np.arange(len(motion.names)), tracks.turning(sample))
+    return at_rest_where_lost(sample.take(slice(1)).without(turning[None]))
 
 
 def at_rest_where_lost(motion: Motion) -> Motion:

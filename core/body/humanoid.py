@@ -4,9 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
+from ..clips.motion import Points
 from ..maths import tree
 from ..maths.arrays import Array, dot, norm, unit
-from . import anatomy
+from . import anatomy, body
 
 LEG = ("hip", "knee", "ankle", "toe", "toe_end")
 ARM = ("shoulder", "elbow", "wrist", "hand")
@@ -21,8 +22,11 @@ _ABOVE = {child: parent for chain in CHAINS for parent, child in zip(chain, chai
 PARENTS = np.array([JOINTS.index(_ABOVE[joint]) if joint in _ABOVE else -1 for joint in JOINTS])
 
 
-def recognise(names: tuple[str, ...], parents: Array, positions: Array, lengths: Array) -> dict[str, int]:
+def joints_of(sample: Points) -> dict[str, int]:
     """Which of a clip's joints plays each of JOINTS. Empty if the body is not a biped's."""
+    names, parents, positions = sample.names, sample.parents, sample.positions
+    lengths = np.where(parents < 0, 0.0, body.bone_lengths(sample))
+    lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
     ends = _ends_by_name(names, parents) or _ends_by_shape(parents, positions, lengths)
     lengths = _plausible(lengths)
     if not ends:
@@ -31,7 +35,7 @@ def recognise(names: tuple[str, ...], parents: Array, positions: Array, lengths:
     for (side, roles), end in zip([(s, r) for r in (LEG, ARM) for s in ("left", "right")], ends):
         if not (limb := anatomy.limb_above(names, parents, end)):
             return {}
-        line = anatomy.main_line(parents, _without_thumbs(names, lengths), end)
+        line = anatomy.main_line(parents, without_thumbs(names, lengths), end)
         beyond = [joint for joint in line[1:] if lengths[joint] != 0]
         found |= {f"{side}_{role}": joint for role, joint in zip(roles, [*limb, end, *beyond])}
     found["pelvis"] = _meeting(parents, [found["left_hip"], found["right_hip"], found["left_shoulder"]])
@@ -97,7 +101,7 @@ def _across(positions: Array, one: list[int], other: list[int]) -> Array:
     return np.nansum(positions[:, one[:2]] - positions[:, other[:2]], axis=1)
 
 
-def _without_thumbs(names: tuple[str, ...], lengths: Array) -> Array:
+def without_thumbs(names: tuple[str, ...], lengths: Array) -> Array:
     aside = [bool({"thumb", "heel"} & set(anatomy.words(name))) for name in names]
     return np.where(aside, -1e9, lengths)
 

@@ -1,5 +1,7 @@
 """Forward kinematics: from local poses to where the bones are in the world."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..maths import rotations, tree
@@ -50,29 +52,45 @@ def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
     """The positions (frames, joints, 3) of some of `points_of(clip)`; NaN for a joint of -1."""
     positions = np.empty((len(clip), len(joints), 3))
     for frames in batches(len(clip), len(clip.names)):
-        positions[frames] = points_of(clip.take(frames)).positions[:, joints]
+        positions[frames] = positions_of(clip.take(frames), joints)
         yield frames.stop / len(clip)
     positions[:, joints < 0] = np.nan
     return positions
 
 
-def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
-    """The translations (frames, 3) that would put a bone's head at `heads` in the world."""
-    chain = np.array(tree.lineage(motion.parents, bone)[::-1])
+def positions_of(motion: Motion | Points, points: Array) -> Array:
+    """Some of `points_of`, without posing the bones that they do not hang from."""
+    if isinstance(motion, Points):
+        return motion.positions[:, points]
+    carriers = np.concatenate([np.arange(len(motion.names)), tipped(motion.skeleton)])[points]
+    part, bones = pruned(motion, carriers.tolist())
+    (axes, heads), places = world_poses(part), np.searchsorted(bones, carriers)
+    tips = np.einsum("tbij,bj->tbi", axes[:, places], motion.skeleton.tips[carriers])
+    return heads[:, places] + np.where((points != carriers)[:, None], tips, 0)
+
+
+def pruned(motion: Motion, wanted: Iterable[int]) -> tuple[Motion, Array]:
+    """Only the `wanted` bones and those above them; and which bones those are."""
+    bones = np.array(sorted({above for bone in wanted for above in tree.lineage(motion.parents, bone)}), int)
     skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
     alone = Skeleton(
-        tuple(skeleton.names[link] for link in chain),
-        np.arange(len(chain)) - 1,
-        skeleton.offsets[chain],
-        skeleton.rest_rotations[chain],
-        skeleton.tips[chain],
-        {index: rules[link] for index, link in enumerate(chain.tolist()) if link in rules},
+        tuple(skeleton.names[bone] for bone in bones),
+        tree.among(motion.parents, bones),
+        skeleton.offsets[bones],
+        skeleton.rest_rotations[bones],
+        skeleton.tips[bones],
+        {index: rules[bone] for index, bone in enumerate(bones.tolist()) if bone in rules},
     )
-    scales, places = None if motion.scales is None else motion.scales[:, chain], []
+    scales = None if motion.scales is None else motion.scales[:, bones]
+    return Motion(alone, motion.fps, motion.rotations[:, bones], motion.translations[:, bones], scales), bones
+
+
+def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
+    """The translations (frames, 3) that would put a bone's head at `heads` in the world."""
+    chain, places = pruned(motion, [bone])[0], []
     for probe in np.eye(4, 3, -1):
-        moves = motion.translations[:, chain]
-        moves[:, -1] = probe
-        places.append(world_poses(Motion(alone, motion.fps, motion.rotations[:, chain], moves, scales))[1][:, -1])
+        chain.translations[:, -1] = probe
+        places.append(world_poses(chain)[1][:, -1])
     axes = np.stack(places[1:], axis=-1) - places[0][..., None]
     return (np.linalg.pinv(axes) @ (heads - places[0])[..., None])[..., 0]
 

@@ -75,6 +75,21 @@ def values(clip: Motion | Points) -> tuple[Array, ...]:
     return (clip.positions,) if isinstance(clip, Points) else (clip.rotations, clip.translations)
 
 
+def copy(clip: Clip) -> Clip:
+    """One whose rotations or positions may be edited."""
+    if isinstance(clip, Motion):
+        return replace(clip, rotations=clip.rotations.copy())
+    confidence = None if clip.confidence is None else clip.confidence.copy()
+    return replace(clip, positions=clip.positions.copy(), confidence=confidence)
+
+
+def put(clip: Clip, frames: slice | Array, stretch: Clip) -> None:
+    """Give some `frames` of a `copy` the rotations or positions of `stretch`."""
+    values(clip)[0][frames] = values(stretch)[0]
+    if isinstance(clip, Points) and clip.confidence is not None:
+        clip.confidence[frames] = stretch.confidence
+
+
 def where(mask: Array, marked: Motion, others: Motion) -> Motion:
     """`others`, with the rotations of `marked` in `mask` (frames, bones)."""
     return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))

@@ -7,10 +7,9 @@ import numpy as np
 from ..clips import mixing
 from ..clips.motion import Clip, Points
 from ..job import Job, Result, count, some_of
-from ..settings import Settings
 
 
-def of_what_stays(job: Job[Clip], settings: Settings, result: Result[Clip]) -> Result[Clip]:
+def of_what_stays(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
     """Adds the notes. `result` must be the method's own, as merging puts lost bones at rest."""
     notes: list[str] = [
         f"Kept a T-pose or dead frames at the {end} ({count(frames, 'frame')})"
@@ -19,8 +18,6 @@ def of_what_stays(job: Job[Clip], settings: Settings, result: Result[Clip]) -> R
     ]
     if lost := [job.whole.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
         notes.append(f"Never seen, so not rebuilt: {some_of(lost)}")
-    if settings.lock_feet and isinstance(job.whole, Points):
-        notes.append("Feet not locked: that needs bones with rotations, and these are bare positions")
     return replace(result, notes=[*notes, *result.notes])
 
 
@@ -37,7 +34,6 @@ def of_changes(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
         fault
         for fault in sorted(result.faults, key=lambda fault: -fault.impact)
         # The first frame nearly always settles it, and there can be many thousands.
-        if changed[fault.start, bones.get(fault.bone, 0)]
-        or changed[fault.start : fault.end + 1, bones.get(fault.bone, slice(None))].any()
+        if changed[fault.start, bones.get(fault.bone, 0)] or changed[fault.where(job.whole.names)].any()
     ]
     return replace(result, faults=faults, changed=changed, rebuilt=rebuilt & changed)

@@ -85,6 +85,11 @@ def ease(share: Array) -> Array:
     return share * share * (3 - 2 * share)
 
 
+def beyond(size: Array | float | np.floating[Any], least: float) -> Array:
+    """A smooth step from 0 at `least` to 1 at half as much again."""
+    return ease(2 * (np.asarray(size) / least - 1))
+
+
 def runs_by_column(mask: Array) -> list[list[int]]:
     """The column, start and stop of each stretch of True in (frames, columns)."""
     column, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..body import anatomy, body, humanoid
+from ..body import anatomy, humanoid
 from ..clips.motion import Points
 from ..errors import RecoveryError
 from ..maths.arrays import Array, dot, median_seen, norm
@@ -18,16 +18,10 @@ class DoesNotFit(RecoveryError):
     """The prior was trained on another kind of skeleton."""
 
 
-def humanoid_joints(sample: Points) -> dict[str, int]:
-    lengths = np.where(sample.parents < 0, 0.0, body.bone_lengths(sample))
-    lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
-    return humanoid.recognise(sample.names, sample.parents, sample.positions, lengths)
-
-
 def propose(sample: Points, figure: Figure) -> dict[str, int]:
     """The clip's joint for each of the figure's that it seems to have."""
     if figure.names == humanoid.JOINTS and not set(figure.names) <= set(sample.names):
-        return humanoid_joints(sample)
+        return humanoid.joints_of(sample)
     return {name: sample.names.index(name) for name in figure.names if name in sample.names}
 
 

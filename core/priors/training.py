@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body import anatomy, body, humanoid
+from ..body import anatomy, body, humanoid, limbs
 from ..clips import ends, kinematics
 from ..clips.motion import FEWEST_FRAMES, Motion, Points
 from ..errors import RecoveryError
@@ -48,7 +48,7 @@ def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[
     for done, clip in enumerate(clips):
         sample = body.sample_of(clip)
         joints = mapping.match(sample, figure, {})
-        up = anatomy.up_axis(sample.names, sample.parents, sample.positions)
+        up = limbs.up_axis(sample, limbs.find(sample))
         for variant in range(VARIANTS):
             frames = max(2, round(len(clip) / clip.fps * FPS * (rng.uniform(0.75, 1.3) if variant else 1)))
             take = _varied_positions(
@@ -73,7 +73,7 @@ def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[
 
 def _outline(sample: Points) -> Figure:
     """A figure's joints: the standard ones for a complete humanoid, else the skeleton's own."""
-    if len(mapping.humanoid_joints(sample)) == len(humanoid.JOINTS):
+    if len(humanoid.joints_of(sample)) == len(humanoid.JOINTS):
         names, parents = humanoid.JOINTS, humanoid.PARENTS
         spine = names.index("neck")
     else:

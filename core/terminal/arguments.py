@@ -47,7 +47,11 @@ def parser(program: str) -> argparse.ArgumentParser:
     )
     clean.add_argument("--missing", metavar="BONE", action="append", help="a bone that was lost for the whole take")
     clean.add_argument(
-        "--foot", dest="feet", metavar="BONE", action="append", help="an ankle for --lock-feet (default: found)"
+        "--foot",
+        dest="feet",
+        metavar="BONE",
+        action="append",
+        help="an ankle for --lock-feet and --ground (default: found)",
     )
     clean.add_argument(
         "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="correct the match to the prior's joints"
@@ -74,7 +78,9 @@ def _add_settings(command: argparse.ArgumentParser, names: list[str]) -> None:
         elif option.choices:
             command.add_argument(flag, choices=list(option.choices), help=text)
         else:
-            command.add_argument(flag, type=type(default), metavar="FILE" if option.is_path else "N", help=text)
+            command.add_argument(
+                flag, type=str if option.is_path else float, metavar="FILE" if option.is_path else "N", help=text
+            )
 
 
 def _positive(text: str) -> int:

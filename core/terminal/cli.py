@@ -56,8 +56,10 @@ def _request(args: argparse.Namespace, door: Door) -> Request:
     given = {name: value for name, value in vars(args).items() if value is not None}
     settings = presets.load(args.preset, door.preset_folders) if args.preset else Settings()
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
+    if "floor_height" in given and "ground" not in given:
+        settings = replace(settings, ground=True)
     if args.command == "check":
-        settings = replace(settings, method="auto", lock_feet=False)
+        settings = settings.only_auto()
     lists = {name: tuple(given.get(name, ())) for name in ("missing", "feet", "bad", "protect", "bone_map")}
     return Request(settings, bones=args.bones, **lists)
 

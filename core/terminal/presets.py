@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import RecoveryError
 from ..formats import text
-from ..settings import OPTIONS, PRESET_FOLDER, PRESET_VERSION, Settings
+from ..settings import IN_BLENDER, PRESET_FOLDER, PRESET_VERSION, Settings
 
 BUILT_IN = Path(__file__).parents[2] / "presets" / PRESET_FOLDER
 
@@ -32,7 +32,7 @@ def assigned(path: Path) -> dict[str, Any]:
         raise RecoveryError(f"{path} is not a preset: it must only assign plain values") from error
     if values.pop("version", 1) not in range(PRESET_VERSION + 1):
         raise RecoveryError(f"{path} was saved by a later version: update Mocap Recovery to use it")
-    if not values or not set(values) <= set(OPTIONS):
+    if not values or not set(values) <= set(IN_BLENDER):
         raise RecoveryError(f"{path} is not a preset of Mocap Recovery")
     return values
 

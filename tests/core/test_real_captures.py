@@ -6,12 +6,10 @@ from scipy.interpolate import CubicSpline
 
 from benchmarks import clips, measures
 from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
-from mocap_recovery.core.body import body, markers
+from mocap_recovery.core.body import body, humanoid, limbs, markers
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.finish import feet
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
-from mocap_recovery.core.priors import mapping
 from support import millimetres, spoiled
 
 WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
@@ -20,7 +18,7 @@ WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
 @pytest.mark.parametrize("name", WALKS)
 def test_priors_work_on_other_rigs(data, name):
     truth = clips.other_rig(data / "rigs" / name)
-    joints = mapping.humanoid_joints(body.sample_of(truth))
+    joints = humanoid.joints_of(body.sample_of(truth))
     leg = [joints[f"left_{role}"] for role in ("hip", "knee", "ankle", "toe")]
     stiff = replace(truth, rotations=truth.rotations.copy())
     stiff.rotations[:, leg] = rotations.IDENTITY
@@ -32,7 +30,7 @@ def test_priors_work_on_other_rigs(data, name):
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
     dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
-    assert len(feet.find_legs(dog)) == 4
+    assert len(limbs.find(body.sample_of(dog))) == 4
     with pytest.raises(RecoveryError, match="train"):
         recover_motion(dog, method="poselet")
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from ...clips.motion import ROTATION, Motion, Points
 from ...curves.curves import DEGREE, Curves, difference
 from ...maths.arrays import Array, norm
+from .features import RATES
 
+THINNED = 0.6  # of its frames keyed
 FEWEST_KEYS = 12  # fewer are an animator's poses
 SMALLEST, SLOWEST = 8 * DEGREE, 150 * DEGREE  # radians; radians a second
 NEIGHBOURS = 3  # moves on each side
@@ -25,3 +28,11 @@ def spikes(curve: Curves, keys: Array, sensitivity: float) -> Array:
         if slower > OVER_USUAL * np.median(around) and faster > max(OVER_FASTEST * around.max(), SLOWEST):
             bent[keys[out] + 1 : keys[out + 2]] = True
     return bent
+
+
+def are_captured(clip: Motion | Points, joint: int) -> bool:
+    """Whether a joint has samples that may change, rather than an animator's poses."""
+    if isinstance(clip, Points):
+        return clip.fps >= RATES[0]
+    is_free = clip.locked is None or not clip.locked[joint, ROTATION]
+    return is_free and clip.fps >= RATES[0] and (clip.keyed is None or clip.keyed[:, joint, ROTATION].mean() >= THINNED)

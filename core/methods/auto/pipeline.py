@@ -13,7 +13,6 @@ from ...steps import Stages, Steps
 from . import fillers, keys, leaps, offsets, rolls, trust, verdict
 from .features import RATES
 
-THINNED = 0.6  # of its frames keyed
 MOST_DOUBT = 0.99  # of a sample that is not missing
 CUT = 2  # bones that leap on one frame and stay: a cut between takes, or they make up for each other
 TOLD_BLUR = 0.06  # seconds
@@ -55,7 +54,7 @@ class Repair:
         self.unknown = np.isnan(curves.values[..., 0])  # (frames, curves): samples to replace outright
         self.keyed = np.ones_like(self.unknown) if keyed is None else keyed
         # Sampled motion, not thinned keys or stepped poses.
-        self.dense = (self.keyed.mean(axis=0) >= THINNED) & (curves.fps >= RATES[0])
+        self.dense = (self.keyed.mean(axis=0) >= keys.THINNED) & (curves.fps >= RATES[0])
         self.still = np.zeros_like(self.unknown)  # exactly where it was a frame before
         self.repeated = np.zeros(len(curves), bool)
         self.altered = np.zeros_like(self.unknown)  # seen, but faulty

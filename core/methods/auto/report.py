@@ -4,8 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from ...clips import kinematics, mixing
+from ...clips.motion import Clip, Motion
 from ...curves.curves import RADIAN, difference
 from ...job import Fault
+from ...maths import rotations
 from ...maths.arrays import Array, batches, norm, runs
 from ...steps import Steps
 from .pipeline import Finding, Repair
@@ -48,6 +51,21 @@ def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Ste
         if done % FINDINGS_PER_STEP == 0:
             yield done / len(repair.findings)
     return found + [_merge(parts, *run) for run, parts in merged.items() if parts]
+
+
+def of_change(kind: str, before: Clip, new: Clip, frames: slice, lead: int | None, body_size: float) -> Fault:
+    """One fault for all that `new` changes in some frames: named after a `lead` joint, or of the whole body."""
+    old = before.take(frames)
+    changed: Array = mixing.changes(old, new).any(axis=0) | mixing.changes(new, old).any(axis=0)
+    moved = np.nan_to_num(norm(kinematics.points_of(new).positions - kinematics.points_of(old).positions)) / body_size
+    size, channel = 100 * moved.max(), "location"
+    if isinstance(old, Motion):
+        size, channel = np.degrees(np.nan_to_num(rotations.angle(old.rotations, new.rotations)).max()), "rotation"
+    name, *others = (
+        [""] if lead is None else [old.names[bone] for bone in dict.fromkeys([lead, *np.flatnonzero(changed)])]
+    )
+    impact = float(moved.mean(axis=1).sum() / before.fps)
+    return Fault(kind, name, frames.start, frames.stop - 1, float(size), channel, impact, tuple(others))
 
 
 def jitter(repair: Repair, names: list[str]) -> dict[str, float]:

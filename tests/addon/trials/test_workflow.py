@@ -127,10 +127,10 @@ def test_marks_are_saved_and_belong_to_their_take(tmp_path):
 def test_keys_outside_the_scope_stay_exactly(method):
     obj = load(DAMAGED)
     before = keys(obj)
-    select(obj, "Chest", "LeftUpLeg")
+    select(obj, "Chest", "LeftUpLeg", "LeftLeg")
     clean(method=method, only_selected=True, use_range=True, frame_start=38, frame_end=70, lock_feet=True)
     changed = changed_keys(before, keys(obj))
-    assert {path.split('"')[1] for path, _ in changed} == {"Chest", "LeftUpLeg"}
+    assert {path.split('"')[1] for path, _ in changed} == {"Chest", "LeftUpLeg", "LeftLeg"}
     assert all(38 <= frame <= 70 for _, frame in changed) and len(changed) > 8
 
 

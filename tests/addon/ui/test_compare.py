@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scenes import add_skin, clean, load, poses, reopen, select
 
+from mocap_recovery.addon.keys import meshes
 from mocap_recovery.addon.ui import overlay, skins
 from mocap_recovery.addon.ui import poses as ghost_poses
 from support import DAMAGED
@@ -38,7 +39,7 @@ def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path, mode
     obj.name, obj.mocap_recovery.source.name = "Renamed", "Renamed too"
     obj = reopen(tmp_path / "saved.blend")
     assert obj.mocap_recovery.comparing and len(bpy.data.objects) == 2
-    skin = skins.of_mesh(obj, *skins.meshes_of(obj), with_morphs=False)
+    skin = skins.of_mesh(obj, *meshes.of(obj), with_morphs=False)
     assert np.allclose(skinned(obj, skin, obj.mocap_recovery.source, 42), expected, atol=1e-4)
     select(obj, "Head")
     tail = obj.matrix_world @ obj.pose.bones["Head"].tail

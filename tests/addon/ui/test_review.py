@@ -8,7 +8,7 @@ from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nu
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import rates, review
 from mocap_recovery.addon.ui import editors, presets
-from mocap_recovery.core.settings import OPTIONS, Settings
+from mocap_recovery.core.settings import IN_BLENDER, Settings
 from mocap_recovery.core.terminal import presets as preset_files
 from support import DAMAGED
 
@@ -111,7 +111,7 @@ def test_built_in_presets_are_shown_and_agree_with_the_command_line():
         )
     panel.sensitivity = 3
     assert presets.active(panel) == "Custom"
-    assert preset_files.load("Default") == Settings() and preset_files.assigned(paths[0]).keys() == OPTIONS.keys()
+    assert preset_files.load("Default") == Settings() and preset_files.assigned(paths[0]).keys() == set(IN_BLENDER)
 
 
 def test_a_saved_preset_is_whole(tmp_path, monkeypatch):

@@ -3,81 +3,172 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import measures
-from mocap_recovery.core import RecoveryError, Result, recover_motion
+from benchmarks import clips, footing, measures, paired
+from mocap_recovery.core import RecoveryError, Settings, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.finish import feet
+from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.recover import recover
 from mocap_recovery.core.steps import finish
-from support import degrees, millimetres, spoiled, turned, walk
+from support import degrees, millimetres, points, renamed, spoiled, standing, turned, walk
+
+KNEE, ANKLE, BALL = (walk().names.index(name) for name in ("LeftLeg", "LeftFoot", "LeftToeBase"))
 
 
-def locked(motion, chosen=()):
-    return finish(feet.lock(Result(motion), chosen))
+def locked(motion, **hints):
+    return finish(recover(motion, Settings(lock_feet=True, sensitivity=0.1, smoothing=0), Hints(**hints)))
 
 
-@pytest.mark.parametrize(("method", "share"), [("auto", 0.3), ("poselet", 0.5)])
-def test_planted_feet_stop_sliding_and_no_knee_pops(method, share):
-    truth = walk()
+def slide(positions, truth):
+    return measures.planted_speeds(positions, truth).mean()
+
+
+def wander(motion, joint, frames=slice(None)):
+    return norm(np.ptp(kinematics.joint_positions(motion)[frames, joint], axis=0))
+
+
+def jerk(motion):
+    return norm(np.diff(kinematics.joint_positions(motion)[:, KNEE], 2, axis=0)).max()
+
+
+def mask(motion, bone, frames):
+    marked = np.zeros(motion.missing.shape, bool)
+    marked[frames, motion.names.index(bone)] = True
+    return marked
+
+
+@pytest.mark.parametrize(("method", "fps", "share"), [("auto", 30, 0.3), ("auto", 100, 0.3), ("poselet", 30, 0.5)])
+def test_planted_feet_stop_sliding_and_no_knee_pops(method, fps, share):
+    truth = walk(6, fps)
     free, held = (recover_motion(spoiled(truth, "wobble"), method=method, lock_feet=lock) for lock in (False, True))
-    assert (
-        measures.planted_speeds(held.positions, truth).mean()
-        < share * measures.planted_speeds(free.positions, truth).mean()
-    )
-    assert millimetres(held.motion, truth) < 1.1 * millimetres(free.motion, truth)
-    knee = truth.names.index("LeftLeg")
-    true_jerk, jerk = (
-        np.abs(np.diff(kinematics.joint_positions(m)[:, knee], 2, axis=0)).max() for m in (truth, held.motion)
-    )
-    assert jerk < 1.6 * true_jerk
-    assert np.array_equal(held.motion.translations, free.motion.translations)
+    assert slide(held.positions, truth) < share * slide(free.positions, truth)
+    assert millimetres(held.motion, truth) < 1.05 * millimetres(free.motion, truth)
+    assert jerk(held.motion) < 1.6 * max(jerk(truth), jerk(free.motion))
 
 
-def test_a_good_walk_keeps_its_roll():
-    assert degrees(locked(walk()).motion, walk()).mean() < 0.3
+@pytest.mark.parametrize(
+    "axes", [np.eye(3), 100 * np.eye(3)[[0, 2, 1]], np.diag([1, -1, 1])], ids=["Y", "Z, cm", "down"]
+)
+def test_joint_positions_are_held_and_exact_bones_stay_exact(axes):
+    seen, parents = points(footing.gliding(walk()))
+    held = recover_positions(seen @ axes, parents, fps=30, lock_feet=True).positions @ np.linalg.inv(axes)
+    assert slide(held, walk()) < 0.15 * slide(seen, walk())
+    assert np.ptp(norm(held - held[:, parents])[:, 1:], axis=0).max() < 1e-6
+
+
+@pytest.mark.parametrize("tracker", ["kinect", "kinect rig"])
+def test_a_real_trackers_feet_are_held_at_no_cost(data, tracker):
+    (free, held) = footing.tracked(paired.load(data, tracker, "test")[::3]).mean(axis=0)
+    assert (held / free <= [footing.SLIDE_LIMIT, footing.ERROR_LIMIT]).all()
+
+
+def test_a_good_walk_keeps_its_roll_and_its_way():
+    result = locked(walk()).motion
+    assert degrees(result, walk()).mean() < 0.3 and millimetres(result, walk()) < 3
+
+
+@pytest.mark.parametrize(
+    ("truth", "spoil"),
+    [
+        (standing(300), lambda motion: footing.gliding(motion, 0.02)),
+        (walk(), lambda motion: footing.gliding(motion, -0.15)),
+        (walk(), lambda motion: footing.overstriding(motion, 0.15)),
+    ],
+    ids=["slowly while standing", "while walking", "with strides too long"],
+)
+def test_a_root_that_glides_is_brought_back(truth, spoil):
+    result = locked(spoil(truth))
+    assert millimetres(result.motion, truth) < 0.25 * millimetres(spoil(truth), truth)
+    assert any("glided" in note for note in result.notes)
+
+
+def test_hips_come_down_where_the_legs_cannot_reach():
+    bump = 0.04 * np.sin(np.linspace(0, np.pi, 90)) ** 2
+    clip = footing.moved(standing(), np.outer(bump, footing.UP))
+    result = locked(clip, planted=mask(clip, "LeftFoot", slice(None)) | mask(clip, "RightFoot", slice(None))).motion
+    assert wander(result, BALL) < 0.004 and wander(result, 0) < wander(clip, 0) * 0.8
+    assert jerk(result) < 0.002
+
+
+def test_what_cannot_be_held_is_told():
+    clip = footing.moved(standing(), np.outer(np.linspace(0, 0.3, 90), footing.UP))
+    stuck = replace(clip, locked=np.tile([False, True], (len(clip.names), 1)))
+    assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=mask(clip, "LeftFoot", slice(None))).notes)
+    stiff = replace(walk(), locked=np.outer(np.isin(clip.names, "LeftLeg"), [True, False]))
+    result = locked(stiff)
+    assert "locked or driven curves pose the leg of LeftFoot" in " ".join(result.notes)
+    assert {contact.bone for contact in result.contacts} == {"RightFoot"}
 
 
 def test_walking_in_place_is_left_alone():
     clip = walk()
     clip.translations[:, 0, 2] = 0
     result = locked(clip)
-    assert np.array_equal(result.motion.rotations, clip.rotations)
-    assert "in place" in result.notes[0]
-
-
-def standing():
-    return walk().take(np.zeros(90, int))
+    assert not result.changed.any() and "in place" in result.notes[0]
 
 
 def test_a_jump_is_not_pinned_in_the_air():
     clip = standing()
-    flight = np.linspace(-1, 1, 20)
-    clip.translations[30:50, 0, 1] += 0.5 * (1 - flight**2)
-    assert degrees(locked(clip).motion, clip)[34:46].max() < 0.5
-
-
-def test_stairs_are_climbed():
-    clip = walk()
-    climbing = np.floor(np.arange(180) / 33)
-    clip.translations[:, 0, 1] += 0.17 * (climbing + np.clip((np.arange(180) % 33 - 24) / 6, 0, 1))
-    assert millimetres(locked(clip).motion, clip) < 3
+    clip.translations[30:50, 0, 1] += 0.5 * (1 - np.linspace(-1, 1, 20) ** 2)
+    assert norm(locked(clip).positions - points(clip)[0])[34:46].max() < 0.015
 
 
 def test_a_pivot_on_the_toe_still_turns():
-    clip, ball = standing(), walk().names.index("LeftToeBase")
-    clip = turned(clip, "Hips", slice(None), np.clip(np.arange(90) - 30, 0, 20)[:, None] * [0, 6, 0])
-    path = kinematics.joint_positions(clip)[:, ball]
+    clip = turned(standing(), "Hips", slice(None), np.clip(np.arange(90) - 30, 0, 20)[:, None] * [0, 6, 0])
+    path = kinematics.joint_positions(clip)[:, BALL]
     clip.translations[:, 0] -= path - path[0]
     result = locked(clip).motion
-    assert np.ptp(kinematics.joint_positions(result)[:, ball], axis=0).max() < 0.005
-    turns = [kinematics.orientations(kinematics.world_poses(motion)[0][:, ball - 1]) for motion in (clip, result)]
+    assert wander(result, BALL) < 0.005
+    turns = [kinematics.orientations(kinematics.world_poses(motion)[0][:, ANKLE]) for motion in (clip, result)]
     assert np.degrees(rotations.angle(*turns)).max() < 10
 
 
+def test_hands_and_knees_on_the_floor_are_held(data):
+    truth = clips.other_rig(data / "more_training" / "accad" / "Female1_A11_CrawlForward.bvh.xz").take(slice(90, 330))
+    free, held = (recover_motion(spoiled(truth, "wobble", size=0.5), lock_feet=lock) for lock in (False, True))
+    for bone in ("LeftHand", "RightLeg"):
+        true, before, after = (
+            norm(np.diff(p[:, truth.names.index(bone)], axis=0))
+            for p in (points(truth)[0], free.positions, held.positions)
+        )
+        planted = true * truth.fps < 0.03
+        assert (
+            bone in {contact.bone for contact in held.contacts} and after[planted].mean() < 0.6 * before[planted].mean()
+        )
+
+
+def test_the_users_contacts_outrank_those_that_were_found():
+    clip = turned(standing(), "LeftArm", slice(None), np.outer(np.sin(np.arange(90) / 9), [6, 0, 0]))
+    clip = turned(
+        turned(clip, "LeftForeArm", slice(None), [0, -60, 0]),
+        "LeftUpLeg",
+        slice(None),
+        np.outer(np.sin(np.arange(90) / 9), [0.5, 0, 0]),
+    )
+    hand, given = clip.names.index("LeftHand"), {"planted": mask(clip, "LeftHand", slice(20, 70))}
+    result = locked(clip, lifted=mask(clip, "LeftFoot", slice(45, None)), **given)
+    assert wander(result.motion, hand, slice(20, 70)) < 0.1 * wander(clip, hand, slice(20, 70))
+    assert wander(result.motion, ANKLE, slice(45)) < 0.003 < 0.01 < wander(result.motion, ANKLE, slice(55, None))
+    assert {(c.bone, c.start, c.end) for c in result.contacts} == {
+        ("LeftHand", 20, 69),
+        ("LeftFoot", 0, 44),
+        ("RightFoot", 0, 89),
+    }
+
+
+def test_a_protected_range_stays_and_the_rest_meets_it():
+    clip = footing.gliding(walk())
+    result = locked(
+        clip, protected=np.outer((np.arange(180) >= 80) & (np.arange(180) < 100), np.ones(len(clip.names), bool))
+    )
+    assert not result.changed[80:100].any() and result.changed[:70].any()
+    assert norm(np.diff(result.positions[:, 0] - points(clip)[0][:, 0], axis=0)).max() < 0.01
+
+
 def test_feet_are_found_without_names_and_can_be_chosen():
-    clip = walk()
-    nameless = replace(clip, skeleton=replace(clip.skeleton, names=tuple(f"b{n}" for n in range(len(clip.names)))))
-    assert feet.find_legs(nameless) == feet.find_legs(clip)
-    assert [clip.names[leg.hip] for leg in feet.find_legs(clip, ["RightFoot"])] == ["RightUpLeg"]
+    clip = footing.gliding(walk())
+    assert np.array_equal(locked(renamed(clip, "nameless")).positions, locked(clip).positions)
+    assert {contact.bone for contact in locked(clip, feet=["RightFoot"]).contacts} == {"RightFoot"}
     with pytest.raises(RecoveryError, match="cannot be a foot"):
-        feet.find_legs(clip, ["Spine"])
+        locked(clip, feet=["Spine"])

@@ -3,8 +3,7 @@ import pytest
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.body import body
-from mocap_recovery.core.priors import mapping
+from mocap_recovery.core.body import body, humanoid
 from support import millimetres, points, spoiled, walk
 
 
@@ -19,6 +18,6 @@ def test_poselet_removes_jitter_from_a_rig():
 def test_poselet_on_positions(noise, decibels, share):
     truth, parents = points(walk(3, 60))
     noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
-    mapped = list(mapping.humanoid_joints(body.sample_of(walk())).values())
+    mapped = list(humanoid.joints_of(body.sample_of(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
     assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)

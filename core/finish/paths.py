@@ -1,0 +1,72 @@
+"""Where the limbs' joints go, in body sizes and with Z up, whatever the clip's own units and axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..body import body, limbs
+from ..body.limbs import Limb
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
+from ..maths import rotations
+from ..maths.arrays import Array, interpolate_gaps
+from ..steps import Steps
+
+TOP, MIDDLE, END, BALL = range(4)  # places in a limb's path
+TIPS = slice(END, None)
+LEVEL, HEIGHT = slice(0, 2), 2  # axes
+UP = np.array([0.0, 0, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    axes: Array  # (3, 3): our axes as rows, in the clip's world
+    size: float
+
+    def enter(self, positions: Array) -> Array:
+        return positions @ self.axes.T / self.size
+
+    def leave(self, positions: Array) -> Array:
+        return positions @ self.axes * self.size
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """In each frame, a turn about the origin and then a shift."""
+
+    turn: Array  # (frames, 4)
+    shift: Array  # (frames, 3)
+
+    @classmethod
+    def by(cls, shift: Array) -> "Move":
+        return cls(np.tile(rotations.IDENTITY, (len(shift), 1)), shift)
+
+    def of(self, path: Array) -> Array:
+        return path @ rotations.to_matrix(self.turn).swapaxes(1, 2) + self.shift[:, None]
+
+    def then(self, other: "Move") -> "Move":
+        return Move(rotations.multiply(other.turn, self.turn), rotations.rotate(other.turn, self.shift) + other.shift)
+
+    def partly(self, share: Array, about: Array) -> "Move":
+        """In each frame, a `share` of the turn, and of the way that the point `about` goes."""
+        turn = rotations.blend(rotations.IDENTITY, self.turn, share)
+        way: Array = rotations.rotate(self.turn, about) + self.shift - about
+        return Move(turn, about + share[:, None] * way - rotations.rotate(turn, about))
+
+    def shifted(self, further: Array) -> "Move":
+        return Move(self.turn, self.shift + further)
+
+
+def space_of(clip: Motion | Points, found: Sequence[Limb]) -> Space:
+    at_rest = kinematics.points_of(body.at_rest(clip)) if isinstance(clip, Motion) else None
+    up = limbs.up_axis(body.sample_of(clip), found, at_rest)
+    side = np.roll(np.abs(up), 1)
+    return Space(np.array([side, np.cross(up, side), up]), body.size(clip))
+
+
+def of(clip: Motion | Points, found: Sequence[Limb], space: Space) -> Steps[list[Array]]:
+    """For each limb, its joints as (frames, joints, 3)."""
+    positions = yield from kinematics.gather(clip, np.array([joint for limb in found for joint in limb.joints]))
+    edges = np.cumsum([len(limb.joints) for limb in found])[:-1]
+    return np.split(space.enter(interpolate_gaps(positions)), edges, axis=1)

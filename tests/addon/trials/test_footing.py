@@ -1,0 +1,192 @@
+"""Lock Feet, Ground, and faults of several bones, as Blender's own evaluation shows them."""
+
+import bpy
+import numpy as np
+import pytest
+from scenes import (
+    activate,
+    add_skin,
+    animate,
+    bone_curves,
+    changed_keys,
+    clean,
+    curves,
+    keys,
+    load,
+    new_object,
+    poses,
+    reopen,
+    select,
+    set_keys,
+    take,
+    values_of,
+)
+
+from mocap_recovery.addon.keys import meshes
+from mocap_recovery.addon.trials import marks, review
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.maths.arrays import ease, norm
+from support import LEFT_LEG
+
+FRAMES, CYCLE, STANCE, STRIDE = np.arange(120), 40, 24, 0.6
+ops = bpy.ops.mocap_recovery
+
+
+def path_of(obj, *bones, frames=range(1, 181)):
+    return poses(obj, frames)[..., :3, 3][:, [obj.pose.bones.find(bone) for bone in bones]]
+
+
+def key_bone(obj, bone, moves):
+    """`moves` are in the armature's axes."""
+    animate(obj, f'pose.bones["{bone}"].location', moves @ np.array(obj.data.bones[bone].matrix_local)[:3, :3])
+
+
+def steps(phase):
+    """A foot that slides to and fro in each stance, and when that is."""
+    cycles, within = np.divmod(FRAMES + phase, CYCLE)
+    swing = np.clip((within - STANCE) / (CYCLE - STANCE), 0, 1)
+    ahead = STRIDE * (cycles + ease(swing) - (phase - STANCE / 2) / CYCLE)
+    sliding = 0.012 * np.sin(FRAMES / 3.5 + phase)
+    return np.column_stack([sliding, sliding - ahead, 0.1 * np.sin(np.pi * swing) ** 2]), (within > 1) & (
+        within < STANCE - 1
+    )
+
+
+@pytest.fixture
+def rigify():
+    bpy.ops.preferences.addon_enable(module="rigify")
+    bpy.context.scene.render.fps = 30
+    bpy.ops.object.armature_basic_human_metarig_add()
+    bpy.ops.pose.rigify_generate()
+    rig = activate(bpy.data.objects["rig"])
+    key_bone(rig, "torso", np.outer(FRAMES, [0, -STRIDE / CYCLE, 0]) - [0, 0, 0.08])
+    for side, phase in (("L", 0), ("R", CYCLE // 2)):
+        key_bone(rig, f"foot_ik.{side}", steps(phase)[0])
+    yield rig
+    bpy.ops.preferences.addon_disable(module="rigify")
+
+
+def slide(rig):
+    moves = norm(np.diff(path_of(rig, "DEF-foot.L", "DEF-foot.R", frames=FRAMES + 1), axis=0))
+    return moves[np.column_stack([steps(0)[1], steps(CYCLE // 2)[1]])[1:]].mean()
+
+
+def keyed_bones(obj):
+    return {curve.data_path.split('"')[1] for curve in curves(obj) if '"' in curve.data_path}
+
+
+@pytest.mark.parametrize("with_root_motion", [False, True])
+def test_rigifys_ik_controls_are_held(rigify, with_root_motion):
+    if with_root_motion:
+        key_bone(rigify, "root", np.outer(np.sin(FRAMES / 9), [0.015, 0, 0]))
+    before, keyed = slide(rigify), keyed_bones(rigify)
+    clean(lock_feet=True, smoothing=0)
+    assert slide(rigify) < 0.15 * before and keyed_bones(rigify) == keyed
+    assert "foot_ik.L, foot_ik.R" in rigify.mocap_recovery.notes and "Not held" not in rigify.mocap_recovery.notes
+
+
+def test_ground_carries_the_controls_along(rigify):
+    level = path_of(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1)
+    for bone in keyed_bones(rigify):
+        up = np.array(rigify.data.bones[bone].matrix_local)[2, :3]
+        animate(rigify, path := f'pose.bones["{bone}"].location', values_of(rigify, path) + np.outer(FRAMES / 600, up))
+    clean(ground=True, smoothing=0)
+    assert norm(path_of(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1) - level).max() < 0.03
+
+
+def test_legs_that_constraints_pose_are_not_claimed(rigify):
+    for side in "LR":
+        rigify.pose.bones[f"thigh_parent.{side}"]["IK_FK"] = 1.0
+    rigify.update_tag()
+    bpy.context.view_layer.update()
+    before = keys(rigify)
+    clean(lock_feet=True, smoothing=0)
+    assert "Feet not locked: constraints pose the leg" in rigify.mocap_recovery.notes
+    assert not changed_keys(before, keys(rigify))
+
+
+def test_a_bone_that_follows_another_by_constraint_is_where_blender_has_it(rigify):
+    key_bone(rigify, "root", np.outer(FRAMES, [0.01, 0, 0.002]))
+    motion = take(rigify).motion
+    ours = kinematics.joint_positions(motion)[:, motion.names.index("foot_ik.L")]
+    assert np.allclose(ours, path_of(rigify, "foot_ik.L", frames=FRAMES + 1)[:, 0], atol=1e-5)
+
+
+def gliding_walk():
+    obj = load()
+    curve = bone_curves(obj, "Hips", "location")[0]
+    set_keys(curve, keys(obj)[curve.data_path, 0] + np.outer(np.sin(np.arange(180) / 5), [0, 0.015]))
+    return obj
+
+
+def contacts_of(obj, bone):
+    return sorted((round(item.start), round(item.end)) for item in obj.mocap_recovery.contacts if item.bone == bone)
+
+
+def choose(obj, bone, frames):
+    listed = [(item.bone, round(item.start), round(item.end)) for item in obj.mocap_recovery.contacts]
+    with review.paused():
+        obj.mocap_recovery.contact_index = listed.index((bone, *frames))
+
+
+def test_contacts_are_added_removed_retimed_and_saved_with_the_take(tmp_path):
+    obj = gliding_walk()
+    clean(lock_feet=True)
+    first, second, third, *others = contacts_of(obj, "LeftFoot")
+    choose(obj, "LeftFoot", second)
+    ops.remove_contact()
+    choose(obj, "LeftFoot", third)
+    ops.retime_contact(start=third[0] + 6, end=third[1] + 2)
+    select(obj, "RightHand")
+    ops.add_contact(start=60, end=63)
+    wanted = [first, (third[0] + 6, third[1] + 2), *others]
+    assert contacts_of(obj, "LeftFoot") == wanted and review.changed(obj, bpy.context.scene) == "Marks"
+
+    obj = reopen(tmp_path / "take.blend")
+    clean(lock_feet=True)
+    assert contacts_of(obj, "LeftFoot") == wanted and contacts_of(obj, "RightHand") == [(60, 63)]
+    slides = [np.ptp(path_of(obj, "LeftToeBase", frames=range(a + 6, b - 3))[..., 0]) for a, b in (second, wanted[1])]
+    assert slides[1] < 0.001 < 0.005 < slides[0]
+    ops.keep()
+    assert [mark.kind for mark in marks.of(obj)] == ["LIFTED", "LIFTED", "PLANTED", "PLANTED"]
+    assert not ops.remove_contact.poll()
+
+
+@pytest.mark.parametrize("has_parent", [False, True])
+def test_the_floors_height_is_the_worlds(has_parent):
+    obj = load()
+    if has_parent:
+        obj.parent = new_object("Carrier")
+        obj.parent.location.z, obj.parent.scale = 3, (2, 2, 2)
+        activate(obj)
+    clean(ground=True, floor_height=0.5)
+    assert path_of(obj, "LeftToeBase")[..., 2].min() == pytest.approx(0.5, abs=0.03)
+    bpy.context.scene.mocap_recovery.floor_height = 7  # which counts only once its box is ticked
+    clean(ground=True)
+    assert path_of(obj, "LeftToeBase")[..., 2].min() < 3.1
+
+
+def test_unticking_a_swap_gives_back_both_legs_even_after_a_rename():
+    obj = load()
+    truth = keys(obj)
+    for left in LEFT_LEG:
+        pair = [bone_curves(obj, name) for name in (left, left.replace("Left", "Right"))]
+        for curve, twin in (*zip(*pair), *zip(*pair[::-1])):
+            mixed = truth[curve.data_path, curve.array_index].copy()
+            mixed[60:90] = truth[twin.data_path, twin.array_index][60:90]
+            set_keys(curve, mixed)
+    damaged = poses(obj, [75])
+    clean()
+    (fault,) = obj.mocap_recovery.faults
+    assert fault.kind == "swap" and all(np.allclose(pairs, truth[name], atol=1e-4) for name, pairs in keys(obj).items())
+    obj.data.bones["RightLeg"].name = "Shin"
+    fault.mend = False
+    assert np.allclose(poses(obj, [75]), damaged, atol=1e-6)
+
+
+def test_the_mesh_tells_how_thick_the_body_is():
+    obj = load()
+    assert not meshes.girths(obj)
+    add_skin(obj)
+    obj.scale = (3, 3, 3)
+    assert meshes.girths(activate(obj))["LeftUpLeg"] == pytest.approx(3 * 0.04, rel=0.45)
