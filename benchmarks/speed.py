@@ -28,6 +28,7 @@ from .tables import against, figure, show
 
 FRAMES, REPEATS = 2000, 7
 LIMITS = {"auto": 1, "low-rank": 1, "isometric": 2, "spatiotemporal": 2, "poselet": 10, "latent": 10}
+FOOTING_LIMIT = 0.5
 ops: Any = bpy.ops
 
 
@@ -76,9 +77,9 @@ def prepare(method: str) -> None:
         ops.mocap_recovery.mark(kind="BAD")
 
 
-def clean(method: str) -> float:
+def clean(method: str, **settings: bool) -> float:
     prepare(method)
-    return seconds(lambda: ops.mocap_recovery.clean(method=to_identifier(method)))
+    return seconds(lambda: ops.mocap_recovery.clean(method=to_identifier(method), **settings))
 
 
 def peak_megabytes(method: str) -> float:
@@ -144,6 +145,13 @@ def tracked_rig(source: Path, path: Path) -> list[str]:
     return ["auto, on a Kinect rig", f"{taken:.2f}", figure(taken / importing)]
 
 
+def footing(name: str, path: Path) -> list[str]:
+    turns = [[import_clip(path), clean("auto"), clean("auto", lock_feet=True, ground=True)] for _ in range(REPEATS)]
+    importing, alone, with_both = np.median(turns, axis=0)
+    added = with_both - alone
+    return [f"What Lock Feet and Ground add{name}", f"{added:.2f}", against(added / importing, FOOTING_LIMIT)]
+
+
 def run(data: Path, at_scale: bool) -> None:
     mocap_recovery.register()
     source = bvh_syntax.parse(data / "cmu" / "test" / "86_01.bvh")
@@ -160,10 +168,12 @@ def run(data: Path, at_scale: bool) -> None:
             for method, limit in LIMITS.items()
         ]
         rows += [
+            footing("", path),
             ["Blender's Butterworth", f"{filtering:.2f}", figure(filtering / importing)],
             ["Blender's BVH import", f"{importing:.2f}", "1"],
         ]
-        rows += [tracked_rig(rig, path) for rig in sorted(data.glob("paired/kinect/test/*.bvh.xz"))[:1]]
+        for rig in sorted(data.glob("paired/kinect/test/*.bvh.xz"))[:1]:
+            rows += [tracked_rig(rig, path), footing(" there", path)]
         rows += [["Enabling the add-on", against(start_up(), 0.1), ""]]
         show(
             f"Speed on {FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}",

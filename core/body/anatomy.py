@@ -1,6 +1,7 @@
 """What bone names and a skeleton's shape say about its body."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,12 +16,13 @@ HAND_WORDS = {"hand", "wrist", "手首"}
 AXES = np.vstack([np.eye(3), -np.eye(3)])
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
     """The lower-case words of a bone's name, without its namespace."""
     found = [word.lower() for word in _WORDS.findall(name.rpartition(":")[2])]
     # Names in a single case, such as "lfoot" or "LEFTHAND".
     joined = (re.fullmatch(r"(left|right|l|r)(foot|ankle|hand|wrist|toes?)|(.*)", word) for word in found)
-    return [part for match in joined if match for part in match.groups() if part]
+    return tuple(part for match in joined if match for part in match.groups() if part)
 
 
 def side(name: str) -> str | None:

@@ -90,10 +90,12 @@ def _limb(sample: Points, top: int, middle: int, end: int, is_arm: bool) -> Limb
 
 
 def ending_in(sample: Points, end: int) -> Limb | None:
-    """None if no two bones with a length lie above it."""
+    """None if no two bones of its own, with a length, lie above it."""
     if not (above := anatomy.limb_above(sample.names, sample.parents, end)):
         return None
     top, middle = above
+    if tree.descendants(sample.parents)[middle].mean() > 1 / 2:  # a foot that hangs from the root
+        return None
     lengths = norm(np.diff(sample.positions[:, [top, middle, end]], axis=1))
     if not (np.nan_to_num(lengths).max(axis=0) > NO_LENGTH * body.size_of(sample)).all():
         return None
@@ -112,6 +114,8 @@ def find(sample: Points, chosen: Sequence[str] = ()) -> list[Limb]:
     if own or sample.inferred:
         return list(own.values())
     ends = anatomy.named(sample.names, sample.parents, anatomy.FOOT_WORDS)
+    if ends and not any(ending_in(sample, end) for end in ends):  # its legs would leave such feet behind
+        return []
     ends += [end for end in _walked_on(sample) if not any(_related(sample.parents, end, other) for other in ends)]
     return [Limb(limb.top, limb.middle, limb.tips) for end in ends if (limb := ending_in(sample, end))]
 

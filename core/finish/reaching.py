@@ -14,7 +14,7 @@ HINGE_BLUR, HIPS_BLUR = 0.7, 0.06  # seconds
 # In body sizes, by how far a knee stands out: it is nearly straight; it shows its own way; it has come round.
 NEARLY_STRAIGHT, HINGE_PULL, COMING_ROUND = 0.025, 0.04, 0.02
 TOES_SAY = 0.02  # the toes show the knee's way as clearly as such a bend does
-FARTHEST_HIPS, HALVINGS = 0.12, 14  # body sizes; steps of the search
+FARTHEST_HIPS, HALVINGS = 0.12, 11  # body sizes; steps of the search
 # What it costs to move the hips, and to miss a target, in times the cost of moving a knee as far.
 # A noisy capture's feet are less sure than its hips, so there the heel lifts sooner.
 HIPS_COST, MISS_COST, NOISY_MISS_COST = 4.0, 30.0, 5.0

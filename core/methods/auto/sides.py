@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 from ...body import body
 from ...body.limbs import Human
 from ...clips import kinematics, mixing
-from ...clips.motion import Clip, Motion, Points
+from ...clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from ...curves.curves import RADIAN, STILL
 from ...job import Fault, Result
 from ...maths import rotations
@@ -20,7 +20,7 @@ from ...steps import Stages, Steps, part
 from . import exchanges, fillers, keys, report
 from .exchanges import Pair
 
-LEAST_LEAP, UNUSUAL, MOST_SUSPECTS = 0.05, 1.5, 100  # radians' worth; times the steps around it; in one take
+LEAST_LEAP, UNUSUAL, MOST_SUSPECTS = 0.05, 1.5, 16  # radians' worth; times the steps around it; in one take
 SMOOTH, USUAL_SPAN = 0.003, 0.5  # body sizes of misfit that are no leap; seconds over which noise is judged
 PROOF, SWITCH = 3.5, 2.0  # times smoother that an exchange must make one leap, and then each further one
 # Costs a second, as logarithms of those: of being exchanged, of having left on the right, and of making it so.
@@ -32,23 +32,27 @@ APART = 0.05  # body sizes
 
 def mend(clip: Clip, person: Human, sensitivity: float) -> Steps[Result[Clip]]:
     faults: list[Fault] = []
+    size = body.size(clip)
     groups = [person.legs, person.arms], [person.legs], [person.arms]
     for index, pairs in enumerate(groups):
-        result: Result[Clip] = yield from part(_mend(clip, person, pairs, sensitivity), index, len(groups))
+        result: Result[Clip] = yield from part(_mend(clip, person, pairs, size, sensitivity), index, len(groups))
         clip, faults = result.clip, [*faults, *result.faults]
     return Result(clip, faults)
 
 
-def _mend(clip: Clip, person: Human, pairs: Sequence[Pair], sensitivity: float) -> Steps[Result[Clip]]:
+def _mend(clip: Clip, person: Human, pairs: Sequence[Pair], size: float, sensitivity: float) -> Steps[Result[Clip]]:
     stages = Stages(look=2, choose=1)
-    if not len(suspects := _suspects(clip, pairs)):
+    if not len(suspects := _suspects(clip, pairs, size)):
         return Result(clip)
-    ways, size = [lambda seen: seen, *exchanges.of(clip, person, pairs)], body.size(clip)
+    ways = [lambda seen: seen, *exchanges.of(clip, person, pairs)]
     joints, own = _watched(clip.parents, person, pairs)
 
     def look(frames: slice | Array) -> Array:
         """(ways, frames, joints, 3)"""
-        return np.array([kinematics.positions_of(way(clip.take(frames)), joints) for way in ways]) / size
+        seen = clip.take(frames)
+        all_ways = seen.take(np.tile(np.arange(len(seen)), len(ways)))  # posed at once, which is quicker
+        mixing.values(all_ways)[0][:] = np.concatenate([mixing.values(way(seen))[0] for way in ways])
+        return kinematics.positions_of(all_ways, joints).reshape(len(ways), len(seen), -1, 3) / size
 
     around = np.clip(suspects[:MOST_SUSPECTS, None] + np.arange(-2, 2), 0, len(clip) - 1)
     misfits = _misfits(look(around.ravel())[:, :, :own])[2::4]
@@ -88,14 +92,16 @@ def _watched(parents: Array, person: Human, pairs: Sequence[Pair]) -> tuple[Arra
     return np.array([*own, *(joint for limb in person.limbs for joint in limb.joints)]), len(own)
 
 
-def _suspects(clip: Motion | Points, pairs: Sequence[Pair]) -> Array:
+def _suspects(clip: Motion | Points, pairs: Sequence[Pair], size: float) -> Array:
     """The frames into which all these limbs leap, the clearest first. An animator's poses do not count."""
     joints = np.array([[limb.joints[:3] for limb in pair] for pair in pairs])
     values = mixing.values(clip)[0][:, joints]
+    if len(clip) < FEWEST_FRAMES:
+        return np.zeros(0, int)
 
     def moves(lag: int) -> Array:
         if isinstance(clip, Points):
-            return np.nan_to_num(norm(values[lag:] - values[:-lag])) / (RADIAN * body.size_of(clip))
+            return np.nan_to_num(norm(values[lag:] - values[:-lag])) / (RADIAN * size)
         return np.nan_to_num(rotations.angle(values[:-lag], values[lag:]))
 
     steps = moves(1)
@@ -105,6 +111,8 @@ def _suspects(clip: Motion | Points, pairs: Sequence[Pair]) -> Array:
     steps, strides = (each.sum(axis=-1).min(axis=(1, 2)) for each in (steps, moves(2)))
     usual = median_filter(np.minimum(steps, np.append(strides, np.inf)), 7, mode="reflect")
     leaps = is_captured * steps / (UNUSUAL * usual + LEAST_LEAP)
+    # Spikes are leaps too, and may be many. They do not last, and other stages mend them.
+    leaps *= np.pad(moves(3).sum(axis=-1).min(axis=(1, 2)), 1, mode="edge") > steps / 2
     return 1 + np.argsort(-leaps)[: (leaps > 1).sum()]
 
 
