@@ -1,6 +1,5 @@
 """python -m training DATA [--steps N] [--seed N] [--output FILE]"""
 
-import argparse
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from benchmarks import paired
 from mocap_recovery.core import Motion
 from mocap_recovery.core.methods.auto import features, network
 
-from . import examples, motions
+from . import arguments, examples, motions
 from .chance import Chance
 from .learner import Learner
 from .pool import Pool
@@ -27,14 +26,9 @@ REPORTS, VALIDATION_BATCHES = 20, 30
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training", description="Train the weights of `auto`.")
-    parser.add_argument("data", type=Path, help="the folder that holds cmu, more_training and paired")
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=Path("core/methods/auto") / network.WEIGHTS_FILE.name)
-    args = parser.parse_args()
-    if absent := [folder for folder in (*motions.FOLDERS, "paired") if not (args.data / folder).is_dir()]:
-        parser.error(f"{args.data} lacks {', '.join(absent)}")
+    args = arguments.parse(
+        "training", "Train the weights of `auto`.", STEPS, Path("core/methods/auto") / network.WEIGHTS_FILE.name
+    )
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)  # more would be no faster on layers this small, and would not repeat exactly
     chance = Chance(np.random.default_rng(args.seed))

@@ -1,6 +1,5 @@
 """python -m training.contacts DATA [--steps N] [--seed N] [--output FILE]"""
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -20,7 +19,7 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, unit
 from mocap_recovery.core.steps import finish
 
-from . import motions
+from . import arguments, motions
 
 STEPS, BATCH, WIDTH, LEARNING_RATE, WEIGHT_DECAY = 30_000, 1024, 48, 0.004, 0.05
 # Each source's share of the examples. One camera's takes keep the hips at the origin, so no foot is ever still.
@@ -40,14 +39,9 @@ class Pair:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.contacts", description="Train Lock Feet's weights.")
-    parser.add_argument("data", type=Path, help="the folder that holds cmu, more_training and paired")
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=Path("core/finish") / contacts.WEIGHTS_FILE.name)
-    args = parser.parse_args()
-    if absent := [folder for folder in (*motions.FOLDERS, "paired") if not (args.data / folder).is_dir()]:
-        parser.error(f"{args.data} lacks {', '.join(absent)}")
+    args = arguments.parse(
+        "training.contacts", "Train Lock Feet's weights.", STEPS, Path("core/finish") / contacts.WEIGHTS_FILE.name
+    )
     rng = np.random.default_rng(args.seed)
     sources = {source: list(pairs(args.data, source, rng)) for source in SHARES}
     np.savez(args.output, **train(sources, args.steps, rng))

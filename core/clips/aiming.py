@@ -11,7 +11,7 @@ import numpy as np
 from ..maths import rotations, tree
 from ..maths.arrays import Array, batches
 from ..steps import Steps
-from . import kinematics
+from . import kinematics, mixing
 from .motion import Motion
 
 # For each bone, the points below it (indices into `joint_positions`) and where each should be, NaN for "as is".
@@ -53,6 +53,14 @@ def aim(motion: Motion, aims: Aims, *, level: Collection[int] = ()) -> Steps[Mot
             turns[frames][active, bone] = rotations.multiply(part.rotations[active, bone], change)
         yield frames.stop / len(motion)
     return replace(motion, rotations=turns)
+
+
+def with_bearing(motion: Motion, bone: int, other: Motion) -> Motion:
+    """With the bone turned in the world as it is in the `other`."""
+    now, wanted = (kinematics.orientations(kinematics.world_poses(each)[0][:, bone]) for each in (motion, other))
+    turned = mixing.copy(motion)
+    turned.rotations[:, bone] = rotations.multiply(motion.rotations[:, bone], rotations.between(now, wanted))
+    return turned
 
 
 def _best_turn(arms: Array, wanted: Array) -> Array:

@@ -17,6 +17,8 @@ from .paths import END, HEIGHT, LEVEL, TIPS, UP
 SAMPLING = 0.1  # seconds
 STAIR = 0.045  # body sizes: the least that counts as another level
 SUDDEN = 0.8  # of that, from one stance straight to the next
+SOLE = 0.2  # the quantile of planted heights that is the floor
+LEAST_SPREAD = 0.12  # body sizes of deviation: footfalls within it are on one spot
 LONG_LEVEL = 2.0  # seconds on one level, for it to be a floor
 PIECE, MOST_PIECES = 1.0, 80  # seconds of a stance that count as one visit
 USUAL_DRIFT, FASTEST_DRIFT, CREEP_ERROR = 0.012, 0.06, 0.015  # body sizes a second

@@ -14,7 +14,7 @@ from ..job import Contact, Hints, Job, Result, count, some_of
 from ..maths.arrays import Array, ease, interpolate_gaps, median_seen, norm, runs, runs_by_column
 from ..settings import Settings
 from ..steps import Stages, Steps
-from . import contacts, footfalls, ground, holding, posing, reaching, rigging
+from . import balance, contacts, footfalls, ground, holding, posing, reaching, rigging
 from . import paths as limb_paths
 from .paths import END, MIDDLE, TIPS, UP, Move
 
@@ -88,9 +88,8 @@ class _Footing(Generic[Clip]):
         self.paths = yield from rigging.paths_of(self.clip, self.limbs, self.space, hints)
 
     def stop_bobbing(self) -> None:
-        if (legs := self._of(self.paths, arms=False)) and (
-            height := ground.bobbing(legs, self.fps) * self.mobility
-        ).any():
+        legs = self._of(self.paths, arms=False)
+        if legs and (height := balance.bobbing(legs, self.fps) * self.mobility).any():
             self.move = self.move.shifted(-np.outer(height, UP))
             self.notes.append("The hips kept to one height, so they now follow the lower foot, which flattens any jump")
 

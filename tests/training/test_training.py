@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks import paired
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.finish import contacts
 from mocap_recovery.core.methods.auto import network
 from support import ROOT, points, walk
 from training import examples, motions
@@ -75,3 +77,16 @@ def test_no_test_subject_is_among_the_training_clips(data):
 
     learned = people(*motions.FOLDERS, "paired/one_camera/train", "paired/three_cameras/train")
     assert not learned & people("cmu/test", "paired/one_camera/test", "paired/three_cameras/test")
+
+
+def test_contacts_are_learned_by_the_network_that_is_shipped():
+    pytest.importorskip("torch", reason="needs the training extra")
+    from training import contacts as training
+
+    seen, rng = kinematics.points_of(walk()), np.random.default_rng(0)
+    pairs = [training.Pair(name, seen, seen.positions) for name in ("01_01", "02_01")]
+    layers = training.train(dict.fromkeys(training.SHARES, pairs), 150, rng)
+    with np.load(contacts.WEIGHTS_FILE) as shipped:
+        assert {name: shipped[name].shape for name in shipped} == {name: v.shape for name, v in layers.items()}
+    rows = training.examples(pairs[0], rng, adrift=False)
+    assert ((contacts.judge(layers, rows[:, :-2]) > 0) == rows[:, -2]).mean() > 0.95

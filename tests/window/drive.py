@@ -19,7 +19,8 @@ PRESET, CLEAN, COMPARE, LAYOUT, VERSION, STRENGTH, KEEP, RATE = 46, 77, 110, 141
 FAULTS, TOOLS, ORDER, FIRST_FAULT = 350, 381, 407, 438
 MARKS, MARK, FIRST_MARK = 376, 407, 438
 ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 402, 433, 465, 589
-ROW = 21
+LOCK_FEET, GROUND, FIRST_CONTACT, CONTACT_BUTTONS = 480, 506, 563, 667
+ROW, HEADER_TICK = 21, 0.155
 TICK, LEFT, RIGHT, TRAILS, LAST = 0.1, 0.25, 0.62, 0.75, 0.82  # of its width
 
 
@@ -202,10 +203,27 @@ def marking_and_fixing(bone, frame):
         bpy.ops.object.mode_set(mode="OBJECT")
 
 
+def editing_contacts():
+    found = len(state().contacts)
+    yield from desk.click(LOCK_FEET)
+    yield from desk.click(FIRST_CONTACT, LEFT)
+    yield from desk.click(CONTACT_BUTTONS)
+    yield from desk.keys("Return")
+    yield from desk.click(CONTACT_BUTTONS, LAST - 0.1)
+    desk.screenshot("10 contacts")
+    assert len(state().contacts) == found - 1 and marks.of(rig())[-1].kind == "LIFTED"
+    with desk.in_viewport():
+        bpy.ops.mocap_recovery.stop(only_the_loop=True)
+        bpy.ops.mocap_recovery.unmark(index=len(state().marks) - 1)
+    yield from desk.click(LOCK_FEET)
+
+
 def ending():
     source = state().source.name
-    scene().mocap_recovery.lock_feet = True
+    for header in (LOCK_FEET, GROUND):
+        yield from desk.click(header, HEADER_TICK)
     yield from work(CLEAN)
+    assert "loor" in state().notes
     assert "Your edits stay" in state().notes
     assert bool(state().contacts) == ("FOOT" in editors.bands(rig())) == ("Locked" in state().notes)
     yield from desk.point(500, 500)
@@ -213,7 +231,9 @@ def ending():
     yield 1
     desk.screenshot("10 dope sheet")
     yield from desk.keys("shift+F5")
-    scene().mocap_recovery.lock_feet = False
+    if state().contacts:
+        yield from editing_contacts()
+    scene().mocap_recovery.lock_feet = scene().mocap_recovery.ground = False
     if mesh := next((obj for obj in rig().children if obj.type == "MESH" and len(obj.data.vertices) > 999), None):
         spot, region = on_screen(rig().pose.bones[0].name), desk.region("WINDOW")
         rig().hide_select = True  # its bones are in the way

@@ -77,7 +77,7 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
     spots: dict[int, tuple[int, str]] = {}
     for fault in result.faults[:200]:
         bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest, "rotation")
-        spots.setdefault(bone, (fault.start, channel))
+        spots.setdefault(bone, (fault.start, "rotation" if fault.others else channel))
     for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():
         if result.changed[:, bone].any():
             spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))

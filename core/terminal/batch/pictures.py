@@ -16,6 +16,9 @@ COLOURS = {
     "missing": "#6e7781",
     "glitch": "#1c2128",
     "jump": "#009e73",
+    "swap": "#332288",
+    "limit": "#882255",
+    "collision": "#999933",
 }
 JITTER, BEFORE, AFTER = "#d6e9f8", "#e8874a", "#0b62a8"
 WIDTH, LABELS, ROW, COLUMNS = 840, 150, 13, 230

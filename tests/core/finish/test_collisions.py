@@ -1,11 +1,17 @@
+import json
+
 import numpy as np
 import pytest
 
+from benchmarks import anatomy
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.clips import aiming
+from mocap_recovery.core.formats import bvh
+from mocap_recovery.core.job import FAULT_NAMES
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.steps import finish
-from support import points, standing, walk
+from sample_data import make
+from support import cleaned_file, points, standing, walk
 
 HAND = walk().names.index("LeftHand")
 
@@ -50,3 +56,13 @@ def test_a_walk_has_none_and_what_is_no_human_says_so():
     assert not result.notes and not result.changed.any()
     seen = points(walk())[0][:, :5]
     assert "Hands not pushed out" in recover_positions(seen, np.arange(5) - 1, fps=30, hands_outside=True).notes[0]
+
+
+def test_the_report_shows_every_kind_of_fault(tmp_path):
+    motion = anatomy.exchanged(reaching_into("Spine")[0], anatomy.LEGS, np.arange(120) // 20 == 1)
+    source = make.walk(4, 30)
+    bvh.write(tmp_path / "take.bvh", bvh.with_motion(source, motion))
+    cleaned_file(tmp_path / "take.bvh", "--hands-outside", "--report", tmp_path / "report.html")
+    (take,) = json.loads((tmp_path / "report.json").read_text())["files"][0]["takes"]
+    assert {fault["kind"] for fault in take["faults"]} >= {"swap", "collision"}
+    assert all(name in (tmp_path / "report.html").read_text() for name in FAULT_NAMES.values())

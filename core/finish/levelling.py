@@ -1,0 +1,92 @@
+"""Fitting the floor's drift and tilt to the footfalls."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.interpolate import BSpline
+from scipy.ndimage import gaussian_filter1d
+
+from ..maths.arrays import Array, beyond, dot, norm
+from . import footfalls
+from .footfalls import LEAST_SPREAD, STAIR, Footfalls
+from .paths import LEVEL
+
+KNOTS, STRIDE = 1.0, 0.4  # seconds: between the drift's knots, and of a step
+MOST_KNOTS, ROUNDS = 300, 3
+# What is usual, in body sizes, seconds and radians. The fit weighs each against the others by these.
+SCATTER, DRIFT_SPEED, DRIFT_BEND, TILT = 0.02, 0.05, 0.006, math.radians(2)
+LEAST_DRIFT, DRIFT_IN_SCATTERS = 0.006, 4  # in body sizes and in the footfalls' deviations; less than their sum stays
+SLOWEST_CLIMB, STEEPEST = 0.025, 0.3  # body sizes a second; a slope, well below that of stairs
+
+
+def slope_of(falls: Footfalls, times: Array) -> Array:
+    """How much the floor rises along each level axis."""
+    drift, across = _fit(falls, falls.plain_drift(times), times, TILT)
+    return across + _slope_of_way(falls, drift[-1] / times[-1])
+
+
+def drift_of(falls: Footfalls, times: Array) -> Array:
+    """As far as it stands out from the feet's own scatter."""
+    if times[-1] < footfalls.LONG_LEVEL:
+        return np.zeros(len(times))
+    plain = falls.plain_drift(times)
+    fitted, _ = _fit(falls, plain, times, 0)
+    left = falls.lowered(np.interp(falls.times, times, fitted))
+    if not (used := left.on_floor()).any():
+        return plain
+    doubt = min(LEAST_DRIFT + DRIFT_IN_SCATTERS * left.heights[used].std(), STAIR) / np.sqrt(used.mean())
+    return plain + beyond(np.ptp(fitted - plain), doubt) * (fitted - plain)
+
+
+def _fit(falls: Footfalls, drift: Array, times: Array, usual_tilt: float) -> tuple[Array, Array]:
+    """From a guess at the drift at `times`, a better one and the floor's slope. Only the floor itself has a say."""
+    spans = int(np.clip(times[-1] / KNOTS, 1, MOST_KNOTS))
+    spacing, count = times[-1] / spans, spans + 2
+    knots = spacing * np.arange(-2, spans + 3)
+    seen, wanted = (BSpline.design_matrix(at, knots, 2, extrapolate=True) for at in (falls.times, times))
+    across, directions = _telling_places(falls)
+    across = across * usual_tilt
+    design = np.hstack([seen.toarray(), across]) / SCATTER
+    speeds = np.diff(np.eye(count, count + 2), axis=0) / spacing
+    rules = [speeds / DRIFT_SPEED / np.sqrt(count), np.diff(speeds, axis=0) / DRIFT_BEND, np.eye(2, count + 2, count)]
+    usual, slope = sum(rule.T @ rule for rule in rules), np.zeros(2)
+
+    def solve(used: Array) -> Array:
+        return np.linalg.solve(design[used].T @ design[used] + usual, design[used].T @ falls.heights[used] / SCATTER)
+
+    # Where one smooth floor explains every footfall, there are no stairs, however far apart the strides are in height.
+    everywhere = np.ones(len(design), bool)
+    is_even = np.quantile(np.abs(design @ solve(everywhere) * SCATTER - falls.heights), 0.95) < STAIR / 2
+    for _ in range(1 if is_even else ROUNDS):
+        left = falls.lowered(np.interp(falls.times, times, drift) + across @ slope)
+        if not (used := everywhere if is_even else left.on_floor()).any():
+            break
+        found = solve(used)
+        fitted, slope = wanted @ found[:count], found[count:]
+        # Before the floor is first trodden, and after it is left, only the guess goes on.
+        drift = drift + np.interp(np.clip(times, *falls.times[used][[0, -1]]), times, fitted - drift)
+    return drift - drift[0], slope @ directions * usual_tilt * (used.mean() > 1 / 2)
+
+
+def _slope_of_way(falls: Footfalls, climb: float) -> Array:
+    """A straight walk that `climb`s fast, while each planted foot stays put, is on a tilted floor and not adrift."""
+    velocity = polynomial.polyfit(falls.times, falls.places[:, LEVEL], 1)[1]
+    is_tilt = (
+        falls.times[-1] > footfalls.LONG_LEVEL
+        and SLOWEST_CLIMB < abs(climb) < STEEPEST * norm(velocity)
+        and falls.creep() / climb < 1 / 3
+    )
+    return climb * velocity / dot(velocity, velocity) if is_tilt else np.zeros(2)
+
+
+def _telling_places(falls: Footfalls) -> tuple[Array, Array]:
+    """Where the feet were along the `directions` (2, 2) in which that can tell a tilt from a drift.
+
+    On a straight walk the two look alike, and on one spot there is nothing to go by.
+    """
+    places = gaussian_filter1d(falls.places[:, LEVEL], STRIDE / footfalls.SAMPLING, axis=0, mode="nearest")
+    places -= polynomial.polyval(falls.times, polynomial.polyfit(falls.times, places, 1)).T
+    _, spreads, directions = np.linalg.svd(places, full_matrices=False)
+    directions *= (spreads > LEAST_SPREAD * np.sqrt(len(places)))[:, None]
+    return places @ directions.T, directions
