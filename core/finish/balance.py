@@ -14,7 +14,7 @@ from .paths import BALL, END, HEIGHT, TIPS, TOP, UP
 LEAST_LEAN, OVER_ONE_FOOT = math.radians(7), math.radians(5)
 MANY_STANCES = 8
 MOSTLY_UPRIGHT = 0.2  # of the frames
-FEET_TOGETHER, LEAST_BOBBING = 0.25, 0.012  # body sizes
+FEET_TOGETHER, LEAST_BOBBING, FLAT = 0.25, 0.012, 0.005  # body sizes
 STRAIGHT = 0.95  # of its length, that a standing leg spans; and the cosine of the trunk with it
 UNSEATED = 0.78  # likewise, more than a leg that sits
 STEADY_HIPS = 0.4  # of how much the feet rise and fall
@@ -45,7 +45,8 @@ def righting(falls: Footfalls, legs: Sequence[Array], arms: Sequence[Array], pla
         return rotations.IDENTITY
     turn = rotations.swing(ways[counts].mean(axis=0), UP)
     before, after = falls.roughness(), falls.turned(turn).roughness()
-    is_plain = rotations.angle(turn, rotations.IDENTITY) > LEAST_LEAN and after < before + STAIR / 8
+    is_flatter = falls.turned(turn).unevenness() < falls.unevenness() + FLAT
+    is_plain = rotations.angle(turn, rotations.IDENTITY) > LEAST_LEAN and is_flatter
     return turn if is_plain or before > max(STAIR * 2 / 3, 2 * after) else rotations.IDENTITY
 
 

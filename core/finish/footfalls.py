@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from ..maths import rotations
 from ..maths.arrays import Array, norm, runs
@@ -51,6 +52,12 @@ class Footfalls:
         """How fast a planted foot usually rises."""
         within = np.diff(self.stances) == 0
         return float(np.median((np.diff(self.heights) / np.diff(self.times))[within])) if within.any() else 0.0
+
+    def unevenness(self) -> float:
+        """How far the heights stray from a steady drift."""
+        return float(
+            np.ptp(self.heights - polynomial.polyval(self.times, polynomial.polyfit(self.times, self.heights, 1)))
+        )
 
     def roughness(self) -> float:
         """The usual change of height from one stance to the next."""

@@ -16,7 +16,9 @@ KNOTS, STRIDE = 1.0, 0.4  # seconds: between the drift's knots, and of a step
 MOST_KNOTS, ROUNDS = 300, 3
 # What is usual, in body sizes, seconds and radians. The fit weighs each against the others by these.
 SCATTER, DRIFT_SPEED, DRIFT_BEND, TILT = 0.02, 0.05, 0.006, math.radians(2)
-LEAST_DRIFT, DRIFT_IN_SCATTERS = 0.006, 4  # in body sizes and in the footfalls' deviations; less than their sum stays
+LEAST_DRIFT, DRIFT_IN_SCATTERS = 0.015, 4  # in body sizes and in the footfalls' deviations; less than their sum stays
+TILT_IN_SCATTERS = 1.2
+MOST, SHOWN = 0.85, 0.35  # of the footfalls; of a drift
 SLOWEST_CLIMB, STEEPEST = 0.025, 0.3  # body sizes a second; a slope, well below that of stairs
 
 
@@ -55,9 +57,14 @@ def _fit(falls: Footfalls, drift: Array, times: Array, usual_tilt: float) -> tup
     def solve(used: Array) -> Array:
         return np.linalg.solve(design[used].T @ design[used] + usual, design[used].T @ falls.heights[used] / SCATTER)
 
-    # Where one smooth floor explains every footfall, there are no stairs, however far apart the strides are in height.
-    everywhere = np.ones(len(design), bool)
-    is_even = np.quantile(np.abs(design @ solve(everywhere) * SCATTER - falls.heights), 0.95) < STAIR / 2
+    # Leaps and pointed toes can break a floor into levels. But a drift shows within the stances, and stairs do not.
+    everywhere, within = np.ones(len(design), bool), np.diff(falls.stances) == 0
+    smooth = design @ solve(everywhere) * SCATTER
+    misfits, rises = np.abs(smooth - falls.heights), np.diff(smooth)[within]
+    is_even = np.quantile(misfits, MOST) < STAIR / 2 and misfits.max() < 1.25 * STAIR
+    is_even &= (
+        np.clip(np.diff(falls.heights)[within], -2 * np.abs(rises), 2 * np.abs(rises)) @ rises > SHOWN * rises @ rises
+    )
     for _ in range(1 if is_even else ROUNDS):
         left = falls.lowered(np.interp(falls.times, times, drift) + across @ slope)
         if not (used := everywhere if is_even else left.on_floor()).any():
@@ -66,7 +73,9 @@ def _fit(falls: Footfalls, drift: Array, times: Array, usual_tilt: float) -> tup
         fitted, slope = wanted @ found[:count], found[count:]
         # Before the floor is first trodden, and after it is left, only the guess goes on.
         drift = drift + np.interp(np.clip(times, *falls.times[used][[0, -1]]), times, fitted - drift)
-    return drift - drift[0], slope @ directions * usual_tilt * (used.mean() > 1 / 2)
+    scatter = (falls.heights - np.interp(falls.times, times, drift) - across @ slope).std()
+    is_tilted = (across @ slope).std() > TILT_IN_SCATTERS * scatter
+    return drift - drift[0], slope @ directions * usual_tilt * is_tilted
 
 
 def _slope_of_way(falls: Footfalls, climb: float) -> Array:

@@ -147,7 +147,9 @@ def _costs(misfits: Array, outward: Array, fps: float, sensitivity: float) -> tu
     switches, least = 1 - np.eye(misfits.shape[1]), np.nan_to_num(misfits).min(axis=(1, 2))
     usual = median_filter(least, 1 + 2 * round(USUAL_SPAN * fps / 2), mode="reflect")
     leaps = np.nan_to_num(np.log(np.maximum(misfits / (2 * usual + SMOOTH)[:, None, None], 1)))
-    own = np.diagonal(leaps, axis1=1, axis2=2)[:, :, None]
+    # Staying costs the same in every way, or one that happens to shrink spikes would gain on every frame.
+    own = leaps[:, :1, :1]
+    leaps = np.where(switches, leaps, own)
     is_barred = (switches > 0) & (leaps > np.maximum(np.minimum(own, np.log(SWITCH)), own - np.log(PROOF)))
     ties = TIE * np.nan_to_num(1 - (least[:, None, None] + SMOOTH) / (misfits + SMOOTH))
     going = np.where(is_barred, np.inf, leaps + switches * (np.log(SWITCH) / np.sqrt(sensitivity) + ties))

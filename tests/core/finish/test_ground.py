@@ -75,6 +75,12 @@ def test_stairs_and_jumps_keep_their_height(rise):
     assert footing.left_by_ground(jump, footing.drifting(jump)) < 0.1
 
 
+@pytest.mark.parametrize("seconds", [1.5, 6])
+def test_a_platform_is_no_drift_however_briefly_it_is_stood_on(seconds):
+    climbed = np.convolve((np.arange(600) >= 300) & (np.arange(600) < 300 + 30 * seconds), np.ones(6) / 6, "same")
+    assert footing.height_lost(footing.moved(walk(20), np.outer(0.2 * climbed, footing.UP))) < footing.STAIRS_LIMIT
+
+
 @pytest.mark.parametrize("name", ["01_02", "01_12", "03_01", "03_04"])
 def test_real_stairs_and_rough_ground_keep_theirs(data, name):
     motion = clips.thinned(clips.cmu(data / "cmu" / "train" / f"{name}.bvh.xz"), 4)
