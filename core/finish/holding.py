@@ -12,7 +12,9 @@ from .paths import BALL, LEVEL, MIDDLE, TIPS
 LEASH, TRAILING = 0.04, 0.25  # body sizes that a planted joint is held back at most; seconds
 EASE, SETTING_OFF = 0.3, 0.04  # seconds
 BRISK = 0.016  # body sizes a second. A foot that only rolls from heel to toe creeps slower
+SKATING = 0.1  # likewise: in a noisy take, feet that go this fast most of the time really do
 FAR, NOISY_FAR = 0.025, 0.055  # body sizes in one stance
+LONG_STANCE = 1.5  # seconds: in a noisy take, a briefer one that goes far may be a smeared step
 EVEN = 2  # times its own unevenness
 VELOCITY_BLUR, GLIDE_SPAN, GLIDE_BLUR, BRISK_BLUR = 0.03, 1.0, 0.6, 1.5  # seconds
 
@@ -77,8 +79,11 @@ def glide(paths: Sequence[Array], planted: Sequence[Array], fps: float, is_noisy
     share, far = beyond(brisk, BRISK), NOISY_FAR if is_noisy else FAR
     if is_noisy:  # smoothing smears each step into its stance, which looks like a glide but for being uneven
         share *= beyond(norm(shared[known]).sum() / (norm((velocities - shared)[known]).sum() + 1e-30), EVEN)
-    for start, stop in (stance for mask in planted for stance in runs(mask.any(axis=1))):
+    stances = (stance for mask in planted for stance in runs(mask.any(axis=1)))
+    for start, stop in (stance for stance in stances if np.ptp(stance) > is_noisy * LONG_STANCE * fps):
         share[start:stop] = np.maximum(share[start:stop], beyond(norm(np.ptp(way[start:stop], axis=0)), far))
+    if is_noisy and np.median(brisk) > SKATING:
+        return np.zeros((frames, 3))
     steps = shared * gaussian_filter1d(share, GLIDE_BLUR * fps, mode="nearest")[:, None] / fps
     return np.pad(np.cumsum(steps, axis=0) - steps[0], [(0, 0), (0, 1)])
 
