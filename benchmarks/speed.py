@@ -147,8 +147,8 @@ def tracked_rig(source: Path, path: Path) -> list[str]:
 
 def footing(name: str, path: Path) -> list[str]:
     turns = [[import_clip(path), clean("auto"), clean("auto", lock_feet=True, ground=True)] for _ in range(REPEATS)]
-    importing, alone, with_both = np.median(turns, axis=0)
-    added = with_both - alone
+    imports, alone, with_both = np.transpose(turns)
+    importing, added = np.median(imports), np.median(with_both - alone)
     return [f"What Lock Feet and Ground add{name}", f"{added:.2f}", against(added / importing, FOOTING_LIMIT)]
 
 

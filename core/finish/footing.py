@@ -132,6 +132,7 @@ class _Footing(Generic[Clip]):
         # It is counted from the nearest protected frames, which must stay where they are.
         glide -= interpolate_gaps(np.where(self.mobility[:, None] > 0, np.nan, glide))
         self.move = self.move.shifted(-glide)
+        yield 0.0
         for done, facts in enumerate(zip(self._moved(), self.planted, self.told)):
             self.holds.append(holding.hold(*facts, self.fps))
             yield done / len(self.limbs)
@@ -152,18 +153,20 @@ class _Footing(Generic[Clip]):
             share = self._freedom(limb.bones)[:, None]
             targets.append(path + (target - path) * share[..., None])
             grips.append(grip * share)
+        yield 0.0
         stretched = [reaching.stretched(*pair, stretch) for pair in zip(moved, targets)]
         rise = np.outer(reaching.rise_of_hips(stretched, targets, grips, fps, is_noisy) * self.mobility, UP)
         self.move = self.move.shifted(rise)
+        yield 0.0
         moved, posed = self._moved(), []
         for limb, path, target, grip in zip(self.limbs, moved, targets, grips):
             loose = 1 - grip[:, TIPS].max(axis=1)
             target[:, TIPS] += (rise * loose[:, None])[:, None]
-            bent = reaching.bend(
-                reaching.stretched(path, target, stretch), self._above_floor(target, grip)[0], grip, fps, limb.is_arm
-            )
             wanted = (norm(target - path)[:, TIPS].max(axis=1) > posing.UNMOVED) | (grip[:, MIDDLE] > 0)
-            posed.append(np.where(wanted[:, None, None], bent, path))
+            if wanted.any():
+                longer, above = reaching.stretched(path, target, stretch), self._above_floor(target, grip)[0]
+                path = np.where(wanted[:, None, None], reaching.bend(longer, above, grip, fps, limb.is_arm), path)
+            posed.append(path)
             yield 0.0
         self._tell_of_slips(posed)
         clip = posing.carry(self.clip, self.movers, self.move, self.space)

@@ -43,7 +43,9 @@ class Move:
         return cls(np.tile(rotations.IDENTITY, (len(shift), 1)), shift)
 
     def of(self, path: Array) -> Array:
-        return path @ rotations.to_matrix(self.turn).swapaxes(1, 2) + self.shift[:, None]
+        if self.turn[:, 1:].any():
+            path = path @ rotations.to_matrix(self.turn).swapaxes(1, 2)
+        return path + self.shift[:, None]
 
     def then(self, other: "Move") -> "Move":
         return Move(rotations.multiply(other.turn, self.turn), rotations.rotate(other.turn, self.shift) + other.shift)

@@ -39,4 +39,5 @@ def _mend(clip: Clip, person: Human, only_sudden: bool) -> Steps[Result[Clip]]:
             mended = mixing.copy(clip) if mended is clip else mended
             mixing.put(mended, frames, stretch)
             yield done / len(repairs)
+        yield done / len(repairs)
     return Result(mended, faults)

@@ -37,6 +37,7 @@ def mend(clip: Clip, person: Human, sensitivity: float) -> Steps[Result[Clip]]:
     for index, pairs in enumerate(groups):
         result: Result[Clip] = yield from part(_mend(clip, person, pairs, size, sensitivity), index, len(groups))
         clip, faults = result.clip, [*faults, *result.faults]
+        yield (index + 1) / len(groups)
     return Result(clip, faults)
 
 
@@ -111,8 +112,9 @@ def _suspects(clip: Motion | Points, pairs: Sequence[Pair], size: float) -> Arra
     steps, strides = (each.sum(axis=-1).min(axis=(1, 2)) for each in (steps, moves(2)))
     usual = median_filter(np.minimum(steps, np.append(strides, np.inf)), 7, mode="reflect")
     leaps = is_captured * steps / (UNUSUAL * usual + LEAST_LEAP)
-    # Spikes are leaps too, and may be many. They do not last, and other stages mend them.
-    leaps *= np.pad(moves(3).sum(axis=-1).min(axis=(1, 2)), 1, mode="edge") > steps / 2
+    # Spikes are leaps too, and may be many. They are gone a frame later, and other stages mend them.
+    before, after = (np.pad(strides, side, mode="edge") > steps / 2 for side in ((1, 0), (0, 1)))
+    leaps *= (before == after) & (np.pad(moves(3).sum(axis=-1).min(axis=(1, 2)), 1, mode="edge") > steps / 2)
     return 1 + np.argsort(-leaps)[: (leaps > 1).sum()]
 
 
