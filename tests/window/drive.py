@@ -255,7 +255,7 @@ def ending():
     assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.of(rig())) == 1
 
     yield from desk.point(500, 500)
-    for _ in range(60):
+    for _ in range(64):
         yield from desk.keys("ctrl+z")
         if kept not in bpy.data.actions and not state().source and not state().marks:
             break
@@ -331,6 +331,7 @@ def a_face():
 
 
 def script():
+    bpy.context.preferences.edit.undo_steps = 64  # `ending` undoes them all
     yield from desk.open_clip(desk.CLIP)
     bone, frame = plant_spikes()
     with desk.in_viewport():
