@@ -9,6 +9,7 @@ from .clips import kinematics
 from .clips.motion import Clip, Motion
 from .maths.arrays import Array
 
+JITTER = "jitter"  # all of a bone's small changes. Other faults may lie within it
 FAULT_NAMES = {
     "spike": "spike",
     "pop": "pop",
@@ -20,6 +21,7 @@ FAULT_NAMES = {
     "swap": "left-right swap",
     "limit": "impossible bend",
     "collision": "collision",
+    JITTER: "jitter",
 }
 
 
@@ -135,7 +137,8 @@ class Result(Generic[Clip]):
             if self.changed is None or not self.changed.any():
                 return "Nothing to change"
             return f"{self.changed.mean():.1%} of poses {verb} on {count(self.changed.any(0).sum(), noun)}"
-        kinds, bones = Counter(fault.kind for fault in self.faults), {fault.bone for fault in self.faults}
+        faults = [fault for fault in self.faults if fault.kind != JITTER]
+        kinds, bones = Counter(fault.kind for fault in faults), {fault.bone for fault in faults}
         text = tally(kinds, bones, verb, noun) or "No faults found"
         if self.jitter is None:
             return text

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...body import body
-from ...clips import kinematics, mixing, tracks
-from ...clips.motion import LOCATION, ROTATION, Motion
-from ...curves.curves import RADIAN, USUAL_RATE, Curves, embed
+from ...clips import kinematics, mixing
+from ...clips.motion import Motion
+from ...curves.curves import RADIAN
 from ...job import Result
-from ...maths import tree
-from ...maths.arrays import Array
 from ...settings import Settings
 from ...steps import Stages, Steps
-from . import harm, report, verdict, world
+from . import harm, joints, report, verdict, world
+from .channels import Channels
 from .pipeline import Repair
 
 EXTREMITY = 0.15  # body sizes: twisting a longer part swings the joints below it
@@ -22,74 +21,64 @@ KEPT = 0.05  # of its frames, that a bone must have changed in to count as smoot
 LEAST_REACH, STRETCH_REACH = 1e-3, 0.1  # for ranking faults that move no joint, and those that stretch a bone
 
 
-class _Channels:
-    """A motion's turning and moving bones as curves, and the way back."""
+class Survey:
+    """What is wrong with a rig's curves. Mending them is left to the method."""
 
-    def __init__(self, motion: Motion, size: body.Body) -> None:
-        self.motion, self.turning, self.moving = motion, tracks.turning(motion), tracks.moving(motion, size.units)
-        self.bones = np.concatenate([self.turning, self.moving])
-        self.turns = np.arange(len(self.bones)) < len(self.turning)
-        self.place = self.bones, np.where(self.turns, ROTATION, LOCATION)
-        self._scales = size.units[self.moving, None] / RADIAN
-        moves = embed(motion.translations[:, self.moving] * self._scales)
-        self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
-        parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
-        # A face or a ball is quicker than any limb, and at its true rate would seem to shake.
-        fps = min(motion.fps, USUAL_RATE) if motion.plain else motion.fps
-        self.curves = Curves(self.source.copy(), self.turns, parents, fps)
+    def __init__(self, channels: Channels, size: body.Body, settings: Settings) -> None:
+        motion, self.channels, self.size = channels.motion, channels, size
+        keyed = None if motion.keyed is None else motion.keyed[:, *channels.place]
+        self.repair = Repair(channels.curves, settings, size.carriers[channels.bones], keyed, motion.plain)
 
-    def posed(self, where: Array | bool = True) -> Motion:
-        """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
-        values, turns = self.curves.values, self.turns
-        changed = (mixing.differs(self.source, values) & where)[..., None]
-        turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
-        turned[:, self.turning] = np.where(changed[:, turns], values[:, turns], turned[:, self.turning])
-        moved[:, self.moving] = np.where(
-            changed[:, ~turns], values[:, ~turns, 1:] / self._scales, moved[:, self.moving]
-        )
-        return replace(self.motion, rotations=turned, translations=moved)
+    def look(self) -> Steps[None]:
+        """Gaps are bridged and lasting offsets taken out on the way."""
+        stages = Stages(fillers=1, tracked=1, rolls=1, assess=12, offsets=3, judge=1)
+        channels, repair, motion = self.channels, self.repair, self.channels.motion
+        bones, turns, extent = channels.bones, channels.turns, self.size.extent[channels.bones]
+        yield from stages.run("fillers", repair.find_fillers())
+        free = np.zeros((len(motion.names), 2), bool)
+        free[channels.place] = repair.dense
+        self.rig = world.Rig(motion, free, self.size)
+        self.tracked = yield from stages.run("tracked", self._is_tracked())
+        axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (extent < EXTREMITY))[:, None]
+        yield from stages.run("rolls", repair.undo_rolls(axes))
+        self.settled = repair.unknown | repair.altered
+        yield from stages.run("assess", repair.assess())
+        if not motion.plain:
+            yield from stages.run("offsets", repair.remove_offsets())
+        # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
+        self._replaced = repair.unknown | (repair.altered & repair.carriers)
+        levers = np.where(turns, np.clip(extent / RADIAN, SHORTEST_LEVER, 1), repair.carriers)
+        yield from stages.run("judge", repair.judge(self.tracked, levers))
 
-    def by_bone(self, values: Array) -> Array:
-        """From (..., curves), the rotations' values as (..., bones)."""
-        spread = np.zeros((*values.shape[:-1], len(self.motion.names)), values.dtype)
-        spread[..., self.turning] = values[..., self.turns]
-        return spread
+    def _is_tracked(self) -> Steps[bool]:
+        new, posed = ~self.repair.repeated, self.channels.posed()
+        as_tracked = replace(posed.take(new), fps=posed.fps * new.mean())
+        return self.rig.is_tracked(as_tracked, self.repair.settings, verdict.loop_odds(self.channels.curves))
+
+    def in_the_world(self, clean: world.CleanJoints) -> Steps[Motion]:
+        """For a `tracked` rig whose curves are mended: posed on its own joints, as `clean` leaves them."""
+        return self.rig.smooth_joints(self.channels.posed(self._replaced), self.channels.posed(), clean)
+
+    def result(self, mended: Motion) -> Steps[Result[Motion]]:
+        channels, repair, bones = self.channels, self.repair, self.channels.bones
+        repair.noise *= mixing.changes(channels.motion, mended).mean(axis=0)[bones] > KEPT
+        names, travel = [mended.names[bone] for bone in bones], np.where(repair.carriers, 1, STRETCH_REACH)
+        reach = np.where(channels.turns, self.size.reach[bones] + LEAST_REACH, RADIAN * travel)
+        faults = yield from report.faults(channels.source, repair, names, reach)
+        return Result(mended, faults, report.jitter(repair, names))
 
 
 def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
-    stages = Stages(fillers=1, look=1, rolls=1, assess=12, offsets=3, mend=4, world=5, report=1)
-    size = body.measure(motion)
-    channels = _Channels(motion, size)
-    if not len(bones := channels.bones):
+    stages, size = Stages(look=19, mend=3, world=5, report=1), body.measure(motion)
+    if not len((channels := Channels(motion, size)).bones):
         return Result(motion, jitter={})
-    turns, carriers, free = channels.turns, size.carriers[bones], np.zeros((len(motion.names), 2), bool)
-    keyed = None if motion.keyed is None else motion.keyed[:, *channels.place]
-    repair = Repair(channels.curves, settings, carriers, keyed, motion.plain)
-    yield from stages.run("fillers", repair.find_fillers())
-    free[channels.place] = repair.dense
-    rig = world.Rig(motion, free, size)
-    as_tracked = replace(channels.posed().take(~repair.repeated), fps=motion.fps * (~repair.repeated).mean())
-    tracked = yield from stages.run("look", rig.is_tracked(as_tracked, settings, verdict.loop_odds(channels.curves)))
-    del as_tracked
-    axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (size.extent[bones] < EXTREMITY))[:, None]
-    yield from stages.run("rolls", repair.undo_rolls(axes))
-    settled = repair.unknown | repair.altered
-    yield from stages.run("assess", repair.assess())
-    if not motion.plain:
-        yield from stages.run("offsets", repair.remove_offsets())
-    # No joint of the source can vouch for a stretch that was never seen, or in which the whole body was misplaced.
-    replaced = repair.unknown | (repair.altered & carriers)
-    levers = np.where(turns, np.clip(size.extent[bones] / RADIAN, SHORTEST_LEVER, 1), carriers)
-    yield from stages.run("mend", repair.mend(tracked, levers))
-    if tracked:
-        work = rig.smooth_joints(channels.posed(replaced), channels.posed(), settings)
+    survey = Survey(channels, size, settings)
+    yield from stages.run("look", survey.look())
+    yield from stages.run("mend", survey.repair.mend())
+    if survey.tracked:
+        work = survey.in_the_world(lambda points: joints.clean(points, settings, all_noisy=True))
     else:
-        facts = (channels.by_bone(fact) for fact in (repair.noise, repair.altered, settled))
+        facts = (channels.by_bone(fact) for fact in (survey.repair.noise, survey.repair.altered, survey.settled))
         work = harm.undo(motion, channels.posed(), size, *facts)
     mended = yield from stages.run("world", work)
-    repair.noise *= mixing.changes(motion, mended).mean(axis=0)[bones] > KEPT
-
-    names = [motion.names[bone] for bone in bones]
-    reach = np.where(turns, size.reach[bones] + LEAST_REACH, RADIAN * np.where(carriers, 1, STRETCH_REACH))
-    faults = yield from stages.run("report", report.faults(channels.source, repair, names, reach))
-    return Result(mended, faults, report.jitter(repair, names))
+    return (yield from stages.run("report", survey.result(mended)))

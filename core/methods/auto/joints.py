@@ -18,33 +18,47 @@ from . import lengths, report, whole_body
 from .pipeline import Repair, findings_in
 
 
+class Survey:
+    """What is wrong with the joints that were ever seen. Mending them is left to the method."""
+
+    def __init__(self, points: Points, settings: Settings) -> None:
+        self.points, self.settings, self.joints = points, settings, np.flatnonzero(~points.missing.all(axis=0))
+        seen, parents = points.positions[:, self.joints], tree.among(points.parents, self.joints)
+        self._radian, self._middle = RADIAN * body.size_of(points), median_seen(seen[:, 0])
+        self.curves = of_positions((seen - self._middle) / self._radian, parents, points.fps)
+        self.source = self.curves.values.copy()
+        is_bone = self.joints[parents] == points.parents[self.joints]
+        self.lengths = np.where(is_bone, body.bone_lengths(points)[self.joints], np.nan) / self._radian
+
+    def look(self, all_noisy: bool) -> Steps[None]:
+        """Gaps are bridged, and lasting offsets and `wrong` coordinates taken out on the way."""
+        stages = Stages(scatter=2, turn=1, fillers=1, move=1, assess=8, offsets=2, judge=1)
+        self.wrong = yield from stages.run("scatter", scatter.remove(self.curves))
+        self.repair = repair = Repair(self.curves, self.settings, carriers=False)
+        yield from stages.run("turn", whole_body.turn_back(repair))
+        yield from stages.run("fillers", repair.find_fillers())
+        yield from stages.run("move", whole_body.move_back(repair))
+        confidence = self.points.confidence
+        doubt = 0.0 if confidence is None else 1 - np.nan_to_num(confidence[:, self.joints], nan=1)
+        yield from stages.run("assess", repair.assess(doubt))
+        yield from stages.run("offsets", repair.remove_offsets())
+        yield from stages.run("judge", repair.judge(all_noisy))
+        repair.findings += findings_in("spike", self.wrong.any(axis=-1) & ~repair.unknown)
+
+    def result(self) -> Steps[Result[Points]]:
+        points, joints, values = self.points, self.joints, self.curves.values
+        names, reach = [points.names[joint] for joint in joints], np.full(len(joints), RADIAN / len(joints))
+        faults = yield from report.faults(self.source, self.repair, names, reach)
+        positions, changed = points.positions.copy(), mixing.differs(self.source, values)[..., None]
+        positions[:, joints] = np.where(changed, values[..., 1:] * self._radian + self._middle, positions[:, joints])
+        return Result(replace(points, positions=positions), faults, report.jitter(self.repair, names))
+
+
 def clean(points: Points, settings: Settings, all_noisy: bool = False) -> Steps[Result[Points]]:
-    stages = Stages(scatter=2, turn=1, fillers=1, move=1, assess=8, offsets=2, mend=4, lengths=2, report=1)
-    joints = np.flatnonzero(~points.missing.all(axis=0))
-    radian, middle = RADIAN * body.size_of(points), median_seen(points.positions[:, joints[0]])
-    curves = of_positions(
-        (points.positions[:, joints] - middle) / radian, tree.among(points.parents, joints), points.fps
-    )
-    source = curves.values.copy()
-
-    wrong = yield from stages.run("scatter", scatter.remove(curves))
-    repair = Repair(curves, settings, carriers=False)
-    yield from stages.run("turn", whole_body.turn_back(repair))
-    yield from stages.run("fillers", repair.find_fillers())
-    yield from stages.run("move", whole_body.move_back(repair))
-    doubt = 0.0 if points.confidence is None else 1 - np.nan_to_num(points.confidence[:, joints], nan=1)
-    yield from stages.run("assess", repair.assess(doubt))
-    yield from stages.run("offsets", repair.remove_offsets())
-    yield from stages.run("mend", repair.mend(all_noisy))
-    repair.findings += findings_in("spike", wrong.any(axis=-1) & ~repair.unknown)
-
-    wanted = np.where(joints[curves.parents] == points.parents[joints], body.bone_lengths(points)[joints], np.nan)
-    restored = yield from stages.run("lengths", lengths.restore(repair, source, wrong, wanted / radian, points))
-
-    names = [points.names[joint] for joint in joints]
-    reach = np.full(len(joints), RADIAN / len(joints))
-    faults = yield from stages.run("report", report.faults(source, repair, names, reach))
-    positions, changed = points.positions.copy(), mixing.differs(source, curves.values)
-    positions[:, joints] = np.where(changed[..., None], curves.values[..., 1:] * radian + middle, positions[:, joints])
-    notes = ["Bone lengths varied, and were restored"] * restored
-    return Result(replace(points, positions=positions), faults, report.jitter(repair, names), notes)
+    stages, survey = Stages(look=16, mend=3, lengths=2, report=1), Survey(points, settings)
+    yield from stages.run("look", survey.look(all_noisy))
+    yield from stages.run("mend", survey.repair.mend())
+    restoring = lengths.restore(survey.repair, survey.source, survey.wrong, survey.lengths, points)
+    restored = yield from stages.run("lengths", restoring)
+    result = yield from stages.run("report", survey.result())
+    return replace(result, notes=["Bone lengths varied, and were restored"] * restored)

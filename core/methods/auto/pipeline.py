@@ -134,27 +134,31 @@ class Repair:
             for name, values in vars(again).items():
                 getattr(self.opinion, name)[:, moved] = values
 
-    def mend(self, all_noisy: bool = False, levers: Array | float = 1.0) -> Steps[None]:
-        """Smooth the curves that are noisy, and replace what is faulty or unknown in the others."""
-        stages, curves, opinion = Stages(jitter=1, fill=1), self.curves, self.opinion
+    def judge(self, all_noisy: bool = False, levers: Array | float = 1.0) -> Steps[None]:
+        """Settle which samples are `faulty`, which `noisy`, and what `share` of its smoothing each deserves."""
+        curves, opinion = self.curves, self.opinion
         evident = ~self.unknown & ~self.still & self.dense
         odds = verdict.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
-        noisy, share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
-        sound = (opinion.faulty < 0) & ~self.unknown
-        noise, faulty = _deviations(opinion.unrest, sound) * noisy, np.zeros_like(sound)
+        self.noisy, self.share = odds > 0, verdict.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
+        self.sound = (opinion.faulty < 0) & ~self.unknown
+        noise, self.faulty = deviations(opinion.unrest, self.sound) * self.noisy, np.zeros_like(self.sound)
         for group in self._groups:
             facts = curves.select(group), opinion.of(group), noise[:, group], (self.dense & ~self.unknown)[:, group]
-            faulty[:, group] = verdict.faults(*facts, self.settings.sensitivity)
-            yield 0.0
+            self.faulty[:, group] = verdict.faults(*facts, self.settings.sensitivity)
+            yield group.stop / curves.count
         if self.plain:
-            faulty &= run_lengths(faulty) <= LONGEST_SPIKE
-        self._list(faulty)
-        yield 0.0
+            self.faulty &= run_lengths(self.faulty) <= LONGEST_SPIKE
+        self._list(self.faulty)
+        yield 1.0
 
-        change = opinion.change
+    def mend(self) -> Steps[None]:
+        """Smooth the curves that are noisy, and replace what is faulty or unknown in the others."""
+        stages, curves = Stages(jitter=1, fill=1), self.curves
+        share, sound, faulty = self.share, self.sound, self.faulty
+        change = self.opinion.change
         if share.any():
             change = change + (yield from stages.run("jitter", wiener.second_opinion(curves, change, sound & ~faulty)))
-        self.noise = _deviations(norm(change), sound) * share.any(axis=0)
+        self.noise = deviations(norm(change), sound) * share.any(axis=0)
         share[(self.unknown | faulty) & self.dense] = 1
         for group in self._groups:
             # A gap must meet its neighbours where they end up, so it is denied what they are.
@@ -162,7 +166,7 @@ class Repair:
             denied = interpolate_gaps(np.where(gaps, np.nan, whole * (1 - share[:, group, None])))
             curves.select(group).nudge(share[:, group] > 0, whole - denied)
             yield 1 / 2
-        yield from stages.run("fill", self._fill(faulty, noisy & (share > 0)))
+        yield from stages.run("fill", self._fill(faulty, self.noisy & (share > 0)))
 
     def _list(self, faulty: Array) -> None:
         faulty = over_runs(np.logical_or, ~self.altered, faulty) > 0  # what is left of an offset is no second fault
@@ -192,6 +196,6 @@ class Repair:
             )
 
 
-def _deviations(lengths: Array, sound: Array) -> Array:
+def deviations(lengths: Array, sound: Array) -> Array:
     """(curves,): on each axis, over the samples that are `sound`."""
     return np.sqrt((lengths**2 * sound).sum(axis=0) / (3 * sound.sum(axis=0) + 1))

@@ -4,7 +4,9 @@ A tracker finds joints, and the rotations are worked out from them. So their err
 smoothing each rotation on its own leaves the joints shaking.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,11 +15,12 @@ from ...body import body
 from ...clips import aiming, kinematics
 from ...clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
 from ...curves.curves import RADIAN, of_positions
+from ...job import Result
 from ...maths import rotations, tree
 from ...maths.arrays import Array, dot, norm
 from ...settings import Settings
 from ...steps import Stages, Steps, part
-from . import joints, trust, verdict
+from . import trust, verdict
 
 GLIMPSE, GLIMPSE_EVERY = 160, 400  # frames
 MOST_GLIMPSES = 8
@@ -27,6 +30,8 @@ CALMER = 0.25  # the quantile of the joints that is judged, so that a few faults
 TRAVEL_BLUR = 0.15  # seconds
 SAME_PLACE, SMALL = 1e-5, 0.09  # body sizes
 FEWEST_FINGERS = 3
+
+CleanJoints: TypeAlias = Callable[[Points], Steps[Result[Points]]]
 
 
 class Rig:
@@ -82,13 +87,13 @@ class Rig:
         shares = dot(summed, summed)[:, jolted] / (apart[:, jolted] + np.finfo(float).tiny)
         return bool(np.quantile(shares.mean(axis=0), CALMER) < CANCELLING)
 
-    def smooth_joints(self, seen: Motion, mended: Motion, settings: Settings) -> Steps[Motion]:
+    def smooth_joints(self, seen: Motion, mended: Motion, clean: CleanJoints) -> Steps[Motion]:
         """Clean the joints of `seen` as a tracker's, and pose `mended` on them. It keeps only its own twists."""
         stages, posed = Stages(gather=1, clean=8, aim=2), body.at_rest_where_lost(mended)
         positions = yield from stages.run("gather", kinematics.gather(body.at_rest_where_lost(seen), self.joints))
         points = Points(tuple(map(str, self.joints)), self.joint_parents, seen.fps, positions)
         targets = np.full((len(seen), len(self.parents), 3), np.nan)
-        targets[:, self.joints] = (yield from stages.run("clean", joints.clean(points, settings, True))).positions
+        targets[:, self.joints] = (yield from stages.run("clean", clean(points))).positions
         posed = replace(posed, translations=posed.translations.copy())
         for bone in np.intersect1d(self.travelling, self.joints):
             posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])

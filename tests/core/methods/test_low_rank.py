@@ -4,7 +4,7 @@ import pywt
 
 from benchmarks import damage, measures
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.methods import low_rank_solver as solver
+from mocap_recovery.core.methods.low_rank import solver
 from mocap_recovery.core.steps import finish
 from support import LOW_RANK, degrees, millimetres, points, spoiled, turned, walk
 

@@ -6,10 +6,10 @@ and fit bodies of any proportions.
 
 import numpy as np
 
-from ..maths.arrays import Array
-from ..priors.prior import POSELET_FRAMES
-from ..steps import Steps
-from .low_rank_solver import soft
+from ...maths.arrays import Array
+from ...priors.prior import POSELET_FRAMES
+from ...steps import Steps
+from ..low_rank.solver import soft
 
 ROUNDS, PENALTY = 35, 0.5
 # In body sizes: the error that counts as stray at first, and at last. Easing between them speeds the fit.

@@ -11,19 +11,19 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
-from ..body import body
-from ..clips import aiming, gaps, kinematics, tracks
-from ..clips.motion import Motion, Points
-from ..job import Hints, Result
-from ..maths import rotations
-from ..maths.arrays import Array, batches, interpolate_gaps, running_median, unit
-from ..maths.windows import Windows
-from ..priors import mapping
-from ..priors.placement import Placement
-from ..priors.prior import FPS, POSELET_FRAMES, Prior, load
-from ..settings import Settings
-from ..steps import Stages, Steps, part
-from .poselet_solver import Dictionary, fit_absolute, fit_squares
+from ...body import body
+from ...clips import aiming, gaps, kinematics, tracks
+from ...clips.motion import Motion, Points
+from ...job import Hints, Result
+from ...maths import rotations
+from ...maths.arrays import Array, batches, interpolate_gaps, running_median, unit
+from ...maths.windows import Windows
+from ...priors import mapping
+from ...priors.placement import Placement
+from ...priors.prior import FPS, POSELET_FRAMES, Prior, load
+from ...settings import Settings
+from ...steps import Stages, Steps, part
+from .solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
 # λ: for stray values a number, and for shake a multiple of the noise.

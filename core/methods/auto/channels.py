@@ -1,0 +1,44 @@
+"""A motion's turning and moving bones as curves, and the way back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...body import body
+from ...clips import mixing, tracks
+from ...clips.motion import LOCATION, ROTATION, Motion
+from ...curves.curves import RADIAN, USUAL_RATE, Curves, embed
+from ...maths import tree
+from ...maths.arrays import Array
+
+
+class Channels:
+    def __init__(self, motion: Motion, size: body.Body) -> None:
+        self.motion, self.turning, self.moving = motion, tracks.turning(motion), tracks.moving(motion, size.units)
+        self.bones = np.concatenate([self.turning, self.moving])
+        self.turns = np.arange(len(self.bones)) < len(self.turning)
+        self.place = self.bones, np.where(self.turns, ROTATION, LOCATION)
+        self._scales = size.units[self.moving, None] / RADIAN
+        moves = embed(motion.translations[:, self.moving] * self._scales)
+        self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
+        parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
+        # A face or a ball is quicker than any limb, and at its true rate would seem to shake.
+        fps = min(motion.fps, USUAL_RATE) if motion.plain else motion.fps
+        self.curves = Curves(self.source.copy(), self.turns, parents, fps)
+
+    def posed(self, where: Array | bool = True) -> Motion:
+        """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
+        values, turns = self.curves.values, self.turns
+        changed = (mixing.differs(self.source, values) & where)[..., None]
+        turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
+        turned[:, self.turning] = np.where(changed[:, turns], values[:, turns], turned[:, self.turning])
+        moved[:, self.moving] = np.where(
+            changed[:, ~turns], values[:, ~turns, 1:] / self._scales, moved[:, self.moving]
+        )
+        return replace(self.motion, rotations=turned, translations=moved)
+
+    def by_bone(self, values: Array) -> Array:
+        """From (..., curves), the rotations' values as (..., bones)."""
+        spread = np.zeros((*values.shape[:-1], len(self.motion.names)), values.dtype)
+        spread[..., self.turning] = values[..., self.turns]
+        return spread

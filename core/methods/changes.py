@@ -1,0 +1,65 @@
+"""Listing whatever a method changed as faults, so that each change can be taken back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..body import body
+from ..clips import mixing
+from ..clips.motion import Clip, Motion
+from ..curves.curves import DEGREE, FLIP, RADIAN
+from ..job import JITTER, Fault, Result
+from ..maths import rotations
+from ..maths.arrays import Array, norm, runs
+from ..steps import Steps
+
+SMALLEST_FAULT, OVER_USUAL = 5 * DEGREE, 4  # radians' worth; times the median of a bone's changes
+LONGEST_SPIKE = 2  # frames
+LEAST_REACH = 1e-3
+
+
+def listed(source: Clip, result: Result[Clip]) -> Steps[Result[Clip]]:
+    """Adds a fault for each gap or large change that none covers yet. A bone's small changes make one of jitter."""
+    unlisted, missing = mixing.changes(source, result.clip), source.missing
+    for fault in result.faults:
+        unlisted[fault.where(source.names)] = False
+    if isinstance(source, Motion):
+        size = body.measure(source)
+        units, reach = size.units, size.reach + LEAST_REACH
+    else:
+        units, reach = np.full(len(source.names), 1 / body.size_of(source)), np.full(len(source.names), RADIAN)
+        reach /= len(reach)
+    faults, jitter = [*result.faults], dict(result.jitter or {})
+    for bone in np.flatnonzero(unlisted.any(axis=0)).tolist():
+        turned, moved = _sizes(source, result.clip, bone)
+        moved *= units[bone] / RADIAN
+        sizes, rest = np.maximum(turned, moved), unlisted[:, bone] & ~missing[:, bone]
+        large = rest & (sizes > max(SMALLEST_FAULT, OVER_USUAL * float(np.median(sizes))))
+        found = [("missing", slice(*run)) for run in runs(unlisted[:, bone] & missing[:, bone])]
+        found += [(_kind(turned[slice(*run)]), slice(*run)) for run in runs(large)]
+        if len(small := np.flatnonzero(rest & ~large)):
+            found.append((JITTER, slice(int(small[0]), int(small[-1]) + 1)))
+        for kind, frames in found:
+            own = small if kind == JITTER else frames
+            turns = isinstance(source, Motion) and turned[own].max() >= moved[own].max()
+            shown = sizes[own] * (1 / DEGREE if turns else 100 * RADIAN)
+            # Jitter counts for one frame, to rank below the faults that can be looked at.
+            impact = (sizes[own].mean() if kind == JITTER else sizes[own].sum()) * reach[bone] / source.fps
+            name, channel = source.names[bone], "rotation" if turns else "location"
+            faults.append(Fault(kind, name, frames.start, frames.stop - 1, float(shown.max()), channel, float(impact)))
+            if kind == JITTER:
+                jitter.setdefault(name, float(np.sqrt((shown**2).mean() / 3)))
+        yield (bone + 1) / len(source.names)
+    return replace(result, faults=faults, jitter=jitter or result.jitter)
+
+
+def _sizes(source: Clip, result: Clip, bone: int) -> tuple[Array, Array]:
+    """How far a bone turned and moved on each frame."""
+    moved = np.nan_to_num(norm(mixing.values(result)[-1][:, bone] - mixing.values(source)[-1][:, bone]))
+    if isinstance(source, Motion):
+        return np.nan_to_num(rotations.angle(source.rotations[:, bone], result.rotations[:, bone])), moved
+    return np.zeros_like(moved), moved
+
+
+def _kind(turned: Array) -> str:
+    return "spike" if len(turned) <= LONGEST_SPIKE else "flip" if turned.max() > FLIP else "pop"

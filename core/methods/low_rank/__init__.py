@@ -1,0 +1,55 @@
+"""`low-rank`, `isometric` and `spatiotemporal`: one solver, with terms switched on by the method's name.
+
+`auto`'s survey says which samples to trust, and how noisy they are. The solver fills in and calms the rest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...body import body
+from ...clips.motion import Motion, Points
+from ...job import Hints, Result
+from ...settings import Settings
+from ...steps import Stages, Steps
+from .. import changes
+from ..auto import bones, joints
+from ..auto.channels import Channels
+from . import evidence, fitting, markers
+from .evidence import METRES
+
+
+def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+    stages = Stages(clean=19, list=1)
+    result = yield from stages.run("clean", _clean_joints(points, settings))
+    return (yield from stages.run("list", changes.listed(points, result)))
+
+
+def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+    """Bone by bone, where a fault is sparse. A rig that was solved from tracked joints is then posed on those."""
+    stages, size = Stages(look=10, fit=8, world=4, report=1, list=1), body.measure(motion)
+    if not len((channels := Channels(motion, size)).bones):
+        return Result(motion, jitter={})
+    survey = bones.Survey(channels, size, evidence.survey_settings(settings))
+    yield from stages.run("look", survey.look())
+    figures = yield from stages.run("fit", markers.clean(survey.repair, settings))
+    if survey.tracked:
+        in_the_world = survey.in_the_world(lambda points: _clean_joints(points, settings, all_noisy=True))
+        mended = yield from stages.run("world", in_the_world)
+    else:
+        mended = channels.posed()
+    result = yield from stages.run("report", survey.result(mended))
+    return (yield from stages.run("list", changes.listed(motion, replace(result, figures=figures))))
+
+
+def _clean_joints(points: Points, settings: Settings, all_noisy: bool = False) -> Steps[Result[Points]]:
+    stages, survey = Stages(look=10, fit=9, report=1), joints.Survey(points, evidence.survey_settings(settings))
+    yield from stages.run("look", survey.look(all_noisy))
+    positions, (trust, noise) = survey.curves.values[..., 1:], evidence.weigh(survey.repair, settings)
+    trust = np.minimum(trust[..., None], np.where(survey.wrong, evidence.GUESS, 1), dtype=np.float32)
+    problem = fitting.Problem(
+        positions * METRES, trust, noise * METRES, survey.curves.parents, survey.lengths * METRES, points.fps
+    )
+    error, figures = yield from stages.run("fit", fitting.fit(problem, settings))
+    positions -= error / METRES
+    return replace((yield from stages.run("report", survey.result())), figures=figures)

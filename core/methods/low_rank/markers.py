@@ -1,0 +1,65 @@
+"""A rig's curves as points, and back. Each bone carries two markers, which hold its swing and its twist.
+
+They are measured in the parent's frame. In the world a spike would move every marker below the bone, and the error
+would no longer be sparse. No bone can stretch, so the lengths that count here run across each joint: from a point
+on its main axis to the markers. Those of a hinge never change.
+"""
+
+import numpy as np
+
+from ...curves.curves import Curves
+from ...maths import rotations
+from ...maths.arrays import Array, batches, norm
+from ...settings import Settings
+from ...steps import Stages, Steps
+from ..auto.pipeline import Repair
+from . import evidence, fitting
+from .evidence import METRES
+
+ARM, ANCHOR = 0.5, 4.0  # metres from the joint: to its markers, and along its axis to the point that they are tied to
+MARKER_NOISE = ARM * np.sqrt(2 / 3)  # on each coordinate, for a radian on each axis
+AXIS_SAMPLES = 500  # frames
+
+
+def clean(repair: Repair, settings: Settings) -> Steps[dict[str, float]]:
+    """Mends the repair's curves in place, and gives the weights used."""
+    stages, curves = Stages(place=1, fit=18, turn=1), repair.curves
+    trust, noise = evidence.weigh(repair, settings)
+    turning, moving = np.flatnonzero(curves.turns), np.flatnonzero(~curves.turns)
+    axes, anchors = _main_axes(curves.values[:: max(1, len(curves) // AXIS_SAMPLES), turning])
+    owners = np.concatenate([turning, turning, moving])
+    points = np.empty((len(curves), len(owners), 3))
+    points[:, 2 * len(turning) :] = curves.values[:, moving, 1:] * METRES
+    first, second, _ = np.split(points, [len(turning), 2 * len(turning)], axis=1)
+    yield from stages.run("place", _place(curves, axes, anchors, first, second))
+
+    is_marker = curves.turns[owners]
+    noise = noise[:, owners] * np.where(is_marker, MARKER_NOISE, METRES).astype(noise.dtype)
+    lengths = np.where(is_marker, norm(points).mean(axis=0), np.nan)
+    problem = fitting.Problem(points, trust[:, owners, None], noise, None, lengths, curves.fps)
+    error, figures = yield from stages.run("fit", fitting.fit(problem, settings))
+
+    points -= error
+    moved, error = error.any(axis=-1), error[:, 2 * len(turning) :]
+    curves.values[:, moving, 1:] -= error / METRES
+    for index, curve in enumerate(turning):
+        frames = moved[:, index] | moved[:, len(turning) + index]
+        turns = rotations.from_axes(first[frames, index] + anchors[index], second[frames, index] + anchors[index])
+        curves.values[frames, curve] = rotations.multiply(turns, rotations.from_axes(*axes[index].T[:2]) * (1, -1, -1, -1))
+        yield 1.0
+    return figures
+
+
+def _main_axes(turns: Array) -> tuple[Array, Array]:
+    """For each bone, axes (3, 3) in columns, of which the last moves least, and the anchor where that one points."""
+    usual, _, own = np.linalg.svd(rotations.to_matrix(turns).mean(axis=0))
+    hinge, across = own[:, 0], own[:, 1]
+    return np.stack([across, np.cross(hinge, across), hinge], axis=-1), ANCHOR * usual[..., 0]
+
+
+def _place(curves: Curves, axes: Array, anchors: Array, first: Array, second: Array) -> Steps[None]:
+    """Fill the two with each bone's markers, as seen from its anchor."""
+    for frames in batches(len(curves), len(axes)):
+        turned = rotations.to_matrix(curves.values[frames][:, curves.turns]) @ axes * ARM
+        first[frames], second[frames] = turned[..., 0] - anchors, turned[..., 1] - anchors
+        yield frames.stop / len(curves)

@@ -1,0 +1,122 @@
+"""The augmented Lagrangian solver behind `low-rank`, `isometric` and `spatiotemporal`.
+
+    minimise ‖A‖* + λ‖T∘E‖₁ + Σ T∘G²/2τ + (γ/2) Σ (‖aᵢ − aⱼ‖² − lᵢⱼ²)² + μ‖WA‖₁   with D = A + E + G
+
+With all trust T at 1 and no dense noise G, this is the model of Yang, Guo, Li, Wang, Lai and Wu:
+Spatio-temporal reconstruction for 3D motion recovery, IEEE TCSVT 2020.
+Arrays are (coordinates, windows, frames), so that all windows go through each step together.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pywt
+
+from ...body.rigidity import bone_step
+from ...maths.arrays import Array
+from ...steps import Steps
+
+ROUNDS = 18
+FIRST_PENALTY, PENALTY_GROWTH = 0.5, 1.42
+WAVELET = "db10"
+LEAST_TRUST = 1e-3  # keeps a division safe
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    error: float  # λ
+    bones: float | Array  # γ; for points without parents, it may be (points, 1)
+    wavelets: float | Array  # μ, for all details or for each coefficient
+    noise: float | Array = 0.0  # τ, for all entries or for each
+    levels: int = 2  # of the wavelet transform
+
+
+def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weights: Weights) -> Steps[Array]:
+    """The error E + G in `data`. Where `trust` is 0, this is matrix completion.
+
+    Without `parents`, each point's length is its distance from the origin. With the wavelet term, the number of
+    frames must be a multiple of two to the power of its levels.
+    """
+    centre = np.median(data, axis=-1, keepdims=True)
+    data = data - centre
+    clean, error = data.copy(), np.zeros_like(data)
+    error_weight = (weights.error * trust).astype(data.dtype)
+    noise = (weights.noise / np.maximum(trust, LEAST_TRUST)).astype(data.dtype)
+    # Multipliers are kept divided by the penalty, which all three constraints share.
+    data_dual, bone_dual, wavelet_dual = (np.zeros_like(data) for _ in range(3))
+    rigid, has_bones, has_wavelets = data.copy(), bool(np.any(weights.bones)), bool(np.any(weights.wavelets))
+    if has_wavelets:
+        basis, level = wavelet_basis(data.shape[-1], weights.levels)
+        basis, wavelet_weight = basis.astype(data.dtype), (weights.wavelets * (level > 0)).astype(data.dtype)
+        coefficients = transform(clean, basis)
+    terms = 1 + has_bones + has_wavelets
+    penalty = FIRST_PENALTY
+    for done in range(ROUNDS):
+        # E and G together: the misfit costs its square up to a limit, and its size beyond.
+        misfit, limit = data - clean - data_dual, error_weight / penalty
+        error = misfit - np.maximum(np.minimum(misfit / (1 + penalty * noise), limit), -limit)
+        target = data - error - data_dual
+        if has_bones:
+            rigid += _length_step(rigid + centre, clean - bone_dual - rigid, parents, lengths, weights.bones / penalty)
+            target += rigid + bone_dual
+        if has_wavelets:
+            sparse = soft(coefficients - wavelet_dual, wavelet_weight / penalty)
+            target += transform(sparse + wavelet_dual, basis.T)
+        clean = shrink_singular_values(target / terms, 1 / (terms * penalty))
+        data_dual = (data_dual + error - data + clean) / PENALTY_GROWTH
+        if has_bones:
+            bone_dual = (bone_dual + rigid - clean) / PENALTY_GROWTH
+        if has_wavelets:
+            coefficients = transform(clean, basis)
+            wavelet_dual = (wavelet_dual + sparse - coefficients) / PENALTY_GROWTH
+        penalty *= PENALTY_GROWTH
+        yield (done + 1) / ROUNDS
+    return error
+
+
+def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Array, firmness: float | Array) -> Array:
+    """One Gauss-Newton step x: minimise ‖x − pull‖² + firmness·‖F + Jx‖²."""
+    if parents is not None:
+        return bone_step(points, pull, parents, lengths, 1 / float(firmness))
+    arms, step = points.reshape(len(lengths), 3, -1), pull.reshape(len(lengths), 3, -1)
+    squares, wanted = (arms * arms).sum(axis=1), np.nan_to_num(lengths**2)[:, None].astype(points.dtype)
+    gain = (4 * firmness * ~np.isnan(lengths)[:, None]).astype(points.dtype)
+    stretch = (arms * step).sum(axis=1) + (squares - wanted) / 2
+    return (step - arms * (gain * stretch / (1 + gain * squares))[:, None]).reshape(points.shape)
+
+
+def soft(values: Array, threshold: Array | float) -> Array:
+    return values - np.maximum(np.minimum(values, threshold), -threshold)
+
+
+@lru_cache(maxsize=1)
+def wavelet_basis(frames: int, levels: int) -> tuple[Array, Array]:
+    """The orthogonal transform as a matrix for `transform`, and each column's level: 1 is finest, 0 no detail."""
+    coarse, details = np.eye(frames), []
+    for _ in range(levels):
+        coarse, detail = pywt.dwt(coarse, WAVELET, mode="periodization")
+        details.append(detail)
+    bands = [coarse, *details]
+    return np.hstack(bands), np.arange(len(bands)).repeat([band.shape[1] for band in bands])
+
+
+def transform(values: Array, matrix: Array) -> Array:
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(values.shape)
+
+
+def shrink_singular_values(values: Array, threshold: float) -> Array:
+    """Soft-threshold each window's singular values, through its smaller Gram matrix."""
+    shrunk = np.empty_like(values)
+    for window in range(values.shape[1]):
+        source, target = values[:, window], shrunk[:, window]
+        if source.shape[0] > source.shape[1]:
+            source, target = source.T, target.T
+        # Squaring halves the digits, so the Gram matrix needs double precision.
+        precise = source.astype(float)
+        squares, vectors = np.linalg.eigh(precise @ precise.T)
+        kept = squares > threshold**2
+        gains = (1 - threshold / np.sqrt(squares[kept])).astype(values.dtype)
+        vectors = vectors[:, kept].astype(values.dtype)
+        target[:] = (vectors * gains) @ (vectors.T @ source)
+    return shrunk
