@@ -44,6 +44,7 @@ def main() -> None:
         "anatomy": ("", lambda: anatomy.run(cmu)),
         "positions": ("", lambda: damaged_positions.run(cmu)),
         "poselet": ("", lambda: poselet_noise.run(cmu)),
+        "humanoids": ("rigs", lambda: poselet_noise.run_rigs(args.data / "rigs")),
         "latent": ("cmu/train", lambda: lost_joints.run(cmu, args.data / "cmu" / "train")),
         "gaps": ("", lambda: lost_joints.run_gaps(cmu)),
         "speed": ("", speed),

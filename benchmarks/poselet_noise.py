@@ -1,6 +1,6 @@
 """`poselet` on its paper's three kinds of noise, beside filters tuned with the truth in hand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,13 +9,15 @@ import pywt
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
-from mocap_recovery.core import recover_positions
-from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core import Motion, formats, recover_motion, recover_positions
+from mocap_recovery.core.body import body, humanoid
+from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.clips.motion import FEWEST_FRAMES, Points
 from mocap_recovery.core.curves.solver import bending_bands
 from mocap_recovery.core.maths.arrays import Array
 
-from . import clips, measures
-from .tables import figure, show
+from . import clips, damage, measures
+from .tables import against, figure, show
 
 # Name: decibels of signal over Gaussian noise, and the share of coordinates multiplied by 1.4.
 NOISES = {
@@ -23,6 +25,7 @@ NOISES = {
     **{f"Outliers, {share:.0%}": (np.inf, share) for share in (0.1, 0.15, 0.2, 0.25)},
     "Mixed, 20 dB and 10%": (20, 0.1),
 }
+OF_BEST_FILTER, OF_JITTER, SEEDS = 1.05, 0.6, 3
 
 
 def add_noise(positions: Array, decibels: float, share: float, rng: np.random.Generator) -> Array:
@@ -75,13 +78,37 @@ def row(truths: list[Points], name: str) -> list[str]:
             for x, t in zip(noisy, truths)
         ]
     )
-    return [name, *map(figure, [error(noisy), *tuned]), figure(ours) + ("" if ours < min(tuned) else " (loses)")]
+    limit = 1 if NOISES[name][1] else OF_BEST_FILTER
+    return [name, *map(figure, [error(noisy), *tuned]), figure(ours), against(ours / min(tuned), limit)]
 
 
 def run(folder: Path) -> None:
     truths = [clips.as_points(clips.first_seconds(clips.cmu(path), 8)) for path in clips.held_out(folder)]
     show(
         "poselet: RMS joint error in cm",
-        ["Noise", "Input", *FILTERS, "poselet"],
+        ["Noise", "Input", *FILTERS, "poselet", "poselet / best filter"],
         (row(truths, name) for name in NOISES),
     )
+
+
+def humanoid_takes(path: Path) -> list[Motion]:
+    """Those that move. A file's other objects, and rigs that are no humanoid's, are left out."""
+    found = [clip for clip in formats.load(path).clips.values() if isinstance(clip, Motion) and not clip.plain]
+    found = [clips.first_seconds(clip.take(ends.live_frames(clip)), 8) for clip in found]
+    return [clip for clip in found if len(clip) >= FEWEST_FRAMES and humanoid.joints_of(body.sample_of(clip))]
+
+
+def jitter_left(truth: Motion, seed: int) -> float:
+    noisy = damage.jitter(truth, np.random.default_rng(seed), damage.Severity())[0]
+    results = recover_motion(noisy, method="poselet").motion, noisy
+    after, before = (measures.millimetres(*map(kinematics.joint_positions, (m, truth))) for m in results)
+    return after / before
+
+
+def run_rigs(folder: Path) -> None:
+    def rows() -> Iterator[list[str]]:
+        for path in sorted(folder.iterdir()):
+            if left := [np.mean([jitter_left(take, seed) for seed in range(SEEDS)]) for take in humanoid_takes(path)]:
+                yield [path.stem, str(len(left)), against(float(np.mean(left)), OF_JITTER), figure(float(max(left)))]
+
+    show("poselet: the share of 2° of jitter left on other humanoids", ["Rig", "Takes", "Mean", "Worst take"], rows())

@@ -1,6 +1,7 @@
 """What bone names and a skeleton's shape say about its body."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..maths import tree
 from ..maths.arrays import Array, median_seen, norm
 
-_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[左右]|[^\x00-\x7f左右]+")
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[左右捩]|[^\x00-\x7f左右捩]+")
 _SIDES = {"left": "left", "l": "left", "左": "left", "right": "right", "r": "right", "右": "right"}
 _HELPERS = {"ik", "mch", "pole", "target", "ctrl", "tweak", "heel", "vis", "roll", "twist", "end", "nub"}
 FOOT_WORDS = {"foot", "ankle", "paw", "hoof", "足首"}
@@ -19,7 +20,8 @@ AXES = np.vstack([np.eye(3), -np.eye(3)])
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The lower-case words of a bone's name, without its namespace."""
-    found = [word.lower() for word in _WORDS.findall(name.rpartition(":")[2])]
+    plain = unicodedata.normalize("NFKC", name)  # MMD writes "IK" in full-width letters
+    found = [word.lower() for word in _WORDS.findall(plain.rpartition(":")[2])]
     # Names in a single case, such as "lfoot" or "LEFTHAND".
     joined = (re.fullmatch(r"(left|right|l|r)(foot|ankle|hand|wrist|toes?)|(.*)", word) for word in found)
     return tuple(part for match in joined if match for part in match.groups() if part)

@@ -1,6 +1,6 @@
 """Recognising a humanoid's joints by their names and their structure."""
 
-from itertools import combinations
+from itertools import combinations, takewhile
 
 import numpy as np
 
@@ -20,11 +20,18 @@ CHAINS = (
 JOINTS = tuple(dict.fromkeys(joint for chain in CHAINS for joint in chain))
 _ABOVE = {child: parent for chain in CHAINS for parent, child in zip(chain, chain[1:])}
 PARENTS = np.array([JOINTS.index(_ABOVE[joint]) if joint in _ABOVE else -1 for joint in JOINTS])
+_ASIDE = {"thumb", "heel", "親指"}  # branches that a limb's line does not follow
+_NO_JOINT = {*_ASIDE, "palm", "metacarpal", "small", "ダミー"}
+_FACE = {"face", "nose", "eye", "eyes", "ear", "jaw", "mouth", "両目"}
+# What a tracker with no spine calls the joints beyond the ankle and the wrist.
+_TIPS = {"footindex": "toe", "bigtoe": "toe", "index": "hand"}
 
 
 def joints_of(sample: Points) -> dict[str, int]:
     """Which of a clip's joints plays each of JOINTS. Empty if the body is not a biped's."""
     names, parents, positions = sample.names, sample.parents, sample.positions
+    if (parents < 0).sum() > 1 and (limbs := _limbs_by_name(names)):
+        return limbs
     lengths = np.where(parents < 0, 0.0, body.bone_lengths(sample))
     lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
     ends = _ends_by_name(names, parents) or _ends_by_shape(parents, positions, lengths)
@@ -36,7 +43,7 @@ def joints_of(sample: Points) -> dict[str, int]:
         if not (limb := anatomy.limb_above(names, parents, end)):
             return {}
         line = anatomy.main_line(parents, without_thumbs(names, lengths), end)
-        beyond = [joint for joint in line[1:] if lengths[joint] != 0]
+        beyond = [joint for joint in line[1:] if lengths[joint] != 0 and _NO_JOINT.isdisjoint(anatomy.words(names[joint]))]
         found |= {f"{side}_{role}": joint for role, joint in zip(roles, [*limb, end, *beyond])}
     found["pelvis"] = _meeting(parents, [found["left_hip"], found["right_hip"], found["left_shoulder"]])
     found["chest"] = _meeting(parents, [found["left_shoulder"], found["right_shoulder"]])
@@ -44,6 +51,17 @@ def joints_of(sample: Points) -> dict[str, int]:
     if found["chest"] == found["pelvis"]:
         del found["chest"]
     return found if _stands_upright(positions, found) else {}
+
+
+def _limbs_by_name(names: tuple[str, ...]) -> dict[str, int]:
+    """For trackers with no spine, whose arms and legs are separate trees."""
+    found: dict[str, int] = {}
+    for joint, name in enumerate(names):
+        part = "".join(word for word in anatomy.words(name) if not anatomy.side(word))
+        if (role := f"{anatomy.side(name)}_{_TIPS.get(part, part)}") in JOINTS:
+            found.setdefault(role, joint)
+    needed = {f"{side}_{role}" for side in ("left", "right") for role in (*LEG[:3], *ARM[:3])}
+    return found if needed <= found.keys() else {}
 
 
 def _plausible(lengths: Array) -> Array:
@@ -102,8 +120,7 @@ def _across(positions: Array, one: list[int], other: list[int]) -> Array:
 
 
 def without_thumbs(names: tuple[str, ...], lengths: Array) -> Array:
-    aside = [bool({"thumb", "heel"} & set(anatomy.words(name))) for name in names]
-    return np.where(aside, -1e9, lengths)
+    return np.where([_ASIDE.isdisjoint(anatomy.words(name)) for name in names], lengths, -1e9)
 
 
 def _meeting(parents: Array, joints: list[int]) -> int:
@@ -123,15 +140,15 @@ def _spine_and_head(names: tuple[str, ...], parents: Array, lengths: Array, foun
     roles = dict(zip(["spine"], halfway(found["chest"], found["pelvis"])))
     limbs = {j for role, joint in found.items() if "_" in role for j in tree.lineage(parents, joint)}
     necks = [child for child in tree.children(parents)[found["chest"]] if child not in limbs]
-    line = max(
-        (anatomy.main_line(parents, lengths, neck) for neck in necks), key=lambda j: lengths[j].sum(), default=[]
-    )
-    line = [joint for joint in line if lengths[joint] > 0]
-    if line:
+    is_face = np.array([bool(anatomy.side(name) or _FACE & set(anatomy.words(name))) for name in names])
+    lines = [anatomy.main_line(parents, lengths, neck) for neck in necks if not is_face[neck]]
+    whole = max(lines, key=lambda joints: lengths[joints].sum(), default=[])
+    if line := [joint for joint in takewhile(lambda joint: not is_face[joint], whole) if lengths[joint] > 0]:
+        # Failing a name, the head carries the face, or else the tip.
         heads = [joint for joint in anatomy.named(names, parents, {"head", "頭"}) if joint in line]
-        head = heads[0] if heads else line[max(0, len(line) - 2) if len(line) > 2 else -1]
+        head = heads[0] if heads else line[-1 if is_face[whole].any() or len(line) <= 2 else -2]
         roles |= {"head": head} | dict(zip(["neck"], halfway(head, found["chest"])))
-        roles |= dict(zip(["head_end"], [j for j in line[line.index(head) + 1 :] if not anatomy.side(names[j])]))
+        roles |= dict(zip(["head_end"], line[line.index(head) + 1 :]))
     return roles
 
 

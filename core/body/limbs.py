@@ -59,11 +59,8 @@ class Human:
 
 
 def human(sample: Points) -> Human | None:
-    """None unless the body is a biped's. Trackers without a spine are known by their joints' names."""
-    if sample.inferred:
-        return None
-    roles = _roles_by_name(sample.names) if (sample.parents < 0).sum() > 1 else {}
-    if not (roles := roles or humanoid.joints_of(sample)):
+    """None unless the body is a biped's."""
+    if sample.inferred or not (roles := humanoid.joints_of(sample)):
         return None
 
     def limb(side: str, chain: tuple[str, ...]) -> Limb:
@@ -71,15 +68,6 @@ def human(sample: Points) -> Human | None:
         return _limb(sample, top, middle, end, chain is humanoid.ARM)
 
     return Human(*((limb("left", chain), limb("right", chain)) for chain in (humanoid.LEG, humanoid.ARM)))
-
-
-def _roles_by_name(names: Sequence[str]) -> dict[str, int]:
-    wanted = {f"{side}_{role}" for side in SIDES for role in (*humanoid.LEG[:3], *humanoid.ARM[:3])}
-    roles: dict[str, int] = {}
-    for joint, name in enumerate(names):
-        part = "".join(word for word in anatomy.words(name) if not anatomy.side(word))
-        roles.setdefault(f"{anatomy.side(name)}_{part}", joint)
-    return roles if wanted <= roles.keys() else {}
 
 
 def _limb(sample: Points, top: int, middle: int, end: int, is_arm: bool) -> Limb:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..maths import rotations
+from ..maths import rotations, tree
 from ..maths.arrays import Array, interpolate_gaps, latest, unit
-from .motion import Motion
+from .motion import Motion, Points
 
 
 def bridged(motion: Motion) -> Motion:
@@ -15,6 +15,18 @@ def bridged(motion: Motion) -> Motion:
     bridge(turns, lost, np.ones(len(motion.names), bool))
     turns[:, lost.all(axis=0)] = rotations.IDENTITY
     return replace(motion, rotations=turns, translations=interpolate_gaps(motion.translations))
+
+
+def carried(points: Points) -> Points:
+    """Each joint crosses its gaps along with its parent, as a finger must with a rebuilt wrist."""
+    positions, lost = points.positions.copy(), points.missing
+    for joint in tree.top_down(points.parents):
+        if lost[:, joint].any() and not lost[:, joint].all():
+            parent = points.parents[joint]
+            carrier = np.nan_to_num(positions[:, parent]) * (parent >= 0)
+            filled = carrier + interpolate_gaps(positions[:, joint] - carrier)
+            positions[lost[:, joint], joint] = filled[lost[:, joint]]
+    return replace(points, positions=positions)
 
 
 def bridge(values: Array, where: Array, turns: Array) -> None:

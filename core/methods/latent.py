@@ -34,16 +34,16 @@ NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
     stages = Stages(gather=1, complete=19)
     prior = load(settings.prior)
-    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
+    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map, needs_root=False)
     if not points.missing.any():
         return Result(points, notes=[NOTHING_MISSING])
     positions = yield from stages.run("gather", kinematics.gather(points, joints))
     direct = (joints >= 0) & (points.parents[joints] == joints[prior.figure.parents])
     lengths = np.where(direct, body.bone_lengths(points)[joints], np.nan)
     completed = yield from stages.run("complete", complete(positions, lengths, points.fps, prior, rigid=False))
-    filled = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
-    filled[:, joints[joints >= 0]] = completed[:, joints >= 0]
-    result = replace(points, positions=np.where(points.missing[..., None], filled, points.positions))
+    filled = points.positions.copy()
+    filled[:, joints[joints >= 0]] = np.where(np.isnan(positions), completed, positions)[:, joints >= 0]
+    result = gaps.carried(replace(points, positions=filled))
     return _reported(result, points.missing & np.isin(np.arange(len(points.names)), joints), "location")
 
 
@@ -101,7 +101,7 @@ def complete(
     own_lengths = np.where(
         figure.parents < 0, np.nan, np.where(np.isnan(lengths), figure.lengths, lengths * gauge.scale)
     )
-    shown = mapping.conform(given, figure) if rigid else given
+    shown = mapping.with_usual_trunk(mapping.with_usual_limbs(given, figure) if rigid else given, figure)
     shown = mapping.resample(shown, max(4, round((len(shown) - 1) / fps * FPS) + 1))
     # A usual length helps to place a joint between seen ones. At a limb's free end it would only add a guess.
     anchored = (tree.descendants(figure.parents) & ~lost.all(axis=(0, 2))).any(axis=1)
@@ -112,7 +112,8 @@ def complete(
 
     placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
     poses = placement.remove(shown).astype(np.float32)
-    decoded = placement.restore((yield from (_fit_both_ways if rounds else _fit)(poses, known_lengths, prior, rounds)))
+    fitting = (_fit_both_ways if rounds else _fit)(poses, placement.travel(), known_lengths, prior, rounds)
+    decoded = placement.restore((yield from fitting))
     decoded += _edge_offsets(shown - decoded, figure)
     decoded = make_interp_spline(np.linspace(0, 1, len(decoded)), decoded)(np.linspace(0, 1, len(given)))
 
@@ -141,23 +142,21 @@ def _edge_offsets(residual: Array, figure: Figure) -> Array:
     return offsets
 
 
-def _fit_both_ways(poses: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
+def _fit_both_ways(poses: Array, travel: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
     """The network was taught mirrored motion too. Its errors differ there, and partly cancel."""
-    twins = prior.figure.twins
-    sides = np.array([-1 if (twins != np.arange(len(twins))).any() else 1, 1, 1], np.float32)
-    plain, mirrored = yield from each(
-        [_fit(poses, lengths, prior, rounds), _fit(poses[:, twins] * sides, lengths[twins], prior, rounds)]
-    )
-    return (plain + mirrored[:, twins] * sides) / 2
+    figure = prior.figure
+    cases = (poses, travel, lengths), (*figure.mirrored(poses, travel), lengths[figure.twins])
+    plain, mirrored = yield from each([_fit(*case, prior, rounds) for case in cases])
+    return (plain + figure.mirrored(mirrored, travel)[0]) / 2
 
 
-def _fit(poses: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
+def _fit(poses: Array, travel: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
     windows = Windows(poses.shape, WINDOW, OVERLAP)
     padding = [(0, 0), (0, -windows.size % network.STRIDE), (0, 0), (0, 0)]
     groups = list(batches(len(windows.starts), 50 * windows.size))
     for index, group in enumerate(groups):
-        batch = np.pad(windows.cut(poses, windows.starts[group]), padding, mode="edge")
-        first = network.encode(prior.network, batch, ~np.isnan(batch[..., 0]))[0]
+        batch, moves = (np.pad(windows.cut(a, windows.starts[group]), padding, mode="edge") for a in (poses, travel))
+        first = network.encode(prior.network, batch, ~np.isnan(batch[..., 0]), moves)[0]
         code = Adam(first.copy())
         for done in range(rounds):
             code.step(objective(code.values, first, batch, lengths, prior)[1], RATE * (1 - done / rounds))

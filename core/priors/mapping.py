@@ -8,10 +8,12 @@ import numpy as np
 from ..body import anatomy, humanoid
 from ..clips.motion import Points
 from ..errors import RecoveryError
-from ..maths.arrays import Array, dot, median_seen, norm
+from ..maths import rotations
+from ..maths.arrays import Array, dot, interpolate_gaps, median_seen, norm
 from .prior import Figure
 
-FEWEST_MATCHED = 0.5
+FEWEST_MATCHED, SAMPLED_FRAMES = 0.5, 500
+ELSEWHERE = 0.03  # body sizes from the figure's joint, beyond which a trunk's is another joint
 
 
 class DoesNotFit(RecoveryError):
@@ -25,8 +27,8 @@ def propose(sample: Points, figure: Figure) -> dict[str, int]:
     return {name: sample.names.index(name) for name in figure.names if name in sample.names}
 
 
-def match(sample: Points, figure: Figure, corrections: Mapping[str, str]) -> Array:
-    """For each of the figure's joints, the clip's joint, or -1."""
+def match(sample: Points, figure: Figure, corrections: Mapping[str, str], *, needs_root: bool = True) -> Array:
+    """For each of the figure's joints, the clip's joint, or -1. Joint positions can do with a `stand_in` as root."""
     found = propose(sample, figure)
     for role, name in corrections.items():
         if role not in figure.names:
@@ -35,7 +37,7 @@ def match(sample: Points, figure: Figure, corrections: Mapping[str, str]) -> Arr
             raise RecoveryError(f"No bone is named {name!r}")
         found[role] = sample.names.index(name) if name else -1
     joints = np.array([found.get(name, -1) for name in figure.names])
-    if joints[0] < 0 or (joints >= 0).mean() < FEWEST_MATCHED:
+    if (needs_root and joints[0] < 0) or (joints >= 0).mean() < FEWEST_MATCHED:
         kind = "humanoid prior" if figure.names == humanoid.JOINTS else "prior, which was trained on another"
         raise DoesNotFit(
             f"This skeleton does not fit the {kind}. Correct the bone mapping, or train a prior on its own "
@@ -60,7 +62,7 @@ class Gauge:
 
 def gauge(positions: Array, figure: Figure) -> Gauge:
     """`positions` are a clip's (frames, the figure's joints, 3), NaN where lost or unmatched."""
-    positions = positions[:: max(1, len(positions) // 500)]
+    positions = positions[:: max(1, len(positions) // SAMPLED_FRAMES)]
     seen = np.flatnonzero(~np.isnan(positions[..., 0]).all(axis=0))
     if len(seen) < 3:
         raise DoesNotFit("Too few joints are left to tell the pose from")
@@ -94,12 +96,39 @@ def _bends_backwards(positions: Array, figure: Figure) -> bool:
     return bool(np.nansum(bends) < -0.5 * np.nansum(np.abs(bends)))
 
 
-def conform(positions: Array, figure: Figure) -> Array:
-    """Rigid joints, in the figure's units, with every bone stretched to the figure's length.
+def stand_in(positions: Array, figure: Figure, joint: int) -> Array:
+    """(frames, 3): where the hips and shoulders put a joint of the trunk. Without three of them, all joints do."""
+    seen = ~np.isnan(positions[..., 0]).all(axis=0)
+    corners = [corner for corner in np.unique(figure.across[:2]) if seen[corner]]
+    corners = corners if len(corners) >= 3 else list(np.flatnonzero(seen))
+    now, usual = interpolate_gaps(positions[:, corners]), figure.mean_pose[corners]
+    shape = np.broadcast_to(usual - usual.mean(axis=0), now.shape)
+    turns = rotations.best_fit(shape, now - now.mean(axis=1, keepdims=True))
+    # The trunk bends, so the nearest corners know best.
+    weights = 1 / (norm(figure.mean_pose[joint] - usual) + ELSEWHERE) ** 4
+    weights /= weights.sum()
+    return weights @ now + rotations.rotate(turns, figure.mean_pose[joint] - weights @ usual)
 
-    Rigs divide the trunk in their own ways. Stretching there would misplace the limbs, so a trunk joint
-    that sits elsewhere is hidden instead.
-    """
+
+def with_usual_trunk(positions: Array, figure: Figure) -> Array:
+    """Skeletons divide the trunk in their own ways. A joint that sits elsewhere is hidden, and a root replaced."""
+    result, is_human = positions.copy(), figure.names == humanoid.JOINTS
+    if np.isnan(positions[:, 0]).all() or (is_human and _has_root_elsewhere(positions, figure)):
+        result[:, 0] = stand_in(positions, figure, 0)
+    height = median_seen(norm(result - result[:, :1]))
+    is_trunk = np.isin(figure.names, humanoid.TRUNK) & is_human
+    result[:, is_trunk & (np.abs(height - norm(figure.mean_pose)) > ELSEWHERE)] = np.nan
+    return result
+
+
+def _has_root_elsewhere(positions: Array, figure: Figure) -> bool:
+    some = positions[:: max(1, len(positions) // SAMPLED_FRAMES)]
+    some = some[~np.isnan(some[:, [0, *figure.across[:2].ravel()]]).any(axis=(1, 2))]
+    return bool(len(some) and np.median(norm(some[:, 0] - stand_in(some, figure, 0))) > ELSEWHERE)
+
+
+def with_usual_limbs(positions: Array, figure: Figure) -> Array:
+    """A rig's joints with every bone stretched to the figure's length; in the trunk, that would misplace the limbs."""
     result = positions.copy()
     trunk = np.isin(figure.names, humanoid.TRUNK) & (figure.names == humanoid.JOINTS)
     for joint, parent in enumerate(figure.parents[1:], 1):
@@ -107,8 +136,6 @@ def conform(positions: Array, figure: Figure) -> Array:
         length = median_seen(norm(bone))
         if not (np.isnan(length) or trunk[parent]):
             result[:, joint] = result[:, parent] + bone * figure.lengths[joint] / max(length, 1e-9)
-    height = median_seen(norm(positions - positions[:, :1]))
-    result[:, trunk & (np.abs(height - norm(figure.mean_pose)) > 0.03)] = np.nan
     return result
 
 

@@ -3,6 +3,7 @@
 A linear autoencoder does most of the work: hidden joints get their Gaussian expectation, and every four
 frames are reduced to their principal components. Residual convolutions on both sides of the code learn
 what that leaves. Poses are (windows, frames, joints, 3) and codes (windows, frames / 4, components).
+The encoder also sees the body's travel (windows, frames, 2, 3), since a planted foot moves against it.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,8 @@ Weights: TypeAlias = dict[str, Array]
 Backward: TypeAlias = Callable[[Array, Weights | None], Array]
 
 STRIDE = 4
+TRAVEL_INPUTS = STRIDE * 2 * 3
+TRAVEL_BOUND = 3.0
 BLOCKS = {"encode": (1, 1, 3, 1, 3), "decode": (1,)}  # the taps of each residual block
 
 
@@ -25,7 +28,7 @@ def shapes(joints: int, width: int, code: int) -> dict[str, tuple[int, ...]]:
     values = 3 * joints
     found: dict[str, tuple[int, ...]] = {"mean": (values,), "precision": (values, values)}
     found |= {"analysis": (STRIDE * values, code), "synthesis": (code, STRIDE * values)}
-    for half, inputs in (("encode", code + joints), ("decode", code)):
+    for half, inputs in (("encode", code + joints + TRAVEL_INPUTS), ("decode", code)):
         layers = {"in": (1, inputs, width), "out": (1, width, code)}
         for index, taps in enumerate(BLOCKS[half]):
             layers |= {f"{index}.a": (taps, width, width), f"{index}.b": (1, width, width)}
@@ -47,11 +50,13 @@ def expect(weights: Weights, poses: Array, seen: Array) -> Array:
     return flat.reshape(*seen.shape[:2], -1)
 
 
-def encode(weights: Weights, poses: Array, seen: Array) -> tuple[Array, Backward]:
+def encode(weights: Weights, poses: Array, seen: Array, travel: Array) -> tuple[Array, Backward]:
     windows, frames, joints = seen.shape
     linear = _times(expect(weights, poses, seen).reshape(windows, frames // STRIDE, -1), weights["analysis"])
     hidden = (~seen).reshape(windows, -1, STRIDE, joints).mean(axis=2, dtype=linear.dtype)
-    correction, backward = _tower(weights, "encode", np.concatenate([linear, 2 * hidden], axis=-1))
+    # Bounded, so that a root that jumps cannot drown the pose.
+    travel = TRAVEL_BOUND * np.tanh(travel / TRAVEL_BOUND, dtype=linear.dtype).reshape(windows, -1, TRAVEL_INPUTS)
+    correction, backward = _tower(weights, "encode", np.concatenate([linear, 2 * hidden, travel], axis=-1))
     return linear + correction, backward
 
 

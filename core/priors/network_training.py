@@ -10,39 +10,46 @@ from .optimisers import Adam, RotatedAdam
 from .prior import Figure
 
 FRAMES, BATCH, WIDTH = 16, 160, 256
+TRACKED = BATCH // 10
 RATE, DECAY = 3e-3, 0.3
 # Differences smaller than these, in body sizes, are one performer's build rather than anything to rely on.
 FINEST_CODE, FINEST_POSE = 0.03, 0.005
+MOST_BEND = 0.45  # radians
 
 
-def train(takes: list[Array], figure: Figure, steps: int, rng: np.random.Generator) -> Steps[network.Weights]:
+def train(takes: list[Array], travels: list[Array], figure: Figure, steps: int, rng: np.random.Generator) -> Steps[network.Weights]:
     """`takes` are (frames, joints, 3) at the prior's rate with the heading removed; NaN where missing."""
-    takes = [np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=np.nan) for take in takes]
-    poses = np.concatenate(takes, dtype=np.float32)
+    takes = [_long_enough(take, np.nan) for take in takes]
+    poses, travel = np.concatenate(takes), np.concatenate([_long_enough(each, 0) for each in travels])
     ends = np.cumsum([len(take) for take in takes])
     starts = np.concatenate([np.arange(end - len(take), end - FRAMES + 1) for take, end in zip(takes, ends)])
     chances = _chances(takes)
-    sample = poses[rng.choice(starts, 20_000)[:, None] + np.arange(network.STRIDE)]
-    weights = initial_weights(_augment(sample, figure, rng), figure, WIDTH, rng)
+    frames = rng.choice(starts, 20_000)[:, None] + np.arange(network.STRIDE)
+    weights = initial_weights(_augment(poses[frames], travel[frames], figure, rng)[0], figure, WIDTH, rng)
     optimisers = {name: (RotatedAdam if a.ndim == 3 else Adam)(a) for name, a in weights.items() if "." in name}
     below = tree.descendants(figure.parents)
 
     for step in range(steps):
-        first = starts[np.searchsorted(chances, rng.random(BATCH))]
-        truth = _augment(poses[first[:, None] + np.arange(FRAMES)], figure, rng)
+        frames = starts[np.searchsorted(chances, rng.random(BATCH))][:, None] + np.arange(FRAMES)
+        truth, moves = _augment(poses[frames], travel[frames], figure, rng)
         _bend(truth[: BATCH * 2 // 3], below, rng)
         known = ~np.isnan(truth[..., 0])
         shown = known & ~_hide(below, rng)
+        _as_tracked(truth[-TRACKED:], shown[-TRACKED:], figure, rng)
         noise = rng.standard_normal((BATCH, 1, *truth.shape[2:]), np.float32) * (
             rng.random((BATCH, 1, 1, 1), np.float32) ** 3 * 0.01
         )
-        gradients = loss_gradients(weights, truth + noise, shown, truth, known)[1]
+        gradients = loss_gradients(weights, truth + noise, shown, _unsure(moves, rng), truth, known)[1]
         rate = RATE * min((step + 1) / min(100, steps / 4), 1.0) * (1 - step / steps)
         for name, optimiser in optimisers.items():
             optimiser.step(gradients[name], rate)
             optimiser.values *= 1 - rate * DECAY
         yield (step + 1) / steps
     return weights
+
+
+def _long_enough(take: Array, filler: float) -> Array:
+    return np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=filler)
 
 
 def initial_weights(sample: Array, figure: Figure, width: int, rng: np.random.Generator) -> network.Weights:
@@ -66,10 +73,10 @@ def initial_weights(sample: Array, figure: Figure, width: int, rng: np.random.Ge
 
 
 def loss_gradients(
-    weights: network.Weights, poses: Array, shown: Array, truth: Array, known: Array
+    weights: network.Weights, poses: Array, shown: Array, travel: Array, truth: Array, known: Array
 ) -> tuple[float, network.Weights]:
     """The mean over windows of each one's root mean squared error, so that hard masks do not drown easy ones."""
-    code, encoder_backward = network.encode(weights, poses, shown)
+    code, encoder_backward = network.encode(weights, poses, shown, travel)
     decoded, decoder_backward = network.decode(weights, code)
     error = np.where(known[..., None], decoded - truth, 0)
     sizes = np.sqrt((error**2).mean(axis=(1, 2, 3), keepdims=True) + 1e-4)
@@ -88,15 +95,29 @@ def _chances(takes: list[Array]) -> Array:
     return total / total[-1]
 
 
-def _augment(windows: Array, figure: Figure, rng: np.random.Generator) -> Array:
+def _augment(poses: Array, travel: Array, figure: Figure, rng: np.random.Generator) -> tuple[Array, Array]:
     """Mirror or reverse some windows, and turn and scale all a little, as an unsure heading and size would."""
-    if (figure.twins != np.arange(len(figure.twins))).any():
-        windows[::2] = windows[::2][:, :, figure.twins] * np.array([-1, 1, 1], np.float32)
-    count = len(windows)
-    windows[::3] = windows[::3, ::-1]
+    poses[::2], travel[::2] = figure.mirrored(poses[::2], travel[::2])
+    poses[::3], travel[::3] = poses[::3, ::-1], -travel[::3, ::-1]
+    count = len(poses)
     turns = rng.normal(0, 0.1, (count, 3)) * rng.random((count, 1)) ** 2
     matrices = rotations.to_matrix(rotations.from_vector(turns)) * rng.normal(1, 0.02, (count, 1, 1))
-    return (windows.reshape(count, -1, 3) @ matrices.astype(np.float32)).reshape(windows.shape)
+    return (poses.reshape(count, -1, 3) @ matrices.astype(np.float32)).reshape(poses.shape), travel
+
+
+def _unsure(travel: Array, rng: np.random.Generator) -> Array:
+    """Some takes are played on the spot, and a tracker's root shakes."""
+    on_the_spot = rng.random((BATCH, 1, 1)) < [0.2, 0.2, 0.1]
+    travel[:, :, 0] *= ~on_the_spot
+    return travel + rng.standard_normal(travel.shape, np.float32) * rng.random((BATCH, 1, 1, 1), np.float32) ** 4
+
+
+def _as_tracked(poses: Array, shown: Array, figure: Figure, rng: np.random.Generator) -> None:
+    """As a tracker of limbs alone sees them, in place: no trunk or tips, and a root that is only a guess."""
+    joints = np.arange(len(figure.names))
+    if (in_middle := figure.twins == joints).mean() < 1 / 2:
+        shown[..., 1:] &= (~in_middle & np.isin(joints, figure.parents))[1:]
+    poses[:, :, 1:] += rng.normal(0, 0.012, (len(poses), 1, 1, 3))
 
 
 def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
@@ -105,7 +126,8 @@ def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
     joints = np.flatnonzero((sizes > 2) & (sizes < len(below) / 2))
     for joint in joints:
         chosen = np.flatnonzero(rng.random(len(windows)) < 3 / max(10, len(joints)))
-        turns = rotations.to_matrix(rotations.from_vector(rng.normal(0, 0.45, (len(chosen), 3)))).astype(np.float32)
+        bends = rng.normal(size=(len(chosen), 3)) * rng.uniform(0, MOST_BEND, (len(chosen), 1))
+        turns = rotations.to_matrix(rotations.from_vector(bends)).astype(np.float32)
         part = windows[chosen]
         arms = part[:, :, below[joint]] - part[:, :, [joint]]
         part[:, :, below[joint]] = (arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns).reshape(

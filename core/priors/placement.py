@@ -7,8 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ..maths.arrays import Array, interpolate_gaps, unit
-from . import network
-from .prior import Figure, Prior
+from . import mapping, network
+from .prior import FPS, Figure, Prior
+
+PACE_WEIGHT, TURN_WEIGHT = 2.0, 0.5  # bring a walk's speed and a turn's to about 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Placement:
     @classmethod
     def _facing(cls, positions: Array, left: Array, up: Array) -> Self:
         left = unit(left - up * (left @ up)[:, None])
-        return cls(_origins(positions), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1))
+        return cls(interpolate_gaps(positions[:, 0]), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1))
 
     @classmethod
     def of_trunk(cls, positions: Array, figure: Figure, fps: float) -> Self:
@@ -58,25 +60,27 @@ class Placement:
             middles = np.column_stack([median_filter(axis, size, mode="nearest") for axis in vectors.T])
             return gaussian_filter1d(middles, 0.06 * fps, axis=0, mode="nearest")
 
-        origins = steady(_origins(positions))
-        up = unit(steady(interpolate_gaps(positions[:, figure.spine])) - origins)
+        def path(joint: int) -> Array:
+            own = positions[:, joint]
+            return steady(mapping.stand_in(positions, figure, joint) if np.isnan(own).all() else interpolate_gaps(own))
+
+        origins = path(0)
+        up = unit(path(figure.spine) - origins)
         back = unit(np.cross(up, steady(_left(positions, figure, pairs=2))))
         axes = np.stack([np.cross(back, up), back, up], axis=1)
         axes[np.abs(np.linalg.det(axes)) < 0.5] = np.eye(3)
         return cls(origins, axes)
+
+    def travel(self) -> Array:
+        """(frames, 2, 3): how the origin and the back move in a second, as the body sees it, at the prior's rate."""
+        paths = np.stack([PACE_WEIGHT * self.origins, TURN_WEIGHT * self.axes[:, 1]], axis=1)
+        return FPS * np.gradient(paths, axis=0) @ self.axes.swapaxes(1, 2)
 
     def remove(self, positions: Array) -> Array:
         return (positions - self.origins[:, None]) @ self.axes.swapaxes(1, 2)
 
     def restore(self, positions: Array) -> Array:
         return positions @ self.axes + self.origins[:, None]
-
-
-def _origins(positions: Array) -> Array:
-    """The root, or the middle of what is seen if the root never is."""
-    if np.isnan(positions[:, 0, 0]).all():
-        return interpolate_gaps(positions)[:, ~np.isnan(positions[..., 0]).all(axis=0)].mean(axis=1)
-    return interpolate_gaps(positions[:, 0])
 
 
 def _left(positions: Array, figure: Figure, pairs: int = 1) -> Array:

@@ -12,9 +12,9 @@ from ..errors import RecoveryError
 from ..formats.atomic import replacing
 from ..maths import tree
 from ..maths.arrays import Array
-from .network import shapes
+from .network import TRAVEL_INPUTS, shapes
 
-VERSION = 1
+VERSION = 2
 SHIPPED = Path(__file__).with_name("humanoid.npz")
 FPS = 30.0
 POSELET_FRAMES = 13
@@ -32,6 +32,11 @@ class Figure:
     twins: Array  # (joints,): each joint's mirror image
     across: Array  # (pairs, 2): left and right joints that tell the heading, best first
     spine: int  # with the root, tells the trunk's tilt
+
+    def mirrored(self, poses: Array, travel: Array) -> tuple[Array, Array]:
+        """Left for right. A figure with no sides is its own image."""
+        sides = np.array([-1 if (self.twins != np.arange(len(self.twins))).any() else 1, 1, 1], np.float32)
+        return poses[..., self.twins, :] * sides, travel * sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +99,9 @@ def _load(path: Path, _modified: int) -> Prior:
         found = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
         return {name: array.astype(np.float32) if array.dtype == np.float16 else array for name, array in found.items()}
 
+    if int(arrays["version"]) == 1:  # which takes no notice of travel
+        first = "network.encode.in.weight"
+        arrays[first] = np.pad(arrays[first], [(0, 0), (0, TRAVEL_INPUTS), (0, 0)])
     stored, parts, atoms = group("figure."), group("part."), group("atoms.")
     figure = Figure(names=tuple(stored.pop("names").tolist()), spine=int(stored.pop("spine")), **stored)
     prior = Prior(figure, list(parts.values()), [atoms[key] for key in parts], group("network."), str(arrays["credit"]))

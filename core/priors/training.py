@@ -32,18 +32,19 @@ def train(
         raise RecoveryError(f"Training needs at least {FEWEST_SECONDS:g} seconds of motion, and minutes are better")
     rng = np.random.default_rng(seed)
     clips = [clip.take(ends.live_frames(clip)) for clip in clips]
-    figure, takes = yield from stages.run("gather", gather(clips, rng))
+    figure, takes, travels = yield from stages.run("gather", gather(clips, rng))
     upright = yield from stages.run("upright", _upright(takes[::2], figure))
     parts = body_parts(figure)
     dictionaries = yield from stages.run("poselets", _learn_poselets(upright, figure, parts, rng))
-    weights = yield from stages.run("network", network_training.train(takes, figure, steps, rng))
+    weights = yield from stages.run("network", network_training.train(takes, travels, figure, steps, rng))
     return Prior(figure, parts, dictionaries, weights, credit)
 
 
-def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[tuple[Figure, list[Array]]]:
-    """The figure, and every take on it at several speeds and proportions, with the heading removed."""
+def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[tuple[Figure, list[Array], list[Array]]]:
+    """The figure, every take on it at several speeds and proportions with the heading removed, and their travel."""
     figure = _outline(body.sample_of(clips[0]))
     takes: list[Array] = []
+    travels: list[Array] = []
     originals: list[Array] = []
     for done, clip in enumerate(clips):
         sample = body.sample_of(clip)
@@ -61,14 +62,16 @@ def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[
                     size = lengths.sum() / figure.lengths[lengths > 0].sum()
                 else:
                     figure = replace(figure, lengths=lengths / size)
-            takes.append((Placement.of_heading(take, figure, up).remove(take) / size).astype(np.float32))
+            placement = Placement.of_heading(take / size, figure, up)
+            takes.append(placement.remove(take / size).astype(np.float32))
+            travels.append(placement.travel().astype(np.float32))
             originals += [takes[-1][::4]] * (not variant)
             yield done / len(clips)
     poses = np.concatenate(originals).astype(float)
     if np.isnan(poses).all(axis=0).any():
         raise RecoveryError(f"No take shows {figure.names[np.isnan(poses[..., 0]).all(axis=0).argmax()]}")
     lengths = np.nan_to_num(median_seen(norm(poses - poses[:, figure.parents]))) * (figure.parents >= 0)
-    return replace(figure, mean_pose=np.nanmean(poses, axis=0), lengths=lengths), takes
+    return replace(figure, mean_pose=np.nanmean(poses, axis=0), lengths=lengths), takes, travels
 
 
 def _outline(sample: Points) -> Figure:

@@ -14,6 +14,8 @@ from scipy.ndimage import gaussian_filter1d
 from ...body import body
 from ...clips import aiming, gaps, kinematics, tracks
 from ...clips.motion import Motion, Points
+from ...curves import smoothing
+from ...curves.curves import RADIAN, of_positions
 from ...job import Hints, Result
 from ...maths import rotations
 from ...maths.arrays import Array, batches, interpolate_gaps, running_median, unit
@@ -23,9 +25,14 @@ from ...priors.placement import Placement
 from ...priors.prior import FPS, POSELET_FRAMES, Prior, load
 from ...settings import Settings
 from ...steps import Stages, Steps, part
+from .. import changes
+from ..auto.channels import Channels
+from . import polish
 from .solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
+BASE=0.0
+POWERS = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}
 # λ: for stray values a number, and for shake a multiple of the noise.
 ABSOLUTE_WEIGHT, SQUARES_WEIGHT = 0.3, 1.6
 # Times the usual misfit, for a value to count as stray. A rig's noise adds up along each limb, and needs more room.
@@ -34,54 +41,56 @@ QUIETEST = 2e-4  # body sizes
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
-    stages = Stages(gather=1, clean=49)
+    stages = Stages(gather=1, clean=44, others=3, list=2)
     prior = load(settings.prior)
-    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map)
+    joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map, needs_root=False)
     given = yield from stages.run("gather", kinematics.gather(points, joints))
     cleaned = yield from stages.run("clean", _clean(given, points.fps, prior, settings, STRAY_POINT))
-    positions = np.where(points.missing.all(axis=0)[:, None], np.nan, interpolate_gaps(points.positions))
+    positions = points.positions.copy()
     positions[:, joints[joints >= 0]] = cleaned[:, joints >= 0]
-    return Result(replace(points, positions=positions))
+    result = gaps.carried(replace(points, positions=positions))
+    if len(others := np.setdiff1d(np.flatnonzero(~result.missing[0]), joints)):
+        radian = RADIAN * body.size_of(points)
+        curves = of_positions(result.positions[:, others] / radian, np.full(len(others), -1), points.fps)
+        yield from stages.run("others", polish.steady(curves, POWERS[settings.noise]))
+        result.positions[:, others] = curves.values[..., 1:] * radian
+    return (yield from stages.run("list", changes.listed(points, Result(result))))
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
-    stages = Stages(gather=1, clean=16, steady=1, aim=2)
+    stages = Stages(gather=1, clean=16, steady=2, aim=2, list=1)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
     given = yield from stages.run("gather", kinematics.gather(guess, joints))
     cleaned = yield from stages.run("clean", _clean(given, motion.fps, prior, settings, STRAY_BONE))
-    # A rig's pelvis stays where it is keyed, so the targets are taken from there.
-    cleaned += (given - cleaned)[:, :1]
 
-    free = np.isin(np.arange(len(motion.names)), tracks.turning(motion))
-    owners = aiming.owners(motion, joints[joints >= 0].tolist(), free)
-    # Positions say nothing of twist, which therefore comes from a steadied copy of the source.
-    yield from stages.run("steady", _steady(guess, list(owners)))
+    # Positions say nothing of twist, which therefore comes from a steadied copy, as do the bones that are not mapped.
+    channels = Channels(guess, body.measure(guess))
+    if len(channels.bones):
+        yield from stages.run("steady", polish.steady(channels.curves, POWERS[settings.noise]))
+    steadied = channels.posed()
+    base = kinematics.positions_of(steadied, joints)
+    cleaned += (base - cleaned)[:, :1]
+    cleaned += (base - cleaned) * BASE
+    owners = aiming.owners(motion, joints[joints >= 0].tolist(), np.isin(range(len(motion.names)), channels.turning))
     place = {point: index for index, point in enumerate(joints.tolist())}
     aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}
-    aimed = yield from stages.run("aim", aiming.aim(guess, aims))
+    aimed = yield from stages.run("aim", aiming.aim(steadied, aims))
     aimed.rotations[:, np.isnan(motion.rotations[..., 0]).all(axis=0)] = np.nan
-    return Result(aimed)
-
-
-def _steady(motion: Motion, bones: list[int]) -> Steps[None]:
-    """Smooth these bones' rotations in place."""
-    for done, bone in enumerate(bones, 1):
-        steadied = running_median(
-            rotations.continuous(motion.rotations[:, bone]), min(5, max(3, round(motion.fps / 20) | 1))
-        )
-        motion.rotations[:, bone] = unit(gaussian_filter1d(steadied, 0.025 * motion.fps, axis=0, mode="nearest"))
-        yield done / len(bones)
+    return (yield from stages.run("list", changes.listed(motion, Result(aimed))))
 
 
 def _clean(positions: Array, fps: float, prior: Prior, settings: Settings, stray: float) -> Steps[Array]:
     """The figure's joints (frames, joints, 3), cleaned. Those never seen stay NaN."""
-    gauge = mapping.gauge(positions, prior.figure)
-    cleaned = positions * gauge.factor
-    powers = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}[settings.noise]
-    for index, power in enumerate(powers):
-        cleaned = yield from part(_stage(cleaned, fps, prior, settings, power, stray), index, len(powers))
+    gauge, powers = mapping.gauge(positions, prior.figure), POWERS[settings.noise]
+    stages, cleaned = Stages(strays=9 * (1 in powers), shake=5 * (2 in powers), detail=1), positions * gauge.factor
+    if 1 in powers:
+        fitted = yield from stages.run("strays", _stage(cleaned, fps, prior, settings, 1, stray))
+        cleaned = polish.only_where_sudden(cleaned, fitted)
+    if 2 in powers:
+        fitted = yield from stages.run("shake", _stage(cleaned, fps, prior, settings, 2, stray))
+        cleaned = yield from stages.run("detail", polish.with_own_detail(cleaned, fitted, fps))
     return cleaned / gauge.factor
 
 
@@ -120,7 +129,7 @@ def _fit_part(
     signal = poses.reshape(len(poses), -1)
     seen, signal = ~np.isnan(signal), interpolate_gaps(signal).astype(np.float32)
     windows = Windows(signal.shape, frames, OVERLAP)
-    noise = _noise(signal)
+    noise = float(np.sqrt((smoothing.noise_of(signal.reshape(poses.shape)) ** 2).mean())) + QUIETEST
     groups = list(batches(len(windows.starts), frames * poses.shape[1]))
     for index, group in enumerate(groups):
         starts = windows.starts[group]
@@ -134,11 +143,3 @@ def _fit_part(
             fitting = fit_squares(dictionary, batch, SQUARES_WEIGHT * noise / settings.error_weight)
         windows.add((yield from part(fitting, index, len(groups))), starts)
     return windows.average().reshape(poses.shape)
-
-
-def _noise(signal: Array) -> float:
-    """The deviation of white noise that would give the curves their third differences."""
-    return (
-        float(np.sqrt(np.mean(np.median(np.abs(np.diff(signal, 3, axis=0)), axis=0) ** 2)) / (0.6745 * np.sqrt(20)))
-        + QUIETEST
-    )

@@ -1,0 +1,51 @@
+"""A dictionary is never a perfect fit. These give back the motion that it lacks, and serve what it does not know."""
+
+import numpy as np
+
+from ...curves import smoothing, wiener
+from ...curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES, Curves, of_positions
+from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, over_runs, running_median
+from ...steps import Steps
+
+BEND_OF_NOISE = np.sqrt(6)  # the deviation of unit noise's second difference
+# A stray value bends its curve by this many deviations of the noise, and by this share of how far it strays.
+OVER_NOISE, SUDDEN = 2.0, 0.7
+SPIKE, SMALLEST_SPIKE = 4.0, 2 * DEGREE  # times the usual distance from a running median
+SLIGHTEST = 1e-5  # body sizes
+
+
+def only_where_sudden(given: Array, fitted: Array) -> Array:
+    """A stray value arrives in a leap. Where the fit departs from a smooth stretch, the fit is wrong."""
+    seen, noise = interpolate_gaps(given), smoothing.noise_of(interpolate_gaps(fitted))
+    change, bends = norm(np.nan_to_num(fitted - given)), accelerations(seen)
+    is_changed = change > SLIGHTEST
+    sharpest, largest = (over_runs(np.maximum, values, is_changed) for values in (bends, change))
+    is_stray = sharpest > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * largest)
+    return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
+
+
+def with_own_detail(given: Array, fitted: Array, fps: float) -> Steps[Array]:
+    """What the fit left over is noise, and motion that no atom holds. The latter is smooth, and shared by joints."""
+    seen = ~np.isnan(fitted[0, :, 0])
+    given, result = np.where(np.isnan(given), fitted, given)[:, seen], fitted.copy()
+    change = fitted[:, seen] - given
+    change -= smoothing.smoothed(change, smoothing.noise_of(given))
+    curves = of_positions(given / RADIAN, np.full(seen.sum(), -1), fps)
+    extra = yield from wiener.second_opinion(curves, change / RADIAN, np.ones(change.shape[:2]))
+    result[:, seen] = given + change + extra * RADIAN
+    return result
+
+
+def steady(curves: Curves, powers: list[int]) -> Steps[None]:
+    """Without a dictionary, in place: spikes are bridged for a power of 1, and shake is smoothed for 2."""
+    if 1 in powers:
+        vectors = curves.vectors()
+        apart = norm(vectors - running_median(vectors, WITHOUT_SPIKES))
+        speeds = running_median(norm(np.diff(vectors, axis=0, append=vectors[-1:])), 2 * WITHOUT_SPIKES - 1)
+        curves.bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
+    if 2 in powers:
+        paths = curves.unrolled()
+        change = smoothing.smoothed(paths, smoothing.noise_of(paths)) - paths
+        change += yield from wiener.second_opinion(curves, change, everywhere := np.ones(change.shape[:2], bool))
+        curves.nudge(everywhere, change)
+    yield 1.0
