@@ -43,7 +43,9 @@ def joints_of(sample: Points) -> dict[str, int]:
         if not (limb := anatomy.limb_above(names, parents, end)):
             return {}
         line = anatomy.main_line(parents, without_thumbs(names, lengths), end)
-        beyond = [joint for joint in line[1:] if lengths[joint] != 0 and _NO_JOINT.isdisjoint(anatomy.words(names[joint]))]
+        beyond = [
+            joint for joint in line[1:] if lengths[joint] != 0 and _NO_JOINT.isdisjoint(anatomy.words(names[joint]))
+        ]
         found |= {f"{side}_{role}": joint for role, joint in zip(roles, [*limb, end, *beyond])}
     found["pelvis"] = _meeting(parents, [found["left_hip"], found["right_hip"], found["left_shoulder"]])
     found["chest"] = _meeting(parents, [found["left_shoulder"], found["right_shoulder"]])

@@ -1,12 +1,17 @@
 """A smoother that sets its own strength, by Stein's unbiased estimate of the error that it leaves."""
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.linalg import solveh_banded
+from scipy.ndimage import uniform_filter1d
+from scipy.special import softmax
 
-from ..maths.arrays import Array
+from ..maths.arrays import Array, batches
+from .solver import bending_bands
 
 MEDIAN_DEVIATION = 0.6745  # of a unit Gaussian's size
-WIDTHS = np.geomspace(0.3, 100, 24)  # frames
+WIDTHS = np.geomspace(0.25, 64, 9)  # frames
+QUIETEST = 1e-6
+EVIDENCE, KEENNESS = 75, 30  # frames over which the widths are compared; how sharply the best is preferred
 
 
 def noise_of(values: Array) -> Array:
@@ -16,9 +21,19 @@ def noise_of(values: Array) -> Array:
 
 
 def smoothed(values: Array, noise: Array) -> Array:
-    """Whittaker's smoother on (frames, curves, 3), of the best width for each curve's `noise`."""
-    bends = (2 * np.sin(np.pi / 2 * np.arange(len(values)) / len(values))) ** 4
-    gains = 1 / (1 + WIDTHS[:, None] ** 4 * bends)
-    spectrum = dct(values, axis=0, norm="ortho")
-    risks = (1 - gains) ** 2 @ (spectrum**2).mean(axis=-1) + 2 * np.outer(gains.sum(axis=1), noise**2)
-    return idct(spectrum * gains[risks.argmin(axis=0)].T[..., None], axis=0, norm="ortho")
+    """Whittaker's smoother on (frames, curves, 3), of the best width for each curve's `noise` at each moment."""
+    result, bends = np.empty_like(values), (2 * np.sin(np.linspace(0, np.pi / 2, len(values)))) ** 4
+    noise_kept = (1 / (1 + WIDTHS[:, None] ** 4 * bends)).mean(axis=1)[:, None, None]
+    for group in batches(values.shape[1], len(values) * len(WIDTHS)):
+        options = np.array([_whittaker(values[:, group], width) for width in WIDTHS])
+        risks = ((options - values[:, group]) ** 2).mean(axis=-1) / (noise[group] ** 2 + QUIETEST**2) + 2 * noise_kept
+        for _ in range(2):  # a triangle, so that the choice changes gently
+            risks = uniform_filter1d(risks, EVIDENCE, axis=1)
+        result[:, group] = np.einsum("wtc,wtca->tca", softmax(-KEENNESS * risks, axis=0), options)
+    return result
+
+
+def _whittaker(values: Array, width: float) -> Array:
+    system = bending_bands(len(values), 0.0) * width**4
+    system[0] += 1
+    return solveh_banded(system, values.reshape(len(values), -1), lower=True).reshape(values.shape)

@@ -17,7 +17,9 @@ FINEST_CODE, FINEST_POSE = 0.03, 0.005
 MOST_BEND = 0.45  # radians
 
 
-def train(takes: list[Array], travels: list[Array], figure: Figure, steps: int, rng: np.random.Generator) -> Steps[network.Weights]:
+def train(
+    takes: list[Array], travels: list[Array], figure: Figure, steps: int, rng: np.random.Generator
+) -> Steps[network.Weights]:
     """`takes` are (frames, joints, 3) at the prior's rate with the heading removed; NaN where missing."""
     takes = [_long_enough(take, np.nan) for take in takes]
     poses, travel = np.concatenate(takes), np.concatenate([_long_enough(each, 0) for each in travels])

@@ -49,7 +49,10 @@ class Placement:
     @classmethod
     def _facing(cls, positions: Array, left: Array, up: Array) -> Self:
         left = unit(left - up * (left @ up)[:, None])
-        return cls(interpolate_gaps(positions[:, 0]), np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1))
+        return cls(
+            interpolate_gaps(positions[:, 0]),
+            np.stack([left, np.cross(up, left), np.broadcast_to(up, left.shape)], axis=1),
+        )
 
     @classmethod
     def of_trunk(cls, positions: Array, figure: Figure, fps: float) -> Self:

@@ -40,7 +40,9 @@ def train(
     return Prior(figure, parts, dictionaries, weights, credit)
 
 
-def gather(clips: Sequence[Motion | Points], rng: np.random.Generator) -> Steps[tuple[Figure, list[Array], list[Array]]]:
+def gather(
+    clips: Sequence[Motion | Points], rng: np.random.Generator
+) -> Steps[tuple[Figure, list[Array], list[Array]]]:
     """The figure, every take on it at several speeds and proportions with the heading removed, and their travel."""
     figure = _outline(body.sample_of(clips[0]))
     takes: list[Array] = []

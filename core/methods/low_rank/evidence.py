@@ -41,4 +41,6 @@ def weigh(repair: Repair, settings: Settings) -> tuple[Array, Array]:
 
 def _eagerness(settings: Settings) -> float:
     stiffness = settings.bone_weight**0.5 * (settings.method != "low-rank")
-    return max(1, settings.error_weight**-0.5, stiffness, settings.wavelet_weight * (settings.method == "spatiotemporal"))
+    return max(
+        1, settings.error_weight**-0.5, stiffness, settings.wavelet_weight * (settings.method == "spatiotemporal")
+    )

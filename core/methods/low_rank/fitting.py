@@ -47,7 +47,10 @@ def fit(problem: Problem, settings: Settings) -> Steps[tuple[Array, dict[str, fl
         spread = windows.cut(np.broadcast_to(values, problem.points.shape), starts)
         return spread.reshape(len(starts), windows.size, -1).transpose(2, 0, 1)
 
-    groups, padding = list(batches(len(windows.starts), windows.size * len(problem.lengths))), [(0, 0), (0, 0), (0, spare)]
+    groups, padding = (
+        list(batches(len(windows.starts), windows.size * len(problem.lengths))),
+        [(0, 0), (0, 0), (0, spare)],
+    )
     for index, group in enumerate(groups):
         starts = windows.starts[group]
         batch = _without_travel(cut(problem.points, starts), problem)

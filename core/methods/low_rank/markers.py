@@ -45,7 +45,9 @@ def clean(repair: Repair, settings: Settings) -> Steps[dict[str, float]]:
     for index, curve in enumerate(turning):
         frames = moved[:, index] | moved[:, len(turning) + index]
         turns = rotations.from_axes(first[frames, index] + anchors[index], second[frames, index] + anchors[index])
-        curves.values[frames, curve] = rotations.multiply(turns, rotations.from_axes(*axes[index].T[:2]) * (1, -1, -1, -1))
+        curves.values[frames, curve] = rotations.multiply(
+            turns, rotations.from_axes(*axes[index].T[:2]) * (1, -1, -1, -1)
+        )
         yield 1.0
     return figures
 

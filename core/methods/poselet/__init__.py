@@ -9,16 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.ndimage import gaussian_filter1d
 
 from ...body import body
-from ...clips import aiming, gaps, kinematics, tracks
+from ...clips import aiming, gaps, kinematics
 from ...clips.motion import Motion, Points
 from ...curves import smoothing
 from ...curves.curves import RADIAN, of_positions
 from ...job import Hints, Result
-from ...maths import rotations
-from ...maths.arrays import Array, batches, interpolate_gaps, running_median, unit
+from ...maths.arrays import Array, batches, interpolate_gaps
 from ...maths.windows import Windows
 from ...priors import mapping
 from ...priors.placement import Placement
@@ -31,7 +29,6 @@ from . import polish
 from .solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
-BASE=0.0
 POWERS = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}
 # λ: for stray values a number, and for shake a multiple of the noise.
 ABSOLUTE_WEIGHT, SQUARES_WEIGHT = 0.3, 1.6
@@ -71,8 +68,8 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
         yield from stages.run("steady", polish.steady(channels.curves, POWERS[settings.noise]))
     steadied = channels.posed()
     base = kinematics.positions_of(steadied, joints)
-    cleaned += (base - cleaned)[:, :1]
-    cleaned += (base - cleaned) * BASE
+    # The two estimates err in different ways, so the bones aim halfway.
+    cleaned = (cleaned + (base - cleaned)[:, :1] + base) / 2
     owners = aiming.owners(motion, joints[joints >= 0].tolist(), np.isin(range(len(motion.names)), channels.turning))
     place = {point: index for index, point in enumerate(joints.tolist())}
     aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}

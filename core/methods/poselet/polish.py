@@ -1,26 +1,25 @@
 """A dictionary is never a perfect fit. These give back the motion that it lacks, and serve what it does not know."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...curves import smoothing, wiener
 from ...curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES, Curves, of_positions
-from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, over_runs, running_median
+from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, running_median
 from ...steps import Steps
 
 BEND_OF_NOISE = np.sqrt(6)  # the deviation of unit noise's second difference
 # A stray value bends its curve by this many deviations of the noise, and by this share of how far it strays.
-OVER_NOISE, SUDDEN = 2.0, 0.7
+OVER_NOISE, SUDDEN = 3.0, 0.7
+NEARBY = 5  # frames; of several stray values in a row, only the outer ones bend the curve
 SPIKE, SMALLEST_SPIKE = 4.0, 2 * DEGREE  # times the usual distance from a running median
-SLIGHTEST = 1e-5  # body sizes
 
 
 def only_where_sudden(given: Array, fitted: Array) -> Array:
     """A stray value arrives in a leap. Where the fit departs from a smooth stretch, the fit is wrong."""
     seen, noise = interpolate_gaps(given), smoothing.noise_of(interpolate_gaps(fitted))
-    change, bends = norm(np.nan_to_num(fitted - given)), accelerations(seen)
-    is_changed = change > SLIGHTEST
-    sharpest, largest = (over_runs(np.maximum, values, is_changed) for values in (bends, change))
-    is_stray = sharpest > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * largest)
+    change, bends = norm(np.nan_to_num(fitted - given)), maximum_filter1d(accelerations(seen), NEARBY, axis=0)
+    is_stray = bends > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
     return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
 
 
