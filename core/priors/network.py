@@ -23,12 +23,12 @@ TRAVEL_BOUND = 3.0
 BLOCKS = {"encode": (1, 1, 3, 1, 3), "decode": (1,)}  # the taps of each residual block
 
 
-def shapes(joints: int, width: int, code: int) -> dict[str, tuple[int, ...]]:
+def shapes(joints: int, width: int, code: int, travel: int = TRAVEL_INPUTS) -> dict[str, tuple[int, ...]]:
     """Every array of a network. Those with a dot in their name are trained."""
     values = 3 * joints
     found: dict[str, tuple[int, ...]] = {"mean": (values,), "precision": (values, values)}
     found |= {"analysis": (STRIDE * values, code), "synthesis": (code, STRIDE * values)}
-    for half, inputs in (("encode", code + joints + TRAVEL_INPUTS), ("decode", code)):
+    for half, inputs in (("encode", code + joints + travel), ("decode", code)):
         layers = {"in": (1, inputs, width), "out": (1, width, code)}
         for index, taps in enumerate(BLOCKS[half]):
             layers |= {f"{index}.a": (taps, width, width), f"{index}.b": (1, width, width)}
@@ -56,7 +56,8 @@ def encode(weights: Weights, poses: Array, seen: Array, travel: Array) -> tuple[
     hidden = (~seen).reshape(windows, -1, STRIDE, joints).mean(axis=2, dtype=linear.dtype)
     # Bounded, so that a root that jumps cannot drown the pose.
     travel = TRAVEL_BOUND * np.tanh(travel / TRAVEL_BOUND, dtype=linear.dtype).reshape(windows, -1, TRAVEL_INPUTS)
-    correction, backward = _tower(weights, "encode", np.concatenate([linear, 2 * hidden, travel], axis=-1))
+    inputs = np.concatenate([linear, 2 * hidden, travel], axis=-1)[..., : weights["encode.in.weight"].shape[1]]
+    correction, backward = _tower(weights, "encode", inputs)
     return linear + correction, backward
 
 

@@ -12,9 +12,9 @@ from ..errors import RecoveryError
 from ..formats.atomic import replacing
 from ..maths import tree
 from ..maths.arrays import Array
-from .network import TRAVEL_INPUTS, shapes
+from .network import shapes
 
-VERSION = 2
+VERSION = 2  # the network of version 1 has no inputs for travel, and is run without
 SHIPPED = Path(__file__).with_name("humanoid.npz")
 FPS = 30.0
 POSELET_FRAMES = 13
@@ -99,9 +99,6 @@ def _load(path: Path, _modified: int) -> Prior:
         found = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
         return {name: array.astype(np.float32) if array.dtype == np.float16 else array for name, array in found.items()}
 
-    if int(arrays["version"]) == 1:  # which takes no notice of travel
-        first = "network.encode.in.weight"
-        arrays[first] = np.pad(arrays[first], [(0, 0), (0, TRAVEL_INPUTS), (0, 0)])
     stored, parts, atoms = group("figure."), group("part."), group("atoms.")
     figure = Figure(names=tuple(stored.pop("names").tolist()), spine=int(stored.pop("spine")), **stored)
     prior = Prior(figure, list(parts.values()), [atoms[key] for key in parts], group("network."), str(arrays["credit"]))
@@ -120,7 +117,8 @@ def _check(prior: Prior) -> None:
         and figure.parents.shape == figure.twins.shape == figure.lengths.shape == (joints,)
         and (figure.mean_pose.shape, figure.across.shape[1:]) == ((joints, 3), (2,))
         and all(a.shape[1:] == (POSELET_FRAMES, 3 * len(p)) for p, a in zip(prior.parts, prior.dictionaries))
-        and {name: array.shape for name, array in prior.network.items()} == shapes(joints, width, code)
+        and {name: array.shape for name, array in prior.network.items()}
+        in (shapes(joints, width, code), shapes(joints, width, code, travel=0))
         and all(np.isfinite(array).all() for array in numbers)
     )
     if not sound:

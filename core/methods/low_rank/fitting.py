@@ -66,9 +66,8 @@ def fit(problem: Problem, settings: Settings) -> Steps[tuple[Array, dict[str, fl
 
     error = windows.average()
     error[(norm(error) < SMALLEST_CHANGE) & (problem.noise == 0) & (problem.trust == 1).all(axis=-1)] = 0
-    figures = {"lambda": weights.error, "gamma": np.median(weights.bones), "mu": weights.wavelets}
-    figures |= {"noise": problem.noise.mean(), "window": windows.size}
-    return error, {name: float(value) for name, value in figures.items()}
+    figures = {"lambda": weights.error, "gamma": float(np.median(weights.bones)), "mu": weights.wavelets}
+    return error, figures | {"noise": float(problem.noise.mean()), "window": float(windows.size)}
 
 
 def _weights(problem: Problem, settings: Settings, frames: int) -> Weights:
@@ -79,7 +78,7 @@ def _weights(problem: Problem, settings: Settings, frames: int) -> Weights:
     noise *= NOISE_SHARE_WITH_WAVELETS if smooth else NOISE_SHARE
     slowest_level = round(np.log2(min(problem.fps / 2 / SLOWEST, frames / 2)))
     return Weights(
-        error=ERROR_WEIGHT / np.sqrt(frames) * settings.error_weight,
+        error=ERROR_WEIGHT / frames**0.5 * settings.error_weight,
         bones=bones * settings.bone_weight * (settings.method != "low-rank"),
         wavelets=THRESHOLD / noise * settings.wavelet_weight * smooth,
         noise=noise / settings.error_weight,

@@ -1,6 +1,9 @@
-import pytest
+from itertools import product
 
-from mocap_recovery.core.body import body, humanoid
+import pytest
+from skeletons import TRACKERS, as_mmd, as_tracked
+
+from mocap_recovery.core.body import anatomy, body, humanoid
 from support import RIGS, renamed, walk
 
 
@@ -13,3 +16,22 @@ def test_rigs_map_to_the_same_joints(rig):
         "RightHand",
         "Chest",
     ]
+
+
+def roles(points):
+    return {role: points.names[joint] for role, joint in humanoid.joints_of(body.sample_of(points)).items()}
+
+
+@pytest.mark.parametrize("tracker", TRACKERS)
+def test_trackers_joints_play_the_parts_that_they_are_named_for(tracker):
+    found = roles(as_tracked(walk(1), tracker))
+    for side, part in product(("left", "right"), (*humanoid.LEG[:3], *humanoid.ARM[:3])):
+        assert set(anatomy.words(found[f"{side}_{part}"])) == {side, part}
+    assert found.get("head", "head") == "head" and "head_end" not in found
+
+
+def test_twist_bones_of_mmd_are_no_joints():
+    found = roles(as_mmd(walk(1)))
+    assert [found[f"left_{part}"] for part in humanoid.ARM] == ["左腕", "左ひじ", "左手首", "左中指１"]
+    assert [found[f"right_{part}"] for part in humanoid.LEG[:4]] == ["右足", "右ひざ", "右足首", "右つま先"]
+    assert [found[part] for part in ("pelvis", "chest", "neck", "head")] == ["センター", "上半身2", "首", "頭"]

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from skeletons import TRACKERS, as_tracked
 
 from benchmarks import measures
 from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core.body import humanoid
 from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import interpolate_gaps
 from support import LEFT_LEG, millimetres, points, walk, without_leg
 
 
@@ -29,3 +32,17 @@ def test_left_handed_axes_give_the_mirrored_result():
 def test_a_corrected_mapping_is_used():
     result = recover_motion(without_leg(walk(2)), method="latent", missing=LEFT_LEG, bone_map={"left_toe_end": ""})
     assert "Never seen, so not rebuilt: LeftToeBase" in result.notes
+
+
+@pytest.mark.parametrize("tracker", TRACKERS)
+def test_a_trackers_lost_shin_walks(tracker):
+    truth = as_tracked(walk(4), tracker)
+    shin = [humanoid.joints_of(truth)[role] for role in ("left_knee", "left_ankle")]
+    given = truth.positions.copy()
+    given[20:100, shin] = np.nan
+    result = recover_positions(given, truth.parents, fps=30, names=truth.names, method="latent")
+    bridged = interpolate_gaps(given - given[:, [truth.parents[shin[0]]]]) + given[:, [truth.parents[shin[0]]]]
+    assert measures.millimetres(result.positions, truth.positions) < 0.4 * measures.millimetres(
+        bridged, truth.positions
+    )
+    assert np.array_equal(result.changed, np.isnan(given[..., 0]))

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from skeletons import TRACKERS, as_tracked
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.body import body, humanoid
+from mocap_recovery.core.maths.arrays import norm
 from support import millimetres, points, spoiled, walk
 
 
@@ -21,3 +23,16 @@ def test_poselet_on_positions(noise, decibels, share):
     mapped = list(humanoid.joints_of(body.sample_of(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
     assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
+
+
+@pytest.mark.parametrize("tracker", TRACKERS)
+def test_every_joint_of_a_tracker_is_calmed(tracker):
+    truth = as_tracked(walk(3), tracker)
+    noisy = truth.positions + np.random.default_rng(0).normal(0, 0.015, truth.positions.shape)
+    result = recover_positions(noisy, truth.parents, fps=30, names=truth.names, method="poselet").positions
+    assert (norm(result - truth.positions).mean(axis=0) < 0.7 * norm(noisy - truth.positions).mean(axis=0)).all()
+
+
+@pytest.mark.parametrize("fps", [30, 120])
+def test_a_clean_take_hardly_moves(fps):
+    assert millimetres(recover_motion(walk(3, fps), method="poselet").motion, walk(3, fps)) < 1

@@ -42,16 +42,19 @@ def test_gradients_match_finite_differences():
     weights = {name: array + rng.normal(0, 0.05, array.shape) * ("." in name) for name, array in weights.items()}
     poses, known = poses[:2], rng.random((2, 12, 24)) < 0.9
     shown = known & (rng.random((2, 1, 24)) < 0.7)
-    gradients = network_training.loss_gradients(weights, poses, shown, poses, known)[1]
+    travel = rng.normal(size=(2, 12, 2, 3))
+    gradients = network_training.loss_gradients(weights, poses, shown, travel, poses, known)[1]
     assert set(gradients) == {name for name in weights if "." in name}
     for name, gradient in gradients.items():
         direction = rng.normal(size=gradient.shape)
         numeric = slope(
-            lambda: network_training.loss_gradients(weights, poses, shown, poses, known)[0], weights[name], direction
+            lambda: network_training.loss_gradients(weights, poses, shown, travel, poses, known)[0],
+            weights[name],
+            direction,
         )
         assert (gradient * direction).sum() == pytest.approx(numeric, rel=1e-4, abs=1e-9), name
 
-    first = network.encode(weights, poses, shown)[0]
+    first = network.encode(weights, poses, shown, travel)[0]
     code, direction = first + rng.normal(0, 0.1, first.shape), rng.normal(size=first.shape)
     rest = (first, np.where(shown[..., None], poses, np.nan), figure.lengths, replace(prior.load(), network=weights))
     numeric = slope(lambda: latent.objective(code, *rest)[0], code, direction)
