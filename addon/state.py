@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias
 
 import bpy
 from bpy.props import (
@@ -18,7 +18,7 @@ from bpy.props import (
 )
 from bpy.types import Action, Context, Key, Object, PropertyGroup, Scene
 
-from ..core.settings import OPTIONS, PRESET_VERSION, SWITCHES, Settings, to_identifier
+from ..core.settings import OPTIONS, PRESET_VERSION, SLIDERS, SWITCHES, Settings, to_identifier
 
 VERSION = 2  # adds fields and kinds of mark only. A trial of version 1 has no patch; see `trials/patch.py`
 # From 4.5, Blender warns of a path that starts with // unless its property says that it may.
@@ -29,18 +29,24 @@ OVERRIDABLE: set[Any] = {"LIBRARY_OVERRIDABLE"}
 EXTENDABLE: set[Any] = OVERRIDABLE | {"USE_INSERTION", "NO_PROPERTY_NAME"}
 STORED: dict[str, Any] = {"options": set(), "override": OVERRIDABLE}
 
-# The strength or a tick; the chosen fault, contact, mark or result; how Compare looks.
-Change: TypeAlias = Literal["mix", "fault", "contact", "mark", "result", "view"]
-Reactions: TypeAlias = Mapping[Change, Callable[[Object, Context], None]]
-_reactions: dict[Change, Callable[[Object, Context], None]] = {}
+# A method's slider; the strength or a tick; the chosen fault, contact, mark or result; how Compare looks.
+Change: TypeAlias = Literal["slider", "mix", "fault", "contact", "mark", "result", "view"]
+Reactions: TypeAlias = Mapping[Change, Callable[[Any, Context], None]]  # each is given the object, or the scene
+_reactions: dict[Change, Callable[[Any, Context], None]] = {}
 
 
-def setting_properties(options: set[Any]) -> dict[str, Any]:
+def _reacting(change: Change) -> Callable[[PropertyGroup, Context], None]:
+    """An update callback. Blender wants it as the property is declared, before the code that reacts is known."""
+    return lambda item, context: _reactions[change](item.id_data, context)
+
+
+def setting_properties(options: set[Any], **for_sliders: Any) -> dict[str, Any]:
     """Annotations for every field of `Settings`, and for the scope."""
     found: dict[str, Any] = {}
     for name, option in OPTIONS.items():
         default = getattr(Settings, name)
         common: dict[str, Any] = {"name": option.label, "description": option.help, "options": options}
+        common |= for_sliders if name in SLIDERS else {}
         if option.choices:
             items = [
                 (to_identifier(value), *text, number) for number, (value, text) in enumerate(option.choices.items())
@@ -75,8 +81,14 @@ def to_settings(values: dict[str, Any]) -> Settings:
     return Settings.from_blender(values | paths)
 
 
+def panel_values(scene: Scene) -> dict[str, Any]:
+    return {name: getattr(settings_of(scene), name) for name in SceneSettings.__annotations__}
+
+
 class SceneSettings(PropertyGroup):
-    __annotations__ = setting_properties(options=set()) | {"version": IntProperty(default=PRESET_VERSION)}
+    __annotations__ = setting_properties(options=set(), update=_reacting("slider")) | {
+        "version": IntProperty(default=PRESET_VERSION)
+    }
 
 
 class Playback(PropertyGroup):
@@ -89,11 +101,6 @@ class Playback(PropertyGroup):
     subject: StringProperty()  # the object whose fault or mark is looped
     joint: StringProperty()
     hides_bones: BoolProperty()  # their overlay is off meanwhile
-
-
-def _reacting(change: Change) -> Callable[[PropertyGroup, Context], None]:
-    """An update callback. Blender wants it as the property is declared, before the code that reacts is known."""
-    return lambda item, context: _reactions[change](cast(Object, item.id_data), context)
 
 
 class Stretch:
@@ -160,6 +167,7 @@ class Review(Trial):
     notes: StringProperty(**STORED)
     unlisted: StringProperty(**STORED)  # JSON: for each kind, how many faults the list had no room for
     basis: StringProperty(**STORED)  # the settings and marks at the last Clean
+    is_analysis: BoolProperty(**STORED)  # the faults were only looked for
     is_stale: BoolProperty(**STORED)  # strength or ticks changed on a take too long to follow live
     strength: FloatProperty(
         name="Strength",

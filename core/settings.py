@@ -11,12 +11,18 @@ from .errors import RecoveryError
 PRESET_VERSION = 1
 PRESET_FOLDER = "mocap_recovery"
 METHODS = {
-    "auto": ("Auto", "Find spikes, pops, flips, dropouts and jitter, and mend only those"),
-    "low-rank": ("Low-Rank", "Remove scattered bad poses that disagree with the rest"),
-    "isometric": ("Isometric", "Low-Rank, guided by the bones' lengths"),
-    "spatiotemporal": ("Spatiotemporal", "Isometric, and smooth over time"),
-    "poselet": ("Poselet", "Rebuild noisy motion from short pieces of real motion"),
-    "latent": ("Latent", "Invent the motion of lost bones from the rest of the body"),
+    "auto": ("Auto", "Start here. Finds spikes, pops, flips, dropouts and jitter, and mends only those"),
+    "low-rank": (
+        "Low-Rank",
+        "For bad poses in a take that repeats itself. Refills them from the rest, and keeps the capture's texture",
+    ),
+    "isometric": ("Isometric", "For stretching limbs and wobbling knees. Low-Rank, with a Stiffness that you set"),
+    "spatiotemporal": (
+        "Spatiotemporal",
+        "For bad poses and shake together, tuned by hand. Isometric, with a Smoothness that you set",
+    ),
+    "poselet": ("Poselet", "For a person who shakes all over. Redraws every bone from short pieces of real motion"),
+    "latent": ("Latent", "For a limb that was lost. Mark it Bad, and it is acted anew to suit the rest of the body"),
 }
 LOW_RANK_FAMILY = ("low-rank", "isometric", "spatiotemporal")
 
@@ -68,7 +74,7 @@ class Settings:
     bone_weight: float = _option(
         1.0,
         "Stiffness (γ)",
-        "How firmly bones hold their length while bad poses are worked out",
+        "Higher holds bones to their length, and a rig's joints to their main axis: less wobble, stiffer limbs",
         limits=(0, 1000),
         slider=(0, 10),
         methods=("isometric", "spatiotemporal"),
@@ -84,7 +90,7 @@ class Settings:
     window: float = _option(
         0.0,
         "Window",
-        "Seconds of motion looked at together. Longer suits repeated moves. 0 chooses for you",
+        "Seconds looked at together. Shorter follows each move; longer draws on repeats. 0 chooses for you",
         limits=(0, 60),
         slider=(0, 10),
         methods=(*LOW_RANK_FAMILY, "poselet"),
@@ -172,4 +178,5 @@ def _number(value: Any) -> float:
 OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
 # Blender's numbers cannot be None, so each that can has a tick box beside it.
 SWITCHES = {entry.name: f"use_{entry.name}" for entry in fields(Settings) if entry.default is None}
+SLIDERS = frozenset(name for name, option in OPTIONS.items() if option.limits and option.methods != tuple(METHODS))
 IN_BLENDER = (*OPTIONS, *SWITCHES.values())

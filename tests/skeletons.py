@@ -36,7 +36,8 @@ def as_tracked(motion, tracker):
 def as_mmd(motion):
     """With a centre above both halves of the body, twist bones in the arms, a dummy on the wrist, eyes and IK."""
     limb = """{0}肩<上半身2={1}Shoulder {0}腕<{0}肩={1}Arm {0}腕捩<{0}腕={1}Arm,{1}ForeArm {0}ひじ<{0}腕捩={1}ForeArm
-    {0}手捩<{0}ひじ={1}ForeArm,{1}Hand {0}手首<{0}手捩={1}Hand {0}ダミー<{0}手首={1}Hand_tip {0}中指１<{0}手首={1}Hand_tip
+    {0}手捩<{0}ひじ={1}ForeArm,{1}Hand {0}手首<{0}手捩={1}Hand {0}ダミー<{0}手首={1}Hand_tip
+    {0}中指１<{0}手首={1}Hand_tip
     {0}足<下半身={1}UpLeg {0}ひざ<{0}足={1}Leg {0}足首<{0}ひざ={1}Foot {0}つま先<{0}足首={1}ToeBase {0}目<頭=Head_tip
     {0}足ＩＫ<全ての親={1}Foot {0}つま先ＩＫ<{0}足ＩＫ={1}ToeBase """
     text = """全ての親<=LeftFoot センター<全ての親=Hips 下半身<センター=Hips 上半身<センター=Spine 上半身2<上半身=Chest

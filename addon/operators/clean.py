@@ -28,8 +28,7 @@ class Solving:
         }
         for name, switch in SWITCHES.items():
             values[switch] |= self.properties.is_property_set(name) and not self.properties.is_property_set(switch)
-        frames = (values["frame_start"], values["frame_end"]) if values["use_range"] else None
-        return state.to_settings(values), Scope(values["only_selected"], frames)
+        return state.to_settings(values), Scope.from_blender(values)
 
 
 class MOCAP_RECOVERY_OT_clean(Solving, SteppedOperator):

@@ -15,12 +15,13 @@ from . import patch, renames, review, shares, takes, targets, trial, upgrade
 LIVE_SAMPLES = 100_000  # bone-frames that a slider can remix without a noticeable wait
 
 
-def request(obj: Object, scene: Scene) -> None:
-    def size(owner: Owner) -> int:
-        keys = max((len(curve.keyframe_points) for curve in actions.curves(*takes.source_and_slot(owner))), default=0)
-        return keys * len(rig.joints(owner))
+def samples_in(owner: Owner) -> int:
+    keys = max((len(curve.keyframe_points) for curve in actions.curves(*takes.source_and_slot(owner))), default=0)
+    return keys * len(rig.joints(owner))
 
-    if bpy.app.background or sum(map(size, takes.on_trial(obj))) <= LIVE_SAMPLES:
+
+def request(obj: Object, scene: Scene) -> None:
+    if bpy.app.background or sum(map(samples_in, takes.on_trial(obj))) <= LIVE_SAMPLES:
         finish(remix(obj, scene))
     else:
         takes.review_of(obj).is_stale = True

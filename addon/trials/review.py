@@ -9,10 +9,10 @@ from typing import Any
 
 from bpy.types import Action, Object, Scene
 
-from ...core.job import Contact, Fault, Result, tally
+from ...core.job import JITTER, Contact, Fault, Result, tally
 from ...core.maths.arrays import Array
 from ..keys import rig
-from ..state import FaultItem, Review, SceneSettings, drop, settings_of, state_of
+from ..state import FaultItem, Review, drop, panel_values, state_of
 from . import marks, takes
 
 LISTED, LISTED_IN_ALL = 1000, 20_000  # the worst; beyond these, a list and the whole file get slow
@@ -42,7 +42,7 @@ def is_paused() -> bool:
 
 
 def identity(fault: FaultItem) -> tuple[str, str, float]:
-    return fault.kind, fault.bone, round(fault.start, 1)
+    return fault.kind, fault.bone, round(fault.start, 1) * (fault.kind != JITTER)
 
 
 def bones_of(fault: FaultItem) -> list[str]:
@@ -58,7 +58,8 @@ def store(
     drop(review.faults)
     drop(review.contacts)
     faults = [(fault, finding.frames) for finding in findings for fault in finding.result.faults]
-    listed = sorted(faults, key=lambda pair: -pair[0].impact)[:LISTED]
+    faults.sort(key=lambda pair: -pair[0].impact)
+    listed = [pair for place, pair in enumerate(faults) if place < LISTED or pair[0].kind == JITTER]
     if sharers * len(listed) > LISTED_IN_ALL:
         listed = [
             (fault, frames) for fault, frames in listed if not fault.bone or obj.name in (fault.bone, *fault.others)
@@ -79,7 +80,9 @@ def store(
     review.unlisted = json.dumps(
         Counter(fault.kind for fault, _ in faults) - Counter(fault.kind for fault, _ in listed)
     )
-    review.notes = "\n".join([*notes, *[f"The list holds the worst {LISTED} faults"] * (len(faults) > LISTED)])
+    review.notes = "\n".join(
+        [*notes, *[f"The list holds the worst {LISTED} faults"] * (len(faults) > max(LISTED, len(listed)))]
+    )
     review.summary = summary(obj, findings, verb)
     if unticked:
         _recount(obj, review, verb)
@@ -111,16 +114,22 @@ def recount(obj: Object) -> None:
 def _recount(obj: Object, review: Review, verb: str) -> None:
     if not (listed := faults_of(review)):
         return
-    ticked = [fault for fault in listed if fault.mend]
+    ticked = [fault for fault in incidents_of(review) if fault.mend]
     kinds = Counter(fault.kind for fault in ticked) + Counter(json.loads(review.unlisted or "{}"))
+    del kinds[JITTER]
     text = tally(kinds, {fault.bone for fault in ticked}, verb, _noun(obj)) or f"No faults {verb}"
-    if unticked := len(listed) - len(ticked):
+    if unticked := sum(not fault.mend for fault in listed):
         text += f" ({unticked} unticked)"
     review.summary = "; ".join([text, *review.summary.split("; ")[1:]])
 
 
 def faults_of(review: Review) -> list[FaultItem]:
     return [fault for fault in review.faults if fault.kind]
+
+
+def incidents_of(review: Review) -> list[FaultItem]:
+    """The faults that happen at some moment, as jitter does not."""
+    return [fault for fault in faults_of(review) if fault.kind != JITTER]
 
 
 def in_order(obj: Object) -> list[int]:
@@ -140,13 +149,19 @@ def clear(review: Review) -> None:
 
 def basis(obj: Object, sources: Sequence[Action | None], scene: Scene) -> str:
     """All that the user can set before a Clean, as text to compare: a line of settings, and one of marks."""
-    state, settings = state_of(obj), settings_of(scene)
+    state = state_of(obj)
     chosen = [
-        *(getattr(settings, name) for name in SceneSettings.__annotations__),
+        *panel_values(scene).values(),
         *((item.name, item.bone) for item in (*state.feet, *state.bone_map)),
         *(marks.rate_of(obj, source) for source in sources),
     ]
     return "\n".join(map(json.dumps, (chosen, [marks.told(obj, source) for source in sources])))
+
+
+def changed_settings(obj: Object, scene: Scene) -> set[str]:
+    """Those of the panel that differ from the last Clean's."""
+    then = json.loads(takes.review_of(obj).basis.partition("\n")[0] or "[]")
+    return {name for (name, now), before in zip(panel_values(scene).items(), then) if now != before}
 
 
 def changed(obj: Object, scene: Scene) -> str:

@@ -1,7 +1,8 @@
 """From objects' takes to their repairs. Nothing in the file changes here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from bpy.types import Action, Key, Object, Scene
@@ -10,7 +11,7 @@ from ...core.body import markers
 from ...core.clips import mixing, plain, timeline
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.job import Hints, Result, RigFacts
+from ...core.job import JITTER, Hints, Result, RigFacts
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
@@ -28,6 +29,12 @@ RANGE_FADE = 0.1  # seconds
 class Scope:
     only_selected: bool = False
     frames: tuple[int, int] | None = None  # the scene's
+
+    @classmethod
+    def from_blender(cls, values: Mapping[str, Any]) -> Self:
+        return cls(
+            values["only_selected"], (values["frame_start"], values["frame_end"]) if values["use_range"] else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +146,7 @@ def _spare_faults(share: Array, result: Result[Motion]) -> Array:
     """Soft edges hide the seam of smoothing. A spike near an edge must still go entirely."""
     share, names = share.copy(), result.clip.names
     for fault in result.faults:
-        if share[where := fault.where(names)].all():
+        if fault.kind != JITTER and share[where := fault.where(names)].all():
             share[where] = 1
     return share
 

@@ -51,7 +51,7 @@ def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | Non
     trial.result, trial.full = result, None
     discard(hidden)
     name, notes = f"{trial.source.name} cleaned", []
-    if old and _holds_edits(old, trial.source, trial.slot):
+    if old and holds_edits(old, trial.source, trial.slot):
         marks.hand_on(obj, trial.source, old)
         set_aside(old, trial.slot, f"{trial.source.name} edited" if _is_given(old.name, name) else old.name)
         notes = [f'Your edits stay in the action "{old.name}"']
@@ -69,7 +69,7 @@ def _is_given(name: str, given: str) -> bool:
     return stem == given or (len(name.encode()) >= FULL_NAME and given.startswith(stem))
 
 
-def _holds_edits(result: Action, source: Action, slot: str) -> bool:
+def holds_edits(result: Action, source: Action, slot: str) -> bool:
     known = patch.load(result, slot)
     return (
         not known or known.digest != finish(edits.digest(result, slot, {})) or edits.is_reshaped(result, source, slot)

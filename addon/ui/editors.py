@@ -37,7 +37,7 @@ def bands(obj: Object) -> dict[str, Array]:
         feet = sorted({contact.bone for contact in found.contacts} - {""})
         for contact in (contact for contact in found.contacts if contact.bone):
             stretches[FEET[feet.index(contact.bone) % 2]].append(contact)
-        for fault in review.faults_of(found):
+        for fault in review.incidents_of(found):
             stretches["FAULT" if fault.mend else "UNTICKED"].append(fault)
     for mark in marks.of(obj):
         stretches[mark.kind].append(mark)  # those of contacts show in the feet's lanes already

@@ -2,12 +2,20 @@
 
 from typing import Any
 
-from bpy.types import Context, Object
+import bpy
+from bpy.types import Context, Object, Scene
 
 from ..keys import actions
 from ..state import Reactions, state_of
-from ..trials import remixing, renames, review, takes, targets
+from ..trials import following, remixing, renames, review, takes, targets
 from . import playback, poses, views
+
+
+def _follow_sliders(scene: Scene, context: Context) -> None:
+    """Without a window, a setting is meant for the next Clean."""
+    if not bpy.app.background and scene == context.scene and context.mode in ("OBJECT", "POSE"):
+        following.follow_sliders(list(targets.each(context)), scene)
+        redraw(None, context)
 
 
 def _remix(obj: Object, context: Context) -> None:
@@ -64,6 +72,7 @@ def redraw(_obj: Object | None, context: Context) -> None:
 
 
 REACTIONS: Reactions = {
+    "slider": _follow_sliders,
     "mix": _remix,
     "fault": _show_fault,
     "contact": _show_contact,

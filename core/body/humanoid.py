@@ -20,8 +20,8 @@ CHAINS = (
 JOINTS = tuple(dict.fromkeys(joint for chain in CHAINS for joint in chain))
 _ABOVE = {child: parent for chain in CHAINS for parent, child in zip(chain, chain[1:])}
 PARENTS = np.array([JOINTS.index(_ABOVE[joint]) if joint in _ABOVE else -1 for joint in JOINTS])
-_ASIDE = {"thumb", "heel", "親指"}  # branches that a limb's line does not follow
-_NO_JOINT = {*_ASIDE, "palm", "metacarpal", "small", "ダミー"}
+_ASIDE = {"thumb", "heel", "親指", "ダミー"}  # branches that a limb's line does not follow
+_NO_JOINT = {*_ASIDE, "palm", "metacarpal", "small"}
 _FACE = {"face", "nose", "eye", "eyes", "ear", "jaw", "mouth", "両目"}
 # What a tracker with no spine calls the joints beyond the ankle and the wrist.
 _TIPS = {"footindex": "toe", "bigtoe": "toe", "index": "hand"}

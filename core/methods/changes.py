@@ -12,10 +12,9 @@ from ..job import JITTER, Fault, Result
 from ..maths import rotations
 from ..maths.arrays import Array, norm, runs
 from ..steps import Steps
-
-SMALLEST_FAULT, OVER_USUAL = 5 * DEGREE, 4  # radians' worth; times the median of a bone's changes
-LONGEST_SPIKE = 2  # frames
-LEAST_REACH = 1e-3
+from .auto.bones import LEAST_REACH
+from .auto.pipeline import LONGEST_SPIKE
+from .auto.verdict import FAULT_OVER_NOISE, SMALLEST_FAULT
 
 
 def listed(source: Clip, result: Result[Clip]) -> Steps[Result[Clip]]:
@@ -34,7 +33,7 @@ def listed(source: Clip, result: Result[Clip]) -> Steps[Result[Clip]]:
         turned, moved = _sizes(source, result.clip, bone)
         moved *= units[bone] / RADIAN
         sizes, rest = np.maximum(turned, moved), unlisted[:, bone] & ~missing[:, bone]
-        large = rest & (sizes > max(SMALLEST_FAULT, OVER_USUAL * float(np.median(sizes))))
+        large = rest & (sizes > max(SMALLEST_FAULT, FAULT_OVER_NOISE * float(np.median(sizes))))
         found = [("missing", slice(*run)) for run in runs(unlisted[:, bone] & missing[:, bone])]
         found += [(_kind(turned[slice(*run)]), slice(*run)) for run in runs(large)]
         if len(small := np.flatnonzero(rest & ~large)):

@@ -12,7 +12,6 @@ from ...clips.motion import Motion, Points
 from ...job import Hints, Result
 from ...settings import Settings
 from ...steps import Stages, Steps
-from .. import changes
 from ..auto import bones, joints
 from ..auto.channels import Channels
 from . import evidence, fitting, markers
@@ -20,14 +19,12 @@ from .evidence import METRES
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
-    stages = Stages(clean=19, list=1)
-    result = yield from stages.run("clean", _clean_joints(points, settings))
-    return (yield from stages.run("list", changes.listed(points, result)))
+    return _clean_joints(points, settings)
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
     """Bone by bone, where a fault is sparse. A rig that was solved from tracked joints is then posed on those."""
-    stages, size = Stages(look=10, fit=8, world=4, report=1, list=1), body.measure(motion)
+    stages, size = Stages(look=10, fit=8, world=4, report=1), body.measure(motion)
     if not len((channels := Channels(motion, size)).bones):
         return Result(motion, jitter={})
     survey = bones.Survey(channels, size, evidence.survey_settings(settings))
@@ -38,14 +35,17 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
         mended = yield from stages.run("world", in_the_world)
     else:
         mended = channels.posed()
-    result = yield from stages.run("report", survey.result(mended))
-    return (yield from stages.run("list", changes.listed(motion, replace(result, figures=figures))))
+    return replace((yield from stages.run("report", survey.result(mended))), figures=figures)
 
 
 def _clean_joints(points: Points, settings: Settings, all_noisy: bool = False) -> Steps[Result[Points]]:
-    stages, survey = Stages(look=10, fit=9, report=1), joints.Survey(points, evidence.survey_settings(settings))
+    stages, survey = (
+        Stages(look=10, weigh=1, fit=8, report=1),
+        joints.Survey(points, evidence.survey_settings(settings)),
+    )
     yield from stages.run("look", survey.look(all_noisy))
-    positions, (trust, noise) = survey.curves.values[..., 1:], evidence.weigh(survey.repair, settings)
+    trust, noise = yield from stages.run("weigh", evidence.weigh(survey.repair, settings))
+    positions = survey.curves.values[..., 1:]
     trust = np.minimum(trust[..., None], np.where(survey.wrong, evidence.GUESS, 1), dtype=np.float32)
     problem = fitting.Problem(
         positions * METRES, trust, noise * METRES, survey.curves.parents, survey.lengths * METRES, points.fps

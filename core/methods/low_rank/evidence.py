@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from ...curves.curves import DEGREE, RADIAN
 from ...maths.arrays import Array, batches, latest
 from ...settings import Settings
+from ...steps import Steps
 from ..auto.pipeline import Repair, deviations
 
 METRES = 1.9 * RADIAN  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
@@ -19,7 +20,7 @@ def survey_settings(settings: Settings) -> Settings:
     return Settings(sensitivity=settings.error_weight**-0.5)
 
 
-def weigh(repair: Repair, settings: Settings) -> tuple[Array, Array]:
+def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
     """Bridge the faults, and give the trust and the noise's deviation, each (frames, curves)."""
     curves, bad = repair.curves, repair.unknown | repair.faulty
     trust, noise = np.empty((2, *bad.shape), np.float32)
@@ -33,6 +34,7 @@ def weigh(repair: Repair, settings: Settings) -> tuple[Array, Array]:
             uniform_filter1d(values * good, span, axis=0) for values in (repair.opinion.unrest[:, group] ** 2 / 3, 1.0)
         )
         noise[:, group] = np.sqrt(np.maximum(power, 0) / (count + 1 / span)) * repair.share[:, group]
+        yield min(1, group.stop / curves.count)
     # Or a slider would do nothing to a take in which no noise was measured.
     noise = np.maximum(noise, ASSUMED_NOISE * (_eagerness(settings) - 1) * repair.dense, dtype=np.float32)
     repair.noise = deviations(noise * np.sqrt(3), ~bad)

@@ -66,7 +66,7 @@ def fit(problem: Problem, settings: Settings) -> Steps[tuple[Array, dict[str, fl
 
     error = windows.average()
     error[(norm(error) < SMALLEST_CHANGE) & (problem.noise == 0) & (problem.trust == 1).all(axis=-1)] = 0
-    figures = {"lambda": weights.error, "gamma": float(np.median(weights.bones)), "mu": weights.wavelets}
+    figures = {"lambda": weights.error, "gamma": float(np.median(weights.bones)), "mu": float(weights.wavelets)}
     return error, figures | {"noise": float(problem.noise.mean()), "window": float(windows.size)}
 
 

@@ -23,8 +23,8 @@ AXIS_SAMPLES = 500  # frames
 
 def clean(repair: Repair, settings: Settings) -> Steps[dict[str, float]]:
     """Mends the repair's curves in place, and gives the weights used."""
-    stages, curves = Stages(place=1, fit=18, turn=1), repair.curves
-    trust, noise = evidence.weigh(repair, settings)
+    stages, curves = Stages(weigh=1, place=1, fit=17, turn=1), repair.curves
+    trust, noise = yield from stages.run("weigh", evidence.weigh(repair, settings))
     turning, moving = np.flatnonzero(curves.turns), np.flatnonzero(~curves.turns)
     axes, anchors = _main_axes(curves.values[:: max(1, len(curves) // AXIS_SAMPLES), turning])
     owners = np.concatenate([turning, turning, moving])
@@ -42,13 +42,8 @@ def clean(repair: Repair, settings: Settings) -> Steps[dict[str, float]]:
     points -= error
     moved, error = error.any(axis=-1), error[:, 2 * len(turning) :]
     curves.values[:, moving, 1:] -= error / METRES
-    for index, curve in enumerate(turning):
-        frames = moved[:, index] | moved[:, len(turning) + index]
-        turns = rotations.from_axes(first[frames, index] + anchors[index], second[frames, index] + anchors[index])
-        curves.values[frames, curve] = rotations.multiply(
-            turns, rotations.from_axes(*axes[index].T[:2]) * (1, -1, -1, -1)
-        )
-        yield 1.0
+    moved = moved[:, : len(turning)] | moved[:, len(turning) : 2 * len(turning)]
+    yield from stages.run("turn", _turn(curves, axes, anchors, first, second, moved))
     return figures
 
 
@@ -65,3 +60,14 @@ def _place(curves: Curves, axes: Array, anchors: Array, first: Array, second: Ar
         turned = rotations.to_matrix(curves.values[frames][:, curves.turns]) @ axes * ARM
         first[frames], second[frames] = turned[..., 0] - anchors, turned[..., 1] - anchors
         yield frames.stop / len(curves)
+
+
+def _turn(curves: Curves, axes: Array, anchors: Array, first: Array, second: Array, moved: Array) -> Steps[None]:
+    """The reverse of `_place`, for the samples whose markers have `moved`."""
+    for bone, curve in enumerate(np.flatnonzero(curves.turns)):
+        frames = moved[:, bone]
+        turns = rotations.from_axes(first[frames, bone] + anchors[bone], second[frames, bone] + anchors[bone])
+        curves.values[frames, curve] = rotations.multiply(
+            turns, rotations.inverse(rotations.from_axes(*axes[bone].T[:2]))
+        )
+        yield (bone + 1) / len(axes)

@@ -23,7 +23,6 @@ from ...priors.placement import Placement
 from ...priors.prior import FPS, POSELET_FRAMES, Prior, load
 from ...settings import Settings
 from ...steps import Stages, Steps, part
-from .. import changes
 from ..auto.channels import Channels
 from . import polish
 from .solver import Dictionary, fit_absolute, fit_squares
@@ -38,7 +37,7 @@ QUIETEST = 2e-4  # body sizes
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
-    stages = Stages(gather=1, clean=44, others=3, list=2)
+    stages = Stages(gather=1, clean=44, others=3)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map, needs_root=False)
     given = yield from stages.run("gather", kinematics.gather(points, joints))
@@ -51,11 +50,11 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
         curves = of_positions(result.positions[:, others] / radian, np.full(len(others), -1), points.fps)
         yield from stages.run("others", polish.steady(curves, POWERS[settings.noise]))
         result.positions[:, others] = curves.values[..., 1:] * radian
-    return (yield from stages.run("list", changes.listed(points, Result(result))))
+    return Result(result)
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
-    stages = Stages(gather=1, clean=16, steady=2, aim=2, list=1)
+    stages = Stages(gather=1, clean=16, steady=2, aim=2)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
@@ -75,7 +74,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     aims = {bone: [(point, cleaned[:, place[point]]) for point in points] for bone, points in owners.items()}
     aimed = yield from stages.run("aim", aiming.aim(steadied, aims))
     aimed.rotations[:, np.isnan(motion.rotations[..., 0]).all(axis=0)] = np.nan
-    return (yield from stages.run("list", changes.listed(motion, Result(aimed))))
+    return Result(aimed)
 
 
 def _clean(positions: Array, fps: float, prior: Prior, settings: Settings, stray: float) -> Steps[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...body import body
 from ...clips import kinematics
 from ...clips.motion import Motion, Points
-from ...job import Result
+from ...job import JITTER, Result
 from ...maths import rotations
 from ...maths.arrays import Array, batches, interpolate_gaps, norm
 from .plan import Item
@@ -75,7 +75,7 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
         return []
     busiest = int(result.changed.sum(axis=0).argmax())
     spots: dict[int, tuple[int, str]] = {}
-    for fault in result.faults[:200]:
+    for fault in [fault for fault in result.faults[:200] if fault.kind != JITTER]:
         bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest, "rotation")
         spots.setdefault(bone, (fault.start, "rotation" if fault.others else channel))
     for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():

@@ -39,7 +39,7 @@ def timeline(take: Entry) -> str:
     columns = min(COLUMNS, take["frames"])
     hit = {kind: np.zeros((len(bones), columns), bool) for kind in COLOURS}
     for fault in take["faults"]:
-        if fault["bone"] in bones:
+        if fault["bone"] in bones and fault["kind"] in hit:  # jitter shades its whole row
             first, last = (fault[end] * columns // take["frames"] for end in ("start", "end"))
             hit[fault["kind"]][bones.index(fault["bone"]), first : last + 1] = True
     cell, parts = (WIDTH - LABELS) / columns, []
