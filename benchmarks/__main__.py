@@ -1,4 +1,4 @@
-"""python -m benchmarks DATA [--only PART...] [--quick]"""
+"""python -m benchmarks DATA [--only PART...] [--quick] [--figure PNG]"""
 
 import argparse
 import importlib.util
@@ -15,6 +15,7 @@ from . import (
     lost_joints,
     poselet_noise,
     real_trackers,
+    sliders,
     stages,
     sweeps,
 )
@@ -29,9 +30,17 @@ def main() -> None:
 
         speed.run(args.data, at_scale=not args.quick)
 
+    def draw_sliders() -> None:
+        if importlib.util.find_spec("matplotlib"):
+            sliders.run(args.data, args.figure)
+        else:
+            print("\nThe sliders were not drawn: that needs the matplotlib package.")
+
     # Each part, after the folder that it needs beside CMU's test clips.
     parts: dict[str, tuple[str, Callable[[], None]]] = {
         "trackers": ("paired", lambda: real_trackers.run(args.data)),
+        "methods": ("paired", lambda: real_trackers.run_methods(args.data)),
+        "sliders": ("paired", draw_sliders),
         "presets": ("paired", lambda: real_trackers.run_presets(args.data)),
         "rotations": ("", lambda: damaged_rotations.run(cmu)),
         "lengths": ("", lambda: sweeps.run_lengths(cmu)),
@@ -53,6 +62,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds cmu/test, cmu/train, paired and rigs")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--quick", action="store_true", help="leave out the long clips of the speed part")
+    parser.add_argument("--figure", type=Path, default="sliders.png", help="where the sliders are drawn")
     args = parser.parse_args()
     cmu = args.data / "cmu" / "test"
     if not (cmu / "86_01.bvh").is_file():

@@ -9,6 +9,7 @@ import numpy as np
 
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm
+from mocap_recovery.core.settings import METHODS
 from mocap_recovery.core.terminal import presets
 
 from . import filters, paired
@@ -34,16 +35,16 @@ class Scores:
 
     tracked: Array
     best_filter: Array
-    auto: Array
+    left: Array  # by the method
 
     @property
     def shares(self) -> Array:
-        return self.auto.mean(axis=0) / self.best_filter
+        return self.left.mean(axis=0) / self.best_filter
 
     @property
     def worst(self) -> float:
         """The largest share of a take's own error that is left, in any of the three."""
-        return float((self.auto / self.tracked).max())
+        return float((self.left / self.tracked).max())
 
 
 def errors(positions: Array, take: Take) -> Array:
@@ -59,8 +60,9 @@ def cleaned(take: Take, with_confidence: bool = False, **settings: Any) -> Array
     return recover_positions(points.positions, points.parents, **options).positions
 
 
-def score(takes: Sequence[Take], **options: Any) -> Scores:
-    filtered = np.array(
+def filtered(takes: Sequence[Take]) -> tuple[Array, Array]:
+    """The errors of each take as tracked, and the mean errors of the best filters."""
+    found = np.array(
         [
             [
                 errors(p, take)
@@ -69,8 +71,11 @@ def score(takes: Sequence[Take], **options: Any) -> Scores:
             for take in takes
         ]
     )
-    auto = np.array([errors(cleaned(take, **options), take) for take in takes])
-    return Scores(filtered[:, 0], filtered.mean(axis=0).min(axis=0), auto)
+    return found[:, 0], found.mean(axis=0).min(axis=0)
+
+
+def score(takes: Sequence[Take], **options: Any) -> Scores:
+    return Scores(*filtered(takes), np.array([errors(cleaned(take, **options), take) for take in takes]))
 
 
 def run(data: Path) -> None:
@@ -83,12 +88,32 @@ def run(data: Path) -> None:
             yield row(f"{tracker}, lost for long", score(paired.load(data, tracker, "lost")))
 
     def row(name: str, scores: Scores, limits: Sequence[float] = ()) -> list[str]:
-        means = (scores.tracked.mean(axis=0), scores.best_filter, scores.auto.mean(axis=0))
+        means = (scores.tracked.mean(axis=0), scores.best_filter, scores.left.mean(axis=0))
         shares = [*map(against, scores.shares, limits)] or [*map(figure, scores.shares)]
         return [name, *(", ".join(map(figure, mean)) for mean in means), *shares, against(scores.worst, NEVER_WORSE)]
 
     header = ["Tracker", "Input", "Best filter", "auto", "Position", "Velocity", "Shake", "Worst take / its input"]
     show("Real trackers: errors in mm, mm/s and m/s², then auto over the best filter", header, rows())
+
+
+def run_methods(data: Path) -> None:
+    """The five published methods; `auto` has the table above."""
+    methods = [method for method in METHODS if method != "auto"]
+    sets = {tracker: (tracker, "test") for tracker in LIMITS}
+    sets |= {f"{tracker}, lost for long": (tracker, "lost") for tracker in WITH_CONFIDENCE}
+
+    def row(name: str) -> list[str]:
+        takes = paired.load(data, *sets[name])
+        baselines = filtered(takes)
+        found = (np.array([errors(cleaned(take, method=method), take) for take in takes]) for method in methods)
+        return [name, *(cell(Scores(*baselines, each)) for each in found)]
+
+    def cell(scores: Scores) -> str:
+        worst = f"{figure(scores.worst)}" + " **worse**" * (scores.worst > NEVER_WORSE)
+        return f"{', '.join(map(figure, scores.shares))}; {worst}"
+
+    title = "The other methods: position, velocity and shake over the best filter's; the worst take over its input"
+    show(title, ["Tracker", *methods], map(row, sets))
 
 
 def run_presets(data: Path) -> None:

@@ -90,7 +90,7 @@ class Settings:
     window: float = _option(
         0.0,
         "Window",
-        "Seconds looked at together. Shorter follows each move; longer draws on repeats. 0 chooses for you",
+        "Seconds looked at together. Longer is calmer; shorter follows each small move. 0 chooses for you",
         limits=(0, 60),
         slider=(0, 10),
         methods=(*LOW_RANK_FAMILY, "poselet"),

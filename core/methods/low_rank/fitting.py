@@ -81,7 +81,8 @@ def _weights(problem: Problem, settings: Settings, frames: int) -> Weights:
         error=ERROR_WEIGHT / frames**0.5 * settings.error_weight,
         bones=bones * settings.bone_weight * (settings.method != "low-rank"),
         wavelets=THRESHOLD / noise * settings.wavelet_weight * smooth,
-        noise=noise / settings.error_weight,
+        # More gently below 1, where the motion itself begins to shrink.
+        noise=noise / max(settings.error_weight, settings.error_weight**0.5),
         levels=max(1, slowest_level),
     )
 

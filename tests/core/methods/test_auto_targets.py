@@ -45,7 +45,7 @@ def test_takes_that_were_lost_for_long_get_no_worse(data, tracker):
 
 def test_wham_is_still_calmer_than_it_came(data):
     scores = real_trackers.score(paired.load(data, "wham", "test"))
-    assert scores.auto[:, 2].mean() < 0.9 * scores.tracked[:, 2].mean()
+    assert scores.left[:, 2].mean() < 0.9 * scores.tracked[:, 2].mean()
     assert scores.worst <= NEVER_WORSE
 
 

@@ -3,14 +3,19 @@ import pytest
 import pywt
 
 from benchmarks import damage, measures
-from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core import read_bvh, recover_motion, recover_positions
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.methods.low_rank import solver
+from mocap_recovery.core.settings import OPTIONS
 from mocap_recovery.core.steps import finish
-from support import LOW_RANK, degrees, millimetres, points, spoiled, turned, walk
+from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoiled, turned, walk
 
 
-def literal_solve(data, parents, lengths, weights):
-    """The paper's five steps as printed: a full SVD, and a dense Jacobian for each frame."""
+def literal_solve(data, parents, lengths, weights, trust=1):
+    """The paper's five steps as printed: a full SVD, and a dense Jacobian for each frame.
+
+    With full trust and no noise, the step for the error is the paper's too.
+    """
 
     def soft(x, t):
         return np.sign(x) * np.maximum(np.abs(x) - t, 0)
@@ -38,7 +43,8 @@ def literal_solve(data, parents, lengths, weights):
             n[t] += np.linalg.solve(system, -z2[t] - rho * (n[t] - a[t]) - weights.bones * jacobian.T @ f)
         is_detail = np.arange(len(d))[:, None] >= len(d) // 4
         c = soft(forward(a) - z3 / rho, is_detail * weights.wavelets / rho)
-        e = soft(d - a - z1 / rho, weights.error / rho)
+        sparse = soft(d - a - z1 / rho, weights.error * (trust / rho + weights.noise))
+        e = sparse + (d - a - z1 / rho - sparse) * rho * weights.noise / (trust + rho * weights.noise)
         h = (
             [d - e - z1 / rho]
             + [n + z2 / rho] * bool(weights.bones)
@@ -62,6 +68,15 @@ def test_fast_solver_equals_the_literal_one(weights):
     fast = finish(solver.solve(batch, np.ones(batch.shape, bool), parents, lengths, weights))[:, 0].T
     assert np.abs(fast).max() > 0.2
     assert np.allclose(fast, literal_solve(data, parents, lengths, weights), atol=1e-7)
+
+
+def test_trust_and_noise_equal_the_literal_solver_too():
+    (truth, parents), rng = points(walk(80 / 30)), np.random.default_rng(0)
+    lengths, weights = np.linalg.norm(truth[0] - truth[0, parents], axis=1), solver.Weights(0.5, 0, 0.05, noise=0.1)
+    data = damage.scatter(truth + rng.normal(0, 0.01, truth.shape), 0.1, rng).reshape(80, -1)
+    trust = rng.choice([0.01, 0.5, 1], data.shape)
+    fast = finish(solver.solve(data.T[:, None].copy(), trust.T[:, None], parents, lengths, weights))[:, 0].T
+    assert np.allclose(fast, literal_solve(data, parents, lengths, weights, trust), atol=1e-7)
 
 
 @pytest.mark.parametrize("method", LOW_RANK)
@@ -92,10 +107,54 @@ def test_twist_leaf_and_root_spikes_go(method, bone, turn):
     assert degrees(result, truth)[70, truth.names.index(bone)] < np.linalg.norm(turn) / 3
 
 
-def test_each_weight_acts():
-    truth = walk(3)
-    damaged = spoiled(truth, "spikes")
-    usual = recover_motion(damaged, method="spatiotemporal").motion
-    assert millimetres(usual, truth) < millimetres(damaged, truth) / 4
-    for name in ("error_weight", "bone_weight", "wavelet_weight"):
-        assert millimetres(recover_motion(damaged, method="spatiotemporal", **{name: 0.05}).motion, usual) > 0.05
+@pytest.mark.parametrize(("case", "share"), [("mixed", 0.35), ("pops", 0.2), ("jitter", 0.55)])
+@pytest.mark.parametrize("fps", [30, 120])
+def test_spatiotemporal_mends_a_rig(case, share, fps):
+    truth = walk(5, fps)
+    damaged = spoiled(truth, case)
+    assert millimetres(recover_motion(damaged, method="spatiotemporal").motion, truth) < share * millimetres(
+        damaged, truth
+    )
+
+
+@pytest.mark.parametrize("method", LOW_RANK)
+def test_the_sample_is_mended(method):
+    truth, damaged = read_bvh(WALK), read_bvh(DAMAGED)
+    assert millimetres(recover_motion(damaged, method=method).motion, truth) < millimetres(damaged, truth) / 10
+
+
+def shake(motion, truth):
+    return measures.acceleration_error(points(motion)[0], points(truth)[0], truth.fps)
+
+
+def knees_off_their_axis(motion, truth):
+    turns = rotations.to_vector(motion.rotations[:, motion.names.index("LeftLeg")])
+    return np.linalg.svd(turns - turns.mean(axis=0), compute_uv=False)[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "stops", "measure"),
+    [
+        ("error_weight", (4, 2, 1), shake),
+        ("bone_weight", (0, 1, 10), knees_off_their_axis),
+        ("wavelet_weight", (0, 0.3, 1), shake),
+        ("window", (0.25, 0.5, 3), shake),
+    ],
+)
+def test_each_slider_calms_step_by_step(name, stops, measure):
+    truth = walk(4)
+    damaged = spoiled(truth, "mixed")
+    left = [measure(recover_motion(damaged, method="spatiotemporal", **{name: stop}).motion, truth) for stop in stops]
+    assert left[1] < 0.9 * left[0] and left[2] < 0.9 * left[1]
+
+
+@pytest.mark.parametrize("name", ["error_weight", "bone_weight", "wavelet_weight", "window"])
+@pytest.mark.parametrize("case", ["mixed", "spikes"])
+def test_neither_end_of_a_slider_ruins_a_take(name, case):
+    truth = walk(4)
+    damaged = spoiled(truth, case)
+    low, high = (
+        recover_motion(damaged, method="spatiotemporal", **{name: end or 0.01}).motion for end in OPTIONS[name].slider
+    )
+    assert max(millimetres(low, truth), millimetres(high, truth)) < 0.6 * millimetres(damaged, truth)
+    assert name == "window" or millimetres(low, high) > 1
