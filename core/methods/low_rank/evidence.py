@@ -3,14 +3,16 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...curves.curves import DEGREE, RADIAN
-from ...maths.arrays import Array, batches, latest
+from ...curves.curves import DEGREE, RADIAN, Curves, from_vectors
+from ...maths.arrays import Array, batches, latest, run_lengths, running_median
 from ...settings import Settings
 from ...steps import Steps
 from ..auto.pipeline import Repair, deviations
 
 METRES = 1.9 * RADIAN  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
-GUESS, GUESS_REACH = 0.04, 0.1  # the trust in a bridge beside its ends; seconds from them, after which it has little
+GUESS, GUESS_REACH = 0.04, 0.1  # the trust in a gap beside its ends; seconds from them, after which it has little
+IN_A_FAULT = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
+BURST, BURST_MEDIAN = 0.4, 0.3  # seconds: a fault in noise that is longer still shows the way; the median that finds it
 NOISE_SPAN = 1.5  # seconds
 ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than the default
 
@@ -21,15 +23,17 @@ def survey_settings(settings: Settings) -> Settings:
 
 
 def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
-    """Bridge the faults, and give the trust and the noise's deviation, each (frames, curves)."""
+    """Put a guess in place of each fault, and give the trust and the noise's deviation, each (frames, curves)."""
     curves, bad = repair.curves, repair.unknown | repair.faulty
     trust, noise = np.empty((2, *bad.shape), np.float32)
     frames, span = np.arange(len(curves))[:, None], curves.frames(NOISE_SPAN)
     for group in batches(curves.count, len(curves)):
-        curves.select(group).bridge(bad[:, group])
-        good = ~bad[:, group]
+        good, faulty = ~bad[:, group], (repair.faulty & ~repair.unknown)[:, group]
+        bursts = run_lengths(faulty & (repair.share[:, group] > 0)) > BURST * curves.fps
+        _guess(curves.select(group), ~good, bursts)
         depth = np.minimum(np.abs(frames - latest(good)), np.abs(frames - latest(good[::-1]))[::-1])
-        trust[:, group] = np.where(good, 1, GUESS * np.exp(-((depth / (GUESS_REACH * curves.fps)) ** 2)))
+        in_a_gap = GUESS * np.exp(-((depth / (GUESS_REACH * curves.fps)) ** 2))
+        trust[:, group] = np.select([good | bursts, faulty], [1, IN_A_FAULT], in_a_gap)
         power, count = (
             uniform_filter1d(values * good, span, axis=0) for values in (repair.opinion.unrest[:, group] ** 2 / 3, 1.0)
         )
@@ -39,6 +43,14 @@ def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
     noise = np.maximum(noise, ASSUMED_NOISE * (_eagerness(settings) - 1) * repair.dense, dtype=np.float32)
     repair.noise = deviations(noise * np.sqrt(3), ~bad)
     return trust, noise
+
+
+def _guess(curves: Curves, bad: Array, bursts: Array) -> None:
+    for curve in np.flatnonzero(bursts.any(axis=0)).tolist():
+        one = curves.one(curve)
+        steadied = from_vectors(running_median(one.vectors(), curves.frames(BURST_MEDIAN) | 1), one.turns)
+        one.values[bursts[:, curve]] = steadied[bursts[:, curve]]
+    curves.bridge(bad & ~bursts)
 
 
 def _eagerness(settings: Settings) -> float:

@@ -8,7 +8,7 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.methods.low_rank import solver
 from mocap_recovery.core.settings import OPTIONS
 from mocap_recovery.core.steps import finish
-from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoiled, turned, walk
+from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoiled, standing, turned, walk
 
 
 def literal_solve(data, parents, lengths, weights, trust=1):
@@ -158,3 +158,14 @@ def test_neither_end_of_a_slider_ruins_a_take(name, case):
     )
     assert max(millimetres(low, truth), millimetres(high, truth)) < 0.6 * millimetres(damaged, truth)
     assert name == "window" or millimetres(low, high) > 1
+
+
+@pytest.mark.parametrize("method", LOW_RANK)
+def test_a_kick_that_the_tracker_barely_sees_keeps_its_height(method):
+    (truth, parents), rng = points(standing(150)), np.random.default_rng(0)
+    foot = walk().names.index("LeftFoot")
+    truth[55:95, foot, 1] += 0.8 * np.hanning(40)
+    seen = truth + rng.normal(0, 0.004, truth.shape)
+    seen[64:86, foot] += rng.normal(0, 0.1, (22, 3))
+    kick = recover_positions(seen, parents, fps=30, method=method, bone_weight=0).positions[:, foot, 1]
+    assert kick[72:78].mean() - kick[0] > 0.7 * 0.8
