@@ -20,6 +20,7 @@ FAULTS, TOOLS, ORDER, FIRST_FAULT = 350, 381, 407, 438
 MARKS, MARK, FIRST_MARK = 376, 407, 438
 ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 402, 433, 465, 589
 LOCK_FEET, GROUND, FIRST_CONTACT, CONTACT_BUTTONS = 480, 506, 563, 667
+METHOD, SMOOTHNESS = 428, 528
 ROW, HEADER_TICK = 21, 0.155
 TICK, LEFT, RIGHT, TRAILS, LAST = 0.1, 0.25, 0.62, 0.75, 0.82  # of its width
 
@@ -293,6 +294,35 @@ def an_overridden_strip():
     yield from desk.click(FAULTS)
 
 
+def dragging_a_slider():
+    """On the sample, which is short enough to follow."""
+
+    def values():
+        return np.array(
+            [key.co.y for curve in actions.curves(state().result, state().slot) for key in curve.keyframe_points]
+        )
+
+    bpy.data.batch_remove(list(bpy.data.actions))
+    yield from desk.open_clip(Path(__file__).parents[2] / "sample_data" / "walk_damaged.bvh")
+    scene().mocap_recovery.method = "SPATIOTEMPORAL"
+    yield from work(CLEAN)
+    yield from desk.click(METHOD)
+    yield from desk.point(*desk.in_sidebar(SMOOTHNESS, LEFT))
+    first, moved = values(), [0]
+    desk.xdotool("mousedown", 1)
+    for across in (0.3, 0.45, 0.6):
+        yield from desk.point(*desk.in_sidebar(SMOOTHNESS, across))
+        moved.append(np.abs(values() - first).mean())
+    desk.screenshot("13 dragging a slider")
+    desk.xdotool("mouseup", 1)
+    yield from desk.point(500, 500)
+    assert 0 < moved[-2] < moved[-1] and not review.changed(rig(), scene()) and len(bpy.data.actions) == 2, moved
+    yield from desk.keys("ctrl+z")
+    assert scene().mocap_recovery.wavelet_weight == 1 and np.array_equal(values(), first), "one undo for the drag"
+    yield from desk.click(METHOD)
+    scene().mocap_recovery.method = "AUTO"
+
+
 def a_camera():
     bpy.data.batch_remove(list(bpy.data.objects))
     with desk.in_viewport():
@@ -343,6 +373,7 @@ def script():
     yield from marking_and_fixing(bone, frame)
     yield from ending()
     yield from an_overridden_strip()
+    yield from dragging_a_slider()
     yield from a_camera()
     yield from a_face()
 
