@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from benchmarks import clips, measures
+from benchmarks import clips, damaged_rotations, measures, paired, real_trackers
+from benchmarks.tables import NEVER_WORSE
 from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
 from mocap_recovery.core.body import body, humanoid, limbs, markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
-from support import millimetres, spoiled
+from support import LOW_RANK, millimetres, spoiled
 
 WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
 
@@ -26,6 +27,22 @@ def test_priors_work_on_other_rigs(data, name):
     assert millimetres(rebuilt, truth) < 0.5 * millimetres(stiff, truth)
     noisy = spoiled(truth, "jitter")
     assert millimetres(recover_motion(noisy, method="poselet").motion, truth) < 0.6 * millimetres(noisy, truth)
+
+
+@pytest.mark.parametrize(("case", "share"), [("mixed", 0.35), ("pops", 0.2), ("jitter", 0.55)])
+def test_spatiotemporal_on_damaged_captures(data, case, share):
+    truths = damaged_rotations.load(data / "cmu" / "test")[30]
+    damaged = [spoiled(truth, case, seed) for seed, truth in enumerate(truths)]
+    cleaned = [recover_motion(motion, method="spatiotemporal").motion for motion in damaged]
+    assert sum(map(millimetres, cleaned, truths)) < share * sum(map(millimetres, damaged, truths))
+
+
+@pytest.mark.parametrize("tracker", real_trackers.LIMITS)
+def test_the_published_methods_run_on_every_tracker_and_do_no_harm(data, tracker):
+    take = min(paired.load(data, tracker, "test"), key=lambda take: len(take.points))
+    before = real_trackers.filtered([take])[0][0]
+    for method in (*LOW_RANK, "poselet", "latent"):
+        assert (real_trackers.errors(real_trackers.cleaned(take, method=method), take) < NEVER_WORSE * before).all()
 
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):

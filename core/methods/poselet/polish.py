@@ -5,7 +5,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ...curves import smoothing, wiener
 from ...curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES, Curves, of_positions
-from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, running_median
+from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, over_runs, running_median
 from ...steps import Steps
 
 BEND_OF_NOISE = np.sqrt(6)  # the deviation of unit noise's second difference
@@ -20,6 +20,12 @@ def only_where_sudden(given: Array, fitted: Array) -> Array:
     seen, noise = interpolate_gaps(given), smoothing.noise_of(interpolate_gaps(fitted))
     change, bends = norm(np.nan_to_num(fitted - given)), maximum_filter1d(accelerations(seen), NEARBY, axis=0)
     is_stray = bends > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
+    is_stray &= change > 0
+    # Where the capture is merely quick, a replaced value would be the only kink.
+    kinks = accelerations(
+        np.where(is_stray[..., None], np.where(np.isnan(fitted), seen, fitted), seen)
+    ) - accelerations(seen)
+    is_stray &= over_runs(np.add, kinks, maximum_filter1d(is_stray, 3, axis=0)) < 0
     return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
 
 

@@ -155,10 +155,11 @@ def test_analyse_and_an_idle_latent_leave_a_trial_alone():
     obj = load(DAMAGED)
     clean(method="LOW_RANK")
     result, summary = keys(obj), obj.mocap_recovery.summary
+    obj.mocap_recovery.faults[0].size = told_apart = 1234
     ops.analyse()
     clean(method="LATENT")
     assert not changed_keys(result, keys(obj)) and takes.is_open(obj)
-    assert obj.mocap_recovery.summary == summary and not obj.mocap_recovery.faults
+    assert obj.mocap_recovery.summary == summary and obj.mocap_recovery.faults[0].size == told_apart
 
 
 def test_an_export_during_a_trial_has_no_hidden_take(tmp_path):

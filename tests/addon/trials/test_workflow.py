@@ -203,7 +203,7 @@ def test_deleting_the_source_ends_the_trial():
     bpy.data.actions.remove(obj.mocap_recovery.source)
     assert not ops.compare.poll()
     result = actions.active(obj)
-    clean(method="LOW_RANK")
+    clean(method="LOW_RANK", error_weight=0.25)
     assert takes.is_open(obj) and takes.source_of(obj) == result and result.use_fake_user
 
 

@@ -61,7 +61,7 @@ def test_the_ghost_differs_only_below_a_fault():
 
 def test_before_stands_beside_a_scaled_gltf_rig_and_keeps_its_side(data):
     obj = load(data / "rigs" / "Soldier.glb")
-    clean(method="SPATIOTEMPORAL")
+    clean(method="SPATIOTEMPORAL", wavelet_weight=4)
     ops.compare()
     pair = overlay.pair_of(obj)
     assert pair.other == "Before" and -2 < pair.aside[0] < -0.8

@@ -32,7 +32,7 @@ def contents(folder):
     }
 
 
-@pytest.mark.parametrize(("method", "share"), [("auto", 0.1), ("spatiotemporal", 0.7)])
+@pytest.mark.parametrize(("method", "share"), [("auto", 0.1), ("spatiotemporal", 0.1)])
 def test_the_main_job(tmp_path, capsys, method, share):
     assert run("clean", DAMAGED, "-o", tmp_path / "out.bvh", "--method", method) == 0
     assert "mended on" in capsys.readouterr().out
@@ -83,6 +83,15 @@ def test_a_folder_is_mirrored_past_a_bad_file_and_reported(takes, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("bad.BVH") < page.index("good.bvh")
     assert "&lt;script&gt;alert" in page and "<script" not in page and "http" not in page
+
+
+def test_a_report_holds_the_jitter_that_a_published_method_lists(tmp_path):
+    flags = "--method", "spatiotemporal", "--wavelet-weight", 3, "--report", tmp_path / "report.json"
+    assert run("clean", DAMAGED, "-o", tmp_path / "out.bvh", *flags) == 0
+    (take,) = json.loads((tmp_path / "report.json").read_text())["files"][0]["takes"]
+    assert {fault["bone"] for fault in take["faults"] if fault["kind"] == "jitter"} <= set(take["jitter"])
+    assert {"jitter", "flip"} <= {fault["kind"] for fault in take["faults"]}
+    assert "Faults by bone and time" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_rerun_redoes_only_what_differs(takes, tmp_path, capsys):
