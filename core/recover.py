@@ -19,15 +19,20 @@ from .steps import Stages, Steps, finish
 
 
 def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    stages = Stages(method=16, protect=1, footing=2, hands=1, merge=1)
+    stages = Stages(method=16, list=1, protect=1, footing=2, hands=1, merge=1)
     prepare.check(clip, hints)
     if isinstance(clip, Motion) and clip.plain:  # the other methods and the finish need a body
         settings = settings.only_auto()
     job = prepare.job_for(clip, settings, hints)
-    result = yield from stages.run("method", methods.run(prepare.without_bad(job), settings, job.hints))
-    result = account.of_what_stays(job, result)
+    given = prepare.without_bad(job)
+    result = yield from stages.run("method", methods.run(given, settings, job.hints))
     from .finish import collisions, footing  # with scipy, on first use
+    from .methods import changes
 
+    if settings.method != "auto":  # which changes nothing but what it has found
+        result = yield from stages.run("list", changes.listed(given, result))
+    del given  # a copy of a long take is large
+    result = account.of_what_stays(job, result)
     if settings.lock_feet or settings.ground or settings.hands_outside:
         # The limbs must be solved around the protected keys as they will end up.
         result = yield from stages.run("protect", merging.into(job.source, job.free[job.live], result))

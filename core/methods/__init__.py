@@ -10,7 +10,7 @@ from importlib import import_module
 from ..clips.motion import Clip, Motion
 from ..job import Hints, Result
 from ..settings import Settings
-from ..steps import Stages, Steps
+from ..steps import Steps
 
 MODULES = {
     "auto": "auto",
@@ -24,12 +24,4 @@ MODULES = {
 
 def run(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
     module = import_module(f".{MODULES[settings.method]}", __package__)
-    work: Steps[Result[Clip]]
-    work = (module.clean_motion if isinstance(clip, Motion) else module.clean_points)(clip, settings, hints)
-    if settings.method == "auto":  # which changes nothing but what it has found
-        return (yield from work)
-    from . import changes
-
-    stages = Stages(clean=19, list=1)
-    result = yield from stages.run("clean", work)
-    return (yield from stages.run("list", changes.listed(clip, result)))
+    return (module.clean_motion if isinstance(clip, Motion) else module.clean_points)(clip, settings, hints)

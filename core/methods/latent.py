@@ -43,7 +43,8 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
     completed = yield from stages.run("complete", complete(positions, lengths, points.fps, prior, rigid=False))
     filled = points.positions.copy()
     filled[:, joints[joints >= 0]] = np.where(np.isnan(positions), completed, positions)[:, joints >= 0]
-    result = gaps.carried(replace(points, positions=filled))
+    filled[np.isnan(positions).all(axis=(1, 2))] = np.nan  # with nobody in view, a plain bridge is truer and calmer
+    result = gaps.carried(replace(points, positions=np.where(points.missing[..., None], filled, points.positions)))
     return _reported(result, points.missing & np.isin(np.arange(len(points.names)), joints), "location")
 
 

@@ -1,9 +1,9 @@
 from itertools import product
 
 import pytest
-from skeletons import TRACKERS, as_mmd, as_tracked
 
 from mocap_recovery.core.body import anatomy, body, humanoid
+from skeletons import TRACKERS, as_mmd, as_tracked
 from support import RIGS, renamed, walk
 
 

@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from skeletons import TRACKERS, as_tracked
 
 from benchmarks import measures
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.body import humanoid
+from mocap_recovery.core.clips import gaps
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import interpolate_gaps
+from skeletons import TRACKERS, as_tracked
 from support import LEFT_LEG, millimetres, points, walk, without_leg
 
 
@@ -42,7 +45,25 @@ def test_a_trackers_lost_shin_walks(tracker):
     given[20:100, shin] = np.nan
     result = recover_positions(given, truth.parents, fps=30, names=truth.names, method="latent")
     bridged = interpolate_gaps(given - given[:, [truth.parents[shin[0]]]]) + given[:, [truth.parents[shin[0]]]]
-    assert measures.millimetres(result.positions, truth.positions) < 0.4 * measures.millimetres(
-        bridged, truth.positions
-    )
+    share = 0.6 if tracker == "COCO" else 0.4  # which has no toes to tell where the ankle is
+    after, before = (measures.millimetres(positions, truth.positions) for positions in (result.positions, bridged))
+    assert after < share * before
     assert np.array_equal(result.changed, np.isnan(given[..., 0]))
+
+
+def test_frames_with_nobody_in_view_are_bridged():
+    truth = as_tracked(walk(4), "MediaPipe")
+    given = truth.positions.copy()
+    given[40:55] = np.nan
+    result = recover_positions(given, truth.parents, fps=30, names=truth.names, method="latent")
+    assert np.allclose(result.positions, interpolate_gaps(given))
+
+
+def test_auto_keeps_its_own_fill_for_what_the_prior_lacks():
+    truth = as_tracked(walk(8), "Halpe")
+    given = truth.positions.copy()
+    given[60:150, [heel := truth.names.index("left_heel"), truth.names.index("right_elbow")]] = np.nan
+    result = recover_positions(given, truth.parents, fps=30, names=truth.names)
+    carried = gaps.carried(replace(truth, positions=given))
+    after, before = (measures.millimetres(p.positions[:, heel], truth.positions[:, heel]) for p in (result, carried))
+    assert "right_elbow" in result.notes[-1] and after < before / 2

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from skeletons import TRACKERS, as_tracked
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.body import body, humanoid
 from mocap_recovery.core.maths.arrays import norm
+from skeletons import TRACKERS, as_tracked
 from support import millimetres, points, spoiled, walk
 
 
