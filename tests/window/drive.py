@@ -310,8 +310,10 @@ def dragging_a_slider():
     yield from desk.point(*desk.in_sidebar(SMOOTHNESS, LEFT))
     first, moved = values(), [0]
     desk.xdotool("mousedown", 1)
-    for across in (0.3, 0.45, 0.6):
-        yield from desk.point(*desk.in_sidebar(SMOOTHNESS, across))
+    for _ in range(5):
+        desk.xdotool("mousemove_relative", 15, 0)
+        yield from desk.settle()
+        yield 0.5
         moved.append(np.abs(values() - first).mean())
     desk.screenshot("13 dragging a slider")
     desk.xdotool("mouseup", 1)
