@@ -28,7 +28,7 @@ from . import polish
 from .solver import Dictionary, fit_absolute, fit_squares
 
 OVERLAP = 0.7
-POWERS = {"gaussian": [2], "outliers": [1], "mixed": [1, 2]}
+POWERS = {"gaussian": {2}, "outliers": {1}, "mixed": {1, 2}}
 # λ: for stray values a number, and for shake a multiple of the noise.
 ABSOLUTE_WEIGHT, SQUARES_WEIGHT = 0.3, 1.6
 # Times the usual misfit, for a value to count as stray. A rig's noise adds up along each limb, and needs more room.
@@ -54,17 +54,18 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
-    stages = Stages(gather=1, clean=16, steady=2, aim=2)
+    stages, powers = Stages(spikes=1, gather=1, clean=16, steady=2, aim=2), POWERS[settings.noise]
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
-    given = yield from stages.run("gather", kinematics.gather(guess, joints))
+    channels = Channels(guess, body.measure(guess))
+    # In the world, one bone's spike would throw every joint below it.
+    yield from stages.run("spikes", polish.steady(channels.curves, powers & {1}))
+    given = yield from stages.run("gather", kinematics.gather(channels.posed(), joints))
     cleaned = yield from stages.run("clean", _clean(given, motion.fps, prior, settings, STRAY_BONE))
 
     # Positions say nothing of twist, which therefore comes from a steadied copy, as do the bones that are not mapped.
-    channels = Channels(guess, body.measure(guess))
-    if len(channels.bones):
-        yield from stages.run("steady", polish.steady(channels.curves, POWERS[settings.noise]))
+    yield from stages.run("steady", polish.steady(channels.curves, powers & {2}))
     steadied = channels.posed()
     base = kinematics.positions_of(steadied, joints)
     # The two estimates err in different ways, so the bones aim halfway.

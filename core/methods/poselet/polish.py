@@ -41,14 +41,14 @@ def with_own_detail(given: Array, fitted: Array, fps: float) -> Steps[Array]:
     return result
 
 
-def steady(curves: Curves, powers: list[int]) -> Steps[None]:
+def steady(curves: Curves, powers: set[int]) -> Steps[None]:
     """Without a dictionary, in place: spikes are bridged for a power of 1, and shake is smoothed for 2."""
-    if 1 in powers:
+    if 1 in powers and curves.count:
         vectors = curves.vectors()
         apart = norm(vectors - running_median(vectors, WITHOUT_SPIKES))
         speeds = running_median(norm(np.diff(vectors, axis=0, append=vectors[-1:])), 2 * WITHOUT_SPIKES - 1)
         curves.bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
-    if 2 in powers:
+    if 2 in powers and curves.count:
         paths = curves.unrolled()
         change = smoothing.smoothed(paths, smoothing.noise_of(paths)) - paths
         change += yield from wiener.second_opinion(curves, change, everywhere := np.ones(change.shape[:2], bool))
