@@ -45,6 +45,11 @@ def test_the_published_methods_run_on_every_tracker_and_do_no_harm(data, tracker
         assert (real_trackers.errors(real_trackers.cleaned(take, method=method), take) < NEVER_WORSE * before).all()
 
 
+def test_a_crabs_quick_legs_are_no_pops_to_the_low_rank_methods(data):
+    crab = clips.first_seconds(clips.other_rig(data / "rigs" / "Crab-dance-long.bvh"), 10)
+    assert millimetres(recover_motion(crab, method="spatiotemporal").motion, crab) < 0.5
+
+
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
     dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
     assert len(limbs.find(body.sample_of(dog))) == 4

@@ -41,7 +41,7 @@ class Survey:
         self.tracked = yield from stages.run("tracked", self._is_tracked())
         axes = kinematics.bone_axes(motion.skeleton)[bones] * (turns & (extent < EXTREMITY))[:, None]
         yield from stages.run("rolls", repair.undo_rolls(axes))
-        self.settled = repair.unknown | repair.altered
+        self._settled = repair.unknown | repair.altered
         yield from stages.run("assess", repair.assess())
         if not motion.plain:
             yield from stages.run("offsets", repair.remove_offsets())
@@ -55,9 +55,16 @@ class Survey:
         as_tracked = replace(posed.take(new), fps=posed.fps * new.mean())
         return self.rig.is_tracked(as_tracked, self.repair.settings, verdict.loop_odds(self.channels.curves))
 
-    def in_the_world(self, clean: world.CleanJoints) -> Steps[Motion]:
-        """For a `tracked` rig whose curves are mended: posed on its own joints, as `clean` leaves them."""
-        return self.rig.smooth_joints(self.channels.posed(self._replaced), self.channels.posed(), clean)
+    def posed(self, clean: world.CleanJoints) -> Steps[Motion]:
+        """The rig with its mended curves, less the repairs that do its joints no good.
+
+        A `tracked` one is posed on its own joints instead, as `clean` leaves them.
+        """
+        channels, repair = self.channels, self.repair
+        if self.tracked:
+            return self.rig.smooth_joints(channels.posed(self._replaced), channels.posed(), clean)
+        facts = map(channels.by_bone, (repair.noise, repair.altered, self._settled))
+        return harm.undo(channels.motion, channels.posed(), self.size, *facts)
 
     def result(self, mended: Motion) -> Steps[Result[Motion]]:
         channels, repair, bones = self.channels, self.repair, self.channels.bones
@@ -75,10 +82,5 @@ def clean(motion: Motion, settings: Settings) -> Steps[Result[Motion]]:
     survey = Survey(channels, size, settings)
     yield from stages.run("look", survey.look())
     yield from stages.run("mend", survey.repair.mend())
-    if survey.tracked:
-        work = survey.in_the_world(lambda points: joints.clean(points, settings, all_noisy=True))
-    else:
-        facts = (channels.by_bone(fact) for fact in (survey.repair.noise, survey.repair.altered, survey.settled))
-        work = harm.undo(motion, channels.posed(), size, *facts)
-    mended = yield from stages.run("world", work)
+    mended = yield from stages.run("world", survey.posed(lambda points: joints.clean(points, settings, all_noisy=True)))
     return (yield from stages.run("report", survey.result(mended)))

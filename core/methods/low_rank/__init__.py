@@ -30,11 +30,8 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     survey = bones.Survey(channels, size, evidence.survey_settings(settings))
     yield from stages.run("look", survey.look())
     figures = yield from stages.run("fit", markers.clean(survey.repair, settings))
-    if survey.tracked:
-        in_the_world = survey.in_the_world(lambda points: _clean_joints(points, settings, all_noisy=True))
-        mended = yield from stages.run("world", in_the_world)
-    else:
-        mended = channels.posed()
+    posing = survey.posed(lambda points: _clean_joints(points, settings, all_noisy=True))
+    mended = yield from stages.run("world", posing)
     return replace((yield from stages.run("report", survey.result(mended))), figures=figures)
 
 
@@ -46,9 +43,10 @@ def _clean_joints(points: Points, settings: Settings, all_noisy: bool = False) -
     yield from stages.run("look", survey.look(all_noisy))
     trust, noise = yield from stages.run("weigh", evidence.weigh(survey.repair, settings))
     positions = survey.curves.values[..., 1:]
+    lengths = evidence.true_lengths(survey.curves, survey.lengths, trust, noise) if points.inferred else survey.lengths
     trust = np.minimum(trust[..., None], np.where(survey.wrong, evidence.GUESS, 1), dtype=np.float32)
     problem = fitting.Problem(
-        positions * METRES, trust, noise * METRES, survey.curves.parents, survey.lengths * METRES, points.fps
+        positions * METRES, trust, noise * METRES, survey.curves.parents, lengths * METRES, points.fps
     )
     error, figures = yield from stages.run("fit", fitting.fit(problem, settings))
     positions -= error / METRES

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...curves.curves import DEGREE, RADIAN, Curves, from_vectors
-from ...maths.arrays import Array, batches, latest, run_lengths, running_median
+from ...maths.arrays import Array, batches, latest, norm, run_lengths, running_median
 from ...settings import Settings
 from ...steps import Steps
 from ..auto.pipeline import Repair, deviations
@@ -13,6 +13,7 @@ METRES = 1.9 * RADIAN  # in a radian's worth. The papers' weights assume a perso
 GUESS, GUESS_REACH = 0.04, 0.1  # the trust in a gap beside its ends; seconds from them, after which it has little
 IN_A_FAULT = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
 BURST, BURST_MEDIAN = 0.4, 0.3  # seconds: a fault in noise that is longer still shows the way; the median that finds it
+EXPLAINED, SLIDING, RARELY = 3, 0.005 / METRES, 0.02  # deviations; what a marker slides on the skin; a share of frames
 NOISE_SPAN = 1.5  # seconds
 ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than the default
 
@@ -43,6 +44,15 @@ def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
     noise = np.maximum(noise, ASSUMED_NOISE * (_eagerness(settings) - 1) * repair.dense, dtype=np.float32)
     repair.noise = deviations(noise * np.sqrt(3), ~bad)
     return trust, noise
+
+
+def true_lengths(curves: Curves, lengths: Array, trust: Array, noise: Array) -> Array:
+    """Of bones that were only inferred: NaN for one that stretches by more than its ends' noise explains."""
+    stretch = np.abs(norm(curves.values - curves.values[:, curves.parents]) - lengths)
+    excess = (
+        (stretch - EXPLAINED * np.hypot(noise, noise[:, curves.parents]) > SLIDING) * trust * trust[:, curves.parents]
+    )
+    return np.where(excess.mean(axis=0) < RARELY, lengths, np.nan)
 
 
 def _guess(curves: Curves, bad: Array, bursts: Array) -> None:

@@ -4,9 +4,12 @@ import pywt
 
 from benchmarks import damage, measures
 from mocap_recovery.core import read_bvh, recover_motion, recover_positions
+from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.methods.low_rank import solver
-from mocap_recovery.core.settings import OPTIONS
+from mocap_recovery.core.recover import recover
+from mocap_recovery.core.settings import OPTIONS, Settings
 from mocap_recovery.core.steps import finish
 from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoiled, standing, turned, walk
 
@@ -169,3 +172,12 @@ def test_a_kick_that_the_tracker_barely_sees_keeps_its_height(method):
     seen[64:86, foot] += rng.normal(0, 0.1, (22, 3))
     kick = recover_positions(seen, parents, fps=30, method=method, bone_weight=0).positions[:, foot, 1]
     assert kick[72:78].mean() - kick[0] > 0.7 * 0.8
+
+
+def test_a_link_between_markers_that_is_no_bone_is_not_held():
+    motion = walk()
+    truth, parents = points(motion)
+    parents[motion.names.index("LeftHand")] = motion.names.index("Hips")
+    clip = Points(tuple(map(str, range(len(parents)))), parents, motion.fps, truth, inferred=True)
+    result = finish(recover(clip, Settings(method="isometric"), Hints()))
+    assert np.abs(result.positions - truth).max() < 0.002
