@@ -6,11 +6,14 @@ from scipy.interpolate import CubicSpline
 
 from benchmarks import clips, damaged_rotations, measures, paired, real_trackers
 from benchmarks.tables import NEVER_WORSE
-from mocap_recovery.core import RecoveryError, formats, recover_motion, recover_positions
+from mocap_recovery.core import RecoveryError, Settings, formats, recover_motion, recover_positions
 from mocap_recovery.core.body import body, humanoid, limbs, markers
 from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.recover import recover
+from mocap_recovery.core.steps import finish
 from support import LOW_RANK, millimetres, spoiled
 
 WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
@@ -48,6 +51,12 @@ def test_the_published_methods_run_on_every_tracker_and_do_no_harm(data, tracker
 def test_a_crabs_quick_legs_are_no_pops_to_the_low_rank_methods(data):
     crab = clips.first_seconds(clips.other_rig(data / "rigs" / "Crab-dance-long.bvh"), 10)
     assert millimetres(recover_motion(crab, method="spatiotemporal").motion, crab) < 0.5
+
+
+def test_markers_that_leave_the_room_drag_no_others(data):
+    clip = markers.connect(formats.load(data / "files" / "exports" / "PlugInC3D.c3d").clips[""])[0]
+    result = finish(recover(clip, Settings(method="spatiotemporal"), Hints()))
+    assert np.nanmax(norm(result.positions - clip.positions)) < 0.04 * body.size_of(clip)
 
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):

@@ -37,13 +37,15 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
 
 def _clean_joints(points: Points, settings: Settings, all_noisy: bool = False) -> Steps[Result[Points]]:
     stages, survey = (
-        Stages(look=10, weigh=1, fit=8, report=1),
+        Stages(look=10, weigh=1, reach=1, fit=8, report=1),
         joints.Survey(points, evidence.survey_settings(settings)),
     )
     yield from stages.run("look", survey.look(all_noisy))
     trust, noise = yield from stages.run("weigh", evidence.weigh(survey.repair, settings))
     positions = survey.curves.values[..., 1:]
     lengths = evidence.true_lengths(survey.curves, survey.lengths, trust, noise) if points.inferred else survey.lengths
+    if settings.method != "low-rank":
+        yield from stages.run("reach", evidence.within_reach(survey.curves, lengths, survey.repair.unknown))
     trust = np.minimum(trust[..., None], np.where(survey.wrong, evidence.GUESS, 1), dtype=np.float32)
     problem = fitting.Problem(
         positions * METRES, trust, noise * METRES, survey.curves.parents, lengths * METRES, points.fps

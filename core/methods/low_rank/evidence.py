@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...body import rigidity
 from ...curves.curves import DEGREE, RADIAN, Curves, from_vectors
 from ...maths.arrays import Array, batches, latest, norm, run_lengths, running_median
 from ...settings import Settings
 from ...steps import Steps
+from ..auto.lengths import FIXED
 from ..auto.pipeline import Repair, deviations
 
 METRES = 1.9 * RADIAN  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
@@ -53,6 +55,16 @@ def true_lengths(curves: Curves, lengths: Array, trust: Array, noise: Array) -> 
         (stretch - EXPLAINED * np.hypot(noise, noise[:, curves.parents]) > SLIDING) * trust * trust[:, curves.parents]
     )
     return np.where(excess.mean(axis=0) < RARELY, lengths, np.nan)
+
+
+def within_reach(curves: Curves, lengths: Array, unknown: Array) -> Steps[None]:
+    """Draw each gap's guess to its bones' lengths, or it would drag the seen joints beside it."""
+    positions, frames = curves.values[..., 1:], np.flatnonzero(unknown.any(axis=1) & ~unknown.all(axis=1))
+    for batch in batches(len(frames), curves.count):
+        some, lost = positions[frames[batch]], unknown[frames[batch], :, None]
+        reaching = rigidity.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
+        positions[frames[batch]] = np.where(lost, reaching, some)
+        yield min(1, batch.stop / len(frames))
 
 
 def _guess(curves: Curves, bad: Array, bursts: Array) -> None:
