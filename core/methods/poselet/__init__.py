@@ -48,7 +48,7 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
     if len(others := np.setdiff1d(np.flatnonzero(~result.missing[0]), joints)):
         radian = RADIAN * body.size_of(points)
         curves = of_positions(result.positions[:, others] / radian, np.full(len(others), -1), points.fps)
-        yield from stages.run("others", polish.steady(curves, POWERS[settings.noise]))
+        yield from stages.run("others", polish.steady(curves, POWERS[settings.noise], settings.error_weight))
         result.positions[:, others] = curves.values[..., 1:] * radian
     return Result(result)
 
@@ -65,7 +65,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     cleaned = yield from stages.run("clean", _clean(given, motion.fps, prior, settings, STRAY_BONE))
 
     # Positions say nothing of twist, which therefore comes from a steadied copy, as do the bones that are not mapped.
-    yield from stages.run("steady", polish.steady(channels.curves, powers & {2}))
+    yield from stages.run("steady", polish.steady(channels.curves, powers & {2}, settings.error_weight))
     steadied = channels.posed()
     base = kinematics.positions_of(steadied, joints)
     # The two estimates err in different ways, so the bones aim halfway.
@@ -87,7 +87,7 @@ def _clean(positions: Array, fps: float, prior: Prior, settings: Settings, stray
         cleaned = polish.only_where_sudden(cleaned, fitted)
     if 2 in powers:
         fitted = yield from stages.run("shake", _stage(cleaned, fps, prior, settings, 2, stray))
-        cleaned = yield from stages.run("detail", polish.with_own_detail(cleaned, fitted, fps))
+        cleaned = yield from stages.run("detail", polish.with_own_detail(cleaned, fitted, fps, settings.error_weight))
     return cleaned / gauge.factor
 
 

@@ -29,19 +29,19 @@ def only_where_sudden(given: Array, fitted: Array) -> Array:
     return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
 
 
-def with_own_detail(given: Array, fitted: Array, fps: float) -> Steps[Array]:
+def with_own_detail(given: Array, fitted: Array, fps: float, fidelity: float) -> Steps[Array]:
     """What the fit left over is noise, and motion that no atom holds. The latter is smooth, and shared by joints."""
     seen = ~np.isnan(fitted[0, :, 0])
     given, result = np.where(np.isnan(given), fitted, given)[:, seen], fitted.copy()
     change = fitted[:, seen] - given
-    change -= smoothing.smoothed(change, smoothing.noise_of(given))
+    change -= smoothing.smoothed(change, smoothing.noise_over_time(given, fps) / fidelity**0.5)
     curves = of_positions(given / RADIAN, np.full(seen.sum(), -1), fps)
     extra = yield from wiener.second_opinion(curves, change / RADIAN, np.ones(change.shape[:2]))
     result[:, seen] = given + change + extra * RADIAN
     return result
 
 
-def steady(curves: Curves, powers: set[int]) -> Steps[None]:
+def steady(curves: Curves, powers: set[int], fidelity: float = 1.0) -> Steps[None]:
     """Without a dictionary, in place: spikes are bridged for a power of 1, and shake is smoothed for 2."""
     if 1 in powers and curves.count:
         vectors = curves.vectors()
@@ -50,7 +50,7 @@ def steady(curves: Curves, powers: set[int]) -> Steps[None]:
         curves.bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
     if 2 in powers and curves.count:
         paths = curves.unrolled()
-        change = smoothing.smoothed(paths, smoothing.noise_of(paths)) - paths
+        change = smoothing.smoothed(paths, smoothing.noise_over_time(paths, curves.fps) / fidelity**0.5) - paths
         change += yield from wiener.second_opinion(curves, change, everywhere := np.ones(change.shape[:2], bool))
         curves.nudge(everywhere, change)
     yield 1.0

@@ -4,6 +4,7 @@ import pytest
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.body import body, humanoid
+from mocap_recovery.core.clips import mixing
 from mocap_recovery.core.maths.arrays import norm
 from skeletons import TRACKERS, as_tracked
 from support import millimetres, points, spoiled, walk
@@ -36,3 +37,15 @@ def test_every_joint_of_a_tracker_is_calmed(tracker):
 @pytest.mark.parametrize("fps", [30, 120])
 def test_a_clean_take_hardly_moves(fps):
     assert millimetres(recover_motion(walk(3, fps), method="poselet").motion, walk(3, fps)) < 1
+
+
+def test_a_burst_of_noise_in_a_calm_take_is_smoothed():
+    truth = walk()
+    damaged = mixing.where(np.isin(range(len(truth)), range(60, 90))[:, None], spoiled(truth, "jitter"), truth)
+    assert millimetres(recover_motion(damaged, method="poselet").motion, truth) < 0.75 * millimetres(damaged, truth)
+
+
+def test_fidelity_keeps_more_of_the_capture():
+    noisy = spoiled(walk(3), "jitter")
+    low, high = (recover_motion(noisy, method="poselet", error_weight=weight).motion for weight in (0.25, 4))
+    assert millimetres(high, noisy) < 0.7 * millimetres(low, noisy)
