@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
 
 from ..maths.arrays import Array, batches
+from ..steps import Steps
 from .curves import USUAL_RATE
 from .solver import bending_bands
 
@@ -36,18 +37,18 @@ def _jerks(values: Array, lag: int) -> Array:
     return values / np.sqrt(20)
 
 
-def smoothed(values: Array, noise: Array) -> Array:
-    """Whittaker's smoother on (frames, curves, 3), of the best width for each moment's `noise` (frames, curves)."""
+def smoothed(values: Array, noisy: Array, fps: float, fidelity: float) -> Steps[Array]:
+    """Whittaker's smoother on (frames, curves, 3), of the best width at each moment for the noise in `noisy`."""
     result, bends = np.empty_like(values), (2 * np.sin(np.linspace(0, np.pi / 2, len(values)))) ** 4
     noise_kept = (1 / (1 + WIDTHS[:, None] ** 4 * bends)).mean(axis=1)[:, None, None]
     for group in batches(values.shape[1], len(values) * len(WIDTHS)):
+        power = noise_over_time(noisy[:, group], fps) ** 2 / fidelity + QUIETEST**2
         options = np.array([_whittaker(values[:, group], width) for width in WIDTHS])
-        risks = ((options - values[:, group]) ** 2).mean(axis=-1) / (
-            noise[:, group] ** 2 + QUIETEST**2
-        ) + 2 * noise_kept
+        risks = ((options - values[:, group]) ** 2).mean(axis=-1) / power + 2 * noise_kept
         for _ in range(2):  # a triangle, so that the choice changes gently
             risks = uniform_filter1d(risks, EVIDENCE, axis=1)
         result[:, group] = np.einsum("wtc,wtca->tca", softmax(-KEENNESS * risks, axis=0), options)
+        yield min(1, group.stop / values.shape[1])
     return result
 
 

@@ -54,11 +54,12 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
-    stages, powers = Stages(spikes=1, gather=1, clean=16, steady=2, aim=2), POWERS[settings.noise]
+    stages, powers = Stages(spikes=1, gather=1, clean=16, steady=2, base=1, aim=2), POWERS[settings.noise]
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
     channels = Channels(guess, body.measure(guess))
+    yield 0.0
     # In the world, one bone's spike would throw every joint below it.
     yield from stages.run("spikes", polish.steady(channels.curves, powers & {1}))
     given = yield from stages.run("gather", kinematics.gather(channels.posed(), joints))
@@ -67,7 +68,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     # Positions say nothing of twist, which therefore comes from a steadied copy, as do the bones that are not mapped.
     yield from stages.run("steady", polish.steady(channels.curves, powers & {2}, settings.error_weight))
     steadied = channels.posed()
-    base = kinematics.positions_of(steadied, joints)
+    base = yield from stages.run("base", kinematics.gather(steadied, joints))
     # The two estimates err in different ways, so the bones aim halfway.
     cleaned = (cleaned + (base - cleaned)[:, :1] + base) / 2
     owners = aiming.owners(motion, joints[joints >= 0].tolist(), np.isin(range(len(motion.names)), channels.turning))

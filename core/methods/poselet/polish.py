@@ -5,8 +5,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ...curves import smoothing, wiener
 from ...curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES, Curves, of_positions
-from ...maths.arrays import Array, accelerations, interpolate_gaps, norm, over_runs, running_median
-from ...steps import Steps
+from ...maths.arrays import Array, accelerations, batches, interpolate_gaps, norm, over_runs, running_median
+from ...steps import Stages, Steps
 
 BEND_OF_NOISE = np.sqrt(6)  # the deviation of unit noise's second difference
 # A stray value bends its curve by this many deviations of the noise, and by this share of how far it strays.
@@ -22,35 +22,41 @@ def only_where_sudden(given: Array, fitted: Array) -> Array:
     is_stray = bends > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
     is_stray &= change > 0
     # Where the capture is merely quick, a replaced value would be the only kink.
-    kinks = accelerations(
-        np.where(is_stray[..., None], np.where(np.isnan(fitted), seen, fitted), seen)
-    ) - accelerations(seen)
+    replaced = np.where(is_stray[..., None] & ~np.isnan(fitted), fitted, seen)
+    kinks = accelerations(replaced) - accelerations(seen)
     is_stray &= over_runs(np.add, kinks, maximum_filter1d(is_stray, 3, axis=0)) < 0
     return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
 
 
 def with_own_detail(given: Array, fitted: Array, fps: float, fidelity: float) -> Steps[Array]:
     """What the fit left over is noise, and motion that no atom holds. The latter is smooth, and shared by joints."""
-    seen = ~np.isnan(fitted[0, :, 0])
+    stages, seen = Stages(smooth=1, share=1), ~np.isnan(fitted[0, :, 0])
     given, result = np.where(np.isnan(given), fitted, given)[:, seen], fitted.copy()
     change = fitted[:, seen] - given
-    change -= smoothing.smoothed(change, smoothing.noise_over_time(given, fps) / fidelity**0.5)
+    change -= yield from stages.run("smooth", smoothing.smoothed(change, given, fps, fidelity))
     curves = of_positions(given / RADIAN, np.full(seen.sum(), -1), fps)
-    extra = yield from wiener.second_opinion(curves, change / RADIAN, np.ones(change.shape[:2]))
+    extra = yield from stages.run("share", wiener.second_opinion(curves, change / RADIAN, np.ones(change.shape[:2])))
     result[:, seen] = given + change + extra * RADIAN
     return result
 
 
 def steady(curves: Curves, powers: set[int], fidelity: float = 1.0) -> Steps[None]:
     """Without a dictionary, in place: spikes are bridged for a power of 1, and shake is smoothed for 2."""
-    if 1 in powers and curves.count:
-        vectors = curves.vectors()
-        apart = norm(vectors - running_median(vectors, WITHOUT_SPIKES))
-        speeds = running_median(norm(np.diff(vectors, axis=0, append=vectors[-1:])), 2 * WITHOUT_SPIKES - 1)
-        curves.bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
+    stages = Stages(spikes=1, smooth=2, share=2)
+    if 1 in powers:
+        yield from stages.run("spikes", _bridge_spikes(curves))
     if 2 in powers and curves.count:
-        paths = curves.unrolled()
-        change = smoothing.smoothed(paths, smoothing.noise_over_time(paths, curves.fps) / fidelity**0.5) - paths
-        change += yield from wiener.second_opinion(curves, change, everywhere := np.ones(change.shape[:2], bool))
+        paths, everywhere = curves.unrolled(), np.ones((len(curves), curves.count), bool)
+        change = (yield from stages.run("smooth", smoothing.smoothed(paths, paths, curves.fps, fidelity))) - paths
+        change += yield from stages.run("share", wiener.second_opinion(curves, change, everywhere))
         curves.nudge(everywhere, change)
     yield 1.0
+
+
+def _bridge_spikes(curves: Curves) -> Steps[None]:
+    for group in batches(curves.count, len(curves)):
+        vectors = curves.select(group).vectors()
+        apart = norm(vectors - running_median(vectors, WITHOUT_SPIKES))
+        speeds = running_median(norm(np.diff(vectors, axis=0, append=vectors[-1:])), 2 * WITHOUT_SPIKES - 1)
+        curves.select(group).bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
+        yield min(1, group.stop / curves.count)
