@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import bpy
 import numpy as np
 import pytest
@@ -87,12 +90,14 @@ def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
     assert not drag(obj, wavelet_weight=1) and review.changed(obj, bpy.context.scene) == "Settings"
 
 
-def test_rigifys_human_metarig_fits_the_prior():
-    bpy.ops.preferences.addon_enable(module="rigify")
-    try:
-        bpy.ops.object.armature_human_metarig_add()
-    finally:
-        bpy.ops.preferences.addon_disable(module="rigify")
+def test_rigifys_human_metarig_fits_the_prior(tmp_path):
+    # Made in a process of its own, so that no other test runs in a Blender from which Rigify was unloaded.
+    script = (
+        "import bpy, os, sys; bpy.ops.preferences.addon_enable(module='rigify'); "
+        "bpy.ops.object.armature_human_metarig_add(); bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1]); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script, path := str(tmp_path / "metarig.blend")], check=True)
+    bpy.ops.wm.open_mainfile(filepath=path)
     obj = bpy.context.active_object
     for frame in range(60):
         for bone in (obj.pose.bones[name] for name in ("spine", "thigh.L", "thigh.R", "upper_arm.L", "spine.006")):
