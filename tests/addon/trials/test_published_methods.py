@@ -91,7 +91,7 @@ def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
 
 
 def test_rigifys_human_metarig_fits_the_prior(tmp_path):
-    # Made in a process of its own: Blender 4.2 may be unstable once Rigify has been loaded and unloaded twice.
+    # Made in a process of its own, which keeps Rigify out of this one.
     script = (
         "import bpy, os, sys; bpy.ops.preferences.addon_enable(module='rigify'); "
         "bpy.ops.object.armature_human_metarig_add(); bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1]); os._exit(0)"
