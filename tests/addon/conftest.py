@@ -1,4 +1,6 @@
 import importlib.util
+import subprocess
+import sys
 
 import pytest
 
@@ -26,3 +28,27 @@ def _empty_scene(_registered):
     import bpy
 
     bpy.ops.wm.read_homefile(use_empty=True)
+    yield
+    # Reading `context.layer_collection`, as Rigify does, leaves the scene's address in Blender 4.2's context.
+    # The next file frees that scene, and some later test then crashes.
+    assert bpy.context.id_data is None
+
+
+@pytest.fixture(scope="session")
+def rigify_files(tmp_path_factory):
+    """The Human metarig, and a generated rig. A process of their own keeps Rigify out of this one's context."""
+    files = {name: str(tmp_path_factory.mktemp("rigify") / f"{name}.blend") for name in ("metarig", "rig")}
+    script = """
+import bpy, os, sys
+bpy.ops.preferences.addon_enable(module="rigify")
+bpy.ops.wm.read_homefile(use_empty=True)
+bpy.ops.object.armature_human_metarig_add()
+bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1])
+bpy.ops.wm.read_homefile(use_empty=True)
+bpy.ops.object.armature_basic_human_metarig_add()
+bpy.ops.pose.rigify_generate()
+bpy.ops.wm.save_as_mainfile(filepath=sys.argv[2])
+os._exit(0)
+"""
+    subprocess.run([sys.executable, "-c", script, *files.values()], check=True)
+    return files

@@ -53,17 +53,14 @@ def steps(phase):
 
 
 @pytest.fixture
-def rigify():
-    bpy.ops.preferences.addon_enable(module="rigify")
+def rigify(rigify_files):
+    bpy.ops.wm.open_mainfile(filepath=rigify_files["rig"])
     bpy.context.scene.render.fps = 30
-    bpy.ops.object.armature_basic_human_metarig_add()
-    bpy.ops.pose.rigify_generate()
     rig = activate(bpy.data.objects["rig"])
     key_bone(rig, "torso", np.outer(FRAMES, [0, -STRIDE / CYCLE, 0]) - [0, 0, 0.08])
     for side, phase in (("L", 0), ("R", CYCLE // 2)):
         key_bone(rig, f"foot_ik.{side}", steps(phase)[0])
-    yield rig
-    bpy.ops.preferences.addon_disable(module="rigify")
+    return rig
 
 
 def slide(rig):

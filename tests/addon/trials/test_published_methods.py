@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import bpy
 import numpy as np
 import pytest
@@ -90,14 +87,8 @@ def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
     assert not drag(obj, wavelet_weight=1) and review.changed(obj, bpy.context.scene) == "Settings"
 
 
-def test_rigifys_human_metarig_fits_the_prior(tmp_path):
-    # Made in a process of its own, which keeps Rigify out of this one.
-    script = (
-        "import bpy, os, sys; bpy.ops.preferences.addon_enable(module='rigify'); "
-        "bpy.ops.object.armature_human_metarig_add(); bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1]); os._exit(0)"
-    )
-    subprocess.run([sys.executable, "-c", script, path := str(tmp_path / "metarig.blend")], check=True)
-    bpy.ops.wm.open_mainfile(filepath=path)
+def test_rigifys_human_metarig_fits_the_prior(rigify_files):
+    bpy.ops.wm.open_mainfile(filepath=rigify_files["metarig"])
     obj = bpy.context.active_object
     for frame in range(60):
         for bone in (obj.pose.bones[name] for name in ("spine", "thigh.L", "thigh.R", "upper_arm.L", "spine.006")):
