@@ -60,6 +60,8 @@ def store(
     faults = [(fault, finding.frames) for finding in findings for fault in finding.result.faults]
     faults.sort(key=lambda pair: -pair[0].impact)
     listed = [pair for place, pair in enumerate(faults) if place < LISTED or pair[0].kind == JITTER]
+    if len(listed) < len(faults):
+        notes = [*notes, f"The list holds the worst {LISTED} faults"]
     if sharers * len(listed) > LISTED_IN_ALL:
         listed = [
             (fault, frames) for fault, frames in listed if not fault.bone or obj.name in (fault.bone, *fault.others)
@@ -80,9 +82,7 @@ def store(
     review.unlisted = json.dumps(
         Counter(fault.kind for fault, _ in faults) - Counter(fault.kind for fault, _ in listed)
     )
-    review.notes = "\n".join(
-        [*notes, *[f"The list holds the worst {LISTED} faults"] * (len(faults) > max(LISTED, len(listed)))]
-    )
+    review.notes = "\n".join(notes)
     review.summary = summary(obj, findings, verb)
     if unticked:
         _recount(obj, review, verb)

@@ -42,9 +42,9 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
     lengths = np.where(direct, body.bone_lengths(points)[joints], np.nan)
     completed = yield from stages.run("complete", complete(positions, lengths, points.fps, prior, rigid=False))
     filled = points.positions.copy()
+    completed[np.isnan(positions).all(axis=(1, 2))] = np.nan  # with nobody in view, a plain bridge is truer and calmer
     filled[:, joints[joints >= 0]] = np.where(np.isnan(positions), completed, positions)[:, joints >= 0]
-    filled[np.isnan(positions).all(axis=(1, 2))] = np.nan  # with nobody in view, a plain bridge is truer and calmer
-    result = gaps.carried(replace(points, positions=np.where(points.missing[..., None], filled, points.positions)))
+    result = gaps.carried(replace(points, positions=filled))
     return _reported(result, points.missing & np.isin(np.arange(len(points.names)), joints), "location")
 
 

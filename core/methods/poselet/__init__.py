@@ -37,7 +37,7 @@ QUIETEST = 2e-4  # body sizes
 
 
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
-    stages = Stages(gather=1, clean=44, others=3)
+    stages = Stages(gather=1, clean=44, spikes=1, steady=2)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(points), prior.figure, hints.bone_map, needs_root=False)
     given = yield from stages.run("gather", kinematics.gather(points, joints))
@@ -48,25 +48,29 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
     if len(others := np.setdiff1d(np.flatnonzero(~result.missing[0]), joints)):
         radian = RADIAN * body.size_of(points)
         curves = of_positions(result.positions[:, others] / radian, np.full(len(others), -1), points.fps)
-        yield from stages.run("others", polish.steady(curves, POWERS[settings.noise], settings.error_weight))
+        if settings.noise != "gaussian":
+            yield from stages.run("spikes", polish.bridge_spikes(curves))
+        if settings.noise != "outliers":
+            yield from stages.run("steady", polish.smooth_shake(curves, settings.error_weight))
         result.positions[:, others] = curves.values[..., 1:] * radian
     return Result(result)
 
 
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
-    stages, powers = Stages(spikes=1, gather=1, clean=16, steady=2, base=1, aim=2), POWERS[settings.noise]
+    stages = Stages(spikes=1, gather=1, clean=16, steady=2, base=1, aim=2)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
     guess = gaps.bridged(motion)
     channels = Channels(guess, body.measure(guess))
     yield 0.0
-    # In the world, one bone's spike would throw every joint below it.
-    yield from stages.run("spikes", polish.steady(channels.curves, powers & {1}))
+    if settings.noise != "gaussian":  # in the world, one bone's spike would throw every joint below it
+        yield from stages.run("spikes", polish.bridge_spikes(channels.curves))
     given = yield from stages.run("gather", kinematics.gather(channels.posed(), joints))
     cleaned = yield from stages.run("clean", _clean(given, motion.fps, prior, settings, STRAY_BONE))
 
     # Positions say nothing of twist, which therefore comes from a steadied copy, as do the bones that are not mapped.
-    yield from stages.run("steady", polish.steady(channels.curves, powers & {2}, settings.error_weight))
+    if settings.noise != "outliers":
+        yield from stages.run("steady", polish.smooth_shake(channels.curves, settings.error_weight))
     steadied = channels.posed()
     base = yield from stages.run("base", kinematics.gather(steadied, joints))
     # The two estimates err in different ways, so the bones aim halfway.

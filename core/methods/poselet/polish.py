@@ -18,12 +18,12 @@ SPIKE, SMALLEST_SPIKE = 4.0, 2 * DEGREE  # times the usual distance from a runni
 def only_where_sudden(given: Array, fitted: Array) -> Array:
     """A stray value arrives in a leap. Where the fit departs from a smooth stretch, the fit is wrong."""
     seen, noise = interpolate_gaps(given), smoothing.noise_of(interpolate_gaps(fitted))
-    change, bends = norm(np.nan_to_num(fitted - given)), maximum_filter1d(accelerations(seen), NEARBY, axis=0)
-    is_stray = bends > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
+    change, bends = norm(np.nan_to_num(fitted - given)), accelerations(seen)
+    is_stray = maximum_filter1d(bends, NEARBY, axis=0) > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
     is_stray &= change > 0
     # Where the capture is merely quick, a replaced value would be the only kink.
     replaced = np.where(is_stray[..., None] & ~np.isnan(fitted), fitted, seen)
-    kinks = accelerations(replaced) - accelerations(seen)
+    kinks = accelerations(replaced) - bends
     is_stray &= over_runs(np.add, kinks, maximum_filter1d(is_stray, 3, axis=0)) < 0
     return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
 
@@ -40,20 +40,19 @@ def with_own_detail(given: Array, fitted: Array, fps: float, fidelity: float) ->
     return result
 
 
-def steady(curves: Curves, powers: set[int], fidelity: float = 1.0) -> Steps[None]:
-    """Without a dictionary, in place: spikes are bridged for a power of 1, and shake is smoothed for 2."""
-    stages = Stages(spikes=1, smooth=2, share=2)
-    if 1 in powers:
-        yield from stages.run("spikes", _bridge_spikes(curves))
-    if 2 in powers and curves.count:
-        paths, everywhere = curves.unrolled(), np.ones((len(curves), curves.count), bool)
-        change = (yield from stages.run("smooth", smoothing.smoothed(paths, paths, curves.fps, fidelity))) - paths
-        change += yield from stages.run("share", wiener.second_opinion(curves, change, everywhere))
-        curves.nudge(everywhere, change)
-    yield 1.0
+def smooth_shake(curves: Curves, fidelity: float) -> Steps[None]:
+    """In place, without a dictionary."""
+    if not curves.count:
+        return
+    stages, paths = Stages(smooth=1, share=1), curves.unrolled()
+    everywhere = np.ones((len(curves), curves.count), bool)
+    change = (yield from stages.run("smooth", smoothing.smoothed(paths, paths, curves.fps, fidelity))) - paths
+    change += yield from stages.run("share", wiener.second_opinion(curves, change, everywhere))
+    curves.nudge(everywhere, change)
 
 
-def _bridge_spikes(curves: Curves) -> Steps[None]:
+def bridge_spikes(curves: Curves) -> Steps[None]:
+    """In place, without a dictionary."""
     for group in batches(curves.count, len(curves)):
         vectors = curves.select(group).vectors()
         apart = norm(vectors - running_median(vectors, WITHOUT_SPIKES))
