@@ -18,7 +18,7 @@ from bpy.props import (
 )
 from bpy.types import Action, Context, Key, Object, PropertyGroup, Scene
 
-from ..core.settings import OPTIONS, PRESET_VERSION, SLIDERS, SWITCHES, Settings, to_identifier
+from ..core.settings import OPTIONS, PRESET_VERSION, SLIDERS, SWITCHES, TOLERANCE, TOLERANCES, Settings, to_identifier
 
 VERSION = 2  # adds fields and kinds of mark only. A trial of version 1 has no patch; see `trials/patch.py`
 # From 4.5, Blender warns of a path that starts with // unless its property says that it may.
@@ -81,13 +81,30 @@ def to_settings(values: dict[str, Any]) -> Settings:
     return Settings.from_blender(values | paths)
 
 
+def tolerance_property(options: set[Any]) -> Any:
+    return FloatProperty(
+        name="Tolerance",
+        description="How far any joint may move, in millimetres at a person's size",
+        default=TOLERANCE,
+        min=TOLERANCES[0],
+        max=TOLERANCES[1],
+        soft_min=0.5,
+        soft_max=30,
+        precision=1,
+        step=50,
+        options=options,
+    )
+
+
 def panel_values(scene: Scene) -> dict[str, Any]:
-    return {name: getattr(settings_of(scene), name) for name in SceneSettings.__annotations__}
+    """All that a Clean reads."""
+    return {name: getattr(settings_of(scene), name) for name in SceneSettings.__annotations__ if name != "tolerance"}
 
 
 class SceneSettings(PropertyGroup):
     __annotations__ = setting_properties(options=set(), update=_reacting("slider")) | {
-        "version": IntProperty(default=PRESET_VERSION)
+        "version": IntProperty(default=PRESET_VERSION),
+        "tolerance": tolerance_property(set()),
     }
 
 
@@ -168,6 +185,7 @@ class Review(Trial):
     unlisted: StringProperty(**STORED)  # JSON: for each kind, how many faults the list had no room for
     basis: StringProperty(**STORED)  # the settings and marks at the last Clean
     is_analysis: BoolProperty(**STORED)  # the faults were only looked for
+    is_reduction: BoolProperty(**STORED)  # the result has fewer keys, and nothing to blend
     is_stale: BoolProperty(**STORED)  # strength or ticks changed on a take too long to follow live
     strength: FloatProperty(
         name="Strength",

@@ -179,4 +179,5 @@ OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in 
 # Blender's numbers cannot be None, so each that can has a tick box beside it.
 SWITCHES = {entry.name: f"use_{entry.name}" for entry in fields(Settings) if entry.default is None}
 SLIDERS = frozenset(name for name, option in OPTIONS.items() if option.limits and option.methods != tuple(METHODS))
+TOLERANCE, TOLERANCES = 5.0, (0.01, 1000.0)  # mm, for key reduction: the usual one, and the least and most
 IN_BLENDER = (*OPTIONS, *SWITCHES.values())

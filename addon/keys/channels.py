@@ -17,7 +17,8 @@ from .actions import CurveId, Owner
 
 SCALE = 2
 HANDLES = ("handle_left", "handle_right")
-SET_BY_HAND = (0, 3)  # free and aligned, in Keyframe.handle_right_type
+SET_BY_HAND = FREE, ALIGNED = 0, 3  # in Keyframe.handle_right_type
+CONSTANT, LINEAR, BEZIER = 0, 1, 2  # in Keyframe.interpolation
 LONGEST_WRAP = 6  # frames
 ROTATION_PROPERTIES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle", "": "rotation_euler"}
 

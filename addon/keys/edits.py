@@ -26,6 +26,15 @@ def digest(action: Action, slot: str, known: Keys) -> Steps[int]:
     return total
 
 
+def shape(action: Action, slot: str) -> int:
+    """Changes with any key's interpolation or handles."""
+    total = 0
+    for curve in actions.curves(action, slot):
+        fields = [read_choices(curve, field) for field in _CHOICES] + [read_keys(curve, side) for side in HANDLES]
+        total += zlib.crc32(b"".join(field.tobytes() for field in fields))
+    return total
+
+
 def is_reshaped(result: Action, source: Action, slot: str) -> bool:
     """Whether a key has another interpolation or other handles than in the source."""
     ours, theirs = (actions.curves_by_id(action, slot) for action in (result, source))

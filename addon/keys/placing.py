@@ -12,11 +12,9 @@ from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
 from .actions import CurveId
-from .channels import HANDLES, SET_BY_HAND, Channel, place_among, read_choices, read_keys
+from .channels import HANDLES, LINEAR, SET_BY_HAND, Channel, place_among, read_choices, read_keys
 from .rows import SLACK_OF_POSES, Keys, Rows, rows_of
 from .writing import NO_KEYS
-
-LINEAR = 1  # in Keyframe.interpolation
 
 
 def fill(action: Action, slot: str, channels: Sequence[Channel], new: Keys) -> Steps[None]:

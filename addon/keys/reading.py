@@ -72,8 +72,8 @@ def _sample(found: list[Channel], frames: Array) -> Steps[tuple[list[Array], lis
 def assemble(
     skeleton: Skeleton, found: list[Channel], values: list[Array], fps: float, keyed: Sequence[Array] = ()
 ) -> Steps[Motion]:
-    """What has no channel, as a shape key's rotation, is at rest and locked."""
-    frames, bones = len(values[0]), len(skeleton.names)
+    """What has no channel, as a shape key's rotation, is at rest and locked. A single row of values holds."""
+    frames, bones = max(map(len, values)), len(skeleton.names)
     turns, moves = np.tile(rotations.IDENTITY, (frames, bones, 1)), np.empty((frames, bones, 3))
     varies = any(c.kind == SCALE and any(c.curves) and np.ptp(v, axis=0).max() > 1e-4 for c, v in zip(found, values))
     scales = np.ones((frames if varies else 1, bones, 3))

@@ -1,11 +1,11 @@
-"""Clean, Clean All Actions, Analyse and Fix Here."""
+"""Clean, Clean All Actions, Analyse, Fix Here and Reduce Keys."""
 
 from typing import Any
 
 from ...core.settings import SWITCHES, Settings
 from ...core.steps import Steps
 from .. import state
-from ..trials import cleaning, fixing, targets
+from ..trials import cleaning, fixing, reducing, targets
 from ..trials.solving import Scope
 from ..ui.stepping import SteppedOperator
 from . import polls
@@ -85,4 +85,27 @@ class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):
         return fixing.fix(obj, targets.chosen_joints(obj), context.scene, settings)
 
 
-CLASSES = (MOCAP_RECOVERY_OT_clean, MOCAP_RECOVERY_OT_clean_all, MOCAP_RECOVERY_OT_analyse, MOCAP_RECOVERY_OT_fix_here)
+class MOCAP_RECOVERY_OT_reduce(SteppedOperator):
+    bl_idname = "mocap_recovery.reduce"
+    bl_label = "Reduce Keys"
+    bl_description = "Replace the keys by a few that are easy to edit, in a new action. A Clean on trial is kept first"
+    doing = "Reducing"
+
+    tolerance: state.tolerance_property({"SKIP_SAVE"})
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return polls.unless(cls, polls.cannot_clean(context))
+
+    def work(self, context: Any) -> Steps[str]:
+        chosen = self if self.properties.is_property_set("tolerance") else state.settings_of(context.scene)
+        return reducing.reduce(list(targets.each(context)), context.scene, chosen.tolerance)
+
+
+CLASSES = (
+    MOCAP_RECOVERY_OT_clean,
+    MOCAP_RECOVERY_OT_clean_all,
+    MOCAP_RECOVERY_OT_analyse,
+    MOCAP_RECOVERY_OT_fix_here,
+    MOCAP_RECOVERY_OT_reduce,
+)

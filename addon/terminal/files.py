@@ -4,8 +4,10 @@ Each file replaces all that Blender has open.
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,15 @@ import bpy
 import numpy as np
 
 from ...core import formats
+from ...core.clips.motion import Motion, Points
 from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
 from ...core.formats import atomic
-from ...core.formats.document import Document
+from ...core.formats.document import Document, Results
 from ...core.formats.limits import check_file
 from ...core.job import Result
+from ...core.keyed import Keyed, Reducer, Reduction, Saving
 from ...core.steps import finish
-from ..keys import actions, placing, reading, writing
+from ..keys import actions, placing, reading, thinning, writing
 
 ops: Any = bpy.ops
 context: Any = bpy.context
@@ -29,6 +33,26 @@ REEXPORTED = (
     "so it went through Blender's importer and exporter. That can change units, axes, names, key times and "
     "unkeyed poses, and lose whatever Blender does not know"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class _Played:
+    obj: Any
+    action: Any
+    slot: str
+    take: reading.Take
+
+    def put(self, result: Result[Any]) -> None:
+        assert result.rebuilt is not None
+        written = finish(writing.keys_for(self.take, result.clip, result.rebuilt, np.zeros_like(result.rebuilt)))
+        finish(placing.fill(self.action, self.slot, self.take.channels, written.keys))
+
+    def reduce(self, reducer: Callable[[Keyed], Reduction]) -> Saving:
+        """The action as it now stands."""
+        take = finish(reading.read(self.obj, self.action, self.slot, self.take.scene_fps, self.take.frames))
+        curves, before = thinning.Curves(take, self.obj, self.action, self.slot), thinning.count(self.action, self.slot)
+        finish(curves.write(self.action, reduction := reducer(curves.keyed)))
+        return Saving(before, thinning.count(self.action, self.slot), reduction.millimetres, curves.left)
 
 
 def load(path: Path) -> Document:
@@ -50,16 +74,17 @@ def load(path: Path) -> Document:
     if not takes:
         raise RecoveryError(f"{path}: holds no animated armature")
 
-    def save(target: Path, results: dict[str, Result[Any]]) -> None:
+    def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, Saving]:
         for name, result in results.items():
-            action, slot, take = takes[name]
-            assert result.rebuilt is not None
-            written = finish(writing.keys_for(take, result.clip, result.rebuilt, np.zeros_like(result.rebuilt)))
-            finish(placing.fill(action, slot, take.channels, written.keys))
+            takes[name].put(result)
+        savings = {name: one.reduce(partial(reducer, name)) for name, one in takes.items()} if reducer else {}
         with _explained("Blender could not write the output"):
             _export(target, kind)
+        return savings
 
-    return Document({name: take.motion for name, (_, _, take) in takes.items()}, save, warnings)
+    # The exporters put a key on every frame.
+    clips: dict[str, Motion | Points] = {name: one.take.motion for name, one in takes.items()}
+    return Document(clips, save, warnings, save_reduced=save if kind == ".blend" else None)
 
 
 @contextmanager
@@ -90,23 +115,24 @@ def _open(path: Path, kind: str, fps: int = 24) -> None:
         ops.wm.fbx_import(filepath=str(path), anim_offset=0)
 
 
-def _takes() -> dict[str, tuple[Any, str, reading.Take]]:
+def _takes() -> dict[str, _Played]:
     """Every local action that animates an armature. A rig's own action is read on that rig."""
     rigs = [obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.pose]
     pairs = [
         (obj, action, slot) for obj in rigs for action, slot in actions.playable_by(obj).items() if not action.library
     ]
-    found: dict[str, tuple[Any, str, reading.Take]] = {}
+    found: dict[str, _Played] = {}
     for obj, action, slot in sorted(pairs, key=lambda pair: actions.active(pair[0]) != pair[1]):
-        if not any((action, slot) == known[:2] for known in found.values()):
+        if not any((action, slot) == (known.action, known.slot) for known in found.values()):
             with suppress(NothingToClean):
                 take = finish(reading.read(obj, action, slot, reading.scene_rate(context.scene)))
-                found[action.name if action.name not in found else f"{action.name} ({obj.name})"] = (action, slot, take)
+                name = action.name if action.name not in found else f"{action.name} ({obj.name})"
+                found[name] = _Played(obj, action, slot, take)
     return found
 
 
-def _common_rate(takes: dict[str, tuple[Any, str, reading.Take]]) -> int:
-    longest = max((take.motion for _, _, take in takes.values()), key=len)
+def _common_rate(takes: dict[str, _Played]) -> int:
+    longest = max((one.take.motion for one in takes.values()), key=len)
     return round(longest.fps) if longest.fps > 10 else 24
 
 

@@ -174,7 +174,8 @@ def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Sce
     notes = list(dict.fromkeys(notes))
     review.store(obj, controls, findings, notes, verb, outcomes[0].repair.sharers)
     controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
-    controls.is_stale, controls.is_analysis, state_of(obj).version = False, verb == "found", VERSION
+    controls.is_stale = controls.is_reduction = False
+    controls.is_analysis, state_of(obj).version = verb == "found", VERSION
     return ". ".join([controls.summary, *notes])
 
 

@@ -16,6 +16,7 @@ class Patch:
     full: dict[CurveId, Array]  # the keys that differ from the source's, at full strength
     held: dict[CurveId, Array]  # the same, as they were last put into the result
     digest: int | None  # of the result's keys as they then were; None once it holds the user's own edits
+    shape: int | None = None  # of its handles, where those are not the source's
 
 
 def save(action: Any, slot: str, patch: Patch) -> None:
@@ -29,7 +30,7 @@ def save(action: Any, slot: str, patch: Patch) -> None:
             listed[-1].append((*curve, len(keys), has_frames))
             frames = keys[:, 0]
             parts += [frames, keys[:, 1]] if has_frames else [keys[:, 1]]
-    data = bytearray(json.dumps({"digest": patch.digest, "curves": listed}).encode() + b"\n")
+    data = bytearray(json.dumps({"digest": patch.digest, "shape": patch.shape, "curves": listed}).encode() + b"\n")
     for part in parts:
         data += part.astype("<f4").tobytes()
     forget(action, slot)
@@ -50,7 +51,7 @@ def load(action: Any, slot: str) -> Patch | None:
             if has_frames:
                 frames, floats = floats[:length], floats[length:]
             versions[-1][path, component], floats = np.column_stack([frames, floats[:length]]), floats[length:]
-    return Patch(versions[0], dict(versions[-1]), said["digest"])
+    return Patch(versions[0], dict(versions[-1]), said["digest"], said.get("shape"))
 
 
 def forget(action: Any, slot: str) -> None:

@@ -141,6 +141,7 @@ def in_order(obj: Object) -> list[int]:
 
 def clear(review: Review) -> None:
     review.summary = review.notes = review.basis = ""
+    review.is_reduction = False
     drop(review.faults)
     drop(review.contacts)
     with paused():

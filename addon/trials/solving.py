@@ -94,7 +94,7 @@ def repair(subject: Subject, motion: Motion, scene: Scene, settings: Settings, h
             chains=constraints.chains(owner), constrained=constraints.constrained(owner), girths=meshes.girths(owner)
         )
         return (yield from recover(motion, _with_own_floor(owner, settings), replace(hints, rig=facts)))
-    size, source = _size(owner, scene), motion.translations
+    size, source = size_of(owner, scene), motion.translations
     scaled = replace(motion, translations=source / size, scales=None, plain=True)
     result = yield from recover(scaled, settings, hints)
     moves = result.clip.translations * size
@@ -114,7 +114,8 @@ def _with_own_floor(obj: Object, settings: Settings) -> Settings:
     return replace(settings, floor_height=(settings.floor_height - carrier.translation.z) / upwards)
 
 
-def _size(owner: Owner, scene: Scene) -> float:
+def size_of(owner: Owner, scene: Scene) -> float:
+    """A body's, in the units of what is no body."""
     if isinstance(owner, Key):
         return plain.WEIGHTS_IN_A_BODY
     carried = (owner.parent.matrix_world @ owner.matrix_parent_inverse).median_scale if owner.parent else 1

@@ -93,6 +93,11 @@ def is_open(owner: Owner) -> bool:
     return is_reviewed(owner) and bool(trial_of(owner).result)
 
 
+def is_reduced(obj: Object) -> bool:
+    """Whether its trial is one of Reduce Keys."""
+    return bool(under_review(obj)) and review_of(obj).is_reduction
+
+
 def shows_source(owner: Owner) -> bool:
     return is_open(owner) and shown(owner) == trial_of(owner).source
 

@@ -12,6 +12,7 @@ from ..state import ListedResult, Review, Trial, drop, state_of
 from . import marks, patch, renames, review, takes
 
 FULL_NAME = 60  # bytes from which Blender may have cut a name short
+ENDINGS = CLEANED, REDUCED = "cleaned", "reduced"  # of a result's name
 
 
 def play(owner: Owner, trial: Trial, action: Action) -> None:
@@ -42,7 +43,7 @@ def begin(obj: Object, owner: Owner, trial: Trial, source: Action, slot: str) ->
     trial.source, trial.slot = source, slot
 
 
-def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | None) -> list[str]:
+def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | None, ending: str = CLEANED) -> list[str]:
     """Play `result`, or else the source, in place of the last one. Returns notes on edits that were set aside."""
     old, hidden = trial.result, trial.full
     if old or result:
@@ -50,13 +51,14 @@ def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | Non
     play(owner, trial, result or trial.source)
     trial.result, trial.full = result, None
     discard(hidden)
-    name, notes = f"{trial.source.name} cleaned", []
+    name, notes = f"{trial.source.name} {ending}", []
+    is_ours = old and any(_is_given(old.name, f"{trial.source.name} {each}") for each in ENDINGS)
     if old and holds_edits(old, trial.source, trial.slot):
         marks.hand_on(obj, trial.source, old)
-        set_aside(old, trial.slot, f"{trial.source.name} edited" if _is_given(old.name, name) else old.name)
+        set_aside(old, trial.slot, f"{trial.source.name} edited" if is_ours else old.name)
         notes = [f'Your edits stay in the action "{old.name}"']
     elif old and not old.users:
-        name = name if _is_given(old.name, name) else old.name
+        name = name if is_ours else old.name
         discard(old)
     if result:
         result.name = name
@@ -71,9 +73,9 @@ def _is_given(name: str, given: str) -> bool:
 
 def holds_edits(result: Action, source: Action, slot: str) -> bool:
     known = patch.load(result, slot)
-    return (
-        not known or known.digest != finish(edits.digest(result, slot, {})) or edits.is_reshaped(result, source, slot)
-    )
+    if not known or known.digest != finish(edits.digest(result, slot, {})):
+        return True
+    return edits.is_reshaped(result, source, slot) if known.shape is None else known.shape != edits.shape(result, slot)
 
 
 def set_aside(action: Action, slot: str, name: str) -> None:

@@ -59,6 +59,9 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
             )
             return
         self.draw_trial(objects[0])
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
+        row.prop(settings_of(context.scene), "tolerance", text="mm")
         self.draw_rate(objects[0], context.scene)
         is_reviewed = takes.under_review(objects[0])
         summary = takes.review_of(objects[0]).summary if is_reviewed else "Not cleaned yet."
@@ -101,6 +104,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
         row.prop(state, "trails", text="", icon="ANIM_DATA")
         row.prop(state, "follow", text="", icon="CON_CAMERASOLVER")
         row = column.row(align=True)
+        row.enabled = not controls.is_reduction
         row.prop(controls, "strength")
         if controls.is_stale:
             row.alert = True

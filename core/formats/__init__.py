@@ -43,7 +43,9 @@ def load(path: Path) -> Document:
     with refusing_malformed(path):
         document = module.load(path)
     # Saving may be the first to touch a broken part of the file.
-    return replace(document, save=refusing_malformed(path)(document.save))
+    guarded = refusing_malformed(path)
+    save_reduced = document.save_reduced and guarded(document.save_reduced)
+    return replace(document, save=guarded(document.save), save_reduced=save_reduced)
 
 
 def companions(path: Path) -> list[Path]:

@@ -9,6 +9,7 @@ from ..clips.motion import Motion, Points
 from ..clips.positions import as_points, is_confidence
 from ..errors import RecoveryError
 from ..job import Result
+from ..keyed import Reducer, Saving
 from ..maths.arrays import Array
 from .limits import check_size
 from .text import unique
@@ -28,6 +29,8 @@ class Document:
     save: Callable[[Path, Results], object]  # writes the file again at another path, with the results' values
     warnings: Sequence[str] = ()
     states_rate: bool = True
+    # As `save`, with fewer keys. None for a format that has a value on every frame.
+    save_reduced: Callable[[Path, Results, Reducer], dict[str, Saving]] | None = None
 
 
 def by_name(takes: Iterable[tuple[str, Take]]) -> dict[str, Take]:

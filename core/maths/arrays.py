@@ -16,6 +16,14 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("...i,...i->...", a, b)
 
 
+def cross(a: Array, b: Array) -> Array:
+    """As `np.cross`, which spends longer on its checks than a take's worth of vectors needs."""
+    found = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=found[..., i])
+    return found
+
+
 def norm(vectors: Array) -> Array:
     return np.sqrt(dot(vectors, vectors))
 

@@ -1,10 +1,11 @@
 """The command line's grammar."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from ..priors import TRAINING_STEPS
-from ..settings import OPTIONS, Settings
+from ..settings import OPTIONS, TOLERANCES, Settings
 
 EXIT_CODES = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 check found damage, 130 interrupted."
 
@@ -56,6 +57,12 @@ def parser(program: str) -> argparse.ArgumentParser:
     clean.add_argument(
         "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="correct the match to the prior's joints"
     )
+    clean.add_argument(
+        "--reduce",
+        metavar="MM",
+        type=_tolerance,
+        help="then drop keys, moving no joint by more than so many millimetres (.blend, glTF and FBX)",
+    )
     _add_settings(clean, list(OPTIONS))
     _add_settings(check, ["sensitivity", "smoothing", "fps"])
 
@@ -81,6 +88,14 @@ def _add_settings(command: argparse.ArgumentParser, names: list[str]) -> None:
             command.add_argument(
                 flag, type=str if option.is_path else float, metavar="FILE" if option.is_path else "N", help=text
             )
+
+
+def _tolerance(text: str) -> float:
+    least, most = TOLERANCES
+    with suppress(ValueError):
+        if least <= float(text) <= most:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number from {least:g} to {most:g}, not {text!r}")
 
 
 def _positive(text: str) -> int:

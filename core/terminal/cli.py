@@ -61,7 +61,7 @@ def _request(args: argparse.Namespace, door: Door) -> Request:
     if args.command == "check":
         settings = settings.only_auto()
     lists = {name: tuple(given.get(name, ())) for name in ("missing", "feet", "bad", "protect", "bone_map")}
-    return Request(settings, bones=args.bones, **lists)
+    return Request(settings, bones=args.bones, reduce=given.get("reduce", 0.0), **lists)
 
 
 def _clean(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:

@@ -58,6 +58,7 @@ class _File:
         self._places = {owner.id: place for place, owner in enumerate(self._owners)}
         self._defaults = self.objects.defaults("Model")
         self.nodes = [self._node(owner) for owner in self._owners]
+        self._read: dict[int, Keys | None] = {}  # one curve may drive several properties
         self.animations, self._layers = list[Animation](), list[_Layer]()
         for stack in self.objects.of_kind("AnimationStack"):
             layers = [self._layer(layer) for layer, _ in self.objects.sources(stack, "AnimationLayer")]
@@ -94,8 +95,9 @@ class _File:
         """A component without keys has the value that its holder states, or else the model's."""
         stated, (node, kind) = self.objects.properties(holder.record), target
         found = self._held_by(holder)
+        self._read |= {one.id: self.curves.read(one.record) for one in found.values() if one.id not in self._read}
         curves = [
-            (self.curves.read(found[to].record) if to in found else None)
+            (self._read[found[to].id] if to in found else None)
             or Keys.none(np.array(stated.get(to, [unkeyed])[:1], float).reshape(1))
             for to, unkeyed in zip(self._components(node), self.nodes[node].unkeyed[kind])
         ]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ...keyed import ARRIVING, LEAVING
 from ...maths.arrays import Array
-from ..scenes.keys import ARRIVING, LEAVING, Keys, gradient
+from ..scenes.keys import Keys, gradient
 from .records import Draft, Record, Syntax
 
 CONSTANT, CUBIC = 0x2, 0x8
 BY_HAND = 0x400  # only then are the slopes stored; every reader works out the others for itself
+BROKEN = 0x800  # a key's two slopes differ
 STRAIGHT_KEY = (0x104, 0, 0, 0x0D050D05, 0)  # flags, two slopes, tangent weights of a third, velocities
 KEY_VERSION, BITS_IN_ASCII_SINCE = 4008, 7200
 FLAGS, OWN_SLOPE, NEXT_SLOPE = 0, 1, 2  # columns of a key's attributes
@@ -42,6 +44,11 @@ class Curves:
         return np.column_stack([flags, data])[np.minimum(run, len(flags) - 1)]
 
     def write(self, record: Record, old: Keys, new: Keys) -> None:
+        if new.is_fitted:
+            for name, array in self._arrays(new).items():
+                if record.find(name):
+                    self.syntax.put(record[name], array)
+            return
         ticks, values = self.syntax.array(record["KeyTime"], "i8"), self.syntax.array(record["KeyValueFloat"], "f4")
         before = self._attributes(record, len(ticks))
         if len(new.times) == len(old.times):
@@ -68,10 +75,18 @@ class Curves:
 
     def draft(self, keys: Keys) -> list[Draft]:
         """The children of a new curve."""
-        arrays = {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")}
-        arrays |= self._in_runs(_straight(len(keys.times)))
         head: list[Draft] = [("Default", [float(keys.values[0, 0])], []), ("KeyVer", [KEY_VERSION], [])]
-        return head + [(name, [array], []) for name, array in arrays.items()]
+        return head + [(name, [array], []) for name, array in self._arrays(keys).items()]
+
+    def _arrays(self, keys: Keys) -> dict[str, Array]:
+        attributes, slopes = _straight(len(keys.times)), keys.slopes[..., 0]
+        if not np.isnan(slopes).any():
+            attributes[:, FLAGS] = CUBIC | BY_HAND | BROKEN * (slopes[:, ARRIVING] != slopes[:, LEAVING])
+            attributes.view("f4")[:, OWN_SLOPE] = slopes[:, LEAVING]
+            attributes.view("f4")[:-1, NEXT_SLOPE] = slopes[1:, ARRIVING]
+        return {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")} | self._in_runs(
+            attributes
+        )
 
     def _ticks(self, keys: Keys) -> Array:
         return np.round(keys.times * self.second).astype("i8")

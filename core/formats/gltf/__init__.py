@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...clips.motion import LOCATION, ROTATION
+from ...keyed import ARRIVING, LEAVING
 from ...maths.arrays import Array
 from ..document import Document
 from ..limits import check_size
 from ..scenes import model, takes
-from ..scenes.keys import ARRIVING, LEAVING, QUATERNION, Keys
+from ..scenes.keys import QUATERNION, Keys
 from ..scenes.model import Animation, Channels, Node
-from . import nodes
+from . import compacting, nodes
 from .accessors import FLOAT, Accessors
 from .container import Container, item
 
@@ -76,7 +77,7 @@ class _File:
         return Keys.of(times, values[:, 0], holds=mode == "STEP")
 
     def write(self, target: Path, edits: takes.Edits) -> None:
-        owners = {node: owner for owner, node in self._morphs.items()}
+        owners, used = {node: owner for owner, node in self._morphs.items()}, self.accessors.users() if edits else {}
         weights: dict[tuple[int, int], dict[int, Keys]] = defaultdict(dict)
         for (animation, (node, kind)), (old, new) in edits.items():
             if node in owners:
@@ -90,19 +91,24 @@ class _File:
             for place, weight in changed.items():
                 after.values[:, [place]], after.slopes[..., [place]] = weight.values, weight.slopes
             self._write(animation, node, WEIGHTS, before, after)
+        if any(new[0].is_fitted for _, new in edits.values()):
+            compacting.drop(self.accessors, set(used) - set(self.accessors.users()))
         self.container.save(target)
 
     def _write(self, animation: dict[str, Any], node: int, path: str, old: Keys, new: Keys) -> None:
         samplers, channel = animation["samplers"], self._targets(animation).get((node, path))
-        retimed, sampler = len(new.times) != len(old.times), samplers[channel["sampler"]] if channel else {}
+        retimed = new.is_fitted or len(new.times) != len(old.times)
+        sampler = samplers[channel["sampler"]] if channel else {}
         mode = sampler.get("interpolation", "LINEAR") if old.varies or not retimed else "LINEAR"
         values = _stored(new, mode, path)
+        like = {"componentType": FLOAT, "type": "SCALAR" if path == WEIGHTS else f"VEC{values.shape[-1]}"}
         if channel and sum(other["sampler"] == channel["sampler"] for other in animation["channels"]) == 1:
-            sampler["output"] = self.accessors.write(sampler["output"], values)
+            sampler["output"] = (
+                self.accessors.add(values, like) if new.is_fitted else self.accessors.write(sampler["output"], values)
+            )
         else:
             if not channel:
                 animation["channels"].append(channel := {"target": {"node": node, "path": path}})
-            like = {"componentType": FLOAT, "type": "SCALAR" if path == WEIGHTS else f"VEC{values.shape[-1]}"}
             channel["sampler"], sampler = len(samplers), sampler | {"output": self.accessors.add(values, like)}
             samplers.append(sampler)
         if retimed:

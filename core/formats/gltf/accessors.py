@@ -79,6 +79,9 @@ class Accessors:
 
     @cached_property
     def _users(self) -> Counter[int]:
+        return self.users()
+
+    def users(self) -> Counter[int]:
         """By animations and meshes."""
         samplers = [sampler for animation in self.json["animations"] for sampler in animation["samplers"]]
         parts = [part for mesh in self.json.get("meshes", ()) for part in mesh["primitives"]]
@@ -98,6 +101,9 @@ class Accessors:
 
     @cached_property
     def _spans(self) -> Array:
+        return self.spans()
+
+    def spans(self) -> Array:
         """For each accessor, its buffer, its first byte and its end, its stride, and the size of an element."""
         spans = []
         for accessor in self.json["accessors"]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...clips import timeline
 from ...errors import RecoveryError
+from ...keyed import ARRIVING, LEAVING
 from ...maths import rotations
 from ...maths.arrays import Array, dot, norm, unit
 from ..limits import LARGEST_VALUE, finite
 
 RATE = 30  # `timeline` counts in frames, and its tolerance suits about so many a second
-ARRIVING, LEAVING = 0, 1
 QUATERNION = 4  # components
 UNSEEN = 1e-7  # of a value: less than single precision holds
 ROUNDING = 1e-5  # of a value: what exporters leave on a curve that never moves
@@ -25,6 +25,7 @@ class Keys:
     values: Array  # (keys, components)
     holds: Array  # (keys,): True where the value stays until the next key
     slopes: Array  # (keys, 2, components): a second, arriving and leaving; NaN along a straight line
+    is_fitted: bool = False  # by key reduction, so that they have nothing in common with the file's
 
     @classmethod
     def of(cls, times: Array, values: Array, holds: Array | bool = False, slopes: Array | float = np.nan) -> Self:

@@ -1,7 +1,7 @@
 """A scene's animations as takes, and their results as changed curves."""
 
-from collections import ChainMap, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -13,10 +13,11 @@ from ...clips import mixing, timeline
 from ...clips.motion import LOCATION, ROTATION, Motion, Points
 from ...errors import RecoveryError
 from ...job import Result
+from ...keyed import Reducer, Saving
 from ...maths.arrays import Array
 from ..document import Document, Results, by_name
 from ..limits import MAX_SAMPLES, Allowance, check_size
-from . import groups
+from . import groups, thinning
 from .keys import RATE, Keys, nearest
 from .model import Animation, Node, Target
 from .posing import Rig, curves_of, stored
@@ -40,6 +41,7 @@ class _Take:
     rig: Rig
     times: Array
     motion: Motion
+    is_main: bool  # of those that its rig has in the animation
 
 
 def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], None], warnings: list[str]) -> Document:
@@ -47,11 +49,50 @@ def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], 
     if not takes:
         warnings.append("Holds no animated rotation, location or morph")
 
-    def save(target: Path, results: Results) -> None:
-        write(target, dict(ChainMap(*(_edits(scene, takes[name], result) for name, result in results.items()))))
+    def edits_for(results: Results) -> Edits:
+        return dict(ChainMap(*(_edits(scene, takes[name], result) for name, result in results.items())))
+
+    def save_reduced(target: Path, results: Results, reducer: Reducer) -> dict[str, Saving]:
+        edits, fixed = edits_for(results), _fixed(scene, takes.values())
+        savings = {name: _reduce(scene, name, take, edits, fixed, reducer) for name, take in takes.items()}
+        write(target, edits)
+        return savings
 
     clips: dict[str, Motion | Points] = {name: take.motion for name, take in takes.items()}
-    return Document(clips, save, warnings)
+    return Document(clips, lambda target, results: write(target, edits_for(results)), warnings, True, save_reduced)
+
+
+def _fixed(scene: Scene, takes: Iterable[_Take]) -> set[tuple[int, Target]]:
+    """What keeps its keys: a curve that drives two things, and a node that is an object but carries a body."""
+    users = Counter(curve for one in scene.animations for curves in one.channels.values() for curve in curves)
+    carriers = {
+        node for take in takes if not take.rig.group.plain for node in set(take.rig.group.nodes) - take.rig.group.own
+    }
+    return {
+        (index, target)
+        for index, animation in enumerate(scene.animations)
+        for target, curves in animation.channels.items()
+        if target[0] in carriers or scene.nodes[target[0]].full_weight or any(users[curve] > 1 for curve in curves)
+    }
+
+
+def _reduce(
+    scene: Scene, name: str, take: _Take, edits: Edits, fixed: set[tuple[int, Target]], reducer: Reducer
+) -> Saving:
+    """Adds to the `edits`. Only a rig's main take is reduced, or the errors of several would add up."""
+    index, given, rig = take.animation, scene.animations[take.animation].channels, take.rig
+    channels = given | {target: new for (place, target), (_, new) in edits.items() if place == index}
+    own = [target for target in channels if target[0] in rig.group.own]
+    free = [target for target in own if take.is_main and (index, target) not in fixed]
+    curves = thinning.Curves(rig, channels, free, take.times, take.motion.fps)
+    reduced = curves.reduced(reduction := reducer(name, curves.keyed))
+    edits |= {(index, target): (curves_of(scene.nodes, given, *target), new) for target, new in reduced.items()}
+    before, after = (
+        sum(len(curve.times) * curve.values.shape[1] for target in own for curve in version[target])
+        for version in (channels, channels | reduced)
+    )
+    left = [scene.nodes[node].name for node, _ in groups.varying({one: channels[one] for one in {*own} - {*free}})]
+    return Saving(before, after, reduction.millimetres, sorted(left + curves.left))
 
 
 def _takes(scene: Scene, allowance: Allowance, warnings: list[str]) -> Iterator[tuple[str, _Take]]:
@@ -77,7 +118,10 @@ def _takes(scene: Scene, allowance: Allowance, warnings: list[str]) -> Iterator[
                 allowance.spend(SAMPLE_BYTES * len(times) * len(rig.members))
                 motion = _with_keys(rig, animation, times, own)
                 label = ", ".join(title if targets is main else [*title, f"at {motion.fps:.4g} fps"])
-                yield f"{animation.name} ({label})" if label else animation.name, _Take(index, rig, times, motion)
+                yield (
+                    f"{animation.name} ({label})" if label else animation.name,
+                    _Take(index, rig, times, motion, targets is main),
+                )
 
 
 def _grid(animation: Animation, targets: list[Target]) -> Array | None:

@@ -25,6 +25,7 @@ class Request:
     protect: tuple[str, ...] = ()
     bone_map: tuple[str, ...] = ()  # "JOINT=BONE"
     bones: str = ""
+    reduce: float = 0.0  # mm; 0 leaves the keys where they are
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:

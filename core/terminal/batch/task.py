@@ -15,8 +15,9 @@ from ...errors import NeedsBlender, NothingToClean, RecoveryError
 from ...formats.atomic import check_writable, replacing
 from ...formats.document import ASSUMED_FPS, Document, NotMotion, Results
 from ...job import Result
+from ...keyed import Keyed, Reduction
 from ...recover import recover
-from ...steps import Steps, part
+from ...steps import Steps, finish, part
 from . import entry
 from .entry import Entry
 from .plan import Item
@@ -37,7 +38,10 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
         done = entry.of_file(item, "cleaned" if item.target else "checked", takes=takes, warnings=document.warnings)
         if item.target:
             with replacing(item.target) as scratch:
-                document.save(scratch, results)
+                if request.reduce:
+                    _save_reduced(document, scratch, results, request, done)
+                else:
+                    document.save(scratch, results)
             if item.in_folder:
                 with replacing(_record_path(item.target)) as scratch:
                     record = {"key": key, "output": _digest(item.target), "entry": done}
@@ -75,6 +79,30 @@ def _clean(document: Document, request: Request, verb: str) -> Steps[tuple[list[
         noted = replace(result, notes=[*notes, *result.notes])
         takes.append(entry.of_take(name, clip, noted, request.settings.fps or clip.fps, verb))
     return takes, results
+
+
+def _save_reduced(document: Document, target: Path, results: Results, request: Request, done: Entry) -> None:
+    """Also tells in the file's entry what was saved."""
+    from ...finish import reduction  # with scipy, on first use
+
+    if not document.save_reduced:
+        done["warnings"].append(
+            "No keys were reduced: --reduce needs a .blend file, or glTF or FBX that is edited in place"
+        )
+        document.save(target, results)
+        return
+    hints = request.hints(document.clips)
+
+    def reducer(name: str, keyed: Keyed) -> Reduction:
+        timed = replace(keyed, motion=replace(keyed.motion, fps=request.settings.fps or keyed.motion.fps))
+        return finish(reduction.reduce(timed, request.reduce, hints[name].protected))
+
+    savings = document.save_reduced(target, results, reducer)
+    for take in done["takes"]:
+        saving = savings[take["name"]]
+        take["summary"] += f". {saving.summary}"
+        take["notes"] += saving.notes
+        take["keys"] = {"before": saving.before, "after": saving.after, "millimetres": round(saving.millimetres, 2)}
 
 
 def finished(item: Item, request: Request) -> Entry | None:

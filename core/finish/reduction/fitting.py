@@ -1,0 +1,79 @@
+"""Keys for one bone: a few to begin with, and one more in the middle of each span that is too far off."""
+
+import numpy as np
+
+from ...keyed import Spline
+from ...maths.arrays import Array, cross
+from . import samples
+from .bones import Bone, Drift
+from .gauge import Gauge
+from .limits import Limits
+from .splines import Knots
+
+FIRST_SPAN = 0.4  # seconds
+FAR_OFF = 2.5  # times the limit. A span that is less so waits for a worse neighbour, whose new key may be enough
+
+
+def fit(
+    bone: Bone, above: Drift, limits: Limits, gauge: Gauge, times: Array, keyed: Array, end_slopes: Array
+) -> tuple[dict[int, Spline], Array, Drift]:
+    """Each track's keys, the values that they play, and where those leave the bone."""
+    arms = (gauge.points[:, list(limits.points)] - gauge.points[:, [bone.index]]).swapaxes(0, 1)
+    strictness = samples.between_frames(np.column_stack([*limits.points.values(), limits.angle])).T[:, None]
+    wanted = bone.wanted(above, arms.sum(axis=0) / max(1, len(arms) - 1))
+    slopes, effects = samples.slopes(wanted.T, times[:: samples.PARTS]), _effects(bone, arms, strictness)
+    weights = np.einsum("cvis,cvis->vs", effects, effects).max(axis=0) + 1e-30
+    weights /= weights.mean()
+
+    def errors_of(drift: Drift) -> Array:
+        vectors = np.concatenate([drift.at(arms), 2 * drift.turn[None, :, 1:]]).swapaxes(1, 2)
+        return np.multiply(vectors, strictness, dtype=np.float32, order="C")
+
+    keys, exact, pinned = _first_keys(bone.held, keyed, max(2, round(FIRST_SPAN * gauge.build.fps)))
+    known, known_errors = wanted, errors_of(bone.drift(above, wanted))
+    while True:
+        knots = Knots(times, keys, exact, pinned, weights)
+        splines = {
+            place: knots.nearest(bone.tracks[place], wanted[own], slopes[..., own], end_slopes[:, own])
+            for place, own in bone.columns.items()
+        }
+        played = np.vstack([knots.play(bone.tracks[place], spline) for place, spline in splines.items()])
+        can_improve = ~((exact & keys)[:-1] & keys[1:])
+        # Errors are estimated from the last values for which they were worked out, until that finds none too large.
+        errors = known_errors + np.einsum("cvis,cs->vis", effects, (played - known).astype(np.float32))
+        if (over := samples.peaks(errors, 1) * can_improve).max() <= 1:
+            drift = bone.drift(above, played)
+            known, known_errors = played, errors_of(drift)
+            if (over := samples.peaks(known_errors, 1) * can_improve).max() <= 1:
+                return splines, played, drift
+        _add_keys(knots.places, over, keys, exact, pinned)
+
+
+def _effects(bone: Bone, arms: Array, strictness: Array) -> Array:
+    """(components, vectors, 3, samples): what a change of each value adds to the errors."""
+    turns, shifts = bone.turns.swapaxes(1, 2)[:, None], bone.shifts.swapaxes(1, 2)[:, None]
+    effects = np.concatenate([shifts + cross(turns, arms[:, :: samples.PARTS]), turns], axis=1).swapaxes(2, 3)
+    effects = np.multiply(effects, strictness[..., :: samples.PARTS], dtype=np.float32, order="C")
+    return effects.repeat(samples.PARTS, axis=-1)[..., 1:-1]
+
+
+def _first_keys(held: Array, keyed: Array, span: int) -> tuple[Array, Array, Array]:
+    """The masks that `Knots` takes. Held frames keep the keys that they have, and the ends their values."""
+    exact, pinned = held & np.append(held[1:], False), held.copy()
+    is_inside = exact & np.append(False, exact[:-1])
+    keys = np.where(held, keyed | ~is_inside, np.arange(len(held)) % span == 0)
+    keys[[0, -1]] = pinned[[0, -1]] = True
+    return keys, exact, pinned
+
+
+def _add_keys(places: Array, over: Array, keys: Array, exact: Array, pinned: Array) -> None:
+    """In place. A span of one frame cannot be split, and becomes exact."""
+    worst = np.maximum.reduceat(over, places[:-1])
+    is_split = worst > 1
+    is_split[1:] &= worst[1:] >= worst[:-1]
+    is_split[:-1] &= worst[:-1] >= worst[1:]
+    is_split |= worst > FAR_OFF
+    starts, ends = places[:-1][is_split], places[1:][is_split]
+    keys[(starts + ends) // 2] = True
+    single = starts[ends - starts == 1]
+    exact[single] = pinned[single] = pinned[single + 1] = True
