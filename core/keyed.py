@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import TypeAlias
 
 import numpy as np
@@ -15,17 +16,25 @@ ARRIVING, LEAVING = 0, 1
 ROUNDING = 5e-5  # of a value: what exporters leave on a curve that never moves
 
 
+class Way(Enum):
+    """How a track's new keys lead from one to the next."""
+
+    STRAIGHT = "along lines, or arcs for quaternions"
+    CURVED = "along cubics"
+    MOSTLY_STRAIGHT = "along lines, but for where the source's own cubics have to stay"
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """The curves of one bone's rotation, location or scale."""
 
     bone: int
     kind: int  # ROTATION, LOCATION or SCALE
-    keyed: Array  # (frames,): where any of the curves has a key
+    times: Array  # at which any of the curves has a key
     keys: int  # in all its curves, with each component's counted
     at: Callable[[Array], Array]  # the values (times, components) that play at any times
     decode: Callable[[Array], Array]  # values as quaternions; or as translations or scales, give or take a constant
-    is_curved: bool = True  # its keys can have slopes; else it goes straight from each to the next
+    way: Way = Way.CURVED
     is_quaternion: bool = False
 
 
@@ -43,9 +52,9 @@ class Keyed:
 class Spline:
     """A track's new keys."""
 
-    frames: Array  # (keys,): places among the take's
+    times: Array
     values: Array  # (keys, components)
-    slopes: Array  # (keys, 2, components): ARRIVING and LEAVING; without meaning on a straight track
+    slopes: Array  # (keys, 2, components): ARRIVING and LEAVING; NaN along a straight line
 
 
 @dataclass(frozen=True, eq=False)

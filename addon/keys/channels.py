@@ -19,6 +19,7 @@ SCALE = 2
 HANDLES = ("handle_left", "handle_right")
 SET_BY_HAND = FREE, ALIGNED = 0, 3  # in Keyframe.handle_right_type
 CONSTANT, LINEAR, BEZIER = 0, 1, 2  # in Keyframe.interpolation
+NO_NUMBER = 1e30  # Blender stores NaN as its largest value
 LONGEST_WRAP = 6  # frames
 ROTATION_PROPERTIES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle", "": "rotation_euler"}
 
@@ -69,7 +70,7 @@ class Channel:
 
     def decode(self, values: Array) -> Array:
         """Curve values (frames, components) as quaternions or vectors, all NaN where one is not finite."""
-        values = np.where((np.abs(values) < 1e30).all(axis=-1, keepdims=True), values, np.nan).astype(float)
+        values = np.where((np.abs(values) < NO_NUMBER).all(axis=-1, keepdims=True), values, np.nan).astype(float)
         if self.kind != ROTATION:
             return values if values.shape[1] > 1 else values * [1, 0, 0]
         if self.mode == "QUATERNION":

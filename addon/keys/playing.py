@@ -7,7 +7,7 @@ import numpy as np
 from ...core.clips import timeline
 from ...core.keyed import is_still
 from ...core.maths.arrays import Array
-from .channels import BEZIER, CONSTANT, HANDLES, LINEAR, read_choices, read_keys
+from .channels import BEZIER, CONSTANT, HANDLES, LINEAR, NO_NUMBER, read_choices, read_keys
 
 
 class Player:
@@ -18,7 +18,7 @@ class Player:
         self._ways = read_choices(curve, "interpolation")[:-1] if curve else np.empty(0)
         self.is_straight = bool((self._ways == LINEAR).all())
         handles = [read_keys(curve, side) for side in HANDLES] if (self._ways == BEZIER).any() else []
-        self._is_finite = bool(np.isfinite(self.keys).all())
+        self._is_finite = bool((np.abs(self.keys) < NO_NUMBER).all())
         self.is_still = self._is_finite and is_still(np.vstack([self.keys, *handles])[:, 1:])
 
     def at(self, frames: Array) -> Array:
@@ -31,11 +31,11 @@ class Player:
         return np.where(on_key, values[key], played)
 
     def can_change(self, frames: Array) -> bool:
-        """Whether Bézier keys on some of the `frames` can play what it does."""
+        """Whether Bézier keys over these `frames` can play what it does."""
         if not self.curve or self.is_still:
             return True
-        place, on_frame = timeline.nearest(frames, self.keys[:, 0])
+        place = timeline.nearest(frames, self.keys[:, 0])[0]
         steps = (self._ways == CONSTANT) & (np.diff(self.keys[:, 1]) != 0)
         spans_all = place[0] == 0 and place[-1] == len(frames) - 1
         only_repeats = all(each.type == "CYCLES" and spans_all for each in self.curve.modifiers)
-        return bool(self._is_finite and on_frame.all() and not steps.any() and only_repeats)
+        return bool(self._is_finite and not steps.any() and only_repeats)

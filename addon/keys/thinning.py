@@ -46,15 +46,11 @@ class Curves:
 
     def _track(self, channel: Channel) -> Track:
         keys = [each for each in channel.keys if each is not None]
-        keyed = np.zeros(len(self._frames), bool)
-        for each in keys:
-            place, on_frame = timeline.nearest(self._frames, each[:, 0])
-            keyed[place[on_frame]] = True
         unit = self._size if self._size and channel.kind == LOCATION else 1
         return Track(
             channel.joint,
             channel.kind,
-            keyed,
+            np.unique(np.concatenate([each[:, 0] for each in keys])).astype(float),
             sum(map(len, keys)) * len(channel.keys) // len(keys),
             partial(self._at, channel),
             lambda values: channel.decode(values) / unit,
@@ -90,10 +86,10 @@ class Curves:
         curves = actions.curves_by_id(action, self._slot)
         for done, (place, spline) in enumerate(reduction.splines.items()):
             channel = self._moving[place]
-            held = reduction.protected[spline.frames, channel.joint]
+            held = reduction.protected[timeline.nearest(self._frames, spline.times)[0], channel.joint]
             for component, (name, player) in enumerate(zip(channel.ids, self._players[channel])):
                 if player.curve:
-                    keys = np.column_stack([self._frames[spline.frames], spline.values[:, component]])
+                    keys = np.column_stack([spline.times, spline.values[:, component]])
                     _write(curves[name], keys, spline.slopes[..., component], held & player.is_straight)
             yield done / len(reduction.splines)
         for channel in self._still:

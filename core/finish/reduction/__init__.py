@@ -12,6 +12,7 @@ from ...maths import rotations
 from ...maths.arrays import BATCH, Array
 from ...steps import Steps, part
 from .gauge import Build, tightened
+from .moments import Moments
 from .samples import PARTS
 from .stretch import ATTEMPTS, Stretch
 
@@ -49,23 +50,24 @@ def _unbettered(tracks: Mapping[int, Track], splines: Mapping[int, Spline]) -> s
     gains: dict[int, int] = defaultdict(int)
     for place, track in tracks.items():
         gains[track.bone] += track.keys - splines[place].values.size
-    return {bone for bone, gain in gains.items() if gain < 0}
+    return {bone for bone, gain in gains.items() if gain <= 0}
 
 
 def _in_stretches(
     keyed: Keyed, build: Build, tracks: Mapping[int, Track], tolerance: Array, held: Array
 ) -> Steps[Reduction]:
     """That bounds the memory and the longest step."""
-    last, turns = len(held) - 1, keyed.motion.rotations
+    moments, turns = Moments.of(keyed), keyed.motion.rotations
+    last = len(moments.times) - 1
     count = -(-last // max(SHORTEST_STRETCH, BATCH // (PARTS * held.shape[1])))
     edges, pieces = np.linspace(0, last, count + 1).round().astype(int), []
     is_loop = bool((rotations.angle(turns[0], turns[-1]) < CLOSED).all())
-    slopes = {place: _slopes_at(edges, track, keyed.frames, is_loop) for place, track in tracks.items()}
+    slopes = {place: _slopes_at(edges, track, moments.times, is_loop) for place, track in tracks.items()}
     for index, (start, end) in enumerate(pairwise(edges)):
         ends = {place: own[index : index + 2] for place, own in slopes.items()}
-        work = Stretch(keyed, build, slice(start, end + 1)).reduced(tracks, tolerance, held, ends)
+        work = Stretch(keyed, build, moments.take(slice(start, end + 1))).reduced(tracks, tolerance, held, ends)
         pieces.append((yield from part(work, index, count)))
-    splines = {place: _joined([piece.splines[place] for piece in pieces], edges) for place in tracks}
+    splines = {place: _joined([piece.splines[place] for piece in pieces]) for place in tracks}
     return Reduction(splines, max(piece.millimetres for piece in pieces), held)
 
 
@@ -81,13 +83,9 @@ def _slopes_at(edges: Array, track: Track, frames: Array, is_loop: bool) -> Arra
     return slopes
 
 
-def _joined(pieces: list[Spline], starts: Array) -> Spline:
+def _joined(pieces: list[Spline]) -> Spline:
     """Each begins with the key that the one before it ends with."""
     for before, after in pairwise(pieces):
         before.slopes[-1, LEAVING] = after.slopes[0, LEAVING]
-    kept = [slice(bool(index), None) for index in range(len(pieces))]
-    return Spline(
-        np.concatenate([piece.frames[own] + start for piece, own, start in zip(pieces, kept, starts)]),
-        np.concatenate([piece.values[own] for piece, own in zip(pieces, kept)]),
-        np.concatenate([piece.slopes[own] for piece, own in zip(pieces, kept)]),
-    )
+    fields = zip(*((piece.times, piece.values, piece.slopes) for piece in pieces))
+    return Spline(*(np.concatenate([first, *(other[1:] for other in others)]) for first, *others in fields))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from ...clips.motion import LOCATION, ROTATION
-from ...keyed import Track, is_still
+from ...keyed import Spline, Track, Way, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, cross, dot
 from .gauge import Gauge
@@ -97,6 +97,14 @@ class Bone:
             back = aim - 2 * above.turn[:, 1:] * np.sign(above.turn[:, :1])
             values[self.columns[self._rotation]] += np.einsum("tcj,tj->ct", self._undoing, back)
         return values
+
+    def detours(self, splines: Mapping[int, Spline]) -> Array | float:
+        """For each span of straight Euler angles, how far its middle is from that of the arc between its keys."""
+        if self._rotation is None or (track := self.tracks[self._rotation]).is_quaternion or track.way is Way.CURVED:
+            return 0.0
+        values = splines[self._rotation].values
+        ends, middles = track.decode(values), track.decode((values[1:] + values[:-1]) / 2)
+        return rotations.angle(middles, rotations.blend(ends[:-1], ends[1:], 0.5))
 
     def drift(self, above: Drift, values: Array) -> Drift:
         turn, shift = above.turn, above.shift

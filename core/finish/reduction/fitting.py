@@ -3,33 +3,38 @@
 import numpy as np
 
 from ...keyed import Spline
-from ...maths.arrays import Array, cross
+from ...maths.arrays import Array, cross, norm
 from . import samples
 from .bones import Bone, Drift
 from .gauge import Gauge
 from .limits import Limits
+from .moments import Moments, nearest
 from .splines import Knots
 
 FIRST_SPAN = 0.4  # seconds
+DETOUR = 0.25  # of the limit: how far straight Euler angles may go from the arc that other programs play
 FAR_OFF = 2.5  # times the limit. A span that is less so waits for a worse neighbour, whose new key may be enough
 
 
 def fit(
-    bone: Bone, above: Drift, limits: Limits, gauge: Gauge, times: Array, keyed: Array, end_slopes: Array
+    bone: Bone, above: Drift, limits: Limits, gauge: Gauge, moments: Moments, end_slopes: Array
 ) -> tuple[dict[int, Spline], Array, Drift]:
     """Each track's keys, the values that they play, and where those leave the bone."""
     arms = (gauge.points[:, list(limits.points)] - gauge.points[:, [bone.index]]).swapaxes(0, 1)
+    times = samples.between_frames(moments.times)
     strictness = samples.between_frames(np.column_stack([*limits.points.values(), limits.angle])).T[:, None]
     wanted = bone.wanted(above, arms.sum(axis=0) / max(1, len(arms) - 1))
-    slopes, effects = samples.slopes(wanted.T, times[:: samples.PARTS]), _effects(bone, arms, strictness)
+    slopes, effects = samples.slopes(wanted.T, moments.times), _effects(bone, arms, strictness)
     weights = np.einsum("cvis,cvis->vs", effects, effects).max(axis=0) + 1e-30
     weights /= weights.mean()
+
+    lever = np.max([*(norm(arms)[:, None] * strictness[:-1]), strictness[-1]], axis=0).mean()
 
     def errors_of(drift: Drift) -> Array:
         vectors = np.concatenate([drift.at(arms), 2 * drift.turn[None, :, 1:]]).swapaxes(1, 2)
         return np.multiply(vectors, strictness, dtype=np.float32, order="C")
 
-    keys, exact, pinned = _first_keys(bone.held, keyed, max(2, round(FIRST_SPAN * gauge.build.fps)))
+    keys, exact, pinned = _first_keys(bone, moments, max(2, round(FIRST_SPAN * gauge.build.fps)))
     known, known_errors = wanted, errors_of(bone.drift(above, wanted))
     while True:
         knots = Knots(times, keys, exact, pinned, weights)
@@ -41,12 +46,14 @@ def fit(
         can_improve = ~((exact & keys)[:-1] & keys[1:])
         # Errors are estimated from the last values for which they were worked out, until that finds none too large.
         errors = known_errors + np.einsum("cvis,cs->vis", effects, (played - known).astype(np.float32))
-        if (over := samples.peaks(errors, 1) * can_improve).max() <= 1:
+        over = samples.peaks(errors, 1)
+        over[knots.places[:-1]] = np.maximum(over[knots.places[:-1]], bone.detours(splines) * lever / DETOUR)
+        if (over := over * can_improve).max() <= 1:
             drift = bone.drift(above, played)
             known, known_errors = played, errors_of(drift)
             if (over := samples.peaks(known_errors, 1) * can_improve).max() <= 1:
                 return splines, played, drift
-        _add_keys(knots.places, over, keys, exact, pinned)
+        _add_keys(knots.places, over, moments.is_frame, keys, exact, pinned)
 
 
 def _effects(bone: Bone, arms: Array, strictness: Array) -> Array:
@@ -57,16 +64,19 @@ def _effects(bone: Bone, arms: Array, strictness: Array) -> Array:
     return effects.repeat(samples.PARTS, axis=-1)[..., 1:-1]
 
 
-def _first_keys(held: Array, keyed: Array, span: int) -> tuple[Array, Array, Array]:
+def _first_keys(bone: Bone, moments: Moments, span: int) -> tuple[Array, Array, Array]:
     """The masks that `Knots` takes. Held frames keep the keys that they have, and the ends their values."""
+    held, keyed = bone.held, np.zeros_like(bone.held)
+    for own in (track.times for track in bone.tracks.values() if held.any()):
+        keyed[nearest(moments.times, own)] = True
     exact, pinned = held & np.append(held[1:], False), held.copy()
     is_inside = exact & np.append(False, exact[:-1])
-    keys = np.where(held, keyed | ~is_inside, np.arange(len(held)) % span == 0)
+    keys = np.where(held, keyed | ~is_inside, moments.is_frame & (moments.frames % span == 0))
     keys[[0, -1]] = pinned[[0, -1]] = True
     return keys, exact, pinned
 
 
-def _add_keys(places: Array, over: Array, keys: Array, exact: Array, pinned: Array) -> None:
+def _add_keys(places: Array, over: Array, is_frame: Array, keys: Array, exact: Array, pinned: Array) -> None:
     """In place. A span of one frame cannot be split, and becomes exact."""
     worst = np.maximum.reduceat(over, places[:-1])
     is_split = worst > 1
@@ -74,6 +84,8 @@ def _add_keys(places: Array, over: Array, keys: Array, exact: Array, pinned: Arr
     is_split[:-1] &= worst[:-1] >= worst[1:]
     is_split |= worst > FAR_OFF
     starts, ends = places[:-1][is_split], places[1:][is_split]
-    keys[(starts + ends) // 2] = True
+    middles, frames = (starts + ends) // 2, is_frame.nonzero()[0]
+    on_frames = frames[nearest(frames, middles)] if len(frames) else middles
+    keys[np.where((starts < on_frames) & (on_frames < ends), on_frames, middles)] = True
     single = starts[ends - starts == 1]
     exact[single] = pinned[single] = pinned[single + 1] = True

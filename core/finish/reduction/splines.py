@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpbsv
 
-from ...keyed import ARRIVING, LEAVING, Spline, Track
+from ...keyed import ARRIVING, LEAVING, Spline, Track, Way
 from ...maths import rotations
 from ...maths.arrays import Array, norm
 from .samples import PARTS
@@ -27,23 +27,26 @@ class Knots:
         self._since = times - starts[:-1].repeat(self._counts)
         self._share = self._since / (starts[1:] - starts[:-1]).repeat(self._counts)
         self._weights = weights * ~self._exact[:-1].repeat(self._counts)
-        self._pulls: dict[bool, Array] = {}
+        self._times, self._pulls = starts, dict[Way, Array]()
 
-    def _pulls_of(self, track: Track) -> Array:
+    def _curved(self, way: Way) -> Array:
+        """(spans,)"""
+        return self._exact[:-1] & (way is not Way.STRAIGHT) | (way is Way.CURVED)
+
+    def _pulls_of(self, way: Way) -> Array:
         """(4, samples): how much a sample follows its span's first value and slope, and its last."""
-        if track.is_curved not in self._pulls:
-            share, rest = self._share, 1 - self._share
-            rise = share * share * (3 - 2 * share) if track.is_curved else share
-            bend = self._since * rest * track.is_curved
-            self._pulls[track.is_curved] = np.array([1 - rise, bend * rest, rise, -bend * share])
-        return self._pulls[track.is_curved]
+        if way not in self._pulls:
+            share, rest, curved = self._share, 1 - self._share, self._curved(way).repeat(self._counts)
+            rise, bend = np.where(curved, share * share * (3 - 2 * share), share), self._since * rest * curved
+            self._pulls[way] = np.array([1 - rise, bend * rest, rise, -bend * share])
+        return self._pulls[way]
 
     def nearest(self, track: Track, curve: Array, slopes: Array, end_slopes: Array) -> Spline:
         """By least squares, to a `curve` (components, samples) that has these `slopes` on its frames.
 
         Only beside an exact span do a key's two slopes differ.
         """
-        own, slopes, pulls = curve[:, self._firsts].T, slopes[self.places], self._pulls_of(track)
+        own, slopes, pulls = curve[:, self._firsts].T, slopes[self.places], self._pulls_of(track.way)
         usual, holds = slopes.copy(), np.full((len(own), 2), STEADYING)
         usual[:, 0], usual[0, 1], usual[-1, 1] = own, *end_slopes
         holds[self._pinned, 0] = holds[0, 1] = holds[-1, 1] = PINNED
@@ -60,16 +63,24 @@ class Knots:
         fitted = dpbsv(bands, sums, lower=True)[1].reshape(usual.shape)
         if track.is_quaternion:  # of length one, as glTF demands
             fitted /= np.where(self._pinned, 1, np.maximum(norm(fitted[:, 0]), 1e-9))[:, None, None]
-        is_exact = np.zeros((len(own), 2, 1), bool)
-        is_exact[1:, ARRIVING, 0] = is_exact[:-1, LEAVING, 0] = self._exact[:-1]
+        slopes = np.where(_beside(self._exact[:-1], False), slopes, fitted[:, 1:])
         values = np.where(self._pinned[:, None], own, fitted[:, 0])
-        return Spline(self.places, values, np.where(is_exact, slopes, fitted[:, 1:]))
+        return Spline(
+            self._times, values, np.where(_beside(self._curved(track.way), track.way is Way.CURVED), slopes, np.nan)
+        )
 
     def play(self, track: Track, spline: Spline) -> Array:
         """(components, samples)"""
-        values, slopes = spline.values.T, spline.slopes.T
+        values, slopes = spline.values.T, np.where(np.isnan(spline.slopes), 0, spline.slopes).T
         ends = np.array([values[:, :-1], slopes[:, LEAVING, :-1], values[:, 1:], slopes[:, ARRIVING, 1:]])
         ends = ends.repeat(self._counts, axis=-1)
-        if track.is_quaternion and not track.is_curved:
+        if track.is_quaternion and track.way is Way.STRAIGHT:
             return rotations.blend(ends[0].T, ends[2].T, self._share).T
-        return np.einsum("es,ecs->cs", self._pulls_of(track), ends)
+        return np.einsum("es,ecs->cs", self._pulls_of(track.way), ends)
+
+
+def _beside(spans: Array, beyond: bool) -> Array:
+    """(keys, 2, 1): what holds for the span before each key, and for the one after it."""
+    found = np.full((len(spans) + 1, 2, 1), beyond)
+    found[1:, ARRIVING, 0] = found[:-1, LEAVING, 0] = spans
+    return found

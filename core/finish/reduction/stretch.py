@@ -11,14 +11,15 @@ from ...steps import Steps
 from . import fitting, limits, samples
 from .bones import Bone, Drift
 from .gauge import Build, Gauge, tightened
+from .moments import Moments
 
 MARGIN = 0.99  # of the tolerance is aimed at, as a bone's own reckoning is not quite the whole body's
 ATTEMPTS = 6
 
 
 class Stretch:
-    def __init__(self, keyed: Keyed, build: Build, frames: slice) -> None:
-        self.keyed, self.frames, self.times = keyed, frames, samples.between_frames(keyed.frames[frames])
+    def __init__(self, keyed: Keyed, build: Build, moments: Moments) -> None:
+        self.keyed, self.moments, self.times = keyed, moments, samples.between_frames(moments.times)
         self.values = [track.at(self.times) for track in keyed.tracks]
         self.gauge = Gauge(keyed.pose(self.times, self.values), build)
 
@@ -26,7 +27,7 @@ class Stretch:
         self, tracks: Mapping[int, Track], tolerance: Array, held: Array, end_slopes: Mapping[int, Array]
     ) -> Steps[Reduction]:
         """`tolerance` and `held` are the whole take's."""
-        tolerance, held, bones = tolerance[self.frames], held[self.frames], {}
+        tolerance, held, bones = tolerance[self.moments.frames], held[self.moments.frames], {}
         by_bone: dict[int, dict[int, Track]] = defaultdict(dict)
         for place, track in tracks.items():
             by_bone[track.bone][place] = track
@@ -54,10 +55,7 @@ class Stretch:
             drifts[index] = Drift(above.turn, above.at(gauge.points[:, index] - gauge.points[:, parent]))
             if bone := bones.get(index):
                 ends = np.hstack([end_slopes[place] for place in bone.tracks])
-                keyed = np.any([track.keyed[self.frames] for track in bone.tracks.values()], axis=0)
-                own, played, drifts[index] = fitting.fit(
-                    bone, drifts[index], shares[index], gauge, self.times, keyed, ends
-                )
+                own, played, drifts[index] = fitting.fit(bone, drifts[index], shares[index], gauge, self.moments, ends)
                 splines |= own
                 for place, columns in bone.columns.items():
                     values[place] = played[columns].T

@@ -80,10 +80,10 @@ class Curves:
 
     def _arrays(self, keys: Keys) -> dict[str, Array]:
         attributes, slopes = _straight(len(keys.times)), keys.slopes[..., 0]
-        if not np.isnan(slopes).any():
-            attributes[:, FLAGS] = CUBIC | BY_HAND | BROKEN * (slopes[:, ARRIVING] != slopes[:, LEAVING])
-            attributes.view("f4")[:, OWN_SLOPE] = slopes[:, LEAVING]
-            attributes.view("f4")[:-1, NEXT_SLOPE] = slopes[1:, ARRIVING]
+        curved = np.flatnonzero(~np.isnan(slopes[:-1, LEAVING]))
+        attributes[curved, FLAGS] = CUBIC | BY_HAND | BROKEN
+        attributes.view("f4")[curved, OWN_SLOPE] = slopes[curved, LEAVING]
+        attributes.view("f4")[curved, NEXT_SLOPE] = slopes[curved + 1, ARRIVING]
         return {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")} | self._in_runs(
             attributes
         )

@@ -1,4 +1,4 @@
-"""A take's curves as key reduction sees them, and its splines as curves. Straight curves stay straight."""
+"""A take's curves as key reduction sees them, and its splines as curves."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...clips.motion import LOCATION, Motion
-from ...keyed import Keyed, Reduction, Spline, Track, is_still
+from ...keyed import LEAVING, Keyed, Reduction, Spline, Track, Way, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, norm, unit
 from .keys import QUATERNION, Keys, nearest
@@ -15,6 +15,7 @@ from .model import Channels, Target
 from .posing import Rig, stored
 
 NOT_UNIT = 1e-4  # off a quaternion's length, as only a quantised one is
+LONG_SPAN = 2.5  # frames
 
 
 class Curves:
@@ -24,21 +25,23 @@ class Curves:
         self._own = {target: list(map(_continuous, channels[target])) for target in own}
         self._still = [target for target, curves in self._own.items() if all(map(_is_still, curves))]
         moving = [target for target in self._own if target not in self._still]
-        self._moving = [target for target in moving if all(_can_change(curve, times) for curve in self._own[target])]
+        self._moving = [target for target in moving if _can_change(self._own[target], fps)]
         self.left = [rig.nodes[node].name for node, kind in moving if (node, kind) not in self._moving]
         self.keyed = Keyed(rig.motion(channels, times, fps), times, list(map(self._track, self._moving)), self._pose)
 
     def _track(self, target: Target) -> Track:
         (node, kind), curves = target, self._own[target]
         keyed = [curve for curve in curves if len(curve.times)]
+        # Blender and others play only straight lines between an FBX file's keys.
+        curved = Way.MOSTLY_STRAIGHT if len(curves) > 1 else Way.CURVED
         return Track(
             self._bones[node],
             kind,
-            np.any([curve.keyed(self._times) for curve in keyed], axis=0),
+            np.unique(np.concatenate([curve.times for curve in keyed if not _is_still(curve)])),
             sum(curve.values.size for curve in keyed) * len(curves) // len(keyed),
             partial(stored, curves),
             self._decoder(node, kind),
-            is_curved=any(not np.isnan(curve.slopes).all() for curve in keyed if curve.varies),
+            way=curved if any(not np.isnan(curve.slopes).all() for curve in keyed if curve.varies) else Way.STRAIGHT,
             is_quaternion=curves[0].values.shape[1] == QUATERNION,
         )
 
@@ -56,7 +59,7 @@ class Curves:
     def reduced(self, reduction: Reduction) -> Channels:
         """Those that change. What never moves keeps its first key and its last."""
         found = {
-            self._moving[place]: self._curves(self._moving[place], spline, self.keyed.tracks[place].is_curved)
+            self._moving[place]: self._curves(self._moving[place], spline)
             for place, spline in reduction.splines.items()
         }
         for target in self._still:
@@ -66,11 +69,11 @@ class Curves:
             ]
         return {target: curves for target, curves in found.items() if curves != self._channels[target]}
 
-    def _curves(self, target: Target, spline: Spline, is_curved: bool) -> list[Keys]:
-        found, times, first = [], self._times[spline.frames], 0
+    def _curves(self, target: Target, spline: Spline) -> list[Keys]:
+        found, first = [], 0
         for curve in self._channels[target]:
             own = slice(first, first := first + curve.values.shape[1])
-            fitted = Keys.of(times, spline.values[:, own], slopes=spline.slopes[..., own] if is_curved else np.nan)
+            fitted = Keys.of(spline.times, spline.values[:, own], slopes=spline.slopes[..., own])
             found.append(replace(fitted, is_fitted=True) if len(curve.times) else curve)
         return found
 
@@ -87,11 +90,14 @@ def _is_still(curve: Keys) -> bool:
     return is_still(curve.values) and not np.abs(np.nan_to_num(curve.slopes)).max(initial=0) > NOT_UNIT
 
 
-def _can_change(curve: Keys, times: Array) -> bool:
-    steps = curve.holds[:-1] & np.diff(curve.values, axis=0).any(axis=1)
-    return _is_still(curve) or bool(
-        np.isfinite(curve.values).all() and nearest(times, curve.times)[1].all() and not steps.any()
-    )
+def _can_change(curves: list[Keys], fps: float) -> bool:
+    """Not with steps or gaps, nor with long FBX cubics, whose weights and automatic slopes are not known exactly."""
+    for curve in (curve for curve in curves if not _is_still(curve)):
+        steps = curve.holds[:-1] & np.diff(curve.values, axis=0).any(axis=1)
+        long_cubics = ~np.isnan(curve.slopes[:-1, LEAVING, 0]) & (np.diff(curve.times) * fps > LONG_SPAN)
+        if not np.isfinite(curve.values).all() or steps.any() or (len(curves) > 1 and long_cubics.any()):
+            return False
+    return True
 
 
 def _ends_of(curve: Keys, held: Array) -> Keys:

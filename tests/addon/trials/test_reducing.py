@@ -14,6 +14,7 @@ from scenes import (
     keys,
     load,
     new_object,
+    nudge,
     poses,
     reopen,
     select,
@@ -209,19 +210,28 @@ def test_a_hinge_stays_a_hinge_and_a_wrap_is_played_as_it_was():
 
 def test_what_cannot_be_reduced_keeps_its_keys():
     obj = load()
-    first = {bone: bone_curves(obj, bone)[0] for bone in ("LeftArm", "RightArm", "Spine", "LeftUpLeg", "RightUpLeg")}
+    first = {bone: bone_curves(obj, bone)[0] for bone in ("LeftArm", "RightArm", "LeftUpLeg", "RightUpLeg")}
     first["LeftArm"].lock = True
     first["RightArm"].modifiers.new("NOISE")
-    first["Spine"].keyframe_points.insert(20.4, 0.3)
     first["LeftUpLeg"].keyframe_points[30].interpolation = "CONSTANT"
-    first["RightUpLeg"].keyframe_points[30].co.y = np.nan
+    nudge(first["RightUpLeg"], 30, np.nan)
     given = keys(obj)
     assert moved_by_reducing(obj, LOOKS[np.abs(LOOKS - 31) > 1]) <= 5
     changed = {
         path.split('"')[1] for (path, index), pairs in keys(obj).items() if len(pairs) != len(given[path, index])
     }
-    assert "Hips" in changed and changed.isdisjoint(first)
-    assert "cannot be reduced, and keep their keys: Spine, RightArm, LeftUpLeg and 1 more" in obj.mocap_recovery.notes
+    assert "Hips" in changed and not changed & set(first)
+    assert "cannot be reduced, and keep their keys: RightArm, LeftUpLeg, RightUpLeg" in obj.mocap_recovery.notes
+
+
+def test_a_key_between_frames_counts_and_leads_no_other_bone_off_them():
+    obj = load()
+    bone_curves(obj, "LeftHand")[0].keyframe_points.insert(20.45, 0.8)
+    assert (
+        moved_by_reducing(obj, np.arange(15, 25, 0.05)) <= 5
+        and len(bone_curves(obj, "LeftHand")[0].keyframe_points) < 90
+    )
+    assert {path.split('"')[1] for (path, _), pairs in keys(obj).items() if (pairs[:, 0] % 1).any()} == {"LeftHand"}
 
 
 def test_sparse_keys_never_become_more():

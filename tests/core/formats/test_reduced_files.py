@@ -16,6 +16,7 @@ from mocap_recovery.core.terminal.cli import main
 from support import WALK, cleaned_file, turned, walk
 
 MOTION = turned(walk(2, 60), "LeftArm", 40, (10, 45, 20))
+STRAIGHT = 2  # in ufbx
 LOOKS = np.linspace(0, (len(MOTION) - 1) / 60, 401)
 
 
@@ -107,16 +108,18 @@ def test_the_rest_of_a_gltf_file_survives_its_compaction(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "spelling", "order"), [(fbx_files.LINEAR, "binary", 0), (fbx_files.BY_HAND, "ascii", 3)]
 )
-def test_fbx_keeps_its_interpolation(tmp_path, flags, spelling, order):
+def test_fbx_gets_straight_keys_but_where_its_cubics_must_stay(tmp_path, flags, spelling, order):
     file = Fbx()
     ids = file.skeleton(MOTION, RotationActive=1, RotationOrder=order, PreRotation=(5.0, 10.0, -5.0))
     file.play(file.take("Walk")[0], ids, MOTION, flags, fbx_files.ORDERS[order])
-    cleaned, reduced = both(file.save(tmp_path / "in.fbx", spelling))
+    cleaned, reduced = both(file.save(tmp_path / "in.fbx", spelling), "--protect", "Hips:20-30")
     before, after = (np.array([*fbx_files.poses(path, LOOKS[::3]).values()])[..., 3] for path in (cleaned, reduced))
     assert 1 < 1000 * norm(after - before).max() <= 5
     old, new = fbx_files.keys(cleaned), fbx_files.keys(reduced)
     assert total(new) < total(old) / 2
-    assert all(set(rows[:, 2]) == set(old[name][:, 2]) for name, rows in new.items() if len(rows) > 2)
+    hips, arm = (("Walk", bone, fbx_files.ROTATION, 0) for bone in ("Hips", "RightArm"))
+    kept = np.isin(new[hips][:, 0], old[hips][20:30, 0])
+    assert np.array_equal(new[hips][kept, :3], old[hips][20:30, :3]) and set(new[arm][:, 2]) == {STRAIGHT}
 
 
 def test_protected_frames_keep_their_keys_and_the_report_counts(tmp_path):

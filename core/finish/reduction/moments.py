@@ -1,0 +1,41 @@
+"""The times on which a new key may stand."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...errors import RecoveryError
+from ...keyed import Keyed
+from ...maths.arrays import Array
+
+SAME_TIME, MOST = 0.005, 20  # of a frame; moments to a frame, on average
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A take's frames, and any key between them: from one to the next, every curve is then a single piece."""
+
+    times: Array
+    frames: Array  # the nearest to each
+    is_frame: Array
+
+    @classmethod
+    def of(cls, keyed: Keyed) -> Self:
+        frames = keyed.frames
+        close = SAME_TIME * (frames[-1] - frames[0]) / (len(frames) - 1)
+        keys = np.unique(
+            np.concatenate([frames, *{track.times.tobytes(): track.times for track in keyed.tracks}.values()])
+        )
+        between = keys[np.abs(keys - frames[nearest(frames, keys)]) > close]
+        times = np.union1d(frames, between[np.diff(between, prepend=-np.inf) > close])
+        if len(times) > MOST * len(frames):
+            raise RecoveryError("The keys lie too unevenly to be reduced: bake the animation first")
+        return cls(times, nearest(frames, times), np.isin(times, frames))
+
+    def take(self, some: slice) -> Self:
+        return type(self)(self.times[some], self.frames[some], self.is_frame[some])
+
+
+def nearest(times: Array, wanted: Array) -> Array:
+    return np.searchsorted((times[1:] + times[:-1]) / 2, wanted)
