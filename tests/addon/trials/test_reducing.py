@@ -210,7 +210,8 @@ def test_a_hinge_stays_a_hinge_and_a_wrap_is_played_as_it_was():
 
 def test_what_cannot_be_reduced_keeps_its_keys():
     obj = load()
-    first = {bone: bone_curves(obj, bone)[0] for bone in ("LeftArm", "RightArm", "LeftUpLeg", "RightUpLeg")}
+    bones = "LeftArm", "RightArm", "LeftUpLeg", "RightUpLeg"
+    first = {bone: max(bone_curves(obj, bone), key=lambda curve: np.ptp(read_keys(curve)[:, 1])) for bone in bones}
     first["LeftArm"].lock = True
     first["RightArm"].modifiers.new("NOISE")
     first["LeftUpLeg"].keyframe_points[30].interpolation = "CONSTANT"
