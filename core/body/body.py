@@ -7,7 +7,7 @@ import numpy as np
 from ..clips import kinematics, tracks
 from ..clips.motion import Motion, Points
 from ..maths import rotations, tree
-from ..maths.arrays import Array, median_seen, norm
+from ..maths.arrays import Array, median, median_seen, norm
 
 SAMPLED_FRAMES = 64
 
@@ -27,14 +27,15 @@ def measure(motion: Motion) -> Body:
     parents = kinematics.point_parents(motion.skeleton)
     below = tree.descendants(parents)[:bones]
     carriers = (motion.parents < 0) | (below.sum(axis=1) > 0.75 * len(parents))
-    positions = kinematics.joint_positions(sample)
-    lengths = np.median(norm(positions - positions[:, parents]), axis=0) * (parents >= 0)
+    axes, heads = kinematics.world_poses(sample)
+    positions = kinematics.with_tips(motion.skeleton, axes, heads)
+    lengths = median(norm(positions - positions[:, parents])) * (parents >= 0)
     travels = carriers & sample.translations.any(axis=(0, 2))
     lengths[:bones][travels] = 0
     size = longest_path(parents, lengths) or 1.0
-    levers = [norm(positions[:, below[bone]] - positions[:, [bone]]).mean(axis=0) / size for bone in range(bones)]
-    reach, extent = np.array([(lever.sum() / len(parents), lever.max()) for lever in levers]).T
-    scales = np.median(norm(kinematics.world_poses(sample)[0][..., 0]), axis=0)
+    levers, (above, carried) = np.zeros(below.shape), np.nonzero(below)
+    levers[below] = norm(positions[:, carried] - positions[:, above]).mean(axis=0) / size
+    reach, extent, scales = levers.mean(axis=1), levers.max(axis=1), median(norm(axes[..., 0]))
     units = np.maximum(np.where(motion.parents < 0, 1.0, scales[motion.parents]), 1e-12) / size
     return Body(size, reach, extent, units, carriers)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches
+from ..maths.arrays import Array, batches, cross, dot
 from ..steps import Steps
 from . import kinematics, mixing
 from .motion import Motion
@@ -20,39 +20,45 @@ Aims = Mapping[int, Sequence[tuple[int, Array]]]
 
 def aim(motion: Motion, aims: Aims, *, level: Collection[int] = ()) -> Steps[Motion]:
     """Bones in `level` start from their old world orientation, rather than following their parent."""
-    turns = motion.rotations.copy()
-    involved = sorted({above for bone in aims for above in tree.lineage(motion.parents, bone)})
-    for frames in batches(len(motion), 2 * len(motion.names)):
+    turns, bones = motion.rotations.copy(), list(aims)
+    for frames in batches(len(motion) * bool(aims), 2 * len(motion.names)):
         part = motion.take(frames)
         axes, heads = kinematics.world_poses(part)
-        points = kinematics.with_tips(part.skeleton, axes, heads)
-        carried = {-1: np.tile(rotations.IDENTITY, (len(part), 1))}  # how each bone has turned in the world
-        moved: dict[int, Array] = {}
-        for bone in involved:
-            parent = motion.parents[bone]
-            follows = (motion.skeleton.inheritance or {}).get(bone)
-            inherited = carried[parent if follows is None or follows.rotation else -1]
-            moved[bone] = heads[:, bone]
-            if parent >= 0:
-                moved[bone] = moved[parent] + rotations.rotate(carried[parent], heads[:, bone] - heads[:, parent])
-            carried[bone] = inherited
-            if bone not in aims:
-                continue
-            start = carried[-1] if bone in level else inherited
-            arms = np.stack([rotations.rotate(start, points[:, p] - heads[:, bone]) for p, _ in aims[bone]], axis=1)
-            wanted = np.stack([target[frames] - moved[bone] for _, target in aims[bone]], axis=1)
-            active = ~np.isnan(wanted).all(axis=(1, 2))
-            turn = rotations.multiply(_best_turn(arms, np.where(np.isnan(wanted), arms, wanted)), start)
-            carried[bone] = np.where(active[:, None], turn, inherited)
-            own = kinematics.orientations(axes[active, bone])
-            change = rotations.between(
-                rotations.multiply(inherited[active], own), rotations.multiply(turn[active], own)
-            )
-            # Under a mirroring scale, a turn about X or Y runs the other way in the bone's own frame.
-            change[:, 1:3] *= np.where(np.linalg.det(axes[active, bone]) < 0, -1, 1)[:, None]
-            turns[frames][active, bone] = rotations.multiply(part.rotations[active, bone], change)
+        targets = {bone: [(point, target[frames]) for point, target in own] for bone, own in aims.items()}
+        changes, active = _turns_in_the_world(part, kinematics.with_tips(part.skeleton, axes, heads), targets, level)
+        axes = axes[:, bones]
+        changes[..., 1:] = rotations.rotate(rotations.inverse(kinematics.orientations(axes)), changes[..., 1:])
+        # Under a mirroring scale, a turn about X or Y runs the other way in the bone's own frame.
+        changes[..., 1:3] *= np.where(dot(cross(axes[..., 0], axes[..., 1]), axes[..., 2]) < 0, -1, 1)[..., None]
+        own = part.rotations[:, bones]
+        turns[frames, bones] = np.where(active[..., None], rotations.multiply(own, changes), own)
         yield frames.stop / len(motion)
     return replace(motion, rotations=turns)
+
+
+def _turns_in_the_world(motion: Motion, points: Array, aims: Aims, level: Collection[int]) -> tuple[Array, Array]:
+    """For each aiming bone, its turn beyond what it inherits (frames, bones, 4), and whether it has a target."""
+    carried = {-1: np.tile(rotations.IDENTITY, (len(motion), 1))}  # how each bone has turned in the world
+    heads, inherited, active = {}, {}, {}
+    for bone in sorted({above for each in aims for above in tree.lineage(motion.parents, each)}):
+        parent, follows = motion.parents[bone], (motion.skeleton.inheritance or {}).get(bone)
+        carried[bone] = inherited[bone] = carried[parent if follows is None or follows.rotation else -1]
+        heads[bone] = points[:, bone]
+        if parent >= 0:
+            heads[bone] = heads[parent] + rotations.rotate(carried[parent], points[:, bone] - points[:, parent])
+        if bone in aims:
+            start = carried[-1] if bone in level else inherited[bone]
+            arms = rotations.rotate(
+                start[:, None], points[:, [point for point, _ in aims[bone]]] - points[:, bone, None]
+            )
+            wanted = np.stack([target for _, target in aims[bone]], axis=1) - heads[bone][:, None]
+            active[bone] = ~np.isnan(wanted).all(axis=(1, 2))
+            turn = rotations.multiply(_best_turn(arms, np.where(np.isnan(wanted), arms, wanted)), start)
+            carried[bone] = np.where(active[bone][:, None], turn, inherited[bone])
+    before, after, has_target = (
+        np.stack([each[bone] for bone in aims], axis=1) for each in (inherited, carried, active)
+    )
+    return rotations.between(before, after), has_target
 
 
 def with_bearing(motion: Motion, bone: int, other: Motion) -> Motion:

@@ -5,33 +5,35 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, norm, unit
+from ..maths.arrays import Array, batches, cross, norm, unit
 from ..steps import Steps
 from .motion import UNSCALED, Inheritance, Motion, Points, Skeleton
 
 
 def world_poses(motion: Motion) -> tuple[Array, Array]:
     """Every bone's axes (frames, bones, 3, 3), scale included, and head (frames, bones, 3)."""
-    skeleton = motion.skeleton
-    rests = rotations.to_matrix(skeleton.rest_rotations)
-    # Bones first, so that each bone's frames lie together in memory.
-    axes = rotations.to_matrix(motion.rotations.swapaxes(0, 1))
+    skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
+    rests, bones, frames = rotations.to_matrix(skeleton.rest_rotations), len(motion.names), len(motion)
+    # Each bone's axes and head side by side, with the frames last, along which products are quickest.
+    own = np.empty((bones, 3, 4, frames))
+    rotations.fill_matrix(own.transpose(1, 2, 0, 3), np.ascontiguousarray(motion.rotations.T))
     if motion.scales is not None:
-        axes *= motion.scales.swapaxes(0, 1)[..., None, :]
-    heads = np.empty(axes.shape[:-1])
-    for bone, parent in enumerate(skeleton.parents):
-        above = axes[parent] if parent >= 0 else np.eye(3)[None]
-        turned_in = moved_in = above @ rests[bone]
-        rule = (skeleton.inheritance or {}).get(bone) if parent >= 0 else None
-        if rule and rule.scale == UNSCALED and motion.scales is not None:
-            scale = motion.scales[:, parent, None]
-            turned_in = above / np.where(scale, scale, 1) @ rests[bone]
-        elif rule:
-            turned_in, moved_in, own_scale = _inherit(skeleton, bone, rule, axes)
-            axes[bone] *= own_scale[..., None, :]
-        heads[bone] = above @ skeleton.offsets[bone] + (heads[parent] if parent >= 0 else 0)
-        heads[bone] += np.einsum("...ij,...j->...i", moved_in, motion.translations[:, bone])
-        axes[bone] = turned_in @ axes[bone]
+        own[:, :, :3] *= motion.scales.transpose(1, 2, 0)[:, None]
+    own[:, :, 3] = motion.translations.transpose(1, 2, 0)
+    posed = (rests @ own.reshape(bones, 3, -1)).reshape(own.shape)
+    posed[:, :, 3] += skeleton.offsets[..., None]
+    axes, heads = posed[:, :, :3].transpose(0, 3, 1, 2), posed[:, :, 3].transpose(0, 2, 1)
+    for bone, parent in enumerate(skeleton.parents.tolist()):
+        if parent < 0:
+            continue
+        if bone in rules and (rules[bone].scale != UNSCALED or motion.scales is not None):
+            turned_in, moved_in, own_scale = _frames_by_rule(motion, bone, rules[bone], axes)
+            axes[bone] = turned_in @ (own[bone, :, :3].transpose(2, 0, 1) * own_scale[..., None, :])
+            heads[bone] = axes[parent] @ skeleton.offsets[bone]
+            heads[bone] += np.einsum("...ij,...j->...i", moved_in, motion.translations[:, bone])
+        else:
+            posed[bone] = np.einsum("ijt,jkt->ikt", posed[parent, :, :3], posed[bone])
+        posed[bone, :, 3] += posed[parent, :, 3]
     return axes.swapaxes(0, 1), heads.swapaxes(0, 1)
 
 
@@ -124,11 +126,14 @@ def orientations(axes: Array) -> Array:
     return rotations.from_axes(axes[..., 0], axes[..., 1])
 
 
-def _inherit(skeleton: Skeleton, bone: int, rule: Inheritance, axes: Array) -> tuple[Array, Array, Array]:
+def _frames_by_rule(motion: Motion, bone: int, rule: Inheritance, axes: Array) -> tuple[Array, Array, Array]:
     """The frame a bone turns in, the frame it moves in, and a scale for its own axes."""
-    posed = axes[skeleton.parents[bone]]
+    skeleton, posed = motion.skeleton, axes[motion.parents[bone]]
     rest = rotations.to_matrix(skeleton.rest_rotations[bone])
     own_scale = np.ones(3)
+    if rule.scale == UNSCALED and motion.scales is not None:
+        scale = motion.scales[:, motion.parents[bone], None]
+        return posed / np.where(scale, scale, 1) @ rest, posed @ rest, own_scale
     # Blender's rules apply within the armature; the object that carries it is inherited in full.
     root, at_rest = int(skeleton.parents[bone]), np.eye(3)
     while skeleton.parents[root] >= 0:
@@ -168,6 +173,6 @@ def _unshear(matrices: Array) -> tuple[Array, Array]:
     along = unit(y)
     x, z = (v - along * (v * along).sum(axis=-1, keepdims=True) for v in (x, z))
     middle, across = unit(unit(x) + unit(z)), unit(unit(x) - unit(z))
-    area = np.sqrt(norm(np.cross(unit(x), unit(z))))
+    area = np.sqrt(norm(cross(unit(x), unit(z))))
     axes = np.stack([(middle + across) / np.sqrt(2), along, (middle - across) / np.sqrt(2)], axis=-1)
     return axes, np.stack([norm(x) * area, norm(y), norm(z) * area], axis=-1)

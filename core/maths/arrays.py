@@ -10,6 +10,7 @@ Array: TypeAlias = NDArray[Any]
 
 # Bone-frames handled between two progress steps: few enough to stay in cache and keep Blender responsive.
 BATCH = 100_000
+CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))  # of the three axes
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -18,8 +19,8 @@ def dot(a: Array, b: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """As `np.cross`, which spends longer on its checks than a take's worth of vectors needs."""
-    found = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
-    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+    found = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
+    for i, j, k in CYCLES:
         np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=found[..., i])
     return found
 
@@ -74,11 +75,21 @@ def running_median(values: Array, size: int) -> Array:
     """
     padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
     rows = [padded[shift : shift + len(values)] for shift in range(size)]
+    if size == 5:  # the usual one: the least and the greatest of any four are not the median
+        lower = np.maximum(np.minimum(rows[0], rows[1]), np.minimum(rows[2], rows[3]))
+        upper = np.minimum(np.maximum(rows[0], rows[1]), np.maximum(rows[2], rows[3]))
+        return np.maximum(np.minimum(lower, upper), np.minimum(np.maximum(lower, upper), rows[4]))
     for sweep in range(size):
         for low in range(sweep % 2, size - 1, 2):
             pair = rows[low], rows[low + 1]
             rows[low], rows[low + 1] = np.minimum(*pair), np.maximum(*pair)
     return rows[size // 2]
+
+
+def median(values: Array) -> Array:
+    """Over time. For the few hundred values at hand, sorting is several times quicker than `np.median`."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def median_seen(values: Array) -> Array:

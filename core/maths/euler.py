@@ -14,10 +14,14 @@ TRUSTED_CHANGE = np.radians(15)
 
 
 def to_quaternions(angles: Array, order: str) -> Array:
-    turns = np.zeros((3, *angles.shape[:-1], 4))
-    for turn, axis in zip(turns, map("XYZ".index, order)):
-        turn[..., 0], turn[..., axis + 1] = np.cos(angles[..., axis] / 2), np.sin(angles[..., axis] / 2)
-    return rotations.multiply(turns[2], rotations.multiply(turns[1], turns[0]))
+    i, j, k = map("XYZ".index, order)
+    halves, sign = np.multiply(angles.T, 0.5, dtype=float, order="C"), 1 if (j - i) % 3 == 1 else -1
+    cosines, sines = np.cos(halves), np.sin(halves)
+    cc, cs, sc, ss = (first * last for first in (cosines[i], sines[i]) for last in (cosines[k], sines[k]))
+    q = np.empty((*angles.shape[:-1], 4))
+    q.T[0], q.T[1 + j] = cosines[j] * cc + sign * sines[j] * ss, sines[j] * cc + sign * cosines[j] * ss
+    q.T[1 + i], q.T[1 + k] = cosines[j] * sc - sign * sines[j] * cs, cosines[j] * cs - sign * sines[j] * sc
+    return q
 
 
 def from_quaternions(q: Array, order: str) -> Array:
@@ -60,7 +64,7 @@ def rewrite(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool
 
 def _distance(a: Array, b: Array) -> Array:
     apart = (a - b) / TURN
-    return np.abs(apart - np.round(apart)).sum(axis=-1)
+    return np.abs(apart - np.rint(apart)) @ np.ones(3)
 
 
 def _continuous_branches(angles: Array, order: str) -> Array:

@@ -5,16 +5,17 @@
 
 import numpy as np
 
-from .arrays import Array, dot, latest, norm, unit
+from .arrays import CYCLES, Array, cross, dot, latest, norm, unit
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 QUARTER_TURN = np.pi / 2
+_CONJUGATE = np.array([1, -1, -1, -1], np.float32)
 STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
 
 
 def multiply(a: Array, b: Array) -> Array:
     # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
-    a, b = (np.ascontiguousarray(q, float).view(complex) for q in (a, b))
+    a, b = np.ascontiguousarray(a, float).view(complex), np.ascontiguousarray(b, float).view(complex)
     product = a[..., 0] * b[..., 0] - a[..., 1] * b[..., 1].conj()
     both = np.empty((*np.shape(product), 2), complex)
     both[..., 0], both[..., 1] = product, a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0].conj()
@@ -22,7 +23,7 @@ def multiply(a: Array, b: Array) -> Array:
 
 
 def inverse(q: Array) -> Array:
-    return q * np.array([1, -1, -1, -1], q.dtype)
+    return q * _CONJUGATE
 
 
 def between(a: Array, b: Array) -> Array:
@@ -31,8 +32,8 @@ def between(a: Array, b: Array) -> Array:
 
 
 def rotate(q: Array, vectors: Array) -> Array:
-    pure = np.concatenate([np.zeros_like(vectors[..., :1]), vectors], axis=-1)
-    return multiply(multiply(q, pure), inverse(q))[..., 1:]
+    twice = 2 * cross(q[..., 1:], vectors)
+    return vectors + q[..., :1] * twice + cross(q[..., 1:], twice)
 
 
 def angle(a: Array, b: Array) -> Array:
@@ -104,9 +105,9 @@ def blend(a: Array, b: Array, share: Array | float) -> Array:
 def swing(start: Array, end: Array) -> Array:
     """The smallest rotation that turns one direction into another. Identity if either is zero."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
-    q = np.concatenate([1 + dot(start, end)[..., None], np.cross(start, end)], axis=-1)
-    opposite = q[..., 0] < 1e-12
-    q[opposite, 1:] = np.cross(start[opposite], np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)])
+    q = np.concatenate([1 + dot(start, end)[..., None], cross(start, end)], axis=-1)
+    if (opposite := q[..., 0] < 1e-12).any():
+        q[opposite, 1:] = cross(start[opposite], np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)])
     return unit(q)
 
 
@@ -128,13 +129,18 @@ def accumulate(steps: Array) -> Array:
 
 
 def to_matrix(q: Array) -> Array:
-    w, x, y, z = (q[..., i] for i in range(4))
-    entries = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-    ]
-    return np.stack([entry for row in entries for entry in row], axis=-1).reshape(*q.shape[:-1], 3, 3)
+    planes = np.empty((3, 3, *q.shape[-2::-1]), np.result_type(q, np.float32))
+    fill_matrix(planes, np.ascontiguousarray(q.T))
+    return np.ascontiguousarray(planes.swapaxes(0, 1).T)
+
+
+def fill_matrix(rows: Array, q: Array) -> None:
+    """`to_matrix` with the components first: from `q` (4, ...) into `rows` (3, 3, ...)."""
+    doubled = 2 * q[1:]
+    squares, spins = doubled * q[1:], doubled * q[0]
+    for i, j, k in CYCLES:
+        both = doubled[j] * q[1 + k]
+        rows[i, i], rows[j, k], rows[k, j] = 1 - (squares[j] + squares[k]), both - spins[i], both + spins[i]
 
 
 def from_matrix(m: Array) -> Array:
@@ -157,4 +163,4 @@ def from_axes(x: Array, towards_y: Array) -> Array:
     x, towards_y = unit(x), unit(towards_y)
     middle, across = unit(x + towards_y), unit(x - towards_y)
     x, y = (middle + across) / np.sqrt(2), (middle - across) / np.sqrt(2)
-    return from_matrix(np.stack([x, y, np.cross(x, y)], axis=-1))
+    return from_matrix(np.stack([x, y, cross(x, y)], axis=-1))

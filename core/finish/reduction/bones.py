@@ -39,8 +39,7 @@ class Drift:
 
     def at(self, arms: Array) -> Array:
         """The shift of what the bone carries at the end of `arms` (..., samples, 3)."""
-        twice = 2 * cross(self.turn[:, 1:], arms)
-        return self.shift + self.turn[:, :1] * twice + cross(self.turn[:, 1:], twice)
+        return self.shift + rotations.rotate(self.turn, arms) - arms
 
 
 class Bone:

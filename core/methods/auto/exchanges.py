@@ -13,7 +13,7 @@ from ...body.limbs import Human, Limb
 from ...clips import aiming, kinematics
 from ...clips.motion import Motion, Points
 from ...maths import rotations, tree
-from ...maths.arrays import Array, dot, norm, unit
+from ...maths.arrays import Array, cross, dot, norm, unit
 from ...steps import finish
 
 Pair: TypeAlias = tuple[Limb, Limb]
@@ -104,7 +104,7 @@ def _aimed(order: Array, owners: dict[int, list[int]], pair: Sequence[Limb], mot
         for above, joint in pairwise(limb.joints):
             start, length = seen[:, order[above]], norm(seen[:, joint] - seen[:, above])
             way, offset = unit(seen[:, order[joint]] - start), targets[:, above] - start
-            beyond = np.sqrt(np.maximum(length**2 - norm(np.cross(way, offset)) ** 2, 0))
+            beyond = np.sqrt(np.maximum(length**2 - norm(cross(way, offset)) ** 2, 0))
             targets[:, joint] = start + way * (dot(way, offset) + beyond)[:, None]
     aims = {bone: [(point, targets[:, point]) for point in points] for bone, points in owners.items()}
     return finish(aiming.aim(posed, aims)).without(np.isnan(motion.rotations[..., 0]))

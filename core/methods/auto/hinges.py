@@ -11,7 +11,7 @@ from ...clips import aiming, kinematics, mixing
 from ...clips.motion import Clip, Motion, Points
 from ...curves.curves import DEGREE
 from ...maths import rotations, tree
-from ...maths.arrays import Array, dot, norm, over_runs, runs, unit
+from ...maths.arrays import Array, cross, dot, norm, over_runs, runs, unit
 from ...steps import finish
 from . import keys
 
@@ -70,10 +70,10 @@ def _of_bones(motion: Motion, limb: Limb) -> tuple[Array, Array]:
     )
     upper = unit(np.median(rotations.rotate(chain.rotations[:, middle], upper), axis=0))
     lower = np.nan_to_num(rotations.rotate(motion.rotations[:, limb.middle], unit(np.median(lower, axis=0))))
-    normals = np.cross(upper, lower)
+    normals = cross(upper, lower)
     bent = unit(normals[norm(normals) > np.sin(BENT)])
     axis = np.linalg.eigh(bent.T @ bent)[1][:, -1]
-    if not len(bent) or np.quantile(norm(np.cross(bent, axis)), 0.9) > ASIDE:
+    if not len(bent) or np.quantile(norm(cross(bent, axis)), 0.9) > ASIDE:
         return np.zeros(len(motion)), axis
     axis = axis * np.sign((bent @ axis).sum())
     # A limb that is folded right up may pass half a turn.
@@ -85,7 +85,7 @@ def _of_joints(points: Points, person: Human, limb: Limb) -> tuple[Array, Array]
     """The same for a bare knee, against the line through the hips. A bare elbow may point any way."""
     across = unit(np.subtract(*(points.positions[:, leg.top] for leg in person.legs)))
     legs = unit(np.diff(points.positions[:, [leg.joints[:3] for leg in person.legs]], axis=2))
-    normals = np.cross(legs[:, :, 0], legs[:, :, 1])
+    normals = cross(legs[:, :, 0], legs[:, :, 1])
     if limb.is_arm:
         return np.zeros(len(points)), across
     own, side = person.legs.index(limb), np.sign(np.nansum(dot(normals, across[:, None])))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...curves.curves import DEGREE, FLIP, WITHOUT_SPIKES, Curves, difference, from_vectors
-from ...maths.arrays import Array, norm, running_median
+from ...maths.arrays import Array, median, norm, running_median
 from . import verdict
 
 SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
@@ -35,14 +35,14 @@ def find(curve: Curves, odds: Array, unknown: Array) -> list[Leap]:
     moves = np.diff(x, axis=0)
     trend = _trend(moves)
     surprises, odds = norm(moves - trend), odds[:-1].copy()
-    usual = np.median(surprises)
+    usual = median(surprises)
 
     def beside(step: int) -> Array:
         return np.concatenate([surprises[:step][-near:], [0], surprises[step + 1 :][:near]])
 
     lasting = norm(np.diff(running_median(x, WITHOUT_SPIKES), axis=0) - trend) > LASTING * surprises
     for step in np.flatnonzero(lasting & (surprises > IMPOSSIBLE)).tolist():
-        if surprises[step] > FAR_ABOVE_NOISE * np.median(beside(step)):
+        if surprises[step] > FAR_ABOVE_NOISE * median(beside(step)):
             odds[step] = max(odds[step], SUREST)
     odds[unknown[1:] | unknown[:-1] | ~lasting] = -np.inf
     steps = np.flatnonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3)))
@@ -53,7 +53,7 @@ def find(curve: Curves, odds: Array, unknown: Array) -> list[Leap]:
     for i, (step, size) in enumerate(zip(steps.tolist(), norm(difference(before, after, curve.turns)))):
         if size > SMALLEST:
             others = beside(step)
-            towers = size > max(SMALLEST_TOWERING, FAR_ABOVE_NOISE * max(usual, np.median(others)))
+            towers = size > max(SMALLEST_TOWERING, FAR_ABOVE_NOISE * max(usual, median(others)))
             alone = others.max() < RIVAL * size
             evidence = min(float(verdict.if_glaring(odds[step], size)), SUREST)
             found.append(Leap(step + 1, before[i], after[i], size, evidence, towers, alone))

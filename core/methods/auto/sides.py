@@ -15,7 +15,7 @@ from ...clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from ...curves.curves import RADIAN, STILL
 from ...job import Fault, Result
 from ...maths import rotations
-from ...maths.arrays import Array, batches, dot, norm, runs, unit
+from ...maths.arrays import Array, batches, cross, dot, norm, runs, unit
 from ...steps import Stages, Steps, part
 from . import exchanges, fillers, keys, report
 from .exchanges import Pair
@@ -138,7 +138,7 @@ def _outward(seen: Array, person: Human, pairs: Sequence[Pair]) -> Array:
     if len(pairs) > 1:  # knees point forwards and elbows backwards, whatever they are called
         forwards = np.diff(arms - legs, 2, axis=3).sum(axis=(0, 3))
         side = (
-            np.cross(unit((arms - legs)[:, :, :, 0].sum(axis=0)), unit(forwards))
+            cross(unit((arms - legs)[:, :, :, 0].sum(axis=0)), unit(forwards))
             * np.tanh(norm(forwards) / APART)[..., None]
         )
     return np.tanh(dot(own[0] - own[1], side[:, :, None]) / APART).mean(axis=-1).T

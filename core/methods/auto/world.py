@@ -17,7 +17,7 @@ from ...clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
 from ...curves.curves import RADIAN, of_positions
 from ...job import Result
 from ...maths import rotations, tree
-from ...maths.arrays import Array, dot, norm
+from ...maths.arrays import Array, cross, dot, norm
 from ...settings import Settings
 from ...steps import Stages, Steps, part
 from . import trust, verdict
@@ -76,12 +76,11 @@ class Rig:
         points, turning = kinematics.with_tips(motion.skeleton, axes, heads), np.flatnonzero(self.free[:, ROTATION])
         turns = motion.rotations[:, turning]
         jolts = np.diff(rotations.to_vector(rotations.between(turns[:-1], turns[1:])), axis=0)
-        jolts = rotations.rotate(kinematics.orientations(axes[:, turning]), jolts)
-        summed, apart = np.zeros(points.shape), np.zeros(points.shape[:2])
-        for index, bone in enumerate(turning):
-            moves = np.cross(jolts[:, [index]], points[:, self.below[bone]] - points[:, [bone]])
-            summed[:, self.below[bone]] += moves
-            apart[:, self.below[bone]] += dot(moves, moves)
+        own_axes = axes[:, turning]
+        jolts = np.einsum("tbij,tbj->tbi", own_axes, jolts) / np.maximum(norm(own_axes[..., 1]), 1e-30)[..., None]
+        carried, own = np.nonzero(self.below[turning].T)  # each point, and a bone above it
+        moves, firsts = cross(jolts[:, own], points[:, carried] - points[:, turning[own]]), np.unique(carried, True)[1]
+        summed, apart = (np.add.reduceat(each, firsts, axis=1) for each in (moves, dot(moves, moves)))
         if not (jolted := apart.any(axis=0)).any():
             return False
         shares = dot(summed, summed)[:, jolted] / (apart[:, jolted] + np.finfo(float).tiny)
