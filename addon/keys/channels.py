@@ -165,6 +165,10 @@ def read_choices(curve: Any, field: str) -> Array:
     return values
 
 
+def has_handles_by_hand(types: Array) -> bool:
+    return bool(((types == FREE) | (types == ALIGNED)).any())
+
+
 def place_among(keys: Array, others: Array) -> Array:
     """For each key, the index of the other one on its frame; -1 if there is none."""
     if not len(others):

@@ -8,7 +8,7 @@ from bpy.types import Action
 
 from ...core.steps import Steps
 from . import actions
-from .channels import HANDLES, SET_BY_HAND, place_among, read_choices, read_keys
+from .channels import HANDLES, SET_BY_HAND, has_handles_by_hand, place_among, read_choices, read_keys
 from .rows import Keys
 
 _CHOICES = ("interpolation", "handle_left_type", "handle_right_type")
@@ -43,7 +43,7 @@ def is_reshaped(result: Action, source: Action, slot: str) -> bool:
 
 def _differ(one: Any, other: Any) -> bool:
     choices = [np.array([read_choices(curve, field) for field in _CHOICES]) for curve in (one, other)]
-    if np.array_equal(choices[0], choices[1]) and not np.isin(choices[0][1:], SET_BY_HAND).any():
+    if np.array_equal(choices[0], choices[1]) and not has_handles_by_hand(choices[0][1:]):
         return False
     keys = read_keys(one), read_keys(other)
     place = place_among(*keys)

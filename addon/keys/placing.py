@@ -12,7 +12,7 @@ from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
 from .actions import CurveId
-from .channels import HANDLES, LINEAR, SET_BY_HAND, Channel, place_among, read_choices, read_keys
+from .channels import HANDLES, LINEAR, Channel, has_handles_by_hand, place_among, read_choices, read_keys
 from .rows import SLACK_OF_POSES, Keys, Rows, rows_of
 from .writing import NO_KEYS
 
@@ -125,7 +125,7 @@ def _set(curve: Any, old: Array, keys: Array) -> None:
         points.foreach_set("interpolation", modes)
     points.foreach_set("co", keys.ravel())
     # Automatic handles follow in `update`. Those that were set by hand must move with their key.
-    if np.isin(read_choices(curve, "handle_right_type"), SET_BY_HAND).any():
+    if has_handles_by_hand(read_choices(curve, "handle_right_type")):
         for side in HANDLES:
             handles = read_keys(curve, side)
             with np.errstate(invalid="ignore"):

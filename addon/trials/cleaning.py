@@ -11,6 +11,7 @@ from ...core.job import count
 from ...core.settings import Settings
 from ...core.steps import Stages, Steps, each, part
 from ..keys import actions, edits, placing, writing
+from ..keys.writing import Written
 from ..state import VERSION, Review, state_of
 from . import patch, remixing, renames, review, shares, solving, takes, trial
 from .solving import Repair, Scope, Subject
@@ -122,23 +123,31 @@ def _solve(
     return repairs, [f"Skipped {name}: {error}" for name, error in errors.items()]
 
 
-def _make_results(repairs: Sequence[Repair]) -> Steps[list[Outcome]]:
-    """All of them, or none if the work is abandoned."""
+def _make_results(repairs: list[Repair]) -> Steps[list[Outcome]]:
+    """All of them, or none if the work is abandoned. The repairs give up their motions."""
+    stages = Stages(keys=1, put=2)
+    keys = yield from stages.run("keys", each([_keys_for(repairs, index) for index in range(len(repairs))]))
     made: list[Action] = []
     outcomes: list[Outcome] = []
     try:
-        for index, repair in enumerate(repairs):
-            outcomes.append((yield from part(_make_result(repair, outcomes, made), index, len(repairs))))
+        for index, (repair, written) in enumerate(zip(repairs, keys)):
+            work = part(_make_result(repair, written, outcomes, made), index, len(repairs))
+            outcomes.append((yield from stages.run("put", work)))
     except BaseException:
         bpy.data.batch_remove(made)
         raise
     return outcomes
 
 
-def _make_result(repair: Repair, earlier: Sequence[Outcome], made: list[Action]) -> Steps[Outcome]:
-    stages = Stages(keys=3, put=5, seal=1)
+def _keys_for(repairs: list[Repair], index: int) -> Steps[Written]:
+    repair = repairs[index]
+    repairs[index] = repair.without_motion()
+    return (yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed))
+
+
+def _make_result(repair: Repair, written: Written, earlier: Sequence[Outcome], made: list[Action]) -> Steps[Outcome]:
+    stages = Stages(put=5, seal=1)
     source, slot = repair.subject.source, repair.subject.slot
-    written = yield from stages.run("keys", writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed))
     if not written.keys:
         return Outcome(repair)
     # Those who play different slots of one action go on sharing one.

@@ -63,6 +63,13 @@ class Repair:
     findings: Sequence[Finding]
     sharers: int = 1  # how many objects have the same findings. The first counts as alone, and lists them all
 
+    def without_motion(self) -> Self:
+        """Once its keys are worked out. A long take's motions are as large as the action that is then made."""
+        first, take = np.zeros(1, int), self.take
+        findings = [replace(one, result=replace(one.result, clip=one.result.clip.take(first))) for one in self.findings]
+        motion = take.motion.take(first)
+        return replace(self, take=replace(take, motion=motion, values=[]), motion=motion, findings=findings)
+
 
 def solve(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[Repair]:
     stages = Stages(read=1, repair=9)

@@ -13,11 +13,12 @@ from ..clips.positions import as_points
 from ..errors import RecoveryError
 from ..formats import text
 from ..maths import tree
-from ..maths.arrays import Array, median_seen, norm
+from ..maths.arrays import Array, dot, median_seen, norm
 from . import anatomy
 from .layouts import LAYOUTS
 
 SAMPLED_FRAMES = 300
+NEIGHBOURS = 64  # the nearest points, among which each looks for its bones
 SLACKEST_BONE = 0.06  # a distance that varies by more than this share is no bone
 LONGEST_BONES, MOSTLY = 1.5, 0.7
 _FILLERS = {"body", "pose", "mediapipe", "finger", "joint"}
@@ -90,15 +91,16 @@ def _mean_length(sample: Array, parents: Array) -> float:
 def _infer(sample: Array, slackest: float = SLACKEST_BONE) -> Array:
     """Grow a tree from the most central point, always along the steadiest short distance (Prim's method)."""
     joints = sample.shape[1]
-    lengths, sway = np.empty((joints, joints)), np.empty((joints, joints))
-    for joint in range(joints):
-        apart = norm(sample - sample[:, [joint]])
-        lengths[joint] = median_seen(apart)
-        sway[joint] = median_seen(np.abs(apart - lengths[joint]))
+    lengths, sway = np.full((2, joints, joints), np.nan)
+    rough, paths = _rough_distances(sample), np.ascontiguousarray(sample.swapaxes(0, 1))
+    for joint, near in enumerate(np.argsort(rough)[:, :NEIGHBOURS]):
+        apart = norm(paths[near] - paths[joint]).T
+        lengths[joint, near] = lengths[near, joint] = usual = median_seen(apart)
+        sway[joint, near] = sway[near, joint] = median_seen(np.abs(apart - usual))
     costs = np.nan_to_num(sway + 0.03 * lengths, nan=1e30)
     parents, placed = np.full(joints, -1), np.zeros(joints, bool)
     best, nearest = np.full(joints, np.inf), np.full(joints, -1)
-    joint = int(np.nan_to_num(lengths, nan=1e30).sum(axis=1).argmin())
+    joint = int((np.nan_to_num(lengths, nan=1e30) if joints <= NEIGHBOURS else rough).sum(axis=1).argmin())
     for _ in range(joints):
         placed[joint], parent = True, nearest[joint]
         if parent >= 0 and lengths[joint, parent] > 0 and sway[joint, parent] / lengths[joint, parent] <= slackest:
@@ -107,6 +109,15 @@ def _infer(sample: Array, slackest: float = SLACKEST_BONE) -> Array:
         best = np.minimum(best, costs[joint])
         joint = int(np.where(placed, np.inf, best).argmin())
     return parents
+
+
+def _rough_distances(sample: Array) -> Array:
+    """(joints, joints): root mean squares over the frames that show both, all from a few matrix products."""
+    seen = ~np.isnan(sample[..., 0])
+    places = np.nan_to_num(sample - median_seen(sample.swapaxes(0, 1))[:, None])
+    flat, squares = places.swapaxes(0, 1).reshape(seen.shape[1], -1), dot(places, places).T @ seen
+    together = seen.T.astype(float) @ seen
+    return np.sqrt(np.where(together, np.abs(squares + squares.T - 2 * flat @ flat.T) / np.maximum(together, 1), 1e30))
 
 
 def _plain(name: str) -> str:

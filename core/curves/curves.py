@@ -11,7 +11,7 @@ import numpy as np
 
 from ..clips import gaps
 from ..maths import rotations, tree
-from ..maths.arrays import Array, norm, unit
+from ..maths.arrays import Array, batches, norm, unit
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180
@@ -69,7 +69,9 @@ class Curves:
 
     def nudge(self, where: Array, by: Array) -> None:
         """Move the samples marked in `where` (frames, curves) by the matching entries of `by`."""
-        self.values[where] = shift(self.values[where], by[where], self.turns[np.nonzero(where)[1]])
+        for frames in batches(len(self), self.count):
+            values, marked = self.values[frames], where[frames]
+            values[marked] = shift(values[marked], by[frames][marked], self.turns[np.nonzero(marked)[1]])
 
     def bridge(self, where: Array) -> None:
         """Replace the marked samples by straight lines between their neighbours."""

@@ -15,6 +15,7 @@ SHORTEST = 0.1  # seconds; briefer gaps go to `short_gaps`
 CONTEXT = 8.0  # seconds each way
 EXAMPLES = 220
 FEWEST_KNOWN, AT_EACH_EDGE = 4, 3  # frames
+MOST_HELPERS, GLANCES = 72, 16  # curves, which keeps the cost linear in their number; frames that choose them
 MOSTLY_SEEN = 0.3  # of the gap, that a curve may lack and still help
 # Seconds over which each holds: drift, detail, the link to other bones; and over which their speeds are taken.
 DRIFT, DETAIL, LINK, SPEED_SPAN = 1.0, 0.15, 5.0, 0.15
@@ -31,37 +32,52 @@ def fill(curves: Curves, unknown: Array) -> Steps[None]:
     for curve, start, stop in runs_by_column(unknown):
         gaps[start, stop].append(curve)
     for done, (frames, lost) in enumerate(gaps.items(), 1):
-        _fill_one(curves, unknown, lost, slice(*frames))
+        near = _nearest(curves, unknown, lost, slice(*frames))
+        _fill_one(curves, near, unknown, np.searchsorted(near, lost).tolist(), slice(*frames))
         yield done / len(gaps)
 
 
-def _fill_one(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> None:
-    """Rebuild the curves `lost` during `gap`, from the frames near it where they are known."""
-    reach = curves.frames(CONTEXT)
-    known = np.flatnonzero(~unknown[:, lost].any(axis=1))
+def _nearest(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> Array:
+    """The lost curves and those that may help: the bones listed beside them, or the joints that stay beside them."""
+    if curves.count <= MOST_HELPERS:
+        return np.arange(curves.count)
+    apart = np.abs(np.arange(curves.count) - np.mean(lost))
+    if not curves.turns.any():
+        reach = curves.frames(CONTEXT) / 2
+        values = curves.values[
+            np.linspace(gap.start - reach, gap.stop + reach, GLANCES).clip(0, len(curves) - 1).astype(int)
+        ]
+        apart = norm((values - values[:, lost].mean(axis=1, keepdims=True)).std(axis=0))
+    return np.union1d(lost, np.argsort(np.where(unknown[gap].mean(axis=0) < MOSTLY_SEEN, apart, np.inf))[:MOST_HELPERS])
+
+
+def _fill_one(curves: Curves, near: Array, unknown: Array, lost: list[int], gap: slice) -> None:
+    """Rebuild the `lost` among the curves `near` during `gap`, from the frames around it where they are known."""
+    reach, turns = curves.frames(CONTEXT), curves.turns[near]
+    known = np.flatnonzero(~unknown[:, near[lost]].any(axis=1))
     split = np.searchsorted(known, gap.start)
     known = known[max(0, split - reach) : split + reach]
     if len(known) < FEWEST_KNOWN:
         return
     first, last = min(known[0], gap.start), max(known[-1] + 1, gap.stop)
-    values = curves.values[first:last]
-    values = np.where(curves.turns[:, None], rotations.continuous(values), values)
+    values = curves.values[first:last, near]
+    values[:, turns] = rotations.continuous(values[:, turns])
     known, wanted = known - first, np.arange(gap.start, gap.stop) - first
     split = np.searchsorted(known, wanted[0])
     stride = max(curves.frames(1 / USUAL_RATE), -(-len(known) // EXAMPLES))
     examples = np.union1d(known[::stride], known[max(0, split - AT_EACH_EDGE) : split + AT_EACH_EDGE])
 
-    helpers = unknown[gap].mean(axis=0) < MOSTLY_SEEN
+    helpers = unknown[gap, near].mean(axis=0) < MOSTLY_SEEN
     if not helpers.any() and split in (0, len(known)):  # nothing at all was seen, and there is no far side
-        curves.values[gap, lost] = values[known[0 if split == 0 else -1], lost]
+        curves.values[gap, near[lost]] = values[known[0 if split == 0 else -1], lost]
         return
-    anchor = _anchor(values[examples], curves.turns, helpers, lost)
+    anchor = _anchor(values[examples], turns, helpers, lost)
     origin = np.zeros((len(values), 1, 4)) if anchor is None else values[:, [anchor]]
-    values = values - origin * ~curves.turns[:, None]
+    values = values - origin * ~turns[:, None]
     targets = values[:, lost].reshape(len(values), -1)
     features = _features(values[:, helpers], targets, examples, curves.fps)
     guess = _regress(features, targets, examples, wanted, curves.fps).reshape(len(wanted), -1, 4)
-    curves.values[gap, lost] = np.where(curves.turns[lost, None], unit(guess), guess + origin[wanted])
+    curves.values[gap, near[lost]] = np.where(turns[lost, None], unit(guess), guess + origin[wanted])
 
 
 def _anchor(values: Array, turns: Array, helpers: Array, lost: list[int]) -> int | None:

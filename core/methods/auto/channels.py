@@ -9,7 +9,7 @@ from ...clips import mixing, tracks
 from ...clips.motion import LOCATION, ROTATION, Motion
 from ...curves.curves import RADIAN, USUAL_RATE, Curves, embed
 from ...maths import tree
-from ...maths.arrays import Array
+from ...maths.arrays import Array, batches
 
 
 class Channels:
@@ -28,13 +28,16 @@ class Channels:
 
     def posed(self, where: Array | bool = True) -> Motion:
         """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
-        values, turns = self.curves.values, self.turns
-        changed = (mixing.differs(self.source, values) & where)[..., None]
         turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
-        turned[:, self.turning] = np.where(changed[:, turns], values[:, turns], turned[:, self.turning])
-        moved[:, self.moving] = np.where(
-            changed[:, ~turns], values[:, ~turns, 1:] / self._scales, moved[:, self.moving]
-        )
+        frames, curves = len(self.curves), len(self.turning)
+        for batch in batches(frames, self.curves.count):
+            values = self.curves.values[batch]
+            changed = mixing.differs(self.source[batch], values) & np.broadcast_to(where, self.source.shape[:2])[batch]
+            for target, bones, own, new in (
+                (turned[batch], self.turning, changed[:, :curves], values[:, :curves]),
+                (moved[batch], self.moving, changed[:, curves:], values[:, curves:, 1:] / self._scales),
+            ):
+                target[:, bones] = np.where(own[..., None], new, target[:, bones])
         return replace(self.motion, rotations=turned, translations=moved)
 
     def by_bone(self, values: Array) -> Array:

@@ -60,6 +60,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     stages = Stages(spikes=1, gather=1, clean=16, steady=2, base=1, aim=2)
     prior = load(settings.prior)
     joints = mapping.match(body.sample_of(motion), prior.figure, hints.bone_map)
+    yield 0.0
     guess = gaps.bridged(motion)
     channels = Channels(guess, body.measure(guess))
     yield 0.0
