@@ -7,12 +7,15 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import mocap_recovery
+
 from . import (
     anatomy,
     damaged_positions,
     damaged_rotations,
     footing,
     lost_joints,
+    markers,
     poselet_noise,
     real_trackers,
     sliders,
@@ -22,13 +25,13 @@ from . import (
 
 
 def main() -> None:
-    def speed() -> None:
+    def in_blender(part: str, *arguments: object) -> None:
         if not importlib.util.find_spec("bpy"):
-            print("\nSpeed was not measured: it needs the bpy package.")
+            print(f"\nThe part `{part}` was not measured: it needs the bpy package.")
             return
-        from . import speed
-
-        speed.run(args.data, at_scale=not args.quick)
+        mocap_recovery.register()
+        importlib.import_module(f".{part}", __package__).run(*arguments)
+        mocap_recovery.unregister()
 
     def draw_sliders() -> None:
         if importlib.util.find_spec("matplotlib"):
@@ -56,7 +59,9 @@ def main() -> None:
         "humanoids": ("rigs", lambda: poselet_noise.run_rigs(args.data / "rigs")),
         "latent": ("cmu/train", lambda: lost_joints.run(cmu, args.data / "cmu" / "train")),
         "gaps": ("", lambda: lost_joints.run_gaps(cmu)),
-        "speed": ("", speed),
+        "reduction": ("", lambda: in_blender("reduction", cmu)),
+        "speed": ("", lambda: in_blender("speed", args.data, not args.quick)),
+        "markers": ("", lambda: markers.run(cmu)),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Print the benchmark's tables.")
     parser.add_argument("data", type=Path, help="the folder that holds cmu/test, cmu/train, paired and rigs")

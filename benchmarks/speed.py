@@ -15,7 +15,6 @@ from typing import Any
 import bpy
 import numpy as np
 
-import mocap_recovery
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import cleaning
 from mocap_recovery.addon.trials.solving import Scope
@@ -27,7 +26,7 @@ from . import damage
 from .tables import against, figure, show
 
 FRAMES, REPEATS = 2000, 7
-LIMITS = {"auto": 1, "low-rank": 1, "isometric": 2, "spatiotemporal": 2, "poselet": 10, "latent": 10}
+LIMITS = {"auto": 0.6, "low-rank": 0.8, "isometric": 1, "spatiotemporal": 1, "poselet": 2, "latent": 2}
 FOOTING_LIMIT = 0.5
 ops: Any = bpy.ops
 
@@ -153,7 +152,6 @@ def footing(name: str, path: Path) -> list[str]:
 
 
 def run(data: Path, at_scale: bool) -> None:
-    mocap_recovery.register()
     source = bvh_syntax.parse(data / "cmu" / "test" / "86_01.bvh")
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "clip.bvh")

@@ -55,4 +55,4 @@ def smoothed(values: Array, noisy: Array, fps: float, fidelity: float) -> Steps[
 def _whittaker(values: Array, width: float) -> Array:
     system = bending_bands(len(values), 0.0) * width**4
     system[0] += 1
-    return solveh_banded(system, values.reshape(len(values), -1), lower=True).reshape(values.shape)
+    return solveh_banded(system, values.reshape(len(values), -1), lower=True, check_finite=False).reshape(values.shape)

@@ -37,7 +37,9 @@ class Solver:
             differences.append(np.diff(differences[-1]))
         force = np.zeros_like(differences[-1])
         for weight, difference in zip(self._weights[CALM][::-1], differences[::-1]):
-            force = -np.diff(force - weight * difference, prepend=0, append=0)
+            pull, force = force - weight * difference, np.zeros((*force.shape[:-1], force.shape[-1] + 1))
+            force[..., 1:] = pull
+            force[..., :-1] -= pull
         return self.solve(force.T)
 
     def solve(self, force: Array) -> Array:

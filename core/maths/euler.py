@@ -27,16 +27,15 @@ def to_quaternions(angles: Array, order: str) -> Array:
 def from_quaternions(q: Array, order: str) -> Array:
     i, j, k = map("XYZ".index, order)
     sign = 1 if (j - i) % 3 == 1 else -1
-    m = rotations.to_matrix(q)
-    first = np.arctan2(sign * m[..., k, j], m[..., k, k])
+    m = np.empty((3, 3, *q.shape[-2::-1]))
+    rotations.fill_matrix(m, np.ascontiguousarray(q.T))
+    first = np.arctan2(sign * m[k, j], m[k, k])
     # Taking the last angle from the first keeps the pose exact at gimbal lock.
     sine, cosine = sign * np.sin(first), np.cos(first)
     angles = np.empty((*q.shape[:-1], 3))
-    angles[..., i] = first
-    angles[..., j] = np.arctan2(-sign * m[..., k, i], np.hypot(m[..., i, i], m[..., j, i]))
-    angles[..., k] = np.arctan2(
-        sign * (sine * m[..., i, k] - cosine * m[..., i, j]), cosine * m[..., j, j] - sine * m[..., j, k]
-    )
+    angles.T[i] = first
+    angles.T[j] = np.arctan2(-sign * m[k, i], np.sqrt(m[i, i] ** 2 + m[j, i] ** 2))
+    angles.T[k] = np.arctan2(sign * (sine * m[i, k] - cosine * m[i, j]), cosine * m[j, j] - sine * m[j, k])
     return angles
 
 
@@ -51,14 +50,12 @@ def rewrite(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool
     if not trusted.any():
         return np.where(changed[:, None], branches[0], source)
     branch = _distance(branches[1], source) < _distance(branches[0], source)
-    turns = np.round((source - np.where(branch[:, None], branches[1], branches[0])) / TURN)
-    style = np.column_stack([branch, turns])
-    wraps = (trusted[1:] & trusted[:-1] & (style[1:] != style[:-1]).any(axis=1)).any()
-    anchor = latest(trusted)
-    if rejoin and not wraps:
+    turns = np.rint((source - np.where(branch[:, None], branches[1], branches[0])) / TURN)
+    style, anchor = np.column_stack([branch, turns]), latest(trusted)
+    if rejoin and not (trusted[1:] & trusted[:-1] & (style[1:] != style[:-1]).any(axis=1)).any():
         anchor = np.full(len(q), anchor[0])
         changed = changed | (trusted & (style != style[anchor]).any(axis=1))
-    angles = np.where(branch[anchor, None], branches[1], branches[0]) + TURN * turns[anchor]
+    angles = np.where(branch[anchor, None], branches[1], branches[0]) + TURN * turns.take(anchor, axis=0)
     return np.where(changed[:, None], angles, source)
 
 
@@ -73,5 +70,5 @@ def _continuous_branches(angles: Array, order: str) -> Array:
     swaps = _distance(twin[1:], angles[:-1]) < _distance(angles[1:], angles[:-1])
     swapped = np.logical_xor.accumulate(np.concatenate([[False], swaps]))[:, None]
     both = np.stack([np.where(swapped, twin, angles), np.where(swapped, angles, twin)])
-    both[:, 1:] -= TURN * np.cumsum(np.round(np.diff(both, axis=1) / TURN), axis=1)
+    both[:, 1:] -= TURN * np.cumsum(np.rint(np.diff(both, axis=1) / TURN), axis=1)
     return both

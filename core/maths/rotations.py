@@ -14,11 +14,19 @@ STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
 
 
 def multiply(a: Array, b: Array) -> Array:
-    # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
-    a, b = np.ascontiguousarray(a, float).view(complex), np.ascontiguousarray(b, float).view(complex)
-    product = a[..., 0] * b[..., 0] - a[..., 1] * b[..., 1].conj()
-    both = np.empty((*np.shape(product), 2), complex)
-    both[..., 0], both[..., 1] = product, a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0].conj()
+    a, b = _pairs(a), _pairs(b)
+    first, second = a[..., 0], a[..., 1]
+    return _joined(first * b[..., 0] - second * b[..., 1].conj(), first * b[..., 1] + second * b[..., 0].conj())
+
+
+def _pairs(q: Array) -> Array:
+    """A quaternion is a pair of complex numbers, which takes four products rather than sixteen."""
+    return np.ascontiguousarray(q, float).view(complex)
+
+
+def _joined(first: Array, second: Array) -> Array:
+    both = np.empty((*np.shape(first), 2), complex)
+    both[..., 0], both[..., 1] = first, second
     return both.view(float)
 
 
@@ -28,7 +36,9 @@ def inverse(q: Array) -> Array:
 
 def between(a: Array, b: Array) -> Array:
     """The turn from a to b, in a's own frame."""
-    return multiply(inverse(a), b)
+    a, b = _pairs(a), _pairs(b)
+    first = a[..., 0].conj()
+    return _joined(first * b[..., 0] + a[..., 1] * b[..., 1].conj(), first * b[..., 1] - a[..., 1] * b[..., 0].conj())
 
 
 def rotate(q: Array, vectors: Array) -> Array:
@@ -38,7 +48,7 @@ def rotate(q: Array, vectors: Array) -> Array:
 
 def angle(a: Array, b: Array) -> Array:
     """How far apart two rotations are."""
-    chord = norm(a - aligned(b, a))
+    chord = np.minimum(norm(a - b), norm(a + b))
     return 4 * np.arcsin(np.minimum(chord / 2, 1.0))
 
 
@@ -54,7 +64,7 @@ def continuous(q: Array) -> Array:
         held = np.take_along_axis(q, latest(~lost)[..., None], axis=0)
     flips = np.zeros(q.shape[:-1], bool)
     flips[1:] = np.logical_xor.accumulate(dot(held[1:], held[:-1]) < 0, axis=0)
-    return q * np.where(flips, -1, 1).astype(q.dtype)[..., None]
+    return q * np.where(flips, -1, 1).astype(q.dtype)[..., None] if flips.any() else q.copy()
 
 
 def rewrite(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
@@ -86,8 +96,12 @@ def steadily_continuous(q: Array, memory: int, unclear: float) -> Array:
 
 def from_vector(vectors: Array) -> Array:
     """From axis times angle."""
-    half = np.maximum(norm(vectors)[..., None] / 2, 1e-30)
-    return np.concatenate([np.cos(half), vectors * (np.sin(half) / (2 * half))], axis=-1)
+    half = np.maximum(norm(vectors) / 2, 1e-30)
+    q, scale = np.empty((*half.shape, 4), half.dtype), np.sin(half) / (2 * half)
+    q[..., 0] = np.cos(half)
+    for axis in range(3):  # numpy is slow along so short an axis
+        np.multiply(vectors[..., axis], scale, out=q[..., axis + 1])
+    return q
 
 
 def to_vector(q: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...curves.curves import STILL, USUAL_RATE, Curves
-from ...maths.arrays import Array, running_median
+from ...maths.arrays import Array, median, running_median
 
 FAINTEST = np.float32(1e-3)  # radians; below it lies the rounding of files, which must teach nothing
 USUAL_LENGTH, LOG_SPREAD = np.float32(0.02), np.float32(1.5)  # bring the logarithms near 0 ± 1
@@ -101,7 +101,7 @@ def _of_neighbours(signal: Signal, bend: Array) -> Iterator[Array]:
     for other in (signal.parents, children):
         is_bone = (other >= 0) & ~signal.turns
         length = _length(x - x[..., other])
-        stretch = length - np.median(length, axis=0)
+        stretch = length - median(length)
         yield from (other >= 0, _size(bend[..., other]) * (other >= 0))
         yield is_bone * np.arcsinh(stretch / USUAL_LENGTH) / LOG_SPREAD
         yield is_bone * _size(_ahead(stretch[None], 1) - stretch)
@@ -125,8 +125,12 @@ def _around(feature: Array) -> Array:
     return uniform_filter1d(feature, SURROUNDINGS, axis=0)
 
 
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("i...,i...->...", a, b)
+
+
 def _length(planes: Array) -> Array:
-    return np.sqrt((planes * planes).sum(axis=0))
+    return np.sqrt(_dot(planes, planes))
 
 
 def _size(planes: Array) -> Array:
@@ -134,7 +138,7 @@ def _size(planes: Array) -> Array:
 
 
 def _cosine(a: Array, b: Array) -> Array:
-    return (a * b).sum(axis=0) / (_length(a) * _length(b) + FAINTEST**2)
+    return _dot(a, b) / (_length(a) * _length(b) + FAINTEST**2)
 
 
 def _stack(features: list[Array]) -> Array:

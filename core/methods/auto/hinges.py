@@ -11,7 +11,7 @@ from ...clips import aiming, kinematics, mixing
 from ...clips.motion import Clip, Motion, Points
 from ...curves.curves import DEGREE
 from ...maths import rotations, tree
-from ...maths.arrays import Array, cross, dot, norm, over_runs, runs, unit
+from ...maths.arrays import Array, cross, dot, median, norm, over_runs, runs, unit
 from ...steps import finish
 from . import keys
 
@@ -68,8 +68,8 @@ def _of_bones(motion: Motion, limb: Limb) -> tuple[Array, Array]:
         np.einsum("tij,ti->tj", unit(axes[:, middle].swapaxes(1, 2)).swapaxes(1, 2), heads[:, b] - heads[:, a])
         for a, b in ((top, middle), (middle, end))
     )
-    upper = unit(np.median(rotations.rotate(chain.rotations[:, middle], upper), axis=0))
-    lower = np.nan_to_num(rotations.rotate(motion.rotations[:, limb.middle], unit(np.median(lower, axis=0))))
+    upper = unit(median(rotations.rotate(chain.rotations[:, middle], upper)))
+    lower = np.nan_to_num(rotations.rotate(motion.rotations[:, limb.middle], unit(median(lower))))
     normals = cross(upper, lower)
     bent = unit(normals[norm(normals) > np.sin(BENT)])
     axis = np.linalg.eigh(bent.T @ bent)[1][:, -1]

@@ -95,7 +95,8 @@ def shapes(stage: int, features: int) -> Iterator[tuple[str, tuple[int, int]]]:
 
 def solver_weights(outputs: Array, rate: float | Array, missing: Array) -> Array:
     """(frames, curves, 5). Nothing is known of a missing sample, nor of the steps to and from it."""
-    weights = np.exp(BOUND * np.tanh(outputs[..., SOLVER_OUTPUTS] / BOUND) + USUAL_WEIGHTS + RATE_POWERS * np.log(rate))
+    usual = (USUAL_WEIGHTS + RATE_POWERS * np.log(rate)).astype(outputs.dtype)
+    weights = np.exp(BOUND * np.tanh(outputs[..., SOLVER_OUTPUTS] / BOUND) + usual)
     weights[missing, TRUST] = np.exp(-2 * BOUND)
     weights[:-1][missing[1:], 1] = 0
     return weights

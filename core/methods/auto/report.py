@@ -31,9 +31,10 @@ def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Ste
     starts = np.array([start for start, _ in merged])
     frame_runs = list(merged)
     found: list[Fault] = []
+    is_turn, weights, is_whole = curves.turns.tolist(), (reach / curves.fps).tolist(), whole_body.tolist()
     for done, finding in enumerate(repair.findings):
         sizes = moved[finding.curve, finding.start : finding.stop].tolist()
-        turns = curves.turns[finding.curve]
+        turns = is_turn[finding.curve]
         fault = Fault(
             kind=finding.kind,
             bone=names[finding.curve],
@@ -41,9 +42,9 @@ def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Ste
             end=finding.stop - 1,
             size=max(sizes) * _display_scale(turns),
             channel="rotation" if turns else "location",
-            impact=float((sum(sizes) or GAP_SIZE * len(sizes)) * reach[finding.curve] / curves.fps),
+            impact=(sum(sizes) or GAP_SIZE * len(sizes)) * weights[finding.curve],
         )
-        if whole_body[finding.start] and whole_body[finding.stop - 1]:
+        if is_whole[finding.start] and is_whole[finding.stop - 1]:
             run = frame_runs[np.searchsorted(starts, finding.start, "right") - 1]
             (merged[run] if finding.stop <= run[1] else found).append(fault)
         else:

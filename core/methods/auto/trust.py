@@ -41,7 +41,7 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
     for index, start in enumerate(windows.starts):
         frames = slice(start, start + windows.size)
         signal = features.Signal.of(curves.during(frames), doubt[frames])
-        seen, answers = features.of_input(signal), []
+        seen, answers = np.ascontiguousarray(features.of_input(signal).swapaxes(1, 2)), []
         for first in range(0, len(which), step):
             yield (index + first / len(which)) / len(windows.starts)
             answers.append(_answer(signal, seen, which[first : first + step], (smoothing or 1) ** SMOOTHING_POWER))
@@ -52,7 +52,7 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
 
 def _answer(signal: features.Signal, seen: Array, curves: Array, stiffness: float) -> Array:
     values, missing = signal.values[:, curves], signal.doubt[:, curves] >= 1
-    outputs, state = network.shipped().run(0, np.moveaxis(seen[..., curves], 0, -1))
+    outputs, state = network.shipped().run(0, seen[:, curves].T)
     correction = Solver(network.solver_weights(outputs, signal.rate, missing)).correction(values)
     outputs, _ = network.shipped().run(1, np.moveaxis(features.of_result(values, correction), 0, -1), state)
     weights = network.solver_weights(outputs, signal.rate, missing)

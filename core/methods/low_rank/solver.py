@@ -118,5 +118,5 @@ def shrink_singular_values(values: Array, threshold: float) -> Array:
         kept = squares > threshold**2
         gains = (1 - threshold / np.sqrt(squares[kept])).astype(values.dtype)
         vectors = vectors[:, kept].astype(values.dtype)
-        target[:] = (vectors * gains) @ (vectors.T @ source)
+        target[:] = np.linalg.multi_dot([vectors * gains, vectors.T, source])
     return shrunk

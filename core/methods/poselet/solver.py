@@ -4,6 +4,8 @@ Windows are (windows, frames, channels). Each one's mean pose is free, so the at
 and fit bodies of any proportions.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...maths.arrays import Array
@@ -59,30 +61,34 @@ def fit_absolute(
 
     Errors are measured along the capture's own `axes` (windows, frames, 3, 3), where they are sparse.
     """
-    count, frames, _ = windows.shape
+    (count, frames, _), easing = windows.shape, (LAST_THRESHOLD / FIRST_THRESHOLD) ** (1 / (ROUNDS - 1))
     weight *= np.sqrt(frames / POSELET_FRAMES)
-    fitted = np.broadcast_to(np.median(windows, axis=1, keepdims=True), windows.shape)
+    # With the frames last, turning into those axes and back is a few long products.
+    values, seen, patterns = (_frames_last(each, frames) for each in (windows, seen, dictionary.patterns))
+    axes, patterns = np.ascontiguousarray(axes.transpose(0, 2, 3, 1)), patterns.reshape(len(patterns), -1)
+    into_axes, back = partial(np.einsum, "wabt,wjat->wjbt", axes), partial(np.einsum, "wabt,wjbt->wjat", axes)
+    misfit, error_dual = values - np.median(values, axis=-1, keepdims=True), np.zeros_like(values)
     sparse, dual = (np.zeros((count, len(dictionary.codes)), np.float32) for _ in range(2))
-    error_dual = np.zeros_like(windows)
-    thresholds = np.geomspace(FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS).astype(np.float32)
-    for done, threshold in enumerate(thresholds):
-        misfit = ((windows - fitted + error_dual).reshape(count, frames, -1, 3) @ axes).reshape(windows.shape)
-        error = (soft(misfit, threshold * seen).reshape(count, frames, -1, 3) @ axes.swapaxes(2, 3)).reshape(
-            windows.shape
-        )
-        target = windows - error + error_dual
-        mean = target.mean(axis=1, keepdims=True)
-        projected = (target - mean).reshape(count, -1) @ dictionary.patterns.T
-        code, coded = dictionary.nearest(projected, sparse - dual, PENALTY)
-        fitted = (coded @ dictionary.patterns).reshape(windows.shape) + mean
+    for done in range(ROUNDS):
+        threshold = FIRST_THRESHOLD * easing**done
+        limit = seen * np.float32(threshold)
+        # What is left of the misfit, once the sparse error is taken out.
+        left = back(np.maximum(np.minimum(into_axes(misfit + error_dual), limit), -limit))
+        target = values - misfit + left
+        mean = target.mean(axis=-1, keepdims=True)
+        code, coded = dictionary.nearest((target - mean).reshape(count, -1) @ patterns.T, sparse - dual, PENALTY)
+        fitted = (coded @ patterns).reshape(values.shape) + mean
         sparse = soft(code + dual, float(weight * threshold / PENALTY))
-        easing = thresholds[1] / thresholds[0]
-        dual, error_dual = (dual + code - sparse) * easing, (target - fitted) * easing
+        misfit, dual, error_dual = values - fitted, (dual + code - sparse) * easing, (target - fitted) * easing
         yield done / ROUNDS
-    misfit = (windows - fitted).reshape(count, frames, -1, 3) @ axes
-    usual = np.quantile(np.abs(misfit), 0.4, axis=(1, 3), keepdims=True) + 1e-4
+    misfit = into_axes(misfit)
+    usual = np.quantile(np.abs(misfit), 0.4, axis=(2, 3), keepdims=True) + 1e-4
     # An absolute fit passes through many samples exactly, so its misfit alone understates the noise.
-    bends = np.abs(np.diff(windows, 2, axis=1)).reshape(count, frames - 2, -1, 3)
-    usual = np.maximum(usual, 0.25 * np.quantile(bends, 0.4, axis=(1, 3), keepdims=True))
-    kept = np.where((np.abs(misfit) < stray * usual) & seen.reshape(misfit.shape), misfit, 0)
-    return fitted + (kept @ axes.swapaxes(2, 3)).reshape(windows.shape)
+    usual = np.maximum(usual, 0.25 * np.quantile(np.abs(np.diff(values, 2)), 0.4, axis=(2, 3), keepdims=True))
+    kept = np.where((np.abs(misfit) < stray * usual) & seen, misfit, 0)
+    return (fitted + back(kept)).transpose(0, 3, 1, 2).reshape(windows.shape)
+
+
+def _frames_last(windows: Array, frames: int) -> Array:
+    """(windows, joints, 3, frames)"""
+    return np.ascontiguousarray(windows.reshape(len(windows), frames, -1, 3).transpose(0, 2, 3, 1))
