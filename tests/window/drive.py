@@ -15,12 +15,12 @@ sys.path.insert(0, str(Path(__file__).parent))
 import desk
 
 # Pixels below the top of the sidebar. They hold whatever the panel has to say, with one sub-panel open at a time.
-PRESET, CLEAN, COMPARE, LAYOUT, VERSION, STRENGTH, KEEP, RATE = 46, 77, 110, 141, 164, 187, 213, 239
-FAULTS, TOOLS, ORDER, FIRST_FAULT = 350, 381, 407, 438
-MARKS, MARK, FIRST_MARK = 376, 407, 438
-ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 402, 433, 465, 589
-LOCK_FEET, GROUND, FIRST_CONTACT, CONTACT_BUTTONS = 480, 506, 563, 667
-METHOD, SMOOTHNESS = 428, 528
+PRESET, CLEAN, COMPARE, LAYOUT, VERSION, STRENGTH, KEEP, REDUCE, RATE = 46, 77, 110, 141, 164, 187, 213, 239, 265
+FAULTS, TOOLS, ORDER, FIRST_FAULT = 376, 407, 433, 464
+MARKS, MARK, FIRST_MARK = 402, 433, 464
+ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 428, 459, 491, 615
+LOCK_FEET, GROUND, FIRST_CONTACT, CONTACT_BUTTONS = 506, 532, 589, 693
+METHOD, SMOOTHNESS = 454, 554
 ROW, HEADER_TICK = 21, 0.155
 TICK, LEFT, RIGHT, TRAILS, LAST = 0.1, 0.25, 0.62, 0.75, 0.82  # of its width
 
@@ -325,6 +325,28 @@ def dragging_a_slider():
     scene().mocap_recovery.method = "AUTO"
 
 
+def reducing():
+    """Straight after a Clean."""
+
+    def keys():
+        return sum(len(curve.keyframe_points) for curve in actions.curves(actions.active(rig()), state().slot))
+
+    yield from work(CLEAN)
+    cleaned, given = actions.active(rig()).name, keys()
+    yield from work(REDUCE, LEFT)
+    assert keys() < given / 2 and "% fewer keys" in state().summary
+    yield from desk.click(COMPARE)
+    yield 1
+    desk.screenshot("14 reduced")
+    yield from desk.point(500, 500)
+    yield from desk.keys("shift+F6", "Home")
+    yield 1
+    desk.screenshot("15 reduced curves")
+    yield from desk.keys("shift+F5")
+    yield from work(KEEP, RIGHT)
+    assert actions.active(rig()).name == cleaned and keys() == given
+
+
 def a_camera():
     bpy.data.batch_remove(list(bpy.data.objects))
     with desk.in_viewport():
@@ -376,6 +398,7 @@ def script():
     yield from ending()
     yield from an_overridden_strip()
     yield from dragging_a_slider()
+    yield from reducing()
     yield from a_camera()
     yield from a_face()
 

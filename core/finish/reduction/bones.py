@@ -14,7 +14,7 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from ...clips.motion import LOCATION, ROTATION
 from ...keyed import Spline, Track, Way, is_still
 from ...maths import rotations
-from ...maths.arrays import Array, cross, dot
+from ...maths.arrays import Array, cross, dot, ease, norm
 from .gauge import Gauge
 from .samples import PARTS, between_frames
 
@@ -23,6 +23,7 @@ NUDGE = 1e-5  # of a value, to see what it does
 LOCKED, DAMPING = 0.05, 0.005
 SUDDEN, FADE = 0.5, 5  # of a curve's effect, from one frame to the next; frames over which turning back sets in
 AIMING = 0.5  # of the turn that would also make up for its head's being off
+ONE_WAY = 0.8  # how well what it carries must line up for that, or one shoulder would pay for the other
 SCALE_CAUTION = 2  # a scale's error is counted as a move of so many times the bone's extent
 
 
@@ -88,11 +89,13 @@ class Bone:
         turn[..., 1:] = np.einsum("tij,...tj->...ti", self._axes[samples], turn[..., 1:]) * self._handedness
         return turn
 
-    def wanted(self, above: Drift, arm: Array) -> Array:
-        """The values that keep its turn in the world, and lean its `arm` (samples, 3) towards where that was."""
+    def wanted(self, above: Drift, arms: Array) -> Array:
+        """The values that keep its turn in the world, and lean its `arms` (points, samples, 3) back into place."""
         values = self.source.copy()
         if self._rotation is not None:
-            aim = AIMING * cross(above.shift, arm) / (dot(arm, arm) + self._girth**2)[:, None]
+            arm, lengths = arms.mean(axis=0), norm(arms).mean(axis=0) + NUDGE
+            aiming = AIMING * ease((norm(arm) / lengths - ONE_WAY) / (1 - ONE_WAY))
+            aim = cross(above.shift, arm) * (aiming / (lengths**2 + self._girth**2))[:, None]
             back = aim - 2 * above.turn[:, 1:] * np.sign(above.turn[:, :1])
             values[self.columns[self._rotation]] += np.einsum("tcj,tj->ct", self._undoing, back)
         return values

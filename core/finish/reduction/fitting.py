@@ -13,7 +13,7 @@ from .splines import Knots
 
 FIRST_SPAN = 0.4  # seconds
 DETOUR = 0.25  # of the limit: how far straight Euler angles may go from the arc that other programs play
-FAR_OFF = 2.5  # times the limit. A span that is less so waits for a worse neighbour, whose new key may be enough
+FAR_OFF = 1.5  # times the limit. A span that is less so waits for a worse neighbour, whose new key may be enough
 
 
 def fit(
@@ -23,12 +23,12 @@ def fit(
     arms = (gauge.points[:, list(limits.points)] - gauge.points[:, [bone.index]]).swapaxes(0, 1)
     times = samples.between_frames(moments.times)
     strictness = samples.between_frames(np.column_stack([*limits.points.values(), limits.angle])).T[:, None]
-    wanted = bone.wanted(above, arms.sum(axis=0) / max(1, len(arms) - 1))
+    wanted = bone.wanted(above, arms[1:] if len(arms) > 1 else arms)
     slopes, effects = samples.slopes(wanted.T, moments.times), _effects(bone, arms, strictness)
     weights = np.einsum("cvis,cvis->vs", effects, effects).max(axis=0) + 1e-30
     weights /= weights.mean()
 
-    lever = np.max([*(norm(arms)[:, None] * strictness[:-1]), strictness[-1]], axis=0).mean()
+    lever = max((norm(arms[:, 0]) * strictness[:-1].mean(axis=(1, 2))).max(), strictness[-1].mean())
 
     def errors_of(drift: Drift) -> Array:
         vectors = np.concatenate([drift.at(arms), 2 * drift.turn[None, :, 1:]]).swapaxes(1, 2)
