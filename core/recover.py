@@ -25,6 +25,7 @@ def recover(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]
         settings = settings.only_auto()
     job = prepare.job_for(clip, settings, hints)
     given = prepare.without_bad(job)
+    yield 0.0
     result = yield from stages.run("method", methods.run(given, settings, job.hints))
     from .finish import collisions, footing  # with scipy, on first use
     from .methods import changes

@@ -337,12 +337,7 @@ def reducing():
     assert keys() < given / 2 and "% fewer keys" in state().summary
     yield from desk.click(COMPARE)
     yield 1
-    desk.screenshot("14 reduced")
-    yield from desk.point(500, 500)
-    yield from desk.keys("shift+F6", "Home")
-    yield 1
-    desk.screenshot("15 reduced curves")
-    yield from desk.keys("shift+F5")
+    desk.screenshot("13 reduced")
     yield from work(KEEP, RIGHT)
     assert actions.active(rig()).name == cleaned and keys() == given
 

@@ -20,7 +20,8 @@ from .samples import PARTS, between_frames
 
 NUDGE = 1e-5  # of a value, to see what it does
 # How evenly a rotation's curves turn it every way is 1 at best, and 0 for a hinge or at gimbal lock.
-LOCKED, DAMPING = 0.05, 0.005
+LOCKED = 0.05
+DAMPING = 0.005  # keeps it from turning back far about an axis that its curves hardly reach
 SUDDEN, FADE = 0.5, 5  # of a curve's effect, from one frame to the next; frames over which turning back sets in
 AIMING = 0.5  # of the turn that would also make up for its head's being off
 ONE_WAY = 0.8  # how well what it carries must line up for that, or one shoulder would pay for the other
@@ -112,7 +113,8 @@ class Bone:
         turn, shift = above.turn, above.shift
         if self._rotation is not None:
             own = self.tracks[self._rotation].decode(values[self.columns[self._rotation]].T)
-            turn = rotations.multiply(turn, np.where(np.isnan(own := self._in_world(own)), rotations.IDENTITY, own))
+            own = self._in_world(own)
+            turn = rotations.multiply(turn, np.where(np.isnan(own), rotations.IDENTITY, own))
         if len(self.tracks) > (self._rotation is not None):
             shift = shift + np.einsum("tic,ct->ti", between_frames(self.shifts.T), values - self.source)
         return Drift(turn, shift)

@@ -27,7 +27,6 @@ def fit(
     slopes, effects = samples.slopes(wanted.T, moments.times), _effects(bone, arms, strictness)
     weights = np.einsum("cvis,cvis->vs", effects, effects).max(axis=0) + 1e-30
     weights /= weights.mean()
-
     lever = max((norm(arms[:, 0]) * strictness[:-1].mean(axis=(1, 2))).max(), strictness[-1].mean())
 
     def errors_of(drift: Drift) -> Array:
@@ -47,7 +46,7 @@ def fit(
         # Errors are estimated from the last values for which they were worked out, until that finds none too large.
         errors = known_errors + np.einsum("cvis,cs->vis", effects, (played - known).astype(np.float32))
         over = samples.peaks(errors, 1)
-        over[knots.places[:-1]] = np.maximum(over[knots.places[:-1]], bone.detours(splines) * lever / DETOUR)
+        over[knots.places[:-1]] = np.fmax(over[knots.places[:-1]], bone.detours(splines) * lever / DETOUR)
         if (over := over * can_improve).max() <= 1:
             drift = bone.drift(above, played)
             known, known_errors = played, errors_of(drift)

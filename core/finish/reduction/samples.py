@@ -39,4 +39,4 @@ def peaks(errors: Array, limit: float) -> Array:
     near = np.flatnonzero(squares > (NEARLY * limit) ** 2)
     closely = _CLOSELY @ errors.take(PARTS * near + _OWN[:, None], axis=-1)
     squares[near] = np.einsum("viks,viks->vks", closely, closely).max(axis=(0, 1))
-    return np.sqrt(squares)
+    return np.sqrt(np.fmin(squares, np.finfo(squares.dtype).max))  # what is no number is too far off

@@ -41,6 +41,7 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
     for index, start in enumerate(windows.starts):
         frames = slice(start, start + windows.size)
         signal = features.Signal.of(curves.during(frames), doubt[frames])
+        yield index / len(windows.starts)
         seen, answers = np.ascontiguousarray(features.of_input(signal).swapaxes(1, 2)), []
         for first in range(0, len(which), step):
             yield (index + first / len(which)) / len(windows.starts)

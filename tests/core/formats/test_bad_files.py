@@ -37,7 +37,8 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
         assert all(len(clip) and clip.fps > 0 and len(set(clip.names)) == len(clip.parents) for clip in clips), seed
         outcomes.add("read")
         if seed % CLEANED_EVERY == 0:
-            done = finish(task.run(Item(path, target := tmp_path / "out" / name), Request(Settings())))
+            request = Request(Settings(), reduce=5.0 * (seed % (2 * CLEANED_EVERY) > 0))
+            done = finish(task.run(Item(path, target := tmp_path / "out" / name), request))
             assert done["status"] == "failed" or formats.load(target).clips.keys(), seed
     assert outcomes == {"read", "refused"}
 
