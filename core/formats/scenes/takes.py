@@ -54,9 +54,11 @@ def document(scene: Scene, allowance: Allowance, write: Callable[[Path, Edits], 
 
     def save_reduced(target: Path, results: Results, reducer: Reducer) -> dict[str, Saving]:
         edits, fixed = edits_for(results), _fixed(scene, takes.values())
-        savings = {name: _reduce(scene, name, take, edits, fixed, reducer) for name, take in takes.items()}
+        # A rig's curves at other rates go with its main take, or the errors of several would add up.
+        mains = {(take.animation, take.rig): name for name, take in takes.items() if take.is_main}
+        savings = {key: _reduce(scene, name, takes[name], edits, fixed, reducer) for key, name in mains.items()}
         write(target, edits)
-        return savings
+        return {name: savings.get((take.animation, take.rig), Saving(0, 0, 0)) for name, take in takes.items()}
 
     clips: dict[str, Motion | Points] = {name: take.motion for name, take in takes.items()}
     return Document(clips, lambda target, results: write(target, edits_for(results)), warnings, True, save_reduced)
@@ -79,11 +81,11 @@ def _fixed(scene: Scene, takes: Iterable[_Take]) -> set[tuple[int, Target]]:
 def _reduce(
     scene: Scene, name: str, take: _Take, edits: Edits, fixed: set[tuple[int, Target]], reducer: Reducer
 ) -> Saving:
-    """Adds to the `edits`. Only a rig's main take is reduced, or the errors of several would add up."""
+    """Adds to the `edits`."""
     index, given, rig = take.animation, scene.animations[take.animation].channels, take.rig
     channels = given | {target: new for (place, target), (_, new) in edits.items() if place == index}
     own = [target for target in channels if target[0] in rig.group.own]
-    free = [target for target in own if take.is_main and (index, target) not in fixed]
+    free = [target for target in own if (index, target) not in fixed]
     curves = thinning.Curves(rig, channels, free, take.times, take.motion.fps)
     reduced = curves.reduced(reduction := reducer(name, curves.keyed))
     edits |= {(index, target): (curves_of(scene.nodes, given, *target), new) for target, new in reduced.items()}

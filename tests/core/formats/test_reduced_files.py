@@ -59,6 +59,10 @@ def walking(**how):
     return file
 
 
+def swinging(times):
+    return np.roll(Rotation.from_rotvec(np.outer(np.sin(2 * times), [0.3, 0.1, 0])).as_quat(), 1, axis=1)
+
+
 def total(keys):
     return sum(map(len, keys.values()))
 
@@ -130,6 +134,16 @@ def test_protected_frames_keep_their_keys_and_the_report_counts(tmp_path):
     take = json.loads((tmp_path / "report.json").read_text())["files"][0]["takes"][0]
     assert take["keys"]["after"] == sum(rows[:, 1:].size for rows in gltf_files.keys(target).values())
     assert "% fewer keys; no joint moved more than" in take["summary"]
+
+
+def test_a_bone_at_another_rate_is_reduced_with_the_rest(tmp_path, capsys):
+    file, times = walking(skip=["RightArm"]), np.linspace(0, LOOKS[-1], 90)
+    file.animate(file.walk, file.nodes[MOTION.names.index("RightArm")], "rotation", times, swinging(times))
+    cleaned, reduced = both(file.save(tmp_path / "in.glb"))
+    assert norm(gltf_joints(reduced) - gltf_joints(cleaned)).max() <= 0.005
+    assert len(gltf_files.keys(reduced)["Walk", "RightArm", "rotation"]) < 60
+    said = "".join(capsys.readouterr())
+    assert said.count("% fewer keys") == 2 and "cannot be reduced" not in said
 
 
 def test_a_format_without_keys_is_only_cleaned_and_says_so(tmp_path, capsys):
