@@ -36,7 +36,7 @@ def joints_of(sample: Points) -> dict[str, int]:
     lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
     ends = _ends_by_name(names, parents) or _ends_by_shape(parents, positions, lengths)
     lengths = _plausible(lengths)
-    if not ends:
+    if not _are_in_one_tree(parents, ends):
         return {}
     found: dict[str, int] = {}
     for (side, roles), end in zip([(s, r) for r in (LEG, ARM) for s in ("left", "right")], ends):
@@ -82,7 +82,11 @@ def _ends_by_name(names: tuple[str, ...], parents: Array) -> list[int]:
                 return []
             # Rigs with several copies of a limb are skinned to the one marked DEF.
             ends.append(max(own, key=lambda joint: "def" in anatomy.words(names[joint])))
-    return ends if len({tree.lineage(parents, end)[-1] for end in ends}) == 1 else []
+    return ends if _are_in_one_tree(parents, ends) else []
+
+
+def _are_in_one_tree(parents: Array, joints: list[int]) -> bool:
+    return len({tree.lineage(parents, joint)[-1] for joint in joints}) == 1
 
 
 def _ends_by_shape(parents: Array, positions: Array, lengths: Array) -> list[int]:

@@ -35,3 +35,11 @@ def test_twist_bones_of_mmd_are_no_joints():
     assert [found[f"left_{part}"] for part in humanoid.ARM] == ["左腕", "左ひじ", "左手首", "左中指１"]
     assert [found[f"right_{part}"] for part in humanoid.LEG[:4]] == ["右足", "右ひざ", "右足首", "右つま先"]
     assert [found[part] for part in ("pelvis", "chest", "neck", "head")] == ["センター", "上半身2", "首", "頭"]
+
+
+@pytest.mark.parametrize("rig", ["Mixamo", "nameless"])
+@pytest.mark.parametrize("loose", [1, 2])
+def test_a_body_parted_at_the_spine_is_no_biped(rig, loose):
+    sample = body.sample_of(renamed(walk(), rig))
+    sample.parents[loose] = -1
+    assert humanoid.joints_of(sample) == {}
