@@ -61,7 +61,7 @@ def _check_shapes(motion: Motion) -> None:
 
 
 def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
-    blank = np.zeros((len(clip), len(clip.names)), bool)
+    blank = np.zeros((len(clip), len(clip.names)), bool, order="F")
     protected = blank if hints.protected is None else hints.protected
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
     if bad.any() and (bad | clip.missing).all():
@@ -69,7 +69,7 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     if isinstance(clip, Motion) and clip.plain:
         protected = protected | (plain.blinks(clip) & ~bad)
     live = ends.live_frames(clip)
-    free = blank.copy()
+    free = np.copy(blank)
     free[live] = ~protected[live]
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
     marks = {"bad": bad, "protected": protected, "planted": hints.planted, "lifted": hints.lifted}

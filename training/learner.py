@@ -31,8 +31,8 @@ class Learner(network.Network):
                 layers[f"{name}.bias"] = torch.zeros(shape[1], requires_grad=True)
         super().__init__(layers)
 
-    def product(self, rows: Tensor, matrix: Tensor) -> Tensor:
-        return rows @ matrix
+    def linear(self, name: str, state: Tensor) -> Tensor:
+        return state @ self.layers[name] + self.layers[f"{name}.bias"]
 
     def rectify(self, state: Tensor) -> Tensor:
         return state.relu()
@@ -64,7 +64,7 @@ class Learner(network.Network):
                 left = left.diff(dim=0) if order else left
                 total = total + share * (_length(left).mean(dim=0) * weight * emphasis).mean()
             if not stage:
-                seen = np.moveaxis(features.of_result(batch.values, correction.detach().numpy()), 0, -1)
+                seen = np.ascontiguousarray(features.of_result(batch.values, correction.detach().numpy()).T)
         labels, shares = torch.from_numpy(batch.labels).float(), torch.tensor(LABEL_SHARES).repeat(len(emphasis), 1)
         shares[emphasis == 0, 0] = 0
         surprise = functional.binary_cross_entropy_with_logits(outputs[..., network.ODDS], labels, reduction="none")

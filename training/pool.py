@@ -55,7 +55,7 @@ class Pool:
         shares = np.select([noisy, faulty], [1, WITH_FAULTS_ONLY], WITH_NOTHING_WRONG)
         for curve in rng.permutation(np.flatnonzero(example.scored))[:CURVES_PER_BODY]:
             one = Batch(
-                seen[..., curve].T.astype(np.float16, order="C"),
+                seen[:, curve].T.astype(np.float16, order="C"),
                 (signal.values[:, curve] - middle[curve]).astype(np.float32),
                 (example.truth[:, curve] - middle[curve]).astype(np.float32),
                 signal.doubt[:, curve] >= 1,

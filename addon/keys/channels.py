@@ -59,7 +59,7 @@ class Channel:
         values = np.broadcast_to(np.array(self.unkeyed, np.float32), (len(frames), len(self.unkeyed)))
         keyed = np.zeros(len(frames), bool)
         if any(self.curves):
-            values = values.copy()
+            values = values.copy(order="F")
             for component, (curve, keys) in enumerate(zip(self.curves, self.keys)):
                 if curve and keys is not None:
                     values[:, component], on_key = _sample(curve, keys, frames)
@@ -160,7 +160,7 @@ def read_keys(curve: Any, field: str = "co") -> Array:
 
 def read_choices(curve: Any, field: str) -> Array:
     """An enum of every key, as numbers."""
-    values = np.empty(len(curve.keyframe_points), np.int32)
+    values = np.empty(len(curve.keyframe_points), np.uint8)  # Blender's own type, which it copies fastest
     curve.keyframe_points.foreach_get(field, values)
     return values
 

@@ -74,9 +74,9 @@ def assemble(
 ) -> Steps[Motion]:
     """What has no channel, as a shape key's rotation, is at rest and locked. A single row of values holds."""
     frames, bones = max(map(len, values)), len(skeleton.names)
-    turns, moves = np.tile(rotations.IDENTITY, (frames, bones, 1)), np.empty((frames, bones, 3))
+    turns, moves = np.full((frames, bones, 4), rotations.IDENTITY, order="F"), np.empty((frames, bones, 3), order="F")
     varies = any(c.kind == SCALE and any(c.curves) and np.ptp(v, axis=0).max() > 1e-4 for c, v in zip(found, values))
-    scales = np.ones((frames if varies else 1, bones, 3))
+    scales = np.ones((frames if varies else 1, bones, 3), order="F")
     has_keys, locked = np.zeros((bones, 3, frames), bool), np.ones((bones, 3), bool)
     for done, (channel, columns) in enumerate(zip(found, values)):
         target = (turns, moves, scales)[channel.kind]

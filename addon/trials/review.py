@@ -74,7 +74,7 @@ def store(
             if fault.others:
                 item.others = json.dumps(fault.others)
             item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
-            if identity(item) in unticked:
+            if unticked and identity(item) in unticked:
                 item.mend = False
     for finding in findings:
         for contact in finding.result.contacts:

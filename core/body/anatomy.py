@@ -63,8 +63,10 @@ def segment_lengths(positions: Array, parents: Array) -> Array:
 
 def main_line(parents: Array, lengths: Array, top: int) -> list[int]:
     """The longest chain that runs down from `top`."""
-    below, reach = tree.children(parents), lengths.copy()
-    for joint in reversed(tree.top_down(parents)):
+    below, reach, joints = tree.children(parents), lengths.tolist(), [top]
+    for joint in joints:
+        joints += below[joint]
+    for joint in reversed(joints):
         reach[joint] += max((reach[child] for child in below[joint]), default=0.0)
     line = [top]
     while below[line[-1]]:

@@ -1,6 +1,6 @@
 """Arms and legs: which joints they are, and which way is up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,12 +46,14 @@ class Limb:
         return self.top, self.middle, *self.tips
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Human:
     """The left one of each pair is first."""
 
     legs: tuple[Limb, Limb]
     arms: tuple[Limb, Limb]
+    roles: Mapping[str, int]  # which point plays each of `humanoid.JOINTS`
+    sample: Points  # in which they were found
 
     @property
     def limbs(self) -> tuple[Limb, ...]:
@@ -67,7 +69,8 @@ def human(sample: Points) -> Human | None:
         top, middle, end = (roles[f"{side}_{role}"] for role in chain[:3])
         return _limb(sample, top, middle, end, chain is humanoid.ARM)
 
-    return Human(*((limb("left", chain), limb("right", chain)) for chain in (humanoid.LEG, humanoid.ARM)))
+    legs, arms = ((limb("left", chain), limb("right", chain)) for chain in (humanoid.LEG, humanoid.ARM))
+    return Human(legs, arms, roles, sample)
 
 
 def _limb(sample: Points, top: int, middle: int, end: int, is_arm: bool) -> Limb:

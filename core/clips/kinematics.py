@@ -115,9 +115,10 @@ def point_parents(skeleton: Skeleton) -> Array:
 def bone_axes(skeleton: Skeleton) -> Array:
     """The direction in which each bone runs, in its own frame: towards what hangs from it."""
     ends = skeleton.tips.copy()
+    rests = rotations.to_matrix(skeleton.rest_rotations)
     for bone, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
-            ends[parent] += skeleton.offsets[bone] + rotations.rotate(skeleton.rest_rotations[bone], ends[bone]) * 1e-3
+            ends[parent] += skeleton.offsets[bone] + rests[bone] @ ends[bone] * 1e-3
     return unit(ends)
 
 

@@ -78,7 +78,7 @@ def values(clip: Motion | Points) -> tuple[Array, ...]:
 def copy(clip: Clip) -> Clip:
     """One whose rotations or positions may be edited."""
     if isinstance(clip, Motion):
-        return replace(clip, rotations=clip.rotations.copy())
+        return replace(clip, rotations=np.copy(clip.rotations))
     confidence = None if clip.confidence is None else clip.confidence.copy()
     return replace(clip, positions=clip.positions.copy(), confidence=confidence)
 

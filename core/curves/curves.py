@@ -11,7 +11,7 @@ import numpy as np
 
 from ..clips import gaps
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, norm, unit
+from ..maths.arrays import Array, batches, norm, runs, unit
 
 RADIAN = 0.15  # body sizes
 DEGREE = np.pi / 180
@@ -58,20 +58,24 @@ class Curves:
     def unrolled(self) -> Array:
         """The summed velocities: ordinary curves that move as these do, however far a bone spins."""
         velocities = difference(self.values[:-1], self.values[1:], self.turns)
-        return np.concatenate([np.zeros_like(velocities[:1]), np.cumsum(velocities, axis=0)])
+        path = np.zeros_like(self.values[..., 1:])
+        np.cumsum(velocities, axis=0, out=path[1:])
+        return path
 
     def vectors(self) -> Array:
         """A copy that can be added and averaged. Twice a quaternion moves by about one for each radian."""
-        vectors = self.values.copy()
-        turning = rotations.steadily_continuous(vectors[:, self.turns], self.frames(SIGN_MEMORY), FLIP)
-        vectors[:, self.turns] = 2 * turning
+        vectors = np.array(self.values, order="F")
+        for first, stop in runs(self.turns):
+            turning = vectors[:, first:stop]
+            np.multiply(rotations.steadily_continuous(turning, self.frames(SIGN_MEMORY), FLIP), 2, out=turning)
         return vectors
 
     def nudge(self, where: Array, by: Array) -> None:
         """Move the samples marked in `where` (frames, curves) by the matching entries of `by`."""
         for frames in batches(len(self), self.count):
             values, marked = self.values[frames], where[frames]
-            values[marked] = shift(values[marked], by[frames][marked], self.turns[np.nonzero(marked)[1]])
+            if marked.any():
+                np.copyto(values, shift(values, by[frames], self.turns), where=marked[..., None])
 
     def bridge(self, where: Array) -> None:
         """Replace the marked samples by straight lines between their neighbours."""
@@ -102,4 +106,6 @@ def shift(values: Array, by: Array, turns: Array) -> Array:
 
 
 def embed(positions: Array) -> Array:
-    return np.concatenate([0 * positions[..., :1], positions], axis=-1)
+    values = np.empty((*positions.shape[:-1], 4), positions.dtype, order="F")
+    values[..., 0], values[..., 1:] = 0 * positions[..., 0], positions
+    return values

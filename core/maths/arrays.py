@@ -1,4 +1,8 @@
-"""Small array helpers. Time is the first axis throughout."""
+"""Small array helpers. Time is the first axis throughout.
+
+numpy is slow along an axis as short as a vector's. So whole takes lie in Fortran order, with each component's frames
+side by side, and a result is laid out as its input was. The order only ever changes the speed.
+"""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -17,9 +21,15 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("...i,...i->...", a, b)
 
 
+def room_for(a: Array, b: Array) -> Array:
+    """An empty result of combining two arrays, laid out as the larger is."""
+    largest = a if a.size >= b.size else b
+    return np.empty_like(largest, np.result_type(a, b), shape=np.broadcast(a, b).shape)
+
+
 def cross(a: Array, b: Array) -> Array:
     """As `np.cross`, which spends longer on its checks than a take's worth of vectors needs."""
-    found = np.empty(np.broadcast(a, b).shape, np.result_type(a, b))
+    found = room_for(a, b)
     for i, j, k in CYCLES:
         np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=found[..., i])
     return found
@@ -60,12 +70,23 @@ def latest(mask: Array) -> Array:
 
 def interpolate_gaps(values: Array) -> Array:
     """Replace NaN by straight lines in time. Ends hold; a channel never seen becomes zero."""
-    filled = values.reshape(len(values), -1).copy()
-    gaps = np.isnan(filled)
-    for channel in np.flatnonzero(gaps.any(axis=0)):
-        lost, seen = np.flatnonzero(gaps[:, channel]), np.flatnonzero(~gaps[:, channel])
-        filled[lost, channel] = np.interp(lost, seen, filled[seen, channel]) if len(seen) else 0.0
-    return filled.reshape(values.shape)
+    filled, gaps = np.copy(values), np.isnan(values)
+    for channel in np.argwhere(gaps.any(axis=0)).tolist():
+        curve, is_lost = filled[:, *channel], gaps[:, *channel]
+        lost, seen = np.flatnonzero(is_lost), np.flatnonzero(~is_lost)
+        curve[lost] = np.interp(lost, seen, curve[seen]) if len(seen) else 0.0
+    return filled
+
+
+def neighbours(values: Array, size: int) -> list[Array]:
+    """The values at each of an odd number of frames around their own, mirrored at the ends."""
+    padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    return [padded[shift : shift + len(values)] for shift in range(size)]
+
+
+def middle_two(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """In either order."""
+    return np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
 
 
 def running_median(values: Array, size: int) -> Array:
@@ -73,12 +94,10 @@ def running_median(values: Array, size: int) -> Array:
 
     For the short windows used here a sorting network is ten times faster than scipy's rank filter.
     """
-    padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
-    rows = [padded[shift : shift + len(values)] for shift in range(size)]
+    rows = neighbours(values, size)
     if size == 5:  # the usual one: the least and the greatest of any four are not the median
-        lower = np.maximum(np.minimum(rows[0], rows[1]), np.minimum(rows[2], rows[3]))
-        upper = np.minimum(np.maximum(rows[0], rows[1]), np.maximum(rows[2], rows[3]))
-        return np.maximum(np.minimum(lower, upper), np.minimum(np.maximum(lower, upper), rows[4]))
+        one, other = middle_two(*rows[:4])
+        return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), rows[4]))
     for sweep in range(size):
         for low in range(sweep % 2, size - 1, 2):
             pair = rows[low], rows[low + 1]

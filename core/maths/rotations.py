@@ -5,29 +5,33 @@
 
 import numpy as np
 
-from .arrays import CYCLES, Array, cross, dot, latest, norm, unit
+from .arrays import CYCLES, Array, cross, dot, latest, norm, room_for, unit
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 QUARTER_TURN = np.pi / 2
 _CONJUGATE = np.array([1, -1, -1, -1], np.float32)
+_LONG = 4000  # components, from which copying them into pairs costs more than it saves
 STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
 
 
 def multiply(a: Array, b: Array) -> Array:
-    a, b = _pairs(a), _pairs(b)
-    first, second = a[..., 0], a[..., 1]
-    return _joined(first * b[..., 0] - second * b[..., 1].conj(), first * b[..., 1] + second * b[..., 0].conj())
+    if _LONG < max(a.size, b.size) and not (a.flags.c_contiguous and b.flags.c_contiguous):
+        return _multiply_planes(a, b)
+    # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
+    a, b = (np.ascontiguousarray(q, float).view(complex) for q in (a, b))
+    first, second, product = a[..., 0], a[..., 1], np.empty(np.broadcast(a, b).shape, complex)
+    product[..., 0] = first * b[..., 0] - second * b[..., 1].conj()
+    product[..., 1] = first * b[..., 1] + second * b[..., 0].conj()
+    return product.view(float)
 
 
-def _pairs(q: Array) -> Array:
-    """A quaternion is a pair of complex numbers, which takes four products rather than sixteen."""
-    return np.ascontiguousarray(q, float).view(complex)
-
-
-def _joined(first: Array, second: Array) -> Array:
-    both = np.empty((*np.shape(first), 2), complex)
-    both[..., 0], both[..., 1] = first, second
-    return both.view(float)
+def _multiply_planes(a: Array, b: Array) -> Array:
+    product = room_for(a.astype(float, copy=False), b)
+    (aw, *av), (bw, *bv) = ([q[..., component] for component in range(4)] for q in (a, b))
+    product[..., 0] = aw * bw - av[0] * bv[0] - av[1] * bv[1] - av[2] * bv[2]
+    for i, j, k in CYCLES:
+        product[..., 1 + i] = aw * bv[i] + av[i] * bw + av[j] * bv[k] - av[k] * bv[j]
+    return product
 
 
 def inverse(q: Array) -> Array:
@@ -36,9 +40,7 @@ def inverse(q: Array) -> Array:
 
 def between(a: Array, b: Array) -> Array:
     """The turn from a to b, in a's own frame."""
-    a, b = _pairs(a), _pairs(b)
-    first = a[..., 0].conj()
-    return _joined(first * b[..., 0] + a[..., 1] * b[..., 1].conj(), first * b[..., 1] - a[..., 1] * b[..., 0].conj())
+    return multiply(inverse(a), b)
 
 
 def rotate(q: Array, vectors: Array) -> Array:
@@ -62,9 +64,11 @@ def continuous(q: Array) -> Array:
     held = q
     if (lost := np.isnan(q[..., 0])).any():
         held = np.take_along_axis(q, latest(~lost)[..., None], axis=0)
-    flips = np.zeros(q.shape[:-1], bool)
-    flips[1:] = np.logical_xor.accumulate(dot(held[1:], held[:-1]) < 0, axis=0)
-    return q * np.where(flips, -1, 1).astype(q.dtype)[..., None] if flips.any() else q.copy()
+    flips = np.zeros_like(lost)
+    flips[1:] = dot(held[1:], held[:-1]) < 0
+    if not flips.any():
+        return np.copy(q)
+    return q * np.where(np.logical_xor.accumulate(flips, axis=0), -1, 1).astype(q.dtype)[..., None]
 
 
 def rewrite(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
@@ -97,7 +101,7 @@ def steadily_continuous(q: Array, memory: int, unclear: float) -> Array:
 def from_vector(vectors: Array) -> Array:
     """From axis times angle."""
     half = np.maximum(norm(vectors) / 2, 1e-30)
-    q, scale = np.empty((*half.shape, 4), half.dtype), np.sin(half) / (2 * half)
+    q, scale = np.empty_like(vectors, half.dtype, shape=(*half.shape, 4)), np.sin(half) / (2 * half)
     q[..., 0] = np.cos(half)
     for axis in range(3):  # numpy is slow along so short an axis
         np.multiply(vectors[..., axis], scale, out=q[..., axis + 1])
@@ -107,7 +111,8 @@ def from_vector(vectors: Array) -> Array:
 def to_vector(q: Array) -> Array:
     """To axis times angle, the short way."""
     sine = np.maximum(norm(q[..., 1:]), 1e-30)
-    turn = np.copysign(2 * np.arctan2(sine, np.abs(q[..., 0])), q[..., 0])
+    with np.errstate(divide="ignore", over="ignore"):  # half a turn comes out right, and arctan2 takes twice as long
+        turn = 2 * np.arctan(sine / q[..., 0])
     return q[..., 1:] * (turn / sine)[..., None]
 
 

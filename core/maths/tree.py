@@ -7,8 +7,8 @@ from .arrays import Array
 
 
 def children(parents: Array) -> list[list[int]]:
-    found: list[list[int]] = [[] for _ in parents]
-    for joint, parent in enumerate(parents):
+    found: list[list[int]] = [[] for _ in range(len(parents))]
+    for joint, parent in enumerate(np.asarray(parents).tolist()):
         if parent >= 0:
             found[parent].append(joint)
     return found
@@ -37,8 +37,8 @@ def descendants(parents: Array) -> Array:
 def lineage(parents: Array, joint: int) -> list[int]:
     """The joint and its ancestors, root last."""
     chain = [joint]
-    while parents[chain[-1]] >= 0:
-        chain.append(int(parents[chain[-1]]))
+    while (parent := int(parents[chain[-1]])) >= 0:
+        chain.append(parent)
     return chain
 
 

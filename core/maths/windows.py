@@ -17,7 +17,7 @@ class Windows:
         to_edge = np.minimum(np.arange(self.size), np.arange(self.size)[::-1]) + 0.5
         fade = np.minimum(to_edge / max(1.0, min(overlap, 0.5) * self.size), 1.0)
         self._fade = (np.sin(fade * np.pi / 2) ** 2).reshape(-1, *[1] * (len(shape) - 1))
-        self._sum = np.zeros(shape)
+        self._sum = np.zeros(shape, order="F")
         self._weight = np.zeros((frames, *self._fade.shape[1:]))
 
     def cut(self, values: Array, starts: Array) -> Array:

@@ -20,15 +20,15 @@ class Channels:
         self.place = self.bones, np.where(self.turns, ROTATION, LOCATION)
         self._scales = size.units[self.moving, None] / RADIAN
         moves = embed(motion.translations[:, self.moving] * self._scales)
-        self.source = np.concatenate([motion.rotations[:, self.turning], moves], axis=1)
+        self.source = np.asfortranarray(np.concatenate([motion.rotations[:, self.turning], moves], axis=1))
         parents = np.concatenate([tree.among(motion.parents, self.turning), np.full(len(self.moving), -1)])
         # A face or a ball is quicker than any limb, and at its true rate would seem to shake.
         fps = min(motion.fps, USUAL_RATE) if motion.plain else motion.fps
-        self.curves = Curves(self.source.copy(), self.turns, parents, fps)
+        self.curves = Curves(np.copy(self.source), self.turns, parents, fps)
 
     def posed(self, where: Array | bool = True) -> Motion:
         """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
-        turned, moved = self.motion.rotations.copy(), self.motion.translations.copy()
+        turned, moved = np.copy(self.motion.rotations), np.copy(self.motion.translations)
         frames, curves = len(self.curves), len(self.turning)
         for batch in batches(frames, self.curves.count):
             values = self.curves.values[batch]

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...body import anatomy, body, humanoid
+from ...body import anatomy, body
 from ...body.limbs import Human, Limb
 from ...clips import aiming, kinematics
 from ...clips.motion import Motion, Points
@@ -22,7 +22,7 @@ Exchange: TypeAlias = Callable[[Any], Any]  # from any frames of the clip to the
 
 def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exchange]:
     """For one pair of limbs, or with both pairs for the whole body."""
-    sample, is_whole = body.sample_of(clip), len(pairs) > 1
+    sample, is_whole = person.sample, len(pairs) > 1
     twins = _twins(sample, person)
     sided = twins != np.arange(len(twins)) if is_whole else _own_side(sample.parents, pairs[0])
     if isinstance(clip, Points):
@@ -38,7 +38,7 @@ def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exch
         replace(clip.take(slice(1)), rotations=np.tile(rotations.IDENTITY, (1, bones, 1)))
     )
     rests, across = kinematics.orientations(axes[0]), unit(np.nan_to_num(heads[0, left.top] - heads[0, right.top]))
-    points = list(humanoid.joints_of(sample).values()) if is_whole else [j for limb in pairs[0] for j in limb.joints]
+    points = list(person.roles.values()) if is_whole else [j for limb in pairs[0] for j in limb.joints]
     ways: list[Exchange] = [
         partial(_rotations, order[:bones], sided[:bones], frames, normal)
         for frames, normal in ((np.tile(rotations.IDENTITY, (bones, 1)), None), (rests, None), (rests, across))

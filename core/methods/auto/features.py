@@ -46,19 +46,19 @@ class Signal:
 
 
 def of_input(signal: Signal) -> Array:
-    """(features, frames, curves)"""
+    """(features, curves, frames)"""
     x = _planes(signal.values - signal.values.mean(axis=0))
     speed = _ahead(x, 1) - x
     bend = speed - _ahead(speed, -1)
     own = list(_of_each_curve(x, speed, bend))
-    ends = np.zeros(len(signal.doubt), np.float32)
+    doubt, ends = signal.doubt.T, np.zeros(len(signal.doubt), np.float32)
     ends[[0, -1]] = 1
-    facts = [signal.doubt, signal.doubt >= 1, _length(speed) < STILL, ends[:, None], signal.turns, np.log(signal.rate)]
+    facts = [doubt, doubt >= 1, _length(speed) < STILL, ends, signal.turns[:, None], np.log(signal.rate)]
     return _stack([*own, *_of_the_body(own, speed, bend), *_of_neighbours(signal, bend), *facts])
 
 
 def of_result(values: Array, correction: Array) -> Array:
-    """What a first solve made of the curves: (features, frames, curves)."""
+    """What a first solve made of the curves: (features, curves, frames)."""
     moved, y = _planes(correction), _planes(values - values.mean(axis=0) + correction)
     speed, shift = _ahead(y, 1) - y, _ahead(moved, 1) - moved
     bend = speed - _ahead(speed, -1)
@@ -79,16 +79,16 @@ def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
         drift = _ahead(blurred, 1) - _ahead(blurred, -1)
         yield from (_size(drift), _cosine(x - blurred, drift), _cosine(x - blurred, speed))
     yield _size(x - blurred)
-    yield from (_size(v - running_median(v.swapaxes(0, 1), MEDIAN).swapaxes(0, 1)) for v in (x, speed))
+    yield from (_size(v - running_median(v.T, MEDIAN).T) for v in (x, speed))
 
 
 def _of_the_body(own: list[Array], speed: Array, bend: Array) -> Iterator[Array]:
-    moving = (_length(speed) > STILL).any(axis=0).astype(np.float32)
+    moving = (_length(speed) > STILL).any(axis=1).astype(np.float32)
     share = moving / max(moving.sum(), 1)
     for feature in own[:SHARED]:
-        body = (feature @ share)[:, None]
+        body = share @ feature
         yield from (body, _around(body), _around(feature))
-    yield _cosine(bend, (bend @ share)[..., None])
+    yield _cosine(bend, (share @ bend)[:, None])
     yield np.minimum(moving.sum(), CROWD) / CROWD
 
 
@@ -99,30 +99,37 @@ def _of_neighbours(signal: Signal, bend: Array) -> Iterator[Array]:
     children[signal.parents[linked]] = linked
     x = _planes(signal.values - signal.values.mean(axis=(0, 1)))
     for other in (signal.parents, children):
-        is_bone = (other >= 0) & ~signal.turns
-        length = _length(x - x[..., other])
-        stretch = length - median(length)
-        yield from (other >= 0, _size(bend[..., other]) * (other >= 0))
+        is_linked, theirs = other[:, None] >= 0, bend.take(other, axis=1)
+        yield from (is_linked, _size(theirs) * is_linked)
+        if not (is_bone := is_linked & ~signal.turns[:, None]).any():
+            yield from np.zeros(3)
+            continue
+        length = _length(x - x.take(other, axis=1))
+        stretch = length - median(length.T)[:, None]
         yield is_bone * np.arcsinh(stretch / USUAL_LENGTH) / LOG_SPREAD
         yield is_bone * _size(_ahead(stretch[None], 1) - stretch)
-        yield is_bone * _cosine(bend, bend[..., other])
+        yield is_bone * _cosine(bend, theirs)
 
 
 def _planes(values: Array) -> Array:
-    """(4, frames, curves), on which sums over a vector are fastest."""
-    return np.ascontiguousarray(np.moveaxis(values, -1, 0), np.float32)
+    """(4, curves, frames)"""
+    return np.ascontiguousarray(values.T, np.float32)
 
 
 def _ahead(planes: Array, frames: int) -> Array:
-    return planes.take(np.arange(planes.shape[1]) + frames, axis=1, mode="clip")
+    """The value so many frames later. The ends hold."""
+    shifted, kept = np.empty_like(planes), max(0, planes.shape[-1] - abs(frames))
+    source, target = (planes, shifted) if frames > 0 else (planes[..., ::-1], shifted[..., ::-1])
+    target[..., :kept], target[..., kept:] = source[..., abs(frames) :], source[..., -1:]
+    return shifted
 
 
 def _blur(planes: Array, width: int) -> Array:
-    return uniform_filter1d(uniform_filter1d(planes, width, axis=1, mode="nearest"), width, axis=1, mode="nearest")
+    return uniform_filter1d(uniform_filter1d(planes, width, mode="nearest"), width, mode="nearest")
 
 
 def _around(feature: Array) -> Array:
-    return uniform_filter1d(feature, SURROUNDINGS, axis=0)
+    return uniform_filter1d(feature, SURROUNDINGS)
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -142,4 +149,7 @@ def _cosine(a: Array, b: Array) -> Array:
 
 
 def _stack(features: list[Array]) -> Array:
-    return np.array(np.broadcast_arrays(*features), np.float32)
+    stacked = np.empty((len(features), *features[0].shape), np.float32)
+    for plane, feature in zip(stacked, features):
+        plane[:] = feature
+    return stacked

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...curves.curves import DEGREE, FLIP, WITHOUT_SPIKES, Curves, difference, from_vectors
-from ...maths.arrays import Array, median, norm, running_median
+from ...maths.arrays import Array, median, middle_two, neighbours, norm, running_median
 from . import verdict
 
 SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
@@ -62,6 +62,5 @@ def find(curve: Curves, odds: Array, unknown: Array) -> list[Leap]:
 
 def _trend(moves: Array) -> Array:
     """The median of the two steps on each side, which a spike among them does not disturb."""
-    padded = np.pad(moves, [(2, 2), (0, 0)], mode="reflect")
-    a, b, c, d = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
-    return (np.maximum(np.minimum(a, b), np.minimum(c, d)) + np.minimum(np.maximum(a, b), np.maximum(c, d))) / 2
+    a, b, _, c, d = neighbours(moves, 5)
+    return np.add(*middle_two(a, b, c, d)) / 2

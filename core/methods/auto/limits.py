@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
-from ...body import body, humanoid
+from ...body import body
 from ...body.limbs import Human
 from ...clips import kinematics, mixing
 from ...clips.motion import Clip, Motion
@@ -29,7 +29,7 @@ def _mend(clip: Clip, person: Human, only_sudden: bool) -> Steps[Result[Clip]]:
     ]
     if isinstance(clip, Motion) and not only_sudden:
         axes = kinematics.bone_axes(clip.skeleton)
-        for role, bone in humanoid.joints_of(body.sample_of(clip)).items():
+        for role, bone in person.roles.items():
             if (limit := twists.LIMITS.get(role.removeprefix("left_").removeprefix("right_"))) and bone < len(axes):
                 repairs.append(partial(twists.repairs, bone=bone, axis=axes[bone], limit=limit * DEGREE))
     mended, faults, size = clip, [], cache(partial(body.size, clip))

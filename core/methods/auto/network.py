@@ -21,7 +21,8 @@ LEVELS = ((32, (1, 2), (1, 1)), (48, (1, 2), (1,)), (64, (1, 2, 4), ()))
 # The outputs are the solver's five weights as logarithms, then the log odds of a fault, of jitter, and of a leap:
 # a lasting offset that begins or ends between this sample and the next.
 SOLVER_OUTPUTS, ODDS, OUTPUTS = slice(0, 5), slice(5, 8), 8
-BOUND, BLOCK = 8.0, 48  # of those logarithms; rows
+BOUND = 8.0  # of those logarithms
+UNSHARED = 2**18  # multiplications, up to which OpenBLAS keeps a product in one thread
 # The logarithms for an output of 0, and the power of the frame rate that keeps each term's effect the same.
 USUAL_WEIGHTS, RATE_POWERS = np.array([[0, -2, -4, -1, -1], [0, 1, 1, 3, 5]], np.float32)
 
@@ -34,52 +35,63 @@ class Network:
 
     def run(self, stage: int, features: Any, state: Any = None) -> tuple[Any, Any]:
         """The outputs, and the state for the next stage."""
-        entered = self._linear(f"{stage}.in", features)
+        entered = self.linear(f"{stage}.in", features)
         state = self._level(stage, 0, entered if state is None else entered + state)
-        return self._linear(f"{stage}.out", self.rectify(state)), state
+        return self.linear(f"{stage}.out", self.rectify(state)), state
 
     def _level(self, stage: int, level: int, state: Any) -> Any:
         name, (_, down, up) = f"{stage}.{level}", LEVELS[level]
         for index, dilation in enumerate(down + up):
             if index == len(down):
-                coarse = self._linear(f"{name}.down", self.pool(self.rectify(state)))
-                coarse = self._linear(f"{name}.up", self.rectify(self._level(stage, level + 1, coarse)))
+                coarse = self.linear(f"{name}.down", self.pool(self.rectify(state)))
+                coarse = self.linear(f"{name}.up", self.rectify(self._level(stage, level + 1, coarse)))
                 state = state + self.spread(coarse)[: len(state)]
             state = state + self.convolve(f"{name}.{index}", self.rectify(state), dilation)
         return state
 
-    def _linear(self, name: str, state: Any) -> Any:
-        flat = self.product(state.reshape(-1, state.shape[-1]), self.layers[name]) + self.layers[f"{name}.bias"]
-        return flat.reshape(*state.shape[:-1], -1)
-
-    def product(self, rows: Any, matrix: Any) -> Any:
-        """In blocks too small for BLAS to share among threads, which on a busy machine is many times slower."""
-        result, even = np.empty((len(rows), matrix.shape[1]), np.float32), len(rows) - len(rows) % BLOCK
-        np.matmul(
-            rows[:even].reshape(-1, BLOCK, len(matrix)), matrix, out=result[:even].reshape(-1, BLOCK, matrix.shape[1])
-        )
-        result[even:] = rows[even:] @ matrix
-        return result
+    def linear(self, name: str, state: Any) -> Any:
+        return _product(self.layers[name], _channels_first(state), self.layers[f"{name}.bias"])
 
     def rectify(self, state: Any) -> Any:
-        return np.maximum(state, 0)
+        return state.clip(0, np.inf)  # three times as quick as np.maximum
 
     def convolve(self, name: str, state: Any, dilation: int) -> Any:
-        before, here, after = self.layers[name].reshape(3, state.shape[-1], -1)
-        flat, step = state.reshape(-1, state.shape[-1]), dilation * state.shape[1]
-        result = self.product(flat, here)
-        result += self.layers[f"{name}.bias"]
-        result[step:] += self.product(flat[:-step], before)
-        result[:-step] += self.product(flat[step:], after)
-        return result.reshape(state.shape)
+        frames, curves, width = state.shape
+        taps, state = np.empty((curves, 3, width, frames), np.float32), _channels_first(state)
+        taps[:, 0, :, :dilation] = taps[:, 2, :, -dilation:] = 0
+        taps[:, 0, :, dilation:], taps[:, 1] = state[..., :-dilation], state
+        taps[:, 2, :, :-dilation] = state[..., dilation:]
+        return _product(self.layers[name], taps.reshape(curves, -1, frames), self.layers[f"{name}.bias"])
 
     def pool(self, state: Any) -> Any:
-        if short := -len(state) % STRIDE:
-            state = np.concatenate([state, *[state[-1:]] * short])
-        return sum(state[phase::STRIDE] for phase in range(STRIDE)) / STRIDE
+        total = np.copy(state[::STRIDE])
+        for phase in range(1, STRIDE):
+            some = state[phase::STRIDE]
+            total[: len(some)] += some
+            total[len(some) :] += state[-1]
+        return total / STRIDE
 
     def spread(self, state: Any) -> Any:
-        return state.repeat(STRIDE, axis=0)
+        fine = np.empty_like(state, shape=(STRIDE * len(state), *state.shape[1:]))
+        for phase in range(STRIDE):
+            fine[phase::STRIDE] = state
+        return fine
+
+
+def _channels_first(state: Array) -> Array:
+    """(curves, width, frames), which is how a state lies in memory."""
+    return state.transpose(1, 2, 0)
+
+
+def _product(weights: Array, inputs: Array, bias: Array) -> Array:
+    """A new state, in blocks too small for BLAS to share among threads, which on a busy machine is far slower."""
+    result, block = np.empty((len(inputs), len(bias), inputs.shape[-1]), np.float32), UNSHARED // weights.size // 16 * 16
+    whole = inputs.shape[-1] // block * block
+    source, target = (each[..., :whole].reshape(*each.shape[:2], -1, block).swapaxes(1, 2) for each in (inputs, result))
+    np.matmul(weights.T, source, out=target)
+    np.matmul(weights.T, inputs[..., whole:], out=result[..., whole:])
+    result += bias[:, None]
+    return result.transpose(2, 0, 1)
 
 
 def shapes(stage: int, features: int) -> Iterator[tuple[str, tuple[int, int]]]:
@@ -105,4 +117,4 @@ def solver_weights(outputs: Array, rate: float | Array, missing: Array) -> Array
 @cache
 def shipped() -> Network:
     with np.load(WEIGHTS_FILE) as stored:
-        return Network({name: stored[name].astype(np.float32) for name in stored})
+        return Network({name: stored[name].astype(np.float32, order="F") for name in stored})

@@ -1,6 +1,7 @@
 """`auto`'s stages, on curves of any kind. The drivers call them in the order in which they stand here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -20,8 +21,7 @@ CERTAIN = 100  # log odds
 LONGEST_SPIKE, LONGEST_SHORT_GAP = 2, 3  # frames
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(NamedTuple):
     kind: str
     curve: int
     start: int

@@ -42,7 +42,7 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
         frames = slice(start, start + windows.size)
         signal = features.Signal.of(curves.during(frames), doubt[frames])
         yield index / len(windows.starts)
-        seen, answers = np.ascontiguousarray(features.of_input(signal).swapaxes(1, 2)), []
+        seen, answers = features.of_input(signal), []
         for first in range(0, len(which), step):
             yield (index + first / len(which)) / len(windows.starts)
             answers.append(_answer(signal, seen, which[first : first + step], (smoothing or 1) ** SMOOTHING_POWER))
@@ -52,10 +52,10 @@ def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None =
 
 
 def _answer(signal: features.Signal, seen: Array, curves: Array, stiffness: float) -> Array:
-    values, missing = signal.values[:, curves], signal.doubt[:, curves] >= 1
-    outputs, state = network.shipped().run(0, seen[:, curves].T)
+    values, missing = signal.values.T.take(curves, axis=1).T, signal.doubt[:, curves] >= 1
+    outputs, state = network.shipped().run(0, seen.take(curves, axis=1).T)
     correction = Solver(network.solver_weights(outputs, signal.rate, missing)).correction(values)
-    outputs, _ = network.shipped().run(1, np.moveaxis(features.of_result(values, correction), 0, -1), state)
+    outputs, _ = network.shipped().run(1, features.of_result(values, correction).T, state)
     weights = network.solver_weights(outputs, signal.rate, missing)
     weights[..., CALM] *= stiffness
     weights[..., TRUST] *= np.where(missing, 1, 1 - signal.doubt[:, curves])[..., None] ** DOUBT_POWER
