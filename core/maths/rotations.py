@@ -15,7 +15,7 @@ STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
 
 
 def multiply(a: Array, b: Array) -> Array:
-    if _LONG < max(a.size, b.size) and not (a.flags.c_contiguous and b.flags.c_contiguous):
+    if max(a.size, b.size) > _LONG and not (a.flags.c_contiguous and b.flags.c_contiguous):
         return _multiply_planes(a, b)
     # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
     a, b = (np.ascontiguousarray(q, float).view(complex) for q in (a, b))
@@ -163,7 +163,11 @@ def fill_matrix(rows: Array, q: Array) -> None:
 
 
 def from_matrix(m: Array) -> Array:
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(m, (-2, -1), (0, 1))
+    return _from_columns(m[..., 0], m[..., 1], m[..., 2])
+
+
+def _from_columns(x: Array, y: Array, z: Array) -> Array:
+    (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = x.T, y.T, z.T
     # Every row is a multiple of the quaternion; the one with the largest diagonal entry is the safest.
     rows = np.array(
         [
@@ -174,7 +178,7 @@ def from_matrix(m: Array) -> Array:
         ]
     )
     best = np.einsum("ii...->i...", rows).argmax(axis=0)
-    return unit(np.moveaxis(np.take_along_axis(rows, best[None, None], axis=0)[0], 0, -1))
+    return unit(np.choose(best, rows).T)
 
 
 def from_axes(x: Array, towards_y: Array) -> Array:
@@ -182,4 +186,4 @@ def from_axes(x: Array, towards_y: Array) -> Array:
     x, towards_y = unit(x), unit(towards_y)
     middle, across = unit(x + towards_y), unit(x - towards_y)
     x, y = (middle + across) / np.sqrt(2), (middle - across) / np.sqrt(2)
-    return from_matrix(np.stack([x, y, cross(x, y)], axis=-1))
+    return _from_columns(x, y, cross(x, y))

@@ -85,7 +85,10 @@ def _channels_first(state: Array) -> Array:
 
 def _product(weights: Array, inputs: Array, bias: Array) -> Array:
     """A new state, in blocks too small for BLAS to share among threads, which on a busy machine is far slower."""
-    result, block = np.empty((len(inputs), len(bias), inputs.shape[-1]), np.float32), UNSHARED // weights.size // 16 * 16
+    result, block = (
+        np.empty((len(inputs), len(bias), inputs.shape[-1]), np.float32),
+        UNSHARED // weights.size // 16 * 16,
+    )
     whole = inputs.shape[-1] // block * block
     source, target = (each[..., :whole].reshape(*each.shape[:2], -1, block).swapaxes(1, 2) for each in (inputs, result))
     np.matmul(weights.T, source, out=target)

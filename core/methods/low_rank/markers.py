@@ -28,7 +28,7 @@ def clean(repair: Repair, settings: Settings) -> Steps[dict[str, float]]:
     turning, moving = np.flatnonzero(curves.turns), np.flatnonzero(~curves.turns)
     axes, anchors = _main_axes(curves.values[:: max(1, len(curves) // AXIS_SAMPLES), turning])
     owners = np.concatenate([turning, turning, moving])
-    points = np.empty((len(curves), len(owners), 3))
+    points = np.empty((len(curves), len(owners), 3), order="F")
     points[:, 2 * len(turning) :] = curves.values[:, moving, 1:] * METRES
     first, second, _ = np.split(points, [len(turning), 2 * len(turning)], axis=1)
     yield from stages.run("place", _place(curves, axes, anchors, first, second))
@@ -57,17 +57,17 @@ def _main_axes(turns: Array) -> tuple[Array, Array]:
 def _place(curves: Curves, axes: Array, anchors: Array, first: Array, second: Array) -> Steps[None]:
     """Fill the two with each bone's markers, as seen from its anchor."""
     for frames in batches(len(curves), len(axes)):
-        turned = rotations.to_matrix(curves.values[frames][:, curves.turns]) @ axes * ARM
-        first[frames], second[frames] = turned[..., 0] - anchors, turned[..., 1] - anchors
+        turns = curves.values[frames][:, curves.turns]
+        for markers, arms in ((first, axes[..., 0]), (second, axes[..., 1])):
+            markers[frames] = rotations.rotate(turns, ARM * arms) - anchors
         yield frames.stop / len(curves)
 
 
 def _turn(curves: Curves, axes: Array, anchors: Array, first: Array, second: Array, moved: Array) -> Steps[None]:
     """The reverse of `_place`, for the samples whose markers have `moved`."""
+    back = rotations.inverse(rotations.from_matrix(axes))
     for bone, curve in enumerate(np.flatnonzero(curves.turns)):
-        frames = moved[:, bone]
-        turns = rotations.from_axes(first[frames, bone] + anchors[bone], second[frames, bone] + anchors[bone])
-        curves.values[frames, curve] = rotations.multiply(
-            turns, rotations.inverse(rotations.from_axes(*axes[bone].T[:2]))
-        )
+        if moved[:, bone].any():
+            turns = rotations.from_axes(first[:, bone] + anchors[bone], second[:, bone] + anchors[bone])
+            np.copyto(curves.values[:, curve], rotations.multiply(turns, back[bone]), where=moved[:, bone, None])
         yield (bone + 1) / len(axes)

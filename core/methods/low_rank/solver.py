@@ -16,6 +16,7 @@ import pywt
 from ...body.rigidity import bone_step
 from ...maths.arrays import Array
 from ...steps import Steps
+from .shrinking import Shrinker
 
 ROUNDS = 18
 FIRST_PENALTY, PENALTY_GROWTH = 0.5, 1.42
@@ -51,7 +52,7 @@ def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weig
         basis, wavelet_weight = basis.astype(data.dtype), (weights.wavelets * (level > 0)).astype(data.dtype)
         coefficients = transform(clean, basis)
     terms = 1 + has_bones + has_wavelets
-    penalty = FIRST_PENALTY
+    penalty, shrinkers = FIRST_PENALTY, [Shrinker() for _ in range(data.shape[1])]
     for done in range(ROUNDS):
         # E and G together: the misfit costs its square up to a limit, and its size beyond.
         misfit, limit = data - clean - data_dual, error_weight / penalty
@@ -63,7 +64,9 @@ def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weig
         if has_wavelets:
             sparse = soft(coefficients - wavelet_dual, wavelet_weight / penalty)
             target += transform(sparse + wavelet_dual, basis.T)
-        clean = shrink_singular_values(target / terms, 1 / (terms * penalty))
+        target /= terms
+        for window, shrinker in enumerate(shrinkers):
+            clean[:, window] = shrinker.shrunk(target[:, window], 1 / (terms * penalty))
         data_dual = (data_dual + error - data + clean) / PENALTY_GROWTH
         if has_bones:
             bone_dual = (bone_dual + rigid - clean) / PENALTY_GROWTH
@@ -103,20 +106,3 @@ def wavelet_basis(frames: int, levels: int) -> tuple[Array, Array]:
 
 def transform(values: Array, matrix: Array) -> Array:
     return (values.reshape(-1, len(matrix)) @ matrix).reshape(values.shape)
-
-
-def shrink_singular_values(values: Array, threshold: float) -> Array:
-    """Soft-threshold each window's singular values, through its smaller Gram matrix."""
-    shrunk = np.empty_like(values)
-    for window in range(values.shape[1]):
-        source, target = values[:, window], shrunk[:, window]
-        if source.shape[0] > source.shape[1]:
-            source, target = source.T, target.T
-        # Squaring halves the digits, so the Gram matrix needs double precision.
-        precise = source.astype(float)
-        squares, vectors = np.linalg.eigh(precise @ precise.T)
-        kept = squares > threshold**2
-        gains = (1 - threshold / np.sqrt(squares[kept])).astype(values.dtype)
-        vectors = vectors[:, kept].astype(values.dtype)
-        target[:] = np.linalg.multi_dot([vectors * gains, vectors.T, source])
-    return shrunk

@@ -7,11 +7,16 @@ from mocap_recovery.core import read_bvh, recover_motion, recover_positions
 from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.methods.low_rank import solver
+from mocap_recovery.core.methods.low_rank import shrinking, solver
 from mocap_recovery.core.recover import recover
 from mocap_recovery.core.settings import OPTIONS, Settings
 from mocap_recovery.core.steps import finish
 from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoiled, standing, turned, walk
+
+
+@pytest.fixture
+def every_direction(monkeypatch):
+    monkeypatch.setattr(shrinking, "MOST", 0)
 
 
 def literal_solve(data, parents, lengths, weights, trust=1):
@@ -63,6 +68,7 @@ def literal_solve(data, parents, lengths, weights, trust=1):
 @pytest.mark.parametrize(
     "weights", [solver.Weights(0.15, 0, 0), solver.Weights(0.15, 100, 0), solver.Weights(0.15, 100, 0.05)]
 )
+@pytest.mark.usefixtures("every_direction")
 def test_fast_solver_equals_the_literal_one(weights):
     truth, parents = (values[..., :13, :] if values.ndim > 1 else values[:13] for values in points(walk(80 / 30)))
     lengths = np.linalg.norm(truth[0] - truth[0, parents], axis=1)
@@ -73,6 +79,7 @@ def test_fast_solver_equals_the_literal_one(weights):
     assert np.allclose(fast, literal_solve(data, parents, lengths, weights), atol=1e-7)
 
 
+@pytest.mark.usefixtures("every_direction")
 def test_trust_and_noise_equal_the_literal_solver_too():
     (truth, parents), rng = points(walk(80 / 30)), np.random.default_rng(0)
     lengths, weights = np.linalg.norm(truth[0] - truth[0, parents], axis=1), solver.Weights(0.5, 0, 0.05, noise=0.1)
@@ -80,6 +87,19 @@ def test_trust_and_noise_equal_the_literal_solver_too():
     trust = rng.choice([0.01, 0.5, 1], data.shape)
     fast = finish(solver.solve(data.T[:, None].copy(), trust.T[:, None], parents, lengths, weights))[:, 0].T
     assert np.allclose(fast, literal_solve(data, parents, lengths, weights, trust), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_following_the_leading_directions_is_as_good_as_finding_all(seed):
+    """The threshold falls as the solver's does, and then so far that the rank leaps."""
+    rng, shrinker = np.random.default_rng(seed), shrinking.Shrinker()
+    rows, columns = rng.permutation([100, 240])
+    matrix = rng.normal(size=(rows, 100)) * 0.8 ** np.arange(100) @ rng.normal(size=(100, columns))
+    for threshold in [*(20 / 1.4 ** np.arange(12)), 1e-4]:
+        matrix += rng.normal(0, threshold / 200, matrix.shape)
+        u, s, vt = np.linalg.svd(matrix, full_matrices=False)
+        exact = u * np.maximum(s - threshold, 0) @ vt
+        assert np.linalg.norm(shrinker.shrunk(matrix, threshold) - exact) < threshold / 50
 
 
 @pytest.mark.parametrize("method", LOW_RANK)
