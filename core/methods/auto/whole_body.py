@@ -1,7 +1,5 @@
 """Bare joints have no root curve to show that the whole body was turned or moved, so one is worked out."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...curves.curves import DEGREE, FLIP, Curves
@@ -52,5 +50,5 @@ def _settled(repair: Repair, track: Array, turns: bool) -> Steps[Array]:
     whole.unknown[:, 0] = repair.unknown.mean(axis=1) >= MOST
     whole.dense &= repair.dense.any()
     yield from each([whole.assess(), whole.remove_offsets()])
-    repair.findings += [replace(f, curve=curve) for f in whole.findings for curve in range(repair.curves.count)]
+    repair.findings += [f._replace(curve=curve) for f in whole.findings for curve in range(repair.curves.count)]
     return whole.curves.values
