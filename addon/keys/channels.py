@@ -70,7 +70,9 @@ class Channel:
 
     def decode(self, values: Array) -> Array:
         """Curve values (frames, components) as quaternions or vectors, all NaN where one is not finite."""
-        values = np.where((np.abs(values) < NO_NUMBER).all(axis=-1, keepdims=True), values, np.nan).astype(float)
+        values = values.astype(float, order="F")
+        if not np.abs(values).max(initial=0) < NO_NUMBER:
+            values[~(np.abs(values) < NO_NUMBER).all(axis=-1)] = np.nan
         if self.kind != ROTATION:
             return values if values.shape[1] > 1 else values * [1, 0, 0]
         if self.mode == "QUATERNION":

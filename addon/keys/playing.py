@@ -34,7 +34,7 @@ class Player:
         """Whether Bézier keys over these `frames` can play what it does."""
         if not self.curve or self.is_still:
             return True
-        place = timeline.nearest(frames, self.keys[:, 0])[0]
+        place = timeline.closest(frames, self.keys[:, 0])
         steps = (self._ways == CONSTANT) & (np.diff(self.keys[:, 1]) != 0)
         spans_all = place[0] == 0 and place[-1] == len(frames) - 1
         only_repeats = all(each.type == "CYCLES" and spans_all for each in self.curve.modifiers)

@@ -58,7 +58,7 @@ class Curves:
         )
 
     def _at(self, channel: Channel, times: Array) -> Array:
-        return np.column_stack([player.at(times) for player in self._players[channel]])
+        return np.array([player.at(times) for player in self._players[channel]]).T
 
     def _pose(self, times: Array, values: Sequence[Array]) -> Motion:
         take, given = self._take, dict(zip(self._moving, values)) | {one: self._at(one, times) for one in self._left}
@@ -86,7 +86,7 @@ class Curves:
         curves = actions.curves_by_id(action, self._slot)
         for done, (place, spline) in enumerate(reduction.splines.items()):
             channel = self._moving[place]
-            held = reduction.protected[timeline.nearest(self._frames, spline.times)[0], channel.joint]
+            held = reduction.protected[timeline.closest(self._frames, spline.times), channel.joint]
             for component, (name, player) in enumerate(zip(channel.ids, self._players[channel])):
                 if player.curve:
                     keys = np.column_stack([spline.times, spline.values[:, component]])
@@ -94,7 +94,7 @@ class Curves:
             yield done / len(reduction.splines)
         for channel in self._still:
             for name, player in zip(channel.ids, self._players[channel]):
-                held = reduction.protected[timeline.nearest(self._frames, player.keys[:, 0])[0], channel.joint]
+                held = reduction.protected[timeline.closest(self._frames, player.keys[:, 0]), channel.joint]
                 stays = held.copy()
                 stays[[0, -1]] = True
                 if not stays.all():
@@ -114,8 +114,8 @@ def _write(curve: Any, keys: Array, slopes: Array, stays_straight: Array) -> Non
     points.add(len(keys))
     points.foreach_set("co", keys.astype(np.float32).ravel())
     is_straight = stays_straight & np.append(stays_straight[1:], True)
-    points.foreach_set("interpolation", np.where(is_straight, LINEAR, BEZIER).astype(np.int32))
-    types = np.where(slopes[:, ARRIVING] == slopes[:, LEAVING], ALIGNED, FREE).astype(np.int32)
+    points.foreach_set("interpolation", np.where(is_straight, LINEAR, BEZIER).astype(np.uint8))
+    types = np.where(slopes[:, ARRIVING] == slopes[:, LEAVING], ALIGNED, FREE).astype(np.uint8)
     reaches = -np.append(spans[0], spans) / 3, np.append(spans, spans[-1]) / 3
     for side, reach, slope in zip(HANDLES, reaches, slopes.T):
         points.foreach_set(f"{side}_type", types)

@@ -84,7 +84,7 @@ def _join(written: Written, rows: Rows, take: Take, fixed: Array) -> None:
     channel = rows.channel
     if not rows.mode or len(rows.frames) < 2 or fixed.all():
         return
-    values, fixed = rows.values(written.keys), fixed[timeline.nearest(take.frames, rows.frames)[0]]
+    values, fixed = rows.values(written.keys), fixed[timeline.closest(take.frames, rows.frames)]
     wraps = rows.wraps(take.scene_fps) & ~(fixed[1:] & fixed[:-1])
     enclosed = np.maximum.accumulate(fixed)[:-1] & np.maximum.accumulate(fixed[::-1])[::-1][1:]
     for unwrapped in (wraps, wraps & ~enclosed):

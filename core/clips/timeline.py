@@ -48,9 +48,14 @@ def spacing(frames: Array) -> float:
     return float((frames[-1] - frames[0]) / (len(frames) - 1)) if len(frames) > 1 else 1.0
 
 
+def closest(times: Array, wanted: Array) -> Array:
+    """For each wanted frame, the index of the nearest of the sorted `times`."""
+    return np.searchsorted((times[1:].astype(float) + times[:-1]) / 2, wanted)
+
+
 def nearest(times: Array, wanted: Array) -> tuple[Array, Array]:
-    """For each wanted frame, the index of the nearest of the sorted `times`, and whether it is that frame."""
-    index = np.searchsorted((times[1:].astype(float) + times[:-1]) / 2, wanted)
+    """`closest`, and whether each is the very frame that was wanted."""
+    index = closest(times, wanted)
     return index, np.abs(times[index] - wanted) <= _tolerance(wanted)
 
 

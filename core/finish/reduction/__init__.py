@@ -67,8 +67,8 @@ def _in_stretches(
         ends = {place: own[index : index + 2] for place, own in slopes.items()}
         work = Stretch(keyed, build, moments.take(slice(start, end + 1))).reduced(tracks, tolerance, held, ends)
         pieces.append((yield from part(work, index, count)))
-    splines = {place: _joined([piece.splines[place] for piece in pieces]) for place in tracks}
-    return Reduction(splines, max(piece.millimetres for piece in pieces), held)
+    splines = {place: _joined([piece[place] for piece, _ in pieces]) for place in tracks}
+    return Reduction(splines, max(moved for _, moved in pieces), held)
 
 
 def _slopes_at(edges: Array, track: Track, frames: Array, is_loop: bool) -> Array:

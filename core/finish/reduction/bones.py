@@ -37,11 +37,13 @@ class Drift:
 
     @classmethod
     def none(cls, samples: int) -> Self:
-        return cls(np.tile(rotations.IDENTITY, (samples, 1)), np.zeros((samples, 3)))
+        return cls(np.tile(rotations.IDENTITY, (samples, 1)), np.zeros((samples, 3), order="F"))
 
     def at(self, arms: Array) -> Array:
-        """The shift of what the bone carries at the end of `arms` (..., samples, 3)."""
-        return self.shift + rotations.rotate(self.turn, arms) - arms
+        """The shift of what the bone carries at the end of `arms` (..., 3, samples)."""
+        matrix = np.empty((3, 3, len(self.turn)))
+        rotations.fill_matrix(matrix, self.turn.T)
+        return np.einsum("ijs,...js->...is", matrix, arms) + (self.shift.T - arms)
 
 
 class Bone:
@@ -50,7 +52,7 @@ class Bone:
     def __init__(self, index: int, tracks: Mapping[int, Track], values: list[Array], gauge: Gauge, held: Array) -> None:
         """`held` marks the frames on which it must keep its own values."""
         self.index, self.tracks, self.held, self._axes = index, tracks, held, gauge.axes(index)
-        self.source, self._girth = np.hstack(values).T.copy(), gauge.build.girth
+        self.source, self._girth = np.concatenate([each.T for each in values]), gauge.build.girth
         self._handedness = np.sign(np.linalg.det(self._axes[0]))  # a mirrored bone turns the other way
         edges = np.cumsum([0, *(each.shape[1] for each in values)]).tolist()
         self.columns = dict(zip(tracks, map(slice, edges, edges[1:])))

@@ -62,7 +62,8 @@ class Gauge:
 
     def _posed(self, motion: Motion) -> tuple[Array, Array]:
         axes, heads = kinematics.world_poses(body.at_rest_where_lost(motion))
-        return kinematics.with_tips(motion.skeleton, axes, heads) / self.build.size, axes
+        points = kinematics.with_tips(motion.skeleton, axes, heads).transpose(1, 2, 0)
+        return np.divide(points, self.build.size, order="C").transpose(2, 0, 1), axes
 
     def axes(self, bone: int) -> Array:
         """(samples, 3, 3): in the world, without their scale."""

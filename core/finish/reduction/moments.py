@@ -1,10 +1,12 @@
 """The times on which a new key may stand."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ...clips import timeline
 from ...errors import RecoveryError
 from ...keyed import Keyed
 from ...maths.arrays import Array
@@ -27,15 +29,17 @@ class Moments:
         keys = np.unique(
             np.concatenate([frames, *{track.times.tobytes(): track.times for track in keyed.tracks}.values()])
         )
-        between = keys[np.abs(keys - frames[nearest(frames, keys)]) > close]
+        between = keys[np.abs(keys - frames[timeline.closest(frames, keys)]) > close]
         times = np.union1d(frames, between[np.diff(between, prepend=-np.inf) > close])
         if len(times) > MOST * len(frames):
             raise RecoveryError("The keys lie too unevenly to be reduced: bake the animation first")
-        return cls(times, nearest(frames, times), np.isin(times, frames))
+        return cls(times, timeline.closest(frames, times), np.isin(times, frames))
+
+    @cached_property
+    def on_frames(self) -> Array:
+        """For each moment, the nearest one that is a frame, if any is."""
+        every, frames = np.arange(len(self.times)), np.flatnonzero(self.is_frame)
+        return frames[timeline.closest(frames, every)] if len(frames) else every
 
     def take(self, some: slice) -> Self:
         return type(self)(self.times[some], self.frames[some], self.is_frame[some])
-
-
-def nearest(times: Array, wanted: Array) -> Array:
-    return np.searchsorted((times[1:] + times[:-1]) / 2, wanted)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...keyed import Keyed, Reduction, Spline, Track
+from ...keyed import Keyed, Spline, Track
 from ...maths.arrays import Array
 from ...steps import Steps
 from . import fitting, limits, samples
@@ -25,8 +25,8 @@ class Stretch:
 
     def reduced(
         self, tracks: Mapping[int, Track], tolerance: Array, held: Array, end_slopes: Mapping[int, Array]
-    ) -> Steps[Reduction]:
-        """`tolerance` and `held` are the whole take's."""
+    ) -> Steps[tuple[dict[int, Spline], float]]:
+        """The new keys, and the most that a joint moved. `tolerance` and `held` are the whole take's."""
         tolerance, held, bones = tolerance[self.moments.frames], held[self.moments.frames], {}
         by_bone: dict[int, dict[int, Track]] = defaultdict(dict)
         for place, track in tracks.items():
@@ -41,7 +41,7 @@ class Stretch:
             if (over := np.maximum(moved, turned) / np.maximum(tolerance[1:], tolerance[:-1])).max() <= 1:
                 break
             aimed = tightened(aimed, np.append(over, 0))
-        return Reduction(splines, float(moved.max()), held)
+        return splines, float(moved.max())
 
     def _fitted(
         self, bones: Mapping[int, Bone], tolerance: Array, end_slopes: Mapping[int, Array], is_repeat: bool
@@ -52,10 +52,11 @@ class Stretch:
         drifts = {-1: Drift.none(len(self.times))}
         for index, parent in enumerate(gauge.parents[: max(bones) + 1].tolist()):
             above = drifts[parent]
-            drifts[index] = Drift(above.turn, above.at(gauge.points[:, index] - gauge.points[:, parent]))
+            drifts[index] = Drift(above.turn, above.at((gauge.points[:, index] - gauge.points[:, parent]).T).T)
             if bone := bones.get(index):
-                ends = np.hstack([end_slopes[place] for place in bone.tracks])
-                own, played, drifts[index] = fitting.fit(bone, drifts[index], shares[index], gauge, self.moments, ends)
+                own, played, drifts[index] = fitting.fit(
+                    bone, drifts[index], shares[index], gauge, self.moments, end_slopes
+                )
                 splines |= own
                 for place, columns in bone.columns.items():
                     values[place] = played[columns].T
