@@ -1,7 +1,9 @@
 """The whole operator, from F-curves to F-curves, against Blender's own BVH import. Needs bpy."""
 
 import ctypes
+import gc
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
@@ -65,6 +67,12 @@ def import_clip(path: Path) -> float:
     return seconds(lambda: ops.import_anim.bvh(filepath=str(path), update_scene_fps=True))
 
 
+def import_long_clip(path: Path) -> None:
+    """The importer leaves much garbage, whose collection would count as a pause, and as memory given back."""
+    import_clip(path)
+    gc.collect()
+
+
 def prepare(method: str) -> None:
     """Back to the source. `latent` would have nothing to do, so it is given a lost leg."""
     obj: Any = bpy.context.object
@@ -126,15 +134,20 @@ def butterworth() -> float:
         return seconds(ops.graph.butterworth_smooth)
 
 
-def start_up() -> float:
-    """In a fresh process, with numpy not yet loaded."""
+def start_up(scratch: str) -> list[list[str]]:
+    """In fresh processes. The first compiles the source, as Blender does once, and the others load what it left."""
     script = "import bpy, os, time; start = time.perf_counter(); import mocap_recovery as m; m.register(); "
     script += "print(time.perf_counter() - start, flush=True); os._exit(0)"
+    caching = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
     runs = (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-        for _ in range(REPEATS)
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=caching)
+        for _ in range(1 + REPEATS)
     )
-    return float(np.median([float(run.stdout.split()[-1]) for run in runs]))
+    first, *later = (float(run.stdout.split()[-1]) for run in runs)
+    return [
+        ["Enabling the add-on for the first time", figure(first), ""],
+        ["What it adds to each later start", against(float(np.median(later)), 0.1), ""],
+    ]
 
 
 def tracked_rig(source: Path, path: Path) -> list[str]:
@@ -172,7 +185,7 @@ def run(data: Path, at_scale: bool) -> None:
         ]
         for rig in sorted(data.glob("paired/kinect/test/*.bvh.xz"))[:1]:
             rows += [tracked_rig(rig, path), footing(" there", path)]
-        rows += [["Enabling the add-on", against(start_up(), 0.1), ""]]
+        rows += start_up(scratch)
         show(
             f"Speed on {FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}",
             ["", "Seconds", "Over the import"],
@@ -183,9 +196,9 @@ def run(data: Path, at_scale: bool) -> None:
 
         import_clip(write_damaged(source, 10 * FRAMES, path))
         growth = {m: [against(clean(m) / times[m], 12), against(peak_megabytes(m) / memory[m], 10)] for m in LIMITS}
-        import_clip(write_damaged(source, 2 * 60 * 120, path))
+        import_long_clip(write_damaged(source, 2 * 60 * 120, path))
         pauses = {method: against(longest_pause(method), 0.2) for method in LIMITS}
-        import_clip(write_damaged(with_fingers(source, 65), 10 * 60 * 120, path))
+        import_long_clip(write_damaged(with_fingers(source, 65), 10 * 60 * 120, path))
         header = [
             "Method",
             "Time at 10× the frames",

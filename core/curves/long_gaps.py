@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
 
 from ..maths import rotations
@@ -114,7 +113,8 @@ def _regress(features: tuple[Array, Array], targets: Array, examples: Array, wan
         explained = ((kernels @ pull) * pull).sum(axis=(1, 2)) * len(seen) / ((pull * seen).sum() + TINY**2)
         weights = weights * explained / (np.tensordot(kernels, inverse, 2) + TINY**2)
         weights = np.maximum(weights, LEAST_WEIGHTS)
-    pull = cho_solve(cho_factor(np.tensordot(weights, kernels, 1)), seen)
+    # Not scipy's solver: its own BLAS threads would wait for numpy's at every gap.
+    pull = np.linalg.solve(np.tensordot(weights, kernels, 1), seen)
     parts = [wanted[batch] for batch in batches(len(wanted), len(examples))]
     return mean + np.vstack([np.tensordot(weights, _kernels(features, p, examples, fps), 1) @ pull for p in parts])
 

@@ -22,7 +22,7 @@ from ..priors.optimisers import Adam
 from ..priors.placement import Placement
 from ..priors.prior import FPS, Figure, Prior, load
 from ..settings import Settings
-from ..steps import Stages, Steps, each
+from ..steps import Stages, Steps, each, finish
 
 WINDOW, OVERLAP = 128, 0.2
 ROUNDS, RATE = 25, 0.1
@@ -111,6 +111,7 @@ def complete(
         involved & (anchored | ~np.isnan(lengths)), figure.lengths if rigid else own_lengths, np.nan
     )
 
+    yield 0.0
     placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
     poses = placement.remove(shown).astype(np.float32)
     fitting = (_fit_both_ways if rounds else _fit)(poses, placement.travel(), known_lengths, prior, rounds)
@@ -129,7 +130,7 @@ def complete(
         stretchy = np.where(
             lost[..., 0].any(axis=0) | lost[:, figure.parents, 0].any(axis=0), lengths * gauge.scale, np.nan
         )
-        filled = np.where(lost, rigidity.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9), given)
+        filled = np.where(lost, finish(rigidity.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9)), given)
     return filled / gauge.factor
 
 

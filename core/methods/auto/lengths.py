@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ...body import rigidity
 from ...clips import mixing
 from ...clips.motion import Points
-from ...maths.arrays import Array, accelerations, batches, median_seen, norm
+from ...maths.arrays import Array, accelerations, median_seen, norm
 from ...steps import Steps, each
 from .pipeline import Repair
 
@@ -48,11 +48,9 @@ def restore(repair: Repair, source: Array, wrong: Array, lengths: Array, points:
 
     def one_round(last: bool) -> Steps[None]:
         """A pull that is right for each frame alone may be sudden, so all but the last are spread over time."""
-        for batch in batches(len(curves), len(parents)):
-            if len(frames := batch.start + np.flatnonzero(free[batch].any(axis=1))):
-                rigid = rigidity.restore_lengths(positions[frames], parents, lengths, mobility[frames])
-                positions[frames] = np.where(free[frames, :, None], rigid, positions[frames])
-            yield batch.stop / len(curves)
+        frames = free.any(axis=1)
+        rigid = yield from rigidity.restore_lengths(positions[frames], parents, lengths, mobility[frames])
+        positions[frames] = np.where(free[frames, :, None], rigid, positions[frames])
         if not last:
             positions[:] = loose + gaussian_filter1d(positions - loose, GRADUAL * curves.fps, axis=0) * free[..., None]
 

@@ -60,11 +60,9 @@ def true_lengths(curves: Curves, lengths: Array, trust: Array, noise: Array) -> 
 def within_reach(curves: Curves, lengths: Array, unknown: Array) -> Steps[None]:
     """Draw each gap's guess to its bones' lengths, or it would drag the seen joints beside it."""
     positions, frames = curves.values[..., 1:], np.flatnonzero(unknown.any(axis=1) & ~unknown.all(axis=1))
-    for batch in batches(len(frames), curves.count):
-        some, lost = positions[frames[batch]], unknown[frames[batch], :, None]
-        reaching = rigidity.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
-        positions[frames[batch]] = np.where(lost, reaching, some)
-        yield min(1, batch.stop / len(frames))
+    some, lost = positions[frames], unknown[frames, :, None]
+    reaching = yield from rigidity.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
+    positions[frames] = np.where(lost, reaching, some)
 
 
 def _guess(curves: Curves, bad: Array, bursts: Array) -> None:

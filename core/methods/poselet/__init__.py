@@ -101,6 +101,7 @@ def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power
     present = ~np.isnan(positions[..., 0]).all(axis=0)
     placement = Placement.of_trunk(positions, prior.figure, fps)
     poses = placement.remove(positions)
+    yield 0.0
     total, shares = np.zeros_like(poses), np.zeros(len(present))
     longest = (POSELET_FRAMES - 1) / FPS
     frames = min(len(poses), max(3, int(min(settings.window or longest, longest) * fps + 1e-6) + 1))
@@ -111,6 +112,7 @@ def _stage(positions: Array, fps: float, prior: Prior, settings: Settings, power
             fitted = _fit_part(poses[:, joints], placement, dictionary, frames, settings, power, stray)
             total[:, joints] += yield from part(fitted, index, len(prior.parts))
             shares[joints] += 1
+            yield (index + 1) / len(prior.parts)
     return placement.restore(total / np.where(shares > 0, shares, np.nan)[:, None])
 
 
