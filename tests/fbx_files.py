@@ -13,6 +13,7 @@ from mocap_recovery.core.maths import euler
 SECOND = 46186158000
 ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
 CONSTANT, LINEAR, AUTOMATIC, BY_HAND = 0x2, 0x104, 0x2108, 0x408
+CLAMPED = 0x6108  # Maya's automatic tangents, which never overshoot
 ROTATION, LOCATION = "Lcl Rotation", "Lcl Translation"
 
 

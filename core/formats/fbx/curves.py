@@ -10,6 +10,7 @@ from .records import Draft, Record, Syntax
 CONSTANT, CUBIC = 0x2, 0x8
 BY_HAND = 0x400  # only then are the slopes stored; every reader works out the others for itself
 BROKEN = 0x800  # a key's two slopes differ
+CLAMP, TIME_INDEPENDENT, CLAMP_PROGRESSIVE = 0x1000, 0x2000, 0x4000  # rules for the slopes that are not stored
 STRAIGHT_KEY = (0x104, 0, 0, 0x0D050D05, 0)  # flags, two slopes, tangent weights of a third, velocities
 KEY_VERSION, BITS_IN_ASCII_SINCE = 4008, 7200
 FLAGS, OWN_SLOPE, NEXT_SLOPE = 0, 1, 2  # columns of a key's attributes
@@ -29,8 +30,9 @@ class Curves:
         keys = Keys.of(ticks / self.second, self.syntax.array(record["KeyValueFloat"], "f4")[:, None])
         attributes = self._attributes(record, len(ticks))
         flags, stored = attributes[:, FLAGS], attributes.view("f4")
-        slopes = np.column_stack([np.roll(stored[:, NEXT_SLOPE], 1), stored[:, OWN_SLOPE]])
-        slopes = np.where(flags[:, None] & BY_HAND, slopes, gradient(keys.times, keys.values))
+        slopes = np.column_stack([np.roll(stored[:, NEXT_SLOPE], 1), stored[:, OWN_SLOPE]]).astype(float)
+        is_automatic = flags & (CUBIC | BY_HAND) == CUBIC
+        slopes[is_automatic] = _automatic_slopes(keys, flags)[is_automatic, None]
         curved = np.column_stack([np.roll(flags, 1), flags]) & CUBIC
         return Keys.of(keys.times, keys.values, flags & CONSTANT > 0, np.where(curved, slopes, np.nan)[..., None])
 
@@ -54,10 +56,8 @@ class Curves:
         if len(new.times) == len(old.times):
             key, is_old = np.arange(len(ticks)), np.ones(len(ticks), bool)
         else:
-            key, is_old = (
-                np.maximum(np.searchsorted(old.times, new.times, "right") - 1, 0),
-                np.isin(new.times, old.times),
-            )
+            key = np.maximum(np.searchsorted(old.times, new.times, "right") - 1, 0)
+            is_old = np.isin(new.times, old.times)
             self.syntax.put(record["KeyTime"], np.where(is_old, ticks[key], self._ticks(new)))
         self.syntax.put(
             record["KeyValueFloat"], np.where(np.isnan(new.values[:, 0]), values[key], new.values[:, 0]).astype("f4")
@@ -84,9 +84,8 @@ class Curves:
         attributes[curved, FLAGS] = CUBIC | BY_HAND | BROKEN
         attributes.view("f4")[curved, OWN_SLOPE] = slopes[curved, LEAVING]
         attributes.view("f4")[curved, NEXT_SLOPE] = slopes[curved + 1, ARRIVING]
-        return {"KeyTime": self._ticks(keys), "KeyValueFloat": keys.values[:, 0].astype("f4")} | self._in_runs(
-            attributes
-        )
+        values = keys.values[:, 0].astype("f4")
+        return {"KeyTime": self._ticks(keys), "KeyValueFloat": values, **self._in_runs(attributes)}
 
     def _ticks(self, keys: Keys) -> Array:
         return np.round(keys.times * self.second).astype("i8")
@@ -98,6 +97,19 @@ class Curves:
             "KeyAttrDataFloat": attributes[starts, OWN_SLOPE:].ravel().view(self._data_kind),
             "KeyAttrRefCount": np.diff(starts, append=len(attributes)).astype("i4"),
         }
+
+
+def _automatic_slopes(keys: Keys, flags: Array) -> Array:
+    """(keys,): as readers work them out from the lines to the two neighbours, but for a bias or a tension."""
+    spans = np.diff(keys.times)
+    lines = np.r_[np.nan, np.diff(keys.values[:, 0]) / np.where(spans > 0, spans, np.inf), np.nan]
+    sides = np.array([lines[:-1], lines[1:]])
+    mean = sides.mean(axis=0)
+    slopes = np.where((flags & TIME_INDEPENDENT > 0) | np.isnan(mean), gradient(keys.times, keys.values)[:, 0], mean)
+    slopes[(flags & CLAMP > 0) & (sides == 0).any(axis=0)] = 0
+    # No handle, which is a third of its span long, may pass a neighbour's value. So ends and turning points are flat.
+    least, most = 3 * np.fmin(sides.max(axis=0), 0), 3 * np.fmax(sides.min(axis=0), 0)
+    return np.where(flags & CLAMP_PROGRESSIVE, slopes.clip(least, most), slopes)
 
 
 def _straight(keys: int) -> Array:

@@ -81,6 +81,21 @@ def test_a_spike_goes_and_nothing_else_changes(tmp_path, spelling, version, flag
         assert sum(old != new for old, new in lines) == (6 if flags == BY_HAND else 3)
 
 
+@pytest.mark.parametrize(
+    "flags", [[0x108], [0x1108], [AUTOMATIC], [0x4108], [fbx_files.CLAMPED], [BY_HAND, LINEAR]], ids=str
+)
+def test_cubics_are_played_as_ufbx_plays_them(tmp_path, flags):
+    frames = np.array([0, 2, 4, 8, 10, 12, 14, 18, 20, 22])
+    keyed = curve(frames / 30, [0, 5, 6, 40, 30, 30, 31, 20, 0, -3], flags[0])
+    keyed["KeyAttrFlags"] = np.resize(np.int32(flags), len(keyed["KeyAttrFlags"]))
+    file = walking(TRUTH, skip=["LeftArm"])
+    file.animate(file.layer, file.ids[TRUTH.names.index("LeftArm")], ROTATION, [keyed, keyed, curve(TIMES, TIMES)])
+    source = file.save(tmp_path / "in.fbx")
+    motion = formats.load(source).clips["Walk"]
+    hand = kinematics.joint_positions(motion)[:23, motion.names.index("LeftHand")]
+    assert np.abs(hand - fbx_files.poses(source, TIMES[:23])["LeftHand"][..., 3]).max() < 1e-5
+
+
 @pytest.mark.parametrize("start", [0, 170, 720])
 def test_euler_curves_come_out_continuous(tmp_path, start):
     spin = np.column_stack([5 * np.sin(3 * TIMES), 10 * np.cos(2 * TIMES), start + 200 * TIMES])

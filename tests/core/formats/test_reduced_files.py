@@ -126,6 +126,15 @@ def test_fbx_gets_straight_keys_but_where_its_cubics_must_stay(tmp_path, flags, 
     assert np.array_equal(new[hips][kept, :3], old[hips][20:30, :3]) and set(new[arm][:, 2]) == {STRAIGHT}
 
 
+def test_fbx_with_clamped_tangents_stays_within_the_tolerance_between_frames(tmp_path):
+    """They are flat at a curve's ends and turning points, which shows most on fast moves at a low rate."""
+    file, motion = Fbx(), walk(2, 12)
+    file.play(file.take("Walk")[0], file.skeleton(motion), motion, fbx_files.CLAMPED)
+    versions = both(file.save(tmp_path / "in.fbx"))
+    before, after = (np.array([*fbx_files.poses(path, LOOKS[::3]).values()])[..., 3] for path in versions)
+    assert 1 < 1000 * norm(after - before).max() <= 5
+
+
 def test_protected_frames_keep_their_keys_and_the_report_counts(tmp_path):
     source = walking().save(tmp_path / "in.glb")
     target = cleaned_file(source, "--reduce", 5, "--protect", "RightArm:30-60", "--report", tmp_path / "report.json")
