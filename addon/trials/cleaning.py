@@ -1,36 +1,38 @@
 """Clean, Clean All Actions and Analyse, from objects to trials. No key or action changes until all the work is done."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import bpy
-from bpy.types import Action, Key, Object, Scene
+from bpy.types import Action, Object, Scene
 
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.job import count
+from ...core.maths.arrays import Array
 from ...core.settings import Settings
 from ...core.steps import Stages, Steps, each, part
 from ..keys import actions, edits, placing, writing
-from ..keys.writing import Written
+from ..keys.actions import CurveId
 from ..state import VERSION, Review, state_of
-from . import patch, remixing, renames, review, shares, solving, takes, trial
+from . import patch, remixing, renames, results, review, shares, solving, takes, trial
 from .solving import Repair, Scope, Subject
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     repair: Repair
-    result: Action | None = None  # None if no key changes
+    keys: dict[CurveId, Array] = field(default_factory=dict)  # those that change, until they are in the result
     notes: Sequence[str] = ()
+    result: Action | None = None  # None if no key changes
 
 
 def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Returns what happened, in a sentence."""
-    stages = Stages(solve=17, write=3)
-    repairs, skipped = yield from stages.run("solve", _solve(_subjects(objects), scene, settings, scope))
-    if settings.method == "latent" and not (repairs := [repair for repair in repairs if not _is_idle(repair)]):
+    stages = Stages(solve=9, write=1)
+    outcomes, skipped = yield from stages.run("solve", _new_keys(_subjects(objects), scene, settings, scope))
+    if settings.method == "latent" and not (outcomes := [one for one in outcomes if not _is_idle(one.repair)]):
         return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
-    outcomes = yield from stages.run("write", _make_results(repairs))
+    outcomes = yield from stages.run("write", _make_results(outcomes))
     told = {obj: _show(obj, takes.review_of(obj), some, scene, "mended") for obj, some in _by_object(outcomes).items()}
     for obj in told:
         if shares.is_blended(takes.review_of(obj)):
@@ -56,7 +58,7 @@ def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: 
 
 def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Opens a trial for each of a rig's actions, but for those whose result was kept."""
-    stages, state = Stages(solve=17, write=3), state_of(obj)
+    stages, state = Stages(solve=9, write=1), state_of(obj)
     actions.require_editable(obj, obj.name)
     renames.follow(obj)
     on_trial = {record.source: record.result for record in takes.records(obj)}
@@ -67,8 +69,8 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
     ]
     if not subjects:
         raise NothingToClean(f"No action animates the bones of {obj.name}")
-    repairs, skipped = yield from stages.run("solve", _solve(subjects, scene, settings, scope))
-    outcomes = yield from stages.run("write", _make_results(repairs))
+    outcomes, skipped = yield from stages.run("solve", _new_keys(subjects, scene, settings, scope))
+    outcomes = yield from stages.run("write", _make_results(outcomes))
     for outcome in outcomes:
         _show(obj, _listed(obj, outcome.repair.subject), [outcome], scene, "mended")
     if shares.is_blended(takes.review_of(obj)):
@@ -94,10 +96,7 @@ def _listed(obj: Object, subject: Subject) -> Review:
 
 
 def _subjects(objects: Sequence[Object]) -> list[Subject]:
-    for obj in objects:
-        for owner in (obj, *takes.owners(obj)):
-            actions.require_editable(owner, obj.name)
-        renames.follow(obj)
+    results.prepare(objects)
     return [Subject(obj, owner, *takes.source_and_slot(owner)) for obj in objects for owner in takes.owners(obj)]
 
 
@@ -123,42 +122,35 @@ def _solve(
     return repairs, [f"Skipped {name}: {error}" for name, error in errors.items()]
 
 
-def _make_results(repairs: list[Repair]) -> Steps[list[Outcome]]:
-    """All of them, or none if the work is abandoned. The repairs give up their motions."""
-    stages = Stages(keys=1, put=2)
-    keys = yield from stages.run("keys", each([_keys_for(repairs, index) for index in range(len(repairs))]))
-    made: list[Action] = []
-    outcomes: list[Outcome] = []
-    try:
-        for index, (repair, written) in enumerate(zip(repairs, keys)):
-            work = part(_make_result(repair, written, outcomes, made), index, len(repairs))
-            outcomes.append((yield from stages.run("put", work)))
-    except BaseException:
-        bpy.data.batch_remove(made)
-        raise
-    return outcomes
+def _new_keys(
+    subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
+) -> Steps[tuple[list[Outcome], list[str]]]:
+    """As `_solve`, but with keys in place of the motions, whose memory is needed for the new actions."""
+    stages = Stages(solve=17, keys=1)
+    repairs, skipped = yield from stages.run("solve", _solve(subjects, scene, settings, scope))
+    return (yield from stages.run("keys", each([_keys_for(repair) for repair in repairs]))), skipped
 
 
-def _keys_for(repairs: list[Repair], index: int) -> Steps[Written]:
-    repair = repairs[index]
-    repairs[index] = repair.without_motion()
-    return (yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed))
+def _keys_for(repair: Repair) -> Steps[Outcome]:
+    written = yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed)
+    return Outcome(repair.without_motion(), written.keys, written.notes)
 
 
-def _make_result(repair: Repair, written: Written, earlier: Sequence[Outcome], made: list[Action]) -> Steps[Outcome]:
-    stages = Stages(put=5, seal=1)
-    source, slot = repair.subject.source, repair.subject.slot
-    if not written.keys:
-        return Outcome(repair)
-    # Those who play different slots of one action go on sharing one.
-    copies = (one.result for one in earlier if one.result and one.repair.subject.source == source)
-    if not (result := next((copy for copy in copies if not patch.load(copy, slot)), None)):
-        made.append(result := trial.copy_of(source))
-    yield from stages.run("put", placing.fill(result, slot, repair.take.channels, written.keys))
-    read = {name: keys for one in repair.take.channels for name, keys in zip(one.ids, one.keys) if keys is not None}
-    digest = yield from stages.run("seal", edits.digest(result, slot, read | written.keys))
-    patch.save(result, slot, patch.Patch(written.keys, written.keys, digest))
-    return Outcome(repair, result, written.notes)
+def _make_results(outcomes: Sequence[Outcome]) -> Steps[list[Outcome]]:
+    with results.copying() as copy_for:
+        return (yield from each([_with_result(outcome, copy_for) for outcome in outcomes]))
+
+
+def _with_result(outcome: Outcome, copy_for: Callable[[Subject], Action]) -> Steps[Outcome]:
+    if not (keys := outcome.keys):
+        return Outcome(outcome.repair)
+    stages, subject, channels = Stages(put=5, seal=1), outcome.repair.subject, outcome.repair.take.channels
+    result = copy_for(subject)
+    yield from stages.run("put", placing.fill(result, subject.slot, channels, keys))
+    read = {name: own for one in channels for name, own in zip(one.ids, one.keys) if own is not None}
+    digest = yield from stages.run("seal", edits.digest(result, subject.slot, read | keys))
+    patch.save(result, subject.slot, patch.Patch(keys, keys, digest))
+    return replace(outcome, keys={}, result=result)
 
 
 def _by_object(outcomes: Iterable[Outcome]) -> dict[Object, list[Outcome]]:
@@ -173,13 +165,8 @@ def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Sce
     notes = [note for finding in findings for note in finding.result.notes]
     for outcome in outcomes:
         subject = outcome.repair.subject
-        stored = takes.trial_of(subject.owner) if isinstance(subject.owner, Key) else controls
-        trial.begin(obj, subject.owner, stored, subject.source, subject.slot)
-        notes += [
-            *trial.replace_result(obj, subject.owner, stored, outcome.result),
-            *outcome.notes,
-            *subject.notes(outcome.repair.take.channels),
-        ]
+        notes += results.put_on_trial(subject, controls, outcome.result, trial.CLEANED)
+        notes += [*outcome.notes, *subject.notes(outcome.repair.take.channels)]
     notes = list(dict.fromkeys(notes))
     review.store(obj, controls, findings, notes, verb, outcomes[0].repair.sharers)
     controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import bpy
-from bpy.types import Action, Key, Object, Scene
+from bpy.types import Action, Object, Scene
 
 from ...core.errors import NothingToClean
 from ...core.keyed import Reduction, Saving
 from ...core.steps import Stages, Steps, each, finish, part
-from ..keys import actions, edits, rig, thinning
+from ..keys import edits, rig, thinning
 from ..keys.thinning import Curves
 from ..state import VERSION, state_of
-from . import marks, patch, remixing, renames, review, solving, takes, trial
+from . import marks, patch, remixing, results, review, solving, takes, trial
 from .solving import Subject
 
 
@@ -27,23 +27,20 @@ class Plan:
 def reduce(objects: Sequence[Object], scene: Scene, tolerance: float) -> Steps[str]:
     """Returns what happened, in a sentence."""
     stages = Stages(blend=1, plan=17, write=2)
-    for obj in objects:
-        for owner in (obj, *takes.owners(obj)):
-            actions.require_editable(owner, obj.name)
-        renames.follow(obj)
+    results.prepare(objects)
     stale = [obj for obj in objects if takes.review_of(obj).is_stale]
     yield from stages.run("blend", each([remixing.remix(obj, scene) for obj in stale]))
     plans = yield from stages.run("plan", _plans([one for obj in objects for one in _subjects(obj)], scene, tolerance))
-    results = yield from stages.run("write", _make_results(plans))
+    made = yield from stages.run("write", _make_results(plans))
     saving = Saving(
         sum(thinning.count(plan.subject.source, plan.subject.slot) for plan in plans),
-        sum(thinning.count(results[plan] or plan.subject.source, plan.subject.slot) for plan in plans),
+        sum(thinning.count(made[plan] or plan.subject.source, plan.subject.slot) for plan in plans),
         max(plan.reduction.millimetres for plan in plans),
         [name for plan in plans for name in plan.curves.left],
     )
     notes = []
     for obj in dict.fromkeys(plan.subject.obj for plan in plans):
-        notes += _show(obj, {plan: result for plan, result in results.items() if plan.subject.obj == obj}, saving)
+        notes += _show(obj, {plan: result for plan, result in made.items() if plan.subject.obj == obj}, saving)
     return ". ".join(dict.fromkeys([saving.summary, *notes]))
 
 
@@ -84,40 +81,31 @@ def _plan(subject: Subject, scene: Scene, tolerance: float) -> Steps[Plan]:
 
 
 def _make_results(plans: Sequence[Plan]) -> Steps[dict[Plan, Action | None]]:
-    """All of them, or none if the work is abandoned."""
+    """None for a plan that saves no keys, unless it shares its action with one that does."""
     copies: dict[Plan, Action] = {}
-    try:
+    with results.copying() as copy_for:
         for index, plan in enumerate(plans):
-            source, slot = plan.subject.source, plan.subject.slot
-            # Those who play different slots of one action go on sharing one.
-            shared = (copy for other, copy in copies.items() if other.subject.source == source)
-            copy = next((one for one in shared if not patch.load(one, slot)), None) or trial.copy_of(source)
-            copies[plan] = copy
+            copy, slot = copy_for(plan.subject), plan.subject.slot
             yield from part(plan.curves.write(copy, plan.reduction), index, len(plans))
             patch.save(copy, slot, patch.Patch({}, {}, finish(edits.digest(copy, slot, {})), edits.shape(copy, slot)))
-    except BaseException:
-        bpy.data.batch_remove(set(copies.values()))
-        raise
+            copies[plan] = copy
     useful = {copy for plan, copy in copies.items() if _gain(plan.subject, copy) > 0}
-    results = {plan: copy if copy in useful else None for plan, copy in copies.items()}
+    made = {plan: copy if copy in useful else None for plan, copy in copies.items()}
     bpy.data.batch_remove(set(copies.values()) - useful)
-    return results
+    return made
 
 
 def _gain(subject: Subject, result: Action) -> int:
     return thinning.count(subject.source, subject.slot) - thinning.count(result, subject.slot)
 
 
-def _show(obj: Object, results: dict[Plan, Action | None], saving: Saving) -> list[str]:
+def _show(obj: Object, made: dict[Plan, Action | None], saving: Saving) -> list[str]:
     notes = ["The Clean was kept, and Revert goes back to it"] * bool(takes.on_trial(obj) and not takes.is_reduced(obj))
     if not takes.is_reduced(obj):
         trial.keep(obj)
     controls = takes.review_of(obj)
-    for plan, result in results.items():
-        owner = plan.subject.owner
-        stored = takes.trial_of(owner) if isinstance(owner, Key) else controls
-        trial.begin(obj, owner, stored, plan.subject.source, plan.subject.slot)
-        notes += [*trial.replace_result(obj, owner, stored, result, trial.REDUCED), *plan.notes]
+    for plan, result in made.items():
+        notes += [*results.put_on_trial(plan.subject, controls, result, trial.REDUCED), *plan.notes]
     notes += saving.notes
     review.clear(controls)
     controls.summary, controls.notes = saving.summary, "\n".join(dict.fromkeys(notes))
