@@ -19,9 +19,9 @@ def chains(obj: Any) -> list[IkChain]:
     """Limbs of two bones that reach for a bone of the same rig."""
     found: dict[Any, Any] = {}
     for bone in obj.pose.bones:
-        for ik in (
-            each for each in _active(bone) if each.type == "IK" and each.target == obj and each.chain_count == 2
-        ):
+        for ik in _active(bone):
+            if ik.type != "IK" or ik.target != obj or ik.chain_count != 2:
+                continue
             middle, target = bone if ik.use_tail else bone.parent, obj.pose.bones.get(ik.subtarget)
             if target and middle and middle.parent and _is_followed(middle):
                 found[middle] = target
@@ -32,9 +32,8 @@ def chains(obj: Any) -> list[IkChain]:
         own = [bone for bone in _lineage(target) if bone not in shared and not bone.constraints]
         if own and not own[-1].bone.use_connect:
             thigh = (middle.bone.head_local - middle.parent.bone.head_local).length or 1
-            usable.append(
-                IkChain(middle.parent.name, middle.name, target.name, own[-1].name, middle.bone.length / thigh)
-            )
+            lower_share = middle.bone.length / thigh
+            usable.append(IkChain(middle.parent.name, middle.name, target.name, own[-1].name, lower_share))
     return usable
 
 

@@ -12,13 +12,17 @@ from . import polls
 from .trials import OnTrials
 
 
+def _on_trial(context: Any) -> list[bpy.types.Object]:
+    return [obj for obj in targets.each(context) if takes.on_trial(obj)]
+
+
 class MOCAP_RECOVERY_OT_compare(OnTrials, bpy.types.Operator):
     bl_idname = "mocap_recovery.compare"
     bl_label = "Compare"
     bl_description = "Play the source and the result together. Nothing is added to the scene"
 
     def execute(self, context: Any) -> set[Any]:
-        objects = [obj for obj in polls.trials(context) if takes.on_trial(obj)]
+        objects = _on_trial(context)
         if not objects or any(state_of(obj).comparing for obj in objects):
             playback.stop(context)
             return {"FINISHED"}
@@ -47,7 +51,7 @@ class MOCAP_RECOVERY_OT_stop(bpy.types.Operator):
             playback.play_takes(context, compared)
         else:
             playback.stop(context)
-        updates.redraw(None, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -59,7 +63,7 @@ class MOCAP_RECOVERY_OT_show(OnTrials, bpy.types.Operator):
     source: BoolProperty(name="Source", options={"SKIP_SAVE"})
 
     def execute(self, context: Any) -> set[Any]:
-        if not (objects := [obj for obj in polls.trials(context) if takes.on_trial(obj)]):
+        if not (objects := _on_trial(context)):
             return {"FINISHED"}
         was = overlay.pair_of(objects[0])
         # With no argument, as from a shortcut, it switches.
@@ -71,7 +75,7 @@ class MOCAP_RECOVERY_OT_show(OnTrials, bpy.types.Operator):
                 trial.play(owner, stored, stored.source if source else stored.result)
         # The rig cannot move over to the other's place, so the view does the reverse.
         views.shift((overlay.pair_of(objects[0]).aside - was.aside) / 2)
-        updates.redraw(None, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 

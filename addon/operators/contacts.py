@@ -3,26 +3,12 @@
 from typing import Any
 
 import bpy
-from bpy.props import IntProperty
 
 from ..state import ContactItem
 from ..trials import contacts, renames, takes, targets
-from ..ui import playback, updates
+from ..ui import updates
 from . import polls
-
-PLANTED_FRAMES = 10  # to begin with
-
-
-class AsksForFrames:
-    bl_options = {"UNDO"}
-
-    start: IntProperty(name="Start", options={"SKIP_SAVE"})
-    end: IntProperty(name="End", options={"SKIP_SAVE"})
-
-    def draw(self: Any, context: Any) -> None:
-        row = self.layout.row(align=True)
-        row.prop(self, "start")
-        row.prop(self, "end")
+from .frames import AsksForFrames
 
 
 class MOCAP_RECOVERY_OT_add_contact(AsksForFrames, bpy.types.Operator):  # type: ignore[misc]
@@ -35,15 +21,13 @@ class MOCAP_RECOVERY_OT_add_contact(AsksForFrames, bpy.types.Operator):  # type:
         return polls.unless(cls, polls.no_armature(context) or polls.no_joints(context))
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        frame = context.scene.frame_current
-        self.start, self.end = playback.own_range(context.scene) or (frame, frame + PLANTED_FRAMES)
-        return context.window_manager.invoke_props_dialog(self, confirm_text="Add")
+        return self.ask(context, confirm_text="Add")
 
     def execute(self, context: Any) -> set[Any]:
         obj = _rig(context)
         for name in targets.chosen_joints(obj):
             contacts.add(obj, name, (self.start, self.end))
-        updates.redraw(obj, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -61,12 +45,11 @@ class MOCAP_RECOVERY_OT_retime_contact(OnChosenContact, AsksForFrames, bpy.types
     bl_description = "Choose other frames for this contact, from the next Clean on"
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        self.start, self.end = contacts.frames_of(_rig(context), _chosen(context)[0])
-        return context.window_manager.invoke_props_dialog(self, confirm_text="Retime")
+        return self.ask(context, contacts.frames_of(_rig(context), _chosen(context)[0]), confirm_text="Retime")
 
     def execute(self, context: Any) -> set[Any]:
         contacts.retime(_rig(context), _chosen(context)[0], (self.start, self.end))
-        updates.redraw(None, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -78,7 +61,7 @@ class MOCAP_RECOVERY_OT_remove_contact(OnChosenContact, bpy.types.Operator):  # 
 
     def execute(self, context: Any) -> set[Any]:
         contacts.remove(_rig(context), _chosen(context)[0])
-        updates.redraw(None, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 

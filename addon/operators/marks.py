@@ -9,21 +9,17 @@ from ...core.settings import OPTIONS
 from ..keys import actions
 from ..state import drop, settings_of, state_of
 from ..trials import marks, rates, renames, review, takes, targets
-from ..ui import playback, updates
+from ..ui import updates
 from . import polls
+from .frames import AsksForFrames
 
-MARKED_FRAMES = 10  # to begin with
 
-
-class MOCAP_RECOVERY_OT_mark(bpy.types.Operator):
+class MOCAP_RECOVERY_OT_mark(AsksForFrames, bpy.types.Operator):  # type: ignore[misc]
     bl_idname = "mocap_recovery.mark"
     bl_label = "Mark Selected Bones"
-    bl_options = {"UNDO"}
 
     kind: EnumProperty(items=[("BAD", "Bad", ""), ("PROTECTED", "Protected", "")], options={"HIDDEN"})
     whole_take: BoolProperty(name="Whole Take", description="For a bone that was never captured", options={"SKIP_SAVE"})
-    start: IntProperty(name="Start", options={"SKIP_SAVE"})
-    end: IntProperty(name="End", options={"SKIP_SAVE"})
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -35,19 +31,12 @@ class MOCAP_RECOVERY_OT_mark(bpy.types.Operator):
         return f"Choose frames in which the selected bones will {effect} at the next Clean"
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        frame = context.scene.frame_current
-        self.start, self.end = playback.own_range(context.scene) or (frame, frame + MARKED_FRAMES)
-        return context.window_manager.invoke_props_dialog(
-            self, title=f"Mark as {self.kind.title()}", confirm_text="Mark"
-        )
+        return self.ask(context, title=f"Mark as {self.kind.title()}", confirm_text="Mark")
 
     def draw(self, context: Any) -> None:
         layout: Any = self.layout
         layout.prop(self, "whole_take")
-        row = layout.row(align=True)
-        row.enabled = not self.whole_take
-        row.prop(self, "start")
-        row.prop(self, "end")
+        self.draw_frames(enabled=not self.whole_take)
 
     def execute(self, context: Any) -> set[Any]:
         obj = targets.lead(context)
@@ -58,7 +47,7 @@ class MOCAP_RECOVERY_OT_mark(bpy.types.Operator):
             marks.add(obj, self.kind, name, (self.start, self.end) if given else None)
         with review.paused():
             state_of(obj).mark_index = len(state_of(obj).marks) - 1
-        updates.redraw(obj, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -79,7 +68,7 @@ class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
         assert obj
         unwanted = state_of(obj).marks[self.index]
         drop(state_of(obj).marks, lambda mark: mark == unwanted)
-        updates.redraw(obj, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -116,7 +105,7 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
         for obj in targets.each(context):
             for owner in takes.owners(obj):
                 marks.set_rate(obj, takes.source_and_slot(owner)[0], self.fps)
-        updates.redraw(None, context)
+        updates.redraw(context)
         return {"FINISHED"}
 
 

@@ -110,12 +110,10 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
             raise RecoveryError("Choose a file to save the prior in")
         obj, wanted = targets.armature(context), {take.name: take.use for take in self.takes}
         assert obj and context.scene
-        chosen = {
-            action: slot for action, slot in actions.playable_by(obj).items() if wanted.get(action.name, not wanted)
-        }
-        return _train(
-            obj, context.scene, chosen, Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz")), self.steps
-        )
+        playable = actions.playable_by(obj)
+        chosen = {action: slot for action, slot in playable.items() if wanted.get(action.name, not wanted)}
+        path = Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz"))
+        return _train(obj, context.scene, chosen, path, self.steps)
 
 
 def _train(obj: Object, scene: Scene, chosen: dict[Action, str], path: Path, steps: int) -> Steps[str]:
@@ -136,9 +134,8 @@ def _read_takes(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[l
             take = yield from part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
         except NothingToClean:
             continue
-        motions.append(
-            replace(take.motion, fps=settings_of(scene).fps or marks.rate_of(obj, action) or take.motion.fps)
-        )
+        fps = settings_of(scene).fps or marks.rate_of(obj, action) or take.motion.fps
+        motions.append(replace(take.motion, fps=fps))
     return motions
 
 

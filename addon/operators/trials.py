@@ -61,7 +61,7 @@ def _keep(objects: Sequence[Object], scene: Scene) -> Steps[str]:
 class Ending:
     def ended(self: Any, context: Any, notes: Sequence[str]) -> set[Any]:
         playback.stop(context)
-        updates.redraw(None, context)
+        updates.redraw(context)
         if notes:
             self.report({"INFO"}, ". ".join(notes))
         return {"FINISHED"}
@@ -95,9 +95,9 @@ class MOCAP_RECOVERY_OT_end_all(Ending, bpy.types.Operator):
         assert rig
         for index in reversed(range(len(state_of(rig).results))):
             row = state_of(rig).results[index]
-            if self.keep and row.is_stale:
-                finish(remixing.remix(rig, context.scene, row))
             if self.keep:
+                if row.is_stale:
+                    finish(remixing.remix(rig, context.scene, row))
                 trial.keep(rig, row)
             else:
                 notes += trial.revert(rig, row)

@@ -28,7 +28,6 @@ from ..keys import actions, placing, reading, thinning, writing
 ops: Any = bpy.ops
 context: Any = bpy.context
 
-
 REEXPORTED = (
     "so it went through Blender's importer and exporter. That can change units, axes, names, key times and "
     "unkeyed poses, and lose whatever Blender does not know"
@@ -82,8 +81,8 @@ def load(path: Path) -> Document:
             _export(target, kind)
         return savings
 
-    # The exporters put a key on every frame.
     clips: dict[str, Motion | Points] = {name: one.take.motion for name, one in takes.items()}
+    # Only a .blend file can be reduced, as the exporters put a key on every frame.
     return Document(clips, save, warnings, save_reduced=save if kind == ".blend" else None)
 
 
@@ -140,38 +139,43 @@ def _export(target: Path, kind: str) -> None:
     if kind == ".blend":
         ops.wm.save_as_mainfile(filepath=str(target.resolve()), copy=True)
     elif kind == ".fbx":
-        # The exporter names each take "object|action", and the importer has already added the object.
-        for action in bpy.data.actions:
-            action.name = (
-                action.name.removesuffix("|Layer0").removesuffix("|BaseLayer").rpartition("|")[2] or action.name
-            )
-        # A last key a hair short of its frame would be cut off.
-        for action in bpy.data.actions:
-            action.frame_range = [round(frame, 2) for frame in action.frame_range[:]]
-        ops.export_scene.fbx(
-            filepath=str(target),
-            add_leaf_bones=False,
-            bake_anim_simplify_factor=0,
-            bake_anim_use_nla_strips=False,
-            use_custom_props=True,
-            path_mode="COPY",
-            embed_textures=True,
-        )
+        _export_fbx(target)
     else:
-        # A .gltf file names its companions, so it is written under its final name and moved into place.
-        name = atomic.final_name(target)
-        with tempfile.TemporaryDirectory(prefix=atomic.SCRATCH_PREFIX, dir=target.parent) as folder:
-            main = Path(folder, "model.glb" if kind == ".glb" else f"{Path(name).stem}.gltf")
-            ops.export_scene.gltf(
-                filepath=str(main),
-                export_format="GLB" if kind == ".glb" else "GLTF_SEPARATE",
-                export_texture_dir=f"{main.stem}_textures",
-                export_extras=True,
-                export_cameras=True,
-                export_lights=True,
-            )
-            main.replace(target)
-            for companion in [path for path in Path(folder).rglob("*") if path.is_file()]:
-                place = target.parent / companion.relative_to(folder)
-                place.parent.mkdir(exist_ok=True)
-                companion.replace(place)
+        _export_gltf(target, is_binary=kind == ".glb")
+
+
+def _export_fbx(target: Path) -> None:
+    # The exporter names each take "object|action", and the importer has already added the object.
+    for action in bpy.data.actions:
+        action.name = action.name.removesuffix("|Layer0").removesuffix("|BaseLayer").rpartition("|")[2] or action.name
+    # A last key a hair short of its frame would be cut off.
+    for action in bpy.data.actions:
+        action.frame_range = [round(frame, 2) for frame in action.frame_range[:]]
+    ops.export_scene.fbx(
+        filepath=str(target),
+        add_leaf_bones=False,
+        bake_anim_simplify_factor=0,
+        bake_anim_use_nla_strips=False,
+        use_custom_props=True,
+        path_mode="COPY",
+        embed_textures=True,
+    )
+
+
+def _export_gltf(target: Path, *, is_binary: bool) -> None:
+    """A .gltf file names its companions, so it is written under its final name and moved into place."""
+    with tempfile.TemporaryDirectory(prefix=atomic.SCRATCH_PREFIX, dir=target.parent) as folder:
+        main = Path(folder, "model.glb" if is_binary else f"{Path(atomic.final_name(target)).stem}.gltf")
+        ops.export_scene.gltf(
+            filepath=str(main),
+            export_format="GLB" if is_binary else "GLTF_SEPARATE",
+            export_texture_dir=f"{main.stem}_textures",
+            export_extras=True,
+            export_cameras=True,
+            export_lights=True,
+        )
+        main.replace(target)
+        for companion in [path for path in Path(folder).rglob("*") if path.is_file()]:
+            place = target.parent / companion.relative_to(folder)
+            place.parent.mkdir(exist_ok=True)
+            companion.replace(place)

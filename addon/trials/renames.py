@@ -19,11 +19,13 @@ def follow(obj: Object) -> None:
         return
     renamed = _renamed(json.loads(state.names or "{}"), now)
     state.names = text
+    if not renamed:
+        return
     shapes = getattr(obj.data, "shape_keys", None)
-    for trial in takes.records(obj) + (takes.records(shapes) if shapes else []) if renamed else ():
+    for trial in takes.records(obj) + (takes.records(shapes) if shapes else []):
         for action in filter(None, (trial.source, trial.result, trial.full)):
             _rename_curves(action, trial.slot, renamed)
-    listed = [item for record in takes.records(obj) for item in (*record.faults, *record.contacts)] if renamed else []
+    listed = [item for record in takes.records(obj) for item in (*record.faults, *record.contacts)]
     for item in (*listed, *state.marks, *state.feet, *state.bone_map):
         if item.bone in renamed:
             item.bone = renamed[item.bone]

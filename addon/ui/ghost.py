@@ -42,9 +42,8 @@ def _shader() -> Any:
     for kind, name in (("MAT4", "view_projection"), ("VEC4", "colour"), ("VEC3", "towards_eye")):
         info.push_constant(kind, name)
     info.sampler(0, "FLOAT_2D", "moves")  # for each joint, three rows of its matrix, and its opacity
-    for slot, (kind, name) in enumerate(
-        [("VEC4", "corner"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")]
-    ):
+    inputs = ("VEC4", "corner"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")
+    for slot, (kind, name) in enumerate(inputs):
         info.vertex_in(slot, kind, name)
     passed = _types.GPUStageInterfaceInfo("mocap_recovery_ghost")
     passed.smooth("VEC4", "shade")

@@ -58,9 +58,8 @@ class MOCAP_RECOVERY_UL_faults(TwoColumns, bpy.types.UIList):  # type: ignore[mi
 
 class MOCAP_RECOVERY_UL_marks(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        self.columns(
-            row, text.short_name(item.bone), _when(item), item.bl_rna.properties["kind"].enum_items[item.kind].icon
-        )
+        icon = item.bl_rna.properties["kind"].enum_items[item.kind].icon
+        self.columns(row, text.short_name(item.bone), _when(item), icon)
         row.operator("mocap_recovery.unmark", text="", icon="X", emboss=False).index = index
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
@@ -73,10 +72,9 @@ class MOCAP_RECOVERY_UL_contacts(TwoColumns, bpy.types.UIList):  # type: ignore[
         self.columns(row, text.short_name(item.bone), _when(item))
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        is_reviewed, places = takes.is_reviewed(data.id_data), np.argsort([item.start for item in data.contacts])
-        return self.flags(data.contacts, [is_reviewed and bool(item.bone) for item in data.contacts]), np.argsort(
-            places
-        ).tolist()
+        is_reviewed, order = takes.is_reviewed(data.id_data), np.argsort([item.start for item in data.contacts])
+        flags = self.flags(data.contacts, [is_reviewed and bool(item.bone) for item in data.contacts])
+        return flags, np.argsort(order).tolist()
 
 
 class MOCAP_RECOVERY_UL_results(TwoColumns, bpy.types.UIList):  # type: ignore[misc]

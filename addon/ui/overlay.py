@@ -58,18 +58,17 @@ def draw_shapes() -> None:
         gpu.state.blend_set("ALPHA")
         ghost.draw(pair.body, frame, context.region_data, COLOURS[pair.other], pair.aside)
         gpu.state.blend_set("NONE")
-    for obj in (
-        obj
-        for obj in with_state(context.scene.objects)
-        if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj)
-    ):
-        pair = pair_of(obj)
-        for name, action, aside in (
-            (pair.other, ghost.other_version(obj), pair.aside),
-            (pair.playing, takes.shown(obj), 0),
-        ):
-            for path in trails(obj, action, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist()):
-                pen.line(context.region, path + aside, COLOURS[name], 2)
+    for obj in with_state(context.scene.objects):
+        if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj):
+            _draw_trails(context.region, obj, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist())
+
+
+def _draw_trails(region: Any, obj: Object, frames: list[float]) -> None:
+    pair = pair_of(obj)
+    for path in trails(obj, ghost.other_version(obj), frames):
+        pen.line(region, path + pair.aside, COLOURS[pair.other], 2)
+    for path in trails(obj, takes.shown(obj), frames):
+        pen.line(region, path, COLOURS[pair.playing], 2)
 
 
 def trails(obj: Object, action: Any, frames: list[float]) -> Array:

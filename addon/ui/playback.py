@@ -97,11 +97,8 @@ def _is_hidden_by_its_bones(obj: Object) -> bool:
 
 def _show_bones(context: Any, *, shown: bool) -> bool:
     """Returns whether that changed any view."""
-    overlays = (
-        [area.spaces.active.overlay for area in context.screen.areas if area.type == "VIEW_3D"]
-        if context.screen
-        else []
-    )
+    areas = context.screen.areas if context.screen else ()
+    overlays = [area.spaces.active.overlay for area in areas if area.type == "VIEW_3D"]
     changing = [overlay for overlay in overlays if overlay.show_bones != shown]
     for overlay in changing:
         overlay.show_bones = shown

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...core.settings import OPTIONS, Settings, from_identifier
-from ..state import state_of
+from ..state import settings_of, state_of
 from ..trials import takes, targets
 from . import text
 from .panels import ArmaturePanel, SubPanel
@@ -18,7 +18,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
     bl_label = "Method"
 
     def draw(self, context: Any) -> None:
-        layout, settings = self.layout, context.scene.mocap_recovery
+        layout, settings = self.layout, settings_of(context.scene)
         layout.prop(settings, "method", text="")
         column = layout.column(align=True)
         for name, option in OPTIONS.items():
@@ -35,7 +35,7 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
     bl_label = "Scope"
 
     def draw(self, context: Any) -> None:
-        layout, settings = self.layout, context.scene.mocap_recovery
+        layout, settings = self.layout, settings_of(context.scene)
         if targets.armature(context):
             layout.prop(settings, "only_selected")
         layout.prop(settings, "use_range")
@@ -49,20 +49,17 @@ class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
     bl_label = "Lock Feet"
 
     def draw_header(self, context: Any) -> None:
-        self.layout.prop(context.scene.mocap_recovery, "lock_feet", text="")
+        self.layout.prop(settings_of(context.scene), "lock_feet", text="")
 
     def draw(self, context: Any) -> None:
         layout = self.layout
-        layout.active = context.scene.mocap_recovery.lock_feet
+        layout.active = settings_of(context.scene).lock_feet
         if not (obj := targets.armature(context)):
             text.paragraph(layout, context, "Empties need a body's joint names")
             return
         feet = state_of(obj).feet
-        text.paragraph(
-            layout,
-            context,
-            "Feet: " + (", ".join(text.short_name(foot.bone) for foot in feet) or "found automatically"),
-        )
+        names = ", ".join(text.short_name(foot.bone) for foot in feet)
+        text.paragraph(layout, context, f"Feet: {names or 'found automatically'}")
         row = layout.row(align=True)
         row.operator("mocap_recovery.choose_feet")
         if feet:
@@ -81,10 +78,10 @@ class MOCAP_RECOVERY_PT_ground(SubPanel, bpy.types.Panel):
     bl_label = "Ground"
 
     def draw_header(self, context: Any) -> None:
-        self.layout.prop(context.scene.mocap_recovery, "ground", text="")
+        self.layout.prop(settings_of(context.scene), "ground", text="")
 
     def draw(self, context: Any) -> None:
-        settings, row = context.scene.mocap_recovery, self.layout.row(align=True)
+        settings, row = settings_of(context.scene), self.layout.row(align=True)
         self.layout.active = settings.ground
         row.prop(settings, "use_floor_height", text="")
         row = row.row()
@@ -97,21 +94,15 @@ class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         layout, obj = self.layout, self.rig(context)
-        state = obj.mocap_recovery
-        layout.prop(context.scene.mocap_recovery, "prior", text="", placeholder="Built-in humanoid")
+        state = state_of(obj)
+        layout.prop(settings_of(context.scene), "prior", text="", placeholder="Built-in humanoid")
         layout.operator("mocap_recovery.train", text="Train Your Own...")
         layout.operator("mocap_recovery.map_bones")
         if state.bone_map:
             layout.template_list("MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6)
             if 0 <= state.bone_map_index < len(state.bone_map):
-                layout.prop_search(
-                    state.bone_map[state.bone_map_index],
-                    "bone",
-                    obj.data,
-                    "bones",
-                    text="",
-                    results_are_suggestions=True,
-                )
+                chosen = state.bone_map[state.bone_map_index]
+                layout.prop_search(chosen, "bone", obj.data, "bones", text="", results_are_suggestions=True)
 
 
 CLASSES = (

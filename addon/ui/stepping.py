@@ -60,7 +60,7 @@ class SteppedOperator(bpy.types.Operator):
                 Progress.done = max(Progress.done, next(self._steps))
         except StopIteration as stop:
             self.cancel(context)
-            updates.redraw(None, context)
+            updates.redraw(context)
             return self._finished(stop.value)
         except RecoveryError as error:
             self.cancel(context)

@@ -19,15 +19,10 @@ def short_name(bone: str) -> str:
     return bone.rpartition(":")[2] or "Whole body"
 
 
-def size(fault: FaultItem) -> str:
-    return f"{fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
-
-
 def describe(fault: FaultItem) -> str:
-    how_large = size(fault) and f" of {size(fault)}"
-    return f"{FAULT_NAMES[fault.kind].capitalize()}{how_large} on {short_name(fault.bone)}" + " and others" * bool(
-        fault.others
-    )
+    size = f" of {fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
+    others = " and others" if fault.others else ""
+    return f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_name(fault.bone)}{others}"
 
 
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:

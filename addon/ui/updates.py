@@ -15,14 +15,14 @@ def _follow_sliders(scene: Scene, context: Context) -> None:
     """Without a window, a setting is meant for the next Clean."""
     if not bpy.app.background and scene == context.scene and context.mode in ("OBJECT", "POSE"):
         following.follow_sliders(list(targets.each(context)), scene)
-        redraw(None, context)
+        redraw(context)
 
 
 def _remix(obj: Object, context: Context) -> None:
     assert context.scene
     if not review.is_paused():
         remixing.follow_controls(obj, targets.each(context), context.scene)
-        redraw(obj, context)
+        redraw(context)
 
 
 def _show_fault(obj: Object, context: Context) -> None:
@@ -49,7 +49,7 @@ def _show(obj: Object, context: Context, stretches: Any, index: int) -> None:
     subject = next((each for each in fellows if each.name == stretch.bone), obj)
     playback.loop(context, subject, stretch.bone, stretch.start, stretch.end)
     views.frame(fellows, context.scene, stretch.bone)
-    redraw(obj, context)
+    redraw(context)
 
 
 def _show_result(obj: Object, context: Context) -> None:
@@ -62,10 +62,10 @@ def _show_result(obj: Object, context: Context) -> None:
             playback.play_takes(context, [obj])
         else:
             playback.stop(context)
-        redraw(obj, context)
+        redraw(context)
 
 
-def redraw(_obj: Object | None, context: Context) -> None:
+def redraw(context: Context) -> None:
     poses.forget()
     for area in context.screen.areas if context.screen else ():
         area.tag_redraw()
@@ -78,5 +78,5 @@ REACTIONS: Reactions = {
     "contact": _show_contact,
     "mark": _show_mark,
     "result": _show_result,
-    "view": redraw,
+    "view": lambda _, context: redraw(context),
 }
