@@ -96,9 +96,9 @@ def examples(pair: Pair, rng: np.random.Generator, adrift: bool) -> Array:
     found = limbs.find(body.sample_of(pair.seen)) or limbs.find(body.sample_of(pair.seen), _ends(pair.seen))
     if adrift:  # also as a skeleton with fewer toes
         found = [replace(limb, tips=limb.tips[:kept]) for kept in [rng.integers(1, 4)] for limb in found]
-    space, times = paths.space_of(pair.seen, found), contacts.at_rate(len(pair.seen), pair.seen.fps)
+    space = paths.space_of(pair.seen, found)
     seen, truth = (
-        [contacts.resampled(path, times, clip.fps) for path in finish(paths.of(clip, found, space))]
+        [contacts.at_rate(path, clip.fps) for path in finish(paths.of(clip, found, space))]
         for clip in (pair.seen, replace(pair.seen, positions=pair.truth))
     )
     seen, rows = _adrift(seen, rng) if adrift else seen, []

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..maths import rotations
 from ..maths.arrays import Array, dot, norm, runs, unit
+from . import reaching
 from .footfalls import LEAST_SPREAD, SOLE, STAIR, Footfalls
 from .paths import BALL, END, HEIGHT, TIPS, TOP, UP
 
@@ -29,12 +30,10 @@ def righting(falls: Footfalls, legs: Sequence[Array], arms: Sequence[Array], pla
     if not arms:
         return rotations.IDENTITY
     hips, shoulders = (np.mean([path[:, TOP] for path in some], axis=0) for some in (legs, arms))
-    feet, bearing = (
-        np.array([leg[:, END : BALL + 1].mean(axis=1) for leg in legs]),
-        np.array([mask[:, TIPS].any(axis=1) for mask in planted]),
-    )
+    feet = np.array([leg[:, END : BALL + 1].mean(axis=1) for leg in legs])
+    bearing = np.array([mask[:, TIPS].any(axis=1) for mask in planted])
     from_each = (2 * hips + shoulders) / 3 - feet
-    ways, extension = unit((from_each * bearing[..., None]).sum(axis=0)), np.array([*map(_extension, legs)])
+    ways, extension = unit((from_each * bearing[..., None]).sum(axis=0)), np.array([*map(reaching.extension, legs)])
     counts = (extension.max(axis=0) > STRAIGHT**2) & (dot(ways, unit(shoulders - hips)) > STRAIGHT**2)
     counts &= ways[:, HEIGHT] > np.sqrt(1 / 2)
     if sum(len(runs(foot)) for foot in bearing) < MANY_STANCES or falls.places.std(axis=0).max() < LEAST_SPREAD:
@@ -57,11 +56,6 @@ def bobbing(legs: Sequence[Array], fps: float) -> Array:
     """
     lowest = gaussian_filter1d(np.min([leg[:, TIPS, HEIGHT].min(axis=1) for leg in legs], axis=0), BOBBING_BLUR * fps)
     sway = np.mean([leg[:, TOP] for leg in legs], axis=0).std(axis=0)
-    stands = np.median(np.max([_extension(leg) for leg in legs], axis=0)) > UNSEATED
+    stands = np.median(np.max([reaching.extension(leg) for leg in legs], axis=0)) > UNSEATED
     bobs = stands and lowest.std() > max(LEAST_BOBBING, sway[HEIGHT] / STEADY_HIPS, sway.max())
     return (lowest - np.quantile(lowest, SOLE)) * bobs
-
-
-def _extension(leg: Array) -> Array:
-    """(frames,): 1 where it is straight."""
-    return norm(leg[:, END] - leg[:, TOP]) / (norm(np.diff(leg[:, : END + 1], axis=1)).sum(axis=1) + 1e-30)

@@ -13,7 +13,9 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, mi
 
 from ..body.limbs import Limb
 from ..maths.arrays import Array, latest, norm, run_lengths, runs
+from ..priors.mapping import resample
 from ..steps import Steps
+from . import reaching
 from .paths import END, HEIGHT, LEVEL, MIDDLE, TIPS, TOP
 
 WEIGHTS_FILE = Path(__file__).with_name("contacts.npz")
@@ -31,8 +33,8 @@ TREADMILL, FASTEST_RISE = 0.18, 0.25  # body sizes a second
 
 def find(paths: Sequence[Array], found: Sequence[Limb], fps: float) -> Steps[list[Array]]:
     """For each limb, which of its joints are planted: (frames, joints)."""
-    times, frames = at_rate(len(paths[0]), fps), np.arange(len(paths[0]))
-    seen = [resampled(path, times, fps) for path in paths]
+    seen, frames = [at_rate(path, fps) for path in paths], np.arange(len(paths[0]))
+    times = np.linspace(0, frames[-1], len(seen[0]))
     planted = [np.zeros(path.shape[:2], bool) for path in paths]
     for limb, joint, low, features in candidates(seen, found):
         odds = gaussian_filter1d(judge(_shipped(), features), STEADYING, mode="nearest")
@@ -70,15 +72,10 @@ def is_in_place(legs: Sequence[Array], fps: float) -> bool:
     return bool(sliding > TREADMILL and np.median(speed(feet.mean(axis=1), 0.4)) < sliding / 2)
 
 
-def at_rate(frames: int, fps: float) -> Array:
-    """The frames at which the network looks."""
-    return np.linspace(0, frames - 1, max(2, round((frames - 1) * RATE / fps) + 1))
-
-
-def resampled(path: Array, times: Array, fps: float) -> Array:
-    path = gaussian_filter1d(path, fps / RATE / 3, axis=0, mode="nearest")
-    before = np.minimum(times.astype(int), len(path) - 2)
-    return path[before] + (path[before + 1] - path[before]) * (times - before)[:, None, None]
+def at_rate(path: Array, fps: float) -> Array:
+    """As the network sees it."""
+    frames = max(2, round((len(path) - 1) * RATE / fps) + 1)
+    return resample(gaussian_filter1d(path, fps / RATE / 3, axis=0, mode="nearest"), frames)
 
 
 def candidates(paths: Sequence[Array], found: Sequence[Limb]) -> Iterator[tuple[int, int, Array, Array]]:
@@ -92,8 +89,7 @@ def candidates(paths: Sequence[Array], found: Sequence[Limb]) -> Iterator[tuple[
     of_take = [*np.quantile(slowest[legs].min(axis=0), [0.2, 0.5, 0.8]), norm(glide)]
     for index, (path, limb) in enumerate(zip(paths, found)):
         others = [leg for leg in legs if leg != index] or [index]
-        tips = path[:, TIPS].mean(axis=1)
-        stretch = norm(path[:, END] - path[:, TOP]) / (norm(np.diff(path[:, : END + 1], axis=1)).sum(axis=1) + FAINT)
+        tips, extension = path[:, TIPS].mean(axis=1), reaching.extension(path, FAINT)
         distances = [*of_take, slowest[index], slowest[others].min(axis=0), *_moves(tips, (2, 8))]
         distances += [*_moves(path[:, TOP], (4,)), np.quantile(norm(np.diff(tips, 2, axis=0, prepend=tips[:1])), 0.3)]
         heights = [lows[index] - floor, lows[index] - np.min([lows[other] for other in others], axis=0)]
@@ -109,7 +105,7 @@ def candidates(paths: Sequence[Array], found: Sequence[Limb]) -> Iterator[tuple[
                 over += [own[:, HEIGHT] - bound(own[:, HEIGHT], span) for bound in (minimum_filter1d, maximum_filter1d)]
             columns = [np.log1p(each / FAINT) / 2 - 1 for each in apart]
             columns += [np.arcsinh(each / FAINT_HEIGHT) / 2 for each in over]
-            columns += [stretch, joint == END, joint == path.shape[1] - 1, is_foot]
+            columns += [extension, joint == END, joint == path.shape[1] - 1, is_foot]
             yield index, joint, low, np.array(np.broadcast_arrays(*columns), np.float32).T
 
 

@@ -4,7 +4,7 @@ A planted foot's height is the floor's drift, plus its tilt, plus the stair that
 from one stance to the next, and the other two do not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,6 +15,7 @@ from ..maths import rotations
 from ..maths.arrays import Array, norm, runs
 from .paths import END, HEIGHT, LEVEL, TIPS, UP
 
+TIME = 3  # the column after a place's three
 SAMPLING = 0.1  # seconds
 STAIR = 0.045  # body sizes: the least that counts as another level
 SUDDEN = 0.8  # of that, from one stance straight to the next
@@ -55,9 +56,8 @@ class Footfalls:
 
     def unevenness(self) -> float:
         """How far the heights stray from a steady drift."""
-        return float(
-            np.ptp(self.heights - polynomial.polyval(self.times, polynomial.polyfit(self.times, self.heights, 1)))
-        )
+        steady = polynomial.polyval(self.times, polynomial.polyfit(self.times, self.heights, 1))
+        return float(np.ptp(self.heights - steady))
 
     def roughness(self) -> float:
         """The usual change of height from one stance to the next."""
@@ -79,31 +79,40 @@ class Footfalls:
 
         Each must do clearly better than the simpler one before it, which at first is no drift at all.
         """
+
+        def shapes(at: Array) -> Array:
+            """A line and an arc. A drift is so much of each."""
+            return np.stack([done := at / times[-1], 4 * done * (1 - done)], axis=-1)
+
+        earlier, later = self._pairs_of_visits()
+        rises, changes = later[:, HEIGHT] - earlier[:, HEIGHT], shapes(later[:, TIME]) - shapes(earlier[:, TIME])
+        weights = 1 + REVISIT * (norm((later - earlier)[:, LEVEL]) < SAME_SPOT)
+        best, most = np.zeros(2), 0.0
+        for tried, proof in self._drifts_to_try(times[-1]):
+            agreeing = np.exp(-(((rises - tried @ changes.T) / SAME_HEIGHT) ** 2) / 2) @ weights
+            if len(tried) and agreeing.max() > proof * most:
+                best, most = tried[agreeing.argmax()], max(agreeing.max(), FEWEST_AGREEING)
+        return shapes(times) @ best
+
+    def _pairs_of_visits(self) -> Array:
+        """(2, pairs, 4): the place and the TIME of two visits that lie some time apart."""
         seconds = max(PIECE, np.ptp(self.times) / MOST_PIECES)
         pieces = np.cumsum(np.r_[False, np.diff(self.stances + self.times // seconds) != 0])
         visits = np.column_stack([means(column, pieces) for column in (*self.places.T, self.times)])
         visits = visits[:: 1 + len(visits) // MOST_PIECES]
-        pairs = visits[np.column_stack(np.triu_indices(len(visits), 1))]
-        pairs = pairs[np.ptp(pairs[..., -1], axis=1) > PIECE]
-        apart, weights = (
-            np.diff(pairs[..., HEIGHT])[:, 0],
-            1 + REVISIT * (norm(np.diff(pairs[..., LEVEL], axis=1))[:, 0] < SAME_SPOT),
-        )
+        pairs = visits[np.array(np.triu_indices(len(visits), 1))]
+        return pairs[:, np.ptp(pairs[..., TIME], axis=0) > PIECE]
 
-        def shapes(at: Array) -> Array:
-            return np.stack([done := at / times[-1], 4 * done * (1 - done)], axis=-1)
-
+    def _drifts_to_try(self, seconds: float) -> Iterator[tuple[Array, float]]:
+        """Each kind as rows of a line's rise and an arc's, with the proof that it needs. The simplest is first."""
+        yield np.zeros((1, 2)), 0
         # Finer near 0. The lines reach as far as the fastest drift would.
-        lines = FASTEST_DRIFT * times[-1] * np.linspace(-1, 1, LINES_TRIED)[:, None] ** 3 * [1, 0]
+        lines, creep = FASTEST_DRIFT * seconds * np.linspace(-1, 1, LINES_TRIED)[:, None] ** 3 * [1, 0], self.creep()
         # A steady climb is a line too, but there a planted foot does not rise.
-        lines = lines[np.abs(lines[:, 0] / times[-1] - self.creep()) < CREEP_ERROR + abs(self.creep()) / 2]
-        arcs = np.dstack(np.meshgrid(*[np.arange(-LARGEST_ARC, LARGEST_ARC, SAME_HEIGHT)] * 2)).reshape(-1, 2)
-        best, most, changes = np.zeros(2), 0.0, np.diff(shapes(pairs[..., -1]), axis=1)[:, 0]
-        for tried, proof in ((best[None], 0), (lines, LINE_PROOF), (arcs, ARC_PROOF)):
-            agreeing = np.exp(-(((apart - tried @ changes.T) / SAME_HEIGHT) ** 2) / 2) @ weights
-            if len(tried) and agreeing.max() > proof * most and (tried is not arcs or times[-1] > SHORTEST_ARC):
-                best, most = tried[agreeing.argmax()], max(agreeing.max(), FEWEST_AGREEING)
-        return shapes(times) @ best
+        yield lines[np.abs(lines[:, 0] / seconds - creep) < CREEP_ERROR + abs(creep) / 2], LINE_PROOF
+        if seconds > SHORTEST_ARC:
+            rises = np.arange(-LARGEST_ARC, LARGEST_ARC, SAME_HEIGHT)
+            yield np.dstack(np.meshgrid(rises, rises)).reshape(-1, 2), ARC_PROOF
 
 
 def of(paths: Sequence[Array], planted: Sequence[Array], fps: float) -> Footfalls | None:

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..steps import Stages, Steps
 from . import balance, contacts, footfalls, ground, holding, posing, reaching, rigging
 from . import paths as limb_paths
-from .paths import END, MIDDLE, TIPS, UP, Move
+from .paths import END, MIDDLE, TIPS, TOP, UP, Move
 
 MOST_STRETCH = 0.02  # of a bone's length
 FADE = 0.3  # seconds, towards what is protected
@@ -118,7 +118,7 @@ class _Footing(Generic[Clip]):
             self.notes.append("Floor not levelled: the root cannot be moved")
             return
         levelling = floor.move.shifted((self.floor - floor.height) * UP)
-        self.move = self.move.then(levelling.partly(self.mobility, about=moved[0][:, 0]))
+        self.move = self.move.then(levelling.partly(self.mobility, about=moved[0][:, TOP]))
         level = (self.floor - ground.clearance(legs)) * self.space.size * self.space.axes[2].sum()
         removed = [f"a drift of {floor.drift:.0%} of the body's size"] * (floor.drift > 0.005)
         removed += [f"a tilt of {np.degrees(floor.tilt):.0f}°"] * (floor.tilt > ground.LEAST_TILT / 2)

@@ -43,39 +43,58 @@ def drift_of(falls: Footfalls, times: Array) -> Array:
 
 def _fit(falls: Footfalls, drift: Array, times: Array, usual_tilt: float) -> tuple[Array, Array]:
     """From a guess at the drift at `times`, a better one and the floor's slope. Only the floor itself has a say."""
-    spans = int(np.clip(times[-1] / KNOTS, 1, MOST_KNOTS))
-    spacing, count = times[-1] / spans, spans + 2
-    knots = spacing * np.arange(-2, spans + 3)
-    seen, wanted = (BSpline.design_matrix(at, knots, 2, extrapolate=True) for at in (falls.times, times))
     across, directions = _telling_places(falls)
-    across = across * usual_tilt
-    design = np.hstack([seen.toarray(), across]) / SCATTER
-    speeds = np.diff(np.eye(count, count + 2), axis=0) / spacing
-    rules = [speeds / DRIFT_SPEED / np.sqrt(count), np.diff(speeds, axis=0) / DRIFT_BEND, np.eye(2, count + 2, count)]
-    usual, slope = sum(rule.T @ rule for rule in rules), np.zeros(2)
-
-    def solve(used: Array) -> Array:
-        return np.linalg.solve(design[used].T @ design[used] + usual, design[used].T @ falls.heights[used] / SCATTER)
-
-    # Leaps and pointed toes can break a floor into levels. But a drift shows within the stances, and stairs do not.
-    everywhere, within = np.ones(len(design), bool), np.diff(falls.stances) == 0
-    smooth = design @ solve(everywhere) * SCATTER
-    misfits, rises = np.abs(smooth - falls.heights), np.diff(smooth)[within]
-    is_even = np.quantile(misfits, MOST) < STAIR / 2 and misfits.max() < 1.25 * STAIR
-    is_even &= (
-        np.clip(np.diff(falls.heights)[within], -2 * np.abs(rises), 2 * np.abs(rises)) @ rises > SHOWN * rises @ rises
-    )
+    across, slope = across * usual_tilt, np.zeros(2)
+    model, everywhere = _Model(falls, times, across), np.ones(len(across), bool)
+    is_even = _is_even(falls, model.heights(everywhere))
     for _ in range(1 if is_even else ROUNDS):
         left = falls.lowered(np.interp(falls.times, times, drift) + across @ slope)
         if not (used := everywhere if is_even else left.on_floor()).any():
             break
-        found = solve(used)
-        fitted, slope = wanted @ found[:count], found[count:]
+        fitted, slope = model.drift_and_slope(used)
         # Before the floor is first trodden, and after it is left, only the guess goes on.
         drift = drift + np.interp(np.clip(times, *falls.times[used][[0, -1]]), times, fitted - drift)
     scatter = (falls.heights - np.interp(falls.times, times, drift) - across @ slope).std()
     is_tilted = (across @ slope).std() > TILT_IN_SCATTERS * scatter
     return drift - drift[0], slope @ directions * usual_tilt * is_tilted
+
+
+class _Model:
+    """The floor as a spline in time plus a slope along the two columns of `across`, fitted to the `used` footfalls."""
+
+    def __init__(self, falls: Footfalls, times: Array, across: Array) -> None:
+        spans = int(np.clip(times[-1] / KNOTS, 1, MOST_KNOTS))
+        spacing, count = times[-1] / spans, spans + 2
+        knots = spacing * np.arange(-2, spans + 3)
+        seen, self._spline = (BSpline.design_matrix(at, knots, 2, extrapolate=True) for at in (falls.times, times))
+        self._design, self._heights = np.hstack([seen.toarray(), across]) / SCATTER, falls.heights
+        speeds, slopes = np.diff(np.eye(count, count + 2), axis=0) / spacing, np.eye(2, count + 2, count)
+        rules = [speeds / DRIFT_SPEED / np.sqrt(count), np.diff(speeds, axis=0) / DRIFT_BEND, slopes]
+        self._usual = sum(rule.T @ rule for rule in rules)
+
+    def _solve(self, used: Array) -> Array:
+        rows = self._design[used]
+        return np.linalg.solve(rows.T @ rows + self._usual, rows.T @ self._heights[used] / SCATTER)
+
+    def heights(self, used: Array) -> Array:
+        """At each footfall."""
+        return self._design @ self._solve(used) * SCATTER
+
+    def drift_and_slope(self, used: Array) -> tuple[Array, Array]:
+        found = self._solve(used)
+        return self._spline @ found[:-2], found[-2:]
+
+
+def _is_even(falls: Footfalls, smooth: Array) -> bool:
+    """Whether all footfalls are on one floor, whose heights would be the `smooth` ones.
+
+    Leaps and pointed toes can break a floor into levels. But a drift shows within the stances, and stairs do not.
+    """
+    misfits, within = np.abs(smooth - falls.heights), np.diff(falls.stances) == 0
+    rises = np.diff(smooth)[within]
+    seen = np.clip(np.diff(falls.heights)[within], -2 * np.abs(rises), 2 * np.abs(rises))
+    fits = np.quantile(misfits, MOST) < STAIR / 2 and misfits.max() < 1.25 * STAIR
+    return bool(fits and seen @ rises > SHOWN * rises @ rises)
 
 
 def _slope_of_way(falls: Footfalls, climb: float) -> Array:

@@ -68,9 +68,8 @@ def place(clip: Clip, found: Sequence[Limb], old: Sequence[Array], new: Sequence
         positions = clip.positions.copy()
         for done, (limb, before, after, moved) in enumerate(changes):
             for frames in (np.flatnonzero(moved)[part] for part in batches(moved.sum(), len(clip.names))):
-                positions[frames] += space.leave(
-                    _offsets(clip.take(frames), limb, before[frames], after[frames], space)
-                )
+                offsets = _offsets(clip.take(frames), limb, before[frames], after[frames], space)
+                positions[frames] += space.leave(offsets)
                 yield done / len(changes)
         return replace(clip, positions=positions)
     aims = {}

@@ -63,6 +63,12 @@ def bend(path: Array, targets: Array, grips: Array, fps: float, is_arm: bool) ->
     return posed
 
 
+def extension(path: Array, slack: float = 1e-30) -> Array:
+    """(frames,): 1 where the limb is straight. The `slack` is added to its length."""
+    bones = _Bones(path)
+    return bones.span / (bones.upper + bones.lower + slack)
+
+
 def stiffness(path: Array) -> Array:
     """(frames,): larger where the limb is straighter, and a change of reach throws the knee farther."""
     bones = _Bones(path)

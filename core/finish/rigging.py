@@ -13,7 +13,7 @@ from ..maths import tree
 from ..maths.arrays import Array, norm
 from ..steps import Steps
 from . import paths, reaching
-from .paths import END, TIPS, Space
+from .paths import END, MIDDLE, TIPS, TOP, Space
 
 FOOT_LENGTHS = (0.05, 0.7)  # of the shin's
 
@@ -74,7 +74,7 @@ def paths_of(clip: Motion | Points, found: Sequence[Limb], space: Space, hints: 
     shares = {chain.control: chain.lower_share for chain in hints.rig.chains}
     for index, (limb, path) in enumerate(zip(found, gathered)):
         if limb.control:
-            upper = float(np.median(norm(path[:, 1] - path[:, 0])))
+            upper = float(np.median(norm(path[:, MIDDLE] - path[:, TOP])))
             gathered[index] = reaching.with_middle(path, upper, upper * shares[clip.names[limb.control]])
     return gathered
 
