@@ -82,14 +82,13 @@ class Saving:
 
     @property
     def notes(self) -> list[str]:
-        return [
-            f"Some curves cannot be reduced, and keep their keys: {some_of(list(dict.fromkeys(self.left)))}"
-        ] * bool(self.left)
+        names = list(dict.fromkeys(self.left))
+        return [f"Some curves cannot be reduced, and keep their keys: {some_of(names)}"] if names else []
 
 
 Reducer: TypeAlias = Callable[[str, Keyed], Reduction]  # decides on a take's keys, given its name too
 
 
-def is_still(values: Array) -> bool:
+def is_still(values: Array, rounding: float = ROUNDING) -> bool:
     """Of a curve's values (keys, components)."""
-    return bool(np.ptp(values, axis=0).max() <= ROUNDING * max(1, np.abs(values[0]).max()))
+    return bool(np.ptp(values, axis=0).max() <= rounding * max(1, np.abs(values[0]).max()))

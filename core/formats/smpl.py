@@ -42,10 +42,8 @@ SAME = 1e-5  # radians, between an array and its copy in another precision
 def load(path: Path) -> Document:
     archive = Archive(path, data := read_bytes(path))
     arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
-    poses, fps = (
-        _Poses(path, arrays),
-        next((float(rate) for name in RATES for rate in np.ravel(arrays.get(name, ()))), None),
-    )
+    poses = _Poses(path, arrays)
+    fps = next((float(rate) for name in RATES for rate in np.ravel(arrays.get(name, ()))), None)
     source = poses.motion(checked_rate(path, fps))
 
     def save(target: Path, results: Results) -> None:
@@ -123,7 +121,6 @@ def _with_turns(array: Array, turns: Array, changed: Array) -> Array:
         # Past half a turn, the file may go on the long way round.
         short, old = rotations.to_vector(turns[changed]), stored[changed].astype(float)
         long = short - 2 * np.pi * unit(short)
-        stored[changed] = np.where(
-            (norm(long - old) < norm(short - old))[:, None] & (norm(old) > np.pi)[:, None], long, short
-        )
+        goes_long = (norm(long - old) < norm(short - old)) & (norm(old) > np.pi)
+        stored[changed] = np.where(goes_long[:, None], long, short)
     return stored.reshape(array.shape)

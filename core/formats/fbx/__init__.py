@@ -37,7 +37,8 @@ def load(path: Path) -> Document:
         raise NeedsBlender(f"is FBX {syntax.version / 1000:.1f}, older than version 7")
     file = _File(syntax)
     unit = file.objects.properties(syntax.root.find("GlobalSettings")).get("UnitScaleFactor", [1])[0]
-    scene = takes.Scene(file.nodes, file.animations, CENTIMETRES / (unit or 1))
+    # Tangents' weights are not read, and Blender and others play only straight lines between the keys.
+    scene = takes.Scene(file.nodes, file.animations, CENTIMETRES / (unit or 1), sure_cubics=False)
     return takes.document(scene, allowance, file.write, file.warnings)
 
 

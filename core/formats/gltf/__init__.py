@@ -26,7 +26,7 @@ TIMES = {"componentType": FLOAT, "type": "SCALAR", "min": [np.nan], "max": [np.n
 
 def load(path: Path) -> Document:
     file = _File(Container(path))
-    scene = takes.Scene(file.nodes, file.animations, metre=1)
+    scene = takes.Scene(file.nodes, file.animations, metre=1, sure_cubics=True)
     return takes.document(scene, file.container.allowance, file.write, file.container.warnings)
 
 
@@ -77,7 +77,9 @@ class _File:
         return Keys.of(times, values[:, 0], holds=mode == "STEP")
 
     def write(self, target: Path, edits: takes.Edits) -> None:
-        owners, used = {node: owner for owner, node in self._morphs.items()}, self.accessors.users() if edits else {}
+        owners = {node: owner for owner, node in self._morphs.items()}
+        is_reduced = any(new[0].is_fitted for _, new in edits.values())
+        used = set(self.accessors.users() if is_reduced else ())
         weights: dict[tuple[int, int], dict[int, Keys]] = defaultdict(dict)
         for (animation, (node, kind)), (old, new) in edits.items():
             if node in owners:
@@ -91,8 +93,8 @@ class _File:
             for place, weight in changed.items():
                 after.values[:, [place]], after.slopes[..., [place]] = weight.values, weight.slopes
             self._write(animation, node, WEIGHTS, before, after)
-        if any(new[0].is_fitted for _, new in edits.values()):
-            compacting.drop(self.accessors, set(used) - set(self.accessors.users()))
+        if is_reduced:
+            compacting.drop(self.accessors, used - set(self.accessors.users()))
         self.container.save(target)
 
     def _write(self, animation: dict[str, Any], node: int, path: str, old: Keys, new: Keys) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...clips import timeline
 from ...errors import RecoveryError
-from ...keyed import ARRIVING, LEAVING
+from ...keyed import ARRIVING, LEAVING, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, dot, norm, unit
 from ..limits import LARGEST_VALUE, finite
@@ -16,7 +16,7 @@ from ..limits import LARGEST_VALUE, finite
 RATE = 30  # `timeline` counts in frames, and its tolerance suits about so many a second
 QUATERNION = 4  # components
 UNSEEN = 1e-7  # of a value: less than single precision holds
-ROUNDING = 1e-5  # of a value: what exporters leave on a curve that never moves
+FAINTEST = 1e-5  # of a value: a curve that varies less is not cleaned
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Keys:
     @cached_property
     def varies(self) -> bool:
         values = rotations.aligned(self.values, self.values[0]) if self._turns else self.values
-        return not np.ptp(values, axis=0).max() <= ROUNDING * max(1, np.abs(values[0]).max())
+        return not is_still(values, FAINTEST)
 
     @property
     def _turns(self) -> bool:

@@ -33,6 +33,7 @@ class Scene:
     nodes: Sequence[Node]
     animations: Sequence[Animation]
     metre: float  # in the file's units
+    sure_cubics: bool  # they are read exactly, and players can be trusted with new ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ def _reduce(
     channels = given | {target: new for (place, target), (_, new) in edits.items() if place == index}
     own = [target for target in channels if target[0] in rig.group.own]
     free = [target for target in own if (index, target) not in fixed]
-    curves = thinning.Curves(rig, channels, free, take.times, take.motion.fps)
+    curves = thinning.Curves(rig, channels, free, take.times, take.motion.fps, sure_cubics=scene.sure_cubics)
     reduced = curves.reduced(reduction := reducer(name, curves.keyed))
     edits |= {(index, target): (curves_of(scene.nodes, given, *target), new) for target, new in reduced.items()}
     before, after = (

@@ -15,25 +15,28 @@ from .model import Channels, Target
 from .posing import Rig, stored
 
 NOT_UNIT = 1e-4  # off a quaternion's length, as only a quantised one is
-LONG_SPAN = 2.5  # frames
+LONGEST_UNSURE_CUBIC = 2.5  # frames
 
 
 class Curves:
-    def __init__(self, rig: Rig, channels: Channels, own: Collection[Target], times: Array, fps: float) -> None:
+    def __init__(
+        self, rig: Rig, channels: Channels, own: Collection[Target], times: Array, fps: float, *, sure_cubics: bool
+    ) -> None:
+        self._curved = Way.CURVED if sure_cubics else Way.MOSTLY_STRAIGHT
         self._rig, self._channels, self._times, self._fps = rig, channels, times, fps
         self._bones = {node: bone for bone, node in enumerate(rig.group.nodes)}
         self._own = {target: list(map(_continuous, channels[target])) for target in own}
         self._still = [target for target, curves in self._own.items() if all(map(_is_still, curves))]
         moving = [target for target in self._own if target not in self._still]
-        self._moving = [target for target in moving if _can_change(self._own[target], fps)]
+        longest_cubic = np.inf if sure_cubics else LONGEST_UNSURE_CUBIC / fps
+        self._moving = [target for target in moving if _can_change(self._own[target], longest_cubic)]
         self.left = [rig.nodes[node].name for node, kind in moving if (node, kind) not in self._moving]
         self.keyed = Keyed(rig.motion(channels, times, fps), times, list(map(self._track, self._moving)), self._pose)
 
     def _track(self, target: Target) -> Track:
         (node, kind), curves = target, self._own[target]
         keyed = [curve for curve in curves if len(curve.times)]
-        # Blender and others play only straight lines between an FBX file's keys.
-        curved = Way.MOSTLY_STRAIGHT if len(curves) > 1 else Way.CURVED
+        has_cubics = any(not np.isnan(curve.slopes).all() for curve in keyed if curve.varies)
         return Track(
             self._bones[node],
             kind,
@@ -41,7 +44,7 @@ class Curves:
             sum(curve.values.size for curve in keyed) * len(curves) // len(keyed),
             partial(stored, curves),
             self._decoder(node, kind),
-            way=curved if any(not np.isnan(curve.slopes).all() for curve in keyed if curve.varies) else Way.STRAIGHT,
+            way=self._curved if has_cubics else Way.STRAIGHT,
             is_quaternion=curves[0].values.shape[1] == QUATERNION,
         )
 
@@ -90,18 +93,18 @@ def _is_still(curve: Keys) -> bool:
     return is_still(curve.values) and not np.abs(np.nan_to_num(curve.slopes)).max(initial=0) > NOT_UNIT
 
 
-def _can_change(curves: list[Keys], fps: float) -> bool:
-    """Not with steps or gaps, nor with long FBX cubics, whose weights and automatic slopes are not known exactly."""
+def _can_change(curves: list[Keys], longest_cubic: float) -> bool:
+    """Not with steps or gaps, nor with a cubic of more than so many seconds."""
     for curve in (curve for curve in curves if not _is_still(curve)):
         steps = curve.holds[:-1] & np.diff(curve.values, axis=0).any(axis=1)
-        long_cubics = ~np.isnan(curve.slopes[:-1, LEAVING, 0]) & (np.diff(curve.times) * fps > LONG_SPAN)
-        if not np.isfinite(curve.values).all() or steps.any() or (len(curves) > 1 and long_cubics.any()):
+        long_cubics = ~np.isnan(curve.slopes[:-1, LEAVING, 0]) & (np.diff(curve.times) > longest_cubic)
+        if not np.isfinite(curve.values).all() or steps.any() or long_cubics.any():
             return False
     return True
 
 
 def _ends_of(curve: Keys, held: Array) -> Keys:
     stays = held | (curve.times == curve.times[:1]) | (curve.times == curve.times[-1:])
-    return (
-        curve if stays.all() else replace(Keys.of(curve.times[stays], _continuous(curve).values[stays]), is_fitted=True)
-    )
+    if stays.all():
+        return curve
+    return replace(Keys.of(curve.times[stays], _continuous(curve).values[stays]), is_fitted=True)

@@ -40,17 +40,13 @@ def guess(cells: Cells, rows: list[int]) -> Columns:
     stride = min(readings)[1]
     lead, points = wide % stride, wide // stride
     third = values[:, lead + 2 :: stride]
-    if (
-        is_confidence(third)
-        and np.ptp(np.nan_to_num(third))
-        and np.ptp(np.nan_to_num(values[:, lead::stride])) > PIXELS
-    ):
+    in_pixels = np.ptp(np.nan_to_num(values[:, lead::stride])) > PIXELS
+    if in_pixels and is_confidence(third) and np.ptp(np.nan_to_num(third)):
         raise NotMotion(f"{cells.path}: seems to hold 2D points with a confidence. If not, add a header that says so")
     parts = "x, y, z" + " and confidence" * (stride == 4)
     note = f"The file has no header, so its columns were read as {parts} of {count(points, 'point')}"
-    return _with_stamps(
-        Columns(triples(list(map(str, range(points))), lead, stride), warnings=[note]), values[:, :lead]
-    )
+    numbers = list(map(str, range(points)))
+    return _with_stamps(Columns(triples(numbers, lead, stride), warnings=[note]), values[:, :lead])
 
 
 def _width(cells: Cells, rows: list[int]) -> int:

@@ -96,13 +96,8 @@ def _put(table: Table, take: _Take, result: Result[Points]) -> None:
             continue
         # A joint that had no row gets one, at the end of its frame.
         last, named = rows[moment].max(), rows[:, joint].max()
-        like = {
-            columns.frame: last,
-            columns.time: last,
-            columns.person: last,
-            columns.joint: named,
-            columns.part: named,
-        }
+        like = dict.fromkeys((columns.frame, columns.time, columns.person), last)
+        like |= dict.fromkeys((columns.joint, columns.part), named)
         cells.add_row(last, {c: row for c, row in like.items() if c is not None and c < len(cells.rows[row])}, values)
     for row, values in edits.items():
         cells.put(row, values)
