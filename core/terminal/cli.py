@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import formats
@@ -32,7 +32,7 @@ class Door:
     program: str = "mocap-recovery"
     launcher: Callable[[], pool.Launcher] = pool.Launcher.of_python
     load: Callable[[Path], Document] = formats.load
-    preset_folders: Sequence[Path] = field(default_factory=tuple)
+    preset_folders: Sequence[Path] = ()
 
 
 def main(argv: Sequence[str] | None = None, door: Door | None = None) -> int:
@@ -116,18 +116,16 @@ def _tell(file: Entry, terminal: Terminal) -> None:
     name, error = file["input"], file["error"]
     if file["status"] == "failed":
         terminal.say(f"error: {error if error.startswith(name) else f'{name}: {error}'}", problem=True)
-    elif file["status"] in ("skipped", "ignored"):
-        terminal.say(
-            f"{name}: " + ("already done" if file["status"] == "skipped" else "ignored, as it holds no motion")
-        )
+    elif file["status"] == "skipped":
+        terminal.say(f"{name}: already done")
+    elif file["status"] == "ignored":
+        terminal.say(f"{name}: ignored, as it holds no motion")
     else:
         for warning in file["warnings"]:
             terminal.warn(f"{name}: {warning}")
         for take in file["takes"]:
-            terminal.say(
-                f"{name}{' [' + take['name'] + ']' if take['name'] else ''}: "
-                + ". ".join([take["summary"], *take["notes"]])
-            )
+            title = f"{name} [{take['name']}]" if take["name"] else name
+            terminal.say(f"{title}: " + ". ".join([take["summary"], *take["notes"]]))
 
 
 def _train(args: argparse.Namespace, door: Door, terminal: Terminal) -> int:

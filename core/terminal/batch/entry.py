@@ -61,7 +61,7 @@ def of_take(name: str, source: Motion | Points, result: Result[Any], fps: float,
 
 def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
     """For each frame, how far the joints moved on average, in percent of the body's size."""
-    size = body.measure(source).size if isinstance(source, Motion) else body.size_of(source)
+    size = body.size(source)
     moved = np.empty(len(source))
     for frames in batches(len(source), len(source.names)):
         before, after = (kinematics.points_of(clip.take(frames)).positions for clip in (source, repaired))
@@ -71,35 +71,10 @@ def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
 
 def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
     """Before and after, around the worst fault of each of the worst bones, on the axis that changed most."""
-    if result.changed is None:
-        return []
-    busiest = int(result.changed.sum(axis=0).argmax())
-    spots: dict[int, tuple[int, str]] = {}
-    for fault in [fault for fault in result.faults[:200] if fault.kind != JITTER]:
-        bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest, "rotation")
-        spots.setdefault(bone, (fault.start, "rotation" if fault.others else channel))
-    for bone in np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist():
-        if result.changed[:, bone].any():
-            spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))
     curves = []
-    for bone, (frame, channel) in list(spots.items())[:CURVES]:
+    for bone, (frame, channel) in list(_worst_spots(source, result).items())[:CURVES]:
         first = max(0, min(frame - CURVE_FRAMES // 3, len(source) - CURVE_FRAMES))
-        frames = slice(first, first + CURVE_FRAMES)
-        if isinstance(source, Points):
-            before, after, label = source.positions[frames, bone], result.positions[frames, bone], "position"
-        elif channel == "location":
-            before, after, label = (
-                source.translations[frames, bone],
-                result.motion.translations[frames, bone],
-                "location",
-            )
-        else:
-            # Measured from the repaired curve, unrolled, so that spins do not wrap.
-            old, new = source.rotations[frames, bone], result.motion.rotations[frames, bone]
-            after = np.degrees(
-                np.cumsum(rotations.to_vector(rotations.between(np.vstack([new[:1], new[:-1]]), new)), axis=0)
-            )
-            before, label = (after + np.degrees(rotations.to_vector(rotations.between(new, old))), "turn in degrees")
+        before, after, label = _versions(source, result.clip, (slice(first, first + CURVE_FRAMES), bone), channel)
         axis = np.abs(interpolate_gaps(before) - np.nan_to_num(after)).max(axis=0).argmax()
         values = {
             key: [None if np.isnan(v) else float(f"{v:.6g}") for v in curve[:, axis]]
@@ -107,3 +82,34 @@ def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
         }
         curves.append({"bone": source.names[bone], "label": f"{'XYZ'[axis]} {label}", "start": first, **values})
     return curves
+
+
+def _worst_spots(source: Motion | Points, result: Result[Any]) -> dict[int, tuple[int, str]]:
+    """A frame and a channel for the bones with faults, and then for those that changed most often."""
+    if result.changed is None:
+        return {}
+    busiest = np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist()
+    spots: dict[int, tuple[int, str]] = {}
+    for fault in [fault for fault in result.faults[:200] if fault.kind != JITTER]:
+        bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest[0], "rotation")
+        # A collision is measured as a distance, but mended by turning the arm.
+        spots.setdefault(bone, (fault.start, "rotation" if fault.kind == "collision" else channel))
+    for bone in busiest:
+        if result.changed[:, bone].any():
+            spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))
+    return spots
+
+
+def _versions(
+    source: Motion | Points, repaired: Any, where: tuple[slice, int], channel: str
+) -> tuple[Array, Array, str]:
+    """One bone's (frames, 3) before and after, and what they are."""
+    if isinstance(source, Points):
+        return source.positions[where], repaired.positions[where], "position"
+    if channel == "location":
+        return source.translations[where], repaired.translations[where], "location"
+    # Measured from the repaired curve, unrolled, so that spins do not wrap.
+    old, new = source.rotations[where], repaired.rotations[where]
+    steps = rotations.to_vector(rotations.between(np.vstack([new[:1], new[:-1]]), new))
+    after = np.degrees(np.cumsum(steps, axis=0))
+    return after + np.degrees(rotations.to_vector(rotations.between(new, old))), after, "turn in degrees"

@@ -46,7 +46,7 @@ class Launcher:
     def of_python(cls) -> "Launcher":
         package = __name__.rpartition(".core.")[0]
         plain = (sys.executable, "-P", "-m", f"{package}.core.terminal.batch.worker")
-        if importlib.util.find_spec("bpy") and importlib.util.find_spec("bpy").origin:  # type: ignore[union-attr]
+        if (spec := importlib.util.find_spec("bpy")) and spec.origin:
             return cls(plain, (sys.executable, "-P", "-m", f"{package}.addon.terminal.worker"))
         program = shutil.which("blender")
         return cls(plain, cls.of_blender(program).blender if program else None)

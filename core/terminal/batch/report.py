@@ -41,18 +41,16 @@ def check(given: Path) -> None:
 
 
 def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
-    ranked = sorted(
-        files,
-        key=lambda file: (
-            file["status"] != "failed",
-            -max((t["severity"] for t in file["takes"]), default=0),
-            file["input"],
-        ),
-    )
+    ranked = sorted(files, key=_rank)
     data = {"format": FORMAT, "version": VERSION, "settings": asdict(settings), "files": ranked}
     for path, text in zip(paths(given), (json.dumps(data, allow_nan=False), page(ranked, settings))):
         with replacing(path) as scratch:
             scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
+
+
+def _rank(file: Entry) -> tuple[bool, float, str]:
+    """Failures come first, and then the worst."""
+    return file["status"] != "failed", -max((take["severity"] for take in file["takes"]), default=0), file["input"]
 
 
 def page(files: Sequence[Entry], settings: Settings) -> str:

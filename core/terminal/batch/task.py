@@ -43,9 +43,7 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
                 else:
                     document.save(scratch, results)
             if item.in_folder:
-                with replacing(_record_path(item.target)) as scratch:
-                    record = {"key": key, "output": _digest(item.target), "entry": done}
-                    scratch.write_text(json.dumps(record), encoding="utf-8")
+                _record(item.target, key, done)
         return done
     except NeedsBlender as error:
         return entry.of_file(item, FOR_BLENDER, error=str(error))
@@ -103,6 +101,12 @@ def _save_reduced(document: Document, target: Path, results: Results, request: R
         take["summary"] += f". {saving.summary}"
         take["notes"] += saving.notes
         take["keys"] = {"before": saving.before, "after": saving.after, "millimetres": round(saving.millimetres, 2)}
+
+
+def _record(target: Path, key: list[str], done: Entry) -> None:
+    """For `finished` to find."""
+    with replacing(_record_path(target)) as scratch:
+        scratch.write_text(json.dumps({"key": key, "output": _digest(target), "entry": done}), encoding="utf-8")
 
 
 def finished(item: Item, request: Request) -> Entry | None:
