@@ -100,6 +100,7 @@ def _infer(sample: Array, slackest: float = SLACKEST_BONE) -> Array:
     costs = np.nan_to_num(sway + 0.03 * lengths, nan=1e30)
     parents, placed = np.full(joints, -1), np.zeros(joints, bool)
     best, nearest = np.full(joints, np.inf), np.full(joints, -1)
+    # Among many points, only the rough distances are known between all.
     joint = int((np.nan_to_num(lengths, nan=1e30) if joints <= NEIGHBOURS else rough).sum(axis=1).argmin())
     for _ in range(joints):
         placed[joint], parent = True, nearest[joint]

@@ -87,12 +87,8 @@ def _bends_backwards(positions: Array, figure: Figure) -> bool:
     """Whether the knees turn the wrong way about the line through the hips."""
     joint = dict(zip(figure.names, positions.swapaxes(0, 1)))
     left = joint["left_hip"] - joint["right_hip"]
-    bends = [
-        dot(
-            np.cross(joint[f"{side}_knee"] - joint[f"{side}_hip"], joint[f"{side}_ankle"] - joint[f"{side}_knee"]), left
-        )
-        for side in ("left", "right")
-    ]
+    legs = ([joint[f"{side}_{name}"] for name in ("hip", "knee", "ankle")] for side in ("left", "right"))
+    bends = [dot(np.cross(knee - hip, ankle - knee), left) for hip, knee, ankle in legs]
     return bool(np.nansum(bends) < -0.5 * np.nansum(np.abs(bends)))
 
 

@@ -132,9 +132,8 @@ def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
         turns = rotations.to_matrix(rotations.from_vector(bends)).astype(np.float32)
         part = windows[chosen]
         arms = part[:, :, below[joint]] - part[:, :, [joint]]
-        part[:, :, below[joint]] = (arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns).reshape(
-            arms.shape
-        ) + part[:, :, [joint]]
+        turned = arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns
+        part[:, :, below[joint]] = turned.reshape(arms.shape) + part[:, :, [joint]]
         windows[chosen] = part
 
 

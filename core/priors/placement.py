@@ -31,9 +31,8 @@ class Placement:
         seen = ~np.isnan(x)
         # A turned pose is cosine × the first + sine × the second + the third, so its cost is a 3 × 3 form.
         mean = prior.figure.mean_pose
-        parts = [np.stack(part, axis=-1) + mean for part in ((x, y, 0 * z), (y, -x, 0 * z))] + [
-            np.stack([0 * x, 0 * y, z], axis=-1)
-        ]
+        parts = [np.stack(part, axis=-1) + mean for part in ((x, y, 0 * z), (y, -x, 0 * z))]
+        parts.append(np.stack([0 * x, 0 * y, z], axis=-1))
         filled = np.stack([network.expect(prior.network, part[None], seen[None])[0] for part in parts], axis=1)
         forms = gaussian_filter1d(
             filled @ prior.network["precision"] @ filled.swapaxes(1, 2), 1.0, axis=0, mode="nearest"

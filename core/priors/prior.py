@@ -1,10 +1,10 @@
 """A prior: one versioned file of plain arrays. See docs/methods.md for the format."""
 
-import zipfile
 import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
@@ -19,6 +19,7 @@ SHIPPED = Path(__file__).with_name("humanoid.npz")
 FPS = 30.0
 POSELET_FRAMES = 13
 MAX_BYTES = 1 << 29
+_UNREADABLE = OSError, ValueError, TypeError, LookupError, EOFError, MemoryError, RuntimeError, BadZipFile, zlib.error
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,13 @@ class Figure:
     across: Array  # (pairs, 2): left and right joints that tell the heading, best first
     spine: int  # with the root, tells the trunk's tilt
 
+    @property
+    def has_sides(self) -> bool:
+        return bool((self.twins != np.arange(len(self.twins))).any())
+
     def mirrored(self, poses: Array, travel: Array) -> tuple[Array, Array]:
         """Left for right. A figure with no sides is its own image."""
-        sides = np.array([-1 if (self.twins != np.arange(len(self.twins))).any() else 1, 1, 1], np.float32)
+        sides = np.array([-1 if self.has_sides else 1, 1, 1], np.float32)
         return poses[..., self.twins, :] * sides, travel * sides
 
 
@@ -70,23 +75,13 @@ def load(path: str = "") -> Prior:
         raise
     except FileNotFoundError as error:
         raise RecoveryError(f"{file}: no such prior") from error
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        LookupError,
-        EOFError,
-        MemoryError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _UNREADABLE as error:
         raise RecoveryError(f"{file} is damaged, or is not a prior ({error})") from error
 
 
 @lru_cache(maxsize=2)
 def _load(path: Path, _modified: int) -> Prior:
-    with zipfile.ZipFile(path) as archive:
+    with ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
             raise RecoveryError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB for a prior")
         arrays = {

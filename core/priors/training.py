@@ -54,11 +54,10 @@ def gather(
         up = limbs.up_axis(sample, limbs.find(sample))
         for variant in range(VARIANTS):
             frames = max(2, round(len(clip) / clip.fps * FPS * (rng.uniform(0.75, 1.3) if variant else 1)))
-            take = _varied_positions(
-                clip, joints, figure, frames, rng, strength=(variant > 0) + (variant >= VARIANTS / 2)
-            )
-            lengths = np.nan_to_num(median_seen(norm(take - take[:, figure.parents]))) * (figure.parents >= 0)
+            strength = (variant > 0) + (variant >= VARIANTS / 2)
+            take = _varied_positions(clip, joints, figure, frames, rng, strength)
             if not variant:
+                lengths = _lengths(take, figure)
                 size = body.longest_path(figure.parents, lengths) or 1.0
                 if originals and figure.lengths[lengths > 0].any():
                     size = lengths.sum() / figure.lengths[lengths > 0].sum()
@@ -72,8 +71,12 @@ def gather(
     poses = np.concatenate(originals).astype(float)
     if np.isnan(poses).all(axis=0).any():
         raise RecoveryError(f"No take shows {figure.names[np.isnan(poses[..., 0]).all(axis=0).argmax()]}")
-    lengths = np.nan_to_num(median_seen(norm(poses - poses[:, figure.parents]))) * (figure.parents >= 0)
-    return replace(figure, mean_pose=np.nanmean(poses, axis=0), lengths=lengths), takes, travels
+    return replace(figure, mean_pose=np.nanmean(poses, axis=0), lengths=_lengths(poses, figure)), takes, travels
+
+
+def _lengths(poses: Array, figure: Figure) -> Array:
+    """0 for the root, and for a bone that is never seen."""
+    return np.nan_to_num(median_seen(norm(poses - poses[:, figure.parents]))) * (figure.parents >= 0)
 
 
 def _outline(sample: Points) -> Figure:
@@ -181,9 +184,8 @@ def _poselets(takes: list[Array], figure: Figure, joints: Array, rng: np.random.
     """Complete lagged windows of one part and of its mirror image, each less its own mean pose."""
     windows = []
     stride = max(1, sum(map(len, takes)) // KSVD_SIGNALS)
-    mirrored = (figure.twins != np.arange(len(figure.twins))).any()
     for take in takes:
-        for side in (take[:, joints], take[:, figure.twins[joints]] * [-1, 1, 1])[: 1 + mirrored]:
+        for side in (take[:, joints], take[:, figure.twins[joints]] * [-1, 1, 1])[: 1 + figure.has_sides]:
             starts = np.arange(rng.integers(stride), len(take) - POSELET_FRAMES + 1, stride)
             windows.append(side[starts[:, None] + np.arange(POSELET_FRAMES)].astype(np.float32))
     found = np.concatenate(windows)
