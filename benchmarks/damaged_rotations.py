@@ -12,7 +12,7 @@ from mocap_recovery.core.clips import kinematics, mixing
 from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, filters, measures
-from .tables import NEVER_WORSE, against, figure, show
+from .tables import NEVER_WORSE, against, figure, show, worst_take
 
 SECONDS, SEEDS = 8, 3
 METHODS = ("auto", "low-rank", "isometric", "spatiotemporal", "poselet")
@@ -86,41 +86,23 @@ def run(folder: Path) -> None:
         for case in damage.CASES
         for fps, truths in load(folder).items()
     }
-    show(
-        "Damaged rotations: joint error in mm",
-        ["Case", "fps", "Input", filters.BLENDER_DEFAULT, "Best filter", *METHODS, "auto / best filter", "Worst take"],
-        (
-            [
-                case,
-                str(fps),
-                *map(
-                    figure,
-                    [
-                        s.errors["nothing"],
-                        s.errors[filters.BLENDER_DEFAULT],
-                        s.best_filter,
-                        *(s.errors[m] for m in METHODS),
-                    ],
-                ),
-                _verdict(case, fps, s),
-                _worst(case, s),
-            ]
-            for (case, fps), s in scores.items()
-        ),
-    )
-    show(
-        "Other measures: input / best filter / auto",
-        ["Case", "fps", "Rotation, degrees", "Acceleration, m/s²", "Foot slide, mm/s", "Precision", "Recall"],
-        (
-            [
-                case,
-                str(fps),
-                *(" / ".join(figure(d[i]) for d in s.details.values()) for i in range(3)),
-                *_precision_and_recall(s.detections),
-            ]
-            for (case, fps), s in scores.items()
-        ),
-    )
+    header = ["Case", "fps", "Input", filters.BLENDER_DEFAULT, "Best filter", *METHODS]
+    rows = (_errors_row(*key, each) for key, each in scores.items())
+    show("Damaged rotations: joint error in mm", [*header, "auto / best filter", "Worst take"], rows)
+    header = ["Case", "fps", "Rotation, degrees", "Acceleration, m/s²", "Foot slide, mm/s", "Precision", "Recall"]
+    rows = (_details_row(*key, each) for key, each in scores.items())
+    show("Other measures: input / best filter / auto", header, rows)
+
+
+def _errors_row(case: str, fps: int, scores: Scores) -> list[str]:
+    errors = scores.errors
+    shown = [errors["nothing"], errors[filters.BLENDER_DEFAULT], scores.best_filter, *(errors[m] for m in METHODS)]
+    return [case, str(fps), *map(figure, shown), _verdict(case, fps, scores), _worst(case, scores)]
+
+
+def _details_row(case: str, fps: int, scores: Scores) -> list[str]:
+    cells = (" / ".join(map(figure, measure)) for measure in zip(*scores.details.values()))
+    return [case, str(fps), *cells, *_precision_and_recall(scores.detections)]
 
 
 def _verdict(case: str, fps: int, scores: Scores) -> str:
@@ -145,8 +127,7 @@ def run_skeletons(rigs: Path) -> None:
         scores = score([truth] * (1 if case == "clean" else SEEDS), case, ["auto"], damage.Severity())
         if case == "clean":
             return _worst(case, scores)
-        ratio = f"{figure(scores.errors['auto'] / scores.best_filter)}, {figure(scores.worst)}"
-        return ratio + " **worse**" * (scores.worst > NEVER_WORSE)
+        return f"{figure(scores.errors['auto'] / scores.best_filter)}, {worst_take(scores.worst)}"
 
     def rows() -> Iterator[list[str]]:
         for name in OTHER_RIGS:

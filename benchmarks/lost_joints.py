@@ -114,22 +114,11 @@ def run_gaps(folder: Path) -> None:
         )
         return measures.millimetres(result.positions[gap], kinematics.joint_positions(truth)[gap])
 
-    rows = (
-        [
-            limb,
-            f"{seconds:g}",
-            *(
-                figure(
-                    float(np.mean([error(t, bones, seconds, side, m) for t in truths for side in ("Left", "Right")]))
-                )
-                for m in ("own", "latent", "auto")
-            ),
-        ]
-        for limb, bones in limbs.items()
-        for seconds in (0.5, 1, 2, 4)
-    )
-    show(
-        "A limb lost for a while: joint error in the gap, mm",
-        ["Limb", "Seconds", "From the clip alone", "latent", "auto"],
-        rows,
-    )
+    def row(limb: str, seconds: float) -> list[str]:
+        trials = [(truth, limbs[limb], seconds, side) for truth in truths for side in ("Left", "Right")]
+        means = (np.mean([error(*trial, method) for trial in trials]) for method in ("own", "latent", "auto"))
+        return [limb, f"{seconds:g}", *(figure(float(mean)) for mean in means)]
+
+    header = ["Limb", "Seconds", "From the clip alone", "latent", "auto"]
+    rows = (row(limb, seconds) for limb in limbs for seconds in (0.5, 1, 2, 4))
+    show("A limb lost for a while: joint error in the gap, mm", header, rows)

@@ -13,6 +13,11 @@ from mocap_recovery.core.maths.arrays import Array, norm, runs
 PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
 
 
+def apart(one: Array, other: Array, order: int = 0) -> float:
+    """The mean distance between two sets of paths where both are known, or between their `order`th differences."""
+    return float(np.nanmean(norm(np.diff(one - other, order, axis=0))))
+
+
 def millimetres(positions: Array, truth: Array) -> float:
     return 1000 * float(norm(positions - truth).mean())
 

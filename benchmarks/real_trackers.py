@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm
+from mocap_recovery.core.maths.arrays import Array, interpolate_gaps
 from mocap_recovery.core.settings import METHODS
 from mocap_recovery.core.terminal import presets
 
-from . import filters, paired
+from . import filters, measures, paired
 from .paired import Take
-from .tables import NEVER_WORSE, against, figure, show
+from .tables import NEVER_WORSE, against, figure, show, worst_take
 
 # The most that `auto` may leave of the best filter's errors in position, velocity and acceleration.
 LIMITS = {
@@ -48,8 +48,8 @@ class Scores:
 
 
 def errors(positions: Array, take: Take) -> Array:
-    off = (positions - take.truth)[:, take.scored]
-    return np.array([np.nanmean(norm(np.diff(off, k, 0))) * take.points.fps**k * unit for k, unit in enumerate(UNITS)])
+    scored, fps = (positions[:, take.scored], take.truth[:, take.scored]), take.points.fps
+    return np.array([measures.apart(*scored, order) * fps**order * unit for order, unit in enumerate(UNITS)])
 
 
 def cleaned(take: Take, with_confidence: bool = False, **settings: Any) -> Array:
@@ -62,15 +62,12 @@ def cleaned(take: Take, with_confidence: bool = False, **settings: Any) -> Array
 
 def filtered(takes: Sequence[Take]) -> tuple[Array, Array]:
     """The errors of each take as tracked, and the mean errors of the best filters."""
-    found = np.array(
-        [
-            [
-                errors(p, take)
-                for p in filters.every_position_filter(interpolate_gaps(take.points.positions), take.points.fps)
-            ]
-            for take in takes
-        ]
-    )
+
+    def by_filter(take: Take) -> list[Array]:
+        results = filters.every_position_filter(interpolate_gaps(take.points.positions), take.points.fps)
+        return [errors(positions, take) for positions in results]
+
+    found = np.array([by_filter(take) for take in takes])
     return found[:, 0], found.mean(axis=0).min(axis=0)
 
 
@@ -109,8 +106,7 @@ def run_methods(data: Path) -> None:
         return [name, *(cell(Scores(*baselines, each)) for each in found)]
 
     def cell(scores: Scores) -> str:
-        worst = f"{figure(scores.worst)}" + " **worse**" * (scores.worst > NEVER_WORSE)
-        return f"{', '.join(map(figure, scores.shares))}; {worst}"
+        return f"{', '.join(map(figure, scores.shares))}; {worst_take(scores.worst)}"
 
     title = "The other methods: position, velocity and shake over the best filter's; the worst take over its input"
     show(title, ["Tracker", *methods], map(row, sets))

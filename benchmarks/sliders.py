@@ -14,6 +14,7 @@ from mocap_recovery.core.maths.arrays import Array, norm
 from mocap_recovery.core.settings import OPTIONS
 
 from . import damage, damaged_rotations, paired, real_trackers
+from .measures import apart
 from .paired import Take
 
 STOPS = {
@@ -49,10 +50,6 @@ def run(data: Path, picture: Path) -> None:
 
 def _shares(result: Array, given: Array, truth: Array, loose: float) -> list[float]:
     """In the order of MEASURES. The change is over the input's error."""
-
-    def apart(one: Array, other: Array, order: int = 0) -> float:
-        return float(np.nanmean(norm(np.diff(one - other, order, 0))))
-
     error, shake = (apart(result, truth, order) / apart(given, truth, order) for order in (0, 2))
     return [error, shake, loose, apart(result, given) / apart(given, truth)]
 

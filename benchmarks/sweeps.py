@@ -7,10 +7,11 @@ import numpy as np
 
 from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, measures
 from .damaged_rotations import ANY_CLEAN_TAKE_MILLIMETRES, SECONDS, load
-from .tables import NEVER_WORSE, against, figure, show
+from .tables import NEVER_WORSE, against, figure, show, worst_take
 
 CAPTURED_RATE = 120
 LENGTH_RATES, LENGTH_LIMIT = (24, 30, 60, 120), 0.2
@@ -27,7 +28,7 @@ def left(truth: Motion, damaged: Motion) -> tuple[float, float]:
     return measures.millimetres(before, true), measures.millimetres(after, true)
 
 
-def left_of_length(truths: Sequence[Motion], frames: int) -> np.ndarray:
+def left_of_length(truths: Sequence[Motion], frames: int) -> Array:
     """(takes, 2): the error in mm within the stretches of this length, before and after."""
     errors = []
     for seed, truth in enumerate(truths):
@@ -49,9 +50,9 @@ def run_lengths(folder: Path) -> None:
         truths, lengths = _at(folder, fps), sorted({*FRAME_LENGTHS, *(round(s * fps) for s in SECOND_LENGTHS)})
         errors = np.array([left_of_length(truths, frames) for frames in lengths])
         shares = errors[..., 1].sum(axis=1) / errors[..., 0].sum(axis=1)
-        worst_take = float((errors[..., 1] / errors[..., 0]).max())
+        worst_share = float((errors[..., 1] / errors[..., 0]).max())
         worst = against(shares.max(), LENGTH_LIMIT), str(lengths[shares.argmax()])
-        return [str(fps), figure(shares.mean()), *worst, against(worst_take, NEVER_WORSE)]
+        return [str(fps), figure(shares.mean()), *worst, against(worst_share, NEVER_WORSE)]
 
     header = ["fps", "Mean", "Worst length", "Its frames", "Worst take at any length"]
     show("Every length: the share of the error that is left", header, map(row, LENGTH_RATES))
@@ -75,11 +76,8 @@ def run_undamaged(folder: Path) -> None:
 
 def run_mixtures(folder: Path) -> None:
     def cell(truths: list[Motion], kind: damage.Damage, on_noise: bool) -> str:
-        errors = np.array(list(trials(truths, kind, on_noise)))
-        worst = float((errors[:, 1] / errors[:, 0]).max())
-        return f"{figure(errors[:, 1].sum() / errors[:, 0].sum())}, {figure(worst)}" + " **worse**" * (
-            worst > NEVER_WORSE
-        )
+        before, after = np.array(list(trials(truths, kind, on_noise))).T
+        return f"{figure(after.sum() / before.sum())}, {worst_take((after / before).max())}"
 
     def trials(truths: list[Motion], kind: damage.Damage, on_noise: bool) -> Iterator[tuple[float, float]]:
         for seed, truth in enumerate(truths * DRAWS):

@@ -15,6 +15,11 @@ def figure(value: float) -> str:
     return f"{value:.0f}" if value >= 20 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
 
 
+def worst_take(share: float) -> str:
+    """Of its input's error, with harm spelled out."""
+    return figure(share) + (" **worse**" if share > NEVER_WORSE else "")
+
+
 def against(value: float, limit: float) -> str:
     """A figure beside its limit, with a miss spelled out."""
     return f"{figure(value)} ({'≤' if value <= limit else '**missed**'} {limit:g})"
