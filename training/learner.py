@@ -40,7 +40,7 @@ class Learner(network.Network):
     def convolve(self, name: str, state: Tensor, dilation: int) -> Tensor:
         width = state.shape[-1]
         kernel = self.layers[name].reshape(3, 1, width, width).permute(3, 2, 0, 1)
-        image, bias = state[None].permute(0, 3, 1, 2), self.layers[f"{name}.bias"]
+        image, bias = state.relu()[None].permute(0, 3, 1, 2), self.layers[f"{name}.bias"]
         return functional.conv2d(image, kernel, bias, 1, (dilation, 0), (dilation, 1)).permute(0, 2, 3, 1).squeeze(0)
 
     def pool(self, state: Tensor) -> Tensor:

@@ -52,11 +52,11 @@ def second_opinion(curves: Curves, change: Array, is_noise: Array) -> Steps[Arra
 def _correction(calm: Array, removed: Array, fps: float) -> Array:
     windows = Windows((len(calm), calm[0].size), round(WINDOW * fps), OVERLAP)
     motion, noise = (
-        dct(windows.cut(values.reshape(len(values), -1), windows.starts), axis=1, norm="ortho")
+        dct(windows.cut(values.astype(np.float32, "C").reshape(len(values), -1), windows.starts), axis=1, norm="ortho")
         for values in (calm, removed)
     )
     bands, change = _bands(windows.size, fps), np.zeros_like(motion)
-    same_bone = np.kron(np.eye(calm.shape[1]), np.ones((3, 3)))
+    same_bone = np.kron(np.eye(calm.shape[1]), np.ones((3, 3))).astype(np.float32)
     for band, scale in zip(bands, _deviations(noise, bands)):
         inside = np.flatnonzero(band)
         weights = band[inside, None]
@@ -77,7 +77,7 @@ def _bands(size: int, fps: float) -> Array:
     place = np.log1p(np.arange(size) / size / 2 * fps * BAND_GROWTH / NARROWEST_BAND) / BAND_GROWTH
     distance = np.abs(place - np.arange(int(place[-1]) + 2)[:, None])
     bands = np.cos(distance * np.pi / 2) ** 2 * ((distance < 1 - TRACE) & (place > 0))
-    return bands[bands.any(axis=1)]
+    return bands[bands.any(axis=1)].astype(np.float32)
 
 
 def _deviations(noise: Array, bands: Array) -> Array:

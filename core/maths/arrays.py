@@ -105,6 +105,11 @@ def running_median(values: Array, size: int) -> Array:
     return rows[size // 2]
 
 
+def running_median_at(values: Array, size: int, frames: Array, curves: Array) -> Array:
+    """`running_median(values, size)[frames, curves]`, where few are needed."""
+    return median(values[np.array(neighbours(np.arange(len(values)), size))[:, frames], curves])
+
+
 def median(values: Array) -> Array:
     """Over time. For the few hundred values at hand, sorting is several times quicker than `np.median`."""
     ordered = np.sort(values, axis=0)
@@ -136,13 +141,12 @@ def runs_by_column(mask: Array) -> list[list[int]]:
 
 def over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
     """Each stretch of `mask` (frames, curves) filled with its `values` reduced, as by np.add; 0 outside."""
-    inside = mask.T
-    starts = np.diff(inside, prepend=False)[inside]
-    result = np.zeros(inside.shape)
-    if len(starts):
-        reduced = reduce.reduceat(np.broadcast_to(values, mask.shape).T[inside], np.flatnonzero(starts))
-        result[inside] = reduced[np.cumsum(starts) - 1]
-    return result.T
+    result, (curves, frames) = np.zeros(mask.shape, order="F"), np.divmod(np.flatnonzero(mask.T), len(mask))
+    if len(frames):
+        starts = np.append(True, (frames[1:] != frames[:-1] + 1) | (curves[1:] != curves[:-1]))
+        reduced = reduce.reduceat(np.broadcast_to(values, mask.shape)[frames, curves], np.flatnonzero(starts))
+        result[frames, curves] = reduced[np.cumsum(starts) - 1]
+    return result
 
 
 def run_lengths(mask: Array) -> Array:

@@ -68,17 +68,16 @@ def of_result(values: Array, correction: Array) -> Array:
 
 
 def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
-    jerk = _ahead(bend, 1) - bend
-    yield from map(_size, (speed, jerk, x - _blur(x, BLURS[1]), bend, jerk - _ahead(jerk, -1)))
+    jerk, blurs = _ahead(bend, 1) - bend, [_blur(x, width) for width in BLURS]
+    yield from map(_size, (speed, jerk, x - blurs[1], bend, jerk - _ahead(jerk, -1)))
     yield from (_size(x - _ahead(x, -lag)) for lag in LAGS)
     yield from (_size(_ahead(x, stride) + _ahead(x, -stride) - 2 * x) for stride in STRIDES)
     yield from (_cosine(speed, _ahead(speed, -lag)) for lag in SPEED_LAGS)
     yield from (_cosine(bend, _ahead(bend, -lag)) for lag in BEND_LAGS)
-    for width in BLURS:
-        blurred = _blur(x, width)
-        drift = _ahead(blurred, 1) - _ahead(blurred, -1)
-        yield from (_size(drift), _cosine(x - blurred, drift), _cosine(x - blurred, speed))
-    yield _size(x - blurred)
+    for blurred in blurs:
+        drift, detail = _ahead(blurred, 1) - _ahead(blurred, -1), x - blurred
+        yield from (_size(drift), _cosine(detail, drift), _cosine(detail, speed))
+    yield _size(detail)
     yield from (_size(v - running_median(v.T, MEDIAN).T) for v in (x, speed))
 
 

@@ -27,7 +27,7 @@ def in_one_limb(flipped: Array, parents: Array) -> Array:
 
 def keep_directions(seen: Motion, mended: Motion, flipped: Array, unseen: float) -> Steps[Motion]:
     """A twist flip leaves some joint in place, and so must its repair. A misplaced one has jumped there and back."""
-    mended = replace(mended, rotations=mended.rotations.copy())
+    mended = replace(mended, rotations=np.copy(mended.rotations))
     below = tree.descendants(kinematics.point_parents(mended.skeleton))[: len(mended.names)]
     np.fill_diagonal(below, False)
     for bone, start, stop in runs_by_column(flipped):

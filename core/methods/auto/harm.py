@@ -45,8 +45,9 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
     together = flips.in_one_limb(flipped, source.parents)
     faulty, settled = faulty & ~together, settled | together
     lasting = (run_lengths(faulty) > WITHOUT_SPIKES // 2) & (noise == 0)
-    work = _undo_jolts(_with_offsets(seen, mended, lasting), mended, lasting, CALMING, size)
-    mended = yield from stages.run("offsets", work)
+    if lasting.any():
+        work = _undo_jolts(_with_offsets(seen, mended, lasting), mended, lasting, CALMING, size)
+        mended = yield from stages.run("offsets", work)
     if np.count_nonzero(noise) >= LONE * len(noise):
         return mended
     if noise.any():
@@ -57,7 +58,7 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
 
 def _with_offsets(seen: Motion, mended: Motion, lasting: Array) -> Motion:
     """As it would be if the lasting faults stayed, and only the spikes went."""
-    turns = mended.rotations.copy()
+    turns = np.copy(mended.rotations)
     for bone, start, stop in runs_by_column(lasting):
         new, old = mended.rotations[start:stop, bone], seen.rotations[start:stop, bone]
         offset = unit(running_median(rotations.continuous(rotations.between(new, old)), WITHOUT_SPIKES))

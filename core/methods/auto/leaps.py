@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...curves.curves import DEGREE, FLIP, WITHOUT_SPIKES, Curves, difference, from_vectors
-from ...maths.arrays import Array, median, middle_two, neighbours, norm, running_median
+from ...maths.arrays import Array, median, middle_two, neighbours, norm, running_median_at
 from . import verdict
 
 SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
@@ -29,28 +29,39 @@ class Leap:
     alone: bool  # no step near it rivals it
 
 
-def find(curve: Curves, odds: Array, unknown: Array) -> list[Leap]:
-    """On one curve, given the log `odds` (frames,) of a leap after each sample."""
-    x, near = curve.vectors()[:, 0], curve.frames(NEAR, least=FEWEST_NEAR)
-    moves = np.diff(x, axis=0)
-    trend = _trend(moves)
-    surprises, odds = norm(moves - trend), odds[:-1].copy()
+def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
+    """For each curve, given the log `odds` (frames, curves) of a leap after each sample."""
+    x = curves.vectors()
+    trend = _trend(moves := np.diff(x, axis=0))
+    surprises = norm(moves - trend)
+    # Only at the few steps that could be leaps is it worth seeing past the spikes.
+    step, curve = np.nonzero(((odds[:-1] > LEAST_ODDS) | (surprises > IMPOSSIBLE)) & ~unknown[1:] & ~unknown[:-1])
+    before, after = (running_median_at(x, WITHOUT_SPIKES, frame, curve) for frame in (step, step + 1))
+    lasting = np.zeros_like(surprises, bool)
+    lasting[step, curve] = norm(after - before - trend[step, curve]) > LASTING * surprises[step, curve]
+    odds, near = np.where(lasting, odds[:-1], -np.inf), curves.frames(NEAR, least=FEWEST_NEAR)
+    return [
+        _of_one(x[:, one], trend[:, one], surprises[:, one], odds[:, one], turns, near) if lasting[:, one].any() else []
+        for one, turns in enumerate(curves.turns[:, None])
+    ]
+
+
+def _of_one(x: Array, trend: Array, surprises: Array, odds: Array, turns: Array, near: int) -> list[Leap]:
+    """The `odds` are minus infinity where a step does not last."""
     usual = median(surprises)
 
     def beside(step: int) -> Array:
         return np.concatenate([surprises[:step][-near:], [0], surprises[step + 1 :][:near]])
 
-    lasting = norm(np.diff(running_median(x, WITHOUT_SPIKES), axis=0) - trend) > LASTING * surprises
-    for step in np.flatnonzero(lasting & (surprises > IMPOSSIBLE)).tolist():
+    for step in np.flatnonzero((odds > -np.inf) & (surprises > IMPOSSIBLE)).tolist():
         if surprises[step] > FAR_ABOVE_NOISE * median(beside(step)):
             odds[step] = max(odds[step], SUREST)
-    odds[unknown[1:] | unknown[:-1] | ~lasting] = -np.inf
     steps = np.flatnonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3)))
     before, after = (
-        from_vectors(poses, curve.turns) for poses in (x[steps] + trend[steps] / 2, x[steps + 1] - trend[steps] / 2)
+        from_vectors(poses, turns) for poses in (x[steps] + trend[steps] / 2, x[steps + 1] - trend[steps] / 2)
     )
     found = []
-    for i, (step, size) in enumerate(zip(steps.tolist(), norm(difference(before, after, curve.turns)))):
+    for i, (step, size) in enumerate(zip(steps.tolist(), norm(difference(before, after, turns)))):
         if size > SMALLEST:
             others = beside(step)
             towers = size > max(SMALLEST_TOWERING, FAR_ABOVE_NOISE * max(usual, median(others)))

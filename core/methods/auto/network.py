@@ -23,6 +23,7 @@ LEVELS = ((32, (1, 2), (1, 1)), (48, (1, 2), (1,)), (64, (1, 2, 4), ()))
 SOLVER_OUTPUTS, ODDS, OUTPUTS = slice(0, 5), slice(5, 8), 8
 BOUND = 8.0  # of those logarithms
 UNSHARED = 2**18  # multiplications, up to which OpenBLAS keeps a product in one thread
+LANES = 8  # frames that the processor multiplies at once
 # The logarithms for an output of 0, and the power of the frame rate that keeps each term's effect the same.
 USUAL_WEIGHTS, RATE_POWERS = np.array([[0, -2, -4, -1, -1], [0, 1, 1, 3, 5]], np.float32)
 
@@ -46,22 +47,24 @@ class Network:
                 coarse = self.linear(f"{name}.down", self.pool(self.rectify(state)))
                 coarse = self.linear(f"{name}.up", self.rectify(self._level(stage, level + 1, coarse)))
                 state = state + self.spread(coarse)[: len(state)]
-            state = state + self.convolve(f"{name}.{index}", self.rectify(state), dilation)
+            state = state + self.convolve(f"{name}.{index}", state, dilation)
         return state
 
     def linear(self, name: str, state: Any) -> Any:
-        return _product(self.layers[name], _channels_first(state), self.layers[f"{name}.bias"])
+        return _product(self.layers[name], _channels_first(state)) + self.layers[f"{name}.bias"]
 
     def rectify(self, state: Any) -> Any:
         return state.clip(0, np.inf)  # three times as quick as np.maximum
 
     def convolve(self, name: str, state: Any, dilation: int) -> Any:
+        """Of the rectified state. Its three taps and the bias go through one product."""
         frames, curves, width = state.shape
-        taps, state = np.empty((curves, 3, width, frames), np.float32), _channels_first(state)
-        taps[:, 0, :, :dilation] = taps[:, 2, :, -dilation:] = 0
-        taps[:, 0, :, dilation:], taps[:, 1] = state[..., :-dilation], state
-        taps[:, 2, :, :-dilation] = state[..., dilation:]
-        return _product(self.layers[name], taps.reshape(curves, -1, frames), self.layers[f"{name}.bias"])
+        taps = np.empty((curves, 3 * width + 1, frames), np.float32)
+        before, here, after = (taps[:, tap * width : (tap + 1) * width] for tap in range(3))
+        _channels_first(state).clip(0, np.inf, out=here)
+        before[..., dilation:], after[..., :-dilation] = here[..., :-dilation], here[..., dilation:]
+        before[..., :dilation], after[..., -dilation:], taps[:, -1] = 0, 0, 1
+        return _product(np.vstack([self.layers[name], self.layers[f"{name}.bias"]]), taps)
 
     def pool(self, state: Any) -> Any:
         total = np.copy(state[::STRIDE])
@@ -83,17 +86,14 @@ def _channels_first(state: Array) -> Array:
     return state.transpose(1, 2, 0)
 
 
-def _product(weights: Array, inputs: Array, bias: Array) -> Array:
+def _product(weights: Array, inputs: Array) -> Array:
     """A new state, in blocks too small for BLAS to share among threads, which on a busy machine is far slower."""
-    result, block = (
-        np.empty((len(inputs), len(bias), inputs.shape[-1]), np.float32),
-        UNSHARED // weights.size // 16 * 16,
-    )
+    result = np.empty((len(inputs), weights.shape[1], inputs.shape[-1]), np.float32)
+    block = UNSHARED // weights.size // LANES * LANES
     whole = inputs.shape[-1] // block * block
     source, target = (each[..., :whole].reshape(*each.shape[:2], -1, block).swapaxes(1, 2) for each in (inputs, result))
     np.matmul(weights.T, source, out=target)
     np.matmul(weights.T, inputs[..., whole:], out=result[..., whole:])
-    result += bias[:, None]
     return result.transpose(2, 0, 1)
 
 

@@ -109,8 +109,8 @@ class Repair:
         """The network is asked again about what changed."""
         curves, found, moved = self.curves, [], np.zeros(self.curves.count, bool)
         odds = verdict.shifted(self.opinion.leaping, self.settings.sensitivity)
-        for index in range(curves.count):
-            found.append(leaps.find(curves.one(index), odds[:, index], self.unknown[:, index] | ~self.dense[index]))
+        for group in self._groups:
+            found += leaps.find(curves.select(group), odds[:, group], (self.unknown | ~self.dense)[:, group])
             yield 0.0
         leaping, loops = np.zeros(len(curves)), curves.loops()
         for index in np.flatnonzero(curves.turns):

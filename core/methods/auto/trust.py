@@ -15,7 +15,7 @@ from . import features, network
 SHORTEST_WINDOW, OVERLAP = 1000, 0.08  # frames; a share of them
 DOUBT_POWER, SMOOTHING_POWER = 2, 2
 ANSWERS = 6  # for each sample: the change, followed by the three log odds
-CACHED_SAMPLES = 8000  # the network runs twice as fast on as many as fit the processor's cache
+CACHED_SAMPLES = 14_000  # the network runs twice as fast on as many as fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)

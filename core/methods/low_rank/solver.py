@@ -8,13 +8,13 @@ Arrays are (coordinates, windows, frames), so that all windows go through each s
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pywt
 
 from ...body.rigidity import bone_step
-from ...maths.arrays import Array
+from ...maths.arrays import Array, median
 from ...steps import Steps
 from .shrinking import Shrinker
 
@@ -22,6 +22,7 @@ ROUNDS = 18
 FIRST_PENALTY, PENALTY_GROWTH = 0.5, 1.42
 WAVELET = "db10"
 LEAST_TRUST = 1e-3  # keeps a division safe
+_dot = partial(np.einsum, "pif,pif->pf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,9 @@ def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weig
     Without `parents`, each point's length is its distance from the origin. With the wavelet term, the number of
     frames must be a multiple of two to the power of its levels.
     """
-    centre = np.median(data, axis=-1, keepdims=True)
+    centre = median(data.T).T[..., None]
     data = data - centre
-    clean, error = data.copy(), np.zeros_like(data)
+    clean = data.copy()
     error_weight = (weights.error * trust).astype(data.dtype)
     noise = (weights.noise / np.maximum(trust, LEAST_TRUST)).astype(data.dtype)
     # Multipliers are kept divided by the penalty, which all three constraints share.
@@ -54,28 +55,28 @@ def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weig
     terms = 1 + has_bones + has_wavelets
     penalty, shrinkers = FIRST_PENALTY, [Shrinker() for _ in range(data.shape[1])]
     for done in range(ROUNDS):
-        # E and G together: the misfit costs its square up to a limit, and its size beyond.
-        misfit, limit = data - clean - data_dual, error_weight / penalty
-        error = misfit - np.maximum(np.minimum(misfit / (1 + penalty * noise), limit), -limit)
-        target = data - error - data_dual
+        # E and G together: the misfit costs its square up to a limit, and its size beyond. The rest of it is kept.
+        misfit = data - clean - data_dual
+        kept = _within(misfit / (1 + penalty * noise), error_weight / penalty)
+        # What each constraint would have A be.
+        target = by_data = clean + kept
         if has_bones:
             rigid += _length_step(rigid + centre, clean - bone_dual - rigid, parents, lengths, weights.bones / penalty)
-            target += rigid + bone_dual
+            target = target + (by_bones := rigid + bone_dual)
         if has_wavelets:
-            sparse = soft(coefficients - wavelet_dual, wavelet_weight / penalty)
-            target += transform(sparse + wavelet_dual, basis.T)
-        target /= terms
+            by_wavelets = coefficients - _within(coefficients - wavelet_dual, wavelet_weight / penalty)
+            target = target + transform(by_wavelets, basis.T)
         for window, shrinker in enumerate(shrinkers):
-            clean[:, window] = shrinker.shrunk(target[:, window], 1 / (terms * penalty))
-        data_dual = (data_dual + error - data + clean) / PENALTY_GROWTH
+            np.divide(shrinker.shrunk(target[:, window], 1 / penalty), terms, out=clean[:, window])
+        data_dual = (clean - by_data) / PENALTY_GROWTH
         if has_bones:
-            bone_dual = (bone_dual + rigid - clean) / PENALTY_GROWTH
+            bone_dual = (by_bones - clean) / PENALTY_GROWTH
         if has_wavelets:
             coefficients = transform(clean, basis)
-            wavelet_dual = (wavelet_dual + sparse - coefficients) / PENALTY_GROWTH
+            wavelet_dual = (by_wavelets - coefficients) / PENALTY_GROWTH
         penalty *= PENALTY_GROWTH
         yield (done + 1) / ROUNDS
-    return error
+    return misfit - kept
 
 
 def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Array, firmness: float | Array) -> Array:
@@ -83,14 +84,18 @@ def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Arr
     if parents is not None:
         return bone_step(points, pull, parents, lengths, 1 / float(firmness))
     arms, step = points.reshape(len(lengths), 3, -1), pull.reshape(len(lengths), 3, -1)
-    squares, wanted = (arms * arms).sum(axis=1), np.nan_to_num(lengths**2)[:, None].astype(points.dtype)
+    squares, wanted = _dot(arms, arms), np.nan_to_num(lengths**2)[:, None].astype(points.dtype)
     gain = (4 * firmness * ~np.isnan(lengths)[:, None]).astype(points.dtype)
-    stretch = (arms * step).sum(axis=1) + (squares - wanted) / 2
+    stretch = _dot(arms, step) + (squares - wanted) / 2
     return (step - arms * (gain * stretch / (1 + gain * squares))[:, None]).reshape(points.shape)
 
 
 def soft(values: Array, threshold: Array | float) -> Array:
-    return values - np.maximum(np.minimum(values, threshold), -threshold)
+    return values - _within(values, threshold)
+
+
+def _within(values: Array, limit: Array | float) -> Array:
+    return np.maximum(np.minimum(values, limit), -limit)
 
 
 @lru_cache(maxsize=1)
