@@ -91,8 +91,11 @@ class Fault:
 
     def where(self, names: Sequence[str]) -> tuple[slice, slice | list[int]]:
         """Its samples in an array of (frames, bones)."""
-        bones = [names.index(name) for name in (self.bone, *self.others)] if self.bone else slice(None)
-        return slice(self.start, self.end + 1), bones
+        frames = slice(self.start, self.end + 1)
+        if not self.bone:
+            return frames, slice(None)
+        bone = names.index(self.bone)
+        return frames, [bone, *map(names.index, self.others)] if self.others else slice(bone, bone + 1)
 
     @property
     def unit(self) -> str:

@@ -10,6 +10,7 @@ from ..maths import rotations, tree
 from ..maths.arrays import Array, median, median_seen, norm
 
 SAMPLED_FRAMES = 64
+MOST_OF_A_BODY = 0.75  # of its joints
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ def measure(motion: Motion) -> Body:
     bones = len(motion.names)
     parents = kinematics.point_parents(motion.skeleton)
     below = tree.descendants(parents)[:bones]
-    carriers = (motion.parents < 0) | (below.sum(axis=1) > 0.75 * len(parents))
+    carriers = carriers_of(motion)
     axes, heads = kinematics.world_poses(sample)
     positions = kinematics.with_tips(motion.skeleton, axes, heads)
     lengths = median(norm(positions - positions[:, parents])) * (parents >= 0)
@@ -38,6 +39,12 @@ def measure(motion: Motion) -> Body:
     reach, extent, scales = levers.mean(axis=1), levers.max(axis=1), median(norm(axes[..., 0]))
     units = np.maximum(np.where(motion.parents < 0, 1.0, scales[motion.parents]), 1e-12) / size
     return Body(size, reach, extent, units, carriers)
+
+
+def carriers_of(motion: Motion) -> Array:
+    """(bones,): the roots, and what carries most of the body."""
+    below = tree.descendants(kinematics.point_parents(motion.skeleton))[: len(motion.names)]
+    return (motion.parents < 0) | (below.mean(axis=1) > MOST_OF_A_BODY)
 
 
 def size(clip: Motion | Points) -> float:

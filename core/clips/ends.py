@@ -29,14 +29,16 @@ def _dead_frames(poses: Array) -> int:
     active = steps.max(axis=0) > SAME_POSE
     for dead in range(min(MOST_DEAD_FRAMES, len(poses) // 3), 0, -1):
         live = slice(dead, dead + 3)
-        away = np.nan_to_num(rotations.angle(poses[dead - 1], poses[live])).min(axis=0)
-        leaps = away > np.maximum(LEAP, 3 * np.median(steps[live], axis=0))
         lifeless = (steps[1 : dead - 1] < SAME_POSE).all() and (dead != 2 or min(steps[0].max(), bent[1]) < SAME_POSE)
         nearer_rest = bent[:dead].max() / (bent[live].min() + 1e-9)
+        if not (lifeless and nearer_rest < 0.85):
+            continue
+        away = np.nan_to_num(rotations.angle(poses[dead - 1], poses[live])).min(axis=0)
+        leaps = away > np.maximum(LEAP, 3 * np.median(steps[live], axis=0))
         # Some exporters ease out of their T-pose, and then only the root leaps. Others take any first frame for the
         # rest pose, so that one bone's spike there proves nothing.
         eases_out = nearer_rest < 0.35 and leaps[active.argmax()]
-        if lifeless and nearer_rest < 0.85 and (eases_out or leaps.sum() >= max(2, 0.15 * active.sum())):
+        if eases_out or leaps.sum() >= max(2, 0.15 * active.sum()):
             return dead
     return 0
 

@@ -29,8 +29,8 @@ def descendants(parents: Array) -> Array:
     """A matrix whose row j marks joint j and everything below it."""
     below = np.eye(len(parents), dtype=bool)
     for joint in reversed(top_down(parents)):
-        if parents[joint] >= 0:
-            below[parents[joint]] |= below[joint]
+        if (parent := parents[joint]) >= 0:
+            below[parent] |= below[joint]
     return below
 
 

@@ -52,11 +52,11 @@ class Survey:
 
     def _is_tracked(self) -> Steps[bool]:
         new, posed = ~self.repair.repeated, self.channels.posed()
-        as_tracked = replace(posed.take(new), fps=posed.fps * new.mean())
-        del posed  # a long take's is large
+        if not new.all():
+            posed = replace(posed.take(new), fps=posed.fps * new.mean())
         yield 0.0
         odds_against = verdict.loop_odds(self.channels.curves)
-        return (yield from self.rig.is_tracked(as_tracked, self.repair.settings, odds_against))
+        return (yield from self.rig.is_tracked(posed, self.repair.settings, odds_against))
 
     def posed(self, clean: world.CleanJoints) -> Steps[Motion]:
         """The rig with its mended curves, less the repairs that do its joints no good.

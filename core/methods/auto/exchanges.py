@@ -44,7 +44,7 @@ def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exch
         for frames, normal in ((np.tile(rotations.IDENTITY, (bones, 1)), None), (rests, None), (rests, across))
     ]
     if is_whole:
-        ways.append(partial(_rotations, order[:bones], ~body.measure(clip).carriers, rests, across))
+        ways.append(partial(_rotations, order[:bones], ~body.carriers_of(clip), rests, across))
     return [
         *ways,
         partial(_aimed, order, aiming.owners(clip, points, np.ones(bones, bool)), () if is_whole else pairs[0]),

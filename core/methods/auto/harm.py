@@ -40,7 +40,7 @@ def undo(source: Motion, mended: Motion, size: body.Body, noise: Array, faulty: 
     """`noise` (bones,) is each smoothed bone's deviation. What is `settled` (frames, bones) is never taken back."""
     stages, seen = Stages(flips=1, offsets=1, jitter=2, jolts=1), body.at_rest_where_lost(source)
     faulty = faulty & ~settled
-    flipped = flips.among(faulty, seen, mended) & (noise == 0) & ~size.carriers
+    flipped = flips.among(faulty & (noise == 0) & ~size.carriers, seen, mended)
     mended = yield from stages.run("flips", flips.keep_directions(seen, mended, flipped, UNSEEN_JOLT * size.size))
     together = flips.in_one_limb(flipped, source.parents)
     faulty, settled = faulty & ~together, settled | together
