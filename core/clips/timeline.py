@@ -71,3 +71,13 @@ def range_share(frames: Array, start: float, end: float, fade: float) -> Array:
     )
     step = spacing(frames)
     return np.where(inside < -1e-3, 0.0, ease((inside + step) / (min(fade, (end - start) / 4) + step)))
+
+
+def resample(positions: Array, frames: int) -> Array:
+    """The same span of time in another number of frames. A sample beside a missing one is missing."""
+    if frames == len(positions):
+        return positions
+    places = np.linspace(0, len(positions) - 1, frames)
+    before = np.minimum(places.astype(int), len(positions) - 2)
+    share = (places - before)[:, None, None]
+    return positions[before] * (1 - share) + positions[before + 1] * share

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, minimum_filter1d
 
 from ..body.limbs import Limb
+from ..clips.timeline import resample
 from ..maths.arrays import Array, latest, norm, run_lengths, runs
-from ..priors.mapping import resample
 from ..steps import Steps
 from . import reaching
 from .paths import END, HEIGHT, LEVEL, MIDDLE, TIPS, TOP

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.ndimage import distance_transform_edt
 
 from ..body import body, rigidity
-from ..clips import aiming, gaps, kinematics
+from ..clips import aiming, gaps, kinematics, timeline
 from ..clips.motion import Clip, Motion, Points
 from ..job import Fault, Hints, Result, some_of
 from ..maths import tree
@@ -103,7 +103,7 @@ def complete(
         figure.parents < 0, np.nan, np.where(np.isnan(lengths), figure.lengths, lengths * gauge.scale)
     )
     shown = mapping.with_usual_trunk(mapping.with_usual_limbs(given, figure) if rigid else given, figure)
-    shown = mapping.resample(shown, max(4, round((len(shown) - 1) / fps * FPS) + 1))
+    shown = timeline.resample(shown, max(4, round((len(shown) - 1) / fps * FPS) + 1))
     # A usual length helps to place a joint between seen ones. At a limb's free end it would only add a guess.
     anchored = (tree.descendants(figure.parents) & ~lost.all(axis=(0, 2))).any(axis=1)
     involved = lost.any(axis=(0, 2)) | lost.any(axis=(0, 2))[figure.parents]

@@ -133,13 +133,3 @@ def with_usual_limbs(positions: Array, figure: Figure) -> Array:
         if not (np.isnan(length) or trunk[parent]):
             result[:, joint] = result[:, parent] + bone * figure.lengths[joint] / max(length, 1e-9)
     return result
-
-
-def resample(positions: Array, frames: int) -> Array:
-    """The same span of time in another number of frames. A sample beside a missing one is missing."""
-    if frames == len(positions):
-        return positions
-    places = np.linspace(0, len(positions) - 1, frames)
-    before = np.minimum(places.astype(int), len(positions) - 2)
-    share = (places - before)[:, None, None]
-    return positions[before] * (1 - share) + positions[before + 1] * share

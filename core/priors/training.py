@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..body import anatomy, body, humanoid, limbs
-from ..clips import ends, kinematics
+from ..clips import ends, kinematics, timeline
 from ..clips.motion import FEWEST_FRAMES, Motion, Points
 from ..errors import RecoveryError
 from ..maths import rotations, tree
@@ -126,7 +126,7 @@ def _varied_positions(
             positions[:, joint] = np.where(
                 np.isnan(bones[:, joint]), positions[:, joint], positions[:, parent] + bones[:, joint]
             )
-    return mapping.resample(positions, frames)
+    return timeline.resample(positions, frames)
 
 
 def _shifted_joints(motion: Motion, points: Points, joints: Array, figure: Figure, rng: np.random.Generator) -> Array:

@@ -23,6 +23,7 @@ from .batch.request import Request
 from .screen import Terminal
 
 DONE, FAILED, USAGE, DAMAGED, INTERRUPTED = 0, 1, 2, 3, 130
+RESUMABLE, NOT_SAVED = "Finished files are kept; the same command goes on from here.", "No prior was saved."
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None, door: Door | None = None) -> int:
         terminal.say(f"error: {error}", problem=True)
         return FAILED if args.command == "train" else USAGE
     except KeyboardInterrupt:
-        terminal.say("Interrupted. Finished files are kept; the same command goes on from here.", problem=True)
+        terminal.say(f"Interrupted. {NOT_SAVED if args.command == 'train' else RESUMABLE}", problem=True)
         return INTERRUPTED
 
 

@@ -178,3 +178,19 @@ def test_repeated_names_and_one_scale_for_all_frames_work():
     result = recover_motion(replace(damaged, skeleton=skeleton, scales=np.ones((1, 21, 3))))
     assert [(fault.bone, fault.start) for fault in result.faults] == [("bone.006", 40)]
     assert result.motion.names == skeleton.names and degrees(result.motion, walk(3)).max() < 1
+
+
+@EVERY_METHOD
+def test_how_a_take_lies_in_memory_changes_nothing(method):
+    damaged = spoiled(walk(4), "mixed")
+    by_frames, by_components = (
+        recover_motion(
+            replace(damaged, rotations=order(damaged.rotations), translations=order(damaged.translations)),
+            method=method,
+            missing=["LeftLeg"],
+            lock_feet=True,
+        ).motion
+        for order in (np.ascontiguousarray, np.asfortranarray)
+    )
+    assert degrees(by_frames, by_components).max() < 0.01 < degrees(by_frames, damaged).max()
+    assert by_frames.rotations.flags.c_contiguous and by_frames.translations.flags.c_contiguous

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mocap_recovery.core.maths.arrays import running_median
+from mocap_recovery.core.maths.arrays import over_runs, running_median, running_median_at, runs_by_column
 from mocap_recovery.core.maths.windows import Windows
 from support import seeds
 
@@ -20,3 +20,18 @@ def test_running_median(rng, size):
     values = rng.normal(size=30)
     expected = np.median(np.lib.stride_tricks.sliding_window_view(values, size), axis=1)
     assert np.array_equal(running_median(values, size)[size // 2 : -(size // 2)], expected)
+
+
+@given(seeds, st.sampled_from([3, 5, 7]))
+def test_running_median_at_a_few_samples_is_the_same(rng, size):
+    values, (frames, curves) = rng.normal(size=(12, 3, 4)), np.nonzero(rng.random((12, 3)) < 0.5)
+    assert np.array_equal(running_median_at(values, size, frames, curves), running_median(values, size)[frames, curves])
+
+
+@given(seeds, st.floats(0, 1), st.sampled_from("CF"))
+def test_runs_are_reduced_within_their_own_curve(rng, share, order):
+    values, mask = rng.normal(size=(9, 4)), np.array(rng.random((9, 4)) < share, order=order)
+    expected = np.zeros(mask.shape)
+    for curve, start, stop in runs_by_column(mask):
+        expected[start:stop, curve] = values[start:stop, curve].sum()
+    assert np.allclose(over_runs(np.add, values, mask), expected)

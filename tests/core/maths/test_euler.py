@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from mocap_recovery.core.maths import euler, rotations
+from support import seeds
 
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 
@@ -36,3 +37,14 @@ def test_a_turn_left_behind_by_a_flip_is_taken_out_on_request():
     changed, q = (np.arange(30) >= 10) & (np.arange(30) < 15), euler.to_quaternions(source, "XYZ")
     assert np.allclose(euler.rewrite(flipped, q, changed, "XYZ", rejoin=True), source)
     assert np.array_equal(euler.rewrite(flipped, q, changed, "XYZ")[15:], flipped[15:])
+
+
+@given(seeds, st.sampled_from(ORDERS), st.sampled_from([0.02, 0.1, 0.5]), st.booleans())
+def test_the_short_cut_for_plain_curves_changes_no_angle(rng, order, pace, rejoin):
+    calm = np.cumsum(rng.normal(0, pace, (40, 3)), axis=0) + rng.normal(size=3)
+    source = calm + rng.choice([0, 1, np.pi, euler.TURN], calm.shape, p=[0.985, 0.005, 0.005, 0.005])
+    arguments = source, euler.to_quaternions(calm, order), rng.random(40) < 0.5, order
+    quick = euler.rewrite(*arguments, rejoin=rejoin)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(euler, "_are_near", lambda a, b: np.zeros(len(a), bool))
+        assert np.allclose(quick, euler.rewrite(*arguments, rejoin=rejoin))

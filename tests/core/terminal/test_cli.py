@@ -212,3 +212,11 @@ def test_train_then_use(takes, tmp_path):
         == 0
     )
     assert 0 < degrees(read_bvh(tmp_path / "out.bvh"), read_bvh(WALK)).mean(axis=0).max() < 10
+
+
+def test_interrupted_training_does_not_promise_to_go_on(tmp_path, capsys):
+    def interrupt(path):
+        raise KeyboardInterrupt
+
+    assert run("train", WALK, "-o", tmp_path / "mine.npz", load=interrupt) == 130
+    assert "No prior was saved" in capsys.readouterr().err and not list(tmp_path.iterdir())
