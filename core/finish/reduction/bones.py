@@ -34,16 +34,20 @@ class Drift:
 
     turn: Array
     shift: Array
+    swing: Array  # (3, 3, samples): what the turn adds to a vector
+
+    @classmethod
+    def of(cls, turn: Array, shift: Array) -> Self:
+        rotations.fill_matrix(matrix := np.empty((3, 3, len(turn))), np.ascontiguousarray(turn.T))
+        return cls(turn, shift, matrix - np.eye(3)[..., None])
 
     @classmethod
     def none(cls, samples: int) -> Self:
-        return cls(np.tile(rotations.IDENTITY, (samples, 1)), np.zeros((samples, 3), order="F"))
+        return cls.of(np.tile(rotations.IDENTITY, (samples, 1)), np.zeros((samples, 3), order="F"))
 
     def at(self, arms: Array) -> Array:
         """The shift of what the bone carries at the end of `arms` (..., 3, samples)."""
-        matrix = np.empty((3, 3, len(self.turn)))
-        rotations.fill_matrix(matrix, self.turn.T)
-        return np.einsum("ijs,...js->...is", matrix, arms) + (self.shift.T - arms)
+        return np.einsum("ijs,...js->...is", self.swing, arms) + self.shift.T
 
 
 class Bone:
@@ -77,14 +81,15 @@ class Bone:
         nudged = track.decode((values + nudges[:, None]).reshape(-1, len(nudges))).reshape(len(nudges), -1, 4)
         effects = np.nan_to_num(self._in_world(nudged, slice(None, None, PARTS))[..., 1:]) * (2 / NUDGE)
         self.turns[columns] = effects.swapaxes(1, 2)
-        spread, size = np.einsum("cti,ctj->itj", effects, effects), np.einsum("cti,cti->t", effects, effects) + NUDGE**2
-        spread += DAMPING * size[:, None] * np.eye(3)[:, None]
+        effects = self.turns[columns]
+        spread, size = np.einsum("cit,cjt->ijt", effects, effects), np.einsum("cit,cit->t", effects, effects) + NUDGE**2
+        spread = (spread + DAMPING * size * np.eye(3)[..., None]).swapaxes(1, 2)
         adjugate = cross(spread[[1, 2, 0]], spread[[2, 0, 1]])
         volume, is_steady = dot(adjugate[0], spread[0]), ~self.held
-        is_steady[1:] &= (np.diff(effects, axis=1) ** 2).sum(axis=(0, 2)) < SUDDEN**2 * size[1:]
+        is_steady[1:] &= (np.diff(effects) ** 2).sum(axis=(0, 1)) < SUDDEN**2 * size[1:]
         share = uniform_filter1d(minimum_filter1d(1.0 * is_steady, FADE + 2), FADE).round(6)
         self.is_free = (share == 1) & (volume > LOCKED * (size / 3) ** 3)
-        self._undoing = between_frames(np.einsum("cti,itj->tcj", effects, adjugate) * (share / volume)[:, None, None])
+        self._undoing = between_frames((np.einsum("cit,itj->jct", effects, adjugate) * (share / volume)).T)
 
     def _in_world(self, own: Array, samples: slice = slice(None)) -> Array:
         """The turn from the source's rotation to another."""
@@ -119,4 +124,4 @@ class Bone:
             turn = rotations.multiply(turn, np.where(np.isnan(own), rotations.IDENTITY, own))
         if len(self.tracks) > (self._rotation is not None):
             shift = shift + np.einsum("tic,ct->ti", between_frames(self.shifts.T), values - self.source)
-        return Drift(turn, shift)
+        return Drift.of(turn, shift)

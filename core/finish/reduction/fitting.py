@@ -17,6 +17,7 @@ from .splines import Curve, Knots
 FIRST_SPAN = 0.4  # seconds
 DETOUR = 0.25  # of the limit: how far straight Euler angles may go from the arc that other programs play
 FAR_OFF = 1.5  # times the limit. A span that is less so waits for a worse neighbour, whose new key may be enough
+FEW = 8  # spans that are left. Then none waits, as another round costs more than the key that it might save
 
 
 def fit(
@@ -83,7 +84,7 @@ def _add_keys(places: Array, over: Array, moments: Moments, keys: Array, exact: 
     is_split = worst > 1
     is_split[1:] &= worst[1:] >= worst[:-1]
     is_split[:-1] &= worst[:-1] >= worst[1:]
-    is_split |= worst > FAR_OFF
+    is_split |= worst > (FAR_OFF if np.count_nonzero(worst > 1) > FEW else 1)
     starts, ends = places[:-1][is_split], places[1:][is_split]
     middles = (starts + ends) // 2
     on_frames = moments.on_frames[middles]

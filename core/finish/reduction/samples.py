@@ -1,6 +1,6 @@
 """A take is looked at several times a frame, so that the tolerance holds between frames too."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def between_frames(values: Array) -> Array:
 
 def by_frame(samples: Array) -> list[Array]:
     """For each frame but the last, its samples and the next frame's first."""
-    return [samples[part : len(samples) - PARTS + part : PARTS] for part in _OWN]
+    return [samples[part : len(samples) - PARTS + part : PARTS] for part in range(PARTS + 1)]
 
 
 def slopes(samples: Array, frames: Array) -> Array:
@@ -47,6 +47,7 @@ def peaks(errors: Array, limit: float) -> Array:
     return np.sqrt(np.fmin(squares.max(axis=0), np.finfo(squares.dtype).max))  # what is no number is too far off
 
 
+@lru_cache(maxsize=1)
 def _places(samples: int) -> Array:
     """(3, PARTS + 1, 1): where a frame's errors lie in the flat array, from its first."""
     return (np.arange(0, 3 * samples, samples)[:, None] + _OWN)[..., None]

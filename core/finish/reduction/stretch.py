@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Stretch:
         drifts = {-1: Drift.none(len(self.times))}
         for index, parent in enumerate(gauge.parents[: max(bones) + 1].tolist()):
             above = drifts[parent]
-            drifts[index] = Drift(above.turn, above.at((gauge.points[:, index] - gauge.points[:, parent]).T).T)
+            drifts[index] = replace(above, shift=above.at((gauge.points[:, index] - gauge.points[:, parent]).T).T)
             if bone := bones.get(index):
                 own, played, drifts[index] = fitting.fit(
                     bone, drifts[index], shares[index], gauge, self.moments, end_slopes
