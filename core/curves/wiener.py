@@ -56,13 +56,14 @@ def _correction(calm: Array, removed: Array, fps: float) -> Array:
         for values in (calm, removed)
     )
     bands, change = _bands(windows.size, fps), np.zeros_like(motion)
-    same_bone = np.kron(np.eye(calm.shape[1]), np.ones((3, 3))).astype(np.float32)
+    same_bone = np.kron(np.eye(calm.shape[1]), np.ones((3, 3)))
     for band, scale in zip(bands, _deviations(noise, bands)):
         inside = np.flatnonzero(band)
         weights = band[inside, None]
         samples = motion[:, inside] / scale * np.sqrt(weights / weights.sum())
         if len(live := np.flatnonzero((samples**2).sum(axis=1).max(axis=0) > AUDIBLE)):
-            here = samples[..., live].swapaxes(1, 2) @ samples[..., live]
+            samples = samples[..., live].astype(float)  # the motion's power can be ten digits above the noise's
+            here = samples.swapaxes(1, 2) @ samples
             usual = here.mean(axis=0) * (USUAL + SAME_BONE * same_bone[np.ix_(live, live)])
             where = slice(None), inside[:, None], live
             seen = ((motion[where] + noise[where]) / scale[live]).swapaxes(1, 2)
