@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..core.terminal.presets import BUILT_IN
+from ..core.cli.presets import BUILT_IN
 from . import operators, state
 from .terminal import command
 from .ui import handlers, lists, panels, review_panels, setting_panels, updates

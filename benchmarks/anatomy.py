@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion, Result, recover_motion, recover_positions
-from mocap_recovery.core.clips import aiming, kinematics
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.ik import look_at
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array, ease
+from mocap_recovery.core.maths.arrays import Array, smoothstep
 from mocap_recovery.core.steps import finish
 
 from . import clips, damaged_rotations, measures
@@ -57,13 +58,13 @@ def solved_on_wrong_joints(motion: Motion, parts: tuple[str, ...], frames: Array
     wrong, index = relabelled(kinematics.points_of(motion), parts, frames).positions, motion.names.index
     links = [(index(side + a), index(side + b)) for side in ("Left", "Right") for a, b in zip(parts, parts[1:])]
     aims = {bone: [(joint, np.where(frames[:, None], wrong[:, joint], np.nan))] for bone, joint in links}
-    return finish(aiming.aim(motion, aims))
+    return finish(look_at.aim(motion, aims))
 
 
 def bent_backwards(motion: Motion, bone: str, frames: Array, seconds: float = 0) -> Motion:
     """The hinge turns the other way: at once, or over some `seconds`."""
     turns, index, reach = motion.rotations.copy(), motion.names.index(bone), max(1, round(seconds * motion.fps))
-    share = ease(np.convolve(frames, np.ones(reach) / reach, "same"))
+    share = smoothstep(np.convolve(frames, np.ones(reach) / reach, "same"))
     turns[:, index] = rotations.from_vector(rotations.to_vector(turns[:, index]) * (1 - 2 * share)[:, None])
     return replace(motion, rotations=turns)
 

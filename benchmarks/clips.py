@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion, read_bvh
-from mocap_recovery.core.body import body
-from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.clips import dead_frames, kinematics
 from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths import tree
 from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.skeleton import proportions
 
 CMU_METRES = 0.056444
 HUMAN_METRES = 1.9
@@ -27,14 +27,16 @@ def scaled(motion: Motion, factor: float) -> Motion:
 def cmu(path: Path) -> Motion:
     """A CMU clip without its T-pose."""
     motion = read_bvh(path)
-    return scaled(replace(motion, fps=120.0).take(slice(max(1, ends.live_frames(motion).start), None)), CMU_METRES)
+    return scaled(
+        replace(motion, fps=120.0).take(slice(max(1, dead_frames.live_frames(motion).start), None)), CMU_METRES
+    )
 
 
 def other_rig(path: Path) -> Motion:
     """Any BVH file, scaled to the size of a person so that millimetres compare."""
     motion = read_bvh(path)
-    motion = motion.take(ends.live_frames(motion))
-    return scaled(motion, HUMAN_METRES / body.measure(motion).size)
+    motion = motion.take(dead_frames.live_frames(motion))
+    return scaled(motion, HUMAN_METRES / proportions.measure(motion).size)
 
 
 def held_out(folder: Path) -> list[Path]:
@@ -52,7 +54,7 @@ def thinned(motion: Motion, step: int) -> Motion:
 def as_points(motion: Motion) -> Points:
     """The papers' joints: no thumbs, finger tips or bones of zero length."""
     positions, parents = kinematics.joint_positions(motion), kinematics.point_parents(motion.skeleton)
-    names = [*motion.names, *(motion.names[leaf] + "_End" for leaf in kinematics.tipped(motion.skeleton))]
+    names = [*motion.names, *(motion.names[leaf] + "_End" for leaf in kinematics.bones_with_tips(motion.skeleton))]
     lengths = norm(positions[0] - positions[0, parents])
     kept = [
         joint

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mocap_recovery.core import Motion
-from mocap_recovery.core.clips import tracks
+from mocap_recovery.core.clips import animated
 from mocap_recovery.core.maths import rotations, tree
 from mocap_recovery.core.maths.arrays import Array, unit
 
@@ -29,7 +29,7 @@ Damage = Callable[[Motion, np.random.Generator, Severity], Damaged]
 
 
 def _turned(motion: Motion, vectors: Array) -> Damaged:
-    hit = vectors.any(axis=-1) & np.isin(np.arange(len(motion.names)), tracks.turning(motion))
+    hit = vectors.any(axis=-1) & np.isin(np.arange(len(motion.names)), animated.rotating_bones(motion))
     turns = rotations.multiply(motion.rotations, rotations.from_vector(vectors))
     return replace(motion, rotations=np.where(hit[..., None], turns, motion.rotations)), hit
 
@@ -69,7 +69,7 @@ def flicker(motion: Motion, rng: np.random.Generator, severity: Severity) -> Dam
 def flips(motion: Motion, rng: np.random.Generator, severity: Severity) -> Damaged:
     """Half turns of up to two seconds, about a bone's X, Y or Z."""
     vectors = np.zeros(motion.translations.shape)
-    for bone in rng.choice(tracks.turning(motion), round(3 * severity.frequency), replace=False):
+    for bone in rng.choice(animated.rotating_bones(motion), round(3 * severity.frequency), replace=False):
         frames = min(len(motion) // 3, max(1, round(rng.uniform(0.05, 0.8) * severity.length * motion.fps)))
         start = rng.integers(1, len(motion) - frames)
         vectors[start : start + frames, bone, rng.integers(3)] = np.pi
@@ -86,7 +86,7 @@ def offsets(motion: Motion, rng: np.random.Generator, frames: int) -> Damaged:
     """One bone at a time turned by 25-70° for exactly this many frames, with half a second or more between."""
     vectors, pause = np.zeros(motion.translations.shape), max(frames, round(motion.fps / 2))
     for start in range(pause, len(motion) - frames - OFFSET_MARGIN, frames + 2 * pause):
-        vectors[start : start + frames, rng.choice(tracks.turning(motion))] = _random_turns(rng, (), 25, 70)
+        vectors[start : start + frames, rng.choice(animated.rotating_bones(motion))] = _random_turns(rng, (), 25, 70)
     return _turned(motion, vectors)
 
 

@@ -61,7 +61,7 @@ def score(
                     (measures.degrees(motion, truth), measures.acceleration_error(positions, true, truth.fps), slide)
                 )
         detections += measures.detections(results["auto"].faults, hit, truth.names)
-        changed.append(mixing.changes(damaged, results["auto"].motion).mean())
+        changed.append(mixing.changed_samples(damaged, results["auto"].motion).mean())
     means = {name: float(np.mean(values)) for name, values in errors.items()}
     best = min((name for name in means if name not in methods), key=lambda name: means[name])
     shown = {"input": "nothing", "filter": best, "auto": "auto"} if detailed else {}

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion, recover_motion
-from mocap_recovery.core.body import anatomy
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm
+from mocap_recovery.core.skeleton import anatomy
 
 from . import clips, damage, damaged_rotations, measures, paired, real_trackers
 from .paired import Take

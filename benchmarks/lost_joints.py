@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion, recover_motion, recover_positions
-from mocap_recovery.core.body import humanoid
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.methods import latent
-from mocap_recovery.core.priors import mapping, prior
-from mocap_recovery.core.priors.placement import Placement
+from mocap_recovery.core.models.priors import mapping, prior
+from mocap_recovery.core.models.priors.placement import Placement
+from mocap_recovery.core.skeleton import humanoid
 from mocap_recovery.core.steps import finish
 
 from . import clips, measures
@@ -24,12 +24,12 @@ DRAWS = 4
 
 
 def _scattered(count: int) -> Callable[[np.random.Generator], Array]:
-    joints = np.arange(len(humanoid.JOINTS))
+    joints = np.arange(len(humanoid.ROLES))
     return lambda rng: np.isin(joints, rng.choice(joints[1:], count, replace=False))
 
 
 def _limb(joints: tuple[str, ...]) -> Callable[[np.random.Generator], Array]:
-    return lambda rng: np.isin(humanoid.JOINTS, np.char.add(rng.choice(["left_", "right_"]), joints))
+    return lambda rng: np.isin(humanoid.ROLES, np.char.add(rng.choice(["left_", "right_"]), joints))
 
 
 # What is hidden, and the paper's figure for it on HDM05.
@@ -43,13 +43,13 @@ ROWS = {
 
 def standard_joints(path: Path) -> Points:
     points = clips.as_points(clips.thinned(clips.cmu(path), 4))
-    order = mapping.match(points, prior.load().figure, {})
-    return Points(humanoid.JOINTS, humanoid.PARENTS, points.fps, points.positions[:, order])
+    order = mapping.match(points, prior.load_prior().figure, {})
+    return Points(humanoid.ROLES, humanoid.PARENTS, points.fps, points.positions[:, order])
 
 
 def _facing_forward(points: Points) -> Array:
     return (
-        Placement.of_heading(points.positions, prior.load().figure, UP)
+        Placement.of_heading(points.positions, prior.load_prior().figure, UP)
         .remove(points.positions)
         .reshape(len(points), -1)
     )
@@ -75,7 +75,7 @@ def run(folder: Path, training: Path) -> None:
             hidden = hide(rng)
             given = np.where(hidden[:, None], np.nan, truth.positions)
             unknown = np.full(len(hidden), np.nan)
-            single = finish(latent.complete(given, unknown, truth.fps, prior.load(), rigid=False, rounds=0))
+            single = finish(latent.complete(given, unknown, truth.fps, prior.load_prior(), rigid=False, rounds=0))
             full = recover_positions(given, truth.parents, fps=truth.fps, method="latent", names=truth.names)
             errors.append(
                 [

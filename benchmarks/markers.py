@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion, Settings
-from mocap_recovery.core.body import markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.clips.positions import as_points
+from mocap_recovery.core.clips.point_input import as_points
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.recover import recover
+from mocap_recovery.core.skeleton import point_bones
 from mocap_recovery.core.steps import finish
 
 from . import clips
@@ -39,7 +39,7 @@ def stuck_on(motion: Motion, count: int) -> Points:
 def clean(points: Points, method: str) -> float:
     """Seconds, with inferring the bones."""
     start = time.perf_counter()
-    finish(recover(markers.connect(points)[0], Settings(method=method), Hints()))
+    finish(recover(point_bones.with_bones(points)[0], Settings(method=method), Hints()))
     return time.perf_counter() - start
 
 

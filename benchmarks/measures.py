@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mocap_recovery.core import Fault, Motion
-from mocap_recovery.core.body import body, limbs
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, runs
+from mocap_recovery.core.skeleton import limbs, proportions
 
 PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
 
@@ -37,7 +37,7 @@ def acceleration_error(positions: Array, truth: Array, fps: float) -> float:
 
 def planted_speeds(positions: Array, truth: Motion) -> Array:
     """Millimetres a second of each ankle and ball, on the frames where the true one is planted."""
-    found = limbs.find(sample := body.sample_of(truth))
+    found = limbs.find(sample := proportions.sampled_points(truth))
     points = [point for limb in found if not limb.is_arm for point in limb.tips[:2]]
     true = kinematics.joint_positions(truth)
     heights = true[1:, points] @ limbs.up_axis(sample, found)

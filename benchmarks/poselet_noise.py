@@ -10,11 +10,11 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import Motion, formats, recover_motion, recover_positions
-from mocap_recovery.core.body import body, humanoid
-from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.clips import dead_frames, kinematics
 from mocap_recovery.core.clips.motion import FEWEST_FRAMES, Points
-from mocap_recovery.core.curves.solver import bending_bands
+from mocap_recovery.core.filters.banded_solver import bending_bands
 from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.skeleton import humanoid, proportions
 
 from . import clips, damage, measures
 from .tables import against, figure, show
@@ -94,8 +94,10 @@ def run(folder: Path) -> None:
 def humanoid_takes(path: Path) -> list[Motion]:
     """Those that move. A file's other objects, and rigs that are no humanoid's, are left out."""
     found = [clip for clip in formats.load(path).clips.values() if isinstance(clip, Motion) and not clip.plain]
-    found = [clips.first_seconds(clip.take(ends.live_frames(clip)), 8) for clip in found]
-    return [clip for clip in found if len(clip) >= FEWEST_FRAMES and humanoid.joints_of(body.sample_of(clip))]
+    found = [clips.first_seconds(clip.take(dead_frames.live_frames(clip)), 8) for clip in found]
+    return [
+        clip for clip in found if len(clip) >= FEWEST_FRAMES and humanoid.match_roles(proportions.sampled_points(clip))
+    ]
 
 
 def jitter_left(truth: Motion, seed: int) -> float:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core.cli import presets
 from mocap_recovery.core.maths.arrays import Array, interpolate_gaps
 from mocap_recovery.core.settings import METHODS
-from mocap_recovery.core.terminal import presets
 
 from . import filters, measures, paired
 from .paired import Take

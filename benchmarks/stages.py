@@ -10,10 +10,21 @@ import numpy as np
 
 from mocap_recovery.core import Motion, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.curves import long_gaps, scatter, short_gaps, wiener
+from mocap_recovery.core.detect import (
+    coordinate_outliers,
+    dropouts,
+    offsets,
+    sparse_keys,
+    tracked_rig,
+    twist_flips,
+    validate,
+    whole_body,
+)
+from mocap_recovery.core.filters import wiener
+from mocap_recovery.core.filters.gap_filling import long_gaps, short_gaps
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array
-from mocap_recovery.core.methods.auto import fillers, harm, keys, lengths, offsets, rolls, whole_body, world
+from mocap_recovery.core.methods.auto import lengths
 from mocap_recovery.core.steps import Steps
 
 from . import clips, damage, damaged_positions, damaged_rotations, measures, paired, real_trackers, sweeps
@@ -61,20 +72,27 @@ def run(data: Path) -> None:
 
     # Each stage, what it is measured on, and what stands in for it when it is left out.
     stages: list[tuple[str, str, Callable[[], float], ModuleType | type, str, Callable[..., object]]] = [
-        ("Fillers", "freezes", case("freezes"), fillers, "holds", nothing),
-        ("Fillers", "repeated frames", planted("doubled_frames"), fillers, "repeats", lambda still, _: still & False),
-        ("Fillers", "a straight line", planted("straight_line"), fillers, "lines", lambda _: False),
-        ("Sparse keys", "spikes at 10 fps", case("spikes", 3), keys, "spikes", lambda *_: False),
-        ("Smoothed flips", "a foot rolls over; its worst frame, in degrees", rolled, rolls, "mend", lambda *_: False),
+        ("Fillers", "freezes", case("freezes"), dropouts, "holds", nothing),
+        ("Fillers", "repeated frames", planted("doubled_frames"), dropouts, "repeats", lambda still, _: still & False),
+        ("Fillers", "a straight line", planted("straight_line"), dropouts, "lines", lambda _: False),
+        ("Sparse keys", "spikes at 10 fps", case("spikes", 3), sparse_keys, "spikes", lambda *_: False),
+        (
+            "Smoothed flips",
+            "a foot rolls over; its worst frame, in degrees",
+            rolled,
+            twist_flips,
+            "mend",
+            lambda *_: False,
+        ),
         ("Offsets", "pops", case("pops"), offsets, "take_out", lambda *_: False),
         ("Offsets", "a second's offset", long_offsets, offsets, "take_out", lambda *_: False),
         ("Long gaps", "freezes", case("freezes"), long_gaps, "fill", lambda *_: _at_once(None)),
         ("Short gaps", "spikes", case("spikes"), short_gaps, "corrections", lambda _, gaps: _at_once(0.0 * gaps)),
         ("Wiener filter", "jitter", case("jitter"), wiener, "second_opinion", lambda *_: _at_once(0)),
-        ("Taking back", "clean", case("clean"), harm, "undo", lambda _, mended, *__: _at_once(mended)),
-        ("World pass", "kinect rig", kinect("kinect rig"), world.Rig, "is_tracked", lambda *_: _at_once(False)),
+        ("Taking back", "clean", case("clean"), validate, "undo", lambda _, mended, *__: _at_once(mended)),
+        ("World pass", "kinect rig", kinect("kinect rig"), tracked_rig.Rig, "is_tracked", lambda *_: _at_once(False)),
         ("Bone lengths", "kinect", kinect("kinect"), lengths, "restore", lambda *_: _at_once(False)),
-        ("Scatter", "20% of coordinates", scattered, scatter, "_is_scattered", lambda *_: False),
+        ("Scatter", "20% of coordinates", scattered, coordinate_outliers, "_is_scattered", lambda *_: False),
         ("Whole body", "a yaw flip of joints", turned_round, whole_body, "turn_back", lambda *_: _at_once(None)),
     ]
     rows = []

@@ -8,6 +8,7 @@ from typing import Generic
 from .clips import kinematics
 from .clips.motion import Clip, Motion
 from .maths.arrays import Array
+from .phrases import counted
 
 JITTER = "jitter"  # all of a bone's small changes. Other faults may lie within it
 FAULT_NAMES = {
@@ -135,33 +136,24 @@ class Result(Generic[Clip]):
 
     def summary(self, verb: str = "mended", noun: str = "") -> str:
         """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found"."""
-        noun = noun or ("channel" if isinstance(self.clip, Motion) and self.clip.plain else "bone")
+        noun = noun or ("channel" if self.clip.non_skeletal else "bone")
         if self.jitter is None and not self.faults:
             if self.changed is None or not self.changed.any():
                 return "Nothing to change"
-            return f"{self.changed.mean():.1%} of poses {verb} on {count(self.changed.any(0).sum(), noun)}"
+            return f"{self.changed.mean():.1%} of poses {verb} on {counted(self.changed.any(0).sum(), noun)}"
         faults = [fault for fault in self.faults if fault.kind != JITTER]
         kinds, bones = Counter(fault.kind for fault in faults), {fault.bone for fault in faults}
-        text = tally(kinds, bones, verb, noun) or "No faults found"
+        text = fault_tally(kinds, bones, verb, noun) or "No faults found"
         if self.jitter is None:
             return text
         if not self.jitter:
             return f"{text}; no jitter found"
-        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {count(len(self.jitter), noun)}"
+        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {counted(len(self.jitter), noun)}"
 
 
-def tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> str:
+def fault_tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> str:
     """Such as "14 spikes and 2 dropouts mended on 9 bones"; empty for no faults."""
-    if not (listed := [count(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]):
+    if not (listed := [counted(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]):
         return ""
     text = " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]])) + f" {verb}"
-    return f"{text} on {count(len(named), noun)}" if (named := bones - {""}) else text
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}" + ("" if number == 1 else "es" if noun.endswith("ch") else "s")
-
-
-def some_of(names: Sequence[str]) -> str:
-    """A short list for a message."""
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return f"{text} on {counted(len(named), noun)}" if (named := bones - {""}) else text

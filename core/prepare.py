@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .body import body
-from .clips import ends, mixing, plain, tracks
+from .clips import animated, dead_frames, non_skeletal
 from .clips.motion import FEWEST_FRAMES, ROTATION, Clip, Motion, Points
 from .errors import NothingToClean, RecoveryError
-from .job import Hints, Job, count, some_of
+from .job import Hints, Job
+from .phrases import counted, short_list
 from .settings import Settings
+from .skeleton import proportions
 
 WILD, USUALLY = 3000, 0.9  # times as far out as the clip reaches in this share of its frames
 
@@ -21,13 +22,13 @@ def check(clip: Motion | Points, hints: Hints) -> None:
     if isinstance(clip, Motion):
         _check_shapes(clip)
     if len(clip) < FEWEST_FRAMES:
-        raise NothingToClean(f"Too short to clean: {count(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
+        raise NothingToClean(f"Too short to clean: {counted(len(clip), 'frame')}, and {FEWEST_FRAMES} are needed")
     for name in ("bad", "protected"):
         if (mask := getattr(hints, name)) is not None and mask.shape != (len(clip), len(clip.names)):
             raise RecoveryError(f"{name} must have the shape {len(clip), len(clip.names)}, not {mask.shape}")
     for name in (*hints.missing, *hints.feet):
         if name not in clip.names:
-            raise RecoveryError(f"No bone is named {name!r}. The clip has {some_of(clip.names)}")
+            raise RecoveryError(f"No bone is named {name!r}. The clip has {short_list(clip.names)}")
     if clip.missing.all():
         raise NothingToClean("Every sample is missing")
 
@@ -52,7 +53,7 @@ def _check_shapes(motion: Motion) -> None:
                 continue
             if np.shape(value) != shape:
                 raise RecoveryError(
-                    f"{name} must have the shape {shape} for {count(bones, 'bone')}, not {np.shape(value)}"
+                    f"{name} must have the shape {shape} for {counted(bones, 'bone')}, not {np.shape(value)}"
                 )
     if not all(isinstance(array, np.ndarray) for array in (motion.rotations, motion.translations, motion.parents)):
         raise RecoveryError("rotations, translations and parents must be numpy arrays")
@@ -66,9 +67,9 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     bad = ((blank if hints.bad is None else hints.bad) | np.isin(clip.names, list(hints.missing))) & ~protected
     if bad.any() and (bad | clip.missing).all():
         raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
-    if isinstance(clip, Motion) and clip.plain:
-        protected = protected | (plain.blinks(clip) & ~bad)
-    live = ends.live_frames(clip)
+    if isinstance(clip, Motion) and clip.non_skeletal:
+        protected = protected | (non_skeletal.blinks(clip) & ~bad)
+    live = dead_frames.live_frames(clip)
     free = np.copy(blank)
     free[live] = ~protected[live]
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
@@ -83,18 +84,18 @@ def without_bad(job: Job[Clip]) -> Clip:
     if not bad.any():
         return clip
     if isinstance(clip, Motion):
-        moves = np.isin(np.arange(len(clip.names)), tracks.moving(clip, body.measure(clip).units))
+        moves = np.isin(np.arange(len(clip.names)), animated.translating_bones(clip, proportions.measure(clip).units))
         lost = bad & moves & ~bad.all(axis=0)
         clip = replace(clip, translations=np.where(lost[..., None], np.nan, clip.translations))
-        if clip.plain and clip.locked is not None:  # a slider has no rotation to lose
+        if clip.non_skeletal and clip.locked is not None:  # a slider has no rotation to lose
             bad = bad & ~clip.locked[:, ROTATION]
     return clip.without(bad)
 
 
 def _without_wild(clip: Clip) -> Clip:
     """A failed triangulation can land so far off that single precision holds nothing else beside it."""
-    places = mixing.values(clip)[-1]
-    sample = np.nan_to_num(np.abs(places[:: max(1, len(clip) // body.SAMPLED_FRAMES)]))
+    places = clip.locations
+    sample = np.nan_to_num(np.abs(places[:: max(1, len(clip) // proportions.SAMPLED_FRAMES)]))
     usual = np.quantile(sample.max(axis=(1, 2)), USUALLY)
     if isinstance(clip, Motion):
         usual += np.abs([clip.skeleton.offsets, clip.skeleton.tips]).max()

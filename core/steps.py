@@ -22,7 +22,7 @@ def finish(steps: Steps[T], on_progress: Callable[[float], None] | None = None) 
             on_progress(done)
 
 
-class Stages:
+class Progress:
     """A driver's stages in order, each weighted by about how long it takes. One may be skipped."""
 
     def __init__(self, **weights: int) -> None:
@@ -33,15 +33,15 @@ class Stages:
         return _span(steps, *self._spans[name])
 
 
-def each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
+def run_each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
     """Run equal stages one after another, and collect their results."""
     results = []
     for index, steps in enumerate(stages):
-        results.append((yield from part(steps, index, len(stages))))
+        results.append((yield from run_part(steps, index, len(stages))))
     return results
 
 
-def part(steps: Steps[T], index: int, count: int) -> Steps[T]:
+def run_part(steps: Steps[T], index: int, count: int) -> Steps[T]:
     """Run one of `count` equal stages."""
     return _span(steps, index / count, (index + 1) / count)
 

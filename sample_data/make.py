@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from mocap_recovery.core import Motion
-from mocap_recovery.core.clips import aiming, kinematics
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh
 from mocap_recovery.core.formats.bvh_syntax import Bvh, Joint
+from mocap_recovery.core.ik import look_at
 from mocap_recovery.core.maths import euler, rotations
-from mocap_recovery.core.maths.arrays import Array, ease, norm, unit
+from mocap_recovery.core.maths.arrays import Array, norm, smoothstep, unit
 from mocap_recovery.core.steps import finish
 
 FPS, SECONDS = 30, 6
@@ -52,7 +53,7 @@ def walk(seconds: float = SECONDS, fps: float = FPS) -> Bvh:
     motion, time = bvh.to_motion(file), np.arange(len(file.table)) / fps
     swing, sway = np.cos(2 * np.pi * time / CYCLE), np.sin(2 * np.pi * time / CYCLE)
     bounce = np.cos(4 * np.pi * (time / CYCLE - STANCE / 2))
-    waving = ease((time - 2.2) / 0.6) * ease((4.9 - time) / 0.6)
+    waving = smoothstep((time - 2.2) / 0.6) * smoothstep((4.9 - time) / 0.6)
 
     def pose(name: str, x: Array | float = 0, y: Array | float = 0, z: Array | float = 0, order: str = "ZYX") -> None:
         angles = np.radians(np.stack(np.broadcast_arrays(x, y, z, time)[:3], axis=-1))
@@ -83,11 +84,11 @@ def _step(motion: Motion, side: str, cycles: Array, time: Array) -> Motion:
     """One leg: the ball stays planted through the stance, while the heel peels off."""
     phase = cycles % 1
     airborne = np.clip((phase - STANCE) / (1 - STANCE), 0, 1)
-    forward = SPEED * (time - CYCLE * (phase - STANCE / 2 - ease(airborne))) + 0.09
+    forward = SPEED * (time - CYCLE * (phase - STANCE / 2 - smoothstep(airborne))) + 0.09
     ball = np.column_stack(
         [np.full(len(time), SIDES[side] * 0.09), 0.02 + 0.06 * np.sin(np.pi * airborne) ** 2, forward]
     )
-    heel_up = np.radians(42) * ease((phase - 0.35) / 0.33) * ease((0.98 - phase) / 0.3)
+    heel_up = np.radians(42) * smoothstep((phase - 0.35) / 0.33) * smoothstep((0.98 - phase) / 0.3)
     ankle = ball - rotations.rotate(
         rotations.from_vector(heel_up[:, None] * [1, 0, 0]), np.array(LEG["ToeBase"], float)
     )
@@ -96,11 +97,11 @@ def _step(motion: Motion, side: str, cycles: Array, time: Array) -> Motion:
     line, distance = unit(ankle - hip), norm(ankle - hip)[:, None]
     along = (THIGH**2 - SHIN**2 + distance**2) / (2 * distance)
     knee = hip + line * along + unit(np.cross(line, [1, 0, 0])) * np.sqrt(np.maximum(THIGH**2 - along**2, 0))
-    tip = len(motion.names) + list(kinematics.tipped(motion.skeleton)).index(toe)
-    droop = heel_up * ease(3 * airborne)
+    tip = len(motion.names) + list(kinematics.bones_with_tips(motion.skeleton)).index(toe)
+    droop = heel_up * smoothstep(3 * airborne)
     toe_tip = ball + 0.06 * np.column_stack([0 * droop, -np.sin(droop / 2), np.cos(droop / 2)])
     return finish(
-        aiming.aim(motion, {thigh: [(shin, knee)], shin: [(foot, ankle)], foot: [(toe, ball)], toe: [(tip, toe_tip)]})
+        look_at.aim(motion, {thigh: [(shin, knee)], shin: [(foot, ankle)], foot: [(toe, ball)], toe: [(tip, toe_tip)]})
     )
 
 

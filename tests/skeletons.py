@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from mocap_recovery.core.body import anatomy
-from mocap_recovery.core.body.layouts import LAYOUTS
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.skeleton import anatomy
+from mocap_recovery.core.skeleton.layouts import LAYOUTS
 
 TRACKERS = ("COCO", "MediaPipe", "MediaPipe with hands", "Halpe", "OpenPose", "Azure Kinect", "Kinect v2")
 # A word of a tracker's joint, and the bone that it rides on; the first that fits counts.

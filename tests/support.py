@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from benchmarks import damage, measures
 from mocap_recovery.core import Motion
+from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.terminal.cli import main
 from sample_data import make
 
 ROOT = Path(__file__).parent.parent
@@ -35,7 +35,7 @@ RIGS = {
     "Hip{Side} Knee{Side} Ankle{Side} Foot{Side}",
     "nameless": "a b c d e f{n} g{n} h{n} i{n} j{n} k{n} m{n} n{n}",
 }
-COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.terminal.cli import main; sys.exit(main())"]
+COMMAND = [sys.executable, "-c", "import sys; from mocap_recovery.core.cli.main import main; sys.exit(main())"]
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs process groups, file modes and resource limits")
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

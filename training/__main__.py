@@ -8,7 +8,7 @@ import torch
 
 from benchmarks import paired
 from mocap_recovery.core import Motion
-from mocap_recovery.core.methods.auto import features, network
+from mocap_recovery.core.models import fault_features, fault_network
 
 from . import arguments, examples, motions
 from .chance import Chance
@@ -27,7 +27,7 @@ REPORTS, VALIDATION_BATCHES = 20, 30
 
 def main() -> None:
     args = arguments.parse(
-        "training", "Train the weights of `auto`.", STEPS, Path("core/methods/auto") / network.WEIGHTS_FILE.name
+        "training", "Train the weights of `auto`.", STEPS, Path("core/models/weights") / fault_network.WEIGHTS_FILE.name
     )
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)  # more would be no faster on layers this small, and would not repeat exactly
@@ -45,7 +45,7 @@ def main() -> None:
     unseen = Pool(source(max(LENGTHS), True), 64 * count * VALIDATION_BATCHES, chance)
     validation = [unseen.draw(count, USES) for _ in range(VALIDATION_BATCHES)]
     first = validation[0]
-    learner = Learner((first.features.shape[-1], len(features.of_result(first.values, first.values))))
+    learner = Learner((first.features.shape[-1], len(fault_features.of_result(first.values, first.values))))
     optimisers = _optimisers(learner)
     schedules = [torch.optim.lr_scheduler.LambdaLR(o, lambda step: _pace(step / args.steps)) for o in optimisers]
     for step in range(1, args.steps + 1):

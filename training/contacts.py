@@ -11,12 +11,13 @@ from scipy.ndimage import gaussian_filter1d
 
 from benchmarks import clips, damage, paired, real_trackers
 from mocap_recovery.core import recover_motion
-from mocap_recovery.core.body import body, limbs
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.finish import contacts, paths
+from mocap_recovery.core.contacts import contact_detection
+from mocap_recovery.core.ik import limb_paths
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, unit
+from mocap_recovery.core.skeleton import limbs, proportions
 from mocap_recovery.core.steps import finish
 
 from . import arguments, motions
@@ -40,7 +41,10 @@ class Pair:
 
 def main() -> None:
     args = arguments.parse(
-        "training.contacts", "Train Lock Feet's weights.", STEPS, Path("core/finish") / contacts.WEIGHTS_FILE.name
+        "training.contacts",
+        "Train Lock Feet's weights.",
+        STEPS,
+        Path("core/models/weights") / contact_detection.WEIGHTS_FILE.name,
     )
     rng = np.random.default_rng(args.seed)
     sources = {source: list(pairs(args.data, source, rng)) for source in SHARES}
@@ -53,9 +57,9 @@ def pairs(data: Path, source: str, rng: np.random.Generator) -> Iterator[Pair]:
             yield Pair(take.name, replace(take.points, positions=real_trackers.cleaned(take)), take.truth)
         return
     for name, motion in motions.load(data).items():
-        motion = clips.thinned(motion, max(1, round(motion.fps / contacts.RATE)))
+        motion = clips.thinned(motion, max(1, round(motion.fps / contact_detection.RATE)))
         seen = motion = clips.first_seconds(motion, LONGEST if source == "clean" else DAMAGED_SECONDS)
-        if len(motion) < contacts.RATE:
+        if len(motion) < contact_detection.RATE:
             continue
         if source == "damaged":
             case = damage.CASES[str(rng.choice(["jitter", "wobble"]))]
@@ -71,7 +75,7 @@ def train(sources: dict[str, list[Pair]], steps: int, rng: np.random.Generator) 
     torch.manual_seed(int(rng.integers(2**31)))
     torch.set_num_threads(1)
     tables, layers = {source: rows(some, False) for source, some in sources.items()}, {}
-    widths = [tables["clean"].shape[1] - 2, *[WIDTH] * (contacts.LAYERS - 1), 1]
+    widths = [tables["clean"].shape[1] - 2, *[WIDTH] * (contact_detection.LAYERS - 1), 1]
     for layer, shape in enumerate(pairwise(widths)):
         layers[f"{layer}"] = (torch.randn(shape) / shape[0] ** 0.5).requires_grad_()
         layers[f"{layer}.bias"] = torch.zeros(shape[1], requires_grad=True)
@@ -79,32 +83,34 @@ def train(sources: dict[str, list[Pair]], steps: int, rng: np.random.Generator) 
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps)
     for _ in range(steps):
         batch = torch.cat([t[torch.randint(len(t), (round(BATCH * SHARES[s]),))] for s, t in tables.items()])
-        odds = contacts.judge(layers, batch[:, :-2])
+        odds = contact_detection.judge(layers, batch[:, :-2])
         torch.nn.functional.binary_cross_entropy_with_logits(odds, batch[:, -2], batch[:, -1]).backward()
         optimiser.step()
         optimiser.zero_grad()
         schedule.step()
     for source, some in sources.items():
         table = rows(some, True)
-        right = (contacts.judge(layers, table[:, :-2]) > 0) == (table[:, -2] > 0)
+        right = (contact_detection.judge(layers, table[:, :-2]) > 0) == (table[:, -2] > 0)
         print(f"{source}: right on {right.float().mean():.1%} of the held-out people's samples", flush=True)
     return {name: value.detach().numpy().astype(np.float16) for name, value in layers.items()}
 
 
 def examples(pair: Pair, rng: np.random.Generator, adrift: bool) -> Array:
     """Rows of features, then whether the true joint is planted, then how much that matters."""
-    found = limbs.find(body.sample_of(pair.seen)) or limbs.find(body.sample_of(pair.seen), _ends(pair.seen))
+    found = limbs.find(proportions.sampled_points(pair.seen)) or limbs.find(
+        proportions.sampled_points(pair.seen), _ends(pair.seen)
+    )
     if adrift:  # also as a skeleton with fewer toes
         found = [replace(limb, tips=limb.tips[:kept]) for kept in [rng.integers(1, 4)] for limb in found]
-    space = paths.space_of(pair.seen, found)
+    space = limb_paths.space_of(pair.seen, found)
     seen, truth = (
-        [contacts.at_rate(path, clip.fps) for path in finish(paths.of(clip, found, space))]
+        [contact_detection.at_rate(path, clip.fps) for path in finish(limb_paths.gather_paths(clip, found, space))]
         for clip in (pair.seen, replace(pair.seen, positions=pair.truth))
     )
     seen, rows = _adrift(seen, rng) if adrift else seen, []
-    for limb, joint, low, features in contacts.candidates(seen, found):
+    for limb, joint, low, features in contact_detection.candidates(seen, found):
         true_speed, speed = (
-            norm(np.gradient(gaussian_filter1d(each[limb][:, joint], BLUR, axis=0), axis=0)) * contacts.RATE
+            norm(np.gradient(gaussian_filter1d(each[limb][:, joint], BLUR, axis=0), axis=0)) * contact_detection.RATE
             for each in (truth, seen)
         )
         planted = true_speed < PLANTED
@@ -120,11 +126,13 @@ def _ends(points: Points) -> list[str]:
 
 def _adrift(seen: list[Array], rng: np.random.Generator) -> list[Array]:
     """As a suit or a video gives it: the root glides, its strides are too long or short, and the floor is off."""
-    hips, some = seen[0][:, paths.TOP], rng.random(4) < 0.5
-    wander = gaussian_filter1d(rng.normal(size=hips.shape), rng.uniform(0.5, 4) * contacts.RATE, axis=0, mode="wrap")
+    hips, some = seen[0][:, limb_paths.TOP], rng.random(4) < 0.5
+    wander = gaussian_filter1d(
+        rng.normal(size=hips.shape), rng.uniform(0.5, 4) * contact_detection.RATE, axis=0, mode="wrap"
+    )
     velocity = wander / norm(wander).mean() * rng.random() + unit(rng.normal(size=3)) * rng.random()
     limits = np.array([FASTEST_GLIDE * some[0], FASTEST_GLIDE * some[0], FASTEST_DRIFT * some[1]])
-    shift = np.cumsum(velocity * limits * rng.random(), axis=0) / contacts.RATE
+    shift = np.cumsum(velocity * limits * rng.random(), axis=0) / contact_detection.RATE
     shift += hips * [1, 1, 0] * rng.uniform(-STRIDE_ERROR, STRIDE_ERROR) * rng.random() * some[2]
     tilt = rotations.to_matrix(rotations.from_vector(rng.normal(size=3) * MOST_TILT / 2 * rng.random() * some[3]))
     return [(path + shift[:, None]) @ tilt for path in seen]

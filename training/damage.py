@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from mocap_recovery.core.curves.curves import STILL, Curves, difference
-from mocap_recovery.core.maths.arrays import Array, latest, norm
+from mocap_recovery.core.filters.curves import STILL_STEP, Curves, difference
+from mocap_recovery.core.maths.arrays import Array, last_true_index, norm
 
 from .chance import Chance
 
@@ -32,7 +32,7 @@ def noise(shape: Shape, fps: float, chance: Chance) -> Array:
     if not plain:
         if chance.of(0.2):  # an estimate that sticks, then slips
             slips = rng.random((*shape, 1)) < 1 / (chance.scale(0.07, 0.5) * fps)
-            errors = np.take_along_axis(errors, latest(slips), axis=0) + errors * chance.scale(0.05, 0.5)
+            errors = np.take_along_axis(errors, last_true_index(slips), axis=0) + errors * chance.scale(0.05, 0.5)
         errors += errors[:, :1] * chance.pick(0, 0, 0.5, 1.5)
         errors *= np.exp(rng.normal(size=(curves, 1)) * chance.pick(0.2, 0.5, 0.9))
         errors = errors * np.exp(rng.normal(size=3) * chance.pick(0, 0.4, 1)) @ Rotation.random(None, rng).as_matrix()
@@ -67,7 +67,7 @@ def wander(shape: Shape, fps: float, chance: Chance) -> Array:
 def when_moving(errors: Array, truth: Curves, chance: Chance) -> Array:
     """A tracker's adaptive filter holds a body at rest still, and lets the noise through as it moves."""
     speeds = gaussian_filter1d(norm(_velocities(truth)).mean(axis=1), truth.fps / 10)
-    return errors * (chance.scale(0.1, 0.5) + (speeds / (speeds.mean() + STILL)) ** 0.7)[:, None, None]
+    return errors * (chance.scale(0.1, 0.5) + (speeds / (speeds.mean() + STILL_STEP)) ** 0.7)[:, None, None]
 
 
 def uneven_pace(truth: Curves, chance: Chance) -> Array:
@@ -88,9 +88,9 @@ def lag(truth: Curves, chance: Chance) -> Array:
     frames = np.arange(len(truth))[:, None]
     shape = len(truth), chance.pick(1, truth.count)
     slips = chance.rng.random(shape) < 1 / (1 + chance.scale(0.01, 0.08) * truth.fps)
-    held = chance.pick(latest(slips), frames[-1] - latest(slips[::-1])[::-1])
+    held = chance.pick(last_true_index(slips), frames[-1] - last_true_index(slips[::-1])[::-1])
     stuck = np.take_along_axis(truth.values, held[..., None], axis=0)
-    return difference(truth.values, stuck, truth.turns) * chance.rng.uniform(0.5, 1)
+    return difference(truth.values, stuck, truth.is_rotation) * chance.rng.uniform(0.5, 1)
 
 
 def spikes(shape: Shape, fps: float, chance: Chance) -> Array:

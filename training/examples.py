@@ -9,12 +9,13 @@ from scipy.signal import butter, sosfiltfilt
 
 from benchmarks.paired import Take
 from mocap_recovery.core import Motion
-from mocap_recovery.core.body import body
-from mocap_recovery.core.clips import gaps, kinematics, tracks
-from mocap_recovery.core.curves.curves import RADIAN, Curves, embed, from_vectors, shift
+from mocap_recovery.core.clips import animated, kinematics
+from mocap_recovery.core.filters.curves import POSITION_SCALE, Curves, displaced, from_vectors, positions_as_values
+from mocap_recovery.core.filters.gap_filling import bridging
 from mocap_recovery.core.maths import rotations, tree
-from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, latest, norm, running_median, unit
-from mocap_recovery.core.methods.auto.features import RATES, Signal
+from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, last_true_index, norm, running_median, unit
+from mocap_recovery.core.models.fault_features import TRAINED_FPS_RANGE, Signal
+from mocap_recovery.core.skeleton import proportions
 
 from . import damage, motions
 from .chance import Chance
@@ -37,7 +38,7 @@ class Example:
 
 
 def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: Chance) -> Example:
-    fps = chance.pick(*COMMON_RATES) if chance.of(0.85) else chance.scale(*RATES)
+    fps = chance.pick(*COMMON_RATES) if chance.of(0.85) else chance.scale(*TRAINED_FPS_RANGE)
     # Hurried motion stands for animals and cartoons, which are seldom noisy.
     hurried, by_hand = chance.of(0.2), chance.of(0.12)
     pace = chance.scale(1.4, 4) if hurried else chance.scale(0.7, 1.5)
@@ -75,11 +76,11 @@ def simulated(clips: list[Motion], takes: Sequence[Take], frames: int, chance: C
     faults = faults + shifts
     if form == "scalars":
         noise, faults = noise * [1, 0, 0], faults * [1, 0, 0]
-    values = shift(shift(truth.values, faults, truth.turns), noise, truth.turns)
+    values = displaced(displaced(truth.values, faults, truth.is_rotation), noise, truth.is_rotation)
     faulty, noisy, leaping = norm(faults) > SMALLEST_FAULT, noise.any(axis=(0, 2)), _leaping(faults)
     if noisy.all() and chance.of(0.15):
         frozen = damage.stretches(shape, 0.6 * fps, chance) | (chance.rng.random((frames, 1)) < chance.pick(0, 0.1))
-        values = np.take_along_axis(values, latest(~frozen)[..., None], axis=0)
+        values = np.take_along_axis(values, last_true_index(~frozen)[..., None], axis=0)
     seen = replace(truth, values=values)
     if form == "points" and has_noise and chance.of(0.4):
         seen = _rigid(seen, truth)
@@ -109,11 +110,11 @@ def fitted(clips: list[Motion], frames: int, chance: Chance) -> Example:
     errors[:, -1] *= chance.scale(0.7, 4)  # the root's travel
     errors = damage.when_moving(errors, truth, chance) if chance.of(0.5) else errors
     errors = errors + damage.uneven_pace(truth, chance) * chance.of(0.5)
-    seen = replace(truth, values=shift(truth.values, errors, truth.turns))
+    seen = replace(truth, values=displaced(truth.values, errors, truth.is_rotation))
     seen, truth = (
         _in_the_world(motion, replace(curves, values=values, fps=fps))
         for curves, cubic in ((seen, chance.of(0.2)), (truth, True))
-        for values in [from_vectors(motions.resampled(curves.vectors(), times, cubic), curves.turns)]
+        for values in [from_vectors(motions.resampled(curves.vectors(), times, cubic), curves.is_rotation)]
     )
     if chance.of(0.5):  # the travel is worked out from a foot on the floor, so the hips shake and the foot does not
         foot = [truth.values[..., 2].mean(axis=0).argmin()]
@@ -150,15 +151,15 @@ def real(takes: Sequence[Take], frames: int, chance: Chance) -> Example:
         turn = motions.gesture(frames, take.points.fps * density, chance)[:, None]
         true[:, below] = pivot + rotations.rotate(turn, true[:, below] - pivot)
     parents = take.points.parents if chance.of(0.9) else np.full_like(take.points.parents, -1)
-    truth = Curves(embed(true * size), np.zeros(len(parents), bool), parents, take.points.fps * density)
+    truth = Curves(positions_as_values(true * size), np.zeros(len(parents), bool), parents, take.points.fps * density)
     nearest = np.minimum(times.round().astype(int), len(take.truth) - 1)
     told = take.confidence is not None and chance.of(0.4)
     doubt = np.clip(1 - np.nan_to_num(take.confidence[nearest]), 0, 0.99) if told else np.zeros(errors.shape[:2])
     doubt[take.points.missing[nearest]] = 1
     scored = np.isin(np.arange(len(parents)), take.scored) | (chance.rng.random(len(parents)) < 0.2)
-    seen = replace(truth, values=truth.values + embed(errors * size))
+    seen = replace(truth, values=truth.values + positions_as_values(errors * size))
     seen = _rigid(seen, truth) if chance.of(0.2) else seen
-    seen = replace(seen, values=seen.values + embed(planted + shifts))
+    seen = replace(seen, values=seen.values + positions_as_values(planted + shifts))
     # A tracker's own leaps are no offsets to take out: the motion between them is wrong too.
     labels = _stands_out(errors + planted), True, _leaping(planted + shifts)
     return replace(_example(seen, truth, doubt, labels, chance), scored=scored, mendable=~shifts.any(axis=(0, 2)))
@@ -170,9 +171,9 @@ def _example(seen: Curves, truth: Curves, doubt: Array, labels: Sequence[Array |
     if chance.of(0.03):
         doubt[:: chance.pick(2, 3, 5)] = 1
     doubt[:, (doubt >= 1).all(axis=0)] = 0
-    gaps.bridge(seen.values, doubt >= 1, seen.turns)
+    bridging.bridge_in_place(seen.values, doubt >= 1, seen.is_rotation)
     signal, true = Signal.of(seen, doubt), truth.vectors()
-    true = true * np.where(truth.turns & ((true * signal.values).sum(axis=(0, 2)) < 0), -1, 1)[:, None]
+    true = true * np.where(truth.is_rotation & ((true * signal.values).sum(axis=(0, 2)) < 0), -1, 1)[:, None]
     faulty, noisy, leaping = (np.broadcast_to(label, doubt.shape) for label in labels)
     known, every = doubt < 1, np.ones(seen.count, bool)
     return Example(signal, true, np.stack([faulty & known, noisy, leaping & known], axis=-1), every, every)
@@ -183,7 +184,7 @@ def _calm(curves: Curves) -> Curves:
     if curves.fps < 3 * FASTEST_MOTION:
         return curves
     vectors = sosfiltfilt(butter(3, FASTEST_MOTION, fs=curves.fps, output="sos"), curves.vectors(), axis=0)
-    return replace(curves, values=from_vectors(vectors, curves.turns))
+    return replace(curves, values=from_vectors(vectors, curves.is_rotation))
 
 
 def _most_of(count: int, chance: Chance) -> Array:
@@ -203,17 +204,20 @@ def _rigid(seen: Curves, truth: Curves) -> Curves:
 
 def _rotations(motion: Motion) -> Curves:
     """The turning bones, then the root's travel."""
-    bones = tracks.turning(motion)
-    values = np.concatenate([motion.rotations[:, bones], embed(motion.translations[:, :1])], axis=1)
+    bones = animated.rotating_bones(motion)
+    values = np.concatenate([motion.rotations[:, bones], positions_as_values(motion.translations[:, :1])], axis=1)
     return Curves(
-        values, np.arange(len(bones) + 1) < len(bones), np.append(tree.among(motion.parents, bones), -1), motion.fps
+        values,
+        np.arange(len(bones) + 1) < len(bones),
+        np.append(tree.parents_among(motion.parents, bones), -1),
+        motion.fps,
     )
 
 
 def _in_the_world(motion: Motion, curves: Curves) -> Curves:
     """The joints of `motion`'s skeleton, posed by curves that stand for its `_rotations`."""
     posed = replace(motion.take(np.zeros(len(curves), int)), fps=curves.fps)
-    posed.rotations[:, tracks.turning(motion)] = curves.values[:, :-1]
+    posed.rotations[:, animated.rotating_bones(motion)] = curves.values[:, :-1]
     posed.translations[:, 0] = curves.values[:, -1, 1:]
     return _joints(posed)
 
@@ -224,7 +228,10 @@ def _joints(motion: Motion) -> Curves:
         (points.parents < 0) | (norm(points.positions[0] - points.positions[0, points.parents]) > 1e-4)
     )
     return Curves(
-        embed(points.positions[:, apart]), np.zeros(len(apart), bool), tree.among(points.parents, apart), motion.fps
+        positions_as_values(points.positions[:, apart]),
+        np.zeros(len(apart), bool),
+        tree.parents_among(points.parents, apart),
+        motion.fps,
     )
 
 
@@ -261,7 +268,7 @@ def _borrowed(takes: Sequence[Take], shape: damage.Shape, chance: Chance) -> Arr
 
 
 def _truth_and_errors(take: Take) -> tuple[Array, Array]:
-    radian = RADIAN * body.size_of(take.points)
+    radian = POSITION_SCALE * proportions.size_of_points(take.points)
     return interpolate_gaps(take.truth) / radian, interpolate_gaps(take.points.positions - take.truth) / radian
 
 

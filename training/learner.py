@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from mocap_recovery.core.curves import solver
+from mocap_recovery.core.filters import banded_solver
 from mocap_recovery.core.maths.arrays import Array, dot
-from mocap_recovery.core.methods.auto import features, network
+from mocap_recovery.core.models import fault_features, fault_network
 
 from .pool import Batch
 
@@ -21,11 +21,11 @@ LABEL_SHARES = (2.0, 0.15, 4.0)  # faulty, noisy, leaping: the rarer, the more e
 BRANCH_SCALE = 0.5  # of a residual branch at the start, so that the deep sum begins tame
 
 
-class Learner(network.Network):
+class Learner(fault_network.Network):
     def __init__(self, inputs: tuple[int, int]) -> None:
         layers = {}
         for stage, count in enumerate(inputs):
-            for name, shape in network.shapes(stage, count):
+            for name, shape in fault_network.shapes(stage, count):
                 scale = 0 if name.endswith("out") else 1 if name.endswith(("in", "down")) else BRANCH_SCALE
                 layers[name] = (torch.randn(shape) * scale / shape[0] ** 0.5).requires_grad_()
                 layers[f"{name}.bias"] = torch.zeros(shape[1], requires_grad=True)
@@ -45,16 +45,16 @@ class Learner(network.Network):
 
     def pool(self, state: Tensor) -> Tensor:
         """Training's lengths divide evenly."""
-        return state.reshape(-1, network.STRIDE, *state.shape[1:]).mean(dim=1)
+        return state.reshape(-1, fault_network.STRIDE, *state.shape[1:]).mean(dim=1)
 
     def spread(self, state: Tensor) -> Tensor:
-        return state[:, None].expand(-1, network.STRIDE, -1, -1).flatten(0, 1)
+        return state[:, None].expand(-1, fault_network.STRIDE, -1, -1).flatten(0, 1)
 
     def loss(self, batch: Batch) -> Tensor:
         seen, state, total = batch.features, None, torch.zeros(())
         errors = torch.from_numpy(batch.values - batch.truth)
         rate, emphasis = torch.from_numpy(batch.rate), torch.from_numpy(batch.emphasis)
-        tolerated = _length(errors) + HARMLESS * _length(errors).mean(dim=0) + features.FAINTEST
+        tolerated = _length(errors) + HARMLESS * _length(errors).mean(dim=0) + fault_features.FAINTEST
         for stage, share in enumerate(STAGE_SHARES):
             outputs, state = self.run(stage, torch.from_numpy(seen), state)
             correction = _Solve.apply(outputs, batch)
@@ -64,10 +64,12 @@ class Learner(network.Network):
                 left = left.diff(dim=0) if order else left
                 total = total + share * (_length(left).mean(dim=0) * weight * emphasis).mean()
             if not stage:
-                seen = np.ascontiguousarray(features.of_result(batch.values, correction.detach().numpy()).T)
+                seen = np.ascontiguousarray(fault_features.of_result(batch.values, correction.detach().numpy()).T)
         labels, shares = torch.from_numpy(batch.labels).float(), torch.tensor(LABEL_SHARES).repeat(len(emphasis), 1)
         shares[emphasis == 0, 0] = 0
-        surprise = functional.binary_cross_entropy_with_logits(outputs[..., network.ODDS], labels, reduction="none")
+        surprise = functional.binary_cross_entropy_with_logits(
+            outputs[..., fault_network.ODDS], labels, reduction="none"
+        )
         return total + (surprise * shares).sum(dim=-1).mean()
 
 
@@ -81,8 +83,8 @@ class _Solve(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, outputs: Tensor, batch: Batch) -> Tensor:
         raw = outputs.detach().numpy()
-        weights = network.solver_weights(raw, batch.rate[:, None], batch.missing)
-        system = solver.Solver(weights)
+        weights = fault_network.solver_weights(raw, batch.rate[:, None], batch.missing)
+        system = banded_solver.BandedSolver(weights)
         correction = system.correction(batch.values)
         context.kept = raw, weights, system, correction, batch.values
         return torch.from_numpy(correction.astype(np.float32))
@@ -92,9 +94,11 @@ class _Solve(torch.autograd.Function):
         raw, weights, system, correction, values = context.kept
         pull: Array = system.solve(gradients[0].numpy().astype(float))
         result, gradient = values + correction, np.zeros_like(raw)
-        for term, order in enumerate(solver.ORDERS):
-            acted_on = correction if term < solver.TRUST.stop else result
-            gradient[solver.rows(order, len(raw)), :, term] = -dot(*(np.diff(v, order, 0) for v in (pull, acted_on)))
-        slope = 1 - np.tanh(raw[..., network.SOLVER_OUTPUTS] / network.BOUND) ** 2
-        gradient[..., network.SOLVER_OUTPUTS] *= weights * slope
+        for term, order in enumerate(banded_solver.ORDERS):
+            acted_on = correction if term < banded_solver.TRUST.stop else result
+            gradient[banded_solver.rows(order, len(raw)), :, term] = -dot(
+                *(np.diff(v, order, 0) for v in (pull, acted_on))
+            )
+        slope = 1 - np.tanh(raw[..., fault_network.SOLVER_OUTPUTS] / fault_network.BOUND) ** 2
+        gradient[..., fault_network.SOLVER_OUTPUTS] *= weights * slope
         return torch.from_numpy(gradient), None

@@ -8,11 +8,12 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from mocap_recovery.core import Motion, read_bvh
-from mocap_recovery.core.body import body
-from mocap_recovery.core.clips import ends
-from mocap_recovery.core.curves.curves import DEGREE, RADIAN, WITHOUT_SPIKES
+from mocap_recovery.core.clips import dead_frames
+from mocap_recovery.core.filters.curves import DESPIKE_WINDOW, POSITION_SCALE
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array, ease, norm, running_median, unit
+from mocap_recovery.core.maths.arrays import Array, norm, running_median, smoothstep, unit
+from mocap_recovery.core.maths.rotations import DEGREE
+from mocap_recovery.core.skeleton import proportions
 
 from .chance import Chance
 
@@ -28,9 +29,9 @@ def load(data: Path) -> dict[str, Motion]:
     motions = {}
     for path in (path for folder in FOLDERS for path in sorted((data / folder).glob("*.bvh*"))):
         motion = read_bvh(path)
-        motion = motion.take(slice(max(1, ends.live_frames(motion).start), None))
+        motion = motion.take(slice(max(1, dead_frames.live_frames(motion).start), None))
         if len(motion) >= SHORTEST:
-            scale, skeleton = 1 / (RADIAN * body.measure(motion).size), motion.skeleton
+            scale, skeleton = 1 / (POSITION_SCALE * proportions.measure(motion).size), motion.skeleton
             skeleton = replace(skeleton, offsets=skeleton.offsets * scale, tips=skeleton.tips * scale)
             turns = _without_glitches(rotations.continuous(motion.rotations), motion.fps)
             motions[path.name] = Motion(skeleton, motion.fps, turns, motion.translations * scale)
@@ -41,7 +42,7 @@ def _without_glitches(turns: Array, fps: float) -> Array:
     """Captures have pops of their own, on toes and thumbs most of all, which must not pass for the truth."""
     moves = 2 * np.diff(turns, axis=0, append=turns[-1:])
     largest, blur = GLITCH * max(1, GLITCH_RATE / fps), GLITCH_BLUR * fps
-    sudden = norm(moves - running_median(moves, WITHOUT_SPIKES)) > largest
+    sudden = norm(moves - running_median(moves, DESPIKE_WINDOW)) > largest
     near = gaussian_filter1d(maximum_filter1d(sudden, 1 + 2 * round(3 * blur), axis=0) * 1.0, blur, axis=0)
     return unit(turns + near[..., None] * (gaussian_filter1d(turns, blur, axis=0, mode="nearest") - turns))
 
@@ -91,7 +92,7 @@ def _stroke(frames: int, fps: float, chance: Chance) -> Array:
         np.arange(frames) - chance.rng.uniform(-out / 2, frames - out / 2),
         chance.pick(-0.2, 0, 0, 0.5, 4) * out,
     )
-    there, back = ease(since / out), ease((since - out - pause) / (out * chance.scale(0.9, 2)))
+    there, back = smoothstep(since / out), smoothstep((since - out - pause) / (out * chance.scale(0.9, 2)))
     path = np.stack([there - back, np.sin(np.pi * (there + back)) * chance.pick(0, 0.1, 0.3)])
     return path.T @ chance.directions(2) * min(chance.rng.uniform(0.6, 2.3), 10 * out / fps)
 
@@ -103,7 +104,13 @@ def _wave(frames: int, fps: float, chance: Chance) -> Array:
     phase = 2 * np.pi * (np.cumsum(hertz * np.exp(drift[:, 0] / 6)) / fps + chance.rng.random())
     start, cycles = chance.rng.uniform(-0.3, 0.8) * frames, chance.scale(1, 25)
     since = (np.arange(frames) - start) / fps * hertz
-    size = ease(since * 2) * ease((cycles - since) * 2) * np.exp(drift[:, 1] / 4) * chance.scale(0.15, 1.3) / hertz**0.7
+    size = (
+        smoothstep(since * 2)
+        * smoothstep((cycles - since) * 2)
+        * np.exp(drift[:, 1] / 4)
+        * chance.scale(0.15, 1.3)
+        / hertz**0.7
+    )
     waves = np.stack([np.sin(phase), np.cos(phase) * chance.pick(0, 0.2, 0.6), np.sin(2 * phase) * chance.pick(0, 0.2)])
     return size[:, None] * (waves.T @ chance.directions(3))
 
@@ -120,7 +127,7 @@ def spinning(motion: Motion, chance: Chance) -> Motion:
     turns, seconds = motion.rotations.copy(), np.arange(len(motion)) / motion.fps
     for bone in [0, *np.flatnonzero(chance.rng.random(len(motion.names)) < chance.pick(0, 0.3))]:
         laps, lap = chance.pick(0.5, 1, 1, 2), max(chance.scale(0.45, 1.5), 10 / motion.fps)
-        done = ease((seconds - chance.rng.uniform(0, seconds[-1])) / (laps * lap) + 1 / 2)
+        done = smoothstep((seconds - chance.rng.uniform(0, seconds[-1])) / (laps * lap) + 1 / 2)
         spin = rotations.from_vector(2 * np.pi * laps * done[:, None] * (chance.directions() if bone else UP))
         turns[:, bone] = rotations.multiply(spin, turns[:, bone])
     return replace(motion, rotations=turns)
@@ -129,7 +136,7 @@ def spinning(motion: Motion, chance: Chance) -> Motion:
 def subdued(motion: Motion, chance: Chance) -> Motion:
     """An idle: motion so slight that it could be taken for a tracker's drift."""
     share, first = chance.scale(0.015, 0.3), motion.take(slice(1))
-    turns = rotations.blend(first.rotations, motion.rotations, np.full(motion.rotations.shape[:2], share))
+    turns = rotations.slerp(first.rotations, motion.rotations, np.full(motion.rotations.shape[:2], share))
     moves = first.translations + share**1.5 * (motion.translations - first.translations)
     return replace(motion, rotations=turns, translations=moves)
 
@@ -152,7 +159,7 @@ def animated(motion: Motion, chance: Chance) -> Motion:
     keys = np.concatenate([[min(keys[0], 0) - 1], keys])
     span = np.searchsorted(keys, frames, "right") - 1
     share = (frames - keys[span]) / np.diff(keys)[span]
-    timings = np.array([share, ease(share), share**2, 1 - (1 - share) ** 2])
+    timings = np.array([share, smoothstep(share), share**2, 1 - (1 - share) ** 2])
     kinds = chance.rng.integers(len(timings), size=len(keys)) if chance.of(0.5) else np.full(len(keys), chance.of(0.4))
     share = timings[kinds[span].astype(int), frames]
     poses = np.clip(keys * chance.scale(1, 2.5), 0, None).astype(int) % len(motion)
@@ -160,7 +167,7 @@ def animated(motion: Motion, chance: Chance) -> Motion:
     poses = poses[np.maximum.accumulate(np.arange(len(keys)) * ~held)]
     first, last = poses[span], poses[span + 1]
     bones = (chance.rng.random(len(motion.names)) < chance.pick(1, 1, 0.15))[:, None]
-    turns = rotations.blend(motion.rotations[first], motion.rotations[last], share[:, None])
+    turns = rotations.slerp(motion.rotations[first], motion.rotations[last], share[:, None])
     moves = motion.translations[first] + (motion.translations[last] - motion.translations[first]) * share[:, None, None]
     return replace(
         motion,

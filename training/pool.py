@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mocap_recovery.core.maths.arrays import Array, norm
-from mocap_recovery.core.methods.auto import features
+from mocap_recovery.core.models import fault_features
 
 from .chance import Chance
 from .examples import Example
@@ -46,7 +46,7 @@ class Pool:
 
     def _add(self, example: Example) -> None:
         signal, rng = example.signal, self._chance.rng
-        seen, middle = features.of_input(signal), signal.values.mean(axis=0)
+        seen, middle = fault_features.of_input(signal), signal.values.mean(axis=0)
         emphasis = (
             norm(signal.values - example.truth).mean(axis=0) @ example.mendable / max(example.mendable.sum(), 1)
             + QUIETEST_INPUT

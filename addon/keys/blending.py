@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.clips import mixing
-from ...core.maths import forms
+from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
 from .actions import CurveId
 from .rows import Keys, Rows
@@ -16,12 +16,12 @@ def blend(rows: Rows, full: Keys, share: Array, scene_fps: float) -> dict[CurveI
     channel, source = rows.channel, rows.source
     repaired = rows.values(full)
     near = _snapped(rows.restyled(repaired, source), source, bool(rows.mode))
-    mixed = mixing.between(channel.decode(source), channel.decode(near), share)
+    mixed = mixing.mix_values(channel.decode(source), channel.decode(near), share)
     partly = mixing.differs(source, near) & (((share > 0) & (share < 1)) | ~np.isfinite(source).all(axis=1))
     values = channel.encode(np.where(share[:, None] >= 1, near, source), mixed, partly)
     if rows.mode and len(values) > 1:
         touched = share > 0
-        unwrapped = rows.wraps(scene_fps) & ~forms.wraps(repaired, rows.mode) & touched[1:] & touched[:-1]
+        unwrapped = rows.wraps(scene_fps) & ~rotation_forms.wraps(repaired, rows.mode) & touched[1:] & touched[:-1]
         anchor = np.argmax((near == repaired).all(axis=1) * (1 + (source == repaired).all(axis=1)))
         values = rows.joined(values, unwrapped, int(anchor), scene_fps)
     values = _snapped(_snapped(values, np.where(share[:, None] >= 1, repaired, np.nan)), source, source == repaired)

@@ -10,8 +10,8 @@ from bpy.types import Action, FCurve, Key
 
 from ...core.clips import timeline
 from ...core.clips.motion import LOCATION, ROTATION
-from ...core.maths import euler, forms, rotations
-from ...core.maths.arrays import Array, dot, latest, norm, unit
+from ...core.maths import euler, rotation_forms, rotations
+from ...core.maths.arrays import Array, dot, last_true_index, norm, unit
 from . import actions, rig
 from .actions import CurveId, Owner
 
@@ -48,7 +48,7 @@ class Channel:
 
     def apart(self) -> list[Self]:
         """Each component as a plain number of its own."""
-        mode = forms.SEPARATE if self.mode and len(self.curves) == 3 else ""
+        mode = rotation_forms.SEPARATE if self.mode and len(self.curves) == 3 else ""
         return [
             replace(self, kind=LOCATION, mode=mode, curves=[curve], unkeyed=(value,), first=component)
             for component, (curve, value) in enumerate(zip(self.curves, self.unkeyed))
@@ -87,16 +87,16 @@ class Channel:
         if self.kind != ROTATION:
             return np.where(changed[:, None], new[:, : source.shape[1]], source)
         if self.mode == "QUATERNION":
-            return rotations.rewrite(source, new, changed)
+            return rotations.rewrite_keys(source, new, changed)
         if self.mode == "AXIS_ANGLE":
-            near = np.nan_to_num(source[latest(~changed)] if not changed.all() else source)
+            near = np.nan_to_num(source[last_true_index(~changed)] if not changed.all() else source)
             vectors = rotations.to_vector(new)
             axes = np.where(norm(vectors)[:, None] > 1e-9, unit(vectors), near[:, 1:])
             axes *= np.where(dot(axes, near[:, 1:]) < 0, -1, 1)[:, None]
             angles = dot(vectors, axes)
             angles += euler.TURN * np.round((near[:, 0] - angles) / euler.TURN)
             return np.where(changed[:, None], np.column_stack([angles, axes]), source)
-        return euler.rewrite(source.astype(float), new, changed, self.mode)
+        return euler.rewrite_keys(source.astype(float), new, changed, self.mode)
 
 
 def channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
@@ -135,7 +135,7 @@ def _sample(curve: FCurve, keys: Array, frames: Array) -> tuple[Array, Array]:
     times, values = keys.T
     if np.array_equal(times, frames):
         return values, np.ones(len(frames), bool)
-    nearest, on_key = timeline.nearest(times, frames)
+    nearest, on_key = timeline.match_frames(times, frames)
     sampled = values[nearest]
     if len(curve.modifiers):  # `evaluate` would mix their effect into the keys
         sampled[~on_key] = np.interp(frames[~on_key], times, values)
@@ -175,5 +175,5 @@ def place_among(keys: Array, others: Array) -> Array:
     """For each key, the index of the other one on its frame; -1 if there is none."""
     if not len(others):
         return np.full(len(keys), -1)
-    index, on_key = timeline.nearest(others[:, 0], keys[:, 0])
+    index, on_key = timeline.match_frames(others[:, 0], keys[:, 0])
     return np.where(on_key, index, -1)

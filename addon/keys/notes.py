@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bpy.types import Action, Key
 
-from ...core.job import some_of
+from ...core.phrases import short_list
 from . import actions, rig
 from .actions import Owner
 from .channels import ROTATION_PROPERTIES, SCALE, Channel
@@ -32,7 +32,7 @@ def of(owner: Owner, action: Action, slot: str, channels: Sequence[Channel]) -> 
             rig.name_of(owner, joint) for joint in joints if any(c.enabled and c.influence for c in joint.constraints)
         ],
     }
-    return [f"{reason}: {some_of(list(dict.fromkeys(names)))}" for reason, names in reasons.items() if names]
+    return [f"{reason}: {short_list(list(dict.fromkeys(names)))}" for reason, names in reasons.items() if names]
 
 
 def _in_any_mode(path: str) -> set[str]:

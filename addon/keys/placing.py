@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Action
 
-from ...core.maths import forms
+from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
@@ -102,8 +102,10 @@ def _joined_to_edits(rows: Rows, wanted: Keys, edited: list[float]) -> dict[Curv
     if not rows.mode or len(rows.frames) < 2:
         return {}
     is_edit = np.isin(rows.frames, edited)
-    longest = np.where(is_edit[1:] | is_edit[:-1], forms.steps(rows.source) + SLACK_OF_POSES, np.inf)
-    return rows.all_keys(forms.joined(rows.values(wanted), rows.mode, longest, int(is_edit.argmin())), wanted)
+    longest = np.where(is_edit[1:] | is_edit[:-1], rotation_forms.step_sizes(rows.source) + SLACK_OF_POSES, np.inf)
+    return rows.all_keys(
+        rotation_forms.without_seams(rows.values(wanted), rows.mode, longest, int(is_edit.argmin())), wanted
+    )
 
 
 def _are_equal(one: Array, other: Array) -> Array:

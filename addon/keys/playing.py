@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.clips import timeline
-from ...core.keyed import is_still
+from ...core.clips.keyed import is_still
 from ...core.maths.arrays import Array
 from .channels import BEZIER, CONSTANT, HANDLES, LINEAR, NO_NUMBER, read_choices, read_keys
 
@@ -27,14 +27,14 @@ class Player:
         if self.is_still or (self.is_straight and (is_within or self.curve.extrapolation == "CONSTANT")):
             return np.interp(frames, times, values)
         played = np.array(list(map(self.curve.evaluate, frames.tolist())))
-        key, on_key = timeline.nearest(times, frames)
+        key, on_key = timeline.match_frames(times, frames)
         return np.where(on_key, values[key], played)
 
     def can_change(self, frames: Array) -> bool:
         """Whether Bézier keys over these `frames` can play what it does."""
         if not self.curve or self.is_still:
             return True
-        place = timeline.closest(frames, self.keys[:, 0])
+        place = timeline.nearest_index(frames, self.keys[:, 0])
         steps = (self._ways == CONSTANT) & (np.diff(self.keys[:, 1]) != 0)
         spans_all = place[0] == 0 and place[-1] == len(frames) - 1
         only_repeats = all(each.type == "CYCLES" and spans_all for each in self.curve.modifiers)

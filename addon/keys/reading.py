@@ -12,7 +12,7 @@ from ...core.errors import NothingToClean
 from ...core.formats.limits import MAX_SAMPLES
 from ...core.maths import rotations
 from ...core.maths.arrays import Array
-from ...core.steps import Stages, Steps
+from ...core.steps import Progress, Steps
 from . import rig
 from .actions import Owner
 from .channels import SCALE, Channel, channels
@@ -46,17 +46,17 @@ def key_frames(found: list[Channel]) -> Steps[Array]:
     if not times:
         raise NothingToClean("Nothing to clean: no rotation, location or shape key is animated over time")
     most = MAX_SAMPLES * 3 // len(found)
-    return timeline.grid([alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most)
+    return timeline.sample_grid([alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most)
 
 
 def read(owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
-    stages = Stages(frames=2, sample=1, assemble=2)
+    progress = Progress(frames=2, sample=1, assemble=2)
     found = list(channels(owner, action, slot))
     if frames is None:
-        frames = yield from stages.run("frames", key_frames(found))
-    values, keyed = yield from stages.run("sample", _sample(found, frames.astype(np.float32)))
+        frames = yield from progress.run("frames", key_frames(found))
+    values, keyed = yield from progress.run("sample", _sample(found, frames.astype(np.float32)))
     fps = scene_fps / timeline.spacing(frames)
-    motion = yield from stages.run("assemble", assemble(rig.skeleton(owner), found, values, fps, keyed))
+    motion = yield from progress.run("assemble", assemble(rig.skeleton(owner), found, values, fps, keyed))
     return Take(motion, frames, found, values, scene_fps)
 
 

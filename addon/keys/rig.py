@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Key
 
-from ...core.clips import plain
+from ...core.clips import non_skeletal
 from ...core.clips.motion import Inheritance, Skeleton
 from ...core.maths import rotations
 
@@ -60,7 +60,7 @@ def is_rig(owner: Any) -> bool:
 
 def skeleton(obj: Any) -> Skeleton:
     if not is_rig(obj):
-        return plain.skeleton([joint.name for joint in joints(obj)])
+        return non_skeletal.separate_roots([joint.name for joint in joints(obj)])
     posed = joints(obj)[1:]
     bones = [joint.bone for joint in posed]
     index = {bone.name: number for number, bone in enumerate(bones, 1)}

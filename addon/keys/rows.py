@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...core.clips.motion import FEWEST_FRAMES
-from ...core.maths import forms
+from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
 from .actions import CurveId
 from .channels import Channel
@@ -73,19 +73,23 @@ class Rows:
 
     def restyled(self, values: Array, near: Array) -> Array:
         """The same poses, in the forms nearest to `near`."""
-        return forms.rewritten(values, *forms.towards(values, near, self.mode)) if self.mode else values
+        return (
+            rotation_forms.in_form(values, *rotation_forms.nearest_form(values, near, self.mode))
+            if self.mode
+            else values
+        )
 
     def wraps(self, scene_fps: float) -> Array:
         """For each step, whether the source spins there only because of how it is written."""
-        found = forms.wraps(self.source, self.mode) & self._are_samples(scene_fps)
+        found = rotation_forms.wraps(self.source, self.mode) & self._are_samples(scene_fps)
         # An angle that gains a turn with most keys is a wheel's.
-        return found & (self.mode == forms.QUATERNION or found.mean() < 1 / 2)
+        return found & (self.mode == rotation_forms.QUATERNION or found.mean() < 1 / 2)
 
     def joined(self, values: Array, unwrapped: Array, anchor: int, scene_fps: float) -> Array:
         """With no jump that the source lacks, and none at the steps to be `unwrapped`."""
         slack = np.where(self._are_samples(scene_fps), SLACK_OF_SAMPLES, SLACK_OF_POSES)
-        longest = np.nan_to_num(forms.steps(self.source), posinf=0) + slack
-        return forms.joined(values, self.mode, np.where(unwrapped, 0, longest), anchor)
+        longest = np.nan_to_num(rotation_forms.step_sizes(self.source), posinf=0) + slack
+        return rotation_forms.without_seams(values, self.mode, np.where(unwrapped, 0, longest), anchor)
 
     def _are_samples(self, scene_fps: float) -> Array:
         """For each step, whether it is a capture's, and not one between an artist's poses."""

@@ -10,11 +10,11 @@ import numpy as np
 from bpy.types import Action
 
 from ...core.clips import timeline
+from ...core.clips.keyed import ARRIVING, LEAVING, Keyed, Reduction, Track
 from ...core.clips.motion import LOCATION, Motion
-from ...core.keyed import ARRIVING, LEAVING, Keyed, Reduction, Track
-from ...core.maths import forms
+from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array, norm
-from ...core.steps import Stages, Steps, finish
+from ...core.steps import Progress, Steps, finish
 from . import actions, evaluating, reading
 from .actions import Owner
 from .channels import ALIGNED, BEZIER, FREE, HANDLES, LINEAR, Channel
@@ -54,7 +54,7 @@ class Curves:
             sum(map(len, keys)) * len(channel.keys) // len(keys),
             partial(self._at, channel),
             lambda values: channel.decode(values) / unit,
-            is_quaternion=channel.mode == forms.QUATERNION and all(channel.curves),
+            is_quaternion=channel.mode == rotation_forms.QUATERNION and all(channel.curves),
         )
 
     def _at(self, channel: Channel, times: Array) -> Array:
@@ -67,16 +67,16 @@ class Curves:
 
     def _rehearse(self, reduction: Reduction) -> Steps[Array]:
         """On each frame, and halfway to the next."""
-        stages, count = Stages(before=4, write=1, after=4), len(self._frames)
+        progress, count = Progress(before=4, write=1, after=4), len(self._frames)
         halves = np.interp(np.arange(2 * count) / 2, np.arange(count), self._frames)
         if self._played is None:
-            self._played = yield from stages.run(
+            self._played = yield from progress.run(
                 "before", evaluating.joints(self._owner, self._action, self._slot, halves)
             )
         scratch = self._action.copy()
         try:
-            yield from stages.run("write", self.write(scratch, reduction))
-            played = yield from stages.run("after", evaluating.joints(self._owner, scratch, self._slot, halves))
+            yield from progress.run("write", self.write(scratch, reduction))
+            played = yield from progress.run("after", evaluating.joints(self._owner, scratch, self._slot, halves))
         finally:
             bpy.data.actions.remove(scratch)
         return np.nan_to_num(norm(played - self._played)).reshape(count, -1).max(axis=1)
@@ -86,7 +86,7 @@ class Curves:
         curves = actions.curves_by_id(action, self._slot)
         for done, (place, spline) in enumerate(reduction.splines.items()):
             channel = self._moving[place]
-            held = reduction.protected[timeline.closest(self._frames, spline.times), channel.joint]
+            held = reduction.protected[timeline.nearest_index(self._frames, spline.times), channel.joint]
             for component, (name, player) in enumerate(zip(channel.ids, self._players[channel])):
                 if player.curve:
                     keys = np.column_stack([spline.times, spline.values[:, component]])
@@ -94,7 +94,7 @@ class Curves:
             yield done / len(reduction.splines)
         for channel in self._still:
             for name, player in zip(channel.ids, self._players[channel]):
-                held = reduction.protected[timeline.closest(self._frames, player.keys[:, 0]), channel.joint]
+                held = reduction.protected[timeline.nearest_index(self._frames, player.keys[:, 0]), channel.joint]
                 stays = held.copy()
                 stays[[0, -1]] = True
                 if not stays.all():

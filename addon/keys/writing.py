@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.clips import mixing, timeline
 from ...core.clips.motion import ROTATION, Motion
-from ...core.job import some_of
-from ...core.maths import forms
+from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
+from ...core.phrases import short_list
 from ...core.steps import Steps
 from .actions import CurveId
 from .channels import SCALE, Channel
@@ -32,7 +32,7 @@ class Written:
             "Unwrapped rotations that spun between keys": self.unwrapped,
             "To avoid a spin, protected keys gained a whole turn, with the same pose": self.trespassed,
         }
-        return [f"{what}: {some_of(list(dict.fromkeys(joints)))}" for what, joints in told.items() if joints]
+        return [f"{what}: {short_list(list(dict.fromkeys(joints)))}" for what, joints in told.items() if joints]
 
 
 def keys_for(take: Take, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[Written]:
@@ -41,12 +41,16 @@ def keys_for(take: Take, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[
     for done, (channel, source) in enumerate(zip(take.channels, take.values)):
         if channel.kind == SCALE or channel.locked:
             continue
-        old, new = (mixing.values(clip)[channel.kind][:, channel.joint] for clip in (take.motion, motion))
+        old, new = (clip.values[channel.kind][:, channel.joint] for clip in (take.motion, motion))
         changed, values = mixing.differs(old, new), source
         if changed.any():
             values = channel.encode(source, new, changed).astype(np.float32)
             written.keys |= _keys_of(channel, take.frames, source, values, rebuilt[:, channel.joint] & changed)
-        if channel.kind == ROTATION and any(channel.curves) and (forms.steps(values) > forms.SMALLEST_SEAM / 4).any():
+        if (
+            channel.kind == ROTATION
+            and any(channel.curves)
+            and (rotation_forms.step_sizes(values) > rotation_forms.SMALLEST_SEAM / 4).any()
+        ):
             for rows in rows_of(channel, written.keys):
                 _join(written, rows, take, fixed[:, channel.joint])
         yield done / len(take.channels)
@@ -69,7 +73,7 @@ def _keys_of_curve(old: Array, frames: Array, values: Array, differs: Array, nee
     if np.array_equal(keys[:, 0], frames.astype(np.float32)):
         keys[:, 1] = values
         return keys
-    sample, on_grid = timeline.nearest(frames, keys[:, 0])
+    sample, on_grid = timeline.match_frames(frames, keys[:, 0])
     touched = np.where(on_grid, differs[sample], np.interp(keys[:, 0], frames, differs, 0, 0) > 0)
     keys[touched, 1] = np.where(on_grid, values[sample], np.interp(keys[:, 0], frames, values))[touched]
     # A rebuilt stretch is pinned by a key on each side, or the old curve would bend towards it.
@@ -84,7 +88,7 @@ def _join(written: Written, rows: Rows, take: Take, fixed: Array) -> None:
     channel = rows.channel
     if not rows.mode or len(rows.frames) < 2 or fixed.all():
         return
-    values, fixed = rows.values(written.keys), fixed[timeline.closest(take.frames, rows.frames)]
+    values, fixed = rows.values(written.keys), fixed[timeline.nearest_index(take.frames, rows.frames)]
     wraps = rows.wraps(take.scene_fps) & ~(fixed[1:] & fixed[:-1])
     enclosed = np.maximum.accumulate(fixed)[:-1] & np.maximum.accumulate(fixed[::-1])[::-1][1:]
     for unwrapped in (wraps, wraps & ~enclosed):

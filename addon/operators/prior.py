@@ -8,11 +8,11 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
 from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
 
-from ...core.body import body
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.priors import TRAINING_STEPS
-from ...core.steps import Stages, Steps, part
+from ...core.models.priors import TRAINING_STEPS
+from ...core.skeleton import proportions
+from ...core.steps import Progress, Steps, run_part
 from ..keys import actions, reading
 from ..state import RELATIVE_PATH, drop, settings_of, state_of
 from ..trials import marks, takes, targets
@@ -39,11 +39,11 @@ class MOCAP_RECOVERY_OT_map_bones(OnArmature, SteppedOperator):
 
 
 def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
-    from ...core.priors import mapping, prior
+    from ...core.models.priors import mapping, prior
 
-    figure = prior.load(bpy.path.abspath(settings_of(scene).prior)).figure
+    figure = prior.load_prior(bpy.path.abspath(settings_of(scene).prior)).figure
     take = yield from reading.read(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
-    sample = body.sample_of(take.motion)
+    sample = proportions.sampled_points(take.motion)
     found = mapping.propose(sample, figure)
     drop(state_of(obj).bone_map)
     for joint in figure.names:
@@ -117,11 +117,11 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
 
 
 def _train(obj: Object, scene: Scene, chosen: dict[Action, str], path: Path, steps: int) -> Steps[str]:
-    from ...core.priors import prior, training
+    from ...core.models.priors import prior, training
 
-    stages = Stages(read=1, train=99)
-    motions = yield from stages.run("read", _read_takes(obj, scene, chosen))
-    prior.save((yield from stages.run("train", training.train(motions, steps=steps))), path)
+    progress = Progress(read=1, train=99)
+    motions = yield from progress.run("read", _read_takes(obj, scene, chosen))
+    prior.save_prior((yield from progress.run("train", training.train(motions, steps=steps))), path)
     settings_of(scene).prior = str(path)
     drop(state_of(obj).bone_map)
     return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
@@ -131,7 +131,7 @@ def _read_takes(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[l
     motions = []
     for index, (action, slot) in enumerate(chosen.items()):
         try:
-            take = yield from part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
+            take = yield from run_part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
         except NothingToClean:
             continue
         fps = settings_of(scene).fps or marks.rate_of(obj, action) or take.motion.fps

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import BoolProperty
 from bpy.types import Object, Scene
 
-from ...core.steps import Steps, each, finish
+from ...core.steps import Steps, finish, run_each
 from ..state import state_of
 from ..trials import remixing, takes, targets, trial
 from ..ui import playback, updates
@@ -34,7 +34,7 @@ class MOCAP_RECOVERY_OT_remix(OnTrials, SteppedOperator):
 
 
 def _remix(objects: Sequence[Object], scene: Scene) -> Steps[str]:
-    yield from each([remixing.remix(obj, scene) for obj in objects if takes.review_of(obj).is_stale])
+    yield from run_each([remixing.remix(obj, scene) for obj in objects if takes.review_of(obj).is_stale])
     return ""
 
 

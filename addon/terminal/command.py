@@ -8,8 +8,8 @@ from ...core.settings import PRESET_FOLDER
 
 
 def run(argv: list[str]) -> int:
-    from ...core.terminal import cli
-    from ...core.terminal.batch import pool, worker
+    from ...core.cli import main
+    from ...core.cli.batch import pool, worker
     from . import files
 
     if argv == ["worker"]:
@@ -19,4 +19,4 @@ def run(argv: list[str]) -> int:
         return pool.Launcher.of_blender(bpy.app.binary_path) if bpy.app.binary_path else pool.Launcher.of_python()
 
     folders = [Path(folder) for folder in bpy.utils.preset_paths(PRESET_FOLDER)]
-    return cli.main(argv, cli.Door("blender --command mocap_recovery", launcher, files.load, folders))
+    return main.main(argv, main.Door("blender --command mocap_recovery", launcher, files.load, folders))

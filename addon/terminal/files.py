@@ -15,13 +15,13 @@ import bpy
 import numpy as np
 
 from ...core import formats
+from ...core.clips.keyed import Keyed, Reducer, Reduction, Saving
 from ...core.clips.motion import Motion, Points
 from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
 from ...core.formats import atomic
 from ...core.formats.document import Document, Results
 from ...core.formats.limits import check_file
 from ...core.job import Result
-from ...core.keyed import Keyed, Reducer, Reduction, Saving
 from ...core.steps import finish
 from ..keys import actions, placing, reading, thinning, writing
 

@@ -2,7 +2,7 @@
 
 import os
 
-from ...core.terminal.batch.worker import serve
+from ...core.cli.batch.worker import serve
 from . import files
 
 if __name__ == "__main__":

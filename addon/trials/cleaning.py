@@ -7,10 +7,10 @@ import bpy
 from bpy.types import Action, Object, Scene
 
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.job import count
 from ...core.maths.arrays import Array
+from ...core.phrases import counted
 from ...core.settings import Settings
-from ...core.steps import Stages, Steps, each, part
+from ...core.steps import Progress, Steps, run_each, run_part
 from ..keys import actions, edits, placing, writing
 from ..keys.actions import CurveId
 from ..state import VERSION, Review, state_of
@@ -28,11 +28,11 @@ class Outcome:
 
 def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Returns what happened, in a sentence."""
-    stages = Stages(solve=9, write=1)
-    outcomes, skipped = yield from stages.run("solve", _new_keys(_subjects(objects), scene, settings, scope))
+    progress = Progress(solve=9, write=1)
+    outcomes, skipped = yield from progress.run("solve", _new_keys(_subjects(objects), scene, settings, scope))
     if settings.method == "latent" and not (outcomes := [one for one in outcomes if not _is_idle(one.repair)]):
         return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
-    outcomes = yield from stages.run("write", _make_results(outcomes))
+    outcomes = yield from progress.run("write", _make_results(outcomes))
     told = {obj: _show(obj, takes.review_of(obj), some, scene, "mended") for obj, some in _by_object(outcomes).items()}
     for obj in told:
         if shares.is_blended(takes.review_of(obj)):
@@ -58,7 +58,7 @@ def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: 
 
 def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Opens a trial for each of a rig's actions, but for those whose result was kept."""
-    stages, state = Stages(solve=9, write=1), state_of(obj)
+    progress, state = Progress(solve=9, write=1), state_of(obj)
     actions.require_editable(obj, obj.name)
     renames.follow(obj)
     on_trial = {record.source: record.result for record in takes.records(obj)}
@@ -69,15 +69,15 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
     ]
     if not subjects:
         raise NothingToClean(f"No action animates the bones of {obj.name}")
-    outcomes, skipped = yield from stages.run("solve", _new_keys(subjects, scene, settings, scope))
-    outcomes = yield from stages.run("write", _make_results(outcomes))
+    outcomes, skipped = yield from progress.run("solve", _new_keys(subjects, scene, settings, scope))
+    outcomes = yield from progress.run("write", _make_results(outcomes))
     for outcome in outcomes:
         _show(obj, _listed(obj, outcome.repair.subject), [outcome], scene, "mended")
     if shares.is_blended(takes.review_of(obj)):
         remixing.request(obj, scene)
     trial.point_at_current(obj)
     changed = sum(bool(outcome.result) for outcome in outcomes)
-    state.summary, state.notes = f"{changed} of {count(len(subjects), 'action')} mended", "\n".join(skipped)
+    state.summary, state.notes = f"{changed} of {counted(len(subjects), 'action')} mended", "\n".join(skipped)
     return ". ".join([state.summary, *skipped])
 
 
@@ -112,9 +112,9 @@ def _solve(
         if group is empties:
             work = solving.solve_markers(group, scene, settings, scope)
         else:
-            work = each([solving.solve(group[0], scene, settings, scope)])
+            work = run_each([solving.solve(group[0], scene, settings, scope)])
         try:
-            repairs += yield from part(work, index, len(groups))
+            repairs += yield from run_part(work, index, len(groups))
         except NothingToClean as error:
             errors[group[0].source.name] = error
     if not repairs:
@@ -126,9 +126,9 @@ def _new_keys(
     subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
 ) -> Steps[tuple[list[Outcome], list[str]]]:
     """As `_solve`, but with keys in place of the motions, whose memory is needed for the new actions."""
-    stages = Stages(solve=17, keys=1)
-    repairs, skipped = yield from stages.run("solve", _solve(subjects, scene, settings, scope))
-    return (yield from stages.run("keys", each([_keys_for(repair) for repair in repairs]))), skipped
+    progress = Progress(solve=17, keys=1)
+    repairs, skipped = yield from progress.run("solve", _solve(subjects, scene, settings, scope))
+    return (yield from progress.run("keys", run_each([_keys_for(repair) for repair in repairs]))), skipped
 
 
 def _keys_for(repair: Repair) -> Steps[Outcome]:
@@ -138,17 +138,17 @@ def _keys_for(repair: Repair) -> Steps[Outcome]:
 
 def _make_results(outcomes: Sequence[Outcome]) -> Steps[list[Outcome]]:
     with results.copying() as copy_for:
-        return (yield from each([_with_result(outcome, copy_for) for outcome in outcomes]))
+        return (yield from run_each([_with_result(outcome, copy_for) for outcome in outcomes]))
 
 
 def _with_result(outcome: Outcome, copy_for: Callable[[Subject], Action]) -> Steps[Outcome]:
     if not (keys := outcome.keys):
         return Outcome(outcome.repair)
-    stages, subject, channels = Stages(put=5, seal=1), outcome.repair.subject, outcome.repair.take.channels
+    progress, subject, channels = Progress(put=5, seal=1), outcome.repair.subject, outcome.repair.take.channels
     result = copy_for(subject)
-    yield from stages.run("put", placing.fill(result, subject.slot, channels, keys))
+    yield from progress.run("put", placing.fill(result, subject.slot, channels, keys))
     read = {name: own for one in channels for name, own in zip(one.ids, one.keys) if own is not None}
-    digest = yield from stages.run("seal", edits.digest(result, subject.slot, read | keys))
+    digest = yield from progress.run("seal", edits.digest(result, subject.slot, read | keys))
     patch.save(result, subject.slot, patch.Patch(keys, keys, digest))
     return replace(outcome, keys={}, result=result)
 

@@ -39,6 +39,8 @@ def _spacing(obj: Object) -> float:
     if not (keyed := sorted((c for c in curves if len(c.keyframe_points) > 2), key=lambda c: len(c.keyframe_points))):
         return 0.0
     try:
-        return timeline.spacing(timeline.grid([read_keys(keyed[len(keyed) // 2])[:SAMPLED_KEYS, 0]], [1], 1_000_000))
+        return timeline.spacing(
+            timeline.sample_grid([read_keys(keyed[len(keyed) // 2])[:SAMPLED_KEYS, 0]], [1], 1_000_000)
+        )
     except ValueError:
         return 0.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import bpy
 from bpy.types import Action, Object, Scene
 
+from ...core.clips.keyed import Reduction, Saving
 from ...core.errors import NothingToClean
-from ...core.keyed import Reduction, Saving
-from ...core.steps import Stages, Steps, each, finish, part
+from ...core.steps import Progress, Steps, finish, run_each, run_part
 from ..keys import edits, rig, thinning
 from ..keys.thinning import Curves
 from ..state import VERSION, state_of
@@ -26,12 +26,14 @@ class Plan:
 
 def reduce(objects: Sequence[Object], scene: Scene, tolerance: float) -> Steps[str]:
     """Returns what happened, in a sentence."""
-    stages = Stages(blend=1, plan=17, write=2)
+    progress = Progress(blend=1, plan=17, write=2)
     results.prepare(objects)
     stale = [obj for obj in objects if takes.review_of(obj).is_stale]
-    yield from stages.run("blend", each([remixing.remix(obj, scene) for obj in stale]))
-    plans = yield from stages.run("plan", _plans([one for obj in objects for one in _subjects(obj)], scene, tolerance))
-    made = yield from stages.run("write", _make_results(plans))
+    yield from progress.run("blend", run_each([remixing.remix(obj, scene) for obj in stale]))
+    plans = yield from progress.run(
+        "plan", _plans([one for obj in objects for one in _subjects(obj)], scene, tolerance)
+    )
+    made = yield from progress.run("write", _make_results(plans))
     saving = Saving(
         sum(thinning.count(plan.subject.source, plan.subject.slot) for plan in plans),
         sum(thinning.count(made[plan] or plan.subject.source, plan.subject.slot) for plan in plans),
@@ -58,7 +60,7 @@ def _plans(subjects: Sequence[Subject], scene: Scene, tolerance: float) -> Steps
     plans = []
     for index, subject in enumerate(subjects):
         try:
-            plans.append((yield from part(_plan(subject, scene, tolerance), index, len(subjects))))
+            plans.append((yield from run_part(_plan(subject, scene, tolerance), index, len(subjects))))
         except NothingToClean:
             continue
     if not plans:
@@ -67,16 +69,16 @@ def _plans(subjects: Sequence[Subject], scene: Scene, tolerance: float) -> Steps
 
 
 def _plan(subject: Subject, scene: Scene, tolerance: float) -> Steps[Plan]:
-    from ...core.finish import reduction  # with scipy, on first use
+    from ...core.edit import reduction  # with scipy, on first use
 
-    stages, owner, marked = Stages(read=1, reduce=9), subject.owner, takes.source_and_slot(subject.owner)[0]
-    take = yield from stages.run("read", solving.read(subject, scene))
+    progress, owner, marked = Progress(read=1, reduce=9), subject.owner, takes.source_and_slot(subject.owner)[0]
+    take = yield from progress.run("read", solving.read(subject, scene))
     take = replace(take, motion=replace(take.motion, fps=marks.rate_of(subject.obj, marked) or take.motion.fps))
     curves = Curves(
         take, owner, subject.source, subject.slot, None if rig.is_rig(owner) else solving.size_of(owner, scene)
     )
     protected = marks.hints(subject.obj, marked, take).protected
-    found = yield from stages.run("reduce", reduction.reduce(curves.keyed, tolerance, protected))
+    found = yield from progress.run("reduce", reduction.reduce(curves.keyed, tolerance, protected))
     return Plan(subject, curves, found, subject.notes(take.channels))
 
 
@@ -86,7 +88,7 @@ def _make_results(plans: Sequence[Plan]) -> Steps[dict[Plan, Action | None]]:
     with results.copying() as copy_for:
         for index, plan in enumerate(plans):
             copy, slot = copy_for(plan.subject), plan.subject.slot
-            yield from part(plan.curves.write(copy, plan.reduction), index, len(plans))
+            yield from run_part(plan.curves.write(copy, plan.reduction), index, len(plans))
             patch.save(copy, slot, patch.Patch({}, {}, finish(edits.digest(copy, slot, {})), edits.shape(copy, slot)))
             copies[plan] = copy
     useful = {copy for plan, copy in copies.items() if _gain(plan.subject, copy) > 0}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import Object, Scene
 
-from ...core.steps import Stages, Steps, each, finish
+from ...core.steps import Progress, Steps, finish, run_each
 from ..keys import actions, edits, placing, reading, rig
 from ..keys.actions import Owner
 from ..keys.channels import SCALE, channels
@@ -50,22 +50,22 @@ def remix(obj: Object, scene: Scene, listed: ListedResult | None = None) -> Step
     renames.follow(obj)
     controls, scene_fps = listed or takes.review_of(obj), reading.scene_rate(scene)
     trials = [(owner, stored) for owner, stored in takes.trials(obj, controls) if stored.result]
-    yield from each([_remix(owner, stored, controls, scene_fps) for owner, stored in trials])
+    yield from run_each([_remix(owner, stored, controls, scene_fps) for owner, stored in trials])
     controls.is_stale = False
 
 
 def _remix(owner: Owner, stored: Trial, controls: Review, scene_fps: float) -> Steps[None]:
-    stages, source, slot = Stages(check=1, blend=4, put=4, seal=1), stored.source, stored.slot
+    progress, source, slot = Progress(check=1, blend=4, put=4, seal=1), stored.source, stored.slot
     found = [channel for channel in channels(owner, source, slot) if channel.kind != SCALE]
     known = patch.load(stored.result, slot) or upgrade.patch_for(owner, stored, scene_fps)
-    is_ours = known.digest == (yield from stages.run("check", edits.digest(stored.result, slot, {})))
-    keys = yield from stages.run("blend", shares.blended(found, known.full, controls, scene_fps))
+    is_ours = known.digest == (yield from progress.run("check", edits.digest(stored.result, slot, {})))
+    keys = yield from progress.run("blend", shares.blended(found, known.full, controls, scene_fps))
     trial.play(owner, stored, stored.result)
     known.digest = None
     try:
-        yield from stages.run("put", placing.put(stored.result, slot, found, known.held, keys))
+        yield from progress.run("put", placing.put(stored.result, slot, found, known.held, keys))
         if is_ours:
-            known.digest = yield from stages.run("seal", edits.digest(stored.result, slot, known.held))
+            known.digest = yield from progress.run("seal", edits.digest(stored.result, slot, known.held))
     finally:
         patch.save(stored.result, slot, known)
         hidden, stored.full = stored.full, None

@@ -9,7 +9,7 @@ from typing import Any
 
 from bpy.types import Action, Object, Scene
 
-from ...core.job import JITTER, Contact, Fault, Result, tally
+from ...core.job import JITTER, Contact, Fault, Result, fault_tally
 from ...core.maths.arrays import Array
 from ..keys import rig
 from ..state import FaultItem, Review, drop, panel_values, state_of
@@ -117,7 +117,7 @@ def _recount(obj: Object, review: Review, verb: str) -> None:
     ticked = [fault for fault in incidents_of(review) if fault.mend]
     kinds = Counter(fault.kind for fault in ticked) + Counter(json.loads(review.unlisted or "{}"))
     del kinds[JITTER]
-    text = tally(kinds, {fault.bone for fault in ticked}, verb, _noun(obj)) or f"No faults {verb}"
+    text = fault_tally(kinds, {fault.bone for fault in ticked}, verb, _noun(obj)) or f"No faults {verb}"
     if unticked := sum(not fault.mend for fault in listed):
         text += f" ({unticked} unticked)"
     review.summary = "; ".join([text, *review.summary.split("; ")[1:]])

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from bpy.types import Action, Key, Object, Scene
 
-from ...core.body import markers
-from ...core.clips import mixing, plain, timeline
+from ...core.clips import mixing, non_skeletal, timeline
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.job import JITTER, Hints, Result, RigFacts
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
-from ...core.steps import Stages, Steps, each, finish
+from ...core.skeleton import point_bones
+from ...core.steps import Progress, Steps, finish, run_each
 from ..keys import actions, constraints, meshes, notes, reading, rig, strips
 from ..keys.actions import Owner
 from ..keys.channels import Channel, channels
@@ -72,11 +72,11 @@ class Repair:
 
 
 def solve(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[Repair]:
-    stages = Stages(read=1, repair=9)
-    take = yield from stages.run("read", read(subject, scene))
+    progress = Progress(read=1, repair=9)
+    take = yield from progress.run("read", read(subject, scene))
     share = _share(subject, take, scope, settings)
     hints = _hints(subject, take, share)
-    result = yield from stages.run("repair", repair(subject, take.motion, scene, settings, hints))
+    result = yield from progress.run("repair", repair(subject, take.motion, scene, settings, hints))
     assert result.rebuilt is not None and hints.protected is not None
     motion = finish(mixing.mix(take.motion, result.clip, _spare_faults(share, result))) if scope.frames else result.clip
     return Repair(subject, take, motion, result.rebuilt, hints.protected, [Finding(result, take.frames)])
@@ -106,7 +106,7 @@ def repair(subject: Subject, motion: Motion, scene: Scene, settings: Settings, h
     result = yield from recover(scaled, settings, hints)
     moves = result.clip.translations * size
     if isinstance(owner, Key):
-        moves = plain.within(moves, source)
+        moves = non_skeletal.clipped_to_source(moves, source)
         moves[..., 0] = moves[..., 0].clip(*np.array([(key.slider_min, key.slider_max) for key in owner.key_blocks]).T)
     moves = np.where(mixing.differs(scaled.translations, result.clip.translations)[..., None], moves, source)
     return replace(result, clip=replace(motion, rotations=result.clip.rotations, translations=moves))
@@ -124,9 +124,9 @@ def _with_own_floor(obj: Object, settings: Settings) -> Settings:
 def size_of(owner: Owner, scene: Scene) -> float:
     """A body's, in the units of what is no body."""
     if isinstance(owner, Key):
-        return plain.WEIGHTS_IN_A_BODY
+        return non_skeletal.WEIGHTS_IN_A_BODY
     carried = (owner.parent.matrix_world @ owner.matrix_parent_inverse).median_scale if owner.parent else 1
-    return plain.PERSON / scene.unit_settings.scale_length / (carried or 1)
+    return non_skeletal.PERSON_METRES / scene.unit_settings.scale_length / (carried or 1)
 
 
 def _hints(subject: Subject, take: reading.Take, share: Array) -> Hints:
@@ -165,20 +165,20 @@ def is_marker(subject: Subject) -> bool:
 
 def solve_markers(subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope) -> Steps[list[Repair]]:
     """Empties are the joints of one body, so their locations are cleaned together. Each turns on its own."""
-    stages = Stages(frames=1, read=1, locations=14, rotations=4)
+    progress = Progress(frames=1, read=1, locations=14, rotations=4)
     found = [channel for one in subjects for channel in one.channels()]
-    frames = yield from stages.run("frames", reading.key_frames(found))
-    read_takes = yield from stages.run("read", each([read(subject, scene, frames) for subject in subjects]))
+    frames = yield from progress.run("frames", reading.key_frames(found))
+    read_takes = yield from progress.run("read", run_each([read(subject, scene, frames) for subject in subjects]))
     share, settings = _share(subjects[0], read_takes[0], scope, settings), with_own_rate(subjects[0], settings)
     settings = settings if subjects[1:] else settings.only_auto()  # the others need a body
     told = [_hints(subject, take, share) for subject, take in zip(subjects, read_takes)]
     bad, fixed = (np.hstack([getattr(hints, mask) for hints in told]) for mask in ("bad", "protected"))
-    whole, hints = plain.side_by_side([take.motion for take in read_takes]), Hints(bad=bad, protected=fixed)
-    moved = yield from stages.run(
-        "locations", recover(markers.of_objects(whole), _with_own_floor(subjects[0].obj, settings), hints)
+    whole, hints = non_skeletal.side_by_side([take.motion for take in read_takes]), Hints(bad=bad, protected=fixed)
+    moved = yield from progress.run(
+        "locations", recover(point_bones.of_objects(whole), _with_own_floor(subjects[0].obj, settings), hints)
     )
     unmoved = replace(whole, translations=np.zeros_like(whole.translations))
-    turned = yield from stages.run("rotations", recover(unmoved, settings, hints))
+    turned = yield from progress.run("rotations", recover(unmoved, settings, hints))
     assert moved.changed is not None and moved.rebuilt is not None and turned.rebuilt is not None
     places = np.where(moved.changed[..., None], moved.positions, whole.translations)
     mended = replace(whole, rotations=turned.clip.rotations, translations=places)

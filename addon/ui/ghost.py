@@ -8,7 +8,7 @@ import gpu
 import numpy as np
 from bpy.types import Action, Object
 
-from ...core.maths.arrays import Array, ease, norm
+from ...core.maths.arrays import Array, norm, smoothstep
 from ..keys import meshes
 from ..keys.actions import Owner
 from ..trials import takes
@@ -102,7 +102,7 @@ def draw(obj: Object, frame: float, view: Any, colour: tuple[float, ...], aside:
 
 
 def _opacity(apart: Array) -> Array:
-    return ease((apart - UNSEEN) / (PLAIN - UNSEEN))
+    return smoothstep((apart - UNSEEN) / (PLAIN - UNSEEN))
 
 
 def _batch(obj: Object, mesh: Any, frame: float) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.job import count
+from ...core.phrases import counted
 from ..keys import strips
 from ..trials import marks, review, takes
 from . import text
@@ -80,7 +80,7 @@ class MOCAP_RECOVERY_UL_contacts(TwoColumns, bpy.types.UIList):  # type: ignore[
 class MOCAP_RECOVERY_UL_results(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
     def draw_row(self, row: Any, item: Any, index: int) -> None:
         found = len(review.incidents_of(item))
-        facts = "unchanged" if not item.result else count(found, "fault") if found else "smoothed"
+        facts = "unchanged" if not item.result else counted(found, "fault") if found else "smoothed"
         self.columns(row, item.source.name, facts, "SHADERFX" if item.result else "BLANK1")
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:

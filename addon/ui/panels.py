@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from ...core.job import count
+from ...core.phrases import counted
 from ..state import playback_of, settings_of, state_of
 from ..trials import rates, review, takes, targets
 from . import presets, text
@@ -72,7 +72,7 @@ class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
             row.label(text=f"{changed} changed: Clean again", icon="ERROR")
         else:
             notes = len(notes_of(objects[0]))
-            row.label(text=f"{count(notes, 'note')} below" * bool(notes), icon="INFO" if notes else "NONE")
+            row.label(text=f"{counted(notes, 'note')} below" * bool(notes), icon="INFO" if notes else "NONE")
 
     def draw_buttons(self, context: Any, objects: list[Object]) -> None:
         buttons = self.layout.column()

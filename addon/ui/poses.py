@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from bpy.types import Action, Object
 
-from ...core.body import body
 from ...core.clips import kinematics
 from ...core.maths import rotations
 from ...core.maths.arrays import Array, norm
@@ -44,7 +43,7 @@ def _evaluate(owner: Any, action: Action, frames: Array) -> Array:
         for column, curve in zip(values[-1].T, channel.curves):
             if curve:
                 column[:] = list(map(curve.evaluate, times))
-    motion = body.at_rest_where_lost(finish(reading.assemble(rig.skeleton(owner), found, values, 1.0)))
+    motion = kinematics.at_rest_where_missing(finish(reading.assemble(rig.skeleton(owner), found, values, 1.0)))
     if not isinstance(owner, Object):
         return motion.translations[..., 0]
     is_euler = len(owner.rotation_mode) == 3

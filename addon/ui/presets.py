@@ -8,9 +8,9 @@ from typing import Any
 import bpy
 from bl_ui.utils import PresetPanel
 
+from ...core.cli import presets
 from ...core.errors import RecoveryError
 from ...core.settings import PRESET_FOLDER
-from ...core.terminal import presets
 
 
 class MOCAP_RECOVERY_PT_presets(PresetPanel, bpy.types.Panel):

@@ -1,6 +1,7 @@
 """Forward kinematics: from local poses to where the bones are in the world."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,18 +40,26 @@ def world_poses(motion: Motion) -> tuple[Array, Array]:
 
 def joint_positions(motion: Motion) -> Array:
     """World positions of the bones' heads, followed by the leaves' tips: (frames, points, 3)."""
-    return with_tips(motion.skeleton, *world_poses(motion))
+    return heads_and_tips(motion.skeleton, *world_poses(motion))
+
+
+def at_rest_where_missing(motion: Motion) -> Motion:
+    """The motion with its missing samples in the rest pose, so that the bones below them can be placed."""
+    if not motion.missing.any():
+        return motion
+    turns = np.where(np.isnan(motion.rotations), rotations.IDENTITY, motion.rotations)
+    return replace(motion, rotations=turns, translations=np.nan_to_num(motion.translations))
 
 
 def points_of(clip: Motion | Points) -> Points:
     """A motion's heads and tips as bare points. A tip is named after its bone."""
     if isinstance(clip, Points):
         return clip
-    names = (*clip.names, *(f"{clip.names[leaf]} tip" for leaf in tipped(clip.skeleton)))
+    names = (*clip.names, *(f"{clip.names[leaf]} tip" for leaf in bones_with_tips(clip.skeleton)))
     return Points(names, point_parents(clip.skeleton), clip.fps, joint_positions(clip))
 
 
-def gather(clip: Motion | Points, joints: Array) -> Steps[Array]:
+def gather_positions(clip: Motion | Points, joints: Array) -> Steps[Array]:
     """The positions (frames, joints, 3) of some of `points_of(clip)`; NaN for a joint of -1."""
     positions = np.empty((len(clip), len(joints), 3))
     for frames in batches(len(clip), len(clip.names)):
@@ -64,20 +73,20 @@ def positions_of(motion: Motion | Points, points: Array) -> Array:
     """Some of `points_of`, without posing the bones that they do not hang from."""
     if isinstance(motion, Points):
         return motion.positions[:, points]
-    carriers = np.concatenate([np.arange(len(motion.names)), tipped(motion.skeleton)])[points]
-    part, bones = pruned(motion, carriers.tolist())
+    carriers = np.concatenate([np.arange(len(motion.names)), bones_with_tips(motion.skeleton)])[points]
+    part, bones = chains_to(motion, carriers.tolist())
     (axes, heads), places = world_poses(part), np.searchsorted(bones, carriers)
     tips = np.einsum("tbij,bj->tbi", axes[:, places], motion.skeleton.tips[carriers])
     return heads[:, places] + np.where((points != carriers)[:, None], tips, 0)
 
 
-def pruned(motion: Motion, wanted: Iterable[int]) -> tuple[Motion, Array]:
+def chains_to(motion: Motion, wanted: Iterable[int]) -> tuple[Motion, Array]:
     """Only the `wanted` bones and those above them; and which bones those are."""
     bones = np.array(sorted({above for bone in wanted for above in tree.lineage(motion.parents, bone)}), int)
     skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
     alone = Skeleton(
         tuple(skeleton.names[bone] for bone in bones),
-        tree.among(motion.parents, bones),
+        tree.parents_among(motion.parents, bones),
         skeleton.offsets[bones],
         skeleton.rest_rotations[bones],
         skeleton.tips[bones],
@@ -89,7 +98,7 @@ def pruned(motion: Motion, wanted: Iterable[int]) -> tuple[Motion, Array]:
 
 def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
     """The translations (frames, 3) that would put a bone's head at `heads` in the world."""
-    chain, places = pruned(motion, [bone])[0], []
+    chain, places = chains_to(motion, [bone])[0], []
     for probe in np.eye(4, 3, -1):
         chain.translations[:, -1] = probe
         places.append(world_poses(chain)[1][:, -1])
@@ -97,19 +106,19 @@ def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
     return (np.linalg.pinv(axes) @ (heads - places[0])[..., None])[..., 0]
 
 
-def with_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:
-    leaves = tipped(skeleton)
+def heads_and_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:
+    leaves = bones_with_tips(skeleton)
     tips = heads[:, leaves] + np.einsum("tbij,bj->tbi", axes[:, leaves], skeleton.tips[leaves])
     return np.concatenate([heads, tips], axis=1)
 
 
-def tipped(skeleton: Skeleton) -> Array:
+def bones_with_tips(skeleton: Skeleton) -> Array:
     return np.flatnonzero(skeleton.tips.any(axis=1))
 
 
 def point_parents(skeleton: Skeleton) -> Array:
     """The parents array that goes with `joint_positions`."""
-    return np.concatenate([skeleton.parents, tipped(skeleton)])
+    return np.concatenate([skeleton.parents, bones_with_tips(skeleton)])
 
 
 def bone_axes(skeleton: Skeleton) -> Array:

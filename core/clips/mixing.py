@@ -18,18 +18,18 @@ def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
     Where only one of the two has a value, that one is used.
     """
     if isinstance(source, Points):
-        return replace(source, positions=between(source.positions, repaired.positions, share))
+        return replace(source, positions=mix_values(source.positions, repaired.positions, share))
     free = np.ones((len(source.names), 2)) if source.locked is None else ~source.locked
     turns, moves = np.empty_like(source.rotations), np.empty_like(source.translations)
     for frames in batches(len(source), len(source.names)):
         old, new = source.take(frames), repaired.take(frames)
-        turns[frames] = between(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
-        moves[frames] = between(old.translations, new.translations, share[frames] * free[:, LOCATION])
+        turns[frames] = mix_values(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
+        moves[frames] = mix_values(old.translations, new.translations, share[frames] * free[:, LOCATION])
         yield frames.stop / len(source)
     return replace(source, rotations=turns, translations=moves)
 
 
-def between(old: Array, new: Array, share: Array) -> Array:
+def mix_values(old: Array, new: Array, share: Array) -> Array:
     """The same for bare quaternions or vectors, with frames first."""
     if share.min() >= 1 and not np.isnan(new[..., 0]).any():
         return new
@@ -66,30 +66,11 @@ def differs(old: Array, new: Array) -> Array:
     return different & ~np.isnan(new[..., 0])
 
 
-def changes(source: Motion | Points, repaired: Motion | Points) -> Array:
+def changed_samples(source: Motion | Points, repaired: Motion | Points) -> Array:
     """(frames, bones): True where the two differ."""
-    return np.any([differs(old, new) for old, new in zip(values(source), values(repaired))], axis=0)
+    return np.any([differs(old, new) for old, new in zip(source.values, repaired.values)], axis=0)
 
 
-def values(clip: Motion | Points) -> tuple[Array, ...]:
-    return (clip.positions,) if isinstance(clip, Points) else (clip.rotations, clip.translations)
-
-
-def copy(clip: Clip) -> Clip:
-    """One whose rotations or positions may be edited."""
-    if isinstance(clip, Motion):
-        return replace(clip, rotations=np.copy(clip.rotations))
-    confidence = None if clip.confidence is None else clip.confidence.copy()
-    return replace(clip, positions=clip.positions.copy(), confidence=confidence)
-
-
-def put(clip: Clip, frames: slice | Array, stretch: Clip) -> None:
-    """Give some `frames` of a `copy` the rotations or positions of `stretch`."""
-    values(clip)[0][frames] = values(stretch)[0]
-    if isinstance(clip, Points) and clip.confidence is not None:
-        clip.confidence[frames] = stretch.confidence
-
-
-def where(mask: Array, marked: Motion, others: Motion) -> Motion:
+def rotations_where(mask: Array, marked: Motion, others: Motion) -> Motion:
     """`others`, with the rotations of `marked` in `mask` (frames, bones)."""
     return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))

@@ -1,11 +1,16 @@
-"""The two kinds of clip: a posed skeleton (`Motion`) and bare joint positions (`Points`)."""
+"""The two kinds of clip: a posed skeleton (`Motion`) and bare joint positions (`Points`).
 
+They share their properties and methods, so most code need not ask which it has.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar, final
 
 import numpy as np
 
-from ..maths.arrays import Array
+from ..maths import rotations
+from ..maths.arrays import Array, norm
 
 ROTATION, LOCATION = 0, 1
 UNSCALED = "UNSCALED"  # a way to inherit that Blender lacks: from the parent's frame before its own scale
@@ -45,7 +50,7 @@ class Motion:
     scales: Array | None = None  # (frames or 1, bones, 3); never cleaned
     keyed: Array | None = None  # (frames, bones, 2): False where a sample lies between keys
     locked: Array | None = None  # (bones, 2): rotations and locations that cannot be written
-    plain: bool = False  # the bones are no body, but objects or sliders that each move on their own
+    plain: bool = False  # the released name of `non_skeletal`, which only constructors need
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -61,6 +66,50 @@ class Motion:
     @property
     def missing(self) -> Array:
         return np.isnan(self.rotations[..., 0]) | np.isnan(self.translations[..., 0])
+
+    @property
+    def non_skeletal(self) -> bool:
+        """Whether the bones are no body, but objects or sliders that each move on their own."""
+        return self.plain
+
+    @property
+    def poses(self) -> Array:
+        """What holds the pose, under a name that `Points` shares: the rotations."""
+        return self.rotations
+
+    @property
+    def locations(self) -> Array:
+        """What holds lengths, under a name that `Points` shares: the translations."""
+        return self.translations
+
+    @property
+    def values(self) -> tuple[Array, ...]:
+        """Every array that a repair may change."""
+        return self.rotations, self.translations
+
+    @staticmethod
+    def pose_distance(one: Array, other: Array) -> Array:
+        """The angle in radians between two `poses`."""
+        return rotations.angle(one, other)
+
+    def is_writable(self, bones: Sequence[int], channel: int) -> bool:
+        """Whether none of the `bones` has that channel, ROTATION or LOCATION, locked."""
+        return self.locked is None or not self.locked[list(bones), channel].any()
+
+    def keyed_share(self, bone: int) -> float:
+        """The share of the frames on which a bone's rotation has a key."""
+        return 1.0 if self.keyed is None else float(self.keyed[:, bone, ROTATION].mean())
+
+    def with_locations(self, locations: Array) -> Self:
+        return replace(self, translations=locations)
+
+    def editable(self) -> Self:
+        """A copy whose `poses` may be edited."""
+        return replace(self, rotations=np.copy(self.rotations))
+
+    def put(self, frames: slice | Array, part: Self) -> None:
+        """Give some `frames` of an `editable` copy the poses of `part`."""
+        self.rotations[frames] = part.rotations
 
     def without(self, lost: Array) -> Self:
         """With the rotations marked in `lost` (frames, bones) missing."""
@@ -96,6 +145,50 @@ class Points:
     @property
     def missing(self) -> Array:
         return np.isnan(self.positions).any(axis=-1)
+
+    @property
+    def non_skeletal(self) -> bool:
+        """Never: points are always taken for the joints of one body."""
+        return False
+
+    @property
+    def poses(self) -> Array:
+        return self.positions
+
+    @property
+    def locations(self) -> Array:
+        return self.positions
+
+    @property
+    def values(self) -> tuple[Array, ...]:
+        return (self.positions,)
+
+    @staticmethod
+    def pose_distance(one: Array, other: Array) -> Array:
+        """The distance between two `poses`, in the clip's units."""
+        return norm(other - one)
+
+    def is_writable(self, bones: Sequence[int], channel: int) -> bool:
+        """Always: points have no locks."""
+        return True
+
+    def keyed_share(self, bone: int) -> float:
+        """1: points have a sample on every frame."""
+        return 1.0
+
+    def with_locations(self, locations: Array) -> Self:
+        return replace(self, positions=locations)
+
+    def editable(self) -> Self:
+        """A copy whose `poses` and confidence may be edited."""
+        confidence = None if self.confidence is None else self.confidence.copy()
+        return replace(self, positions=self.positions.copy(), confidence=confidence)
+
+    def put(self, frames: slice | Array, part: Self) -> None:
+        """Give some `frames` of an `editable` copy the positions and the confidence of `part`."""
+        self.positions[frames] = part.positions
+        if self.confidence is not None:
+            self.confidence[frames] = part.confidence
 
     def without(self, lost: Array) -> Self:
         """With the samples marked in `lost` (frames, joints) missing."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import RecoveryError
-from ..maths.arrays import Array, ease
+from ..maths.arrays import Array, smoothstep
 
 
-def grid(times: Sequence[Array], curves: Sequence[int], most: int) -> Array:
+def sample_grid(times: Sequence[Array], curves: Sequence[int], most: int) -> Array:
     """Nearly even frames that include the keys. `curves[i]` curves have their keys at `times[i]`.
 
     A stray key between the beats that most curves share is left out.
@@ -48,14 +48,14 @@ def spacing(frames: Array) -> float:
     return float((frames[-1] - frames[0]) / (len(frames) - 1)) if len(frames) > 1 else 1.0
 
 
-def closest(times: Array, wanted: Array) -> Array:
+def nearest_index(times: Array, wanted: Array) -> Array:
     """For each wanted frame, the index of the nearest of the sorted `times`."""
     return np.searchsorted((times[1:].astype(float) + times[:-1]) / 2, wanted)
 
 
-def nearest(times: Array, wanted: Array) -> tuple[Array, Array]:
+def match_frames(times: Array, wanted: Array) -> tuple[Array, Array]:
     """`closest`, and whether each is the very frame that was wanted."""
-    index = closest(times, wanted)
+    index = nearest_index(times, wanted)
     return index, np.abs(times[index] - wanted) <= _tolerance(wanted)
 
 
@@ -70,14 +70,4 @@ def range_share(frames: Array, start: float, end: float, fade: float) -> Array:
         np.where(start > frames[0], frames - start, np.inf), np.where(end < frames[-1], end - frames, np.inf)
     )
     step = spacing(frames)
-    return np.where(inside < -1e-3, 0.0, ease((inside + step) / (min(fade, (end - start) / 4) + step)))
-
-
-def resample(positions: Array, frames: int) -> Array:
-    """The same span of time in another number of frames. A sample beside a missing one is missing."""
-    if frames == len(positions):
-        return positions
-    places = np.linspace(0, len(positions) - 1, frames)
-    before = np.minimum(places.astype(int), len(positions) - 2)
-    share = (places - before)[:, None, None]
-    return positions[before] * (1 - share) + positions[before + 1] * share
+    return np.where(inside < -1e-3, 0.0, smoothstep((inside + step) / (min(fade, (end - start) / 4) + step)))

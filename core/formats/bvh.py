@@ -68,7 +68,7 @@ def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
     for index, (joint, angles, places) in enumerate(_columns(bvh.joints)):
         turned = (motion.rotations[:, index] != source.rotations[:, index]).any(axis=-1)
         if turned.any():
-            new = euler.rewrite(_angles(table, angles), motion.rotations[:, index], turned, _order(angles))
+            new = euler.rewrite_keys(_angles(table, angles), motion.rotations[:, index], turned, _order(angles))
             for axis, column in angles.items():
                 table[turned, column] = np.degrees(new[turned, axis]).round(DECIMALS)
         for axis, column in places.items():

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import RecoveryError
-from ..job import some_of
 from ..maths.arrays import Array
+from ..phrases import short_list
 from .document import Document, Results, bare_points
 from .limits import check_size, read_bytes
 
@@ -105,7 +105,7 @@ def load(path: Path) -> Document:
         header.samples(copy)[frame, markers[marker]] = header.stored(new)
         target.write_bytes(copy)
 
-    others = some_of([label for label in labels if label in computed])
+    others = short_list([label for label in labels if label in computed])
     warnings = [f"Kept as they are, since they are computed and not markers: {others}"] if others else []
     return Document({"": bare_points(path, positions, names, round(header.rate, 4))}, save, warnings)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from ..clips.keyed import Reducer, Saving
 from ..clips.motion import Motion, Points
-from ..clips.positions import as_points, is_confidence
+from ..clips.point_input import as_points, is_confidence
 from ..errors import RecoveryError
 from ..job import Result
-from ..keyed import Reducer, Saving
 from ..maths.arrays import Array
 from .limits import check_size
 from .text import unique

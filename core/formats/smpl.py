@@ -78,7 +78,7 @@ class _Poses:
 
     def edited(self, source: Motion, result: Motion) -> dict[str, Array]:
         """The arrays that change."""
-        turned, moved = map(mixing.differs, mixing.values(source), mixing.values(result))
+        turned, moved = map(mixing.differs, source.values, result.values)
         edited = {
             name: np.where(moved[:, :1], result.translations[:, 0], self.arrays[name]).astype(self.arrays[name].dtype)
             for name in (self.travels if moved.any() else ())

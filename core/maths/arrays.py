@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 # Bone-frames handled between two progress steps: few enough to stay in cache and keep Blender responsive.
-BATCH = 100_000
-CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))  # of the three axes
+BATCH_SAMPLES = 100_000
+AXIS_CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))  # of the three axes
 
 
 def dot(a: Array, b: Array) -> Array:
     return np.einsum("...i,...i->...", a, b)
 
 
-def room_for(a: Array, b: Array) -> Array:
+def empty_result(a: Array, b: Array) -> Array:
     """An empty result of combining two arrays, laid out as the larger is."""
     largest = a if a.size >= b.size else b
     return np.empty_like(largest, np.result_type(a, b), shape=np.broadcast(a, b).shape)
@@ -29,8 +29,8 @@ def room_for(a: Array, b: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """As `np.cross`, which spends longer on its checks than a take's worth of vectors needs."""
-    found = room_for(a, b)
-    for i, j, k in CYCLES:
+    found = empty_result(a, b)
+    for i, j, k in AXIS_CYCLES:
         np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=found[..., i])
     return found
 
@@ -57,12 +57,12 @@ def runs(mask: Array) -> list[tuple[int, int]]:
 
 def batches(count: int, size_of_each: int) -> Iterator[slice]:
     """Split `count` items so that each slice holds about BATCH samples."""
-    step = max(1, BATCH // max(1, size_of_each))
+    step = max(1, BATCH_SAMPLES // max(1, size_of_each))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
 
 
-def latest(mask: Array) -> Array:
+def last_true_index(mask: Array) -> Array:
     """For each frame, the latest frame so far where `mask` holds; before any, the first where it does."""
     frames = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
     return np.maximum.accumulate(np.where(mask, frames, mask.argmax(axis=0)), axis=0)
@@ -78,7 +78,7 @@ def interpolate_gaps(values: Array) -> Array:
     return filled
 
 
-def neighbours(values: Array, size: int) -> list[Array]:
+def shifted_copies(values: Array, size: int) -> list[Array]:
     """The values at each of an odd number of frames around their own, mirrored at the ends."""
     padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
     return [padded[shift : shift + len(values)] for shift in range(size)]
@@ -94,7 +94,7 @@ def running_median(values: Array, size: int) -> Array:
 
     For the short windows used here a sorting network is ten times faster than scipy's rank filter.
     """
-    rows = neighbours(values, size)
+    rows = shifted_copies(values, size)
     if size == 5:  # the usual one: the least and the greatest of any four are not the median
         one, other = middle_two(*rows[:4])
         return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), rows[4]))
@@ -107,7 +107,7 @@ def running_median(values: Array, size: int) -> Array:
 
 def running_median_at(values: Array, size: int, frames: Array, curves: Array) -> Array:
     """`running_median(values, size)[frames, curves]`, where few are needed."""
-    return median(values[np.array(neighbours(np.arange(len(values)), size))[:, frames], curves])
+    return median(values[np.array(shifted_copies(np.arange(len(values)), size))[:, frames], curves])
 
 
 def median(values: Array) -> Array:
@@ -116,21 +116,21 @@ def median(values: Array) -> Array:
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
-def median_seen(values: Array) -> Array:
+def nan_median(values: Array) -> Array:
     """Median over time of what is not NaN; NaN, without a warning, where nothing is."""
     seen = (~np.isnan(values)).sum(axis=0, keepdims=True)
     return np.take_along_axis(np.sort(values, axis=0), seen // 2, axis=0)[0]
 
 
-def ease(share: Array) -> Array:
+def smoothstep(share: Array) -> Array:
     """A smooth step from 0 to 1."""
     share = np.clip(share, 0.0, 1.0)
     return share * share * (3 - 2 * share)
 
 
-def beyond(size: Array | float | np.floating[Any], least: float) -> Array:
+def ramp_above(size: Array | float | np.floating[Any], least: float) -> Array:
     """A smooth step from 0 at `least` to 1 at half as much again."""
-    return ease(2 * (np.asarray(size) / least - 1))
+    return smoothstep(2 * (np.asarray(size) / least - 1))
 
 
 def runs_by_column(mask: Array) -> list[list[int]]:
@@ -139,7 +139,7 @@ def runs_by_column(mask: Array) -> list[list[int]]:
     return np.column_stack([column[::2], edge[::2], edge[1::2]]).tolist()
 
 
-def over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
+def reduce_over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
     """Each stretch of `mask` (frames, curves) filled with its `values` reduced, as by np.add; 0 outside."""
     result, (curves, frames) = np.zeros(mask.shape, order="F"), np.divmod(np.flatnonzero(mask.T), len(mask))
     if len(frames):
@@ -150,4 +150,4 @@ def over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
 
 
 def run_lengths(mask: Array) -> Array:
-    return over_runs(np.add, np.ones(1), mask)
+    return reduce_over_runs(np.add, np.ones(1), mask)

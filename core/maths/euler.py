@@ -6,7 +6,7 @@ Angles are stored as (x, y, z) whatever the order.
 import numpy as np
 
 from . import rotations
-from .arrays import Array, latest
+from .arrays import Array, last_true_index
 
 TURN = 2 * np.pi
 # A key that moved less than this still tells which of the equivalent angles the curve was using.
@@ -39,7 +39,7 @@ def from_quaternions(q: Array, order: str) -> Array:
     return angles
 
 
-def rewrite(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool = False) -> Array:
+def rewrite_keys(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool = False) -> Array:
     """Angles (frames, 3) for `q`, next to the `source` angles and equal to them where not `changed`.
 
     A fault can leave the rest of a curve a whole turn away. `rejoin` shifts those later keys back, pose
@@ -56,7 +56,7 @@ def rewrite(source: Array, q: Array, changed: Array, order: str, *, rejoin: bool
         return np.where(changed[:, None], branches[0], source)
     branch = _distance(branches[1], source) < _distance(branches[0], source)
     turns = np.rint((source - np.where(branch[:, None], branches[1], branches[0])) / TURN)
-    style, anchor = np.column_stack([branch, turns]), latest(trusted)
+    style, anchor = np.column_stack([branch, turns]), last_true_index(trusted)
     if rejoin and not (trusted[1:] & trusted[:-1] & (style[1:] != style[:-1]).any(axis=1)).any():
         anchor = np.full(len(q), anchor[0])
         changed = changed | (trusted & (style != style[anchor]).any(axis=1))

@@ -5,9 +5,10 @@
 
 import numpy as np
 
-from .arrays import CYCLES, Array, cross, dot, latest, norm, room_for, unit
+from .arrays import AXIS_CYCLES, Array, cross, dot, empty_result, last_true_index, norm, unit
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+DEGREE = np.pi / 180
 QUARTER_TURN = np.pi / 2
 _CONJUGATE = np.array([1, -1, -1, -1], np.float32)
 _LONG = 4000  # components, from which copying them into pairs costs more than it saves
@@ -26,10 +27,10 @@ def multiply(a: Array, b: Array) -> Array:
 
 
 def _multiply_planes(a: Array, b: Array) -> Array:
-    product = room_for(a.astype(float, copy=False), b)
+    product = empty_result(a.astype(float, copy=False), b)
     (aw, *av), (bw, *bv) = ([q[..., component] for component in range(4)] for q in (a, b))
     product[..., 0] = aw * bw - av[0] * bv[0] - av[1] * bv[1] - av[2] * bv[2]
-    for i, j, k in CYCLES:
+    for i, j, k in AXIS_CYCLES:
         product[..., 1 + i] = aw * bv[i] + av[i] * bw + av[j] * bv[k] - av[k] * bv[j]
     return product
 
@@ -63,7 +64,7 @@ def continuous(q: Array) -> Array:
     """The same rotations with signs that take the short way from frame to frame, across gaps too."""
     held = q
     if (lost := np.isnan(q[..., 0])).any():
-        held = np.take_along_axis(q, latest(~lost)[..., None], axis=0)
+        held = np.take_along_axis(q, last_true_index(~lost)[..., None], axis=0)
     flips = np.zeros_like(lost)
     flips[1:] = dot(held[1:], held[:-1]) < 0
     if not flips.any():
@@ -71,18 +72,18 @@ def continuous(q: Array) -> Array:
     return q * np.where(np.logical_xor.accumulate(flips, axis=0), -1, 1).astype(q.dtype)[..., None]
 
 
-def rewrite(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
+def rewrite_keys(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
     """`q` (frames, 4) where `changed`, with signs that go on from the `source`, which is kept elsewhere.
 
     A fault can leave the rest of a curve with the other sign. `rejoin` turns those later keys back.
     """
     q = continuous(np.where(changed[:, None], q, source))
-    anchor = latest(~changed)
+    anchor = last_true_index(~changed)
     flipped = dot(q, np.nan_to_num(source))[anchor[:1] if rejoin else anchor] < 0
     return np.where(flipped[:, None], -q, q)
 
 
-def steadily_continuous(q: Array, memory: int, unclear: float) -> Array:
+def continuous_despite_flips(q: Array, memory: int, unclear: float) -> Array:
     """`continuous` for damaged curves (frames, curves, 4) without gaps.
 
     A half turn has no short way, so one out and back could change the sign of all that follows. After each leap of
@@ -116,7 +117,7 @@ def to_vector(q: Array) -> Array:
     return q[..., 1:] * (turn / sine)[..., None]
 
 
-def blend(a: Array, b: Array, share: Array | float) -> Array:
+def slerp(a: Array, b: Array, share: Array | float) -> Array:
     """Go `share` of the way from a to b along the shortest arc."""
     return multiply(a, from_vector(to_vector(between(a, b)) * np.asarray(share)[..., None]))
 
@@ -157,7 +158,7 @@ def fill_matrix(rows: Array, q: Array) -> None:
     """`to_matrix` with the components first: from `q` (4, ...) into `rows` (3, 3, ...)."""
     doubled = 2 * q[1:]
     squares, spins = doubled * q[1:], doubled * q[0]
-    for i, j, k in CYCLES:
+    for i, j, k in AXIS_CYCLES:
         both = doubled[j] * q[1 + k]
         rows[i, i], rows[j, k], rows[k, j] = 1 - (squares[j] + squares[k]), both - spins[i], both + spins[i]
 

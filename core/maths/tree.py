@@ -42,7 +42,7 @@ def lineage(parents: Array, joint: int) -> list[int]:
     return chain
 
 
-def among(parents: Array, joints: Array) -> Array:
+def parents_among(parents: Array, joints: Array) -> Array:
     """The parents array of only these joints: each one's nearest ancestor among them."""
     place = {joint: index for index, joint in enumerate(joints.tolist())}
     return np.array([next((place[a] for a in lineage(parents, joint)[1:] if a in place), -1) for joint in place], int)

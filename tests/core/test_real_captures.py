@@ -7,12 +7,12 @@ from scipy.interpolate import CubicSpline
 from benchmarks import clips, damaged_rotations, measures, paired, real_trackers
 from benchmarks.tables import NEVER_WORSE
 from mocap_recovery.core import RecoveryError, Settings, formats, recover_motion, recover_positions
-from mocap_recovery.core.body import body, humanoid, limbs, markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.recover import recover
+from mocap_recovery.core.skeleton import humanoid, limbs, point_bones, proportions
 from mocap_recovery.core.steps import finish
 from support import LOW_RANK, millimetres, spoiled
 
@@ -22,7 +22,7 @@ WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
 @pytest.mark.parametrize("name", WALKS)
 def test_priors_work_on_other_rigs(data, name):
     truth = clips.other_rig(data / "rigs" / name)
-    joints = humanoid.joints_of(body.sample_of(truth))
+    joints = humanoid.match_roles(proportions.sampled_points(truth))
     leg = [joints[f"left_{role}"] for role in ("hip", "knee", "ankle", "toe")]
     stiff = replace(truth, rotations=truth.rotations.copy())
     stiff.rotations[:, leg] = rotations.IDENTITY
@@ -54,14 +54,14 @@ def test_a_crabs_quick_legs_are_no_pops_to_the_low_rank_methods(data):
 
 
 def test_markers_that_leave_the_room_drag_no_others(data):
-    clip = markers.connect(formats.load(data / "files" / "exports" / "PlugInC3D.c3d").clips[""])[0]
+    clip = point_bones.with_bones(formats.load(data / "files" / "exports" / "PlugInC3D.c3d").clips[""])[0]
     result = finish(recover(clip, Settings(method="spatiotemporal"), Hints()))
-    assert np.nanmax(norm(result.positions - clip.positions)) < 0.04 * body.size_of(clip)
+    assert np.nanmax(norm(result.positions - clip.positions)) < 0.04 * proportions.size_of_points(clip)
 
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
     dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
-    assert len(limbs.find(body.sample_of(dog))) == 4
+    assert len(limbs.find(proportions.sampled_points(dog))) == 4
     with pytest.raises(RecoveryError, match="train"):
         recover_motion(dog, method="poselet")
 
@@ -81,7 +81,7 @@ def test_kinect_bones_stop_stretching(data):
     paths = sorted((data / "noisy").glob("a*_skeleton_proj.txt"))
     assert paths
     for path in paths:
-        clip = markers.connect(formats.load(path).clips[""])[0]
+        clip = point_bones.with_bones(formats.load(path).clips[""])[0]
         cleaned = recover_positions(clip.positions, clip.parents, fps=30).positions
         before, after = (
             np.linalg.norm(p - p[:, clip.parents], axis=2)[:, 1:].std(axis=0).mean() for p in (clip.positions, cleaned)
@@ -92,7 +92,7 @@ def test_kinect_bones_stop_stretching(data):
 @pytest.mark.parametrize("frames", [10, 40])
 def test_hidden_c3d_samples_come_back_better_than_a_cubic(data, frames):
     clip, rng = (
-        markers.connect(formats.load(data / "noisy" / "markers_analogs.c3d").clips[""])[0],
+        point_bones.with_bones(formats.load(data / "noisy" / "markers_analogs.c3d").clips[""])[0],
         np.random.default_rng(0),
     )
     holed, cubic = clip.positions.copy(), clip.positions.copy()

@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 
 from mocap_recovery import core
-from mocap_recovery.core.priors import prior
-from mocap_recovery.core.terminal.batch import report
+from mocap_recovery.core.cli.batch import report
+from mocap_recovery.core.models.priors import prior
 from support import DAMAGED, LEFT_LEG, LOW_RANK, RELEASES, WALK, assert_holds, degrees, millimetres
 
 STORED = RELEASES / "1.0.0"
@@ -247,7 +247,7 @@ def test_a_stored_preset_opens_whole():
 
 
 def test_a_stored_prior_opens_whole():
-    prior.save(prior.load(CHANGED["prior"]), Path("again.npz"))
+    prior.save_prior(prior.load_prior(CHANGED["prior"]), Path("again.npz"))
     then, now = np.load(CHANGED["prior"]), np.load("again.npz")
     assert then["version"] == 1
     assert [name for name in then if name != "version" and not np.array_equal(now[name], then[name])] == []

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mocap_recovery.core.steps import Stages, each, finish
+from mocap_recovery.core.steps import Progress, finish, run_each
 
 
 def halves(result):
@@ -13,9 +13,9 @@ def halves(result):
 
 def test_stages_share_the_bar_by_weight_and_one_can_be_skipped():
     def driver():
-        stages = Stages(read=1, skipped=1, solve=2)
-        read = yield from stages.run("read", halves(3))
-        return (yield from stages.run("solve", each([halves(read), halves(4)])))
+        progress = Progress(read=1, skipped=1, solve=2)
+        read = yield from progress.run("read", halves(3))
+        return (yield from progress.run("solve", run_each([halves(read), halves(4)])))
 
     seen = []
     assert finish(driver(), seen.append) == [3, 4]
@@ -25,7 +25,7 @@ def test_stages_share_the_bar_by_weight_and_one_can_be_skipped():
 @given(st.lists(st.integers(0, 100), min_size=1).filter(any))
 def test_any_weights_fill_the_bar_in_order(weights):
     named = {f"stage {number}": weight for number, weight in enumerate(weights)}
-    seen = [round(done, 12) for name in named for done in Stages(**named).run(name, halves(None))]
+    seen = [round(done, 12) for name in named for done in Progress(**named).run(name, halves(None))]
     assert seen == sorted(seen) and seen[0] >= 0 and seen[-1] == pytest.approx(1)
 
 
@@ -37,7 +37,7 @@ def test_abandoning_a_driver_closes_the_stage_at_work():
             closed.append(True)
 
     closed, inner = [], work()
-    steps = Stages(only=1).run("only", each([inner]))
+    steps = Progress(only=1).run("only", run_each([inner]))
     next(steps)
     steps.close()
     assert closed

@@ -7,8 +7,8 @@ import pytest
 from benchmarks import paired
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.finish import contacts
-from mocap_recovery.core.methods.auto import network
+from mocap_recovery.core.contacts import contact_detection
+from mocap_recovery.core.models import fault_network
 from support import ROOT, points, walk
 from training import examples, motions
 from training.chance import Chance
@@ -32,7 +32,7 @@ def learner():
     torch = pytest.importorskip("torch", reason="needs the training extra")
     from training.learner import Learner
 
-    layers = network.shipped().layers
+    layers = fault_network.shipped().layers
     made = Learner((len(layers["0.in"]), len(layers["1.in"])))
     assert {name: tuple(v.shape) for name, v in made.layers.items()} == {name: v.shape for name, v in layers.items()}
     made.layers = {name: torch.tensor(values, requires_grad=True) for name, values in layers.items()}
@@ -49,7 +49,9 @@ def test_training_and_use_run_the_same_network(learner):
     import torch
 
     seen = batch(0).features
-    assert np.allclose(learner.run(0, torch.from_numpy(seen))[0].detach(), network.shipped().run(0, seen)[0], atol=1e-3)
+    assert np.allclose(
+        learner.run(0, torch.from_numpy(seen))[0].detach(), fault_network.shipped().run(0, seen)[0], atol=1e-3
+    )
 
 
 def test_the_gradient_through_the_solver_is_the_slope_of_the_loss(learner):
@@ -86,7 +88,7 @@ def test_contacts_are_learned_by_the_network_that_is_shipped():
     seen, rng = kinematics.points_of(walk()), np.random.default_rng(0)
     pairs = [training.Pair(name, seen, seen.positions) for name in ("01_01", "02_01")]
     layers = training.train(dict.fromkeys(training.SHARES, pairs), 150, rng)
-    with np.load(contacts.WEIGHTS_FILE) as shipped:
+    with np.load(contact_detection.WEIGHTS_FILE) as shipped:
         assert {name: shipped[name].shape for name in shipped} == {name: v.shape for name, v in layers.items()}
     rows = training.examples(pairs[0], rng, adrift=False)
-    assert ((contacts.judge(layers, rows[:, :-2]) > 0) == rows[:, -2]).mean() > 0.95
+    assert ((contact_detection.judge(layers, rows[:, :-2]) > 0) == rows[:, -2]).mean() > 0.95

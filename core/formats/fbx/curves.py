@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...keyed import ARRIVING, LEAVING
+from ...clips.keyed import ARRIVING, LEAVING
 from ...maths.arrays import Array
 from ..scenes.keys import Keys, gradient
 from .records import Draft, Record, Syntax

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...clips.keyed import ARRIVING, LEAVING
 from ...clips.motion import LOCATION, ROTATION
-from ...keyed import ARRIVING, LEAVING
 from ...maths.arrays import Array
 from ..document import Document
 from ..limits import check_size

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from ...errors import RecoveryError
-from ...job import some_of
+from ...phrases import short_list
 from ..atomic import final_name, replacing
 from ..limits import Allowance, read_bytes, refusing_malformed
 from ..text import wide_encoding
@@ -47,7 +47,7 @@ class Container:
     @property
     def warnings(self) -> list[str]:
         outside = [holder["uri"] for holder, file in self.links if not _is_inside(file, self.path.parent)]
-        return [f"Links to files outside its folder, which are not copied: {some_of(outside)}"] if outside else []
+        return [f"Links to files outside its folder, which are not copied: {short_list(outside)}"] if outside else []
 
     def buffer(self, index: Any) -> bytearray:
         uri = item(self.json, "buffers", index).get("uri")

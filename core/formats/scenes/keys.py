@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ...clips import timeline
+from ...clips.keyed import ARRIVING, LEAVING, is_still
 from ...errors import RecoveryError
-from ...keyed import ARRIVING, LEAVING, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, dot, norm, unit
 from ..limits import LARGEST_VALUE, finite
@@ -65,7 +65,7 @@ class Keys:
 
     def _between(self, left: Array, share: Array) -> Array:
         start, end, u = self.values[left], self.values[left + 1], share[:, None]
-        straight = rotations.blend(unit(start), unit(end), share) if self._turns else start + u * (end - start)
+        straight = rotations.slerp(unit(start), unit(end), share) if self._turns else start + u * (end - start)
         span = np.diff(self.times)[left, None]
         leaving, arriving = self.slopes[left, LEAVING] * span, self.slopes[left + 1, ARRIVING] * span
         cubic = start + u * u * (3 - 2 * u) * (end - start) + u * (1 - u) * ((1 - u) * leaving - u * arriving)
@@ -112,7 +112,7 @@ class Keys:
 
 def nearest(times: Array, wanted: Array) -> tuple[Array, Array]:
     """`timeline.nearest`, in seconds."""
-    return timeline.nearest((times - times[0]) * RATE, (wanted - times[0]) * RATE)
+    return timeline.match_frames((times - times[0]) * RATE, (wanted - times[0]) * RATE)
 
 
 def gradient(times: Array, values: Array) -> Array:

@@ -69,9 +69,9 @@ class Node:
             return np.where(changed[:, None], new, stored)
         if not self.order:
             # Only a spline minds the signs of its quaternions.
-            return rotations.rewrite(stored, new, changed, rejoin=curved)
+            return rotations.rewrite_keys(stored, new, changed, rejoin=curved)
         turns = rotations.multiply(rotations.between(self.before, new), rotations.inverse(self.after))
-        angles = euler.rewrite(np.radians(stored), turns, changed, self.order, rejoin=True)
+        angles = euler.rewrite_keys(np.radians(stored), turns, changed, self.order, rejoin=True)
         return np.where(angles == np.radians(stored), stored, np.degrees(angles))
 
 

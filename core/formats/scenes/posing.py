@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...clips import plain
+from ...clips import non_skeletal
 from ...clips.motion import LOCATION, ROTATION, UNSCALED, Inheritance, Motion, Skeleton
 from ...maths import rotations, tree
 from ...maths.arrays import Array
@@ -39,7 +39,9 @@ class Rig:
         turns = np.where(np.isnan(turns), rotations.IDENTITY, turns)
         if group.plain:
             self.units = np.array([self._size(node, metre) for node in self.members])[:, None]
-            self.skeleton = replace(plain.skeleton(names), offsets=moves / self.units, rest_rotations=turns)
+            self.skeleton = replace(
+                non_skeletal.separate_roots(names), offsets=moves / self.units, rest_rotations=turns
+            )
             return
         self.units, place = np.ones((count, 1)), {node: bone for bone, node in enumerate(group.nodes)}
         parents = np.array([place.get(node.parent, -1) for node in self.members])
@@ -49,8 +51,8 @@ class Rig:
 
     def _size(self, node: Node, metre: float) -> float:
         if node.full_weight:
-            return plain.WEIGHTS_IN_A_BODY * node.full_weight
-        size = plain.PERSON * metre
+            return non_skeletal.WEIGHTS_IN_A_BODY * node.full_weight
+        size = non_skeletal.PERSON_METRES * metre
         while node.parent >= 0:
             node = self.nodes[node.parent]
             size /= np.abs(node.unkeyed[SCALE]).mean()
@@ -106,5 +108,5 @@ class Rig:
         if not self.group.plain:
             moves -= self._pivots(self.skeleton.parents, self._scales(channels, times))
         elif self.members[0].full_weight:
-            moves = plain.within(moves, self._sampled(channels, LOCATION, times))
+            moves = non_skeletal.clipped_to_source(moves, self._sampled(channels, LOCATION, times))
         return rotations.multiply(rests, motion.rotations), moves

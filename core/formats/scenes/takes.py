@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ...clips import mixing, timeline
+from ...clips.keyed import Reducer, Saving
 from ...clips.motion import LOCATION, ROTATION, Motion, Points
 from ...errors import RecoveryError
 from ...job import Result
-from ...keyed import Reducer, Saving
 from ...maths.arrays import Array
 from ..document import Document, Results, by_name
 from ..limits import MAX_SAMPLES, Allowance, check_size
@@ -136,7 +136,7 @@ def _grid(animation: Animation, targets: list[Target]) -> Array | None:
     frames = [(same[0] - start) * RATE for same in alike.values()]
     try:
         most = min(MAX_SAMPLES, MOST_FRAMES_A_KEY * max(map(len, frames)))
-        return start + timeline.grid(frames, [len(same) for same in alike.values()], most) / RATE
+        return start + timeline.sample_grid(frames, [len(same) for same in alike.values()], most) / RATE
     except RecoveryError:
         return None
 
@@ -156,7 +156,7 @@ def _edits(scene: Scene, take: _Take, result: Result[Motion]) -> Edits:
     assert take.motion.locked is not None and result.rebuilt is not None
     channels, edits = scene.animations[take.animation].channels, {}
     values = take.rig.values(channels, take.times, result.clip)
-    for kind, changes in enumerate(map(mixing.differs, mixing.values(take.motion), mixing.values(result.clip))):
+    for kind, changes in enumerate(map(mixing.differs, take.motion.values, result.clip.values)):
         for bone in np.flatnonzero(changes.any(axis=0) & ~take.motion.locked[:, kind]).tolist():
             index, node = take.rig.group.nodes[bone], take.rig.members[bone]
             curves, cleaned = curves_of(scene.nodes, channels, index, kind), Keys.of(take.times, values[kind][:, bone])

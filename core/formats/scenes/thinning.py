@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from ...clips.keyed import LEAVING, Keyed, Reduction, Spline, Track, Way, is_still
 from ...clips.motion import LOCATION, Motion
-from ...keyed import LEAVING, Keyed, Reduction, Spline, Track, Way, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, norm, unit
 from .keys import QUATERNION, Keys, nearest

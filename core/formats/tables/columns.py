@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...job import some_of
+from ...phrases import short_list
 from ..text import unique
 
 LONGEST_NAME = 200
@@ -101,7 +101,7 @@ def read(header: Sequence[str]) -> Columns:
 
 
 def _some(names: list[str]) -> str:
-    return some_of([name or "point" for name in names])
+    return short_list([name or "point" for name in names])
 
 
 def _groups(header: Sequence[str]) -> list[tuple[str, dict[str, int]]]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...clips import plain
+from ...clips import non_skeletal
 from ..cells import SAMPLED_LINES, Cells, is_number, width
 from ..document import Document, NotMotion, Results, checked_rate
 from ..limits import check_size, finite
@@ -56,12 +56,12 @@ def document(cells: Cells, header: int) -> Document:
     def save(path: Path, results: Results) -> None:
         for result in results.values():
             assert result.changed is not None
-            cleaned = plain.weights_of(result.clip, source)[frames] * full
+            cleaned = non_skeletal.weights_of(result.clip, source)[frames] * full
             cleaned = np.where(is_angle, cleaned, np.clip(cleaned, 0, 1))
             for row, values, changed in zip(rows, cleaned.tolist(), result.changed[frames] & np.isfinite(cleaned)):
                 if changed.any():
                     cells.put(row, {columns[slider]: values[slider] for slider in np.flatnonzero(changed)})
         cells.save(path)
 
-    clip = plain.of_weights(names, weights, checked_rate(cells.path, fps))
+    clip = non_skeletal.of_weights(names, weights, checked_rate(cells.path, fps))
     return Document({"": clip}, save, cells.text.warnings, fps is not None)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...clips.positions import is_confidence
-from ...job import count
-from ...maths.arrays import Array, median_seen
+from ...clips.point_input import is_confidence
+from ...maths.arrays import Array, nan_median
+from ...phrases import counted
 from ..cells import Cells, width
 from ..document import NotMotion
 from ..limits import check_size, finite
@@ -44,7 +44,7 @@ def guess(cells: Cells, rows: list[int]) -> Columns:
     if in_pixels and is_confidence(third) and np.ptp(np.nan_to_num(third)):
         raise NotMotion(f"{cells.path}: seems to hold 2D points with a confidence. If not, add a header that says so")
     parts = "x, y, z" + " and confidence" * (stride == 4)
-    note = f"The file has no header, so its columns were read as {parts} of {count(points, 'point')}"
+    note = f"The file has no header, so its columns were read as {parts} of {counted(points, 'point')}"
     numbers = list(map(str, range(points)))
     return _with_stamps(Columns(triples(numbers, lead, stride), warnings=[note]), values[:, :lead])
 
@@ -70,7 +70,7 @@ def _fits(values: Array, stride: int) -> bool:
 
 def _unlikeness(values: Array, stride: int) -> float:
     """Neighbouring joints lie near each other, so the right stride sets like beside like."""
-    typical = np.nan_to_num(median_seen(values))
+    typical = np.nan_to_num(nan_median(values))
     return float(np.abs(typical[stride:] - typical[:-stride]).mean()) if len(typical) > stride else np.inf
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from ...job import some_of
+from ...phrases import short_list
 from ..cells import SPACES, Cells, is_missing, is_number, to_number, width
 from ..document import NotMotion
 from . import columns, headerless
@@ -132,5 +132,5 @@ def _is_header(cells: Cells, row: int, wide: int) -> bool:
 
 
 def _no_coordinates(cells: Cells, titles: list[str]) -> NotMotion:
-    named = some_of([text.strip()[:40] for text in titles if text.strip()])
+    named = short_list([text.strip()[:40] for text in titles if text.strip()])
     return NotMotion(f"{cells.path}: its header ({named}) names no 3D positions, such as hip_x, hip_y and hip_z")

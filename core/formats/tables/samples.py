@@ -9,8 +9,8 @@ from itertools import groupby
 import numpy as np
 
 from ...clips.motion import FEWEST_FRAMES
-from ...job import count
 from ...maths.arrays import Array
+from ...phrases import counted
 from ..cells import SPACES, is_number, to_number, width
 from ..limits import LARGEST_VALUE, check_size
 from . import clock
@@ -79,7 +79,7 @@ def _samples(table: Table, rows: list[int], warnings: list[str]) -> Samples:
         if repeated.mean() > MOST_REPEATED:
             raise table.cells.error(rows[order[repeated].min()], f"this frame is given twice. {_NAME_THE_PEOPLE}")
         if repeated.any():
-            warnings.append(f"Kept as they are, since they repeat a frame's number: {count(repeated.sum(), 'row')}")
+            warnings.append(f"Kept as they are, since they repeat a frame's number: {counted(repeated.sum(), 'row')}")
         order = order[~repeated]
     check_size(table.cells.path, len(order), len(columns.points))
     places = np.array(rows)[order, None].repeat(len(columns.points), axis=1)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ...clips.motion import FEWEST_FRAMES, Motion, Points
-from ...job import Result, count
-from ...maths.arrays import Array, median_seen, norm
+from ...job import Result
+from ...maths.arrays import Array, nan_median, norm
+from ...phrases import counted
 from ..cells import is_number, to_number
 from ..document import Document, Results, bare_points, by_name
 from ..limits import check_size
@@ -31,7 +32,7 @@ def document(table: Table) -> Document:
     warnings = [*table.cells.text.warnings, *table.columns.warnings]
     takes = by_name((name, _take(table, samples)) for name, samples in by_person(table, warnings))
     if skipped := sum(len(take.clip) - len(take.samples.rows) for take in takes.values()):
-        warnings.append(f"Rows are missing for {count(skipped, 'frame')}, and were not added")
+        warnings.append(f"Rows are missing for {counted(skipped, 'frame')}, and were not added")
 
     def save(path: Path, results: Results) -> None:
         for name, result in results.items():
@@ -75,7 +76,7 @@ def _values(table: Table, samples: Samples) -> tuple[Array, Array]:
 def _check_one_body(table: Table, samples: Samples, positions: Array) -> None:
     """Rows that take turns between people are each nearer a later row than the next."""
     lags = range(1, min(MOST_INTERLEAVED, len(positions) // FEWEST_FRAMES) + 1)
-    apart = [median_seen(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]
+    apart = [nan_median(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]
     if any(apart[0] > INTERLEAVED * later for later in apart[1:]):
         problem = "the rows seem to take turns between several people or joints. Add a column named person or joint"
         raise table.cells.error(samples.rows[1].max(), problem)

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ...body import rigidity
 from ...clips import mixing
 from ...clips.motion import Points
-from ...maths.arrays import Array, accelerations, median_seen, norm
-from ...steps import Steps, each
-from .pipeline import Repair
+from ...detect.survey import Repair
+from ...ik import bone_lengths
+from ...maths.arrays import Array, accelerations, nan_median, norm
+from ...steps import Steps, run_each
 
 RIGID = 3e-5  # of its length: a bone that varies less is exact, and stays so through every repair
 LOOSE, LOOSE_IF_GIVEN = 0.012, 0.002  # of its length: more is the tracker, not sliding skin
@@ -31,7 +31,7 @@ def restore(repair: Repair, source: Array, wrong: Array, lengths: Array, points:
         return False
     strain = np.abs(norm(source - source[:, parents])[:, bones] / lengths[bones] - 1)
     strain[(wrong | wrong[:, parents]).any(axis=-1)[:, bones]] = np.nan
-    usual = np.nan_to_num(median_seen(strain), nan=1)
+    usual = np.nan_to_num(nan_median(strain), nan=1)
     smoothed, given = bool(repair.noise.any() and not wrong.any()), points.bone_lengths is not None
     everywhere = bool((smoothed and np.quantile(usual, STEADIER) > LOOSE) or (given and usual.max() > LOOSE_IF_GIVEN))
     bones[bones] = everywhere | (usual < RIGID)
@@ -49,12 +49,12 @@ def restore(repair: Repair, source: Array, wrong: Array, lengths: Array, points:
     def one_round(last: bool) -> Steps[None]:
         """A pull that is right for each frame alone may be sudden, so all but the last are spread over time."""
         frames = free.any(axis=1)
-        rigid = yield from rigidity.restore_lengths(positions[frames], parents, lengths, mobility[frames])
+        rigid = yield from bone_lengths.restore_lengths(positions[frames], parents, lengths, mobility[frames])
         positions[frames] = np.where(free[frames, :, None], rigid, positions[frames])
         if not last:
             positions[:] = loose + gaussian_filter1d(positions - loose, GRADUAL * curves.fps, axis=0) * free[..., None]
 
-    yield from each([one_round(last) for last in [False] * ROUNDS * smoothed + [True]] if bones.any() else [])
+    yield from run_each([one_round(last) for last in [False] * ROUNDS * smoothed + [True]] if bones.any() else [])
     if smoothed and bones.any():
         positions[:] = loose + _gentler(positions - loose, loose, source[..., 1:], curves.fps) * free[..., None]
     return everywhere and bool(bones.any())

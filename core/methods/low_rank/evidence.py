@@ -3,15 +3,16 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...body import rigidity
-from ...curves.curves import DEGREE, RADIAN, Curves, from_vectors
-from ...maths.arrays import Array, batches, latest, norm, run_lengths, running_median
+from ...detect.survey import Repair, deviations
+from ...filters.curves import POSITION_SCALE, Curves, from_vectors
+from ...ik import bone_lengths
+from ...maths.arrays import Array, batches, last_true_index, norm, run_lengths, running_median
+from ...maths.rotations import DEGREE
 from ...settings import Settings
 from ...steps import Steps
 from ..auto.lengths import FIXED
-from ..auto.pipeline import Repair, deviations
 
-METRES = 1.9 * RADIAN  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
+METRES = 1.9 * POSITION_SCALE  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
 GUESS, GUESS_REACH = 0.04, 0.1  # the trust in a gap beside its ends; seconds from them, after which it has little
 IN_A_FAULT = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
 BURST, BURST_MEDIAN = 0.4, 0.3  # seconds: a fault in noise that is longer still shows the way; the median that finds it
@@ -29,12 +30,12 @@ def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
     """Put a guess in place of each fault, and give the trust and the noise's deviation, each (frames, curves)."""
     curves, bad = repair.curves, repair.unknown | repair.faulty
     trust, noise = np.empty((2, *bad.shape), np.float32)
-    frames, span = np.arange(len(curves))[:, None], curves.frames(NOISE_SPAN)
+    frames, span = np.arange(len(curves))[:, None], curves.frames_in(NOISE_SPAN)
     for group in batches(curves.count, len(curves)):
         good, faulty = ~bad[:, group], (repair.faulty & ~repair.unknown)[:, group]
         bursts = run_lengths(faulty & (repair.share[:, group] > 0)) > BURST * curves.fps
         _guess(curves.select(group), ~good, bursts)
-        depth = np.minimum(np.abs(frames - latest(good)), np.abs(frames - latest(good[::-1]))[::-1])
+        depth = np.minimum(np.abs(frames - last_true_index(good)), np.abs(frames - last_true_index(good[::-1]))[::-1])
         in_a_gap = GUESS * np.exp(-((depth / (GUESS_REACH * curves.fps)) ** 2))
         trust[:, group] = np.select([good | bursts, faulty], [1, IN_A_FAULT], in_a_gap)
         power, count = (
@@ -61,14 +62,14 @@ def within_reach(curves: Curves, lengths: Array, unknown: Array) -> Steps[None]:
     """Draw each gap's guess to its bones' lengths, or it would drag the seen joints beside it."""
     positions, frames = curves.values[..., 1:], np.flatnonzero(unknown.any(axis=1) & ~unknown.all(axis=1))
     some, lost = positions[frames], unknown[frames, :, None]
-    reaching = yield from rigidity.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
+    reaching = yield from bone_lengths.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
     positions[frames] = np.where(lost, reaching, some)
 
 
 def _guess(curves: Curves, bad: Array, bursts: Array) -> None:
     for curve in np.flatnonzero(bursts.any(axis=0)).tolist():
         one = curves.one(curve)
-        steadied = from_vectors(running_median(one.vectors(), curves.frames(BURST_MEDIAN) | 1), one.turns)
+        steadied = from_vectors(running_median(one.vectors(), curves.frames_in(BURST_MEDIAN) | 1), one.is_rotation)
         one.values[bursts[:, curve]] = steadied[bursts[:, curve]]
     curves.bridge(bad & ~bursts)
 

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...maths.arrays import Array, batches, norm
 from ...maths.windows import Windows
 from ...settings import Settings
-from ...steps import Steps, part
+from ...steps import Steps, run_part
 from . import solver
 from .solver import Weights
 
@@ -61,7 +61,9 @@ def fit(problem: Problem, settings: Settings) -> Steps[tuple[Array, dict[str, fl
         own = replace(weights, noise=weights.noise * noise)
         if weights.wavelets:
             own = replace(own, wavelets=weights.wavelets * _detail_weights(batch, noise, weights.levels, problem.fps))
-        error = yield from part(solver.solve(batch, trust, problem.parents, problem.lengths, own), index, len(groups))
+        error = yield from run_part(
+            solver.solve(batch, trust, problem.parents, problem.lengths, own), index, len(groups)
+        )
         windows.add(error[..., : windows.size].transpose(1, 2, 0).reshape(len(starts), windows.size, -1, 3), starts)
 
     error = windows.average()

@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 import numpy as np
 import pywt
 
-from ...body.rigidity import bone_step
+from ...ik.bone_lengths import length_step
 from ...maths.arrays import Array, median
 from ...steps import Steps
 from .shrinking import Shrinker
@@ -82,7 +82,7 @@ def solve(data: Array, trust: Array, parents: Array | None, lengths: Array, weig
 def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Array, firmness: float | Array) -> Array:
     """One Gauss-Newton step x: minimise ‖x − pull‖² + firmness·‖F + Jx‖²."""
     if parents is not None:
-        return bone_step(points, pull, parents, lengths, 1 / float(firmness))
+        return length_step(points, pull, parents, lengths, 1 / float(firmness))
     arms, step = points.reshape(len(lengths), 3, -1), pull.reshape(len(lengths), 3, -1)
     squares, wanted = _dot(arms, arms), np.nan_to_num(lengths**2)[:, None].astype(points.dtype)
     gain = (4 * firmness * ~np.isnan(lengths)[:, None]).astype(points.dtype)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...maths.arrays import Array
-from ...priors.prior import POSELET_FRAMES
+from ...models.priors.prior import POSELET_FRAMES
 from ...steps import Steps
 from ..low_rank.solver import soft
 

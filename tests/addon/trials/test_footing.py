@@ -25,7 +25,7 @@ from scenes import (
 from mocap_recovery.addon.keys import meshes
 from mocap_recovery.addon.trials import marks, review
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.maths.arrays import ease, norm
+from mocap_recovery.core.maths.arrays import norm, smoothstep
 from support import LEFT_LEG
 
 FRAMES, CYCLE, STANCE, STRIDE = np.arange(120), 40, 24, 0.6
@@ -45,7 +45,7 @@ def steps(phase):
     """A foot that slides to and fro in each stance, and when that is."""
     cycles, within = np.divmod(FRAMES + phase, CYCLE)
     swing = np.clip((within - STANCE) / (CYCLE - STANCE), 0, 1)
-    ahead = STRIDE * (cycles + ease(swing) - (phase - STANCE / 2) / CYCLE)
+    ahead = STRIDE * (cycles + smoothstep(swing) - (phase - STANCE / 2) / CYCLE)
     sliding = 0.012 * np.sin(FRAMES / 3.5 + phase)
     return np.column_stack([sliding, sliding - ahead, 0.1 * np.sin(np.pi * swing) ** 2]), (within > 1) & (
         within < STANCE - 1

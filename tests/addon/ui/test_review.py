@@ -8,8 +8,8 @@ from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nu
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import rates, review
 from mocap_recovery.addon.ui import editors, presets
+from mocap_recovery.core.cli import presets as preset_files
 from mocap_recovery.core.settings import IN_BLENDER, Settings
-from mocap_recovery.core.terminal import presets as preset_files
 from support import DAMAGED
 
 ops = bpy.ops.mocap_recovery

@@ -11,11 +11,11 @@ import pytest
 import fbx_files
 import sample_files
 from mocap_recovery.core import RecoveryError, Settings, formats
+from mocap_recovery.core.cli.batch import task
+from mocap_recovery.core.cli.batch.plan import Item
+from mocap_recovery.core.cli.batch.request import Request
 from mocap_recovery.core.formats.limits import MEGABYTE
 from mocap_recovery.core.steps import finish
-from mocap_recovery.core.terminal.batch import task
-from mocap_recovery.core.terminal.batch.plan import Item
-from mocap_recovery.core.terminal.batch.request import Request
 from table_files import joined
 
 MUTATIONS = int(os.environ.get("MOCAP_RECOVERY_MUTATIONS", "120"))

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 import gltf_files
 from gltf_files import Gltf, complaints
 from mocap_recovery.core import RecoveryError, formats
+from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.errors import NeedsBlender
 from mocap_recovery.core.formats.gltf import json_text
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.terminal.cli import main
 from support import LEFT_LEG, changed_rows, cleaned_file, turned, walk
 
 TRUTH = walk(3)

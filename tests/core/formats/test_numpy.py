@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mocap_recovery.core import RecoveryError, formats
-from mocap_recovery.core.body import body, humanoid
 from mocap_recovery.core.formats.document import NotMotion
+from mocap_recovery.core.skeleton import humanoid, proportions
 from support import cleaned_file, smpl_walk
 from table_files import HOLED, TRUTH
 
@@ -84,10 +84,12 @@ def test_the_smpl_body_is_a_humanoid_of_ordinary_size(tmp_path, joints):
     np.savez(path := tmp_path / "in.npz", poses=padded(smpl_walk()[0], joints), mocap_frame_rate=120.0)
     clip = formats.load(path).clips[""]
     found = {
-        role: clip.names[joint] for role, joint in humanoid.joints_of(body.sample_of(clip)).items() if joint < joints
+        role: clip.names[joint]
+        for role, joint in humanoid.match_roles(proportions.sampled_points(clip)).items()
+        if joint < joints
     }
     assert all(found[f"{side}_{part}"] == f"{side}_{part}" for side in ("left", "right") for part in ("knee", "elbow"))
-    assert clip.fps == 120 and len(clip.names) == joints and 1.8 < body.measure(clip).size < 2.5
+    assert clip.fps == 120 and len(clip.names) == joints and 1.8 < proportions.measure(clip).size < 2.5
 
 
 def test_npz_never_unpickles(tmp_path):

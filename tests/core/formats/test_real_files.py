@@ -10,10 +10,10 @@ from scipy.ndimage import maximum_filter1d
 import fbx_files
 import gltf_files
 from mocap_recovery.core import Result, formats
-from mocap_recovery.core.body import body, markers
-from mocap_recovery.core.clips import kinematics, mixing, tracks
+from mocap_recovery.core.clips import animated, kinematics, mixing
 from mocap_recovery.core.formats.document import NotMotion
 from mocap_recovery.core.maths.arrays import accelerations, norm
+from mocap_recovery.core.skeleton import point_bones, proportions
 from support import changed_rows, cleaned_file, turned
 
 FBX = [
@@ -33,7 +33,7 @@ NO_TABLES = ("long_cp1251", "wide_no_z")  # printouts of lists, in spite of thei
 def saved(document, target, clips):
     results = {}
     for name, clip in clips.items():
-        changed = mixing.changes(document.clips[name], clip)
+        changed = mixing.changed_samples(document.clips[name], clip)
         results[name] = Result(clip, changed=changed, rebuilt=np.zeros_like(changed))
     document.save(target, results)
     return target
@@ -43,8 +43,8 @@ def with_spike(source, target):
     """In the longest take, at a calm key of a large bone. Returns that bone."""
     document = formats.load(source)
     name, clip = max(document.clips.items(), key=lambda pair: len(pair[1]))
-    bones = [b for b in tracks.turning(clip) if clip.keyed[:, b, 0].mean() > 0.8 and clip.parents[b] >= 0]
-    reach = body.measure(clip).reach
+    bones = [b for b in animated.rotating_bones(clip) if clip.keyed[:, b, 0].mean() > 0.8 and clip.parents[b] >= 0]
+    reach = proportions.measure(clip).reach
     bone = max(bones, key=lambda bone: reach[bone] * (reach[bone] < reach[bones].max()))
     unrest = maximum_filter1d(accelerations(clip.rotations[:, bone]), 5)
     frame = 5 + int(unrest[5:-5].argmin())
@@ -130,7 +130,7 @@ def test_c3d_files_read_as_in_ezc3d_and_only_markers_change(data, tmp_path, name
 )
 def test_names_rates_and_layouts_of_real_exports(data, name, joint, count, fps, layout):
     *_, clip = formats.load(data / "files" / "exports" / name).clips.values()
-    clip, note = markers.connect(clip)
+    clip, note = point_bones.with_bones(clip)
     assert joint in clip.names and (len(clip.names), clip.fps) == (count, fps) and layout in note
 
 

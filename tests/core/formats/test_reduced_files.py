@@ -11,8 +11,8 @@ import fbx_files
 import gltf_files
 from fbx_files import Fbx
 from gltf_files import Gltf, complaints
+from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.maths.arrays import norm
-from mocap_recovery.core.terminal.cli import main
 from support import WALK, cleaned_file, turned, walk
 
 MOTION = turned(walk(2, 60), "LeftArm", 40, (10, 45, 20))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mocap_recovery.core import RecoveryError, formats
+from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.formats.text import unique
-from mocap_recovery.core.terminal.cli import main
 from support import cleaned_file, points, walk
 from table_files import (
     HOLED,

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mocap_recovery.core.maths.arrays import over_runs, running_median, running_median_at, runs_by_column
+from mocap_recovery.core.maths.arrays import reduce_over_runs, running_median, running_median_at, runs_by_column
 from mocap_recovery.core.maths.windows import Windows
 from support import seeds
 
@@ -34,4 +34,4 @@ def test_runs_are_reduced_within_their_own_curve(rng, share, order):
     expected = np.zeros(mask.shape)
     for curve, start, stop in runs_by_column(mask):
         expected[start:stop, curve] = values[start:stop, curve].sum()
-    assert np.allclose(over_runs(np.add, values, mask), expected)
+    assert np.allclose(reduce_over_runs(np.add, values, mask), expected)

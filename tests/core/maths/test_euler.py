@@ -26,7 +26,9 @@ def test_euler_angles_keep_the_pose_at_gimbal_lock(angles, order):
 def test_rewritten_angles_stay_beside_a_spinning_source(order):
     source = np.radians(np.linspace([0, 100, -20], [720, 130, 400], 90))
     spiked = source + (np.arange(90) == 40)[:, None] * 1.0
-    assert np.allclose(euler.rewrite(spiked, euler.to_quaternions(source, order), np.ones(90, bool), order), source)
+    assert np.allclose(
+        euler.rewrite_keys(spiked, euler.to_quaternions(source, order), np.ones(90, bool), order), source
+    )
 
 
 def test_a_turn_left_behind_by_a_flip_is_taken_out_on_request():
@@ -35,8 +37,8 @@ def test_a_turn_left_behind_by_a_flip_is_taken_out_on_request():
     flipped[10:, 0] += np.pi
     flipped[15:, 0] += np.pi
     changed, q = (np.arange(30) >= 10) & (np.arange(30) < 15), euler.to_quaternions(source, "XYZ")
-    assert np.allclose(euler.rewrite(flipped, q, changed, "XYZ", rejoin=True), source)
-    assert np.array_equal(euler.rewrite(flipped, q, changed, "XYZ")[15:], flipped[15:])
+    assert np.allclose(euler.rewrite_keys(flipped, q, changed, "XYZ", rejoin=True), source)
+    assert np.array_equal(euler.rewrite_keys(flipped, q, changed, "XYZ")[15:], flipped[15:])
 
 
 @given(seeds, st.sampled_from(ORDERS), st.sampled_from([0.02, 0.1, 0.5]), st.booleans())
@@ -44,7 +46,7 @@ def test_the_short_cut_for_plain_curves_changes_no_angle(rng, order, pace, rejoi
     calm = np.cumsum(rng.normal(0, pace, (40, 3)), axis=0) + rng.normal(size=3)
     source = calm + rng.choice([0, 1, np.pi, euler.TURN], calm.shape, p=[0.985, 0.005, 0.005, 0.005])
     arguments = source, euler.to_quaternions(calm, order), rng.random(40) < 0.5, order
-    quick = euler.rewrite(*arguments, rejoin=rejoin)
+    quick = euler.rewrite_keys(*arguments, rejoin=rejoin)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(euler, "_are_near", lambda a, b: np.zeros(len(a), bool))
-        assert np.allclose(quick, euler.rewrite(*arguments, rejoin=rejoin))
+        assert np.allclose(quick, euler.rewrite_keys(*arguments, rejoin=rejoin))

@@ -5,7 +5,6 @@ import pytest
 
 from benchmarks import damage, filters, measures
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.body import body
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
 from support import degrees, millimetres, points, spoiled, turned, walk
@@ -195,7 +194,7 @@ def test_a_lost_leg_goes_to_the_prior_and_says_so():
     lost.rotations[:, [truth.names.index(name) for name in ("LeftUpLeg", "LeftLeg", "LeftFoot")]] = np.nan
     result = recover_motion(lost)
     assert any("prior" in note for note in result.notes)
-    assert millimetres(result.motion, truth) < 0.6 * millimetres(body.at_rest_where_lost(lost), truth)
+    assert millimetres(result.motion, truth) < 0.6 * millimetres(kinematics.at_rest_where_missing(lost), truth)
 
 
 def test_without_a_fitting_prior_a_lost_bone_is_reported():

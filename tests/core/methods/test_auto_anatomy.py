@@ -9,13 +9,13 @@ import pytest
 from benchmarks import anatomy, clips
 from benchmarks.anatomy import ARMS, LEGS, stretches
 from mocap_recovery.core import Settings, formats, recover_motion, recover_positions
-from mocap_recovery.core.body import markers
-from mocap_recovery.core.body.layouts import LAYOUTS
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Motion
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths.arrays import norm, runs
 from mocap_recovery.core.recover import recover
+from mocap_recovery.core.skeleton import point_bones
+from mocap_recovery.core.skeleton.layouts import LAYOUTS
 from mocap_recovery.core.steps import finish
 from support import degrees, points, renamed, spoiled, standing, turned, walk
 
@@ -138,7 +138,7 @@ def test_an_animators_broken_joint_and_a_birds_knees_stay():
 def test_the_planted_faults(data, name, limit):
     damaged, truth = (formats.load(data / "faults" / name.format(twin)).clips[""] for twin in ("", ".truth"))
     result = finish(
-        recover(damaged if isinstance(damaged, Motion) else markers.connect(damaged)[0], Settings(), Hints())
+        recover(damaged if isinstance(damaged, Motion) else point_bones.with_bones(damaged)[0], Settings(), Hints())
     )
     after, before = (
         norm(kinematics.points_of(c).positions - kinematics.points_of(truth).positions).mean()

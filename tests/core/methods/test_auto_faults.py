@@ -7,16 +7,17 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.body import markers
-from mocap_recovery.core.clips import aiming, kinematics
-from mocap_recovery.core.clips.positions import as_points
+from mocap_recovery.core.cli import presets
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.clips.point_input import as_points
+from mocap_recovery.core.ik import look_at
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations, tree
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.recover import recover
 from mocap_recovery.core.settings import Settings
+from mocap_recovery.core.skeleton import point_bones
 from mocap_recovery.core.steps import finish
-from mocap_recovery.core.terminal import presets
 from support import LEFT_LEG, degrees, millimetres, points, spoiled, turned, walk
 
 HALF_TURN_ABOUT_Y = np.array([0.0, 0, 1, 0])
@@ -124,7 +125,9 @@ def test_a_few_unconnected_points(count, seed):
     rng, every = np.random.default_rng(seed), points(walk())[0]
     truth = every[:, rng.choice(every.shape[1], count, replace=False)]
     seen = truth + rng.normal(0, 0.01, truth.shape)
-    result = finish(recover(markers.connect(as_points(seen, [-1] * count, 30))[0], Settings(), Hints())).positions
+    result = finish(
+        recover(point_bones.with_bones(as_points(seen, [-1] * count, 30))[0], Settings(), Hints())
+    ).positions
     assert norm(result - truth).max() < 1.3 * norm(seen - truth).max()
     assert share_left(result, seen, truth) < 0.75
 
@@ -150,7 +153,7 @@ def test_a_leg_bridged_by_a_line_is_rebuilt(seconds, fps):
     truth, damaged = walk(10, fps), walk(10, fps)
     leg, first, last = [truth.names.index(name) for name in LEFT_LEG[:3]], 3 * fps, round((3 + seconds) * fps)
     share = np.linspace(0, 1, last - first + 1)[:, None]
-    damaged.rotations[first : last + 1, leg] = rotations.blend(*truth.rotations[[first, last]][:, leg], share)
+    damaged.rotations[first : last + 1, leg] = rotations.slerp(*truth.rotations[[first, last]][:, leg], share)
     result = recover_motion(damaged)
     assert {fault.bone for fault in result.faults if fault.kind == "dropout"} >= set(LEFT_LEG[:2])
     assert millimetres(result.motion, truth) < 0.5 * millimetres(damaged, truth)
@@ -160,7 +163,7 @@ def test_a_leg_bridged_by_a_line_is_rebuilt(seconds, fps):
 def test_an_animators_straight_lines_stay(spacing):
     keys, frames = walk(8), np.arange(200)
     before, share = frames // spacing * spacing, (frames % spacing / spacing)[:, None]
-    turns = rotations.blend(keys.rotations[before], keys.rotations[before + spacing], share)
+    turns = rotations.slerp(keys.rotations[before], keys.rotations[before + spacing], share)
     assert not recover_motion(replace(keys.take(frames), rotations=turns)).changed.any()
 
 
@@ -168,7 +171,7 @@ def test_an_animators_straight_lines_stay(spacing):
 @pytest.mark.parametrize("fps", [24, 60])
 def test_a_faint_idle_stays(fps, share):
     full = walk(4, fps)
-    turns = rotations.blend(full.rotations[:1], full.rotations, np.full(full.rotations.shape[:2], share))
+    turns = rotations.slerp(full.rotations[:1], full.rotations, np.full(full.rotations.shape[:2], share))
     assert not recover_motion(replace(full.take(np.zeros(len(full), int)), rotations=turns)).changed.any()
 
 
@@ -207,7 +210,7 @@ def test_a_rig_solved_from_noisy_joints_is_calmed_in_the_world(seed):
     truth, parents = points(motion)
     seen = tracked(truth, np.random.default_rng(seed))
     aims = {bone: [(p, seen[:, p]) for p in below] for bone, below in enumerate(tree.children(parents)) if below}
-    rig = finish(aiming.aim(motion, aims))
+    rig = finish(look_at.aim(motion, aims))
     before, after = kinematics.joint_positions(rig), recover_motion(rig).positions
     assert shake(after - truth).mean() < 0.15 * shake(before - truth).mean()
     assert share_left(after, before, truth) < 0.6

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from mocap_recovery.core import recover_motion
-from mocap_recovery.core.body import body
 from mocap_recovery.core.clips import kinematics, mixing
+from mocap_recovery.core.detect import validate
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
-from mocap_recovery.core.methods.auto import harm
+from mocap_recovery.core.skeleton import proportions
 from mocap_recovery.core.steps import finish
 from support import LEFT_LEG, degrees, millimetres, spoiled, turned, walk, without_leg
 
@@ -18,8 +18,10 @@ LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
 
 
 def judged(seen, mended):
-    faulty = mixing.changes(seen, mended)
-    return finish(harm.undo(seen, mended, body.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty)))
+    faulty = mixing.changed_samples(seen, mended)
+    return finish(
+        validate.undo(seen, mended, proportions.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty))
+    )
 
 
 def with_thigh_flipped(motion, frames):

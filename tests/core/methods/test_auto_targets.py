@@ -6,19 +6,19 @@ import pytest
 from benchmarks import clips, damage, damaged_rotations, measures, paired, real_trackers, sweeps
 from benchmarks.tables import NEVER_WORSE
 from mocap_recovery.core import Motion, Settings, formats
-from mocap_recovery.core.body import body, markers
-from mocap_recovery.core.clips import ends, kinematics
+from mocap_recovery.core.cli import presets
+from mocap_recovery.core.clips import dead_frames, kinematics
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.recover import recover
+from mocap_recovery.core.skeleton import point_bones, proportions
 from mocap_recovery.core.steps import finish
-from mocap_recovery.core.terminal import presets
 
 
 def opened(path):
     clip = formats.load(path).clips[""]
-    return clip.take(ends.live_frames(clip)) if isinstance(clip, Motion) else markers.connect(clip)[0]
+    return clip.take(dead_frames.live_frames(clip)) if isinstance(clip, Motion) else point_bones.with_bones(clip)[0]
 
 
 def cleaned(clip, settings=None):
@@ -124,7 +124,7 @@ def test_no_second_of_a_real_capture_comes_out_rougher(data, pattern):
     assert paths
     for clip in map(opened, paths):
         source, second = kinematics.points_of(clip), round(clip.fps)
-        scale = clips.HUMAN_METRES / body.size_of(source) * clip.fps**2
+        scale = clips.HUMAN_METRES / proportions.size_of_points(source) * clip.fps**2
         before, after = (
             np.lib.stride_tricks.sliding_window_view(norm(np.diff(p, 2, axis=0)) * scale, second, axis=0).mean(axis=-1)
             for p in (source.positions, cleaned(clip).positions)

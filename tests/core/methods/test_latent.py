@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks import measures
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.body import humanoid
-from mocap_recovery.core.clips import gaps
+from mocap_recovery.core.filters.gap_filling import bridging
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import interpolate_gaps
+from mocap_recovery.core.skeleton import humanoid
 from skeletons import TRACKERS, as_tracked
 from support import LEFT_LEG, millimetres, points, walk, without_leg
 
@@ -40,7 +40,7 @@ def test_a_corrected_mapping_is_used():
 @pytest.mark.parametrize("tracker", TRACKERS)
 def test_a_trackers_lost_shin_walks(tracker):
     truth = as_tracked(walk(4), tracker)
-    shin = [humanoid.joints_of(truth)[role] for role in ("left_knee", "left_ankle")]
+    shin = [humanoid.match_roles(truth)[role] for role in ("left_knee", "left_ankle")]
     given = truth.positions.copy()
     given[20:100, shin] = np.nan
     result = recover_positions(given, truth.parents, fps=30, names=truth.names, method="latent")
@@ -64,6 +64,6 @@ def test_auto_keeps_its_own_fill_for_what_the_prior_lacks():
     given = truth.positions.copy()
     given[60:150, [heel := truth.names.index("left_heel"), truth.names.index("right_elbow")]] = np.nan
     result = recover_positions(given, truth.parents, fps=30, names=truth.names)
-    carried = gaps.carried(replace(truth, positions=given))
+    carried = bridging.bridged_points(replace(truth, positions=given))
     after, before = (measures.millimetres(p.positions[:, heel], truth.positions[:, heel]) for p in (result, carried))
     assert "right_elbow" in result.notes[-1] and after < before / 2

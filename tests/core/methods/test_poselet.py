@@ -3,9 +3,9 @@ import pytest
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.body import body, humanoid
 from mocap_recovery.core.clips import mixing
 from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.skeleton import humanoid, proportions
 from skeletons import TRACKERS, as_tracked
 from support import millimetres, points, spoiled, walk
 
@@ -21,7 +21,7 @@ def test_poselet_removes_jitter_from_a_rig():
 def test_poselet_on_positions(noise, decibels, share):
     truth, parents = points(walk(3, 60))
     noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
-    mapped = list(humanoid.joints_of(body.sample_of(walk())).values())
+    mapped = list(humanoid.match_roles(proportions.sampled_points(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
     assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
 
@@ -41,7 +41,9 @@ def test_a_clean_take_hardly_moves(fps):
 
 def test_a_burst_of_noise_in_a_calm_take_is_smoothed():
     truth = walk()
-    damaged = mixing.where(np.isin(range(len(truth)), range(60, 90))[:, None], spoiled(truth, "jitter"), truth)
+    damaged = mixing.rotations_where(
+        np.isin(range(len(truth)), range(60, 90))[:, None], spoiled(truth, "jitter"), truth
+    )
     assert millimetres(recover_motion(damaged, method="poselet").motion, truth) < 0.75 * millimetres(damaged, truth)
 
 

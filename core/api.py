@@ -1,0 +1,71 @@
+"""The two public functions, which take a caller's arrays and keywords to `recover`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .clips.motion import Motion, Points
+from .clips.point_input import as_points
+from .formats.text import unique
+from .job import Hints, Result
+from .maths.arrays import Array
+from .recover import recover
+from .settings import Settings
+from .steps import finish
+
+
+def recover_positions(
+    positions: ArrayLike,
+    parents: ArrayLike,
+    *,
+    fps: float,
+    method: str = Settings.method,
+    bone_lengths: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    bad: ArrayLike | None = None,
+    protected: ArrayLike | None = None,
+    missing: Sequence[str] = (),
+    bone_map: Mapping[str, str] | None = None,
+    confidence: ArrayLike | None = None,
+    **settings: Any,
+) -> Result[Points]:
+    """Repair joint positions. The input is never edited.
+
+    positions: (frames, joints, 3) in any unit, NaN where missing.
+    parents: each joint's parent, -1 for a root.
+    bone_lengths: each joint's distance to its parent; measured where None or NaN.
+    bad, protected: (frames, joints) masks of samples to rebuild, and to leave alone.
+    missing: names of joints that were lost for the whole take.
+    bone_map: corrections to the match between a prior's joints and `names`.
+    confidence: (frames, joints) from 0 to 1, as the tracker gave it. `auto` trusts low ones less.
+    settings: any other field of `Settings`.
+    """
+    points = as_points(positions, parents, fps, bone_lengths, names, confidence)
+    hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, bone_map=bone_map or {})
+    return finish(recover(points, Settings(method=method, **settings), hints))
+
+
+def recover_motion(
+    motion: Motion,
+    *,
+    method: str = Settings.method,
+    bad: ArrayLike | None = None,
+    protected: ArrayLike | None = None,
+    missing: Sequence[str] = (),
+    feet: Sequence[str] = (),
+    bone_map: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> Result[Motion]:
+    """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`."""
+    hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
+    # Faults and notes know a bone by its name.
+    named = replace(motion, skeleton=replace(motion.skeleton, names=unique(motion.names)))
+    result = finish(recover(named, Settings(method=method, **settings), hints))
+    return replace(result, clip=replace(result.clip, skeleton=motion.skeleton))
+
+
+def _mask(mask: ArrayLike | None) -> Array | None:
+    return None if mask is None else np.asarray(mask, bool)

@@ -1,0 +1,80 @@
+"""What a loop is, and keeping one closed through a repair.
+
+A channel closes if it ends where it began. A take is a loop if most of its animated channels close.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..maths import rotations
+from ..maths.arrays import Array, norm, smoothstep
+from ..maths.rotations import DEGREE
+from . import animated
+from .motion import Motion
+
+CLOSING_TOLERANCE = 0.3 * DEGREE
+CLOSED_SHARE = 0.8  # of the animated channels
+RETURNING_SHARE = 1e-3  # of its range: a coordinate that ends this near its start does not travel
+SEAM_SECONDS = 0.25  # at each end, over which a seam is eased shut
+
+
+def closes(seams: Array) -> Array:
+    """Whether each channel closes, given the distance in radians from its first value to its last."""
+    return seams < CLOSING_TOLERANCE
+
+
+def is_loop(closed: Array) -> bool:
+    """Whether a take is a loop, given which of its animated channels close."""
+    return not len(closed) or bool(closed.mean() > CLOSED_SHARE)
+
+
+def looping_bones(motion: Motion) -> Array:
+    """(bones,): True where a bone's rotation closes. All False if the motion is no loop.
+
+    Only rotations are judged, so a walk cycle that travels is a loop too.
+    """
+    closed = closes(rotations.angle(motion.rotations[0], motion.rotations[-1]))
+    never_seen = np.isnan(motion.rotations[..., 0]).all(axis=0)
+    # Still bones always close, so counting them first rules most takes out without a search for the animated ones.
+    if is_loop(closed[~never_seen]) and is_loop(closed[animated.rotating_bones(motion)]):
+        return closed
+    return np.zeros_like(closed)
+
+
+def keep_closed(source: Motion, repaired: Motion) -> Motion:
+    """`repaired`, with both ends eased to meet as the source's do. It is returned as it is if that is no loop."""
+    looping = looping_bones(source)
+    if not looping.any():
+        return repaired
+    frames = int(np.clip(SEAM_SECONDS * source.fps, 1, len(source) // 2))
+    # Each end goes half of the way to the other.
+    fade = smoothstep(1 - np.arange(frames) / frames)[:, None, None] / 2
+    return replace(
+        repaired,
+        rotations=_closed_rotations(source.rotations, repaired.rotations, looping, fade),
+        translations=_closed_translations(source.translations, repaired.translations, fade),
+    )
+
+
+def _closed_rotations(source: Array, repaired: Array, looping: Array, fade: Array) -> Array:
+    """The repaired rotations, whose last frame differs from the first by as much as the source's does."""
+    closed = repaired.copy()
+    wanted_last = rotations.multiply(closed[0], rotations.between(source[0], source[-1]))
+    seam = rotations.to_vector(rotations.between(closed[-1], wanted_last))
+    bones = looping & (norm(seam) > 1e-9)
+    for end, sign in ((closed[: len(fade)], -1), (closed[::-1][: len(fade)], 1)):
+        end[:, bones] = rotations.multiply(end[:, bones], rotations.from_vector(sign * fade * seam[bones]))
+    return closed
+
+
+def _closed_translations(source: Array, repaired: Array, fade: Array) -> Array:
+    """The same for translations, on each axis along which the source does not travel."""
+    closed = repaired.copy()
+    travel = source[-1] - source[0]
+    returns = np.abs(travel) <= RETURNING_SHARE * np.ptp(np.nan_to_num(source), axis=0)
+    seam = np.where(returns, closed[0] + travel - closed[-1], 0.0)
+    seam[np.abs(seam) < 1e-12] = 0
+    closed[: len(fade)] -= fade * seam
+    closed[::-1][: len(fade)] += fade * seam
+    return closed

@@ -1,0 +1,46 @@
+"""Resampling: the values of a clip, or of any array with frames first, at other times.
+
+Times are in frames, counted from 0, and may lie between them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ..maths import rotations
+from ..maths.arrays import Array, unit
+from .motion import Motion
+
+CUBIC = 3  # the degree of its polynomials
+
+
+def sample_at(values: Array, times: Array, *, cubic: bool = False) -> Array:
+    """`values` (frames, ...) at `times`, as (times, ...).
+
+    Along straight lines, a sample beside a missing one is missing too. A `cubic` spline needs values without gaps.
+    """
+    before = np.minimum(times.astype(int), len(values) - 2)
+    if cubic and (times % 1).any():
+        known = np.arange(before.min(), before.max() + 2)
+        return make_interp_spline(known, values[known], k=min(CUBIC, len(known) - 1))(times)
+    share = (times - before).reshape(-1, *[1] * (values.ndim - 1))
+    return values[before] * (1 - share) + values[before + 1] * share
+
+
+def resample(values: Array, frames: int, *, cubic: bool = False) -> Array:
+    """The same span of time in another number of `frames`. The first and the last value stay."""
+    if frames == len(values):
+        return values
+    return sample_at(values, np.linspace(0, len(values) - 1, frames), cubic=cubic)
+
+
+def motion_at(motion: Motion, times: Array, fps: float, *, cubic: bool = False) -> Motion:
+    """A motion that plays the poses at `times` as its frames, at the rate `fps`."""
+    nearest = motion.take(times.round().astype(int))
+    return replace(
+        nearest,
+        fps=fps,
+        rotations=unit(sample_at(rotations.continuous(motion.rotations), times, cubic=cubic)),
+        translations=sample_at(motion.translations, times, cubic=cubic),
+    )

@@ -1,0 +1,1 @@
+"""Inverse kinematics (IK): posing bones so that joints reach their targets, and keeping bone lengths."""

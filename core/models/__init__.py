@@ -1,0 +1,1 @@
+"""What was learned from motion: the networks, their runtime and weights, and the priors."""

@@ -1,0 +1,68 @@
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks import anatomy
+from mocap_recovery.core import recover_motion, recover_positions
+from mocap_recovery.core.formats import bvh
+from mocap_recovery.core.ik import look_at
+from mocap_recovery.core.job import FAULT_NAMES
+from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.steps import finish
+from sample_data import make
+from support import cleaned_file, points, standing, walk
+
+HAND = walk().names.index("LeftHand")
+
+
+def reaching_into(bone, frames=120):
+    """The left hand comes to lie in the middle of a bone, and goes back."""
+    motion, index = standing(frames), walk().names.index
+    seen = points(motion)[0]
+    inside = seen[:, [index(bone), index(bone) + 1]].mean(axis=1)
+    target = seen[:, HAND] + np.exp(-(((np.arange(frames) - frames / 2) / 20) ** 2))[:, None] * (inside - seen[:, HAND])
+    for _ in range(20):
+        for part in ("LeftForeArm", "LeftArm"):
+            motion = finish(look_at.aim(motion, {index(part): [(HAND, target)]}))
+    return motion, inside
+
+
+@pytest.mark.parametrize("bone", ["Spine", "LeftUpLeg"])
+def test_a_pass_is_told_of_and_only_pushed_out_if_asked(bone):
+    motion, inside = reaching_into(bone)
+    told, pushed = (recover_motion(motion, sensitivity=0.1, smoothing=0, hands_outside=on) for on in (False, True))
+    assert "LeftHand after" in told.notes[0] and not told.changed.any() and not told.faults
+    (fault,) = pushed.faults
+    assert (fault.kind, fault.bone) == ("collision", "LeftHand") and norm(
+        pushed.positions[:, HAND] - inside
+    ).min() > 0.04
+    pushed.changed[fault.where(motion.names)] = False
+    assert not pushed.changed.any()
+    assert norm(np.diff(pushed.positions[:, HAND], 2, axis=0)).max() < 0.006
+    assert not recover_motion(pushed.motion, sensitivity=0.1, smoothing=0).notes
+
+
+def test_on_joints_the_bones_keep_their_lengths():
+    motion, inside = reaching_into("Spine")
+    seen, parents = points(motion)
+    pushed = recover_positions(seen, parents, fps=30, sensitivity=0.1, smoothing=0, hands_outside=True).positions
+    assert norm(pushed[:, HAND] - inside).min() > 0.06
+    assert np.ptp(norm(pushed - pushed[:, parents])[:, 1:], axis=0).max() < 1e-6
+
+
+def test_a_walk_has_none_and_what_is_no_human_says_so():
+    result = recover_motion(walk(), hands_outside=True)
+    assert not result.notes and not result.changed.any()
+    seen = points(walk())[0][:, :5]
+    assert "Hands not pushed out" in recover_positions(seen, np.arange(5) - 1, fps=30, hands_outside=True).notes[0]
+
+
+def test_the_report_shows_every_kind_of_fault(tmp_path):
+    motion = anatomy.exchanged(reaching_into("Spine")[0], anatomy.LEGS, np.arange(120) // 20 == 1)
+    source = make.walk(4, 30)
+    bvh.write(tmp_path / "take.bvh", bvh.with_motion(source, motion))
+    cleaned_file(tmp_path / "take.bvh", "--hands-outside", "--report", tmp_path / "report.html")
+    (take,) = json.loads((tmp_path / "report.json").read_text())["files"][0]["takes"]
+    assert {fault["kind"] for fault in take["faults"]} >= {"swap", "collision"}
+    assert all(name in (tmp_path / "report.html").read_text() for name in FAULT_NAMES.values())
