@@ -14,6 +14,7 @@ from mocap_recovery.core.methods import latent
 from mocap_recovery.core.models.priors import mapping, prior
 from mocap_recovery.core.models.priors.placement import Placement
 from mocap_recovery.core.skeleton import humanoid
+from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 
 from . import clips, measures
@@ -43,7 +44,7 @@ ROWS = {
 
 def standard_joints(path: Path) -> Points:
     points = clips.as_points(clips.thinned(clips.cmu(path), 4))
-    order = mapping.match(points, prior.load_prior().figure, {})
+    order = mapping.match(Character.of(points), prior.load_prior().figure)
     return Points(humanoid.ROLES, humanoid.PARENTS, points.fps, points.positions[:, order])
 
 

@@ -8,7 +8,8 @@ from mocap_recovery.core import Fault, Motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, runs
-from mocap_recovery.core.skeleton import limbs, proportions
+from mocap_recovery.core.skeleton import limbs
+from mocap_recovery.core.skeleton.character import Character
 
 PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
 
@@ -37,7 +38,8 @@ def acceleration_error(positions: Array, truth: Array, fps: float) -> float:
 
 def planted_speeds(positions: Array, truth: Motion) -> Array:
     """Millimetres a second of each ankle and ball, on the frames where the true one is planted."""
-    found = limbs.find(sample := proportions.sampled_points(truth))
+    character = Character.of(truth)
+    found, sample = character.limbs(), character.sample
     points = [point for limb in found if not limb.is_arm for point in limb.tips[:2]]
     true = kinematics.joint_positions(truth)
     heights = true[1:, points] @ limbs.up_axis(sample, found)

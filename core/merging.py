@@ -1,4 +1,4 @@
-"""Putting a method's result back into the clip that it came from."""
+"""The stages that put a repair back into the clip that it came from."""
 
 from dataclasses import replace
 
@@ -6,32 +6,54 @@ import numpy as np
 
 from .clips import kinematics, loops, mixing
 from .clips.motion import Clip, Motion
-from .job import Job, Result
+from .draft import Draft
+from .job import Job
 from .maths.arrays import Array
 from .steps import Steps
 
 
-def into(clip: Clip, free: Array, result: Result[Clip]) -> Steps[Result[Clip]]:
-    """The result where `free` (frames, bones) allows it, and `clip` elsewhere."""
-    merged = yield from mixing.mix(clip, result.clip, free)
-    return replace(result, clip=kinematics.at_rest_where_missing(merged) if isinstance(merged, Motion) else merged)
+def restore_protected(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+    """Put the source's protected samples back if IK is to follow, as it must solve around them as they will end up."""
+    settings = draft.settings
+    if not (settings.lock_feet or settings.ground or settings.hands_outside):
+        return draft
+    return draft.with_clip((yield from _merged(job.source, draft.clip, job.free[job.live])))
 
 
-def with_loop_closed(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
+def close_loop(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
+    """Ease the repair's two ends together if the source is a motion that loops."""
     if isinstance(job.source, Motion):
-        return replace(result, clip=loops.keep_closed(job.source, result.clip))
-    return result
+        return replace(draft, clip=loops.keep_closed(job.source, draft.clip))
+    return draft
 
 
-def at_full_length(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
-    """The result in the whole clip's frames. It holds still over the dead ones, in case those have gaps."""
+def restore_dead_frames(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
+    """Extend the draft to the whole clip's frames. It holds still over the dead ones, in case those have gaps."""
     before, after = job.dead_frames
     if not before + after:
-        return result
-    return replace(
-        result,
-        clip=result.clip.take(np.pad(np.arange(len(result.clip)), (before, after), mode="edge")),
-        faults=[replace(fault, start=fault.start + before, end=fault.end + before) for fault in result.faults],
-        contacts=[replace(held, start=held.start + before, end=held.end + before) for held in result.contacts],
-        rebuilt=None if result.rebuilt is None else np.pad(result.rebuilt, [(before, after), (0, 0)]),
+        return draft
+    report = replace(
+        draft.report,
+        faults=[replace(fault, start=fault.start + before, end=fault.end + before) for fault in draft.report.faults],
+        contacts=[replace(held, start=held.start + before, end=held.end + before) for held in draft.report.contacts],
     )
+    return replace(
+        draft,
+        clip=draft.clip.take(np.pad(np.arange(len(draft.clip)), (before, after), mode="edge")),
+        needs_keys=None if draft.needs_keys is None else np.pad(draft.needs_keys, [(before, after), (0, 0)]),
+        report=report,
+    )
+
+
+def merge_with_source(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+    """Give every sample that is protected, locked or dead its value in the source again."""
+    merged = yield from _merged(job.whole, draft.clip, job.free)
+    if job.whole.absent is not None:
+        merged = merged.without(job.whole.absent[:, None])
+    return replace(draft, clip=merged)
+
+
+def _merged(source: Clip, repaired: Clip, free: Array) -> Steps[Clip]:
+    """`repaired` where `free` (frames, bones) is True, and `source` elsewhere. A bone that both lack is at rest."""
+    merged = yield from mixing.mix(source, repaired, free)
+    return kinematics.at_rest_where_missing(merged) if isinstance(merged, Motion) else merged

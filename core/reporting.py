@@ -1,40 +1,56 @@
-"""What the user is told: what changed, and what was left as it was."""
+"""The stages that tell the user what changed, and what was left as it was."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .clips import mixing
-from .clips.motion import Clip, Points
-from .job import Job, Result
+from .clips.motion import Clip
+from .draft import Draft
+from .job import Fault, Job, Result
+from .maths.arrays import Array
 from .phrases import counted, short_list
 
 
-def of_what_stays(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
-    """Adds the notes. `result` must be the method's own, as merging puts lost bones at rest."""
-    notes: list[str] = [
-        f"Kept a T-pose or dead frames at the {end} ({counted(frames, 'frame')})"
-        for end, frames in zip(("start", "end"), job.dead_frames)
-        if frames
-    ]
-    if lost := [job.whole.names[bone] for bone in np.flatnonzero(result.clip.missing.any(axis=0))]:
-        notes.append(f"Never seen, so not rebuilt: {short_list(lost)}")
-    return replace(result, notes=[*notes, *result.notes])
+def note_what_stays(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
+    """Begin the notes with the dead frames that were kept, and the bones that could not be rebuilt.
+
+    It comes straight after the method, because merging puts those bones at rest.
+    """
+    notes: list[str] = []
+    for end, frames in zip(("start", "end"), job.dead_frames):
+        if frames:
+            notes.append(f"Kept a T-pose or dead frames at the {end} ({counted(frames, 'frame')})")
+    never_seen = [job.whole.names[bone] for bone in np.flatnonzero(draft.clip.missing.any(axis=0))]
+    if never_seen:
+        notes.append(f"Never seen, so not rebuilt: {short_list(never_seen)}")
+    return replace(draft, report=replace(draft.report, notes=[*notes, *draft.report.notes]))
 
 
-def of_changes(job: Job[Clip], result: Result[Clip]) -> Result[Clip]:
-    """Adds what changed, and keeps only the faults that were mended, worst first."""
-    if isinstance(job.whole, Points) and job.whole.absent is not None:
-        result = replace(result, clip=result.clip.without(job.whole.absent[:, None]))
-    changed = mixing.changed_samples(job.whole, result.clip)
-    rebuilt = job.bad | job.whole.missing
-    if result.rebuilt is not None:
-        rebuilt |= result.rebuilt
-    bones = {name: bone for bone, name in enumerate(job.whole.names)}
-    faults = [
-        fault
-        for fault in sorted(result.faults, key=lambda fault: -fault.impact)
-        # The first frame nearly always settles it, and there can be many thousands.
-        if changed[fault.start, bones.get(fault.bone, 0)] or changed[fault.where(job.whole.names)].any()
+def result_of(draft: Draft[Clip], job: Job[Clip]) -> Result[Clip]:
+    """The finished `Result`. It lists only the faults whose samples really changed, worst first."""
+    changed = mixing.changed_samples(job.whole, draft.clip)
+    needs_keys = job.bad | job.whole.missing
+    if draft.needs_keys is not None:
+        needs_keys |= draft.needs_keys
+    report = draft.report
+    worst_first = sorted(report.faults, key=lambda fault: -fault.impact)
+    return Result(
+        clip=draft.clip,
+        faults=_with_a_change(worst_first, changed, job.whole.names),
+        jitter=report.jitter,
+        notes=report.notes,
+        figures=report.figures,
+        changed=changed,
+        rebuilt=needs_keys & changed,
+        contacts=report.contacts,
+    )
+
+
+def _with_a_change(faults: list[Fault], changed: Array, names: tuple[str, ...]) -> list[Fault]:
+    """Those of the faults that cover a sample marked in `changed` (frames, bones)."""
+    bones = {name: bone for bone, name in enumerate(names)}
+    # A look at the first frame nearly always settles it, which saves time on many thousands of faults.
+    return [
+        fault for fault in faults if changed[fault.start, bones.get(fault.bone, 0)] or changed[fault.where(names)].any()
     ]
-    return replace(result, faults=faults, changed=changed, rebuilt=rebuilt & changed)

@@ -1,18 +1,19 @@
-"""Long work as a generator that yields the share done and returns its result.
+"""Long work as a generator that yields the share done and returns its result, and pipelines of such work.
 
 The progress bar, Esc and the terminal all drive the same generators, so no threads are needed.
 """
 
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 T = TypeVar("T")
 Steps: TypeAlias = Generator[float, None, T]
 
 
 def finish(steps: Steps[T], on_progress: Callable[[float], None] | None = None) -> T:
-    """Run the work to its end."""
+    """Run the work to its end, and return its result."""
     while True:
         try:
             done = next(steps)
@@ -23,31 +24,71 @@ def finish(steps: Steps[T], on_progress: Callable[[float], None] | None = None) 
 
 
 class Progress:
-    """A driver's stages in order, each weighted by about how long it takes. One may be skipped."""
+    """One progress bar, shared out among named parts in proportion to how long each takes. A part may be skipped."""
 
     def __init__(self, **weights: int) -> None:
         edges = [done / sum(weights.values()) for done in accumulate(weights.values(), initial=0)]
         self._spans = dict(zip(weights, pairwise(edges)))
 
     def run(self, name: str, steps: Steps[T]) -> Steps[T]:
-        return _span(steps, *self._spans[name])
+        """Run `steps` as the part called `name`, and return its result."""
+        return _run_between(steps, *self._spans[name])
 
 
-def run_each(stages: Sequence[Steps[T]]) -> Steps[list[T]]:
-    """Run equal stages one after another, and collect their results."""
+@dataclass(frozen=True)
+class Stage:
+    """One named step of a pipeline.
+
+    `work` takes what the stage before it returned, and leaves that unchanged. It returns what the next stage takes:
+    directly if it is quick, and as `Steps` otherwise.
+    """
+
+    name: str
+    work: Callable[..., Any]
+    weight: int = 1  # its share of the progress bar
+
+    def run(self, state: Any, *context: Any) -> Steps[Any]:
+        """Run this stage alone, and return what it makes of `state`."""
+        outcome = self.work(state, *context)
+        if isinstance(outcome, Generator):
+            return (yield from outcome)
+        return outcome
+
+
+class Pipeline:
+    """Stages that run in order, each on the outcome of the one before."""
+
+    def __init__(self, *stages: Stage) -> None:
+        self.stages = stages
+        self.names = [stage.name for stage in stages]
+
+    def section(self, first: str, last: str) -> Self:
+        """The stages from `first` to `last`, both included, as a pipeline of their own."""
+        return type(self)(*self.stages[self.names.index(first) : self.names.index(last) + 1])
+
+    def run(self, state: Any, *context: Any) -> Steps[Any]:
+        """Return the last stage's outcome. Every stage is also given the `context`, which does not change."""
+        progress = Progress(**{stage.name: stage.weight for stage in self.stages})
+        for stage in self.stages:
+            state = yield from progress.run(stage.name, stage.run(state, *context))
+        return state
+
+
+def run_each(works: Sequence[Steps[T]]) -> Steps[list[T]]:
+    """Run works of about equal length one after another, and return their results."""
     results = []
-    for index, steps in enumerate(stages):
-        results.append((yield from run_part(steps, index, len(stages))))
+    for index, steps in enumerate(works):
+        results.append((yield from run_part(steps, index, len(works))))
     return results
 
 
 def run_part(steps: Steps[T], index: int, count: int) -> Steps[T]:
-    """Run one of `count` equal stages."""
-    return _span(steps, index / count, (index + 1) / count)
+    """Run the work as one of `count` equal parts of the progress bar, and return its result."""
+    return _run_between(steps, index / count, (index + 1) / count)
 
 
-def _span(steps: Steps[T], start: float, end: float) -> Steps[T]:
-    """Report the progress of `steps` between `start` and `end`."""
+def _run_between(steps: Steps[T], start: float, end: float) -> Steps[T]:
+    """Run the work, with its progress scaled to go from `start` to `end`."""
     try:
         while True:
             try:

@@ -17,7 +17,8 @@ from mocap_recovery.core.contacts import contact_detection
 from mocap_recovery.core.ik import limb_paths
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, unit
-from mocap_recovery.core.skeleton import limbs, proportions
+from mocap_recovery.core.models import contact_network
+from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 
 from . import arguments, motions
@@ -44,7 +45,7 @@ def main() -> None:
         "training.contacts",
         "Train Lock Feet's weights.",
         STEPS,
-        Path("core/models/weights") / contact_detection.WEIGHTS_FILE.name,
+        Path("core/models/weights") / contact_network.WEIGHTS_FILE.name,
     )
     rng = np.random.default_rng(args.seed)
     sources = {source: list(pairs(args.data, source, rng)) for source in SHARES}
@@ -75,7 +76,7 @@ def train(sources: dict[str, list[Pair]], steps: int, rng: np.random.Generator) 
     torch.manual_seed(int(rng.integers(2**31)))
     torch.set_num_threads(1)
     tables, layers = {source: rows(some, False) for source, some in sources.items()}, {}
-    widths = [tables["clean"].shape[1] - 2, *[WIDTH] * (contact_detection.LAYERS - 1), 1]
+    widths = [tables["clean"].shape[1] - 2, *[WIDTH] * (contact_network.LAYERS - 1), 1]
     for layer, shape in enumerate(pairwise(widths)):
         layers[f"{layer}"] = (torch.randn(shape) / shape[0] ** 0.5).requires_grad_()
         layers[f"{layer}.bias"] = torch.zeros(shape[1], requires_grad=True)
@@ -83,26 +84,25 @@ def train(sources: dict[str, list[Pair]], steps: int, rng: np.random.Generator) 
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps)
     for _ in range(steps):
         batch = torch.cat([t[torch.randint(len(t), (round(BATCH * SHARES[s]),))] for s, t in tables.items()])
-        odds = contact_detection.judge(layers, batch[:, :-2])
+        odds = contact_network.judge(layers, batch[:, :-2])
         torch.nn.functional.binary_cross_entropy_with_logits(odds, batch[:, -2], batch[:, -1]).backward()
         optimiser.step()
         optimiser.zero_grad()
         schedule.step()
     for source, some in sources.items():
         table = rows(some, True)
-        right = (contact_detection.judge(layers, table[:, :-2]) > 0) == (table[:, -2] > 0)
+        right = (contact_network.judge(layers, table[:, :-2]) > 0) == (table[:, -2] > 0)
         print(f"{source}: right on {right.float().mean():.1%} of the held-out people's samples", flush=True)
     return {name: value.detach().numpy().astype(np.float16) for name, value in layers.items()}
 
 
 def examples(pair: Pair, rng: np.random.Generator, adrift: bool) -> Array:
     """Rows of features, then whether the true joint is planted, then how much that matters."""
-    found = limbs.find(proportions.sampled_points(pair.seen)) or limbs.find(
-        proportions.sampled_points(pair.seen), _ends(pair.seen)
-    )
+    character = Character.of(pair.seen)
+    found = character.limbs() or character.limbs(_ends(pair.seen))
     if adrift:  # also as a skeleton with fewer toes
         found = [replace(limb, tips=limb.tips[:kept]) for kept in [rng.integers(1, 4)] for limb in found]
-    space = limb_paths.space_of(pair.seen, found)
+    space = limb_paths.space_of(character, found)
     seen, truth = (
         [contact_detection.at_rate(path, clip.fps) for path in finish(limb_paths.gather_paths(clip, found, space))]
         for clip in (pair.seen, replace(pair.seen, positions=pair.truth))

@@ -11,7 +11,7 @@ from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.models.priors import TRAINING_STEPS
-from ...core.skeleton import proportions
+from ...core.skeleton.character import Character
 from ...core.steps import Progress, Steps, run_part
 from ..keys import actions, reading
 from ..state import RELATIVE_PATH, drop, settings_of, state_of
@@ -43,8 +43,8 @@ def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
 
     figure = prior.load_prior(bpy.path.abspath(settings_of(scene).prior)).figure
     take = yield from reading.read(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
-    sample = proportions.sampled_points(take.motion)
-    found = mapping.propose(sample, figure)
+    character = Character.of(take.motion)
+    sample, found = character.sample, mapping.propose(character, figure)
     drop(state_of(obj).bone_map)
     for joint in figure.names:
         row = state_of(obj).bone_map.add()

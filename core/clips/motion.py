@@ -73,6 +73,11 @@ class Motion:
         return self.plain
 
     @property
+    def absent(self) -> Array | None:
+        """None: a motion's file never skips a frame, as a table of `Points` may."""
+        return None
+
+    @property
     def poses(self) -> Array:
         """What holds the pose, under a name that `Points` shares: the rotations."""
         return self.rotations

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..maths import rotations
 from ..maths.arrays import Array, nan_median, reduce_over_runs, run_lengths, unit
-from .motion import Motion, Skeleton
+from .motion import Motion, Points, Skeleton
 
 PERSON_METRES = 1.9  # metres: objects are judged as if they were as large
 WEIGHTS_IN_A_BODY = 12  # a slider's full weight then counts as a turn of about 30°
@@ -47,11 +47,11 @@ def clipped_to_source(values: Array, source: Array) -> Array:
     return np.clip(values, np.fmin.reduce(source), np.fmax.reduce(source))
 
 
-def blinks(motion: Motion) -> Array:
+def blinks(motion: Motion | Points) -> Array:
     """(frames, bones). A blink is as brief as a spike, but both lids make it; a single slider needs two frames."""
     found = np.zeros((len(motion), len(motion.names)), bool)
     if lids := [bone for bone, name in enumerate(motion.names) if _BLINK.search(name)]:
-        weights = motion.translations[:, lids, 0] * WEIGHTS_IN_A_BODY
+        weights = motion.locations[:, lids, 0] * WEIGHTS_IN_A_BODY
         closed = np.nan_to_num(weights - nan_median(weights))
         closing, moving = closed > LID_CLOSING, closed > LID_MOVING
         lengths = run_lengths(moving)

@@ -3,10 +3,7 @@
 Its weights were trained on the same captures as those of `auto`; see `methods/auto/network.py` for the credits.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, minimum_filter1d
@@ -15,11 +12,10 @@ from ..clips.resampling import resample
 from ..ik import two_bone
 from ..ik.limb_paths import END, HEIGHT, HORIZONTAL, MIDDLE, TIPS, TOP
 from ..maths.arrays import Array, last_true_index, norm, run_lengths, runs
+from ..models import contact_network
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 
-WEIGHTS_FILE = Path(__file__).parents[1] / "models" / "weights" / "contacts.npz"
-LAYERS = 3
 RATE = 30  # frames a second at which the network looks
 LAGS = (1, 2, 4, 8, 16)  # frames at that rate
 SPANS = (15, 31, 121)  # the same, over which a joint's lowest and highest are taken
@@ -37,7 +33,7 @@ def detect_contacts(paths: Sequence[Array], found: Sequence[Limb], fps: float) -
     times = np.linspace(0, frames[-1], len(seen[0]))
     planted = [np.zeros(path.shape[:2], bool) for path in paths]
     for limb, joint, low, features in candidates(seen, found):
-        odds = gaussian_filter1d(judge(_shipped(), features), STEADYING, mode="nearest")
+        odds = gaussian_filter1d(contact_network.planted_odds(features), STEADYING, mode="nearest")
         can_be = low & (np.abs(np.gradient(seen[limb][:, joint, HEIGHT])) * RATE < FASTEST_RISE)
         planted[limb][:, joint] = np.interp(frames, times, np.where(can_be, odds + EAGERNESS, -1)) > 0
         yield limb / len(paths)
@@ -124,16 +120,3 @@ def _moves(path: Array, lags: Sequence[int]) -> list[Array]:
     """How far it is, along the floor and in height, from where it was and where it will be."""
     moves = [_lagged(path, sign * lag) for lag in lags for sign in (-1, 1)]
     return [part for move in moves for part in (norm(move[:, HORIZONTAL]), np.abs(move[:, HEIGHT]))]
-
-
-def judge(layers: Mapping[str, Any], state: Any) -> Any:
-    """The log odds of being planted, for each row of features. Training runs it on tensors."""
-    for layer in range(LAYERS):
-        state = (state * (state > 0) if layer else state) @ layers[f"{layer}"] + layers[f"{layer}.bias"]
-    return state[:, 0]
-
-
-@cache
-def _shipped() -> dict[str, Array]:
-    with np.load(WEIGHTS_FILE) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}

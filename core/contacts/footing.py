@@ -1,20 +1,20 @@
 """Ground and Lock Feet. They share one look at the limbs, and pose the clip once."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Generic
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..clips import mixing
 from ..clips.motion import Clip, Motion, Points
+from ..draft import Draft
 from ..ik import limb_paths, posing, two_bone
 from ..ik.limb_paths import END, MIDDLE, TIPS, TOP, UP, RigidMove
-from ..job import Contact, Hints, Job, Result
+from ..job import Contact, Hints, Job
 from ..maths.arrays import Array, interpolate_gaps, nan_median, norm, runs, runs_by_column, smoothstep
 from ..phrases import counted, short_list
 from ..settings import Settings
+from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Progress, Steps
 from . import balance, contact_detection, foot_lock, footfalls, ground, posable_limbs
@@ -24,15 +24,18 @@ FADE = 0.3  # seconds, towards what is protected
 FIRM, SLIPPING = 0.003, 0.008  # body sizes: a raised foot's, and a held one's, distance from its place
 
 
-def settle(result: Result[Clip], settings: Settings, job: Job[Clip]) -> Steps[Result[Clip]]:
-    hints, free, is_noisy = job.hints, job.free[job.live], result.jitter != {}
+def ground_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+    settings = draft.settings
+    if not (settings.lock_feet or settings.ground):
+        return draft
+    hints, free, is_noisy = job.hints, job.free[job.live], draft.is_noisy
     progress = Progress(gather=2, contacts=3, level=1, hold=2, pose=4)
-    clip: Clip = result.clip
+    clip: Clip = draft.clip
     notes: list[str]
-    found, notes = posable_limbs.limbs_of(clip, hints, free, with_idle=settings.ground)
+    found, notes = posable_limbs.limbs_of(clip, draft.character, hints, free, with_idle=settings.ground)
     if not any(not limb.is_arm for limb in found) and not (hints.feet and found):
-        return replace(result, notes=[*result.notes, *_refusals(settings, notes)])
-    footing: _Footing[Clip] = _Footing(clip, found, free, [f"Not held: {note}" for note in notes])
+        return draft.reporting(notes=_refusals(settings, notes))
+    footing: _Footing[Clip] = _Footing(clip, draft.character, found, free, [f"Not held: {note}" for note in notes])
     yield from progress.run("gather", footing.gather(hints))
     if settings.ground:
         footing.stop_bobbing()
@@ -42,8 +45,7 @@ def settle(result: Result[Clip], settings: Settings, job: Job[Clip]) -> Steps[Re
     if settings.lock_feet:
         yield from progress.run("hold", footing.hold(is_noisy))
     posed = yield from progress.run("pose", footing.pose(is_noisy, _stretch(job.source, found)))
-    rebuilt = mixing.changed_samples(clip, posed) | (False if result.rebuilt is None else result.rebuilt)
-    return replace(result, clip=posed, notes=[*result.notes, *footing.notes], rebuilt=rebuilt, contacts=footing.held)
+    return draft.with_posed_clip(posed).reporting(notes=footing.notes, contacts=footing.held)
 
 
 def _refusals(settings: Settings, reasons: Sequence[str]) -> list[str]:
@@ -64,10 +66,10 @@ def _stretch(source: Motion | Points, found: Sequence[Limb]) -> float:
 class _Footing(Generic[Clip]):
     """The stages, in the order in which they run."""
 
-    def __init__(self, clip: Clip, found: Sequence[Limb], free: Array, notes: list[str]) -> None:
+    def __init__(self, clip: Clip, character: Character, found: Sequence[Limb], free: Array, notes: list[str]) -> None:
         self.clip: Clip = clip
         self.limbs, self.free, self.notes, self.fps = found, free, notes, clip.fps
-        self.space, self.movers = limb_paths.space_of(clip, found), posing.movers(clip, found)
+        self.space, self.movers = limb_paths.space_of(character, found), posing.movers(clip, character, found)
         self.mobility = self._freedom(self.movers)
         self.move = RigidMove.by(np.zeros((len(clip), 3)))
         self.floor: float | None = None

@@ -12,19 +12,22 @@ from ..job import Hints, IkChain
 from ..maths import tree
 from ..maths.arrays import Array, norm
 from ..phrases import short_list
-from ..skeleton import anatomy, limbs, proportions
+from ..skeleton import anatomy, limbs
+from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 
 FOOT_LENGTHS = (0.05, 0.7)  # of the shin's
 
 
-def limbs_of(clip: Motion | Points, hints: Hints, free: Array, with_idle: bool) -> tuple[list[Limb], list[str]]:
+def limbs_of(
+    clip: Motion | Points, character: Character, hints: Hints, free: Array, with_idle: bool
+) -> tuple[list[Limb], list[str]]:
     """Also gives the reasons for which others cannot. An idle limb is an arm whose control never moves."""
-    sample = proportions.sampled_points(clip)
+    sample = character.sample
     driven = [_of_chain(sample, chain) for chain in hints.rig.chains]
     controls = [chain.control for chain in hints.rig.chains]
-    found = limbs.find(sample, [name for name in hints.feet if name not in controls])
+    found = character.limbs([name for name in hints.feet if name not in controls])
     if hints.feet and set(hints.feet) <= set(controls):
         found, driven = [], [limb for limb, control in zip(driven, controls) if control in hints.feet]
     if isinstance(clip, Motion) and not with_idle:

@@ -1,19 +1,17 @@
 """Telling where a human's hands pass through the body, and pushing them out if asked."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..clips import mixing
 from ..clips.motion import Clip, Motion, Points
+from ..draft import Draft
 from ..ik import limb_paths, posing
-from ..job import Fault, Job, Result, RigFacts
+from ..job import Fault, Job, RigFacts
 from ..maths import tree
 from ..maths.arrays import Array
 from ..phrases import counted, short_list
-from ..settings import Settings
-from ..skeleton import limbs, proportions
 from ..skeleton.limbs import Human, Limb
 from ..steps import Progress, Steps
 from . import capsules
@@ -23,33 +21,29 @@ GLANCES = 15  # a second, where passes are only told of
 UNFIT = "Hands not pushed out: that needs a human's four limbs, seen and posed by their own keys"
 
 
-def resolve(result: Result[Clip], settings: Settings, job: Job[Clip]) -> Steps[Result[Clip]]:
+def resolve(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     progress = Progress(gather=1, place=1)
-    clip: Clip = result.clip
-    person: Human | None = None if clip.non_skeletal else limbs.human(proportions.sampled_points(clip))
+    clip: Clip = draft.clip
+    settings, person = draft.settings, draft.character.human
     if not person or _is_hindered(clip, person, job.hints.rig):
-        return replace(result, notes=[*result.notes, *[UNFIT] * settings.hands_outside])
+        return draft.reporting(notes=[UNFIT] * settings.hands_outside)
     step = 1 if settings.hands_outside else max(1, round(clip.fps / GLANCES))
-    space, looked_at = limb_paths.LimbSpace(np.eye(3), proportions.size(clip)), clip.take(slice(None, None, step))
+    space, looked_at = limb_paths.LimbSpace(np.eye(3), draft.character.size), clip.take(slice(None, None, step))
     gathered = yield from progress.run("gather", limb_paths.gather_paths(looked_at, person.limbs, space))
     legs, arms = gathered[:2], gathered[2:]
     shape = capsules.around(legs, arms, *(_radii(clip, person, job.hints.rig) / space.size))
     passes = {limb: capsules.passes(arm, shape) for limb, arm in zip(person.arms, arms)}
     if not any(passes.values()):
-        return result
+        return draft
     if not settings.hands_outside:
         times = [((job.live.start + one.start * step) / clip.fps, limb.end) for limb in passes for one in passes[limb]]
         where = short_list([f"{clip.names[bone]} after {seconds:.1f} s" for seconds, bone in sorted(times)])
-        return replace(
-            result, notes=[*result.notes, f"Hands pass through the body {counted(len(times), 'time')}: {where}"]
-        )
-
+        return draft.reporting(notes=[f"Hands pass through the body {counted(len(times), 'time')}: {where}"])
     pushed = [capsules.push_out(arm, shape, clip.fps) for arm in arms]
     posed: Clip = yield from progress.run("place", posing.place(clip, person.arms, arms, pushed, space))
     changed = mixing.changed_samples(clip, posed)
     faults: list[Fault] = [fault for limb in passes for fault in _faults(clip, limb, passes[limb], changed)]
-    rebuilt = changed | (False if result.rebuilt is None else result.rebuilt)
-    return replace(result, clip=posed, faults=[*result.faults, *faults], rebuilt=rebuilt)
+    return draft.with_posed_clip(posed).reporting(faults=faults)
 
 
 def _faults(clip: Motion | Points, limb: Limb, passes: Sequence[Pass], changed: Array) -> list[Fault]:

@@ -12,7 +12,8 @@ from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, median, norm, reduce_over_runs, runs, unit
 from ..maths.rotations import DEGREE
 from ..skeleton import proportions
-from ..skeleton.limbs import Human, Limb
+from ..skeleton.character import Character
+from ..skeleton.limbs import Limb
 from ..steps import finish
 from . import sparse_keys
 
@@ -24,7 +25,7 @@ HABIT = 0.35  # of the bent frames: a joint that is backwards so often is built 
 SMOOTHER, ROUGHER = 0.5, 1.2  # of the leaps at a stretch's ends, and of its largest step, that a repair may leave
 
 
-def repairs(clip: Clip, person: Human, limb: Limb, only_sudden: bool) -> Iterator[tuple[int, slice, Clip]]:
+def repairs(clip: Clip, person: Character, limb: Limb, only_sudden: bool) -> Iterator[tuple[int, slice, Clip]]:
     if not sparse_keys.are_captured(clip, limb.middle):
         return
     bends, axis = _of_bones(clip, limb) if isinstance(clip, Motion) else _of_joints(clip, person, limb)
@@ -82,14 +83,14 @@ def _of_bones(motion: Motion, limb: Limb) -> tuple[Array, Array]:
     return np.where(bends < -np.pi + 1.5 * BENT, np.pi, bends), axis
 
 
-def _of_joints(points: Points, person: Human, limb: Limb) -> tuple[Array, Array]:
+def _of_joints(points: Points, person: Character, limb: Limb) -> tuple[Array, Array]:
     """The same for a bare knee, against the line through the hips. A bare elbow may point any way."""
-    across = unit(np.subtract(*(points.positions[:, leg.top] for leg in person.legs)))
-    legs = unit(np.diff(points.positions[:, [leg.joints[:3] for leg in person.legs]], axis=2))
+    across = unit(np.subtract(*(points.positions[:, leg.top] for leg in person.human.legs)))
+    legs = unit(np.diff(points.positions[:, [leg.joints[:3] for leg in person.human.legs]], axis=2))
     normals = cross(legs[:, :, 0], legs[:, :, 1])
     if limb.is_arm:
         return np.zeros(len(points)), across
-    own, side = person.legs.index(limb), np.sign(np.nansum(dot(normals, across[:, None])))
+    own, side = person.human.legs.index(limb), np.sign(np.nansum(dot(normals, across[:, None])))
     bends = np.nan_to_num(np.arccos(np.clip(dot(legs[:, own, 0], legs[:, own, 1]), -1, 1)))
     return np.where(side * dot(unit(normals[:, own]), across) < BEHIND, -bends, bends), across
 

@@ -14,14 +14,15 @@ from ..ik import look_at
 from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, norm, unit
 from ..skeleton import anatomy, proportions
-from ..skeleton.limbs import Human, Limb
+from ..skeleton.character import Character
+from ..skeleton.limbs import Limb
 from ..steps import finish
 
 Pair: TypeAlias = tuple[Limb, Limb]
 Exchange: TypeAlias = Callable[[Any], Any]  # from any frames of the clip to the same frames
 
 
-def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exchange]:
+def of(clip: Motion | Points, person: Character, pairs: Sequence[Pair]) -> list[Exchange]:
     """For one pair of limbs, or with both pairs for the whole body."""
     sample, is_whole = person.sample, len(pairs) > 1
     twins = _twins(sample, person)
@@ -33,7 +34,7 @@ def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exch
             partial(_labels, np.where(part, twins, np.arange(len(twins)))) for part in np.unique(parts, axis=0)[::-1]
         ]
 
-    bones, (left, right) = len(clip.names), person.legs
+    bones, (left, right) = len(clip.names), person.human.legs
     order = np.where(sided, twins, np.arange(len(twins)))
     axes, heads = kinematics.world_poses(
         replace(clip.take(slice(1)), rotations=np.tile(rotations.IDENTITY, (1, bones, 1)))
@@ -52,10 +53,10 @@ def of(clip: Motion | Points, person: Human, pairs: Sequence[Pair]) -> list[Exch
     ]
 
 
-def _twins(sample: Points, person: Human) -> Array:
+def _twins(sample: Points, person: Character) -> Array:
     """By name, or else by their order in each limb."""
     twins = anatomy.mirror_twins(sample.names)
-    for pair in (person.legs, person.arms):
+    for pair in (person.human.legs, person.human.arms):
         if twins[pair[0].end] == pair[1].end:
             continue
         left, right = (np.flatnonzero(_own_side(sample.parents, [limb], *pair)) for limb in pair)

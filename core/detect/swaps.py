@@ -14,8 +14,7 @@ from ..filters.curves import POSITION_SCALE, STILL_STEP
 from ..job import Fault, Result
 from ..maths import rotations
 from ..maths.arrays import Array, batches, cross, dot, norm, runs, unit
-from ..skeleton import proportions
-from ..skeleton.limbs import Human
+from ..skeleton.character import Character
 from ..steps import Progress, Steps, run_part
 from . import dropouts, listing, sparse_keys, swap_kinds
 from .swap_kinds import Pair
@@ -30,10 +29,10 @@ TIE = 0.2  # at most, for a switch that fits less well than another, though neit
 APART = 0.05  # body sizes
 
 
-def mend(clip: Clip, person: Human, sensitivity: float) -> Steps[Result[Clip]]:
+def mend(clip: Clip, person: Character, sensitivity: float) -> Steps[Result[Clip]]:
     faults: list[Fault] = []
-    size = proportions.size(clip)
-    groups = [person.legs, person.arms], [person.legs], [person.arms]
+    size = Character.measured(clip).size
+    groups = [person.human.legs, person.human.arms], [person.human.legs], [person.human.arms]
     for index, pairs in enumerate(groups):
         result: Result[Clip] = yield from run_part(_mend(clip, person, pairs, size, sensitivity), index, len(groups))
         clip, faults = result.clip, [*faults, *result.faults]
@@ -41,7 +40,7 @@ def mend(clip: Clip, person: Human, sensitivity: float) -> Steps[Result[Clip]]:
     return Result(clip, faults)
 
 
-def _mend(clip: Clip, person: Human, pairs: Sequence[Pair], size: float, sensitivity: float) -> Steps[Result[Clip]]:
+def _mend(clip: Clip, person: Character, pairs: Sequence[Pair], size: float, sensitivity: float) -> Steps[Result[Clip]]:
     progress = Progress(look=2, choose=1)
     if not len(suspects := _suspects(clip, pairs, size)):
         return Result(clip)
@@ -87,10 +86,10 @@ def _mend(clip: Clip, person: Human, pairs: Sequence[Pair], size: float, sensiti
     return Result(mended, [listing.of_change("swap", clip, mended.take(each), each, lead, size) for each in stretches])
 
 
-def _watched(parents: Array, person: Human, pairs: Sequence[Pair]) -> tuple[Array, int]:
+def _watched(parents: Array, person: Character, pairs: Sequence[Pair]) -> tuple[Array, int]:
     """The joints whose leaps count, then those of all four limbs; and how many the first are."""
     own = [joint for pair in pairs for limb in pair for joint in (*limb.joints, parents[limb.top]) if joint >= 0]
-    return np.array([*own, *(joint for limb in person.limbs for joint in limb.joints)]), len(own)
+    return np.array([*own, *(joint for limb in person.human.limbs for joint in limb.joints)]), len(own)
 
 
 def _suspects(clip: Motion | Points, pairs: Sequence[Pair], size: float) -> Array:
@@ -130,9 +129,9 @@ def _misfits(seen: Array) -> Array:
     return np.sqrt(np.fmin.reduce(np.nansum(squares, axis=-1) / np.where(known, known, np.nan))).transpose(2, 0, 1)
 
 
-def _outward(seen: Array, person: Human, pairs: Sequence[Pair]) -> Array:
+def _outward(seen: Array, person: Character, pairs: Sequence[Pair]) -> Array:
     """(frames, ways), from -1 to 1: how clearly the left limbs are on one side. Which side is right is not known."""
-    limbs = person.limbs
+    limbs = person.human.limbs
     paths = np.split(np.nan_to_num(seen - seen[:, :, :1]), np.cumsum([len(limb.joints) for limb in limbs])[:-1], axis=2)
     legs, arms = (np.array([path[:, :, :3] for path in pair]) for pair in (paths[:2], paths[2:]))
     own, other = (arms, legs) if pairs[0][0].is_arm else (legs, arms)

@@ -9,7 +9,7 @@ from ..clips import kinematics
 from ..clips.motion import Motion, Points
 from ..maths import rotations
 from ..maths.arrays import Array, interpolate_gaps
-from ..skeleton import limbs, proportions
+from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 
@@ -62,11 +62,10 @@ class RigidMove:
         return RigidMove(self.turn, self.shift + further)
 
 
-def space_of(clip: Motion | Points, found: Sequence[Limb]) -> LimbSpace:
-    at_rest = kinematics.points_of(proportions.at_rest(clip)) if isinstance(clip, Motion) else None
-    up = limbs.up_axis(proportions.sampled_points(clip), found, at_rest)
+def space_of(character: Character, found: Sequence[Limb]) -> LimbSpace:
+    up = character.up_axis(found)
     side = np.roll(np.abs(up), 1)
-    return LimbSpace(np.array([side, np.cross(up, side), up]), proportions.size(clip))
+    return LimbSpace(np.array([side, np.cross(up, side), up]), character.size)
 
 
 def gather_paths(clip: Motion | Points, found: Sequence[Limb], space: LimbSpace) -> Steps[list[Array]]:

@@ -10,7 +10,7 @@ from ..clips import animated, kinematics
 from ..clips.motion import LOCATION, Clip, Motion, Points
 from ..maths import rotations, tree
 from ..maths.arrays import Array, batches, norm, unit
-from ..skeleton import proportions
+from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 from . import look_at
@@ -19,12 +19,12 @@ from .limb_paths import BALL, END, MIDDLE, LimbSpace, RigidMove
 UNMOVED = 1e-7  # body sizes, or radians
 
 
-def movers(clip: Motion | Points, found: Sequence[Limb]) -> list[int]:
+def movers(clip: Motion | Points, character: Character, found: Sequence[Limb]) -> list[int]:
     """What must move for the whole body to: the hips, and any control that travels on its own. Empty if none can."""
     if isinstance(clip, Points):
         return list(range(len(clip.names)))
     lineages = [tree.lineage(clip.parents, limb.top) for limb in found]
-    size = proportions.measure(clip)
+    size = character.proportions
     moving = animated.translating_bones(clip, size.units).tolist()
     trunk = reduce(lambda line, other: [bone for bone in line if bone in other], lineages)
     if len(found) <= 2 and not any(limb.control for limb in found):  # two legs may meet below the spine

@@ -25,6 +25,7 @@ from ..models.priors.prior import PRIOR_FPS, Figure, Prior, load_prior
 from ..phrases import short_list
 from ..settings import Settings
 from ..skeleton import proportions
+from ..skeleton.character import Character
 from ..steps import Progress, Steps, finish, run_each
 
 WINDOW, OVERLAP = 128, 0.2
@@ -37,7 +38,7 @@ NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
     progress = Progress(gather=1, complete=19)
     prior = load_prior(settings.prior)
-    joints = mapping.match(proportions.sampled_points(points), prior.figure, hints.bone_map, needs_root=False)
+    joints = mapping.match(Character.of(points, hints.bone_map), prior.figure, needs_root=False)
     if not points.missing.any():
         return Result(points, notes=[NOTHING_MISSING])
     positions = yield from progress.run("gather", kinematics.gather_positions(points, joints))
@@ -55,7 +56,7 @@ def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Resu
     progress = Progress(gather=2, complete=15, aim=3)
     prior = load_prior(settings.prior)
     figure, sample = prior.figure, proportions.sampled_points(motion)
-    joints = mapping.match(sample, figure, hints.bone_map)
+    joints = mapping.match(Character.of(motion, hints.bone_map), figure)
     if not motion.missing.any():
         return Result(motion, notes=[NOTHING_MISSING])
     lost, guess = np.isnan(motion.rotations[..., 0]), bridging.bridged_motion(motion)

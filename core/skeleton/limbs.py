@@ -52,25 +52,43 @@ class Human:
 
     legs: tuple[Limb, Limb]
     arms: tuple[Limb, Limb]
-    roles: Mapping[str, int]  # which point plays each of `humanoid.JOINTS`
-    sample: Points  # in which they were found
 
     @property
     def limbs(self) -> tuple[Limb, ...]:
         return *self.legs, *self.arms
 
 
-def human(sample: Points) -> Human | None:
-    """None unless the body is a biped's."""
-    if sample.inferred or not (roles := humanoid.match_roles(sample)):
+def human_limbs(sample: Points, roles: Mapping[str, int], recognised: Mapping[str, int]) -> Human | None:
+    """A human's four limbs by their `roles`, or None if one is lacking or the sample's bones were only inferred.
+
+    A limb whose roles the user's bone map has left incomplete, or out of order, stays as it was `recognised`.
+    """
+    if sample.inferred:
         return None
+    found = []
+    for chain in (humanoid.LEG, humanoid.ARM):
+        for side in SIDES:
+            needed = [f"{side}_{role}" for role in chain[:3]]
+            joints = _chain_of(sample.parents, roles, needed) or _chain_of(sample.parents, recognised, needed)
+            if not joints:
+                return None
+            found.append(_limb(sample, *joints, is_arm=chain is humanoid.ARM))
+    return Human((found[0], found[1]), (found[2], found[3]))
 
-    def limb(side: str, chain: tuple[str, ...]) -> Limb:
-        top, middle, end = (roles[f"{side}_{role}"] for role in chain[:3])
-        return _limb(sample, top, middle, end, chain is humanoid.ARM)
 
-    legs, arms = ((limb("left", chain), limb("right", chain)) for chain in (humanoid.LEG, humanoid.ARM))
-    return Human(legs, arms, roles, sample)
+def _chain_of(parents: Array, roles: Mapping[str, int], needed: Sequence[str]) -> tuple[int, int, int] | None:
+    """The joints of three `needed` roles, or None unless each hangs from the one before it."""
+    if not all(role in roles for role in needed):
+        return None
+    top, middle, end = (roles[role] for role in needed)
+    is_chain = top in tree.lineage(parents, middle)[1:] and middle in tree.lineage(parents, end)[1:]
+    return (top, middle, end) if is_chain else None
+
+
+def with_tips_of(human: Human, sample: Points) -> Human:
+    """The same limbs, whose hands and feet end in the joints that have a length in `sample`."""
+    found = [_limb(sample, limb.top, limb.middle, limb.end, limb.is_arm) for limb in human.limbs]
+    return Human((found[0], found[1]), (found[2], found[3]))
 
 
 def _limb(sample: Points, top: int, middle: int, end: int, is_arm: bool) -> Limb:
@@ -93,9 +111,8 @@ def ending_in(sample: Points, end: int) -> Limb | None:
     return _limb(sample, top, middle, end, bool(anatomy.HAND_WORDS & set(anatomy.words(sample.names[end]))))
 
 
-def find(sample: Points, chosen: Sequence[str] = ()) -> list[Limb]:
+def find_limbs(sample: Points, person: Human | None, chosen: Sequence[str] = ()) -> list[Limb]:
     """Those that end in the `chosen` joints; or else a human's four, or feet by name and whatever is walked on."""
-    person = human(sample)
     own = {limb.end: limb for limb in person.limbs} if person else {}
     if chosen:
         found = {name: own.get(end := sample.names.index(name)) or ending_in(sample, end) for name in chosen}

@@ -47,8 +47,10 @@ def carriers_of(motion: Motion) -> Array:
     return (motion.parents < 0) | (below.mean(axis=1) > MOST_OF_A_BODY)
 
 
-def size(clip: Motion | Points) -> float:
-    return measure(clip).size if isinstance(clip, Motion) else size_of_points(clip)
+def measure_points(points: Points) -> Proportions:
+    """The proportions of bare joints. They do not rotate and carry nothing, so only their size has a value."""
+    size, joints = size_of_points(points), len(points.names)
+    return Proportions(size, np.zeros(joints), np.zeros(joints), np.full(joints, 1 / size), np.zeros(joints, bool))
 
 
 def sampled_points(clip: Motion | Points) -> Points:

@@ -12,7 +12,8 @@ from mocap_recovery.core.job import Hints
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.recover import recover
-from mocap_recovery.core.skeleton import humanoid, limbs, point_bones, proportions
+from mocap_recovery.core.skeleton import humanoid, point_bones, proportions
+from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 from support import LOW_RANK, millimetres, spoiled
 
@@ -61,7 +62,7 @@ def test_markers_that_leave_the_room_drag_no_others(data):
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
     dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
-    assert len(limbs.find(proportions.sampled_points(dog))) == 4
+    assert len(Character.of(dog).limbs()) == 4
     with pytest.raises(RecoveryError, match="train"):
         recover_motion(dog, method="poselet")
 

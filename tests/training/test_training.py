@@ -7,8 +7,7 @@ import pytest
 from benchmarks import paired
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.contacts import contact_detection
-from mocap_recovery.core.models import fault_network
+from mocap_recovery.core.models import contact_network, fault_network
 from support import ROOT, points, walk
 from training import examples, motions
 from training.chance import Chance
@@ -88,7 +87,7 @@ def test_contacts_are_learned_by_the_network_that_is_shipped():
     seen, rng = kinematics.points_of(walk()), np.random.default_rng(0)
     pairs = [training.Pair(name, seen, seen.positions) for name in ("01_01", "02_01")]
     layers = training.train(dict.fromkeys(training.SHARES, pairs), 150, rng)
-    with np.load(contact_detection.WEIGHTS_FILE) as shipped:
+    with np.load(contact_network.WEIGHTS_FILE) as shipped:
         assert {name: shipped[name].shape for name in shipped} == {name: v.shape for name, v in layers.items()}
     rows = training.examples(pairs[0], rng, adrift=False)
-    assert ((contact_detection.judge(layers, rows[:, :-2]) > 0) == rows[:, -2]).mean() > 0.95
+    assert ((contact_network.judge(layers, rows[:, :-2]) > 0) == rows[:, -2]).mean() > 0.95

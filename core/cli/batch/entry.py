@@ -10,7 +10,7 @@ from ...clips.motion import Motion, Points
 from ...job import JITTER, Result
 from ...maths import rotations
 from ...maths.arrays import Array, batches, interpolate_gaps, norm
-from ...skeleton import proportions
+from ...skeleton.character import Character
 from .plan import Item
 
 Entry: TypeAlias = dict[str, Any]
@@ -61,7 +61,7 @@ def of_take(name: str, source: Motion | Points, result: Result[Any], fps: float,
 
 def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
     """For each frame, how far the joints moved on average, in percent of the body's size."""
-    size = proportions.size(source)
+    size = Character.measured(source).size
     moved = np.empty(len(source))
     for frames in batches(len(source), len(source.names)):
         before, after = (kinematics.points_of(clip.take(frames)).positions for clip in (source, repaired))

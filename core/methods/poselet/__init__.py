@@ -25,6 +25,7 @@ from ...models.priors.placement import Placement
 from ...models.priors.prior import POSELET_FRAMES, PRIOR_FPS, Prior, load_prior
 from ...settings import Settings
 from ...skeleton import proportions
+from ...skeleton.character import Character
 from ...steps import Progress, Steps, run_part
 from . import polish
 from .solver import Dictionary, fit_absolute, fit_squares
@@ -41,7 +42,7 @@ QUIETEST = 2e-4  # body sizes
 def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
     progress = Progress(gather=1, clean=44, spikes=1, steady=2)
     prior = load_prior(settings.prior)
-    joints = mapping.match(proportions.sampled_points(points), prior.figure, hints.bone_map, needs_root=False)
+    joints = mapping.match(Character.of(points, hints.bone_map), prior.figure, needs_root=False)
     given = yield from progress.run("gather", kinematics.gather_positions(points, joints))
     cleaned = yield from progress.run("clean", _clean(given, points.fps, prior, settings, STRAY_POINT))
     positions = points.positions.copy()
@@ -61,7 +62,7 @@ def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Resu
 def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
     progress = Progress(spikes=1, gather=1, clean=16, steady=2, base=1, aim=2)
     prior = load_prior(settings.prior)
-    joints = mapping.match(proportions.sampled_points(motion), prior.figure, hints.bone_map)
+    joints = mapping.match(Character.of(motion, hints.bone_map), prior.figure)
     yield 0.0
     guess = bridging.bridged_motion(motion)
     channels = RigChannels(guess, proportions.measure(guess))

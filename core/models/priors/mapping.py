@@ -1,15 +1,14 @@
 """Matching a clip's joints to a prior's, across names, units, up axes and handedness."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...clips.motion import Points
 from ...errors import RecoveryError
 from ...maths import rotations
 from ...maths.arrays import Array, dot, interpolate_gaps, nan_median, norm
 from ...skeleton import anatomy, humanoid
+from ...skeleton.character import Character
 from .prior import Figure
 
 FEWEST_MATCHED, SAMPLED_FRAMES = 0.5, 500
@@ -20,17 +19,18 @@ class DoesNotFit(RecoveryError):
     """The prior was trained on another kind of skeleton."""
 
 
-def propose(sample: Points, figure: Figure) -> dict[str, int]:
-    """The clip's joint for each of the figure's that it seems to have."""
-    if figure.names == humanoid.ROLES and not set(figure.names) <= set(sample.names):
-        return humanoid.match_roles(sample)
-    return {name: sample.names.index(name) for name in figure.names if name in sample.names}
+def propose(character: Character, figure: Figure) -> dict[str, int]:
+    """The character's joint for each of the figure's that it has: by role for a humanoid figure, else by name."""
+    names = character.sample.names
+    if figure.names == humanoid.ROLES and not set(figure.names) <= set(names):
+        return dict(character.roles)
+    return {name: names.index(name) for name in figure.names if name in names}
 
 
-def match(sample: Points, figure: Figure, corrections: Mapping[str, str], *, needs_root: bool = True) -> Array:
+def match(character: Character, figure: Figure, *, needs_root: bool = True) -> Array:
     """For each of the figure's joints, the clip's joint, or -1. Joint positions can do with a `stand_in` as root."""
-    found = propose(sample, figure)
-    for role, name in corrections.items():
+    sample, found = character.sample, propose(character, figure)
+    for role, name in character.bone_map.items():
         if role not in figure.names:
             raise RecoveryError(f"The prior has no joint named {role!r}")
         if name and name not in sample.names:

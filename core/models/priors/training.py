@@ -11,6 +11,7 @@ from ...errors import RecoveryError
 from ...maths import rotations, tree
 from ...maths.arrays import Array, nan_median, norm
 from ...skeleton import anatomy, humanoid, limbs, proportions
+from ...skeleton.character import Character
 from ...steps import Progress, Steps, run_part
 from . import TRAINING_STEPS, autoencoder_training, ksvd, mapping
 from .placement import Placement
@@ -44,14 +45,14 @@ def gather(
     clips: Sequence[Motion | Points], rng: np.random.Generator
 ) -> Steps[tuple[Figure, list[Array], list[Array]]]:
     """The figure, every take on it at several speeds and proportions with the heading removed, and their travel."""
-    figure = _outline(proportions.sampled_points(clips[0]))
+    figure = _outline(Character.of(clips[0]))
     takes: list[Array] = []
     travels: list[Array] = []
     originals: list[Array] = []
     for done, clip in enumerate(clips):
-        sample = proportions.sampled_points(clip)
-        joints = mapping.match(sample, figure, {})
-        up = limbs.up_axis(sample, limbs.find(sample))
+        character = Character.of(clip)
+        joints = mapping.match(character, figure)
+        up = limbs.up_axis(character.sample, character.limbs())
         for variant in range(VARIANTS):
             frames = max(2, round(len(clip) / clip.fps * PRIOR_FPS * (rng.uniform(0.75, 1.3) if variant else 1)))
             strength = (variant > 0) + (variant >= VARIANTS / 2)
@@ -79,9 +80,10 @@ def _lengths(poses: Array, figure: Figure) -> Array:
     return np.nan_to_num(nan_median(norm(poses - poses[:, figure.parents]))) * (figure.parents >= 0)
 
 
-def _outline(sample: Points) -> Figure:
+def _outline(character: Character) -> Figure:
     """A figure's joints: the standard ones for a complete humanoid, else the skeleton's own."""
-    if len(humanoid.match_roles(sample)) == len(humanoid.ROLES):
+    sample = character.sample
+    if len(character.roles) == len(humanoid.ROLES):
         names, parents = humanoid.ROLES, humanoid.PARENTS
         spine = names.index("neck")
     else:

@@ -1,0 +1,61 @@
+"""The `Draft`: a clip part of the way through its repair, as one stage hands it to the next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Generic, Self
+
+from .clips import mixing
+from .clips.motion import Clip
+from .job import Contact, Fault
+from .maths.arrays import Array
+from .settings import Settings
+from .skeleton.character import Character
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the user will be told, in the fields that `Result` explains. Stages add to it, and never decide from it."""
+
+    faults: Sequence[Fault] = ()
+    jitter: Mapping[str, float] | None = None
+    notes: Sequence[str] = ()
+    figures: Mapping[str, float] = field(default_factory=dict)
+    contacts: Sequence[Contact] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Draft(Generic[Clip]):
+    """The clip as it stands, and what the stages so far have learned about it."""
+
+    clip: Clip
+    character: Character
+    settings: Settings = field(default_factory=Settings)
+    is_noisy: bool = True  # whether the capture had jitter; assumed so unless a method finds none
+    lost_limbs: Array | None = None  # (frames, bones): gaps too long for the take's own frames to fill well
+    needs_keys: Array | None = None  # (frames, bones): posed by IK, so to be keyed even where the source has no key
+    report: Report = field(default_factory=Report)
+
+    def with_clip(self, clip: Clip) -> Self:
+        """The draft with a repaired clip, on which the character is measured."""
+        if clip is self.clip:
+            return self
+        return replace(self, clip=clip, character=self.character.remeasured(clip))
+
+    def with_posed_clip(self, clip: Clip) -> Self:
+        """The draft with a clip that IK has posed, whose changed samples all need keys."""
+        needs_keys = mixing.changed_samples(self.clip, clip)
+        if self.needs_keys is not None:
+            needs_keys = needs_keys | self.needs_keys
+        return replace(self.with_clip(clip), needs_keys=needs_keys)
+
+    def reporting(
+        self, *, faults: Sequence[Fault] = (), notes: Sequence[str] = (), contacts: Sequence[Contact] = ()
+    ) -> Self:
+        """The draft with these added to its report."""
+        report = replace(
+            self.report,
+            faults=[*self.report.faults, *faults],
+            notes=[*self.report.notes, *notes],
+            contacts=[*self.report.contacts, *contacts],
+        )
+        return replace(self, report=report)

@@ -1,0 +1,74 @@
+"""The `Character`: all that the stages need to know about a clip's body, worked out once and handed to each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
+from ..maths.arrays import Array
+from . import humanoid, limbs, proportions
+from .limbs import Human, Limb
+from .proportions import Proportions
+
+
+@dataclass(frozen=True, eq=False)
+class Character:
+    """A body's parts and measurements. Joints are indices into `kinematics.points_of(clip)`."""
+
+    sample: Points  # a few poses from all over the take
+    rest_pose: Points | None  # one frame; bare joints have none
+    proportions: Proportions
+    roles: Mapping[str, int] = field(default_factory=dict)  # the joint that plays each of `humanoid.ROLES`, if any
+    human: Human | None = None  # the four limbs, if the body is a biped's
+    bone_map: Mapping[str, str] = field(default_factory=dict)  # the user's own, which may name a custom prior's joints
+
+    @classmethod
+    def of(cls, clip: Motion | Points, bone_map: Mapping[str, str] | None = None) -> Self:
+        """Measure the body and recognise its parts. `bone_map` gives a role to a named bone, or with "" to none."""
+        measured = replace(cls.measured(clip), bone_map=bone_map or {})
+        if clip.non_skeletal:
+            return measured
+        recognised = humanoid.match_roles(measured.sample)
+        roles = _corrected(recognised, measured.bone_map, measured.sample.names)
+        return replace(measured, roles=roles, human=limbs.human_limbs(measured.sample, roles, recognised))
+
+    @classmethod
+    def measured(cls, clip: Motion | Points) -> Self:
+        """The body's measurements alone, with no part recognised."""
+        sample = proportions.sampled_points(clip)
+        if isinstance(clip, Points):
+            return cls(sample, None, proportions.measure_points(clip))
+        return cls(sample, kinematics.points_of(proportions.at_rest(clip)), proportions.measure(clip))
+
+    def remeasured(self, clip: Motion | Points) -> Self:
+        """The same parts, measured on a repaired `clip`, in which noise is gone and a lost limb has a length."""
+        measured = self.measured(clip)
+        human = limbs.with_tips_of(self.human, measured.sample) if self.human else None
+        return replace(measured, roles=self.roles, human=human, bone_map=self.bone_map)
+
+    @property
+    def size(self) -> float:
+        """The body size in the clip's units: the longest path along the bones, hand to foot on a human."""
+        return self.proportions.size
+
+    def limbs(self, chosen: Sequence[str] = ()) -> list[Limb]:
+        """The limbs that end in the `chosen` joints; or else a human's four, or the legs of any other body."""
+        return limbs.find_limbs(self.sample, self.human, chosen)
+
+    def up_axis(self, standing_on: Sequence[Limb]) -> Array:
+        """(3,): the world axis that points up, judged by how these limbs stand and hang."""
+        return limbs.up_axis(self.sample, standing_on, self.rest_pose)
+
+
+def _corrected(roles: Mapping[str, int], bone_map: Mapping[str, str], names: tuple[str, ...]) -> dict[str, int]:
+    """The roles with the map's entries applied. Those for other joints or unknown bones are a prior's to judge."""
+    corrected = dict(roles)
+    for role, name in bone_map.items():
+        if role not in humanoid.ROLES:
+            continue
+        if not name:
+            corrected.pop(role, None)
+        elif name in names:
+            corrected[role] = names.index(name)
+    return corrected
