@@ -1,12 +1,11 @@
 """What release 1.0.0 promised to Blender's users and scripts. Add to these tests, and never loosen them."""
 
 import json
-import shutil
 
 import bpy
 import pytest
 from scenes import changed_keys, clean, edit, holds, keys, load, reopen, select
-from stored import digest, everything, plain
+from stored import digest, everything, open_copy, plain, playing
 
 from support import DAMAGED, RELEASES, assert_holds
 
@@ -47,13 +46,8 @@ CHOICES = {
 @pytest.fixture
 def obj(tmp_path):
     """The rig of the stored file, in mid-trial."""
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "trial.blend"))
+    open_copy(STORED, tmp_path)
     return bpy.context.object
-
-
-def playing(obj):
-    return digest(obj.animation_data.action)
 
 
 @pytest.mark.parametrize("name", OPERATORS)

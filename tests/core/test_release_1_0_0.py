@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from releases.promises import fields, reported, run
 
 from mocap_recovery import core
 from mocap_recovery.core.priors import prior
@@ -83,15 +84,6 @@ def _in_a_folder_with_the_samples(tmp_path, monkeypatch):
     Path("takes").mkdir()
     for clip in (WALK, DAMAGED):
         shutil.copy(clip, "takes")
-
-
-def run(*arguments):
-    return PROGRAM.load()(list(map(str, arguments)))
-
-
-def reported(*arguments, code=0):
-    assert run(*arguments, "--report", "report.json") == code
-    return json.loads(Path("report.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
@@ -259,15 +251,6 @@ def test_a_stored_prior_still_drives_both_learned_methods():
     assert 0 < millimetres(rebuilt, truth) < 10
     calmed = core.recover_motion(damaged, method="poselet", prior=CHANGED["prior"]).motion
     assert millimetres(calmed, truth) < millimetres(damaged, truth)
-
-
-def fields(value, path=""):
-    """Each place in a report, with the kind of value that it holds."""
-    if isinstance(value, dict):
-        return {(path, dict), *(found for name, inner in value.items() for found in fields(inner, f"{path}.{name}"))}
-    if isinstance(value, list):
-        return {(path, list), *(found for inner in value for found in fields(inner, f"{path}[]"))}
-    return {(path, type(value))}
 
 
 def test_a_stored_report_opens_whole():
