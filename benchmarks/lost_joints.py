@@ -10,7 +10,7 @@ from mocap_recovery.core import Motion, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
-from mocap_recovery.core.methods import latent
+from mocap_recovery.core.methods import latent_fit
 from mocap_recovery.core.models.priors import mapping, prior
 from mocap_recovery.core.models.priors.placement import Placement
 from mocap_recovery.core.skeleton import humanoid
@@ -76,7 +76,9 @@ def run(folder: Path, training: Path) -> None:
             hidden = hide(rng)
             given = np.where(hidden[:, None], np.nan, truth.positions)
             unknown = np.full(len(hidden), np.nan)
-            single = finish(latent.complete(given, unknown, truth.fps, prior.load_prior(), rigid=False, rounds=0))
+            single = finish(
+                latent_fit.complete_joints(given, unknown, truth.fps, prior.load_prior(), rigid=False, rounds=0)
+            )
             full = recover_positions(given, truth.parents, fps=truth.fps, method="latent", names=truth.names)
             errors.append(
                 [

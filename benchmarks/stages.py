@@ -1,9 +1,9 @@
 """What each stage of `auto` buys: the error on the damage that it is for, with the stage and without."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from unittest.mock import patch
 
 import numpy as np
@@ -11,21 +11,14 @@ import numpy as np
 from mocap_recovery.core import Motion, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.detect import (
-    coordinate_outliers,
     dropouts,
-    offsets,
     sparse_keys,
-    tracked_rig,
-    twist_flips,
-    validate,
-    whole_body,
 )
 from mocap_recovery.core.filters import wiener
-from mocap_recovery.core.filters.gap_filling import long_gaps, short_gaps
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array
-from mocap_recovery.core.methods.auto import lengths
-from mocap_recovery.core.steps import Steps
+from mocap_recovery.core.methods.auto.pipeline import POINT_PIPELINE, RIG_PIPELINE
+from mocap_recovery.core.steps import Stage, Steps
 
 from . import clips, damage, damaged_positions, damaged_rotations, measures, paired, real_trackers, sweeps
 from .tables import figure, show
@@ -35,12 +28,31 @@ KINECT_STEP = 4  # takes
 ROLL_FRAMES = 12
 
 
-def _at_once(value: object) -> Steps[object]:
+def _skipping(name: str) -> AbstractContextManager[object]:
+    """A context in which every pipeline passes over the stage of this name."""
+    if name not in (*RIG_PIPELINE.names, *POINT_PIPELINE.names):
+        raise KeyError(f"auto has no stage called {name!r}")
+    run_stage = Stage.run
+
+    def run_or_skip(stage: Stage, state: object, *context: object) -> Steps[object]:
+        if stage.name == name:
+            return state
+        return (yield from run_stage(stage, state, *context))
+
+    return patch.object(Stage, "run", run_or_skip)
+
+
+def _false(*_: object) -> bool:
+    return False
+
+
+def _no_refinement(*_: object) -> Steps[float]:
     yield 1.0
-    return value
+    return 0.0
 
 
 def run(data: Path) -> None:
+    """Print the table."""
     truths = damaged_rotations.load(data / "cmu" / "test")[30]
 
     def case(name: str, step: int = 1) -> Callable[[], float]:
@@ -67,52 +79,55 @@ def run(data: Path) -> None:
     def rolled() -> float:
         return float(np.mean([*map(_left_of_a_roll, truths)]))
 
-    def nothing(curves: object, values: Array, *_: object) -> Array:
+    def unmarked(_curves: object, values: Array, *_: object) -> Array:
         return np.zeros_like(values)
 
-    # Each stage, what it is measured on, and what stands in for it when it is left out.
-    stages: list[tuple[str, str, Callable[[], float], ModuleType | type, str, Callable[..., object]]] = [
-        ("Fillers", "freezes", case("freezes"), dropouts, "holds", nothing),
-        ("Fillers", "repeated frames", planted("doubled_frames"), dropouts, "repeats", lambda still, _: still & False),
-        ("Fillers", "a straight line", planted("straight_line"), dropouts, "lines", lambda _: False),
-        ("Sparse keys", "spikes at 10 fps", case("spikes", 3), sparse_keys, "spikes", lambda *_: False),
+    # Each stage, the damage that it is measured on, that measure, and what leaves the stage or one of its rules out.
+    rows: list[tuple[str, str, Callable[[], float], AbstractContextManager[object]]] = [
+        ("Dropouts", "freezes", case("freezes"), patch.object(dropouts, "freezes", unmarked)),
         (
-            "Smoothed flips",
-            "a foot rolls over; its worst frame, in degrees",
-            rolled,
-            twist_flips,
-            "mend",
-            lambda *_: False,
+            "Dropouts",
+            "repeated frames",
+            planted("doubled_frames"),
+            patch.object(dropouts, "repeated_frames", lambda still, _: np.zeros_like(still)),
         ),
-        ("Offsets", "pops", case("pops"), offsets, "take_out", lambda *_: False),
-        ("Offsets", "a second's offset", long_offsets, offsets, "take_out", lambda *_: False),
-        ("Long gaps", "freezes", case("freezes"), long_gaps, "fill", lambda *_: _at_once(None)),
-        ("Short gaps", "spikes", case("spikes"), short_gaps, "corrections", lambda _, gaps: _at_once(0.0 * gaps)),
-        ("Wiener filter", "jitter", case("jitter"), wiener, "second_opinion", lambda *_: _at_once(0)),
-        ("Taking back", "clean", case("clean"), validate, "undo", lambda _, mended, *__: _at_once(mended)),
-        ("World pass", "kinect rig", kinect("kinect rig"), tracked_rig.Rig, "is_tracked", lambda *_: _at_once(False)),
-        ("Bone lengths", "kinect", kinect("kinect"), lengths, "restore", lambda *_: _at_once(False)),
-        ("Scatter", "20% of coordinates", scattered, coordinate_outliers, "_is_scattered", lambda *_: False),
-        ("Whole body", "a yaw flip of joints", turned_round, whole_body, "turn_back", lambda *_: _at_once(None)),
+        ("Dropouts", "a straight line", planted("straight_line"), patch.object(dropouts, "straight_lines", _false)),
+        ("Dropouts", "spikes at 10 fps", case("spikes", 3), patch.object(sparse_keys, "outlier_keys", _false)),
+        ("Twist flips", "a foot rolls over; its worst frame, in degrees", rolled, _skipping("twist flips")),
+        ("Offsets", "pops", case("pops"), _skipping("offsets")),
+        ("Offsets", "a second's offset", long_offsets, _skipping("offsets")),
+        ("Long gaps", "freezes", case("freezes"), _skipping("long gaps")),
+        ("Short gaps", "spikes", case("spikes"), _skipping("short gaps")),
+        ("Wiener filter", "jitter", case("jitter"), patch.object(wiener, "refine_correction", _no_refinement)),
+        ("Validate", "clean", case("clean"), _skipping("validate")),
+        ("Noisy tracker", "kinect rig", kinect("kinect rig"), _skipping("noisy tracker")),
+        ("Bone lengths", "kinect", kinect("kinect"), _skipping("bone lengths")),
+        ("Coordinate outliers", "20% of coordinates", scattered, _skipping("coordinate outliers")),
+        ("Yaw flips", "a yaw flip of joints", turned_round, _skipping("yaw flips")),
     ]
-    rows = []
-    for stage, damaged, measure, owner, name, stand_in in stages:
-        with patch.object(owner, name, stand_in):
+    table = []
+    for stage, damaged, measure, left_out in rows:
+        with left_out:
             without = measure()
-        rows.append([stage, damaged, figure(measure()), figure(without)])
-    show("Each stage of auto: joint error in mm", ["Stage", "Damage", "With", "Without"], rows)
+        table.append([stage, damaged, figure(measure()), figure(without)])
+    show("Each stage of auto: joint error in mm", ["Stage", "Damage", "With", "Without"], table)
 
 
 def _left_of_a_roll(truth: Motion) -> float:
-    foot, done = truth.names.index("LeftFoot"), np.clip((np.arange(len(truth)) - len(truth) // 3) / ROLL_FRAMES, 0, 1)
-    turns, roll = truth.rotations.copy(), 2 * np.pi * np.outer(done, kinematics.bone_axes(truth.skeleton)[foot])
+    """The worst error in degrees that `auto` leaves of a foot that rolls right round in a few frames."""
+    foot = truth.names.index("LeftFoot")
+    done = np.clip((np.arange(len(truth)) - len(truth) // 3) / ROLL_FRAMES, 0, 1)
+    turns = truth.rotations.copy()
+    roll = 2 * np.pi * np.outer(done, kinematics.bone_axes(truth.skeleton)[foot])
     turns[:, foot] = rotations.multiply(turns[:, foot], rotations.from_vector(roll))
     result = recover_motion(replace(truth, rotations=turns)).motion
     return float(np.degrees(rotations.angle(result.rotations[:, foot], truth.rotations[:, foot]).max()))
 
 
 def _left_of_a_yaw_flip(truth: Motion) -> float:
-    turns, flipped = truth.rotations.copy(), slice(len(truth) // 3, len(truth) // 2)
+    """The joint error in mm that `auto` leaves of bare joints that face backwards for a sixth of the take."""
+    turns = truth.rotations.copy()
+    flipped = slice(len(truth) // 3, len(truth) // 2)
     turns[flipped, 0] = rotations.multiply(HALF_TURN, turns[flipped, 0])
     seen = kinematics.points_of(replace(truth, rotations=turns))
     result = recover_positions(seen.positions, seen.parents, fps=truth.fps).positions

@@ -1,7 +1,6 @@
-"""Asking the network about every sample, and solving with its answer."""
+"""Asking the network how far to trust each sample, and solving for the correction that its answer implies."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,54 +10,79 @@ from ..maths.arrays import BATCH_SAMPLES, Array, norm
 from ..maths.windows import Windows
 from ..models import fault_features, fault_network
 from ..steps import Steps
+from . import odds
+from .survey import AnySurvey, Assessment, Survey
 
-SHORTEST_WINDOW, OVERLAP = 1000, 0.08  # frames; a share of them
-DOUBT_POWER, SMOOTHING_POWER = 2, 2
-ANSWERS = 6  # for each sample: the change, followed by the three log odds
+SHORTEST_WINDOW_FRAMES = 1000
+WINDOW_OVERLAP = 0.08  # a share of the window
 CACHED_SAMPLES = 14_000  # the network runs twice as fast on as many as fit the processor's cache
+VALUES_PER_SAMPLE = 6  # the correction's three, followed by three log odds
+HIGHEST_DOUBT = 0.99  # of a measured sample, since 1 means missing
+CONFIDENCE_POWER = 2  # trust is scaled by the tracker's confidence to this power
+SMOOTHING_POWER = 2  # the solver's stiffness is scaled by Smoothing to this power
+BRIEF_TAKE_FRAMES = 50  # in a take this long, its brevity counts 1 in log odds against any outlier
 
 
-@dataclass(frozen=True, eq=False)
-class Opinion:
-    """Of each sample. All but `change` are (frames, curves), and the last three are log odds."""
-
-    change: Array  # (frames, curves, 3): what would take out its fault and its noise
-    unrest: Array  # the length of that
-    faulty: Array
-    noisy: Array
-    leaping: Array  # that a lasting offset begins or ends after it
-
-    def of(self, curves: slice) -> Self:
-        return type(self)(*(values[:, curves] for values in vars(self).values()))
+def assess(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with the network's assessment of every sample. Gaps must have been bridged."""
+    return replace(survey, assessment=(yield from assessment_of(survey)))
 
 
-def assess(curves: Curves, doubt: Array, smoothing: float, which: Array | None = None) -> Steps[Opinion]:
-    """Of all curves, or those listed in `which`. They must have no gaps, and `doubt` is as in `Signal`."""
+def assessment_of(survey: Survey, which: Array | None = None) -> Steps[Assessment]:
+    """The network's assessment of all curves or those listed in `which`, more cautious in loops and brief takes."""
+    doubt = np.where(survey.unknown, 1, np.minimum(survey.tracker_doubt, HIGHEST_DOUBT)).astype(np.float32)
+    found = yield from run_network(survey.curves, doubt, survey.settings.smoothing, which)
+    loop_penalty = odds.loop_penalty(survey.curves)
+    brevity_penalty = BRIEF_TAKE_FRAMES / len(survey.curves)
+    return replace(
+        found,
+        outlier_odds=found.outlier_odds - loop_penalty - brevity_penalty,
+        jitter_odds=found.jitter_odds - loop_penalty,
+    )
+
+
+def run_network(curves: Curves, doubt: Array, smoothing: float, which: Array | None = None) -> Steps[Assessment]:
+    """The network's own assessment of curves without gaps: of all, or of those listed in `which`.
+
+    `doubt` (frames, curves) runs from 0, to 1 for a sample that is missing and was bridged.
+    """
     which = np.arange(curves.count) if which is None else which
-    count = -(-len(curves) // max(SHORTEST_WINDOW, BATCH_SAMPLES // curves.count))
-    size = int(len(curves) / (count - (count - 1) * OVERLAP)) + count
-    windows, step = Windows((len(curves), len(which), ANSWERS), size, OVERLAP), max(1, CACHED_SAMPLES // size)
+    window_count = -(-len(curves) // max(SHORTEST_WINDOW_FRAMES, BATCH_SAMPLES // curves.count))
+    window_frames = int(len(curves) / (window_count - (window_count - 1) * WINDOW_OVERLAP)) + window_count
+    windows = Windows((len(curves), len(which), VALUES_PER_SAMPLE), window_frames, WINDOW_OVERLAP)
+    curves_at_once = max(1, CACHED_SAMPLES // window_frames)
+    # A Smoothing of 0 still mends outliers, and does so with the usual stiffness.
+    stiffness = (smoothing or 1) ** SMOOTHING_POWER
     for index, start in enumerate(windows.starts):
         frames = slice(start, start + windows.size)
         signal = fault_features.Signal.of(curves.during(frames), doubt[frames])
         yield index / len(windows.starts)
-        seen, answers = fault_features.of_input(signal), []
-        for first in range(0, len(which), step):
+        features = fault_features.of_input(signal)
+        answers = []
+        for first in range(0, len(which), curves_at_once):
             yield (index + first / len(which)) / len(windows.starts)
-            answers.append(_answer(signal, seen, which[first : first + step], (smoothing or 1) ** SMOOTHING_POWER))
+            answers.append(_two_passes(signal, features, which[first : first + curves_at_once], stiffness))
         windows.add(np.concatenate(answers, axis=1)[None], np.array([start]))
-    change, odds = np.split(windows.average().astype(np.float32), 2, axis=-1)
-    return Opinion(change, norm(change), *np.moveaxis(odds, -1, 0))
+    correction, log_odds = np.split(windows.average().astype(np.float32), 2, axis=-1)
+    return Assessment(correction, norm(correction), *np.moveaxis(log_odds, -1, 0))
 
 
-def _answer(signal: fault_features.Signal, seen: Array, curves: Array, stiffness: float) -> Array:
-    values, missing = signal.values.T.take(curves, axis=1).T, signal.doubt[:, curves] >= 1
-    outputs, state = fault_network.shipped().run(0, seen.take(curves, axis=1).T)
-    correction = BandedSolver(fault_network.solver_weights(outputs, signal.rate, missing)).correction(values)
-    outputs, _ = fault_network.shipped().run(1, fault_features.of_result(values, correction).T, state)
+def _two_passes(signal: fault_features.Signal, features: Array, curves: Array, stiffness: float) -> Array:
+    """(frames, curves, VALUES_PER_SAMPLE): the answer of the second network, which has seen the first one's solve."""
+    network = fault_network.shipped()
+    values = signal.values.T.take(curves, axis=1).T
+    doubt = signal.doubt[:, curves]
+    missing = doubt >= 1
+
+    outputs, state = network.run(0, features.take(curves, axis=1).T)
+    first_correction = BandedSolver(fault_network.solver_weights(outputs, signal.rate, missing)).correction(values)
+
+    outputs, _ = network.run(1, fault_features.of_result(values, first_correction).T, state)
     weights = fault_network.solver_weights(outputs, signal.rate, missing)
     weights[..., CALM] *= stiffness
-    weights[..., TRUST] *= np.where(missing, 1, 1 - signal.doubt[:, curves])[..., None] ** DOUBT_POWER
-    turns, solved = signal.is_rotation[curves], values + BandedSolver(weights).correction(values)
-    change = difference(from_vectors(values, turns), from_vectors(solved, turns), turns)
-    return np.concatenate([change, outputs[..., fault_network.ODDS]], axis=-1)
+    weights[..., TRUST] *= np.where(missing, 1, 1 - doubt)[..., None] ** CONFIDENCE_POWER
+    solved = values + BandedSolver(weights).correction(values)
+
+    is_rotation = signal.is_rotation[curves]
+    correction = difference(from_vectors(values, is_rotation), from_vectors(solved, is_rotation), is_rotation)
+    return np.concatenate([correction, outputs[..., fault_network.ODDS]], axis=-1)

@@ -1,4 +1,4 @@
-"""Measuring leaps: the steps at which, as the network sees it, a lasting offset begins or ends."""
+"""Discontinuities: the steps at which, as the network sees it, a lasting offset begins or ends."""
 
 from dataclasses import dataclass
 
@@ -8,71 +8,92 @@ from scipy.ndimage import maximum_filter1d
 from ..filters.curves import DESPIKE_WINDOW, FLIP_ANGLE, Curves, difference, from_vectors
 from ..maths.arrays import Array, median, middle_two, norm, running_median_at, shifted_copies
 from ..maths.rotations import DEGREE
-from . import outliers
+from . import odds
 
-SMALLEST, SMALLEST_TOWERING = 6 * DEGREE, 12 * DEGREE
-LEAST_ODDS, SUREST = -2, 4  # log odds for a leap to be considered, and beyond which it gains no more
-LASTING = 0.5  # of a step, once the spikes are gone
-IMPOSSIBLE = 4 * np.sin(FLIP_ANGLE / 4)  # a flip, between vectors: out of calm, so large a step needs no second opinion
-NEAR, FEWEST_NEAR = 0.3, 4  # seconds; frames
-RIVAL = 0.5  # of a leap: a step so large could be taken for it
-FAR_ABOVE_NOISE = 10  # times the curve's usual distance from its trend
+SMALLEST_DISCONTINUITY = 6 * DEGREE
+SMALLEST_PROMINENT = 12 * DEGREE
+PROMINENCE = 10  # times the curve's usual distance from its trend
+LOWEST_DISCONTINUITY_ODDS = -2  # below which a step is not considered
+HIGHEST_DISCONTINUITY_ODDS = 4  # beyond which it gains no more
+LASTING_SHARE = 0.5  # of a step, that must remain once the spikes are gone
+FLIP_CHORD = 4 * np.sin(FLIP_ANGLE / 4)  # the length of a flip between `Curves.vectors`
+SURROUNDINGS_SECONDS = 0.3  # to each side of a step
+FEWEST_SURROUNDING_FRAMES = 4
+RIVAL_SHARE = 0.5  # of a discontinuity's size: a nearby step so large could be mistaken for it
 
 
 @dataclass(frozen=True, slots=True)
-class Leap:
+class Discontinuity:
+    """A lasting step in one curve."""
+
     frame: int  # the first one after it
-    before: Array  # where the curve was heading
-    after: Array  # where it came from, at the same moment
-    size: float
-    evidence: float
-    towers: bool  # far above the curve's own noise
-    alone: bool  # no step near it rivals it
+    before: Array  # (4,): the value that the curve was heading for, halfway through the step
+    after: Array  # (4,): the value that it seems to come from, at the same moment
+    size: float  # the distance between those two
+    evidence: float  # log odds
+    is_prominent: bool  # far above the curve's own noise
+    is_isolated: bool  # no step near it rivals it
 
 
-def find(curves: Curves, odds: Array, unknown: Array) -> list[list[Leap]]:
-    """For each curve, given the log `odds` (frames, curves) of a leap after each sample."""
-    x = curves.vectors()
-    trend = _trend(moves := np.diff(x, axis=0))
+def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> list[list[Discontinuity]]:
+    """Each curve's discontinuities in order, given the `log_odds` (frames, curves) of one after each sample.
+
+    A step to or from an `ignored` sample is none.
+    """
+    vectors = curves.vectors()
+    moves = np.diff(vectors, axis=0)
+    trend = _trend(moves)
     surprises = norm(moves - trend)
-    # Only at the few steps that could be leaps is it worth seeing past the spikes.
-    step, curve = np.nonzero(((odds[:-1] > LEAST_ODDS) | (surprises > IMPOSSIBLE)) & ~unknown[1:] & ~unknown[:-1])
-    before, after = (running_median_at(x, DESPIKE_WINDOW, frame, curve) for frame in (step, step + 1))
-    lasting = np.zeros_like(surprises, bool)
-    lasting[step, curve] = norm(after - before - trend[step, curve]) > LASTING * surprises[step, curve]
-    odds, near = np.where(lasting, odds[:-1], -np.inf), curves.frames_in(NEAR, least=FEWEST_NEAR)
-    return [
-        _of_one(x[:, one], trend[:, one], surprises[:, one], odds[:, one], turns, near) if lasting[:, one].any() else []
-        for one, turns in enumerate(curves.is_rotation[:, None])
-    ]
+
+    # A running median sees past the spikes. It is slow, so it is taken only at the few steps that are in question.
+    is_candidate = (log_odds[:-1] > LOWEST_DISCONTINUITY_ODDS) | (surprises > FLIP_CHORD)
+    step, curve = np.nonzero(is_candidate & ~ignored[1:] & ~ignored[:-1])
+    before = running_median_at(vectors, DESPIKE_WINDOW, step, curve)
+    after = running_median_at(vectors, DESPIKE_WINDOW, step + 1, curve)
+    lasts = np.zeros_like(surprises, bool)
+    lasts[step, curve] = norm(after - before - trend[step, curve]) > LASTING_SHARE * surprises[step, curve]
+
+    step_odds = np.where(lasts, log_odds[:-1], -np.inf)
+    reach = curves.frames_in(SURROUNDINGS_SECONDS, least=FEWEST_SURROUNDING_FRAMES)
+    found: list[list[Discontinuity]] = [[] for _ in range(curves.count)]
+    for one in np.flatnonzero(lasts.any(axis=0)).tolist():
+        found[one] = _measured(
+            vectors[:, one], trend[:, one], surprises[:, one], step_odds[:, one], curves.is_rotation[[one]], reach
+        )
+    return found
 
 
-def _of_one(x: Array, trend: Array, surprises: Array, odds: Array, turns: Array, near: int) -> list[Leap]:
-    """The `odds` are minus infinity where a step does not last."""
-    usual = median(surprises)
+def _measured(
+    vectors: Array, trend: Array, surprises: Array, step_odds: Array, is_rotation: Array, reach: int
+) -> list[Discontinuity]:
+    """One curve's discontinuities. `step_odds` are minus infinity where a step does not last, and are edited."""
+    usual_surprise = median(surprises)
 
-    def beside(step: int) -> Array:
-        return np.concatenate([surprises[:step][-near:], [0], surprises[step + 1 :][:near]])
+    def surroundings(step: int) -> Array:
+        return np.concatenate([surprises[:step][-reach:], [0], surprises[step + 1 :][:reach]])
 
-    for step in np.flatnonzero((odds > -np.inf) & (surprises > IMPOSSIBLE)).tolist():
-        if surprises[step] > FAR_ABOVE_NOISE * median(beside(step)):
-            odds[step] = max(odds[step], SUREST)
-    steps = np.flatnonzero((odds > LEAST_ODDS) & (odds == maximum_filter1d(odds, 3)))
-    before, after = (
-        from_vectors(poses, turns) for poses in (x[steps] + trend[steps] / 2, x[steps + 1] - trend[steps] / 2)
-    )
+    # Out of calm motion, a step as large as a flip needs no support from the network.
+    for step in np.flatnonzero((step_odds > -np.inf) & (surprises > FLIP_CHORD)).tolist():
+        if surprises[step] > PROMINENCE * median(surroundings(step)):
+            step_odds[step] = max(step_odds[step], HIGHEST_DISCONTINUITY_ODDS)
+
+    is_peak = step_odds == maximum_filter1d(step_odds, 3)
+    steps = np.flatnonzero((step_odds > LOWEST_DISCONTINUITY_ODDS) & is_peak)
+    befores = from_vectors(vectors[steps] + trend[steps] / 2, is_rotation)
+    afters = from_vectors(vectors[steps + 1] - trend[steps] / 2, is_rotation)
+    sizes = norm(difference(befores, afters, is_rotation))
     found = []
-    for i, (step, size) in enumerate(zip(steps.tolist(), norm(difference(before, after, turns)))):
-        if size > SMALLEST:
-            others = beside(step)
-            towers = size > max(SMALLEST_TOWERING, FAR_ABOVE_NOISE * max(usual, median(others)))
-            alone = others.max() < RIVAL * size
-            evidence = min(float(outliers.if_glaring(odds[step], size)), SUREST)
-            found.append(Leap(step + 1, before[i], after[i], size, evidence, towers, alone))
+    for step, before, after, size in zip(steps.tolist(), befores, afters, sizes):
+        if size > SMALLEST_DISCONTINUITY:
+            others = surroundings(step)
+            is_prominent = size > max(SMALLEST_PROMINENT, PROMINENCE * max(usual_surprise, median(others)))
+            is_isolated = others.max() < RIVAL_SHARE * size
+            evidence = min(float(odds.with_size(step_odds[step], size)), HIGHEST_DISCONTINUITY_ODDS)
+            found.append(Discontinuity(step + 1, before, after, size, evidence, is_prominent, is_isolated))
     return found
 
 
 def _trend(moves: Array) -> Array:
-    """The median of the two steps on each side, which a spike among them does not disturb."""
-    a, b, _, c, d = shifted_copies(moves, 5)
-    return np.add(*middle_two(a, b, c, d)) / 2
+    """The move expected at each step: the median of the two on each side, which one spike does not disturb."""
+    earliest, earlier, _, later, latest = shifted_copies(moves, 5)
+    return np.add(*middle_two(earliest, earlier, later, latest)) / 2

@@ -1,6 +1,6 @@
-"""Samples that were never measured: what a tracker writes while it waits, or an editor draws across a gap.
+"""Dropouts: samples that were never measured, such as a tracker writes while it waits, or an editor draws across a gap.
 
-They are too exact to be motion. Each function marks them, (frames, curves), to be treated as missing.
+They give themselves away by being too exact to be motion: repeated frames, frozen curves and straight lines.
 """
 
 import numpy as np
@@ -8,92 +8,174 @@ import numpy as np
 from ..filters.curves import REFERENCE_FPS, STILL_STEP, Curves
 from ..maths.arrays import Array, dot, norm, run_lengths, runs
 from ..maths.rotations import DEGREE
+from ..steps import Steps
+from . import sparse_keys
+from .outliers import BRIEF_TAKE_SECONDS
+from .survey import AnySurvey, findings_in
 
-SLOWEST_TRACKER = 18  # new poses a second; fewer are an animator's "twos"
+SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
 FEWEST_REPEATS = 3
-FEWEST_SNAPS, STEPPED = 3, 0.7  # of a curve's moves
-SHORTEST_HOLD, SMALLEST_CATCH_UP = 0.03, 1.0 * DEGREE  # seconds; radians
-BESIDE_HOLD, FEWEST_MOVES = 4, 2  # steps looked at on each side; those after it that must move
-EASED = 0.5  # of the step before
-OVER_UNREST, OVER_PACE = 2, 0.5  # a catch-up exceeds these times the next steps' changes, and their size
-USUALLY, USUAL_BEND = 1 / 2, 2 / 3  # of the time; a quantile
-BEND_SPAN = 2 / REFERENCE_FPS  # seconds
-SHORTEST_LINE, SMALLEST_LINE = 0.5, 1.0 * DEGREE
-FEWEST_IN_A_LINE = 15  # samples: fewer are straight by chance, and a take may be read at too low a rate
-STRAIGHT, LIVELY = 0.03, 0.25  # of the curve's usual bend
-SELDOM = 0.1  # of the time
+
+FEWEST_SNAPS = 3
+STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be stepped
+
+SHORTEST_FREEZE_SECONDS = 0.03
+MOVES_BESIDE_FREEZE = 4  # looked at on each side
+FEWEST_MOVES_AFTER_FREEZE = 2
+EASING_RATIO = 0.5  # a curve eases to rest if each step is less than this share of the one before
+MOSTLY_STILL_SHARE = 1 / 2  # of the frames
+SMALLEST_CATCH_UP = 1.0 * DEGREE
+CATCH_UP_OVER_ACCELERATION = 2  # times the changes between the next steps
+CATCH_UP_OVER_SPEED = 0.5  # times the next step
+
+SHORTEST_LINE_SECONDS = 0.5
+SHORTEST_LINE_FRAMES = 15  # fewer are straight by chance, and a take may be read at too low a rate
+SMALLEST_LINE = 1.0 * DEGREE  # from end to end
+CURVATURE_SECONDS = 2 / REFERENCE_FPS  # to each side, over which curvature is measured
+USUAL_CURVATURE_QUANTILE = 2 / 3
+LINE_CURVATURE = 0.03  # at most this share of the curve's usual curvature
+LIVELY_CURVATURE = 0.25  # at least this share, somewhere on each side of a line
+SELDOM_STRAIGHT_SHARE = 0.1  # of the frames
 
 
-def repeats(still: Array, fps: float) -> Array:
-    """Frames on which the whole body repeats itself, as when 30 fps is recorded at 60."""
-    repeated = still.all(axis=1, keepdims=True)
-    repeated &= run_lengths(repeated) <= np.ceil(fps / SLOWEST_TRACKER) - 1
-    repeated[len(still) - np.argmin(repeated[::-1, 0]) :] = False  # a take that ends on a held frame has just ended
-    live = ~still.all(axis=1, keepdims=True) | repeated
-    if repeated.sum() < FEWEST_REPEATS or fps * (1 - repeated.sum() / max(live.sum(), 1)) < SLOWEST_TRACKER:
+def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with dropouts and outlying sparse keys marked as unknown, and all that is unknown bridged."""
+    curves = survey.curves.copy()
+    sensitivity = survey.settings.sensitivity
+    still = np.zeros_like(survey.unknown)
+    for group in survey.groups():
+        still[1:, group] = norm(np.diff(curves.values[:, group], axis=0)) < STILL_STEP
+        curves.select(group).bridge(survey.unknown[:, group])
+        yield 0.0
+
+    repeats = repeated_frames(still | survey.unknown, curves.fps) & still
+    repeated = repeats.any(axis=1)
+    dense = survey.dense & ~is_stepped(still[~repeated])
+
+    dropouts = np.zeros(still.shape, bool)
+    if not survey.non_skeletal:
+        for group in survey.groups():
+            some = curves.select(group)
+            dropouts[:, group] = freezes(some, still[:, group], sensitivity) | straight_lines(some)
+            yield group.stop / curves.count
+        dropouts = (dropouts | repeats) & dense & ~survey.unknown
+
+    # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say there too.
+    is_brief = len(curves) < BRIEF_TAKE_SECONDS * curves.fps
+    outlier_keys = np.zeros(still.shape, bool)
+    for curve in np.flatnonzero(~dense | is_brief).tolist():
+        keys = np.flatnonzero(survey.keyed[:, curve] & ~survey.unknown[:, curve])
+        outlier_keys[:, curve] = sparse_keys.outlier_keys(curves.one(curve), keys, sensitivity)
+
+    unknown = np.copy(survey.unknown)
+    unknown |= dropouts | outlier_keys
+    for group in survey.groups():
+        curves.select(group).bridge(unknown[:, group])
+        yield 1.0
+    findings = findings_in("dropout", dropouts) + findings_in("spike", outlier_keys)
+    return survey.adding(findings, curves=curves, unknown=unknown, still=still, repeated=repeated, dense=dense)
+
+
+def repeated_frames(still: Array, fps: float) -> Array:
+    """(frames, curves): True where the whole body repeats a frame, as when 30 fps is recorded at 60.
+
+    `still` (frames, curves) marks the samples that equal the one before.
+    """
+    body_is_still = still.all(axis=1, keepdims=True)
+    longest_repeat = np.ceil(fps / SLOWEST_TRACKER_FPS) - 1
+    repeated = body_is_still & (run_lengths(body_is_still) <= longest_repeat)
+    # A take that ends on a held frame has simply ended.
+    held_at_end = np.argmin(repeated[::-1, 0])
+    repeated[len(still) - held_at_end :] = False
+    in_motion = ~body_is_still | repeated
+    new_poses_a_second = fps * (1 - repeated.sum() / max(in_motion.sum(), 1))
+    if repeated.sum() < FEWEST_REPEATS or new_poses_a_second < SLOWEST_TRACKER_FPS:
         return np.zeros_like(still)
     return repeated & ~still.all(axis=0)
 
 
 def is_stepped(still: Array) -> Array:
-    """(curves,): True where a curve only ever snaps from one held pose to the next."""
+    """(curves,): True where a curve mostly snaps from one held pose to the next, as stepped keys do."""
     snaps = (~still[1:-1] & still[2:] & still[:-2]).sum(axis=0)
-    return (snaps >= FEWEST_SNAPS) & (snaps > STEPPED * (~still).sum(axis=0))
+    return (snaps >= FEWEST_SNAPS) & (snaps > STEPPED_SHARE * (~still).sum(axis=0))
 
 
-def holds(curves: Curves, still: Array, sensitivity: float) -> Array:
-    """A curve stops dead, then leaps to where it should have been. Others that wait with it were lost too."""
-    held = run_lengths(still) >= curves.frames_in(SHORTEST_HOLD, least=2)
-    waits, proven = [], set()
+def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
+    """(frames, curves): True where a curve stops dead, and then jumps to where it should have been.
+
+    One such catch-up proves it for every curve that sets off again on the same frame.
+    """
+    held = run_lengths(still) >= curves.frames_in(SHORTEST_FREEZE_SECONDS, least=2)
+    suspects = []
+    catch_up_frames = set()
     for curve in np.flatnonzero(held.any(axis=0)).tolist():
         moves = np.diff(curves.one(curve).vectors()[:, 0], axis=0)
         for start, stop in runs(held[:, curve]):
-            before, after = moves[: start - 1][::-1][:BESIDE_HOLD], moves[stop - 1 :][:BESIDE_HOLD]
-            # Snapping from one held pose to the next is an animator's choice.
-            was_moving = (norm(before[1:]) > STILL_STEP).any() or (start == 1 and not curves.closed()[curve])
-            leaps_in = _leaps(before, sensitivity)
-            # On a bone that is usually still, a hold between two leaps is the truth between two pops.
-            between_pops = (leaps_in or start == 1) and still[:, curve].mean() > USUALLY
-            if was_moving and (norm(after[1:]) > STILL_STEP).sum() >= FEWEST_MOVES and not between_pops:
-                waits.append((start - leaps_in, stop, curve))
-                # A curve that slows to rest was still in earnest, and the leap starts a fault of its own.
-                eased = len(before) > 2 and norm(before[0]) < EASED * norm(before[1]) < EASED * norm(before[2])
-                proven |= {stop} if _leaps(after, sensitivity) and not eased else set()
-    lost = np.zeros_like(still)
-    for start, stop, curve in waits:
-        lost[start:stop, curve] = stop in proven
-    return lost
+            # Both begin at the hold, and lead away from it.
+            before = moves[: start - 1][::-1][:MOVES_BESIDE_FREEZE]
+            after = moves[stop - 1 :][:MOVES_BESIDE_FREEZE]
+            opens_take = start == 1
+            jumps_in = _begins_with_jump(before, sensitivity)
+            # Snapping from one held pose to the next is an animator's choice, so there must be motion on both sides.
+            was_moving = (norm(before[1:]) > STILL_STEP).any() or (opens_take and not curves.closed()[curve])
+            moves_on = (norm(after[1:]) > STILL_STEP).sum() >= FEWEST_MOVES_AFTER_FREEZE
+            # On a bone that is usually still, a hold between two jumps is the truth between two pops.
+            between_pops = (jumps_in or opens_take) and still[:, curve].mean() > MOSTLY_STILL_SHARE
+            if not (was_moving and moves_on) or between_pops:
+                continue
+            suspects.append((start - 1 if jumps_in else start, stop, curve))
+            # A curve that eased to rest really was still, and the jump after it starts a fault of its own.
+            if _begins_with_jump(after, sensitivity) and not _eases_to_rest(before):
+                catch_up_frames.add(stop)
+    frozen = np.zeros_like(still)
+    for start, stop, curve in suspects:
+        frozen[start:stop, curve] = stop in catch_up_frames
+    return frozen
 
 
-def _leaps(moves: Array, sensitivity: float) -> bool:
-    """Whether the first move, next to a hold, is neither like the two beyond it nor a part of one."""
-    if len(moves) < BESIDE_HOLD:
+def _eases_to_rest(moves: Array) -> bool:
+    """Whether the moves before a hold, the latest first, show the curve slowing down."""
+    return len(moves) > 2 and bool(norm(moves[0]) < EASING_RATIO * norm(moves[1]) < EASING_RATIO * norm(moves[2]))
+
+
+def _begins_with_jump(moves: Array, sensitivity: float) -> bool:
+    """Whether the first of the moves is neither like one of the next two, nor a fraction of one."""
+    if len(moves) < MOVES_BESIDE_FREEZE:
         return False
-    first, others = moves[0], moves[1:3]
-    shares = np.clip(others @ first / (dot(others, others) + STILL_STEP**2), 0, 1)
-    excess, unrest = norm(first - shares[:, None] * others).min(), norm(np.diff(moves[1:], axis=0)).mean()
-    return bool(excess * sensitivity > max(SMALLEST_CATCH_UP, OVER_UNREST * unrest, OVER_PACE * norm(moves[1])))
+    first, next_two = moves[0], moves[1:3]
+    fractions = np.clip(next_two @ first / (dot(next_two, next_two) + STILL_STEP**2), 0, 1)
+    unexplained = norm(first - fractions[:, None] * next_two).min()
+    acceleration = norm(np.diff(moves[1:], axis=0)).mean()
+    least = max(SMALLEST_CATCH_UP, CATCH_UP_OVER_ACCELERATION * acceleration, CATCH_UP_OVER_SPEED * norm(moves[1]))
+    return bool(unexplained * sensitivity > least)
 
 
-def lines(curves: Curves) -> Array:
-    """Long, straight stretches in the midst of lively motion, in a curve that is seldom straight elsewhere."""
-    x, stride = curves.vectors(), curves.frames_in(BEND_SPAN)
-    lost = np.zeros(x.shape[:2], bool)
-    if len(curves) < 2 * curves.frames_in(SHORTEST_LINE, least=4 * stride):
-        return lost
-    middle, bend = x[stride:-stride], x[2 * stride :] - 2 * x[stride:-stride] + x[: -2 * stride]
-    # A steady turn bends towards the centre of the quaternions' sphere, and is straight all the same.
-    bends = norm(bend - curves.is_rotation[:, None] * middle * dot(middle, bend)[..., None] / 4)
-    usual = np.quantile(bends, USUAL_BEND, axis=0)
-    straight = bends < STRAIGHT * usual
-    long = run_lengths(straight) >= curves.frames_in(SHORTEST_LINE, least=FEWEST_IN_A_LINE) - 2 * stride
-    eligible, beside = (
-        ((straight & ~long).mean(axis=0) < SELDOM) & ~curves.closed(),
-        curves.frames_in(SHORTEST_LINE / 2),
-    )
+def straight_lines(curves: Curves) -> Array:
+    """(frames, curves): True on long, straight stretches amid lively motion, in curves that are seldom straight."""
+    vectors = curves.vectors()
+    stride = curves.frames_in(CURVATURE_SECONDS)
+    lines = np.zeros(vectors.shape[:2], bool)
+    if len(curves) < 2 * curves.frames_in(SHORTEST_LINE_SECONDS, least=4 * stride):
+        return lines
+    curvature = _curvature(vectors, curves.is_rotation, stride)
+    usual = np.quantile(curvature, USUAL_CURVATURE_QUANTILE, axis=0)
+    straight = curvature < LINE_CURVATURE * usual
+    long = run_lengths(straight) >= curves.frames_in(SHORTEST_LINE_SECONDS, least=SHORTEST_LINE_FRAMES) - 2 * stride
+    eligible = ((straight & ~long).mean(axis=0) < SELDOM_STRAIGHT_SHARE) & ~curves.closed()
+    beside = curves.frames_in(SHORTEST_LINE_SECONDS / 2)
     for curve in np.flatnonzero(long.any(axis=0) & eligible):
         for start, stop in runs(long[:, curve]):
-            sides, last = (bends[:start, curve][-beside:], bends[stop:, curve][:beside]), stop + 2 * stride - 1
-            lively = min(side.max(initial=0) for side in sides) > LIVELY * usual[curve]
-            lost[start + 1 : last, curve] = lively and norm(x[last, curve] - x[start, curve]) > SMALLEST_LINE
-    return lost
+            sides = curvature[:start, curve][-beside:], curvature[stop:, curve][:beside]
+            is_amid_motion = min(side.max(initial=0) for side in sides) > LIVELY_CURVATURE * usual[curve]
+            last = stop + 2 * stride - 1
+            length = norm(vectors[last, curve] - vectors[start, curve])
+            lines[start + 1 : last, curve] = is_amid_motion and length > SMALLEST_LINE
+    return lines
+
+
+def _curvature(vectors: Array, is_rotation: Array, stride: int) -> Array:
+    """(frames - 2 × stride, curves): the size of the second difference over `stride` frames."""
+    middle = vectors[stride:-stride]
+    bend = vectors[2 * stride :] - 2 * middle + vectors[: -2 * stride]
+    # A steady rotation bends towards the centre of the quaternions' sphere, of radius 2, and is straight all the same.
+    return norm(bend - is_rotation[:, None] * middle * dot(middle, bend)[..., None] / 4)

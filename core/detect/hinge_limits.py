@@ -1,7 +1,9 @@
 """Knees and elbows that are bent backwards. A hinge's axis is learned from the take."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,111 +14,145 @@ from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, median, norm, reduce_over_runs, runs, unit
 from ..maths.rotations import DEGREE
 from ..skeleton import proportions
-from ..skeleton.character import Character
-from ..skeleton.limbs import Limb
+from ..skeleton.joint_ranges import HYPEREXTENSION_LIMIT
+from ..skeleton.limbs import Human, Limb
 from ..steps import finish
 from . import sparse_keys
 
-BACKWARDS, SUDDENLY_BACKWARDS = 25 * DEGREE, 8 * DEGREE  # no training capture passes straight by over 16°
-BENT = 20 * DEGREE
-ASIDE = 0.5  # the sine of the angle from a hinge's plane, within which nine in ten bent frames must lie
-BEHIND = -0.75  # the cosine between a bare knee's axis and the hips', below which it is backwards
-HABIT = 0.35  # of the bent frames: a joint that is backwards so often is built that way
-SMOOTHER, ROUGHER = 0.5, 1.2  # of the leaps at a stretch's ends, and of its largest step, that a repair may leave
+SUDDEN_HYPEREXTENSION = 8 * DEGREE  # the limit for a hinge that gets there in a jump
+CLEAR_BEND = 20 * DEGREE  # enough to show the hinge's axis
+OFF_PLANE_SINE = 0.5  # a joint is no hinge unless most of its bent frames lie this near to one plane
+ON_PLANE_QUANTILE = 0.9
+BACKWARD_KNEE_COSINE = -0.75  # between a bare knee's axis and the hips', below which it is bent backwards
+BUILT_BACKWARDS_SHARE = 0.35  # of the bent frames: a joint that is backwards so often is built that way
+SUDDEN_EDGE_SHARE = 0.5  # of the jumps at a stretch's ends, that the repair of a sudden one may leave
+LARGEST_STEP_GROWTH = 1.2  # by which a repair may lengthen the stretch's largest step
 
 
-def repairs(clip: Clip, person: Character, limb: Limb, only_sudden: bool) -> Iterator[tuple[int, slice, Clip]]:
-    if not sparse_keys.are_captured(clip, limb.middle):
+class _Hinge(NamedTuple):
+    bends: Array  # (frames,): radians forwards from straight, and negative backwards
+    mirror_images: Callable[[Any, Array], list[Any]]  # from some frames and their bends, the ways to bend them forwards
+
+
+def repairs(clip: Clip, human: Human, limb: Limb, only_sudden: bool) -> Iterator[tuple[int, slice, Clip]]:
+    """For each stretch in which the limb is bent backwards: its hinge, the frames, and poses with it bent forwards.
+
+    A repair is offered only if it makes the motion no rougher. With `only_sudden`, it must remove a jump at each end.
+    """
+    if not sparse_keys.is_captured(clip, limb.middle):
         return
-    bends, axis = _of_bones(clip, limb) if isinstance(clip, Motion) else _of_joints(clip, person, limb)
-    if (bends < -BENT).sum() > HABIT * (np.abs(bends) > BENT).sum():
+    bends, mirror_images = _rig_hinge(clip, limb) if isinstance(clip, Motion) else _bare_hinge(clip, human, limb)
+    if (bends < -CLEAR_BEND).sum() > BUILT_BACKWARDS_SHARE * (np.abs(bends) > CLEAR_BEND).sum():
         return
+    limit = SUDDEN_HYPEREXTENSION if only_sudden else HYPEREXTENSION_LIMIT
+    edge_share = SUDDEN_EDGE_SHARE if only_sudden else 1
     deepest = reduce_over_runs(np.minimum, bends[:, None], bends[:, None] < 0)[:, 0]
-    for start, stop in runs(deepest < -(SUDDENLY_BACKWARDS if only_sudden else BACKWARDS)):
-        if stop - start < 2:  # a spike
+    for start, stop in runs(deepest < -limit):
+        if stop - start < 2:  # a spike, which is for outlier detection
             continue
-        frames, near = slice(start, stop), slice(max(0, start - 1), stop + 1)
-        seen, inside = clip.take(near), slice(start - near.start, stop - near.start)
-        mirrored = (
-            _turned(seen.take(inside), limb, axis, bends[frames])
-            if isinstance(seen, Motion)
-            else _reflected(seen.take(inside), limb)
-        )
-        tries = [seen.editable() for _ in mirrored]
-        for whole, stretch in zip(tries, mirrored):
-            whole.put(inside, stretch)
-        best = min(tries, key=lambda each: _unrest(each, limb).sum())
-        edges = [0] * (start > 0) + [-1] * (stop < len(clip))
-        before, after = (_unrest(each, limb) for each in (seen, best))
-        is_smoother = after[edges].sum() <= (SMOOTHER if only_sudden else 1) * before[edges].sum()
-        if is_smoother and after.max() <= ROUGHER * before.max():
-            yield limb.middle, frames, best.take(inside)
+        near = slice(max(0, start - 1), stop + 1)
+        inside = slice(start - near.start, stop - near.start)
+        seen: Clip = clip.take(near)
+        attempts: list[Clip] = []
+        for poses in mirror_images(seen.take(inside), bends[start:stop]):
+            attempts.append(seen.editable())
+            attempts[-1].put(inside, poses)
+        best = min(attempts, key=lambda attempt: _limb_steps(attempt, limb).sum())
+
+        before, after = _limb_steps(seen, limb), _limb_steps(best, limb)
+        # A stretch that runs to an end of the take has no edge there.
+        edges = [edge for edge, exists in ((0, start > 0), (-1, stop < len(clip))) if exists]
+        joins_better = after[edges].sum() <= edge_share * before[edges].sum()
+        if joins_better and after.max() <= LARGEST_STEP_GROWTH * before.max():
+            yield limb.middle, slice(start, stop), best.take(inside)
 
 
-def _unrest(clip: Motion | Points, limb: Limb) -> Array:
-    """How far the limb goes from each frame to the next."""
-    values = clip.poses[:, limb.joints[:3]]
-    if isinstance(clip, Motion):
-        return np.nan_to_num(rotations.angle(values[:-1], values[1:])).sum(axis=1)
-    return np.nan_to_num(norm(np.diff(values - values[:, :1], axis=0))).sum(axis=1)
+def _limb_steps(clip: Motion | Points, limb: Limb) -> Array:
+    """(frames - 1,): how much the limb's pose changes from each frame to the next, whatever the body's travel."""
+    poses = clip.poses[:, limb.joints[:3]]
+    if isinstance(clip, Points):
+        poses = poses - poses[:, :1]
+    return np.nan_to_num(clip.pose_distance(poses[:-1], poses[1:])).sum(axis=1)
 
 
-def _of_bones(motion: Motion, limb: Limb) -> tuple[Array, Array]:
-    """How far it is bent forwards, and about which axis of its rest pose. 0 throughout if it is no hinge."""
+def _rig_hinge(motion: Motion, limb: Limb) -> _Hinge:
+    """A rig's knee or elbow, measured about the axis that it usually bends on. It never bends if it is no hinge."""
     chain, bones = kinematics.chains_to(proportions.sample_frames(motion), [limb.end])
     top, middle, end = np.searchsorted(bones, limb.joints[:3])
     axes, heads = kinematics.world_poses(chain)
-    upper, lower = (
-        np.einsum("tij,ti->tj", unit(axes[:, middle].swapaxes(1, 2)).swapaxes(1, 2), heads[:, b] - heads[:, a])
-        for a, b in ((top, middle), (middle, end))
-    )
-    upper = unit(median(rotations.rotate(chain.rotations[:, middle], upper)))
-    lower = np.nan_to_num(rotations.rotate(motion.rotations[:, limb.middle], unit(median(lower))))
+    own_axes = unit(axes[:, middle].swapaxes(1, 2)).swapaxes(1, 2)
+
+    def in_own_axes(vectors: Array) -> Array:
+        return np.einsum("tij,ti->tj", own_axes, vectors)
+
+    # Both bones as directions in the hinge's rest frame, where the upper one is constant.
+    upper = unit(median(rotations.rotate(chain.rotations[:, middle], in_own_axes(heads[:, middle] - heads[:, top]))))
+    lower_at_rest = unit(median(in_own_axes(heads[:, end] - heads[:, middle])))
+    lower = np.nan_to_num(rotations.rotate(motion.rotations[:, limb.middle], lower_at_rest))
+
     normals = cross(upper, lower)
-    bent = unit(normals[norm(normals) > np.sin(BENT)])
+    bent = unit(normals[norm(normals) > np.sin(CLEAR_BEND)])
     axis = np.linalg.eigh(bent.T @ bent)[1][:, -1]
-    if not len(bent) or np.quantile(norm(cross(bent, axis)), 0.9) > ASIDE:
-        return np.zeros(len(motion)), axis
-    axis = axis * np.sign((bent @ axis).sum())
-    # A limb that is folded right up may pass half a turn.
-    bends = np.arctan2(normals @ axis, lower @ upper)
-    return np.where(bends < -np.pi + 1.5 * BENT, np.pi, bends), axis
+    if not len(bent) or np.quantile(norm(cross(bent, axis)), ON_PLANE_QUANTILE) > OFF_PLANE_SINE:
+        bends = np.zeros(len(motion))
+    else:
+        axis = axis * np.sign((bent @ axis).sum())
+        bends = np.arctan2(normals @ axis, lower @ upper)
+        # A limb that is folded right up may pass half a turn.
+        bends = np.where(bends < -np.pi + 1.5 * CLEAR_BEND, np.pi, bends)
+    return _Hinge(bends, partial(_rig_mirror_images, limb, axis))
 
 
-def _of_joints(points: Points, person: Character, limb: Limb) -> tuple[Array, Array]:
-    """The same for a bare knee, against the line through the hips. A bare elbow may point any way."""
-    across = unit(np.subtract(*(points.positions[:, leg.top] for leg in person.human.legs)))
-    legs = unit(np.diff(points.positions[:, [leg.joints[:3] for leg in person.human.legs]], axis=2))
-    normals = cross(legs[:, :, 0], legs[:, :, 1])
+def _bare_hinge(points: Points, human: Human, limb: Limb) -> _Hinge:
+    """A bare knee, measured against the line through the hips. A bare elbow may point any way, and never bends."""
+
+    def mirror_images(some: Points, _bends: Array) -> list[Points]:
+        return _bare_mirror_images(limb, some)
+
     if limb.is_arm:
-        return np.zeros(len(points)), across
-    own, side = person.human.legs.index(limb), np.sign(np.nansum(dot(normals, across[:, None])))
-    bends = np.nan_to_num(np.arccos(np.clip(dot(legs[:, own, 0], legs[:, own, 1]), -1, 1)))
-    return np.where(side * dot(unit(normals[:, own]), across) < BEHIND, -bends, bends), across
+        return _Hinge(np.zeros(len(points)), mirror_images)
+    left, right = human.legs
+    across = unit(points.positions[:, left.top] - points.positions[:, right.top])
+    bones = unit(np.diff(points.positions[:, np.array([left.joints[:3], right.joints[:3]])], axis=2))
+    thighs, shins = bones[:, :, 0], bones[:, :, 1]
+    normals = cross(thighs, shins)
+    usual_way = np.sign(np.nansum(dot(normals, across[:, None])))
+    side = human.legs.index(limb)
+    bends = np.nan_to_num(np.arccos(np.clip(dot(thighs[:, side], shins[:, side]), -1, 1)))
+    is_backwards = usual_way * dot(unit(normals[:, side]), across) < BACKWARD_KNEE_COSINE
+    return _Hinge(np.where(is_backwards, -bends, bends), mirror_images)
 
 
-def _turned(motion: Motion, limb: Limb, axis: Array, bends: Array) -> list[Motion]:
-    """With the hinge as far forwards: by the shin, with the foot left in place, or with the thigh turned over."""
-    motion, lost = kinematics.at_rest_where_missing(motion), np.isnan(motion.rotations[..., 0])
-    turns = motion.rotations.copy()
-    turns[:, limb.middle] = rotations.multiply(rotations.from_vector(np.outer(-2 * bends, axis)), turns[:, limb.middle])
-    by_shin, over = replace(motion, rotations=turns), replace(motion, rotations=turns.copy())
+def _rig_mirror_images(limb: Limb, axis: Array, motion: Motion, bends: Array) -> list[Motion]:
+    """Three ways to bend the hinge as far forwards: the shin swings; the foot stays; or the thigh also turns over."""
+    lost = np.isnan(motion.rotations[..., 0])
+    motion = kinematics.at_rest_where_missing(motion)
+    shin_swung = motion.editable()
+    forwards = rotations.from_vector(np.outer(-2 * bends, axis))
+    shin_swung.rotations[:, limb.middle] = rotations.multiply(forwards, motion.rotations[:, limb.middle])
+
+    thigh_over = shin_swung.editable()
     half_turn = rotations.from_vector(np.pi * kinematics.bone_axes(motion.skeleton)[limb.top])
-    over.rotations[:, limb.top] = rotations.multiply(turns[:, limb.top], half_turn)
+    thigh_over.rotations[:, limb.top] = rotations.multiply(motion.rotations[:, limb.top], half_turn)
+
     aims = {limb.top: [(limb.end, kinematics.joint_positions(motion)[:, limb.end])]}
-    in_place = [
-        look_at.with_world_rotation(finish(look_at.aim(each, aims)), limb.end, motion) for each in (by_shin, over)
+    foot_kept = [
+        look_at.with_world_rotation(finish(look_at.aim(posed, aims)), limb.end, motion)
+        for posed in (shin_swung, thigh_over)
     ]
-    return [each.without(lost) for each in (by_shin, *in_place)]
+    return [posed.without(lost) for posed in (shin_swung, *foot_kept)]
 
 
-def _reflected(points: Points, limb: Limb) -> list[Points]:
-    """With the knee on the other side of the line to the ankle, or the shin on the other side of the thigh's."""
+def _bare_mirror_images(limb: Limb, points: Points) -> list[Points]:
+    """Two ways to bend a knee forwards: mirror it in the line from hip to ankle, or mirror the shin in the thigh's."""
     hip, knee, ankle = points.positions[:, limb.joints[:3]].swapaxes(0, 1)
-    by_knee, by_shin = points.positions.copy(), points.positions.copy()
-    line, thigh = unit(ankle - hip), unit(knee - hip)
-    by_knee[:, limb.middle] = 2 * (hip + line * dot(knee - hip, line)[:, None]) - knee
-    swing = rotations.swing(ankle - knee, 2 * thigh * dot(ankle - knee, thigh)[:, None] - (ankle - knee))
-    below = tree.descendants(points.parents)[limb.end]
-    by_shin[:, below] = knee[:, None] + rotations.rotate(swing[:, None], by_shin[:, below] - knee[:, None])
-    return [replace(points, positions=positions) for positions in (by_knee, by_shin)]
+    knee_moved = points.positions.copy()
+    line = unit(ankle - hip)
+    knee_moved[:, limb.middle] = 2 * (hip + line * dot(knee - hip, line)[:, None]) - knee
+
+    shin_swung = points.positions.copy()
+    thigh, shin = unit(knee - hip), ankle - knee
+    swing = rotations.swing(shin, 2 * thigh * dot(shin, thigh)[:, None] - shin)
+    foot = tree.descendants(points.parents)[limb.end]
+    shin_swung[:, foot] = knee[:, None] + rotations.rotate(swing[:, None], shin_swung[:, foot] - knee[:, None])
+    return [replace(points, positions=positions) for positions in (knee_moved, shin_swung)]

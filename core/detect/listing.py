@@ -1,102 +1,133 @@
-"""From what the stages found to the faults that users read."""
+"""From what the stages found and changed to the faults that users read."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from ..clips import kinematics, mixing
 from ..clips.motion import Clip, Motion
+from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, difference
 from ..job import Fault
-from ..maths import rotations
-from ..maths.arrays import Array, batches, norm, runs
+from ..maths.arrays import Array, norm
+from ..skeleton.proportions import Proportions
 from ..steps import Steps
-from .survey import Finding, Repair
+from . import grouping
+from .survey import Finding, Survey
 
-GAP_SIZE = 0.2  # radians; nothing says how wrong a gap was, so it ranks as a moderate fault
-# The whole body is at fault where MOST curves are, if that is at least FEWEST and UNUSUAL times its CALM quantile.
-MOST, FEWEST, UNUSUAL, CALM = 1 / 2, 4, 3, 0.1
+GAP_RANKING_SIZE = 0.2  # radians; nothing says how wrong a gap was, so it ranks as a moderate fault
+LEAST_ROTATION_IMPACT = 1e-3  # so that the faults of a bone that moves no joint still rank by their size
+WHOLE_BODY_KINDS = ("missing", "dropout", "jump", "flip")  # any other kind is a glitch when it hits the whole body
 FINDINGS_PER_STEP = 10_000
 
 
-def faults(source: Array, repair: Repair, names: list[str], reach: Array) -> Steps[list[Fault]]:
-    """`reach` is how far the body moves for a radian on each curve."""
-    curves = repair.curves
-    moved = np.zeros((curves.count, len(curves)))
-    for group in batches(curves.count, len(curves)):
-        moved[group] = np.nan_to_num(
-            norm(difference(source[:, group], curves.values[:, group], curves.is_rotation[group]))
-        ).T
-        yield 0.0
-    whole_body = _whole_body(repair.findings, len(curves), curves.count)
-    merged: dict[tuple[int, int], list[Fault]] = {run: [] for run in runs(whole_body)}
-    starts = np.array([start for start, _ in merged])
-    frame_runs = list(merged)
-    found: list[Fault] = []
-    is_turn, weights, is_whole = curves.is_rotation.tolist(), (reach / curves.fps).tolist(), whole_body.tolist()
-    for done, finding in enumerate(repair.findings):
-        sizes = moved[finding.curve, finding.start : finding.stop].tolist()
-        turns = is_turn[finding.curve]
-        fault = Fault(
-            kind=finding.kind,
-            bone=names[finding.curve],
-            start=finding.start,
-            end=finding.stop - 1,
-            size=max(sizes) * _display_scale(turns),
-            channel="rotation" if turns else "location",
-            impact=(sum(sizes) or GAP_SIZE * len(sizes)) * weights[finding.curve],
-        )
-        if is_whole[finding.start] and is_whole[finding.stop - 1]:
-            run = frame_runs[np.searchsorted(starts, finding.start, "right") - 1]
-            (merged[run] if finding.stop <= run[1] else found).append(fault)
-        else:
-            found.append(fault)
-        if done % FINDINGS_PER_STEP == 0:
-            yield done / len(repair.findings)
-    return found + [_merge(parts, *run) for run, parts in merged.items() if parts]
+def concluded(
+    draft: Draft[Clip], mended: Clip, survey: Survey, impacts: Array, holds_pose: Array
+) -> Steps[Draft[Clip]]:
+    """The draft with the clip `mended` from a survey of it, and with what that survey found.
 
-
-def of_change(kind: str, before: Clip, new: Clip, frames: slice, lead: int | None, body_size: float) -> Fault:
-    """One fault for all that `new` changes in some frames: named after a `lead` joint, or of the whole body."""
-    old = before.take(frames)
-    changed: Array = mixing.changed_samples(old, new).any(axis=0) | mixing.changed_samples(new, old).any(axis=0)
-    moved = np.nan_to_num(norm(kinematics.points_of(new).positions - kinematics.points_of(old).positions)) / body_size
-    size, channel = 100 * moved.max(), "location"
-    if isinstance(old, Motion):
-        size, channel = np.degrees(np.nan_to_num(rotations.angle(old.rotations, new.rotations)).max()), "rotation"
-    name, *others = (
-        [""] if lead is None else [old.names[bone] for bone in dict.fromkeys([lead, *np.flatnonzero(changed)])]
+    `impacts` (curves,) is how far the body moves, in body sizes, when a curve changes by one. `holds_pose` (curves,)
+    marks the curves whose long gaps are lost limbs.
+    """
+    names = [mended.names[bone] for bone in survey.bones]
+    findings = grouping.grouped(survey)
+    faults = yield from _faults(survey, findings, names, impacts)
+    draft = draft.with_clip(mended).reporting(faults=faults)
+    return replace(
+        draft,
+        is_noisy=bool(survey.noise.any()),
+        lost_limbs=grouping.lost_limbs(survey, findings, holds_pose, len(mended.names)),
+        report=replace(draft.report, jitter=_jitter(survey, names)),
     )
-    impact = float(moved.mean(axis=1).sum() / before.fps)
-    return Fault(kind, name, frames.start, frames.stop - 1, float(size), channel, impact, tuple(others))
 
 
-def jitter(repair: Repair, names: list[str]) -> dict[str, float]:
-    """Each smoothed bone's noise; that of its rotation, where its location is noisy too."""
-    noise, curves = repair.noise, repair.curves
-    noisy = np.flatnonzero(noise)[::-1]
-    return {names[curve]: float(noise[curve] * _display_scale(curves.is_rotation[curve])) for curve in noisy}
+def rotation_impacts(proportions: Proportions) -> Array:
+    """(bones,): the weight with which a radian of each bone's rotation counts when faults are ranked."""
+    return proportions.reach + LEAST_ROTATION_IMPACT
 
 
-def _display_scale(turns: bool) -> float:
-    """To degrees, or to percent of the body's size."""
-    return 180 / np.pi if turns else 100 * POSITION_SCALE
+def position_impacts(joints: int) -> Array:
+    """(joints,): the weight with which a bare joint's curve counts when faults are ranked."""
+    return np.full(joints, POSITION_SCALE / joints)
 
 
-def _whole_body(findings: list[Finding], frames: int, curves: int) -> Array:
-    """The frames where most curves are at fault, in a clip where that is unusual."""
-    hit = np.zeros(frames + 1)
-    np.add.at(hit, [finding.start for finding in findings], 1)
-    np.add.at(hit, [finding.stop for finding in findings], -1)
-    hit = np.cumsum(hit[:-1])
-    return hit >= max(FEWEST, MOST * curves, UNUSUAL * float(np.quantile(hit, CALM)))
+def display_scale(is_rotation: bool) -> float:
+    """The factor from the unit of `Curves` to what users see: degrees, or percent of the body's size."""
+    return 180 / np.pi if is_rotation else 100 * POSITION_SCALE
 
 
-def _merge(parts: list[Fault], start: int, stop: int) -> Fault:
-    kinds: Counter[str] = Counter()
+def _faults(survey: Survey, findings: grouping.GroupedFindings, names: list[str], impacts: Array) -> Steps[list[Fault]]:
+    """A fault for each single finding, and one for each stretch in which the whole body was at fault."""
+    curves = survey.curves
+    corrections = np.zeros((curves.count, len(curves)))
+    for group in survey.groups():
+        moved = difference(survey.original[:, group], curves.values[:, group], curves.is_rotation[group])
+        corrections[group] = np.nan_to_num(norm(moved)).T
+        yield 0.0
+    # Plain lists are quicker than arrays in a loop over many thousands of findings.
+    is_rotation, weights = curves.is_rotation.tolist(), (impacts / curves.fps).tolist()
+
+    def fault_of(finding: Finding) -> Fault:
+        kind, curve, start, stop = finding
+        sizes = corrections[curve, start:stop].tolist()
+        return Fault(
+            kind=kind,
+            bone=names[curve],
+            start=start,
+            end=stop - 1,
+            size=max(sizes) * display_scale(is_rotation[curve]),
+            channel="rotation" if is_rotation[curve] else "location",
+            impact=(sum(sizes) or GAP_RANKING_SIZE * len(sizes)) * weights[curve],
+        )
+
+    faults: list[Fault] = []
+    for first in range(0, len(findings.single), FINDINGS_PER_STEP):
+        faults += map(fault_of, findings.single[first : first + FINDINGS_PER_STEP])
+        yield first / len(findings.single)
+    for (start, stop), parts in findings.whole_body.items():
+        faults.append(_whole_body_fault([fault_of(part) for part in parts], start, stop))
+        yield 1.0
+    return faults
+
+
+def _whole_body_fault(parts: list[Fault], start: int, stop: int) -> Fault:
+    """One fault for all the `parts`, of the kind that covers the most samples, and as large as the worst."""
+    samples: Counter[str] = Counter()
     for part in parts:
-        kinds[part.kind] += part.end + 1 - part.start
-    kind = kinds.most_common(1)[0][0]
+        samples[part.kind] += part.end + 1 - part.start
+    commonest = samples.most_common(1)[0][0]
+    kind = commonest if commonest in WHOLE_BODY_KINDS else "glitch"
     worst = max(parts, key=lambda part: part.impact)
-    kind = kind if kind in ("missing", "dropout", "jump", "flip") else "glitch"
     return Fault(kind, "", start, stop - 1, worst.size, worst.channel, sum(part.impact for part in parts))
+
+
+def _jitter(survey: Survey, names: list[str]) -> dict[str, float]:
+    """Each smoothed bone's noise as users see it: that of its rotation, if its location is noisy too."""
+    # Rotations come first among the curves, so going backwards gives them the last word.
+    smoothed = np.flatnonzero(survey.noise)[::-1]
+    is_rotation = survey.curves.is_rotation
+    return {names[curve]: float(survey.noise[curve] * display_scale(is_rotation[curve])) for curve in smoothed}
+
+
+def fault_of_change(kind: str, clip: Clip, new: Clip, frames: slice, lead: int | None, body_size: float) -> Fault:
+    """One fault for all that `new` poses change in some `frames` of a clip.
+
+    It is named after the `lead` joint, or without one it is the whole body's.
+    """
+    old = clip.take(frames)
+    moved = np.nan_to_num(norm(kinematics.points_of(new).positions - kinematics.points_of(old).positions)) / body_size
+    if isinstance(old, Motion):
+        channel = "rotation"
+        size = np.degrees(np.nan_to_num(old.pose_distance(old.poses, new.poses)).max())
+    else:
+        channel = "location"
+        size = 100 * moved.max()
+    impact = float(moved.mean(axis=1).sum() / clip.fps)
+    fault = Fault(kind, "", frames.start, frames.stop - 1, float(size), channel, impact)
+    if lead is None:
+        return fault
+    # Both ways round, since a gap that moved to another joint is a change too.
+    changed: Array = mixing.changed_samples(old, new).any(axis=0) | mixing.changed_samples(new, old).any(axis=0)
+    others = tuple(old.names[bone] for bone in np.flatnonzero(changed) if bone != lead)
+    return replace(fault, bone=old.names[lead], others=others)

@@ -1,92 +1,99 @@
-"""From the network's opinion to what is changed: which curves are smoothed, and which samples are faults.
+"""Outlier detection: which samples are spikes or short bursts, by the network's odds and their size.
 
-Everything else keeps its exact value. Sensitivity and Smoothing act here, by shifting the odds.
+Whatever is neither an outlier nor jitter keeps its exact value. Sensitivity acts here, by shifting the odds.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ..filters.curves import DESPIKE_WINDOW, Curves
-from ..maths.arrays import Array, accelerations, reduce_over_runs, run_lengths, running_median, smoothstep
+from ..filters.curves import DESPIKE_WINDOW, FLIP_ANGLE, Curves
+from ..maths.arrays import Array, accelerations, reduce_over_runs, run_lengths, running_median
 from ..maths.rotations import DEGREE
-from .assessing import Opinion
+from ..steps import Steps
+from . import odds
+from .survey import AnySurvey, Assessment, Finding, Survey, findings_in, noise_deviations
 
-ODDS_PER_SETTING = 2  # a setting adds this times its logarithm
-NOISE_SPAN = 4.0  # seconds over which jitter is judged
-# Log odds from which smoothing fades in: of the body as a whole, and of one curve in a body that is calm.
-BODY_ODDS, CURVE_ODDS = 1.5, 4.0
-VISIBLE_SHAKE = 0.025  # radians' worth: 7 mm on a person
-WHOLE_BODY = 4  # a shake of all joints shows this many times as much as one joint's
-PLAINEST = 3  # times the visible shake. A larger correction may as well be motion that the network never saw
-# A stretch reaches as far as its odds are over the first, and counts if somewhere they pass the second.
-EDGE_ODDS, FAULT_ODDS = -1.0, 2.0
-BRIEF_TAKE = 50  # frames at which brevity counts 1 against any fault
-CYCLE = 1.5  # seconds; a loop this brief is an animator's, whose flicks look just like faults
-LOOP_ODDS, MOSTLY = 1.5, 0.8  # log odds; of the curves
-GLARING = 20 * DEGREE
-JOLT = 0.3  # of the fault's size
-SMALLEST_FAULT, FAULT_OVER_NOISE = 5 * DEGREE, 4  # radians; deviations
+# A stretch reaches as far as its log odds are over the first, and is an outlier if somewhere they pass the second.
+SUSPECT_ODDS = -1.0
+OUTLIER_ODDS = 2.0
+SMALLEST_OUTLIER = 5 * DEGREE
+OUTLIER_OVER_NOISE = 4  # standard deviations
+SMALLEST_JOLT = 0.3  # of an outlier's size: the acceleration that it must show
+LONGEST_SPIKE_FRAMES = 2  # a longer outlier is called a pop or a flip
+BRIEF_TAKE_SECONDS = 1.5  # a loop this brief is an animator's cycle, whose flicks look just like outliers
 
 
-def shifted(odds: Any, setting: float) -> Array:
-    return odds + (ODDS_PER_SETTING * np.log(setting) if setting else -np.inf)
+def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with its outliers marked and listed. Mending them is left to the method."""
+    curves, assessment = survey.curves, survey.assessment
+    noise = noise_deviations(assessment.correction_size, survey.sound_samples()) * survey.has_jitter
+    eligible = survey.dense & ~survey.unknown
+    outliers = np.zeros_like(survey.unknown)
+    for group in survey.groups():
+        outliers[:, group] = find_outliers(
+            curves.select(group),
+            assessment.select(group),
+            noise[:, group],
+            eligible[:, group],
+            survey.settings.sensitivity,
+        )
+        yield group.stop / curves.count
+    if survey.non_skeletal:
+        outliers &= run_lengths(outliers) <= LONGEST_SPIKE_FRAMES
+    findings = _classified(outliers, survey)
+    findings += findings_in("spike", survey.wrong_coordinates.any(axis=-1) & ~survey.unknown)
+    yield 1.0
+    return survey.adding(findings, outliers=outliers)
 
 
-def if_glaring(odds: Any, size: Any) -> Array:
-    """A larger fault needs less proof."""
-    return odds + ODDS_PER_SETTING * np.log(np.maximum(size / GLARING, 1))
+def find_outliers(curves: Curves, assessment: Assessment, noise: Array, eligible: Array, sensitivity: float) -> Array:
+    """(frames, curves): True for the outliers among the `eligible` samples, given the standard deviation of `noise`.
 
-
-def jitter_odds(opinion: Opinion, evident: Array, fps: float, levers: Array | float = 1.0) -> Array:
-    """(frames, curves): above 0 where there is jitter. Only the `evident` samples, which move, have a say.
-
-    `levers` (curves,) is how far a joint moves for each radian of a curve, in radians' worth.
+    A stretch of suspect samples is taken whole or not at all, by its surest and its largest sample.
     """
-    span = max(1, round(NOISE_SPAN * fps))
-    facts = opinion.noisy, opinion.unrest * (opinion.faulty < 0), np.float32(1)
-    odds, unrest, count = (uniform_filter1d(values * evident, span, axis=0) for values in facts)
-    count = np.maximum(count, 0) + 1 / span**2
-    body_odds, body_unrest = (
-        values.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True) for values in (odds, unrest)
-    )
-    body = _if_visible(body_odds, body_unrest, WHOLE_BODY)
-    return np.maximum(_if_visible(odds / count, unrest / count, levers) - CURVE_ODDS, body - BODY_ODDS)
+    sizes = assessment.correction_size
+    own_odds = odds.with_size(assessment.outlier_odds, sizes)
+    log_odds = odds.with_setting(own_odds, sensitivity)
+    suspect = (np.maximum(own_odds, log_odds) > SUSPECT_ODDS) & eligible & ~_reaches_a_seam(curves, sizes)
+
+    size = reduce_over_runs(np.maximum, sizes, suspect)
+    is_large = size * sensitivity > np.maximum(SMALLEST_OUTLIER, OUTLIER_OVER_NOISE * noise)
+    is_sure = reduce_over_runs(np.maximum, log_odds, suspect) > OUTLIER_ODDS
+    outliers = is_large & is_sure & _is_abrupt(curves, suspect, size)
+
+    if len(curves) < BRIEF_TAKE_SECONDS * curves.fps and odds.loop_penalty(curves):
+        outliers &= (run_lengths(outliers) == 1) & (sizes * sensitivity > odds.GLARING_SIZE)
+    return outliers
 
 
-def _if_visible(odds: Array, shake: Array, lever: Array | float) -> Array:
-    """The fainter a shake, the more proof it needs."""
-    return odds + ODDS_PER_SETTING * np.log(np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST))
-
-
-def loop_odds(curves: Curves) -> float:
-    """Log odds against any fault or jitter: a take that loops has been through an animator's hands."""
-    return LOOP_ODDS * bool(curves.closed().mean() > MOSTLY)
-
-
-def smoothed_share(odds: Array, smoothing: float) -> Array:
-    """How much of its correction each sample gets."""
-    return smoothstep(shifted(odds, smoothing))
-
-
-def faults(curves: Curves, opinion: Opinion, deviations: Array, eligible: Array, sensitivity: float) -> Array:
-    """(frames, curves). A stretch is mended whole or not at all, by its surest and its largest sample."""
-    own = if_glaring(opinion.faulty, opinion.unrest)
-    odds, x = shifted(own, sensitivity), curves.vectors()
-    bends, steps = accelerations(x), maximum_filter1d(accelerations(running_median(x, DESPIKE_WINDOW)), 3, axis=0)
-
-    # The two ends of a loop vouch for each other, and so for any correction that reaches one.
+def _reaches_a_seam(curves: Curves, sizes: Array) -> Array:
+    """(frames, curves): large corrections that run to an end of a closed curve, whose two ends confirm each other."""
     at_an_end = np.isin(np.arange(len(curves)), (0, len(curves) - 1))[:, None] & curves.closed()
-    eligible = eligible & (reduce_over_runs(np.logical_or, at_an_end, opinion.unrest > SMALLEST_FAULT) == 0)
+    return reduce_over_runs(np.logical_or, at_an_end, sizes > SMALLEST_OUTLIER) > 0
 
-    suspected = (np.maximum(own, odds) > EDGE_ODDS) & eligible
-    size = reduce_over_runs(np.maximum, opinion.unrest, suspected)
-    large = size * sensitivity > np.maximum(SMALLEST_FAULT, FAULT_OVER_NOISE * deviations)
-    # Given a single step, the network may imagine a way back. A real fault is rough within, or steps at both ends.
-    rough = reduce_over_runs(np.add, bends, suspected) > JOLT * size * run_lengths(suspected)
-    stepped = reduce_over_runs(np.minimum, np.where(minimum_filter1d(suspected, 3, axis=0), np.inf, steps), suspected)
-    found = large & (reduce_over_runs(np.maximum, odds, suspected) > FAULT_ODDS) & (rough | (stepped > JOLT * size))
-    if len(curves) < CYCLE * curves.fps and loop_odds(curves):
-        found &= (run_lengths(found) == 1) & (opinion.unrest * sensitivity > GLARING)
-    return found
+
+def _is_abrupt(curves: Curves, suspect: Array, size: Array) -> Array:
+    """(frames, curves): True on suspect stretches that are rough within, or that step at both ends.
+
+    This rules out a single real step, from which the network may imagine a way back.
+    """
+    vectors = curves.vectors()
+    roughness = reduce_over_runs(np.add, accelerations(vectors), suspect)
+    steps = maximum_filter1d(accelerations(running_median(vectors, DESPIKE_WINDOW)), 3, axis=0)
+    steps_at_edges = np.where(minimum_filter1d(suspect, 3, axis=0), np.inf, steps)
+    smaller_step = reduce_over_runs(np.minimum, steps_at_edges, suspect)
+    return (roughness > SMALLEST_JOLT * size * run_lengths(suspect)) | (smaller_step > SMALLEST_JOLT * size)
+
+
+def _classified(outliers: Array, survey: Survey) -> list[Finding]:
+    """A spike, a flip or a pop for each stretch of outliers, unless it is only what is left of an earlier finding."""
+    already_found = survey.twist_flips | survey.offsets
+    new = reduce_over_runs(np.logical_or, ~already_found, outliers) > 0
+    brief = run_lengths(new) <= LONGEST_SPIKE_FRAMES
+    size = reduce_over_runs(np.maximum, survey.assessment.correction_size, new)
+    flipped = (size > FLIP_ANGLE) & survey.curves.is_rotation
+    return [
+        *findings_in("spike", new & brief),
+        *findings_in("flip", new & ~brief & flipped),
+        *findings_in("pop", new & ~brief & ~flipped),
+    ]

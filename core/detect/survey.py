@@ -1,206 +1,139 @@
-"""`auto`'s stages, on curves of any kind. The drivers call them in the order in which they stand here."""
+"""The `Survey`: a take as curves, with all that has been found wrong with them so far.
 
-from dataclasses import replace
-from typing import NamedTuple
+Every stage of detection takes a survey and returns a new one. Lengths are in the unit of `Curves`: radians, or
+positions scaled to match.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from ..filters import wiener
-from ..filters.curves import FLIP_ANGLE, STILL_STEP, Curves, difference, displaced
-from ..filters.gap_filling import long_gaps, short_gaps
-from ..maths.arrays import Array, batches, interpolate_gaps, norm, reduce_over_runs, run_lengths, runs_by_column
-from ..models.fault_features import TRAINED_FPS_RANGE
+from ..filters.curves import Curves
+from ..maths.arrays import Array, batches, runs_by_column
 from ..settings import Settings
-from ..steps import Progress, Steps
-from . import assessing, discontinuities, dropouts, offsets, outliers, sparse_keys, twist_flips
-
-MOST_DOUBT = 0.99  # of a sample that is not missing
-CUT = 2  # bones that leap on one frame and stay: a cut between takes, or they make up for each other
-TOLD_BLUR = 0.06  # seconds
-CERTAIN = 100  # log odds
-LONGEST_SPIKE, LONGEST_SHORT_GAP = 2, 3  # frames
+from . import sparse_keys
+from .odds import CERTAIN_ODDS
 
 
 class Finding(NamedTuple):
-    kind: str
+    """A fault on one curve, from frame `start` up to but not including `stop`."""
+
+    kind: str  # a key of `job.FAULT_NAMES`
     curve: int
     start: int
     stop: int
 
 
 def findings_in(kind: str, mask: Array) -> list[Finding]:
-    """One for each marked stretch of `mask` (frames, curves)."""
+    """One finding for each marked stretch of `mask` (frames, curves)."""
     return [Finding(kind, *stretch) for stretch in runs_by_column(mask)]
 
 
-class Repair:
-    """Mends `curves` in place, and keeps what it found."""
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What the network makes of each sample. All but `correction` are (frames, curves), and odds are logarithms."""
 
-    def __init__(
-        self,
-        curves: Curves,
-        settings: Settings,
-        carriers: Array | bool,
-        keyed: Array | None = None,
-        plain: bool = False,
-    ) -> None:
-        """`carriers` (curves,) marks what moves the whole body.
+    correction: Array  # (frames, curves, 3): what would take out the sample's fault and its noise
+    correction_size: Array
+    outlier_odds: Array
+    jitter_odds: Array
+    discontinuity_odds: Array  # that a lasting offset begins or ends after the sample
 
-        `plain` curves are no body's. They may stop dead, run straight, or leap and stay, so only spikes are faults.
-        """
-        self.plain = plain
-        self.carriers = np.broadcast_to(carriers, curves.count)
-        self.curves, self.settings = curves, settings
-        self.unknown = np.isnan(curves.values[..., 0])  # (frames, curves): samples to replace outright
-        self.keyed = np.ones_like(self.unknown) if keyed is None else keyed
-        # Sampled motion, not thinned keys or stepped poses.
-        self.dense = (self.keyed.mean(axis=0) >= sparse_keys.THINNED) & (curves.fps >= TRAINED_FPS_RANGE[0])
-        self.still = np.zeros_like(self.unknown)  # exactly where it was a frame before
-        self.repeated = np.zeros(len(curves), bool)
-        self.altered = np.zeros_like(self.unknown)  # seen, but faulty
-        self.findings = findings_in("missing", self.unknown)
-        self.noise = np.zeros(curves.count)  # the deviation on each axis, of the curves that were smoothed
-        self._groups = list(batches(curves.count, len(curves)))
+    @classmethod
+    def flawless(cls, frames: int, curves: int) -> Self:
+        """An assessment that finds nothing wrong."""
+        zeros = np.broadcast_to(np.float32(0), (frames, curves, 3))
+        never = np.broadcast_to(np.float32(-CERTAIN_ODDS), (frames, curves))
+        return cls(zeros, zeros[..., 0], never, never, never)
 
-    def find_fillers(self) -> Steps[None]:
-        """Add to what is unknown, and bridge all of it."""
-        curves, sensitivity = self.curves, self.settings.sensitivity
-        lost, stray = np.zeros((2, *self.unknown.shape), bool)
-        for group in self._groups:
-            self.still[1:, group] = norm(np.diff(curves.values[:, group], axis=0)) < STILL_STEP
-            curves.select(group).bridge(self.unknown[:, group])
-            yield 0.0
-        repeated = dropouts.repeats(self.still | self.unknown, curves.fps) & self.still
-        self.repeated = repeated.any(axis=1)
-        self.dense &= ~dropouts.is_stepped(self.still[~self.repeated])
-        for group in self._groups:
-            some = curves.select(group)
-            lost[:, group] = dropouts.holds(some, self.still[:, group], sensitivity) | dropouts.lines(some)
-            yield group.stop / curves.count
-        # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say too.
-        for curve in np.flatnonzero(~self.dense | (len(curves) < outliers.CYCLE * curves.fps)).tolist():
-            known = np.flatnonzero(self.keyed[:, curve] & ~self.unknown[:, curve])
-            stray[:, curve] = sparse_keys.spikes(curves.one(curve), known, sensitivity)
-        lost = (lost | repeated) & self.dense & ~self.unknown & (not self.plain)
-        self.findings += findings_in("dropout", lost) + findings_in("spike", stray)
-        self.unknown |= lost | stray
-        for group in self._groups:
-            curves.select(group).bridge(self.unknown[:, group])
-            yield 1.0
+    def select(self, curves: slice) -> Self:
+        """A view of some curves' part."""
+        return type(self)(*(values[:, curves] for values in vars(self).values()))
 
-    def undo_rolls(self, axes: Array) -> Steps[None]:
-        """`axes` (curves, 3) run along hands, feet and their digits, and are zero for anything else."""
-        for curve in np.flatnonzero(axes.any(axis=1) & self.dense).tolist():
-            self.altered[:, curve] = twist_flips.mend(self.curves.one(curve), axes[curve], self.settings.sensitivity)
-            yield curve / self.curves.count
-        self.findings += findings_in("flip", self.altered)
+    def with_curves(self, curves: Array, newer: Self) -> Self:
+        """A copy in which some `curves` have the values of `newer`, an assessment of those alone."""
+        merged = type(self)(*(np.copy(values) for values in vars(self).values()))
+        for own, theirs in zip(vars(merged).values(), vars(newer).values()):
+            own[:, curves] = theirs
+        return merged
 
-    def assess(self, doubt: Array | float = 0.0) -> Steps[None]:
-        """Ask the network. `doubt` (frames, curves) runs from 0 to 1."""
-        self.doubt = np.where(self.unknown, 1, np.minimum(doubt, MOST_DOUBT)).astype(np.float32)
-        self.opinion = yield from self._ask()
 
-    def _ask(self, which: Array | None = None) -> Steps[assessing.Opinion]:
-        opinion = yield from assessing.assess(self.curves, self.doubt, self.settings.smoothing, which)
-        by_hand, brief = outliers.loop_odds(self.curves), outliers.BRIEF_TAKE / len(self.curves)
-        return replace(opinion, faulty=opinion.faulty - by_hand - brief, noisy=opinion.noisy - by_hand)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Survey:
+    """Arrays are (frames, curves) unless said otherwise. What no stage has looked for yet is not marked."""
 
-    def remove_offsets(self) -> Steps[None]:
-        """The network is asked again about what changed."""
-        curves, found, moved = self.curves, [], np.zeros(self.curves.count, bool)
-        odds = outliers.shifted(self.opinion.leaping, self.settings.sensitivity)
-        for group in self._groups:
-            found += discontinuities.find(curves.select(group), odds[:, group], (self.unknown | ~self.dense)[:, group])
-            yield 0.0
-        leaping, loops = np.zeros(len(curves)), curves.closed()
-        for index in np.flatnonzero(curves.is_rotation):
-            leaping[[leap.frame for leap in found[index]]] += 1
-        cuts = np.convolve(leaping, np.ones(3), "same") >= CUT
-        jitter = self.opinion.noisy.mean(axis=0)
-        noisy = np.maximum(jitter, np.median(jitter)) > outliers.BODY_ODDS
-        for index in range(curves.count):
-            if not any(leap.towers or not noisy[index] for leap in found[index]):
-                continue
-            curve, open_ended = curves.one(index), ~cuts & ~loops[index]
-            for stretch in offsets.settle(curve, found[index], open_ended, self.carriers[index], noisy[index]):
-                # In noise, the network measures a pop among other leaps better than its own two can.
-                clear = all(leap.towers and (leap.alone or stretch.kind == "flip") for leap in stretch.leaps)
-                if (clear or not noisy[index]) and offsets.take_out(curve, stretch, self.carriers[index]):
-                    self.findings.append(Finding(stretch.kind, index, stretch.start, stretch.stop))
-                    moved[index] = self.altered[stretch.start : stretch.stop, index] = True
-            yield 0.0
-        if moved.any():
-            again = yield from self._ask(np.flatnonzero(moved))
-            for name, values in vars(again).items():
-                getattr(self.opinion, name)[:, moved] = values
+    curves: Curves  # as mended so far
+    original: Array  # their values at the start
+    settings: Settings
 
-    def judge(self, all_noisy: bool = False, levers: Array | float = 1.0) -> Steps[None]:
-        """Settle which samples are `faulty`, which `noisy`, and what `share` of its smoothing each deserves."""
-        curves, opinion = self.curves, self.opinion
-        evident = ~self.unknown & ~self.still & self.dense
-        odds = outliers.jitter_odds(opinion, evident, curves.fps, levers) + all_noisy * CERTAIN
-        self.noisy, self.share = odds > 0, outliers.smoothed_share(odds, self.settings.smoothing) * evident.any(axis=0)
-        self.sound = (opinion.faulty < 0) & ~self.unknown
-        noise, self.faulty = deviations(opinion.unrest, self.sound) * self.noisy, np.zeros_like(self.sound)
-        for group in self._groups:
-            facts = curves.select(group), opinion.of(group), noise[:, group], (self.dense & ~self.unknown)[:, group]
-            self.faulty[:, group] = outliers.faults(*facts, self.settings.sensitivity)
-            yield group.stop / curves.count
-        if self.plain:
-            self.faulty &= run_lengths(self.faulty) <= LONGEST_SPIKE
-        self._list(self.faulty)
-        yield 1.0
+    # What the curves are.
+    bones: Array  # (curves,): the clip's bone or joint behind each
+    carriers: Array  # (curves,): True for those that move the whole body
+    non_skeletal: bool  # they may stop dead, run straight, or jump and stay, so only spikes are faults
+    keyed: Array  # False where a sample lies between keys
+    dense: Array  # (curves,): True for sampled motion, False for thinned keys or stepped poses
+    tracker_doubt: Array | float = 0.0  # one minus the tracker's confidence
+    levers: Array | float = 1.0  # (curves,): how far a joint moves when the curve changes by one
+    from_noisy_tracker: bool = False  # if so, every curve counts as having jitter
 
-    def mend(self) -> Steps[None]:
-        """Smooth the curves that are noisy, and replace what is faulty or unknown in the others."""
-        progress, curves = Progress(jitter=1, fill=1), self.curves
-        share, sound, faulty = self.share, self.sound, self.faulty
-        change = self.opinion.change
-        if share.any():
-            change = change + (
-                yield from progress.run("jitter", wiener.refine_correction(curves, change, sound & ~faulty))
-            )
-        self.noise = deviations(norm(change), sound) * share.any(axis=0)
-        share[(self.unknown | faulty) & self.dense] = 1
-        for group in self._groups:
-            # A gap must meet its neighbours where they end up, so it is denied what they are.
-            gaps, whole = (self.unknown & self.dense)[:, group, None], change[:, group]
-            denied = interpolate_gaps(np.where(gaps, np.nan, whole * (1 - share[:, group, None])))
-            curves.select(group).displace(share[:, group] > 0, whole - denied)
-            yield 1 / 2
-        yield from progress.run("fill", self._fill(faulty, self.noisy & (share > 0)))
+    # What was found.
+    wrong_coordinates: Array  # (frames, curves, 3): outliers on a single axis, already replaced
+    unknown: Array  # missing samples and dropouts, which are to be replaced outright
+    still: Array  # exactly where they were a frame before
+    repeated: Array  # (frames,): the whole body repeats the frame before
+    twist_flips: Array  # already mended
+    offsets: Array  # pops, flips and jumps, already taken out
+    assessment: Assessment
+    has_jitter: Array
+    smoothing_share: Array  # how much of its correction a sample gets for its jitter, from 0 to 1
+    outliers: Array
+    noise: Array  # (curves,): the standard deviation on each axis of what smoothing removed
+    findings: Sequence[Finding]
 
-    def _list(self, faulty: Array) -> None:
-        faulty = (
-            reduce_over_runs(np.logical_or, ~self.altered, faulty) > 0
-        )  # what is left of an offset is no second fault
-        brief = run_lengths(faulty) <= LONGEST_SPIKE
-        flipped = (reduce_over_runs(np.maximum, self.opinion.unrest, faulty) > FLIP_ANGLE) & self.curves.is_rotation
-        for kind, mask in (("spike", brief), ("flip", ~brief & flipped), ("pop", ~brief & ~flipped)):
-            self.findings += findings_in(kind, faulty & mask)
-        self.altered |= faulty
-
-    def _fill(self, faulty: Array, noisy: Array) -> Steps[None]:
-        """In long gaps, and in short ones between exact samples, the other bones tell more than the network sees."""
-        progress, curves = Progress(long=1, short=1), self.curves
-        long = run_lengths(self.unknown) > curves.frames_in(long_gaps.SHORTEST_LONG_GAP, least=LONGEST_SHORT_GAP)
-        shaky = np.flatnonzero((long & noisy).any(axis=0))
-        calm = curves.select(shaky)
-        yield from progress.run("long", long_gaps.fill_in_place(curves, long))
-        # Among noisy bones, only the slow part of what they tell is worth having.
-        told = difference(calm.values, curves.values[:, shaky], calm.is_rotation)
-        told = gaussian_filter1d(told, TOLD_BLUR * curves.fps, axis=0, mode="nearest")
-        curves.values[:, shaky] = np.where(
-            noisy[:, shaky, None], displaced(calm.values, told, calm.is_rotation), curves.values[:, shaky]
+    @classmethod
+    def begin(cls, curves: Curves, keyed: Array | None = None, **fields: Any) -> Self:
+        """A survey that knows only of the missing samples. `fields` are the remaining ones of what the curves are."""
+        missing = np.isnan(curves.values[..., 0])
+        keyed = np.ones_like(missing) if keyed is None else keyed
+        unmarked = np.zeros_like(missing)
+        return cls(
+            curves=curves,
+            original=curves.values,
+            keyed=keyed,
+            dense=sparse_keys.is_dense(keyed.mean(axis=0), curves.fps),
+            wrong_coordinates=np.broadcast_to(False, (*missing.shape, 3)),
+            unknown=missing,
+            still=unmarked,
+            repeated=np.zeros(len(curves), bool),
+            twist_flips=unmarked,
+            offsets=unmarked,
+            assessment=Assessment.flawless(*missing.shape),
+            has_jitter=unmarked,
+            smoothing_share=np.broadcast_to(np.float32(0), missing.shape),
+            outliers=unmarked,
+            noise=np.zeros(curves.count),
+            findings=findings_in("missing", missing),
+            **fields,
         )
-        brief = faulty & (run_lengths(faulty) <= LONGEST_SHORT_GAP)
-        if (short := (self.unknown | brief) & ~noisy & ~long).any():
-            curves.displace(
-                short, (yield from progress.run("short", short_gaps.corrections(curves, short[..., None].repeat(3, 2))))
-            )
+
+    def adding(self, findings: Sequence[Finding], **changes: Any) -> Self:
+        """The survey with further findings, and with other values for the fields in `changes`."""
+        return replace(self, findings=[*self.findings, *findings], **changes)
+
+    def groups(self) -> Iterator[slice]:
+        """The curves in batches, each small enough for one step of work."""
+        return batches(self.curves.count, len(self.curves))
+
+    def sound_samples(self) -> Array:
+        """(frames, curves): those that were measured, and that the network takes for no outlier."""
+        return (self.assessment.outlier_odds < 0) & ~self.unknown
 
 
-def deviations(lengths: Array, sound: Array) -> Array:
-    """(curves,): on each axis, over the samples that are `sound`."""
-    return np.sqrt((lengths**2 * sound).sum(axis=0) / (3 * sound.sum(axis=0) + 1))
+AnySurvey = TypeVar("AnySurvey", bound=Survey)
+
+
+def noise_deviations(lengths: Array, counted: Array) -> Array:
+    """(curves,): the standard deviation on each axis of vectors with these `lengths`, over the `counted` samples."""
+    return np.sqrt((lengths**2 * counted).sum(axis=0) / (3 * counted.sum(axis=0) + 1))

@@ -1,121 +1,180 @@
-"""A rig's joints in the world, which is what the eye follows.
+"""Rigs that were solved from a tracker's noisy joints: recognising one, and posing it on those joints once cleaned.
 
-A tracker finds joints, and the rotations are worked out from them. So their errors cancel along each limb, and
-smoothing each rotation on its own leaves the joints shaking.
+The rotations of such a rig have errors that cancel along each limb. Smoothing each on its own would leave the joints
+shaking, and the joints are what the eye follows.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..clips import kinematics
 from ..clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
+from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, position_curves
 from ..ik import look_at
-from ..job import Result
 from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, norm
-from ..settings import Settings
-from ..skeleton import proportions
-from ..steps import Progress, Steps, run_part
-from . import assessing, outliers
+from ..skeleton.character import Character
+from ..steps import Pipeline, Progress, Steps, run_part
+from . import assessing, jitter, odds, point_survey
+from .rig_survey import RigSurvey
 
-GLIMPSE, GLIMPSE_EVERY = 160, 400  # frames
-MOST_GLIMPSES = 8
-CANCELLING = 0.66  # of the shake that the bones' jolts would cause if they were independent
-TRACKED_ODDS = 2  # of jitter in the joints, where many bones' spikes add up to something like it
-CALMER = 0.25  # the quantile of the joints that is judged, so that a few faults decide nothing
-TRAVEL_BLUR = 0.15  # seconds
-SAME_PLACE, SMALL = 1e-5, 0.09  # body sizes
+EXCERPT_FRAMES = 160
+FRAMES_PER_EXCERPT = 400
+MOST_EXCERPTS = 8
+CANCELLING_SHARE = 0.66  # of the shake that the bones' errors would cause if they were independent
+CALM_JOINTS_QUANTILE = 0.25  # the joint that is judged by, so that a few faults decide nothing
+TRACKER_JITTER_ODDS = 2  # more than usual, since the spikes of many bones add up to something like jitter
+TRAVEL_BLUR_SECONDS = 0.15
+SHORTEST_BONE = 1e-5  # body sizes; a point nearer to its parent is no joint of its own
+LONGEST_FINGER = 0.09  # body sizes
 FEWEST_FINGERS = 3
 
-CleanJoints: TypeAlias = Callable[[Points], Steps[Result[Points]]]
 
+@dataclass(frozen=True, eq=False)
+class RigJoints:
+    """The joints of a rig that a tracker would have seen. Points are those of `kinematics.joint_positions`."""
 
-class Rig:
-    """`free` (bones, 2) marks the rotations and locations of `source` that may change."""
+    point_parents: Array
+    carried: Array  # (bones, points): True for the points that each bone moves
+    is_distinct: Array  # (points,): not in the same place as its parent
+    joints: Array  # the points that are cleaned
+    joint_parents: Array  # (joints,): each one's parent among them
+    rotating: Array  # the bones with a dense rotation curve
+    is_aimed: Array  # (bones,): those of them that are turned towards the cleaned joints
+    travelling: Array  # the bones with a dense location curve that moves the whole body
 
-    def __init__(self, source: Motion, free: Array, size: proportions.Proportions) -> None:
-        self.free, self.size = free, size
-        sample = proportions.sampled_points(source)
-        self.parents, self.below = sample.parents, tree.descendants(sample.parents)[: len(free)]
-        lengths = np.median(norm(sample.positions - sample.positions[:, self.parents]), axis=0)
-        self.apart = (lengths > SAME_PLACE * size.size) | (self.parents < 0)  # points that are joints of their own
-        # Aiming a finger at its smoothed tip would turn the least error into a large angle.
-        small, above = size.extent < SMALL, source.parents
-        among_others = np.bincount(above[small] + 1, minlength=len(above) + 1)[above + 1] >= FEWEST_FINGERS
-        on_finger = self.below[small & among_others].any(axis=0)
-        self.aimed = free[:, ROTATION] & ~on_finger[: len(free)]
-        self.joints = np.flatnonzero(self.apart & ~(on_finger[self.parents] & (self.parents >= 0)))
-        self.travelling = np.flatnonzero(size.carriers & free[:, LOCATION])
-        self.joint_parents = np.where(
-            np.isin(self.joints, self.travelling), -1, tree.parents_among(self.parents, self.joints)
+    @classmethod
+    def of(cls, survey: RigSurvey) -> Self:
+        """Choose the joints of a surveyed rig."""
+        character, bone_parents = survey.draft.character, survey.draft.clip.parents
+        sample, proportions, bones = character.sample, character.proportions, len(bone_parents)
+        is_dense = np.zeros((bones, 2), bool)
+        is_dense[survey.bones, survey.channels.kinds] = survey.dense
+        parents = sample.parents
+        carried = tree.descendants(parents)[:bones]
+        lengths = np.median(norm(sample.positions - sample.positions[:, parents]), axis=0)
+        is_distinct = (lengths > SHORTEST_BONE * character.size) | (parents < 0)
+
+        # Fingers are left out: aiming one at its smoothed tip would turn the least error into a large angle.
+        is_short = proportions.extent < LONGEST_FINGER
+        short_siblings = np.bincount(bone_parents[is_short] + 1, minlength=bones + 1)[bone_parents + 1]
+        on_finger = carried[is_short & (short_siblings >= FEWEST_FINGERS)].any(axis=0)
+        joints = np.flatnonzero(is_distinct & ~(on_finger[parents] & (parents >= 0)))
+
+        travelling = np.flatnonzero(proportions.carriers & is_dense[:, LOCATION])
+        return cls(
+            point_parents=parents,
+            carried=carried,
+            is_distinct=is_distinct,
+            joints=joints,
+            joint_parents=np.where(np.isin(joints, travelling), -1, tree.parents_among(parents, joints)),
+            rotating=np.flatnonzero(is_dense[:, ROTATION]),
+            is_aimed=is_dense[:, ROTATION] & ~on_finger[:bones],
+            travelling=travelling,
         )
 
-    def is_tracked(self, motion: Motion, settings: Settings, odds_against: float) -> Steps[bool]:
-        """Whether, in any of a few glimpses, the joints have jitter although the bones' errors cancel."""
-        count = min(MOST_GLIMPSES, -(-len(motion) // GLIMPSE_EVERY)) * bool(
-            self.aimed.any() and settings.smoothing and len(motion) >= FEWEST_FRAMES
-        )
-        for index in range(count):
-            start = max(0, int(len(motion) * (index + 1 / 2) / count - GLIMPSE / 2))
-            if not self._errors_cancel(
-                glimpse := kinematics.at_rest_where_missing(motion.take(slice(start, start + GLIMPSE)))
-            ):
-                continue
-            # Noise in the root's travel alone is no reason to turn any bone.
-            travel = gaussian_filter1d(glimpse.translations, TRAVEL_BLUR * motion.fps, axis=0, mode="nearest")
-            positions = kinematics.joint_positions(replace(glimpse, translations=travel))[:, self.joints]
-            curves = position_curves(positions / (POSITION_SCALE * self.size.size), self.joint_parents, motion.fps)
-            opinion = yield from run_part(assessing.assess(curves, np.zeros(positions.shape[:2]), 1), index, count)
-            odds = np.median(outliers.jitter_odds(opinion, (positions != positions[0]).any(axis=-1), motion.fps))
-            if outliers.shifted(odds, settings.smoothing) > TRACKED_ODDS + odds_against:
-                return True
+
+def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
+    """The survey, marked `from_noisy_tracker` if in any of a few excerpts the joints shake though errors cancel."""
+    rig = RigJoints.of(survey)
+    motion = survey.channels.posed(survey.curves)
+    if survey.repeated.any():
+        is_new = ~survey.repeated
+        motion = replace(motion.take(is_new), fps=motion.fps * is_new.mean())
+    yield 0.0
+    smoothing = survey.settings.smoothing
+    if not (rig.is_aimed.any() and smoothing and len(motion) >= FEWEST_FRAMES):
+        return survey
+    needed_odds = TRACKER_JITTER_ODDS + odds.loop_penalty(survey.curves)
+    count = min(MOST_EXCERPTS, -(-len(motion) // FRAMES_PER_EXCERPT))
+    for index in range(count):
+        start = max(0, int(len(motion) * (index + 1 / 2) / count - EXCERPT_FRAMES / 2))
+        excerpt = kinematics.at_rest_where_missing(motion.take(slice(start, start + EXCERPT_FRAMES)))
+        if _errors_cancel(excerpt, rig):
+            log_odds = yield from run_part(_joint_jitter_odds(excerpt, rig, survey.draft.character.size), index, count)
+            if odds.with_setting(log_odds, smoothing) > needed_odds:
+                return replace(survey, from_noisy_tracker=True)
+    return survey
+
+
+def _errors_cancel(motion: Motion, rig: RigJoints) -> bool:
+    """Whether the joints accelerate much less than they would if each bone's angular acceleration were independent."""
+    axes, heads = (values[1:-1] for values in kinematics.world_poses(motion))
+    points = kinematics.heads_and_tips(motion.skeleton, axes, heads)
+    turns, bone_axes = motion.rotations[:, rig.rotating], axes[:, rig.rotating]
+    local = np.diff(rotations.to_vector(rotations.between(turns[:-1], turns[1:])), axis=0)
+    scales = np.maximum(norm(bone_axes[..., 1]), 1e-30)
+    angular = np.einsum("tbij,tbj->tbi", bone_axes, local) / scales[..., None]
+
+    # One entry for each point and each bone above it, sorted by point.
+    point, bone = np.nonzero(rig.carried[rig.rotating].T)
+    effects = cross(angular[:, bone], points[:, point] - points[:, rig.rotating[bone]])
+    firsts = np.unique(point, return_index=True)[1]
+    together = np.add.reduceat(effects, firsts, axis=1)
+    if_independent = np.add.reduceat(dot(effects, effects), firsts, axis=1)
+    shaken = if_independent.any(axis=0)
+    if not shaken.any():
         return False
+    shares = dot(together, together)[:, shaken] / (if_independent[:, shaken] + np.finfo(float).tiny)
+    return bool(np.quantile(shares.mean(axis=0), CALM_JOINTS_QUANTILE) < CANCELLING_SHARE)
 
-    def _errors_cancel(self, motion: Motion) -> bool:
-        axes, heads = (values[1:-1] for values in kinematics.world_poses(motion))
-        points, turning = (
-            kinematics.heads_and_tips(motion.skeleton, axes, heads),
-            np.flatnonzero(self.free[:, ROTATION]),
-        )
-        turns = motion.rotations[:, turning]
-        jolts = np.diff(rotations.to_vector(rotations.between(turns[:-1], turns[1:])), axis=0)
-        own_axes = axes[:, turning]
-        jolts = np.einsum("tbij,tbj->tbi", own_axes, jolts) / np.maximum(norm(own_axes[..., 1]), 1e-30)[..., None]
-        carried, own = np.nonzero(self.below[turning].T)  # each point, and a bone above it
-        moves, firsts = cross(jolts[:, own], points[:, carried] - points[:, turning[own]]), np.unique(carried, True)[1]
-        summed, apart = (np.add.reduceat(each, firsts, axis=1) for each in (moves, dot(moves, moves)))
-        if not (jolted := apart.any(axis=0)).any():
-            return False
-        shares = dot(summed, summed)[:, jolted] / (apart[:, jolted] + np.finfo(float).tiny)
-        return bool(np.quantile(shares.mean(axis=0), CALMER) < CANCELLING)
 
-    def smooth_joints(self, seen: Motion, mended: Motion, clean: CleanJoints) -> Steps[Motion]:
-        """Clean the joints of `seen` as a tracker's, and pose `mended` on them. It keeps only its own twists."""
-        progress, posed = Progress(gather=1, clean=8, aim=2), kinematics.at_rest_where_missing(mended)
-        positions = yield from progress.run(
-            "gather", kinematics.gather_positions(kinematics.at_rest_where_missing(seen), self.joints)
-        )
-        points = Points(tuple(map(str, self.joints)), self.joint_parents, seen.fps, positions)
-        targets = np.full((len(seen), len(self.parents), 3), np.nan)
-        targets[:, self.joints] = (yield from progress.run("clean", clean(points))).positions
-        posed = replace(posed, translations=posed.translations.copy())
-        for bone in np.intersect1d(self.travelling, self.joints):
-            posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])
-        return (yield from progress.run("aim", look_at.aim(posed, self._aims(targets)))).without(mended.missing)
+def _joint_jitter_odds(motion: Motion, rig: RigJoints, body_size: float) -> Steps[float]:
+    """The median log odds that the rig's joints have jitter in the world."""
+    # Noise in the root's travel alone is no reason to turn any bone.
+    travel = gaussian_filter1d(motion.translations, TRAVEL_BLUR_SECONDS * motion.fps, axis=0, mode="nearest")
+    positions = kinematics.joint_positions(replace(motion, translations=travel))[:, rig.joints]
+    curves = position_curves(positions / (POSITION_SCALE * body_size), rig.joint_parents, motion.fps)
+    assessment = yield from assessing.run_network(curves, np.zeros(positions.shape[:2]), smoothing=1)
+    moving = (positions != positions[0]).any(axis=-1)
+    return float(np.median(jitter.jitter_odds(assessment, moving, motion.fps)))
 
-    def _aims(self, targets: Array) -> look_at.Aims:
-        """Each bone points at the targets of the joints that it alone carries."""
-        children, aims = tree.children(self.parents), {}
-        turning = np.isin(np.arange(len(children)), np.flatnonzero(self.aimed))
-        for bone in np.flatnonzero(self.aimed).tolist():
-            points = list(children[bone])
-            for point in points:  # look through bones that have no length, or cannot turn
-                points += [] if self.apart[point] and turning[point] else children[point]
-            if points := [point for point in points if point in self.joints]:
-                aims[bone] = [(point, targets[:, point]) for point in points]
-        return aims
+
+def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps[RigSurvey]:
+    """The survey with a noisy tracker's rig aimed at its own joints, cleaned. Its bones keep only their mended twist.
+
+    `joint_pipeline` cleans them, from one `PointSurvey` to another. Any other rig is left as it is.
+    """
+    if not survey.from_noisy_tracker:
+        return survey
+    progress = Progress(gather=1, clean=8, aim=2)
+    rig = RigJoints.of(survey)
+    # The source's joints are the evidence, but for stretches never seen, or in which the whole body was misplaced.
+    misplaced = (survey.twist_flips | survey.offsets) & survey.carriers
+    seen = kinematics.at_rest_where_missing(survey.channels.posed(survey.curves, where=survey.unknown | misplaced))
+    positions = yield from progress.run("gather", kinematics.gather_positions(seen, rig.joints))
+
+    points = Points(tuple(map(str, rig.joints)), rig.joint_parents, seen.fps, positions)
+    joints = point_survey.to_curves(Draft(points, Character.measured(points), survey.draft.settings))
+    joints = replace(joints, settings=survey.settings, from_noisy_tracker=True)
+    cleaned = yield from progress.run("clean", joint_pipeline.run(joints))
+    targets = np.full((len(seen), len(rig.point_parents), 3), np.nan)
+    targets[:, rig.joints] = point_survey.mended_points(cleaned).positions
+
+    posed = kinematics.at_rest_where_missing(survey.posed)
+    posed = replace(posed, translations=posed.translations.copy())
+    for bone in np.intersect1d(rig.travelling, rig.joints):
+        posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])
+    aimed = yield from progress.run("aim", look_at.aim(posed, _aims(rig, targets)))
+    return replace(survey, posed=aimed.without(survey.posed.missing))
+
+
+def _aims(rig: RigJoints, targets: Array) -> look_at.Aims:
+    """For each aimed bone, the joints that no lower bone can steer, with their `targets` (frames, points, 3)."""
+    children = tree.children(rig.point_parents)
+    steers = np.isin(np.arange(len(children)), np.flatnonzero(rig.is_aimed))
+    aims = {}
+    for bone in np.flatnonzero(rig.is_aimed).tolist():
+        points = list(children[bone])
+        # The list grows as it is read, to look past bones that have no length or cannot turn.
+        for point in points:
+            if not (rig.is_distinct[point] and steers[point]):
+                points += children[point]
+        joints = [point for point in points if point in rig.joints]
+        if joints:
+            aims[bone] = [(joint, targets[:, joint]) for joint in joints]
+    return aims

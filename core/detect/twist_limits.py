@@ -1,4 +1,4 @@
-"""Bones that twist farther than a human's can, from both the rest pose and the take's usual twist."""
+"""Bones that twist farther than a person's can, both from the rest pose and from the take's usual twist."""
 
 from collections.abc import Iterator
 
@@ -13,46 +13,59 @@ from ..maths.arrays import Array, norm, runs
 from ..maths.rotations import DEGREE
 from . import sparse_keys
 
-# In degrees. 99% of the training captures stay within 44, 40, 62, 132, 41 and 34. Hips and shoulders turn too far.
-LIMITS = {"knee": 120, "ankle": 120, "elbow": 155, "wrist": 160, "neck": 110, "head": 110}
-ORDINARY_TWIST = 8 * DEGREE
-HABIT = 0.35  # of the frames: a joint that is past its limit so often is built that way
-SHAKIER = 1.02  # times as much, that a repair may leave the joints
+ORDINARY_TWIST = 8 * DEGREE  # from the usual one; a repair reaches out to where the twist is this small again
+MEASURABLE_TWIST = 1 / 2  # the squared cosine of half the swing, below which no twist can be told
+BUILT_TWISTED_SHARE = 0.35  # of the frames: a joint that is past its limit so often is built that way
+SPIN_ANGLE = 1.5 * np.pi  # a twist that goes so far round, and not back, is a spin
+ROUGHNESS_GROWTH = 1.02  # by which a repair may make the joints rougher
 
 
 def repairs(motion: Motion, bone: int, axis: Array, limit: float) -> Iterator[tuple[int, slice, Motion]]:
-    """Each stretch in which the bone twists too far has its twist bridged."""
-    turns, frames = np.nan_to_num(motion.rotations[:, bone]), np.arange(len(motion))
-    # Its length shrinks as the bone swings round, until no twist can be told.
+    """For each stretch in which the bone twists past its `limit`: the bone, the frames, and poses with it bridged.
+
+    `axis` runs along the bone, in its own frame, and the limit is in radians.
+    """
+    turns = np.nan_to_num(motion.rotations[:, bone])
+    # Each twist as a complex number, whose angle is the twist's and whose length shrinks as the bone swings round.
     twists = (turns[:, 0] + 1j * (turns[:, 1:] @ axis)) ** 2
-    middle = np.angle(twists.sum()) + np.median(np.angle(twists * twists.sum().conj()))
-    away = np.angle(twists * np.exp(-1j * middle))
-    is_past = (np.minimum(np.abs(away), np.abs(np.angle(twists))) > limit) & (np.abs(twists) > 1 / 2)
-    if not is_past.any() or is_past.mean() > HABIT or not sparse_keys.are_captured(motion, bone):
+    usual = np.angle(twists.sum()) + np.median(np.angle(twists * twists.sum().conj()))
+    from_usual = np.angle(twists * np.exp(-1j * usual))
+    is_past = (np.minimum(np.abs(from_usual), np.abs(np.angle(twists))) > limit) & (np.abs(twists) > MEASURABLE_TWIST)
+    if not is_past.any() or is_past.mean() > BUILT_TWISTED_SHARE or not sparse_keys.is_captured(motion, bone):
         return
-    unusual = np.abs(away) > max(ORDINARY_TWIST, 2 * np.median(np.abs(away)))
-    back = np.interp(frames, frames[~unusual], away[~unusual]) - away
+
+    frames = np.arange(len(motion))
+    unusual = np.abs(from_usual) > max(ORDINARY_TWIST, 2 * np.median(np.abs(from_usual)))
+    corrections = np.interp(frames, frames[~unusual], from_usual[~unusual]) - from_usual
     for start, stop in runs(unusual):
         near = slice(max(0, start - 2), stop + 2)
-        # One that comes in a leap, or goes right round, is a flip or a spin: other stages have weighed those.
-        steps = np.diff(np.unwrap(away[near]))
-        if not is_past[start:stop].any() or np.abs(steps).max() > FLIP_ANGLE / 2 or abs(steps.sum()) > 1.5 * np.pi:
+        if not is_past[start:stop].any() or _is_flip_or_spin(from_usual[near]):
             continue
         seen = kinematics.at_rest_where_missing(motion.take(near))
-        mended, untwist = (
-            seen.editable(),
-            np.outer(back[near] * (frames[near] >= start) * (frames[near] < stop), axis),
-        )
-        mended.rotations[:, bone] = rotations.multiply(seen.rotations[:, bone], rotations.from_vector(untwist))
-        # The bone below may have made up for it, and must then give that back.
-        tries = [
-            mended,
-            *(look_at.with_world_rotation(mended, child, seen) for child in np.flatnonzero(motion.parents == bone)),
-        ]
-        best, inside = min(tries, key=_shake), slice(start - near.start, stop - near.start)
-        if _shake(best) <= SHAKIER * _shake(seen):
-            yield bone, slice(start, stop), best.take(inside).without(np.isnan(motion.rotations[start:stop, :, 0]))
+        is_inside = (frames[near] >= start) & (frames[near] < stop)
+        untwisted = _untwisted(seen, bone, np.outer(corrections[near] * is_inside, axis))
+        if _roughness(untwisted) <= ROUGHNESS_GROWTH * _roughness(seen):
+            poses = untwisted.take(slice(start - near.start, stop - near.start))
+            yield bone, slice(start, stop), poses.without(np.isnan(motion.rotations[start:stop, :, 0]))
 
 
-def _shake(motion: Motion) -> float:
+def _is_flip_or_spin(twists: Array) -> bool:
+    """Whether the twist comes in a jump or goes right round. Other stages have already weighed those."""
+    steps = np.diff(np.unwrap(twists))
+    return bool(np.abs(steps).max() > FLIP_ANGLE / 2 or abs(steps.sum()) > SPIN_ANGLE)
+
+
+def _untwisted(motion: Motion, bone: int, corrections: Array) -> Motion:
+    """The motion with the bone turned by these rotation vectors (frames, 3).
+
+    A child may have made up for the twist, and then keeps its orientation in the world, if that is calmer.
+    """
+    mended = motion.editable()
+    mended.rotations[:, bone] = rotations.multiply(motion.rotations[:, bone], rotations.from_vector(corrections))
+    children = np.flatnonzero(motion.parents == bone)
+    return min([mended, *(look_at.with_world_rotation(mended, child, motion) for child in children)], key=_roughness)
+
+
+def _roughness(motion: Motion) -> float:
+    """The joints' summed accelerations in the world."""
     return float(norm(np.diff(kinematics.joint_positions(motion), 2, axis=0)).sum())

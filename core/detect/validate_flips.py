@@ -1,6 +1,4 @@
-"""Twist flips, as the joints see them: a solver turns a limb over, and some joint below it stays where it was."""
-
-from dataclasses import replace
+"""Validating the repair of twist flips: a solver turns a limb over, and some joint below it stays where it was."""
 
 import numpy as np
 
@@ -12,35 +10,42 @@ from ..maths.arrays import Array, accelerations, norm, reduce_over_runs, runs_by
 from ..steps import Steps, finish
 
 
-def among(faulty: Array, seen: Motion, mended: Motion) -> Array:
-    """(frames, bones): the `faulty` stretches whose repair turned the bone over."""
+def flips_among(faulty: Array, seen: Motion, mended: Motion) -> Array:
+    """(frames, bones): the `faulty` stretches whose repair turned the bone by more than a quarter turn."""
     turned = np.zeros(faulty.shape)
     turned[faulty] = rotations.angle(seen.rotations[faulty], mended.rotations[faulty])
     return reduce_over_runs(np.maximum, turned, faulty) > rotations.QUARTER_TURN
 
 
 def in_one_limb(flipped: Array, parents: Array) -> Array:
-    """The flips that make up for each other, so that none can be taken back alone."""
+    """(frames, bones): the flips that overlap one above or below them. Those make up for each other."""
     below = tree.descendants(parents)
-    return reduce_over_runs(np.logical_or, flipped @ (below ^ below.T), flipped) > 0
+    above_or_below = below ^ below.T
+    return reduce_over_runs(np.logical_or, flipped @ above_or_below, flipped) > 0
 
 
-def keep_directions(seen: Motion, mended: Motion, flipped: Array, unseen: float) -> Steps[Motion]:
-    """A twist flip leaves some joint in place, and so must its repair. A misplaced one has jumped there and back."""
-    mended = replace(mended, rotations=np.copy(mended.rotations))
-    below = tree.descendants(kinematics.point_parents(mended.skeleton))[: len(mended.names)]
+def keep_joints_in_place(seen: Motion, mended: Motion, flipped: Array, invisible: float) -> Steps[Motion]:
+    """`mended`, with each flipped bone aimed so that a joint which the flip left in place stays there.
+
+    A joint that the flip misplaced has jumped there and back, which tells it apart. One that the repair moved by less
+    than `invisible`, in the world's units, is left alone.
+    """
+    mended = mended.editable()
+    bones = len(mended.names)
+    below = tree.descendants(kinematics.point_parents(mended.skeleton))[:bones]
     np.fill_diagonal(below, False)
     for bone, start, stop in runs_by_column(flipped):
         near = slice(max(0, start - 2), stop + 2)
         now = kinematics.at_rest_where_missing(mended.take(near))
-        before, after = map(
-            kinematics.joint_positions, (mixing.rotations_where(flipped[near], seen.take(near), now), now)
-        )
-        jumps = (accelerations(before) ** 2 - accelerations(after) ** 2).sum(axis=0)
-        beyond = below[flipped[start:stop].any(axis=0) & below[bone, : len(below)]].any(axis=0)
-        needless = (norm(after - before).max(axis=0) ** 2 - jumps) * (below[bone] & ~beyond)
-        if needless[joint := int(needless.argmax())] > unseen**2:
+        before = kinematics.joint_positions(mixing.rotations_where(flipped[near], seen.take(near), now))
+        after = kinematics.joint_positions(now)
+        calmed = (accelerations(before) ** 2 - accelerations(after) ** 2).sum(axis=0)
+        lower_flips = flipped[start:stop].any(axis=0) & below[bone, :bones]
+        own_joints = below[bone] & ~below[lower_flips].any(axis=0)
+        needlessly_moved = (norm(after - before).max(axis=0) ** 2 - calmed) * own_joints
+        joint = int(needlessly_moved.argmax())
+        if needlessly_moved[joint] > invisible**2:
             aimed = finish(look_at.aim(now, {bone: [(joint, before[:, joint])]}))
             mended.rotations[start:stop, bone] = aimed.rotations[start - near.start : stop - near.start, bone]
-        yield bone / len(mended.names)
+        yield bone / bones
     return mended

@@ -1,6 +1,7 @@
-"""A motion's turning and moving bones as curves, and the way back."""
+"""A motion's animated rotations and locations as `Curves`, and the way back."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,44 +9,63 @@ from ..clips import animated, mixing
 from ..clips.motion import LOCATION, ROTATION, Motion
 from ..maths import tree
 from ..maths.arrays import Array, batches
-from ..skeleton import proportions
+from ..skeleton.proportions import Proportions
 from .curves import POSITION_SCALE, REFERENCE_FPS, Curves, positions_as_values
 
 
+@dataclass(frozen=True, eq=False)
 class RigChannels:
-    def __init__(self, motion: Motion, size: proportions.Proportions) -> None:
-        self.motion, self.turning, self.moving = (
-            motion,
-            animated.rotating_bones(motion),
-            animated.translating_bones(motion, size.units),
-        )
-        self.bones = np.concatenate([self.turning, self.moving])
-        self.is_rotation = np.arange(len(self.bones)) < len(self.turning)
-        self.place = self.bones, np.where(self.is_rotation, ROTATION, LOCATION)
-        self._scales = size.units[self.moving, None] / POSITION_SCALE
-        moves = positions_as_values(motion.translations[:, self.moving] * self._scales)
-        self.source = np.asfortranarray(np.concatenate([motion.rotations[:, self.turning], moves], axis=1))
-        parents = np.concatenate([tree.parents_among(motion.parents, self.turning), np.full(len(self.moving), -1)])
+    """The channels of a motion that are animated: one curve for each rotating bone, then each translating one."""
+
+    motion: Motion
+    rotating: Array  # the bones of the rotation curves
+    translating: Array  # the bones of the location curves
+    location_scales: Array  # (translating bones, 1): from a bone's own units to those of a curve
+    curves: Curves  # the motion's own values; edit only a copy
+
+    @classmethod
+    def of(cls, motion: Motion, proportions: Proportions) -> Self:
+        """Find the motion's animated channels, and read them as curves."""
+        rotating = animated.rotating_bones(motion)
+        translating = animated.translating_bones(motion, proportions.units)
+        location_scales = proportions.units[translating, None] / POSITION_SCALE
+        locations = positions_as_values(motion.translations[:, translating] * location_scales)
+        values = np.asfortranarray(np.concatenate([motion.rotations[:, rotating], locations], axis=1))
+        is_rotation = np.arange(values.shape[1]) < len(rotating)
+        parents = np.concatenate([tree.parents_among(motion.parents, rotating), np.full(len(translating), -1)])
         # A face or a ball is quicker than any limb, and at its true rate would seem to shake.
         fps = min(motion.fps, REFERENCE_FPS) if motion.non_skeletal else motion.fps
-        self.curves = Curves(np.copy(self.source), self.is_rotation, parents, fps)
+        return cls(motion, rotating, translating, location_scales, Curves(values, is_rotation, parents, fps))
 
-    def posed(self, where: Array | bool = True) -> Motion:
-        """The motion, with the curves' changes `where` (frames, curves) allows. All else keeps its very bits."""
-        turned, moved = np.copy(self.motion.rotations), np.copy(self.motion.translations)
-        frames, curves = len(self.curves), len(self.turning)
-        for batch in batches(frames, self.curves.count):
-            values = self.curves.values[batch]
-            changed = mixing.differs(self.source[batch], values) & np.broadcast_to(where, self.source.shape[:2])[batch]
-            for target, bones, own, new in (
-                (turned[batch], self.turning, changed[:, :curves], values[:, :curves]),
-                (moved[batch], self.moving, changed[:, curves:], values[:, curves:, 1:] / self._scales),
-            ):
-                target[:, bones] = np.where(own[..., None], new, target[:, bones])
-        return replace(self.motion, rotations=turned, translations=moved)
+    @property
+    def bones(self) -> Array:
+        """(curves,): the bone of each curve."""
+        return np.concatenate([self.rotating, self.translating])
+
+    @property
+    def kinds(self) -> Array:
+        """(curves,): ROTATION or LOCATION."""
+        return np.where(self.curves.is_rotation, ROTATION, LOCATION)
+
+    def posed(self, edited: Curves, where: Array | bool = True) -> Motion:
+        """The motion with the values of `edited` curves, `where` (frames, curves) allows. All else keeps its bits."""
+        turns, locations = np.copy(self.motion.rotations), np.copy(self.motion.translations)
+        allowed = np.broadcast_to(where, (len(edited), edited.count))
+        split = len(self.rotating)
+        for frames in batches(len(edited), edited.count):
+            values = edited.values[frames]
+            changed = mixing.differs(self.curves.values[frames], values) & allowed[frames]
+            _copy_where(turns[frames], self.rotating, values[:, :split], changed[:, :split])
+            new_locations = values[:, split:, 1:] / self.location_scales
+            _copy_where(locations[frames], self.translating, new_locations, changed[:, split:])
+        return replace(self.motion, rotations=turns, translations=locations)
 
     def by_bone(self, values: Array) -> Array:
-        """From (..., curves), the rotations' values as (..., bones)."""
+        """Values (..., curves) as (..., bones): each bone's is that of its rotation curve, or zero without one."""
         spread = np.zeros((*values.shape[:-1], len(self.motion.names)), values.dtype)
-        spread[..., self.turning] = values[..., self.is_rotation]
+        spread[..., self.rotating] = values[..., self.curves.is_rotation]
         return spread
+
+
+def _copy_where(target: Array, bones: Array, new: Array, where: Array) -> None:
+    target[:, bones] = np.where(where[..., None], new, target[:, bones])

@@ -1,39 +1,33 @@
 """The table of methods.
 
-A method is a module with two generators (see `steps`), each returning a `Result`:
-`clean_motion(motion, settings, hints)` and `clean_points(points, settings, hints)`.
-It is imported on first use, which keeps scipy out of Blender's start.
+A method is a module with `clean_motion(draft)` and `clean_points(draft)`. Each is a generator (see `steps`) that
+returns the repaired `Draft`.
 """
 
-from dataclasses import replace
-from importlib import import_module
-
 from ..clips.motion import Clip, Motion
-from ..draft import Draft, Report
-from ..job import Hints, Job, Result
-from ..settings import Settings
-from ..steps import Steps, finish
+from ..draft import Draft
+from ..job import Job
+from ..steps import Progress, Steps
+from . import changes, latent, poselet
+from .auto import pipeline as auto
+from .low_rank import pipeline as low_rank
 
-MODULES = {
-    "auto": "auto",
-    "low-rank": "low_rank",
-    "isometric": "low_rank",
-    "spatiotemporal": "low_rank",
-    "poselet": "poselet",
-    "latent": "latent",
+METHOD_MODULES = {
+    "auto": auto,
+    "low-rank": low_rank,
+    "isometric": low_rank,
+    "spatiotemporal": low_rank,
+    "poselet": poselet,
+    "latent": latent,
 }
 
 
-def run(clip: Clip, settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    module = import_module(f".{MODULES[settings.method]}", __package__)
-    return (module.clean_motion if isinstance(clip, Motion) else module.clean_points)(clip, settings, hints)
-
-
-def repair(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    from . import auto, changes  # noqa: F401
-
-    result = yield from run(draft.clip, draft.settings, job.hints)
-    if draft.settings.method != "auto":
-        result = finish(changes.listed(draft.clip, result))
-    report = Report(result.faults, result.jitter, result.notes, result.figures)
-    return replace(draft.with_clip(result.clip), is_noisy=result.jitter != {}, report=report)
+def repair(draft: Draft[Clip], _job: Job[Clip]) -> Steps[Draft[Clip]]:
+    """The draft as the method in its settings repairs it, with every change listed as a fault."""
+    progress = Progress(method=16, list=1)
+    method = METHOD_MODULES[draft.settings.method]
+    clean = method.clean_motion if isinstance(draft.clip, Motion) else method.clean_points
+    repaired: Draft[Clip] = yield from progress.run("method", clean(draft))
+    if method is auto:  # which changes nothing but what it has listed
+        return repaired
+    return (yield from progress.run("list", changes.list_changes(draft, repaired)))

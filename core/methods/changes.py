@@ -1,4 +1,4 @@
-"""Listing whatever a method changed as faults, so that each change can be taken back."""
+"""Listing whatever a method changed as faults, so that each change can be seen and taken back."""
 
 from dataclasses import replace
 
@@ -6,63 +6,76 @@ import numpy as np
 
 from ..clips import mixing
 from ..clips.motion import Clip, Motion
-from ..detect.outliers import FAULT_OVER_NOISE, SMALLEST_FAULT
-from ..detect.rig_survey import LEAST_REACH
-from ..detect.survey import LONGEST_SPIKE
+from ..detect import listing
+from ..detect.outliers import LONGEST_SPIKE_FRAMES, OUTLIER_OVER_NOISE, SMALLEST_OUTLIER
+from ..draft import Draft
 from ..filters.curves import FLIP_ANGLE, POSITION_SCALE
-from ..job import JITTER, Fault, Result
-from ..maths import rotations
+from ..job import JITTER, Fault
 from ..maths.arrays import Array, norm, runs
-from ..maths.rotations import DEGREE
-from ..skeleton import proportions
 from ..steps import Steps
 
 
-def listed(source: Clip, result: Result[Clip]) -> Steps[Result[Clip]]:
-    """Adds a fault for each gap or large change that none covers yet. A bone's small changes make one of jitter."""
-    unlisted, missing = mixing.changed_samples(source, result.clip), source.missing
-    for fault in result.faults:
+def list_changes(before: Draft[Clip], after: Draft[Clip]) -> Steps[Draft[Clip]]:
+    """`after`, with a fault for each gap or large change that none covers yet.
+
+    All of a bone's small changes make one fault of jitter.
+    """
+    source: Clip = before.clip
+    proportions, missing = before.character.proportions, source.missing
+    unlisted = mixing.changed_samples(source, after.clip)
+    for fault in after.report.faults:
         unlisted[fault.where(source.names)] = False
-    if isinstance(source, Motion):
-        size = proportions.measure(source)
-        units, reach = size.units, size.reach + LEAST_REACH
-    else:
-        units, reach = (
-            np.full(len(source.names), 1 / proportions.size_of_points(source)),
-            np.full(len(source.names), POSITION_SCALE),
-        )
-        reach /= len(reach)
-    faults, jitter = [*result.faults], dict(result.jitter or {})
+    is_rig = isinstance(source, Motion)
+    impacts = listing.rotation_impacts(proportions) if is_rig else listing.position_impacts(len(source.names))
+
+    faults, jitter = [], dict(after.report.jitter or {})
     for bone in np.flatnonzero(unlisted.any(axis=0)).tolist():
-        turned, moved = _sizes(source, result.clip, bone)
-        moved *= units[bone] / POSITION_SCALE
-        sizes, rest = np.maximum(turned, moved), unlisted[:, bone] & ~missing[:, bone]
-        large = rest & (sizes > max(SMALLEST_FAULT, FAULT_OVER_NOISE * float(np.median(sizes))))
-        found = [("missing", slice(*run)) for run in runs(unlisted[:, bone] & missing[:, bone])]
-        found += [(_kind(turned[slice(*run)]), slice(*run)) for run in runs(large)]
-        if len(small := np.flatnonzero(rest & ~large)):
-            found.append((JITTER, slice(int(small[0]), int(small[-1]) + 1)))
-        for kind, frames in found:
-            own = small if kind == JITTER else frames
-            turns = isinstance(source, Motion) and turned[own].max() >= moved[own].max()
-            shown = sizes[own] * (1 / DEGREE if turns else 100 * POSITION_SCALE)
+        # How far the bone moved and turned on each frame, in the unit of `Curves`.
+        moved = np.nan_to_num(norm(after.clip.locations[:, bone] - source.locations[:, bone]))
+        moved *= proportions.units[bone] / POSITION_SCALE
+        turned = np.zeros_like(moved)
+        if is_rig:
+            turned = np.nan_to_num(source.pose_distance(source.poses[:, bone], after.clip.poses[:, bone]))
+        sizes = np.maximum(turned, moved)
+
+        for kind, frames in _changes_by_kind(sizes, turned, unlisted[:, bone], missing[:, bone]):
+            is_rotation = is_rig and turned[frames].max() >= moved[frames].max()
+            shown = sizes[frames] * listing.display_scale(is_rotation)
             # Jitter counts for one frame, to rank below the faults that can be looked at.
-            impact = (sizes[own].mean() if kind == JITTER else sizes[own].sum()) * reach[bone] / source.fps
-            name, channel = source.names[bone], "rotation" if turns else "location"
-            faults.append(Fault(kind, name, frames.start, frames.stop - 1, float(shown.max()), channel, float(impact)))
+            total = sizes[frames].mean() if kind == JITTER else sizes[frames].sum()
+            name = source.names[bone]
+            faults.append(
+                Fault(
+                    kind=kind,
+                    bone=name,
+                    start=int(frames[0]),
+                    end=int(frames[-1]),
+                    size=float(shown.max()),
+                    channel="rotation" if is_rotation else "location",
+                    impact=float(total * impacts[bone] / source.fps),
+                )
+            )
             if kind == JITTER:
                 jitter.setdefault(name, float(np.sqrt((shown**2).mean() / 3)))
         yield (bone + 1) / len(source.names)
-    return replace(result, faults=faults, jitter=jitter or result.jitter)
+    report = replace(after.report, jitter=jitter or after.report.jitter)
+    return replace(after, report=report).reporting(faults=faults)
 
 
-def _sizes(source: Clip, result: Clip, bone: int) -> tuple[Array, Array]:
-    """How far a bone turned and moved on each frame."""
-    moved = np.nan_to_num(norm(result.locations[:, bone] - source.locations[:, bone]))
-    if isinstance(source, Motion):
-        return np.nan_to_num(rotations.angle(source.rotations[:, bone], result.rotations[:, bone])), moved
-    return np.zeros_like(moved), moved
+def _changes_by_kind(sizes: Array, turned: Array, unlisted: Array, missing: Array) -> list[tuple[str, Array]]:
+    """One bone's `unlisted` frames, divided among faults: the kind of each, and its frames."""
+    seen = unlisted & ~missing
+    large = seen & (sizes > max(SMALLEST_OUTLIER, OUTLIER_OVER_NOISE * float(np.median(sizes))))
+    found = [("missing", np.arange(*run)) for run in runs(unlisted & missing)]
+    found += [(_outlier_kind(turned[start:stop]), np.arange(start, stop)) for start, stop in runs(large)]
+    small = np.flatnonzero(seen & ~large)
+    if len(small):
+        found.append((JITTER, small))
+    return found
 
 
-def _kind(turned: Array) -> str:
-    return "spike" if len(turned) <= LONGEST_SPIKE else "flip" if turned.max() > FLIP_ANGLE else "pop"
+def _outlier_kind(turned: Array) -> str:
+    """The kind of fault that was mended by turning a bone through these angles, one for each frame."""
+    if len(turned) <= LONGEST_SPIKE_FRAMES:
+        return "spike"
+    return "flip" if turned.max() > FLIP_ANGLE else "pop"

@@ -1,187 +1,118 @@
 """`latent`: rebuild lost joints by finding the code whose decoded motion matches the joints that are left.
 
 Lohit, Anirudh, Turaga: Recovering trajectories of unmarked joints in 3D human actions using latent space
-optimization, WACV 2021.
+optimization, WACV 2021. This module goes between clips and the prior's joints; `latent_fit` does the search.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Generic
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-from scipy.ndimage import distance_transform_edt
 
-from ..clips import kinematics, resampling
+from ..clips import kinematics
 from ..clips.motion import Clip, Motion, Points
+from ..draft import Draft
 from ..filters.gap_filling import bridging
-from ..ik import bone_lengths, look_at
-from ..job import Fault, Hints, Result
-from ..maths import tree
-from ..maths.arrays import Array, batches, interpolate_gaps, nan_median, norm, runs, unit
-from ..maths.windows import Windows
-from ..models.priors import autoencoder, mapping
-from ..models.priors.optimisers import Adam
-from ..models.priors.placement import Placement
-from ..models.priors.prior import PRIOR_FPS, Figure, Prior, load_prior
+from ..ik import look_at
+from ..job import Fault
+from ..maths.arrays import Array, nan_median, norm, runs_by_column
+from ..models.priors import mapping
+from ..models.priors.prior import load_prior
 from ..phrases import short_list
-from ..settings import Settings
 from ..skeleton import proportions
-from ..skeleton.character import Character
-from ..steps import Progress, Steps, finish, run_each
+from ..steps import Progress, Steps
+from . import latent_fit
 
-WINDOW, OVERLAP = 128, 0.2
-ROUNDS, RATE = 25, 0.1
-BONE_WEIGHT, CODE_WEIGHT = 0.1, 1e-3
-JOIN = 0.25  # seconds over which a rebuilt stretch eases onto the seen frames beside it
 NOTHING_MISSING = "Nothing is missing: mark the lost bones as bad first"
 
 
-def clean_points(points: Points, settings: Settings, hints: Hints) -> Steps[Result[Points]]:
+@dataclass(frozen=True, eq=False)
+class Completion(Generic[Clip]):
+    """A clip with its gaps filled, and which of them the prior rebuilt. The others were only bridged."""
+
+    clip: Clip
+    rebuilt: Array  # (frames, bones)
+    channel: str  # what was rebuilt, as `Fault.channel` names it
+
+    def faults(self, where: Array) -> list[Fault]:
+        """A fault for each stretch of rebuilt samples that is marked in `where` (frames, bones)."""
+        return [
+            Fault("missing", self.clip.names[bone], start, stop - 1, 0.0, self.channel, (stop - start) / self.clip.fps)
+            for bone, start, stop in runs_by_column(where)
+        ]
+
+    def notes(self) -> list[str]:
+        """A note that names the rebuilt bones, if there are any."""
+        names = [self.clip.names[bone] for bone in np.flatnonzero(self.rebuilt.any(axis=0))]
+        return [f"The learned prior rebuilt {short_list(names)}"] if names else []
+
+
+def _clean(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
+    """The draft with its missing samples rebuilt and listed."""
+    completion: Completion[Clip] = yield from complete_clip(draft)
+    if not draft.clip.missing.any():
+        return draft.reporting(notes=[NOTHING_MISSING])
+    return draft.with_clip(completion.clip).reporting(
+        faults=completion.faults(completion.rebuilt), notes=completion.notes()
+    )
+
+
+clean_points = clean_motion = _clean
+
+
+def complete_clip(draft: Draft[Clip]) -> Steps[Completion[Clip]]:
+    """The draft's clip with its gaps filled. Raises `mapping.DoesNotFit` if the prior is for another skeleton."""
+    if isinstance(draft.clip, Motion):
+        return _complete_motion(draft)
+    return _complete_points(draft)
+
+
+def _complete_points(draft: Draft[Points]) -> Steps[Completion[Points]]:
     progress = Progress(gather=1, complete=19)
-    prior = load_prior(settings.prior)
-    joints = mapping.match(Character.of(points, hints.bone_map), prior.figure, needs_root=False)
+    points, prior = draft.clip, load_prior(draft.settings.prior)
+    joints = mapping.match(draft.character, prior.figure, needs_root=False)
+    is_matched = joints >= 0
     if not points.missing.any():
-        return Result(points, notes=[NOTHING_MISSING])
+        return Completion(points, points.missing, "location")
     positions = yield from progress.run("gather", kinematics.gather_positions(points, joints))
-    direct = (joints >= 0) & (points.parents[joints] == joints[prior.figure.parents])
-    lengths = np.where(direct, proportions.median_lengths(points)[joints], np.nan)
-    completed = yield from progress.run("complete", complete(positions, lengths, points.fps, prior, rigid=False))
+    has_same_parent = is_matched & (points.parents[joints] == joints[prior.figure.parents])
+    lengths = np.where(has_same_parent, proportions.median_lengths(points)[joints], np.nan)
+    completing = latent_fit.complete_joints(positions, lengths, points.fps, prior, rigid=False)
+    completed = yield from progress.run("complete", completing)
+    # With nobody in view, a plain bridge is truer and calmer.
+    completed[np.isnan(positions).all(axis=(1, 2))] = np.nan
     filled = points.positions.copy()
-    completed[np.isnan(positions).all(axis=(1, 2))] = np.nan  # with nobody in view, a plain bridge is truer and calmer
-    filled[:, joints[joints >= 0]] = np.where(np.isnan(positions), completed, positions)[:, joints >= 0]
-    result = bridging.bridged_points(replace(points, positions=filled))
-    return _reported(result, points.missing & np.isin(np.arange(len(points.names)), joints), "location")
+    filled[:, joints[is_matched]] = np.where(np.isnan(positions), completed, positions)[:, is_matched]
+    rebuilt = points.missing & np.isin(np.arange(len(points.names)), joints)
+    return Completion(bridging.bridged_points(replace(points, positions=filled)), rebuilt, "location")
 
 
-def clean_motion(motion: Motion, settings: Settings, hints: Hints) -> Steps[Result[Motion]]:
+def _complete_motion(draft: Draft[Motion]) -> Steps[Completion[Motion]]:
     progress = Progress(gather=2, complete=15, aim=3)
-    prior = load_prior(settings.prior)
-    figure, sample = prior.figure, proportions.sampled_points(motion)
-    joints = mapping.match(Character.of(motion, hints.bone_map), figure)
+    motion, prior = draft.clip, load_prior(draft.settings.prior)
+    joints = mapping.match(draft.character, prior.figure)
     if not motion.missing.any():
-        return Result(motion, notes=[NOTHING_MISSING])
-    lost, guess = np.isnan(motion.rotations[..., 0]), bridging.bridged_motion(motion)
-    owners = look_at.bones_to_aim(motion, joints[joints >= 0].tolist(), lost.any(axis=0))
-    # Only what a rebuilt bone carries is unknown; any other gap is simply bridged.
-    hidden = (lost & np.isin(np.arange(lost.shape[1]), list(owners)))[..., None]
-    positions = yield from progress.run("gather", kinematics.gather_positions(guess.without(hidden[..., 0]), joints))
+        return Completion(motion, motion.missing, "rotation")
+    lost = np.isnan(motion.rotations[..., 0])
+    bridged = bridging.bridged_motion(motion)
+    aiming_bones = look_at.bones_to_aim(motion, joints[joints >= 0].tolist(), lost.any(axis=0))
+    # Only what these bones carry is unknown. Any other gap stays bridged.
+    rebuilt = lost & np.isin(np.arange(len(motion.names)), list(aiming_bones))
+    positions = yield from progress.run("gather", kinematics.gather_positions(bridged.without(rebuilt), joints))
     if np.isnan(positions[:, 1:]).all():
         raise mapping.DoesNotFit("The hips are lost for the whole take, so nothing tells the pose")
-    bones = sample.positions[:, joints] - sample.positions[:, joints[figure.parents]]
-    lengths = np.where((joints >= 0) & (joints[figure.parents] >= 0), nan_median(norm(bones)), np.nan)
-    completed = yield from progress.run("complete", complete(positions, lengths, motion.fps, prior, rigid=True))
 
-    place = {point: index for index, point in enumerate(joints.tolist())}
+    parents, sample = joints[prior.figure.parents], draft.character.sample.positions
+    lengths = np.where((joints >= 0) & (parents >= 0), nan_median(norm(sample[:, joints] - sample[:, parents])), np.nan)
+    completing = latent_fit.complete_joints(positions, lengths, motion.fps, prior, rigid=True)
+    completed = yield from progress.run("complete", completing)
+
+    place_in_figure = {point: place for place, point in enumerate(joints.tolist())}
     aims = {
-        bone: [(point, np.where(hidden[:, bone], completed[:, place[point]], np.nan)) for point in points]
-        for bone, points in owners.items()
+        bone: [(point, np.where(rebuilt[:, [bone]], completed[:, place_in_figure[point]], np.nan)) for point in points]
+        for bone, points in aiming_bones.items()
     }
-    rebuilt = yield from progress.run("aim", look_at.aim(guess, aims))
-    unknowable = lost.all(axis=0) & ~hidden[0, :, 0]
-    rebuilt.rotations[:, unknowable] = np.nan
-    return _reported(rebuilt, hidden[..., 0], "rotation")
-
-
-def _reported(clip: Clip, rebuilt: Array, channel: str) -> Result[Clip]:
-    bones = np.flatnonzero(rebuilt.any(axis=0))
-    faults = [
-        Fault("missing", clip.names[bone], start, stop - 1, 0.0, channel, (stop - start) / clip.fps)
-        for bone in bones
-        for start, stop in runs(rebuilt[:, bone])
-    ]
-    notes = [f"The learned prior rebuilt {short_list([clip.names[bone] for bone in bones])}"] if faults else []
-    return Result(clip, faults, notes=notes)
-
-
-def complete(
-    positions: Array, lengths: Array, fps: float, prior: Prior, *, rigid: bool, rounds: int = ROUNDS
-) -> Steps[Array]:
-    """The figure's joints (frames, joints, 3) with every NaN filled. `lengths` may hold NaN too.
-
-    `rigid` joints come from a rig, so their bones can be stretched to the prior's proportions. With no `rounds`,
-    it is a single pass of the network.
-    """
-    figure, lost = prior.figure, np.isnan(positions)
-    gauge = mapping.find_alignment(positions, figure)
-    given = positions * gauge.factor
-    own_lengths = np.where(
-        figure.parents < 0, np.nan, np.where(np.isnan(lengths), figure.lengths, lengths * gauge.scale)
-    )
-    shown = mapping.with_usual_trunk(mapping.with_usual_limbs(given, figure) if rigid else given, figure)
-    shown = resampling.resample(shown, max(4, round((len(shown) - 1) / fps * PRIOR_FPS) + 1))
-    # A usual length helps to place a joint between seen ones. At a limb's free end it would only add a guess.
-    anchored = (tree.descendants(figure.parents) & ~lost.all(axis=(0, 2))).any(axis=1)
-    involved = lost.any(axis=(0, 2)) | lost.any(axis=(0, 2))[figure.parents]
-    known_lengths = np.where(
-        involved & (anchored | ~np.isnan(lengths)), figure.lengths if rigid else own_lengths, np.nan
-    )
-
-    yield 0.0
-    placement = Placement.of_likeliest_heading(shown, prior, gauge.up)
-    poses = placement.remove(shown).astype(np.float32)
-    fitting = (_fit_both_ways if rounds else _fit)(poses, placement.travel(), known_lengths, prior, rounds)
-    decoded = placement.restore((yield from fitting))
-    decoded += _edge_offsets(shown - decoded, figure)
-    decoded = make_interp_spline(np.linspace(0, 1, len(decoded)), decoded)(np.linspace(0, 1, len(given)))
-
-    filled = np.where(lost, decoded, given)
-    if rigid:
-        for joint, parent in enumerate(figure.parents[1:], 1):
-            bone = decoded[:, joint] - decoded[:, parent]
-            if not np.isnan(lengths[joint]):
-                bone = unit(bone) * own_lengths[joint]
-            filled[:, joint] = np.where(lost[:, joint], filled[:, parent] + bone, given[:, joint])
-    elif rounds:
-        stretchy = np.where(
-            lost[..., 0].any(axis=0) | lost[:, figure.parents, 0].any(axis=0), lengths * gauge.scale, np.nan
-        )
-        filled = np.where(
-            lost, finish(bone_lengths.restore_lengths(filled, figure.parents, stretchy, lost + 1e-9)), given
-        )
-    return filled / gauge.factor
-
-
-def _edge_offsets(residual: Array, figure: Figure) -> Array:
-    """What the decoder missed on seen samples, carried into the hidden ones: in time, and down the limb."""
-    offsets = interpolate_gaps(residual)
-    for joint, parent in enumerate(figure.parents):
-        lost = np.isnan(residual[:, joint, 0])
-        near = 0.0 if lost.all() else np.exp(-((distance_transform_edt(lost)[:, None] / (JOIN * PRIOR_FPS)) ** 2))
-        offsets[:, joint] = near * offsets[:, joint] + (1 - near) * (offsets[:, parent] if parent >= 0 else 0)
-    return offsets
-
-
-def _fit_both_ways(poses: Array, travel: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
-    """The network was taught mirrored motion too. Its errors differ there, and partly cancel."""
-    figure = prior.figure
-    cases = (poses, travel, lengths), (*figure.mirrored(poses, travel), lengths[figure.twins])
-    plain, mirrored = yield from run_each([_fit(*case, prior, rounds) for case in cases])
-    return (plain + figure.mirrored(mirrored, travel)[0]) / 2
-
-
-def _fit(poses: Array, travel: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
-    windows = Windows(poses.shape, WINDOW, OVERLAP)
-    padding = [(0, 0), (0, -windows.size % autoencoder.STRIDE), (0, 0), (0, 0)]
-    groups = list(batches(len(windows.starts), 50 * windows.size))
-    for index, group in enumerate(groups):
-        batch, moves = (np.pad(windows.cut(a, windows.starts[group]), padding, mode="edge") for a in (poses, travel))
-        first = autoencoder.encode(prior.network, batch, ~np.isnan(batch[..., 0]), moves)[0]
-        code = Adam(first.copy())
-        for done in range(rounds):
-            code.step(objective(code.values, first, batch, lengths, prior)[1], RATE * (1 - done / rounds))
-            yield (index + done / rounds) / len(groups)
-        windows.add(autoencoder.decode(prior.network, code.values)[0][:, : windows.size], windows.starts[group])
-    return windows.average()
-
-
-def objective(code: Array, first: Array, poses: Array, lengths: Array, prior: Prior) -> tuple[float, Array]:
-    """Half the squared misfit to the seen joints, the known bone lengths and the `first` code, and its gradient."""
-    decoded, backward = autoencoder.decode(prior.network, code)
-    misfit = np.where(np.isnan(poses), 0, decoded - poses)
-    parents = prior.figure.parents
-    bones = decoded - decoded[:, :, parents]
-    stretch = np.nan_to_num(norm(bones) - np.where(parents < 0, np.nan, lengths)).astype(code.dtype)
-    tension = BONE_WEIGHT * stretch[..., None] * unit(bones)
-    children = (np.arange(len(parents))[:, None] == parents).astype(code.dtype)
-    drift = code - first
-    value = (misfit**2).sum() + BONE_WEIGHT * (stretch**2).sum() + CODE_WEIGHT * (drift**2).sum()
-    return float(value) / 2, backward(misfit + tension - children @ tension, None) + CODE_WEIGHT * drift
+    posed = yield from progress.run("aim", look_at.aim(bridged, aims))
+    still_unknown = lost.all(axis=0) & ~rebuilt[0]
+    posed.rotations[:, still_unknown] = np.nan
+    return Completion(posed, rebuilt, "rotation")

@@ -1,71 +1,120 @@
-"""Giving joint positions their bone lengths back, without shaking the joints that were calm."""
+"""Giving bare joints their bone lengths back, without shaking the joints that were calm.
+
+Lengths are in the unit of `Curves`. Strain is a bone's error as a share of its length.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ...clips import mixing
-from ...clips.motion import Points
-from ...detect.survey import Repair
+from ...detect.point_survey import PointSurvey
 from ...ik import bone_lengths
 from ...maths.arrays import Array, accelerations, nan_median, norm
-from ...steps import Steps, run_each
+from ...steps import Steps, run_part
 
-RIGID = 3e-5  # of its length: a bone that varies less is exact, and stays so through every repair
-LOOSE, LOOSE_IF_GIVEN = 0.012, 0.002  # of its length: more is the tracker, not sliding skin
-STEADIER = 0.3  # the quantile of the bones that must be loose
-EXPLAINED = 2  # times its joints' noise: an inferred bone that stretches further is none
-GUESSED, MENDED, FIXED = 1.0, 0.03, 1e-6  # how freely a coordinate moves
-UNREST_SPAN, LEAST_UNREST = 0.3, 3e-4  # seconds; radians
-ROUNDS, GRADUAL, GENTLE = 3, 0.1, 0.3  # seconds
-UNSEEN_SHAKE = 0.5  # radians a second squared
+NO_LENGTH_AT_ALL = 1e-6
+EXACT_STRAIN = 3e-5  # a bone that varies less is exact, and stays so through every repair
+TRACKER_STRAIN = 0.012  # more than this is the tracker's error, and not skin that slides
+GIVEN_LENGTH_STRAIN = 0.002  # the same where the caller gave the lengths
+STEADY_BONES_QUANTILE = 0.3  # even so steady a bone must show a tracker's strain
+STRETCH_OVER_NOISE = 2  # an inferred bone that stretches by more than so many times its joints' noise is none
+
+# How freely a coordinate moves to meet the lengths.
+GUESSED_MOBILITY = 1.0
+MENDED_MOBILITY = 0.03
+FIXED_MOBILITY = 1e-6
+MOBILITY_BLUR_SECONDS = 0.3
+SMALLEST_CORRECTION = 3e-4
+
+GRADUAL_ROUNDS = 3
+PULL_BLUR_SECONDS = 0.1
+SLOW_PULL_SECONDS = 0.3
+INVISIBLE_ACCELERATION = 0.5  # a second squared
 
 
-def restore(repair: Repair, source: Array, wrong: Array, lengths: Array, points: Points) -> Steps[bool]:
-    """In place. `wrong` marks single coordinates that were replaced, and a length of NaN is no bone.
+def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
+    """The survey with its bones at their lengths: all of them if they clearly varied, or else those that were exact."""
+    parents = survey.curves.parents
+    is_bone = (survey.lengths > NO_LENGTH_AT_ALL) & (parents >= 0)
+    if not is_bone.any():
+        return survey
+    was_smoothed = bool(survey.noise.any() and not survey.wrong_coordinates.any())
+    strain = _usual_strain(survey, is_bone)
+    clearly_varied = _clearly_varied(strain, was_smoothed, survey.draft.clip.bone_lengths is not None)
+    is_held = np.zeros_like(is_bone)
+    is_held[is_bone] = clearly_varied | (strain < EXACT_STRAIN)
+    if clearly_varied and survey.draft.clip.inferred:
+        is_held &= _noise_explains_stretch(survey)
+    if not is_held.any():
+        return survey
 
-    Returns whether all samples took part, and not only those that were mended.
-    """
-    curves = repair.curves
-    positions, parents = curves.values[..., 1:], curves.parents
-    if not (bones := (lengths > FIXED) & (parents >= 0)).any():
-        return False
-    strain = np.abs(norm(source - source[:, parents])[:, bones] / lengths[bones] - 1)
-    strain[(wrong | wrong[:, parents]).any(axis=-1)[:, bones]] = np.nan
-    usual = np.nan_to_num(nan_median(strain), nan=1)
-    smoothed, given = bool(repair.noise.any() and not wrong.any()), points.bone_lengths is not None
-    everywhere = bool((smoothed and np.quantile(usual, STEADIER) > LOOSE) or (given and usual.max() > LOOSE_IF_GIVEN))
-    bones[bones] = everywhere | (usual < RIGID)
-    if points.inferred and everywhere:
-        stretch, unrest = np.abs(norm(positions - positions[:, parents]) - lengths), repair.opinion.unrest.mean(axis=0)
-        bones &= stretch.max(axis=0) < EXPLAINED * np.maximum(unrest, unrest[parents])
-    lengths, free = np.where(bones, lengths, np.nan), mixing.differs(source, curves.values) | everywhere
-    mobility = np.where(wrong | repair.unknown[..., None], GUESSED, MENDED)
-    if smoothed:
-        unrest = np.log(np.where(repair.unknown, GUESSED, repair.opinion.unrest) + LEAST_UNREST)
-        unrest = gaussian_filter1d(unrest, UNREST_SPAN * curves.fps, axis=0)
-        mobility = np.exp(unrest - unrest.max(axis=1, keepdims=True))[..., None]
-    mobility, loose = np.where(free[..., None], np.maximum(mobility, FIXED), FIXED), positions.copy()
-
-    def one_round(last: bool) -> Steps[None]:
-        """A pull that is right for each frame alone may be sudden, so all but the last are spread over time."""
-        frames = free.any(axis=1)
-        rigid = yield from bone_lengths.restore_lengths(positions[frames], parents, lengths, mobility[frames])
+    # Unless the lengths clearly varied, the samples that no stage has changed stay as they are.
+    free = mixing.differs(survey.original, survey.curves.values) | clearly_varied
+    mobility = np.where(free[..., None], np.maximum(_mobility(survey, was_smoothed), FIXED_MOBILITY), FIXED_MOBILITY)
+    curves = survey.curves.copy()
+    positions, lengths = curves.values[..., 1:], np.where(is_held, survey.lengths, np.nan)
+    loose = positions.copy()
+    frames = free.any(axis=1)
+    rounds = GRADUAL_ROUNDS + 1 if was_smoothed else 1
+    for done in range(rounds):
+        restoring = bone_lengths.restore_lengths(positions[frames], parents, lengths, mobility[frames])
+        rigid = yield from run_part(restoring, done, rounds)
         positions[frames] = np.where(free[frames, :, None], rigid, positions[frames])
-        if not last:
-            positions[:] = loose + gaussian_filter1d(positions - loose, GRADUAL * curves.fps, axis=0) * free[..., None]
+        if done < rounds - 1:
+            # A pull that is right for each frame alone may be sudden, so all but the last are spread over time.
+            pull = gaussian_filter1d(positions - loose, PULL_BLUR_SECONDS * curves.fps, axis=0)
+            positions[:] = loose + pull * free[..., None]
+    if was_smoothed:
+        pull = _without_new_shake(positions - loose, loose, survey.original[..., 1:], curves.fps)
+        positions[:] = loose + pull * free[..., None]
 
-    yield from run_each([one_round(last) for last in [False] * ROUNDS * smoothed + [True]] if bones.any() else [])
-    if smoothed and bones.any():
-        positions[:] = loose + _gentler(positions - loose, loose, source[..., 1:], curves.fps) * free[..., None]
-    return everywhere and bool(bones.any())
+    notes = ["Bone lengths varied, and were restored"] if clearly_varied else []
+    return replace(survey, curves=curves, draft=survey.draft.reporting(notes=notes))
 
 
-def _gentler(pull: Array, loose: Array, source: Array, fps: float) -> Array:
-    """Where exact lengths would leave a joint rougher than it came, it follows the pull's slow part only."""
-    exact, calm, tracked = map(accelerations, (loose + pull, loose, source))
-    exact, allowed = (gaussian_filter1d(b, GRADUAL * fps, axis=0) for b in (exact, np.fmax(calm, tracked)))
-    rougher = exact > allowed + UNSEEN_SHAKE / fps**2
-    share = gaussian_filter1d(
-        maximum_filter1d(rougher, 1 + 2 * round(GENTLE * fps), axis=0) * 1.0, GRADUAL * fps, axis=0
-    )
-    return pull + (gaussian_filter1d(pull, GENTLE * fps, axis=0) - pull) * share[..., None]
+def _usual_strain(survey: PointSurvey, is_bone: Array) -> Array:
+    """Each bone's median strain in the capture, leaving out wrong coordinates. It is 1 for a bone never seen."""
+    original, parents, wrong = survey.original, survey.curves.parents, survey.wrong_coordinates
+    strain = np.abs(norm(original - original[:, parents])[:, is_bone] / survey.lengths[is_bone] - 1)
+    strain[(wrong | wrong[:, parents]).any(axis=-1)[:, is_bone]] = np.nan
+    return np.nan_to_num(nan_median(strain), nan=1)
+
+
+def _clearly_varied(strain: Array, was_smoothed: bool, lengths_were_given: bool) -> bool:
+    """Whether the bones' strain is an error of the capture, to be taken out on every frame."""
+    if was_smoothed and np.quantile(strain, STEADY_BONES_QUANTILE) > TRACKER_STRAIN:
+        return True
+    return lengths_were_given and bool(strain.max() > GIVEN_LENGTH_STRAIN)
+
+
+def _noise_explains_stretch(survey: PointSurvey) -> Array:
+    """(curves,): True for the bones that never stretch by more than their joints' noise would."""
+    positions, parents = survey.curves.values[..., 1:], survey.curves.parents
+    stretch = np.abs(norm(positions - positions[:, parents]) - survey.lengths)
+    noise = survey.assessment.correction_size.mean(axis=0)
+    return stretch.max(axis=0) < STRETCH_OVER_NOISE * np.maximum(noise, noise[parents])
+
+
+def _mobility(survey: PointSurvey, was_smoothed: bool) -> Array:
+    """(frames, curves, 3 or 1): how freely each coordinate moves. The less it is trusted, the more."""
+    if not was_smoothed:
+        return np.where(survey.wrong_coordinates | survey.unknown[..., None], GUESSED_MOBILITY, MENDED_MOBILITY)
+    errors = np.where(survey.unknown, GUESSED_MOBILITY, survey.assessment.correction_size)
+    log_errors = np.log(errors + SMALLEST_CORRECTION)
+    log_errors = gaussian_filter1d(log_errors, MOBILITY_BLUR_SECONDS * survey.curves.fps, axis=0)
+    return np.exp(log_errors - log_errors.max(axis=1, keepdims=True))[..., None]
+
+
+def _without_new_shake(pull: Array, loose: Array, captured: Array, fps: float) -> Array:
+    """The `pull` from `loose` positions to exact lengths; only its slow part where it would leave a joint rougher."""
+
+    def blurred(values: Array) -> Array:
+        return gaussian_filter1d(values, PULL_BLUR_SECONDS * fps, axis=0)
+
+    allowed = blurred(np.fmax(accelerations(loose), accelerations(captured)))
+    rougher = blurred(accelerations(loose + pull)) > allowed + INVISIBLE_ACCELERATION / fps**2
+    near_rougher = maximum_filter1d(rougher, 1 + 2 * round(SLOW_PULL_SECONDS * fps), axis=0)
+    slow_part = gaussian_filter1d(pull, SLOW_PULL_SECONDS * fps, axis=0)
+    return pull + (slow_part - pull) * blurred(near_rougher.astype(float))[..., None]

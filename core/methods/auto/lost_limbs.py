@@ -1,38 +1,34 @@
-"""Handing what the clip itself cannot tell to the learned prior, where the skeleton fits one."""
-
-from dataclasses import replace
+"""Handing the gaps that a take cannot fill from its own frames to `latent`, if the skeleton fits the prior."""
 
 import numpy as np
 
 from ...clips import mixing
-from ...clips.motion import Clip, Motion
-from ...job import Fault, Hints, Result
+from ...clips.motion import Clip
+from ...draft import Draft
 from ...models.priors.mapping import DoesNotFit
-from ...settings import Settings
 from ...steps import Progress, Steps
-from .. import run
-
-# Seconds. In shorter gaps the clip's own frames predict better; see "gaps" in the benchmark.
-LONG_GAP = 2.5
+from .. import latent
 
 
-def rebuild(result: Result[Clip], settings: Settings, hints: Hints) -> Steps[Result[Clip]]:
-    clip, progress = result.clip, Progress(latent=9, mix=1)
+def rebuild_lost_limbs(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
+    """The draft with its lost limbs, and the bones that were never seen, rebuilt by the learned prior."""
+    progress = Progress(latent=9, mix=1)
+    clip: Clip = draft.clip
     lost = np.zeros((len(clip), len(clip.names)), bool)
-    for fault in result.faults:
-        is_gap = fault.kind in ("missing", "dropout") and fault.end - fault.start >= LONG_GAP * clip.fps
-        if is_gap and fault.bone and (fault.channel == "rotation" or not isinstance(clip, Motion)):
-            lost[fault.start : fault.end + 1, clip.names.index(fault.bone)] = True
-    lost[:, clip.parents < 0] = False
+    if draft.lost_limbs is not None:
+        # The prior knows poses, and not where the root goes.
+        lost = draft.lost_limbs & (clip.parents >= 0)
     if not (lost.any() or clip.missing.any()):
-        return result
+        return draft
     try:
-        work = run(clip.without(lost), replace(settings, method="latent"), hints)
-        learned: Result[Clip] = yield from progress.run("latent", work)
+        completion = yield from progress.run("latent", latent.complete_clip(draft.with_clip(clip.without(lost))))
     except DoesNotFit:
-        return result
+        return draft
     # Bones that the prior does not know keep what they had.
-    share = np.isin(clip.names, [fault.bone for fault in learned.faults]) | np.zeros_like(lost)
-    whole_take: list[Fault] = [fault for fault in learned.faults if clip.missing[:, clip.names.index(fault.bone)].all()]
-    mixed = yield from progress.run("mix", mixing.mix(clip, learned.clip, share))
-    return replace(result, clip=mixed, faults=[*result.faults, *whole_take], notes=[*result.notes, *learned.notes])
+    rebuilt_bones = completion.rebuilt.any(axis=0)
+    mixed = yield from progress.run(
+        "mix", mixing.mix(clip, completion.clip, np.broadcast_to(rebuilt_bones, lost.shape))
+    )
+    # The survey has listed the gaps in every bone that it saw at all.
+    never_seen = completion.rebuilt & clip.missing.all(axis=0)
+    return draft.with_clip(mixed).reporting(faults=completion.faults(never_seen), notes=completion.notes())

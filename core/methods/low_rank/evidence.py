@@ -1,81 +1,92 @@
-"""From `auto`'s survey to each sample's trust and noise."""
+"""From a survey to what the solver starts from: a first guess, and each sample's trust and noise."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...detect.survey import Repair, deviations
+from ...detect.survey import AnySurvey, Survey, noise_deviations
 from ...filters.curves import POSITION_SCALE, Curves, from_vectors
-from ...ik import bone_lengths
-from ...maths.arrays import Array, batches, last_true_index, norm, run_lengths, running_median
+from ...maths.arrays import Array, last_true_index, run_lengths, running_median
 from ...maths.rotations import DEGREE
 from ...settings import Settings
 from ...steps import Steps
-from ..auto.lengths import FIXED
 
-METRES = 1.9 * POSITION_SCALE  # in a radian's worth. The papers' weights assume a person of 1.9 m from hand to foot
-GUESS, GUESS_REACH = 0.04, 0.1  # the trust in a gap beside its ends; seconds from them, after which it has little
-IN_A_FAULT = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
-BURST, BURST_MEDIAN = 0.4, 0.3  # seconds: a fault in noise that is longer still shows the way; the median that finds it
-EXPLAINED, SLIDING, RARELY = 3, 0.005 / METRES, 0.02  # deviations; what a marker slides on the skin; a share of frames
-NOISE_SPAN = 1.5  # seconds
-ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than the default
-
-
-def survey_settings(settings: Settings) -> Settings:
-    """Fidelity also says how readily a sample is distrusted."""
-    return Settings(sensitivity=settings.error_weight**-0.5)
+# The papers' weights assume a person of 1.9 m from hand to foot.
+METRES_PER_CURVE_UNIT = 1.9 * POSITION_SCALE
+GUESS_TRUST = 0.04  # in a gap, beside its ends
+GUESS_TRUST_SECONDS = 0.1  # from those ends, after which little trust is left
+OUTLIER_TRUST = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
+SHORTEST_BURST_SECONDS = 0.4  # a longer run of outliers in noise still shows the way
+BURST_MEDIAN_SECONDS = 0.3  # of the running median that finds that way
+NOISE_WINDOW_SECONDS = 1.5
+ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than its default
 
 
-def weigh(repair: Repair, settings: Settings) -> Steps[tuple[Array, Array]]:
-    """Put a guess in place of each fault, and give the trust and the noise's deviation, each (frames, curves)."""
-    curves, bad = repair.curves, repair.unknown | repair.faulty
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What is known of each sample, in the unit of `Curves`."""
+
+    curves: Curves  # a copy, with a guess in place of each outlier
+    trust: Array  # (frames, curves): from 0 to 1
+    noise: Array  # (frames, curves): the standard deviation on each axis
+    overall_noise: Array  # (curves,): the same over the whole take
+
+
+def sensitivity_from_fidelity(survey: AnySurvey) -> AnySurvey:
+    """The survey with the settings for detection: a lower Fidelity distrusts samples more readily."""
+    return replace(survey, settings=Settings(sensitivity=survey.settings.error_weight**-0.5))
+
+
+def weigh(survey: Survey, settings: Settings) -> Steps[Evidence]:
+    """The evidence for the method in `settings`, from a survey whose jitter and outliers have been detected."""
+    curves = survey.curves.copy()
+    bad = survey.unknown | survey.outliers
+    seen_outliers = survey.outliers & ~survey.unknown
     trust, noise = np.empty((2, *bad.shape), np.float32)
-    frames, span = np.arange(len(curves))[:, None], curves.frames_in(NOISE_SPAN)
-    for group in batches(curves.count, len(curves)):
-        good, faulty = ~bad[:, group], (repair.faulty & ~repair.unknown)[:, group]
-        bursts = run_lengths(faulty & (repair.share[:, group] > 0)) > BURST * curves.fps
-        _guess(curves.select(group), ~good, bursts)
-        depth = np.minimum(np.abs(frames - last_true_index(good)), np.abs(frames - last_true_index(good[::-1]))[::-1])
-        in_a_gap = GUESS * np.exp(-((depth / (GUESS_REACH * curves.fps)) ** 2))
-        trust[:, group] = np.select([good | bursts, faulty], [1, IN_A_FAULT], in_a_gap)
-        power, count = (
-            uniform_filter1d(values * good, span, axis=0) for values in (repair.opinion.unrest[:, group] ** 2 / 3, 1.0)
-        )
-        noise[:, group] = np.sqrt(np.maximum(power, 0) / (count + 1 / span)) * repair.share[:, group]
+    for group in survey.groups():
+        good, outliers, share = ~bad[:, group], seen_outliers[:, group], survey.smoothing_share[:, group]
+        bursts = run_lengths(outliers & (share > 0)) > SHORTEST_BURST_SECONDS * curves.fps
+        _put_first_guess(curves.select(group), ~good, bursts)
+        trust[:, group] = np.select([good | bursts, outliers], [1, OUTLIER_TRUST], _trust_in_gaps(good, curves.fps))
+        corrections = survey.assessment.correction_size[:, group]
+        noise[:, group] = _local_noise(corrections, good, curves.frames_in(NOISE_WINDOW_SECONDS)) * share
         yield min(1, group.stop / curves.count)
-    # Or a slider would do nothing to a take in which no noise was measured.
-    noise = np.maximum(noise, ASSUMED_NOISE * (_eagerness(settings) - 1) * repair.dense, dtype=np.float32)
-    repair.noise = deviations(noise * np.sqrt(3), ~bad)
-    return trust, noise
+    # Without this, a slider would do nothing to a take in which no noise was measured.
+    noise = np.maximum(noise, ASSUMED_NOISE * (_strongest_slider(settings) - 1) * survey.dense, dtype=np.float32)
+    return Evidence(curves, trust, noise, noise_deviations(noise * np.sqrt(3), ~bad))
 
 
-def true_lengths(curves: Curves, lengths: Array, trust: Array, noise: Array) -> Array:
-    """Of bones that were only inferred: NaN for one that stretches by more than its ends' noise explains."""
-    stretch = np.abs(norm(curves.values - curves.values[:, curves.parents]) - lengths)
-    excess = (
-        (stretch - EXPLAINED * np.hypot(noise, noise[:, curves.parents]) > SLIDING) * trust * trust[:, curves.parents]
-    )
-    return np.where(excess.mean(axis=0) < RARELY, lengths, np.nan)
-
-
-def within_reach(curves: Curves, lengths: Array, unknown: Array) -> Steps[None]:
-    """Draw each gap's guess to its bones' lengths, or it would drag the seen joints beside it."""
-    positions, frames = curves.values[..., 1:], np.flatnonzero(unknown.any(axis=1) & ~unknown.all(axis=1))
-    some, lost = positions[frames], unknown[frames, :, None]
-    reaching = yield from bone_lengths.restore_lengths(some, curves.parents, lengths, np.where(lost, 1, FIXED))
-    positions[frames] = np.where(lost, reaching, some)
-
-
-def _guess(curves: Curves, bad: Array, bursts: Array) -> None:
+def _put_first_guess(curves: Curves, bad: Array, bursts: Array) -> None:
+    """Replace the `bad` samples in place: `bursts` by a running median, and the others by a straight bridge."""
     for curve in np.flatnonzero(bursts.any(axis=0)).tolist():
         one = curves.one(curve)
-        steadied = from_vectors(running_median(one.vectors(), curves.frames_in(BURST_MEDIAN) | 1), one.is_rotation)
+        odd_width = curves.frames_in(BURST_MEDIAN_SECONDS) | 1
+        steadied = from_vectors(running_median(one.vectors(), odd_width), one.is_rotation)
         one.values[bursts[:, curve]] = steadied[bursts[:, curve]]
     curves.bridge(bad & ~bursts)
 
 
-def _eagerness(settings: Settings) -> float:
-    stiffness = settings.bone_weight**0.5 * (settings.method != "low-rank")
-    return max(
-        1, settings.error_weight**-0.5, stiffness, settings.wavelet_weight * (settings.method == "spatiotemporal")
-    )
+def _trust_in_gaps(good: Array, fps: float) -> Array:
+    """(frames, curves): the trust in a bridge, which falls with the time to the nearest `good` sample."""
+    frames = np.arange(len(good))[:, None]
+    since_good = np.abs(frames - last_true_index(good))
+    until_good = np.abs(frames - last_true_index(good[::-1]))[::-1]
+    return GUESS_TRUST * np.exp(-((np.minimum(since_good, until_good) / (GUESS_TRUST_SECONDS * fps)) ** 2))
+
+
+def _local_noise(corrections: Array, good: Array, window: int) -> Array:
+    """(frames, curves): the standard deviation on each axis of the `good` samples' corrections, over a window."""
+    power = uniform_filter1d(corrections**2 / 3 * good, window, axis=0)
+    count = uniform_filter1d(good.astype(float), window, axis=0)
+    return np.sqrt(np.maximum(power, 0) / (count + 1 / window))
+
+
+def _strongest_slider(settings: Settings) -> float:
+    """How many times more than its default the method's most demanding slider asks for; at least 1."""
+    demands = [1, settings.error_weight**-0.5]
+    if settings.method != "low-rank":
+        demands.append(settings.bone_weight**0.5)
+    if settings.method == "spatiotemporal":
+        demands.append(settings.wavelet_weight)
+    return max(demands)

@@ -1,4 +1,4 @@
-"""A dictionary is never a perfect fit. These give back the motion that it lacks, and serve what it does not know."""
+"""Plain filters around the dictionary's fit: they give back the motion that it lacks, and serve the joints it lacks."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -9,58 +9,69 @@ from ...maths.arrays import Array, accelerations, batches, interpolate_gaps, nor
 from ...maths.rotations import DEGREE
 from ...steps import Progress, Steps
 
-BEND_OF_NOISE = np.sqrt(6)  # the deviation of unit noise's second difference
-# A stray value bends its curve by this many deviations of the noise, and by this share of how far it strays.
-OVER_NOISE, SUDDEN = 3.0, 0.7
-NEARBY = 5  # frames; of several stray values in a row, only the outer ones bend the curve
-SPIKE, SMALLEST_SPIKE = 4.0, 2 * DEGREE  # times the usual distance from a running median
+UNIT_NOISE_ACCELERATION = np.sqrt(6)  # the standard deviation of unit noise's second difference
+# An outlier's acceleration exceeds both of these.
+ACCELERATION_OVER_NOISE = 3.0  # standard deviations
+ACCELERATION_OVER_ERROR = 0.7  # times how far it is off
+ACCELERATION_REACH_FRAMES = 5  # of several outliers in a row, only the outer ones show an acceleration
+SPIKE_OVER_SPEED = 2.0  # times the usual step, that a spike lies from a running median
+SMALLEST_BRIDGED_SPIKE = 2 * DEGREE
 
 
-def only_where_sudden(given: Array, fitted: Array) -> Array:
-    """A stray value arrives in a leap. Where the fit departs from a smooth stretch, the fit is wrong."""
-    seen, noise = interpolate_gaps(given), smoothing.noise_level(interpolate_gaps(fitted))
-    change, bends = norm(np.nan_to_num(fitted - given)), accelerations(seen)
-    is_stray = maximum_filter1d(bends, NEARBY, axis=0) > np.maximum(OVER_NOISE * BEND_OF_NOISE * noise, SUDDEN * change)
-    is_stray &= change > 0
+def replace_sudden_outliers(given: Array, fitted: Array) -> Array:
+    """The `given` positions (frames, joints, 3), with the `fitted` ones in their gaps and for their sudden outliers.
+
+    An outlier arrives in a jump. Where the fit departs from a smooth stretch, it is the fit that is wrong.
+    """
+    seen = interpolate_gaps(given)
+    noise = smoothing.noise_level(interpolate_gaps(fitted))
+    error = norm(np.nan_to_num(fitted - given))
+    acceleration = accelerations(seen)
+    least = np.maximum(ACCELERATION_OVER_NOISE * UNIT_NOISE_ACCELERATION * noise, ACCELERATION_OVER_ERROR * error)
+    is_outlier = (maximum_filter1d(acceleration, ACCELERATION_REACH_FRAMES, axis=0) > least) & (error > 0)
     # Where the capture is merely quick, a replaced value would be the only kink.
-    replaced = np.where(is_stray[..., None] & ~np.isnan(fitted), fitted, seen)
-    kinks = accelerations(replaced) - bends
-    is_stray &= reduce_over_runs(np.add, kinks, maximum_filter1d(is_stray, 3, axis=0)) < 0
-    return np.where(is_stray[..., None] | np.isnan(given), fitted, given)
+    replaced = np.where(is_outlier[..., None] & ~np.isnan(fitted), fitted, seen)
+    added_roughness = accelerations(replaced) - acceleration
+    is_outlier &= reduce_over_runs(np.add, added_roughness, maximum_filter1d(is_outlier, 3, axis=0)) < 0
+    return np.where(is_outlier[..., None] | np.isnan(given), fitted, given)
 
 
 def with_own_detail(given: Array, fitted: Array, fps: float, fidelity: float) -> Steps[Array]:
-    """What the fit left over is noise, and motion that no atom holds. The latter is smooth, and shared by joints."""
-    progress, seen = Progress(smooth=1, share=1), ~np.isnan(fitted[0, :, 0])
-    given, result = np.where(np.isnan(given), fitted, given)[:, seen], fitted.copy()
-    change = fitted[:, seen] - given
-    change -= yield from progress.run("smooth", smoothing.adaptive_whittaker(change, given, fps, fidelity))
-    curves = position_curves(given / POSITION_SCALE, np.full(seen.sum(), -1), fps)
-    extra = yield from progress.run(
-        "share", wiener.refine_correction(curves, change / POSITION_SCALE, np.ones(change.shape[:2]))
-    )
-    result[:, seen] = given + change + extra * POSITION_SCALE
-    return result
+    """The `fitted` positions (frames, joints, 3) in body sizes, with the motion of `given` back that no atom holds.
+
+    The fit's residual is that motion plus noise. The motion is the part that is smooth, and shared between joints.
+    """
+    progress = Progress(smooth=1, wiener=1)
+    is_seen = ~np.isnan(fitted[0, :, 0])
+    given = np.where(np.isnan(given), fitted, given)[:, is_seen]
+    correction = fitted[:, is_seen] - given
+    correction -= yield from progress.run("smooth", smoothing.adaptive_whittaker(correction, given, fps, fidelity))
+    curves = position_curves(given / POSITION_SCALE, np.full(is_seen.sum(), -1), fps)
+    refining = wiener.refine_correction(curves, correction / POSITION_SCALE, np.ones(correction.shape[:2]))
+    refinement = yield from progress.run("wiener", refining)
+    detailed = fitted.copy()
+    detailed[:, is_seen] = given + correction + refinement * POSITION_SCALE
+    return detailed
 
 
 def smooth_shake(curves: Curves, fidelity: float) -> Steps[None]:
-    """In place, without a dictionary."""
+    """Smooth the curves in place, by a Whittaker smoother and then a Wiener filter."""
     if not curves.count:
         return
-    progress, paths = Progress(smooth=1, share=1), curves.unrolled()
+    progress = Progress(smooth=1, wiener=1)
+    paths = curves.unrolled()
     everywhere = np.ones((len(curves), curves.count), bool)
-    change = (
-        yield from progress.run("smooth", smoothing.adaptive_whittaker(paths, paths, curves.fps, fidelity))
-    ) - paths
-    change += yield from progress.run("share", wiener.refine_correction(curves, change, everywhere))
-    curves.displace(everywhere, change)
+    smoothed = yield from progress.run("smooth", smoothing.adaptive_whittaker(paths, paths, curves.fps, fidelity))
+    correction = smoothed - paths
+    correction += yield from progress.run("wiener", wiener.refine_correction(curves, correction, everywhere))
+    curves.displace(everywhere, correction)
 
 
 def bridge_spikes(curves: Curves) -> Steps[None]:
-    """In place, without a dictionary."""
+    """Bridge in place the samples that lie far from their curve's running median."""
     for group in batches(curves.count, len(curves)):
         vectors = curves.select(group).vectors()
-        apart = norm(vectors - running_median(vectors, DESPIKE_WINDOW))
+        off_median = norm(vectors - running_median(vectors, DESPIKE_WINDOW))
         speeds = running_median(norm(np.diff(vectors, axis=0, append=vectors[-1:])), 2 * DESPIKE_WINDOW - 1)
-        curves.select(group).bridge(apart > np.maximum(SPIKE * speeds / 2, SMALLEST_SPIKE))
+        curves.select(group).bridge(off_median > np.maximum(SPIKE_OVER_SPEED * speeds, SMALLEST_BRIDGED_SPIKE))
         yield min(1, group.stop / curves.count)

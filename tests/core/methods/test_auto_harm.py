@@ -20,7 +20,9 @@ LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
 def judged(seen, mended):
     faulty = mixing.changed_samples(seen, mended)
     return finish(
-        validate.undo(seen, mended, proportions.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty))
+        validate.without_harmful_repairs(
+            seen, mended, proportions.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty)
+        )
     )
 
 

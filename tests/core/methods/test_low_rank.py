@@ -16,7 +16,7 @@ from support import DAMAGED, LOW_RANK, WALK, degrees, millimetres, points, spoil
 
 @pytest.fixture
 def every_direction(monkeypatch):
-    monkeypatch.setattr(shrinking, "MOST", 0)
+    monkeypatch.setattr(shrinking, "MOST_FOLLOWED_SHARE", 0)
 
 
 def literal_solve(data, parents, lengths, weights, trust=1):
@@ -39,7 +39,7 @@ def literal_solve(data, parents, lengths, weights, trust=1):
     a, n, rho = d.copy(), d.copy(), 0.5
     z1, z2, z3 = np.zeros((3, *d.shape))
     bones = [(joint, parent) for joint, parent in enumerate(parents) if parent >= 0]
-    for _ in range(solver.ROUNDS):
+    for _ in range(solver.LAGRANGIAN_ROUNDS):
         for t in range(len(d) if weights.bones else 0):
             p = (n[t] + centre).reshape(-1, 3)
             f = np.array([np.sum((p[i] - p[j]) ** 2) - lengths[i] ** 2 for i, j in bones])
@@ -66,7 +66,7 @@ def literal_solve(data, parents, lengths, weights, trust=1):
 
 
 @pytest.mark.parametrize(
-    "weights", [solver.Weights(0.15, 0, 0), solver.Weights(0.15, 100, 0), solver.Weights(0.15, 100, 0.05)]
+    "weights", [solver.TermWeights(0.15, 0, 0), solver.TermWeights(0.15, 100, 0), solver.TermWeights(0.15, 100, 0.05)]
 )
 @pytest.mark.usefixtures("every_direction")
 def test_fast_solver_equals_the_literal_one(weights):
@@ -82,7 +82,7 @@ def test_fast_solver_equals_the_literal_one(weights):
 @pytest.mark.usefixtures("every_direction")
 def test_trust_and_noise_equal_the_literal_solver_too():
     (truth, parents), rng = points(walk(80 / 30)), np.random.default_rng(0)
-    lengths, weights = np.linalg.norm(truth[0] - truth[0, parents], axis=1), solver.Weights(0.5, 0, 0.05, noise=0.1)
+    lengths, weights = np.linalg.norm(truth[0] - truth[0, parents], axis=1), solver.TermWeights(0.5, 0, 0.05, noise=0.1)
     data = damage.scatter(truth + rng.normal(0, 0.01, truth.shape), 0.1, rng).reshape(80, -1)
     trust = rng.choice([0.01, 0.5, 1], data.shape)
     fast = finish(solver.solve(data.T[:, None].copy(), trust.T[:, None], parents, lengths, weights))[:, 0].T
@@ -93,7 +93,7 @@ def test_trust_and_noise_equal_the_literal_solver_too():
 @pytest.mark.parametrize(("drift", "share"), [(1 / 5000, 1 / 50), (1 / 200, 1 / 2)])
 def test_following_the_leading_directions_comes_near_finding_all(seed, drift, share):
     """The threshold falls as the solver's does, and then so far that the rank leaps. Much drift lifts every value."""
-    rng, shrinker = np.random.default_rng(seed), shrinking.Shrinker()
+    rng, shrinker = np.random.default_rng(seed), shrinking.SingularValueShrinker()
     rows, columns = rng.permutation([100, 240])
     matrix = rng.normal(size=(rows, 100)) * 0.8 ** np.arange(100) @ rng.normal(size=(100, columns))
     for threshold in [*(20 / 1.4 ** np.arange(12)), 1e-4]:

@@ -1,0 +1,32 @@
+"""Shifting the network's log odds by what else is known: the user's settings, a fault's size, and loops."""
+
+from typing import Any
+
+import numpy as np
+
+from ..clips import loops
+from ..filters.curves import Curves
+from ..maths.arrays import Array
+from ..maths.rotations import DEGREE
+
+CERTAIN_ODDS = 100  # more than any evidence can outweigh
+ODDS_PER_LOG_FACTOR = 2  # a factor, such as Sensitivity, adds this times its logarithm
+GLARING_SIZE = 20 * DEGREE  # a larger fault needs less proof
+LOOP_ODDS = 1.5
+
+
+def with_setting(odds: Any, setting: float) -> Array:
+    """The odds raised by a setting above 1, or lowered by one below. A setting of 0 rules everything out."""
+    if not setting:
+        return odds - np.inf
+    return odds + ODDS_PER_LOG_FACTOR * np.log(setting)
+
+
+def with_size(odds: Any, size: Any) -> Array:
+    """The odds of a fault, raised where its `size` in radians is glaring."""
+    return odds + ODDS_PER_LOG_FACTOR * np.log(np.maximum(size / GLARING_SIZE, 1))
+
+
+def loop_penalty(curves: Curves) -> float:
+    """The log odds against any fault or jitter, since a take that loops has been through an animator's hands."""
+    return LOOP_ODDS if loops.is_loop(curves.closed()) else 0.0

@@ -1,0 +1,86 @@
+"""The order of `auto`'s stages, for bare joints and for rigs.
+
+Stages take and return a `Draft`, except between "to curves" and "to draft", where they take and return a `Survey`.
+Swaps and mirrored hinges come first, while they can still be undone exactly.
+"""
+
+from functools import partial
+
+from ...clips import animated
+from ...clips.motion import Motion, Points
+from ...detect import (
+    assessing,
+    coordinate_outliers,
+    dropouts,
+    jitter,
+    joint_limits,
+    offsets,
+    outliers,
+    point_survey,
+    rig_survey,
+    swaps,
+    tracked_rig,
+    twist_flips,
+    validate,
+    whole_body,
+)
+from ...draft import Draft
+from ...steps import Pipeline, Stage, Steps
+from . import lengths, lost_limbs, mending
+
+POINT_PIPELINE = Pipeline(
+    Stage("left-right swaps", swaps.undo_swaps),
+    Stage("mirrored hinges", joint_limits.mend_mirrored_hinges),
+    Stage("to curves", point_survey.to_curves, weight=0),
+    Stage("coordinate outliers", coordinate_outliers.replace_coordinate_outliers, weight=3),
+    Stage("yaw flips", whole_body.mend_yaw_flips),
+    Stage("dropouts", dropouts.detect_dropouts),
+    Stage("body jumps", whole_body.mend_body_jumps),
+    Stage("network", assessing.assess, weight=12),
+    Stage("offsets", offsets.remove_offsets, weight=3),
+    Stage("jitter", jitter.detect_jitter, weight=0),
+    Stage("outliers", outliers.detect_outliers),
+    Stage("correct and smooth", mending.apply_corrections, weight=3),
+    Stage("long gaps", mending.fill_long_gaps),
+    Stage("short gaps", mending.fill_short_gaps),
+    Stage("bone lengths", lengths.restore_bone_lengths, weight=3),
+    Stage("to draft", point_survey.to_draft),
+    Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
+    Stage("backward hinges", joint_limits.mend_backward_hinges),
+)
+_CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "bone lengths")
+
+RIG_PIPELINE = Pipeline(
+    Stage("left-right swaps", swaps.undo_swaps),
+    Stage("mirrored hinges", joint_limits.mend_mirrored_hinges),
+    Stage("to curves", rig_survey.to_curves, weight=0),
+    Stage("dropouts", dropouts.detect_dropouts),
+    Stage("noisy tracker", tracked_rig.detect_noisy_tracker),
+    Stage("twist flips", twist_flips.mend_twist_flips),
+    Stage("network", assessing.assess, weight=15),
+    Stage("offsets", offsets.remove_offsets, weight=4),
+    Stage("jitter", jitter.detect_jitter, weight=0),
+    Stage("outliers", outliers.detect_outliers),
+    Stage("correct and smooth", mending.apply_corrections, weight=2),
+    Stage("long gaps", mending.fill_long_gaps),
+    Stage("short gaps", mending.fill_short_gaps),
+    Stage("pose the rig", rig_survey.pose_rig, weight=0),
+    Stage("tracker's joints", partial(tracked_rig.pose_on_cleaned_joints, joint_pipeline=_CLEAN_JOINTS), weight=4),
+    Stage("validate", validate.validate_repairs, weight=2),
+    Stage("to draft", rig_survey.to_draft),
+    Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
+    Stage("backward hinges", joint_limits.mend_backward_hinges),
+    Stage("excessive twists", joint_limits.mend_excessive_twists),
+)
+
+
+def clean_points(draft: Draft[Points]) -> Steps[Draft[Points]]:
+    """The draft of bare joints, repaired."""
+    return POINT_PIPELINE.run(draft)
+
+
+def clean_motion(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
+    """The draft of a rig, repaired. One that never moves has no curves, and can only have lost a limb."""
+    if not animated.is_animated(draft.clip, draft.character.proportions.units):
+        return lost_limbs.rebuild_lost_limbs(rig_survey.found_still(draft))
+    return RIG_PIPELINE.run(draft)

@@ -1,0 +1,93 @@
+"""The order of the low-rank methods' stages, for bare joints and for rigs.
+
+Detection is the same as in `auto`, and says which samples to trust and how noisy they are. The solver does the rest.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from ...clips import animated, mixing
+from ...clips.motion import Clip, Motion, Points
+from ...detect import (
+    assessing,
+    coordinate_outliers,
+    dropouts,
+    grouping,
+    jitter,
+    offsets,
+    outliers,
+    point_survey,
+    rig_survey,
+    tracked_rig,
+    twist_flips,
+    validate,
+    whole_body,
+)
+from ...detect.point_survey import PointSurvey
+from ...detect.rig_survey import RigSurvey
+from ...detect.survey import Survey
+from ...draft import Draft
+from ...steps import Pipeline, Stage, Steps
+from . import evidence, joint_fit, virtual_markers
+
+
+def _points_to_draft(survey: PointSurvey) -> Steps[Draft[Points]]:
+    return _noisy_if_smoothed((yield from point_survey.to_draft(survey)), survey.draft.clip, survey)
+
+
+def _rig_to_draft(survey: RigSurvey) -> Steps[Draft[Motion]]:
+    return _noisy_if_smoothed((yield from rig_survey.to_draft(survey)), survey.draft.clip, survey)
+
+
+def _noisy_if_smoothed(draft: Draft[Clip], source: Clip, survey: Survey) -> Draft[Clip]:
+    """The draft, marked as noisy also if the solver changed any sample that was not at fault."""
+    if draft.is_noisy:
+        return draft
+    smoothed = mixing.changed_samples(source, draft.clip) & ~grouping.samples_at_fault(survey, len(source.names))
+    return replace(draft, is_noisy=bool(smoothed.any()))
+
+
+POINT_PIPELINE = Pipeline(
+    Stage("to curves", point_survey.to_curves, weight=0),
+    Stage("sensitivity", evidence.sensitivity_from_fidelity, weight=0),
+    Stage("coordinate outliers", coordinate_outliers.replace_coordinate_outliers),
+    Stage("yaw flips", whole_body.mend_yaw_flips),
+    Stage("dropouts", dropouts.detect_dropouts),
+    Stage("body jumps", whole_body.mend_body_jumps),
+    Stage("network", assessing.assess, weight=5),
+    Stage("offsets", offsets.remove_offsets),
+    Stage("jitter", jitter.detect_jitter, weight=0),
+    Stage("outliers", outliers.detect_outliers),
+    Stage("low-rank fit", joint_fit.fit_joints, weight=10),
+    Stage("to draft", _points_to_draft),
+)
+_CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "low-rank fit")
+
+RIG_PIPELINE = Pipeline(
+    Stage("to curves", rig_survey.to_curves, weight=0),
+    Stage("sensitivity", evidence.sensitivity_from_fidelity, weight=0),
+    Stage("dropouts", dropouts.detect_dropouts),
+    Stage("noisy tracker", tracked_rig.detect_noisy_tracker),
+    Stage("twist flips", twist_flips.mend_twist_flips),
+    Stage("network", assessing.assess, weight=6),
+    Stage("offsets", offsets.remove_offsets),
+    Stage("jitter", jitter.detect_jitter, weight=0),
+    Stage("outliers", outliers.detect_outliers),
+    Stage("low-rank fit", virtual_markers.fit_rig, weight=8),
+    Stage("pose the rig", rig_survey.pose_rig, weight=0),
+    Stage("tracker's joints", partial(tracked_rig.pose_on_cleaned_joints, joint_pipeline=_CLEAN_JOINTS), weight=3),
+    Stage("validate", validate.validate_repairs),
+    Stage("to draft", _rig_to_draft),
+)
+
+
+def clean_points(draft: Draft[Points]) -> Steps[Draft[Points]]:
+    """The draft of bare joints, repaired."""
+    return POINT_PIPELINE.run(draft)
+
+
+def clean_motion(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
+    """The draft of a rig, repaired. One that never moves has no curves to mend."""
+    if not animated.is_animated(draft.clip, draft.character.proportions.units):
+        return rig_survey.found_still(draft)
+    return (yield from RIG_PIPELINE.run(draft))

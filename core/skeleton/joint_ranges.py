@@ -1,0 +1,21 @@
+"""How far a person's joints can go, by their roles."""
+
+from ..maths.rotations import DEGREE
+
+# The training captures never pass straight by more than 16°.
+HYPEREXTENSION_LIMIT = 25 * DEGREE  # of a knee or an elbow
+
+# Beside each is what 99% of the training captures stay within. Hips and shoulders turn too far to have a limit.
+_TWIST_LIMITS = {
+    "knee": 120 * DEGREE,  # 44°
+    "ankle": 120 * DEGREE,  # 40°
+    "elbow": 155 * DEGREE,  # 62°
+    "wrist": 160 * DEGREE,  # 132°
+    "neck": 110 * DEGREE,  # 41°
+    "head": 110 * DEGREE,  # 34°
+}
+
+
+def twist_limit(role: str) -> float | None:
+    """How far, in radians, the bone of one of `humanoid.ROLES` can twist about its own axis; None for no limit."""
+    return _TWIST_LIMITS.get(role.removeprefix("left_").removeprefix("right_"))
