@@ -1,4 +1,7 @@
-"""What the way a body stands says about its floor. Paths are as in `paths`."""
+"""What a body's posture says about its floor: a tilt, from its balance, and hips that video kept at one height.
+
+`legs` and `arms` are limb paths, as `ik/limb_paths.py` explains.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,52 +13,95 @@ from ..ik import two_bone
 from ..ik.limb_paths import BALL, END, HEIGHT, TIPS, TOP, UP
 from ..maths import rotations
 from ..maths.arrays import Array, dot, norm, runs, unit
-from .footfalls import LEAST_SPREAD, SOLE, STAIR, Footfalls
+from .footfalls import FLOOR_QUANTILE, MIN_STAIR_HEIGHT, ONE_SPOT_DEVIATION, Footfalls
 
-LEAST_LEAN, OVER_ONE_FOOT = math.radians(7), math.radians(5)
-MANY_STANCES = 8
-MOSTLY_UPRIGHT = 0.2  # of the frames
-FEET_TOGETHER, LEAST_BOBBING, FLAT = 0.25, 0.012, 0.005  # body sizes
-STRAIGHT = 0.95  # of its length, that a standing leg spans; and the cosine of the trunk with it
-UNSEATED = 0.78  # likewise, more than a leg that sits
-STEADY_HIPS = 0.4  # of how much the feet rise and fall
-BOBBING_BLUR = 0.06  # seconds
+# A leg's extension: the distance from hip to ankle, as a share of its length.
+STRAIGHT_EXTENSION = 0.95
+UPRIGHT_EXTENSION = STRAIGHT_EXTENSION**2  # of the straighter leg, in an upright pose
+SEATED_EXTENSION = 0.78  # a leg that sits has no more
+
+# Which frames show the direction of gravity.
+TRUNK_IN_LINE_COSINE = 0.95**2  # between the trunk and the line from the feet to the centre of mass
+MAX_TILT_COSINE = np.sqrt(1 / 2)  # between that line and the vertical: 45°
+OVER_ONE_FOOT_ANGLE = math.radians(5)  # from the vertical, within which the centre of mass is over a foot
+FEET_TOGETHER_DISTANCE = 0.25  # body sizes
+MIN_STANCES_OF_A_WALK = 8
+MIN_UPRIGHT_SHARE = 0.2  # of the frames
+
+# Whether to believe the tilt.
+MIN_LEAN_ANGLE = math.radians(7)
+UNEVENNESS_TOLERANCE = 0.005  # body sizes by which levelling may make the footfalls less even
+ROUGH_STEP_HEIGHT = MIN_STAIR_HEIGHT * 2 / 3  # body sizes from stance to stance, which a level floor does not have
+
+# Hips kept at one height.
+MIN_FOOT_BOB = 0.012  # body sizes: the standard deviation of the lowest foot's height
+MAX_HIP_BOB_SHARE = 0.4  # of how much that foot rises and falls
+FOOT_BOB_BLUR_SECONDS = 0.06
 
 
-def righting(falls: Footfalls, legs: Sequence[Array], arms: Sequence[Array], planted: Sequence[Array]) -> Array:
-    """A first guess at a large tilt, from balance: on average, the trunk is over the feet that bear it.
+def levelling_rotation(
+    footfalls: Footfalls, legs: Sequence[Array], arms: Sequence[Array], legs_planted: Sequence[Array]
+) -> Array:
+    """(4,): a first guess at the rotation that undoes a large tilt of the floor; the identity if none is evident.
 
-    That is all there is to go by on one spot, or across a straight walk.
+    On average, the centre of mass is over the feet that bear it. That is all there is to go by on one spot, or across
+    a straight walk. `legs_planted` holds each leg's contacts (frames, joints).
     """
     if not arms:
         return rotations.IDENTITY
-    hips, shoulders = (np.mean([path[:, TOP] for path in some], axis=0) for some in (legs, arms))
-    feet = np.array([leg[:, END : BALL + 1].mean(axis=1) for leg in legs])
-    bearing = np.array([mask[:, TIPS].any(axis=1) for mask in planted])
-    from_each = (2 * hips + shoulders) / 3 - feet
-    ways, extension = unit((from_each * bearing[..., None]).sum(axis=0)), np.array([*map(two_bone.extension, legs)])
-    counts = (extension.max(axis=0) > STRAIGHT**2) & (dot(ways, unit(shoulders - hips)) > STRAIGHT**2)
-    counts &= ways[:, HEIGHT] > np.sqrt(1 / 2)
-    if sum(len(runs(foot)) for foot in bearing) < MANY_STANCES or falls.places.std(axis=0).max() < LEAST_SPREAD:
-        # One who does not step must stand plainly on both feet, and not lean on something for a while.
-        counts &= (extension.min(axis=0) > STRAIGHT) & (norm(np.ptp(feet, axis=0)) < FEET_TOGETHER)
-        counts &= unit(from_each)[..., HEIGHT].max(axis=0) < np.cos(OVER_ONE_FOOT)
-    if counts.mean() < MOSTLY_UPRIGHT:
+    body_axes = _upright_body_axes(footfalls, legs, arms, legs_planted)
+    if len(body_axes) / len(legs[0]) < MIN_UPRIGHT_SHARE:
         return rotations.IDENTITY
-    turn = rotations.swing(ways[counts].mean(axis=0), UP)
-    before, after = falls.roughness(), falls.turned(turn).roughness()
-    is_flatter = falls.turned(turn).unevenness() < falls.unevenness() + FLAT
-    is_plain = rotations.angle(turn, rotations.IDENTITY) > LEAST_LEAN and is_flatter
-    return turn if is_plain or before > max(STAIR * 2 / 3, 2 * after) else rotations.IDENTITY
+    rotation = rotations.swing(body_axes.mean(axis=0), UP)
+    levelled = footfalls.rotated(rotation)
+    is_large = rotations.angle(rotation, rotations.IDENTITY) > MIN_LEAN_ANGLE
+    stays_even = levelled.unevenness() < footfalls.unevenness() + UNEVENNESS_TOLERANCE
+    removes_steps = footfalls.median_step_height() > max(ROUGH_STEP_HEIGHT, 2 * levelled.median_step_height())
+    if (is_large and stays_even) or removes_steps:
+        return rotation
+    return rotations.IDENTITY
 
 
-def bobbing(legs: Sequence[Array], fps: float) -> Array:
-    """(frames,): the floor's height over its usual one, if the feet rise and fall while the hips hardly do.
+def _upright_body_axes(
+    footfalls: Footfalls, legs: Sequence[Array], arms: Sequence[Array], legs_planted: Sequence[Array]
+) -> Array:
+    """(upright frames, 3): the direction from the planted feet to the centre of mass, where the body stands upright."""
+    hips = _mean_top(legs)
+    shoulders = _mean_top(arms)
+    centre_of_mass = (2 * hips + shoulders) / 3
+    feet = np.array([leg[:, END : BALL + 1].mean(axis=1) for leg in legs])
+    bears_weight = np.array([planted[:, TIPS].any(axis=1) for planted in legs_planted])
+    from_feet = centre_of_mass - feet
+    body_axes = unit((from_feet * bears_weight[..., None]).sum(axis=0))
+    extensions = np.array([two_bone.extension(leg) for leg in legs])
 
-    Video often keeps the hips at one height, whatever the legs do.
+    is_upright = extensions.max(axis=0) > UPRIGHT_EXTENSION
+    is_upright &= dot(body_axes, unit(shoulders - hips)) > TRUNK_IN_LINE_COSINE
+    is_upright &= body_axes[:, HEIGHT] > MAX_TILT_COSINE
+    stances = sum(len(runs(foot)) for foot in bears_weight)
+    if stances < MIN_STANCES_OF_A_WALK or footfalls.positions.std(axis=0).max() < ONE_SPOT_DEVIATION:
+        # Someone who does not walk may be leaning on something, or standing on one leg, all the while. So both legs
+        # must be straight and together, and neither foot may be under the centre of mass as it is.
+        is_upright &= extensions.min(axis=0) > STRAIGHT_EXTENSION
+        is_upright &= norm(np.ptp(feet, axis=0)) < FEET_TOGETHER_DISTANCE
+        is_upright &= unit(from_feet)[..., HEIGHT].max(axis=0) < np.cos(OVER_ONE_FOOT_ANGLE)
+    return body_axes[is_upright]
+
+
+def foot_bob(legs: Sequence[Array], fps: float) -> Array:
+    """(frames,): how far the lowest foot is above its usual floor, if the feet rise and fall while the hips hardly do.
+
+    Otherwise it is all zero. Capture from video often keeps the hips at one height, whatever the legs do.
     """
-    lowest = gaussian_filter1d(np.min([leg[:, TIPS, HEIGHT].min(axis=1) for leg in legs], axis=0), BOBBING_BLUR * fps)
-    sway = np.mean([leg[:, TOP] for leg in legs], axis=0).std(axis=0)
-    stands = np.median(np.max([two_bone.extension(leg) for leg in legs], axis=0)) > UNSEATED
-    bobs = stands and lowest.std() > max(LEAST_BOBBING, sway[HEIGHT] / STEADY_HIPS, sway.max())
-    return (lowest - np.quantile(lowest, SOLE)) * bobs
+    lowest_tip = np.min([leg[:, TIPS, HEIGHT].min(axis=1) for leg in legs], axis=0)
+    foot_height = gaussian_filter1d(lowest_tip, FOOT_BOB_BLUR_SECONDS * fps)
+    hip_sway = _mean_top(legs).std(axis=0)
+    is_standing = np.median(np.max([two_bone.extension(leg) for leg in legs], axis=0)) > SEATED_EXTENSION
+    if is_standing and foot_height.std() > max(MIN_FOOT_BOB, hip_sway[HEIGHT] / MAX_HIP_BOB_SHARE, hip_sway.max()):
+        return foot_height - np.quantile(foot_height, FLOOR_QUANTILE)
+    return np.zeros(len(foot_height))
+
+
+def _mean_top(paths: Sequence[Array]) -> Array:
+    """(frames, 3): the point midway between the hips of legs, or between the shoulders of arms."""
+    return np.mean([path[:, TOP] for path in paths], axis=0)

@@ -1,97 +1,111 @@
-"""Where planted joints should stay, and how far the root has glided. Paths are as in `paths`."""
+"""Foot lock: IK targets that keep each planted joint still, which removes foot sliding (foot skating).
+
+Paths are limb paths in body sizes, as `ik/limb_paths.py` explains, and `planted` is a limb's contacts (frames, joints).
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d
 
 from ..ik import two_bone
-from ..ik.limb_paths import BALL, HORIZONTAL, MIDDLE, TIPS
-from ..maths.arrays import Array, norm, ramp_above, runs, runs_by_column, smoothstep, unit
+from ..ik.limb_paths import BALL, HORIZONTAL, MIDDLE, TIPS, IkTargets, has_ball
+from ..maths.arrays import Array, norm, runs, runs_by_column, smoothstep, unit
 
-UNLOCK_RADIUS, TRAILING = 0.04, 0.25  # body sizes that a planted joint is held back at most; seconds
-EASE, SETTING_OFF = 0.3, 0.04  # seconds
-BRISK = 0.016  # body sizes a second. A foot that only rolls from heel to toe creeps slower
-SKATING = 0.1  # likewise: in a noisy take, feet that go this fast most of the time really do
-FAR, NOISY_FAR = 0.025, 0.055  # body sizes in one stance
-LONG_STANCE = 1.5  # seconds: in a noisy take, a briefer one that goes far may be a smeared step
-EVEN = 2  # times its own unevenness
-VELOCITY_BLUR, GLIDE_SPAN, GLIDE_BLUR, BRISK_BLUR = 0.03, 1.0, 0.6, 1.5  # seconds
+UNLOCK_RADIUS = 0.04  # body sizes from its anchor, beyond which a planted joint drags the anchor along
+ANCHOR_BLUR_SECONDS = 0.25  # on the path that drags it
+LOCK_EASE_SECONDS = 0.3  # before and after a stance, over which the lock fades
+SET_OFF_SECONDS = 0.04  # the time constant with which a released joint catches up with its own motion
+NOTICEABLE_SLIDE = 0.008  # body sizes
+
+# Whether a take walks in place.
+TREADMILL_SPEED = 0.18  # body sizes a second, at which even the slowest foot slides
+FOOT_SPEED_BLUR_SECONDS = 0.03
+BODY_SPEED_BLUR_SECONDS = 0.4
+MIN_BLUR_FRAMES = 0.5
 
 
-def hold(path: Array, planted: Array, told: Array, fps: float) -> tuple[Array, Array]:
-    """Targets for one limb's joints, and how firmly each is held (frames, joints). `told` marks the user's contacts.
+def lock_targets(path: Array, planted: Array, is_marked: Array, fps: float) -> IkTargets:
+    """Targets that hold each joint of one limb still while it is planted, and ease back to its `path` around that.
 
-    Heel, ball and toe are planted each on its own, which lets the foot roll and pivot.
+    Heel, ball and toe are locked each on its own, which lets the foot roll and pivot. `is_marked` (frames,) shows the
+    contacts that the user added, which are held however far the joint travels.
     """
-    offsets, grips = np.zeros_like(path), np.zeros(path.shape[:2])
-    stiffness = two_bone.stiffness(path)
+    offsets = np.zeros_like(path)
+    weights = np.zeros(path.shape[:2])
+    sensitivity = two_bone.knee_sensitivity(path)
     for joint in range(MIDDLE, path.shape[1]):
-        offsets[:, joint], grips[:, joint] = _pin(path[:, joint], planted[:, joint], stiffness, told, fps)
-    # A tip that is not planted goes along with those that are: with the ball, above all.
-    common = offsets[:, TIPS].sum(axis=1) / np.maximum(grips[:, TIPS].sum(axis=1), 1)[:, None]
-    if path.shape[1] > BALL:
-        common += offsets[:, BALL] - grips[:, [BALL]] * common
-    offsets[:, TIPS] += (1 - grips[:, TIPS, None]) * common[:, None]
-    return path + offsets, grips
+        offsets[:, joint], weights[:, joint] = _lock_joint(
+            path[:, joint], planted[:, joint], sensitivity, is_marked, fps
+        )
+    # A tip that is not planted goes along with those that are, and with the ball above all.
+    foot_offset = offsets[:, TIPS].sum(axis=1) / np.maximum(weights[:, TIPS].sum(axis=1), 1)[:, None]
+    if has_ball(path):
+        foot_offset += offsets[:, BALL] - weights[:, [BALL]] * foot_offset
+    offsets[:, TIPS] += (1 - weights[:, TIPS, None]) * foot_offset[:, None]
+    return IkTargets(path + offsets, weights)
 
 
-def _pin(path: Array, planted: Array, stiffness: Array, told: Array, fps: float) -> tuple[Array, Array]:
-    """The offsets that keep a joint still in each stance and ease away around it, and how firmly."""
-    offsets, weights, reach = np.zeros_like(path), np.zeros(len(path)), max(2, round(EASE * fps))
+def _lock_joint(
+    positions: Array, planted: Array, sensitivity: Array, is_marked: Array, fps: float
+) -> tuple[Array, Array]:
+    """The offsets (frames, 3) that keep one joint still in each stance, and the IK weights (frames,) in them."""
+    offsets = np.zeros_like(positions)
+    total_odds = np.zeros(len(positions))
+    ease_frames = max(2, round(LOCK_EASE_SECONDS * fps))
     for start, stop in runs(planted):
-        stance = path[start:stop]
-        # Nearer where it is while the leg is straight, as a bent one can easily make up the difference.
-        anchors = np.average(stance, axis=0, weights=stiffness[start:stop], keepdims=True)
-        if norm(stance - anchors).max() > UNLOCK_RADIUS and not told[start:stop].any():
-            # A foot that really travels is only trailed, or it would have to leap back at the end.
-            away = gaussian_filter1d(stance, TRAILING * fps, axis=0, mode="nearest") - anchors
-            anchors = anchors + unit(away) * np.maximum(norm(away) - UNLOCK_RADIUS, 0)[:, None]
-        frames = np.arange(max(0, start - reach), min(len(path), stop + reach))
-        nearest = np.clip(frames, start, stop - 1)
-        firmness = smoothstep(1 - np.abs(frames - nearest) / (reach + 1))
-        weight = firmness / (1 - firmness + 1e-9)
-        # The joint sets off from rest, and catches up.
-        lag = (path[frames] - path[nearest]) * np.exp(-np.abs(frames - nearest) / (SETTING_OFF * fps))[:, None]
-        offsets[frames] += weight[:, None] * ((anchors - stance)[nearest - start] - lag)
-        weights[frames] += weight
-    return offsets / (1 + weights)[:, None], weights / (1 + weights)
+        stance = positions[start:stop]
+        anchors = _anchors(stance, sensitivity[start:stop], fps, may_unlock=not is_marked[start:stop].any())
+        frames = np.arange(max(0, start - ease_frames), min(len(positions), stop + ease_frames))
+        nearest_planted = np.clip(frames, start, stop - 1)
+        frames_away = np.abs(frames - nearest_planted)
+        weight = smoothstep(1 - frames_away / (ease_frames + 1))
+        # Stances are blended by their weights' odds, so that within one, the easing of its neighbours has no say.
+        odds = weight / (1 - weight + 1e-9)
+        # Just outside the stance the joint's own motion is held back, so that it sets off from rest.
+        own_motion = positions[frames] - positions[nearest_planted]
+        held_back = own_motion * np.exp(-frames_away / (SET_OFF_SECONDS * fps))[:, None]
+        offsets[frames] += odds[:, None] * ((anchors - stance)[nearest_planted - start] - held_back)
+        total_odds[frames] += odds
+    return offsets / (1 + total_odds)[:, None], total_odds / (1 + total_odds)
 
 
-def glide(paths: Sequence[Array], planted: Sequence[Array], fps: float, is_noisy: bool) -> Array:
-    """(frames, 3): how far the planted joints have travelled together, if briskly or far.
+def _anchors(stance: Array, sensitivity: Array, fps: float, may_unlock: bool) -> Array:
+    """Where a joint is held during a `stance` (frames, 3): one place (1, 3), or one a frame if it travels far."""
+    # The frames with a straight leg count most, as a bent one can easily make up the difference.
+    anchor = np.average(stance, axis=0, weights=sensitivity, keepdims=True)
+    if may_unlock and norm(stance - anchor).max() > UNLOCK_RADIUS:
+        # A foot that really travels drags its anchor along, or it would have to jump at the end of the stance.
+        away = gaussian_filter1d(stance, ANCHOR_BLUR_SECONDS * fps, axis=0, mode="nearest") - anchor
+        return anchor + unit(away) * np.maximum(norm(away) - UNLOCK_RADIUS, 0)[:, None]
+    return anchor
 
-    The slowest one speaks for the root, as a single foot may really slide.
+
+def count_sliding_stances(path: Array, planted: Array) -> int:
+    """The number of one limb's stances in which, at some time, even its stillest planted tip is noticeably off.
+
+    Each tip is measured from its median position while it is planted.
     """
-    frames = len(paths[0])
-    speeds, velocities = np.full(frames, np.inf), np.zeros((frames, 2))
-    for path, mask in zip(paths, planted):
-        for joint, start, stop in runs_by_column(mask):
-            own = _velocity(path[start:stop, joint, HORIZONTAL], fps)
-            slower = np.flatnonzero(norm(own) < speeds[start:stop])
-            velocities[start + slower], speeds[start + slower] = own[slower], norm(own[slower])
-    if not (known := np.isfinite(speeds)).any():
-        return np.zeros((frames, 3))
-    shared = gaussian_filter1d(velocities, GLIDE_BLUR * fps, axis=0, mode="reflect")
-    shared /= np.maximum(gaussian_filter1d(known * 1.0, GLIDE_BLUR * fps, mode="reflect"), 0.1)[:, None]
-    way = np.cumsum(shared, axis=0) / fps
-    brisk = gaussian_filter1d(norm(shared), BRISK_BLUR * fps, mode="reflect")
-    share, far = ramp_above(brisk, BRISK), NOISY_FAR if is_noisy else FAR
-    if is_noisy:  # smoothing smears each step into its stance, which looks like a glide but for being uneven
-        share *= ramp_above(norm(shared[known]).sum() / (norm((velocities - shared)[known]).sum() + 1e-30), EVEN)
-    stances = (stance for mask in planted for stance in runs(mask.any(axis=1)))
-    for start, stop in (stance for stance in stances if np.ptp(stance) > is_noisy * LONG_STANCE * fps):
-        share[start:stop] = np.maximum(share[start:stop], ramp_above(norm(np.ptp(way[start:stop], axis=0)), far))
-    if is_noisy and np.median(brisk) > SKATING:
-        return np.zeros((frames, 3))
-    steps = shared * gaussian_filter1d(share, GLIDE_BLUR * fps, mode="nearest")[:, None] / fps
-    return np.pad(np.cumsum(steps, axis=0) - steps[0], [(0, 0), (0, 1)])
+    slides = np.full(planted.shape, np.inf)
+    for joint, start, stop in runs_by_column(planted):
+        stance = path[start:stop, joint]
+        slides[start:stop, joint] = norm(stance - np.median(stance, axis=0))
+    least_slide = slides[:, TIPS].min(axis=1)
+    stances = runs(np.isfinite(least_slide))
+    return sum(1 for start, stop in stances if least_slide[start:stop].max() > NOTICEABLE_SLIDE)
 
 
-def _velocity(stance: Array, fps: float) -> Array:
-    """By running medians, so that the landing and the lift at its two ends do not count."""
-    if len(stance) < 2:
-        return np.zeros_like(stance)
-    steps = np.gradient(gaussian_filter1d(stance, VELOCITY_BLUR * fps, axis=0, mode="nearest"), axis=0) * fps
-    window = min(len(stance), round(GLIDE_SPAN * fps)) | 1
-    return np.column_stack([median_filter(axis, window, mode="reflect") for axis in steps.T])
+def walks_in_place(legs: Sequence[Array], fps: float) -> bool:
+    """Whether the take is as on a treadmill: even the slowest foot keeps sliding, while the body goes nowhere."""
+    feet = np.stack([leg[:, TIPS, HORIZONTAL].mean(axis=1) for leg in legs], axis=1)
+    sliding_speed = np.median(_speeds(feet, FOOT_SPEED_BLUR_SECONDS, fps).min(axis=1))
+    if not sliding_speed > TREADMILL_SPEED:
+        return False
+    body_speed = np.median(_speeds(feet.mean(axis=1), BODY_SPEED_BLUR_SECONDS, fps))
+    return bool(body_speed < sliding_speed / 2)
+
+
+def _speeds(positions: Array, blur_seconds: float, fps: float) -> Array:
+    """The speed of blurred `positions` (frames, ..., axes), in their units a second."""
+    blurred = gaussian_filter1d(positions, max(MIN_BLUR_FRAMES, blur_seconds * fps), axis=0, mode="nearest")
+    return norm(np.gradient(blurred, axis=0)) * fps

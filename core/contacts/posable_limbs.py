@@ -1,103 +1,158 @@
-"""Which limbs can be posed, given what constraints, locks and marks do to them."""
+"""Which limbs Ground and Lock Feet can pose, given the rig's IK controls, constraints and locks, and the marks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
 from ..clips.motion import LOCATION, ROTATION, Motion, Points
 from ..ik import limb_paths, two_bone
-from ..ik.limb_paths import END, MIDDLE, TIPS, TOP, LimbSpace
-from ..job import Hints, IkChain
+from ..ik.limb_paths import END, MIDDLE, TOP, LimbSpace
+from ..job import Hints, IkChain, RigFacts
 from ..maths import tree
 from ..maths.arrays import Array, norm
 from ..phrases import short_list
-from ..skeleton import anatomy, limbs
+from ..skeleton import anatomy
 from ..skeleton.character import Character
-from ..skeleton.limbs import Limb
+from ..skeleton.limbs import Limb, ending_in
 from ..steps import Steps
 
-FOOT_LENGTHS = (0.05, 0.7)  # of the shin's
+# From an IK target to the ball of its foot, in lengths of the shin.
+MIN_FOOT_LENGTH = 0.05
+MAX_FOOT_LENGTH = 0.7
 
 
-def limbs_of(
-    clip: Motion | Points, character: Character, hints: Hints, free: Array, with_idle: bool
-) -> tuple[list[Limb], list[str]]:
-    """Also gives the reasons for which others cannot. An idle limb is an arm whose control never moves."""
-    sample = character.sample
-    driven = [_of_chain(sample, chain) for chain in hints.rig.chains]
+class _Obstacle(Enum):
+    """Why a limb cannot be posed, in the words that come before its name in a note."""
+
+    NO_LIMB = "no limb ends in"
+    PROTECTED = "a mark or the scope protects the leg of"
+    UNSEEN = "too little was seen of the leg of"
+    CONSTRAINED = "constraints pose the leg of"
+    LOCKED = "locked or driven curves pose the leg of"
+
+
+class PosableLimbs(NamedTuple):
+    """The limbs that IK may pose, and why others were left out."""
+
+    limbs: list[Limb]
+    refusals: list[str]  # phrases for the user, such as "constraints pose the leg of LeftFoot"
+
+
+def find_posable_limbs(
+    clip: Motion | Points, character: Character, hints: Hints, free: Array, *, with_idle_arms: bool
+) -> PosableLimbs:
+    """Choose the limbs to pose: the character's own or the user's choice, those with IK controls, and any marked.
+
+    `free` (frames, bones) marks what may change. An arm whose IK control never moves counts only `with_idle_arms`.
+    """
     controls = [chain.control for chain in hints.rig.chains]
-    found = character.limbs([name for name in hints.feet if name not in controls])
+    keyed = character.limbs([name for name in hints.feet if name not in controls])
+    controlled = [_limb_of_ik_chain(character.sample, chain) for chain in hints.rig.chains]
     if hints.feet and set(hints.feet) <= set(controls):
-        found, driven = [], [limb for limb, control in zip(driven, controls) if control in hints.feet]
-    if isinstance(clip, Motion) and not with_idle:
-        driven = [
-            limb for limb in driven if not limb.is_arm or np.ptp(clip.translations[:, limb.control], axis=0).any()
-        ]
-    unused = []
-    for bone in np.flatnonzero(False if hints.planted is None else hints.planted.any(axis=0)).tolist():
-        if not any(bone in (limb.named, *limb.joints[1:]) for limb in found + driven):
-            found += [replace(limb, is_arm=True)] if (limb := limbs.ending_in(sample, bone)) else []
-            unused += [clip.names[bone]] * (not limb)
-    reasons: dict[str, list[str]] = {"no limb ends in": unused}
-    able = []
-    for limb in found + driven:
-        reason = _hindrance(clip, limb, hints, free)
-        able += [limb] * (not reason)
-        is_a_copy = not limb.control and any(other.is_arm == limb.is_arm for other in driven)
-        if reason and not is_a_copy and not limb.is_arm:
-            reasons.setdefault(reason, []).append(clip.names[limb.named])
-    return able, [f"{reason} {short_list(names)}" for reason, names in reasons.items() if names]
+        keyed = []
+        controlled = [limb for limb, control in zip(controlled, controls) if control in hints.feet]
+    if not with_idle_arms:
+        controlled = [limb for limb in controlled if not _is_idle_arm(clip, limb)]
+
+    refused: dict[_Obstacle, list[str]] = {}
+    for bone in _marked_bones(hints.planted):
+        if any(bone in (limb.named, *limb.joints[1:]) for limb in keyed + controlled):
+            continue
+        marked_limb = ending_in(character.sample, bone)
+        if marked_limb:
+            keyed.append(replace(marked_limb, is_arm=True))  # it is held, but the body does not stand on it
+        else:
+            refused.setdefault(_Obstacle.NO_LIMB, []).append(clip.names[bone])
+
+    posable = []
+    for limb in keyed + controlled:
+        obstacle = _find_obstacle(clip, limb, hints.rig, free)
+        if obstacle is None:
+            posable.append(limb)
+        elif _is_worth_a_note(limb, controlled):
+            refused.setdefault(obstacle, []).append(clip.names[limb.named])
+    return PosableLimbs(posable, [f"{obstacle.value} {short_list(names)}" for obstacle, names in refused.items()])
 
 
-def _of_chain(sample: Points, chain: IkChain) -> Limb:
-    """Its tips are the target, and what lies farthest from that on the same control within a foot's length."""
+def _marked_bones(marks: Array | None) -> list[int]:
+    """The bones that have a mark in `marks` (frames, bones) on any frame."""
+    if marks is None:
+        return []
+    return np.flatnonzero(marks.any(axis=0)).tolist()
+
+
+def _is_idle_arm(clip: Motion | Points, limb: Limb) -> bool:
+    """Whether a limb with an IK control is an arm, and that control never moves."""
+    return limb.is_arm and not np.ptp(clip.locations[:, limb.control], axis=0).any()
+
+
+def _is_worth_a_note(limb: Limb, controlled: Sequence[Limb]) -> bool:
+    """Whether the user should hear that this limb cannot be posed: only of legs, and not of mere copies.
+
+    In a rig whose legs have IK controls, a leg without one is taken for the deforming copy of such a leg.
+    """
+    if limb.is_arm:
+        return False
+    return bool(limb.control) or all(other.is_arm for other in controlled)
+
+
+def _limb_of_ik_chain(sample: Points, chain: IkChain) -> Limb:
+    """The limb that an IK constraint poses.
+
+    Its ankle is the constraint's target. Its ball, if any, is the point on the same control that lies farthest from
+    the target within a foot's length.
+    """
     top, middle, target, control = map(sample.names.index, (chain.top, chain.middle, chain.target, chain.control))
-    shin = chain.lower_share * np.median(norm(sample.positions[:, top] - sample.positions[:, middle]))
-    apart = np.median(norm(sample.positions - sample.positions[:, [target]]), axis=0) / shin
-    apart *= tree.descendants(sample.parents)[control] & (apart > FOOT_LENGTHS[0]) & (apart < FOOT_LENGTHS[1])
-    said = {word for name in (chain.control, chain.middle) for word in anatomy.words(name)}
-    is_arm = bool(said & {*anatomy.HAND_WORDS, "arm", "forearm"})
-    return Limb(top, middle, (target, int(apart.argmax()))[: 1 + apart.any()], is_arm, control)
+    shin_length = chain.lower_share * np.median(norm(sample.positions[:, top] - sample.positions[:, middle]))
+    distances = np.median(norm(sample.positions - sample.positions[:, [target]]), axis=0) / shin_length
+    on_foot = tree.descendants(sample.parents)[control] & (distances > MIN_FOOT_LENGTH) & (distances < MAX_FOOT_LENGTH)
+    distances *= on_foot
+    tips = (target, int(distances.argmax())) if distances.any() else (target,)
+    words = {*anatomy.words(chain.control), *anatomy.words(chain.middle)}
+    is_arm = not words.isdisjoint({*anatomy.HAND_WORDS, "arm", "forearm"})
+    return Limb(top, middle, tips, is_arm, control)
 
 
-def _hindrance(clip: Motion | Points, limb: Limb, hints: Hints, free: Array) -> str:
+def _find_obstacle(clip: Motion | Points, limb: Limb, rig: RigFacts, free: Array) -> _Obstacle | None:
+    """What keeps a limb from being posed on every frame, or None if it can be on some."""
     if not free[:, limb.bones].all(axis=1).any():
-        return "a mark or the scope protects the leg of"
+        return _Obstacle.PROTECTED
     if isinstance(clip, Points):
-        return "too little was seen of the leg of" * bool(clip.missing[:, limb.joints[: END + 1]].all(axis=0).any())
-    if hints.rig.constrained.intersection(clip.names[bone] for bone in tree.lineage(clip.parents, limb.bones[-1])):
-        return "constraints pose the leg of"
-    is_locked = clip.locked is not None and clip.locked[limb.bones, LOCATION if limb.control else ROTATION].any()
-    return "locked or driven curves pose the leg of" * bool(is_locked)
+        return _obstacle_in_points(clip, limb)
+    return _obstacle_in_rig(clip, limb, rig)
 
 
-def paths_of(clip: Motion | Points, found: Sequence[Limb], space: LimbSpace, hints: Hints) -> Steps[list[Array]]:
-    """Inverse kinematics is not solved here, so such a limb's knee is put where its bones would fit."""
-    gathered = yield from limb_paths.gather_paths(clip, found, space)
-    shares = {chain.control: chain.lower_share for chain in hints.rig.chains}
-    for index, (limb, path) in enumerate(zip(found, gathered)):
+def _obstacle_in_points(points: Points, limb: Limb) -> _Obstacle | None:
+    """UNSEEN if the limb's hip, knee or ankle is missing on every frame."""
+    if points.missing[:, limb.joints[: END + 1]].all(axis=0).any():
+        return _Obstacle.UNSEEN
+    return None
+
+
+def _obstacle_in_rig(motion: Motion, limb: Limb, rig: RigFacts) -> _Obstacle | None:
+    """CONSTRAINED if the limb's keys do not say where it is, or LOCKED if they cannot be written."""
+    if any(motion.names[bone] in rig.constrained for bone in tree.lineage(motion.parents, limb.bones[-1])):
+        return _Obstacle.CONSTRAINED
+    if not motion.is_writable(limb.bones, LOCATION if limb.control else ROTATION):
+        return _Obstacle.LOCKED
+    return None
+
+
+def gather_posable_paths(
+    clip: Motion | Points, limbs: Sequence[Limb], space: LimbSpace, rig: RigFacts
+) -> Steps[list[Array]]:
+    """The limb path of each of the `limbs`, with a plausible knee for those that have an IK control.
+
+    The rig's IK constraints are not evaluated, so the keys of such a limb do not say where its knee is.
+    """
+    paths = yield from limb_paths.gather_paths(clip, limbs, space)
+    shin_over_thigh = {chain.control: chain.lower_share for chain in rig.chains}
+    for index, (limb, path) in enumerate(zip(limbs, paths)):
         if limb.control:
-            upper = float(np.median(norm(path[:, MIDDLE] - path[:, TOP])))
-            gathered[index] = two_bone.with_middle(path, upper, upper * shares[clip.names[limb.control]])
-    return gathered
-
-
-def after_carrying(
-    clip: Motion | Points, found: Sequence[Limb], movers: Sequence[int], before: Sequence[Array], moved: Sequence[Array]
-) -> list[Array]:
-    """The limbs' paths once the `movers` have moved, which leaves behind a control that hangs from none of them."""
-    carried = [path.copy() for path in moved]
-    for limb, path, old in zip(found, carried, before):
-        if limb.control and set(movers).isdisjoint(tree.lineage(clip.parents, limb.control)):
-            path[:, TIPS] = old[:, TIPS]
-    return carried
-
-
-def marks_on(limb: Limb, marks: Array | None, frames: int) -> Array:
-    """From (frames, bones) to (frames, the limb's joints)."""
-    found = np.zeros((frames, len(limb.joints)), bool)
-    for place, joint in enumerate((limb.top, limb.middle, limb.named, *limb.tips[1:])):
-        if marks is not None and joint < marks.shape[1]:
-            found[:, place] = marks[:, joint]
-    return found
+            thigh_length = float(np.median(norm(path[:, MIDDLE] - path[:, TOP])))
+            shin_length = thigh_length * shin_over_thigh[clip.names[limb.control]]
+            paths[index] = two_bone.with_fitted_knee(path, thigh_length, shin_length)
+    return paths

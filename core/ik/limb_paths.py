@@ -1,77 +1,97 @@
-"""Where the limbs' joints go, in body sizes and with Z up, whatever the clip's own units and axes."""
+"""Limb paths: where an arm's or a leg's joints are on every frame. Two-bone IK and foot contacts work on these.
+
+A *limb path* is an array (frames, joints, 3) without NaN. It has three to five joints, in the order of `Limb.joints`:
+
+    index   name     on a leg           on an arm
+    0       TOP      hip                shoulder
+    1       MIDDLE   knee               elbow
+    2       END      ankle              wrist
+    3       BALL     ball of the foot   the hand's next joint     if the skeleton has it
+    4                tip of the toe                               if the skeleton has it
+
+The joints from END on are the limb's *tips*. Masks and weights for a limb are (frames, joints), in the same order.
+Names and comments speak of hip, knee and ankle where an arm's shoulder, elbow and wrist are meant too.
+
+Positions are in *limb space*: the clip's world, rotated so that Z is up and scaled so that one unit is a body size.
+Every threshold on a limb path is in body sizes, so none depends on a file's units or axes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..clips import kinematics
 from ..clips.motion import Motion, Points
-from ..maths import rotations
 from ..maths.arrays import Array, interpolate_gaps
 from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 
-TOP, MIDDLE, END, BALL = range(4)  # places in a limb's path
+# Indices into a limb path's joints.
+TOP = 0
+MIDDLE = 1
+END = 2
+BALL = 3
 TIPS = slice(END, None)
-HORIZONTAL, HEIGHT = slice(0, 2), 2  # axes
-UP = np.array([0.0, 0, 1])
+
+# Indices into a position in limb space.
+HORIZONTAL = slice(0, 2)
+HEIGHT = 2
+
+UP = np.array([0.0, 0, 1])  # in limb space
 
 
 @dataclass(frozen=True, eq=False)
 class LimbSpace:
-    axes: Array  # (3, 3): our axes as rows, in the clip's world
-    size: float
+    """Converts between a clip's world and limb space. They share their origin, so offsets convert as positions do."""
 
-    def enter(self, positions: Array) -> Array:
+    axes: Array  # (3, 3): limb space's X, Y and Z as rows, in the clip's world
+    size: float  # the body size, in the clip's units
+
+    @property
+    def up_sign(self) -> float:
+        """1 if the world's vertical axis points up, and -1 if it points down."""
+        return self.axes[HEIGHT].sum()
+
+    def from_world(self, positions: Array) -> Array:
+        """Convert positions (..., 3) from the clip's world to limb space."""
         return positions @ self.axes.T / self.size
 
-    def leave(self, positions: Array) -> Array:
+    def to_world(self, positions: Array) -> Array:
+        """Convert positions (..., 3) from limb space to the clip's world."""
         return positions @ self.axes * self.size
 
 
 @dataclass(frozen=True, eq=False)
-class RigidMove:
-    """In each frame, a turn about the origin and then a shift."""
+class IkTargets:
+    """Where one limb's joints should be, and how firmly each is held there."""
 
-    turn: Array  # (frames, 4)
-    shift: Array  # (frames, 3)
+    positions: Array  # (frames, joints, 3): laid out as the limb's path, in limb space
+    weights: Array  # (frames, joints): from 0 for a joint that only goes along, to 1 for one that is pinned
 
     @classmethod
-    def by(cls, shift: Array) -> "RigidMove":
-        return cls(np.tile(rotations.IDENTITY, (len(shift), 1)), shift)
-
-    def of(self, path: Array) -> Array:
-        if self.turn[:, 1:].any():
-            path = path @ rotations.to_matrix(self.turn).swapaxes(1, 2)
-        return path + self.shift[:, None]
-
-    def then(self, other: "RigidMove") -> "RigidMove":
-        return RigidMove(
-            rotations.multiply(other.turn, self.turn), rotations.rotate(other.turn, self.shift) + other.shift
-        )
-
-    def partly(self, share: Array, about: Array) -> "RigidMove":
-        """In each frame, a `share` of the turn, and of the way that the point `about` goes."""
-        turn = rotations.slerp(rotations.IDENTITY, self.turn, share)
-        way: Array = rotations.rotate(self.turn, about) + self.shift - about
-        return RigidMove(turn, about + share[:, None] * way - rotations.rotate(turn, about))
-
-    def shifted(self, further: Array) -> "RigidMove":
-        return RigidMove(self.turn, self.shift + further)
+    def unpinned(cls, positions: Array) -> Self:
+        """Targets at `positions`, with every weight 0."""
+        return cls(positions, np.zeros(positions.shape[:2]))
 
 
-def space_of(character: Character, found: Sequence[Limb]) -> LimbSpace:
-    up = character.up_axis(found)
+def space_of(character: Character, limbs: Sequence[Limb]) -> LimbSpace:
+    """The limb space of a character that stands on these `limbs`, which show which world axis is up."""
+    up = character.up_axis(limbs)
     side = np.roll(np.abs(up), 1)
     return LimbSpace(np.array([side, np.cross(up, side), up]), character.size)
 
 
-def gather_paths(clip: Motion | Points, found: Sequence[Limb], space: LimbSpace) -> Steps[list[Array]]:
-    """For each limb, its joints as (frames, joints, 3)."""
-    positions = yield from kinematics.gather_positions(
-        clip, np.array([joint for limb in found for joint in limb.joints])
-    )
-    edges = np.cumsum([len(limb.joints) for limb in found])[:-1]
-    return np.split(space.enter(interpolate_gaps(positions)), edges, axis=1)
+def gather_paths(clip: Motion | Points, limbs: Sequence[Limb], space: LimbSpace) -> Steps[list[Array]]:
+    """The limb path of each of the `limbs` in `clip`. Missing samples are interpolated along straight lines."""
+    joints = np.array([joint for limb in limbs for joint in limb.joints])
+    positions = yield from kinematics.gather_positions(clip, joints)
+    boundaries = np.cumsum([len(limb.joints) for limb in limbs])[:-1]
+    return np.split(space.from_world(interpolate_gaps(positions)), boundaries, axis=1)
+
+
+def has_ball(path: Array) -> bool:
+    """Whether a limb path goes on beyond the ankle or the wrist."""
+    return path.shape[1] > BALL
