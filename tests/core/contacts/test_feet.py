@@ -1,3 +1,5 @@
+"""Lock Feet: foot contact detection, root drift, the foot lock and its IK."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -17,22 +19,25 @@ KNEE, ANKLE, BALL = (walk().names.index(name) for name in ("LeftLeg", "LeftFoot"
 
 
 def locked(motion, **hints):
+    """The result of Lock Feet with these hints, and as little other cleaning as possible."""
     return finish(recover(motion, Settings(lock_feet=True, sensitivity=0.1, smoothing=0), Hints(**hints)))
 
 
-def slide(positions, truth):
+def sliding_speed(positions, truth):
     return measures.planted_speeds(positions, truth).mean()
 
 
-def wander(motion, joint, frames=slice(None)):
+def range_of_motion(motion, joint, frames=slice(None)):
+    """The diagonal of the box around a joint's positions."""
     return norm(np.ptp(kinematics.joint_positions(motion)[frames, joint], axis=0))
 
 
-def jerk(motion):
+def peak_knee_acceleration(motion):
     return norm(np.diff(kinematics.joint_positions(motion)[:, KNEE], 2, axis=0)).max()
 
 
-def mask(motion, bone, frames):
+def marks_on(motion, bone, frames):
+    """A mask (frames, bones) that marks one bone on these frames."""
     marked = np.zeros(motion.missing.shape, bool)
     marked[frames, motion.names.index(bone)] = True
     return marked
@@ -42,9 +47,11 @@ def mask(motion, bone, frames):
 def test_planted_feet_stop_sliding_and_no_knee_pops(method, fps, share):
     truth = walk(6, fps)
     free, held = (recover_motion(spoiled(truth, "wobble"), method=method, lock_feet=lock) for lock in (False, True))
-    assert slide(held.positions, truth) < share * slide(free.positions, truth)
+    assert sliding_speed(held.positions, truth) < share * sliding_speed(free.positions, truth)
     assert millimetres(held.motion, truth) < 1.05 * millimetres(free.motion, truth)
-    assert jerk(held.motion) < 1.6 * max(jerk(truth), jerk(free.motion))
+    assert peak_knee_acceleration(held.motion) < 1.6 * max(
+        peak_knee_acceleration(truth), peak_knee_acceleration(free.motion)
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,7 +60,7 @@ def test_planted_feet_stop_sliding_and_no_knee_pops(method, fps, share):
 def test_joint_positions_are_held_and_exact_bones_stay_exact(axes):
     seen, parents = points(footing.gliding(walk()))
     held = recover_positions(seen @ axes, parents, fps=30, lock_feet=True).positions @ np.linalg.inv(axes)
-    assert slide(held, walk()) < 0.15 * slide(seen, walk())
+    assert sliding_speed(held, walk()) < 0.15 * sliding_speed(seen, walk())
     assert np.ptp(norm(held - held[:, parents])[:, 1:], axis=0).max() < 1e-6
 
 
@@ -63,7 +70,7 @@ def test_a_real_trackers_feet_are_held_at_no_cost(data, tracker):
     assert (held / free <= [footing.SLIDE_LIMIT, footing.ERROR_LIMIT]).all()
 
 
-def test_a_good_walk_keeps_its_roll_and_its_way():
+def test_a_good_walk_keeps_its_foot_roll_and_its_route():
     result = locked(walk()).motion
     assert degrees(result, walk()).mean() < 0.3 and millimetres(result, walk()) < 3
 
@@ -77,7 +84,7 @@ def test_a_good_walk_keeps_its_roll_and_its_way():
     ],
     ids=["slowly while standing", "while walking", "with strides too long"],
 )
-def test_a_root_that_glides_is_brought_back(truth, spoil):
+def test_root_drift_is_removed(truth, spoil):
     result = locked(spoil(truth))
     assert millimetres(result.motion, truth) < 0.25 * millimetres(spoil(truth), truth)
     assert any("glided" in note for note in result.notes)
@@ -86,15 +93,17 @@ def test_a_root_that_glides_is_brought_back(truth, spoil):
 def test_hips_come_down_where_the_legs_cannot_reach():
     bump = 0.04 * np.sin(np.linspace(0, np.pi, 90)) ** 2
     clip = footing.moved(standing(), np.outer(bump, footing.UP))
-    result = locked(clip, planted=mask(clip, "LeftFoot", slice(None)) | mask(clip, "RightFoot", slice(None))).motion
-    assert wander(result, BALL) < 0.004 and wander(result, 0) < wander(clip, 0) * 0.8
-    assert jerk(result) < 0.002
+    result = locked(
+        clip, planted=marks_on(clip, "LeftFoot", slice(None)) | marks_on(clip, "RightFoot", slice(None))
+    ).motion
+    assert range_of_motion(result, BALL) < 0.004 and range_of_motion(result, 0) < range_of_motion(clip, 0) * 0.8
+    assert peak_knee_acceleration(result) < 0.002
 
 
-def test_what_cannot_be_held_is_told():
+def test_what_cannot_be_held_is_noted():
     clip = footing.moved(standing(), np.outer(np.linspace(0, 0.3, 90), footing.UP))
     stuck = replace(clip, locked=np.tile([False, True], (len(clip.names), 1)))
-    assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=mask(clip, "LeftFoot", slice(None))).notes)
+    assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=marks_on(clip, "LeftFoot", slice(None))).notes)
     stiff = replace(walk(), locked=np.outer(np.isin(clip.names, "LeftLeg"), [True, False]))
     result = locked(stiff)
     assert "locked or driven curves pose the leg of LeftFoot" in " ".join(result.notes)
@@ -119,7 +128,7 @@ def test_a_pivot_on_the_toe_still_turns():
     path = kinematics.joint_positions(clip)[:, BALL]
     clip.translations[:, 0] -= path - path[0]
     result = locked(clip).motion
-    assert wander(result, BALL) < 0.005
+    assert range_of_motion(result, BALL) < 0.005
     turns = [kinematics.orientations(kinematics.world_poses(motion)[0][:, ANKLE]) for motion in (clip, result)]
     assert np.degrees(rotations.angle(*turns)).max() < 10
 
@@ -146,10 +155,15 @@ def test_the_users_contacts_outrank_those_that_were_found():
         slice(None),
         np.outer(np.sin(np.arange(90) / 9), [0.5, 0, 0]),
     )
-    hand, given = clip.names.index("LeftHand"), {"planted": mask(clip, "LeftHand", slice(20, 70))}
-    result = locked(clip, lifted=mask(clip, "LeftFoot", slice(45, None)), **given)
-    assert wander(result.motion, hand, slice(20, 70)) < 0.1 * wander(clip, hand, slice(20, 70))
-    assert wander(result.motion, ANKLE, slice(45)) < 0.003 < 0.01 < wander(result.motion, ANKLE, slice(55, None))
+    hand, given = clip.names.index("LeftHand"), {"planted": marks_on(clip, "LeftHand", slice(20, 70))}
+    result = locked(clip, lifted=marks_on(clip, "LeftFoot", slice(45, None)), **given)
+    assert range_of_motion(result.motion, hand, slice(20, 70)) < 0.1 * range_of_motion(clip, hand, slice(20, 70))
+    assert (
+        range_of_motion(result.motion, ANKLE, slice(45))
+        < 0.003
+        < 0.01
+        < range_of_motion(result.motion, ANKLE, slice(55, None))
+    )
     assert {(c.bone, c.start, c.end) for c in result.contacts} == {
         ("LeftHand", 20, 69),
         ("LeftFoot", 0, 44),

@@ -1,3 +1,5 @@
+"""Ground: the ground plane's height, tilt and drift, and feet that penetrate it."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +16,17 @@ def grounded(motion, **settings):
     return recover_motion(motion, ground=True, **settings)
 
 
-def lowest(result):
+def lowest_heights(result):
     return result.positions[..., 1].min(axis=1)
 
 
 def at_attention():
+    """Standing still in the rest pose, with straight legs."""
     return replace(standing(200), rotations=np.tile([1.0, 0, 0, 0], (200, len(walk().names), 1)))
 
 
 def on_stairs(motion, rise=0.17):
+    """The motion raised by `rise` metres every 33 frames."""
     steps = np.arange(len(motion)) / 33
     return footing.moved(motion, np.outer(rise * (np.floor(steps) + np.clip(steps % 1 * 5.5 - 4, 0, 1)), footing.UP))
 
@@ -47,7 +51,7 @@ def test_on_noisy_joints_with_another_axis_up():
     assert np.abs((result - truth)[..., 1].mean(axis=1)).max() < 0.03
 
 
-def test_the_planted_fault(data):
+def test_the_drift_of_the_floating_take_is_removed(data):
     damaged, truth = (clips.other_rig(data / "faults" / f"floating{twin}.bvh.xz") for twin in ("", ".truth"))
     assert millimetres(grounded(damaged).motion, truth) < footing.DRIFT_LIMIT * millimetres(damaged, truth)
 
@@ -82,7 +86,7 @@ def test_a_platform_is_no_drift_however_briefly_it_is_stood_on(seconds):
 
 
 @pytest.mark.parametrize("name", ["01_02", "01_12", "03_01", "03_04"])
-def test_real_stairs_and_rough_ground_keep_theirs(data, name):
+def test_real_stairs_and_rough_ground_keep_their_height(data, name):
     motion = clips.thinned(clips.cmu(data / "cmu" / "train" / f"{name}.bvh.xz"), 4)
     assert footing.height_lost(motion) < footing.STAIRS_LIMIT
 
@@ -91,13 +95,13 @@ def test_real_stairs_and_rough_ground_keep_theirs(data, name):
 def test_the_floor_goes_to_a_given_height_and_nothing_sinks_through(height):
     seen = footing.moved(spoiled(walk(), "wobble"), 0.3 * footing.UP)
     result = grounded(seen, floor_height=height)
-    assert lowest(result).min() > height - 0.003 and np.median(lowest(result)) < height + 0.02
+    assert lowest_heights(result).min() > height - 0.003 and np.median(lowest_heights(result)) < height + 0.02
 
 
 def test_a_foot_that_dips_through_the_floor_is_raised():
     dip = np.outer(np.exp(-(((np.arange(150) - 70) / 8) ** 2)), [35, 0, 0])
     seen = turned(standing(150), "LeftFoot", slice(None), dip)
-    before, after = lowest(recover_motion(seen)), lowest(grounded(seen))
+    before, after = lowest_heights(recover_motion(seen)), lowest_heights(grounded(seen))
     assert before.min() < before[0] - 0.04 and after.min() > before[0] - 0.004
 
 
@@ -106,7 +110,7 @@ def test_hips_that_video_kept_at_one_height_follow_the_feet():
     seen = standing(240)
     for bone, angle in (("UpLeg", -35), ("Leg", 70), ("Foot", -35)):
         seen = turned(turned(seen, f"Left{bone}", slice(None), angle * bend), f"Right{bone}", slice(None), angle * bend)
-    assert np.ptp(lowest(grounded(seen))) < 0.1 * np.ptp(points(seen)[0][..., 1].min(axis=1))
+    assert np.ptp(lowest_heights(grounded(seen))) < 0.1 * np.ptp(points(seen)[0][..., 1].min(axis=1))
 
 
 def test_without_feet_or_a_free_root_it_says_so():

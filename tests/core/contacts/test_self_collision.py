@@ -1,3 +1,5 @@
+"""Self-collision: hands that pass through the trunk or a thigh."""
+
 import json
 
 import numpy as np
@@ -17,7 +19,7 @@ HAND = walk().names.index("LeftHand")
 
 
 def reaching_into(bone, frames=120):
-    """The left hand comes to lie in the middle of a bone, and goes back."""
+    """A motion whose left hand goes into the middle of a bone and back, and that middle's positions."""
     motion, index = standing(frames), walk().names.index
     seen = points(motion)[0]
     inside = seen[:, [index(bone), index(bone) + 1]].mean(axis=1)
@@ -29,10 +31,10 @@ def reaching_into(bone, frames=120):
 
 
 @pytest.mark.parametrize("bone", ["Spine", "LeftUpLeg"])
-def test_a_pass_is_told_of_and_only_pushed_out_if_asked(bone):
+def test_a_penetration_is_noted_and_only_pushed_out_if_asked(bone):
     motion, inside = reaching_into(bone)
-    told, pushed = (recover_motion(motion, sensitivity=0.1, smoothing=0, hands_outside=on) for on in (False, True))
-    assert "LeftHand after" in told.notes[0] and not told.changed.any() and not told.faults
+    noted, pushed = (recover_motion(motion, sensitivity=0.1, smoothing=0, hands_outside=on) for on in (False, True))
+    assert "LeftHand after" in noted.notes[0] and not noted.changed.any() and not noted.faults
     (fault,) = pushed.faults
     assert (fault.kind, fault.bone) == ("collision", "LeftHand") and norm(
         pushed.positions[:, HAND] - inside
@@ -51,7 +53,7 @@ def test_on_joints_the_bones_keep_their_lengths():
     assert np.ptp(norm(pushed - pushed[:, parents])[:, 1:], axis=0).max() < 1e-6
 
 
-def test_a_walk_has_none_and_what_is_no_human_says_so():
+def test_a_walk_has_no_collision_and_what_is_no_human_says_so():
     result = recover_motion(walk(), hands_outside=True)
     assert not result.notes and not result.changed.any()
     seen = points(walk())[0][:, :5]

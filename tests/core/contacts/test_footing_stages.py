@@ -1,0 +1,70 @@
+"""The stages of Ground and Lock Feet, each run alone."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import footing as damage
+from mocap_recovery.core import Settings, prepare
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.contacts import footing
+from mocap_recovery.core.contacts.footing.state import FootingSetup, FootingState
+from mocap_recovery.core.job import Hints
+from mocap_recovery.core.skeleton.character import Character
+from mocap_recovery.core.steps import finish
+from support import assert_advances, standing, turned, walk
+
+
+def drifting_walk():
+    return damage.drifting(damage.gliding(walk(4)))
+
+
+def drifting_joints():
+    """With noise, which lets IK stretch the bones."""
+    points = kinematics.points_of(drifting_walk())
+    return replace(points, positions=np.random.default_rng(0).normal(points.positions, 0.001))
+
+
+def squats_with_fixed_hips():
+    motion = standing(120)
+    bend = np.sin(np.arange(120) / 20)[:, None] ** 2 * [1, 0, 0]
+    for side in ("Left", "Right"):
+        for bone, angle in (("UpLeg", -35), ("Leg", 70), ("Foot", -35)):
+            motion = turned(motion, side + bone, slice(None), angle * bend)
+    return motion
+
+
+def first_draft_and_job(clip):
+    settings = Settings(lock_feet=True, ground=True)
+    job = prepare.job_for(clip, settings, Hints())
+    return prepare.first_draft(job, settings), job
+
+
+def first_state_and_setup(draft, job):
+    return FootingState.start(draft.clip), FootingSetup.for_draft(draft, job, draft.character.limbs())
+
+
+@pytest.mark.parametrize("make_clip", [drifting_walk, drifting_joints, squats_with_fixed_hips])
+def test_each_stage_runs_alone_and_leaves_its_input_unchanged(make_clip):
+    draft, job = first_draft_and_job(make_clip())
+    state, setup = first_state_and_setup(draft, job)
+    for stage in footing.PIPELINE.stages:
+        before = pickle.dumps((state, setup))
+        outcome = finish(stage.run(state, setup))
+        assert pickle.dumps((state, setup)) == before, stage.name
+        assert vars(outcome).keys() == vars(state).keys(), stage.name
+        state = outcome
+
+    whole = finish(footing.ground_and_lock_feet(draft, job))
+    assert not np.array_equal(state.clip.locations, draft.clip.locations)
+    assert all(np.array_equal(*pair) for pair in zip(state.clip.values, whole.clip.values))
+    assert state.notes == whole.report.notes
+    assert state.contacts == whole.report.contacts
+
+
+def test_the_stages_advance_without_measuring_the_body_again(monkeypatch):
+    state, setup = first_state_and_setup(*first_draft_and_job(drifting_walk()))
+    monkeypatch.setattr(Character, "__init__", lambda *_, **__: pytest.fail("a stage made a Character"))
+    assert_advances(footing.PIPELINE.run(state, setup))
