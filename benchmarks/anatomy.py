@@ -1,8 +1,12 @@
-"""Sides exchanged and joints past their limits. The damage is made here, without the code that undoes it."""
+"""How `auto` repairs left-right swaps, and hinges that bend past their joint limits.
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+The damage is made here, without the code that undoes it, so that the two cannot share a mistake.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,99 +20,151 @@ from mocap_recovery.core.maths.arrays import Array, smoothstep
 from mocap_recovery.core.steps import finish
 
 from . import clips, damaged_rotations, measures
-from .tables import against, figure, show
+from .tables import NEVER_WORSE, Limited, TableRow, check, show
 
-LEGS, ARMS = ("UpLeg", "Leg", "Foot", "ToeBase"), ("Arm", "ForeArm", "Hand")
-MIRROR = np.array([1, 1, -1, -1])  # of a quaternion, across the plane between left and right
-SWAP_LIMIT, BEND_LIMIT = 0.15, 0.25
-NOISE = 0.01  # metres
-SIDES = ("Left", "Right"), ("Right", "Left"), ("L", "R"), ("R", "L")
-KINDS = ("swap", "limit")
+# CMU's names of the bones that come in pairs, without their side.
+LEGS = ("UpLeg", "Leg", "Foot", "ToeBase")
+ARMS = ("Arm", "ForeArm", "Hand")
+ALL_PAIRED_BONES = (*LEGS, *ARMS, "HipJoint", "Shoulder", "FingerBase", "HandIndex1", "Thumb")
+OPPOSITE_SIDES = {"Left": "Right", "Right": "Left", "L": "R", "R": "L"}  # the prefixes of those names
+
+MIRROR_SIGNS = np.array([1, 1, -1, -1])  # these reflect a quaternion across the plane between left and right
+JOINT_NOISE_METRES = 0.01  # the standard deviation of each coordinate, in the noisy cases
+KINDS = ("swap", "limit")  # the kinds of fault that this damage is reported as
+SWAP_LIMIT = 0.15  # the largest mean share of a swap's error that may be left
+BEND_LIMIT = 0.25  # the largest mean share of a backward hinge's error that may be left
+
+
+@dataclass(frozen=True)
+class AnatomyCase:
+    """One row of the table: some takes, and how to damage each."""
+
+    name: str
+    takes: Sequence[Motion | Points]
+    add_damage: Callable[..., Motion | Points]  # takes a clip, and the mask `frames` by keyword
+    limit: float | None  # on the mean share of the error that is left
 
 
 def stretches(frames: int) -> Array:
-    """A brief one, a longer one, and a fifth of the take."""
+    """Return a (frames,) mask of three ranges to damage: three frames, a twentieth of the take, and a fifth of it."""
     mask = np.zeros(frames, bool)
-    for start, length in ((0.2, 3), (0.4, frames // 20), (0.6, frames // 5)):
-        mask[round(start * frames) :][:length] = True
+    for start_share, length in ((0.2, 3), (0.4, frames // 20), (0.6, frames // 5)):
+        start = round(start_share * frames)
+        mask[start : start + length] = True
     return mask
 
 
-def order(names: tuple[str, ...], parts: tuple[str, ...]) -> Array:
-    """Each joint's index, or its twin's if it belongs to one of the `parts`."""
-    sides = {one + part: other + part for part in parts for one, other in SIDES}
-    stems = [name.partition(" ") for name in names]
-    return np.array([names.index(sides.get(stem, stem) + gap + tip) for stem, gap, tip in stems])
+def _swapped_order(names: tuple[str, ...], parts: tuple[str, ...]) -> Array:
+    """Return each joint's own index, or that of its twin on the other side if it belongs to one of the `parts`."""
+    twins = {}
+    for part in parts:
+        for side, opposite in OPPOSITE_SIDES.items():
+            twins[side + part] = opposite + part
+    indices = []
+    for name in names:
+        bone, space, suffix = name.partition(" ")  # an end site has its bone's name, a space and a suffix
+        indices.append(names.index(twins.get(bone, bone) + space + suffix))
+    return np.array(indices)
 
 
 def relabelled(points: Points, parts: tuple[str, ...], frames: Array) -> Points:
-    twins = order(points.names, parts)
-    return replace(points, positions=np.where(frames[:, None, None], points.positions[:, twins], points.positions))
+    """Swap the positions of the left and right `parts`, wherever the mask `frames` is set."""
+    swapped = points.positions[:, _swapped_order(points.names, parts)]
+    return replace(points, positions=np.where(frames[:, None, None], swapped, points.positions))
 
 
 def exchanged(motion: Motion, parts: tuple[str, ...], frames: Array, mirrored: bool = False) -> Motion:
-    twins = order(motion.names, parts)
-    signs = np.where((twins != np.arange(len(twins)))[:, None] & mirrored, MIRROR, 1)
-    return replace(
-        motion, rotations=np.where(frames[:, None, None], motion.rotations[:, twins] * signs, motion.rotations)
-    )
+    """Swap the rotations of the left and right `parts`, wherever the mask `frames` is set, and perhaps mirror them."""
+    order = _swapped_order(motion.names, parts)
+    is_swapped = order != np.arange(len(order))
+    signs = np.where(is_swapped[:, None] & mirrored, MIRROR_SIGNS, 1)
+    swapped = motion.rotations[:, order] * signs
+    return replace(motion, rotations=np.where(frames[:, None, None], swapped, motion.rotations))
 
 
 def solved_on_wrong_joints(motion: Motion, parts: tuple[str, ...], frames: Array) -> Motion:
-    wrong, index = relabelled(kinematics.points_of(motion), parts, frames).positions, motion.names.index
-    links = [(index(side + a), index(side + b)) for side in ("Left", "Right") for a, b in zip(parts, parts[1:])]
-    aims = {bone: [(joint, np.where(frames[:, None], wrong[:, joint], np.nan))] for bone, joint in links}
-    return finish(look_at.aim(motion, aims))
+    """Aim the chain of `parts` at the other side's joints wherever the mask `frames` is set.
+
+    That is what a solver makes of tracked joints whose labels were swapped.
+    """
+    wrong_positions = relabelled(kinematics.points_of(motion), parts, frames).positions
+    targets = {}
+    for side in ("Left", "Right"):
+        chain = [motion.names.index(side + part) for part in parts]
+        for bone, child in pairwise(chain):
+            targets[bone] = [(child, np.where(frames[:, None], wrong_positions[:, child], np.nan))]
+    return finish(look_at.aim(motion, targets))
 
 
 def bent_backwards(motion: Motion, bone: str, frames: Array, seconds: float = 0) -> Motion:
-    """The hinge turns the other way: at once, or over some `seconds`."""
-    turns, index, reach = motion.rotations.copy(), motion.names.index(bone), max(1, round(seconds * motion.fps))
-    share = smoothstep(np.convolve(frames, np.ones(reach) / reach, "same"))
-    turns[:, index] = rotations.from_vector(rotations.to_vector(turns[:, index]) * (1 - 2 * share)[:, None])
-    return replace(motion, rotations=turns)
+    """Reverse a hinge's rotation wherever the mask `frames` is set, easing in and out over `seconds`."""
+    index = motion.names.index(bone)
+    ease_frames = max(1, round(seconds * motion.fps))
+    reversal = smoothstep(np.convolve(frames, np.ones(ease_frames) / ease_frames, "same"))
+    bent = motion.rotations.copy()
+    bent[:, index] = rotations.from_vector(rotations.to_vector(bent[:, index]) * (1 - 2 * reversal)[:, None])
+    return replace(motion, rotations=bent)
 
 
 def cleaned(clip: Motion | Points) -> Result[Motion] | Result[Points]:
+    """Clean either kind of clip with `auto`'s defaults."""
     if isinstance(clip, Motion):
         return recover_motion(clip)
     return recover_positions(clip.positions, clip.parents, fps=clip.fps, names=clip.names)
 
 
 def left(sound: Motion | Points, damaged: Motion | Points) -> float:
-    """The share of the added error that is left. What `auto` does to the `sound` take is not counted."""
-    added = measures.millimetres(*(kinematics.points_of(clip).positions for clip in (damaged, sound)))
+    """Return the share of the damage's joint error that `auto` leaves.
+
+    The result is compared with the cleaned `sound` take, so that what `auto` would do anyway is not counted.
+    """
+    added = measures.millimetres(kinematics.points_of(damaged).positions, kinematics.points_of(sound).positions)
     return measures.millimetres(cleaned(damaged).positions, cleaned(sound).positions) / added
 
 
-def run(folder: Path) -> None:
-    rigs, rng = damaged_rotations.load(folder)[30], np.random.default_rng(0)
+def _build_cases(rigs: Sequence[Motion]) -> list[AnatomyCase]:
+    """Return the table's cases, on the given rigs and on their joints, with and without noise."""
+    rng = np.random.default_rng(0)
     exact = [kinematics.points_of(rig) for rig in rigs]
-    noisy = [replace(each, positions=rng.normal(each.positions, NOISE)) for each in exact]
-    whole = (*LEGS, *ARMS, "HipJoint", "Shoulder", "FingerBase", "HandIndex1", "Thumb")
-    cases: list[tuple[str, list[Motion] | list[Points], Callable[..., Motion | Points], float]] = [
-        ("Joints: legs, from the knee down", exact, partial(relabelled, parts=LEGS[1:]), SWAP_LIMIT),
-        ("The same, with 1 cm of noise", noisy, partial(relabelled, parts=LEGS[1:]), SWAP_LIMIT),
-        ("Joints: the whole body, with that noise", noisy, partial(relabelled, parts=whole), SWAP_LIMIT),
-        ("Rig: the legs' rotations", rigs, partial(exchanged, parts=LEGS), SWAP_LIMIT),
-        ("Rig: the same, mirrored", rigs, partial(exchanged, parts=LEGS, mirrored=True), SWAP_LIMIT),
-        ("Rig: legs solved on the wrong joints", rigs, partial(solved_on_wrong_joints, parts=LEGS), SWAP_LIMIT),
-        ("Rig: the arms' rotations", rigs, partial(exchanged, parts=ARMS), SWAP_LIMIT),
-        ("Rig: a knee backwards", rigs, partial(bent_backwards, bone="LeftLeg"), BEND_LIMIT),
-        ("Rig: an elbow backwards", rigs, partial(bent_backwards, bone="RightForeArm"), BEND_LIMIT),
-        ("Rig: the same, over 0.3 s", rigs, partial(bent_backwards, bone="RightForeArm", seconds=0.3), 0),
+    noisy = [replace(points, positions=rng.normal(points.positions, JOINT_NOISE_METRES)) for points in exact]
+    swap_lower_legs = partial(relabelled, parts=LEGS[1:])
+    swap_whole_body = partial(relabelled, parts=ALL_PAIRED_BONES)
+    swap_legs = partial(exchanged, parts=LEGS)
+    solve_legs_wrongly = partial(solved_on_wrong_joints, parts=LEGS)
+    reverse_elbow = partial(bent_backwards, bone="RightForeArm")
+    return [
+        AnatomyCase("Joints: legs, from the knee down", exact, swap_lower_legs, SWAP_LIMIT),
+        AnatomyCase("Joints: legs, from the knee down, with 1 cm of noise", noisy, swap_lower_legs, SWAP_LIMIT),
+        AnatomyCase("Joints: the whole body, with 1 cm of noise", noisy, swap_whole_body, SWAP_LIMIT),
+        AnatomyCase("Rig: the legs' rotations", rigs, swap_legs, SWAP_LIMIT),
+        AnatomyCase("Rig: the legs' rotations, mirrored", rigs, partial(swap_legs, mirrored=True), SWAP_LIMIT),
+        AnatomyCase("Rig: legs solved on the wrong joints", rigs, solve_legs_wrongly, SWAP_LIMIT),
+        AnatomyCase("Rig: the arms' rotations", rigs, partial(exchanged, parts=ARMS), SWAP_LIMIT),
+        AnatomyCase("Rig: a knee backwards", rigs, partial(bent_backwards, bone="LeftLeg"), BEND_LIMIT),
+        AnatomyCase("Rig: an elbow backwards", rigs, reverse_elbow, BEND_LIMIT),
+        AnatomyCase("Rig: an elbow backwards, over 0.3 s", rigs, partial(reverse_elbow, seconds=0.3), None),
     ]
 
-    def rows() -> Iterator[list[str]]:
-        for name, sound, spoil, limit in cases:
-            found = [left(clip, spoil(clip, frames=stretches(len(clip)))) for clip in sound]
-            mean = float(np.mean(found))
-            yield [name, against(mean, limit) if limit else figure(mean), figure(max(found))]
 
-    show("Sides and limits at 30 fps: the share of the error that is left", ["Damage", "Mean", "Worst take"], rows())
-    takes = [clips.cmu(path) for path in clips.held_out(folder)]
-    forms = [
-        form for take in takes for thin in [clips.thinned(take, 4)] for form in (take, thin, kinematics.points_of(thin))
-    ]
-    false = sum(fault.kind in KINDS for form in forms for fault in cleaned(form).faults)
-    print(f"\nSwaps and limits listed in all {len(takes)} clips as captured, at two rates and as joints: {false}")
+def _case_row(case: AnatomyCase) -> TableRow:
+    """Measure the share of the error that is left in one case: the mean, and the worst take."""
+    shares = [left(clip, case.add_damage(clip, frames=stretches(len(clip)))) for clip in case.takes]
+    return [case.name, check(float(np.mean(shares)), case.limit), Limited(max(shares), NEVER_WORSE)]
+
+
+def _count_false_alarms(take: Motion) -> int:
+    """Count the swaps and limits that `auto` reports in an undamaged CMU take: at 120 fps, at 30, and as joints."""
+    at_30_fps = clips.cmu_at_rate(take, 30)
+    count = 0
+    for clip in (take, at_30_fps, kinematics.points_of(at_30_fps)):
+        count += len([fault for fault in cleaned(clip).faults if fault.kind in KINDS])
+    return count
+
+
+def print_swaps_and_limits_table(folder: Path) -> None:
+    """Print how much of each swap and backward hinge is left, then the false alarms, on the CMU clips in `folder`."""
+    rows = map(_case_row, _build_cases(damaged_rotations.load(folder)[30]))
+    show("Sides and limits at 30 fps: the share of the error that is left", ["Damage", "Mean", "Worst take"], rows)
+    paths = clips.paths_of_test_subjects(folder)
+    alarms = sum(_count_false_alarms(clips.cmu(path)) for path in paths)
+    print(f"\nSwaps and limits listed in all {len(paths)} clips as captured, at two rates and as joints: {alarms}")

@@ -1,4 +1,4 @@
-"""The low-rank papers' experiment: a share of joint coordinates moved by up to 25 cm."""
+"""The low-rank papers' experiment: a share of the joints' coordinates is moved by up to 25 cm."""
 
 from pathlib import Path
 
@@ -9,11 +9,11 @@ from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, measures
-from .tables import NEVER_WORSE, against, show
+from .tables import NEVER_WORSE, Limited, TableRow, show
 
-SHARES = (0.05, 0.1, 0.15, 0.2, 0.8)
-# The papers' figures in mm; for `auto`, our own targets.
-LIMITS = {
+DAMAGED_SHARES = (0.05, 0.1, 0.15, 0.2, 0.8)  # of all coordinates
+# The most mean error at each of those shares. The first three rows are the figures in the methods' papers.
+ERROR_LIMITS_MM = {
     "low-rank": (68, 73, 79, 81, 104),
     "isometric": (5, 7, 9, 12, 73),
     "spatiotemporal": (4, 6, 7, 10, 67),
@@ -22,23 +22,32 @@ LIMITS = {
 
 
 def errors(truths: list[Points], method: str, share: float) -> Array:
-    """(takes, 2): mm before and after."""
-    found = []
+    """Scatter a `share` of each take's coordinates, and clean it with its true bone lengths given.
+
+    Returns (takes, 2): the mean joint error in millimetres, before and after.
+    """
+    changes = []
     for seed, truth in enumerate(truths):
         damaged = damage.scatter(truth.positions, share, np.random.default_rng(seed))
         result = recover_positions(
             damaged, truth.parents, fps=truth.fps, method=method, bone_lengths=truth.bone_lengths
         )
-        found.append([measures.millimetres(positions, truth.positions) for positions in (damaged, result.positions)])
-    return np.array(found)
+        before = measures.millimetres(damaged, truth.positions)
+        after = measures.millimetres(result.positions, truth.positions)
+        changes.append((before, after))
+    return np.array(changes)
 
 
-def run(folder: Path) -> None:
-    truths = [clips.as_points(clips.cmu(path)) for path in clips.held_out(folder)]
+def _method_row(truths: list[Points], method: str) -> TableRow:
+    """Measure one method at every damaged share."""
+    before, after = np.array([errors(truths, method, share) for share in DAMAGED_SHARES]).T  # each (takes, shares)
+    means = [Limited(mean, limit) for mean, limit in zip(after.mean(axis=0), ERROR_LIMITS_MM[method])]
+    return [method, *means, Limited((after / before).max(), NEVER_WORSE)]
 
-    def row(method: str) -> list[str]:
-        before, after = np.array([errors(truths, method, share) for share in SHARES]).T
-        return [method, *map(against, after.mean(axis=0), LIMITS[method]), against((after / before).max(), NEVER_WORSE)]
 
-    header = ["Method", *(f"{share:.0%}" for share in SHARES), "Worst take / its input"]
-    show(f"Damaged positions: joint error in mm on {len(truths)} whole clips", header, map(row, LIMITS))
+def print_positions_table(folder: Path) -> None:
+    """Print each method's error on the scattered joints of the CMU test clips in `folder`."""
+    truths = [clips.as_points(clips.cmu(path)) for path in clips.paths_of_test_subjects(folder)]
+    header = ["Method", *(f"{share:.0%}" for share in DAMAGED_SHARES), "Worst take / its input"]
+    rows = (_method_row(truths, method) for method in ERROR_LIMITS_MM)
+    show(f"Damaged positions: joint error in mm on {len(truths)} whole clips", header, rows)

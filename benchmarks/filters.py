@@ -1,4 +1,4 @@
-"""The filters that people use today, as baselines."""
+"""The common filters that the methods are compared with. Each runs along the first axis, which is frames."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,51 +10,73 @@ from mocap_recovery.core import Motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, unit
 
-BLENDER_DEFAULT = "Blender's Butterworth"
+UNFILTERED = "nothing"  # the name of the baseline that leaves its input alone
+BLENDER_DEFAULT = "Blender's Butterworth"  # the name of the baseline with that operator's default settings
+BLENDER_CUTOFF_HZ = 3
+BLENDER_ORDER = 8  # in scipy's terms: this matches Blender's default, which it calls fourth order
+
+HAMPEL_FRAMES = 7  # the window
+HAMPEL_DEVIATIONS = 2  # standard deviations from the window's median, beyond which a value is an outlier
+MAD_TO_DEVIATION = 1.4826  # Gaussian noise's standard deviation over its median absolute deviation
+
+POSITION_CUTOFFS_HZ = (2, 3, 4, 6, 8)
+POSITION_MEDIAN_FRAMES = 7
+ROTATION_CUTOFFS_HZ = (2, 3, 4, 6, 8, 11)
+ROTATION_MEDIAN_SECONDS = (0.1, 0.2, 0.4, 0.6)
 
 
 def butterworth(values: Array, cutoff: float, fps: float, order: int = 2) -> Array:
+    """Apply a zero-phase Butterworth low-pass filter at `cutoff` Hz, with up to a second of padding at each end."""
     sections = signal.butter(order, cutoff, fs=fps, output="sos")
     return signal.sosfiltfilt(sections, values, axis=0, padlen=min(len(values) - 1, round(fps)))
 
 
-def median(values: Array, frames: int) -> Array:
-    return ndimage.median_filter(values, size=(frames | 1, *[1] * (values.ndim - 1)), mode="nearest")
+def running_median(values: Array, frames: int) -> Array:
+    """Return the median over a sliding window of `frames`, or of one more if that is even."""
+    window = [1] * values.ndim
+    window[0] = frames if frames % 2 else frames + 1
+    return ndimage.median_filter(values, size=window, mode="nearest")
 
 
 def hampel(values: Array) -> Array:
-    """Seven frames, two standard deviations."""
-    padded = np.pad(values, [(3, 3)] + [(0, 0)] * (values.ndim - 1), mode="edge")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 7, axis=0)
-    middle = np.median(windows, axis=-1)
-    deviation = 1.4826 * np.median(np.abs(windows - middle[..., None]), axis=-1)
-    return np.where(np.abs(values - middle) > 2 * deviation, middle, values)
+    """Apply a Hampel filter: replace each outlier by the median of the frames around it."""
+    padding = [(0, 0)] * values.ndim
+    padding[0] = (HAMPEL_FRAMES // 2, HAMPEL_FRAMES // 2)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, padding, mode="edge"), HAMPEL_FRAMES, axis=0)
+    medians = np.median(windows, axis=-1)
+    deviations = MAD_TO_DEVIATION * np.median(np.abs(windows - medians[..., None]), axis=-1)
+    return np.where(np.abs(values - medians) > HAMPEL_DEVIATIONS * deviations, medians, values)
 
 
 def every_position_filter(positions: Array, fps: float) -> Iterator[Array]:
-    """Each baseline's result on joints without gaps. The first is doing nothing."""
-    for despiked in (positions, hampel(positions), median(positions, 7)):
+    """Yield each baseline's result on (frames, joints, 3) positions without gaps. The first is the input itself."""
+    for despiked in (positions, hampel(positions), running_median(positions, POSITION_MEDIAN_FRAMES)):
         yield despiked
-        for cutoff in (2, 3, 4, 6, 8):
+        for cutoff in POSITION_CUTOFFS_HZ:
+            # These have scipy's default padding, which is shorter than that of `butterworth`.
             yield signal.sosfiltfilt(signal.butter(2, cutoff, fs=fps, output="sos"), despiked, axis=0)
 
 
 def every_filter(motion: Motion) -> Iterator[tuple[str, Motion]]:
-    """Each baseline's result on sign-continuous quaternions."""
-    q, fps = rotations.continuous(motion.rotations), motion.fps
+    """Yield each baseline's name and its result on a rig. The filters run on sign-continuous quaternions."""
+    quaternions = rotations.continuous(motion.rotations)
+    fps = motion.fps
 
-    def posed(filtered: Array) -> Motion:
+    def with_rotations(filtered: Array) -> Motion:
         return replace(motion, rotations=unit(filtered))
 
-    yield "nothing", motion
-    # Blender's fourth-order default equals scipy's eighth order, and acts on locations too.
-    moves = butterworth(motion.translations, 3, fps, order=8)
-    yield BLENDER_DEFAULT, replace(posed(butterworth(q, 3, fps, order=8)), translations=moves)
-    despiked = hampel(q)
-    yield "Hampel", posed(despiked)
-    for cutoff in (2, 3, 4, 6, 8, 11):
+    yield UNFILTERED, motion
+
+    # Blender's operator filters locations too.
+    blender_rotations = butterworth(quaternions, BLENDER_CUTOFF_HZ, fps, BLENDER_ORDER)
+    blender_translations = butterworth(motion.translations, BLENDER_CUTOFF_HZ, fps, BLENDER_ORDER)
+    yield BLENDER_DEFAULT, replace(with_rotations(blender_rotations), translations=blender_translations)
+
+    despiked = hampel(quaternions)
+    yield "Hampel", with_rotations(despiked)
+    for cutoff in ROTATION_CUTOFFS_HZ:
         if cutoff < fps / 2:
-            yield f"{cutoff} Hz", posed(butterworth(q, cutoff, fps))
-            yield f"Hampel, {cutoff} Hz", posed(butterworth(despiked, cutoff, fps))
-    for seconds in (0.1, 0.2, 0.4, 0.6):
-        yield f"median {seconds} s", posed(median(q, round(seconds * fps)))
+            yield f"{cutoff} Hz", with_rotations(butterworth(quaternions, cutoff, fps))
+            yield f"Hampel, {cutoff} Hz", with_rotations(butterworth(despiked, cutoff, fps))
+    for seconds in ROTATION_MEDIAN_SECONDS:
+        yield f"median {seconds} s", with_rotations(running_median(quaternions, round(seconds * fps)))

@@ -1,7 +1,7 @@
-"""Lock Feet and Ground."""
+"""How Lock Feet and Ground do, on real trackers and on takes whose root path is damaged. Lengths are in metres."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,140 +10,225 @@ import numpy as np
 from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array, norm
+from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.skeleton import anatomy
 
 from . import clips, damage, damaged_rotations, measures, paired, real_trackers
 from .paired import Take
-from .tables import against, figure, show
+from .tables import NEVER_WORSE, Limited, TableRow, check, figure, show
 
-PLANTED = 0.03  # metres a second, of the reference
-SLIDE_LIMIT, ERROR_LIMIT, DRIFT_LIMIT, STAIRS_LIMIT = 0.3, 1.0, 0.2, 20  # shares, and millimetres
-DRIFT, GLIDE, STRIDE_ERROR, TILTS = 0.25, 0.1, 0.15, (4, 12)  # metres; metres a second; a share; degrees
-SHORTEST = 6  # seconds, of a take that drifts
-TERRAIN = ("01", "03")  # the subjects who climb
-ALONG, UP = np.array([0.6, 0, 0.8]), np.array([0, 1, 0])
+UP = np.array([0, 1, 0])
+HORIZONTAL_MASK = 1 - UP  # multiplying by this removes a vector's height
+DIAGONAL = np.array([0.6, 0, 0.8])  # a level direction along neither axis: roots glide along it, and tilt about it
 
+FOOT_WORDS = {"ankle", "toe", "foot"}  # a tracked joint with one of these in its name belongs to a foot
+REFERENCE_PLANTED_SPEED = 0.03  # metres a second, under which the reference's foot is planted
+GLIDE_SPEED = 0.1  # metres a second
+OVERSTRIDE_SHARE = 0.15  # of the root's true travel
+DRIFT_METRES = 0.25  # in height, over a whole take
+SAG_RADIANS = 2.5  # how much of a sine the drift that turns back follows
+TILTS_DEGREES = (4, 12)
+SHORTEST_DRIFTING_SECONDS = 6  # shorter takes are given no drift or tilt
+TERRAIN_SUBJECTS = ("01", "03")  # the CMU subjects who climb stairs and rough ground
 
-def tracked(takes: Sequence[Take]) -> Array:
-    """(takes, without and with the lock, slide and joint error), in millimetres."""
-
-    def measure(take: Take, lock: bool) -> tuple[float, float]:
-        positions, names = real_trackers.cleaned(take, lock_feet=lock), take.points.names
-        feet = [joint for joint in take.scored if {"ankle", "toe", "foot"} & set(anatomy.words(names[joint]))]
-        true_speed, speed = (norm(np.diff(p[:, feet], axis=0)) * take.points.fps for p in (take.truth, positions))
-        return 1000 * speed[true_speed < PLANTED].mean(), real_trackers.errors(positions, take)[0]
-
-    return np.array([[measure(take, lock) for lock in (False, True)] for take in takes])
-
-
-def simulated(truths: Sequence[Motion], spoil: Callable[[Motion], Motion]) -> Array:
-    """The same for made-up damage."""
-
-    def measure(truth: Motion, damaged: Motion, lock: bool) -> tuple[float, float]:
-        positions = recover_motion(damaged, lock_feet=lock).positions
-        error = measures.millimetres(positions, kinematics.joint_positions(truth))
-        return measures.planted_speeds(positions, truth).mean(), error
-
-    return np.array([[measure(*pair, lock) for lock in (False, True)] for pair in zip(truths, map(spoil, truths))])
+SLIDE_LIMIT = 0.3  # the most foot slide with Lock Feet on the Kinect, as a share of that without
+ERROR_LIMIT = 1.0  # the most joint error with Lock Feet on the Kinect, as a share of that without
+DRIFT_LIMIT = 0.2  # the largest share of a drift's error that Ground may leave
+STAIRS_LIMIT = 20  # millimetres: the most that Ground may raise or lower the hips of an undamaged take
 
 
 def moved(motion: Motion, by: Array) -> Motion:
+    """Return the clip with its root moved `by` one vector (3,), or by one for each frame (frames, 3)."""
     translations = motion.translations.copy()
     translations[:, 0] += by
     return replace(motion, translations=translations)
 
 
-def gliding(motion: Motion, speed: float = GLIDE) -> Motion:
-    return moved(motion, np.outer(np.arange(len(motion)) / motion.fps, speed * ALONG))
+def gliding(motion: Motion, speed: float = GLIDE_SPEED) -> Motion:
+    """Add a steady level movement to the root, in metres a second, so that planted feet slide."""
+    seconds = np.arange(len(motion)) / motion.fps
+    return moved(motion, np.outer(seconds, speed * DIAGONAL))
 
 
-def overstriding(motion: Motion, share: float = STRIDE_ERROR) -> Motion:
-    return moved(motion, (motion.translations[:, 0] - motion.translations[0, 0]) * (1 - UP) * share)
+def overstriding(motion: Motion, share: float = OVERSTRIDE_SHARE) -> Motion:
+    """Make the root travel farther over the floor than the steps carry it, by a `share` of its true travel."""
+    travel = motion.translations[:, 0] - motion.translations[0, 0]
+    return moved(motion, travel * HORIZONTAL_MASK * share)
 
 
-def drifting(motion: Motion, metres: float = DRIFT, bend: float = 0) -> Motion:
-    """With a `bend`, along that many radians of a sine."""
-    done = np.linspace(0, 1, len(motion))
-    return moved(motion, np.outer(np.sin(bend * done) if bend else done, metres * UP))
+def drifting(motion: Motion, metres: float = DRIFT_METRES, bend: float = 0) -> Motion:
+    """Raise the root by `metres` over the take: steadily, or along the first `bend` radians of a sine."""
+    progress = np.linspace(0, 1, len(motion))
+    profile = np.sin(bend * progress) if bend else progress
+    return moved(motion, np.outer(profile, metres * UP))
 
 
 def tilted(motion: Motion, degrees: float) -> Motion:
-    turn, turns = rotations.from_vector(np.radians(degrees) * ALONG), motion.rotations.copy()
-    turns[:, 0] = rotations.multiply(turn, turns[:, 0])
-    way = motion.translations[:, 0] - motion.translations[0, 0] * (1 - UP)
-    return moved(replace(motion, rotations=turns), rotations.rotate(turn, way) - way)
+    """Tilt the whole take, floor and all, about a level axis through the floor beneath its first frame."""
+    tilt = rotations.from_vector(np.radians(degrees) * DIAGONAL)
+    tilted_rotations = motion.rotations.copy()
+    tilted_rotations[:, 0] = rotations.multiply(tilt, tilted_rotations[:, 0])
+    from_pivot = motion.translations[:, 0] - motion.translations[0, 0] * HORIZONTAL_MASK
+    return moved(replace(motion, rotations=tilted_rotations), rotations.rotate(tilt, from_pivot) - from_pivot)
+
+
+def tracked(takes: Sequence[Take]) -> Array:
+    """Clean a real tracker's takes without Lock Feet and with it.
+
+    Returns (takes, 2, 2): without the lock and with it, each as the foot slide in mm/s and the joint error in mm.
+    """
+
+    def slide_and_error(take: Take, lock_feet: bool) -> tuple[float, float]:
+        positions = real_trackers.cleaned(take, lock_feet=lock_feet)
+        feet = [joint for joint in take.scored if FOOT_WORDS & set(anatomy.words(take.points.names[joint]))]
+        is_planted = measures.joint_speeds(take.truth[:, feet], take.points.fps) < REFERENCE_PLANTED_SPEED
+        slide = 1000 * measures.joint_speeds(positions[:, feet], take.points.fps)[is_planted].mean()
+        return slide, real_trackers.errors(positions, take)[0]
+
+    return np.array([[slide_and_error(take, lock_feet=False), slide_and_error(take, lock_feet=True)] for take in takes])
+
+
+def _lock_feet_on_damaged(truths: Sequence[Motion], add_damage: Callable[[Motion], Motion]) -> Array:
+    """Damage clean takes, and clean them without Lock Feet and with it.
+
+    Returns (takes, 2, 2): without the lock and with it, each as the foot slide in mm/s and the joint error in mm.
+    """
+
+    def slide_and_error(truth: Motion, damaged: Motion, lock_feet: bool) -> tuple[float, float]:
+        positions = recover_motion(damaged, lock_feet=lock_feet).positions
+        slide = measures.planted_speeds(positions, truth).mean()
+        return slide, measures.millimetres(positions, kinematics.joint_positions(truth))
+
+    scores = []
+    for truth in truths:
+        damaged = add_damage(truth)
+        scores.append([slide_and_error(truth, damaged, lock_feet) for lock_feet in (False, True)])
+    return np.array(scores)
+
+
+def _lock_feet_row(
+    name: str, scores: Array, slide_limit: float | None = None, error_limit: float | None = None
+) -> TableRow:
+    """Lay out (takes, 2, 2) scores: the mean slides, then the lock's share of the slide and of the joint error."""
+    (free_slide, free_error), (locked_slide, locked_error) = scores.mean(axis=0)
+    worst_slide, worst_error = (scores[:, 1] / scores[:, 0]).max(axis=0)
+    return [
+        name,
+        figure(free_slide),
+        figure(locked_slide),
+        check(locked_slide / free_slide, slide_limit),
+        check(locked_error / free_error, error_limit),
+        figure(worst_slide),
+        Limited(worst_error, NEVER_WORSE),
+    ]
+
+
+def _lock_feet_rows(data: Path) -> Iterator[TableRow]:
+    """Yield a row for each real tracker that travels, then for each simulated damage at each frame rate."""
+    for tracker in ("kinect", "kinect rig"):
+        yield _lock_feet_row(tracker, tracked(paired.load(data, tracker, "test")), SLIDE_LIMIT, ERROR_LIMIT)
+    yield _lock_feet_row("three_cameras", tracked(paired.load(data, "three_cameras", "test")))
+
+    rng = np.random.default_rng(0)
+    cases: dict[str, Callable[[Motion], Motion]] = {
+        "Wobble": lambda motion: damage.wobble(motion, rng, damage.Severity()).motion,
+        f"The root glides at {GLIDE_SPEED} m/s": gliding,
+        f"The root goes {OVERSTRIDE_SHARE:.0%} too far": overstriding,
+    }
+    for fps, truths in damaged_rotations.load(data / "cmu" / "test").items():
+        for name, add_damage in cases.items():
+            yield _lock_feet_row(f"{name}, {fps} fps", _lock_feet_on_damaged(truths, add_damage))
+
+
+def print_lock_feet_table(data: Path) -> None:
+    """Print the foot slide and the joint error with Lock Feet, over those of `auto` alone."""
+    speeds = ["Planted foot, mm/s", "With the lock"]
+    header = ["Capture", *speeds, "Slide", "Joint error", "Worst take's slide", "Worst take's joint error"]
+    show("Lock Feet after auto, over auto alone", header, _lock_feet_rows(data))
+
+
+@dataclass(frozen=True)
+class GroundCase:
+    """One row of Ground's table: some takes, and what to measure on each."""
+
+    name: str
+    takes: Sequence[Motion]
+    measure: Callable[[Motion], float]
+    mean_limit: float | None
+    worst_take_limit: float
 
 
 def left_by_ground(truth: Motion, damaged: Motion) -> float:
-    """The share of the added error that is left. What `auto` does to the clean take is not counted."""
-    positions, cleaned = (recover_motion(damaged, ground=True).positions, recover_motion(truth).positions)
-    added = measures.millimetres(*map(kinematics.joint_positions, (damaged, truth)))
-    return measures.millimetres(positions, cleaned) / added
+    """Return the share of the damage's joint error that is left after cleaning with Ground.
+
+    The result is compared with the cleaned `truth`, so that what `auto` would do anyway is not counted.
+    """
+    grounded = recover_motion(damaged, ground=True).positions
+    reference = recover_motion(truth).positions
+    return measures.millimetres(grounded, reference) / measures.joint_error_mm(damaged, truth)
 
 
 def height_lost(motion: Motion) -> float:
-    """The most that Ground moves the hips up or down, in millimetres."""
-    with_it, without = (recover_motion(motion, ground=ground).positions[:, 0] @ UP for ground in (True, False))
-    return 1000 * float(np.abs(with_it - without).max())
+    """Return the most that Ground moves the hips up or down in any frame, in millimetres."""
+    grounded_heights = recover_motion(motion, ground=True).positions[:, 0] @ UP
+    heights = recover_motion(motion, ground=False).positions[:, 0] @ UP
+    return 1000 * float(np.abs(grounded_heights - heights).max())
 
 
-def run_feet(data: Path) -> None:
-    def row(name: str, scores: Array, has_limits: bool = False) -> list[str]:
-        (free, _), (held, _) = means = scores.mean(axis=0)
-        slide, error = means[1] / means[0]
-        shares = (
-            [against(slide, SLIDE_LIMIT), against(error, ERROR_LIMIT)] if has_limits else map(figure, (slide, error))
-        )
-        worst = (scores[:, 1] / scores[:, 0]).max(axis=0)
-        return [name, figure(free), figure(held), *shares, ", ".join(map(figure, worst))]
-
-    def rows() -> Iterator[list[str]]:
-        for tracker in ("kinect", "kinect rig", "three_cameras"):
-            yield row(tracker, tracked(paired.load(data, tracker, "test")), tracker.startswith("kinect"))
-        rng = np.random.default_rng(0)
-        cases: dict[str, Callable[[Motion], Motion]] = {
-            "Wobble": lambda motion: damage.CASES["wobble"](motion, rng, damage.Severity())[0],
-            f"The root glides at {GLIDE} m/s": gliding,
-            f"The root goes {STRIDE_ERROR:.0%} too far": overstriding,
-        }
-        for fps, truths in damaged_rotations.load(data / "cmu" / "test").items():
-            yield from (row(f"{name}, {fps} fps", simulated(truths, spoil)) for name, spoil in cases.items())
-
-    header = ["Capture", "Planted foot, mm/s", "With the lock", "Slide", "Joint error", "Worst take's two"]
-    show("Lock Feet after auto, over auto alone", header, rows())
+def _share_of_tilt_left(truth: Motion, degrees: float) -> float:
+    """Tilt a take, and return the share of that angle which is left in the root's rotation after Ground."""
+    grounded = recover_motion(tilted(truth, degrees), ground=True).motion
+    reference = recover_motion(truth).motion
+    return float(np.degrees(rotations.angle(grounded.rotations[:, 0], reference.rotations[:, 0])).mean() / degrees)
 
 
-def run_ground(data: Path) -> None:
-    tests = [clips.thinned(clips.cmu(path), 4) for path in clips.held_out(data / "cmu" / "test")]
-    paths = [path for subject in TERRAIN for path in sorted((data / "cmu" / "train").glob(f"{subject}_*"))]
-    terrain = [clips.thinned(clips.cmu(path), 4) for path in paths]
-    level, climbing = ([each for each in some if len(each) >= SHORTEST * each.fps] for some in (tests, terrain))
+def _share_of_drift_left(truth: Motion, metres: float, bend: float) -> float:
+    """Add a drift in height to a take, and return the share of its error that is left after Ground."""
+    return left_by_ground(truth, drifting(truth, metres, bend))
 
-    def tilt_left(truth: Motion, degrees: float) -> float:
-        pelvis = [
-            each.motion.rotations[:, 0]
-            for each in (recover_motion(tilted(truth, degrees), ground=True), recover_motion(truth))
-        ]
-        return float(np.degrees(rotations.angle(*pelvis)).mean() / degrees)
 
-    def drift_left(truth: Motion, metres: float, bend: float) -> float:
-        return left_by_ground(truth, drifting(truth, metres, bend))
+def _build_ground_cases(data: Path) -> list[GroundCase]:
+    """Read the level takes and those on terrain at 30 fps, and return the table's cases."""
+    terrain_paths = []
+    for subject in TERRAIN_SUBJECTS:
+        terrain_paths += sorted((data / "cmu" / "train").glob(f"{subject}_*"))
+    level = [clips.cmu_at_rate(clips.cmu(path), 30) for path in clips.paths_of_test_subjects(data / "cmu" / "test")]
+    terrain = [clips.cmu_at_rate(clips.cmu(path), 30) for path in terrain_paths]
+    long_level = [take for take in level if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
+    long_terrain = [take for take in terrain if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
 
-    rising, sagging = partial(drift_left, metres=DRIFT, bend=0), partial(drift_left, metres=-DRIFT, bend=2.5)
-    cases: list[tuple[str, Sequence[Motion], Callable[[Motion], float], float]] = [
-        ("A steady drift of 25 cm: share left", level, rising, DRIFT_LIMIT),
-        ("The same on stairs and rough ground", climbing, rising, DRIFT_LIMIT),
-        ("A drift that sinks by 25 cm and turns back: share left", level, sagging, DRIFT_LIMIT),
-        ("The same on stairs and rough ground", climbing, sagging, DRIFT_LIMIT),
-        *((f"A tilt of {angle}°: share left", level, partial(tilt_left, degrees=angle), 0) for angle in TILTS),
-        ("Stairs, jumps and rough ground as captured: mm that the hips move", terrain, height_lost, STAIRS_LIMIT),
-        ("Dancing, running and jumping as captured: the same", tests, height_lost, STAIRS_LIMIT),
+    cases = []
+    drifts = {
+        "A steady drift of 25 cm": partial(_share_of_drift_left, metres=DRIFT_METRES, bend=0),
+        "A drift that sinks by 25 cm and turns back": partial(
+            _share_of_drift_left, metres=-DRIFT_METRES, bend=SAG_RADIANS
+        ),
+    }
+    for name, drift_left in drifts.items():
+        for place, takes in (("level", long_level), ("on stairs and rough ground", long_terrain)):
+            cases.append(GroundCase(f"{name}, {place}: share left", takes, drift_left, DRIFT_LIMIT, DRIFT_LIMIT))
+    for degrees in TILTS_DEGREES:
+        tilt_left = partial(_share_of_tilt_left, degrees=degrees)
+        cases.append(GroundCase(f"A tilt of {degrees}°: share left", long_level, tilt_left, None, NEVER_WORSE))
+    for name, takes in (("Stairs, jumps and rough ground", terrain), ("Dancing, running and jumping", level)):
+        label = f"{name} as captured: mm that the hips move"
+        cases.append(GroundCase(label, takes, height_lost, STAIRS_LIMIT, STAIRS_LIMIT))
+    return cases
+
+
+def _ground_row(case: GroundCase) -> TableRow:
+    """Measure one case on all its takes."""
+    values = [case.measure(take) for take in case.takes]
+    return [
+        case.name,
+        str(len(values)),
+        figure(float(np.median(values))),
+        check(float(np.mean(values)), case.mean_limit),
+        Limited(max(values), case.worst_take_limit),
     ]
 
-    def row(name: str, truths: Sequence[Motion], measure: Callable[[Motion], float], limit: float) -> list[str]:
-        found = [*map(measure, truths)]
-        cells = [against(value, limit) if limit else figure(value) for value in (float(np.mean(found)), max(found))]
-        return [name, str(len(found)), figure(float(np.median(found))), *cells]
 
-    show("Ground, at 30 fps", ["Case", "Takes", "Median", "Mean", "Worst take"], (row(*case) for case in cases))
+def print_ground_table(data: Path) -> None:
+    """Print how much of a drift or a tilt Ground leaves, and how far it moves takes that have neither."""
+    header = ["Case", "Takes", "Median", "Mean", "Worst take"]
+    show("Ground, at 30 fps", header, map(_ground_row, _build_ground_cases(data)))

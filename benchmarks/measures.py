@@ -1,6 +1,8 @@
-"""How far a result is from the truth."""
+"""Error measures: how far a result is from the truth. Positions are (frames, joints, 3), in metres."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,46 +12,114 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, runs
 from mocap_recovery.core.skeleton import limbs, proportions
 
-PLANTED_SPEED, PLANTED_HEIGHT = 0.1, 0.05  # metres a second; metres over the point's own lowest
+PLANTED_SPEED = 0.1  # metres a second, under which an ankle or a ball may be planted
+PLANTED_HEIGHT = 0.05  # metres over its own floor level, under which it may be planted
+FLOOR_QUANTILE = 0.05  # of a joint's heights, taken as its floor level
 
 
-def apart(one: Array, other: Array, order: int = 0) -> float:
-    """The mean distance between two sets of paths where both are known, or between their `order`th differences."""
-    return float(np.nanmean(norm(np.diff(one - other, order, axis=0))))
+class ErrorChange(NamedTuple):
+    """A take's mean joint error in millimetres, as it came and once cleaned."""
+
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class DetectionCounts:
+    """How well reported faults match planted ones. The counts of several takes can be added."""
+
+    reported: int = 0
+    correct: int = 0  # reported faults that overlap a planted one
+    planted: int = 0
+    found: int = 0  # planted faults that a reported one overlaps
+
+    def __add__(self, other: "DetectionCounts") -> "DetectionCounts":
+        return DetectionCounts(
+            self.reported + other.reported,
+            self.correct + other.correct,
+            self.planted + other.planted,
+            self.found + other.found,
+        )
+
+    @property
+    def precision(self) -> float:
+        return self.correct / max(self.reported, 1)
+
+    @property
+    def recall(self) -> float:
+        return self.found / self.planted
+
+
+def mean_distance(positions: Array, others: Array, order: int = 0) -> float:
+    """Return the mean distance between two sets of positions, or between their `order`th differences over frames.
+
+    Samples that are NaN in either are left out.
+    """
+    return float(np.nanmean(norm(np.diff(positions - others, order, axis=0))))
 
 
 def millimetres(positions: Array, truth: Array) -> float:
+    """Return the mean distance of the positions from the truth, in millimetres."""
     return 1000 * float(norm(positions - truth).mean())
 
 
+def joint_error_mm(motion: Motion, truth: Motion) -> float:
+    """Return the mean world distance of a rig's joints and end sites from the true rig's, in millimetres."""
+    return millimetres(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
+
+
 def rms_centimetres(positions: Array, truth: Array) -> float:
+    """Return the root mean square distance of the positions from the truth, in centimetres."""
     return 100 * float(np.sqrt((norm(positions - truth) ** 2).mean()))
 
 
-def degrees(motion: Motion, truth: Motion) -> float:
+def rotation_error_degrees(motion: Motion, truth: Motion) -> float:
+    """Return the mean angle between the bones' local rotations and the true ones. Unlike position, it shows twist."""
     return float(np.degrees(rotations.angle(motion.rotations, truth.rotations).mean()))
 
 
 def acceleration_error(positions: Array, truth: Array, fps: float) -> float:
-    """Metres a second squared."""
+    """Return the mean error in the joints' acceleration, in m/s². It is the shake that one sees."""
     return float(norm(np.diff(positions - truth, 2, axis=0)).mean() * fps**2)
 
 
+def joint_speeds(positions: Array, fps: float) -> Array:
+    """Return each joint's speed from each frame to the next, (frames - 1, joints) in metres a second."""
+    return norm(np.diff(positions, axis=0)) * fps
+
+
 def planted_speeds(positions: Array, truth: Motion) -> Array:
-    """Millimetres a second of each ankle and ball, on the frames where the true one is planted."""
-    found = limbs.find(sample := proportions.sampled_points(truth))
-    points = [point for limb in found if not limb.is_arm for point in limb.tips[:2]]
-    true = kinematics.joint_positions(truth)
-    heights = true[1:, points] @ limbs.up_axis(sample, found)
-    true_speed, speed = (norm(np.diff(p[:, points], axis=0)) * truth.fps for p in (true, positions))
-    return 1000 * speed[(true_speed < PLANTED_SPEED) & (heights < np.quantile(heights, 0.05, axis=0) + PLANTED_HEIGHT)]
+    """Return the foot slide: a flat array of the speeds, in mm/s, of each ankle and ball while the true one is planted.
+
+    A joint is planted where it is both slow and low.
+    """
+    sampled = proportions.sampled_points(truth)
+    all_limbs = limbs.find(sampled)
+    feet: list[int] = []
+    for limb in all_limbs:
+        if not limb.is_arm:
+            feet += limb.tips[:2]
+    true_positions = kinematics.joint_positions(truth)
+    heights = true_positions[1:, feet] @ limbs.up_axis(sampled, all_limbs)
+    is_low = heights < np.quantile(heights, FLOOR_QUANTILE, axis=0) + PLANTED_HEIGHT
+    is_slow = joint_speeds(true_positions[:, feet], truth.fps) < PLANTED_SPEED
+    return 1000 * joint_speeds(positions[:, feet], truth.fps)[is_slow & is_low]
 
 
-def detections(faults: Sequence[Fault], hit: Array, names: Sequence[str]) -> Array:
-    """Reports that touch planted damage, all reports, planted faults that a report touches, all planted."""
-    reported, correct = np.zeros_like(hit), 0
+def count_detections(faults: Sequence[Fault], faulty: Array, names: Sequence[str]) -> DetectionCounts:
+    """Match reported faults against the planted ones, which are the runs in the (frames, bones) mask `faulty`."""
+    is_reported = np.zeros_like(faulty)
+    correct = 0
     for fault in faults:
-        reported[where := fault.where(names)] = True
-        correct += bool(hit[where].any())
-    planted = [reported[start:stop, bone].any() for bone in range(len(names)) for start, stop in runs(hit[:, bone])]
-    return np.array([correct, len(faults), sum(planted), len(planted)])
+        samples = fault.where(names)
+        is_reported[samples] = True
+        if faulty[samples].any():
+            correct += 1
+
+    planted = found = 0
+    for bone in range(len(names)):
+        for start, stop in runs(faulty[:, bone]):
+            planted += 1
+            if is_reported[start:stop, bone].any():
+                found += 1
+    return DetectionCounts(len(faults), correct, planted, found)

@@ -1,4 +1,4 @@
-"""Takes of real trackers, each beside a reference. Metres, with NaN where lost."""
+"""Reading paired takes: what a real tracker gave, beside a reference capture of the same performance."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,40 +10,57 @@ from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
 
-RIG = " rig"  # after a folder's name: the tracker's own rotations, not its joints
-# People of the training folders whom no weights learn from: one of the Kinect's, and three of CMU's.
-HELD_OUT_KINECT, HELD_OUT_CMU = "s06", ("02", "49", "143")
+RIG_SUFFIX = " rig"  # after a tracker's name, it asks for the tracker's own rotations instead of its joints
+HELD_OUT_KINECT_SUBJECT = "s06"  # in a training folder, but no weights learn from this person
+HELD_OUT_CMU_SUBJECTS = ("02", "49", "143")  # in the training folders, but no weights learn from these people
 
 
 @dataclass(frozen=True, eq=False)
 class Take:
+    """One tracked take and its reference. Positions are in metres, and NaN where they were lost."""
+
     name: str
     points: Points  # as tracked
-    truth: Array
-    scored: Array  # the joints that count
-    confidence: Array | None = None
-    motion: Motion | None = None  # for a rig, whose `bones` are the points
-    bones: Array | None = None
+    truth: Array  # (frames, joints, 3): the reference's positions
+    scored: Array  # indices of the joints whose errors count
+    confidence: Array | None = None  # (frames, joints): the tracker's own, if it gives one
+    motion: Motion | None = None  # the tracker's rig, if the take was read as one
+    bones: Array | None = None  # for a rig, the index in `motion` of each joint of `points`
 
 
 def load(data: Path, tracker: str, part: str) -> list[Take]:
-    folder = data / "paired" / tracker.removesuffix(RIG) / part
-    return [_read(path, tracker.endswith(RIG)) for path in sorted(folder.glob("*.npz"))]
+    """Read the takes in `data/paired/<tracker>/<part>`, by name. `part` is "train", "test" or "lost".
+
+    A tracker such as "kinect rig" reads the folder "kinect", with each take's rig.
+    """
+    folder = data / "paired" / tracker.removesuffix(RIG_SUFFIX) / part
+    return [_read_take(path, as_rig=tracker.endswith(RIG_SUFFIX)) for path in sorted(folder.glob("*.npz"))]
 
 
 def is_held_out(name: str) -> bool:
-    return HELD_OUT_KINECT in name.split("_") or name.split("_")[0] in HELD_OUT_CMU
+    """Return whether the training take of this name shows a person who is kept for validation."""
+    words = name.split("_")
+    return HELD_OUT_KINECT_SUBJECT in words or words[0] in HELD_OUT_CMU_SUBJECTS
 
 
-def _read(path: Path, as_rig: bool) -> Take:
+def _read_take(path: Path, as_rig: bool) -> Take:
+    """Read one `.npz`. With `as_rig`, the tracked joints are those of the BVH file beside it."""
     with np.load(path) as file:
         stored = dict(file)
-    positions, motion, bones = stored["noisy"].astype(float), None, None
     if as_rig:
         motion = read_bvh(path.with_suffix(".bvh.xz"))
         bones = np.array([motion.names.index(name) for name in stored["bones"]])
         positions = kinematics.joint_positions(motion)[:, bones]
-    points = Points(tuple(stored["names"].tolist()), stored["parents"], float(stored["fps"]), positions)
+    else:
+        motion = None
+        bones = None
+        positions = stored["noisy"].astype(float)
     return Take(
-        path.stem, points, stored["truth"].astype(float), stored["scored"], stored.get("confidence"), motion, bones
+        name=path.stem,
+        points=Points(tuple(stored["names"].tolist()), stored["parents"], float(stored["fps"]), positions),
+        truth=stored["truth"].astype(float),
+        scored=stored["scored"],
+        confidence=stored.get("confidence"),
+        motion=motion,
+        bones=bones,
     )

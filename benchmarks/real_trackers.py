@@ -1,9 +1,12 @@
-"""Real trackers against a reference: `auto` beside the best filter, chosen with the truth in hand."""
+"""Real trackers against a reference: the methods beside the best filter, chosen with the truth in hand.
+
+Errors come in threes throughout: position in mm, velocity in mm/s, and acceleration (shake) in m/s².
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +17,9 @@ from mocap_recovery.core.settings import METHODS
 
 from . import filters, measures, paired
 from .paired import Take
-from .tables import NEVER_WORSE, against, figure, show, worst_take
+from .tables import NEVER_WORSE, Limited, TableRow, check, format_numbers, show
 
-# The most that `auto` may leave of the best filter's errors in position, velocity and acceleration.
+# For each tracker, the most that `auto` may leave of the best filter's three errors.
 LIMITS = {
     "kinect": (0.86, 0.80, 0.85),
     "kinect rig": (0.90, 0.85, 1.05),
@@ -24,108 +27,165 @@ LIMITS = {
     "one_camera": (1.0, 0.98, 1.05),
     "wham": (1.01, 1.15, 1.4),
 }
-WITH_CONFIDENCE = ("three_cameras", "one_camera")
-UNITS = (1000, 1000, 1)  # from metres: mm, mm/s and m/s²
-SMOOTHINGS, SENSITIVITIES = (0.5, 1, 1.5, 2.5), (0.5, 1.5)
+WITH_CONFIDENCE = ("three_cameras", "one_camera")  # MediaPipe's sets, which have confidences and a `lost` folder
+ERROR_UNITS_PER_METRE = (1000, 1000, 1)  # for mm, mm/s and m/s²
+SMOOTHING_VALUES = (0.5, 1, 1.5, 2.5)  # those that the table of settings tries
+SENSITIVITY_VALUES = (0.5, 1.5)  # those that the table of settings tries
+
+
+class BaselineErrors(NamedTuple):
+    """The errors that a method is compared with, each (takes, 3)."""
+
+    tracked: Array  # of the input, with its gaps bridged by lines
+    best_filter: Array  # each column is from the filter with the lowest mean over the takes in that column
 
 
 @dataclass(frozen=True)
-class Scores:
-    """Each is (takes, 3), or a mean over them."""
+class TrackerScores:
+    """The errors of a set of takes, each (takes, 3)."""
 
-    tracked: Array
+    tracked: Array  # of the input
     best_filter: Array
-    left: Array  # by the method
+    left: Array  # after the method
 
     @property
     def shares(self) -> Array:
-        return self.left.mean(axis=0) / self.best_filter
+        """The method's three mean errors, over the best filter's."""
+        return self.left.mean(axis=0) / self.best_filter.mean(axis=0)
 
     @property
     def worst(self) -> float:
-        """The largest share of a take's own error that is left, in any of the three."""
+        """The largest share of a take's own error that the method leaves, in any of the three."""
         return float((self.left / self.tracked).max())
 
 
 def errors(positions: Array, take: Take) -> Array:
-    scored, fps = (positions[:, take.scored], take.truth[:, take.scored]), take.points.fps
-    return np.array([measures.apart(*scored, order) * fps**order * unit for order, unit in enumerate(UNITS)])
+    """Return the mean position, velocity and acceleration errors of `positions`, over the take's scored joints.
+
+    `positions` is (frames, joints, 3) in metres, and the result is in mm, mm/s and m/s².
+    """
+    scored = positions[:, take.scored]
+    truth = take.truth[:, take.scored]
+    return np.array(
+        [
+            measures.mean_distance(scored, truth, order) * take.points.fps**order * units
+            for order, units in enumerate(ERROR_UNITS_PER_METRE)
+        ]
+    )
 
 
 def cleaned(take: Take, with_confidence: bool = False, **settings: Any) -> Array:
+    """Clean a take, as a rig if it has one, and return its joints' positions: (frames, joints, 3) in metres."""
     if take.motion:
         return recover_motion(take.motion, **settings).positions[:, take.bones]
-    points, confidence = take.points, take.confidence if with_confidence else None
+    points = take.points
+    confidence = take.confidence if with_confidence else None
+    # A preset's settings have an `fps` too, which the take's must replace.
     options: dict[str, Any] = settings | {"fps": points.fps, "names": points.names, "confidence": confidence}
     return recover_positions(points.positions, points.parents, **options).positions
 
 
-def filtered(takes: Sequence[Take]) -> tuple[Array, Array]:
-    """The errors of each take as tracked, and the mean errors of the best filters."""
-
-    def by_filter(take: Take) -> list[Array]:
+def filtered(takes: Sequence[Take]) -> BaselineErrors:
+    """Run every baseline filter on the takes, and return their errors as tracked and under the best filter."""
+    by_take = []
+    for take in takes:
         results = filters.every_position_filter(interpolate_gaps(take.points.positions), take.points.fps)
-        return [errors(positions, take) for positions in results]
-
-    found = np.array([by_filter(take) for take in takes])
-    return found[:, 0], found.mean(axis=0).min(axis=0)
-
-
-def score(takes: Sequence[Take], **options: Any) -> Scores:
-    return Scores(*filtered(takes), np.array([errors(cleaned(take, **options), take) for take in takes]))
+        by_take.append([errors(positions, take) for positions in results])
+    all_errors: Array = np.array(by_take)  # (takes, filters, 3)
+    best = all_errors.mean(axis=0).argmin(axis=0)
+    best_errors = np.column_stack([all_errors[:, chosen, measure] for measure, chosen in enumerate(best)])
+    return BaselineErrors(tracked=all_errors[:, 0], best_filter=best_errors)
 
 
-def run(data: Path) -> None:
-    def rows() -> Iterator[list[str]]:
+def _score_against(baselines: BaselineErrors, takes: Sequence[Take], **options: Any) -> TrackerScores:
+    """Clean the takes with `options`, and score them beside baselines that are already measured."""
+    remaining = np.array([errors(cleaned(take, **options), take) for take in takes])
+    return TrackerScores(baselines.tracked, baselines.best_filter, remaining)
+
+
+def score(takes: Sequence[Take], **options: Any) -> TrackerScores:
+    """Clean the takes, and return their errors beside the input's and the best filter's.
+
+    `options` are settings, and perhaps `with_confidence`.
+    """
+    return _score_against(filtered(takes), takes, **options)
+
+
+def _auto_row(name: str, scores: TrackerScores, limits: Sequence[float | None] = (None, None, None)) -> TableRow:
+    """Lay out one set's mean errors, their shares of the best filter's within `limits`, and its worst take."""
+    means = [format_numbers(each.mean(axis=0)) for each in (scores.tracked, scores.best_filter, scores.left)]
+    shares = [check(share, limit) for share, limit in zip(scores.shares, limits)]
+    return [name, *means, *shares, Limited(scores.worst, NEVER_WORSE)]
+
+
+def print_auto_table(data: Path) -> dict[str, TrackerScores]:
+    """Print how `auto` does on each real tracker, and return the scores of the `test` folders by tracker."""
+    scores = {tracker: score(paired.load(data, tracker, "test")) for tracker in LIMITS}
+
+    def rows() -> Iterator[TableRow]:
         for tracker, limits in LIMITS.items():
-            yield row(tracker, score(paired.load(data, tracker, "test")), limits)
+            yield _auto_row(tracker, scores[tracker], limits)
         for tracker in WITH_CONFIDENCE:
-            yield row(f"{tracker}, with confidence", score(paired.load(data, tracker, "test"), with_confidence=True))
+            takes = paired.load(data, tracker, "test")
+            yield _auto_row(f"{tracker}, with confidence", score(takes, with_confidence=True))
         for tracker in WITH_CONFIDENCE:
-            yield row(f"{tracker}, lost for long", score(paired.load(data, tracker, "lost")))
-
-    def row(name: str, scores: Scores, limits: Sequence[float] = ()) -> list[str]:
-        means = (scores.tracked.mean(axis=0), scores.best_filter, scores.left.mean(axis=0))
-        shares = [*map(against, scores.shares, limits)] or [*map(figure, scores.shares)]
-        return [name, *(", ".join(map(figure, mean)) for mean in means), *shares, against(scores.worst, NEVER_WORSE)]
+            yield _auto_row(f"{tracker}, lost for long", score(paired.load(data, tracker, "lost")))
 
     header = ["Tracker", "Input", "Best filter", "auto", "Position", "Velocity", "Shake", "Worst take / its input"]
     show("Real trackers: errors in mm, mm/s and m/s², then auto over the best filter", header, rows())
+    return scores
 
 
-def run_methods(data: Path) -> None:
-    """The five published methods; `auto` has the table above."""
+def _methods_row(name: str, takes: Sequence[Take], methods: Sequence[str]) -> TableRow:
+    """Measure each of the methods on one set of takes."""
+    baselines = filtered(takes)
+    cells = []
+    for method in methods:
+        scores = _score_against(baselines, takes, method=method)
+        cells.append((format_numbers(scores.shares), "; ", Limited(scores.worst, NEVER_WORSE)))
+    return [name, *cells]
+
+
+def print_methods_table(data: Path) -> None:
+    """Print how the five published methods, which are all but `auto`, do on each real tracker."""
     methods = [method for method in METHODS if method != "auto"]
-    sets = {tracker: (tracker, "test") for tracker in LIMITS}
-    sets |= {f"{tracker}, lost for long": (tracker, "lost") for tracker in WITH_CONFIDENCE}
 
-    def row(name: str) -> list[str]:
-        takes = paired.load(data, *sets[name])
-        baselines = filtered(takes)
-        found = (np.array([errors(cleaned(take, method=method), take) for take in takes]) for method in methods)
-        return [name, *(cell(Scores(*baselines, each)) for each in found)]
-
-    def cell(scores: Scores) -> str:
-        return f"{', '.join(map(figure, scores.shares))}; {worst_take(scores.worst)}"
+    def rows() -> Iterator[TableRow]:
+        for tracker in LIMITS:
+            yield _methods_row(tracker, paired.load(data, tracker, "test"), methods)
+        for tracker in WITH_CONFIDENCE:
+            yield _methods_row(f"{tracker}, lost for long", paired.load(data, tracker, "lost"), methods)
 
     title = "The other methods: position, velocity and shake over the best filter's; the worst take over its input"
-    show(title, ["Tracker", *methods], map(row, sets))
+    show(title, ["Tracker", *methods], rows())
 
 
-def run_presets(data: Path) -> None:
-    """On people held out of training, so that the test takes choose nothing."""
-    sets = {
-        tracker: [take for take in paired.load(data, tracker, "train") if paired.is_held_out(take.name)]
-        for tracker in LIMITS
-    }
-    sets = {tracker: takes for tracker, takes in sets.items() if takes}
-    trials: dict[str, Mapping[str, Any]] = {f"Smoothing {value}": {"smoothing": value} for value in SMOOTHINGS}
-    trials |= {f"Sensitivity {value}": {"sensitivity": value} for value in SENSITIVITIES}
-    trials |= {
-        path.stem.replace("_", " "): asdict(presets.load(path.stem)) for path in sorted(presets.BUILT_IN.glob("*.py"))
-    }
-    rows = (
-        [name, *(", ".join(map(figure, score(takes, **settings).shares)) for takes in sets.values())]
-        for name, settings in trials.items()
-    )
-    show("Settings and presets: position, velocity and shake over the best filter's", ["Settings", *sets], rows)
+def _settings_to_try() -> dict[str, Mapping[str, Any]]:
+    """Return the settings of each row by its label: single changes to the defaults, then the built-in presets."""
+    choices: dict[str, Mapping[str, Any]] = {}
+    for value in SMOOTHING_VALUES:
+        choices[f"Smoothing {value}"] = {"smoothing": value}
+    for value in SENSITIVITY_VALUES:
+        choices[f"Sensitivity {value}"] = {"sensitivity": value}
+    for path in sorted(presets.BUILT_IN.glob("*.py")):
+        choices[path.stem.replace("_", " ")] = asdict(presets.load(path.stem))
+    return choices
+
+
+def print_presets_table(data: Path) -> None:
+    """Print how `auto` does with other settings and with each preset, on people who were held out of training.
+
+    The presets are chosen from this table, so it must not use the test takes.
+    """
+    takes_by_tracker = {}
+    for tracker in LIMITS:
+        takes = [take for take in paired.load(data, tracker, "train") if paired.is_held_out(take.name)]
+        if takes:
+            takes_by_tracker[tracker] = takes
+
+    def rows() -> Iterator[TableRow]:
+        for name, settings in _settings_to_try().items():
+            yield [name, *(format_numbers(score(takes, **settings).shares) for takes in takes_by_tracker.values())]
+
+    title = "Settings and presets: position, velocity and shake over the best filter's"
+    show(title, ["Settings", *takes_by_tracker], rows())

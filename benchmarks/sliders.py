@@ -1,8 +1,8 @@
-"""What each slider of `spatiotemporal` does from end to end, as a figure."""
+"""The picture of what each slider of `spatiotemporal` does, from one end to the other. Drawing needs matplotlib."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,90 +14,140 @@ from mocap_recovery.core.maths.arrays import Array, norm
 from mocap_recovery.core.settings import OPTIONS
 
 from . import damage, damaged_rotations, paired, real_trackers
-from .measures import apart
+from .measures import mean_distance
 from .paired import Take
 
-STOPS = {
+# The values that are tried for each setting, which has a column of the picture.
+SLIDER_VALUES = {
     "error_weight": (0.25, 0.5, 1, 2, 4),
     "bone_weight": (0, 0.3, 1, 3, 10),
     "wavelet_weight": (0, 0.5, 1, 2, 4),
     "window": (0.25, 0.5, 1, 3, 10),
 }
-MEASURES = {"Error": "#1c2128", "Shake": "#d55e00", "Stretch, or knees off their axis": "#009e73", "Change": "#0072b2"}
-EVERY, EXCERPT = 3, slice(30, 120)  # of the Kinect's takes; the frames of the first that are drawn
+# Each line's label and colour, in the order of `SliderEffect`'s fields.
+EFFECT_COLOURS = {
+    "Error": "#1c2128",
+    "Shake": "#d55e00",
+    "Stretch, or knees off their axis": "#009e73",
+    "Change": "#0072b2",
+}
+EXCERPT_COLOURS = ("#bbbbbb", "#cc79a7", "#332288")  # the capture, the slider's low end, and its high end
+ROW_LABELS = ("One Kinect take", "Kinect joints / input", "Damaged rigs / input")
+KINECT_TAKE_STEP = 3  # every third test take is used
+EXCERPT_FRAMES = slice(30, 120)  # of the first take, which the top row draws
 
 
-def run(data: Path, picture: Path) -> None:
+class SliderEffect(NamedTuple):
+    """What cleaning did to one take, with each figure as a share of the input's."""
+
+    error: float  # in position
+    shake: float  # the error in acceleration
+    looseness: float  # for joints, how much the bones' lengths vary; for a rig, how far the knees leave their axes
+    change: float  # the distance moved, over the input's error
+
+
+def draw_sliders(data: Path, picture: Path) -> None:
+    """Sweep each slider on Kinect joints and on damaged CMU rigs, and save the plots as `picture`."""
     from matplotlib.figure import Figure
 
-    takes = paired.load(data, "kinect", "test")[::EVERY]
-    rigs = list(damaged_rotations.trials(damaged_rotations.load(data / "cmu" / "test")[30], "mixed", damage.Severity()))
-    figure = Figure(figsize=(12, 8), layout="constrained")
-    columns = figure.subplots(3, len(STOPS)).T
-    for (name, stops), (excerpt, joints, rig) in zip(STOPS.items(), columns):
-        settings = [{"method": "spatiotemporal", name: stop} for stop in stops]
-        results = [[real_trackers.cleaned(take, False, **chosen) for take in takes] for chosen in settings]
-        _draw_ends(excerpt, name, takes[0].points, results[0][0], results[-1][0])
-        _draw_shares(joints, stops, np.array([[*map(_of_joints, takes, each)] for each in results]))
-        shares = [[_of_rig(truth, damaged, chosen) for truth, damaged, _ in rigs] for chosen in settings]
-        _draw_shares(rig, stops, np.array(shares))
-    for axes, label in zip(columns[0], ("One Kinect take", "Kinect joints / input", "Damaged rigs / input")):
+    takes = paired.load(data, "kinect", "test")[::KINECT_TAKE_STEP]
+    truths = damaged_rotations.load(data / "cmu" / "test")[30]
+    rigs = list(damaged_rotations.trials(truths, "mixed", damage.Severity()))
+    canvas = Figure(figsize=(12, 8), layout="constrained")
+    columns = canvas.subplots(len(ROW_LABELS), len(SLIDER_VALUES)).T
+    for (slider, values), (excerpt_axes, joints_axes, rig_axes) in zip(SLIDER_VALUES.items(), columns):
+        first_take_results = []
+        joint_effects = []
+        rig_effects = []
+        for value in values:
+            settings: dict[str, Any] = {"method": "spatiotemporal", slider: value}
+            results = [real_trackers.cleaned(take, **settings) for take in takes]
+            first_take_results.append(results[0])
+            joint_effects.append([_effect_on_joints(take, result) for take, result in zip(takes, results)])
+            rig_effects.append([_effect_on_rig(rig.truth, rig.damaged, settings) for rig in rigs])
+        _draw_excerpt(excerpt_axes, slider, takes[0].points, first_take_results[0], first_take_results[-1])
+        _draw_effects(joints_axes, values, np.array(joint_effects))
+        _draw_effects(rig_axes, values, np.array(rig_effects))
+    for axes, label in zip(columns[0], ROW_LABELS):
         axes.set_ylabel(label)
-    figure.legend(*columns[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(picture, dpi=80)
+    canvas.legend(*columns[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    canvas.savefig(picture, dpi=80)
     print(f"\nThe sliders are drawn in {picture}.")
 
 
-def _shares(result: Array, given: Array, truth: Array, loose: float) -> list[float]:
-    """In the order of MEASURES. The change is over the input's error."""
-    error, shake = (apart(result, truth, order) / apart(given, truth, order) for order in (0, 2))
-    return [error, shake, loose, apart(result, given) / apart(given, truth)]
+def _measure_effect(result: Array, source: Array, truth: Array, looseness: float) -> SliderEffect:
+    """Compare the result's (frames, joints, 3) positions with the source's and the true ones."""
+    source_error = mean_distance(source, truth)
+    return SliderEffect(
+        error=mean_distance(result, truth) / source_error,
+        shake=mean_distance(result, truth, order=2) / mean_distance(source, truth, order=2),
+        looseness=looseness,
+        change=mean_distance(result, source) / source_error,
+    )
 
 
-def _lengths(positions: Array, parents: Array) -> Array:
+def _bone_lengths(positions: Array, parents: Array) -> Array:
+    """Return the distance of each joint but the roots from its parent, as (frames, bones)."""
     return norm(positions - positions[:, parents])[:, parents >= 0]
 
 
-def _of_joints(take: Take, result: Array) -> list[float]:
-    given, scored = take.points.positions, take.scored
-    after, before = (np.nanstd(_lengths(p, take.points.parents), axis=0).mean() for p in (result, given))
-    return _shares(result[:, scored], given[:, scored], take.truth[:, scored], after / before)
+def _effect_on_joints(take: Take, result: Array) -> SliderEffect:
+    """Measure what cleaning did to a tracked take, given the cleaned positions."""
+
+    def stretch(positions: Array) -> float:
+        return np.nanstd(_bone_lengths(positions, take.points.parents), axis=0).mean()
+
+    source = take.points.positions
+    looseness = stretch(result) / stretch(source)
+    return _measure_effect(result[:, take.scored], source[:, take.scored], take.truth[:, take.scored], looseness)
 
 
-def _of_rig(truth: Motion, damaged: Motion, settings: dict[str, Any]) -> list[float]:
-    def off_axis(motion: Motion) -> float:
-        knees = rotations.to_vector(motion.rotations[:, [motion.names.index(side) for side in ("LeftLeg", "RightLeg")]])
-        return float(np.linalg.svd((knees - knees.mean(axis=0)).swapaxes(0, 1), compute_uv=False)[:, 1].mean())
+def _knees_off_axis(motion: Motion) -> float:
+    """Return how far the knees turn off their main axes: the mean second singular value of their rotation vectors."""
+    knees = [motion.names.index(name) for name in ("LeftLeg", "RightLeg")]
+    vectors = rotations.to_vector(motion.rotations[:, knees])
+    singular_values = np.linalg.svd((vectors - vectors.mean(axis=0)).swapaxes(0, 1), compute_uv=False)
+    return float(singular_values[:, 1].mean())
 
+
+def _effect_on_rig(truth: Motion, damaged: Motion, settings: dict[str, Any]) -> SliderEffect:
+    """Clean a damaged rig with `settings`, and measure what that did."""
     result = recover_motion(damaged, **settings).motion
-    after, before, true = map(kinematics.joint_positions, (result, damaged, truth))
-    return _shares(after, before, true, off_axis(result) / off_axis(damaged))
+    return _measure_effect(
+        kinematics.joint_positions(result),
+        kinematics.joint_positions(damaged),
+        kinematics.joint_positions(truth),
+        looseness=_knees_off_axis(result) / _knees_off_axis(damaged),
+    )
 
 
-def _draw_shares(axes: Any, stops: Sequence[float], shares: Array) -> None:
-    """`shares` is (stops, takes, measures)."""
-    labels = [f"{stop:g}" for stop in stops]
-    for (measure, colour), means in zip(MEASURES.items(), shares.mean(axis=1).T):
-        axes.plot(labels, means, "o-", color=colour, label=measure, markersize=3)
-    axes.plot(labels, shares[..., 0].max(axis=1), ":", color=MEASURES["Error"], label="Error of the worst take")
+def _draw_effects(axes: Any, values: Sequence[float], effects: Array) -> None:
+    """Plot each mean effect, and the worst take's error, against a slider's values. `effects` is (values, takes, 4)."""
+    ticks = [f"{value:g}" for value in values]
+    for (label, colour), means in zip(EFFECT_COLOURS.items(), effects.mean(axis=1).T):
+        axes.plot(ticks, means, "o-", color=colour, label=label, markersize=3)
+    worst_errors = effects[..., 0].max(axis=1)
+    axes.plot(ticks, worst_errors, ":", color=EFFECT_COLOURS["Error"], label="Error of the worst take")
     axes.set_ylim(0, 1.3)
     axes.grid(alpha=0.25)
 
 
-def _draw_ends(axes: Any, name: str, given: Points, low: Array, high: Array) -> None:
-    """The velocity, or for stiffness the bone's length, that shakes most in the capture."""
-    versions = [positions[EXCERPT] for positions in (given.positions, low, high)]
-    is_length = name == "bone_weight"
-    curves = [
-        100 * (_lengths(p, given.parents) if is_length else np.diff(p, axis=0).reshape(len(p) - 1, -1) * given.fps)
-        for p in versions
-    ]
+def _draw_excerpt(axes: Any, slider: str, source: Points, low: Array, high: Array) -> None:
+    """Plot the curve that shakes most in a capture, beside its results at the slider's `low` and `high` ends.
+
+    The curve is a bone's length for Stiffness, and one coordinate of a joint's velocity for the other sliders.
+    """
+    excerpts = [positions[EXCERPT_FRAMES] for positions in (source.positions, low, high)]
+    if slider == "bone_weight":
+        quantity = "a bone's length, cm"
+        curves = [100 * _bone_lengths(excerpt, source.parents) for excerpt in excerpts]
+    else:
+        quantity = "a joint's velocity, cm/s"
+        curves = [100 * (np.diff(excerpt, axis=0).reshape(len(excerpt) - 1, -1) * source.fps) for excerpt in excerpts]
     shakiest = np.nanargmax(np.median(np.abs(np.diff(curves[0], 2, axis=0)), axis=0))
-    labels = ("Capture", *(f"{stop:g}" for stop in (STOPS[name][0], STOPS[name][-1])))
-    for values, label, colour in zip(curves, labels, ("#bbbbbb", "#cc79a7", "#332288")):
-        axes.plot(np.arange(len(values)) / given.fps, values[:, shakiest], color=colour, label=label, linewidth=1.3)
-    axes.set(
-        title=OPTIONS[name].label,
-        xlabel="Seconds; " + ("a bone's length, cm" if is_length else "a joint's velocity, cm/s"),
-    )
+    values = SLIDER_VALUES[slider]
+    labels = ("Capture", f"{values[0]:g}", f"{values[-1]:g}")
+    for curve, label, colour in zip(curves, labels, EXCERPT_COLOURS):
+        axes.plot(np.arange(len(curve)) / source.fps, curve[:, shakiest], color=colour, label=label, linewidth=1.3)
+    axes.set(title=OPTIONS[slider].label, xlabel=f"Seconds; {quantity}")
     axes.legend(fontsize=8)

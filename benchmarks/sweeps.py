@@ -1,4 +1,4 @@
-"""`auto` over wide ranges of simulated damage, judged by its worst case."""
+"""`auto` over wide ranges of simulated damage and of frame rates, judged by its worst case."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,91 +9,142 @@ from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths.arrays import Array
 
-from . import clips, damage, measures
-from .damaged_rotations import ANY_CLEAN_TAKE_MILLIMETRES, SECONDS, load
-from .tables import NEVER_WORSE, against, figure, show, worst_take
+from . import clips, damage, damaged_rotations, measures
+from .tables import NEVER_WORSE, Limited, TableCell, TableRow, figure, show
 
-CAPTURED_RATE = 120
-LENGTH_RATES, LENGTH_LIMIT = (24, 30, 60, 120), 0.2
-FRAME_LENGTHS, SECOND_LENGTHS = range(1, 16), (0.5, 1)
-MIXTURE_RATES = (15, 24, 30, 60, 120)
-KINDS = (damage.spikes, damage.pops, damage.flicker, damage.flips, damage.freezes, damage.bursts, damage.mixed)
-DRAWS, WIDEST = 2, 2.5  # for each clip; size, length and frequency each vary by up to this factor
+OFFSET_FRAME_RATES = (24, 30, 60, 120)
+OFFSET_LENGTHS_FRAMES = range(1, 16)
+OFFSET_LENGTHS_SECONDS = (0.5, 1)
+LENGTH_LIMIT = 0.2  # the largest share of an offset's error that may be left, whatever its length
+
+MIXTURE_FRAME_RATES = (15, 24, 30, 60, 120)
+MIXTURE_DAMAGE = (
+    damage.spikes,
+    damage.pops,
+    damage.flicker,
+    damage.flips,
+    damage.freezes,
+    damage.bursts,
+    damage.mixed,
+)
+MIXTURE_DRAWS_PER_CLIP = 2
+SEVERITY_SPREAD = 2.5  # size, length and frequency are each drawn up to this factor above or below the standard
 
 
-def left(truth: Motion, damaged: Motion) -> tuple[float, float]:
-    """The error in mm, before and after."""
-    true = kinematics.joint_positions(truth)
-    before, after = kinematics.joint_positions(damaged), recover_motion(damaged).positions
-    return measures.millimetres(before, true), measures.millimetres(after, true)
+def left(truth: Motion, damaged: Motion) -> measures.ErrorChange:
+    """Clean a damaged take with `auto`, and return its mean joint error in millimetres, before and after."""
+    return measures.ErrorChange(
+        before=measures.joint_error_mm(damaged, truth),
+        after=measures.millimetres(recover_motion(damaged).positions, kinematics.joint_positions(truth)),
+    )
 
 
 def left_of_length(truths: Sequence[Motion], frames: int) -> Array:
-    """(takes, 2): the error in mm within the stretches of this length, before and after."""
-    errors = []
+    """Plant offsets that last `frames` in each take, and clean it with `auto`.
+
+    Returns (takes, 2): the mean joint error in millimetres in and around the offsets, before and after.
+    """
+    changes = []
     for seed, truth in enumerate(truths):
-        damaged, hit = damage.offsets(truth, np.random.default_rng([seed, frames]), frames)
-        during, true = hit.any(axis=1), kinematics.joint_positions(truth)
-        # What is spoilt just outside a stretch counts against it too.
-        near = np.convolve(during, np.ones(2 * damage.OFFSET_MARGIN + 1), "same") > 0
-        results = kinematics.joint_positions(damaged), recover_motion(damaged).positions
-        errors.append([measures.millimetres(positions[near], true[near]) for positions in results])
-    return np.array(errors)
+        damaged, faulty = damage.offsets(truth, np.random.default_rng([seed, frames]), frames)
+        # A repair that spoils the frames just outside an offset must pay for that too.
+        window = np.ones(2 * damage.OFFSET_MARGIN_FRAMES + 1)
+        is_scored = np.convolve(faulty.any(axis=1), window, "same") > 0
+        true_positions = kinematics.joint_positions(truth)[is_scored]
+        before = measures.millimetres(kinematics.joint_positions(damaged)[is_scored], true_positions)
+        after = measures.millimetres(recover_motion(damaged).positions[is_scored], true_positions)
+        changes.append((before, after))
+    return np.array(changes)
 
 
-def _at(folder: Path, fps: int) -> list[Motion]:
-    return [clips.thinned(clip, CAPTURED_RATE // fps) for clip in load(folder)[CAPTURED_RATE]]
+def _load_at_rate(folder: Path, fps: int) -> list[Motion]:
+    """Read the six CMU clips that are given damage, downsampled to `fps`."""
+    return [clips.cmu_at_rate(clip, fps) for clip in damaged_rotations.load(folder)[clips.CMU_FPS]]
 
 
-def run_lengths(folder: Path) -> None:
-    def row(fps: int) -> list[str]:
-        truths, lengths = _at(folder, fps), sorted({*FRAME_LENGTHS, *(round(s * fps) for s in SECOND_LENGTHS)})
-        errors = np.array([left_of_length(truths, frames) for frames in lengths])
-        shares = errors[..., 1].sum(axis=1) / errors[..., 0].sum(axis=1)
-        worst_share = float((errors[..., 1] / errors[..., 0]).max())
-        worst = against(shares.max(), LENGTH_LIMIT), str(lengths[shares.argmax()])
-        return [str(fps), figure(shares.mean()), *worst, against(worst_share, NEVER_WORSE)]
+def _lengths_row(folder: Path, fps: int) -> TableRow:
+    """Measure offsets of every length at one frame rate."""
+    truths = _load_at_rate(folder, fps)
+    long_lengths = [round(seconds * fps) for seconds in OFFSET_LENGTHS_SECONDS]
+    lengths = sorted({*OFFSET_LENGTHS_FRAMES, *long_lengths})
+    changes = np.array([left_of_length(truths, frames) for frames in lengths])
+    before, after = np.moveaxis(changes, -1, 0)  # each (lengths, takes)
+    shares_left = after.sum(axis=1) / before.sum(axis=1)
+    return [
+        str(fps),
+        figure(shares_left.mean()),
+        Limited(shares_left.max(), LENGTH_LIMIT),
+        str(lengths[shares_left.argmax()]),
+        Limited((after / before).max(), NEVER_WORSE),
+    ]
 
+
+def print_lengths_table(folder: Path) -> None:
+    """Print how much of an offset's error `auto` leaves, over all lengths of offset, on the CMU clips in `folder`."""
     header = ["fps", "Mean", "Worst length", "Its frames", "Worst take at any length"]
-    show("Every length: the share of the error that is left", header, map(row, LENGTH_RATES))
+    rows = (_lengths_row(folder, fps) for fps in OFFSET_FRAME_RATES)
+    show("Every length: the share of the error that is left", header, rows)
 
 
-def run_undamaged(folder: Path) -> None:
-    takes = {path.stem: clips.first_seconds(clips.cmu(path), SECONDS) for path in clips.held_out(folder)}
+def _undamaged_row(takes: dict[str, Motion], fps: int) -> TableRow:
+    """Measure how far `auto` moves the named 120 fps takes, once they are downsampled to `fps`."""
+    resampled = [clips.cmu_at_rate(take, fps) for take in takes.values()]
+    moves_mm = np.array([left(take, take).after for take in resampled])
+    limit = damaged_rotations.CLEAN_TAKE_LIMIT_MM
+    over_limit = [name for name, move in zip(takes, moves_mm) if move > limit]
+    return [
+        str(fps),
+        figure(np.median(moves_mm)),
+        figure(moves_mm.mean()),
+        Limited(moves_mm.max(), limit),
+        ", ".join(over_limit),
+    ]
 
-    def row(fps: int) -> list[str]:
-        thinned = (clips.thinned(take, CAPTURED_RATE // fps) for take in takes.values())
-        moved = np.array(
-            [measures.millimetres(recover_motion(t).positions, kinematics.joint_positions(t)) for t in thinned]
-        )
-        over = [name for name, each in zip(takes, moved) if each > ANY_CLEAN_TAKE_MILLIMETRES]
-        worst = against(moved.max(), ANY_CLEAN_TAKE_MILLIMETRES)
-        return [str(fps), figure(np.median(moved)), figure(moved.mean()), worst, ", ".join(over)]
 
+def print_undamaged_table(folder: Path) -> None:
+    """Print how far `auto` moves the CMU test clips in `folder` when no damage is added."""
+    takes = {
+        path.stem: clips.first_seconds(clips.cmu(path), clips.EXCERPT_SECONDS)
+        for path in clips.paths_of_test_subjects(folder)
+    }
     header = ["fps", "Median", "Mean", "Worst take", "Over the limit"]
-    show(f"All {len(takes)} clips as captured: mm moved by auto", header, map(row, (CAPTURED_RATE, 30)))
+    rows = (_undamaged_row(takes, fps) for fps in damaged_rotations.FRAME_RATES)
+    show(f"All {len(takes)} clips as captured: mm moved by auto", header, rows)
 
 
-def run_mixtures(folder: Path) -> None:
-    def cell(truths: list[Motion], kind: damage.Damage, on_noise: bool) -> str:
-        before, after = np.array(list(trials(truths, kind, on_noise))).T
-        return f"{figure(after.sum() / before.sum())}, {worst_take((after / before).max())}"
+def _mixture_cell(truths: list[Motion], add_damage: damage.DamageFunction, on_noise: bool) -> TableCell:
+    """Damage the takes with random severities, and give the share of the error left: overall, and in the worst take.
 
-    def trials(truths: list[Motion], kind: damage.Damage, on_noise: bool) -> Iterator[tuple[float, float]]:
-        for seed, truth in enumerate(truths * DRAWS):
-            rng = np.random.default_rng([seed, round(truth.fps), on_noise])
-            severity = damage.Severity(*WIDEST ** rng.uniform(-1, 1, 3))
-            damaged = kind(truth, rng, severity)[0]
-            if on_noise:
-                damaged = (damage.jitter, damage.wobble)[seed % 2](damaged, rng, severity)[0]
-            if damaged.rotations.tobytes() != truth.rotations.tobytes():
-                yield left(truth, damaged)
+    With `on_noise`, every other take also gets jitter, and the rest get wobble.
+    """
+    changes = []
+    for seed, truth in enumerate(truths * MIXTURE_DRAWS_PER_CLIP):
+        rng = np.random.default_rng([seed, round(truth.fps), on_noise])
+        size, length, frequency = SEVERITY_SPREAD ** rng.uniform(-1, 1, 3)
+        severity = damage.Severity(size, length, frequency)
+        damaged = add_damage(truth, rng, severity).motion
+        if on_noise:
+            add_noise = damage.wobble if seed % 2 else damage.jitter
+            damaged = add_noise(damaged, rng, severity).motion
+        # A rare fault may not occur at all in a short take, which then has no error to take a share of.
+        if damaged.rotations.tobytes() != truth.rotations.tobytes():
+            changes.append(left(truth, damaged))
+    before, after = np.array(changes).T
+    return figure(after.sum() / before.sum()), ", ", Limited((after / before).max(), NEVER_WORSE)
 
-    sets = [_at(folder, fps) for fps in MIXTURE_RATES]
-    rows = (
-        [kind.__name__ + ", on noise" * on_noise, *(cell(truths, kind, on_noise) for truths in sets)]
-        for kind in KINDS
-        for on_noise in (False, True)[: 1 + (kind is not damage.mixed)]
-    )
-    header = ["Damage", *(f"{fps} fps" for fps in MIXTURE_RATES)]
-    show("Damage drawn widely: the share of the error that is left, overall and in the worst take", header, rows)
+
+def _mixture_rows(folder: Path) -> Iterator[TableRow]:
+    """Yield a row for each kind of damage alone, and another for it on top of noise."""
+    truths_by_rate = [_load_at_rate(folder, fps) for fps in MIXTURE_FRAME_RATES]
+    for add_damage in MIXTURE_DAMAGE:
+        name = add_damage.__name__
+        yield [name, *(_mixture_cell(truths, add_damage, on_noise=False) for truths in truths_by_rate)]
+        if add_damage is not damage.mixed:  # which has noise already
+            cells = [_mixture_cell(truths, add_damage, on_noise=True) for truths in truths_by_rate]
+            yield [f"{name}, on noise", *cells]
+
+
+def print_mixtures_table(folder: Path) -> None:
+    """Print how much error `auto` leaves when each kind of damage is drawn widely, on the CMU clips in `folder`."""
+    title = "Damage drawn widely: the share of the error that is left, overall and in the worst take"
+    show(title, ["Damage", *(f"{fps} fps" for fps in MIXTURE_FRAME_RATES)], _mixture_rows(folder))
