@@ -15,7 +15,7 @@ from ..clips.motion import FEWEST_FRAMES, Clip, Motion, Points
 from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, STILL_STEP
 from ..maths.arrays import Array, batches, runs
-from ..skeleton.limbs import Human, Limb
+from ..skeleton.limbs import Human
 from ..steps import Progress, Steps, run_part
 from . import dropouts, listing, sparse_keys, swap_costs, swap_kinds
 from .swap_kinds import LimbPair, Unswap
@@ -71,12 +71,11 @@ def _undo_swaps_of(draft: Draft[Clip], human: Human, pairs: Sequence[LimbPair]) 
     suspects = _suspect_frames(clip, pairs, size)
     if not len(suspects):
         return draft
-    own_limbs: list[Limb] = [limb for pair in pairs for limb in pair]
     readings = _Readings(
         clip,
         swap_kinds.unswaps(clip, draft.character, human, pairs),
         size,
-        own_joints=[joint for limb in own_limbs for joint in (*limb.joints, clip.parents[limb.top]) if joint >= 0],
+        own_joints=_joints_with_parents(clip.parents, pairs),
         limb_joints=[joint for limb in human.limbs for joint in limb.joints],
     )
     if not _explains_a_jump(readings, suspects[:MOST_SUSPECTS_SCREENED], sensitivity):
@@ -97,6 +96,12 @@ def _undo_swaps_of(draft: Draft[Clip], human: Human, pairs: Sequence[LimbPair]) 
     stretches = [slice(*run) for run in runs(chosen > 0)]
     faults = [listing.fault_of_change("swap", clip, mended.take(frames), frames, lead, size) for frames in stretches]
     return replace(draft, clip=mended).reporting(faults=faults)
+
+
+def _joints_with_parents(parents: Array, pairs: Sequence[LimbPair]) -> list[int]:
+    """The joints of these limbs, and the joint that each limb hangs from."""
+    joints = [joint for pair in pairs for limb in pair for joint in (*limb.joints, parents[limb.top])]
+    return [joint for joint in joints if joint >= 0]
 
 
 def _suspect_frames(clip: Motion | Points, pairs: Sequence[LimbPair], body_size: float) -> Array:

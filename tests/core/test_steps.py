@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mocap_recovery.core.steps import Progress, finish, run_each
+from mocap_recovery.core.steps import Pipeline, Progress, Stage, finish, run_each
 
 
 def halves(result):
@@ -11,7 +11,7 @@ def halves(result):
     return result
 
 
-def test_stages_share_the_bar_by_weight_and_one_can_be_skipped():
+def test_parts_share_the_bar_by_weight_and_one_can_be_skipped():
     def driver():
         progress = Progress(read=1, skipped=1, solve=2)
         read = yield from progress.run("read", halves(3))
@@ -41,3 +41,20 @@ def test_abandoning_a_driver_closes_the_stage_at_work():
     next(steps)
     steps.close()
     assert closed
+
+
+PIPELINE = Pipeline(
+    Stage("double", lambda value, _: halves(2 * value)),
+    Stage("add", lambda value, amount: value + amount, weight=0),
+    Stage("negate", lambda value, _: halves(-value), weight=3),
+)
+
+
+def test_a_pipeline_hands_each_stage_the_last_outcome_and_the_context():
+    seen = []
+    assert finish(PIPELINE.run(5, 1), seen.append) == -11
+    assert seen == [0.125, 0.25, 0.625, 1.0]
+
+
+def test_a_section_of_a_pipeline_includes_both_its_ends():
+    assert finish(PIPELINE.section("add", "negate").run(5, 1)) == -6

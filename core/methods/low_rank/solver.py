@@ -107,7 +107,7 @@ def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Arr
 
 @lru_cache(maxsize=1)
 def wavelet_basis(frames: int, levels: int) -> tuple[Array, Array]:
-    """The orthogonal wavelet transform as a matrix for `along_frames`, and each column's level: 1 is finest, 0 no detail."""
+    """The wavelet transform as an orthogonal matrix, and each column's level: 1 is finest, 0 no detail."""
     coarse, details = np.eye(frames), []
     for _ in range(levels):
         coarse, detail = pywt.dwt(coarse, WAVELET, mode="periodization")
