@@ -1,4 +1,4 @@
-"""Everything that touches Blender."""
+"""The Blender side of the add-on, and its registration. Everything that imports `bpy` is in this package."""
 
 from typing import Any
 
@@ -7,25 +7,35 @@ import bpy
 from ..core.cli.presets import BUILT_IN
 from . import operators, state
 from .terminal import command
-from .ui import handlers, lists, panels, review_panels, setting_panels, updates
+from .ui import handlers, lists, panels, property_updates, review_panels, setting_panels
 
-_CLASSES = [cls for part in (state, operators, lists, panels, review_panels, setting_panels) for cls in part.CLASSES]
+# In the order of registration: a parent panel comes before its sub-panels.
+_CLASSES = (
+    *state.CLASSES,
+    *operators.CLASSES,
+    *lists.CLASSES,
+    *panels.CLASSES,
+    *review_panels.CLASSES,
+    *setting_panels.CLASSES,
+)
 _PRESET_ROOT = str(BUILT_IN.parent.parent)
-_commands: list[Any] = []
+_command_handles: list[Any] = []
 
 
 def register() -> None:
+    """Add the properties, operators, panels, handlers, built-in presets and terminal command to Blender."""
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
-    state.attach(updates.REACTIONS)
+    state.attach(property_updates.REACTIONS)
     handlers.register()
     bpy.types.VIEW3D_MT_pose_context_menu.append(review_panels.draw_in_pose_menu)
     bpy.utils.register_preset_path(_PRESET_ROOT)
-    _commands.append(bpy.utils.register_cli_command("mocap_recovery", command.run))
+    _command_handles.append(bpy.utils.register_cli_command("mocap_recovery", command.run))
 
 
 def unregister() -> None:
-    bpy.utils.unregister_cli_command(_commands.pop())
+    """Remove all that `register` added, in reverse order."""
+    bpy.utils.unregister_cli_command(_command_handles.pop())
     bpy.utils.unregister_preset_path(_PRESET_ROOT)
     bpy.types.VIEW3D_MT_pose_context_menu.remove(review_panels.draw_in_pose_menu)
     handlers.unregister()

@@ -1,4 +1,4 @@
-"""Thin operators: each checks the context, and calls a function that needs none."""
+"""The operators. They are thin: each checks the context, and calls a function that needs none."""
 
 from . import clean, compare, contacts, marks, presets, prior, trials
 

@@ -1,105 +1,122 @@
-"""Clean, Clean All Actions, Analyse, Fix Here and Reduce Keys."""
+"""The operators that work on keys: Clean, Clean All Actions, Analyse, Fix Here and Reduce Keys."""
 
 from typing import Any
 
 from ...core.settings import SWITCHES, Settings
 from ...core.steps import Steps
-from .. import state
-from ..trials import cleaning, fixing, reducing, targets
-from ..trials.solving import Scope
-from ..ui.stepping import SteppedOperator
+from ..state.scenes import setting_properties, settings_of, to_settings, tolerance_property
+from ..trials import cleaning, fix_here, reduce_keys, selection
+from ..trials.scope import Scope
+from ..ui.stepped_operator import SteppedOperator
 from . import polls
 
 
-class Solving:
-    """Takes every setting as an argument. Those left out come from the panel."""
+class CleanArguments:
+    """A mixin that gives an operator every setting of a Clean as an argument."""
 
-    __annotations__ = state.setting_properties(options={"SKIP_SAVE"})
+    __annotations__ = setting_properties(options={"SKIP_SAVE"})
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.cannot_clean(context))
+        """Whether something animated is selected, and work can start."""
+        return polls.allow_unless(cls, polls.clean_problem(context))
 
-    def chosen(self: Any, context: Any) -> tuple[Settings, Scope]:
-        panel = state.settings_of(context.scene)
-        values = {
-            name: getattr(self if self.properties.is_property_set(name) else panel, name)
-            for name in Solving.__annotations__
-        }
+    def settings_and_scope(self: Any, context: Any) -> tuple[Settings, Scope]:
+        """The settings and the scope from the operator's arguments. Those that were left out come from the panel."""
+        panel = settings_of(context.scene)
+        is_given = self.properties.is_property_set
+        values = {name: getattr(self if is_given(name) else panel, name) for name in CleanArguments.__annotations__}
         for name, switch in SWITCHES.items():
-            values[switch] |= self.properties.is_property_set(name) and not self.properties.is_property_set(switch)
-        return state.to_settings(values), Scope.from_blender(values)
+            # A script that gives a value means it to be used, without having to tick its box too.
+            if is_given(name) and not is_given(switch):
+                values[switch] = True
+        return to_settings(values), Scope.from_blender(values)
 
 
-class MOCAP_RECOVERY_OT_clean(Solving, SteppedOperator):
+class MOCAP_RECOVERY_OT_clean(CleanArguments, SteppedOperator):
     bl_idname = "mocap_recovery.clean"
     bl_label = "Clean"
     bl_description = "Repair the selection's animation into a new action. The source action is kept"
-    doing = "Cleaning"
+    progress_label = "Cleaning"
 
     def work(self, context: Any) -> Steps[str]:
-        return cleaning.clean(list(targets.each(context)), context.scene, *self.chosen(context))
+        """The steps that clean the selection's animated objects."""
+        return cleaning.clean(
+            list(selection.animated_objects(context)), context.scene, *self.settings_and_scope(context)
+        )
 
 
-class MOCAP_RECOVERY_OT_clean_all(Solving, SteppedOperator):
+class MOCAP_RECOVERY_OT_clean_all(CleanArguments, SteppedOperator):
     bl_idname = "mocap_recovery.clean_all"
     bl_label = "Clean All Actions"
     bl_description = "Clean every action that animates this rig's bones, and list the results"
-    doing = "Cleaning"
+    progress_label = "Cleaning"
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.is_busy(context) if targets.armature(context) else "Select an armature")
+        """Whether an armature is selected, and work can start. It need not be playing an action."""
+        problem = polls.busy_problem(context) if selection.active_rig(context) else "Select an armature"
+        return polls.allow_unless(cls, problem)
 
     def work(self, context: Any) -> Steps[str]:
-        rig = targets.armature(context)
+        """The steps that clean every action of the active rig."""
+        rig = selection.active_rig(context)
         assert rig
-        return cleaning.clean_all(rig, context.scene, *self.chosen(context))
+        return cleaning.clean_all(rig, context.scene, *self.settings_and_scope(context))
 
 
-class MOCAP_RECOVERY_OT_analyse(Solving, SteppedOperator):
+class MOCAP_RECOVERY_OT_analyse(CleanArguments, SteppedOperator):
     bl_idname = "mocap_recovery.analyse"
     bl_label = "Analyse"
     bl_description = "List the faults that Auto finds, without changing any keys"
-    doing = "Analysing"
+    progress_label = "Analysing"
 
     def work(self, context: Any) -> Steps[str]:
-        settings, scope = self.chosen(context)
-        return cleaning.analyse(list(targets.each(context)), context.scene, settings.only_auto(), scope)
+        """The steps that list the selection's faults. They use Auto, whichever method is chosen."""
+        settings, scope = self.settings_and_scope(context)
+        return cleaning.analyse(list(selection.animated_objects(context)), context.scene, settings.only_auto(), scope)
 
 
 class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):
     bl_idname = "mocap_recovery.fix_here"
     bl_label = "Fix Here"
     bl_description = "Mend the selected bones around the current frame, in the action as it stands. The source is kept"
-    doing = "Fixing"
+    progress_label = "Fixing"
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.no_joints(context) or polls.is_busy(context))
+        """Whether joints are selected, and work can start."""
+        return polls.allow_unless(cls, polls.joints_problem(context) or polls.busy_problem(context))
 
     def work(self, context: Any) -> Steps[str]:
-        obj, panel = targets.lead(context), state.settings_of(context.scene)
+        """The steps that mend the selected joints at the current frame, with at least the default sensitivity."""
+        obj = selection.lead_object(context)
         assert obj
+        panel = settings_of(context.scene)
         settings = Settings(sensitivity=max(panel.sensitivity, 1), fps=panel.fps)
-        return fixing.fix(obj, targets.chosen_joints(obj), context.scene, settings)
+        return fix_here.fix_at_current_frame(obj, selection.selected_joints(obj), context.scene, settings)
 
 
 class MOCAP_RECOVERY_OT_reduce(SteppedOperator):
     bl_idname = "mocap_recovery.reduce"
     bl_label = "Reduce Keys"
     bl_description = "Replace the keys by a few that are easy to edit, in a new action. A Clean on trial is kept first"
-    doing = "Reducing"
+    progress_label = "Reducing"
 
-    tolerance: state.tolerance_property({"SKIP_SAVE"})
+    tolerance: tolerance_property({"SKIP_SAVE"})
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.cannot_clean(context))
+        """Whether something animated is selected, and work can start."""
+        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def work(self, context: Any) -> Steps[str]:
-        chosen = self if self.properties.is_property_set("tolerance") else state.settings_of(context.scene)
-        return reducing.reduce(list(targets.each(context)), context.scene, chosen.tolerance)
+        """The steps that reduce the selection's keys, to the given tolerance or else the panel's."""
+        if self.properties.is_property_set("tolerance"):
+            tolerance = self.tolerance
+        else:
+            tolerance = settings_of(context.scene).tolerance
+        return reduce_keys.reduce_objects(list(selection.animated_objects(context)), context.scene, tolerance)
 
 
 CLASSES = (

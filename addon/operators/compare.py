@@ -5,36 +5,39 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty
 
-from ..state import state_of
-from ..trials import renames, review, takes, targets, trial
-from ..ui import ghost, overlay, playback, updates, views
+from ..state.objects import state_of
+from ..trials import bone_renames, fault_list, selection, takes, trial
+from ..trials.trial_state import owners_with_result, trial_state
+from ..ui import ghost, playback, property_updates, versions, view_framing
 from . import polls
-from .trials import OnTrials
+from .trials import NeedsTrial
 
 
-def _on_trial(context: Any) -> list[bpy.types.Object]:
-    return [obj for obj in targets.each(context) if takes.on_trial(obj)]
+def _objects_with_result(context: Any) -> list[bpy.types.Object]:
+    """The selection's animated objects that have a result to compare with their source."""
+    return [obj for obj in selection.animated_objects(context) if trial_state(obj).has_result]
 
 
-class MOCAP_RECOVERY_OT_compare(OnTrials, bpy.types.Operator):
+class MOCAP_RECOVERY_OT_compare(NeedsTrial, bpy.types.Operator):
     bl_idname = "mocap_recovery.compare"
     bl_label = "Compare"
     bl_description = "Play the source and the result together. Nothing is added to the scene"
 
     def execute(self, context: Any) -> set[Any]:
-        objects = _on_trial(context)
+        """Start comparing and playing the selection, or stop if it is being compared already."""
+        objects = _objects_with_result(context)
         if not objects or any(state_of(obj).comparing for obj in objects):
             playback.stop(context)
             return {"FINISHED"}
-        ghost.forget()
+        ghost.clear_cache()
         for obj in objects:
-            renames.follow(obj)
+            bone_renames.apply_renames(obj)
             state_of(obj).comparing = True
         playback.play_takes(context, objects)
-        views.frame_timelines(context)
-        views.place_aside(objects, context.region_data)
+        view_framing.frame_timelines(context)
+        view_framing.place_side_by_side(objects, context.region_data)
         if state_of(objects[0]).follow:
-            views.frame(objects, context.scene)
+            view_framing.frame_objects(objects, context.scene)
         return {"FINISHED"}
 
 
@@ -47,15 +50,21 @@ class MOCAP_RECOVERY_OT_stop(bpy.types.Operator):
     only_the_loop: BoolProperty(options={"SKIP_SAVE"})
 
     def execute(self, context: Any) -> set[Any]:
-        if self.only_the_loop and (compared := [obj for obj in targets.each(context) if state_of(obj).comparing]):
+        """Stop comparing and looping. With `only_the_loop`, a Compare goes on over its whole takes."""
+        compared = (
+            [obj for obj in selection.animated_objects(context) if state_of(obj).comparing]
+            if self.only_the_loop
+            else []
+        )
+        if compared:
             playback.play_takes(context, compared)
         else:
             playback.stop(context)
-        updates.redraw(context)
+        property_updates.redraw(context)
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_show(OnTrials, bpy.types.Operator):
+class MOCAP_RECOVERY_OT_show(NeedsTrial, bpy.types.Operator):
     bl_idname = "mocap_recovery.show"
     bl_label = "Before or After"
     bl_description = "Choose whether the rig itself plays the source or the result"
@@ -63,19 +72,21 @@ class MOCAP_RECOVERY_OT_show(OnTrials, bpy.types.Operator):
     source: BoolProperty(name="Source", options={"SKIP_SAVE"})
 
     def execute(self, context: Any) -> set[Any]:
-        if not (objects := _on_trial(context)):
+        """Play the selection's sources or its results. With no argument, as from a shortcut, switch between them."""
+        objects = _objects_with_result(context)
+        if not objects:
             return {"FINISHED"}
-        was = overlay.pair_of(objects[0])
-        # With no argument, as from a shortcut, it switches.
-        source = self.source if self.properties.is_property_set("source") else was.playing == "After"
+        old_pair = versions.version_pair(objects[0])
+        play_source = self.source if self.properties.is_property_set("source") else not old_pair.plays_source
         for obj in objects:
-            renames.follow(obj)
-            for owner in takes.on_trial(obj):
-                stored = takes.trial_of(owner)
-                trial.play(owner, stored, stored.source if source else stored.result)
-        # The rig cannot move over to the other's place, so the view does the reverse.
-        views.shift((overlay.pair_of(objects[0]).aside - was.aside) / 2)
-        updates.redraw(context)
+            bone_renames.apply_renames(obj)
+            for owner in owners_with_result(obj):
+                record = takes.trial_record(owner)
+                trial.play(owner, record, record.source if play_source else record.result)
+        # The rig stays where it is and the ghost changes sides, so move the view to keep the two centred.
+        new_pair = versions.version_pair(objects[0])
+        view_framing.shift_views((new_pair.offset - old_pair.offset) / 2)
+        property_updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -88,16 +99,21 @@ class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        obj = targets.lead(context)
-        is_listed = obj and takes.under_review(obj) and any(fault.kind for fault in takes.review_of(obj).faults)
-        return polls.unless(cls, "" if is_listed else "No faults are listed")
+        """Whether the take in use has any listed faults."""
+        obj = selection.lead_object(context)
+        has_faults = obj and trial_state(obj).is_open and any(fault.kind for fault in takes.review_of(obj).faults)
+        return polls.allow_unless(cls, "" if has_faults else "No faults are listed")
 
     def execute(self, context: Any) -> set[Any]:
-        obj = targets.lead(context)
+        """Choose the next or previous fault in the order shown, wrapping round. Choosing it starts its loop."""
+        obj = selection.lead_object(context)
         assert obj
-        found, listed = takes.review_of(obj), review.in_order(obj)[:: -1 if self.backwards else 1]
-        place = listed.index(found.fault_index) + 1 if found.fault_index in listed else 0
-        found.fault_index = listed[place % len(listed)]
+        review = takes.review_of(obj)
+        indices = fault_list.display_order(obj)
+        if self.backwards:
+            indices.reverse()
+        position = indices.index(review.fault_index) + 1 if review.fault_index in indices else 0
+        review.fault_index = indices[position % len(indices)]
         return {"FINISHED"}
 
 

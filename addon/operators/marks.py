@@ -1,4 +1,4 @@
-"""Telling about a take: marking ranges, setting its rate, and choosing feet."""
+"""The operators with which the user describes a take: marking frames, setting the capture rate, and choosing feet."""
 
 from typing import Any
 
@@ -7,14 +7,16 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ...core.settings import OPTIONS
 from ..keys import actions
-from ..state import drop, settings_of, state_of
-from ..trials import marks, rates, renames, review, takes, targets
-from ..ui import updates
+from ..state import reactions
+from ..state.objects import remove_items, state_of
+from ..state.scenes import settings_of
+from ..trials import bone_renames, marks, rates, selection, takes
+from ..ui import property_updates
 from . import polls
-from .frames import AsksForFrames
+from .frame_dialog import FrameRangeDialog
 
 
-class MOCAP_RECOVERY_OT_mark(AsksForFrames, bpy.types.Operator):  # type: ignore[misc]
+class MOCAP_RECOVERY_OT_mark(FrameRangeDialog, bpy.types.Operator):  # type: ignore[misc]
     bl_idname = "mocap_recovery.mark"
     bl_label = "Mark Selected Bones"
 
@@ -23,31 +25,37 @@ class MOCAP_RECOVERY_OT_mark(AsksForFrames, bpy.types.Operator):  # type: ignore
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.no_joints(context))
+        """Whether there are selected joints to mark."""
+        return polls.allow_unless(cls, polls.joints_problem(context))
 
     @classmethod
     def description(cls, context: Any, properties: Any) -> str:
+        """The tooltip of the button for this kind of mark."""
         effect = "be rebuilt" if properties.kind == "BAD" else "stay as they are"
         return f"Choose frames in which the selected bones will {effect} at the next Clean"
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        return self.ask(context, title=f"Mark as {self.kind.title()}", confirm_text="Mark")
+        """Ask for the frames to mark."""
+        return self.open_dialog(context, title=f"Mark as {self.kind.title()}", confirm_text="Mark")
 
     def draw(self, context: Any) -> None:
+        """Draw the dialog: Whole Take, and the range that holds without it."""
         layout: Any = self.layout
         layout.prop(self, "whole_take")
         self.draw_frames(enabled=not self.whole_take)
 
     def execute(self, context: Any) -> set[Any]:
-        obj = targets.lead(context)
+        """Mark each selected joint from `start` to `end`, or over the whole take if no range was given."""
+        obj = selection.lead_object(context)
         assert obj
-        renames.follow(obj)
-        given = self.properties.is_property_set("start") and not self.whole_take
-        for name in targets.chosen_joints(obj):
-            marks.add(obj, self.kind, name, (self.start, self.end) if given else None)
-        with review.paused():
+        bone_renames.apply_renames(obj)
+        has_range = self.properties.is_property_set("start") and not self.whole_take
+        frames = (self.start, self.end) if has_range else None
+        for name in selection.selected_joints(obj):
+            marks.add_mark(obj, self.kind, name, frames)
+        with reactions.paused():
             state_of(obj).mark_index = len(state_of(obj).marks) - 1
-        updates.redraw(context)
+        property_updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -61,14 +69,16 @@ class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.cannot_clean(context))
+        """Whether something animated is selected, and no work is running."""
+        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def execute(self, context: Any) -> set[Any]:
-        obj = targets.lead(context)
+        """Remove the mark at `index` in the lead object's list."""
+        obj = selection.lead_object(context)
         assert obj
         unwanted = state_of(obj).marks[self.index]
-        drop(state_of(obj).marks, lambda mark: mark == unwanted)
-        updates.redraw(context)
+        remove_items(state_of(obj).marks, lambda mark: mark == unwanted)
+        property_updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -86,26 +96,31 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.cannot_clean(context))
+        """Whether something animated is selected, and no work is running."""
+        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
-        obj = targets.lead(context)
+        """Ask for the capture rate, proposing the one in use."""
+        obj = selection.lead_object(context)
         assert obj
         self.fps = rates.of(obj, context.scene).fps
         return context.window_manager.invoke_props_dialog(self, title="Capture Rate of This Take", confirm_text="Set")
 
     def draw(self, context: Any) -> None:
+        """Draw the dialog, with the rate's field ready for typing."""
         layout: Any = self.layout
         layout.activate_init = True
         layout.prop(self, "fps")
         layout.label(text="0 takes it from the keys and the scene")
 
     def execute(self, context: Any) -> set[Any]:
-        settings_of(context.scene).fps = 0  # it would outrank the take's own
-        for obj in targets.each(context):
-            for owner in takes.owners(obj):
-                marks.set_rate(obj, takes.source_and_slot(owner)[0], self.fps)
-        updates.redraw(context)
+        """Store the capture rate for each of the selection's takes."""
+        settings_of(context.scene).fps = 0  # The rate for all takes would outrank the take's own.
+        for obj in selection.animated_objects(context):
+            for owner in takes.animated_owners(obj):
+                source, _ = takes.source_and_slot(owner)
+                rates.set_stored_rate(obj, source, self.fps)
+        property_updates.redraw(context)
         return {"FINISHED"}
 
 
@@ -119,15 +134,18 @@ class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return polls.unless(cls, polls.no_armature(context))
+        """Whether an animated armature is selected."""
+        return polls.allow_unless(cls, polls.armature_problem(context))
 
     def execute(self, context: Any) -> set[Any]:
-        obj = targets.armature(context)
+        """Store the selected bones as the rig's feet, or with `automatic` store none."""
+        obj = selection.active_rig(context)
         assert obj
-        renames.follow(obj)
-        drop(state_of(obj).feet)
-        for name in () if self.automatic else actions.selected_bones(obj):
-            state_of(obj).feet.add().bone = name
+        bone_renames.apply_renames(obj)
+        remove_items(state_of(obj).feet)
+        if not self.automatic:
+            for name in actions.selected_bones(obj):
+                state_of(obj).feet.add().bone = name
         return {"FINISHED"}
 
 

@@ -1,47 +1,61 @@
-"""Conditions for the buttons, each saying why a button is off."""
+"""The conditions under which operators can run. Each `..._problem` returns why one cannot, or "" if it can."""
 
 from typing import Any
 
-from ..trials import takes, targets
-from ..ui.stepping import Progress
+from ..trials import selection, takes
+from ..trials.trial_state import trial_state
+from ..ui.stepped_operator import RunningWork
 
 
-def unless(operator: Any, problem: str) -> bool:
+def allow_unless(operator: Any, problem: str) -> bool:
+    """A poll's answer: True if there is no problem. Otherwise the problem becomes the disabled button's tooltip."""
     if problem:
         operator.poll_message_set(problem)
     return not problem
 
 
-def is_busy(context: Any) -> str:
-    if Progress.label:
+def busy_problem(context: Any) -> str:
+    """Why no work can start now: other work is running, or the active object is in Edit Mode."""
+    if RunningWork.label:
         return "Other work is under way"
-    return "Leave Edit Mode first" if context.active_object and context.active_object.mode == "EDIT" else ""
+    if context.active_object and context.active_object.mode == "EDIT":
+        return "Leave Edit Mode first"
+    return ""
 
 
-def cannot_clean(context: Any) -> str:
-    if targets.lead(context):
-        return is_busy(context)
-    if rig := targets.armature(context):
-        return f"{rig.name} has no animation"
+def clean_problem(context: Any) -> str:
+    """Why the selection cannot be cleaned: nothing in it is animated, or no work can start now."""
+    if selection.lead_object(context):
+        return busy_problem(context)
+    if armature := selection.active_rig(context):
+        return f"{armature.name} has no animation"
     return "Select something that is animated: an armature or its mesh, a face or an object"
 
 
-def no_armature(context: Any) -> str:
-    if not (rig := targets.armature(context)):
+def armature_problem(context: Any) -> str:
+    """Why the active object does not stand for an animated armature."""
+    armature = selection.active_rig(context)
+    if not armature:
         return "Select an armature"
-    return "" if takes.owners(rig) else "The armature has no action"
+    if not takes.animated_owners(armature):
+        return "The armature has no action"
+    return ""
 
 
-def no_joints(context: Any) -> str:
-    if not (obj := targets.lead(context)):
-        return cannot_clean(context)
-    return "" if targets.chosen_joints(obj) else "Select bones in Pose Mode, or a shape key that is animated"
+def joints_problem(context: Any) -> str:
+    """Why there are no selected bones, shape key or loose object to work on."""
+    obj = selection.lead_object(context)
+    if not obj:
+        return clean_problem(context)
+    if not selection.selected_joints(obj):
+        return "Select bones in Pose Mode, or a shape key that is animated"
+    return ""
 
 
-def no_trial(context: Any) -> str:
-    """A Clean that found nothing to mend counts, so that a script need not ask."""
-    return cannot_clean(context) or ("" if any(map(takes.under_review, targets.each(context))) else "Clean first")
-
-
-def trials(context: Any) -> list[Any]:
-    return [obj for obj in targets.each(context) if takes.under_review(obj)]
+def trial_problem(context: Any) -> str:
+    """Why the selection has no trial to act on. One without a result will do, so that a script need not check."""
+    if problem := clean_problem(context):
+        return problem
+    if not any(trial_state(obj).is_open for obj in selection.animated_objects(context)):
+        return "Clean first"
+    return ""

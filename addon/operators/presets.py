@@ -1,4 +1,4 @@
-"""Settings saved through Blender's own preset system."""
+"""Saving the panel's settings as a preset, through Blender's own preset system."""
 
 import bpy
 from bl_operators.presets import AddPresetBase
@@ -13,7 +13,7 @@ class MOCAP_RECOVERY_OT_preset_add(AddPresetBase, bpy.types.Operator):  # type: 
 
     preset_menu = "MOCAP_RECOVERY_PT_presets"
     preset_subdir = PRESET_FOLDER
-    # Whole paths: on Python 3.13, Blender 4.3 loses the names of `preset_defines`.
+    # The paths are written in full, since on Python 3.13 Blender 4.3 loses the names that `preset_defines` sets.
     preset_values = [f"bpy.context.scene.mocap_recovery.{name}" for name in ("version", *IN_BLENDER)]
 
 

@@ -1,4 +1,4 @@
-"""Matching a rig to a prior, and training one."""
+"""The operators that match a rig's bones to a prior's joints, and train a prior on a rig's actions."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,76 +14,91 @@ from ...core.models.priors import TRAINING_STEPS
 from ...core.skeleton import proportions
 from ...core.steps import Progress, Steps, run_part
 from ..keys import actions, reading
-from ..state import RELATIVE_PATH, drop, settings_of, state_of
-from ..trials import marks, takes, targets
-from ..ui.stepping import SteppedOperator
+from ..state.objects import remove_items, state_of
+from ..state.scenes import RELATIVE_PATH, settings_of
+from ..trials import rates, selection, takes
+from ..ui.stepped_operator import SteppedOperator
 from . import polls
 
 
-class OnArmature:
+class NeedsAnimatedRig:
+    """A mixin for operators that work on the active rig's animation."""
+
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return polls.unless(cls, polls.no_armature(context) or polls.cannot_clean(context))
+        """Whether an animated armature is selected, and work can start."""
+        return polls.allow_unless(cls, polls.armature_problem(context) or polls.clean_problem(context))
 
 
-class MOCAP_RECOVERY_OT_map_bones(OnArmature, SteppedOperator):
+class MOCAP_RECOVERY_OT_map_bones(NeedsAnimatedRig, SteppedOperator):
     bl_idname = "mocap_recovery.map_bones"
     bl_label = "Detect Bone Mapping"
     bl_description = "Show which bone plays each joint of the prior, so that you can correct it"
-    doing = "Mapping"
+    progress_label = "Mapping"
 
     def work(self, context: Context) -> Steps[str]:
-        obj = targets.armature(context)
+        """The steps that fill the active rig's bone map."""
+        obj = selection.active_rig(context)
         assert obj and context.scene
         return _map_bones(obj, context.scene)
 
 
 def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
+    """Match the rig's bones to the joints of the prior in use, and store that as its bone map. Returns a message."""
     from ...core.models.priors import mapping, prior
 
     figure = prior.load_prior(bpy.path.abspath(settings_of(scene).prior)).figure
     take = yield from reading.read(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
     sample = proportions.sampled_points(take.motion)
     found = mapping.propose(sample, figure)
-    drop(state_of(obj).bone_map)
+    remove_items(state_of(obj).bone_map)
     for joint in figure.names:
         row = state_of(obj).bone_map.add()
-        row.name, row.bone = joint, sample.names[found[joint]] if joint in found else ""
-    advice = "" if len(found) >= mapping.FEWEST_MATCHED * len(figure.names) else ". Fill in the rest, or train a prior"
-    return f"Matched {len(found)} of {len(figure.names)} joints{advice}"
+        row.name = joint
+        row.bone = sample.names[found[joint]] if joint in found else ""
+    message = f"Matched {len(found)} of {len(figure.names)} joints"
+    if len(found) < mapping.FEWEST_MATCHED * len(figure.names):
+        message += ". Fill in the rest, or train a prior"
+    return message
 
 
 class ActionChoice(PropertyGroup):
+    """A tick box in the training dialog, named after its action."""
+
     use: BoolProperty(name="Use", default=True)
 
 
-class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
+class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
     bl_idname = "mocap_recovery.train"
     bl_label = "Train Prior"
     bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"
-    doing = "Training"
+    progress_label = "Training"
 
     filepath: StringProperty(name="Save As", subtype="FILE_PATH", options=RELATIVE_PATH)
     steps: IntProperty(
         name="Steps", description="More steps learn more, and take longer", default=TRAINING_STEPS, min=1
     )
     takes: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
-    is_chosen: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})
+    is_chosen: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})  # the dialog has been confirmed already
+
+    _is_in_dialog = False
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
+        """Open the dialog with the rig's actions and a file name, or start training if it has been confirmed."""
         if self.is_chosen:
             return super().invoke(context, event)
-        obj = targets.armature(context)
+        obj = selection.active_rig(context)
         assert obj and context.window_manager
         for action in actions.playable_by(obj):
             self.takes.add().name = action.name
         if not self.filepath:
             folder = Path(bpy.data.filepath).parent if bpy.data.filepath else Path.home()
             self.filepath = str(folder / f"{bpy.path.clean_name(obj.name)} prior.npz")
-        self._asking = True
+        self._is_in_dialog = True
         return context.window_manager.invoke_props_dialog(self, width=420, confirm_text="Train")
 
     def draw(self, context: Context) -> None:
+        """Draw the dialog: the actions to learn from, the number of steps, and the file."""
         layout: Any = self.layout
         layout.label(text="Learn from these clean actions:")
         choices = layout.box().grid_flow(columns=2, align=True)
@@ -95,7 +110,8 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
             layout.label(text="This file will be replaced", icon="ERROR")
 
     def execute(self, context: Context) -> set[Any]:
-        if not getattr(self, "_asking", False):
+        """Train straight through for a script, or with a progress bar when the dialog is confirmed."""
+        if not self._is_in_dialog:
             return super().execute(context)
         # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
         chosen = [{"name": take.name, "use": take.use} for take in self.takes]
@@ -106,35 +122,40 @@ class MOCAP_RECOVERY_OT_train(OnArmature, SteppedOperator):
         return {"CANCELLED"}
 
     def work(self, context: Context) -> Steps[str]:
+        """The steps that train on the ticked actions, or on all of the rig's if `takes` is empty."""
         if not self.filepath:
             raise RecoveryError("Choose a file to save the prior in")
-        obj, wanted = targets.armature(context), {take.name: take.use for take in self.takes}
+        obj = selection.active_rig(context)
         assert obj and context.scene
-        playable = actions.playable_by(obj)
-        chosen = {action: slot for action, slot in playable.items() if wanted.get(action.name, not wanted)}
+        chosen = actions.playable_by(obj)
+        if is_ticked := {take.name: take.use for take in self.takes}:
+            chosen = {action: slot for action, slot in chosen.items() if is_ticked.get(action.name)}
         path = Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz"))
         return _train(obj, context.scene, chosen, path, self.steps)
 
 
 def _train(obj: Object, scene: Scene, chosen: dict[Action, str], path: Path, steps: int) -> Steps[str]:
+    """Train a prior on the `chosen` actions and their slots, save it, and make it the scene's. Returns a message."""
     from ...core.models.priors import prior, training
 
     progress = Progress(read=1, train=99)
-    motions = yield from progress.run("read", _read_takes(obj, scene, chosen))
-    prior.save_prior((yield from progress.run("train", training.train(motions, steps=steps))), path)
+    motions = yield from progress.run("read", _read_motions(obj, scene, chosen))
+    trained = yield from progress.run("train", training.train(motions, steps=steps))
+    prior.save_prior(trained, path)
     settings_of(scene).prior = str(path)
-    drop(state_of(obj).bone_map)
+    remove_items(state_of(obj).bone_map)
     return f"Trained on {len(motions)} of {len(chosen)} actions, and now using {path.name}"
 
 
-def _read_takes(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[list[Motion]]:
+def _read_motions(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps[list[Motion]]:
+    """The motion of each chosen action in which something moves, at its capture rate."""
     motions = []
     for index, (action, slot) in enumerate(chosen.items()):
         try:
             take = yield from run_part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
         except NothingToClean:
             continue
-        fps = settings_of(scene).fps or marks.rate_of(obj, action) or take.motion.fps
+        fps = settings_of(scene).fps or rates.stored_rate(obj, action) or take.motion.fps
         motions.append(replace(take.motion, fps=fps))
     return motions
 

@@ -13,106 +13,138 @@ from ...core.settings import Settings
 from ...core.steps import Progress, Steps, run_each, run_part
 from ..keys import actions, edits, placing, writing
 from ..keys.actions import CurveId
-from ..state import VERSION, Review, state_of
-from . import patch, remixing, renames, results, review, shares, solving, takes, trial
-from .solving import Repair, Scope, Subject
+from ..state.objects import FORMAT_VERSION, Review, state_of
+from . import (
+    bone_renames,
+    clean_inputs,
+    marker_empties,
+    patch,
+    result_actions,
+    reviews,
+    solving,
+    strength_blend,
+    strength_blend_keys,
+    summaries,
+    takes,
+    trial,
+)
+from .reviews import TimedResult
+from .scope import Scope
+from .solving import RepairedTake
+from .subjects import Subject
+from .trial_state import trial_state
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    repair: Repair
-    keys: dict[CurveId, Array] = field(default_factory=dict)  # those that change, until they are in the result
+class CleanOutcome:
+    """A repair on its way into the file: first with its new keys, and then with the action that holds them."""
+
+    repair: RepairedTake
+    keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that change, until they are in `result`
     notes: Sequence[str] = ()
     result: Action | None = None  # None if no key changes
 
 
 def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
-    """Returns what happened, in a sentence."""
+    """Repair each object's take into a new action, and put that on trial. Returns the message for the user."""
     progress = Progress(solve=9, write=1)
-    outcomes, skipped = yield from progress.run("solve", _new_keys(_subjects(objects), scene, settings, scope))
-    if settings.method == "latent" and not (outcomes := [one for one in outcomes if not _is_idle(one.repair)]):
-        return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
-    outcomes = yield from progress.run("write", _make_results(outcomes))
-    told = {obj: _show(obj, takes.review_of(obj), some, scene, "mended") for obj, some in _by_object(outcomes).items()}
-    for obj in told:
-        if shares.is_blended(takes.review_of(obj)):
-            remixing.request(obj, scene)
-    return _message(told, skipped)
-
-
-def _is_idle(repair: Repair) -> bool:
-    return takes.is_open(repair.subject.owner) and not any(finding.result.faults for finding in repair.findings)
+    outcomes, skipped = yield from progress.run("solve", _repair_to_keys(_subjects(objects), scene, settings, scope))
+    if settings.method == "latent":
+        outcomes = [outcome for outcome in outcomes if not _would_only_discard_result(outcome.repair)]
+        if not outcomes:
+            return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
+    outcomes = yield from progress.run("write", _write_results(outcomes))
+    messages = {}
+    for obj, own_outcomes in _group_by_object(outcomes).items():
+        messages[obj] = _open_trial(obj, takes.review_of(obj), own_outcomes, scene, is_analysis=False)
+    for obj in messages:
+        _reapply_strength(obj, scene)
+    return _join_messages(messages, skipped)
 
 
 def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
-    repairs, skipped = yield from _solve(_subjects(objects), scene, settings, scope)
-    told = {}
-    for obj, outcomes in _by_object(map(Outcome, repairs)).items():
-        if takes.on_trial(obj):
-            found = review.summary(obj, [each for one in outcomes for each in one.repair.findings], "found")
-            told[obj] = f"In the source: {found}. The list stays that of the result"
+    """List the faults in each object's take without changing any keys. Returns the message for the user.
+
+    An object that has a result on trial keeps its list, since the ticks in it steer that result.
+    """
+    repairs, skipped = yield from _repair_all(_subjects(objects), scene, settings, scope)
+    messages = {}
+    for obj, outcomes in _group_by_object(map(CleanOutcome, repairs)).items():
+        if trial_state(obj).has_result:
+            results = [timed.result for timed in _timed_results(outcomes)]
+            summary = summaries.summarise(obj, results, is_analysis=True)
+            messages[obj] = f"In the source: {summary}. The list stays that of the result"
         else:
-            told[obj] = _show(obj, takes.review_of(obj), outcomes, scene, "found")
-    return _message(told, skipped)
+            messages[obj] = _open_trial(obj, takes.review_of(obj), outcomes, scene, is_analysis=True)
+    return _join_messages(messages, skipped)
 
 
 def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
-    """Opens a trial for each of a rig's actions, but for those whose result was kept."""
-    progress, state = Progress(solve=9, write=1), state_of(obj)
+    """Clean every action of a rig, and list a trial for each. Returns the message for the user."""
+    progress = Progress(solve=9, write=1)
+    state = state_of(obj)
     actions.require_editable(obj, obj.name)
-    renames.follow(obj)
-    on_trial = {record.source: record.result for record in takes.records(obj)}
-    subjects = [
-        Subject(obj, obj, action, slot)
-        for action, slot in actions.playable_by(obj).items()
-        if action in on_trial or not (action in on_trial.values() or f"{action.name} cleaned" in bpy.data.actions)
-    ]
+    bone_renames.apply_renames(obj)
+    subjects = _subjects_for_all_actions(obj)
     if not subjects:
         raise NothingToClean(f"No action animates the bones of {obj.name}")
-    outcomes, skipped = yield from progress.run("solve", _new_keys(subjects, scene, settings, scope))
-    outcomes = yield from progress.run("write", _make_results(outcomes))
+    outcomes, skipped = yield from progress.run("solve", _repair_to_keys(subjects, scene, settings, scope))
+    outcomes = yield from progress.run("write", _write_results(outcomes))
     for outcome in outcomes:
-        _show(obj, _listed(obj, outcome.repair.subject), [outcome], scene, "mended")
-    if shares.is_blended(takes.review_of(obj)):
-        remixing.request(obj, scene)
-    trial.point_at_current(obj)
-    changed = sum(bool(outcome.result) for outcome in outcomes)
-    state.summary, state.notes = f"{changed} of {counted(len(subjects), 'action')} mended", "\n".join(skipped)
+        _open_trial(obj, _row_for(obj, outcome.repair.subject), [outcome], scene, is_analysis=False)
+    _reapply_strength(obj, scene)
+    trial.highlight_current_row(obj)
+    mended = [outcome for outcome in outcomes if outcome.result]
+    state.summary = f"{len(mended)} of {counted(len(subjects), 'action')} mended"
+    state.notes = "\n".join(skipped)
     return ". ".join([state.summary, *skipped])
 
 
-def _listed(obj: Object, subject: Subject) -> Review:
-    """The list's row for a take. Its trial moves there, at full strength unless it is the one in use."""
-    state = state_of(obj)
-    row = next((row for row in state.results if row.source == subject.source), None) or state.results.add()
-    if state.source == subject.source:
-        row.source, row.result, row.full, row.slot = state.source, state.result, state.full, state.slot
-        state.source = state.result = state.full = None
-        review.clear(state)
-    if takes.review_of(obj) != row:
-        review.clear(row)
-    row.name = subject.source.name
-    return row
-
-
 def _subjects(objects: Sequence[Object]) -> list[Subject]:
-    results.prepare(objects)
-    return [Subject(obj, owner, *takes.source_and_slot(owner)) for obj in objects for owner in takes.owners(obj)]
+    """A subject for the take in use of each animated owner. Raises if an object's action cannot be replaced."""
+    result_actions.prepare_objects(objects)
+    return [
+        Subject(obj, owner, *takes.source_and_slot(owner)) for obj in objects for owner in takes.animated_owners(obj)
+    ]
 
 
-def _solve(
+def _subjects_for_all_actions(obj: Object) -> list[Subject]:
+    """A subject for each action that animates the rig, except results on trial and sources whose result was kept."""
+    result_by_source = {record.source: record.result for record in takes.trial_records(obj)}
+    subjects = []
+    for action, slot in actions.playable_by(obj).items():
+        is_result = action in result_by_source.values()
+        has_cleaned_copy = f"{action.name} {trial.CLEANED_SUFFIX}" in bpy.data.actions
+        if action in result_by_source or not (is_result or has_cleaned_copy):
+            subjects.append(Subject(obj, obj, action, slot))
+    return subjects
+
+
+def _would_only_discard_result(repair: RepairedTake) -> bool:
+    """Whether the repair mended no fault, while its subject has an earlier result on trial."""
+    subject = repair.subject
+    has_faults = any(timed.result.faults for timed in repair.results)
+    return trial_state(subject.obj, owner=subject.owner).has_result and not has_faults
+
+
+def _repair_all(
     subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
-) -> Steps[tuple[list[Repair], list[str]]]:
-    """Also gives the reasons for which some were skipped. If all were, that is an error."""
-    empties = [subject for subject in subjects if solving.is_marker(subject)]
-    groups = [[subject] for subject in subjects if subject not in empties] + [empties] * bool(empties)
-    repairs: list[Repair] = []
+) -> Steps[tuple[list[RepairedTake], list[str]]]:
+    """Repair the subjects. Returns the repairs, and a note for each take that had nothing to clean.
+
+    Raises `NothingToClean` if no take had anything.
+    """
+    markers = [subject for subject in subjects if marker_empties.is_marker(subject)]
+    groups = [[subject] for subject in subjects if subject not in markers]
+    if markers:
+        groups.append(markers)
+    repairs: list[RepairedTake] = []
     errors: dict[str, RecoveryError] = {}
     for index, group in enumerate(groups):
-        if group is empties:
-            work = solving.solve_markers(group, scene, settings, scope)
+        if group is markers:
+            work = marker_empties.repair_markers(group, scene, settings, scope)
         else:
-            work = run_each([solving.solve(group[0], scene, settings, scope)])
+            work = run_each([solving.repair_take(group[0], scene, settings, scope)])
         try:
             repairs += yield from run_part(work, index, len(groups))
         except NothingToClean as error:
@@ -122,61 +154,119 @@ def _solve(
     return repairs, [f"Skipped {name}: {error}" for name, error in errors.items()]
 
 
-def _new_keys(
+def _repair_to_keys(
     subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
-) -> Steps[tuple[list[Outcome], list[str]]]:
-    """As `_solve`, but with keys in place of the motions, whose memory is needed for the new actions."""
+) -> Steps[tuple[list[CleanOutcome], list[str]]]:
+    """Repair the subjects and work out their new keys. Also returns a note for each take that was skipped.
+
+    The full motions are freed when this returns, since their memory is needed for the new actions.
+    """
     progress = Progress(solve=17, keys=1)
-    repairs, skipped = yield from progress.run("solve", _solve(subjects, scene, settings, scope))
-    return (yield from progress.run("keys", run_each([_keys_for(repair) for repair in repairs]))), skipped
+    repairs, skipped = yield from progress.run("solve", _repair_all(subjects, scene, settings, scope))
+    outcomes = yield from progress.run("keys", run_each([_work_out_keys(repair) for repair in repairs]))
+    return outcomes, skipped
 
 
-def _keys_for(repair: Repair) -> Steps[Outcome]:
-    written = yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.fixed)
-    return Outcome(repair.without_motion(), written.keys, written.notes)
+def _work_out_keys(repair: RepairedTake) -> Steps[CleanOutcome]:
+    """The outcome that holds a repair as keys, in place of its motion."""
+    written = yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.protected)
+    return CleanOutcome(repair.without_motion(), written.keys, written.notes)
 
 
-def _make_results(outcomes: Sequence[Outcome]) -> Steps[list[Outcome]]:
-    with results.copying() as copy_for:
-        return (yield from run_each([_with_result(outcome, copy_for) for outcome in outcomes]))
+def _write_results(outcomes: Sequence[CleanOutcome]) -> Steps[list[CleanOutcome]]:
+    """The outcomes with their result actions. If the work is cancelled, none of those stays in the file."""
+    with result_actions.source_copies() as copy_for:
+        return (yield from run_each([_write_result(outcome, copy_for) for outcome in outcomes]))
 
 
-def _with_result(outcome: Outcome, copy_for: Callable[[Subject], Action]) -> Steps[Outcome]:
-    if not (keys := outcome.keys):
-        return Outcome(outcome.repair)
-    progress, subject, channels = Progress(put=5, seal=1), outcome.repair.subject, outcome.repair.take.channels
+def _write_result(outcome: CleanOutcome, copy_for: Callable[[Subject], Action]) -> Steps[CleanOutcome]:
+    """Write the outcome's keys and their patch into a copy of the source, and return the outcome with that action."""
+    new_keys = outcome.keys
+    if not new_keys:
+        return CleanOutcome(outcome.repair)
+    progress = Progress(put=5, checksum=1)
+    subject = outcome.repair.subject
+    source_channels = outcome.repair.take.channels
     result = copy_for(subject)
-    yield from progress.run("put", placing.fill(result, subject.slot, channels, keys))
-    read = {name: own for one in channels for name, own in zip(one.ids, one.keys) if own is not None}
-    digest = yield from progress.run("seal", edits.digest(result, subject.slot, read | keys))
-    patch.save(result, subject.slot, patch.Patch(keys, keys, digest))
+    yield from progress.run("put", placing.fill(result, subject.slot, source_channels, new_keys))
+    # With the keys that are already in memory, the checksum need not read them back from Blender.
+    source_keys: dict[CurveId, Array] = {}
+    for channel in source_channels:
+        source_keys |= {curve: keys for curve, keys in zip(channel.ids, channel.keys) if keys is not None}
+    checksum = yield from progress.run("checksum", edits.digest(result, subject.slot, source_keys | new_keys))
+    patch.save(result, subject.slot, patch.Patch(new_keys, new_keys, checksum))
     return replace(outcome, keys={}, result=result)
 
 
-def _by_object(outcomes: Iterable[Outcome]) -> dict[Object, list[Outcome]]:
-    found: dict[Object, list[Outcome]] = {}
+def _group_by_object(outcomes: Iterable[CleanOutcome]) -> dict[Object, list[CleanOutcome]]:
+    groups: dict[Object, list[CleanOutcome]] = {}
     for outcome in outcomes:
-        found.setdefault(outcome.repair.subject.obj, []).append(outcome)
-    return found
+        groups.setdefault(outcome.repair.subject.obj, []).append(outcome)
+    return groups
 
 
-def _show(obj: Object, controls: Review, outcomes: Sequence[Outcome], scene: Scene, verb: str) -> str:
-    findings = [finding for outcome in outcomes for finding in outcome.repair.findings]
-    notes = [note for finding in findings for note in finding.result.notes]
+def _timed_results(outcomes: Sequence[CleanOutcome]) -> list[TimedResult]:
+    """Core's results for all the outcomes, in one list."""
+    return [timed for outcome in outcomes for timed in outcome.repair.results]
+
+
+def _row_for(obj: Object, subject: Subject) -> Review:
+    """The subject's row in the list of Clean All Actions, which is added if it has none.
+
+    A trial of the same take moves from the object's own record into the row. The row's strength and ticks are reset,
+    unless its take is the one in use.
+    """
+    state = state_of(obj)
+    row = next((row for row in state.results if row.source == subject.source), None) or state.results.add()
+    if state.source == subject.source:
+        row.source = state.source
+        row.result = state.result
+        row.full = state.full
+        row.slot = state.slot
+        state.source = state.result = state.full = None
+        reviews.clear(state)
+    if takes.review_of(obj) != row:
+        reviews.clear(row)
+    row.name = subject.source.name
+    return row
+
+
+def _open_trial(
+    obj: Object, review: Review, outcomes: Sequence[CleanOutcome], scene: Scene, *, is_analysis: bool
+) -> str:
+    """Put one object's outcomes on trial, and store what was found in `review`. Returns its summary and notes."""
+    results = _timed_results(outcomes)
+    notes = [note for timed in results for note in timed.result.notes]
     for outcome in outcomes:
         subject = outcome.repair.subject
-        notes += results.put_on_trial(subject, controls, outcome.result, trial.CLEANED)
-        notes += [*outcome.notes, *subject.notes(outcome.repair.take.channels)]
+        notes += result_actions.put_on_trial(subject, review, outcome.result, trial.CLEANED_SUFFIX)
+        notes += outcome.notes
+        notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))
-    review.store(obj, controls, findings, notes, verb, outcomes[0].repair.sharers)
-    controls.basis = review.basis(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
-    controls.is_stale = controls.is_reduction = False
-    controls.is_analysis, state_of(obj).version = verb == "found", VERSION
-    return ". ".join([controls.summary, *notes])
+    reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects, is_analysis=is_analysis)
+    review.basis = clean_inputs.snapshot(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
+    review.is_stale = False
+    review.is_reduction = False
+    review.is_analysis = is_analysis
+    state_of(obj).version = FORMAT_VERSION
+    return ". ".join([review.summary, *notes])
 
 
-def _message(told: dict[Object, str], skipped: Sequence[str]) -> str:
-    """Empties that were cleaned together have the same to say."""
-    lines = {line: obj.name for obj, line in reversed(told.items())}
-    named = list(lines) if len(lines) == 1 else [f"{name}: {line}" for line, name in reversed(lines.items())]
-    return " | ".join([*named, *skipped])
+def _reapply_strength(obj: Object, scene: Scene) -> None:
+    """Blend a new result if the strength or the ticks from the last one hold back part of the repair."""
+    if strength_blend_keys.is_partial(takes.review_of(obj)):
+        strength_blend.blend_or_defer(obj, scene)
+
+
+def _join_messages(messages: dict[Object, str], skipped: Sequence[str]) -> str:
+    """One line from each object's message and the notes on skipped takes.
+
+    Empties that were cleaned together have the same message, which is given once. If the messages differ, each
+    follows the name of the first object that has it.
+    """
+    name_by_message = {message: obj.name for obj, message in reversed(messages.items())}
+    if len(name_by_message) == 1:
+        parts = list(name_by_message)
+    else:
+        parts = [f"{name}: {message}" for message, name in reversed(name_by_message.items())]
+    return " | ".join([*parts, *skipped])

@@ -1,7 +1,7 @@
-"""What the user has told about a take: its marks, its capture rate, and the rig's feet and mapping."""
+"""The marks that the user has put on a take, and the hints for core that they make."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Action, Object
@@ -10,76 +10,100 @@ from ...core.job import Hints
 from ...core.maths.arrays import Array
 from ..keys import rig, strips
 from ..keys.reading import Take
-from ..state import Mark, drop, state_of
-from . import takes
+from ..state.objects import Mark, state_of
+from . import rates, takes
 
-OF_CONTACTS = ("PLANTED", "LIFTED")
-MASKS = ("BAD", "PROTECTED", *OF_CONTACTS)
+CONTACT_KINDS = ("PLANTED", "LIFTED")  # opposites: where two such marks overlap, the later one holds
+MARK_KINDS = ("BAD", "PROTECTED", *CONTACT_KINDS)
+HALF_FRAME_BIAS = 0.01  # frames; makes `round` go up from exactly half a frame, where it would go to the even one
 
 
-def of(obj: Object) -> list[Mark]:
-    sources = [takes.source_of(owner) for owner in takes.owners(obj)]
+class MarkValues(NamedTuple):
+    """A copy of a stored mark's values, which stays valid when the collection changes."""
+
+    kind: str
+    bone: str
+    start: int
+    end: int
+
+
+def current_marks(obj: Object) -> list[Mark]:
+    """The object's stored marks that belong to the takes in use."""
+    sources = [takes.source_of(owner) for owner in takes.animated_owners(obj)]
     return [mark for mark in state_of(obj).marks if mark.action in sources]
 
 
-def add(obj: Object, kind: str, joint: str, frames: Sequence[int] | None) -> None:
-    """`frames` are the scene's first and last; None is the whole take."""
-    owner = takes.owner_of(obj, joint)
+def mark_values(obj: Object, action: Action | None) -> list[MarkValues]:
+    """The values of the object's marks on one take, oldest first."""
+    return [
+        MarkValues(mark.kind, mark.bone, mark.start, mark.end)
+        for mark in state_of(obj).marks
+        if mark.action == action and mark.bone
+    ]
+
+
+def add_mark(obj: Object, kind: str, joint: str, frames: Sequence[int] | None) -> None:
+    """Mark a joint of the take in use, from the first to the last of these scene frames. None marks the whole take."""
+    owner = takes.owner_of_joint(obj, joint)
     source, _ = takes.source_and_slot(owner)
     if frames is None:
         first, last = source.curve_frame_range[:]
     else:
-        first, last = sorted(strips.to_action(takes.strip_of(owner), np.array(frames)))
-    _put(obj, source, kind, joint, round(first), round(last + 0.01))
+        first, last = sorted(strips.to_action(takes.timing_strip(owner), np.array(frames)))
+    _store_mark(obj, source, MarkValues(kind, joint, *to_whole_frames(first, last)))
 
 
-def _put(obj: Object, action: Action, kind: str, joint: str, start: int, end: int) -> None:
+def to_whole_frames(first: float, last: float) -> tuple[int, int]:
+    """Round a range to whole frames, such that a mark on them covers both its ends."""
+    return round(first), round(last + HALF_FRAME_BIAS)
+
+
+def _store_mark(obj: Object, action: Action, values: MarkValues) -> None:
     mark = state_of(obj).marks.add()
-    mark.name, mark.action, mark.kind, mark.bone, mark.start, mark.end = joint, action, kind, joint, start, end
+    mark.name = mark.bone = values.bone
+    mark.action = action
+    mark.kind = values.kind
+    mark.start, mark.end = values.start, values.end
 
 
-def told(obj: Object, action: Action | None) -> list[tuple[str, str, int, int]]:
-    marks = (mark for mark in state_of(obj).marks if mark.action == action and mark.bone)
-    return [(mark.kind, mark.bone, mark.start, mark.end) for mark in marks]
+def copy_to_result(obj: Object, source: Action, result: Action) -> None:
+    """Copy the source's marks and capture rate to a result that outlives its trial, since it is the same take."""
+    existing = mark_values(obj, result)
+    for values in mark_values(obj, source):
+        if values not in existing:
+            _store_mark(obj, result, values)
+    rates.set_stored_rate(obj, result, rates.stored_rate(obj, source))
 
 
-def rate_of(obj: Object, action: Action | None) -> float:
-    """0 unless the user has set one."""
-    return next((rate.fps for rate in state_of(obj).rates if rate.action == action), 0.0)
+def to_hints(obj: Object, source: Action, take: Take) -> Hints:
+    """Core's hints for a take: its marks as masks (frames, bones), and the rig's chosen feet and bone map."""
+    state = state_of(obj)
+    names = take.motion.names
+    masks: dict[str, Array] = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in MARK_KINDS}
+    for mark in mark_values(obj, source):
+        if mark.bone not in names:
+            continue
+        # Marks are whole frames, and cover the subframes that round to them.
+        frames = (take.frames >= mark.start - 0.5) & (take.frames < mark.end + 0.5)
+        bone = names.index(mark.bone)
+        if mark.kind in CONTACT_KINDS:
+            for kind in CONTACT_KINDS:
+                masks[kind][frames, bone] = False
+        masks[mark.kind][frames, bone] = True
+    return Hints(
+        bad=masks["BAD"],
+        protected=masks["PROTECTED"],
+        planted=masks["PLANTED"],
+        lifted=masks["LIFTED"],
+        feet=[foot.bone for foot in state.feet if foot.bone in names],
+        # A prior's joint can be matched to a bone, to a bone's tip, or to nothing.
+        bone_map={row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)},
+    )
 
 
-def set_rate(obj: Object, action: Action, fps: float) -> None:
-    drop(state_of(obj).rates, lambda rate: rate.action == action)
-    if fps:
-        rate = state_of(obj).rates.add()
-        rate.action, rate.fps = action, fps
-
-
-def hand_on(obj: Object, source: Action, result: Action) -> None:
-    """A result that outlives its trial is the same take, and its source stays one too."""
-    known = told(obj, result)
-    for mark in (mark for mark in told(obj, source) if mark not in known):
-        _put(obj, result, *mark)
-    set_rate(obj, result, rate_of(obj, source))
-
-
-def hints(obj: Object, source: Action, take: Take) -> Hints:
-    state, names = state_of(obj), take.motion.names
-    masks: dict[str, Array] = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in MASKS}
-    for kind, joint, start, end in told(obj, source):
-        if joint in names:
-            # Marks are whole frames, and cover the subframes that round to them.
-            where = (take.frames >= start - 0.5) & (take.frames < end + 0.5), names.index(joint)
-            for each in OF_CONTACTS if kind in OF_CONTACTS else (kind,):
-                masks[each][where] = each == kind
-    feet = [foot.bone for foot in state.feet if foot.bone in names]
-    bone_map = {row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)}
-    given: dict[str, Any] = {kind.lower(): mask for kind, mask in masks.items()}
-    return Hints(**given, feet=feet, bone_map=bone_map)
-
-
-def notes(obj: Object, source: Action) -> list[str]:
-    """On what no longer applies."""
-    names = {rig.name_of(owner, joint) for owner in (obj, *takes.owners(obj)) for joint in rig.joints(owner)}
-    gone = {joint for _, joint, *_ in told(obj, source)} | {foot.bone for foot in state_of(obj).feet}
-    return [f"Ignored a mark on {name}, which is no longer a bone" for name in sorted(gone - names - {""})]
+def missing_bone_notes(obj: Object, source: Action) -> list[str]:
+    """A note for each bone that is marked or chosen as a foot, but no longer exists."""
+    owners = (obj, *takes.animated_owners(obj))
+    existing = {rig.name_of(owner, joint) for owner in owners for joint in rig.joints(owner)}
+    named = {mark.bone for mark in mark_values(obj, source)} | {foot.bone for foot in state_of(obj).feet}
+    return [f"Ignored a mark on {name}, which is no longer a bone" for name in sorted(named - existing - {""})]

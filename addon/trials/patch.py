@@ -1,4 +1,12 @@
-"""What a trial must remember to be blended again. It is stored on the result, where no exporter takes it for a take."""
+"""The patch: what a trial must remember to blend its result again, and to tell whether the user has edited it.
+
+It is stored as bytes on the result. Kept as a second action, an exporter would take it for a take.
+
+The bytes are a line of JSON and then little-endian float32s. The JSON holds the checksums, and under "curves" a list
+for the full keys and, unless they are the same, one for the written keys. Each entry is (data path, component, number
+of keys, has frames). The floats are each curve's frames and then its values. A curve on the same frames as the one
+before it has only its values.
+"""
 
 import json
 from dataclasses import dataclass
@@ -8,58 +16,79 @@ import numpy as np
 
 from ...core.maths.arrays import Array
 from ..keys.actions import CurveId
-from ..state import drop
+from ..state.objects import remove_items
 
 
 @dataclass(eq=False)
 class Patch:
-    full: dict[CurveId, Array]  # the keys that differ from the source's, at full strength
-    held: dict[CurveId, Array]  # the same, as they were last put into the result
-    digest: int | None  # of the result's keys as they then were; None once it holds the user's own edits
-    shape: int | None = None  # of its handles, where those are not the source's
+    """The keys (keys, 2) of the curves in which a result differs from its source, and checksums of the result."""
+
+    full_keys: dict[CurveId, Array]  # at full strength
+    written_keys: dict[CurveId, Array]  # as the add-on last put them into the result
+    keys_checksum: int | None  # of the result's keys at that time; None once it is known to hold the user's edits
+    handles_checksum: int | None = None  # of its handles and interpolation, if those are not the source's
 
 
 def save(action: Any, slot: str, patch: Patch) -> None:
-    """A line of JSON, and then little-endian floats. A curve on the same frames as the last one has only its values."""
-    listed: list[list[tuple[str, int, int, bool]]] = []
-    parts, frames = [], None
-    for version in [patch.full] if patch.held is patch.full else [patch.full, patch.held]:
-        listed.append([])
+    """Store the patch on the action, in place of any that the slot has."""
+    versions = [patch.full_keys]
+    if patch.written_keys is not patch.full_keys:
+        versions.append(patch.written_keys)
+    index = []
+    columns = []
+    previous_frames = None
+    for version in versions:
+        entries = []
         for curve, keys in version.items():
-            has_frames = frames is None or not np.array_equal(frames, keys[:, 0])
-            listed[-1].append((*curve, len(keys), has_frames))
-            frames = keys[:, 0]
-            parts += [frames, keys[:, 1]] if has_frames else [keys[:, 1]]
-    data = bytearray(json.dumps({"digest": patch.digest, "shape": patch.shape, "curves": listed}).encode() + b"\n")
-    for part in parts:
-        data += part.astype("<f4").tobytes()
-    forget(action, slot)
+            frames, values = keys[:, 0], keys[:, 1]
+            has_frames = previous_frames is None or not np.array_equal(previous_frames, frames)
+            entries.append((*curve, len(keys), has_frames))
+            if has_frames:
+                columns.append(frames)
+            columns.append(values)
+            previous_frames = frames
+        index.append(entries)
+    header = {"digest": patch.keys_checksum, "shape": patch.handles_checksum, "curves": index}
+    data = bytearray(json.dumps(header).encode() + b"\n")
+    for column in columns:
+        data += column.astype("<f4").tobytes()
+    remove(action, slot)
     packed = action.mocap_recovery.add()
     packed.name = slot
     packed.data = bytes(data)
 
 
 def load(action: Any, slot: str) -> Patch | None:
-    if not (packed := next((item for item in action.mocap_recovery if _is_for(item, slot)), None)):
+    """The patch that is stored on the action for this slot, if there is one."""
+    packed = next((item for item in action.mocap_recovery if _is_for_slot(item, slot)), None)
+    if not packed:
         return None
     line, _, data = packed.data.partition(b"\n")
-    said, floats = json.loads(line), np.frombuffer(data, "<f4")
+    header = json.loads(line)
+    unread = np.frombuffer(data, "<f4")
     versions: list[dict[CurveId, Array]] = []
-    for curves in said["curves"]:
-        versions.append({})
-        for path, component, length, has_frames in curves:
+    for entries in header["curves"]:
+        version = {}
+        for path, component, length, has_frames in entries:
             if has_frames:
-                frames, floats = floats[:length], floats[length:]
-            versions[-1][path, component], floats = np.column_stack([frames, floats[:length]]), floats[length:]
-    return Patch(versions[0], dict(versions[-1]), said["digest"], said.get("shape"))
+                frames = unread[:length]
+                unread = unread[length:]
+            version[path, component] = np.column_stack([frames, unread[:length]])
+            unread = unread[length:]
+        versions.append(version)
+    return Patch(versions[0], dict(versions[-1]), header["digest"], header.get("shape"))
 
 
-def forget(action: Any, slot: str) -> None:
-    drop(action.mocap_recovery, lambda item: _is_for(item, slot))
+def remove(action: Any, slot: str) -> None:
+    """Delete the slot's patch from the action, or every patch if `slot` is empty."""
+    remove_items(action.mocap_recovery, lambda item: _is_for_slot(item, slot))
     if not action.mocap_recovery:
         action.property_unset("mocap_recovery")
 
 
-def _is_for(item: Any, slot: str) -> bool:
-    """A file from before slots has none, and its actions get one each when a later Blender opens it."""
-    return item.name == slot or not item.name or not slot
+def _is_for_slot(packed: Any, slot: str) -> bool:
+    """Whether a stored patch belongs to the slot. An empty name on either side matches.
+
+    A file from before Blender 4.4 has no slots, and its actions get one each when a later Blender opens it.
+    """
+    return packed.name == slot or not packed.name or not slot

@@ -1,46 +1,69 @@
-"""The rate at which a take is read, and whether to doubt it."""
+"""A take's capture rate: the one that the user has set, or else an estimate from its keys, and whether to doubt it."""
 
 from dataclasses import dataclass
 
-from bpy.types import Object, Scene
+from bpy.types import Action, Object, Scene
 
 from ...core.clips import timeline
 from ..keys import actions, reading
 from ..keys.channels import read_keys
-from ..state import settings_of
-from . import marks, takes
+from ..state.objects import remove_items, state_of
+from ..state.scenes import settings_of
+from . import takes
 
-BLENDERS_DEFAULT, USUAL = 24, (14, 500)  # frames a second
-SAMPLED_KEYS = 500
+BLENDER_DEFAULT_FPS = 24  # a new scene's rate
+LOWEST_USUAL_FPS = 14  # captures are seldom slower
+HIGHEST_USUAL_FPS = 500  # captures are seldom faster
+ESTIMATE_KEYS = 500  # how many of a curve's keys the estimate reads
+MAX_ESTIMATE_SAMPLES = 1_000_000  # the longest grid of frames that it may lay through them
 
 
 @dataclass(frozen=True)
-class Rate:
+class CaptureRate:
+    """The rate that the panel shows for a take."""
+
     fps: float  # 0 if the keys are too few to tell
-    set_for: str = ""  # "this take" or "all takes", if the user has set it
-    is_doubtful: bool = False
+    set_for: str = ""  # the panel's words if the user has set it: "this take" or "all takes"
+    is_doubtful: bool = False  # probably not the rate that the take was captured at
 
 
-def of(obj: Object, scene: Scene) -> Rate:
+def of(obj: Object, scene: Scene) -> CaptureRate:
+    """The capture rate of the object's take: that set for all takes, that set for this one, or else an estimate."""
     if fps := settings_of(scene).fps:
-        return Rate(fps, "all takes")
-    if fps := marks.rate_of(obj, takes.source_of(takes.owners(obj)[0])):
-        return Rate(fps, "this take")
-    spacing = _spacing(obj)
-    fps = spacing and reading.scene_rate(scene) / spacing
+        return CaptureRate(fps, "all takes")
+    if fps := stored_rate(obj, takes.source_of(takes.animated_owners(obj)[0])):
+        return CaptureRate(fps, "this take")
+    spacing = _estimate_key_spacing(obj)
+    fps = reading.scene_rate(scene) / spacing if spacing else 0.0
     # An importer that ignores the file's rate puts a key on every frame, at whatever rate the scene has.
-    is_the_scenes = abs(spacing - 1) < 1e-3 and (fps < USUAL[0] or round(fps, 3) == BLENDERS_DEFAULT)
-    return Rate(fps, is_doubtful=is_the_scenes or fps > USUAL[1])
+    has_key_on_every_frame = abs(spacing - 1) < 1e-3
+    is_likely_scene_rate = fps < LOWEST_USUAL_FPS or round(fps, 3) == BLENDER_DEFAULT_FPS
+    return CaptureRate(fps, is_doubtful=(has_key_on_every_frame and is_likely_scene_rate) or fps > HIGHEST_USUAL_FPS)
 
 
-def _spacing(obj: Object) -> float:
-    """A quick estimate, in frames, from a curve with a middling number of keys."""
-    curves = actions.curves(*takes.source_and_slot(takes.owners(obj)[0]))
-    if not (keyed := sorted((c for c in curves if len(c.keyframe_points) > 2), key=lambda c: len(c.keyframe_points))):
+def stored_rate(obj: Object, action: Action | None) -> float:
+    """The capture rate that the user has set for this take, in samples a second, or 0 if there is none."""
+    return next((rate.fps for rate in state_of(obj).rates if rate.action == action), 0.0)
+
+
+def set_stored_rate(obj: Object, action: Action, fps: float) -> None:
+    """Store a take's capture rate on the object. An `fps` of 0 removes it."""
+    remove_items(state_of(obj).rates, lambda rate: rate.action == action)
+    if fps:
+        rate = state_of(obj).rates.add()
+        rate.action = action
+        rate.fps = fps
+
+
+def _estimate_key_spacing(obj: Object) -> float:
+    """The frames between samples, or 0 if unknown. To be quick, it reads only the curve with the median key count."""
+    curves = actions.curves(*takes.source_and_slot(takes.animated_owners(obj)[0]))
+    keyed = [curve for curve in curves if len(curve.keyframe_points) > 2]
+    if not keyed:
         return 0.0
+    keyed.sort(key=lambda curve: len(curve.keyframe_points))
+    frames = read_keys(keyed[len(keyed) // 2])[:ESTIMATE_KEYS, 0]
     try:
-        return timeline.spacing(
-            timeline.sample_grid([read_keys(keyed[len(keyed) // 2])[:SAMPLED_KEYS, 0]], [1], 1_000_000)
-        )
+        return timeline.spacing(timeline.sample_grid([frames], [1], MAX_ESTIMATE_SAMPLES))
     except ValueError:
         return 0.0

@@ -1,134 +1,139 @@
-"""Which take an object is on, and where its trial is stored. Nothing in the file changes here."""
+"""Which take an object is playing, and where its trial is stored. Nothing in the file changes here."""
 
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.types import Action, Key, NlaStrip, Object
 
 from ..keys import actions, rig, strips
 from ..keys.actions import Owner
 from ..keys.channels import read_keys
-from ..state import ListedResult, Review, Trial
+from ..state.objects import Review, Trial
 
-_MOVING = ("location", "rotation_", "key_blocks")
-STILL = 1e-6
-
-
-def owners(obj: Object) -> list[Owner]:
-    """What Clean works on: the object, its shape keys, both or neither."""
-    shapes = getattr(obj.data, "shape_keys", None)
-    return [owner for owner in (obj, shapes) if owner and source_of(owner) and _moves(owner)]
+_MOTION_PATHS = ("location", "rotation_", "key_blocks")  # how the paths start of F-curves that move a mesh
+STILL_RANGE = 1e-6  # an F-curve whose values span less than this is constant
 
 
-def _moves(owner: Owner) -> bool:
-    """Importers give an action to meshes that never move."""
-    return (not isinstance(owner, Key) and owner.type != "MESH") or varies(*source_and_slot(owner), _MOVING)
+def animated_owners(obj: Object) -> list[Owner]:
+    """The owners that Clean would work on: the object, its shape keys, both or neither, in that order."""
+    shape_keys = getattr(obj.data, "shape_keys", None)
+    return [owner for owner in (obj, shape_keys) if owner and source_of(owner) and not _is_still_mesh(owner)]
 
 
-def varies(action: Action, slot: str, paths: tuple[str, ...]) -> bool:
-    """Whether any curve does whose path starts in one of these ways."""
-    curves = (curve for curve in actions.curves(action, slot) if curve.data_path.startswith(paths))
-    values = (read_keys(curve)[:, 1] for curve in curves)
-    return any(len(each) and not each.max() - each.min() < STILL for each in values)
+def _is_still_mesh(owner: Owner) -> bool:
+    """Whether this is a mesh, or its shape keys, with an action that never moves it. Importers make such actions."""
+    if not isinstance(owner, Key) and owner.type != "MESH":
+        return False
+    return not has_varying_curve(*source_and_slot(owner), _MOTION_PATHS)
 
 
-def records(owner: Any) -> list[Any]:
-    """Every place that can hold a trial of the owner. The usual one is last."""
+def has_varying_curve(action: Action, slot: str, path_prefixes: tuple[str, ...]) -> bool:
+    """Whether any F-curve whose data path starts with one of the prefixes changes its value over time."""
+    for curve in actions.curves(action, slot):
+        if curve.data_path.startswith(path_prefixes):
+            values = read_keys(curve)[:, 1]
+            # Written with `not` so that a NaN counts as a change.
+            if len(values) and not values.max() - values.min() < STILL_RANGE:
+                return True
+    return False
+
+
+def owner_of_joint(obj: Object, joint: str) -> Owner:
+    """The owner of an animated object that has this bone or shape key, or else its first owner."""
+    first, *others = animated_owners(obj)
+    for owner in others:
+        if any(each.name == joint for each in rig.joints(owner)):
+            return owner
+    return first
+
+
+def trial_records(owner: Any) -> list[Any]:
+    """Every record that can hold a trial of the owner: the rows of Clean All Actions, and last the owner's own."""
     return [*getattr(owner.mocap_recovery, "results", ()), owner.mocap_recovery]
 
 
-def trial_of(owner: Owner) -> Trial:
-    *listed, usual = records(owner)
-    playing = listed and shown(owner)
-    return next((row for row in listed if playing and playing in (row.source, row.result)), usual)
+def trial_record(owner: Owner) -> Trial:
+    """The record for the take in use: its row from Clean All Actions if it has one, or else the owner's own.
+
+    The owner's own may be empty, or hold the trial of another take. `current_trial` tells those cases apart.
+    """
+    *rows, own = trial_records(owner)
+    playing = playing_action(owner) if rows else None
+    return next((row for row in rows if playing and playing in (row.source, row.result)), own)
+
+
+def current_trial(owner: Owner) -> Trial | None:
+    """The stored trial of the take in use, or None if that take has none. A trial goes on while nothing plays."""
+    trial = trial_record(owner)
+    if trial.source and playing_action(owner) in (None, trial.source, trial.result):
+        return trial
+    return None
 
 
 def review_of(obj: Object) -> Review:
-    review = trial_of(obj)
+    """The object's `trial_record`, with its strength, faults and summary."""
+    review = trial_record(obj)
     assert isinstance(review, Review)
     return review
 
 
-def _player(owner: Owner) -> Any:
-    """The animation data if it has an action, or else the strip that the user most likely means."""
-    if actions.active(owner):
-        return owner.animation_data
-    held, usual = [strip for strip in strips.of(owner) if strip.action], records(owner)[-1]
-    if usual.source and not any(s.action in (usual.source, usual.result) or (s.active and s.select) for s in held):
-        return None  # the result was deleted or unlinked, and its trial goes on
-    on_trial = {action for record in records(owner) for action in (record.source, record.result)}
-    audible, frame = strips.of(owner, audible=True), bpy.context.scene.frame_current if bpy.context.scene else 0
-
-    def merit(strip: NlaStrip) -> tuple[bool, ...]:
-        under_playhead = strip.frame_start <= frame <= strip.frame_end
-        return (
-            bool(strip.active and strip.select),
-            strip in audible,
-            strip.select,
-            strip.action in on_trial,
-            under_playhead,
-        )
-
-    return max(held, key=merit, default=None)
-
-
-def shown(owner: Owner) -> Action | None:
-    return player.action if (player := _player(owner)) else None
-
-
-def strip_of(owner: Any) -> NlaStrip | None:
-    """The strip that sets the take's time, if one does."""
-    if owner.animation_data and owner.animation_data.use_tweak_mode:
-        return next((strip for strip in strips.of(owner) if strip.action == actions.active(owner)), None)
-    return player if isinstance(player := _player(owner), NlaStrip) else None
-
-
-def is_reviewed(owner: Owner) -> bool:
-    """Whether the stored trial, summary and faults are about the take in use."""
-    trial = trial_of(owner)
-    return bool(trial.source) and shown(owner) in (None, trial.source, trial.result)
-
-
-def is_open(owner: Owner) -> bool:
-    return is_reviewed(owner) and bool(trial_of(owner).result)
-
-
-def is_reduced(obj: Object) -> bool:
-    """Whether its trial is one of Reduce Keys."""
-    return bool(under_review(obj)) and review_of(obj).is_reduction
-
-
-def shows_source(owner: Owner) -> bool:
-    return is_open(owner) and shown(owner) == trial_of(owner).source
-
-
-def on_trial(obj: Object) -> list[Owner]:
-    return [owner for owner in owners(obj) if is_open(owner)]
-
-
-def under_review(obj: Object) -> list[Owner]:
-    return [owner for owner in owners(obj) if is_reviewed(owner)]
-
-
-def trials(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
-    """Those that one of the object's reviews is about."""
-    if isinstance(review, ListedResult):
-        return [(obj, review)] if review.source else []
-    return [(owner, trial_of(owner)) for owner in under_review(obj)]
+def playing_action(owner: Owner) -> Action | None:
+    """The action that the owner plays: its active action, or else that of the NLA strip in use."""
+    user = _action_user(owner)
+    return user.action if user else None
 
 
 def source_of(owner: Owner) -> Action | None:
-    return trial_of(owner).source if is_reviewed(owner) else shown(owner)
+    """The action that a Clean would start from: the current trial's source, or else the playing action."""
+    trial = current_trial(owner)
+    return trial.source if trial else playing_action(owner)
 
 
 def source_and_slot(owner: Owner) -> tuple[Action, str]:
-    """What a Clean starts from. The owner must be animated."""
-    source, player = source_of(owner), _player(owner)
+    """The action that a Clean would start from, and the owner's slot in it. The owner must be animated."""
+    source = source_of(owner)
     assert source
-    return source, actions.slot_in(player) if player else trial_of(owner).slot
+    user = _action_user(owner)
+    slot = actions.slot_in(user) if user else trial_record(owner).slot
+    return source, slot
 
 
-def owner_of(obj: Object, joint: str) -> Owner:
-    """The one of an animated object's owners that has this bone or shape key."""
-    first, *others = owners(obj)
-    return next((owner for owner in others if joint in [each.name for each in rig.joints(owner)]), first)
+def timing_strip(owner: Any) -> NlaStrip | None:
+    """The NLA strip that maps the take's frames to the scene's, or None if the two are the same."""
+    if owner.animation_data and owner.animation_data.use_tweak_mode:
+        return next((strip for strip in strips.of(owner) if strip.action == actions.active(owner)), None)
+    user = _action_user(owner)
+    return user if isinstance(user, NlaStrip) else None
+
+
+def to_scene_range(owner: Owner, start: float, end: float) -> tuple[float, float]:
+    """The first and last scene frames in which a range of the action's frames plays. A strip may reverse it."""
+    first, last = sorted(strips.to_scene(timing_strip(owner), np.array([start, end])))
+    return first, last
+
+
+def _action_user(owner: Owner) -> Any:
+    """What plays the owner's take: its animation data if that has an action, or else the likeliest NLA strip."""
+    if actions.active(owner):
+        return owner.animation_data
+    candidates = [strip for strip in strips.of(owner) if strip.action]
+    records = trial_records(owner)
+    own = records[-1]
+    if own.source and not any(strip.action in (own.source, own.result) or _is_chosen(strip) for strip in candidates):
+        return None  # The result was deleted or unlinked. Its trial goes on, and no other strip takes its place.
+    trial_actions = {action for record in records for action in (record.source, record.result)}
+    unmuted = strips.of(owner, audible=True)
+    frame = bpy.context.scene.frame_current if bpy.context.scene else 0
+
+    def likelihood(strip: NlaStrip) -> tuple[bool, ...]:
+        """The signs that the user means this strip, strongest first."""
+        is_under_playhead = strip.frame_start <= frame <= strip.frame_end
+        return _is_chosen(strip), strip in unmuted, strip.select, strip.action in trial_actions, is_under_playhead
+
+    return max(candidates, key=likelihood, default=None)
+
+
+def _is_chosen(strip: NlaStrip) -> bool:
+    """Whether the strip is both active and selected in the NLA editor."""
+    return bool(strip.active and strip.select)

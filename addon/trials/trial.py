@@ -1,4 +1,4 @@
-"""The trial: a cleaned action that stands in for its source until it is kept, reverted or cleaned again."""
+"""Beginning and ending a trial, in which a result plays in place of its source until it is kept or reverted."""
 
 import re
 
@@ -8,132 +8,177 @@ from bpy.types import Action, Object
 from ...core.steps import finish
 from ..keys import actions, edits, strips
 from ..keys.actions import Owner
-from ..state import ListedResult, Review, Trial, drop, state_of
-from . import marks, patch, renames, review, takes
+from ..state import reactions
+from ..state.objects import ListedResult, Review, Trial, remove_items, state_of
+from . import bone_renames, marks, patch, reviews, takes
 
-FULL_NAME = 60  # bytes from which Blender may have cut a name short
-ENDINGS = CLEANED, REDUCED = "cleaned", "reduced"  # of a result's name
+# A result is named after its source, followed by one of these.
+CLEANED_SUFFIX = "cleaned"
+REDUCED_SUFFIX = "reduced"
+TRUNCATED_NAME_BYTES = 60  # Blender may have cut short a name of this length or more
 
 
 def play(owner: Owner, trial: Trial, action: Action) -> None:
-    """Put `action` wherever the trial's source or result plays."""
-    is_current = takes.trial_of(owner) == trial and takes.is_reviewed(owner)
-    # A strip whose action was deleted stays, empty.
-    old = {trial.source, trial.result} - ({None} if takes.shown(owner) else set())
-    actions.swap(owner, old, action, trial.slot)
-    if is_current and not actions.active(owner) and action not in [s.action for s in strips.of(owner, audible=True)]:
-        actions.assign(owner, action, trial.slot)
+    """Put `action` wherever the trial's source or result plays: as the active action, and in NLA strips.
+
+    If this is the take in use and nothing then plays it, it becomes the active action.
+    """
+    is_current = takes.current_trial(owner) == trial
+    replaced = {trial.source, trial.result}
+    # A strip whose action was deleted stays, empty. It is filled only if the owner plays nothing else.
+    if takes.playing_action(owner):
+        replaced.discard(None)
+    actions.swap(owner, replaced, action, trial.slot)
+    if is_current and not actions.active(owner):
+        in_strips = [strip.action for strip in strips.of(owner, audible=True)]
+        if action not in in_strips:
+            actions.assign(owner, action, trial.slot)
 
 
-def copy_of(source: Action) -> Action:
+def copy_source(source: Action) -> Action:
+    """A copy of the source to write a result into, without its fake user or its patches."""
     copy = source.copy()
     copy.use_fake_user = False
-    patch.forget(copy, "")
+    patch.remove(copy, "")
     return copy
 
 
 def begin(obj: Object, owner: Owner, trial: Trial, source: Action, slot: str) -> None:
-    """Make `source` the take under review. A trial of another take counts as kept."""
+    """Make the record `trial` about `source`. If it holds the trial of another take, that one is kept."""
     if trial.source != source and (trial.source or trial.result):
         _accept(obj, owner, trial)
         if isinstance(trial, Review):
-            review.clear(trial)
-    if obj.override_library:  # or Blender may drop the changes when the library is reloaded
+            reviews.clear(trial)
+    if obj.override_library:
+        # Blender may drop the changes to a system override when its library is reloaded.
         obj.override_library.is_system_override = False
-    trial.source, trial.slot = source, slot
+    trial.source = source
+    trial.slot = slot
 
 
-def replace_result(obj: Object, owner: Owner, trial: Trial, result: Action | None, ending: str = CLEANED) -> list[str]:
-    """Play `result`, or else the source, in place of the last one. Returns notes on edits that were set aside."""
-    old, hidden = trial.result, trial.full
-    if old or result:
-        protect(trial.source)
+def replace_result(
+    obj: Object, owner: Owner, trial: Trial, result: Action | None, suffix: str = CLEANED_SUFFIX
+) -> list[str]:
+    """Make `result` the trial's result and play it, or play the source if it is None. Returns notes for the user.
+
+    The previous result is deleted, unless the user has edited it or something else uses it. A name that the user
+    gave to a deleted result passes to the new one.
+    """
+    previous = trial.result
+    full_strength = trial.full
+    if previous or result:
+        _set_fake_user(trial.source)
     play(owner, trial, result or trial.source)
-    trial.result, trial.full = result, None
-    discard(hidden)
-    name, notes = f"{trial.source.name} {ending}", []
-    is_ours = old and any(_is_given(old.name, f"{trial.source.name} {each}") for each in ENDINGS)
-    if old and holds_edits(old, trial.source, trial.slot):
-        marks.hand_on(obj, trial.source, old)
-        set_aside(old, trial.slot, f"{trial.source.name} edited" if is_ours else old.name)
-        notes = [f'Your edits stay in the action "{old.name}"']
-    elif old and not old.users:
-        name = name if is_ours else old.name
-        discard(old)
+    trial.result = result
+    trial.full = None
+    remove_if_unused(full_strength)
+
+    name = f"{trial.source.name} {suffix}"
+    notes = []
+    if previous:
+        was_renamed = not _has_automatic_name(previous, trial.source)
+        if has_user_edits(previous, trial.source, trial.slot):
+            marks.copy_to_result(obj, trial.source, previous)
+            if not was_renamed:
+                previous.name = f"{trial.source.name} edited"
+            patch.remove(previous, trial.slot)
+            _set_fake_user(previous)
+            notes.append(f'Your edits stay in the action "{previous.name}"')
+        elif not previous.users:
+            if was_renamed:
+                name = previous.name
+            remove_if_unused(previous)
     if result:
         result.name = name
     return notes
 
 
-def _is_given(name: str, given: str) -> bool:
-    """As opposed to one that the user chose."""
-    stem = re.sub(r"\.\d{3}$", "", name)
-    return stem == given or (len(name.encode()) >= FULL_NAME and given.startswith(stem))
+def _has_automatic_name(result: Action, source: Action) -> bool:
+    """Whether the result still has the name that the add-on gave it, allowing for Blender's ".001" and truncation."""
+    stem = re.sub(r"\.\d{3}$", "", result.name)
+    may_be_truncated = len(result.name.encode()) >= TRUNCATED_NAME_BYTES
+    automatic_names = [f"{source.name} {suffix}" for suffix in (CLEANED_SUFFIX, REDUCED_SUFFIX)]
+    return any(name == stem or (may_be_truncated and name.startswith(stem)) for name in automatic_names)
 
 
-def holds_edits(result: Action, source: Action, slot: str) -> bool:
-    known = patch.load(result, slot)
-    if not known or known.digest != finish(edits.digest(result, slot, {})):
+def has_user_edits(result: Action, source: Action, slot: str) -> bool:
+    """Whether the user has changed the result's keys, interpolation or handles. Without a patch, it is assumed."""
+    stored = patch.load(result, slot)
+    if not stored or stored.keys_checksum != finish(edits.digest(result, slot, {})):
         return True
-    return edits.is_reshaped(result, source, slot) if known.shape is None else known.shape != edits.shape(result, slot)
+    if stored.handles_checksum is None:
+        return edits.is_reshaped(result, source, slot)
+    return stored.handles_checksum != edits.shape(result, slot)
 
 
-def set_aside(action: Action, slot: str, name: str) -> None:
-    action.name = name
-    patch.forget(action, slot)
-    protect(action)
+def trials_in_review(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
+    """The open trials that one of the object's reviews covers, each with its owner."""
+    if isinstance(review, ListedResult):
+        return [(obj, review)] if review.source else []
+    return [(owner, trial) for owner in takes.animated_owners(obj) if (trial := takes.current_trial(owner))]
 
 
-def keep(obj: Object, listed: ListedResult | None = None) -> None:
-    """Accept the object's trial, or one of its `listed` ones."""
-    renames.follow(obj)
-    controls = listed or takes.review_of(obj)
-    for owner, trial in takes.trials(obj, controls):
+def keep(obj: Object, row: ListedResult | None = None) -> None:
+    """End the object's trial, or that in a `row` of Clean All Actions, and go on playing its result."""
+    bone_renames.apply_renames(obj)
+    review = row or takes.review_of(obj)
+    for owner, trial in trials_in_review(obj, review):
         _accept(obj, owner, trial)
-    _close(obj, controls)
+    _close_review(obj, review)
 
 
-def revert(obj: Object, listed: ListedResult | None = None) -> list[str]:
-    renames.follow(obj)
-    controls, notes = listed or takes.review_of(obj), []
-    for owner, trial in takes.trials(obj, controls):
+def revert(obj: Object, row: ListedResult | None = None) -> list[str]:
+    """End the object's trial, or that in a `row` of Clean All Actions, and play its source again.
+
+    Returns a note for each result that stays in the file because the user has edited it.
+    """
+    bone_renames.apply_renames(obj)
+    review = row or takes.review_of(obj)
+    notes = []
+    for owner, trial in trials_in_review(obj, review):
         notes += replace_result(obj, owner, trial, None)
         trial.source = None
-    _close(obj, controls)
+    _close_review(obj, review)
     return notes
 
 
 def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
+    """Play the trial's result, make it an ordinary action with the source's marks, and empty the record."""
     play(owner, trial, trial.result or trial.source)
     if trial.result:
-        protect(trial.result)
-        patch.forget(trial.result, trial.slot)
-        marks.hand_on(obj, trial.source, trial.result)
-    hidden, trial.source, trial.result, trial.full = trial.full, None, None, None
-    discard(hidden)
+        _set_fake_user(trial.result)
+        patch.remove(trial.result, trial.slot)
+        marks.copy_to_result(obj, trial.source, trial.result)
+    full_strength = trial.full
+    trial.source = trial.result = trial.full = None
+    remove_if_unused(full_strength)
 
 
-def _close(obj: Object, controls: Review) -> None:
-    review.clear(controls)
+def _close_review(obj: Object, review: Review) -> None:
+    """Clear the review of a trial that has ended, stop comparing, and remove its row if it has one."""
+    reviews.clear(review)
     state = state_of(obj)
     state.comparing = False
-    drop(state.results, lambda row: row == controls)
-    point_at_current(obj)
+    remove_items(state.results, lambda row: row == review)
+    highlight_current_row(obj)
 
 
-def point_at_current(obj: Object) -> None:
-    """In the list of results."""
-    rows, current = state_of(obj).results[:], takes.review_of(obj)
-    with review.paused():
-        state_of(obj).result_index = rows.index(current) if current in rows else -1
+def highlight_current_row(obj: Object) -> None:
+    """In the list of Clean All Actions, highlight the row of the take in use, or none."""
+    state = state_of(obj)
+    rows = state.results[:]
+    current = takes.review_of(obj)
+    with reactions.paused():
+        state.result_index = rows.index(current) if current in rows else -1
 
 
-def protect(action: Action) -> None:
-    """Blender does not save an action that nothing uses."""
+def _set_fake_user(action: Action) -> None:
+    """Give a local action a fake user, since Blender does not save one that nothing uses."""
     if not action.library:
         action.use_fake_user = True
 
 
-def discard(action: Action | None) -> None:
+def remove_if_unused(action: Action | None) -> None:
+    """Delete the action from the file, unless something still uses it."""
     if action and not action.users:
         bpy.data.actions.remove(action)

@@ -1,4 +1,8 @@
-"""Trials that version 1 stored. It kept the full result as a hidden action, and no record of the user's edits."""
+"""Recovering what a saved trial does not store outright. Only this module reads a summary's text.
+
+Version 1 of the stored format (release 1.0.0) kept the full-strength result as a hidden action. It had no patch, so
+no record of the user's edits, and no flag for an analysis.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,16 +17,19 @@ from ..keys import actions, edits, reading
 from ..keys.actions import CurveId, Owner
 from ..keys.channels import SCALE, Channel, channels, read_keys
 from ..keys.rows import Keys, Rows, rows_of
-from ..state import Review, Trial, state_of
-from . import patch, renames, shares
+from ..state.objects import Review, Trial, state_of
+from . import bone_renames, patch, strength_blend_keys
 
-SAME_VALUE = 1e-3
+EDIT_THRESHOLD = 1e-3  # in an F-curve's units: a key further than this from the blend was edited by the user
 
 
-def trial_of(obj: Object) -> None:
-    """As a file opens, so that later edits can be told."""
+def upgrade_on_load(obj: Object) -> None:
+    """Bring the object's trial up to date as its file opens, so that edits from then on can be told from the repair."""
     state = state_of(obj)
-    if not (state.source and state.result) or obj.library:
+    if obj.library:
+        return
+    flag_analysis(obj)
+    if not (state.source and state.result):
         return
     # Blender 5 copies an older file's state into a custom property, whose users would keep a reverted result alive.
     if bpy.app.version >= (5, 0) and not obj.override_library:
@@ -30,37 +37,68 @@ def trial_of(obj: Object) -> None:
     if patch.load(state.result, state.slot):
         return
     assert bpy.context.scene
-    renames.follow(obj)
-    patch.save(state.result, state.slot, patch_for(obj, state, reading.scene_rate(bpy.context.scene), state))
+    bone_renames.apply_renames(obj)
+    patch.save(state.result, state.slot, reconstruct_patch(obj, state, reading.scene_rate(bpy.context.scene), state))
 
 
-def patch_for(owner: Owner, trial: Trial, scene_fps: float, made_with: Review | None = None) -> patch.Patch:
-    """A blend is made again, and what differs from it is an edit. At full strength, edits count as the repair."""
+def flag_analysis(obj: Object) -> None:
+    """Set `is_analysis` on a version 1 trial that came from Analyse. Only its summary's verb shows that.
+
+    An object that was appended or linked has missed `upgrade_on_load`, so call this before relying on the flag.
+    """
+    state = state_of(obj)
+    if state.version == 1 and state.faults and not state.result and " mended" not in state.summary:
+        state.is_analysis = True
+
+
+def stored_jitter_clause(review: Review) -> str:
+    """The part of a review's summary that is about jitter, such as "no jitter found", or "" if it has none.
+
+    No version of the format stores the jitter anywhere else, so a rewritten summary takes it over word for word.
+    """
+    return review.summary.partition("; ")[2]
+
+
+def reconstruct_patch(owner: Owner, trial: Trial, scene_fps: float, review: Review | None = None) -> patch.Patch:
+    """Work out a patch for a trial that has none, by comparing its actions.
+
+    Given the `review` whose strength and ticks made a blended result, the blend is made again, and what differs from
+    it counts as the user's edits. Otherwise edits cannot be told apart, and count as part of the repair.
+    """
     source = [channel for channel in channels(owner, trial.source, trial.slot) if channel.kind != SCALE]
-    full, held = (_differences(source, action, trial.slot) for action in (trial.full or trial.result, trial.result))
-    digest = finish(edits.digest(trial.result, trial.slot, {}))
-    if not trial.full or not made_with or made_with.is_stale:
-        return patch.Patch(full, held, digest)
-    expected, ours = finish(shares.blended(source, full, made_with, scene_fps)), dict(held)
-    for channel in (channel for channel in source if any(curve in held for curve in channel.ids)):
-        for rows in rows_of(channel, expected, held):
-            ours |= _without_edits(rows, expected, held)
-    return patch.Patch(full, ours, digest if all(ours[curve] is held.get(curve) for curve in ours) else None)
+    full_keys = _keys_that_differ(source, trial.full or trial.result, trial.slot)
+    result_keys = _keys_that_differ(source, trial.result, trial.slot)
+    checksum = finish(edits.digest(trial.result, trial.slot, {}))
+    if not trial.full or not review or review.is_stale:
+        return patch.Patch(full_keys, result_keys, checksum)
+    expected = finish(strength_blend_keys.blend_keys(source, full_keys, review, scene_fps))
+    edits_undone: dict[CurveId, Array] = {}
+    for channel in source:
+        if any(curve in result_keys for curve in channel.ids):
+            for rows in rows_of(channel, expected, result_keys):
+                edits_undone |= _undo_edits(rows, expected, result_keys)
+    return patch.Patch(full_keys, result_keys | edits_undone, None if edits_undone else checksum)
 
 
-def _differences(source: Sequence[Channel], action: Action, slot: str) -> dict[CurveId, Array]:
+def _keys_that_differ(source: Sequence[Channel], action: Action, slot: str) -> dict[CurveId, Array]:
+    """The keys (keys, 2) of the action's curves that differ from those of the source's unlocked channels."""
     curves = actions.curves_by_id(action, slot)
-    own: dict[CurveId, Any] = {
-        curve: keys for channel in source if not channel.locked for curve, keys in zip(channel.ids, channel.keys)
-    }
-    found = {curve: read_keys(curves[curve]) for curve in own.keys() & curves.keys()}
-    return {curve: keys for curve, keys in found.items() if len(keys) and not np.array_equal(keys, own[curve])}
+    source_keys: dict[CurveId, Any] = {}
+    for channel in source:
+        if not channel.locked:
+            source_keys.update(zip(channel.ids, channel.keys))
+    differing = {}
+    for curve in source_keys.keys() & curves.keys():
+        keys = read_keys(curves[curve])
+        if len(keys) and not np.array_equal(keys, source_keys[curve]):
+            differing[curve] = keys
+    return differing
 
 
-def _without_edits(rows: Rows, expected: Keys, held: Keys) -> dict[CurveId, Array]:
-    """Those of the `held` curves that were edited, with the expected values in the edits' places."""
-    found = rows.values(held)
-    wanted = rows.restyled(rows.values(expected), found)
-    edited = np.abs(wanted - found) > SAME_VALUE
-    unedited = rows.all_keys(np.where(edited, wanted, found), held)
-    return {curve: unedited[curve] for curve, is_edit in zip(rows.channel.ids, edited.T) if is_edit.any()}
+def _undo_edits(rows: Rows, expected: Keys, actual: Keys) -> dict[CurveId, Array]:
+    """The `actual` keys of those of a channel's curves that were edited, with the `expected` values put back."""
+    actual_values = rows.values(actual)
+    expected_values = rows.restyled(rows.values(expected), actual_values)
+    is_edited = np.abs(expected_values - actual_values) > EDIT_THRESHOLD
+    unedited = rows.all_keys(np.where(is_edited, expected_values, actual_values), actual)
+    return {curve: unedited[curve] for curve, column in zip(rows.channel.ids, is_edited.T) if column.any()}

@@ -1,4 +1,4 @@
-"""Drawing the version that is not playing. The GPU poses it, since doing so here would slow playback."""
+"""Drawing the ghost: the version of a take that is not playing. The GPU skins it, since numpy would slow playback."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,20 +6,26 @@ from typing import Any
 
 import gpu
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Object
 
 from ...core.maths.arrays import Array, norm, smoothstep
 from ..keys import meshes
-from ..keys.actions import Owner
 from ..trials import takes
-from . import poses, skins
+from . import ghost_meshes, poses, versions
+from .drawing import Colour
+from .ghost_meshes import GhostMesh
 
-UNSEEN, PLAIN = 0.003, 0.02  # of the body's size: a difference at which the ghost appears, and at which it is whole
-THICKNESS = 0.05  # of the body's size: how far a limb's skin lies from its joint
-OPACITY = 0.55
-_types: Any = gpu.types  # its stubs have no constructors
+# Drawn over the rig, the ghost fades in as the two versions come to differ.
+FADE_IN_START = 0.003  # body sizes: the difference at which it appears
+FADE_IN_END = 0.02  # body sizes: the difference at which it has its full opacity
+GHOST_OPACITY = 0.55  # that full opacity
+LIMB_RADIUS = 0.05  # body sizes: how far a limb's skin is taken to lie from its joint
 
-_VERTEX = """
+_gpu_types: Any = gpu.types  # Its type stubs have no constructors.
+
+# Linear blend skinning, lit from the eye. The texture `moves` has four texels for each joint: the three rows of its
+# skinning matrix, and then its opacity. `corner` is a point's position at rest, and the opacity from its shape keys.
+_VERTEX_SHADER = """
 void main() {
     mat4 rows = mat4(0.0);
     for (int slot = 0; slot < 4; slot++) {
@@ -33,111 +39,140 @@ void main() {
     gl_Position = view_projection * vec4((vec4(corner.xyz, 1.0) * rows).xyz, 1.0);
 }
 """
-_FRAGMENT = "void main() { pixel = vec4(pow(shade.rgb, vec3(2.2)), shade.a); }"  # the viewport's buffer is linear
+# The power of 2.2 is there because the viewport's buffer is linear.
+_FRAGMENT_SHADER = "void main() { pixel = vec4(pow(shade.rgb, vec3(2.2)), shade.a); }"
 
 
 @cache
-def _shader() -> Any:
-    info = _types.GPUShaderCreateInfo()
-    for kind, name in (("MAT4", "view_projection"), ("VEC4", "colour"), ("VEC3", "towards_eye")):
-        info.push_constant(kind, name)
-    info.sampler(0, "FLOAT_2D", "moves")  # for each joint, three rows of its matrix, and its opacity
-    inputs = ("VEC4", "corner"), ("VEC3", "normal"), ("VEC4", "joints"), ("VEC4", "weights")
-    for slot, (kind, name) in enumerate(inputs):
-        info.vertex_in(slot, kind, name)
-    passed = _types.GPUStageInterfaceInfo("mocap_recovery_ghost")
-    passed.smooth("VEC4", "shade")
-    info.vertex_out(passed)
+def _skinning_shader() -> Any:
+    """The ghost's shader, compiled on first use."""
+    info = _gpu_types.GPUShaderCreateInfo()
+    info.push_constant("MAT4", "view_projection")
+    info.push_constant("VEC4", "colour")
+    info.push_constant("VEC3", "towards_eye")
+    info.sampler(0, "FLOAT_2D", "moves")
+    info.vertex_in(0, "VEC4", "corner")
+    info.vertex_in(1, "VEC3", "normal")
+    info.vertex_in(2, "VEC4", "joints")
+    info.vertex_in(3, "VEC4", "weights")
+    interface = _gpu_types.GPUStageInterfaceInfo("mocap_recovery_ghost")
+    interface.smooth("VEC4", "shade")
+    info.vertex_out(interface)
     info.fragment_out(0, "VEC4", "pixel")
-    info.vertex_source(_VERTEX)
-    info.fragment_source(_FRAGMENT)
+    info.vertex_source(_VERTEX_SHADER)
+    info.fragment_source(_FRAGMENT_SHADER)
     return gpu.shader.create_from_info(info)
 
 
 @dataclass(frozen=True, eq=False)
-class _Uploaded:
-    skin: skins.Skin
-    points: Any
-    others: Any
-    triangles: Any
+class _UploadedMesh:
+    """A ghost's geometry with its buffers on the GPU."""
+
+    geometry: GhostMesh
+    position_buffer: Any  # on its own, since shape keys replace it on every frame
+    skinning_buffer: Any  # normals, joints and weights
+    index_buffer: Any
 
 
-_uploaded: dict[tuple[int, ...], _Uploaded] = {}
+_uploaded: dict[tuple[int | None, ...], _UploadedMesh] = {}
 
 
-def forget() -> None:
+def clear_cache() -> None:
+    """Drop the geometry that is on the GPU, so that the next drawing reads the meshes again."""
     _uploaded.clear()
 
 
-def other_version(owner: Owner | None) -> Action | None:
-    if not owner or not takes.is_open(owner):
-        return None
-    return takes.trial_of(owner).result if takes.shows_source(owner) else takes.trial_of(owner).source
+def draw_ghost(obj: Object, frame: float, view: Any, colour: Colour, offset: Array) -> None:
+    """Draw the version that a rig or a loose object is not playing, moved by `offset` (3,) in the world.
 
+    With an offset it is solid. Without one it is drawn over the rig, translucent, and only where the two differ.
+    `view` is the viewport's `RegionView3D`.
+    """
+    is_solid = bool(offset.any())
+    body_size = poses.largest_extent(poses.body_points(obj))
+    action = versions.ghost_action(obj, obj)
+    ghost_pose = poses.world_matrices(obj, action, [frame])[0]
+    joint_texels = (ghost_pose @ np.linalg.inv(ghost_meshes.rest_matrices(obj))).astype(np.float32)
+    joint_texels[:, :3, 3] += offset
+    # The last row of an affine matrix carries nothing, so it holds the joint's opacity.
+    if is_solid:
+        joint_texels[:, 3, 0] = 1
+    else:
+        playing_pose = poses.world_matrices(obj, takes.playing_action(obj), [frame])[0] if action else ghost_pose
+        difference = poses.pose_difference(ghost_pose, playing_pose, LIMB_RADIUS * body_size)
+        joint_texels[:, 3, 0] = _fade_in(difference / body_size)
 
-def draw(obj: Object, frame: float, view: Any, colour: tuple[float, ...], aside: Array) -> None:
-    """Solid, if it stands `aside`. Over the rig, it shows only where it differs."""
-    solid, size, other = aside.any(), poses.size(poses.body_of(obj)), other_version(obj)
-    posed = poses.matrices(obj, other, [frame])[0]
-    moves = (posed @ np.linalg.inv(skins.rests(obj))).astype(np.float32)
-    moves[:, :3, 3] += aside
-    playing = posed if solid or not other else poses.matrices(obj, takes.shown(obj), [frame])[0]
-    moves[:, 3, 0] = 1 if solid else _opacity(poses.apart(posed, playing, THICKNESS * size) / size)
-
-    shader = _shader()
+    shader = _skinning_shader()
     shader.bind()
-    texture = _types.GPUTexture((4, len(moves)), format="RGBA32F", data=_buffer(moves))
+    texels = _gpu_types.Buffer("FLOAT", joint_texels.size, joint_texels.ravel().tolist())
+    texture = _gpu_types.GPUTexture((4, len(joint_texels)), format="RGBA32F", data=texels)
     shader.uniform_sampler("moves", texture)
     shader.uniform_float("view_projection", view.perspective_matrix)
     shader.uniform_float("towards_eye", view.view_matrix[2][:3])
-    shader.uniform_float("colour", (*colour, 1 if solid else OPACITY))
-    gpu.state.depth_test_set("LESS_EQUAL" if solid else "NONE")
-    gpu.state.depth_mask_set(bool(solid))
-    gpu.state.face_culling_set("NONE" if solid else "BACK")
+    shader.uniform_float("colour", (*colour, 1 if is_solid else GHOST_OPACITY))
+    gpu.state.depth_test_set("LESS_EQUAL" if is_solid else "NONE")
+    gpu.state.depth_mask_set(is_solid)
+    gpu.state.face_culling_set("NONE" if is_solid else "BACK")
     for mesh in [*meshes.of(obj)] or (None,):
-        _batch(obj, mesh, frame).draw(shader)
+        _make_batch(obj, mesh, frame).draw(shader)
     gpu.state.face_culling_set("NONE")
     gpu.state.depth_mask_set(False)
     gpu.state.depth_test_set("NONE")
 
 
-def _opacity(apart: Array) -> Array:
-    return smoothstep((apart - UNSEEN) / (PLAIN - UNSEEN))
+def _fade_in(difference: Array) -> Array:
+    """The share of the ghost's opacity, from 0 to 1, where the versions differ by this many body sizes."""
+    return smoothstep((difference - FADE_IN_START) / (FADE_IN_END - FADE_IN_START))
 
 
-def _batch(obj: Object, mesh: Any, frame: float) -> Any:
-    shapes = mesh and mesh.data.shape_keys
-    other = other_version(shapes)
-    counts = (mesh.session_uid, len(mesh.data.vertices), other and len(shapes.key_blocks)) if mesh else ()
-    if (key := (obj.session_uid, len(obj.pose.bones) if obj.pose else 0, *counts)) not in _uploaded:
-        _uploaded[key] = _upload(skins.of_mesh(obj, mesh, with_morphs=bool(other)) if mesh else skins.of_bones(obj))
-    held = _uploaded[key]
-    points, skin = held.points, held.skin
-    if other and skin.morphs is not None and (playing := takes.shown(shapes)):
-        ours, theirs = (
-            np.tensordot(poses.weights(shapes, action, frame), skin.morphs, 1) for action in (other, playing)
-        )
-        points = _vertices(corner=np.c_[skin.points + ours, _opacity(norm(ours - theirs) / poses.size(skin.points))])
-    batch = _types.GPUBatch(type="TRIS", buf=points, elem=held.triangles)
-    batch.vertbuf_add(held.others)
+def _make_batch(obj: Object, mesh: Any, frame: float) -> Any:
+    """The GPU batch for one of the object's meshes, with the ghost's shape keys. If `mesh` is None, for its bones."""
+    shape_keys = mesh.data.shape_keys if mesh else None
+    ghost_action = versions.ghost_action(mesh, shape_keys) if shape_keys else None
+    uploaded = _upload_once(obj, mesh, with_shape_keys=bool(ghost_action))
+    geometry = uploaded.geometry
+    position_buffer = uploaded.position_buffer
+    if shape_keys and ghost_action and geometry.shape_offsets is not None:
+        playing_action = takes.playing_action(shape_keys)
+        if playing_action:
+            ghost_values = poses.shape_key_values(shape_keys, ghost_action, frame)
+            playing_values = poses.shape_key_values(shape_keys, playing_action, frame)
+            ghost_offsets = np.tensordot(ghost_values, geometry.shape_offsets, 1)
+            playing_offsets = np.tensordot(playing_values, geometry.shape_offsets, 1)
+            opacity = _fade_in(norm(ghost_offsets - playing_offsets) / poses.largest_extent(geometry.points))
+            position_buffer = _vertex_buffer(corner=np.c_[geometry.points + ghost_offsets, opacity])
+    batch = _gpu_types.GPUBatch(type="TRIS", buf=position_buffer, elem=uploaded.index_buffer)
+    batch.vertbuf_add(uploaded.skinning_buffer)
     return batch
 
 
-def _upload(skin: skins.Skin) -> _Uploaded:
-    points = _vertices(corner=np.pad(skin.points, [(0, 0), (0, 1)]))
-    others = _vertices(normal=skin.normals, joints=skin.joints, weights=skin.weights)
-    return _Uploaded(skin, points, others, _types.GPUIndexBuf(type="TRIS", seq=skin.triangles.astype(np.int32)))
+def _upload_once(obj: Object, mesh: Any, *, with_shape_keys: bool) -> _UploadedMesh:
+    """The geometry of a mesh, or of the object's bones, on the GPU. It is read again only if a count changes."""
+    key: tuple[int | None, ...] = (obj.session_uid, len(obj.pose.bones) if obj.pose else 0)
+    if mesh:
+        shape_key_count = len(mesh.data.shape_keys.key_blocks) if with_shape_keys else None
+        key += (mesh.session_uid, len(mesh.data.vertices), shape_key_count)
+    if key not in _uploaded:
+        if mesh:
+            geometry = ghost_meshes.from_mesh(obj, mesh, with_shape_keys=with_shape_keys)
+        else:
+            geometry = ghost_meshes.from_bones(obj)
+        _uploaded[key] = _UploadedMesh(
+            geometry,
+            _vertex_buffer(corner=np.pad(geometry.points, [(0, 0), (0, 1)])),
+            _vertex_buffer(normal=geometry.normals, joints=geometry.joints, weights=geometry.weights),
+            _gpu_types.GPUIndexBuf(type="TRIS", seq=geometry.triangles.astype(np.int32)),
+        )
+    return _uploaded[key]
 
 
-def _vertices(**attributes: Array) -> Any:
-    layout = _types.GPUVertFormat()
+def _vertex_buffer(**attributes: Array) -> Any:
+    """A GPU vertex buffer of floats, from an array (points, components) for each of the shader's inputs."""
+    layout = _gpu_types.GPUVertFormat()
     for name, values in attributes.items():
         layout.attr_add(id=name, comp_type="F32", len=values.shape[1], fetch_mode="FLOAT")
-    vertices = _types.GPUVertBuf(layout, len(values))
+    point_count = len(next(iter(attributes.values())))
+    buffer = _gpu_types.GPUVertBuf(layout, point_count)
     for name, values in attributes.items():
-        vertices.attr_fill(name, np.ascontiguousarray(values, np.float32))
-    return vertices
-
-
-def _buffer(values: Array) -> Any:
-    return _types.Buffer("FLOAT", values.size, values.ravel().tolist())
+        buffer.attr_fill(name, np.ascontiguousarray(values, np.float32))
+    return buffer

@@ -1,4 +1,4 @@
-"""The panel's lists."""
+"""The sidebar's lists: faults, marks, contacts, the results of Clean All Actions, and the bone map."""
 
 from fnmatch import fnmatch
 from typing import Any
@@ -7,90 +7,130 @@ import bpy
 import numpy as np
 
 from ...core.phrases import counted
-from ..keys import strips
-from ..trials import marks, review, takes
+from ..trials import fault_list, marks, takes
+from ..trials.trial_state import trial_state
 from . import text
 
 
-class TwoColumns:
-    """A list whose rows have a name on the left and facts on the right."""
+class TwoColumnList:
+    """A mixin for a list whose rows have a name on the left and details on the right.
+
+    Blender calls a list's `filter_items` for two lists: each item's visibility flag, and each item's position on
+    screen. An empty second list keeps the stored order.
+    """
 
     def draw_item(
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
     ) -> None:
+        """Blender's callback for one row, which is passed on to `draw_row`."""
         self.draw_row(layout.row(align=True), item, index)
 
     def draw_row(self, row: Any, item: Any, index: int) -> None:
+        """Draw the item at `index` into the layout `row`. Each list defines this."""
         raise NotImplementedError
 
-    def columns(self, row: Any, name: str, facts: str, icon: str = "NONE") -> None:
+    def draw_columns(self, row: Any, name: str, details: str, icon: str = "NONE") -> None:
+        """Draw the name on the left of a row, and the details on its right."""
         row.label(text=name, icon=icon, translate=False)
         right = row.row(align=True)
         right.alignment = "RIGHT"
-        right.label(text=facts, translate=False)
+        right.label(text=details, translate=False)
 
-    def flags(self: Any, items: Any, are_listed: list[bool]) -> list[int]:
-        found = (fnmatch(item.name.lower(), f"*{self.filter_name.lower()}*") for item in items)
-        return [self.bitflag_filter_item * (listed and matches) for listed, matches in zip(are_listed, found)]
+    def visibility_flags(self: Any, items: Any, are_listed: list[bool]) -> list[int]:
+        """Blender's flag for each item, which shows it if it is listed and its name matches the search box."""
+        pattern = f"*{self.filter_name.lower()}*"
+        return [
+            self.bitflag_filter_item if is_listed and fnmatch(item.name.lower(), pattern) else 0
+            for item, is_listed in zip(items, are_listed)
+        ]
 
     def draw_filter(self, context: Any, layout: Any) -> None:
+        """Draw only the search box, without Blender's buttons for sorting."""
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
 
-def _when(stretch: Any) -> str:
-    strip = takes.strip_of(takes.owner_of(stretch.id_data, stretch.bone))
-    return text.frames(*sorted(strips.to_scene(strip, np.array([stretch.start, stretch.end]))))
+def _scene_frames_text(item: Any) -> str:
+    """The scene frames of a fault, a mark or a contact, such as "39-46"."""
+    owner = takes.owner_of_joint(item.id_data, item.bone)
+    return text.frame_range(*takes.to_scene_range(owner, item.start, item.end))
 
 
-class MOCAP_RECOVERY_UL_faults(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
+    """The faults of the take in use."""
+
     def draw_row(self, row: Any, item: Any, index: int) -> None:
+        """Draw a fault's tick box, rank, bone, kind and frames, greyed if it is unticked."""
         row.prop(item, "mend", text="")
         row = row.row(align=True)
         row.active = item.mend
-        self.columns(row, f"{index + 1}. {text.short_name(item.bone)}", f"{item.kind} {_when(item)}")
+        name = f"{index + 1}. {text.short_bone_name(item.bone)}"
+        self.draw_columns(row, name, f"{item.kind} {_scene_frames_text(item)}")
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        listed = review.in_order(data.id_data)
-        places = np.argsort([*listed, *sorted(set(range(len(data.faults))) - set(listed))]).tolist()
-        is_reviewed = bool(takes.under_review(data.id_data))
-        return self.flags(data.faults, [is_reviewed and bool(fault.kind) for fault in data.faults]), places
+        """Show the faults in the chosen order, or none if they are about another take."""
+        obj = data.id_data
+        listed = fault_list.display_order(obj)
+        blank = sorted(set(range(len(data.faults))) - set(listed))
+        positions = np.argsort([*listed, *blank]).tolist()
+        is_open = trial_state(obj).is_open
+        return self.visibility_flags(data.faults, [is_open and bool(fault.kind) for fault in data.faults]), positions
 
 
-class MOCAP_RECOVERY_UL_marks(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+class MOCAP_RECOVERY_UL_marks(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
+    """The marks of the take in use."""
+
     def draw_row(self, row: Any, item: Any, index: int) -> None:
+        """Draw a mark's icon, bone and frames, and the button that removes it."""
         icon = item.bl_rna.properties["kind"].enum_items[item.kind].icon
-        self.columns(row, text.short_name(item.bone), _when(item), icon)
+        self.draw_columns(row, text.short_bone_name(item.bone), _scene_frames_text(item), icon)
         row.operator("mocap_recovery.unmark", text="", icon="X", emboss=False).index = index
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        own = set(marks.of(data.id_data))
-        return self.flags(data.marks, [mark in own for mark in data.marks]), []
+        """Hide the marks of other takes."""
+        current = set(marks.current_marks(data.id_data))
+        return self.visibility_flags(data.marks, [mark in current for mark in data.marks]), []
 
 
-class MOCAP_RECOVERY_UL_contacts(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+class MOCAP_RECOVERY_UL_contacts(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
+    """The contacts that Lock Feet held in the take in use."""
+
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        self.columns(row, text.short_name(item.bone), _when(item))
+        """Draw a contact's bone and frames."""
+        self.draw_columns(row, text.short_bone_name(item.bone), _scene_frames_text(item))
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        is_reviewed, order = takes.is_reviewed(data.id_data), np.argsort([item.start for item in data.contacts])
-        flags = self.flags(data.contacts, [is_reviewed and bool(item.bone) for item in data.contacts])
-        return flags, np.argsort(order).tolist()
+        """Show the contacts by their first frames, or none if they are about another take."""
+        obj = data.id_data
+        is_open = trial_state(obj, owner=obj).is_open
+        flags = self.visibility_flags(data.contacts, [is_open and bool(item.bone) for item in data.contacts])
+        by_start = np.argsort([item.start for item in data.contacts])
+        return flags, np.argsort(by_start).tolist()
 
 
-class MOCAP_RECOVERY_UL_results(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+class MOCAP_RECOVERY_UL_results(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
+    """The trials that Clean All Actions opened."""
+
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        found = len(review.incidents_of(item))
-        facts = "unchanged" if not item.result else counted(found, "fault") if found else "smoothed"
-        self.columns(row, item.source.name, facts, "SHADERFX" if item.result else "BLANK1")
+        """Draw the source's name, and what the Clean did to it."""
+        if not item.result:
+            self.draw_columns(row, item.source.name, "unchanged", "BLANK1")
+            return
+        faults = fault_list.faults_except_jitter(item)
+        details = counted(len(faults), "fault") if faults else "smoothed"
+        self.draw_columns(row, item.source.name, details, "SHADERFX")
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        return self.flags(data.results, [bool(row.source) for row in data.results]), []
+        """Hide the rows that have no source."""
+        return self.visibility_flags(data.results, [bool(row.source) for row in data.results]), []
 
 
-class MOCAP_RECOVERY_UL_bone_map(TwoColumns, bpy.types.UIList):  # type: ignore[misc]
+class MOCAP_RECOVERY_UL_bone_map(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
+    """Which of the rig's bones plays each of the prior's joints."""
+
     def draw_row(self, row: Any, item: Any, index: int) -> None:
+        """Draw the joint's name in short, and its bone."""
         joint = item.name.replace("left_", "L ").replace("right_", "R ").replace("_", " ")
-        self.columns(row, joint, text.short_name(item.bone) if item.bone else "-")
+        self.draw_columns(row, joint, text.short_bone_name(item.bone) if item.bone else "-")
 
 
 CLASSES = (

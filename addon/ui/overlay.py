@@ -1,123 +1,144 @@
-"""What is drawn over the viewport: the other version, trails, their labels, and the chosen bone."""
+"""What is drawn over the 3D viewport: ghosts, trails, the labels Before and After, and a ring on the looped bone."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import blf
 import bpy
 import gpu
 import numpy as np
-from bpy.types import Object
+from bpy.types import Action, Object
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 from ...core.maths.arrays import Array
 from ..keys import meshes, rig
-from ..state import playback_of, state_of, with_state
-from ..trials import takes, targets
-from . import ghost, pen, playback, poses, text
+from ..state.objects import objects_with_state, state_of
+from ..state.scenes import playback_of
+from ..trials import selection, takes
+from ..trials.trial_state import trial_state
+from . import drawing, ghost, playback, poses, text, versions
+from .versions import VersionPair
 
-TRAIL_FRAMES, MOST_TRAILS = 15, 8
-LABEL_SIZE, RING_RADIUS = 15, 26  # pixels
-COLOURS = {"Before": pen.BEFORE, "After": pen.AFTER}
-
-
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """The two versions of a rig or a loose object."""
-
-    body: Object
-    playing: str
-    other: str
-    aside: Array  # where the other stands
-
-
-def pair_of(obj: Object) -> Pair:
-    """Before stays on the same side, whichever the rig plays."""
-    state, body = state_of(obj), targets.rig_of(obj) or obj
-    aside = np.array(state.aside) * (state.comparing and state.layout == "BESIDE")
-    if any(map(takes.shows_source, takes.on_trial(obj))):
-        return Pair(body, "Before", "After", -aside)
-    return Pair(body, "After", "Before", aside)
+TRAIL_FRAMES = 15  # a trail covers this many to either side of the current frame
+MAX_TRAILS = 8  # bones for each rig
+LINE_PIXELS = 2  # the width of a trail and of the ring
+LABEL_PIXELS = 15  # the font's size
+LABEL_LINE_PIXELS = 1.3 * LABEL_PIXELS  # from one label to another that stands above it
+LABEL_CLEARANCE = 0.22  # body sizes from the highest joint up to the labels
+RING_RADIUS_PIXELS = 26
+RING_LABEL_GAP_PIXELS = 6  # from the ring up to the bone's name
+RING_SEGMENTS = 40
 
 
-def _shows(context: Any, obj: Object) -> bool:
-    """A character counts while its mesh is visible, as animators often hide the rig."""
+def _is_drawable(context: Any, obj: Object) -> bool:
+    """Whether the viewport shows overlays and the object. A visible mesh will do, since animators often hide a rig."""
     return context.space_data.overlay.show_overlays and obj.mode != "EDIT" and bool(obj.visible_get() or meshes.of(obj))
 
 
-def _pairs(context: Any) -> list[Pair]:
-    watched = (obj for obj in with_state(context.scene.objects) if playback.is_watched(obj, context.scene))
-    pairs = (pair_of(obj) for obj in watched if _shows(context, obj) and takes.on_trial(obj))
-    return list({pair.body: pair for pair in pairs}.values())
+def _visible_pairs(context: Any) -> list[VersionPair]:
+    """One pair of versions for each visible body that has a result, and is being compared or looped."""
+    pairs = {}
+    for obj in objects_with_state(context.scene.objects):
+        is_shown = playback.is_compared_or_looped(obj, context.scene) and _is_drawable(context, obj)
+        if is_shown and trial_state(obj).has_result:
+            pair = versions.version_pair(obj)
+            pairs[pair.body] = pair  # A rig and its face are one body.
+    return list(pairs.values())
 
 
-def draw_shapes() -> None:
+def draw_ghosts_and_trails() -> None:
+    """Draw every ghost and every trail in the viewport being redrawn."""
     context: Any = bpy.context
     frame = context.scene.frame_current_final
-    for pair in _pairs(context):
+    for pair in _visible_pairs(context):
         gpu.state.blend_set("ALPHA")
-        ghost.draw(pair.body, frame, context.region_data, COLOURS[pair.other], pair.aside)
+        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, pair.offset)
         gpu.state.blend_set("NONE")
-    for obj in with_state(context.scene.objects):
-        if state_of(obj).trails and _shows(context, obj) and takes.is_open(obj):
+    for obj in objects_with_state(context.scene.objects):
+        if state_of(obj).trails and _is_drawable(context, obj) and trial_state(obj, owner=obj).has_result:
             _draw_trails(context.region, obj, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist())
 
 
 def _draw_trails(region: Any, obj: Object, frames: list[float]) -> None:
-    pair = pair_of(obj)
-    for path in trails(obj, ghost.other_version(obj), frames):
-        pen.line(region, path + pair.aside, COLOURS[pair.other], 2)
-    for path in trails(obj, takes.shown(obj), frames):
-        pen.line(region, path, COLOURS[pair.playing], 2)
+    """Draw the object's trails over these scene frames in both versions, each in its own colour."""
+    pair = versions.version_pair(obj)
+    for path in trail_paths(obj, versions.ghost_action(obj, obj), frames):
+        drawing.draw_polyline(region, path + pair.offset, pair.ghost.colour, LINE_PIXELS)
+    for path in trail_paths(obj, takes.playing_action(obj), frames):
+        drawing.draw_polyline(region, path, pair.playing.colour, LINE_PIXELS)
 
 
-def trails(obj: Object, action: Any, frames: list[float]) -> Array:
-    """The world paths (bones, frames, 3) of the selected bones' tails, or of a loose object."""
-    posed = poses.matrices(obj, action, frames)
+def trail_paths(obj: Object, action: Action | None, frames: list[float]) -> Array:
+    """The world paths (bones, frames, 3) under an action of the selected bones' tails, or of a loose object."""
+    matrices = poses.world_matrices(obj, action, frames)
     if not rig.is_rig(obj):
-        return posed[None, :, 0, :3, 3]
-    selected = targets.chosen_joints(obj)[:MOST_TRAILS]
-    chosen = [index for index, joint in enumerate(rig.joints(obj)) if index and joint.name in selected]
-    return poses.tails(posed[:, chosen], poses.lengths(obj)[chosen]).swapaxes(0, 1)
+        return matrices[None, :, 0, :3, 3]
+    selected = selection.selected_joints(obj)[:MAX_TRAILS]
+    indices = [index for index, bone in enumerate(rig.joints(obj)[1:], 1) if bone.name in selected]
+    return poses.tail_positions(matrices[:, indices], poses.display_lengths(obj)[indices]).swapaxes(0, 1)
 
 
 def draw_labels() -> None:
+    """Draw the labels Before and After, and the ring on a looped bone, in the viewport being redrawn."""
     context: Any = bpy.context
-    pairs, looped = _pairs(context), playback.looped(context.scene)
-    for pair in [pair for pair in pairs if rig.is_rig(pair.body)] or pairs[:1]:
-        _draw_names(context, pair)
-    if looped and _shows(context, looped):
-        _draw_focus(context, looped, playback_of(context.scene).joint)
+    pairs = _visible_pairs(context)
+    # Every rig is labelled. If there is none, only the first loose object is.
+    labelled = [pair for pair in pairs if rig.is_rig(pair.body)] or pairs[:1]
+    for pair in labelled:
+        _draw_version_labels(context, pair)
+    looped = playback.looped_object(context.scene)
+    if looped and _is_drawable(context, looped):
+        _draw_focus_rings(context, looped, playback_of(context.scene).joint)
 
 
-def _draw_names(context: Any, pair: Pair) -> None:
-    # Above the rig as the viewer sees it: an import with the wrong up axis lies on its back.
-    points, up = poses.body_of(pair.body), np.array(context.region_data.view_matrix)[1, :3]
-    middle = np.median(points, axis=0)
-    top = middle + up * (((points - middle) @ up).max() + 0.22 * poses.size(points))
-    _label(context, top, pair.playing, COLOURS[pair.playing], 0)
-    _label(context, top + pair.aside, pair.other, COLOURS[pair.other], 0 if pair.aside.any() else 1.3 * LABEL_SIZE)
+def _draw_version_labels(context: Any, pair: VersionPair) -> None:
+    """Write Before and After above the body and its ghost."""
+    points = poses.body_points(pair.body)
+    # Up is the viewer's, since an import with the wrong up axis lies on its back.
+    up = np.array(context.region_data.view_matrix)[1, :3]
+    centre = np.median(points, axis=0)
+    top = centre + up * (((points - centre) @ up).max() + LABEL_CLEARANCE * poses.largest_extent(points))
+    _draw_label(context, top, pair.playing.label, pair.playing.colour, 0)
+    rise = 0 if pair.offset.any() else LABEL_LINE_PIXELS
+    _draw_label(context, top + pair.offset, pair.ghost.label, pair.ghost.colour, rise)
 
 
-def _draw_focus(context: Any, obj: Object, joint: str) -> None:
-    """A ring, which shows in Object Mode too, where bones have no selection."""
-    pair, frame = pair_of(obj), context.scene.frame_current_final
-    versions = [(None, np.zeros(3))] + [(ghost.other_version(obj), pair.aside)] * bool(pair.aside.any())
-    angles, scale = np.linspace(0, 2 * np.pi, 41), context.preferences.system.ui_scale
-    for action, aside in versions:
-        if (middle := poses.middle(obj, action, frame, joint)) is None:
-            return
-        middle = middle + aside
-        if spot := location_3d_to_region_2d(context.region, context.region_data, middle.tolist()):
-            ring = spot[:] + RING_RADIUS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
-            pen.line(context.region, ring, pen.FOCUS, 2 * scale)
-            _label(context, middle, text.short_name(joint), pen.FOCUS, RING_RADIUS + 6)
+def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
+    """Draw a named ring around the joint, and another on the ghost if that stands beside the rig.
+
+    Selecting the bone is not enough, since Object Mode does not show which bones are selected.
+    """
+    pair = versions.version_pair(obj)
+    frame = context.scene.frame_current_final
+    centre = poses.joint_centre(obj, None, frame, joint)
+    if centre is None:
+        return
+    _draw_ring(context, centre, joint)
+    if pair.offset.any():
+        ghost_centre = poses.joint_centre(obj, versions.ghost_action(obj, obj), frame, joint)
+        assert ghost_centre is not None
+        _draw_ring(context, ghost_centre + pair.offset, joint)
 
 
-def _label(context: Any, place: Array, words: str, colour: tuple[float, ...], rise: float) -> None:
-    if spot := location_3d_to_region_2d(context.region, context.region_data, place.tolist()):
-        scale = context.preferences.system.ui_scale
-        blf.size(0, LABEL_SIZE * scale)
-        blf.color(0, colour[0], colour[1], colour[2], 1.0)
-        blf.position(0, spot.x - blf.dimensions(0, words)[0] / 2, spot.y + rise * scale, 0)
-        blf.draw(0, words)
+def _draw_ring(context: Any, centre: Array, joint: str) -> None:
+    """Draw a ring around a world position (3,), with the joint's name above it."""
+    on_screen = location_3d_to_region_2d(context.region, context.region_data, centre.tolist())
+    if not on_screen:
+        return
+    scale = context.preferences.system.ui_scale
+    angles = np.linspace(0, 2 * np.pi, RING_SEGMENTS + 1)
+    ring = on_screen[:] + RING_RADIUS_PIXELS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
+    drawing.draw_polyline(context.region, ring, drawing.FOCUS_COLOUR, LINE_PIXELS * scale)
+    rise = RING_RADIUS_PIXELS + RING_LABEL_GAP_PIXELS
+    _draw_label(context, centre, text.short_bone_name(joint), drawing.FOCUS_COLOUR, rise)
+
+
+def _draw_label(context: Any, position: Array, label: str, colour: drawing.Colour, rise: float) -> None:
+    """Write a centred label `rise` pixels above a world position (3,), unless that is behind the viewer."""
+    on_screen = location_3d_to_region_2d(context.region, context.region_data, position.tolist())
+    if not on_screen:
+        return
+    scale = context.preferences.system.ui_scale
+    blf.size(0, LABEL_PIXELS * scale)
+    blf.color(0, colour[0], colour[1], colour[2], 1.0)
+    blf.position(0, on_screen.x - blf.dimensions(0, label)[0] / 2, on_screen.y + rise * scale, 0)
+    blf.draw(0, label)

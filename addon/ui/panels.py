@@ -1,4 +1,7 @@
-"""The sidebar's main panel. Every control is always there, so that none moves under the pointer."""
+"""The sidebar's main panel, and the bases of its sub-panels.
+
+Every control is always drawn, even when it is disabled, so that none moves under the pointer.
+"""
 
 from typing import Any
 
@@ -6,120 +9,164 @@ import bpy
 from bpy.types import Object
 
 from ...core.phrases import counted
-from ..state import playback_of, settings_of, state_of
-from ..trials import rates, review, takes, targets
+from ..state.objects import state_of
+from ..state.scenes import playback_of, settings_of
+from ..trials import clean_inputs, rates, selection, takes
+from ..trials.trial_state import TrialState, trial_state
 from . import presets, text
-from .stepping import Progress
+from .stepped_operator import RunningWork
 
-SUMMARY_LINES = 3
+SUMMARY_LINES = 3  # the summary always takes up this many
 
 
-class Sidebar:
+class SidebarPanel:
+    """A mixin that puts a panel in the Mocap tab of the 3D viewport's sidebar."""
+
     bl_space_type: Any = "VIEW_3D"
     bl_region_type: Any = "UI"
     bl_category = "Mocap"
     layout: Any
 
 
-class SubPanel(Sidebar):
+class SubPanel(SidebarPanel):
+    """A mixin for a panel below the main one, which is closed at first."""
+
     bl_parent_id = "MOCAP_RECOVERY_PT_main"
     bl_options: Any = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return bool(targets.lead(context))
+        """Whether something animated is selected."""
+        return bool(selection.lead_object(context))
 
-    def lead(self, context: Any) -> Any:
-        return targets.lead(context)
+    def lead_object(self, context: Any) -> Any:
+        """The object whose take the panel shows. The poll has made sure that there is one."""
+        return selection.lead_object(context)
 
 
 class ArmaturePanel(SubPanel):
+    """A mixin for a sub-panel that is about a rig, whether or not that is playing an action."""
+
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return bool(targets.armature(context))
+        """Whether the active object is an armature or belongs to one."""
+        return bool(selection.active_rig(context))
 
-    def rig(self, context: Any) -> Any:
-        return targets.armature(context)
-
-
-def notes_of(obj: Object) -> list[str]:
-    return takes.review_of(obj).notes.splitlines() if takes.under_review(obj) else []
+    def active_rig(self, context: Any) -> Any:
+        """The armature that the panel is about. The poll has made sure that there is one."""
+        return selection.active_rig(context)
 
 
-class MOCAP_RECOVERY_PT_main(Sidebar, bpy.types.Panel):
+def current_notes(obj: Object) -> list[str]:
+    """The notes of the object's open trial, or none if it has no such trial."""
+    return takes.review_of(obj).notes.splitlines() if trial_state(obj).is_open else []
+
+
+class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
+    """Clean, compare, and keep or revert the selection's animation."""
+
     bl_label = "Mocap Recovery"
 
     def draw(self, context: Any) -> None:
-        layout, objects = self.layout, list(targets.each(context))
-        layout.popover("MOCAP_RECOVERY_PT_presets", text=presets.active(settings_of(context.scene)), icon="PRESET")
-        self.draw_buttons(context, objects)
+        """Draw the presets and the main buttons, and then the lead object's trial, capture rate and summary."""
+        layout = self.layout
+        settings = settings_of(context.scene)
+        objects = list(selection.animated_objects(context))
+        layout.popover("MOCAP_RECOVERY_PT_presets", text=presets.matching_preset(settings), icon="PRESET")
+        self.draw_main_buttons(context, objects)
         if not objects:
-            text.paragraph(
-                layout, context, "Select something that is animated: a character, a face or an object.", "INFO"
-            )
+            hint = "Select something that is animated: a character, a face or an object."
+            text.draw_paragraph(layout, context, hint, "INFO")
             return
-        self.draw_trial(objects[0])
+        obj = objects[0]
+        state = trial_state(obj)
+        self.draw_trial_controls(obj, state)
         row = layout.row(align=True)
         row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
-        row.prop(settings_of(context.scene), "tolerance", text="mm")
-        self.draw_rate(objects[0], context.scene)
-        is_reviewed = takes.under_review(objects[0])
-        summary = takes.review_of(objects[0]).summary if is_reviewed else "Not cleaned yet."
-        text.paragraph(layout, context, summary or "Only Fix Here has changed this take.", height=SUMMARY_LINES)
-        row = layout.row()
-        if is_reviewed and (changed := review.changed(objects[0], context.scene)):
-            row.alert = True
-            row.label(text=f"{changed} changed: Clean again", icon="ERROR")
-        else:
-            notes = len(notes_of(objects[0]))
-            row.label(text=f"{counted(notes, 'note')} below" * bool(notes), icon="INFO" if notes else "NONE")
+        row.prop(settings, "tolerance", text="mm")
+        self.draw_capture_rate(obj, context.scene)
+        self.draw_summary(context, obj, state)
 
-    def draw_buttons(self, context: Any, objects: list[Object]) -> None:
+    def draw_main_buttons(self, context: Any, objects: list[Object]) -> None:
+        """Draw Clean, or the progress bar in its place, and Compare, or Stop in its place."""
         buttons = self.layout.column()
         buttons.scale_y = 1.5
-        if Progress.label:
-            buttons.progress(factor=Progress.done, text=f"{Progress.label} {Progress.done:.0%}  (Esc cancels)")
+        if RunningWork.label:
+            label = f"{RunningWork.label} {RunningWork.done:.0%}  (Esc cancels)"
+            buttons.progress(factor=RunningWork.done, text=label)
         else:
             label = "Clean" if len(objects) < 2 else f"Clean {len(objects)} Objects"
             buttons.operator("mocap_recovery.clean", text=label, icon="SHADERFX")
         row = buttons.row()
-        if playback_of(context.scene).use == "TAKE" or any(state_of(obj).comparing for obj in objects):
+        playback = playback_of(context.scene)
+        if playback.use == "TAKE" or any(state_of(obj).comparing for obj in objects):
             row.operator("mocap_recovery.stop", text="Stop Comparing", icon="PAUSE", depress=True)
-        elif not objects and playback_of(context.scene).use == "LOOP":
+        elif not objects and playback.use == "LOOP":
+            # The sub-panels that have the loop's own Stop button are hidden now.
             row.operator("mocap_recovery.stop", text="Stop Looping", icon="PAUSE", depress=True)
         else:
-            row.enabled = any(map(takes.on_trial, objects))
+            row.enabled = any(trial_state(obj).has_result for obj in objects)
             row.operator("mocap_recovery.compare", icon="PLAY")
 
-    def draw_trial(self, obj: Object) -> None:
-        state, controls, on_trial = state_of(obj), takes.review_of(obj), takes.on_trial(obj)
+    def draw_trial_controls(self, obj: Object, state: TrialState) -> None:
+        """Draw Compare's options, Before and After, the strength, and Keep and Revert."""
+        stored = state_of(obj)
+        review = takes.review_of(obj)
         column = self.layout.column()
-        column.enabled = bool(on_trial)
-        column.row().prop(state, "layout", expand=True)
+        column.enabled = state.has_result
+        column.row().prop(stored, "layout", expand=True)
+
         row = column.row(align=True)
-        for label, source in (("Before", True), ("After", False)):
-            is_shown = bool(on_trial) and takes.shows_source(on_trial[0]) == source
-            row.operator("mocap_recovery.show", text=label, depress=is_shown).source = source
+        shows_result = state.has_result and not state.shows_source
+        row.operator("mocap_recovery.show", text="Before", depress=state.shows_source).source = True
+        row.operator("mocap_recovery.show", text="After", depress=shows_result).source = False
         row.separator()
-        row.prop(state, "trails", text="", icon="ANIM_DATA")
-        row.prop(state, "follow", text="", icon="CON_CAMERASOLVER")
+        row.prop(stored, "trails", text="", icon="ANIM_DATA")
+        row.prop(stored, "follow", text="", icon="CON_CAMERASOLVER")
+
         row = column.row(align=True)
-        row.enabled = not controls.is_reduction
-        row.prop(controls, "strength")
-        if controls.is_stale:
+        row.enabled = not state.is_reduction
+        row.prop(review, "strength")
+        if review.is_stale:
             row.alert = True
             row.operator("mocap_recovery.remix", text="", icon="FILE_REFRESH")
+
         row = self.layout.row(align=True)
         row.operator("mocap_recovery.keep", icon="CHECKMARK")
         row.operator("mocap_recovery.revert", icon="LOOP_BACK")
 
-    def draw_rate(self, obj: Object, scene: Any) -> None:
-        rate, row = rates.of(obj, scene), self.layout.row()
-        label = f"{rate.fps:.4g} fps, set for {rate.set_for}" if rate.set_for else f"Captured at {rate.fps:.4g} fps"
-        if rate.is_doubtful:
-            row.alert, label = True, f"Really captured at {rate.fps:.4g} fps?"
-        icon = "ERROR" if rate.is_doubtful else "TIME"
-        row.operator("mocap_recovery.set_rate", text=label if rate.fps else "Capture Rate", icon=icon)
+    def draw_capture_rate(self, obj: Object, scene: Any) -> None:
+        """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful."""
+        rate = rates.of(obj, scene)
+        row = self.layout.row()
+        row.alert = rate.is_doubtful
+        if not rate.fps:
+            label = "Capture Rate"
+        elif rate.is_doubtful:
+            label = f"Really captured at {rate.fps:.4g} fps?"
+        elif rate.set_for:
+            label = f"{rate.fps:.4g} fps, set for {rate.set_for}"
+        else:
+            label = f"Captured at {rate.fps:.4g} fps"
+        row.operator("mocap_recovery.set_rate", text=label, icon="ERROR" if rate.is_doubtful else "TIME")
+
+    def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
+        """Draw the trial's summary, and below it a warning if the result is out of date, or else a count of notes."""
+        if state.is_open:
+            summary = takes.review_of(obj).summary or "Only Fix Here has changed this take."
+            changed = clean_inputs.what_changed(obj, context.scene)
+        else:
+            summary = "Not cleaned yet."
+            changed = ""
+        text.draw_paragraph(self.layout, context, summary, height=SUMMARY_LINES)
+        row = self.layout.row()
+        if changed:
+            row.alert = True
+            row.label(text=f"{changed} changed: Clean again", icon="ERROR")
+        elif notes := current_notes(obj):
+            row.label(text=f"{counted(len(notes), 'note')} below", icon="INFO")
+        else:
+            row.label(text="", icon="NONE")
 
 
 CLASSES = (presets.MOCAP_RECOVERY_PT_presets, MOCAP_RECOVERY_PT_main)

@@ -1,4 +1,4 @@
-"""The menu of presets, and which of them the settings match."""
+"""The menu of presets, and which of them the panel's settings match."""
 
 import math
 from functools import lru_cache
@@ -13,6 +13,7 @@ from ...core.errors import RecoveryError
 from ...core.settings import PRESET_FOLDER
 
 
+# The popover that lists the presets. A docstring here would become its button's tooltip.
 class MOCAP_RECOVERY_PT_presets(PresetPanel, bpy.types.Panel):
     bl_label = "Cleaning Presets"
     preset_subdir = PRESET_FOLDER
@@ -20,24 +21,37 @@ class MOCAP_RECOVERY_PT_presets(PresetPanel, bpy.types.Panel):
     preset_add_operator = "mocap_recovery.preset_add"
 
 
-def active(settings: Any) -> str:
-    """Among those that match, the one that was last chosen or saved, or else the one that sets the most."""
-    paths = [path for folder in bpy.utils.preset_paths(PRESET_FOLDER) for path in Path(folder).glob("*.py")]
-    found = {
-        bpy.path.display_name(path.name, title_case=False): _assigned(path, path.stat().st_mtime) for path in paths
-    }
-    matching = [name for name, values in found.items() if values and _match(settings, values)]
-    last = MOCAP_RECOVERY_PT_presets.bl_label.lower()
-    return max(matching, key=lambda name: (name.lower() == last, len(found[name])), default="Custom")
+def matching_preset(settings: Any) -> str:
+    """The name of the preset whose values the panel's settings have, or "Custom".
+
+    If several match, it is the one that was last chosen or saved, or else the one that sets the most values.
+    """
+    values_by_name = {}
+    for folder in bpy.utils.preset_paths(PRESET_FOLDER):
+        for path in Path(folder).glob("*.py"):
+            name = bpy.path.display_name(path.name, title_case=False)
+            values_by_name[name] = _preset_values(path, path.stat().st_mtime)
+    matching = [name for name, values in values_by_name.items() if values and _has_values(settings, values)]
+    # Blender puts the name of the last preset that was chosen or saved into the menu's label.
+    last_used = MOCAP_RECOVERY_PT_presets.bl_label.lower()
+    return max(matching, key=lambda name: (name.lower() == last_used, len(values_by_name[name])), default="Custom")
 
 
-def _match(settings: Any, values: dict[str, Any]) -> bool:
-    pairs = [(getattr(settings, name), value) for name, value in values.items()]
-    return all(math.isclose(a, b, rel_tol=1e-6) if type(a) is type(b) is float else a == b for a, b in pairs)
+def _has_values(settings: Any, values: dict[str, Any]) -> bool:
+    """Whether the settings have each of these values, by name."""
+    return all(_is_same_value(getattr(settings, name), value) for name, value in values.items())
+
+
+def _is_same_value(stored: Any, wanted: Any) -> bool:
+    """Whether two values are equal, allowing for the single precision in which Blender stores a float."""
+    if isinstance(stored, float) and isinstance(wanted, float):
+        return math.isclose(stored, wanted, rel_tol=1e-6)
+    return stored == wanted
 
 
 @lru_cache(maxsize=256)
-def _assigned(path: Path, _modified: float) -> dict[str, Any]:
+def _preset_values(path: Path, _modified: float) -> dict[str, Any]:
+    """The values that a preset file sets, or none if it cannot be read. `_modified` is only part of the cache's key."""
     try:
         return presets.assigned(path)
     except (RecoveryError, OSError):

@@ -4,24 +4,31 @@ from typing import Any
 
 import bpy
 
-from ..state import playback_of, state_of
-from ..trials import marks, takes, targets
+from ..state.objects import state_of
+from ..state.scenes import playback_of
+from ..trials import marks, selection, takes
 from . import text
-from .panels import ArmaturePanel, SubPanel, notes_of
+from .panels import ArmaturePanel, SubPanel, current_notes
 
 
-def _draw_stop(row: Any, context: Any) -> None:
+def _draw_stop_loop_button(row: Any, context: Any) -> None:
+    """Draw the button that ends a loop, which is enabled only while one is playing."""
     row = row.row(align=True)
-    row.enabled = is_looping = playback_of(context.scene).use == "LOOP"
+    is_looping = playback_of(context.scene).use == "LOOP"
+    row.enabled = is_looping
     row.operator("mocap_recovery.stop", text="", icon="PAUSE", depress=is_looping).only_the_loop = True
 
 
 class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
+    """Find, review and untick the take's faults."""
+
     bl_label = "Faults"
 
     def draw(self, context: Any) -> None:
-        layout, obj = self.layout, self.lead(context)
-        found = takes.review_of(obj)
+        """Draw Analyse and Fix Here, the list of faults with its controls, and a line on the chosen fault."""
+        layout = self.layout
+        obj = self.lead_object(context)
+        review = takes.review_of(obj)
         row = layout.row(align=True)
         row.operator("mocap_recovery.analyse", icon="VIEWZOOM")
         row.operator("mocap_recovery.fix_here", icon="MODIFIER")
@@ -30,25 +37,31 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
         row.separator()
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_UP").backwards = True
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_DOWN")
-        _draw_stop(row, context)
-        layout.template_list("MOCAP_RECOVERY_UL_faults", "", found, "faults", found, "fault_index", rows=6, maxrows=6)
-        chosen = found.faults[found.fault_index] if 0 <= found.fault_index < len(found.faults) else None
-        hint = text.describe(chosen) if chosen and chosen.kind else "1 is the worst. Click one to see it."
-        text.paragraph(layout, context, hint, height=1)
+        _draw_stop_loop_button(row, context)
+        layout.template_list("MOCAP_RECOVERY_UL_faults", "", review, "faults", review, "fault_index", rows=6, maxrows=6)
+        chosen = review.faults[review.fault_index] if 0 <= review.fault_index < len(review.faults) else None
+        hint = text.describe_fault(chosen) if chosen and chosen.kind else "1 is the worst. Click one to see it."
+        text.draw_paragraph(layout, context, hint, height=1)
 
 
 class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):
+    """Mark frames of bones as bad or protected."""
+
     bl_label = "Marks"
 
     def draw(self, context: Any) -> None:
-        layout, obj = self.layout, self.lead(context)
-        state, row = state_of(obj), layout.row(align=True)
+        """Draw the buttons that add marks, the list of marks, and the chosen mark's frames."""
+        layout = self.layout
+        obj = self.lead_object(context)
+        state = state_of(obj)
+        row = layout.row(align=True)
         row.operator("mocap_recovery.mark", text="Bad", icon="ERROR").kind = "BAD"
         row.operator("mocap_recovery.mark", text="Protect", icon="LOCKED").kind = "PROTECTED"
-        _draw_stop(row, context)
+        _draw_stop_loop_button(row, context)
         layout.template_list("MOCAP_RECOVERY_UL_marks", "", state, "marks", state, "mark_index", rows=3, maxrows=3)
         row = layout.row(align=True)
-        if 0 <= state.mark_index < len(state.marks) and (mark := state.marks[state.mark_index]) in marks.of(obj):
+        mark = state.marks[state.mark_index] if 0 <= state.mark_index < len(state.marks) else None
+        if mark and mark in marks.current_marks(obj):
             row.prop(mark, "start")
             row.prop(mark, "end")
         else:
@@ -56,10 +69,14 @@ class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_actions(ArmaturePanel, bpy.types.Panel):
+    """Clean all of a rig's actions, and review each."""
+
     bl_label = "All Actions"
 
     def draw(self, context: Any) -> None:
-        layout, state = self.layout, state_of(self.rig(context))
+        """Draw Clean All Actions, the list of its results, and Keep All and Revert All."""
+        layout = self.layout
+        state = state_of(self.active_rig(context))
         layout.operator("mocap_recovery.clean_all", icon="SHADERFX")
         layout.template_list(
             "MOCAP_RECOVERY_UL_results", "", state, "results", state, "result_index", rows=5, maxrows=5
@@ -70,22 +87,26 @@ class MOCAP_RECOVERY_PT_actions(ArmaturePanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_notes(SubPanel, bpy.types.Panel):
-    """Last, since its height varies."""
+    """The notes on the take's trial."""
 
     bl_label = "Notes"
     bl_options: Any = set()
-    bl_order = 1
+    bl_order = 1  # last, since its height varies
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return bool((obj := targets.lead(context)) and notes_of(obj))
+        """Whether the lead object's trial has any notes."""
+        obj = selection.lead_object(context)
+        return bool(obj and current_notes(obj))
 
     def draw(self, context: Any) -> None:
-        for note in notes_of(self.lead(context)):
-            text.paragraph(self.layout, context, note, "INFO")
+        """Draw each note as a paragraph."""
+        for note in current_notes(self.lead_object(context)):
+            text.draw_paragraph(self.layout, context, note, "INFO")
 
 
 def draw_in_pose_menu(menu: Any, _context: Any) -> None:
+    """Add Fix Here to Pose Mode's context menu."""
     menu.layout.separator()
     menu.layout.operator("mocap_recovery.fix_here", icon="MODIFIER")
 

@@ -5,38 +5,50 @@ from typing import Any
 import bpy
 
 from ...core.settings import OPTIONS, Settings, from_identifier
-from ..state import settings_of, state_of
-from ..trials import takes, targets
+from ..state.objects import state_of
+from ..state.scenes import settings_of
+from ..trials import selection, takes
 from . import text
 from .panels import ArmaturePanel, SubPanel
 
 # Settings that have a place of their own, outside the method's sliders.
-PLACED = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside")
+DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside")
 
 
 class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
+    """Choose the method of repair, and tune it."""
+
     bl_label = "Method"
 
     def draw(self, context: Any) -> None:
-        layout, settings = self.layout, settings_of(context.scene)
+        """Draw the method's menu, the settings that it uses, and Hands Outside Body."""
+        layout = self.layout
+        settings = settings_of(context.scene)
         layout.prop(settings, "method", text="")
         column = layout.column(align=True)
         for name, option in OPTIONS.items():
-            if name not in PLACED and from_identifier(settings.method) in option.methods:
+            if name not in DRAWN_SEPARATELY and from_identifier(settings.method) in option.methods:
                 self.draw_option(layout if option.choices else column, settings, name)
         layout.prop(settings, "hands_outside")
 
     def draw_option(self, layout: Any, settings: Any, name: str) -> None:
-        automatic = getattr(settings, name) == getattr(Settings, name) == 0
-        layout.prop(settings, name, text=OPTIONS[name].label + " (auto)" * automatic, slider=True)
+        """Draw one setting. Where 0 is the default it means that the method chooses, and the label says so."""
+        label = OPTIONS[name].label
+        if getattr(Settings, name) == 0 and getattr(settings, name) == 0:
+            label += " (auto)"
+        layout.prop(settings, name, text=label, slider=True)
 
 
 class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
+    """Limit a Clean to some bones or frames."""
+
     bl_label = "Scope"
 
     def draw(self, context: Any) -> None:
-        layout, settings = self.layout, settings_of(context.scene)
-        if targets.armature(context):
+        """Draw Only Selected Bones, for a rig, and the frame range."""
+        layout = self.layout
+        settings = settings_of(context.scene)
+        if selection.active_rig(context):
             layout.prop(settings, "only_selected")
         layout.prop(settings, "use_range")
         row = layout.row(align=True)
@@ -46,27 +58,32 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
+    """Hold feet still while they are on the ground."""
+
     bl_label = "Lock Feet"
 
     def draw_header(self, context: Any) -> None:
+        """Draw the tick box that switches Lock Feet on."""
         self.layout.prop(settings_of(context.scene), "lock_feet", text="")
 
     def draw(self, context: Any) -> None:
+        """Draw the rig's choice of feet, and the list of contacts with the buttons that edit it."""
         layout = self.layout
         layout.active = settings_of(context.scene).lock_feet
-        if not (obj := targets.armature(context)):
-            text.paragraph(layout, context, "Empties need a body's joint names")
+        obj = selection.active_rig(context)
+        if not obj:
+            text.draw_paragraph(layout, context, "Empties need a body's joint names")
             return
         feet = state_of(obj).feet
-        names = ", ".join(text.short_name(foot.bone) for foot in feet)
-        text.paragraph(layout, context, f"Feet: {names or 'found automatically'}")
+        names = ", ".join(text.short_bone_name(foot.bone) for foot in feet)
+        text.draw_paragraph(layout, context, f"Feet: {names or 'found automatically'}")
         row = layout.row(align=True)
         row.operator("mocap_recovery.choose_feet")
         if feet:
             row.operator("mocap_recovery.choose_feet", text="", icon="X").automatic = True
-        found = takes.review_of(obj)
+        review = takes.review_of(obj)
         layout.template_list(
-            "MOCAP_RECOVERY_UL_contacts", "", found, "contacts", found, "contact_index", rows=4, maxrows=4
+            "MOCAP_RECOVERY_UL_contacts", "", review, "contacts", review, "contact_index", rows=4, maxrows=4
         )
         row = layout.row(align=True)
         row.operator("mocap_recovery.add_contact", text="Add")
@@ -75,13 +92,18 @@ class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_ground(SubPanel, bpy.types.Panel):
+    """Keep the character on the floor."""
+
     bl_label = "Ground"
 
     def draw_header(self, context: Any) -> None:
+        """Draw the tick box that switches Ground on."""
         self.layout.prop(settings_of(context.scene), "ground", text="")
 
     def draw(self, context: Any) -> None:
-        settings, row = settings_of(context.scene), self.layout.row(align=True)
+        """Draw the floor's height, with the tick box that makes it count."""
+        settings = settings_of(context.scene)
+        row = self.layout.row(align=True)
         self.layout.active = settings.ground
         row.prop(settings, "use_floor_height", text="")
         row = row.row()
@@ -90,10 +112,14 @@ class MOCAP_RECOVERY_PT_ground(SubPanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
+    """Choose or train a prior, and match the rig's bones to it."""
+
     bl_label = "Prior"
 
     def draw(self, context: Any) -> None:
-        layout, obj = self.layout, self.rig(context)
+        """Draw the prior's file and buttons, and the bone map with a field for the chosen joint's bone."""
+        layout = self.layout
+        obj = self.active_rig(context)
         state = state_of(obj)
         layout.prop(settings_of(context.scene), "prior", text="", placeholder="Built-in humanoid")
         layout.operator("mocap_recovery.train", text="Train Your Own...")

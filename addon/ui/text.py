@@ -1,41 +1,57 @@
-"""Words for the sidebar, and wrapping them."""
+"""Wording for the sidebar, and wrapping text to its width."""
 
 from typing import Any
 
 import blf
 
 from ...core.job import FAULT_NAMES
-from ..state import FaultItem
+from ..state.objects import FaultItem
 
-MARGIN, ICON = 62, 22  # pixels
+MARGIN_PIXELS = 62  # the part of the sidebar's width that a label cannot use
+ICON_PIXELS = 22  # the width that an icon takes from a label
 
 
-def frames(start: float, end: float) -> str:
+def frame_range(start: float, end: float) -> str:
+    """A range as text in whole frames: "39-46", or "39" if it is only one."""
     return f"{start:.0f}" if round(start) == round(end) else f"{start:.0f}-{end:.0f}"
 
 
-def short_name(bone: str) -> str:
-    """Without a namespace such as "mixamorig:", which would fill a narrow sidebar."""
+def short_bone_name(bone: str) -> str:
+    """The name without a namespace such as "mixamorig:", which would fill the sidebar. No name is "Whole body"."""
     return bone.rpartition(":")[2] or "Whole body"
 
 
-def describe(fault: FaultItem) -> str:
+def describe_fault(fault: FaultItem) -> str:
+    """A phrase such as "Spike of 35° on Chest". A size that rounds to 0 is left out."""
     size = f" of {fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
     others = " and others" if fault.others else ""
-    return f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_name(fault.bone)}{others}"
+    return f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:
-    """Labels do not wrap, so the text is broken to fit. A `height` in lines keeps what is below in its place."""
+def draw_paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:
+    """Draw text as one label a line, wrapped to the sidebar's width, since Blender's labels do not wrap.
+
+    With a `height` it takes up exactly that many lines, so that what is below it stays in place.
+    """
+    has_icon = icon != "NONE"
     scale = context.preferences.system.ui_scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
-    room = context.region.width - (MARGIN + ICON * (icon != "NONE")) * scale
-    lines = [""]
-    for word in text.split():
-        if lines[-1] and len(lines) != height and blf.dimensions(0, f"{lines[-1]} {word}")[0] > room:
-            lines.append("")
-        lines[-1] = f"{lines[-1]} {word}".strip()
+    unusable = MARGIN_PIXELS + ICON_PIXELS if has_icon else MARGIN_PIXELS
+    lines = _wrap(text, context.region.width - unusable * scale, height)
+    while len(lines) < height:
+        lines.append("")
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for index, line in enumerate(lines + [""] * (height - len(lines))):
-        column.label(text=line, icon="BLANK1" if index and icon != "NONE" else icon, translate=False)
+    for index, line in enumerate(lines):
+        # A blank icon indents the later lines like the first.
+        column.label(text=line, icon="BLANK1" if has_icon and index > 0 else icon, translate=False)
+
+
+def _wrap(text: str, width: float, max_lines: int) -> list[str]:
+    """Break text into lines of `width` pixels in the current font. Unless `max_lines` is 0, the last takes the rest."""
+    lines = [""]
+    for word in text.split():
+        if lines[-1] and len(lines) != max_lines and blf.dimensions(0, f"{lines[-1]} {word}")[0] > width:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".strip()
+    return lines

@@ -1,0 +1,223 @@
+"""What is stored on objects, shape keys and actions: trials, faults, contacts, marks and patches."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import Action, Object, PropertyGroup
+
+from .reactions import update_callback
+
+# Version 2 only adds fields and kinds of mark. A trial of version 1 has no patch; see `trials.upgrade`.
+FORMAT_VERSION = 2
+
+# Without these flags, a library override can neither take a value nor save it.
+OVERRIDABLE: set[Any] = {"LIBRARY_OVERRIDABLE"}
+EXTENDABLE: set[Any] = OVERRIDABLE | {"USE_INSERTION", "NO_PROPERTY_NAME"}  # for a collection
+STORED: dict[str, Any] = {"options": set(), "override": OVERRIDABLE}  # for any other property
+
+# The fields that make a row count as absent, with the values that do so.
+_BLANK_ROW = {"bone": "", "kind": "", "action": None, "source": None, "result": None}
+
+
+class BoneFrameRange:
+    """The fields of a row that covers some frames of one bone. The frames are the action's, not the scene's."""
+
+    bone: StringProperty(**STORED)
+    start: FloatProperty(**STORED)
+    end: FloatProperty(**STORED)
+
+
+class FaultItem(BoneFrameRange, PropertyGroup):
+    """A row in the list of faults. An empty `bone` is the whole body."""
+
+    kind: StringProperty(**STORED)  # a key of FAULT_NAMES; empty in a row that `remove_items` could only blank
+    size: FloatProperty(**STORED)  # the largest correction, in `unit`
+    unit: StringProperty(**STORED)
+    others: StringProperty(**STORED)  # JSON: the bones that were mended along with this one
+    mend: BoolProperty(
+        name="Mend",
+        description="Untick to keep the original here",
+        default=True,
+        update=update_callback("blend"),
+        **STORED,
+    )
+
+
+class ContactItem(BoneFrameRange, PropertyGroup):
+    """A row in the list of contacts: frames in which Lock Feet held a foot, a hand or a knee still."""
+
+
+class Mark(PropertyGroup):
+    """The user's instruction for some frames of one bone. The frames are the action's."""
+
+    kind: EnumProperty(
+        name="Kind",
+        items=[
+            ("BAD", "Bad", "Rebuild these keys", "ERROR", 0),
+            ("PROTECTED", "Protected", "Never change these keys", "LOCKED", 1),
+            ("PLANTED", "Planted", "Lock Feet holds the bone still here", "PINNED", 2),
+            ("LIFTED", "Lifted", "Lock Feet leaves the bone free here", "UNPINNED", 3),
+        ],
+        **STORED,
+    )
+    bone: StringProperty(name="Bone", **STORED)
+    start: IntProperty(name="Start", **STORED)
+    end: IntProperty(name="End", **STORED)
+    action: PointerProperty(type=Action, **STORED)  # the take it belongs to
+
+
+class TakeRate(PropertyGroup):
+    """The capture rate that the user has set for one take."""
+
+    action: PointerProperty(type=Action, **STORED)
+    fps: FloatProperty(**STORED)
+
+
+class BoneChoice(PropertyGroup):
+    """A bone that the user has chosen as a foot, or for the prior's joint that the row is named after."""
+
+    bone: StringProperty(name="Bone", **STORED)
+
+
+class Trial:
+    """The stored fields of a trial. `trials.trial_state` works out from them what state it is in."""
+
+    source: PointerProperty(type=Action, **STORED)
+    result: PointerProperty(type=Action, **STORED)  # none after Analyse, or with nothing to mend
+    full: PointerProperty(type=Action, **STORED)  # version 1 only: the result at full strength, while it is blended
+    slot: StringProperty(**STORED)  # the identifier of the action slot, in both the source and the result
+
+
+class Review(Trial):
+    """An object's trial with its strength, and what was found in its take and in that of its shape keys."""
+
+    summary: StringProperty(**STORED)
+    notes: StringProperty(**STORED)  # one a line
+    unlisted: StringProperty(**STORED)  # JSON: for each kind, how many faults the list had no room for
+    basis: StringProperty(**STORED)  # the settings and marks at the last Clean; see `trials.clean_inputs`
+    is_analysis: BoolProperty(**STORED)  # the faults were only looked for
+    is_reduction: BoolProperty(**STORED)  # the result has fewer keys, and nothing to blend
+    is_stale: BoolProperty(**STORED)  # the result awaits a blend, as the take is too long to blend while dragging
+    strength: FloatProperty(
+        name="Strength",
+        description="Blend from the source (0) to the cleaned motion (1)",
+        default=1.0,
+        min=0.0,
+        max=1.0,
+        subtype="FACTOR",
+        update=update_callback("blend"),
+        **STORED,
+    )
+    faults: CollectionProperty(type=FaultItem, override=EXTENDABLE)
+    fault_index: IntProperty(
+        name="Fault", description="Click to see this fault", default=-1, update=update_callback("fault"), **STORED
+    )
+    contacts: CollectionProperty(type=ContactItem, override=EXTENDABLE)
+    contact_index: IntProperty(
+        name="Contact", description="Click to see this contact", default=-1, update=update_callback("contact"), **STORED
+    )
+
+
+class ShapeState(Trial, PropertyGroup):
+    """The trial of a mesh's shape keys, which have an action of their own. Its review is the object's."""
+
+
+class ListedResult(Review, PropertyGroup):
+    """One of the trials that Clean All Actions opened."""
+
+
+class ObjectState(Review, PropertyGroup):
+    """All that is stored on an object, at `obj.mocap_recovery`."""
+
+    version: IntProperty(default=1, **STORED)  # the FORMAT_VERSION at the last Clean, Analyse or Reduce Keys
+    results: CollectionProperty(type=ListedResult, override=EXTENDABLE)
+    result_index: IntProperty(
+        name="Action", description="Click to review this action", default=-1, update=update_callback("result"), **STORED
+    )
+    marks: CollectionProperty(type=Mark, override=EXTENDABLE)
+    mark_index: IntProperty(name="Mark", description="Click to see this mark", update=update_callback("mark"), **STORED)
+    rates: CollectionProperty(type=TakeRate, override=EXTENDABLE)
+    names: StringProperty(**STORED)  # JSON: what the bones were called, to tell when one is renamed
+    feet: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
+    bone_map: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
+    bone_map_index: IntProperty(name="Joint", **STORED)
+    order: EnumProperty(
+        name="Order",
+        items=[
+            ("WORST", "Worst", "First the faults that put the body farthest off, for longest"),
+            ("TIME", "Time", "In the order in which they play"),
+            ("BONE", "Bone", "By the bone's name"),
+        ],
+        **STORED,
+    )
+    comparing: BoolProperty(update=update_callback("view"), **STORED)
+    layout: EnumProperty(
+        name="Layout",
+        items=[
+            ("BESIDE", "Side by Side", "Show the other version next to the rig"),
+            ("GHOST", "Ghost", "Show it over the rig, where it differs"),
+        ],
+        update=update_callback("view"),
+        **STORED,
+    )
+    aside: FloatVectorProperty(size=3, **STORED)  # in the world, from After to Before when they stand side by side
+    trails: BoolProperty(
+        name="Trails",
+        description="Draw the paths of the selected bones, before and after",
+        update=update_callback("view"),
+        **STORED,
+    )
+    follow: BoolProperty(
+        name="Follow",
+        description="Move the view with the character, while comparing or looping a fault",
+        default=True,
+        **STORED,
+    )
+
+
+class PackedPatch(PropertyGroup):
+    """A `trials.patch.Patch` as bytes. It is stored on a result action, and named after its slot."""
+
+    data: StringProperty(subtype="BYTE_STRING")
+
+
+CLASSES = (FaultItem, ContactItem, Mark, TakeRate, BoneChoice, ShapeState, ListedResult, ObjectState, PackedPatch)
+
+
+def state_of(obj: Object) -> ObjectState:
+    """All that the add-on stores on the object. Reading it adds it to an object that had none."""
+    return obj.mocap_recovery  # type: ignore[attr-defined]
+
+
+def objects_with_state(objects: Iterable[Object]) -> list[Object]:
+    """Those of the objects on which the add-on has stored something.
+
+    Filter a whole scene with this first: `state_of` would add a property to the others, which exporters then write.
+    """
+    return [obj for obj in objects if obj.is_property_set("mocap_recovery")]
+
+
+def remove_items(items: Any, is_unwanted: Callable[[Any], bool] = lambda _: True) -> None:
+    """Remove the unwanted items from a collection property, by default all of them.
+
+    A library override cannot lose the items that come from its library. Those are blanked, and readers skip them.
+    """
+    unwanted = [index for index, item in enumerate(items) if is_unwanted(item)]
+    for index in reversed(unwanted):
+        try:
+            items.remove(index)
+        except TypeError:
+            for field, blank in _BLANK_ROW.items():
+                with suppress(AttributeError, TypeError):
+                    setattr(items[index], field, blank)

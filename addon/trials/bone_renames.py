@@ -1,0 +1,99 @@
+"""Carrying renames of bones and shape keys into what is stored. Blender itself updates only the actions that play."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import bpy
+from bpy.types import Action, Object
+
+from ..keys import actions
+from ..state.objects import state_of
+from . import patch, takes
+
+
+def apply_renames(obj: Object) -> None:
+    """Find what was renamed since the last call, and rename it in the object's trials, faults, contacts and marks."""
+    state = state_of(obj)
+    names = _names_by_place(obj)
+    names_text = json.dumps(names)
+    if names_text == state.names:
+        return
+    renames = _find_renames(json.loads(state.names or "{}"), names)
+    state.names = names_text
+    if not renames:
+        return
+
+    object_records = takes.trial_records(obj)
+    shape_keys = getattr(obj.data, "shape_keys", None)
+    shape_records = takes.trial_records(shape_keys) if shape_keys else []
+    for record in object_records + shape_records:
+        for action in (record.source, record.result, record.full):
+            if action and not action.library:
+                _rename_in_action(action, record.slot, renames)
+
+    faults = [fault for record in object_records for fault in record.faults]
+    contacts = [contact for record in object_records for contact in record.contacts]
+    for item in (*faults, *contacts, *state.marks, *state.feet, *state.bone_map):
+        if item.bone in renames:
+            item.bone = renames[item.bone]
+    for fault in faults:
+        if fault.others:
+            fault.others = json.dumps([renames.get(name, name) for name in json.loads(fault.others)])
+
+
+def _names_by_place(obj: Any) -> dict[str, list[str]]:
+    """The names of the object's joints, grouped by something that a rename leaves alone.
+
+    That is the position of a bone's head at rest, "shapes" for shape keys, and "object" for a loose object.
+    """
+    names = defaultdict(list, {"object": [] if obj.pose else [obj.name]})
+    if obj.pose:
+        for bone in obj.data.bones:
+            names["{:.4g} {:.4g} {:.4g}".format(*bone.head_local)].append(bone.name)
+    if shape_keys := getattr(obj.data, "shape_keys", None):
+        names["shapes"] = shape_keys.key_blocks.keys()
+    return names
+
+
+def _find_renames(before: dict[str, list[str]], after: dict[str, list[str]]) -> dict[str, str]:
+    """The new name for each old one, from two results of `_names_by_place`.
+
+    Where as many names have appeared in a place as have gone from it, they are paired in order.
+    """
+    old_names = {name for names in before.values() for name in names}
+    new_names = {name for names in after.values() for name in names}
+    renames: dict[str, str] = {}
+    for place in before.keys() & after.keys():
+        gone = [name for name in before[place] if name not in new_names]
+        appeared = [name for name in after[place] if name not in old_names]
+        if len(gone) == len(appeared):
+            renames.update(zip(gone, appeared))
+    return renames
+
+
+def _rename_in_action(action: Action, slot: str, renames: dict[str, str]) -> None:
+    """Apply the renames to the data paths and groups of an action's F-curves, and to its patch."""
+    escape = bpy.utils.escape_identifier
+    new_prefixes = {
+        f'{collection}["{escape(old)}"]': f'{collection}["{escape(new)}"]'
+        for old, new in renames.items()
+        for collection in ("pose.bones", "key_blocks")
+    }
+
+    def renamed_path(path: str) -> str:
+        for old, new in new_prefixes.items():
+            if path.startswith(old):
+                return new + path.removeprefix(old)
+        return path
+
+    for curve in actions.curves(action, slot):
+        new_path = renamed_path(curve.data_path)
+        if new_path != curve.data_path:
+            curve.data_path = new_path
+            if curve.group and curve.group.name in renames:
+                curve.group.name = renames[curve.group.name]
+    if stored := patch.load(action, slot):
+        stored.full_keys = {(renamed_path(path), index): keys for (path, index), keys in stored.full_keys.items()}
+        stored.written_keys = {(renamed_path(path), index): keys for (path, index), keys in stored.written_keys.items()}
+        patch.save(action, slot, stored)

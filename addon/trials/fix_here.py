@@ -1,0 +1,137 @@
+"""Fix Here: mending a few bones around one frame, as an edit of the action as it stands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...core.clips import mixing, timeline
+from ...core.clips.motion import Motion
+from ...core.errors import RecoveryError
+from ...core.job import Hints, Result
+from ...core.maths.arrays import Array
+from ...core.phrases import short_list
+from ...core.settings import Settings
+from ...core.steps import Progress, Steps, finish
+from ..keys import actions, placing, reading, strips, writing
+from ..keys.actions import CurveId
+from . import bone_renames, marks, patch, solving, takes, trial
+from .subjects import Subject
+from .trial_state import trial_state
+
+# Each of these four is measured to either side of the current frame.
+WINDOW_SECONDS = 5  # the part of the take that is examined
+MIN_WINDOW_SAMPLES = 30  # the least that is examined, at a low capture rate
+FAULT_REACH_SECONDS = 0.1  # a fault that comes this close is the one that the user means
+REBUILD_SECONDS = 0.07  # what is rebuilt if no fault comes that close
+
+SENSITIVITY_BOOST = 1.5  # the sensitivity is multiplied by this, since the user has seen something wrong
+MAX_SENSITIVITY = 10  # the most that `Settings` accepts
+
+
+@dataclass(frozen=True, eq=False)
+class _LocalRepair:
+    """A repair of the window around the current frame, and the part of it to apply."""
+
+    result: Result[Motion]
+    applied: Array  # (window's frames, bones)
+    found_fault: bool  # False if the nearest frames were rebuilt instead
+
+
+def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, settings: Settings) -> Steps[str]:
+    """Mend the whole of each fault that these joints have at the current frame. Returns the message for the user.
+
+    If they have none, the nearest frames are rebuilt. The keys go into the trial's result, where they count as the
+    user's own edits. A trial is begun if there is none.
+    """
+    progress = Progress(read=3, mend=6, keys=1)
+    owner = takes.owner_of_joint(obj, joints[0])
+    actions.require_editable(owner, obj.name)
+    bone_renames.apply_renames(obj)
+    subject = Subject(obj, owner, *takes.source_and_slot(owner))
+    has_result = trial_state(obj, owner=owner).has_result
+    edited_action = takes.trial_record(owner).result if has_result else subject.source
+    take = yield from progress.run("read", replace(subject, source=edited_action).read(scene))
+
+    frame = strips.to_action(takes.timing_strip(owner), np.array(scene.frame_current_final))
+    fps = subject.with_take_rate(settings).fps or take.motion.fps
+    samples_away = np.abs(take.frames - frame) / timeline.spacing(take.frames)
+    if samples_away.min() > 1:
+        raise RecoveryError(f"The take has no keys around frame {scene.frame_current}")
+    window = samples_away <= max(WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
+    seconds_away = (samples_away[window] - samples_away.min()) / fps
+    protected = marks.to_hints(obj, subject.source, take).protected
+    assert protected is not None
+    editable = ~protected & np.isin(take.motion.names, joints) & window[:, None]
+
+    sensitivity = min(SENSITIVITY_BOOST * settings.sensitivity, MAX_SENSITIVITY)
+    settings = Settings(sensitivity=sensitivity, smoothing=0, fps=fps)
+    work = _repair_window(subject, take.motion.take(window), scene, settings, editable[window], seconds_away)
+    repair = yield from progress.run("mend", work)
+
+    motion, rebuilt = _merge_into_take(take.motion, repair, window)
+    changed = mixing.changed_samples(take.motion, motion)
+    untouched = protected | ~changed.any(axis=0)
+    written = yield from progress.run("keys", writing.keys_for(take, motion, rebuilt, untouched))
+    if not written.keys:
+        return f"Nothing to change here on {short_list(joints)}: the keys are smooth already, protected or locked"
+    _write_into_result(subject, take, written.keys)
+    return _describe_fix(subject, take, changed, repair)
+
+
+def _repair_window(
+    subject: Subject, motion: Motion, scene: Scene, settings: Settings, editable: Array, seconds_away: Array
+) -> Steps[_LocalRepair]:
+    """Mend the faults near the current frame, or else rebuild the frames nearest to it.
+
+    `editable` (frames, bones) is what may change, and `seconds_away` (frames,) is the time from the current frame.
+    """
+    progress = Progress(find=1, rebuild=1)
+    hints = Hints(protected=~editable)
+    result = yield from progress.run("find", solving.repair_motion(subject, motion, scene, settings, hints))
+    in_fault = np.zeros_like(editable)
+    for fault in result.faults:
+        if seconds_away[fault.start : fault.end + 1].min() <= FAULT_REACH_SECONDS:
+            in_fault[fault.where(motion.names)] = True
+    if (in_fault & editable).any():
+        return _LocalRepair(result, in_fault & editable, found_fault=True)
+    nearest = editable & (seconds_away <= REBUILD_SECONDS)[:, None]
+    hints = Hints(bad=nearest, protected=~nearest)
+    result = yield from progress.run("rebuild", solving.repair_motion(subject, motion, scene, settings, hints))
+    return _LocalRepair(result, nearest, found_fault=False)
+
+
+def _merge_into_take(source: Motion, repair: _LocalRepair, window: Array) -> tuple[Motion, Array]:
+    """The whole take with the repair of its `window` (frames,) applied, and the rebuilt samples (frames, bones)."""
+    applied, rebuilt = np.zeros((2, len(window), len(source.names)), bool)
+    applied[window] = repair.applied
+    rebuilt[window] = repair.result.rebuilt
+    # Repeat the window's end frames out to the take's length, so that the two clips can be mixed.
+    padded = repair.result.clip.take(np.maximum(np.cumsum(window) - 1, 0))
+    return finish(mixing.mix(source, padded, applied)), rebuilt & applied
+
+
+def _write_into_result(subject: Subject, take: reading.Take, keys: Mapping[CurveId, Array]) -> None:
+    """Put the keys into the subject's result and play it. Without a result, a copy of the source becomes one."""
+    obj, owner = subject.obj, subject.owner
+    if not trial_state(obj, owner=owner).has_result:
+        trial.begin(obj, owner, takes.trial_record(owner), subject.source, subject.slot)
+        trial.replace_result(obj, owner, takes.trial_record(owner), trial.copy_source(subject.source))
+        patch.save(takes.trial_record(owner).result, subject.slot, patch.Patch({}, {}, keys_checksum=None))
+    record = takes.trial_record(owner)
+    trial.play(owner, record, record.result)
+    finish(placing.fill(record.result, subject.slot, take.channels, keys))
+    record.result.update_tag()
+
+
+def _describe_fix(subject: Subject, take: reading.Take, changed: Array, repair: _LocalRepair) -> str:
+    """A message such as "Mended Chest at frame 39 to 46", from the `changed` samples (frames, bones)."""
+    names = [name for name, is_changed in zip(take.motion.names, changed.any(axis=0)) if is_changed]
+    frames = take.frames[changed.any(axis=1)]
+    first, last = takes.to_scene_range(subject.owner, frames[0], frames[-1])
+    verb = "Mended" if repair.found_fault else "Rebuilt"
+    message = f"{verb} {short_list(names)} at frame {first:.0f}"
+    if round(first) < round(last):
+        message += f" to {last:.0f}"
+    return message

@@ -1,0 +1,72 @@
+"""Repairing animated empties together, as the markers or joints of one body. Nothing in the file changes here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Scene
+
+from ...core.clips import mixing, non_skeletal
+from ...core.job import Hints
+from ...core.recover import recover
+from ...core.settings import Settings
+from ...core.skeleton import point_bones
+from ...core.steps import Progress, Steps, finish, run_each
+from ..keys import reading
+from . import solving, takes
+from .reviews import TimedResult
+from .scope import Scope, scope_weights, with_full_weight_on_faults
+from .solving import RepairedTake
+from .subjects import Subject
+
+
+def is_marker(subject: Subject) -> bool:
+    """Whether the subject is an empty whose location changes over time."""
+    return subject.obj.type == "EMPTY" and takes.has_varying_curve(subject.source, subject.slot, ("location",))
+
+
+def repair_markers(
+    subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
+) -> Steps[list[RepairedTake]]:
+    """Repair the empties' locations as one clip of points, and each one's rotation on its own.
+
+    The first empty gives the capture rate, the timing of the frame range and the floor's space for all.
+    """
+    progress = Progress(frames=1, read=1, locations=14, rotations=4)
+    first = subjects[0]
+    all_channels = [channel for subject in subjects for channel in subject.list_channels()]
+    frames = yield from progress.run("frames", reading.key_frames(all_channels))
+    sampled = yield from progress.run("read", run_each([subject.read(scene, frames) for subject in subjects]))
+
+    weights = scope_weights(first, sampled[0], scope, settings)
+    settings = first.with_take_rate(settings)
+    if len(subjects) == 1:
+        settings = settings.only_auto()  # The other methods need a body.
+    own_hints = [solving.hints_in_scope(subject, take, weights) for subject, take in zip(subjects, sampled)]
+    bad, protected = (np.hstack([getattr(own, mask) for own in own_hints]) for mask in ("bad", "protected"))
+    hints = Hints(bad=bad, protected=protected)
+    source = non_skeletal.side_by_side([take.motion for take in sampled])
+
+    location_settings = solving.with_floor_in_parent_space(first.obj, settings)
+    moved = yield from progress.run("locations", recover(point_bones.of_objects(source), location_settings, hints))
+    rotations_only = replace(source, translations=np.zeros_like(source.translations))
+    turned = yield from progress.run("rotations", recover(rotations_only, settings, hints))
+    assert moved.changed is not None and moved.rebuilt is not None and turned.rebuilt is not None
+
+    locations = np.where(moved.changed[..., None], moved.positions, source.translations)
+    repaired = replace(source, rotations=turned.clip.rotations, translations=locations)
+    faults = [*moved.faults, *turned.faults]
+    weights = with_full_weight_on_faults(weights.repeat(len(subjects), axis=1), faults, turned.clip.names)
+    repaired = finish(mixing.mix(source, repaired, weights))
+    rebuilt = moved.rebuilt | turned.rebuilt
+    results = [TimedResult(moved, frames), TimedResult(turned, frames)]
+
+    repairs = []
+    for index, (subject, take) in enumerate(zip(subjects, sampled)):
+        column = [index]
+        motion = replace(
+            take.motion, rotations=repaired.rotations[:, column], translations=repaired.translations[:, column]
+        )
+        sharing = 1 if index == 0 else len(subjects)
+        repairs.append(RepairedTake(subject, take, motion, rebuilt[:, column], protected[:, column], results, sharing))
+    return repairs

@@ -1,0 +1,70 @@
+"""Limiting a Clean to a range of frames or to the selected bones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...core.clips import timeline
+from ...core.errors import NothingToClean, RecoveryError
+from ...core.job import JITTER, Fault
+from ...core.maths.arrays import Array
+from ...core.settings import Settings
+from ..keys import actions, reading, rig, strips
+from . import takes
+from .subjects import Subject
+
+RANGE_FADE_SECONDS = 0.1  # the repair fades in and out over this long at a range's ends
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The bones and frames that a Clean may change. By default, all of them."""
+
+    only_selected: bool = False
+    frames: tuple[int, int] | None = None  # the first and last, in the scene's time
+
+    @classmethod
+    def from_blender(cls, values: Mapping[str, Any]) -> Self:
+        """The scope that the values of the panel's or an operator's properties describe."""
+        frames = (values["frame_start"], values["frame_end"]) if values["use_range"] else None
+        return cls(values["only_selected"], frames)
+
+
+def scope_weights(subject: Subject, take: reading.Take, scope: Scope, settings: Settings) -> Array:
+    """How much of the repair each sample gets (frames, bones): 1 in the scope, 0 outside, and a fade between.
+
+    Raises if the scope holds no keys or no bones.
+    """
+    owner = subject.owner
+    weights = np.ones((len(take.frames), len(take.motion.names)), np.float32)
+    if scope.frames:
+        fps = subject.with_take_rate(settings).fps or take.motion.fps
+        fade_frames = RANGE_FADE_SECONDS * fps * timeline.spacing(take.frames)
+        # Clean All Actions also cleans takes that are not playing, and the strip's timing is not theirs.
+        strip = takes.timing_strip(owner) if subject.source == takes.source_of(owner) else None
+        first, last = sorted(strips.to_action(strip, np.array(scope.frames)))
+        weights *= timeline.range_share(take.frames, first, last, fade_frames)[:, None]
+        if not weights.any():
+            raise NothingToClean("No keys lie in the frame range {} to {}".format(*scope.frames))
+    if scope.only_selected and rig.is_rig(owner):
+        selected = actions.selected_bones(owner)
+        if not selected:
+            raise RecoveryError(f"{owner.name} has no bones selected, and the scope is Only Selected Bones")
+        weights *= np.isin(take.motion.names, selected)
+    return weights
+
+
+def with_full_weight_on_faults(weights: Array, faults: Sequence[Fault], names: Sequence[str]) -> Array:
+    """A copy of `weights` (frames, bones) that is 1 on every fault that lies wholly in the scope, except jitter.
+
+    The fade hides the seam where smoothing ends, but a spike within the fade must still be removed entirely.
+    """
+    weights = weights.copy()
+    for fault in faults:
+        if fault.kind != JITTER:
+            samples = fault.where(names)
+            if weights[samples].all():
+                weights[samples] = 1
+    return weights

@@ -1,0 +1,96 @@
+"""The strength blend: rewriting a result in place when the strength or a tick changes, around the user's edits."""
+
+from collections.abc import Iterable
+
+import bpy
+from bpy.types import Object, Scene
+
+from ...core.steps import Progress, Steps, finish, run_each
+from ..keys import actions, edits, placing, reading, rig
+from ..keys.actions import Owner
+from ..keys.channels import SCALE, channels
+from ..state import reactions
+from ..state.objects import ListedResult, Review, Trial
+from . import bone_renames, fault_list, patch, selection, strength_blend_keys, summaries, takes, trial, upgrade
+from .trial_state import owners_with_result, trial_state
+
+MAX_LIVE_BLEND_SAMPLES = 100_000  # bones times frames; this many are blended without a noticeable wait
+
+
+def count_samples(owner: Owner) -> int:
+    """A quick measure of a take's size: its joints times the keys on its longest F-curve."""
+    curves = actions.curves(*takes.source_and_slot(owner))
+    most_keys = max((len(curve.keyframe_points) for curve in curves), default=0)
+    return most_keys * len(rig.joints(owner))
+
+
+def blend_or_defer(obj: Object, scene: Scene) -> None:
+    """Blend the object's results now, or flag them as stale if that would hold up the window."""
+    if bpy.app.background or sum(map(count_samples, owners_with_result(obj))) <= MAX_LIVE_BLEND_SAMPLES:
+        finish(blend_results(obj, scene))
+    else:
+        takes.review_of(obj).is_stale = True
+
+
+def apply_strength_and_ticks(obj: Object, selected: Iterable[Object], scene: Scene) -> None:
+    """Update the summary and the results after the user has changed the object's strength or a tick.
+
+    The selected objects that go with it get the same strength and ticks: a face and its rig, or all loose objects.
+    """
+    if not trial_state(obj).is_open:
+        return
+    armature = selection.rig_of(obj)
+    companions = [other for other in selected if other != obj and selection.rig_of(other) == armature]
+    for other in companions:
+        if trial_state(other).is_open:
+            _copy_strength_and_ticks(takes.review_of(obj), takes.review_of(other))
+    for each in (obj, *companions):
+        if trial_state(each).is_open:
+            summaries.recount_current(each)
+            blend_or_defer(each, scene)
+
+
+def _copy_strength_and_ticks(origin: Review, target: Review) -> None:
+    """Give `target` the strength of `origin`, and its ticks on the faults that both list."""
+    ticks = {fault_list.fault_key(fault): fault.mend for fault in origin.faults}
+    with reactions.paused():
+        target.strength = origin.strength
+        for fault in target.faults:
+            fault.mend = ticks.get(fault_list.fault_key(fault), fault.mend)
+
+
+def blend_results(obj: Object, scene: Scene, row: ListedResult | None = None) -> Steps[None]:
+    """Rewrite the results of the object's trial, or of a `row` of Clean All Actions, for its strength and ticks."""
+    bone_renames.apply_renames(obj)
+    review = row or takes.review_of(obj)
+    scene_fps = reading.scene_rate(scene)
+    trials = trial.trials_in_review(obj, review)
+    yield from run_each([_blend_result(owner, record, review, scene_fps) for owner, record in trials if record.result])
+    review.is_stale = False
+
+
+def _blend_result(owner: Owner, record: Trial, review: Review, scene_fps: float) -> Steps[None]:
+    """Rewrite one owner's result for the review's strength and ticks, play it, and update its patch."""
+    progress = Progress(check=1, blend=4, put=4, checksum=1)
+    slot = record.slot
+    source_channels = [channel for channel in channels(owner, record.source, slot) if channel.kind != SCALE]
+    stored = patch.load(record.result, slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
+    checksum = yield from progress.run("check", edits.digest(record.result, slot, {}))
+    is_unedited = stored.keys_checksum == checksum
+    blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, review, scene_fps)
+    keys = yield from progress.run("blend", blending)
+    trial.play(owner, record, record.result)
+    # If the work is cancelled from here on, the result counts as edited, so that nothing will delete it.
+    stored.keys_checksum = None
+    try:
+        yield from progress.run("put", placing.put(record.result, slot, source_channels, stored.written_keys, keys))
+        if is_unedited:
+            summing = edits.digest(record.result, slot, stored.written_keys)
+            stored.keys_checksum = yield from progress.run("checksum", summing)
+    finally:
+        patch.save(record.result, slot, stored)
+        # The patch takes the place of the hidden action that version 1 kept.
+        full_strength = record.full
+        record.full = None
+        trial.remove_if_unused(full_strength)
+        record.result.update_tag()

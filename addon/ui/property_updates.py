@@ -1,0 +1,99 @@
+"""What happens when the user changes a stored property: a slider, the strength, a tick, or a list's chosen row."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, Object, Scene
+
+from ..keys import actions
+from ..state import reactions
+from ..state.objects import state_of
+from ..trials import bone_renames, live_update, selection, strength_blend, takes
+from . import playback, poses, view_framing
+
+
+def _on_slider_change(scene: Scene, context: Context) -> None:
+    """Clean the selection again, live. Without a window, a changed setting is only meant for the next Clean."""
+    if not bpy.app.background and scene == context.scene and context.mode in ("OBJECT", "POSE"):
+        live_update.clean_after_slider_change(list(selection.animated_objects(context)), scene)
+        redraw(context)
+
+
+def _on_blend_change(obj: Object, context: Context) -> None:
+    """Blend the results again after the strength or a tick has changed."""
+    assert context.scene
+    if not reactions.are_paused():
+        strength_blend.apply_strength_and_ticks(obj, selection.animated_objects(context), context.scene)
+        redraw(context)
+
+
+def _on_fault_chosen(obj: Object, context: Context) -> None:
+    """Loop and frame the fault whose row was clicked."""
+    review = takes.review_of(obj)
+    _focus_on_row(obj, context, review.faults, review.fault_index)
+
+
+def _on_contact_chosen(obj: Object, context: Context) -> None:
+    """Loop and frame the contact whose row was clicked."""
+    review = takes.review_of(obj)
+    _focus_on_row(obj, context, review.contacts, review.contact_index)
+
+
+def _on_mark_chosen(obj: Object, context: Context) -> None:
+    """Loop and frame the mark whose row was clicked."""
+    state = state_of(obj)
+    _focus_on_row(obj, context, state.marks, state.mark_index)
+
+
+def _focus_on_row(obj: Object, context: Context, rows: Any, index: int) -> None:
+    """Select the joint of the fault, contact or mark at `index`, loop its frames, and point the viewports at it."""
+    if reactions.are_paused() or not 0 <= index < len(rows) or not takes.animated_owners(obj):
+        return
+    assert context.scene
+    bone_renames.apply_renames(obj)
+    row = rows[index]
+    selection.select_joint(obj, row.bone)
+    framed = [obj]
+    if not selection.rig_of(obj):
+        # Empties that were cleaned together share one list, so the row may be about any of them.
+        framed = list(selection.animated_objects(context)) or [obj]
+    looped = next((each for each in framed if each.name == row.bone), obj)
+    playback.loop_frames(context, looped, row.bone, row.start, row.end)
+    view_framing.frame_objects(framed, context.scene, row.bone)
+    redraw(context)
+
+
+def _on_result_chosen(obj: Object, context: Context) -> None:
+    """Play the take whose row was clicked in the list of Clean All Actions. Compare goes on, and a loop ends."""
+    state = state_of(obj)
+    if reactions.are_paused() or not 0 <= state.result_index < len(state.results):
+        return
+    row = state.results[state.result_index]
+    if not row.source:
+        return
+    bone_renames.apply_renames(obj)
+    actions.assign(obj, row.result or row.source, row.slot)
+    if state.comparing:
+        playback.play_takes(context, [obj])
+    else:
+        playback.stop(context)
+    redraw(context)
+
+
+def redraw(context: Context) -> None:
+    """Drop the cached poses, and ask Blender to redraw every editor on the screen."""
+    poses.clear_cache()
+    if context.screen:
+        for area in context.screen.areas:
+            area.tag_redraw()
+
+
+REACTIONS: reactions.Reactions = {
+    "slider": _on_slider_change,
+    "blend": _on_blend_change,
+    "fault": _on_fault_chosen,
+    "contact": _on_contact_chosen,
+    "mark": _on_mark_chosen,
+    "result": _on_result_chosen,
+    "view": lambda _, context: redraw(context),
+}

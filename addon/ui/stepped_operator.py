@@ -1,0 +1,116 @@
+"""The base of operators that take long. In a window they show progress and obey Esc; from a script they just run."""
+
+import time
+from typing import Any
+
+import bpy
+
+from ...core.errors import RecoveryError
+from ...core.steps import Steps, finish
+from . import property_updates
+
+WORK_SLICE_SECONDS = 0.05  # of work between two redraws
+TIMER_SECONDS = 0.001  # the pause before the next slice
+_NAVIGATION_EVENTS = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION"}
+
+
+class RunningWork:
+    """The stepped operator that is running, for the panel and the polls. There is never more than one."""
+
+    label = ""  # such as "Cleaning"; empty while nothing is running
+    done = 0.0  # the share that is done, from 0 to 1
+
+
+class SteppedOperator(bpy.types.Operator):
+    """An operator whose work is a generator of small steps. A subclass defines `work` and `progress_label`."""
+
+    bl_options = {"UNDO"}
+    progress_label = "Working"
+
+    # These two are set while the operator runs modally.
+    _steps: Any = None
+    _timer: Any = None
+
+    def work(self, context: Any) -> Steps[str]:
+        """The steps of the work, which return a message for the user.
+
+        Read all that is needed from `context` before returning them, since the steps run during later events.
+        """
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[Any]:
+        """Run the work to its end, without progress."""
+        try:
+            return self._report_success(finish(self.work(context)))
+        except RecoveryError as error:
+            return self._report_failure(error)
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        """Start running the work modally, or run it to its end if there is no window."""
+        if bpy.app.background or not context.window:
+            return self.execute(context)
+        try:
+            self._steps = self.work(context)
+        except RecoveryError as error:
+            return self._report_failure(error)
+        RunningWork.label = self.progress_label
+        RunningWork.done = 0.0
+        self._timer = context.window_manager.event_timer_add(TIMER_SECONDS, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Any, event: Any) -> set[Any]:
+        """Handle one event: cancel on Esc, or on a timer do a slice of the work and show its progress."""
+        if event.type == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled; nothing changed")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            # Let the view be moved, but nothing else: an edit or an undo could free data that the work is using.
+            return {"PASS_THROUGH"} if event.type in _NAVIGATION_EVENTS else {"RUNNING_MODAL"}
+        deadline = time.perf_counter() + WORK_SLICE_SECONDS
+        try:
+            while time.perf_counter() < deadline:
+                RunningWork.done = max(RunningWork.done, next(self._steps))
+        except StopIteration as stop:
+            self.cancel(context)
+            property_updates.redraw(context)
+            return self._report_success(stop.value)
+        except RecoveryError as error:
+            self.cancel(context)
+            return self._report_failure(error)
+        except BaseException:
+            self.cancel(context)
+            raise
+        context.workspace.status_text_set(f"{self.progress_label}: {RunningWork.done:.0%}    Esc cancels")
+        _redraw_sidebars(context)
+        return {"RUNNING_MODAL"}
+
+    def cancel(self, context: Any) -> None:
+        """End the modal run, finished or not: close the steps, and remove the timer and the progress display."""
+        self._steps.close()
+        RunningWork.label = ""
+        context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
+        _redraw_sidebars(context)
+
+    def _report_success(self, message: str) -> set[Any]:
+        """Show the message, if there is one, and return the status of an operator that has finished."""
+        if message:
+            self.report({"INFO"}, message)
+        return {"FINISHED"}
+
+    def _report_failure(self, error: RecoveryError) -> set[Any]:
+        """Show the error, and return the status of an operator that was cancelled."""
+        self.report({"ERROR"}, str(error))
+        return {"CANCELLED"}
+
+
+def _redraw_sidebars(context: Any) -> None:
+    if not context.screen:
+        return
+    for area in context.screen.areas:
+        for region in area.regions:
+            if region.type == "UI":
+                region.tag_redraw()

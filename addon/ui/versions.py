@@ -1,0 +1,63 @@
+"""The two versions of a take that Compare shows: Before, which is the source, and After, which is the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Action, Object
+
+from ...core.maths.arrays import Array
+from ..keys.actions import Owner
+from ..state.objects import state_of
+from ..trials import selection, takes
+from ..trials.trial_state import trial_state
+from . import drawing
+
+
+@dataclass(frozen=True)
+class VersionStyle:
+    """The label and the colour in which one version is drawn."""
+
+    label: str
+    colour: drawing.Colour
+
+
+BEFORE_STYLE = VersionStyle("Before", drawing.BEFORE_COLOUR)
+AFTER_STYLE = VersionStyle("After", drawing.AFTER_COLOUR)
+
+
+@dataclass(frozen=True, eq=False)
+class VersionPair:
+    """A rig or a loose object that plays one version, and the ghost that shows the other."""
+
+    body: Object
+    plays_source: bool
+    offset: Array  # (3,): from the body to the ghost, in the world; zero if the ghost is drawn over it
+
+    @property
+    def playing(self) -> VersionStyle:
+        """The style of the version that the body plays."""
+        return BEFORE_STYLE if self.plays_source else AFTER_STYLE
+
+    @property
+    def ghost(self) -> VersionStyle:
+        """The style of the version that the ghost shows."""
+        return AFTER_STYLE if self.plays_source else BEFORE_STYLE
+
+
+def version_pair(obj: Object) -> VersionPair:
+    """Which version the object plays, and where its ghost stands. Before keeps its side, whichever is playing."""
+    state = state_of(obj)
+    offset = np.array(state.aside)
+    if not (state.comparing and state.layout == "BESIDE"):
+        offset = np.zeros_like(offset)
+    plays_source = any(trial_state(obj, owner=owner).shows_source for owner in takes.animated_owners(obj))
+    return VersionPair(selection.rig_of(obj) or obj, plays_source, -offset if plays_source else offset)
+
+
+def ghost_action(obj: Object, owner: Owner) -> Action | None:
+    """The action of the version that the object or its shape keys are not playing, or None without a result."""
+    state = trial_state(obj, owner=owner)
+    if not state.has_result:
+        return None
+    record = takes.trial_record(owner)
+    return record.result if state.shows_source else record.source
