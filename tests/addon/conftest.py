@@ -1,3 +1,5 @@
+"""Fixtures for the add-on's tests, which are all skipped without the bpy package."""
+
 import importlib.util
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import pytest
 if not importlib.util.find_spec("bpy") or not importlib.util.find_spec("bpy").origin:
 
     def pytest_pycollect_makemodule(module_path, parent):
+        """Skip each test module without importing it, since it imports bpy."""
         return _Skipped.from_parent(parent, path=module_path)
 
     class _Skipped(pytest.Module):
@@ -16,6 +19,7 @@ if not importlib.util.find_spec("bpy") or not importlib.util.find_spec("bpy").or
 
 @pytest.fixture(scope="session")
 def _registered():
+    """Register the add-on once for all the tests."""
     import mocap_recovery
 
     mocap_recovery.register()
@@ -25,6 +29,7 @@ def _registered():
 
 @pytest.fixture(autouse=True)
 def _empty_scene(_registered):
+    """Start each test in an empty file."""
     import bpy
 
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -36,7 +41,10 @@ def _empty_scene(_registered):
 
 @pytest.fixture(scope="session")
 def rigify_files(tmp_path_factory):
-    """The Human metarig, and a generated rig. A process of their own keeps Rigify out of this one's context."""
+    """The paths of two .blend files: "metarig" with the Human metarig, and "rig" with a generated rig.
+
+    They are made in a process of their own, which keeps Rigify out of this one's context.
+    """
     files = {name: str(tmp_path_factory.mktemp("rigify") / f"{name}.blend") for name in ("metarig", "rig")}
     script = """
 import bpy, os, sys

@@ -1,4 +1,7 @@
-"""Hands and eyes for a script in a real Blender window. A script is a generator of seconds to wait."""
+"""Mouse, keyboard and screenshots for a test script in a real Blender window.
+
+A script is a generator of the seconds to wait, so that Blender can handle events and redraw between its steps.
+"""
 
 import os
 import subprocess
@@ -10,11 +13,16 @@ import bpy
 import numpy as np
 from mathutils import Euler
 
-WIDTH, HEIGHT = 1600, 1000  # as run.sh sets them
+# The screen's size in pixels, as run.sh sets it.
+WIDTH = 1600
+HEIGHT = 1000
+# From the command line: where screenshots go, and the file to import.
 FOLDER, CLIP = map(Path, sys.argv[sys.argv.index("--") + 1 :])
 
 
 def play(script):
+    """Run a script from a timer, and exit Blender with 0 if it ends or 1 if it fails."""
+
     def step():
         try:
             return next(script)
@@ -31,14 +39,17 @@ def play(script):
 
 
 def area(kind="VIEW_3D"):
+    """The window's first editor of this type."""
     return next(area for area in bpy.context.window_manager.windows[0].screen.areas if area.type == kind)
 
 
 def region(kind, of="VIEW_3D"):
+    """The region of this type in the first editor of type `of`."""
     return next(region for region in area(of).regions if region.type == kind)
 
 
 def in_viewport():
+    """A context in which operators run as if from the 3D viewport."""
     return bpy.context.temp_override(window=bpy.context.window_manager.windows[0], area=area(), region=region("WINDOW"))
 
 
@@ -46,45 +57,51 @@ def xdotool(*words):
     subprocess.run(["xdotool", *map(str, words)], check=True)
 
 
-def point(x, y):
+def move_pointer(x, y):
+    """Move the pointer to a screen position, in two steps so that Blender sees it arrive."""
     for nudge in (2, 0):
         xdotool("mousemove", round(x) + nudge, round(y))
-        yield from settle()
+        yield from wait_for_redraw()
 
 
-def press(x, y, button=1):
-    yield from point(x, y)
+def click_at(x, y, button=1):
+    """Click at a screen position."""
+    yield from move_pointer(x, y)
     xdotool("click", button)
-    yield from settle()
+    yield from wait_for_redraw()
 
 
-def settle():
-    """Drawing in software is slow, and each pause lets Blender go round its loop once."""
+def wait_for_redraw():
+    """Wait for Blender to go round its event loop a few times, since drawing in software is slow."""
     for _ in range(4):
         yield 0.08
 
 
 def in_sidebar(down, across=0.45):
-    """`down` pixels below its top."""
+    """The screen position `down` pixels below the sidebar's top, and a share `across` its width."""
     sidebar = region("UI")
     return sidebar.x + across * sidebar.width, HEIGHT - sidebar.y - sidebar.height + down
 
 
-def click(down, across=0.45):
-    yield from press(*in_sidebar(down, across))
+def click_sidebar(down, across=0.45):
+    """Click at a position in the sidebar, given as for `in_sidebar`."""
+    yield from click_at(*in_sidebar(down, across))
 
 
-def keys(*names):
+def press_keys(*names):
+    """Press these keys one after another, by xdotool's names for them."""
     for name in names:
         xdotool("key", name)
-        yield from settle()
+        yield from wait_for_redraw()
 
 
-def part_of(picture, region):
+def crop_to_region(picture, region):
+    """The part of a screenshot that shows a region."""
     return picture[HEIGHT - region.y - region.height : HEIGHT - region.y, region.x : region.x + region.width]
 
 
-def until(condition, seconds=120):
+def wait_until(condition, seconds=120):
+    """Wait until `condition()` is true, or raise `TimeoutError`."""
     for _ in range(seconds * 20):
         if condition():
             return
@@ -93,7 +110,7 @@ def until(condition, seconds=120):
 
 
 def screenshot(name):
-    """Saves the screen, and returns it as (rows, columns, 3). Blender's own screenshot comes out black here."""
+    """Save the screen, and return it as (rows, columns, 3). Blender's own screenshot comes out black under Xvfb."""
     raw = subprocess.run(
         "xwd -root -silent | xwdtopnm -quiet | pamdepth 255", shell=True, capture_output=True, check=True
     ).stdout

@@ -6,30 +6,73 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.mocap_recovery.addon.keys import actions
-from bl_ext.user_default.mocap_recovery.addon.trials import marks, rates, review, takes
-from bl_ext.user_default.mocap_recovery.addon.ui import editors, pen, presets
-from bl_ext.user_default.mocap_recovery.addon.ui.stepping import Progress
+from bl_ext.user_default.mocap_recovery.addon.trials import (
+    clean_inputs,
+    marks,
+    rates,
+    takes,
+)
+from bl_ext.user_default.mocap_recovery.addon.trials.trial_state import trial_state
+from bl_ext.user_default.mocap_recovery.addon.ui import animation_editors, drawing, presets
+from bl_ext.user_default.mocap_recovery.addon.ui.stepped_operator import RunningWork
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
 
-# Pixels below the top of the sidebar. They hold whatever the panel has to say, with one sub-panel open at a time.
-PRESET, CLEAN, COMPARE, LAYOUT, VERSION, STRENGTH, KEEP, REDUCE, RATE = 46, 77, 110, 141, 164, 187, 213, 239, 265
-FAULTS, TOOLS, ORDER, FIRST_FAULT = 376, 407, 433, 464
-MARKS, MARK, FIRST_MARK = 402, 433, 464
-ALL_ACTIONS, CLEAN_ALL, FIRST_RESULT, END_ALL = 428, 459, 491, 615
-LOCK_FEET, GROUND, FIRST_CONTACT, CONTACT_BUTTONS = 506, 532, 589, 693
-METHOD, SMOOTHNESS = 454, 554
-ROW, HEADER_TICK = 21, 0.155
-TICK, LEFT, RIGHT, TRAILS, LAST = 0.1, 0.25, 0.62, 0.75, 0.82  # of its width
+# Where the controls are, in pixels below the top of the sidebar. They stay there whatever the panel says, as long as
+# only one sub-panel is open. First the main panel's rows:
+PRESET = 46
+CLEAN = 77
+COMPARE = 110
+LAYOUT = 141
+VERSION = 164  # Before, After, Trails and Follow
+STRENGTH = 187
+KEEP = 213  # and Revert
+REDUCE = 239
+RATE = 265
+# Then each sub-panel's header, followed by its rows when it is open:
+FAULTS = 376
+TOOLS = 407  # Analyse and Fix Here
+ORDER = 433
+FIRST_FAULT = 464
+
+MARKS = 402
+MARK = 433
+FIRST_MARK = 464
+
+ALL_ACTIONS = 428
+CLEAN_ALL = 459
+FIRST_RESULT = 491
+END_ALL = 615
+
+METHOD = 454
+SMOOTHNESS = 554
+
+LOCK_FEET = 506
+FIRST_CONTACT = 589
+CONTACT_BUTTONS = 693
+
+GROUND = 532
+
+ROW = 21  # pixels from one row of a list to the next
+
+# Where the controls are across the sidebar, as shares of its width.
+HEADER_TICK = 0.155  # the tick box in a sub-panel's header
+TICK = 0.1  # a fault's tick box
+LEFT = 0.25  # the left of two buttons
+RIGHT = 0.62  # the right of two buttons
+TRAILS = 0.75
+LAST = 0.82  # the small button that ends a row
 
 
 def rig():
+    """The file's local armature."""
     return next(obj for obj in bpy.data.objects if obj.type == "ARMATURE" and not obj.library)
 
 
 def state():
+    """What the add-on stores on the rig."""
     return rig().mocap_recovery
 
 
@@ -37,13 +80,14 @@ def scene():
     return bpy.context.scene
 
 
-def playing():
+def is_playing():
+    """Whether Blender's playback is running."""
     return bpy.context.window_manager.windows[0].screen.is_animation_playing
 
 
-def pixels(picture, colour, kind="VIEW_3D"):
-    """How many have this hue, leaving out the sidebar."""
-    part = desk.part_of(picture, desk.region("WINDOW", kind))[:, 60:1000]
+def count_pixels(picture, colour, kind="VIEW_3D"):
+    """How many of an editor's pixels in a screenshot have the hue of `colour`, leaving out the toolbar and sidebar."""
+    part = desk.crop_to_region(picture, desk.region("WINDOW", kind))[:, 60:1000]
     brightest = part.max(axis=-1, keepdims=True)
     return int(
         ((brightest[..., 0] > 90) & (np.abs(part - brightest * np.array(colour) / max(colour)) < 9).all(-1)).sum()
@@ -51,34 +95,38 @@ def pixels(picture, colour, kind="VIEW_3D"):
 
 
 def on_screen(bone):
+    """Where a bone's head is in the viewport, in pixels."""
     place = rig().matrix_world @ rig().pose.bones[bone].head
     return location_3d_to_region_2d(desk.region("WINDOW"), desk.area().spaces.active.region_3d, place)
 
 
 def is_in_view(bone):
+    """Whether a bone's head is in the viewport, and not behind the sidebar."""
     spot, region = on_screen(bone), desk.region("WINDOW")
     return spot and 0 < spot.x < region.width - desk.region("UI").width and 0 < spot.y < region.height
 
 
-def shot_at(frame, name):
-    if playing():
-        yield from desk.point(500, 500)
-        yield from desk.keys("space")
-        yield from desk.until(lambda: not playing())
+def screenshot_at(frame, name):
+    """Stop playback, go to a frame, and return a screenshot."""
+    if is_playing():
+        yield from desk.move_pointer(500, 500)
+        yield from desk.press_keys("space")
+        yield from desk.wait_until(lambda: not is_playing())
     scene().frame_set(int(frame), subframe=frame % 1)
     yield 1
     return desk.screenshot(name)
 
 
-def work(button, across=0.45):
-    yield from desk.click(button, across)
+def click_and_wait(button, across=0.45):
+    """Click a button in the sidebar, and wait until its work is done."""
+    yield from desk.click_sidebar(button, across)
     yield 0.5
-    yield from desk.until(lambda: not Progress.label)
+    yield from desk.wait_until(lambda: not RunningWork.label)
     yield 0.5
 
 
 def plant_spikes():
-    """So that any clip has faults. Returns the frame of one, on the bone that it also returns."""
+    """Add a spike to an arm and a leg, so that any clip has faults. Returns the bone and frame of the first."""
     found = []
     for word, place in (("Arm", 0.3), ("Leg", 0.7)):
         bone = max(rig().pose.bones, key=lambda bone: (word.lower() in bone.name.lower(), -len(bone.name)))
@@ -90,183 +138,198 @@ def plant_spikes():
     return found[0]
 
 
-def setting_up():
+def check_setting_up():
+    """Set the capture rate, cancel a Clean with Esc, and save and choose presets."""
     settings = scene().mocap_recovery
     if rates.of(rig(), scene()).is_doubtful:
-        yield from desk.click(RATE)
-        yield from desk.keys("ctrl+a", "3", "0", "Return", "Return")
-        assert rates.of(rig(), scene()) == rates.Rate(30, "this take")
+        yield from desk.click_sidebar(RATE)
+        yield from desk.press_keys("ctrl+a", "3", "0", "Return", "Return")
+        assert rates.of(rig(), scene()) == rates.CaptureRate(30, "this take")
     settings.method = "POSELET"  # slow enough to be caught at work
-    assert presets.active(settings) == "Custom"
-    yield from desk.point(*desk.in_sidebar(CLEAN))
+    assert presets.matching_preset(settings) == "Custom"
+    yield from desk.move_pointer(*desk.in_sidebar(CLEAN))
     desk.xdotool("click", 1, "sleep", 0.15, "key", "Escape")
     yield 2
-    assert not Progress.label and not state().result, "Esc left a change"
+    assert not RunningWork.label and not state().result, "Esc left a change"
     with desk.in_viewport():
         bpy.ops.mocap_recovery.preset_add(name="Mine")
-    yield from desk.click(PRESET)
+    yield from desk.click_sidebar(PRESET)
     desk.screenshot("01 presets")
-    yield from desk.click(PRESET + 30, LEFT)
-    yield from desk.point(500, 500)
-    assert presets.active(settings) == "Default" and settings.method == "AUTO"
+    yield from desk.click_sidebar(PRESET + 30, LEFT)
+    yield from desk.move_pointer(500, 500)
+    assert presets.matching_preset(settings) == "Default" and settings.method == "AUTO"
     assert "POSELET" in Path(bpy.utils.preset_find("Mine", "mocap_recovery")).read_text()
 
 
-def comparing(bone, frame):
+def check_compare(bone, frame):
+    """Clean, and go through Compare: both layouts, Before and After, trails and following."""
     source, objects, own = actions.active(rig()), len(bpy.data.objects), (7, 9)
     scene().use_preview_range, (scene().frame_preview_start, scene().frame_preview_end) = True, own
-    yield from work(CLEAN)
+    yield from click_and_wait(CLEAN)
     assert actions.active(rig()) == state().result and state().source == source
-    yield from desk.click(COMPARE)
-    yield from desk.until(playing)
+    yield from desk.click_sidebar(COMPARE)
+    yield from desk.wait_until(is_playing)
     assert abs(scene().frame_preview_end - source.frame_range[1]) < 1 and len(bpy.data.objects) == objects
-    after = yield from shot_at(frame, "02 side by side")
-    assert pixels(after, pen.BEFORE) > 1000, "the source is not drawn"
+    after = yield from screenshot_at(frame, "02 side by side")
+    assert count_pixels(after, drawing.BEFORE_COLOUR) > 1000, "the source is not drawn"
     place = on_screen(bone).x
-    yield from desk.click(VERSION, LEFT)
-    assert pixels((yield from shot_at(frame, "03 playing before")), pen.AFTER) > 1000 and on_screen(bone).x < place - 50
-    yield from desk.click(VERSION, 0.55)
-    at_the_end = yield from shot_at(scene().frame_preview_end - 1, "04 followed to the end")
-    assert is_in_view(bone) and pixels(at_the_end, pen.BEFORE, "DOPESHEET_EDITOR") > 5
-    yield from desk.click(LAYOUT, RIGHT)
+    yield from desk.click_sidebar(VERSION, LEFT)
+    assert (
+        count_pixels((yield from screenshot_at(frame, "03 playing before")), drawing.AFTER_COLOUR) > 1000
+        and on_screen(bone).x < place - 50
+    )
+    yield from desk.click_sidebar(VERSION, 0.55)
+    at_the_end = yield from screenshot_at(scene().frame_preview_end - 1, "04 followed to the end")
+    assert is_in_view(bone) and count_pixels(at_the_end, drawing.BEFORE_COLOUR, "DOPESHEET_EDITOR") > 5
+    yield from desk.click_sidebar(LAYOUT, RIGHT)
     actions.select_only(rig(), bone)
-    yield from desk.click(VERSION, TRAILS)
-    yield from shot_at(frame, "05 ghost and trails")
-    yield from desk.click(VERSION, LAST)
+    yield from desk.click_sidebar(VERSION, TRAILS)
+    yield from screenshot_at(frame, "05 ghost and trails")
+    yield from desk.click_sidebar(VERSION, LAST)
     view = desk.area().spaces.active.region_3d.view_location.copy()
     scene().frame_set(scene().frame_preview_start)
     assert state().trails and not state().follow and desk.area().spaces.active.region_3d.view_location == view
     for toggle in (TRAILS, LAST):
-        yield from desk.click(VERSION, toggle)
-    yield from desk.click(LAYOUT, LEFT)
-    yield from desk.click(COMPARE)
+        yield from desk.click_sidebar(VERSION, toggle)
+    yield from desk.click_sidebar(LAYOUT, LEFT)
+    yield from desk.click_sidebar(COMPARE)
     assert not state().comparing and (scene().frame_preview_start, scene().frame_preview_end) == own
     scene().use_preview_range = False
 
 
-def reviewing():
-    yield from desk.click(FAULTS)
-    yield from desk.click(ORDER, 0.32)
-    yield from desk.click(FIRST_FAULT)
-    yield from desk.until(playing)
+def check_fault_list():
+    """Sort the faults, loop one, untick it, and type a strength."""
+    yield from desk.click_sidebar(FAULTS)
+    yield from desk.click_sidebar(ORDER, 0.32)
+    yield from desk.click_sidebar(FIRST_FAULT)
+    yield from desk.wait_until(is_playing)
     assert state().faults[state().fault_index].start == min(fault.start for fault in state().faults)
-    yield from desk.click(ORDER, 0.1)
-    yield from desk.click(FIRST_FAULT + ROW)
+    yield from desk.click_sidebar(ORDER, 0.1)
+    yield from desk.click_sidebar(FIRST_FAULT + ROW)
     fault = state().faults[1]
     assert state().fault_index == 1 and scene().frame_preview_start <= fault.start <= scene().frame_preview_end
-    picture = yield from shot_at(fault.start, "06 a fault")
-    assert not fault.bone or (is_in_view(fault.bone) and pixels(picture, pen.FOCUS) > 100 and rig().mode == "OBJECT")
-    yield from desk.click(FIRST_FAULT + ROW, TICK)
+    picture = yield from screenshot_at(fault.start, "06 a fault")
+    assert not fault.bone or (
+        is_in_view(fault.bone) and count_pixels(picture, drawing.FOCUS_COLOUR) > 100 and rig().mode == "OBJECT"
+    )
+    yield from desk.click_sidebar(FIRST_FAULT + ROW, TICK)
     assert not fault.mend and "1 unticked" in state().summary, state().summary
-    yield from desk.click(ORDER, LAST)
+    yield from desk.click_sidebar(ORDER, LAST)
     assert not scene().use_preview_range
 
-    yield from desk.click(STRENGTH)
-    yield from desk.keys("ctrl+a", "period", "6", "Return")
+    yield from desk.click_sidebar(STRENGTH)
+    yield from desk.press_keys("ctrl+a", "period", "6", "Return")
     assert abs(state().strength - 0.6) < 1e-6
-    yield from desk.click(FAULTS)
+    yield from desk.click_sidebar(FAULTS)
 
 
-def marking_and_fixing(bone, frame):
+def check_marks_and_fix_here(bone, frame):
+    """Add a mark, use Fix Here from the context menu, and see the source's curves in the Graph Editor."""
     with desk.in_viewport():
         bpy.ops.object.mode_set(mode="POSE")
     actions.select_only(rig(), bone)
     scene().frame_set(int(frame) + 5)
-    yield from desk.click(MARKS)
-    yield from desk.click(MARK, 0.55)
-    yield from desk.keys("Return")
-    assert [mark.kind for mark in marks.of(rig())] == ["PROTECTED"] and review.changed(rig(), scene()) == "Marks"
-    yield from desk.click(FIRST_MARK, LEFT)
-    picture = yield from shot_at(frame + 5, "07 a mark")
-    assert scene().use_preview_range and pixels(picture, pen.FOCUS) > 100
-    yield from desk.click(MARK, LAST)
-    yield from desk.click(MARKS)
+    yield from desk.click_sidebar(MARKS)
+    yield from desk.click_sidebar(MARK, 0.55)
+    yield from desk.press_keys("Return")
+    assert [mark.kind for mark in marks.current_marks(rig())] == ["PROTECTED"] and clean_inputs.what_changed(
+        rig(), scene()
+    ) == "Marks"
+    yield from desk.click_sidebar(FIRST_MARK, LEFT)
+    picture = yield from screenshot_at(frame + 5, "07 a mark")
+    assert scene().use_preview_range and count_pixels(picture, drawing.FOCUS_COLOUR) > 100
+    yield from desk.click_sidebar(MARK, LAST)
+    yield from desk.click_sidebar(MARKS)
 
     scene().frame_set(int(frame), subframe=frame % 1)
     turn = rig().pose.bones[bone].matrix_basis.to_quaternion()
-    yield from desk.press(300, 200, button=3)
-    yield from desk.keys("Up")
+    yield from desk.click_at(300, 200, button=3)
+    yield from desk.press_keys("Up")
     desk.screenshot("08 the context menu")
-    yield from desk.keys("Return")
+    yield from desk.press_keys("Return")
     yield 1
-    yield from desk.until(lambda: not Progress.label)
+    yield from desk.wait_until(lambda: not RunningWork.label)
     scene().frame_set(int(frame), subframe=frame % 1)
     assert abs(turn.dot(rig().pose.bones[bone].matrix_basis.to_quaternion())) < 0.995, "Fix Here left the spike"
 
-    yield from desk.point(500, 500)
+    yield from desk.move_pointer(500, 500)
     scene().frame_set(int(frame) + 10)  # or the playhead would cover the spike
-    yield from desk.keys("shift+F6", "Home")
+    yield from desk.press_keys("shift+F6", "Home")
     yield 1
     picture = desk.screenshot("09 graph editor")
-    assert pixels(picture, editors.SOURCE_CURVE, "GRAPH_EDITOR") > 100, "the source's curves are not drawn"
-    yield from desk.keys("shift+F5")
+    assert count_pixels(picture, animation_editors.SOURCE_CURVE_COLOUR, "GRAPH_EDITOR") > 100, (
+        "the source's curves are not drawn"
+    )
+    yield from desk.press_keys("shift+F5")
     with desk.in_viewport():
         bpy.ops.object.mode_set(mode="OBJECT")
 
 
-def editing_contacts():
+def check_contact_edits():
+    """Retime and remove a contact."""
     found = len(state().contacts)
-    yield from desk.click(LOCK_FEET)
-    yield from desk.click(FIRST_CONTACT, LEFT)
-    yield from desk.click(CONTACT_BUTTONS)
-    yield from desk.keys("Return")
-    yield from desk.click(CONTACT_BUTTONS, LAST - 0.1)
+    yield from desk.click_sidebar(LOCK_FEET)
+    yield from desk.click_sidebar(FIRST_CONTACT, LEFT)
+    yield from desk.click_sidebar(CONTACT_BUTTONS)
+    yield from desk.press_keys("Return")
+    yield from desk.click_sidebar(CONTACT_BUTTONS, LAST - 0.1)
     desk.screenshot("10 contacts")
-    assert len(state().contacts) == found - 1 and marks.of(rig())[-1].kind == "LIFTED"
+    assert len(state().contacts) == found - 1 and marks.current_marks(rig())[-1].kind == "LIFTED"
     with desk.in_viewport():
         bpy.ops.mocap_recovery.stop(only_the_loop=True)
         bpy.ops.mocap_recovery.unmark(index=len(state().marks) - 1)
-    yield from desk.click(LOCK_FEET)
+    yield from desk.click_sidebar(LOCK_FEET)
 
 
-def ending():
+def check_ending_trials():
+    """Clean with Lock Feet and Ground, revert, clean and keep all actions, and then undo it all."""
     source = state().source.name
     for header in (LOCK_FEET, GROUND):
-        yield from desk.click(header, HEADER_TICK)
-    yield from work(CLEAN)
+        yield from desk.click_sidebar(header, HEADER_TICK)
+    yield from click_and_wait(CLEAN)
     assert "loor" in state().notes
     assert "Your edits stay" in state().notes
-    assert bool(state().contacts) == ("FOOT" in editors.bands(rig())) == ("Locked" in state().notes)
-    yield from desk.point(500, 500)
-    yield from desk.keys("shift+F12", "Home")
+    assert bool(state().contacts) == ("FOOT" in animation_editors.band_ranges(rig())) == ("Locked" in state().notes)
+    yield from desk.move_pointer(500, 500)
+    yield from desk.press_keys("shift+F12", "Home")
     yield 1
     desk.screenshot("10 dope sheet")
-    yield from desk.keys("shift+F5")
+    yield from desk.press_keys("shift+F5")
     if state().contacts:
-        yield from editing_contacts()
+        yield from check_contact_edits()
     scene().mocap_recovery.lock_feet = scene().mocap_recovery.ground = False
     if mesh := next((obj for obj in rig().children if obj.type == "MESH" and len(obj.data.vertices) > 999), None):
         spot, region = on_screen(rig().pose.bones[0].name), desk.region("WINDOW")
         rig().hide_select = True  # its bones are in the way
-        yield from desk.press(region.x + spot.x, desk.HEIGHT - region.y - spot.y)
+        yield from desk.click_at(region.x + spot.x, desk.HEIGHT - region.y - spot.y)
         rig().hide_select = False
         assert bpy.context.view_layer.objects.active.parent == mesh.parent
-    yield from work(KEEP, RIGHT)
+    yield from click_and_wait(KEEP, RIGHT)
     assert actions.active(rig()).name == source
 
-    yield from desk.click(ALL_ACTIONS)
-    yield from work(CLEAN_ALL)
+    yield from desk.click_sidebar(ALL_ACTIONS)
+    yield from click_and_wait(CLEAN_ALL)
     row = [row.source.name for row in state().results].index(source)
-    yield from desk.click(FIRST_RESULT + ROW * row)
+    yield from desk.click_sidebar(FIRST_RESULT + ROW * row)
     assert state().result_index == row and takes.source_of(rig()).name == source
     desk.screenshot("11 all actions")
-    yield from desk.click(COMPARE)
+    yield from desk.click_sidebar(COMPARE)
     kept = state().results[row].result.name
-    yield from work(END_ALL, LEFT)
-    assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.of(rig())) == 1
+    yield from click_and_wait(END_ALL, LEFT)
+    assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.current_marks(rig())) == 1
 
-    yield from desk.point(500, 500)
+    yield from desk.move_pointer(500, 500)
     for _ in range(64):
-        yield from desk.keys("ctrl+z")
+        yield from desk.press_keys("ctrl+z")
         if kept not in bpy.data.actions and not state().source and not state().marks:
             break
     assert actions.active(rig()).name == source
-    yield from desk.keys("alt+a")  # the selection's outline is orange too
-    assert pixels(desk.screenshot("12 undone"), pen.BEFORE) < 100, "the ghost outlived the undo"
+    yield from desk.press_keys("alt+a")  # the selection's outline is orange too
+    assert count_pixels(desk.screenshot("12 undone"), drawing.BEFORE_COLOUR) < 100, "the ghost outlived the undo"
 
 
-def an_overridden_strip():
-    """The rig's action in a strip, linked from another file; then saved in mid-trial, and opened again."""
+def check_overridden_strip():
+    """Clean a library override whose action is in an NLA strip, and save and reopen it in mid-trial."""
     rig().animation_data.nla_tracks.new().strips.new("Strip", 100, actions.active(rig()))
     start, name = actions.active(rig()).frame_range[0], rig().name
     rig().animation_data.action = None
@@ -277,25 +340,25 @@ def an_overridden_strip():
     local = linked.objects[0].override_create()
     scene().collection.objects.link(local)
     bpy.context.view_layer.objects.active = local
-    yield from desk.click(ALL_ACTIONS)
-    yield from desk.click(FAULTS)
-    yield from work(TOOLS, LEFT)
+    yield from desk.click_sidebar(ALL_ACTIONS)
+    yield from desk.click_sidebar(FAULTS)
+    yield from click_and_wait(TOOLS, LEFT)
     assert " found" in state().summary and not state().result
-    yield from work(CLEAN)
+    yield from click_and_wait(CLEAN)
     bpy.ops.wm.save_as_mainfile(filepath=str(desk.FOLDER / "shot.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(desk.FOLDER / "shot.blend"), load_ui=False)
     yield 2
-    yield from desk.click(FIRST_FAULT)
+    yield from desk.click_sidebar(FIRST_FAULT)
     in_the_scene = state().faults[0].start - start + 100
     assert scene().frame_preview_start <= in_the_scene <= scene().frame_preview_end
-    yield from shot_at(in_the_scene, "13 an overridden strip")
-    yield from work(KEEP, LEFT)
-    assert not takes.shown(rig()).library and not actions.active(rig())
-    yield from desk.click(FAULTS)
+    yield from screenshot_at(in_the_scene, "13 an overridden strip")
+    yield from click_and_wait(KEEP, LEFT)
+    assert not takes.playing_action(rig()).library and not actions.active(rig())
+    yield from desk.click_sidebar(FAULTS)
 
 
-def dragging_a_slider():
-    """On the sample, which is short enough to follow."""
+def check_live_update():
+    """Drag a slider on the sample walk, which is short enough for the result to update live."""
 
     def values():
         return np.array(
@@ -305,58 +368,65 @@ def dragging_a_slider():
     bpy.data.batch_remove(list(bpy.data.actions))
     yield from desk.open_clip(Path(__file__).parents[2] / "sample_data" / "walk_damaged.bvh")
     scene().mocap_recovery.method = "SPATIOTEMPORAL"
-    yield from work(CLEAN)
-    yield from desk.click(METHOD)
-    yield from desk.point(*desk.in_sidebar(SMOOTHNESS, LEFT))
+    yield from click_and_wait(CLEAN)
+    yield from desk.click_sidebar(METHOD)
+    yield from desk.move_pointer(*desk.in_sidebar(SMOOTHNESS, LEFT))
     first, moved = values(), [0]
     desk.xdotool("mousedown", 1)
     for _ in range(5):
         desk.xdotool("mousemove_relative", 15, 0)
-        yield from desk.settle()
+        yield from desk.wait_for_redraw()
         yield 0.5
         moved.append(np.abs(values() - first).mean())
     desk.screenshot("13 dragging a slider")
     desk.xdotool("mouseup", 1)
-    yield from desk.point(500, 500)
-    assert 0 < moved[-2] < moved[-1] and not review.changed(rig(), scene()) and len(bpy.data.actions) == 2, moved
-    yield from desk.keys("ctrl+z")
+    yield from desk.move_pointer(500, 500)
+    assert 0 < moved[-2] < moved[-1] and not clean_inputs.what_changed(rig(), scene()) and len(bpy.data.actions) == 2, (
+        moved
+    )
+    yield from desk.press_keys("ctrl+z")
     assert scene().mocap_recovery.wavelet_weight == 1 and np.array_equal(values(), first), "one undo for the drag"
-    yield from desk.click(METHOD)
+    yield from desk.click_sidebar(METHOD)
     scene().mocap_recovery.method = "AUTO"
 
 
-def reducing():
-    """Straight after a Clean."""
+def check_reduce_keys():
+    """Reduce the keys straight after a Clean, and revert to that Clean."""
 
     def keys():
         return sum(len(curve.keyframe_points) for curve in actions.curves(actions.active(rig()), state().slot))
 
-    yield from work(CLEAN)
+    yield from click_and_wait(CLEAN)
     cleaned, given = actions.active(rig()).name, keys()
-    yield from work(REDUCE, LEFT)
+    yield from click_and_wait(REDUCE, LEFT)
     assert keys() < given / 2 and "% fewer keys" in state().summary
-    yield from desk.click(COMPARE)
+    yield from desk.click_sidebar(COMPARE)
     yield 1
     desk.screenshot("13 reduced")
-    yield from work(KEEP, RIGHT)
+    yield from click_and_wait(KEEP, RIGHT)
     assert actions.active(rig()).name == cleaned and keys() == given
 
 
-def a_camera():
+def check_camera():
+    """Clean, compare and revert a camera with a spike."""
     bpy.data.batch_remove(list(bpy.data.objects))
     with desk.in_viewport():
         bpy.ops.object.camera_add()
     camera = bpy.data.objects[0]
     for frame in range(1, 90):
-        camera.rotation_euler.z = np.sin(frame / 13) / 2 + 0.7 * (frame == 40)
+        camera.rotation_euler.z = np.sin(frame / 13) / 2 + (0.7 if frame == 40 else 0)
         camera.keyframe_insert("rotation_euler", frame=frame)
-    yield from work(CLEAN)
-    yield from desk.click(COMPARE)
-    assert pixels((yield from shot_at(40, "14 a camera")), pen.BEFORE) > 300 and camera.rotation_euler.z < 0.1
-    yield from work(KEEP, RIGHT)
+    yield from click_and_wait(CLEAN)
+    yield from desk.click_sidebar(COMPARE)
+    assert (
+        count_pixels((yield from screenshot_at(40, "14 a camera")), drawing.BEFORE_COLOUR) > 300
+        and camera.rotation_euler.z < 0.1
+    )
+    yield from click_and_wait(KEEP, RIGHT)
 
 
-def a_face():
+def check_face():
+    """Clean, compare and keep a mesh with a spike on a shape key."""
     bpy.data.batch_remove(list(bpy.data.objects))
     with desk.in_viewport():
         bpy.ops.mesh.primitive_monkey_add(size=0.3)
@@ -366,36 +436,38 @@ def a_face():
     for point in (point for point in jaw.data if point.co.z < -0.09):
         point.co.z -= 0.08
     for frame in range(1, 90):
-        jaw.value, head.rotation_euler.z = 0.2 + 0.2 * np.sin(frame / 7) + 0.7 * (frame == 40), np.sin(frame / 13) / 2
+        jaw.value = 0.2 + 0.2 * np.sin(frame / 7) + (0.7 if frame == 40 else 0)
+        head.rotation_euler.z = np.sin(frame / 13) / 2
         jaw.keyframe_insert("value", frame=frame)
         head.keyframe_insert("rotation_euler", frame=frame)
-    yield from work(CLEAN)
-    yield from desk.click(COMPARE)
-    beside = pixels((yield from shot_at(40, "15 a face")), pen.BEFORE)
+    yield from click_and_wait(CLEAN)
+    yield from desk.click_sidebar(COMPARE)
+    beside = count_pixels((yield from screenshot_at(40, "15 a face")), drawing.BEFORE_COLOUR)
     assert jaw.value < 0.3 and beside > 1000 and head.mocap_recovery.summary.startswith("1 spike")
-    yield from desk.click(LAYOUT, RIGHT)
-    yield from shot_at(40, "16 its ghost")
-    yield from work(KEEP, LEFT)
-    assert not takes.under_review(head) and actions.active(head.data.shape_keys).use_fake_user
+    yield from desk.click_sidebar(LAYOUT, RIGHT)
+    yield from screenshot_at(40, "16 its ghost")
+    yield from click_and_wait(KEEP, LEFT)
+    assert not trial_state(head).is_open and actions.active(head.data.shape_keys).use_fake_user
 
 
 def script():
-    bpy.context.preferences.edit.undo_steps = 64  # `ending` undoes them all
+    """The whole test, as a generator of the seconds to wait."""
+    bpy.context.preferences.edit.undo_steps = 64  # `check_ending_trials` undoes them all
     yield from desk.open_clip(desk.CLIP)
     bone, frame = plant_spikes()
     with desk.in_viewport():
         bpy.ops.ed.undo_push(message="Spikes")
     desk.screenshot("00 imported")
-    yield from setting_up()
-    yield from comparing(bone, frame)
-    yield from reviewing()
-    yield from marking_and_fixing(bone, frame)
-    yield from ending()
-    yield from an_overridden_strip()
-    yield from dragging_a_slider()
-    yield from reducing()
-    yield from a_camera()
-    yield from a_face()
+    yield from check_setting_up()
+    yield from check_compare(bone, frame)
+    yield from check_fault_list()
+    yield from check_marks_and_fix_here(bone, frame)
+    yield from check_ending_trials()
+    yield from check_overridden_strip()
+    yield from check_live_update()
+    yield from check_reduce_keys()
+    yield from check_camera()
+    yield from check_face()
 
 
 desk.play(script())

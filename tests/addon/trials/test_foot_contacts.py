@@ -23,49 +23,59 @@ from scenes import (
 )
 
 from mocap_recovery.addon.keys import meshes
-from mocap_recovery.addon.trials import marks, review
+from mocap_recovery.addon.state import reactions
+from mocap_recovery.addon.trials import (
+    clean_inputs,
+    marks,
+)
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths.arrays import norm, smoothstep
 from support import LEFT_LEG
 
-FRAMES, CYCLE, STANCE, STRIDE = np.arange(120), 40, 24, 0.6
+FRAMES = np.arange(120)
+CYCLE = 40  # frames in one gait cycle
+STANCE = 24  # frames of it with the foot on the ground
+STRIDE = 0.6  # metres covered in one cycle
 ops = bpy.ops.mocap_recovery
 
 
-def path_of(obj, *bones, frames=range(1, 181)):
+def head_paths(obj, *bones, frames=range(1, 181)):
+    """The world positions (frames, bones, 3) of these bones' heads."""
     return poses(obj, frames)[..., :3, 3][:, [obj.pose.bones.find(bone) for bone in bones]]
 
 
 def key_bone(obj, bone, moves):
-    """`moves` are in the armature's axes."""
+    """Key a bone's location on every frame. `moves` (frames, 3) are in the armature's axes."""
     animate(obj, f'pose.bones["{bone}"].location', moves @ np.array(obj.data.bones[bone].matrix_local)[:3, :3])
 
 
-def steps(phase):
-    """A foot that slides to and fro in each stance, and when that is."""
+def sliding_footsteps(phase):
+    """The path (frames, 3) of a walking foot that slides to and fro in each stance, and a mask of the stances."""
     cycles, within = np.divmod(FRAMES + phase, CYCLE)
     swing = np.clip((within - STANCE) / (CYCLE - STANCE), 0, 1)
     ahead = STRIDE * (cycles + smoothstep(swing) - (phase - STANCE / 2) / CYCLE)
     sliding = 0.012 * np.sin(FRAMES / 3.5 + phase)
-    return np.column_stack([sliding, sliding - ahead, 0.1 * np.sin(np.pi * swing) ** 2]), (within > 1) & (
-        within < STANCE - 1
-    )
+    path = np.column_stack([sliding, sliding - ahead, 0.1 * np.sin(np.pi * swing) ** 2])
+    is_planted = (within > 1) & (within < STANCE - 1)
+    return path, is_planted
 
 
 @pytest.fixture
 def rigify(rigify_files):
+    """A generated Rigify rig that walks on its IK controls, with sliding feet."""
     bpy.ops.wm.open_mainfile(filepath=rigify_files["rig"])
     bpy.context.scene.render.fps = 30
     rig = activate(bpy.data.objects["rig"])
     key_bone(rig, "torso", np.outer(FRAMES, [0, -STRIDE / CYCLE, 0]) - [0, 0, 0.08])
     for side, phase in (("L", 0), ("R", CYCLE // 2)):
-        key_bone(rig, f"foot_ik.{side}", steps(phase)[0])
+        key_bone(rig, f"foot_ik.{side}", sliding_footsteps(phase)[0])
     return rig
 
 
-def slide(rig):
-    moves = norm(np.diff(path_of(rig, "DEF-foot.L", "DEF-foot.R", frames=FRAMES + 1), axis=0))
-    return moves[np.column_stack([steps(0)[1], steps(CYCLE // 2)[1]])[1:]].mean()
+def mean_foot_slide(rig):
+    """The mean distance that a foot of the Rigify rig moves in one frame of stance."""
+    moves = norm(np.diff(head_paths(rig, "DEF-foot.L", "DEF-foot.R", frames=FRAMES + 1), axis=0))
+    return moves[np.column_stack([sliding_footsteps(0)[1], sliding_footsteps(CYCLE // 2)[1]])[1:]].mean()
 
 
 def keyed_bones(obj):
@@ -76,19 +86,19 @@ def keyed_bones(obj):
 def test_rigifys_ik_controls_are_held(rigify, with_root_motion):
     if with_root_motion:
         key_bone(rigify, "root", np.outer(np.sin(FRAMES / 9), [0.015, 0, 0]))
-    before, keyed = slide(rigify), keyed_bones(rigify)
+    before, keyed = mean_foot_slide(rigify), keyed_bones(rigify)
     clean(lock_feet=True, smoothing=0)
-    assert slide(rigify) < 0.15 * before and keyed_bones(rigify) == keyed
+    assert mean_foot_slide(rigify) < 0.15 * before and keyed_bones(rigify) == keyed
     assert "foot_ik.L, foot_ik.R" in rigify.mocap_recovery.notes and "Not held" not in rigify.mocap_recovery.notes
 
 
 def test_ground_carries_the_controls_along(rigify):
-    level = path_of(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1)
+    level = head_paths(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1)
     for bone in keyed_bones(rigify):
         up = np.array(rigify.data.bones[bone].matrix_local)[2, :3]
         animate(rigify, path := f'pose.bones["{bone}"].location', values_of(rigify, path) + np.outer(FRAMES / 600, up))
     clean(ground=True, smoothing=0)
-    assert norm(path_of(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1) - level).max() < 0.03
+    assert norm(head_paths(rigify, "DEF-foot.L", "DEF-spine", frames=FRAMES + 1) - level).max() < 0.03
 
 
 def test_legs_that_constraints_pose_are_not_claimed(rigify):
@@ -106,10 +116,11 @@ def test_a_bone_that_follows_another_by_constraint_is_where_blender_has_it(rigif
     key_bone(rigify, "root", np.outer(FRAMES, [0.01, 0, 0.002]))
     motion = take(rigify).motion
     ours = kinematics.joint_positions(motion)[:, motion.names.index("foot_ik.L")]
-    assert np.allclose(ours, path_of(rigify, "foot_ik.L", frames=FRAMES + 1)[:, 0], atol=1e-5)
+    assert np.allclose(ours, head_paths(rigify, "foot_ik.L", frames=FRAMES + 1)[:, 0], atol=1e-5)
 
 
 def gliding_walk():
+    """Load the sample walk, with the hips swaying so that the feet slide."""
     obj = load()
     curve = bone_curves(obj, "Hips", "location")[0]
     set_keys(curve, keys(obj)[curve.data_path, 0] + np.outer(np.sin(np.arange(180) / 5), [0, 0.015]))
@@ -117,12 +128,14 @@ def gliding_walk():
 
 
 def contacts_of(obj, bone):
+    """The first and last frames of each of the bone's listed contacts, in order."""
     return sorted((round(item.start), round(item.end)) for item in obj.mocap_recovery.contacts if item.bone == bone)
 
 
-def choose(obj, bone, frames):
+def choose_contact(obj, bone, frames):
+    """Highlight the bone's contact that has these first and last frames."""
     listed = [(item.bone, round(item.start), round(item.end)) for item in obj.mocap_recovery.contacts]
-    with review.paused():
+    with reactions.paused():
         obj.mocap_recovery.contact_index = listed.index((bone, *frames))
 
 
@@ -130,22 +143,24 @@ def test_contacts_are_added_removed_retimed_and_saved_with_the_take(tmp_path):
     obj = gliding_walk()
     clean(lock_feet=True)
     first, second, third, *others = contacts_of(obj, "LeftFoot")
-    choose(obj, "LeftFoot", second)
+    choose_contact(obj, "LeftFoot", second)
     ops.remove_contact()
-    choose(obj, "LeftFoot", third)
+    choose_contact(obj, "LeftFoot", third)
     ops.retime_contact(start=third[0] + 6, end=third[1] + 2)
     select(obj, "RightHand")
     ops.add_contact(start=60, end=63)
     wanted = [first, (third[0] + 6, third[1] + 2), *others]
-    assert contacts_of(obj, "LeftFoot") == wanted and review.changed(obj, bpy.context.scene) == "Marks"
+    assert contacts_of(obj, "LeftFoot") == wanted and clean_inputs.what_changed(obj, bpy.context.scene) == "Marks"
 
     obj = reopen(tmp_path / "take.blend")
     clean(lock_feet=True)
     assert contacts_of(obj, "LeftFoot") == wanted and contacts_of(obj, "RightHand") == [(60, 63)]
-    slides = [np.ptp(path_of(obj, "LeftToeBase", frames=range(a + 6, b - 3))[..., 0]) for a, b in (second, wanted[1])]
+    slides = [
+        np.ptp(head_paths(obj, "LeftToeBase", frames=range(a + 6, b - 3))[..., 0]) for a, b in (second, wanted[1])
+    ]
     assert slides[1] < 0.001 < 0.005 < slides[0]
     ops.keep()
-    assert [mark.kind for mark in marks.of(obj)] == ["LIFTED", "LIFTED", "PLANTED", "PLANTED"]
+    assert [mark.kind for mark in marks.current_marks(obj)] == ["LIFTED", "LIFTED", "PLANTED", "PLANTED"]
     assert not ops.remove_contact.poll()
 
 
@@ -157,10 +172,10 @@ def test_the_floors_height_is_the_worlds(has_parent):
         obj.parent.location.z, obj.parent.scale = 3, (2, 2, 2)
         activate(obj)
     clean(ground=True, floor_height=0.5)
-    assert path_of(obj, "LeftToeBase")[..., 2].min() == pytest.approx(0.5, abs=0.03)
+    assert head_paths(obj, "LeftToeBase")[..., 2].min() == pytest.approx(0.5, abs=0.03)
     bpy.context.scene.mocap_recovery.floor_height = 7  # which counts only once its box is ticked
     clean(ground=True)
-    assert path_of(obj, "LeftToeBase")[..., 2].min() < 3.1
+    assert head_paths(obj, "LeftToeBase")[..., 2].min() < 3.1
 
 
 def test_unticking_a_swap_gives_back_both_legs_even_after_a_rename():

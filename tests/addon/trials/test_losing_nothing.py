@@ -1,4 +1,4 @@
-"""Whatever the animator does, and in whatever order."""
+"""No source, kept action or edit is lost, whatever the animator does and in whatever order."""
 
 import bpy
 import numpy as np
@@ -20,14 +20,19 @@ from scenes import (
 )
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.trials import marks, review, takes
+from mocap_recovery.addon.trials import (
+    fault_list,
+    marks,
+    rates,
+)
+from mocap_recovery.addon.trials.trial_state import TrialState, trial_state
 from support import DAMAGED
 
 ops = bpy.ops.mocap_recovery
 BONES = ["LeftHand", "Chest", "LeftArm", "RightFoot"]
 
 
-def names():
+def action_names():
     return sorted(action.name for action in bpy.data.actions)
 
 
@@ -54,7 +59,7 @@ def test_an_edit_and_a_name_outlast_ticks_and_strength(tmp_path, strength, bone,
     obj = reopen(tmp_path / "saved.blend")
     obj.mocap_recovery.faults[1].mend = False
     obj.mocap_recovery.strength = 0
-    assert names() == ["Mine", "walk_damaged"] and keys(obj)[name][frame - 1, 1] == value
+    assert action_names() == ["Mine", "walk_damaged"] and keys(obj)[name][frame - 1, 1] == value
     assert changed_keys(source, keys(obj)) == {(name[0], frame)}
 
 
@@ -73,6 +78,7 @@ def test_keys_that_were_added_deleted_or_reshaped_outlast_strength():
 
 
 def with_free_handles():
+    """Load the damaged walk, with Bézier keys and free handles on one of the chest's curves."""
     obj = load(DAMAGED)
     for point in bone_curves(obj, "Chest")[0].keyframe_points:
         point.interpolation, point.handle_left_type, point.handle_right_type = "BEZIER", "FREE", "FREE"
@@ -87,7 +93,7 @@ def test_an_edit_of_the_source_is_none_of_the_results():
     ops.show(source=True)
     made = edit(obj, "RightFoot", 20, 0.001)
     clean()
-    assert names() == ["walk_damaged", "walk_damaged cleaned"] and holds(keys(obj), *made)
+    assert action_names() == ["walk_damaged", "walk_damaged cleaned"] and holds(keys(obj), *made)
 
 
 @pytest.mark.parametrize("ending", ["clean", "revert"])
@@ -117,7 +123,7 @@ def test_a_real_take_that_nobody_edited_leaves_nothing_behind(data):
     for strength in (0.5, 0, 1):
         obj.mocap_recovery.strength = strength
     ops.revert()
-    assert names() == ["hmr"]
+    assert action_names() == ["hmr"]
 
 
 def test_a_name_outlasts_another_clean():
@@ -125,7 +131,7 @@ def test_a_name_outlasts_another_clean():
     clean()
     actions.active(obj).name = "Mine"
     clean(sensitivity=2)
-    assert names() == ["Mine", "walk_damaged"] and actions.active(obj).name == "Mine"
+    assert action_names() == ["Mine", "walk_damaged"] and actions.active(obj).name == "Mine"
 
 
 def test_marks_and_the_rate_follow_the_take():
@@ -138,17 +144,17 @@ def test_marks_and_the_rate_follow_the_take():
         clean()
         ops.keep()
     assert not {frame for path, frame in changed_keys(source, keys(obj)) if "Chest" in path} & set(range(30, 51))
-    assert len(marks.of(obj)) == 1 and marks.rate_of(obj, actions.active(obj)) == 31
+    assert len(marks.current_marks(obj)) == 1 and rates.stored_rate(obj, actions.active(obj)) == 31
 
 
 def test_with_nothing_to_mend_there_is_no_new_action_and_scripts_go_on():
     obj = load()
     clean()
-    assert names() == ["walk"] and obj.mocap_recovery.summary.startswith("No faults")
+    assert action_names() == ["walk"] and obj.mocap_recovery.summary.startswith("No faults")
     obj.mocap_recovery.strength = 0.5
     assert ops.compare() == ops.keep() == {"FINISHED"}
     clean()
-    assert ops.revert() == {"FINISHED"} and names() == [actions.active(obj).name] == ["walk"]
+    assert ops.revert() == {"FINISHED"} and action_names() == [actions.active(obj).name] == ["walk"]
 
 
 def test_analyse_and_an_idle_latent_leave_a_trial_alone():
@@ -158,7 +164,7 @@ def test_analyse_and_an_idle_latent_leave_a_trial_alone():
     obj.mocap_recovery.faults[0].size = told_apart = 1234
     ops.analyse()
     clean(method="LATENT")
-    assert not changed_keys(result, keys(obj)) and takes.is_open(obj)
+    assert not changed_keys(result, keys(obj)) and trial_state(obj, owner=obj).has_result
     assert obj.mocap_recovery.summary == summary and obj.mocap_recovery.faults[0].size == told_apart
 
 
@@ -168,7 +174,7 @@ def test_an_export_during_a_trial_has_no_hidden_take(tmp_path):
     obj.mocap_recovery.strength = 0.5
     bpy.ops.export_scene.fbx(filepath=str(tmp_path / "out.fbx"))
     bpy.ops.export_scene.gltf(filepath=str(tmp_path / "out.glb"), export_extras=True)
-    assert (tmp_path / "out.fbx").read_bytes().count(b"\x00\x01AnimStack") == len(names()) == 2
+    assert (tmp_path / "out.fbx").read_bytes().count(b"\x00\x01AnimStack") == len(action_names()) == 2
     assert b"digest" not in (tmp_path / "out.glb").read_bytes()
 
 
@@ -181,7 +187,7 @@ def test_revert_works_once_the_result_is_gone(how):
         bpy.data.actions.remove(actions.active(obj))
     obj.animation_data.action = None
     ops.revert()
-    assert names() == ["walk_damaged"] and np.array_equal(poses(obj, [42]), truth)
+    assert action_names() == ["walk_damaged"] and np.array_equal(poses(obj, [42]), truth)
 
 
 @pytest.mark.parametrize("showing_source", [False, True])
@@ -200,12 +206,12 @@ def test_a_renamed_bone_keeps_its_curves_faults_and_marks(showing_source):
     assert np.array_equal(poses(obj, [42, 70]), mended) and state.faults[0].bone == state.marks[0].bone == 'Rib "cage"'
     obj.data.bones["Hips"].name = "Pelvis"
     ops.revert()
-    assert np.array_equal(poses(obj, [42, 70]), damaged) and names() == ["walk_damaged"]
+    assert np.array_equal(poses(obj, [42, 70]), damaged) and action_names() == ["walk_damaged"]
     assert all(obj.path_resolve(curve.data_path) for curve in curves(obj))
 
 
 def overridden(path, how):
-    """The open file's rig, linked from that file and overridden."""
+    """Save the open file at `path`, link its rig into an empty one, and return a library override of that rig."""
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
     bpy.ops.wm.read_homefile(use_empty=True)
     with bpy.data.libraries.load(str(path), link=True) as (library, linked):
@@ -234,11 +240,11 @@ def test_a_library_override_is_cleaned_and_survives_saving(tmp_path, analysed_in
     ops.mark(kind="PROTECTED", start=30, end=50)
     clean()
     obj.mocap_recovery.strength = 0.5
-    review.faults_of(obj.mocap_recovery)[0].mend = False
+    fault_list.listed_faults(obj.mocap_recovery)[0].mend = False
     half, summary = keys(obj), obj.mocap_recovery.summary
     obj = reopen(tmp_path / "shot.blend")
-    listed = review.faults_of(obj.mocap_recovery)
-    assert not changed_keys(half, keys(obj)) and changed_keys(source, half) and len(marks.of(obj)) == 1
+    listed = fault_list.listed_faults(obj.mocap_recovery)
+    assert not changed_keys(half, keys(obj)) and changed_keys(source, half) and len(marks.current_marks(obj)) == 1
     assert obj.mocap_recovery.summary == summary and [fault.mend for fault in listed[:2]] == [False, True]
     obj.mocap_recovery.strength = 1
     ops.keep()
@@ -261,10 +267,12 @@ class Animator:
         return bpy.data.objects[0]
 
     def remember(self):
+        """Push an undo step, and record what must exist at it."""
         bpy.ops.ed.undo_push()
         self.history.append((dict(self.kept), list(self.edits)))
 
     def frames(self):
+        """A random first and last frame."""
         return sorted(self.rng.integers(1, 180, 2).tolist())
 
     def clean(self):
@@ -291,11 +299,12 @@ class Animator:
     def edit(self):
         # Away from where Fix Here is used, which may rightly replace a key.
         frame = int(self.rng.choice([*range(2, 20), *range(40, 56), *range(90, 135)]))
-        if takes.is_open(self.obj) and not takes.shows_source(self.obj) and frame not in [e[1] for e in self.edits]:
+        edited_frames = [edited_frame for _, edited_frame, _ in self.edits]
+        if trial_state(self.obj) is TrialState.CLEANED and frame not in edited_frames:
             self.edits.append(edit(self.obj, self.rng.choice(BONES), frame))
 
     def keep(self):
-        if takes.is_open(self.obj):
+        if trial_state(self.obj, owner=self.obj).has_result:
             ops.keep()
             self.kept[actions.active(self.obj).name] = keys(self.obj)
 
@@ -321,6 +330,7 @@ class Animator:
         self.history.clear()
 
     def check(self):
+        """Assert that the source, the kept actions and the edits are all intact, and that no rotation jumps."""
         found = {action.name: keys(self.obj, action) for action in bpy.data.actions}
         for name, then in {"walk_damaged": self.source, **self.kept}.items():
             assert not changed_keys(then, found[name]), name
@@ -329,14 +339,25 @@ class Animator:
         assert not [name for name, each in found.items() if new_jumps(self.source, each, np.pi + 0.3)]
 
 
-HABITS = {"clean": 4, "strength": 4, "tick": 4, "edit": 4, "mark": 2, "keep": 1, "revert": 1, "undo": 1, "reopen": 1}
-HABITS |= {"fix_here": 1, "switch": 1, "choose_the_source": 1}
+# How likely each of the animator's steps is, relative to the others.
+STEP_WEIGHTS = {
+    "clean": 4,
+    "strength": 4,
+    "tick": 4,
+    "edit": 4,
+    "mark": 2,
+    "keep": 1,
+    "revert": 1,
+    "undo": 1,
+    "reopen": 1,
+}
+STEP_WEIGHTS |= {"fix_here": 1, "switch": 1, "choose_the_source": 1}
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_any_sequence_loses_nothing_and_makes_no_jump(tmp_path, seed):
     animator = Animator(seed, tmp_path)
-    steps = animator.rng.choice([name for name, times in HABITS.items() for _ in range(times)], 40)
+    steps = animator.rng.choice([name for name, times in STEP_WEIGHTS.items() for _ in range(times)], 40)
     for step in ["clean", *steps, "reopen"]:
         print(step)
         getattr(animator, step)()

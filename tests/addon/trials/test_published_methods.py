@@ -1,17 +1,24 @@
+"""The methods other than Auto in Blender: unticking their changes, live update from their sliders, and Rigify."""
+
 import bpy
 import numpy as np
 import pytest
 from scenes import bone_curves, changed_keys, clean, edit, keys, load, nudge, select, set_keys
 
-from mocap_recovery.addon.trials import following, review
-from mocap_recovery.addon.ui import editors
+from mocap_recovery.addon.state import reactions
+from mocap_recovery.addon.trials import (
+    clean_inputs,
+    fault_list,
+    live_update,
+)
+from mocap_recovery.addon.ui import animation_editors
 from support import DAMAGED, LOW_RANK
 
 ops = bpy.ops.mocap_recovery
 
 
-def shaky():
-    """With a spike on the left thigh's key 40."""
+def load_jittery_walk():
+    """Load the sample walk, with jitter on every rotation and a spike on the left thigh's key 40."""
     obj, rng = load(), np.random.default_rng(0)
     for bone in obj.pose.bones:
         for curve in bone_curves(obj, bone.name):
@@ -23,14 +30,14 @@ def shaky():
 
 @pytest.mark.parametrize("method", [*LOW_RANK, "poselet", "latent"])
 def test_unticking_everything_gives_back_the_source(method):
-    obj = shaky()
+    obj = load_jittery_walk()
     before = keys(obj)
     select(obj, "RightLeg")
     ops.mark(kind="BAD", start=60, end=90)
     clean(method=method.upper().replace("-", "_"))
     assert changed_keys(before, keys(obj))
     *others, last = obj.mocap_recovery.faults
-    with review.paused():
+    with reactions.paused():
         for fault in others:
             fault.mend = False
     last.mend = False
@@ -38,34 +45,42 @@ def test_unticking_everything_gives_back_the_source(method):
 
 
 def test_unticked_jitter_leaves_a_spike_within_it_mended():
-    obj = shaky()
+    obj = load_jittery_walk()
     before, state, path = keys(obj), obj.mocap_recovery, obj.pose.bones["LeftUpLeg"].path_from_id("rotation_euler")
     clean(method="SPATIOTEMPORAL")
-    told = state.summary.split(";")[0]
-    assert len(editors.bands(obj)["FAULT"]) == len(review.incidents_of(state)) < len(state.faults)
+    tally = state.summary.split(";")[0]
+    assert (
+        len(animation_editors.band_ranges(obj)["FAULT"])
+        == len(fault_list.faults_except_jitter(state))
+        < len(state.faults)
+    )
     state.faults["LeftUpLeg jitter"].mend = False
     for _ in range(2):
         moved = np.abs(keys(obj)[path, 0] - before[path, 0])[:, 1]
         assert moved[40] > 0.8 and np.count_nonzero(moved) < 5
-        assert state.summary.startswith(f"{told} (1 unticked)")
+        assert state.summary.startswith(f"{tally} (1 unticked)")
         clean(method="SPATIOTEMPORAL")
 
 
-def drag(obj, **values):
-    """Returns whether the keys followed. A window does this by itself."""
+def drag_sliders(obj, **values):
+    """Change the panel's settings, and run the live update as a window would. Returns whether the keys changed."""
     before, scene = keys(obj), bpy.context.scene
     for name, value in values.items():
         setattr(scene.mocap_recovery, name, value)
     assert not changed_keys(before, keys(obj)), "a script's setting is for its next Clean"
-    following.follow_sliders([obj], scene)
+    live_update.clean_after_slider_change([obj], scene)
     return bool(changed_keys(before, keys(obj)))
 
 
 def test_the_trial_follows_a_slider():
-    obj = shaky()
+    obj = load_jittery_walk()
     bpy.context.scene.mocap_recovery.method = "SPATIOTEMPORAL"
     clean()
-    assert drag(obj, wavelet_weight=3) and not review.changed(obj, bpy.context.scene) and len(bpy.data.actions) == 2
+    assert (
+        drag_sliders(obj, wavelet_weight=3)
+        and not clean_inputs.what_changed(obj, bpy.context.scene)
+        and len(bpy.data.actions) == 2
+    )
     followed = keys(obj)
     clean()
     assert not changed_keys(followed, keys(obj))
@@ -73,18 +88,18 @@ def test_the_trial_follows_a_slider():
 
 def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
     obj = load(DAMAGED)
-    assert not drag(obj, smoothing=2)
+    assert not drag_sliders(obj, smoothing=2)
     ops.analyse()
-    assert not drag(obj, smoothing=3)
+    assert not drag_sliders(obj, smoothing=3)
     clean()
-    assert not drag(obj, method="SPATIOTEMPORAL", wavelet_weight=2)
+    assert not drag_sliders(obj, method="SPATIOTEMPORAL", wavelet_weight=2)
     clean()
     with monkeypatch.context() as patch:
-        patch.setattr(following, "LIVE_SAMPLES", 100)
-        assert not drag(obj, wavelet_weight=3)
-    assert drag(obj, wavelet_weight=4)
+        patch.setattr(live_update, "MAX_LIVE_CLEAN_SAMPLES", 100)
+        assert not drag_sliders(obj, wavelet_weight=3)
+    assert drag_sliders(obj, wavelet_weight=4)
     edit(obj, "Head", 20)
-    assert not drag(obj, wavelet_weight=1) and review.changed(obj, bpy.context.scene) == "Settings"
+    assert not drag_sliders(obj, wavelet_weight=1) and clean_inputs.what_changed(obj, bpy.context.scene) == "Settings"
 
 
 def test_rigifys_human_metarig_fits_the_prior(rigify_files):

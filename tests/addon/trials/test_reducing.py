@@ -25,42 +25,50 @@ from scenes import (
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.keys.channels import BEZIER, read_choices, read_keys
 from mocap_recovery.addon.terminal import command
-from mocap_recovery.addon.trials import reducing, takes
+from mocap_recovery.addon.trials import (
+    reduce_keys,
+)
+from mocap_recovery.addon.trials.trial_state import trial_state
 from mocap_recovery.core.maths.arrays import norm
 from support import DAMAGED
 
 ops = bpy.ops.mocap_recovery
-LOOKS = np.arange(1, 180, 0.25)
+CHECKED_FRAMES = np.arange(1, 180, 0.25)  # the frames and subframes at which poses are compared
 
 
 def reduce(**arguments):
     assert ops.reduce(**arguments) == {"FINISHED"}
 
 
-def count(obj):
+def count_keys(obj):
     return sum(map(len, keys(obj).values()))
 
 
 def millimetres(before, after):
+    """How far (frames, bones) each head is between two sets of world matrices, in millimetres."""
     return 1000 * norm((after - before)[..., :3, 3])
 
 
 def degrees(before, after):
+    """About how far (frames, bones) each bone has turned between two sets of world matrices, in degrees."""
     apart = (after - before)[..., :3, :3] / norm(before[..., :3, 0])[..., None, None]
     return np.degrees(np.sqrt((apart**2).sum(axis=(-1, -2)) / 2))
 
 
-def moved_by_reducing(obj, looks=LOOKS, **arguments):
-    before = poses(obj, looks)
+def moved_by_reducing(obj, frames=CHECKED_FRAMES, **arguments):
+    """Run Reduce Keys, and return the farthest that any joint moved, in millimetres."""
+    before = poses(obj, frames)
     reduce(**arguments)
-    return millimetres(before, poses(obj, looks)).max()
+    return millimetres(before, poses(obj, frames)).max()
 
 
-def told_millimetres(obj):
+def reported_millimetres(obj):
+    """The largest movement that the summary reports."""
     return float(obj.mocap_recovery.summary.split()[-2])
 
 
-def interpolate(obj, how):
+def set_interpolation(obj, how):
+    """Set every key's interpolation, given as Blender's number for it."""
     for curve in curves(obj):
         curve.keyframe_points.foreach_set("interpolation", [how] * len(curve.keyframe_points))
         curve.update()
@@ -69,13 +77,15 @@ def interpolate(obj, how):
 @pytest.mark.parametrize(("mode", "tolerance"), [("NATIVE", 5), ("QUATERNION", 5), ("YZX", 1), ("XYZ", 25)])
 def test_few_shared_bezier_keys_stay_within_the_tolerance(mode, tolerance):
     obj = load(rotate_mode=mode)
-    before, given = poses(obj, LOOKS), count(obj)
+    before, given = poses(obj, CHECKED_FRAMES), count_keys(obj)
     reduce(tolerance=tolerance)
-    after = poses(obj, LOOKS)
-    assert 0.3 * tolerance < millimetres(before, after).max() <= told_millimetres(obj) <= tolerance
+    after = poses(obj, CHECKED_FRAMES)
+    assert 0.3 * tolerance < millimetres(before, after).max() <= reported_millimetres(obj) <= tolerance
     assert degrees(before, after).max() < 0.6 * tolerance
-    assert obj.mocap_recovery.summary.startswith(f"{100 * (given - count(obj)) // given}% fewer keys; no joint moved")
-    assert count(obj) < (0.45 if tolerance > 1 else 0.7) * given
+    assert obj.mocap_recovery.summary.startswith(
+        f"{100 * (given - count_keys(obj)) // given}% fewer keys; no joint moved"
+    )
+    assert count_keys(obj) < (0.45 if tolerance > 1 else 0.7) * given
     for bone in obj.pose.bones:
         own = [curve for curve in bone_curves(obj, bone.name, "") if len(curve.keyframe_points) > 2]
         assert len({read_keys(curve)[:, 0].tobytes() for curve in own}) <= 1
@@ -87,7 +97,7 @@ def test_the_tolerance_is_a_persons_whatever_the_units():
     for scale in (1, 100):
         obj = load(global_scale=scale)
         assert moved_by_reducing(obj) <= 5 * scale
-        counts.append(count(obj))
+        counts.append(count_keys(obj))
     assert counts[0] == pytest.approx(counts[1], rel=0.03)
 
 
@@ -98,7 +108,7 @@ def test_it_is_a_trial_that_never_compounds(tmp_path):
     usual = keys(obj)
     bpy.context.scene.mocap_recovery.tolerance = 30
     reduce()
-    assert count(obj) < sum(map(len, usual.values()))
+    assert count_keys(obj) < sum(map(len, usual.values()))
     reduce(tolerance=5)
     assert not changed_keys(usual, keys(obj)) and not changed_keys(given, keys(obj, source))
     ops.compare()
@@ -109,17 +119,19 @@ def test_it_is_a_trial_that_never_compounds(tmp_path):
     ops.keep()
     obj = reopen(tmp_path / "kept.blend")
     assert actions.active(obj).name == "walk reduced" and not changed_keys(usual, keys(obj))
-    assert not takes.is_open(obj) and not changed_keys(given, keys(obj, bpy.data.actions["walk"]))
+    assert not trial_state(obj, owner=obj).has_result and not changed_keys(given, keys(obj, bpy.data.actions["walk"]))
 
 
 def test_it_follows_a_clean_and_reverts_to_it():
     obj = load(DAMAGED)
     clean()
     obj.mocap_recovery.strength = 0.8
-    cleaned, before = keys(obj), poses(obj, LOOKS)
+    cleaned, before = keys(obj), poses(obj, CHECKED_FRAMES)
     ops.show(source=True)
     reduce()
-    assert millimetres(before, poses(obj, LOOKS)).max() <= 5 and "The Clean was kept" in obj.mocap_recovery.notes
+    assert (
+        millimetres(before, poses(obj, CHECKED_FRAMES)).max() <= 5 and "The Clean was kept" in obj.mocap_recovery.notes
+    )
     ops.revert()
     assert not changed_keys(cleaned, keys(obj)) and len(bpy.data.actions) == 2
 
@@ -129,7 +141,7 @@ def test_a_clean_replaces_it():
     reduce()
     clean()
     assert sorted(action.name for action in bpy.data.actions) == ["walk_damaged", "walk_damaged cleaned"]
-    assert not takes.is_reduced(obj)
+    assert not trial_state(obj).is_reduction
 
 
 @pytest.mark.parametrize("what", ["value", "handle"])
@@ -147,10 +159,10 @@ def test_an_edited_reduction_is_set_aside(what):
 def test_abandoning_it_at_any_step_changes_nothing():
     obj = load()
     obj.pose.bones["Head"].constraints.new("DAMPED_TRACK").target = new_object("Target")
-    given, total = keys(obj), sum(1 for _ in reducing.reduce([obj], bpy.context.scene, 5))
+    given, total = keys(obj), sum(1 for _ in reduce_keys.reduce_objects([obj], bpy.context.scene, 5))
     ops.revert()
     for stop in np.linspace(1, total, 6).astype(int):
-        steps = reducing.reduce([obj], bpy.context.scene, 5)
+        steps = reduce_keys.reduce_objects([obj], bpy.context.scene, 5)
         assert (done := [next(steps) for _ in range(stop)]) == sorted(done)
         steps.close()
         assert (len(bpy.data.actions), len(bpy.data.objects), len(bpy.data.scenes)) == (1, 2, 1)
@@ -160,7 +172,7 @@ def test_abandoning_it_at_any_step_changes_nothing():
 @pytest.mark.parametrize("interpolation", [1, BEZIER])
 def test_protected_ranges_keep_their_keys(interpolation):
     obj = load()
-    interpolate(obj, interpolation)
+    set_interpolation(obj, interpolation)
     select(obj, "LeftForeArm", "Hips")
     ops.mark(kind="PROTECTED", start=50, end=80)
     held = [curve for bone in ("LeftForeArm", "Hips") for curve in bone_curves(obj, bone, "")]
@@ -217,7 +229,7 @@ def test_what_cannot_be_reduced_keeps_its_keys():
     first["LeftUpLeg"].keyframe_points[30].interpolation = "CONSTANT"
     nudge(first["RightUpLeg"], 30, np.nan)
     given = keys(obj)
-    assert moved_by_reducing(obj, LOOKS[np.abs(LOOKS - 31) > 1]) <= 5
+    assert moved_by_reducing(obj, CHECKED_FRAMES[np.abs(CHECKED_FRAMES - 31) > 1]) <= 5
     changed = {
         path.split('"')[1] for (path, index), pairs in keys(obj).items() if len(pairs) != len(given[path, index])
     }
@@ -243,7 +255,7 @@ def test_sparse_keys_never_become_more():
     assert moved_by_reducing(obj, tolerance=0.5) <= 0.5
     assert all(len(pairs) <= len(given[name]) for name, pairs in keys(obj).items())
     ops.revert()
-    assert moved_by_reducing(obj, tolerance=60) <= 60 and count(obj) < sum(map(len, given.values()))
+    assert moved_by_reducing(obj, tolerance=60) <= 60 and count_keys(obj) < sum(map(len, given.values()))
 
 
 def test_scale_a_mirror_and_unusual_inheritance_are_allowed_for():
@@ -262,14 +274,14 @@ def test_a_knee_that_ik_bends_is_within_the_tolerance_too(rigify_files):
     animate(rig, 'pose.bones["torso"].location', [0, 0, -0.02] * (1 + np.sin(frames / 5)) + 0.01 * np.sin(frames / 3))
     animate(rig, 'pose.bones["foot_ik.L"].location', 0.03 * np.sin(frames / [7, 9, 11]))
     deform, looks = [bone.bone.use_deform for bone in rig.pose.bones], np.arange(1, 60, 0.5)
-    before, given = poses(rig, looks), count(rig)
+    before, given = poses(rig, looks), count_keys(rig)
     reduce()
     moved, height = (
         millimetres(before, poses(rig, looks))[:, deform].max(),
         rig.pose.bones["DEF-spine.006"].bone.tail_local.z,
     )
-    assert moved * 1.75 / height <= 1.05 * told_millimetres(rig) and told_millimetres(rig) <= 5
-    assert count(rig) < 0.7 * given and len(bpy.data.scenes) == 1
+    assert moved * 1.75 / height <= 1.05 * reported_millimetres(rig) and reported_millimetres(rig) <= 5
+    assert count_keys(rig) < 0.7 * given and len(bpy.data.scenes) == 1
 
 
 def test_a_camera_and_a_face_are_reduced():
@@ -283,13 +295,13 @@ def test_a_camera_and_a_face_are_reduced():
     animate(shapes, 'key_blocks["Smile"].value', 0.5 + 0.5 * np.sin(frames / 6))
 
     def played():
-        return np.array([[c.evaluate(f) for f in LOOKS] for owner in (camera, shapes) for c in curves(owner)])
+        return np.array([[c.evaluate(f) for f in CHECKED_FRAMES] for owner in (camera, shapes) for c in curves(owner)])
 
     before = played()
     activate(camera, face)
     reduce()
     assert (np.abs(played() - before).max(axis=1) <= [0.005] * 3 + [0.003] * 3 + [0.035]).all()
-    assert count(camera) < 6 * 20 and count(shapes) < 25
+    assert count_keys(camera) < 6 * 20 and count_keys(shapes) < 25
 
 
 def test_a_pose_alone_is_refused():
@@ -306,5 +318,5 @@ def test_a_blend_file_is_reduced_from_the_command_line(tmp_path):
     for flags in ([], ["--reduce", "5"]):
         assert command.run(["clean", str(source), "-o", str(tmp_path / "out.blend"), *flags]) == 0
         bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out.blend"))
-        found.append((poses(bpy.context.object, LOOKS), count(bpy.context.object)))
+        found.append((poses(bpy.context.object, CHECKED_FRAMES), count_keys(bpy.context.object)))
     assert millimetres(found[0][0], found[1][0]).max() <= 5 and found[1][1] < found[0][1] / 2

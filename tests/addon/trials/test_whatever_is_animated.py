@@ -22,15 +22,20 @@ from scenes import (
 )
 
 from mocap_recovery.addon.keys import actions, strips
-from mocap_recovery.addon.trials import marks, takes
+from mocap_recovery.addon.trials import (
+    marks,
+    takes,
+)
+from mocap_recovery.addon.trials.trial_state import trial_state
 from support import DAMAGED, WALK
 
 ops = bpy.ops.mocap_recovery
-TIME = np.arange(120)[:, None] / 24
-SWAY = 0.5 * np.sin(TIME * [1.1, 1.7, 2.3])
+TIME = np.arange(120)[:, None] / 24  # seconds
+SWAY = 0.5 * np.sin(TIME * [1.1, 1.7, 2.3])  # (frames, 3): a smooth motion
 
 
 def pushed_down(obj, start=101, **timing):
+    """Move the object's action into a new NLA strip with this timing, and return the strip."""
     strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active(obj))
     obj.animation_data.action = None
     for name, value in timing.items():
@@ -38,7 +43,8 @@ def pushed_down(obj, start=101, **timing):
     return strip
 
 
-def played(obj):
+def strip_timings(obj):
+    """Each strip's action name and timing."""
     return [(strip.action.name, strip.frame_start, strip.frame_end, strip.action_frame_end) for strip in strips.of(obj)]
 
 
@@ -50,7 +56,7 @@ def test_a_strip_is_cleaned_where_it_lies(tmp_path, tweaking):
     ops.revert()
     damaged = poses(obj, [42])
     pushed_down(obj, scale=2, action_frame_end=100)
-    before, obj.animation_data.use_tweak_mode = played(obj), tweaking
+    before, obj.animation_data.use_tweak_mode = strip_timings(obj), tweaking
     clean()
     assert np.allclose(poses(obj, [183]), mended, atol=1e-5) and obj.animation_data.use_tweak_mode == tweaking
     ops.step_fault()
@@ -58,12 +64,12 @@ def test_a_strip_is_cleaned_where_it_lies(tmp_path, tweaking):
     obj.mocap_recovery.strength = 0
     assert np.allclose(poses(obj, [183]), damaged, atol=1e-5)
     ops.revert()
-    assert played(obj) == before and len(bpy.data.actions) == 1
+    assert strip_timings(obj) == before and len(bpy.data.actions) == 1
     clean()
     ops.show(source=True)
     ops.keep()
     obj = reopen(tmp_path / "saved.blend")
-    assert played(obj) == [("walk_damaged cleaned", *before[0][1:])] and bool(actions.active(obj)) == tweaking
+    assert strip_timings(obj) == [("walk_damaged cleaned", *before[0][1:])] and bool(actions.active(obj)) == tweaking
     assert np.allclose(poses(obj, [183]), mended, atol=1e-5) and "walk_damaged" in bpy.data.actions
 
 
@@ -92,7 +98,7 @@ def test_every_strip_of_the_action_follows_and_no_other():
     select(obj, "Chest")
     clean()
     ops.keep()
-    assert [name for name, *_ in played(obj)] == ["walk_damaged cleaned", "walk", "walk_damaged cleaned"]
+    assert [name for name, *_ in strip_timings(obj)] == ["walk_damaged cleaned", "walk", "walk_damaged cleaned"]
 
 
 def test_marks_and_ranges_are_given_in_the_scenes_time():
@@ -102,21 +108,22 @@ def test_marks_and_ranges_are_given_in_the_scenes_time():
     select(obj, "Chest")
     ops.mark(kind="PROTECTED", start=130, end=150)
     clean(use_range=True, frame_start=120, frame_end=158)
-    changed = changed_keys(source, keys(obj, takes.shown(obj)))
+    changed = changed_keys(source, keys(obj, takes.playing_action(obj)))
     assert changed and all(20 <= frame <= 58 and not ("Chest" in path and 30 <= frame <= 50) for path, frame in changed)
 
 
 def test_revert_refills_a_strip_whose_result_was_deleted():
     obj = load(DAMAGED)
     pushed_down(obj)
-    before = played(obj)
+    before = strip_timings(obj)
     clean()
-    bpy.data.actions.remove(takes.shown(obj))
+    bpy.data.actions.remove(takes.playing_action(obj))
     ops.revert()
-    assert played(obj) == before and not actions.active(obj)
+    assert strip_timings(obj) == before and not actions.active(obj)
 
 
 def with_several_actions():
+    """Load the damaged walk into a file that also has the clean walk, a second damaged take, and a single pose."""
     bpy.data.objects.remove(load(WALK))
     obj = load(DAMAGED)
     for name in ("second", "pose"):
@@ -166,7 +173,7 @@ def test_all_of_a_real_characters_actions_are_listed(data):
     spiked = actions.active(obj).name
     ops.clean_all()
     assert [row.name for row in obj.mocap_recovery.results if row.result] == [spiked]
-    assert f"{spiked} cleaned" in [name for name, *_ in played(obj)] and len(obj.mocap_recovery.results) >= 3
+    assert f"{spiked} cleaned" in [name for name, *_ in strip_timings(obj)] and len(obj.mocap_recovery.results) >= 3
 
 
 def test_a_mesh_stands_for_its_rig():
@@ -176,9 +183,13 @@ def test_a_mesh_stands_for_its_rig():
     animate(skin, "location", np.zeros((20, 3)))
     ops.mark(kind="BAD", start=5, end=7)
     clean()
-    assert takes.is_open(obj) and len(marks.of(obj)) == 1 and not takes.is_reviewed(skin)
+    assert (
+        trial_state(obj, owner=obj).has_result
+        and len(marks.current_marks(obj)) == 1
+        and not trial_state(skin, owner=skin).is_open
+    )
     ops.revert()
-    assert not takes.is_reviewed(obj)
+    assert not trial_state(obj, owner=obj).is_open
 
 
 def test_empties_are_one_body_and_share_their_controls():
@@ -215,7 +226,8 @@ def test_any_object_is_cleaned(kind, paths, method):
     assert len(bpy.data.actions) == 1
 
 
-def face(weights, names):
+def make_face(weights, names):
+    """A mesh with these shape keys, animated by `weights` (frames, shape keys)."""
     bpy.ops.mesh.primitive_cube_add()
     obj = bpy.context.object
     obj.shape_key_add(name="Basis")
@@ -225,6 +237,7 @@ def face(weights, names):
 
 
 def weights_of(obj):
+    """The keyed values (frames, shape keys) of a mesh's shape keys, without the basis."""
     return np.hstack(
         [values_of(obj.data.shape_keys, key.path_from_id("value")) for key in obj.data.shape_keys.key_blocks[1:]]
     )
@@ -236,7 +249,7 @@ def test_shape_keys_have_strength_marks_keep_and_revert(tmp_path, head_moves):
     truth[:, 0] = np.isin(np.arange(120), [30, 31])
     damaged = truth.copy()
     damaged[[60, 90], [1, 2]] = 1, 1.4
-    obj = face(damaged, ["eyeBlink_L", "jawOpen", 'a "smile"'])
+    obj = make_face(damaged, ["eyeBlink_L", "jawOpen", 'a "smile"'])
     if head_moves:
         animate(obj, "rotation_euler", SWAY + 0.6 * (np.arange(120) == 50)[:, None])
     sources = len(bpy.data.actions)
@@ -263,7 +276,7 @@ def test_a_real_face_loses_its_noise_and_keeps_its_blink_and_range(data):
     names = truth.dtype.names[2:54]
     truth = np.column_stack([truth[name] for name in names])
     noisy = truth + np.random.default_rng(0).normal(0, 0.02, truth.shape)
-    obj = face(noisy, names)
+    obj = make_face(noisy, names)
     bpy.context.scene.render.fps = 60
     clean()
     cleaned = weights_of(obj)
@@ -274,11 +287,13 @@ def test_a_real_face_loses_its_noise_and_keeps_its_blink_and_range(data):
 
 def test_a_face_on_a_rig_is_cleaned_with_it():
     obj = load(DAMAGED)
-    head = face(0.5 + 0.8 * SWAY + 0.5 * (np.arange(120) == 50)[:, None], "abc")
+    head = make_face(0.5 + 0.8 * SWAY + 0.5 * (np.arange(120) == 50)[:, None], "abc")
     head.parent = obj
     clean()
     head.mocap_recovery.strength = 0.25
-    assert takes.on_trial(head) and takes.is_open(obj) and obj.mocap_recovery.strength == 0.25
+    assert (
+        trial_state(head).has_result and trial_state(obj, owner=obj).has_result and obj.mocap_recovery.strength == 0.25
+    )
 
 
 @pytest.mark.parametrize(("change", "note"), [("mode", "another rotation mode"), ("samples", "Samples to Keys")])

@@ -1,3 +1,5 @@
+"""Clean from start to end: the new action, strength and ticks, marks, scope, progress, and priors."""
+
 from dataclasses import replace
 
 import bpy
@@ -17,8 +19,13 @@ from scenes import (
 )
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.trials import cleaning, remixing, takes
-from mocap_recovery.addon.trials.solving import Scope
+from mocap_recovery.addon.trials import (
+    cleaning,
+    strength_blend,
+    takes,
+)
+from mocap_recovery.addon.trials.scope import Scope
+from mocap_recovery.addon.trials.trial_state import trial_state
 from mocap_recovery.core import Settings, recover_motion
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.settings import METHODS, to_identifier
@@ -32,7 +39,7 @@ def test_the_result_is_a_new_action_and_the_source_survives_saving(tmp_path, met
     obj = load(DAMAGED)
     before = keys(obj)
     clean(method=to_identifier(method))
-    assert actions.active(obj).name == "walk_damaged" + " cleaned" * (method != "latent")
+    assert actions.active(obj).name == ("walk_damaged" if method == "latent" else "walk_damaged cleaned")
     assert bool(changed_keys(before, keys(obj))) == (method != "latent")
     assert not np.allclose(*poses(obj, [1, 20]))
     ops.keep()
@@ -138,7 +145,7 @@ def test_several_armatures_at_once():
     first, second = load(DAMAGED), load(DAMAGED)
     activate(first, second)
     clean()
-    assert takes.is_open(first) and takes.is_open(second)
+    assert trial_state(first, owner=first).has_result and trial_state(second, owner=second).has_result
     assert not changed_keys(keys(first), keys(second))
 
 
@@ -146,7 +153,7 @@ def test_progress_only_goes_forward():
     objects, scene = [load(DAMAGED), load(DAMAGED)], bpy.context.scene
     assert_advances(cleaning.clean(objects, scene, Settings(method="low-rank"), Scope(frames=(20, 90))))
     objects[0].mocap_recovery.strength = 0.5
-    assert_advances(remixing.remix(objects[0], scene))
+    assert_advances(strength_blend.blend_results(objects[0], scene))
 
 
 @pytest.mark.parametrize("share", [0.3, 0.95])
@@ -204,7 +211,7 @@ def test_deleting_the_source_ends_the_trial():
     assert not ops.compare.poll()
     result = actions.active(obj)
     clean(method="LOW_RANK", error_weight=0.25)
-    assert takes.is_open(obj) and takes.source_of(obj) == result and result.use_fake_user
+    assert trial_state(obj, owner=obj).has_result and takes.source_of(obj) == result and result.use_fake_user
 
 
 def test_priors_fit_a_scaled_gltf_rig(data):

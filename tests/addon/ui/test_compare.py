@@ -1,10 +1,12 @@
+"""Compare: the ghost's geometry and place, and the preview range that it borrows."""
+
 import bpy
 import numpy as np
 import pytest
 from scenes import add_skin, clean, load, poses, reopen, select
 
 from mocap_recovery.addon.keys import meshes
-from mocap_recovery.addon.ui import overlay, skins
+from mocap_recovery.addon.ui import ghost_meshes, overlay, versions
 from mocap_recovery.addon.ui import poses as ghost_poses
 from support import DAMAGED
 
@@ -12,13 +14,14 @@ ops = bpy.ops.mocap_recovery
 
 
 def skinned(obj, skin, action, frame):
-    """What the ghost's shader works out."""
-    moves = ghost_poses.matrices(obj, action, [frame])[0] @ np.linalg.inv(skins.rests(obj))
+    """The world positions (points, 3) of a ghost's mesh at a frame, worked out as its shader does."""
+    moves = ghost_poses.world_matrices(obj, action, [frame])[0] @ np.linalg.inv(ghost_meshes.rest_matrices(obj))
     points = np.pad(skin.points, [(0, 0), (0, 1)], constant_values=1)
     return np.einsum("pw,pwij,pj->pi", skin.weights, moves[skin.joints], points)[:, :3]
 
 
 def preview():
+    """Whether the scene's preview range is on, and its first and last frames."""
     scene = bpy.context.scene
     return scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
 
@@ -39,12 +42,12 @@ def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path, mode
     obj.name, obj.mocap_recovery.source.name = "Renamed", "Renamed too"
     obj = reopen(tmp_path / "saved.blend")
     assert obj.mocap_recovery.comparing and len(bpy.data.objects) == 2
-    skin = skins.of_mesh(obj, *meshes.of(obj), with_morphs=False)
+    skin = ghost_meshes.from_mesh(obj, *meshes.of(obj), with_shape_keys=False)
     assert np.allclose(skinned(obj, skin, obj.mocap_recovery.source, 42), expected, atol=1e-4)
     select(obj, "Head")
     tail = obj.matrix_world @ obj.pose.bones["Head"].tail
-    assert np.allclose(overlay.trails(obj, obj.mocap_recovery.result, [42])[0, 0], tail, atol=1e-4)
-    assert np.abs(skinned(obj, skins.of_bones(obj), None, 42) - tail).sum(axis=1).min() < 1e-4
+    assert np.allclose(overlay.trail_paths(obj, obj.mocap_recovery.result, [42])[0, 0], tail, atol=1e-4)
+    assert np.abs(skinned(obj, ghost_meshes.from_bones(obj), None, 42) - tail).sum(axis=1).min() < 1e-4
     ops.compare()
     assert not obj.mocap_recovery.comparing and not bpy.data.objects["Skin"].is_property_set("mocap_recovery")
 
@@ -52,9 +55,9 @@ def test_compare_shows_the_skin_as_blender_would_and_adds_nothing(tmp_path, mode
 def test_the_ghost_differs_only_below_a_fault():
     obj = load(DAMAGED)
     clean()
-    before, after = (ghost_poses.matrices(obj, action, [110])[0] for action in bpy.data.actions)
+    before, after = (ghost_poses.world_matrices(obj, action, [110])[0] for action in bpy.data.actions)
     assert np.allclose(after[1:, :3, 3].sum(axis=0), poses(obj, [110])[0, :, :3, 3].sum(axis=0), atol=1e-3)
-    assert (ghost_poses.apart(before, after, 0.1) > 1e-4).sum() == 1 + len(
+    assert (ghost_poses.pose_difference(before, after, 0.1) > 1e-4).sum() == 1 + len(
         obj.pose.bones["RightUpLeg"].children_recursive
     )
 
@@ -63,10 +66,12 @@ def test_before_stands_beside_a_scaled_gltf_rig_and_keeps_its_side(data):
     obj = load(data / "rigs" / "Soldier.glb")
     clean(method="SPATIOTEMPORAL", wavelet_weight=4)
     ops.compare()
-    pair = overlay.pair_of(obj)
-    assert pair.other == "Before" and -2 < pair.aside[0] < -0.8
+    pair = versions.version_pair(obj)
+    assert pair.ghost.label == "Before" and -2 < pair.offset[0] < -0.8
     ops.show(source=True)
-    assert overlay.pair_of(obj).other == "After" and np.array_equal(overlay.pair_of(obj).aside, -pair.aside)
+    assert versions.version_pair(obj).ghost.label == "After" and np.array_equal(
+        versions.version_pair(obj).offset, -pair.offset
+    )
 
 
 @pytest.mark.parametrize("ending", ["compare", "keep", "revert"])

@@ -1,4 +1,4 @@
-"""What the panel and the editors tell, and Fix Here."""
+"""What the panel and the editors show, presets, and Fix Here."""
 
 import bpy
 import numpy as np
@@ -6,8 +6,11 @@ import pytest
 from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nudge, poses, select
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.trials import rates, review
-from mocap_recovery.addon.ui import editors, presets
+from mocap_recovery.addon.trials import (
+    clean_inputs,
+    rates,
+)
+from mocap_recovery.addon.ui import animation_editors, presets
 from mocap_recovery.core.cli import presets as preset_files
 from mocap_recovery.core.settings import IN_BLENDER, Settings
 from support import DAMAGED
@@ -16,6 +19,7 @@ ops = bpy.ops.mocap_recovery
 
 
 def views():
+    """The view of each 3D viewport."""
     screen = bpy.context.window_manager.windows[0].screen
     return [area.spaces.active.region_3d for area in screen.areas if area.type == "VIEW_3D"]
 
@@ -51,9 +55,12 @@ def test_the_summary_and_the_bands_follow_the_ticks():
     state, whole = obj.mocap_recovery, obj.mocap_recovery.summary
     state.faults["LeftHand flip"].mend = False
     assert "1 flip" in whole and "flip" not in state.summary and state.summary.endswith("(1 unticked); no jitter found")
-    bands = editors.bands(obj)
+    bands = animation_editors.band_ranges(obj)
     assert bands["UNTICKED"].tolist() == [[61, 80]] and bands["PROTECTED"].tolist() == [[3, 9]]
-    assert len(bands["FAULT"]) == len(state.faults) - 1 and min(len(bands[foot]) for foot in editors.FEET) >= 5
+    assert (
+        len(bands["FAULT"]) == len(state.faults) - 1
+        and min(len(bands[foot]) for foot in animation_editors.FOOT_BANDS) >= 5
+    )
     state.faults["LeftHand flip"].mend = True
     assert state.summary == whole
 
@@ -61,29 +68,29 @@ def test_the_summary_and_the_bands_follow_the_ticks():
 def test_a_change_since_the_last_clean_is_told():
     obj, scene = load(DAMAGED), bpy.context.scene
     clean()
-    assert not review.changed(obj, scene)
+    assert not clean_inputs.what_changed(obj, scene)
     scene.mocap_recovery.smoothing = 2
-    assert review.changed(obj, scene) == "Settings"
+    assert clean_inputs.what_changed(obj, scene) == "Settings"
     scene.mocap_recovery.smoothing = 1
     select(obj, "Neck")
     ops.mark(kind="BAD", start=3, end=9)
-    assert review.changed(obj, scene) == "Marks"
+    assert clean_inputs.what_changed(obj, scene) == "Marks"
     clean()
-    assert not review.changed(obj, scene)
+    assert not clean_inputs.what_changed(obj, scene)
 
 
 def test_a_doubtful_rate_is_told_and_an_override_belongs_to_its_take():
     obj, scene = load(DAMAGED, update_scene_fps=False), bpy.context.scene
     source, slot = actions.active(obj), actions.slot_of(obj)
-    assert rates.of(obj, scene) == rates.Rate(24, is_doubtful=True)
+    assert rates.of(obj, scene) == rates.CaptureRate(24, is_doubtful=True)
     scene.render.fps = 2
     ops.set_rate(fps=30)
     clean()
-    assert rates.of(obj, scene) == rates.Rate(30, "this take") and obj.mocap_recovery.faults
+    assert rates.of(obj, scene) == rates.CaptureRate(30, "this take") and obj.mocap_recovery.faults
     actions.assign(obj, source.copy(), slot)
-    assert rates.of(obj, scene) == rates.Rate(2, is_doubtful=True)
+    assert rates.of(obj, scene) == rates.CaptureRate(2, is_doubtful=True)
     scene.render.fps = 30
-    assert rates.of(obj, scene) == rates.Rate(30)
+    assert rates.of(obj, scene) == rates.CaptureRate(30)
 
 
 @pytest.mark.parametrize("fps", [24, 25])
@@ -94,23 +101,24 @@ def test_the_clean_sample_is_left_alone_at_the_scenes_rate(fps):
     assert len(bpy.data.actions) == 1
 
 
-def choose(path):
+def choose_preset(path):
+    """Apply the preset in this file, as the menu does."""
     bpy.ops.script.execute_preset(filepath=str(path), menu_idname="MOCAP_RECOVERY_PT_presets")
 
 
 def test_built_in_presets_are_shown_and_agree_with_the_command_line():
     assert str(preset_files.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
     panel, paths = bpy.context.scene.mocap_recovery, sorted(preset_files.BUILT_IN.glob("*.py"))
-    assert len(paths) == 4 and presets.active(panel) == "Default"
+    assert len(paths) == 4 and presets.matching_preset(panel) == "Default"
     for path in paths:
-        choose(path)
+        choose_preset(path)
         loaded = preset_files.load(path.stem)
-        assert presets.active(panel) == path.stem.replace("_", " ")
+        assert presets.matching_preset(panel) == path.stem.replace("_", " ")
         assert (panel.sensitivity, panel.smoothing, panel.lock_feet) == pytest.approx(
             (loaded.sensitivity, loaded.smoothing, loaded.lock_feet)
         )
     panel.sensitivity = 3
-    assert presets.active(panel) == "Custom"
+    assert presets.matching_preset(panel) == "Custom"
     assert preset_files.load("Default") == Settings() and preset_files.assigned(paths[0]).keys() == set(IN_BLENDER)
 
 
