@@ -18,7 +18,7 @@ from ..keys.actions import CurveId, Owner
 from ..keys.channels import SCALE, Channel, channels, read_keys
 from ..keys.rows import Keys, Rows, rows_of
 from ..state.objects import Review, Trial, state_of
-from . import bone_renames, patch, strength_blend_keys
+from . import bone_renames, patch, strength_blend_keys, takes
 
 EDIT_THRESHOLD = 1e-3  # in an F-curve's units: a key further than this from the blend was edited by the user
 
@@ -29,16 +29,25 @@ def upgrade_on_load(obj: Object) -> None:
     if obj.library:
         return
     flag_analysis(obj)
-    if not (state.source and state.result):
-        return
-    # Blender 5 copies an older file's state into a custom property, whose users would keep a reverted result alive.
-    if bpy.app.version >= (5, 0) and not obj.override_library:
-        obj.pop("mocap_recovery", None)
-    if patch.load(state.result, state.slot):
+    for owner in (obj, getattr(obj.data, "shape_keys", None)):
+        if owner and owner.is_property_set("mocap_recovery"):
+            _drop_custom_property_copy(owner)
+    if not (state.source and state.result) or patch.load(state.result, state.slot):
         return
     assert bpy.context.scene
     bone_renames.apply_renames(obj)
     patch.save(state.result, state.slot, reconstruct_patch(obj, state, reading.scene_rate(bpy.context.scene), state))
+
+
+def _drop_custom_property_copy(owner: Owner) -> None:
+    """Delete the copy of an open trial that Blender 5 makes as a custom property when it loads an older file.
+
+    That copy uses the trial's result, and would keep it in the file after Revert.
+    """
+    if bpy.app.version < (5, 0) or owner.library or owner.override_library:
+        return
+    if any(trial.result for trial in takes.trial_records(owner)):
+        owner.pop("mocap_recovery", None)
 
 
 def flag_analysis(obj: Object) -> None:

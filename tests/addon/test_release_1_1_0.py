@@ -31,12 +31,6 @@ TRIALS = {
     "Reduced": ("Reduced", "Reduced reduced"),
     "Face": ("Face", "Face cleaned"),
 }
-LEAVES_RESULTS = pytest.mark.xfail(
-    bpy.app.version >= (5, 0),
-    reason="Blender 5 copies an older file's state into a custom property, which still uses the reverted result",
-    raises=AssertionError,
-    strict=True,
-)
 
 
 @pytest.fixture
@@ -203,9 +197,7 @@ def test_a_stored_trial_can_be_reverted(stored, name):
     assert playing(owner(obj)) == THEN["actions"][source]
 
 
-@pytest.mark.parametrize(
-    "name", ["Locked", "Reduced", *(pytest.param(name, marks=LEAVES_RESULTS) for name in ("Listed", "Face"))]
-)
+@pytest.mark.parametrize("name", ["Locked", "Reduced", "Listed", "Face"])
 def test_reverting_a_stored_trial_deletes_its_result_and_no_other_action(stored, name):
     stored(name)
     ops.revert()
@@ -341,7 +333,6 @@ def test_stored_results_can_all_be_reverted_and_an_edit_is_set_aside(stored):
     assert digest(bpy.data.actions["Edited edited"]) == THEN["actions"]["Edited cleaned"]
 
 
-@LEAVES_RESULTS
 def test_reverting_all_stored_results_deletes_them(stored):
     stored("Listed")
     ops.end_all(keep=False)
