@@ -1,1 +1,1 @@
-"""Arrays, rotations and trees. Nothing here knows of clips."""
+"""Array helpers, rotations, hierarchies and overlapping windows. Nothing here knows of clips."""

@@ -1,4 +1,6 @@
-"""Small array helpers. Time is the first axis throughout.
+"""Small array helpers: vector algebra, runs of a mask, medians and smooth steps.
+
+Time is the first axis throughout, and a vector's components are the last. No input is edited.
 
 numpy is slow along an axis as short as a vector's. So whole takes lie in Fortran order, with each component's frames
 side by side, and a result is laid out as its input was. The order only ever changes the speed.
@@ -12,142 +14,174 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-# Bone-frames handled between two progress steps: few enough to stay in cache and keep Blender responsive.
+# Samples handled between two progress steps: few enough to stay in cache and keep Blender responsive.
 BATCH_SAMPLES = 100_000
-AXIS_CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))  # of the three axes
+AXIS_CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))  # each axis, followed by the other two in right-handed order
 
 
 def dot(a: Array, b: Array) -> Array:
+    """(...): the dot products of vectors (..., n), which broadcast."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def empty_result(a: Array, b: Array) -> Array:
-    """An empty result of combining two arrays, laid out as the larger is."""
-    largest = a if a.size >= b.size else b
-    return np.empty_like(largest, np.result_type(a, b), shape=np.broadcast(a, b).shape)
+    """An uninitialised array of the shape and dtype that `a + b` would have, laid out as the larger of the two is."""
+    larger = a if a.size >= b.size else b
+    return np.empty_like(larger, np.result_type(a, b), shape=np.broadcast(a, b).shape)
 
 
 def cross(a: Array, b: Array) -> Array:
-    """As `np.cross`, which spends longer on its checks than a take's worth of vectors needs."""
-    found = empty_result(a, b)
+    """(..., 3): the cross products of vectors (..., 3), which broadcast.
+
+    `np.cross` spends longer on its checks than a take's worth of vectors needs.
+    """
+    product = empty_result(a, b)
     for i, j, k in AXIS_CYCLES:
-        np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=found[..., i])
-    return found
+        np.subtract(a[..., j] * b[..., k], a[..., k] * b[..., j], out=product[..., i])
+    return product
 
 
 def norm(vectors: Array) -> Array:
+    """(...): the Euclidean lengths of vectors (..., n)."""
     return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Array) -> Array:
-    """Vectors of length one. Zero vectors stay zero."""
+    """The vectors (..., n) normalised to length one. Zero vectors stay zero."""
     return vectors / np.maximum(norm(vectors), 1e-30)[..., None]
 
 
 def accelerations(values: Array) -> Array:
-    """The length of the second difference at each frame. The first and last repeat their neighbours'."""
-    return norm(np.diff(values, 2, axis=0))[np.clip(np.arange(len(values)) - 1, 0, len(values) - 3)]
+    """(frames, ...): the length of the second difference of vectors (frames, ..., n), in their units per frame².
 
-
-def runs(mask: Array) -> list[tuple[int, int]]:
-    """The (start, stop) of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
+    The first and the last frame repeat their neighbours' values.
+    """
+    nearest_difference = np.clip(np.arange(len(values)) - 1, 0, len(values) - 3)
+    return norm(np.diff(values, 2, axis=0))[nearest_difference]
 
 
 def batches(count: int, size_of_each: int) -> Iterator[slice]:
-    """Split `count` items so that each slice holds about BATCH samples."""
+    """Slices that cover `count` items of `size_of_each` samples, each slice holding about BATCH_SAMPLES samples."""
     step = max(1, BATCH_SAMPLES // max(1, size_of_each))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
 
 
 def last_true_index(mask: Array) -> Array:
-    """For each frame, the latest frame so far where `mask` holds; before any, the first where it does."""
+    """For each entry of `mask` (frames, ...), the latest frame so far at which it is True.
+
+    Before the first True, that is the frame of the first True. Where there is none, it is 0.
+    """
     frames = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
     return np.maximum.accumulate(np.where(mask, frames, mask.argmax(axis=0)), axis=0)
 
 
 def interpolate_gaps(values: Array) -> Array:
-    """Replace NaN by straight lines in time. Ends hold; a channel never seen becomes zero."""
-    filled, gaps = np.copy(values), np.isnan(values)
+    """A copy of `values` (frames, ...) with each NaN replaced by linear interpolation in time.
+
+    A gap at either end holds the nearest value, and a channel that is never seen becomes zero.
+    """
+    filled = np.copy(values)
+    gaps = np.isnan(values)
     for channel in np.argwhere(gaps.any(axis=0)).tolist():
-        curve, is_lost = filled[:, *channel], gaps[:, *channel]
-        lost, seen = np.flatnonzero(is_lost), np.flatnonzero(~is_lost)
+        curve = filled[:, *channel]
+        lost = np.flatnonzero(gaps[:, *channel])
+        seen = np.flatnonzero(~gaps[:, *channel])
         curve[lost] = np.interp(lost, seen, curve[seen]) if len(seen) else 0.0
     return filled
 
 
-def shifted_copies(values: Array, size: int) -> list[Array]:
-    """The values at each of an odd number of frames around their own, mirrored at the ends."""
-    padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
-    return [padded[shift : shift + len(values)] for shift in range(size)]
-
-
-def middle_two(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
-    """In either order."""
-    return np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-
-
-def running_median(values: Array, size: int) -> Array:
-    """Median over an odd number of frames, mirrored at the ends.
-
-    For the short windows used here a sorting network is ten times faster than scipy's rank filter.
-    """
-    rows = shifted_copies(values, size)
-    if size == 5:  # the usual one: the least and the greatest of any four are not the median
-        one, other = middle_two(*rows[:4])
-        return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), rows[4]))
-    for sweep in range(size):
-        for low in range(sweep % 2, size - 1, 2):
-            pair = rows[low], rows[low + 1]
-            rows[low], rows[low + 1] = np.minimum(*pair), np.maximum(*pair)
-    return rows[size // 2]
-
-
-def running_median_at(values: Array, size: int, frames: Array, curves: Array) -> Array:
-    """`running_median(values, size)[frames, curves]`, where few are needed."""
-    return median(values[np.array(shifted_copies(np.arange(len(values)), size))[:, frames], curves])
-
-
-def median(values: Array) -> Array:
-    """Over time. For the few hundred values at hand, sorting is several times quicker than `np.median`."""
-    ordered = np.sort(values, axis=0)
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-
-
-def nan_median(values: Array) -> Array:
-    """Median over time of what is not NaN; NaN, without a warning, where nothing is."""
-    seen = (~np.isnan(values)).sum(axis=0, keepdims=True)
-    return np.take_along_axis(np.sort(values, axis=0), seen // 2, axis=0)[0]
-
-
-def smoothstep(share: Array) -> Array:
-    """A smooth step from 0 to 1."""
-    share = np.clip(share, 0.0, 1.0)
-    return share * share * (3 - 2 * share)
-
-
-def ramp_above(size: Array | float | np.floating[Any], least: float) -> Array:
-    """A smooth step from 0 at `least` to 1 at half as much again."""
-    return smoothstep(2 * (np.asarray(size) / least - 1))
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The (start, stop) of each run of True in a one-dimensional mask. `stop` is exclusive."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
 
 
 def runs_by_column(mask: Array) -> list[list[int]]:
-    """The column, start and stop of each stretch of True in (frames, columns)."""
+    """The [column, start, stop] of each run of True in `mask` (frames, columns). `stop` is exclusive."""
     column, edge = np.nonzero(np.diff(mask.T, prepend=False, append=False))
     return np.column_stack([column[::2], edge[::2], edge[1::2]]).tolist()
 
 
 def reduce_over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
-    """Each stretch of `mask` (frames, curves) filled with its `values` reduced, as by np.add; 0 outside."""
-    result, (curves, frames) = np.zeros(mask.shape, order="F"), np.divmod(np.flatnonzero(mask.T), len(mask))
+    """(frames, curves) of floats: each run of True in `mask` filled with the reduction of its `values`; 0 elsewhere.
+
+    `np.add` gives each run's sum, and `np.maximum` its peak. `values` broadcast to the mask's shape.
+    """
+    result = np.zeros(mask.shape, order="F")
+    curves, frames = np.divmod(np.flatnonzero(mask.T), len(mask))
     if len(frames):
-        starts = np.append(True, (frames[1:] != frames[:-1] + 1) | (curves[1:] != curves[:-1]))
-        reduced = reduce.reduceat(np.broadcast_to(values, mask.shape)[frames, curves], np.flatnonzero(starts))
-        result[frames, curves] = reduced[np.cumsum(starts) - 1]
+        starts_run = np.append(True, (frames[1:] != frames[:-1] + 1) | (curves[1:] != curves[:-1]))
+        reduced = reduce.reduceat(np.broadcast_to(values, mask.shape)[frames, curves], np.flatnonzero(starts_run))
+        result[frames, curves] = reduced[np.cumsum(starts_run) - 1]
     return result
 
 
 def run_lengths(mask: Array) -> Array:
+    """(frames, curves) of floats: the number of frames in the run of True that each sample lies in; 0 outside runs."""
     return reduce_over_runs(np.add, np.ones(1), mask)
+
+
+def shifted_copies(values: Array, size: int) -> list[Array]:
+    """`values` (frames, ...) shifted in time by each offset from -(size // 2) to size // 2, mirrored at the ends.
+
+    Together they are the sliding window of an odd `size` around each frame.
+    """
+    padded = np.pad(values, [(size // 2, size // 2)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    return [padded[shift : shift + len(values)] for shift in range(size)]
+
+
+def middle_two(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """Element by element, the two of four values that are neither the least nor the greatest, in either order."""
+    return np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+
+
+def running_median(values: Array, size: int) -> Array:
+    """The median filter of `values` (frames, ...) over an odd number of frames, mirrored at the ends.
+
+    For the short windows used here a sorting network is ten times faster than scipy's rank filter.
+    """
+    window = shifted_copies(values, size)
+    if size == 5:  # the usual size has a short cut: the least and the greatest of any four cannot be the median
+        one, other = middle_two(*window[:4])
+        return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), window[4]))
+    for sweep in range(size):  # an odd-even transposition sort
+        for low in range(sweep % 2, size - 1, 2):
+            pair = window[low], window[low + 1]
+            window[low], window[low + 1] = np.minimum(*pair), np.maximum(*pair)
+    return window[size // 2]
+
+
+def running_median_at(values: Array, size: int, frames: Array, curves: Array) -> Array:
+    """`running_median(values, size)[frames, curves]`, computed for those samples only."""
+    window_frames = np.array(shifted_copies(np.arange(len(values)), size))[:, frames]
+    return median(values[window_frames, curves])
+
+
+def median(values: Array) -> Array:
+    """The median over the first axis, of values without NaN.
+
+    For the few hundred values at hand, sorting is several times quicker than `np.median`.
+    """
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+def nan_median(values: Array) -> Array:
+    """The median over the first axis, ignoring NaN. Of an even count it takes the upper of the middle two.
+
+    Where all are NaN it is NaN, without a warning.
+    """
+    seen = (~np.isnan(values)).sum(axis=0, keepdims=True)
+    return np.take_along_axis(np.sort(values, axis=0), seen // 2, axis=0)[0]
+
+
+def smoothstep(share: Array) -> Array:
+    """The cubic ease from 0 to 1 as `share` goes from 0 to 1. It is constant outside that range."""
+    share = np.clip(share, 0.0, 1.0)
+    return share * share * (3 - 2 * share)
+
+
+def ramp_above(size: Array | float | np.floating[Any], least: float) -> Array:
+    """A soft threshold: 0 for a `size` up to `least`, easing to 1 at 1.5 times `least`."""
+    return smoothstep(2 * (np.asarray(size) / least - 1))

@@ -1,75 +1,99 @@
-"""One rotation can be written in several forms, and a curve that changes form between two keys spins there.
+"""Finding and removing the seams at which a rotation's keys change form, so that interpolation spins the bone.
 
-A `mode` is QUATERNION, AXIS_ANGLE, an Euler order, or SEPARATE. Values are (keys, components).
+One rotation can be written in several *forms*: a quaternion with either sign, an axis and angle reversed or with
+whole turns added, Euler angles on either branch or with whole turns added. A change of form is given as `signs` and
+`half_turns`, each (keys, components), and `in_form` applies it.
+
+A `mode` is QUATERNION, AXIS_ANGLE, an Euler order such as "XYZ", or SEPARATE. Values are (keys, components) as
+Blender stores them: (w, x, y, z), (angle, x, y, z) or (x, y, z), with angles in radians. A *step* leads from one key
+to the next.
 """
 
 import numpy as np
 
 from .arrays import Array, dot
+from .euler import middle_axis_mirror
 
-QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
+QUATERNION = "QUATERNION"
+AXIS_ANGLE = "AXIS_ANGLE"
 SEPARATE = "SEPARATE"  # Euler angles that are not keyed together, so each may only gain whole turns
-SMALLEST_SEAM = 0.5  # no change of form moves every component less
-WRAP = 3  # times as far as the short way
+SMALLEST_SEAM = 0.5  # every change of form moves some component by at least this much
+WRAP_FACTOR = 3  # a step wraps if it is this many times as long as the short way
 
 
 def step_sizes(values: Array) -> Array:
-    """From each key to the next, the largest change of a component."""
+    """(keys - 1,): the largest change of any component in each step."""
     return np.maximum.reduce(list(np.abs(np.diff(values, axis=0)).T))
 
 
 def nearest_form(values: Array, near: Array, mode: str) -> tuple[Array, Array]:
-    """The signs and the half turns with which `rewritten` gives the same rotations in the forms nearest to `near`."""
-    signs, halves = np.ones(values.shape), np.zeros(values.shape)
+    """The signs and half turns with which `in_form` writes each of the `values` nearest to the same key of `near`."""
+    signs = np.ones(values.shape)
+    half_turns = np.zeros(values.shape)
     values, near = np.nan_to_num(values.astype(float)), np.nan_to_num(near.astype(float))
     if mode == QUATERNION:
         signs[dot(values, near) < 0] = -1
     elif mode == AXIS_ANGLE:
         signs[dot(values[:, 1:], near[:, 1:]) < 0] = -1
-        halves[:, 0] = _whole_turns(near - signs * values)[:, 0]
+        half_turns[:, 0] = _even_half_turns(near - signs * values)[:, 0]
     else:
-        halves = _whole_turns(near - values)
-        if mode != SEPARATE:
-            mirror = np.where(np.arange(3) == "XYZ".index(mode[1]), -1, 1)
-            twin = mirror, 1 + _whole_turns(near - mirror * values - np.pi)
-            apart = [np.abs(in_form(values, *form) - near).sum(axis=1) for form in (twin, (signs, halves))]
-            nearer = apart[0] < apart[1]
-            signs[nearer], halves[nearer] = mirror, twin[1][nearer]
-    return signs, halves
+        half_turns = _even_half_turns(near - values)
+        if mode != SEPARATE:  # the other Euler branch may be nearer still
+            mirror = middle_axis_mirror(mode)
+            other_half_turns = 1 + _even_half_turns(near - mirror * values - np.pi)
+            own_distance = np.abs(in_form(values, signs, half_turns) - near).sum(axis=1)
+            other_distance = np.abs(in_form(values, mirror, other_half_turns) - near).sum(axis=1)
+            nearer = other_distance < own_distance
+            signs[nearer] = mirror
+            half_turns[nearer] = other_half_turns[nearer]
+    return signs, half_turns
 
 
-def in_form(values: Array, signs: Array, halves: Array) -> Array:
-    return signs * values + np.pi * halves
+def in_form(values: Array, signs: Array, half_turns: Array) -> Array:
+    """The same rotations as `values`, written in the form that `signs` and `half_turns` describe."""
+    return signs * values + np.pi * half_turns
 
 
-def _whole_turns(angles: Array) -> Array:
+def _even_half_turns(angles: Array) -> Array:
+    """The `angles` rounded to whole turns, and counted in half turns."""
     return 2 * np.round(angles / (2 * np.pi))
 
 
 def wraps(values: Array, mode: str) -> Array:
-    """For each step, whether it is far longer than it need be."""
-    lengths = step_sizes(values)
-    found = lengths > SMALLEST_SEAM
-    found[found] = lengths[found] > WRAP * _short_ways(values, np.flatnonzero(found), mode)[0]
-    return found
+    """(keys - 1,): True for each step that another form of its second key would make far shorter."""
+    sizes = step_sizes(values)
+    wrapping = sizes > SMALLEST_SEAM
+    candidates = np.flatnonzero(wrapping)
+    shortest, _, _ = _shortest_steps(values, candidates, mode)
+    wrapping[candidates] = sizes[candidates] > WRAP_FACTOR * shortest
+    return wrapping
 
 
 def without_seams(values: Array, mode: str, longest: Array, anchor: int) -> Array:
-    """The same rotations, going the short way in each step that is over its `longest`. The `anchor` keeps its form."""
-    lengths = step_sizes(values)
-    seams = np.flatnonzero(lengths > np.maximum(longest, SMALLEST_SEAM))
-    shortest, *forms = _short_ways(values, seams, mode)
-    if not (helps := shortest < lengths[seams]).any():
+    """The same rotations, rewritten to go the short way in each step whose size is over its `longest` (keys - 1,).
+
+    The key at the index `anchor` keeps its form. If nothing needs rewriting, `values` itself comes back.
+    """
+    sizes = step_sizes(values)
+    candidates = np.flatnonzero(sizes > np.maximum(longest, SMALLEST_SEAM))
+    shortest, step_signs, step_half_turns = _shortest_steps(values, candidates, mode)
+    is_seam = shortest < sizes[candidates]
+    if not is_seam.any():
         return values
-    signs, halves = np.ones(values.shape), np.zeros(values.shape)
-    signs[seams[helps] + 1], halves[seams[helps] + 1] = (part[helps] for part in forms)
-    so_far = np.cumprod(signs, axis=0)
-    halves = np.cumsum(so_far * signs * halves, axis=0)
-    return in_form(values, so_far * so_far[anchor], (halves - halves[anchor]) * so_far[anchor])
+    after_seams = candidates[is_seam] + 1
+    signs = np.ones(values.shape)
+    signs[after_seams] = step_signs[is_seam]
+    half_turns = np.zeros(values.shape)
+    half_turns[after_seams] = step_half_turns[is_seam]
+    # A change of form carries on to all later keys, so the changes are composed, and then the anchor's is undone.
+    total_signs = np.cumprod(signs, axis=0)
+    total_half_turns = np.cumsum(total_signs * signs * half_turns, axis=0)
+    anchor_signs = total_signs[anchor]
+    return in_form(values, total_signs * anchor_signs, (total_half_turns - total_half_turns[anchor]) * anchor_signs)
 
 
-def _short_ways(values: Array, which: Array, mode: str) -> tuple[Array, Array, Array]:
-    """How short some steps could be, and the forms of their ends that make them so."""
-    start, end = values[which], values[which + 1]
-    form = nearest_form(end, start, mode)
-    return np.abs(in_form(end, *form) - start).max(axis=1), *form
+def _shortest_steps(values: Array, steps: Array, mode: str) -> tuple[Array, Array, Array]:
+    """The least size that each of the `steps` could have, and the signs and half turns that its second key needs."""
+    start, end = values[steps], values[steps + 1]
+    signs, half_turns = nearest_form(end, start, mode)
+    return np.abs(in_form(end, signs, half_turns) - start).max(axis=1), signs, half_turns

@@ -1,6 +1,7 @@
-"""Rotations as unit quaternions (w, x, y, z) on the last axis, with any leading axes.
+"""Rotations as unit quaternions (w, x, y, z) on the last axis, with any leading axes, which broadcast.
 
-`multiply(a, b)` applies b first. Angles are radians. NaN passes through, and no input is edited.
+`multiply(a, b)` applies b first. Angles are radians. A *rotation vector* is the axis times the angle. Matrices act on
+column vectors. NaN passes through, and no input is edited.
 """
 
 import numpy as np
@@ -8,27 +9,32 @@ import numpy as np
 from .arrays import AXIS_CYCLES, Array, cross, dot, empty_result, last_true_index, norm, unit
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
-DEGREE = np.pi / 180
-QUARTER_TURN = np.pi / 2
-_CONJUGATE = np.array([1, -1, -1, -1], np.float32)
-_LONG = 4000  # components, from which copying them into pairs costs more than it saves
-STAYING = 0.01  # a slight pull towards no turn, for what a fit leaves open
+DEGREE = np.pi / 180  # radians
+QUARTER_TURN = np.pi / 2  # radians
+IDENTITY_PULL = 0.01  # in `best_fit`, the weight of no rotation against the data's. It decides what the data leave open
+_CONJUGATE = np.array([1, -1, -1, -1], np.float32)  # single precision, so that it keeps the dtype of either kind
+_MOST_COMPONENTS_TO_COPY = 4000  # for more, copying them into complex pairs costs more than it saves
 
 
 def multiply(a: Array, b: Array) -> Array:
-    if max(a.size, b.size) > _LONG and not (a.flags.c_contiguous and b.flags.c_contiguous):
-        return _multiply_planes(a, b)
+    """(..., 4) in double precision: the quaternion product, which is the rotation `b` followed by `a`."""
+    if max(a.size, b.size) > _MOST_COMPONENTS_TO_COPY and not (a.flags.c_contiguous and b.flags.c_contiguous):
+        return _multiply_by_component(a, b)
     # A quaternion is a pair of complex numbers, which takes four products rather than sixteen.
-    a, b = (np.ascontiguousarray(q, float).view(complex) for q in (a, b))
-    first, second, product = a[..., 0], a[..., 1], np.empty(np.broadcast(a, b).shape, complex)
+    a = np.ascontiguousarray(a, float).view(complex)
+    b = np.ascontiguousarray(b, float).view(complex)
+    first, second = a[..., 0], a[..., 1]
+    product = np.empty(np.broadcast(a, b).shape, complex)
     product[..., 0] = first * b[..., 0] - second * b[..., 1].conj()
     product[..., 1] = first * b[..., 1] + second * b[..., 0].conj()
     return product.view(float)
 
 
-def _multiply_planes(a: Array, b: Array) -> Array:
+def _multiply_by_component(a: Array, b: Array) -> Array:
+    """The quaternion product without copying its inputs, for long takes in Fortran order."""
     product = empty_result(a.astype(float, copy=False), b)
-    (aw, *av), (bw, *bv) = ([q[..., component] for component in range(4)] for q in (a, b))
+    aw, *av = (a[..., component] for component in range(4))
+    bw, *bv = (b[..., component] for component in range(4))
     product[..., 0] = aw * bw - av[0] * bv[0] - av[1] * bv[1] - av[2] * bv[2]
     for i, j, k in AXIS_CYCLES:
         product[..., 1 + i] = aw * bv[i] + av[i] * bw + av[j] * bv[k] - av[k] * bv[j]
@@ -36,140 +42,166 @@ def _multiply_planes(a: Array, b: Array) -> Array:
 
 
 def inverse(q: Array) -> Array:
+    """(..., 4): the rotations that undo `q`, which are its conjugates."""
     return q * _CONJUGATE
 
 
 def between(a: Array, b: Array) -> Array:
-    """The turn from a to b, in a's own frame."""
+    """(..., 4): the rotation from `a` to `b` in a's own frame, so that `multiply(a, between(a, b))` is `b`."""
     return multiply(inverse(a), b)
 
 
 def rotate(q: Array, vectors: Array) -> Array:
+    """(..., 3): the `vectors` (..., 3) rotated by `q` (..., 4)."""
     twice = 2 * cross(q[..., 1:], vectors)
     return vectors + q[..., :1] * twice + cross(q[..., 1:], twice)
 
 
 def angle(a: Array, b: Array) -> Array:
-    """How far apart two rotations are."""
+    """(...): the angle between two rotations, from 0 to π, whatever their signs."""
     chord = np.minimum(norm(a - b), norm(a + b))
     return 4 * np.arcsin(np.minimum(chord / 2, 1.0))
 
 
 def aligned(q: Array, reference: Array) -> Array:
-    """q or -q, whichever is nearer the reference."""
+    """(..., 4): q or -q, whichever is in the same hemisphere as the `reference`."""
     return q * np.where(dot(q, reference) < 0, -1.0, 1.0)[..., None]
 
 
 def continuous(q: Array) -> Array:
-    """The same rotations with signs that take the short way from frame to frame, across gaps too."""
-    held = q
-    if (lost := np.isnan(q[..., 0])).any():
-        held = np.take_along_axis(q, last_true_index(~lost)[..., None], axis=0)
-    flips = np.zeros_like(lost)
-    flips[1:] = dot(held[1:], held[:-1]) < 0
-    if not flips.any():
+    """A copy of `q` (frames, ..., 4) with signs that take the short way from frame to frame, across gaps too."""
+    lost = np.isnan(q[..., 0])
+    last_seen = q
+    if lost.any():
+        last_seen = np.take_along_axis(q, last_true_index(~lost)[..., None], axis=0)
+    sign_changes = np.zeros_like(lost)
+    sign_changes[1:] = dot(last_seen[1:], last_seen[:-1]) < 0
+    if not sign_changes.any():
         return np.copy(q)
-    return q * np.where(np.logical_xor.accumulate(flips, axis=0), -1, 1).astype(q.dtype)[..., None]
+    return q * np.where(np.logical_xor.accumulate(sign_changes, axis=0), -1, 1).astype(q.dtype)[..., None]
 
 
 def rewrite_keys(source: Array, q: Array, changed: Array, *, rejoin: bool = False) -> Array:
-    """`q` (frames, 4) where `changed`, with signs that go on from the `source`, which is kept elsewhere.
+    """Quaternion keys (frames, 4): `q` where `changed` (frames,), with signs that go on from the `source`.
 
-    A fault can leave the rest of a curve with the other sign. `rejoin` turns those later keys back.
+    The other keys are the source's. A fault can leave the rest of a curve with the opposite sign, and `rejoin` negates
+    those later keys too.
     """
     q = continuous(np.where(changed[:, None], q, source))
-    anchor = last_true_index(~changed)
-    flipped = dot(q, np.nan_to_num(source))[anchor[:1] if rejoin else anchor] < 0
-    return np.where(flipped[:, None], -q, q)
+    anchor = last_true_index(~changed)  # the unchanged key whose sign each key follows
+    if rejoin:
+        anchor = anchor[:1]
+    opposite = dot(q, np.nan_to_num(source))[anchor] < 0
+    return np.where(opposite[:, None], -q, q)
 
 
-def continuous_despite_flips(q: Array, memory: int, unclear: float) -> Array:
-    """`continuous` for damaged curves (frames, curves, 4) without gaps.
+def continuous_despite_flips(q: Array, memory_frames: int, flip_angle: float) -> Array:
+    """A copy of damaged curves `q` (frames, curves, 4), which have no gaps, with signs that survive flips.
 
-    A half turn has no short way, so one out and back could change the sign of all that follows. After each leap of
-    more than the `unclear` angle, the sign is therefore the one nearest the last `memory` frames.
+    A half turn has no short way, so one out and back could change the sign of all that follows. After each step of
+    more than `flip_angle`, the sign is therefore the one nearest the mean of the last `memory_frames`.
     """
     q = continuous(q)
-    leaps = dot(q[1:], q[:-1]) < np.cos(unclear / 2)
-    for curve in np.flatnonzero(leaps.any(axis=0)):
-        starts = (np.flatnonzero(leaps[:, curve]) + 1).tolist()
+    flips = dot(q[1:], q[:-1]) < np.cos(flip_angle / 2)
+    for curve in np.flatnonzero(flips.any(axis=0)):
+        starts = (np.flatnonzero(flips[:, curve]) + 1).tolist()
         for start, stop in zip(starts, [*starts[1:], len(q)]):
-            if q[max(0, start - memory) : start, curve].sum(axis=0) @ q[start, curve] < 0:
+            recent = q[max(0, start - memory_frames) : start, curve].sum(axis=0)
+            if recent @ q[start, curve] < 0:
                 q[start:stop, curve] *= -1
     return q
 
 
 def from_vector(vectors: Array) -> Array:
-    """From axis times angle."""
-    half = np.maximum(norm(vectors) / 2, 1e-30)
-    q, scale = np.empty_like(vectors, half.dtype, shape=(*half.shape, 4)), np.sin(half) / (2 * half)
-    q[..., 0] = np.cos(half)
+    """The quaternions (..., 4) of rotation vectors (..., 3): the exponential map."""
+    half_angle = np.maximum(norm(vectors) / 2, 1e-30)
+    scale = np.sin(half_angle) / (2 * half_angle)
+    q = np.empty_like(vectors, half_angle.dtype, shape=(*half_angle.shape, 4))
+    q[..., 0] = np.cos(half_angle)
     for axis in range(3):  # numpy is slow along so short an axis
         np.multiply(vectors[..., axis], scale, out=q[..., axis + 1])
     return q
 
 
 def to_vector(q: Array) -> Array:
-    """To axis times angle, the short way."""
+    """The rotation vectors (..., 3) of quaternions (..., 4), no longer than π: the logarithmic map."""
     sine = np.maximum(norm(q[..., 1:]), 1e-30)
-    with np.errstate(divide="ignore", over="ignore"):  # half a turn comes out right, and arctan2 takes twice as long
-        turn = 2 * np.arctan(sine / q[..., 0])
-    return q[..., 1:] * (turn / sine)[..., None]
+    # arctan2 takes twice as long, and half a turn comes out right although it divides by zero.
+    with np.errstate(divide="ignore", over="ignore"):
+        signed_angle = 2 * np.arctan(sine / q[..., 0])
+    return q[..., 1:] * (signed_angle / sine)[..., None]
 
 
 def slerp(a: Array, b: Array, share: Array | float) -> Array:
-    """Go `share` of the way from a to b along the shortest arc."""
+    """(..., 4): spherical linear interpolation, `share` (...) of the way from `a` to `b` along the shortest arc."""
     return multiply(a, from_vector(to_vector(between(a, b)) * np.asarray(share)[..., None]))
 
 
 def swing(start: Array, end: Array) -> Array:
-    """The smallest rotation that turns one direction into another. Identity if either is zero."""
+    """(..., 4): the smallest rotation that turns the direction `start` (..., 3) into `end`.
+
+    It is the identity if either is zero.
+    """
     start, end = np.broadcast_arrays(unit(start), unit(end))
     q = np.concatenate([1 + dot(start, end)[..., None], cross(start, end)], axis=-1)
-    if (opposite := q[..., 0] < 1e-12).any():
-        q[opposite, 1:] = cross(start[opposite], np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)])
+    opposite = q[..., 0] < 1e-12
+    if opposite.any():  # half a turn about any perpendicular axis will do
+        least_parallel_axis = np.eye(3)[np.abs(start[opposite]).argmin(axis=-1)]
+        q[opposite, 1:] = cross(start[opposite], least_parallel_axis)
     return unit(q)
 
 
 def best_fit(start: Array, end: Array) -> Array:
-    """The rotation that best takes each set of vectors (sets, vectors, 3) to another, by Kabsch's method."""
-    pull = STAYING * (norm(start) * norm(end)).sum(axis=1)[:, None, None] * np.eye(3)
+    """(sets, 4): the least-squares rotation from each set of vectors (sets, vectors, 3) in `start` to that in `end`.
+
+    This is the Kabsch algorithm. The vectors are not centred first.
+    """
+    pull = IDENTITY_PULL * (norm(start) * norm(end)).sum(axis=1)[:, None, None] * np.eye(3)
     u, _, vt = np.linalg.svd(end.swapaxes(1, 2) @ start + pull)
-    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]  # a rotation, never a reflection
     return from_matrix(u @ vt)
 
 
 def accumulate(steps: Array) -> Array:
-    """Each turn applied after all those before it, along the first axis."""
-    total, reach = steps.copy(), 1
-    while reach < len(total):
-        total[reach:] = multiply(total[reach:], total[:-reach])
-        reach *= 2
+    """The running product of `steps` (frames, ..., 4): each rotation applied after all those before it."""
+    total = steps.copy()
+    stride = 1
+    while stride < len(total):  # a parallel prefix scan, which takes log₂(frames) products of whole arrays
+        total[stride:] = multiply(total[stride:], total[:-stride])
+        stride *= 2
     return total
 
 
 def to_matrix(q: Array) -> Array:
-    planes = np.empty((3, 3, *q.shape[-2::-1]), np.result_type(q, np.float32))
-    fill_matrix(planes, np.ascontiguousarray(q.T))
-    return np.ascontiguousarray(planes.swapaxes(0, 1).T)
+    """The rotation matrices (..., 3, 3) of quaternions (..., 4)."""
+    entries = np.empty((3, 3, *q.shape[-2::-1]), np.result_type(q, np.float32))
+    fill_matrix(entries, np.ascontiguousarray(q.T))
+    return np.ascontiguousarray(entries.swapaxes(0, 1).T)
 
 
-def fill_matrix(rows: Array, q: Array) -> None:
-    """`to_matrix` with the components first: from `q` (4, ...) into `rows` (3, 3, ...)."""
+def fill_matrix(matrices: Array, q: Array) -> None:
+    """Write the rotation matrices of `q` (4, ...) into `matrices` (3, 3, ...), in place. The components come first."""
     doubled = 2 * q[1:]
-    squares, spins = doubled * q[1:], doubled * q[0]
+    squares = doubled * q[1:]
+    antisymmetric = doubled * q[0]
     for i, j, k in AXIS_CYCLES:
-        both = doubled[j] * q[1 + k]
-        rows[i, i], rows[j, k], rows[k, j] = 1 - (squares[j] + squares[k]), both - spins[i], both + spins[i]
+        symmetric = doubled[j] * q[1 + k]
+        matrices[i, i] = 1 - (squares[j] + squares[k])
+        matrices[j, k] = symmetric - antisymmetric[i]
+        matrices[k, j] = symmetric + antisymmetric[i]
 
 
 def from_matrix(m: Array) -> Array:
+    """The quaternions (..., 4) of rotation matrices (..., 3, 3), which must hold no scale."""
     return _from_columns(m[..., 0], m[..., 1], m[..., 2])
 
 
 def _from_columns(x: Array, y: Array, z: Array) -> Array:
-    (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = x.T, y.T, z.T
-    # Every row is a multiple of the quaternion; the one with the largest diagonal entry is the safest.
+    """The quaternions (..., 4) of the rotations whose axes are `x`, `y` and `z`, each (..., 3)."""
+    xx, yx, zx = x.T
+    xy, yy, zy = y.T
+    xz, yz, zz = z.T
+    # Every row is a multiple of the quaternion; the one with the largest diagonal entry is the most precise.
     rows = np.array(
         [
             [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
@@ -183,8 +215,12 @@ def _from_columns(x: Array, y: Array, z: Array) -> Array:
 
 
 def from_axes(x: Array, towards_y: Array) -> Array:
-    """The rotation whose X and Y axes lie nearest two directions, favouring neither."""
+    """(..., 4): the rotation whose X and Y axes lie nearest two directions (..., 3), favouring neither.
+
+    The directions need be neither perpendicular nor of length one.
+    """
     x, towards_y = unit(x), unit(towards_y)
-    middle, across = unit(x + towards_y), unit(x - towards_y)
-    x, y = (middle + across) / np.sqrt(2), (middle - across) / np.sqrt(2)
+    bisector, across = unit(x + towards_y), unit(x - towards_y)
+    x = (bisector + across) / np.sqrt(2)
+    y = (bisector - across) / np.sqrt(2)
     return _from_columns(x, y, cross(x, y))

@@ -1,4 +1,7 @@
-"""Questions about a hierarchy given as a parents array, with -1 for a root."""
+"""Questions about a hierarchy that is given as a parents array: (joints,) indices, with -1 for a root.
+
+There may be several roots, and a parent may be listed after its child.
+"""
 
 import numpy as np
 
@@ -7,6 +10,7 @@ from .arrays import Array
 
 
 def children(parents: Array) -> list[list[int]]:
+    """For each joint, its direct children in ascending order."""
     found: list[list[int]] = [[] for _ in range(len(parents))]
     for joint, parent in enumerate(np.asarray(parents).tolist()):
         if parent >= 0:
@@ -15,27 +19,28 @@ def children(parents: Array) -> list[list[int]]:
 
 
 def top_down(parents: Array) -> list[int]:
-    """All joints, each after its parent."""
-    below = children(parents)
+    """All joints in breadth-first order, so each after its parent. Raises `RecoveryError` if the parents cycle."""
+    children_of = children(parents)
     order = np.flatnonzero(parents < 0).tolist()
-    for joint in order:
-        order.extend(below[joint])
+    for joint in order:  # the list grows as it is walked
+        order.extend(children_of[joint])
     if len(order) < len(parents):
         raise RecoveryError("The parents form a loop: every chain must end at a root, marked -1")
     return order
 
 
 def descendants(parents: Array) -> Array:
-    """A matrix whose row j marks joint j and everything below it."""
+    """(joints, joints): a mask whose row j marks joint j itself and everything below it."""
     below = np.eye(len(parents), dtype=bool)
     for joint in reversed(top_down(parents)):
-        if (parent := parents[joint]) >= 0:
+        parent = parents[joint]
+        if parent >= 0:
             below[parent] |= below[joint]
     return below
 
 
 def lineage(parents: Array, joint: int) -> list[int]:
-    """The joint and its ancestors, root last."""
+    """The joint itself, and then its ancestors up to its root."""
     chain = [joint]
     while (parent := int(parents[chain[-1]])) >= 0:
         chain.append(parent)
@@ -43,6 +48,10 @@ def lineage(parents: Array, joint: int) -> list[int]:
 
 
 def parents_among(parents: Array, joints: Array) -> Array:
-    """The parents array of only these joints: each one's nearest ancestor among them."""
-    place = {joint: index for index, joint in enumerate(joints.tolist())}
-    return np.array([next((place[a] for a in lineage(parents, joint)[1:] if a in place), -1) for joint in place], int)
+    """The parents array of a subset of `joints`: each one's nearest ancestor among them, as an index into `joints`."""
+    index_of = {joint: index for index, joint in enumerate(joints.tolist())}
+
+    def nearest_ancestor(joint: int) -> int:
+        return next((index_of[above] for above in lineage(parents, joint)[1:] if above in index_of), -1)
+
+    return np.array([nearest_ancestor(joint) for joint in index_of], int)
