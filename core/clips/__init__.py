@@ -1,1 +1,1 @@
-"""Motion and joint positions, and what can be done with any clip."""
+"""The two kinds of clip, `Motion` and `Points`, and what can be done with any clip: pose, resample, mix and loop it."""

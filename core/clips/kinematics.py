@@ -1,4 +1,8 @@
-"""Forward kinematics: from local poses to where the bones are in the world."""
+"""Forward kinematics (FK): from a motion's local poses to where its bones are in the world.
+
+A bone's *head* is the joint that it rotates about, and a leaf's *tip* is its far end. A motion's *points* are all its
+heads, followed by the tips. Lengths are in the clip's units. A missing sample makes all that hangs from it NaN.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,32 +10,40 @@ from dataclasses import replace
 import numpy as np
 
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, cross, norm, unit
+from ..maths.arrays import Array, batches, unit
 from ..steps import Steps
-from .motion import UNSCALED, Inheritance, Motion, Points, Skeleton
+from .inheritance import inherited_spaces
+from .motion import UNSCALED, Motion, Points, Skeleton
+
+# In `bone_axes`, the weight of a child's own direction. It only matters where the child sits on its parent's head.
+CHILD_DIRECTION_WEIGHT = 1e-3
 
 
 def world_poses(motion: Motion) -> tuple[Array, Array]:
-    """Every bone's axes (frames, bones, 3, 3), scale included, and head (frames, bones, 3)."""
-    skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
-    rests, bones, frames = rotations.to_matrix(skeleton.rest_rotations), len(motion.names), len(motion)
-    # Each bone's axes and head side by side, with the frames last, along which products are quickest.
-    own = np.empty((bones, 3, 4, frames))
-    rotations.fill_matrix(own.transpose(1, 2, 0, 3), np.ascontiguousarray(motion.rotations.T))
+    """Every bone's world axes (frames, bones, 3, 3), as columns with scale included, and head (frames, bones, 3)."""
+    skeleton = motion.skeleton
+    rules = skeleton.inheritance or {}
+    bones, frames = len(motion.names), len(motion)
+    # Each bone's transform is a 3 × 4 matrix of its axes and its head. Products are quickest with the frames last.
+    local = np.empty((bones, 3, 4, frames))
+    rotations.fill_matrix(local.transpose(1, 2, 0, 3), np.ascontiguousarray(motion.rotations.T))
     if motion.scales is not None:
-        own[:, :, :3] *= motion.scales.transpose(1, 2, 0)[:, None]
-    own[:, :, 3] = motion.translations.transpose(1, 2, 0)
-    posed = (rests @ own.reshape(bones, 3, -1)).reshape(own.shape)
+        local[:, :, :3] *= motion.scales.transpose(1, 2, 0)[:, None]
+    local[:, :, 3] = motion.translations.transpose(1, 2, 0)
+    # `posed` starts in each parent's frame, and is taken to the world bone by bone. `axes` and `heads` are views of it.
+    posed = (rotations.to_matrix(skeleton.rest_rotations) @ local.reshape(bones, 3, -1)).reshape(local.shape)
     posed[:, :, 3] += skeleton.offsets[..., None]
-    axes, heads = posed[:, :, :3].transpose(0, 3, 1, 2), posed[:, :, 3].transpose(0, 2, 1)
+    axes = posed[:, :, :3].transpose(0, 3, 1, 2)
+    heads = posed[:, :, 3].transpose(0, 2, 1)
     for bone, parent in enumerate(skeleton.parents.tolist()):
         if parent < 0:
             continue
         if bone in rules and (rules[bone].scale != UNSCALED or motion.scales is not None):
-            turned_in, moved_in, own_scale = _frames_by_rule(motion, bone, rules[bone], axes)
-            axes[bone] = turned_in @ (own[bone, :, :3].transpose(2, 0, 1) * own_scale[..., None, :])
+            spaces = inherited_spaces(motion, bone, rules[bone], axes)
+            local_axes = local[bone, :, :3].transpose(2, 0, 1) * spaces.local_scale[..., None, :]
+            axes[bone] = spaces.rotation_axes @ local_axes
             heads[bone] = axes[parent] @ skeleton.offsets[bone]
-            heads[bone] += np.einsum("...ij,...j->...i", moved_in, motion.translations[:, bone])
+            heads[bone] += np.einsum("...ij,...j->...i", spaces.translation_axes, motion.translations[:, bone])
         else:
             posed[bone] = np.einsum("ijt,jkt->ikt", posed[parent, :, :3], posed[bone])
         posed[bone, :, 3] += posed[parent, :, 3]
@@ -39,28 +51,54 @@ def world_poses(motion: Motion) -> tuple[Array, Array]:
 
 
 def joint_positions(motion: Motion) -> Array:
-    """World positions of the bones' heads, followed by the leaves' tips: (frames, points, 3)."""
+    """(frames, points, 3): the world positions of the bones' heads, followed by the leaves' tips."""
     return heads_and_tips(motion.skeleton, *world_poses(motion))
 
 
-def at_rest_where_missing(motion: Motion) -> Motion:
-    """The motion with its missing samples in the rest pose, so that the bones below them can be placed."""
-    if not motion.missing.any():
-        return motion
-    turns = np.where(np.isnan(motion.rotations), rotations.IDENTITY, motion.rotations)
-    return replace(motion, rotations=turns, translations=np.nan_to_num(motion.translations))
+def heads_and_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:
+    """(frames, points, 3): the `heads` followed by the leaves' tips, given the two results of `world_poses`."""
+    leaves = bones_with_tips(skeleton)
+    tips = heads[:, leaves] + np.einsum("tbij,bj->tbi", axes[:, leaves], skeleton.tips[leaves])
+    return np.concatenate([heads, tips], axis=1)
+
+
+def bones_with_tips(skeleton: Skeleton) -> Array:
+    """The indices of the leaves that have a tip, in the order in which `joint_positions` lists those tips."""
+    return np.flatnonzero(skeleton.tips.any(axis=1))
+
+
+def point_parents(skeleton: Skeleton) -> Array:
+    """(points,): the parents array that goes with `joint_positions`. A tip hangs from its bone's head."""
+    return np.concatenate([skeleton.parents, bones_with_tips(skeleton)])
+
+
+def point_names(skeleton: Skeleton) -> tuple[str, ...]:
+    """The names that go with `joint_positions`. The tip of the bone "Head" is "Head tip"."""
+    return (*skeleton.names, *(f"{skeleton.names[leaf]} tip" for leaf in bones_with_tips(skeleton)))
 
 
 def points_of(clip: Motion | Points) -> Points:
-    """A motion's heads and tips as bare points. A tip is named after its bone."""
+    """A motion's heads and tips in the world, as `Points`. Points come back as they are."""
     if isinstance(clip, Points):
         return clip
-    names = (*clip.names, *(f"{clip.names[leaf]} tip" for leaf in bones_with_tips(clip.skeleton)))
-    return Points(names, point_parents(clip.skeleton), clip.fps, joint_positions(clip))
+    return Points(point_names(clip.skeleton), point_parents(clip.skeleton), clip.fps, joint_positions(clip))
+
+
+def positions_of(clip: Motion | Points, points: Array) -> Array:
+    """(frames, len(points), 3): `points_of(clip).positions[:, points]`, posing only the bones that those hang from."""
+    if isinstance(clip, Points):
+        return clip.positions[:, points]
+    owners = np.concatenate([np.arange(len(clip.names)), bones_with_tips(clip.skeleton)])[points]
+    part, bones = chains_to(clip, owners.tolist())
+    axes, heads = world_poses(part)
+    in_part = np.searchsorted(bones, owners)
+    to_tips = np.einsum("tbij,bj->tbi", axes[:, in_part], clip.skeleton.tips[owners])
+    is_tip = points != owners
+    return heads[:, in_part] + np.where(is_tip[:, None], to_tips, 0)
 
 
 def gather_positions(clip: Motion | Points, joints: Array) -> Steps[Array]:
-    """The positions (frames, joints, 3) of some of `points_of(clip)`; NaN for a joint of -1."""
+    """(frames, len(joints), 3): the world positions of some of a clip's points, in steps. A joint of -1 gives NaN."""
     positions = np.empty((len(clip), len(joints), 3))
     for frames in batches(len(clip), len(clip.names)):
         positions[frames] = positions_of(clip.take(frames), joints)
@@ -69,120 +107,67 @@ def gather_positions(clip: Motion | Points, joints: Array) -> Steps[Array]:
     return positions
 
 
-def positions_of(motion: Motion | Points, points: Array) -> Array:
-    """Some of `points_of`, without posing the bones that they do not hang from."""
-    if isinstance(motion, Points):
-        return motion.positions[:, points]
-    carriers = np.concatenate([np.arange(len(motion.names)), bones_with_tips(motion.skeleton)])[points]
-    part, bones = chains_to(motion, carriers.tolist())
-    (axes, heads), places = world_poses(part), np.searchsorted(bones, carriers)
-    tips = np.einsum("tbij,bj->tbi", axes[:, places], motion.skeleton.tips[carriers])
-    return heads[:, places] + np.where((points != carriers)[:, None], tips, 0)
+def at_rest_where_missing(motion: Motion) -> Motion:
+    """The motion with its missing samples in the rest pose, so that the bones below them can be placed."""
+    if not motion.missing.any():
+        return motion
+    return replace(
+        motion,
+        rotations=np.where(np.isnan(motion.rotations), rotations.IDENTITY, motion.rotations),
+        translations=np.nan_to_num(motion.translations),
+    )
 
 
 def chains_to(motion: Motion, wanted: Iterable[int]) -> tuple[Motion, Array]:
-    """Only the `wanted` bones and those above them; and which bones those are."""
-    bones = np.array(sorted({above for bone in wanted for above in tree.lineage(motion.parents, bone)}), int)
-    skeleton, rules = motion.skeleton, motion.skeleton.inheritance or {}
-    alone = Skeleton(
-        tuple(skeleton.names[bone] for bone in bones),
-        tree.parents_among(motion.parents, bones),
-        skeleton.offsets[bones],
-        skeleton.rest_rotations[bones],
-        skeleton.tips[bones],
-        {index: rules[bone] for index, bone in enumerate(bones.tolist()) if bone in rules},
+    """A copy of the motion with only the `wanted` bones and their ancestors, and those bones' ascending indices.
+
+    It poses them as the whole motion does, but has no `keyed` or `locked`.
+    """
+    skeleton = motion.skeleton
+    rules = skeleton.inheritance or {}
+    needed: set[int] = set()
+    for bone in wanted:
+        needed.update(tree.lineage(motion.parents, bone))
+    bones = np.array(sorted(needed), int)
+    part = Skeleton(
+        names=tuple(skeleton.names[bone] for bone in bones),
+        parents=tree.parents_among(motion.parents, bones),
+        offsets=skeleton.offsets[bones],
+        rest_rotations=skeleton.rest_rotations[bones],
+        tips=skeleton.tips[bones],
+        inheritance={index: rules[bone] for index, bone in enumerate(bones.tolist()) if bone in rules},
     )
     scales = None if motion.scales is None else motion.scales[:, bones]
-    return Motion(alone, motion.fps, motion.rotations[:, bones], motion.translations[:, bones], scales), bones
+    return Motion(part, motion.fps, motion.rotations[:, bones], motion.translations[:, bones], scales), bones
 
 
 def translation_to(motion: Motion, bone: int, heads: Array) -> Array:
-    """The translations (frames, 3) that would put a bone's head at `heads` in the world."""
-    chain, places = chains_to(motion, [bone])[0], []
-    for probe in np.eye(4, 3, -1):
-        chain.translations[:, -1] = probe
-        places.append(world_poses(chain)[1][:, -1])
-    axes = np.stack(places[1:], axis=-1) - places[0][..., None]
-    return (np.linalg.pinv(axes) @ (heads - places[0])[..., None])[..., 0]
+    """(frames, 3): the local translations that would put a bone's head at the world positions `heads` (frames, 3)."""
+    chain, _ = chains_to(motion, [bone])
 
+    def head_at(translation: Array) -> Array:
+        chain.translations[:, -1] = translation
+        return world_poses(chain)[1][:, -1]
 
-def heads_and_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:
-    leaves = bones_with_tips(skeleton)
-    tips = heads[:, leaves] + np.einsum("tbij,bj->tbi", axes[:, leaves], skeleton.tips[leaves])
-    return np.concatenate([heads, tips], axis=1)
-
-
-def bones_with_tips(skeleton: Skeleton) -> Array:
-    return np.flatnonzero(skeleton.tips.any(axis=1))
-
-
-def point_parents(skeleton: Skeleton) -> Array:
-    """The parents array that goes with `joint_positions`."""
-    return np.concatenate([skeleton.parents, bones_with_tips(skeleton)])
+    # The head is an affine function of the translation under every inheritance rule, so four probes determine it.
+    origin = head_at(np.zeros(3))
+    axes = np.stack([head_at(axis) for axis in np.eye(3)], axis=-1) - origin[..., None]
+    return (np.linalg.pinv(axes) @ (heads - origin)[..., None])[..., 0]
 
 
 def bone_axes(skeleton: Skeleton) -> Array:
-    """The direction in which each bone runs, in its own frame: towards what hangs from it."""
-    ends = skeleton.tips.copy()
+    """(bones, 3): each bone's twist axis in its own frame, as a unit vector towards its children or its tip.
+
+    It is zero for a bone that has neither.
+    """
+    directions = skeleton.tips.copy()
     rests = rotations.to_matrix(skeleton.rest_rotations)
     for bone, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
-            ends[parent] += skeleton.offsets[bone] + rests[bone] @ ends[bone] * 1e-3
-    return unit(ends)
+            directions[parent] += skeleton.offsets[bone] + rests[bone] @ directions[bone] * CHILD_DIRECTION_WEIGHT
+    return unit(directions)
 
 
 def orientations(axes: Array) -> Array:
-    """World axes as quaternions, without their scale."""
+    """The quaternions (..., 4) of world axes (..., 3, 3), without their scale and shear."""
     return rotations.from_axes(axes[..., 0], axes[..., 1])
-
-
-def _frames_by_rule(motion: Motion, bone: int, rule: Inheritance, axes: Array) -> tuple[Array, Array, Array]:
-    """The frame a bone turns in, the frame it moves in, and a scale for its own axes."""
-    skeleton, posed = motion.skeleton, axes[motion.parents[bone]]
-    rest = rotations.to_matrix(skeleton.rest_rotations[bone])
-    own_scale = np.ones(3)
-    if rule.scale == UNSCALED and motion.scales is not None:
-        scale = motion.scales[:, motion.parents[bone], None]
-        return posed / np.where(scale, scale, 1) @ rest, posed @ rest, own_scale
-    # Blender's rules apply within the armature; the object that carries it is inherited in full.
-    root, at_rest = int(skeleton.parents[bone]), np.eye(3)
-    while skeleton.parents[root] >= 0:
-        at_rest = rotations.to_matrix(skeleton.rest_rotations[root]) @ at_rest
-        root = skeleton.parents[root]
-    carrier = axes[root]
-    parent = np.linalg.pinv(carrier) @ posed
-    sizes = np.maximum(norm(parent.swapaxes(1, 2)), 1e-30)
-    volume = np.abs(np.linalg.det(parent))
-    even_sizes = sizes * np.cbrt(volume / sizes.prod(axis=1))[:, None]
-
-    if rule.rotation:
-        frame = parent
-        if rule.scale in ("NONE", "AVERAGE", "ALIGNED"):
-            frame, sizes = _unshear(parent)
-        elif rule.scale == "NONE_LEGACY":
-            frame = parent / sizes[:, None]
-    else:
-        frame = at_rest[None]
-        if rule.scale in ("FULL", "FIX_SHEAR"):
-            frame = at_rest * (sizes if rule.scale == "FULL" else even_sizes)[:, None]
-        sizes = even_sizes
-    if rule.scale == "AVERAGE":
-        frame = frame * np.cbrt(volume)[:, None, None]
-    elif rule.scale == "ALIGNED":
-        own_scale = sizes
-    frame = frame @ rest
-    if rule.scale == "FIX_SHEAR":
-        frame, sizes = _unshear(frame)
-        frame = frame * sizes[:, None]
-    return carrier @ frame, posed @ rest if rule.local_location else posed, own_scale
-
-
-def _unshear(matrices: Array) -> tuple[Array, Array]:
-    """Split into perpendicular unit axes and their sizes, keeping Y's direction and the volume."""
-    x, y, z = np.moveaxis(matrices, -1, 0)
-    along = unit(y)
-    x, z = (v - along * (v * along).sum(axis=-1, keepdims=True) for v in (x, z))
-    middle, across = unit(unit(x) + unit(z)), unit(unit(x) - unit(z))
-    area = np.sqrt(norm(cross(unit(x), unit(z))))
-    axes = np.stack([(middle + across) / np.sqrt(2), along, (middle - across) / np.sqrt(2)], axis=-1)
-    return axes, np.stack([norm(x) * area, norm(y), norm(z) * area], axis=-1)

@@ -1,4 +1,4 @@
-"""What a loop is, and keeping one closed through a repair.
+"""What a loop (a cyclic take) is, and keeping one closed through a repair.
 
 A channel closes if it ends where it began. A take is a loop if most of its animated channels close.
 """
@@ -13,19 +13,21 @@ from ..maths.rotations import DEGREE
 from . import animated
 from .motion import Motion
 
-CLOSING_TOLERANCE = 0.3 * DEGREE
-CLOSED_SHARE = 0.8  # of the animated channels
+CLOSING_TOLERANCE = 0.3 * DEGREE  # between a channel's first value and its last
+CLOSED_SHARE = 0.8  # of the animated channels: a loop closes in more
 RETURNING_SHARE = 1e-3  # of its range: a coordinate that ends this near its start does not travel
 SEAM_SECONDS = 0.25  # at each end, over which a seam is eased shut
+NEGLIGIBLE_SEAM_ANGLE = 1e-9  # radians. A smaller seam is rounding, and closing it would change untouched keys
+NEGLIGIBLE_SEAM_LENGTH = 1e-12  # in the clip's units, for the same purpose
 
 
 def closes(seams: Array) -> Array:
-    """Whether each channel closes, given the distance in radians from its first value to its last."""
+    """True for each channel that closes, given the distance in radians from its first value to its last."""
     return seams < CLOSING_TOLERANCE
 
 
 def is_loop(closed: Array) -> bool:
-    """Whether a take is a loop, given which of its animated channels close."""
+    """Whether a take is a loop, given which of its animated channels (channels,) close. With none, it is one."""
     return not len(closed) or bool(closed.mean() > CLOSED_SHARE)
 
 
@@ -43,7 +45,7 @@ def looping_bones(motion: Motion) -> Array:
 
 
 def keep_closed(source: Motion, repaired: Motion) -> Motion:
-    """`repaired`, with both ends eased to meet as the source's do. It is returned as it is if that is no loop."""
+    """`repaired`, with both ends eased to meet as the source's do. If the source is no loop, it comes back as it is."""
     looping = looping_bones(source)
     if not looping.any():
         return repaired
@@ -58,23 +60,27 @@ def keep_closed(source: Motion, repaired: Motion) -> Motion:
 
 
 def _closed_rotations(source: Array, repaired: Array, looping: Array, fade: Array) -> Array:
-    """The repaired rotations, whose last frame differs from the first by as much as the source's does."""
+    """A copy of the `repaired` rotations in which the `looping` bones end as far from their start as the source's do.
+
+    `fade` (frames, 1, 1) is the share of the seam that each frame takes up, counted inwards from either end.
+    """
     closed = repaired.copy()
     wanted_last = rotations.multiply(closed[0], rotations.between(source[0], source[-1]))
     seam = rotations.to_vector(rotations.between(closed[-1], wanted_last))
-    bones = looping & (norm(seam) > 1e-9)
-    for end, sign in ((closed[: len(fade)], -1), (closed[::-1][: len(fade)], 1)):
-        end[:, bones] = rotations.multiply(end[:, bones], rotations.from_vector(sign * fade * seam[bones]))
+    bones = looping & (norm(seam) > NEGLIGIBLE_SEAM_ANGLE)
+    start, end = closed[: len(fade)], closed[::-1][: len(fade)]
+    start[:, bones] = rotations.multiply(start[:, bones], rotations.from_vector(-fade * seam[bones]))
+    end[:, bones] = rotations.multiply(end[:, bones], rotations.from_vector(fade * seam[bones]))
     return closed
 
 
 def _closed_translations(source: Array, repaired: Array, fade: Array) -> Array:
-    """The same for translations, on each axis along which the source does not travel."""
+    """A copy of the `repaired` translations, eased shut on each axis along which the source does not travel."""
     closed = repaired.copy()
     travel = source[-1] - source[0]
     returns = np.abs(travel) <= RETURNING_SHARE * np.ptp(np.nan_to_num(source), axis=0)
     seam = np.where(returns, closed[0] + travel - closed[-1], 0.0)
-    seam[np.abs(seam) < 1e-12] = 0
+    seam[np.abs(seam) < NEGLIGIBLE_SEAM_LENGTH] = 0
     closed[: len(fade)] -= fade * seam
     closed[::-1][: len(fade)] += fade * seam
     return closed

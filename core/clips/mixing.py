@@ -1,4 +1,4 @@
-"""Mixing a source with its repair: for strength, scope, protected ranges and rejected faults."""
+"""Blending a source with its repair, for strength, scope, protected ranges and rejected faults; and comparing them."""
 
 from dataclasses import replace
 
@@ -9,68 +9,84 @@ from ..maths.arrays import Array, batches, dot, norm, unit
 from ..steps import Steps
 from .motion import LOCATION, ROTATION, Clip, Motion, Points
 
-AMBIGUOUS = np.radians(150)
+AMBIGUOUS_ANGLE = np.radians(150)  # a correction this near half a turn could go either way round
 
 
 def mix(source: Clip, repaired: Clip, share: Array) -> Steps[Clip]:
-    """Go `share` (frames, bones) of the way to the repair. 0 is exactly the source, 1 exactly the repair.
+    """The blend that goes `share` (frames, bones) of the way from the `source` to the `repaired` clip.
 
-    Where only one of the two has a value, that one is used.
+    0 is exactly the source, and 1 exactly the repair. A locked channel stays the source's. Where only one of the two
+    has a value, that one is used.
     """
     if isinstance(source, Points):
         return replace(source, positions=mix_values(source.positions, repaired.positions, share))
-    free = np.ones((len(source.names), 2)) if source.locked is None else ~source.locked
-    turns, moves = np.empty_like(source.rotations), np.empty_like(source.translations)
+    unlocked = np.ones((len(source.names), 2)) if source.locked is None else ~source.locked
+    mixed_rotations = np.empty_like(source.rotations)
+    mixed_translations = np.empty_like(source.translations)
     for frames in batches(len(source), len(source.names)):
         old, new = source.take(frames), repaired.take(frames)
-        turns[frames] = mix_values(old.rotations, new.rotations, share[frames] * free[:, ROTATION])
-        moves[frames] = mix_values(old.translations, new.translations, share[frames] * free[:, LOCATION])
+        mixed_rotations[frames] = mix_values(old.rotations, new.rotations, share[frames] * unlocked[:, ROTATION])
+        mixed_translations[frames] = mix_values(
+            old.translations, new.translations, share[frames] * unlocked[:, LOCATION]
+        )
         yield frames.stop / len(source)
-    return replace(source, rotations=turns, translations=moves)
+    return replace(source, rotations=mixed_rotations, translations=mixed_translations)
 
 
 def mix_values(old: Array, new: Array, share: Array) -> Array:
-    """The same for bare quaternions or vectors, with frames first."""
+    """The blend that goes `share` (frames, ...) of the way from `old` to `new`, each (frames, ..., components).
+
+    Four components are quaternions, blended by slerp; any other number is blended linearly. Where only one of the two
+    has a value, that one is used. The result may be `new` itself.
+    """
     if share.min() >= 1 and not np.isnan(new[..., 0]).any():
         return new
-    share = np.where(np.isnan(new[..., 0]), 0.0, np.where(np.isnan(old[..., 0]), 1.0, share))
+    share = np.where(np.isnan(old[..., 0]), 1.0, share)
+    share = np.where(np.isnan(new[..., 0]), 0.0, share)
     mixed = np.where(share[..., None] >= 1, new, old)
     partly = (share > 0) & (share < 1)
-    partly[partly] = differs(old[partly], new[partly])
-    if old.shape[-1] == 4:
-        mixed[partly] = rotations.multiply(
-            old[partly], rotations.from_vector(_turns(old, new, partly) * share[partly, None])
-        )
+    partly[partly] = differs(old[partly], new[partly])  # what the repair left alone keeps its very bits
+    is_rotation = old.shape[-1] == 4
+    if is_rotation:
+        corrections = _correction_vectors(old, new, partly) * share[partly, None]
+        mixed[partly] = rotations.multiply(old[partly], rotations.from_vector(corrections))
     else:
         mixed[partly] = old[partly] + (new[partly] - old[partly]) * share[partly, None]
     return mixed
 
 
-def _turns(old: Array, new: Array, where: Array) -> Array:
-    """From one to the other, as vectors. Half a turn has no short way, so a stretch of them keeps to one."""
-    turns = rotations.to_vector(rotations.between(old[where], new[where]))
-    if not (far := norm(turns) > AMBIGUOUS).any():
-        return turns
-    axes = np.zeros((*where.shape, 3))
-    axes[where] = unit(turns) * far[:, None]
-    reversals = np.cumsum(np.concatenate([np.zeros_like(where[:1]), dot(axes[1:], axes[:-1]) < 0]), axis=0)
-    before_stretch = np.maximum.accumulate(reversals * ~axes.any(axis=-1), axis=0)
-    return turns - 2 * np.pi * (axes * ((reversals - before_stretch) % 2)[..., None])[where]
+def _correction_vectors(old: Array, new: Array, where: Array) -> Array:
+    """(samples, 3): the rotation vectors from `old` to `new` (frames, ..., 4), at the samples marked in `where`.
+
+    Near half a turn the short way can change sides from frame to frame, which would make a partial blend jump. So a
+    run of such corrections all go the way round that its first one does.
+    """
+    vectors = rotations.to_vector(rotations.between(old[where], new[where]))
+    ambiguous = norm(vectors) > AMBIGUOUS_ANGLE
+    if not ambiguous.any():
+        return vectors
+    axes = np.zeros((*where.shape, 3))  # zero outside the runs
+    axes[where] = unit(vectors) * ambiguous[:, None]
+    reverses = np.concatenate([np.zeros_like(where[:1]), dot(axes[1:], axes[:-1]) < 0])
+    reversals = np.cumsum(reverses, axis=0)
+    reversals_before_run = np.maximum.accumulate(np.where(axes.any(axis=-1), 0, reversals), axis=0)
+    goes_the_long_way = (reversals - reversals_before_run) % 2
+    return vectors - 2 * np.pi * (axes * goes_the_long_way[..., None])[where]
 
 
 def differs(old: Array, new: Array) -> Array:
-    """Where vectors are not the very same. What is still missing has not changed."""
+    """(...): True where two arrays of vectors (..., n) are not exactly equal. What is missing in `new` is False."""
     different = old[..., 0] != new[..., 0]
-    for axis in range(1, old.shape[-1]):
+    for axis in range(1, old.shape[-1]):  # numpy is slow along so short an axis
         different |= old[..., axis] != new[..., axis]
     return different & ~np.isnan(new[..., 0])
 
 
 def changed_samples(source: Motion | Points, repaired: Motion | Points) -> Array:
-    """(frames, bones): True where the two differ."""
+    """(frames, bones): True where the repair has a rotation, translation or position other than the source's."""
     return np.any([differs(old, new) for old, new in zip(source.values, repaired.values)], axis=0)
 
 
 def rotations_where(mask: Array, marked: Motion, others: Motion) -> Motion:
-    """`others`, with the rotations of `marked` in `mask` (frames, bones)."""
+    """The motion `others`, with the rotations of `marked` wherever `mask` (frames, bones) is True."""
     return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))

@@ -1,4 +1,8 @@
-"""Objects and a face's sliders as a `Motion`: each is a root bone that moves on its own."""
+"""Objects and a face's sliders (shape keys, or blend shapes) as a `Motion`: each is a root bone that moves on its own.
+
+Their translations are in body sizes, so that the thresholds for a body apply to them too. A slider's weight is its
+bone's X translation.
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,57 +13,83 @@ from ..maths import rotations
 from ..maths.arrays import Array, nan_median, reduce_over_runs, run_lengths, unit
 from .motion import Motion, Points, Skeleton
 
-PERSON_METRES = 1.9  # metres: objects are judged as if they were as large
-WEIGHTS_IN_A_BODY = 12  # a slider's full weight then counts as a turn of about 30°
-LID_MOVING, LID_CLOSING = 0.12, 0.35  # of a full weight, above the usual
-LONGEST_BLINK = 0.4  # seconds; eyes that stay shut for longer are cleaned like any other slider
-_BLINK = re.compile(r"blink|eyes?[ _.]?close|まばたき", re.IGNORECASE)
+PERSON_METRES = 1.9  # the body size by which objects are judged
+WEIGHTS_IN_A_BODY = 12  # full weights in a body size. A slider's full weight then counts as a turn of about 30°
+LID_MOVING_WEIGHT = 0.12  # above its median, from which an eyelid has begun to move
+LID_CLOSING_WEIGHT = 0.35  # above its median, from which an eyelid is closing
+LONGEST_BLINK_SECONDS = 0.4  # eyes that stay shut for longer are cleaned like any other slider
+_BLINK_NAME = re.compile(r"blink|eyes?[ _.]?close|まばたき", re.IGNORECASE)
 
 
 def separate_roots(names: Sequence[str]) -> Skeleton:
+    """A skeleton of unconnected bones at the origin. Each has a tip of length 1, which makes the body size 1."""
     count = len(names)
-    at_rest = np.zeros((count, 3)), np.tile(rotations.IDENTITY, (count, 1))
-    return Skeleton(tuple(names), np.full(count, -1), *at_rest, unit(np.ones((count, 3))))
+    return Skeleton(
+        names=tuple(names),
+        parents=np.full(count, -1),
+        offsets=np.zeros((count, 3)),
+        rest_rotations=np.tile(rotations.IDENTITY, (count, 1)),
+        tips=unit(np.ones((count, 3))),
+    )
 
 
 def side_by_side(motions: Sequence[Motion]) -> Motion:
-    """Several that share their frames, as one."""
-    fields = ("rotations", "translations", "keyed")
-    turns, moves, keyed = (np.concatenate([getattr(one, field) for one in motions], axis=1) for field in fields)
-    names = [name for one in motions for name in one.names]
-    locked = np.concatenate([np.asarray(one.locked) for one in motions])
-    return Motion(separate_roots(names), motions[0].fps, turns, moves, None, keyed, locked, plain=True)
+    """One non-skeletal motion with the bones of several, which share their frames and have `keyed` and `locked`."""
+    names: list[str] = []
+    for motion in motions:
+        names.extend(motion.names)
+    return Motion(
+        skeleton=separate_roots(names),
+        fps=motions[0].fps,
+        rotations=np.concatenate([motion.rotations for motion in motions], axis=1),
+        translations=np.concatenate([motion.translations for motion in motions], axis=1),
+        keyed=np.concatenate([np.asarray(motion.keyed) for motion in motions], axis=1),
+        locked=np.concatenate([np.asarray(motion.locked) for motion in motions]),
+        plain=True,
+    )
 
 
 def of_weights(names: Sequence[str], weights: Array, fps: float) -> Motion:
-    """`weights` (frames, sliders) are 1 at full strength."""
-    moves = weights[..., None] * np.array([1 / WEIGHTS_IN_A_BODY, 0, 0])
-    turns, locked = np.tile(rotations.IDENTITY, (*weights.shape, 1)), np.tile([True, False], (len(names), 1))
-    return Motion(separate_roots(names), fps, turns, moves, locked=locked, plain=True)
+    """The non-skeletal motion of sliders' `weights` (frames, sliders), which are 1 at full strength."""
+    return Motion(
+        skeleton=separate_roots(names),
+        fps=fps,
+        rotations=np.tile(rotations.IDENTITY, (*weights.shape, 1)),
+        translations=weights[..., None] * np.array([1 / WEIGHTS_IN_A_BODY, 0, 0]),
+        locked=np.tile([True, False], (len(names), 1)),  # a slider has no rotation to write
+        plain=True,
+    )
 
 
 def weights_of(motion: Motion, source: Array) -> Array:
-    """The way back, never beyond what the `source` weights reach."""
+    """(frames, sliders): the weights in a motion that `of_weights` made, kept within the `source` weights' range."""
     return clipped_to_source(motion.translations[..., 0] * WEIGHTS_IN_A_BODY, source)
 
 
 def clipped_to_source(values: Array, source: Array) -> Array:
+    """`values` (frames, ...), clipped to the range that each channel of `source` covers over time, ignoring NaN."""
     return np.clip(values, np.fmin.reduce(source), np.fmax.reduce(source))
 
 
 def blinks(motion: Motion | Points) -> Array:
-    """(frames, bones). A blink is as brief as a spike, but both lids make it; a single slider needs two frames."""
-    found = np.zeros((len(motion), len(motion.names)), bool)
-    if lids := [bone for bone, name in enumerate(motion.names) if _BLINK.search(name)]:
-        weights = motion.locations[:, lids, 0] * WEIGHTS_IN_A_BODY
-        closed = np.nan_to_num(weights - nan_median(weights))
-        closing, moving = closed > LID_CLOSING, closed > LID_MOVING
-        lengths = run_lengths(moving)
-        if closing.any(axis=0).sum() > 1:
-            closing &= closing.sum(axis=1, keepdims=True) > 1
-        else:
-            closing &= lengths > 1
-        found[:, lids] = (reduce_over_runs(np.logical_or, closing, moving) > 0) & (
-            lengths <= LONGEST_BLINK * motion.fps
-        )
-    return found
+    """(frames, bones): True during each blink of the sliders that are named as eyelids.
+
+    A blink is as brief as a spike, but both lids make it together. Where only one slider ever closes, a blink must
+    last two frames instead.
+    """
+    blinking = np.zeros((len(motion), len(motion.names)), bool)
+    lids = [bone for bone, name in enumerate(motion.names) if _BLINK_NAME.search(name)]
+    if not lids:
+        return blinking
+    weights = motion.locations[:, lids, 0] * WEIGHTS_IN_A_BODY
+    above_usual = np.nan_to_num(weights - nan_median(weights))
+    moving = above_usual > LID_MOVING_WEIGHT
+    closing = above_usual > LID_CLOSING_WEIGHT
+    move_frames = run_lengths(moving)
+    if closing.any(axis=0).sum() > 1:
+        closing &= closing.sum(axis=1, keepdims=True) > 1
+    else:
+        closing &= move_frames > 1
+    move_closes = reduce_over_runs(np.logical_or, closing, moving) > 0
+    blinking[:, lids] = move_closes & (move_frames <= LONGEST_BLINK_SECONDS * motion.fps)
+    return blinking

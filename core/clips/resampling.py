@@ -1,6 +1,6 @@
 """Resampling: the values of a clip, or of any array with frames first, at other times.
 
-Times are in frames, counted from 0, and may lie between them.
+Times are in frames, from 0 to the last frame, and may lie between them.
 """
 
 from dataclasses import replace
@@ -12,31 +12,35 @@ from ..maths import rotations
 from ..maths.arrays import Array, unit
 from .motion import Motion
 
-CUBIC = 3  # the degree of its polynomials
+CUBIC_DEGREE = 3
 
 
 def sample_at(values: Array, times: Array, *, cubic: bool = False) -> Array:
-    """`values` (frames, ...) at `times`, as (times, ...).
+    """(times, ...): `values` (frames, ...) interpolated at `times`, linearly or by a `cubic` spline.
 
-    Along straight lines, a sample beside a missing one is missing too. A `cubic` spline needs values without gaps.
+    A linear sample is missing if the frame on either side is; a whole time lies between its own frame and the next.
+    The spline goes through only the frames that `times` span, and those must have no gaps.
     """
     before = np.minimum(times.astype(int), len(values) - 2)
     if cubic and (times % 1).any():
         known = np.arange(before.min(), before.max() + 2)
-        return make_interp_spline(known, values[known], k=min(CUBIC, len(known) - 1))(times)
+        return make_interp_spline(known, values[known], k=min(CUBIC_DEGREE, len(known) - 1))(times)
     share = (times - before).reshape(-1, *[1] * (values.ndim - 1))
     return values[before] * (1 - share) + values[before + 1] * share
 
 
 def resample(values: Array, frames: int, *, cubic: bool = False) -> Array:
-    """The same span of time in another number of `frames`. The first and the last value stay."""
+    """(frames, ...): `values` over the same span of time in another number of `frames`. The first and last stay."""
     if frames == len(values):
         return values
     return sample_at(values, np.linspace(0, len(values) - 1, frames), cubic=cubic)
 
 
 def motion_at(motion: Motion, times: Array, fps: float, *, cubic: bool = False) -> Motion:
-    """A motion that plays the poses at `times` as its frames, at the rate `fps`."""
+    """A motion that plays the poses at `times` as its frames, at the rate `fps`.
+
+    Quaternions are interpolated the short way and normalised. `scales` and `keyed` are the nearest frame's.
+    """
     nearest = motion.take(times.round().astype(int))
     return replace(
         nearest,
