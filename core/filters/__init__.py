@@ -1,1 +1,1 @@
-"""Arithmetic on curves of any kind: smoothing, filling and separating. It judges nothing."""
+"""Signal processing on curves of any kind: smoothing, denoising and gap filling. Nothing here detects faults."""

@@ -1,7 +1,9 @@
 """Rotations, translations, positions and scalars as one kind of curve, so that every stage is written once.
 
-A value is four numbers: a quaternion, or zero followed by a position. A difference between two values is
-a three-vector in radians; positions are scaled so that a radian's worth moves a body about as much.
+A *value* is four numbers: a unit quaternion (w, x, y, z), or zero followed by a position. `is_rotation` tells which,
+and broadcasts against the values' leading axes. A *difference* between two values is a three-vector in radians: a
+rotation vector in the first value's own frame, or a displacement. Positions count in units of POSITION_SCALE body
+sizes, so that one unit moves a body about as much as one radian does.
 """
 
 from dataclasses import dataclass, replace
@@ -15,19 +17,21 @@ from ..maths.arrays import Array, batches, norm, runs, unit
 from ..maths.rotations import DEGREE
 from .gap_filling import bridging
 
-POSITION_SCALE = 0.15  # body sizes
-FLIP_ANGLE = 130 * DEGREE
-STILL_STEP = 2e-6  # radians a frame; single-precision keys are this exact
-REFERENCE_FPS = 30  # frames a second
-DESPIKE_WINDOW = 5  # frames of a running median that removes them, and keeps a lasting step
-SIGN_MEMORY = 1.0  # seconds
+POSITION_SCALE = 0.15  # body sizes of displacement that count as one radian
+FLIP_ANGLE = 130 * DEGREE  # a sudden turn of more is a flip
+STILL_STEP = 2e-6  # radians a frame, below which a curve stands still. Single-precision keys are this exact
+REFERENCE_FPS = 30  # the ordinary frame rate, to which faster clips are related
+DESPIKE_WINDOW = 5  # frames of a running median that removes spikes, and keeps a lasting step
+SIGN_MEMORY_SECONDS = 1.0  # after a flip, a quaternion takes the sign that suits this much of its past
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
+    """Curves of values on the same evenly spaced frames. Its length is the number of frames."""
+
     values: Array  # (frames, curves, 4); stages edit it in place
-    is_rotation: Array  # (curves,): True for a rotation
-    parents: Array  # (curves,): the curve above, or -1
+    is_rotation: Array  # (curves,): True for quaternions, False for positions
+    parents: Array  # (curves,): the curve of the nearest bone above, or -1
     fps: float
 
     def __len__(self) -> int:
@@ -35,13 +39,15 @@ class Curves:
 
     @property
     def count(self) -> int:
+        """The number of curves."""
         return len(self.is_rotation)
 
     def frames_in(self, seconds: float, least: int = 1) -> int:
+        """The whole number of frames nearest to a duration, but no fewer than `least`."""
         return max(least, round(seconds * self.fps))
 
     def select(self, curves: slice | Array) -> Self:
-        """A view, where `curves` is a slice."""
+        """Only some of the curves. Their values are a view if `curves` is a slice, and otherwise a copy."""
         parents = tree.parents_among(self.parents, np.arange(self.count)[curves])
         return replace(self, values=self.values[:, curves], is_rotation=self.is_rotation[curves], parents=parents)
 
@@ -50,9 +56,11 @@ class Curves:
         return replace(self, values=np.copy(self.values))
 
     def one(self, curve: int) -> Self:
+        """A view of a single curve, with values of (frames, 1, 4)."""
         return self.select(slice(curve, curve + 1))
 
     def during(self, frames: slice) -> Self:
+        """A view of all the curves over some of the frames."""
         return replace(self, values=self.values[frames])
 
     def closed(self) -> Array:
@@ -60,58 +68,69 @@ class Curves:
         return loops.closes(norm(difference(self.values[0], self.values[-1], self.is_rotation)))
 
     def unrolled(self) -> Array:
-        """The summed velocities: ordinary curves that move as these do, however far a bone spins."""
+        """(frames, curves, 3), in radians from 0: the running sum of the differences from frame to frame.
+
+        These are ordinary curves that move as the values do, however far a bone spins.
+        """
         velocities = difference(self.values[:-1], self.values[1:], self.is_rotation)
         path = np.zeros_like(self.values[..., 1:])
         np.cumsum(velocities, axis=0, out=path[1:])
         return path
 
     def vectors(self) -> Array:
-        """A copy that can be added and averaged. Twice a quaternion moves by about one for each radian."""
+        """(frames, curves, 4): a copy of the values that can be added and averaged. `from_vectors` takes it back.
+
+        Quaternions get continuous signs and are doubled, so that they move by about one for each radian. The values
+        must have no gaps.
+        """
         vectors = np.array(self.values, order="F")
+        memory_frames = self.frames_in(SIGN_MEMORY_SECONDS)
         for first, stop in runs(self.is_rotation):
-            turning = vectors[:, first:stop]
-            np.multiply(
-                rotations.continuous_despite_flips(turning, self.frames_in(SIGN_MEMORY), FLIP_ANGLE), 2, out=turning
-            )
+            quaternions = vectors[:, first:stop]
+            np.multiply(rotations.continuous_despite_flips(quaternions, memory_frames, FLIP_ANGLE), 2, out=quaternions)
         return vectors
 
     def displace(self, where: Array, by: Array) -> None:
-        """Move the samples marked in `where` (frames, curves) by the matching entries of `by`."""
+        """Move the samples marked in `where` (frames, curves) by the differences `by` (frames, curves, 3), in place."""
         for frames in batches(len(self), self.count):
             values, marked = self.values[frames], where[frames]
             if marked.any():
                 np.copyto(values, displaced(values, by[frames], self.is_rotation), where=marked[..., None])
 
     def bridge(self, where: Array) -> None:
-        """Replace the marked samples by straight lines between their neighbours."""
+        """Replace the samples marked in `where` (frames, curves) by interpolating their neighbours, in place."""
         bridging.bridge_in_place(self.values, where, self.is_rotation)
 
 
 def position_curves(positions: Array, parents: Array, fps: float) -> Curves:
-    """From (frames, curves, 3), in radians' worth."""
+    """`Curves` with a copy of `positions` (frames, curves, 3), which are in units of POSITION_SCALE body sizes."""
     return Curves(positions_as_values(positions), np.zeros(len(parents), bool), parents, fps)
 
 
-def from_vectors(vectors: Array, turns: Array) -> Array:
-    return np.where(turns[..., None], unit(vectors), vectors)
-
-
-def difference(start: Array, end: Array, turns: Array) -> Array:
-    moved = end[..., 1:] - start[..., 1:]
-    if not turns.any():
-        return moved
-    return np.where(turns[..., None], rotations.to_vector(rotations.between(start, end)), moved)
-
-
-def displaced(values: Array, by: Array, turns: Array) -> Array:
-    moved = values + positions_as_values(by)
-    if not turns.any():
-        return moved
-    return np.where(turns[..., None], rotations.multiply(values, rotations.from_vector(by)), moved)
-
-
 def positions_as_values(positions: Array) -> Array:
+    """The values (..., 4) of `positions` (..., 3), in Fortran order. The leading zero is NaN where x is missing."""
     values = np.empty((*positions.shape[:-1], 4), positions.dtype, order="F")
-    values[..., 0], values[..., 1:] = 0 * positions[..., 0], positions
+    values[..., 0] = 0 * positions[..., 0]  # not a plain 0: a gap is told by its first component
+    values[..., 1:] = positions
     return values
+
+
+def from_vectors(vectors: Array, is_rotation: Array) -> Array:
+    """The values (..., 4) for `vectors` (..., 4) such as `Curves.vectors` gives, with rotations normalised again."""
+    return np.where(is_rotation[..., None], unit(vectors), vectors)
+
+
+def difference(start: Array, end: Array, is_rotation: Array) -> Array:
+    """(..., 3), in radians: the difference that leads from the values `start` to the values `end` (..., 4)."""
+    displacement = end[..., 1:] - start[..., 1:]
+    if not is_rotation.any():
+        return displacement
+    return np.where(is_rotation[..., None], rotations.to_vector(rotations.between(start, end)), displacement)
+
+
+def displaced(values: Array, by: Array, is_rotation: Array) -> Array:
+    """The `values` (..., 4) moved by the differences `by` (..., 3). It undoes `difference`."""
+    translated = values + positions_as_values(by)
+    if not is_rotation.any():
+        return translated
+    return np.where(is_rotation[..., None], rotations.multiply(values, rotations.from_vector(by)), translated)

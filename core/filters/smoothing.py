@@ -1,4 +1,8 @@
-"""A smoother that sets its own strength, by Stein's unbiased estimate of the error that it leaves."""
+"""A Whittaker smoother that sets its own strength from moment to moment, and the noise estimates that it needs.
+
+It smooths at several widths, and prefers the one that leaves the least error by Stein's unbiased risk estimate (SURE).
+Curves here are plain vectors (frames, curves, 3) without gaps, and noise is in their units.
+"""
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -10,49 +14,66 @@ from ..steps import Steps
 from .banded_solver import bending_bands
 from .curves import REFERENCE_FPS
 
-MEDIAN_DEVIATION = 0.6745  # of a unit Gaussian's size
-WIDTHS = np.geomspace(0.25, 64, 9)  # frames
-QUIETEST = 1e-6
-BURST = 0.5  # seconds
-EVIDENCE, KEENNESS = 75, 30  # frames over which the widths are compared; how sharply the best is preferred
+GAUSSIAN_MAD = 0.6745  # the median absolute deviation of a unit Gaussian
+THIRD_DIFFERENCE_GAIN = np.sqrt(20)  # on white noise: the length of the taps 1, -3, 3, -1
+NOISE_BURST_SECONDS = 0.5  # over which the noise's power is averaged
+NOISE_FLOOR = 1e-6  # keeps the divisions safe on a curve without noise
+WIDTHS_IN_FRAMES = np.geomspace(0.25, 64, 9)  # of the smoothers to choose from
+RISK_WINDOW_FRAMES = 75  # over which their risks are averaged
+RISK_SHARPNESS = 30  # of the softmax that prefers the least risk
 
 
 def noise_level(values: Array, lag: int = 1) -> Array:
-    """(curves,): the deviation of white noise that would give (frames, curves, 3) their usual third differences."""
-    each_axis = np.median(np.abs(_jerks(values, lag)), axis=0) / MEDIAN_DEVIATION
+    """(curves,): a robust estimate of the standard deviation of the noise on each axis of `values`.
+
+    It is that of the white noise that would give them their median third difference, taken over `lag` frames.
+    """
+    each_axis = np.median(np.abs(_jerks(values, lag)), axis=0) / GAUSSIAN_MAD
     return np.sqrt((each_axis**2).mean(axis=-1))
 
 
 def noise_over_time(values: Array, fps: float) -> Array:
-    """(frames, curves). A tracker's noise comes in bursts, and at a high rate it lasts for several frames."""
+    """(frames, curves): the standard deviation of the noise around each frame, and never less than the take's own."""
+    # A tracker's noise comes in bursts.
     power = np.pad((_jerks(values, 1) ** 2).mean(axis=-1), [(1, 2), (0, 0)], mode="edge")
-    power = np.maximum(uniform_filter1d(power, max(1, round(BURST * fps)), axis=0), power.mean(axis=0))
-    return np.maximum(np.sqrt(power), noise_level(values, max(1, min(round(fps / REFERENCE_FPS), len(values) // 6))))
+    burst_frames = max(1, round(NOISE_BURST_SECONDS * fps))
+    power = np.maximum(uniform_filter1d(power, burst_frames, axis=0), power.mean(axis=0))
+    # At a high rate it also lasts for several frames, which only a longer lag shows.
+    longest_lag = len(values) // 6  # a third difference then spans half of the clip
+    lag = max(1, min(round(fps / REFERENCE_FPS), longest_lag))
+    return np.maximum(np.sqrt(power), noise_level(values, lag))
 
 
 def _jerks(values: Array, lag: int) -> Array:
-    """Third differences, of a size that white noise keeps."""
+    """The third differences over `lag` frames, scaled so that white noise keeps its standard deviation."""
     for _ in range(3):
         values = values[lag:] - values[:-lag]
-    return values / np.sqrt(20)
+    return values / THIRD_DIFFERENCE_GAIN
 
 
 def adaptive_whittaker(values: Array, noisy: Array, fps: float, fidelity: float) -> Steps[Array]:
-    """Whittaker's smoother on (frames, curves, 3), of the best width at each moment for the noise in `noisy`."""
-    result, bends = np.empty_like(values), (2 * np.sin(np.linspace(0, np.pi / 2, len(values)))) ** 4
-    noise_kept = (1 / (1 + WIDTHS[:, None] ** 4 * bends)).mean(axis=1)[:, None, None]
-    for group in batches(values.shape[1], len(values) * len(WIDTHS)):
-        power = noise_over_time(noisy[:, group], fps) ** 2 / fidelity + QUIETEST**2
-        options = np.array([_whittaker(values[:, group], width) for width in WIDTHS])
-        risks = ((options - values[:, group]) ** 2).mean(axis=-1) / power + 2 * noise_kept
-        for _ in range(2):  # a triangle, so that the choice changes gently
-            risks = uniform_filter1d(risks, EVIDENCE, axis=1)
-        result[:, group] = np.einsum("wtc,wtca->tca", softmax(-KEENNESS * risks, axis=0), options)
+    """(frames, curves, 3): `values`, smoothed at each moment with the width that best suits the noise there.
+
+    The noise is measured in `noisy`, which has the same shape. Its power is divided by `fidelity`, so that a higher
+    one smooths less.
+    """
+    smoothed = np.empty_like(values)
+    # A smoother's degrees of freedom per frame are the mean of its gain over all frequencies.
+    bending_spectrum = (2 * np.sin(np.linspace(0, np.pi / 2, len(values)))) ** 4
+    freedom = (1 / (1 + WIDTHS_IN_FRAMES[:, None] ** 4 * bending_spectrum)).mean(axis=1)[:, None, None]
+    for group in batches(values.shape[1], len(values) * len(WIDTHS_IN_FRAMES)):
+        noise_power = noise_over_time(noisy[:, group], fps) ** 2 / fidelity + NOISE_FLOOR**2
+        candidates = np.array([_whittaker(values[:, group], width) for width in WIDTHS_IN_FRAMES])
+        risks = ((candidates - values[:, group]) ** 2).mean(axis=-1) / noise_power + 2 * freedom
+        for _ in range(2):  # two box filters make a triangle, so that the choice changes gently
+            risks = uniform_filter1d(risks, RISK_WINDOW_FRAMES, axis=1)
+        smoothed[:, group] = np.einsum("wtc,wtca->tca", softmax(-RISK_SHARPNESS * risks, axis=0), candidates)
         yield min(1, group.stop / values.shape[1])
-    return result
+    return smoothed
 
 
 def _whittaker(values: Array, width: float) -> Array:
+    """`values` (frames, ...) smoothed with a penalty of `width`⁴ on their second differences. `width` is in frames."""
     system = bending_bands(len(values), 0.0) * width**4
     system[0] += 1
     return solveh_banded(system, values.reshape(len(values), -1), lower=True, check_finite=False).reshape(values.shape)

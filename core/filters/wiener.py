@@ -1,9 +1,13 @@
-"""A second opinion on jitter, from all bones together: a Wiener filter in short windows and frequency bands.
+"""A multichannel Wiener filter that refines a first estimate of the jitter, using all bones together.
 
-The network judges each curve alone. But motion is shared between bones and favours some axes, and noise does
-neither. The network's result gives the motion's covariance, and what it removed gives the noise.
+The first estimate, from the fault network or a smoother, judges each curve alone. But motion is shared between bones
+and favours some axes, and noise does neither. So the first estimate's result gives the motion's covariance, and what
+it removed gives the noise's power. The filter works on the cosine transform of short windows, band by band.
+
+A *channel* is one axis of one curve.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,75 +19,130 @@ from ..maths.windows import Windows
 from ..steps import Steps
 from .curves import Curves, displaced
 
-SHARE = 0.8  # of the result; the rest is the network's
-DISSENT, DISSENT_SPAN, NOISE_SPAN = 0.9, 0.05, 0.25  # of the noise, at which the share is halved; seconds
-DISSENT_POWER = 4
-BLOCK, BLOCK_OVERLAP = 10.0, 0.1  # seconds over which the noise is taken to be of one kind; a share of them
-WINDOW, OVERLAP = 2.2, 0.6
-MOST_CURVES = 64  # filtered together, which keeps the cost linear in their number
-NARROWEST_BAND, BAND_GROWTH = 0.6, 0.42  # hertz; each band is e to this power times wider than the last
-# A band's covariance: these shares of its own window's, of all windows', and of the latter within each bone.
-# They sum to far less than one, since the network leaves noise in the motion and so understates what it removes.
-HERE, USUAL, SAME_BONE = 0.02, 0.06, 0.02
-AUDIBLE = 0.12  # of the noise's power: a channel with less motion in a band is left out of it
-QUIETEST = 1e-4  # radians
-TRACE = 0.01  # a share too small to matter, which keeps divisions safe
+FILTER_SHARE = 0.8  # of the result; the rest is the first estimate's
+DISAGREEMENT_LIMIT = 0.9  # of the first correction's size: the disagreement with it at which that share is halved
+DISAGREEMENT_POWER = 4  # how steeply the share falls around that limit
+DISAGREEMENT_SECONDS = 0.05  # the deviation of the Gaussian over which the disagreement is averaged
+CORRECTION_SIZE_SECONDS = 0.25  # that of the Gaussian over which the first correction's size is averaged
+
+BLOCK_SECONDS = 10.0  # over which the noise is taken to be stationary
+BLOCK_OVERLAP = 0.1  # as a share of a block
+WINDOW_SECONDS = 2.2  # of one cosine transform
+WINDOW_OVERLAP = 0.6  # as a share of a window
+MOST_CURVES_TOGETHER = 64  # which keeps the cost linear in their number
+
+NARROWEST_BAND_HERTZ = 0.6
+BAND_GROWTH = 0.42  # each band is e to this power times as wide as the last
+BAND_TAIL = 0.01  # of the spacing between bands: the outermost part of each, whose weight is too small to keep
+
+# The motion's covariance in a band is the sum of three, with the weights below. They add up to far less than one, since
+# the first estimate leaves noise in the motion and so understates what there is to remove.
+OWN_WINDOW_WEIGHT = 0.02  # the covariance in the window being filtered
+ALL_WINDOWS_WEIGHT = 0.06  # its mean over the block
+SAME_BONE_WEIGHT = 0.02  # that mean, between the axes of each bone only
+
+LEAST_SIGNAL_TO_NOISE = 0.12  # in power: a channel that has no more in any window is left out of a band
+NOISE_FLOOR = 1e-4  # radians; keeps the divisions safe
+RELATIVE_NOISE_FLOOR = 0.01  # of the mean noise power, for the same purpose
 
 
 def refine_correction(curves: Curves, change: Array, is_noise: Array) -> Steps[Array]:
-    """What to add to the network's `change` (frames, curves, 3). Where it is not noise, it mends a fault."""
-    blocks = Windows(change.shape, curves.frames_in(BLOCK), BLOCK_OVERLAP)
-    groups = np.array_split(np.arange(curves.count), -(-curves.count // MOST_CURVES))
-    for index, start in enumerate(blocks.starts):
-        frames, parts = slice(start, start + blocks.size), []
-        for done, group in enumerate(groups):
-            some, own = curves.during(frames).select(group), change[frames, group]
-            calm = replace(some, values=displaced(some.values, own, some.is_rotation)).unrolled()
-            parts.append(_correction(calm, -own * is_noise[frames, group, None], curves.fps))
-            yield (index + done / len(groups)) / len(blocks.starts)
-        blocks.add(np.concatenate(parts, axis=1)[None], np.array([start]))
-    # This filter is steady over seconds, so it rings beside a punch. There it disagrees by more than the noise.
-    extra = blocks.average()
-    noise = gaussian_filter1d(norm(change), NOISE_SPAN * curves.fps, axis=0, truncate=2) + QUIETEST
-    dissent = gaussian_filter1d(norm(extra), DISSENT_SPAN * curves.fps, axis=0) / (DISSENT * noise)
-    return extra * (SHARE / (1 + dissent**DISSENT_POWER))[..., None]
+    """(frames, curves, 3), in radians: what to add to a first correction `change` of the `curves`, of that shape.
+
+    `is_noise` (frames, curves) is True or 1 where that correction removes jitter. Elsewhere it mends a fault, and
+    does not count as noise. Nothing is edited.
+    """
+    blocks = Windows(change.shape, curves.frames_in(BLOCK_SECONDS), BLOCK_OVERLAP)
+    groups = np.array_split(np.arange(curves.count), math.ceil(curves.count / MOST_CURVES_TOGETHER))
+    for blocks_done, start in enumerate(blocks.starts):
+        frames = slice(start, start + blocks.size)
+        refinements = []
+        for groups_done, group in enumerate(groups):
+            part = curves.during(frames).select(group)
+            part_change = change[frames, group]
+            estimate = replace(part, values=displaced(part.values, part_change, part.is_rotation)).unrolled()
+            removed = -part_change * is_noise[frames, group, None]
+            refinements.append(_refine_block(estimate, removed, curves.fps))
+            yield (blocks_done + groups_done / len(groups)) / len(blocks.starts)
+        blocks.add(np.concatenate(refinements, axis=1)[None], np.array([start]))
+    return _without_ringing(blocks.average(), change, curves.fps)
 
 
-def _correction(calm: Array, removed: Array, fps: float) -> Array:
-    windows = Windows((len(calm), calm[0].size), round(WINDOW * fps), OVERLAP)
-    motion, noise = (
-        dct(windows.cut(values.astype(np.float32, "C").reshape(len(values), -1), windows.starts), axis=1, norm="ortho")
-        for values in (calm, removed)
+def _without_ringing(refinement: Array, change: Array, fps: float) -> Array:
+    """FILTER_SHARE of the `refinement`, faded out where it is large beside the first correction `change`.
+
+    The filter is stationary over seconds, so it rings beside a punch. There it disagrees by more than the noise.
+    """
+    noise = gaussian_filter1d(norm(change), CORRECTION_SIZE_SECONDS * fps, axis=0, truncate=2) + NOISE_FLOOR
+    disagreement = gaussian_filter1d(norm(refinement), DISAGREEMENT_SECONDS * fps, axis=0) / (
+        DISAGREEMENT_LIMIT * noise
     )
-    bands, change = _bands(windows.size, fps), np.zeros_like(motion)
-    same_bone = np.kron(np.eye(calm.shape[1]), np.ones((3, 3)))
-    for band, scale in zip(bands, _deviations(noise, bands)):
-        inside = np.flatnonzero(band)
-        weights = band[inside, None]
-        samples = motion[:, inside] / scale * np.sqrt(weights / weights.sum())
-        if len(live := np.flatnonzero((samples**2).sum(axis=1).max(axis=0) > AUDIBLE)):
-            samples = samples[..., live].astype(float)  # the motion's power can be ten digits above the noise's
-            here = samples.swapaxes(1, 2) @ samples
-            usual = here.mean(axis=0) * (USUAL + SAME_BONE * same_bone[np.ix_(live, live)])
-            where = slice(None), inside[:, None], live
-            seen = ((motion[where] + noise[where]) / scale[live]).swapaxes(1, 2)
-            rejected = np.linalg.solve(HERE * here + usual + np.eye(len(live)), seen).swapaxes(1, 2)
-            change[where] += (noise[where] - rejected * scale[live]) * weights
-    windows.add(idct(change, axis=1, norm="ortho"), windows.starts)
-    return windows.average().reshape(calm.shape)
+    return refinement * (FILTER_SHARE / (1 + disagreement**DISAGREEMENT_POWER))[..., None]
 
 
-def _bands(size: int, fps: float) -> Array:
-    """(bands, frequencies): weights that sum to one across bands, which widen with frequency."""
-    place = np.log1p(np.arange(size) / size / 2 * fps * BAND_GROWTH / NARROWEST_BAND) / BAND_GROWTH
-    distance = np.abs(place - np.arange(int(place[-1]) + 2)[:, None])
-    bands = np.cos(distance * np.pi / 2) ** 2 * ((distance < 1 - TRACE) & (place > 0))
+def _refine_block(estimate: Array, removed: Array, fps: float) -> Array:
+    """What to add to the motion's first `estimate` to get the Wiener filter's, given the noise that it `removed`.
+
+    All three are (frames, curves, 3).
+    """
+    windows = Windows((len(estimate), estimate[0].size), round(WINDOW_SECONDS * fps), WINDOW_OVERLAP)
+    motion = _spectra(estimate, windows)
+    noise = _spectra(removed, windows)
+    bands = _band_weights(windows.size, fps)
+    refinement = np.zeros_like(motion)
+    same_bone = np.kron(np.eye(estimate.shape[1]), np.ones((3, 3)))
+    for band, deviations in zip(bands, _noise_deviations(noise, bands)):
+        frequencies = np.flatnonzero(band)
+        weights = band[frequencies, None]
+        # Dividing by its deviations whitens the noise, so that its covariance is the identity.
+        samples = motion[:, frequencies] / deviations * np.sqrt(weights / weights.sum())
+        channels = np.flatnonzero((samples**2).sum(axis=1).max(axis=0) > LEAST_SIGNAL_TO_NOISE)
+        if not len(channels):
+            continue
+        covariance = _motion_covariance(samples[..., channels], same_bone[np.ix_(channels, channels)])
+        where = slice(None), frequencies[:, None], channels
+        observed = ((motion[where] + noise[where]) / deviations[channels]).swapaxes(1, 2)
+        rejected = np.linalg.solve(covariance + np.eye(len(channels)), observed).swapaxes(1, 2)
+        # Put back what the first estimate removed, and take out what the Wiener filter rejects as noise.
+        refinement[where] += (noise[where] - rejected * deviations[channels]) * weights
+    windows.add(idct(refinement, axis=1, norm="ortho"), windows.starts)
+    return windows.average().reshape(estimate.shape)
+
+
+def _spectra(values: Array, windows: Windows) -> Array:
+    """(windows, frequencies, channels), in single precision: the cosine transform of each window of `values`."""
+    channels = values.astype(np.float32, "C").reshape(len(values), -1)
+    return dct(windows.cut(channels, windows.starts), axis=1, norm="ortho")
+
+
+def _motion_covariance(samples: Array, same_bone: Array) -> Array:
+    """(windows, channels, channels): the motion's covariance, from a band's `samples` (windows, frequencies, channels).
+
+    `same_bone` (channels, channels) is 1 between the channels of one curve, and 0 elsewhere.
+    """
+    samples = samples.astype(float)  # the motion's power can be ten digits above the noise's
+    each_window = samples.swapaxes(1, 2) @ samples
+    shared = each_window.mean(axis=0) * (ALL_WINDOWS_WEIGHT + SAME_BONE_WEIGHT * same_bone)
+    return OWN_WINDOW_WEIGHT * each_window + shared
+
+
+def _band_weights(size: int, fps: float) -> Array:
+    """(bands, frequencies): overlapping bands that widen with frequency, for a window of `size` frames.
+
+    The weights of each frequency sum to one, except that no band has the constant term.
+    """
+    hertz = np.arange(size) / size / 2 * fps
+    in_bands = np.log1p(hertz * BAND_GROWTH / NARROWEST_BAND_HERTZ) / BAND_GROWTH
+    from_centre = np.abs(in_bands - np.arange(int(in_bands[-1]) + 2)[:, None])
+    bands = np.cos(from_centre * np.pi / 2) ** 2 * ((from_centre < 1 - BAND_TAIL) & (in_bands > 0))
     return bands[bands.any(axis=1)].astype(np.float32)
 
 
-def _deviations(noise: Array, bands: Array) -> Array:
-    """(bands, channels). Little is removed where motion hides noise, but no band has less than a faster one."""
+def _noise_deviations(noise: Array, bands: Array) -> Array:
+    """(bands, channels): the standard deviation of the `noise` (windows, frequencies, channels) in each band."""
     power = bands @ (noise**2).mean(axis=0) / bands.sum(axis=1, keepdims=True)
+    # The first estimate removes little where motion hides the noise, so no band is given less than a higher one.
     power = np.maximum.accumulate(power[::-1])[::-1]
-    power = (power + power.reshape(len(power), -1, 3).mean(axis=2).repeat(3, axis=1)) / 2
-    return np.sqrt(power + TRACE * power.mean() + QUIETEST**2)
+    curve_power = power.reshape(len(power), -1, 3).mean(axis=2).repeat(3, axis=1)
+    power = (power + curve_power) / 2
+    return np.sqrt(power + RELATIVE_NOISE_FLOOR * power.mean() + NOISE_FLOOR**2)

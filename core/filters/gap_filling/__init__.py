@@ -1,1 +1,1 @@
-"""Gap filling: straight bridges as a first guess, splines for short gaps, and a Gaussian process for long ones."""
+"""Three kinds of gap filling: linear as a first guess, splines for short gaps, a Gaussian process for long ones."""

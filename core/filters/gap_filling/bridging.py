@@ -1,4 +1,4 @@
-"""Crossing gaps by the shortest way: a first guess for the methods to improve on."""
+"""Gap filling by linear interpolation, or *bridging*: a first guess for the methods to improve on."""
 
 from dataclasses import replace
 
@@ -10,38 +10,46 @@ from ...maths.arrays import Array, interpolate_gaps, last_true_index, unit
 
 
 def bridged_motion(motion: Motion) -> Motion:
-    """Gaps crossed by the shortest way, and bones never seen put at rest."""
-    turns, lost = motion.rotations.copy(), np.isnan(motion.rotations[..., 0])
-    bridge_in_place(turns, lost, np.ones(len(motion.names), bool))
-    turns[:, lost.all(axis=0)] = rotations.IDENTITY
-    return replace(motion, rotations=turns, translations=interpolate_gaps(motion.translations))
+    """A copy of the motion with every gap interpolated the short way. A bone that is never seen is put at rest."""
+    bridged = motion.rotations.copy()
+    lost = np.isnan(motion.rotations[..., 0])
+    bridge_in_place(bridged, lost, np.ones(len(motion.names), bool))
+    bridged[:, lost.all(axis=0)] = rotations.IDENTITY
+    return replace(motion, rotations=bridged, translations=interpolate_gaps(motion.translations))
 
 
 def bridged_points(points: Points) -> Points:
-    """Each joint crosses its gaps along with its parent, as a finger must with a rebuilt wrist."""
-    positions, lost = points.positions.copy(), points.missing
+    """A copy of the points with each joint's gaps interpolated relative to its parent. One never seen stays missing.
+
+    So a joint moves along with its parent, as a finger must with a rebuilt wrist.
+    """
+    positions = points.positions.copy()
+    missing = points.missing
     for joint in tree.top_down(points.parents):
-        if lost[:, joint].any() and not lost[:, joint].all():
-            parent = points.parents[joint]
-            carrier = np.nan_to_num(positions[:, parent]) * (parent >= 0)
-            filled = carrier + interpolate_gaps(positions[:, joint] - carrier)
-            positions[lost[:, joint], joint] = filled[lost[:, joint]]
+        lost = missing[:, joint]
+        if lost.all() or not lost.any():
+            continue
+        parent = points.parents[joint]
+        origin = np.nan_to_num(positions[:, parent]) if parent >= 0 else np.zeros_like(positions[:, joint])
+        filled = origin + interpolate_gaps(positions[:, joint] - origin)
+        positions[lost, joint] = filled[lost]
     return replace(points, positions=positions)
 
 
-def bridge_in_place(values: Array, where: Array, turns: Array) -> None:
-    """Replace the samples of `values` (frames, curves, 4) marked in `where` by lines between their neighbours.
+def bridge_in_place(values: Array, where: Array, is_rotation: Array) -> None:
+    """Overwrite the samples of `values` (frames, curves, 4) marked in `where` by interpolating the unmarked ones.
 
-    `turns` (curves,) is True for quaternions. A gap at an end holds still, and a curve that is all gap stays.
+    `is_rotation` (curves,) is True for quaternions, which go the short way and are normalised. A gap at an end holds
+    the nearest value, and a curve that is all gap stays as it is.
     """
     frame, curve = np.nonzero(where & ~where.all(axis=0))
     if not len(frame):
         return
-    before, after = (
-        last_true_index(~where)[frame, curve],
-        len(values) - 1 - last_true_index(~where[::-1])[::-1][frame, curve],
-    )
-    first, last, turns = values[before, curve], values[after, curve], turns[curve, None]
+    before = last_true_index(~where)[frame, curve]
+    after = len(values) - 1 - last_true_index(~where[::-1])[::-1][frame, curve]
+    first, last = values[before, curve], values[after, curve]
+    is_quaternion = is_rotation[curve, None]
+    last = np.where(is_quaternion, rotations.aligned(last, first), last)
     share = ((frame - before) / np.maximum(after - before, 1))[:, None]
-    line = first + share * (np.where(turns, rotations.aligned(last, first), last) - first)
-    values[frame, curve] = np.where(turns, unit(line), line)
+    line = first + share * (last - first)
+    values[frame, curve] = np.where(is_quaternion, unit(line), line)

@@ -1,6 +1,12 @@
-"""Filling a long gap: a Gaussian process over time and over what the other bones are doing."""
+"""Gap filling for long gaps: Gaussian process regression on time, and on what the other bones are doing.
 
+The curves that are seen during a gap are its *predictors*. The frames around it in which the lost curves are known are
+its *examples*. The covariance between two frames is a weighted sum of kernels, whose weights are fitted for each gap.
+"""
+
+import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -11,124 +17,194 @@ from ...steps import Steps
 from ..curves import REFERENCE_FPS, Curves
 
 SHORTEST_LONG_GAP = 0.1  # seconds; briefer gaps go to `short_gaps`
-CONTEXT = 8.0  # seconds each way
-EXAMPLES = 220
-FEWEST_KNOWN, AT_EACH_EDGE = 4, 3  # frames
-MOST_HELPERS, GLANCES = 72, 16  # curves, which keeps the cost linear in their number; frames that choose them
-MOSTLY_SEEN = 0.3  # of the gap, that a curve may lack and still help
-# Seconds over which each holds: drift, detail, the link to other bones; and over which their speeds are taken.
-DRIFT, DETAIL, LINK, SPEED_SPAN = 1.0, 0.15, 5.0, 0.15
-SPEED_SHARE, ALIKE = 0.12, 5.0  # how much speed counts in telling two poses apart; deviations between similar ones
-NOISE, TINY = 2e-5, 1e-12
-# Slow drift, quick detail, others' poses, others' speeds, and poses seen before. Refitted for each gap.
-FIRST_WEIGHTS = np.array([0.3, 0.01, 0.2, 0.03, 1.0, NOISE])
-REFITS, LEAST_WEIGHTS = 2, FIRST_WEIGHTS / 1000
+CONTEXT_SECONDS = 8.0  # of known frames on each side of a gap, from which the examples are drawn
+MOST_EXAMPLES = 220  # frames, spread evenly over that context
+EDGE_EXAMPLES = 3  # frames next to each edge of the gap, which are examples as well
+FEWEST_KNOWN_FRAMES = 4  # with fewer, a gap is left as it is
+MOST_PREDICTORS = 72  # curves, which keeps the cost linear in their number
+PREDICTOR_CHOICE_FRAMES = 16  # by which the nearest joints are chosen, where there are more than that
+MOST_UNKNOWN_SHARE = 0.3  # of a gap's frames: a curve must lack less to be a predictor
+
+# The kernels' length scales.
+DRIFT_SECONDS = 1.0  # of the lost curves' slow drift
+DETAIL_SECONDS = 0.15  # of their quick detail
+LINK_SECONDS = 5.0  # over which their linear link to the predictors holds
+SIMILAR_POSE_DEVIATIONS = 5.0  # between poses that count as similar, in the features' standard deviations
+VELOCITY_SECONDS = 0.15  # the deviation of the Gaussian over which the predictors' velocities are taken
+VELOCITY_WEIGHT = 0.12  # how much velocity counts beside the pose in telling two frames apart
+
+INITIAL_KERNEL_WEIGHTS = np.array(
+    [
+        0.3,  # slow drift
+        0.01,  # quick detail
+        0.2,  # linear in the predictors' poses
+        0.03,  # linear in their velocities
+        1.0,  # similar poses at any time
+        2e-5,  # white noise
+    ]
+)
+LEAST_KERNEL_WEIGHTS = INITIAL_KERNEL_WEIGHTS / 1000
+KERNEL_WEIGHT_REFITS = 2
+TINY = 1e-12  # keeps the divisions safe
+
+
+class PredictorFeatures(NamedTuple):
+    """What the predictors do on each frame. Both are (frames, features), centred, and of a mean square length of 1."""
+
+    poses: Array
+    velocities: Array
 
 
 def fill_in_place(curves: Curves, unknown: Array) -> Steps[None]:
-    """Rebuild the samples marked in `unknown`, in place. Curves with the very same gap are solved together."""
+    """Rebuild the samples of the `curves` that are marked in `unknown` (frames, curves), in place.
+
+    They must already hold a first guess, such as a bridge. Curves with the very same gap are solved together.
+    """
     gaps: dict[tuple[int, int], list[int]] = defaultdict(list)
     for curve, start, stop in runs_by_column(unknown):
         gaps[start, stop].append(curve)
-    for done, (frames, lost) in enumerate(gaps.items(), 1):
-        near = _nearest(curves, unknown, lost, slice(*frames))
-        _fill_one(curves, near, unknown, np.searchsorted(near, lost).tolist(), slice(*frames))
+    for done, ((start, stop), lost) in enumerate(gaps.items(), 1):
+        gap = slice(start, stop)
+        nearby = _nearby_curves(curves, unknown, lost, gap)
+        _fill_gap(curves, nearby, unknown, np.searchsorted(nearby, lost).tolist(), gap)
         yield done / len(gaps)
 
 
-def _nearest(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> Array:
-    """The lost curves and those that may help: the bones listed beside them, or the joints that stay beside them."""
-    if curves.count <= MOST_HELPERS:
+def _nearby_curves(curves: Curves, unknown: Array, lost: list[int], gap: slice) -> Array:
+    """The sorted indices of the `lost` curves, and of up to MOST_PREDICTORS that may predict them during the `gap`.
+
+    Those are the bones that are listed beside them, or for bare joints, those that move most rigidly with them.
+    """
+    if curves.count <= MOST_PREDICTORS:
         return np.arange(curves.count)
-    apart = np.abs(np.arange(curves.count) - np.mean(lost))
-    if not curves.is_rotation.any():
-        reach = curves.frames_in(CONTEXT) / 2
-        values = curves.values[
-            np.linspace(gap.start - reach, gap.stop + reach, GLANCES).clip(0, len(curves) - 1).astype(int)
-        ]
-        apart = norm((values - values[:, lost].mean(axis=1, keepdims=True)).std(axis=0))
-    return np.union1d(lost, np.argsort(np.where(unknown[gap].mean(axis=0) < MOSTLY_SEEN, apart, np.inf))[:MOST_HELPERS])
+    if curves.is_rotation.any():
+        distances = np.abs(np.arange(curves.count) - np.mean(lost))
+    else:
+        margin = curves.frames_in(CONTEXT_SECONDS) / 2
+        frames = np.linspace(gap.start - margin, gap.stop + margin, PREDICTOR_CHOICE_FRAMES)
+        distances = _relative_movement(curves.values[frames.clip(0, len(curves) - 1).astype(int)], lost)
+    can_predict = unknown[gap].mean(axis=0) < MOST_UNKNOWN_SHARE
+    return np.union1d(lost, np.argsort(np.where(can_predict, distances, np.inf))[:MOST_PREDICTORS])
 
 
-def _fill_one(curves: Curves, near: Array, unknown: Array, lost: list[int], gap: slice) -> None:
-    """Rebuild the `lost` among the curves `near` during `gap`, from the frames around it where they are known."""
-    reach, turns = curves.frames_in(CONTEXT), curves.is_rotation[near]
-    known = np.flatnonzero(~unknown[:, near[lost]].any(axis=1))
-    split = np.searchsorted(known, gap.start)
-    known = known[max(0, split - reach) : split + reach]
-    if len(known) < FEWEST_KNOWN:
+def _relative_movement(values: Array, lost: list[int]) -> Array:
+    """(curves,): how much each joint in `values` (frames, curves, 4) moves relative to the mean of the `lost` ones."""
+    return norm((values - values[:, lost].mean(axis=1, keepdims=True)).std(axis=0))
+
+
+def _fill_gap(curves: Curves, nearby: Array, unknown: Array, lost: list[int], gap: slice) -> None:
+    """Rebuild the curves `nearby[lost]` during one `gap`, in place, from the frames around it where they are known."""
+    known = np.flatnonzero(~unknown[:, nearby[lost]].any(axis=1))
+    known = _frames_around(known, gap.start, curves.frames_in(CONTEXT_SECONDS))
+    if len(known) < FEWEST_KNOWN_FRAMES:
         return
-    first, last = min(known[0], gap.start), max(known[-1] + 1, gap.stop)
-    values = curves.values[first:last, near]
-    values[:, turns] = rotations.continuous(values[:, turns])
-    known, wanted = known - first, np.arange(gap.start, gap.stop) - first
-    split = np.searchsorted(known, wanted[0])
-    stride = max(curves.frames_in(1 / REFERENCE_FPS), -(-len(known) // EXAMPLES))
-    examples = np.union1d(known[::stride], known[max(0, split - AT_EACH_EDGE) : split + AT_EACH_EDGE])
+    # From here on, frames count from `first`, and curves are indices into `nearby`.
+    first = min(known[0], gap.start)
+    stop = max(known[-1] + 1, gap.stop)
+    is_rotation = curves.is_rotation[nearby]
+    values = curves.values[first:stop, nearby]
+    values[:, is_rotation] = rotations.continuous(values[:, is_rotation])
+    known = known - first
+    wanted = np.arange(gap.start, gap.stop) - first
 
-    helpers = unknown[gap, near].mean(axis=0) < MOSTLY_SEEN
-    if not helpers.any() and split in (0, len(known)):  # nothing at all was seen, and there is no far side
-        curves.values[gap, near[lost]] = values[known[0 if split == 0 else -1], lost]
+    is_predictor = unknown[gap, nearby].mean(axis=0) < MOST_UNKNOWN_SHARE
+    is_at_start, is_at_end = wanted[0] < known[0], wanted[0] > known[-1]
+    if not is_predictor.any() and (is_at_start or is_at_end):  # there is nothing to go by, so the pose holds
+        curves.values[gap, nearby[lost]] = values[known[0] if is_at_start else known[-1], lost]
         return
-    anchor = _anchor(values[examples], turns, helpers, lost)
-    origin = np.zeros((len(values), 1, 4)) if anchor is None else values[:, [anchor]]
-    values = values - origin * ~turns[:, None]
+
+    stride = max(curves.frames_in(1 / REFERENCE_FPS), math.ceil(len(known) / MOST_EXAMPLES))
+    examples = np.union1d(known[::stride], _frames_around(known, wanted[0], EDGE_EXAMPLES))
+    origin = np.zeros((len(values), 1, 4))
+    if is_predictor.any() and not is_rotation.any():
+        # Bare joints are measured from the predictor that stays most steadily beside the lost ones.
+        anchor = np.where(is_predictor, _relative_movement(values[examples], lost), np.inf).argmin()
+        origin = values[:, [anchor]]
+    values = values - origin * ~is_rotation[:, None]
     targets = values[:, lost].reshape(len(values), -1)
-    features = _features(values[:, helpers], targets, examples, curves.fps)
-    guess = _regress(features, targets, examples, wanted, curves.fps).reshape(len(wanted), -1, 4)
-    curves.values[gap, near[lost]] = np.where(turns[lost, None], unit(guess), guess + origin[wanted])
+    features = _features(values[:, is_predictor], targets, examples, curves.fps)
+    predicted = _regress(features, targets, examples, wanted, curves.fps).reshape(len(wanted), -1, 4)
+    curves.values[gap, nearby[lost]] = np.where(is_rotation[lost, None], unit(predicted), predicted + origin[wanted])
 
 
-def _anchor(values: Array, turns: Array, helpers: Array, lost: list[int]) -> int | None:
-    """For bare joints, the seen joint that stays most steadily beside the lost ones."""
-    if turns.any() or not helpers.any():
-        return None
-    apart = values - values[:, lost].mean(axis=1, keepdims=True)
-    return int(np.where(helpers, norm(apart.std(axis=0)), np.inf).argmin())
+def _frames_around(known: Array, gap_start: int, count: int) -> Array:
+    """Of the sorted `known` frames, the last `count` before a gap and the first `count` after it."""
+    split = np.searchsorted(known, gap_start)
+    return known[max(0, split - count) : split + count]
 
 
-def _features(others: Array, targets: Array, examples: Array, fps: float) -> tuple[Array, Array]:
-    """The other curves' poses and speeds, each weighted by how well it moves with the targets."""
-    moves = np.gradient(others, axis=0)[examples]
-    shared = np.einsum("tc,tkd->ckd", np.gradient(targets, axis=0)[examples], moves, optimize=True)
-    relevance = np.sqrt((shared**2).sum(axis=(0, 2)) / ((moves**2).sum(axis=(0, 2)) + TINY))
-    poses = (others * relevance[:, None]).reshape(len(others), -1)
-    speeds = gaussian_filter1d(poses, SPEED_SPAN * fps, axis=0, order=1, mode="nearest")
+def _features(predictors: Array, targets: Array, examples: Array, fps: float) -> PredictorFeatures:
+    """The features of `predictors` (frames, curves, 4), each weighted by how well it moves with the `targets`.
 
-    def standard(feature: Array) -> Array:
+    `targets` is (frames, components), and is known on the frames `examples`.
+    """
+    moves = np.gradient(predictors, axis=0)[examples]
+    covariance = np.einsum("tc,tkd->ckd", np.gradient(targets, axis=0)[examples], moves, optimize=True)
+    relevance = np.sqrt((covariance**2).sum(axis=(0, 2)) / ((moves**2).sum(axis=(0, 2)) + TINY))
+    poses = (predictors * relevance[:, None]).reshape(len(predictors), -1)
+    velocities = gaussian_filter1d(poses, VELOCITY_SECONDS * fps, axis=0, order=1, mode="nearest")
+
+    def standardised(feature: Array) -> Array:
         feature = feature - feature[examples].mean(axis=0)
         return feature / (np.sqrt((feature**2).sum(axis=1).mean()) + TINY)
 
-    return standard(poses), standard(speeds)
+    return PredictorFeatures(standardised(poses), standardised(velocities))
 
 
-def _regress(features: tuple[Array, Array], targets: Array, examples: Array, wanted: Array, fps: float) -> Array:
+def _regress(features: PredictorFeatures, targets: Array, examples: Array, wanted: Array, fps: float) -> Array:
+    """(wanted, components): the posterior mean of `targets` (frames, components), given the frames `examples`."""
     mean = targets[examples].mean(axis=0)
-    seen = targets[examples] - mean
+    observed = targets[examples] - mean
     kernels = _kernels(features, examples, examples, fps)
-    weights = FIRST_WEIGHTS
-    for _ in range(REFITS):
-        inverse = np.linalg.inv(np.tensordot(weights, kernels, 1))
-        pull = inverse @ seen
-        explained = ((kernels @ pull) * pull).sum(axis=(1, 2)) * len(seen) / ((pull * seen).sum() + TINY**2)
-        weights = weights * explained / (np.tensordot(kernels, inverse, 2) + TINY**2)
-        weights = np.maximum(weights, LEAST_WEIGHTS)
+    weights = _fit_kernel_weights(kernels, observed)
     # Not scipy's solver: its own BLAS threads would wait for numpy's at every gap.
-    pull = np.linalg.solve(np.tensordot(weights, kernels, 1), seen)
-    parts = [wanted[batch] for batch in batches(len(wanted), len(examples))]
-    return mean + np.vstack([np.tensordot(weights, _kernels(features, p, examples, fps), 1) @ pull for p in parts])
+    coefficients = np.linalg.solve(np.tensordot(weights, kernels, 1), observed)
+    predictions = []
+    for batch in batches(len(wanted), len(examples)):
+        covariance = np.tensordot(weights, _kernels(features, wanted[batch], examples, fps), 1)
+        predictions.append(covariance @ coefficients)
+    return mean + np.vstack(predictions)
 
 
-def _kernels(features: tuple[Array, Array], rows: Array, columns: Array, fps: float) -> Array:
+def _fit_kernel_weights(kernels: Array, observed: Array) -> Array:
+    """(kernels,): weights for `kernels` (kernels, examples, examples) that suit `observed` (examples, components).
+
+    Each refit is a fixed-point step towards the greatest marginal likelihood: it scales a weight by how much of the
+    data its kernel explains, over how much it would be expected to.
+    """
+    weights = INITIAL_KERNEL_WEIGHTS
+    for _ in range(KERNEL_WEIGHT_REFITS):
+        precision = np.linalg.inv(np.tensordot(weights, kernels, 1))
+        coefficients = precision @ observed
+        total = (coefficients * observed).sum() + TINY**2
+        explained = ((kernels @ coefficients) * coefficients).sum(axis=(1, 2)) * len(observed) / total
+        expected = np.tensordot(kernels, precision, 2) + TINY**2
+        weights = np.maximum(weights * explained / expected, LEAST_KERNEL_WEIGHTS)
+    return weights
+
+
+def _kernels(features: PredictorFeatures, rows: Array, columns: Array, fps: float) -> Array:
+    """(kernels, rows, columns): each kernel between two lists of frames, in the order of INITIAL_KERNEL_WEIGHTS."""
     seconds = np.abs(rows[:, None] - columns) / fps
-    poses, speeds = (feature[rows] @ feature[columns].T for feature in features)
-    own = (features[0] ** 2).sum(axis=1) + SPEED_SHARE * (features[1] ** 2).sum(axis=1)
-    unlike = np.sqrt(np.maximum(own[rows, None] + own[columns] - 2 * (poses + SPEED_SHARE * speeds), 0))
-    lately = _matern(seconds / LINK)
-    in_time = _matern(seconds / DRIFT), _matern(seconds / DETAIL)
-    return np.array([*in_time, poses * lately, speeds * lately, _matern(unlike / ALIKE), seconds == 0])
+    pose_products = features.poses[rows] @ features.poses[columns].T
+    velocity_products = features.velocities[rows] @ features.velocities[columns].T
+    squares = (features.poses**2).sum(axis=1) + VELOCITY_WEIGHT * (features.velocities**2).sum(axis=1)
+    products = pose_products + VELOCITY_WEIGHT * velocity_products
+    distances = np.sqrt(np.maximum(squares[rows, None] + squares[columns] - 2 * products, 0))
+    link = _matern(seconds / LINK_SECONDS)
+    return np.array(
+        [
+            _matern(seconds / DRIFT_SECONDS),
+            _matern(seconds / DETAIL_SECONDS),
+            pose_products * link,
+            velocity_products * link,
+            _matern(distances / SIMILAR_POSE_DEVIATIONS),
+            seconds == 0,
+        ]
+    )
 
 
 def _matern(distance: Array) -> Array:
+    """The Matérn 3/2 kernel, for a distance in length scales."""
     scaled = np.sqrt(3) * distance
     return (1 + scaled) * np.exp(-scaled)
