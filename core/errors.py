@@ -1,4 +1,4 @@
-"""The errors that users are meant to see."""
+"""The errors whose messages are shown to users."""
 
 
 class RecoveryError(ValueError):
@@ -6,8 +6,8 @@ class RecoveryError(ValueError):
 
 
 class NothingToClean(RecoveryError):
-    """The clip is sound as a file, but too short or too empty to judge."""
+    """The clip is valid, but too short or too empty to repair."""
 
 
 class NeedsBlender(RecoveryError):
-    """The file cannot be edited in place, but Blender may open it."""
+    """The file is one that `core` cannot edit by itself, but Blender may be able to open it."""

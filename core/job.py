@@ -1,4 +1,4 @@
-"""What a method is given beside the clip, and what it gives back."""
+"""What a repair is given beside the clip (`Hints`, `Job`), and what it gives back (`Result`, `Fault`, `Contact`)."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,8 @@ from .clips.motion import Clip, Motion
 from .maths.arrays import Array
 from .phrases import counted
 
-JITTER = "jitter"  # all of a bone's small changes. Other faults may lie within it
+JITTER = "jitter"  # the kind of fault that covers all of a bone's small changes. Other faults may lie within it
+# Each kind of fault, and what a summary calls it, in the summary's order.
 FAULT_NAMES = {
     "spike": "spike",
     "pop": "pop",
@@ -28,12 +29,12 @@ FAULT_NAMES = {
 
 @dataclass(frozen=True)
 class IkChain:
-    """A limb that inverse kinematics poses, by its bones' names."""
+    """A limb that an IK (inverse kinematics) constraint poses, by its bones' names."""
 
-    top: str
-    middle: str
-    target: str
-    control: str  # what the animator keys to move the target
+    top: str  # the thigh or the upper arm
+    middle: str  # the shin or the forearm
+    target: str  # the bone that the limb reaches for
+    control: str  # the bone that the animator keys to move the target
     lower_share: float  # the shin's length over the thigh's
 
 
@@ -43,28 +44,28 @@ class RigFacts:
 
     chains: Sequence[IkChain] = ()
     constrained: frozenset[str] = frozenset()  # bones that are not where their keys put them
-    girths: Mapping[str, float] = field(default_factory=dict)  # the mesh's radius around a bone, in the world
+    girths: Mapping[str, float] = field(default_factory=dict)  # by bone: the mesh's radius around it, in world units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hints:
-    """What the user knows about one clip."""
+    """What the user knows about one clip: marks, as masks that are True where they apply, and bones by name."""
 
     bad: Array | None = None  # (frames, bones): rebuild these
     protected: Array | None = None  # (frames, bones): never change these
     planted: Array | None = None  # (frames, bones): hold these still
     lifted: Array | None = None  # (frames, bones): do not hold these
     missing: Sequence[str] = ()  # bones lost for the whole take
-    feet: Sequence[str] = ()  # ankles to lock; found if empty
-    bone_map: Mapping[str, str] = field(default_factory=dict)  # a prior's joint: the clip's bone, or ""
+    feet: Sequence[str] = ()  # the ankles to lock; if empty, they are found automatically
+    bone_map: Mapping[str, str] = field(default_factory=dict)  # for a role or a prior's joint: its bone, or "" for none
     rig: RigFacts = field(default_factory=RigFacts)
 
 
 @dataclass(frozen=True, eq=False)
 class Job(Generic[Clip]):
-    """A clip, and the part of it that a method works on."""
+    """What stays fixed during one repair: the clip, the part of it that is worked on, and what may change."""
 
-    whole: Clip
+    whole: Clip  # as it was given, with its dead frames
     bad: Array  # (frames, bones): to be rebuilt
     free: Array  # (frames, bones): neither protected nor dead, so they may change
     live: slice  # the frames that are motion
@@ -73,7 +74,7 @@ class Job(Generic[Clip]):
 
     @property
     def dead_frames(self) -> tuple[int, int]:
-        """How many were set aside at the start, and at the end."""
+        """How many frames are set aside as dead at the start, and how many at the end."""
         return self.live.start, len(self.whole) - self.live.stop
 
 
@@ -91,21 +92,24 @@ class Fault:
     others: tuple[str, ...] = ()  # bones that were mended along with `bone`, and make no sense without it
 
     def where(self, names: Sequence[str]) -> tuple[slice, slice | list[int]]:
-        """Its samples in an array of (frames, bones)."""
+        """The index of the fault's samples in an array of (frames, bones), whose bones have these `names`."""
         frames = slice(self.start, self.end + 1)
         if not self.bone:
             return frames, slice(None)
         bone = names.index(self.bone)
-        return frames, [bone, *map(names.index, self.others)] if self.others else slice(bone, bone + 1)
+        if self.others:
+            return frames, [bone, *map(names.index, self.others)]
+        return frames, slice(bone, bone + 1)
 
     @property
     def unit(self) -> str:
+        """The symbol for the unit of `size`."""
         return "°" if self.channel == "rotation" else "%"
 
 
 @dataclass(frozen=True, slots=True)
 class Contact:
-    """A stretch in which a foot, a hand or a knee is planted, counted as a fault's frames are."""
+    """A stretch in which a foot, a hand or a knee is planted. Frames count from 0, and `end` is the last of them."""
 
     bone: str
     start: int
@@ -114,10 +118,12 @@ class Contact:
 
 @dataclass(frozen=True, eq=False)
 class Result(Generic[Clip]):
+    """A repaired clip, and the report of what was done to it."""
+
     clip: Clip
     faults: Sequence[Fault] = ()
     jitter: Mapping[str, float] | None = None  # noise per axis of the smoothed bones; None if not measured
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # remarks for the user
     figures: Mapping[str, float] = field(default_factory=dict)  # the values the method chose
     changed: Array | None = None  # (frames, bones): differs from the source
     rebuilt: Array | None = None  # (frames, bones): needs keys even where the source had none
@@ -125,35 +131,52 @@ class Result(Generic[Clip]):
 
     @property
     def motion(self) -> Motion:
+        """The repaired motion. Raises `AttributeError` if joint positions were repaired."""
         if not isinstance(self.clip, Motion):
             raise AttributeError("Joint positions were recovered, not rotations: use .positions")
         return self.clip
 
     @property
     def positions(self) -> Array:
-        """(frames, joints, 3). For a motion: the bones' heads, then the leaves' tips."""
+        """(frames, joints, 3): the repaired world positions. For a motion: the bones' heads, then the leaves' tips."""
         return kinematics.points_of(self.clip).positions
 
     def summary(self, verb: str = "mended", noun: str = "") -> str:
-        """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found"."""
-        noun = noun or ("channel" if self.clip.non_skeletal else "bone")
+        """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found".
+
+        `verb` says what became of the faults, and `noun` what they are on: by default "bone", or "channel".
+        """
+        if not noun:
+            noun = "channel" if self.clip.non_skeletal else "bone"
         if self.jitter is None and not self.faults:
             if self.changed is None or not self.changed.any():
                 return "Nothing to change"
-            return f"{self.changed.mean():.1%} of poses {verb} on {counted(self.changed.any(0).sum(), noun)}"
+            changed_bones = self.changed.any(axis=0).sum()
+            return f"{self.changed.mean():.1%} of poses {verb} on {counted(changed_bones, noun)}"
         faults = [fault for fault in self.faults if fault.kind != JITTER]
-        kinds, bones = Counter(fault.kind for fault in faults), {fault.bone for fault in faults}
+        kinds = Counter(fault.kind for fault in faults)
+        bones = {fault.bone for fault in faults}
         text = fault_tally(kinds, bones, verb, noun) or "No faults found"
         if self.jitter is None:
             return text
         if not self.jitter:
             return f"{text}; no jitter found"
-        return f"{text}; jitter {'smoothed' if verb == 'mended' else verb} on {counted(len(self.jitter), noun)}"
+        jitter_verb = "smoothed" if verb == "mended" else verb
+        return f"{text}; jitter {jitter_verb} on {counted(len(self.jitter), noun)}"
 
 
 def fault_tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> str:
-    """Such as "14 spikes and 2 dropouts mended on 9 bones"; empty for no faults."""
-    if not (listed := [counted(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]):
+    """A phrase that counts faults, such as "14 spikes and 2 dropouts mended on 9 bones"; empty if there are none.
+
+    `kinds` counts the faults of each kind, and `bones` are the names that they are on.
+    """
+    counts = [counted(kinds[kind], name) for kind, name in FAULT_NAMES.items() if kinds[kind]]
+    if not counts:
         return ""
-    text = " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]])) + f" {verb}"
-    return f"{text} on {counted(len(named), noun)}" if (named := bones - {""}) else text
+    listed = counts[-1]
+    if len(counts) > 1:
+        listed = f"{', '.join(counts[:-1])} and {counts[-1]}"
+    named_bones = bones - {""}  # a fault of the whole body is on no bone
+    if not named_bones:
+        return f"{listed} {verb}"
+    return f"{listed} {verb} on {counted(len(named_bones), noun)}"

@@ -8,8 +8,11 @@ from typing import Any, Self
 
 from .errors import RecoveryError
 
-PRESET_VERSION = 1
-PRESET_FOLDER = "mocap_recovery"
+PRESET_VERSION = 1  # of the format of presets, and of a scene's stored settings
+PRESET_FOLDER = "mocap_recovery"  # within Blender's folders of presets
+TOLERANCE = 5.0  # mm: how far key reduction may move the body, by default
+TOLERANCES = (0.01, 1000.0)  # mm: the least and the most that it may be set to
+# Each method's name, with its label and its help.
 METHODS = {
     "auto": ("Auto", "Start here. Finds spikes, pops, flips, dropouts and jitter, and mends only those"),
     "low-rank": (
@@ -29,22 +32,28 @@ LOW_RANK_FAMILY = ("low-rank", "isometric", "spatiotemporal")
 
 @dataclass(frozen=True)
 class Option:
+    """How one field of `Settings` is shown to users, and which values it may take."""
+
     label: str
     help: str
-    limits: tuple[float, float] | None = None
+    limits: tuple[float, float] | None = None  # the least and the greatest value of a number
     slider: tuple[float, float] | None = None  # the part of the limits that is worth dragging through
     choices: dict[str, tuple[str, str]] | None = None  # value: (label, help)
-    methods: tuple[str, ...] = tuple(METHODS)
+    methods: tuple[str, ...] = tuple(METHODS)  # those that it has an effect on
     is_path: bool = False
 
 
-def _option(default: Any, *described: Any, **details: Any) -> Any:
-    return field(default=default, metadata={"option": Option(*described, **details)})
+def _option(default: Any, label: str, help: str, **details: Any) -> Any:
+    """A dataclass field with this `default`, which carries its `Option` as metadata."""
+    return field(default=default, metadata={"option": Option(label, help, **details)})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Weights multiply a default that adapts to the clip, so 1 is always a sound start."""
+    """The options of one repair. Raises `RecoveryError` for a value that its option does not allow.
+
+    Weights multiply a default that adapts to the clip, so 1 is always a sound start.
+    """
 
     method: str = _option("auto", "Method", "How to find and mend the damage", choices=METHODS)
     sensitivity: float = _option(
@@ -137,47 +146,58 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
-            if (value := getattr(self, name)) is None and name in SWITCHES:
-                continue
-            if option.is_path and not isinstance(value, str | os.PathLike | None):
-                raise RecoveryError(f"{name} must be the path of a file, not {value!r}")
-            if option.choices and (not isinstance(value, str) or value not in option.choices):
-                raise RecoveryError(f"Unknown {name} {value!r}: choose from {', '.join(option.choices)}")
-            if option.limits and not option.limits[0] <= _number(value) <= option.limits[1]:
-                low, high = option.limits
-                raise RecoveryError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+            value = getattr(self, name)
+            is_switched_off = value is None and name in SWITCHES
+            if not is_switched_off:
+                _check_value(name, option, value)
 
     @classmethod
     def from_blender(cls, values: Mapping[str, Any]) -> Self:
-        """From values as a panel or a preset holds them."""
-        plain: dict[str, Any] = {
-            name: from_identifier(str(value)) if OPTIONS[name].choices else value
-            for name, value in values.items()
-            if name in OPTIONS and values.get(SWITCHES.get(name, ""), True)
-        }
-        return cls(**plain)
+        """The settings for `values` as a panel or a preset holds them, with enum identifiers and SWITCHES.
+
+        An option that is left out or switched off has its default, and any other name is ignored.
+        """
+        given: dict[str, Any] = {}
+        for name, value in values.items():
+            is_switched_off = name in SWITCHES and not values.get(SWITCHES[name], True)
+            if name not in OPTIONS or is_switched_off:
+                continue
+            given[name] = from_identifier(str(value)) if OPTIONS[name].choices else value
+        return cls(**given)
 
     def only_auto(self) -> Self:
-        """For finding faults, with nothing done afterwards."""
+        """These settings with the method `auto`, and without foot lock, grounding or self-collision after it."""
         return replace(self, method="auto", lock_feet=False, ground=False, hands_outside=False)
 
 
+def _check_value(name: str, option: Option, value: Any) -> None:
+    """Raise a `RecoveryError` that names the setting, unless its `option` allows the `value`."""
+    if option.is_path and not isinstance(value, str | os.PathLike | None):
+        raise RecoveryError(f"{name} must be the path of a file, not {value!r}")
+    if option.choices and (not isinstance(value, str) or value not in option.choices):
+        raise RecoveryError(f"Unknown {name} {value!r}: choose from {', '.join(option.choices)}")
+    if option.limits:
+        low, high = option.limits
+        number = float(value) if hasattr(value, "__float__") else math.nan
+        if not low <= number <= high:
+            raise RecoveryError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+
+
 def to_identifier(choice: str) -> str:
-    """Blender's spelling of a choice: "low-rank" is LOW_RANK."""
+    """The identifier of a choice in Blender's enum properties: "low-rank" gives "LOW_RANK"."""
     return choice.upper().replace("-", "_")
 
 
 def from_identifier(identifier: str) -> str:
+    """The choice that one of Blender's enum identifiers stands for: "LOW_RANK" gives "low-rank"."""
     return identifier.lower().replace("_", "-")
 
 
-def _number(value: Any) -> float:
-    return float(value) if hasattr(value, "__float__") else math.nan
-
-
+# The `Option` of each field of `Settings`, by name.
 OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
-# Blender's numbers cannot be None, so each that can has a tick box beside it.
+# Blender's numbers cannot be None, so each option that can has a tick box beside it. These are the boxes' names.
 SWITCHES = {entry.name: f"use_{entry.name}" for entry in fields(Settings) if entry.default is None}
+# The numbers that tune particular methods. An open trial can follow a change of these by cleaning again.
 SLIDERS = frozenset(name for name, option in OPTIONS.items() if option.limits and option.methods != tuple(METHODS))
-TOLERANCE, TOLERANCES = 5.0, (0.01, 1000.0)  # mm, for key reduction: the usual one, and the least and most
+# The names of all the properties in which Blender holds a `Settings`.
 IN_BLENDER = (*OPTIONS, *SWITCHES.values())
