@@ -28,7 +28,7 @@ def step_sizes(values: Array) -> Array:
 
 def nearest_form(values: Array, near: Array, mode: str) -> tuple[Array, Array]:
     """The signs and half turns with which `in_form` writes each of the `values` nearest to the same key of `near`."""
-    signs = np.ones(values.shape)
+    signs: Array = np.ones(values.shape)
     half_turns = np.zeros(values.shape)
     values, near = np.nan_to_num(values.astype(float)), np.nan_to_num(near.astype(float))
     if mode == QUATERNION:

@@ -1,1 +1,1 @@
-"""What is known about a body: its size, its parts and its bones."""
+"""What is known about a body: its size, its humanoid roles, its limbs and its bones. Start at `character.Character`."""

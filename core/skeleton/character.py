@@ -25,24 +25,31 @@ class Character:
 
     @classmethod
     def of(cls, clip: Motion | Points, bone_map: Mapping[str, str] | None = None) -> Self:
-        """Measure the body and recognise its parts. `bone_map` gives a role to a named bone, or with "" to none."""
+        """The character of a clip: its body measured, and its parts recognised unless it is non-skeletal.
+
+        `bone_map` corrects the recognition: it gives a role to a named bone, or with "" to none.
+        """
         measured = replace(cls.measured(clip), bone_map=bone_map or {})
         if clip.non_skeletal:
             return measured
         recognised = humanoid.match_roles(measured.sample)
-        roles = _corrected(recognised, measured.bone_map, measured.sample.names)
+        roles = _corrected_roles(recognised, measured.bone_map, measured.sample.names)
         return replace(measured, roles=roles, human=limbs.human_limbs(measured.sample, roles, recognised))
 
     @classmethod
     def measured(cls, clip: Motion | Points) -> Self:
-        """The body's measurements alone, with no part recognised."""
-        sample = proportions.sampled_points(clip)
+        """A character with only the measurements of the clip's body, and no part recognised."""
         if isinstance(clip, Points):
-            return cls(sample, None, proportions.measure_points(clip))
-        return cls(sample, kinematics.points_of(proportions.at_rest(clip)), proportions.measure(clip))
+            return cls(proportions.sampled_points(clip), None, proportions.measure_points(clip))
+        sample = proportions.pose_sample(clip)
+        rest_pose = kinematics.points_of(proportions.at_rest(sample.motion))
+        return cls(sample.points, rest_pose, proportions.measure_sample(sample))
 
     def remeasured(self, clip: Motion | Points) -> Self:
-        """The same parts, measured on a repaired `clip`, in which noise is gone and a lost limb has a length."""
+        """The character with the same parts, measured on a repaired `clip`.
+
+        Noise is gone there and a lost limb has a length, so its tips are found anew.
+        """
         measured = self.measured(clip)
         human = limbs.with_tips_of(self.human, measured.sample) if self.human else None
         return replace(measured, roles=self.roles, human=human, bone_map=self.bone_map)
@@ -61,8 +68,11 @@ class Character:
         return limbs.up_axis(self.sample, standing_on, self.rest_pose)
 
 
-def _corrected(roles: Mapping[str, int], bone_map: Mapping[str, str], names: tuple[str, ...]) -> dict[str, int]:
-    """The roles with the map's entries applied. Those for other joints or unknown bones are a prior's to judge."""
+def _corrected_roles(roles: Mapping[str, int], bone_map: Mapping[str, str], names: tuple[str, ...]) -> dict[str, int]:
+    """The `roles` with the bone map's entries applied.
+
+    An entry that names no role, or an unknown bone, is passed over: it is for the matching of a prior to judge.
+    """
     corrected = dict(roles)
     for role, name in bone_map.items():
         if role not in humanoid.ROLES:

@@ -1,6 +1,9 @@
-"""Recognising a humanoid's joints by their names and their structure."""
+"""Skeleton matching: recognising which joint plays each *role* of a humanoid, by names and by structure.
 
-from itertools import combinations, takewhile
+A role is a joint of the standard body, such as "pelvis" or "left_knee".
+"""
+
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -8,168 +11,183 @@ from ..clips.motion import Points
 from ..maths import tree
 from ..maths.arrays import Array, dot, norm, unit
 from . import anatomy, proportions
+from .limb_ends import SIDES, find_limb_ends
 
 LEG = ("hip", "knee", "ankle", "toe", "toe_end")
 ARM = ("shoulder", "elbow", "wrist", "hand")
 TRUNK = ("pelvis", "spine", "chest", "neck", "head", "head_end")
+
+NEGLIGIBLE_LENGTH_SHARE = 1e-5  # of the longest bone: a shorter one has no length
+UPRIGHT_QUANTILE = 0.9  # of the frames, by how well the legs line up with the trunk
+UPRIGHT_COSINE = 0.6  # between a biped's legs and its trunk, at that quantile
+SHORTEST_LEG_SHARE = 0.9  # of the trunk's length, which a biped's legs exceed when stretched
+
+_NO_ROLE_WORDS = {*anatomy.SIDE_BRANCH_WORDS, "palm", "metacarpal", "small"}  # of joints beyond an ankle or a wrist
+_FACE_WORDS = {"face", "nose", "eye", "eyes", "ear", "jaw", "mouth", "両目"}
+_HEAD_WORDS = {"head", "頭"}
+# What a tracker with no spine calls the joints beyond the ankle and the wrist.
+_PART_OF_TRACKER_NAME = {"footindex": "toe", "bigtoe": "toe", "index": "hand"}
+
+
+def limb_roles(side: str, parts: tuple[str, ...]) -> tuple[str, ...]:
+    """The roles of a limb's `parts` on one side, such as "left_hip" and "left_knee"."""
+    return tuple(f"{side}_{part}" for part in parts)
+
+
+def _standard_parents(chains: tuple[tuple[str, ...], ...], roles: tuple[str, ...]) -> Array:
+    """The parents array of the `roles`, each of which hangs from the one before it in its chain."""
+    parents = np.full(len(roles), -1)
+    for chain in chains:
+        for parent, child in pairwise(chain):
+            parents[roles.index(child)] = roles.index(parent)
+    return parents
+
+
+# The roles of the trunk and of each limb, from the top down. A limb's chain begins with the role that it hangs from.
 CHAINS = (
     TRUNK,
-    *(("pelvis", *(f"{side}_{joint}" for joint in LEG)) for side in ("left", "right")),
-    *(("chest", *(f"{side}_{joint}" for joint in ARM)) for side in ("left", "right")),
+    ("pelvis", *limb_roles("left", LEG)),
+    ("pelvis", *limb_roles("right", LEG)),
+    ("chest", *limb_roles("left", ARM)),
+    ("chest", *limb_roles("right", ARM)),
 )
-ROLES = tuple(dict.fromkeys(joint for chain in CHAINS for joint in chain))
-_ABOVE = {child: parent for chain in CHAINS for parent, child in zip(chain, chain[1:])}
-PARENTS = np.array([ROLES.index(_ABOVE[joint]) if joint in _ABOVE else -1 for joint in ROLES])
-_ASIDE = {"thumb", "heel", "親指", "ダミー"}  # branches that a limb's line does not follow
-_NO_JOINT = {*_ASIDE, "palm", "metacarpal", "small"}
-_FACE = {"face", "nose", "eye", "eyes", "ear", "jaw", "mouth", "両目"}
-# What a tracker with no spine calls the joints beyond the ankle and the wrist.
-_TIPS = {"footindex": "toe", "bigtoe": "toe", "index": "hand"}
+ROLES = tuple(dict.fromkeys(role for chain in CHAINS for role in chain))  # every role once, parents first
+PARENTS = _standard_parents(CHAINS, ROLES)  # (roles,): the parents array of the standard body
 
 
 def match_roles(sample: Points) -> dict[str, int]:
-    """Which of a clip's joints plays each of JOINTS. Empty if the body is not a biped's."""
-    names, parents, positions = sample.names, sample.parents, sample.positions
-    if (parents < 0).sum() > 1 and (limbs := _limbs_by_name(names)):
-        return limbs
+    """The joint that plays each of the ROLES that the body has. It is empty if the body is not a biped's.
+
+    `sample` is a few frames of a clip, from `proportions.sampled_points`. A biped has at least the first three roles
+    of each of its four limbs.
+    """
+    names, parents = sample.names, sample.parents
+    if (parents < 0).sum() > 1:
+        by_name = _limb_roles_by_name(names)
+        if by_name:
+            return by_name
     lengths = np.where(parents < 0, 0.0, proportions.median_lengths(sample))
-    lengths[lengths < 1e-5 * np.nan_to_num(lengths).max()] = 0
-    ends = _ends_by_name(names, parents) or _ends_by_shape(parents, positions, lengths)
-    lengths = _plausible(lengths)
-    if not _are_in_one_tree(parents, ends):
+    lengths[lengths < NEGLIGIBLE_LENGTH_SHARE * np.nan_to_num(lengths).max()] = 0
+    ends = find_limb_ends(sample, lengths)
+    if not ends:
         return {}
-    found: dict[str, int] = {}
-    for (side, roles), end in zip([(s, r) for r in (LEG, ARM) for s in ("left", "right")], ends):
-        if not (limb := anatomy.limb_above(names, parents, end)):
-            return {}
-        line = anatomy.longest_chain(parents, without_thumbs(names, lengths), end)
-        beyond = [
-            joint for joint in line[1:] if lengths[joint] != 0 and _NO_JOINT.isdisjoint(anatomy.words(names[joint]))
-        ]
-        found |= {f"{side}_{role}": joint for role, joint in zip(roles, [*limb, end, *beyond])}
-    found["pelvis"] = _meeting(parents, [found["left_hip"], found["right_hip"], found["left_shoulder"]])
-    found["chest"] = _meeting(parents, [found["left_shoulder"], found["right_shoulder"]])
-    found |= _spine_and_head(names, parents, lengths, found)
-    if found["chest"] == found["pelvis"]:
-        del found["chest"]
-    return found if _stands_upright(positions, found) else {}
+    lengths = anatomy.with_unseen_guessed(lengths)
+    roles = _limb_roles_around(sample, lengths, ends)
+    if not roles:
+        return {}
+    roles["pelvis"] = _common_ancestor(parents, [roles["left_hip"], roles["right_hip"], roles["left_shoulder"]])
+    roles["chest"] = _common_ancestor(parents, [roles["left_shoulder"], roles["right_shoulder"]])
+    spine = _joint_halfway(parents, lengths, roles["pelvis"], roles["chest"])
+    if spine is not None:
+        roles["spine"] = spine
+    roles |= _head_roles(sample, lengths, roles)
+    if roles["chest"] == roles["pelvis"]:
+        del roles["chest"]
+    return roles if _stands_upright(sample.positions, roles) else {}
 
 
-def _limbs_by_name(names: tuple[str, ...]) -> dict[str, int]:
-    """For trackers with no spine, whose arms and legs are separate trees."""
-    found: dict[str, int] = {}
+def _limb_roles_by_name(names: tuple[str, ...]) -> dict[str, int]:
+    """The limbs' roles by the joints' names alone; empty unless each limb has its first three.
+
+    This is for trackers with no spine, whose arms and legs are separate trees.
+    """
+    roles: dict[str, int] = {}
     for joint, name in enumerate(names):
         part = "".join(word for word in anatomy.words(name) if not anatomy.side(word))
-        if (role := f"{anatomy.side(name)}_{_TIPS.get(part, part)}") in ROLES:
-            found.setdefault(role, joint)
-    needed = {f"{side}_{role}" for side in ("left", "right") for role in (*LEG[:3], *ARM[:3])}
-    return found if needed <= found.keys() else {}
+        role = f"{anatomy.side(name)}_{_PART_OF_TRACKER_NAME.get(part, part)}"
+        if role in ROLES:
+            roles.setdefault(role, joint)
+    needed_parts = (*LEG[:3], *ARM[:3])
+    needed = {*limb_roles("left", needed_parts), *limb_roles("right", needed_parts)}
+    return roles if needed <= roles.keys() else {}
 
 
-def _plausible(lengths: Array) -> Array:
-    """A bone that was never seen is taken to be of middling length."""
-    known = lengths[lengths > 0]
-    return np.where(np.isnan(lengths), known.mean() if len(known) else 1.0, lengths)
+def _limb_roles_around(sample: Points, lengths: Array, ends: list[int]) -> dict[str, int]:
+    """The roles of the joints above and beyond the four `ends` that `find_limb_ends` gives.
 
-
-def _ends_by_name(names: tuple[str, ...], parents: Array) -> list[int]:
-    """Left and right ankles, then left and right wrists."""
-    ends = []
-    for wanted in (anatomy.FOOT_WORDS, anatomy.HAND_WORDS):
-        candidates = [j for j in anatomy.joints_named(names, parents, wanted) if anatomy.limb_above(names, parents, j)]
-        for side in ("left", "right"):
-            if not (own := [joint for joint in candidates if anatomy.side(names[joint]) == side]):
-                return []
-            # Rigs with several copies of a limb are skinned to the one marked DEF.
-            ends.append(max(own, key=lambda joint: "def" in anatomy.words(names[joint])))
-    return ends if _are_in_one_tree(parents, ends) else []
-
-
-def _are_in_one_tree(parents: Array, joints: list[int]) -> bool:
-    return len({tree.lineage(parents, joint)[-1] for joint in joints}) == 1
-
-
-def _ends_by_shape(parents: Array, positions: Array, lengths: Array) -> list[int]:
-    """The same for nameless joints: exactly two pairs of long, like limbs, with the legs nearer the root."""
-    known = _plausible(lengths)
-    below, pairs = tree.children(parents), []
-    whole = max(
-        known[anatomy.longest_chain(parents, known, root)].sum() for root in np.flatnonzero(parents < 0).tolist()
-    )
-    for joint in tree.top_down(parents):
-        lines = [anatomy.longest_chain(parents, known, child) for child in below[joint] if len(below[joint]) > 1]
-        lines = [
-            line
-            for line in lines
-            if len(line) >= 3 and (known[line].sum() > 0.35 * whole or np.isnan(lengths[line]).any())
+    It is empty if one of them has no limb above it.
+    """
+    names = sample.names
+    chains = anatomy.LongestChains(sample.parents, anatomy.avoiding_side_branches(names, lengths))
+    limbs = [limb_roles(side, parts) for parts in (LEG, ARM) for side in SIDES]
+    roles: dict[str, int] = {}
+    for limb, end in zip(limbs, ends):
+        above = anatomy.limb_above(names, sample.parents, end)
+        if not above:
+            return {}
+        beyond = [
+            joint
+            for joint in chains.down_from(end)[1:]
+            if lengths[joint] != 0 and _NO_ROLE_WORDS.isdisjoint(anatomy.words(names[joint]))
         ]
-        alike = [(a, b) for a, b in combinations(lines, 2) if len(a) == len(b)]
-        if alike:
-            pairs.append(min(alike, key=lambda pair: np.abs(known[pair[0]] - known[pair[1]]).sum()))
-    if len(pairs) != 2 or any(len(below[parents[pair[0][0]]]) > 4 for pair in pairs):
-        return []
-    ends = []
-    for pair, is_arm in zip(pairs, (False, True)):
-        # What one side lacks, the other may show. Failing both, the usual order of joints decides.
-        line, both = pair[0], np.fmax(lengths[pair[0]], lengths[pair[1]])
-        upper = 1 + (both[0] == 0 or (is_arm and len(line) > 4))
-        guess = known.copy()
-        usual = np.where(np.isin(np.arange(len(line)), (upper, upper + 1)), known.max(), known.mean() / 2)
-        guess[line] = np.where(np.isnan(both), usual, both)
-        place = line.index(anatomy.end_of_long_bones(line, guess))
-        ends += [line[place] for line in pair]
-    # Which side is left is settled later, by the way the knees bend; arms and legs only need to agree.
-    hips, shoulders = (_across(positions, *pair) for pair in pairs)
-    return ends if np.nansum(dot(hips, shoulders)) >= 0 else [*ends[:2], *ends[:1:-1]]
-
-
-def _across(positions: Array, one: list[int], other: list[int]) -> Array:
-    return np.nansum(positions[:, one[:2]] - positions[:, other[:2]], axis=1)
-
-
-def without_thumbs(names: tuple[str, ...], lengths: Array) -> Array:
-    return np.where([_ASIDE.isdisjoint(anatomy.words(name)) for name in names], lengths, -1e9)
-
-
-def _meeting(parents: Array, joints: list[int]) -> int:
-    others = [tree.lineage(parents, joint) for joint in joints[1:]]
-    return next(above for above in tree.lineage(parents, joints[0]) if all(above in line for line in others))
-
-
-def _spine_and_head(names: tuple[str, ...], parents: Array, lengths: Array, found: dict[str, int]) -> dict[str, int]:
-
-    def halfway(top: int, bottom: int) -> list[int]:
-        line = tree.lineage(parents, top)
-        line = line[: line.index(bottom)][::-1]
-        along = np.cumsum(lengths[line])
-        inner = [(abs(2 * far - along[-1]), joint) for joint, far in zip(line, along) if 0 < far < along[-1]]
-        return [min(inner)[1]] if inner else []
-
-    roles = dict(zip(["spine"], halfway(found["chest"], found["pelvis"])))
-    limbs = {j for role, joint in found.items() if "_" in role for j in tree.lineage(parents, joint)}
-    necks = [child for child in tree.children(parents)[found["chest"]] if child not in limbs]
-    is_face = np.array([bool(anatomy.side(name) or _FACE & set(anatomy.words(name))) for name in names])
-    lines = [anatomy.longest_chain(parents, lengths, neck) for neck in necks if not is_face[neck]]
-    whole = max(lines, key=lambda joints: lengths[joints].sum(), default=[])
-    if line := [joint for joint in takewhile(lambda joint: not is_face[joint], whole) if lengths[joint] > 0]:
-        # Failing a name, the head carries the face, or else the tip.
-        heads = [joint for joint in anatomy.joints_named(names, parents, {"head", "頭"}) if joint in line]
-        head = heads[0] if heads else line[-1 if is_face[whole].any() or len(line) <= 2 else -2]
-        roles |= {"head": head} | dict(zip(["neck"], halfway(head, found["chest"])))
-        roles |= dict(zip(["head_end"], line[line.index(head) + 1 :]))
+        roles.update(zip(limb, [*above, end, *beyond]))
     return roles
 
 
-def _stands_upright(positions: Array, found: dict[str, int]) -> bool:
-    """A person's legs are long, and at times in line with the trunk. A dog has the same joints, but neither."""
+def _common_ancestor(parents: Array, joints: list[int]) -> int:
+    """The lowest joint that is, or lies above, every one of the `joints`, which must share a root."""
+    first, *others = (tree.lineage(parents, joint) for joint in joints)
+    return next(above for above in first if all(above in lineage for lineage in others))
 
-    def middle(role: str) -> Array:
-        left, right = positions[:, found[f"left_{role}"]], positions[:, found[f"right_{role}"]]
+
+def _joint_halfway(parents: Array, lengths: Array, ancestor: int, descendant: int) -> int | None:
+    """The joint nearest to halfway along the bones between two others, or None if none lies apart from both."""
+    lineage = tree.lineage(parents, descendant)
+    path = lineage[: lineage.index(ancestor)][::-1]
+    along = np.cumsum(lengths[path])
+    off_middle = [(abs(2 * far - along[-1]), joint) for joint, far in zip(path, along) if 0 < far < along[-1]]
+    return min(off_middle)[1] if off_middle else None
+
+
+def _head_roles(sample: Points, lengths: Array, roles: dict[str, int]) -> dict[str, int]:
+    """The head, the neck and the head's end, as far as there are such, given the `roles` of the limbs and the chest.
+
+    They lie on the longest chain from the chest that is neither a limb nor part of the face.
+    """
+    names, parents, chest = sample.names, sample.parents, roles["chest"]
+    leads_to_limb: set[int] = set()
+    for role, joint in roles.items():
+        if role not in TRUNK:
+            leads_to_limb.update(tree.lineage(parents, joint))
+    is_face = np.array([bool(anatomy.side(name) or _FACE_WORDS & set(anatomy.words(name))) for name in names])
+    chains = anatomy.LongestChains(parents, lengths)
+    necks = [child for child in chains.children[chest] if child not in leads_to_limb and not is_face[child]]
+    longest: list[int] = max(map(chains.down_from, necks), key=lambda chain: lengths[chain].sum(), default=[])
+    chain = [joint for joint in takewhile(lambda joint: not is_face[joint], longest) if lengths[joint] > 0]
+    if not chain:
+        return {}
+
+    named_heads = [joint for joint in anatomy.joints_named(names, parents, _HEAD_WORDS) if joint in chain]
+    if named_heads:
+        head = named_heads[0]
+    elif is_face[longest].any() or len(chain) <= 2:  # it carries the face, or the chain is too short to have a tip
+        head = chain[-1]
+    else:  # it carries the tip
+        head = chain[-2]
+    found = {"head": head}
+    neck = _joint_halfway(parents, lengths, chest, head)
+    if neck is not None:
+        found["neck"] = neck
+    if head != chain[-1]:
+        found["head_end"] = chain[chain.index(head) + 1]
+    return found
+
+
+def _stands_upright(positions: Array, roles: dict[str, int]) -> bool:
+    """Whether the legs are long, and at times in line with the trunk; True if they are never seen together.
+
+    A dog has the same joints as a person, but meets neither test.
+    """
+
+    def midpoint(part: str) -> Array:
+        left, right = positions[:, roles[f"left_{part}"]], positions[:, roles[f"right_{part}"]]
         return np.where(np.isnan(left), right, np.where(np.isnan(right), left, (left + right) / 2))
 
-    trunk, leg = middle("shoulder") - middle("hip"), middle("hip") - middle("ankle")
+    trunk = midpoint("shoulder") - midpoint("hip")
+    leg = midpoint("hip") - midpoint("ankle")
     seen = ~np.isnan(trunk + leg).any(axis=1)
     if not seen.any():
         return True
-    in_line = np.quantile(dot(unit(trunk), unit(leg))[seen], 0.9)
-    return bool(in_line > 0.6 and norm(leg[seen]).max() > 0.9 * np.median(norm(trunk[seen])))
+    lines_up = np.quantile(dot(unit(trunk), unit(leg))[seen], UPRIGHT_QUANTILE) > UPRIGHT_COSINE
+    is_long = norm(leg[seen]).max() > SHORTEST_LEG_SHARE * np.median(norm(trunk[seen]))
+    return bool(lines_up and is_long)

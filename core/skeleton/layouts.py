@@ -1,6 +1,9 @@
-"""The joints of common trackers, in their own order, as "joint<parent"."""
+"""The joint layouts of common trackers and pose estimators, for files that give positions but no hierarchy.
 
-from typing import TypeAlias
+Each lists its joints in the tracker's own order, as "name<index of the parent". A root has only its name.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,23 +50,45 @@ right_heel<16"""
 _HAND = """hand_wrist thumb_cmc<0 thumb_mcp<1 thumb_ip<2 thumb_tip<3 index_mcp<0 index_pip<5 index_dip<6 index_tip<7
 middle_mcp<0 middle_pip<9 middle_dip<10 middle_tip<11 ring_mcp<0 ring_pip<13 ring_dip<14 ring_tip<15 pinky_mcp<0
 pinky_pip<17 pinky_dip<18 pinky_tip<19"""
-FACE_POINTS = (468, 478)  # without the irises, and with them. A face has no bones
 
-Layout: TypeAlias = tuple[tuple[str, ...], Array]
+FACE_POINT_COUNTS = (468, 478)  # in MediaPipe's face mesh: without the irises, and with them
+
+
+class Layout(NamedTuple):
+    """A tracker's joints, in the order of its output."""
+
+    names: tuple[str, ...]
+    parents: Array  # (joints,): -1 marks a root
 
 
 def _parse(text: str, prefix: str = "") -> Layout:
-    joints = [entry.partition("<") for entry in text.split()]
-    return tuple(prefix + name for name, _, _ in joints), np.array([int(parent or -1) for _, _, parent in joints])
+    """The layout that `text` lists, with `prefix` before each name."""
+    names, parents = [], []
+    for entry in text.split():
+        name, _, parent = entry.partition("<")
+        names.append(prefix + name)
+        parents.append(int(parent) if parent else -1)
+    return Layout(tuple(names), np.array(parents))
+
+
+def _face(count: int) -> Layout:
+    """A face mesh of `count` numbered points, which has no bones."""
+    return Layout(tuple(f"face_{point}" for point in range(count)), np.full(count, -1))
 
 
 def _joined(*parts: Layout) -> Layout:
-    starts = np.cumsum([0, *(len(names) for names, _ in parts)])
-    parents = [np.where(above < 0, -1, above + start) for (_, above), start in zip(parts, starts)]
-    return tuple(name for names, _ in parts for name in names), np.concatenate(parents)
+    """One layout that lists the joints of all the `parts` in turn, with no bones between the parts."""
+    names: list[str] = []
+    parents = []
+    for part in parts:
+        parents.append(np.where(part.parents < 0, -1, part.parents + len(names)))
+        names.extend(part.names)
+    return Layout(tuple(names), np.concatenate(parents))
 
 
 _WITH_HANDS = _joined(_parse(_MEDIAPIPE), _parse(_HAND, "right_"), _parse(_HAND, "left_"))
+_WITH_FACES = [_joined(_WITH_HANDS, _face(count)) for count in FACE_POINT_COUNTS]
+# Each layout, by the title that notes give it.
 LAYOUTS = {
     "Kinect v1": _parse(_KINECT_V1),
     "Kinect v2": _parse(_KINECT_V2),
@@ -74,10 +99,5 @@ LAYOUTS = {
     "OpenPose": _parse(_OPENPOSE),
     "Halpe": _parse(_HALPE),
     "MediaPipe with hands": _WITH_HANDS,
-    **{
-        f"FreeMoCap {len(_WITH_HANDS[0]) + face}": _joined(
-            _WITH_HANDS, _parse(" ".join(map(str, range(face))), "face_")
-        )
-        for face in FACE_POINTS
-    },
+    **{f"FreeMoCap {len(layout.names)}": layout for layout in _WITH_FACES},
 }

@@ -1,7 +1,10 @@
-"""Arms and legs: which joints they are, and which way is up."""
+"""Arms and legs, of a human or any other body: which joints they are, and which way is up.
+
+A `sample` is a few frames of a clip's points, from `proportions.sampled_points`. Joints are indices into it.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,51 +13,65 @@ from ..errors import RecoveryError
 from ..maths import tree
 from ..maths.arrays import Array, norm, unit
 from . import anatomy, humanoid, proportions
+from .limb_ends import FEWEST_LIMB_JOINTS, SIDES
 
-SIDES = ("left", "right")
-NEAR_GROUND, NO_LENGTH = 0.06, 1e-3  # body sizes
-MOST_TIPS = 3
-UPRIGHT = 0.6  # the mean cosine of both thighs and shins with an axis, above which they show that it is up
+NEGLIGIBLE_LENGTH = 1e-3  # a bone has no length below this share of the body size, or for tips, of the longest bone
+MOST_FOOT_TIPS = 3  # the ankle, the ball and the toe
+MOST_HAND_TIPS = 2  # the wrist and the hand
+LARGEST_SHIN_SHARE = 0.5  # of all joints: what has more below it is the body's own root, and no shin
+
+# A limb is walked on if its end is within GROUND_DISTANCE of the body's lowest point in GROUNDED_SHARE of the frames.
+GROUND_DISTANCE = 0.06  # body sizes
+GROUNDED_SHARE = 0.3
+MOST_LEG_JOINTS = 8  # in a leg that is found so, with all its toes
+SHORTEST_LEG = 0.15  # body sizes
+
+STANDING_COSINE = 0.6  # the mean cosine of both thighs and shins with an axis, above which they show that it is up
+HANGING_POWER = 6  # how much more the way that the limbs hang counts than a steady floor, in finding which way is up
+_UNSEEN_HEIGHT = 1e30  # of a missing joint, so that it is never the lowest
 
 
 @dataclass(frozen=True)
 class Limb:
-    """Indices into a clip's points. `tips` is the ankle or wrist, then the ball and the toe if there are any."""
+    """An arm or a leg as a two-bone IK chain, by indices into a clip's points."""
 
-    top: int
-    middle: int
-    tips: tuple[int, ...]
+    top: int  # the hip or the shoulder
+    middle: int  # the knee or the elbow
+    tips: tuple[int, ...]  # the ankle or the wrist, then the ball and the toe, or the hand, if there are any
     is_arm: bool = False
-    control: int = 0  # the bone that carries the tips, where inverse kinematics poses the rest. Bone 0 is never one
+    control: int = 0  # where a rig's IK poses the limb, the bone that carries the tips. 0 is none: bone 0 is never one
 
     @property
     def end(self) -> int:
+        """The ankle or the wrist."""
         return self.tips[0]
 
     @property
     def named(self) -> int:
-        """The bone by which users know it."""
+        """The bone by whose name users know the limb: its IK control, or else its end."""
         return self.control or self.end
 
     @property
     def bones(self) -> list[int]:
-        """What must change for its end to move."""
+        """The bones whose keys must change for the limb's end to move."""
         return [self.control] if self.control else [self.top, self.middle]
 
     @property
     def joints(self) -> tuple[int, ...]:
+        """All the limb's joints, from the top down."""
         return self.top, self.middle, *self.tips
 
 
 @dataclass(frozen=True, eq=False)
 class Human:
-    """The left one of each pair is first."""
+    """A biped's four limbs. The left one of each pair is first."""
 
     legs: tuple[Limb, Limb]
     arms: tuple[Limb, Limb]
 
     @property
     def limbs(self) -> tuple[Limb, ...]:
+        """The legs, and then the arms."""
         return *self.legs, *self.arms
 
 
@@ -66,111 +83,173 @@ def human_limbs(sample: Points, roles: Mapping[str, int], recognised: Mapping[st
     if sample.inferred:
         return None
     found = []
-    for chain in (humanoid.LEG, humanoid.ARM):
+    for parts in (humanoid.LEG, humanoid.ARM):
         for side in SIDES:
-            needed = [f"{side}_{role}" for role in chain[:3]]
-            joints = _chain_of(sample.parents, roles, needed) or _chain_of(sample.parents, recognised, needed)
-            if not joints:
+            needed = humanoid.limb_roles(side, parts[:3])
+            source = roles if _form_a_chain(sample.parents, roles, needed) else recognised
+            if not all(role in source for role in needed):
                 return None
-            found.append(_limb(sample, *joints, is_arm=chain is humanoid.ARM))
-    return Human((found[0], found[1]), (found[2], found[3]))
+            top, middle, end = (source[role] for role in needed)
+            found.append(Limb(top, middle, (end,), is_arm=parts is humanoid.ARM))
+    return _human_with_tips(sample, found)
 
 
-def _chain_of(parents: Array, roles: Mapping[str, int], needed: Sequence[str]) -> tuple[int, int, int] | None:
-    """The joints of three `needed` roles, or None unless each hangs from the one before it."""
+def _form_a_chain(parents: Array, roles: Mapping[str, int], needed: Sequence[str]) -> bool:
+    """Whether all three `needed` roles have joints, each of which hangs from the one before it."""
     if not all(role in roles for role in needed):
-        return None
+        return False
     top, middle, end = (roles[role] for role in needed)
-    is_chain = top in tree.lineage(parents, middle)[1:] and middle in tree.lineage(parents, end)[1:]
-    return (top, middle, end) if is_chain else None
+    return top in tree.lineage(parents, middle)[1:] and middle in tree.lineage(parents, end)[1:]
 
 
 def with_tips_of(human: Human, sample: Points) -> Human:
     """The same limbs, whose hands and feet end in the joints that have a length in `sample`."""
-    found = [_limb(sample, limb.top, limb.middle, limb.end, limb.is_arm) for limb in human.limbs]
-    return Human((found[0], found[1]), (found[2], found[3]))
+    return _human_with_tips(sample, human.limbs)
 
 
-def _limb(sample: Points, top: int, middle: int, end: int, is_arm: bool) -> Limb:
+def _human_with_tips(sample: Points, limbs: Sequence[Limb]) -> Human:
+    """The `Human` of two legs and two arms, with their tips found in `sample`."""
+    left_leg, right_leg, left_arm, right_arm = _with_tips(sample, limbs)
+    return Human((left_leg, right_leg), (left_arm, right_arm))
+
+
+def _with_tips(sample: Points, limbs: Sequence[Limb]) -> list[Limb]:
+    """The `limbs` with new tips: each one's end, and the joints with a length on the longest chain beyond it."""
     lengths = anatomy.segment_lengths(sample.positions, sample.parents)
-    line = anatomy.longest_chain(sample.parents, humanoid.without_thumbs(sample.names, lengths), end)
-    beyond = [joint for joint in line[1:] if lengths[joint] > NO_LENGTH * lengths.max()]
-    return Limb(top, middle, (end, *beyond)[: MOST_TIPS - is_arm], is_arm)
+    has_length = lengths > NEGLIGIBLE_LENGTH * lengths.max()
+    chains = anatomy.LongestChains(sample.parents, anatomy.avoiding_side_branches(sample.names, lengths))
+    found = []
+    for limb in limbs:
+        beyond = [joint for joint in chains.down_from(limb.end)[1:] if has_length[joint]]
+        most_tips = MOST_HAND_TIPS if limb.is_arm else MOST_FOOT_TIPS
+        found.append(replace(limb, tips=(limb.end, *beyond)[:most_tips]))
+    return found
 
 
 def ending_in(sample: Points, end: int) -> Limb | None:
-    """None if no two bones of its own, with a length, lie above it."""
-    if not (above := anatomy.limb_above(sample.names, sample.parents, end)):
+    """The limb that ends in the joint `end`, or None unless two bones of its own, with a length, lie above that.
+
+    It is an arm if the joint is named as a hand or a wrist.
+    """
+    above = anatomy.limb_above(sample.names, sample.parents, end)
+    if not above:
         return None
     top, middle = above
-    if tree.descendants(sample.parents)[middle].mean() > 1 / 2:  # a foot that hangs from the root
+    if tree.descendants(sample.parents)[middle].mean() > LARGEST_SHIN_SHARE:  # a foot that hangs from the root
         return None
     lengths = norm(np.diff(sample.positions[:, [top, middle, end]], axis=1))
-    if not (np.nan_to_num(lengths).max(axis=0) > NO_LENGTH * proportions.size_of_points(sample)).all():
+    if not (np.nan_to_num(lengths).max(axis=0) > NEGLIGIBLE_LENGTH * proportions.size_of_points(sample)).all():
         return None
-    return _limb(sample, top, middle, end, bool(anatomy.HAND_WORDS & set(anatomy.words(sample.names[end]))))
+    is_arm = not anatomy.HAND_WORDS.isdisjoint(anatomy.words(sample.names[end]))
+    return _with_tips(sample, [Limb(top, middle, (end,), is_arm)])[0]
 
 
-def find_limbs(sample: Points, person: Human | None, chosen: Sequence[str] = ()) -> list[Limb]:
-    """Those that end in the `chosen` joints; or else a human's four, or feet by name and whatever is walked on."""
-    own = {limb.end: limb for limb in person.limbs} if person else {}
+def find_limbs(sample: Points, human: Human | None, chosen: Sequence[str] = ()) -> list[Limb]:
+    """The limbs that end in the joints named in `chosen`; or else a human's four, or the legs of any other body.
+
+    Raises `RecoveryError` if a chosen joint is not the end of a limb.
+    """
+    human_limb_at = {limb.end: limb for limb in human.limbs} if human else {}
     if chosen:
-        found = {name: own.get(end := sample.names.index(name)) or ending_in(sample, end) for name in chosen}
-        if unfit := [name for name, limb in found.items() if not limb]:
-            raise RecoveryError(f"{unfit[0]} cannot be a foot: it needs a shin and a thigh above it")
-        return [limb for limb in found.values() if limb]
-    if own or sample.inferred:
-        return list(own.values())
-    ends = anatomy.joints_named(sample.names, sample.parents, anatomy.FOOT_WORDS)
-    if ends and not any(ending_in(sample, end) for end in ends):  # its legs would leave such feet behind
+        return _chosen_limbs(sample, human_limb_at, chosen)
+    if human or sample.inferred:
+        return list(human_limb_at.values())
+    return _legs_of_any_body(sample)
+
+
+def _chosen_limbs(sample: Points, known: Mapping[int, Limb], chosen: Sequence[str]) -> list[Limb]:
+    """The limb that ends in each `chosen` joint. `known` has those that are already found, by their ends."""
+    found = []
+    for name in dict.fromkeys(chosen):
+        end = sample.names.index(name)
+        limb = known.get(end) or ending_in(sample, end)
+        if not limb:
+            raise RecoveryError(f"{name} cannot be a foot: it needs a shin and a thigh above it")
+        found.append(limb)
+    return found
+
+
+def _legs_of_any_body(sample: Points) -> list[Limb]:
+    """The limbs that end in joints named as feet, and any others that are walked on. All of them count as legs."""
+    named_feet = anatomy.joints_named(sample.names, sample.parents, anatomy.FOOT_WORDS)
+    named_legs = _limbs_ending_in(sample, named_feet)
+    if named_feet and not named_legs:  # the feet do not hang from the legs, so posing those would leave them behind
         return []
-    ends += [end for end in _walked_on(sample) if not any(_related(sample.parents, end, other) for other in ends)]
-    return [Limb(limb.top, limb.middle, limb.tips) for end in ends if (limb := ending_in(sample, end))]
-
-
-def _related(parents: Array, one: int, other: int) -> bool:
-    return one in tree.lineage(parents, other) or other in tree.lineage(parents, one)
-
-
-def _walked_on(sample: Points) -> list[int]:
-    """The ankles of unbranched limbs whose ends are often the lowest points of the body."""
-    names, parents, size = sample.names, sample.parents, proportions.size_of_points(sample)
-    feet = [
-        limb for end in anatomy.joints_named(names, parents, anatomy.FOOT_WORDS) if (limb := ending_in(sample, end))
+    others = [
+        end for end in _ends_walked_on(sample, named_legs) if not _shares_a_chain(sample.parents, end, named_feet)
     ]
-    heights = np.nan_to_num(sample.positions @ up_axis(sample, feet), nan=1e30)
-    low = np.quantile(heights - heights.min(axis=1, keepdims=True), 0.3, axis=0) < NEAR_GROUND * size
-    below, lengths = tree.descendants(parents), anatomy.segment_lengths(sample.positions, parents)
-    ankles = [hand for hand in anatomy.joints_named(names, parents, anatomy.HAND_WORDS) if low[below[hand]].any()]
-    for leaf in np.flatnonzero(low & (below.sum(axis=1) == 1)).tolist():
-        line = [j for j in tree.lineage(parents, leaf) if below[j].sum() <= 8][::-1]
-        is_tail = any("tail" in anatomy.words(names[joint]) for joint in line)
-        if len(line) >= 3 and not is_tail and lengths[line[1:]].sum() > 0.15 * size:
-            ankle = anatomy.end_of_long_bones(line, lengths)
-            if not any(_related(parents, ankle, other) for other in ankles):
-                ankles.append(ankle)
-    return ankles
+    return [replace(limb, is_arm=False) for limb in named_legs + _limbs_ending_in(sample, others)]
+
+
+def _limbs_ending_in(sample: Points, ends: Sequence[int]) -> list[Limb]:
+    """The limbs of those `ends` that have one."""
+    candidates = (ending_in(sample, end) for end in ends)
+    return [limb for limb in candidates if limb]
+
+
+def _shares_a_chain(parents: Array, joint: int, others: Sequence[int]) -> bool:
+    """Whether the `joint` is one of the `others`, or lies above or below one."""
+    return any(joint in tree.lineage(parents, other) or other in tree.lineage(parents, joint) for other in others)
+
+
+def _ends_walked_on(sample: Points, known_legs: Sequence[Limb]) -> list[int]:
+    """The wrists and ankles of the limbs whose ends are often among the body's lowest points, other than tails.
+
+    The `known_legs` help to tell which way is up.
+    """
+    names, parents = sample.names, sample.parents
+    size = proportions.size_of_points(sample)
+    heights = np.nan_to_num(sample.positions @ up_axis(sample, known_legs), nan=_UNSEEN_HEIGHT)
+    above_lowest = heights - heights.min(axis=1, keepdims=True)
+    is_grounded = np.quantile(above_lowest, GROUNDED_SHARE, axis=0) < GROUND_DISTANCE * size
+    below = tree.descendants(parents)
+    subtree_sizes = below.sum(axis=1)
+    lengths = anatomy.segment_lengths(sample.positions, parents)
+
+    hands = anatomy.joints_named(names, parents, anatomy.HAND_WORDS)
+    ends = [hand for hand in hands if is_grounded[below[hand]].any()]
+    for leaf in np.flatnonzero(is_grounded & (subtree_sizes == 1)).tolist():
+        chain = [joint for joint in reversed(tree.lineage(parents, leaf)) if subtree_sizes[joint] <= MOST_LEG_JOINTS]
+        is_tail = any("tail" in anatomy.words(names[joint]) for joint in chain)
+        if len(chain) >= FEWEST_LIMB_JOINTS and not is_tail and lengths[chain[1:]].sum() > SHORTEST_LEG * size:
+            ankle = anatomy.end_of_long_bones(chain, lengths)
+            if not _shares_a_chain(parents, ankle, ends):
+                ends.append(ankle)
+    return ends
 
 
 def up_axis(sample: Points, limbs: Sequence[Limb], at_rest: Points | None = None) -> Array:
-    """The world axis that the legs stand along. For one who crawls or lies, that with the steadiest floor.
+    """(3,): the one of `anatomy.AXES` that points up, which is the one that the legs among the `limbs` stand along.
 
-    Lying still looks like standing by a wall, unless a rig `at_rest` stands along another axis.
+    For a body that crawls or lies, it is the one with the steadiest floor. Lying still looks like standing by a wall,
+    unless the rig's rest pose `at_rest` stands along another axis.
     """
-    floors = np.nan_to_num(sample.positions @ anatomy.AXES.T, nan=1e30).min(axis=1)
-    unsteady = floors[floors[:, 0] < 1e30].std(axis=0)
-    legs, arms = ([limb for limb in limbs if limb.is_arm == is_arm] for is_arm in (False, True))
-    if legs and (both := _standing(sample, legs).min(axis=0)).max() > UPRIGHT:
-        choices = [both.argmax(), *([_standing(at_rest, legs).sum(axis=0).argmax()] if at_rest else [])]
-        return anatomy.AXES[min(choices, key=lambda axis: unsteady[axis])]
-    if not (legs and arms):
-        return anatomy.AXES[1 + unsteady[1:3].argmin()]
-    trunk = [Limb(arm.top, leg.top, (leg.end,)) for arm, leg in zip(arms, legs)]
-    hanging = _standing(sample, legs).sum(axis=0) + _standing(sample, arms).sum(axis=0) + _standing(sample, trunk)[0]
-    return anatomy.AXES[(np.maximum(hanging, 0) ** 6 / (unsteady + 1e-30)).argmax()]
+    floors = np.nan_to_num(sample.positions @ anatomy.AXES.T, nan=_UNSEEN_HEIGHT).min(axis=1)
+    floor_deviations = floors[floors[:, 0] < _UNSEEN_HEIGHT].std(axis=0)
+    legs = [limb for limb in limbs if not limb.is_arm]
+    arms = [limb for limb in limbs if limb.is_arm]
+    if legs:
+        standing = _bone_cosines(sample, legs).min(axis=0)
+        if standing.max() > STANDING_COSINE:
+            candidates = [standing.argmax()]
+            if at_rest:
+                candidates.append(_bone_cosines(at_rest, legs).sum(axis=0).argmax())
+            return anatomy.AXES[min(candidates, key=lambda axis: floor_deviations[axis])]
+    if not (legs and arms):  # with so little to go by, it is one of the two usual axes, +Y and +Z
+        return anatomy.AXES[1 + floor_deviations[1:3].argmin()]
+    # Limbs that do not stand still tend to hang. The trunk counts as the upper bone of a limb from shoulder to ankle.
+    trunks = [Limb(arm.top, leg.top, (leg.end,)) for arm, leg in zip(arms, legs)]
+    hanging = _bone_cosines(sample, legs).sum(axis=0) + _bone_cosines(sample, arms).sum(axis=0)
+    hanging = hanging + _bone_cosines(sample, trunks)[0]
+    return anatomy.AXES[(np.maximum(hanging, 0) ** HANGING_POWER / (floor_deviations + 1e-30)).argmax()]
 
 
-def _standing(sample: Points, legs: Sequence[Limb]) -> Array:
-    """(2, axes): the mean cosine of the thighs, and of the shins, with each axis."""
-    bones = np.nan_to_num(unit(np.diff(sample.positions[:, [(leg.end, leg.middle, leg.top) for leg in legs]], axis=2)))
-    return (bones.sum(axis=(0, 1)) / np.maximum(bones.any(axis=-1).sum(axis=(0, 1)), 1)[:, None])[::-1] @ anatomy.AXES.T
+def _bone_cosines(sample: Points, limbs: Sequence[Limb]) -> Array:
+    """(2, 6): the mean cosine with each of `anatomy.AXES` of the `limbs`' upper bones, and of their lower bones.
+
+    Each bone is taken to point towards the limb's top.
+    """
+    joints = sample.positions[:, [(limb.end, limb.middle, limb.top) for limb in limbs]]
+    directions = np.nan_to_num(unit(np.diff(joints, axis=2)))  # (frames, limbs, 2, 3), with the lower bone first
+    times_seen = np.maximum(directions.any(axis=-1).sum(axis=(0, 1)), 1)
+    return (directions.sum(axis=(0, 1)) / times_seen[:, None])[::-1] @ anatomy.AXES.T

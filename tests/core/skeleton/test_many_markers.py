@@ -7,7 +7,7 @@ from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.filters.curves import position_curves
 from mocap_recovery.core.filters.gap_filling import long_gaps
 from mocap_recovery.core.maths.arrays import norm
-from mocap_recovery.core.skeleton import point_bones
+from mocap_recovery.core.skeleton import bone_inference, point_bones
 from mocap_recovery.core.steps import finish
 from support import walk
 
@@ -19,7 +19,7 @@ def bones_of(points):
 def test_the_nearest_points_give_the_bones_that_all_would(monkeypatch):
     points = stuck_on(walk(3), 200)
     found = bones_of(points)
-    monkeypatch.setattr(point_bones, "NEIGHBOURS", 200)
+    monkeypatch.setattr(bone_inference, "NEIGHBOURS", 200)
     assert len(found) > 150 and len(found ^ bones_of(points)) <= 4
 
 
