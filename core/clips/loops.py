@@ -80,7 +80,7 @@ def _closed_translations(source: Array, repaired: Array, fade: Array) -> Array:
     travel = source[-1] - source[0]
     returns = np.abs(travel) <= RETURNING_SHARE * np.ptp(np.nan_to_num(source), axis=0)
     seam = np.where(returns, closed[0] + travel - closed[-1], 0.0)
-    seam[np.abs(seam) < NEGLIGIBLE_SEAM_LENGTH] = 0
+    seam[np.isnan(seam) | (np.abs(seam) < NEGLIGIBLE_SEAM_LENGTH)] = 0  # a gap at an end must not spread
     closed[: len(fade)] -= fade * seam
     closed[::-1][: len(fade)] += fade * seam
     return closed
