@@ -34,7 +34,9 @@ class Character:
             return measured
         recognised = humanoid.match_roles(measured.sample)
         roles = _corrected_roles(recognised, measured.bone_map, measured.sample.names)
-        return replace(measured, roles=roles, human=limbs.human_limbs(measured.sample, roles, recognised))
+        # A motion's tips have no keys, so the map cannot end a limb in one, although a prior may use it.
+        on_bones = {role: joint for role, joint in roles.items() if joint < len(clip.names)}
+        return replace(measured, roles=roles, human=limbs.human_limbs(measured.sample, on_bones, recognised))
 
     @classmethod
     def measured(cls, clip: Motion | Points) -> Self:

@@ -37,7 +37,7 @@ def test_the_bone_map_gives_a_role_to_another_bone_and_the_limb_follows():
 
 
 def test_a_full_map_makes_a_human_of_a_rig_that_is_not_recognised():
-    # No name has a side, and with a third arm the shape is not a biped's either.
+    # No name has a side, and with two more arms the shape is not a biped's either.
     points = kinematics.points_of(WALK)
     arm = [points.names.index(f"Left{part}") for part in ("Shoulder", "Arm", "ForeArm", "Hand", "Hand tip")]
     count = len(points.names)
@@ -63,6 +63,7 @@ def test_a_full_map_makes_a_human_of_a_rig_that_is_not_recognised():
         {"left_hip": "LeftLeg", "left_knee": "LeftUpLeg"},
         {"left_knee": "LeftFoot"},
         {"left_ankle": "RightFoot"},
+        {"left_wrist": "LeftHand tip"},
         {"left_knee": "no such bone"},
         {"no such role": "LeftLeg"},
     ],
@@ -79,9 +80,10 @@ def test_an_empty_name_takes_a_role_away_and_unknown_names_change_none():
 
 
 @given(st.dictionaries(st.sampled_from(humanoid.ROLES), st.sampled_from(["", "unknown", *RECOGNISED.sample.names])))
-def test_under_any_map_each_joint_of_a_limb_hangs_from_the_one_before(bone_map):
+def test_under_any_map_a_limb_is_a_chain_that_ends_in_a_bone(bone_map):
     character = Character.of(WALK, bone_map)
     for limb in character.human.limbs:
+        assert limb.end < len(WALK.names)
         for upper, lower in pairwise(limb.joints):
             assert upper in tree.lineage(character.sample.parents, lower)[1:]
 
