@@ -28,7 +28,7 @@ def step_sizes(values: Array) -> Array:
 
 def nearest_form(values: Array, near: Array, mode: str) -> tuple[Array, Array]:
     """The signs and half turns with which `in_form` writes each of the `values` nearest to the same key of `near`."""
-    signs: Array = np.ones(values.shape)
+    signs = np.ones(values.shape)
     half_turns = np.zeros(values.shape)
     values, near = np.nan_to_num(values.astype(float)), np.nan_to_num(near.astype(float))
     if mode == QUATERNION:
@@ -40,7 +40,8 @@ def nearest_form(values: Array, near: Array, mode: str) -> tuple[Array, Array]:
         half_turns = _even_half_turns(near - values)
         if mode != SEPARATE:  # the other Euler branch may be nearer still
             mirror = middle_axis_mirror(mode)
-            other_half_turns = 1 + _even_half_turns(near - mirror * values - np.pi)
+            from_mirrored: Array = near - mirror * values
+            other_half_turns = 1 + _even_half_turns(from_mirrored - np.pi)
             own_distance = np.abs(in_form(values, signs, half_turns) - near).sum(axis=1)
             other_distance = np.abs(in_form(values, mirror, other_half_turns) - near).sum(axis=1)
             nearer = other_distance < own_distance
