@@ -13,9 +13,8 @@ import numpy as np
 
 from ..clips import loops
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, norm, runs, unit
+from ..maths.arrays import Array, batches, last_true_index, norm, runs, unit
 from ..maths.rotations import DEGREE
-from .gap_filling import bridging
 
 POSITION_SCALE = 0.15  # body sizes of displacement that count as one radian
 FLIP_ANGLE = 130 * DEGREE  # a sudden turn of more is a flip
@@ -99,7 +98,7 @@ class Curves:
 
     def bridge(self, where: Array) -> None:
         """Replace the samples marked in `where` (frames, curves) by interpolating their neighbours, in place."""
-        bridging.bridge_in_place(self.values, where, self.is_rotation)
+        bridge_in_place(self.values, where, self.is_rotation)
 
 
 def position_curves(positions: Array, parents: Array, fps: float) -> Curves:
@@ -134,3 +133,22 @@ def displaced(values: Array, by: Array, is_rotation: Array) -> Array:
     if not is_rotation.any():
         return translated
     return np.where(is_rotation[..., None], rotations.multiply(values, rotations.from_vector(by)), translated)
+
+
+def bridge_in_place(values: Array, where: Array, is_rotation: Array) -> None:
+    """Overwrite the samples of `values` (frames, curves, 4) marked in `where` by interpolating the unmarked ones.
+
+    `is_rotation` (curves,) is True for quaternions, which go the short way and are normalised. A gap at an end holds
+    the nearest value, and a curve that is all gap stays as it is.
+    """
+    frame, curve = np.nonzero(where & ~where.all(axis=0))
+    if not len(frame):
+        return
+    before = last_true_index(~where)[frame, curve]
+    after = len(values) - 1 - last_true_index(~where[::-1])[::-1][frame, curve]
+    first, last = values[before, curve], values[after, curve]
+    is_quaternion = is_rotation[curve, None]
+    last = np.where(is_quaternion, rotations.aligned(last, first), last)
+    share = ((frame - before) / np.maximum(after - before, 1))[:, None]
+    line = first + share * (last - first)
+    values[frame, curve] = np.where(is_quaternion, unit(line), line)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...clips.motion import Motion, Points
 from ...maths import rotations, tree
-from ...maths.arrays import Array, interpolate_gaps, last_true_index, unit
+from ...maths.arrays import interpolate_gaps
+from ..curves import bridge_in_place
 
 
 def bridged_motion(motion: Motion) -> Motion:
@@ -34,22 +35,3 @@ def bridged_points(points: Points) -> Points:
         filled = origin + interpolate_gaps(positions[:, joint] - origin)
         positions[lost, joint] = filled[lost]
     return replace(points, positions=positions)
-
-
-def bridge_in_place(values: Array, where: Array, is_rotation: Array) -> None:
-    """Overwrite the samples of `values` (frames, curves, 4) marked in `where` by interpolating the unmarked ones.
-
-    `is_rotation` (curves,) is True for quaternions, which go the short way and are normalised. A gap at an end holds
-    the nearest value, and a curve that is all gap stays as it is.
-    """
-    frame, curve = np.nonzero(where & ~where.all(axis=0))
-    if not len(frame):
-        return
-    before = last_true_index(~where)[frame, curve]
-    after = len(values) - 1 - last_true_index(~where[::-1])[::-1][frame, curve]
-    first, last = values[before, curve], values[after, curve]
-    is_quaternion = is_rotation[curve, None]
-    last = np.where(is_quaternion, rotations.aligned(last, first), last)
-    share = ((frame - before) / np.maximum(after - before, 1))[:, None]
-    line = first + share * (last - first)
-    values[frame, curve] = np.where(is_quaternion, unit(line), line)

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given
 
+from mocap_recovery.core.filters.curves import bridge_in_place
 from mocap_recovery.core.filters.gap_filling import bridging
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import interpolate_gaps
@@ -35,5 +36,5 @@ def test_positions_are_bridged_by_lines_and_hold_at_the_ends(rng):
     values, lost = rng.normal(size=(20, 3, 4)), rng.random((20, 3)) < 0.6
     lost[rng.integers(20)] = False
     expected = interpolate_gaps(np.where(lost[..., None], np.nan, values))
-    bridging.bridge_in_place(values, lost, np.zeros(3, bool))
+    bridge_in_place(values, lost, np.zeros(3, bool))
     assert np.allclose(values, expected)
