@@ -19,12 +19,11 @@ def sample_at(values: Array, times: Array, *, cubic: bool = False) -> Array:
     """(times, ...): `values` (frames, ...) interpolated at `times`, linearly or by a `cubic` spline.
 
     A linear sample is missing if the frame on either side is; a whole time lies between its own frame and the next.
-    The spline goes through only the frames that `times` span, and those must have no gaps.
+    The spline goes through all the frames, which must have no gaps.
     """
-    before = np.minimum(times.astype(int), len(values) - 2)
     if cubic and (times % 1).any():
-        known = np.arange(before.min(), before.max() + 2)
-        return make_interp_spline(known, values[known], k=min(CUBIC_DEGREE, len(known) - 1))(times)
+        return make_interp_spline(np.arange(len(values)), values, k=min(CUBIC_DEGREE, len(values) - 1))(times)
+    before = np.minimum(times.astype(int), len(values) - 2)
     share = (times - before).reshape(-1, *[1] * (values.ndim - 1))
     return values[before] * (1 - share) + values[before + 1] * share
 

@@ -73,12 +73,13 @@ class Character:
 def _corrected_roles(roles: Mapping[str, int], bone_map: Mapping[str, str], names: tuple[str, ...]) -> dict[str, int]:
     """The `roles` with the bone map's entries applied.
 
-    An entry that names no role, or an unknown bone, is passed over: it is for the matching of a prior to judge.
+    A map with other joints than a humanoid's is for a prior of another skeleton, and is passed over. So is an entry
+    that names an unknown bone, which matching a prior reports.
     """
     corrected = dict(roles)
+    if not set(bone_map) <= set(humanoid.ROLES):
+        return corrected
     for role, name in bone_map.items():
-        if role not in humanoid.ROLES:
-            continue
         if not name:
             corrected.pop(role, None)
         elif name in names:

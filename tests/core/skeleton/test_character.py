@@ -76,7 +76,11 @@ def test_a_map_that_spoils_a_limb_keeps_the_recognised_one(bone_map):
 
 def test_an_empty_name_takes_a_role_away_and_unknown_names_change_none():
     assert Character.of(WALK, {"head": ""}).roles.keys() == RECOGNISED.roles.keys() - {"head"}
-    assert Character.of(WALK, {"head": "no such bone", "no such role": "Head"}).roles == RECOGNISED.roles
+    assert Character.of(WALK, {"head": "no such bone"}).roles == RECOGNISED.roles
+
+
+def test_the_map_of_a_prior_for_another_skeleton_changes_no_role():
+    assert Character.of(WALK, {"head": "Neck", "tail": "Spine"}).roles == RECOGNISED.roles
 
 
 @given(st.dictionaries(st.sampled_from(humanoid.ROLES), st.sampled_from(["", "unknown", *RECOGNISED.sample.names])))
