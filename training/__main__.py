@@ -1,88 +1,131 @@
-"""python -m training DATA [--steps N] [--seed N] [--output FILE]"""
+"""Trains the fault network of `auto`: python -m training DATA [--steps N] [--seed N] [--output FILE]"""
 
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from benchmarks import paired
-from mocap_recovery.core import Motion
 from mocap_recovery.core.models import fault_features, fault_network
+from mocap_recovery.core.models.runtime import weight_key
 
-from . import arguments, examples, motions
+from . import arguments
 from .chance import Chance
-from .learner import Learner
-from .pool import Pool
+from .examples.sources import ExampleSources, load_sources
+from .fault_loss import batch_loss
+from .pool import CurveBatch, CurvePool
+from .torch_runtime import TorchRuntime
 
-STEPS = 28_000
-SAMPLES_PER_STEP, POOLED_SAMPLES, USES = 9216, 12_000_000, 6
-LENGTHS = {32: 0.07, 96: 0.28, 192: 0.65}  # frames, and each one's share of the steps
-REAL_SHARES = {"kinect": 0.09, "kinect rig": 0.06, "three_cameras": 0.06, "one_camera": 0.04}
-FITTED_SHARE = 0.15  # of the rest
-MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 0.002, 0.002, 0.03, 1.0
-WARM_UP, COOL_DOWN = 0.01, 0.8  # shares of the steps
-REPORTS, VALIDATION_BATCHES = 20, 30
+DEFAULT_STEPS = 28_000
+SAMPLES_PER_STEP = 9216  # frames × curves
+POOLED_SAMPLES = 12_000_000  # in all pools together
+USES_PER_CURVE = 6  # how often a curve is learned from, on average
+LENGTH_SHARES = {32: 0.07, 96: 0.28, 192: 0.65}  # the frames in an example, and that length's share of the steps
+
+RESIDUAL_GAIN = 0.5  # of a residual branch's initial weights, so that the deep sum begins small
+MUON_LEARNING_RATE = 0.002
+ADAM_LEARNING_RATE = 0.002
+WEIGHT_DECAY = 0.03
+MAX_GRADIENT_NORM = 1.0
+WARM_UP_SHARE = 0.01  # of the steps, over which the learning rate rises from 0
+COOL_DOWN_SHARE = 0.8  # of the steps, over which it falls to 0
+
+CHECKPOINTS = 20  # how often the loss is printed and the weights are written
+VALIDATION_BATCHES = 30
+VALIDATION_POOL_FACTOR = 64  # the validation pool's capacity over the curves drawn from it, so that few come up twice
 
 
 def main() -> None:
-    args = arguments.parse(
-        "training", "Train the weights of `auto`.", STEPS, Path("core/models/weights") / fault_network.WEIGHTS_FILE.name
+    """Train the fault network as the command line asks, and write its weights."""
+    args = arguments.parse_arguments(
+        "training", "Train the weights of `auto`.", DEFAULT_STEPS, fault_network.WEIGHTS_FILE.name
     )
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)  # more would be no faster on layers this small, and would not repeat exactly
     chance = Chance(np.random.default_rng(args.seed))
-    clips, takes = motions.load(args.data), {name: paired.load(args.data, name, "train") for name in REAL_SHARES}
+    sources = load_sources(args.data)
+    validation = _validation_batches(sources.select_people(held_out=True), chance)
+    _train(sources.select_people(held_out=False), validation, args.steps, args.output, chance)
 
-    def source(frames: int, held_out: bool) -> partial[examples.Example]:
-        chosen = {name: [t for t in found if paired.is_held_out(t.name) == held_out] for name, found in takes.items()}
-        return partial(
-            _draw, [c for name, c in clips.items() if paired.is_held_out(name) == held_out], chosen, frames, chance
-        )
 
-    pools = {n: Pool(source(n, False), int(POOLED_SAMPLES * share / n), chance) for n, share in LENGTHS.items()}
-    count = SAMPLES_PER_STEP // max(LENGTHS)
-    unseen = Pool(source(max(LENGTHS), True), 64 * count * VALIDATION_BATCHES, chance)
-    validation = [unseen.draw(count, USES) for _ in range(VALIDATION_BATCHES)]
-    first = validation[0]
-    learner = Learner((first.features.shape[-1], len(fault_features.of_result(first.values, first.values))))
-    optimisers = _optimisers(learner)
-    schedules = [torch.optim.lr_scheduler.LambdaLR(o, lambda step: _pace(step / args.steps)) for o in optimisers]
-    for step in range(1, args.steps + 1):
-        frames = list(LENGTHS)[chance.index(np.array(list(LENGTHS.values())))]
-        learner.loss(pools[frames].draw(SAMPLES_PER_STEP // frames, USES)).backward()
-        torch.nn.utils.clip_grad_norm_(learner.layers.values(), LARGEST_GRADIENT, error_if_nonfinite=True)
+def _train(sources: ExampleSources, validation: Sequence[CurveBatch], steps: int, output: Path, chance: Chance) -> None:
+    """Train a new network. At each checkpoint, print its loss on the `validation` batches and write it to `output`."""
+    pools = [
+        _pool(sources, frames, int(POOLED_SAMPLES * share / frames), chance) for frames, share in LENGTH_SHARES.items()
+    ]
+    lengths = list(LENGTH_SHARES)
+    shares = np.array(list(LENGTH_SHARES.values()))
+    runtime = _initial_runtime(validation[0])
+    network = fault_network.FaultNetwork(runtime)
+    optimisers = _optimisers(runtime)
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _learning_rate_factor(step / steps))
+        for optimiser in optimisers
+    ]
+    for step in range(1, steps + 1):
+        chosen = chance.weighted_index(shares)
+        batch = pools[chosen].draw(SAMPLES_PER_STEP // lengths[chosen], USES_PER_CURVE)
+        batch_loss(network, batch).backward()
+        torch.nn.utils.clip_grad_norm_(runtime.weights.values(), MAX_GRADIENT_NORM, error_if_nonfinite=True)
         for optimiser, schedule in zip(optimisers, schedules):
             optimiser.step()
             optimiser.zero_grad()
             schedule.step()
-        if step * REPORTS % args.steps < REPORTS:
+
+        is_checkpoint = step * CHECKPOINTS % steps < CHECKPOINTS
+        if is_checkpoint:
             with torch.no_grad():
-                loss = np.mean([learner.loss(batch).item() for batch in validation])
+                loss = np.mean([batch_loss(network, held_out).item() for held_out in validation])
             print(f"step {step}: loss {loss:.4f} on people held out", flush=True)
-            np.savez(args.output, **{name: v.detach().numpy().astype(np.float16) for name, v in learner.layers.items()})
+            runtime.save(output)
 
 
-def _draw(clips: list[Motion], takes: dict[str, list[paired.Take]], frames: int, chance: Chance) -> examples.Example:
-    index = chance.index(np.array([*REAL_SHARES.values(), 1 - sum(REAL_SHARES.values())]))
-    if index < len(REAL_SHARES):
-        return examples.real(list(takes.values())[index], frames, chance)
-    if chance.of(FITTED_SHARE):
-        return examples.fitted(clips, frames, chance)
-    return examples.simulated(clips, takes[chance.pick("kinect", "kinect", "three_cameras")], frames, chance)
+def _pool(sources: ExampleSources, frames: int, capacity: int, chance: Chance) -> CurvePool:
+    """A pool that fills itself with curves of so many `frames` from the `sources`."""
+    return CurvePool(lambda: sources.draw_example(frames, chance), capacity, chance)
 
 
-def _optimisers(learner: Learner) -> list[torch.optim.Optimizer]:
-    inner = {name: v for name, v in learner.layers.items() if v.ndim == 2 and not name.endswith("out")}
-    others = [v for name, v in learner.layers.items() if name not in inner]
+def _validation_batches(sources: ExampleSources, chance: Chance) -> list[CurveBatch]:
+    """Draw the fixed batches, of the longest examples, on which progress is measured."""
+    frames = max(LENGTH_SHARES)
+    curves = SAMPLES_PER_STEP // frames
+    pool = _pool(sources, frames, VALIDATION_POOL_FACTOR * curves * VALIDATION_BATCHES, chance)
+    return [pool.draw(curves, USES_PER_CURVE) for _ in range(VALIDATION_BATCHES)]
+
+
+def _initial_runtime(batch: CurveBatch) -> TorchRuntime:
+    """A runtime with random weights for both stages. The `batch` tells how many features each stage has."""
+    input_features = batch.features.shape[-1]
+    result_features = len(fault_features.of_result(batch.values, batch.values))
+    shapes = fault_network.layer_shapes(0, input_features) | fault_network.layer_shapes(1, result_features)
+    return TorchRuntime.with_random_weights(shapes, _initial_gain)
+
+
+def _initial_gain(layer: str) -> float:
+    """The scale of a layer's random weights. The outputs start at 0, which gives the solver's default weights."""
+    if layer.endswith(".out"):
+        return 0.0
+    return 1.0 if layer.endswith((".in", ".down")) else RESIDUAL_GAIN
+
+
+def _optimisers(runtime: TorchRuntime) -> list[torch.optim.Optimizer]:
+    """Muon for the hidden layers' matrices, and Adam for the biases and the output layers."""
+    hidden_matrices = []
+    others = []
+    for key, tensor in runtime.weights.items():
+        if tensor.ndim == 2 and not key.endswith(weight_key(".out")):
+            hidden_matrices.append(tensor)
+        else:
+            others.append(tensor)
     return [
-        torch.optim.Muon(list(inner.values()), MATRIX_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(others, OTHER_RATE),
+        torch.optim.Muon(hidden_matrices, MUON_LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(others, ADAM_LEARNING_RATE),
     ]
 
 
-def _pace(done: float) -> float:
-    return min(done / WARM_UP, 1, (1 - done) / COOL_DOWN)
+def _learning_rate_factor(done: float) -> float:
+    """The share of the full learning rate when this share of the steps is `done`: it rises, holds, and falls to 0."""
+    return min(done / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
 
 
 if __name__ == "__main__":

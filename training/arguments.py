@@ -1,18 +1,25 @@
-"""The command line that both trainings share."""
+"""The command line that both trainers share."""
 
 import argparse
 from pathlib import Path
 
 from . import motions
 
+OUTPUT_FOLDER = Path("core/models/weights")  # of the source tree, in whose root the trainers are run
 
-def parse(module: str, description: str, steps: int, output: Path) -> argparse.Namespace:
+
+def parse_arguments(module: str, description: str, steps: int, file_name: str) -> argparse.Namespace:
+    """Read `data`, `steps`, `seed` and `output` from the command line, and exit if the data lacks a folder.
+
+    `steps` and the weights' `file_name` are the defaults.
+    """
     parser = argparse.ArgumentParser(prog=f"python -m {module}", description=description)
     parser.add_argument("data", type=Path, help="the folder that holds cmu, more_training and paired")
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=output)
+    parser.add_argument("--output", type=Path, default=OUTPUT_FOLDER / file_name)
     args = parser.parse_args()
-    if absent := [folder for folder in (*motions.FOLDERS, "paired") if not (args.data / folder).is_dir()]:
+    absent = [folder for folder in (*motions.CAPTURE_FOLDERS, "paired") if not (args.data / folder).is_dir()]
+    if absent:
         parser.error(f"{args.data} lacks {', '.join(absent)}")
     return args

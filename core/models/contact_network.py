@@ -1,31 +1,43 @@
-"""The network that judges whether a joint is planted."""
+"""The foot contact network: a small multilayer perceptron that judges, frame by frame, whether a joint is planted.
 
-from collections.abc import Mapping
+Its features come from `contacts/contact_detection.py`, and `python -m training.contacts` makes its weights.
+"""
+
 from functools import cache
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from ..maths.arrays import Array
+from .runtime import WEIGHTS_FOLDER, NumpyRuntime, Runtime, load_weights
 
-WEIGHTS_FILE = Path(__file__).with_name("weights") / "contacts.npz"
-LAYERS = 3
+# Trained on the CMU Graphics Lab Motion Capture Database (funded by NSF EIA-0196217), the Open Motion Project by
+# ACCAD, The Ohio State University (CC BY 3.0), and UI-PRMD (Vakanski, Jun, Paul and Baker; PDDL).
+WEIGHTS_FILE = WEIGHTS_FOLDER / "contacts.npz"
+HIDDEN_LAYERS = ("hidden0", "hidden1")
+OUTPUT_LAYER = "out"
+HIDDEN_CHANNELS = 48  # of each hidden layer
 
 
 def planted_odds(features: Array) -> Array:
-    """(frames,): the log odds that a joint is planted, from its features (frames, features)."""
-    return judge(_shipped(), features)
+    """The log odds (frames,) that a joint is planted, from its `features` (frames, features) and shipped weights."""
+    return forward(_shipped_runtime(), features)
 
 
-def judge(layers: Mapping[str, Any], state: Any) -> Any:
-    """The log odds of being planted, for each row of features. Training runs it on tensors."""
-    for layer in range(LAYERS):
-        state = (state * (state > 0) if layer else state) @ layers[f"{layer}"] + layers[f"{layer}.bias"]
-    return state[:, 0]
+def forward(runtime: Runtime, features: Any) -> Any:
+    """Run the network on `features` (frames, features), and return each frame's log odds of contact."""
+    state = features[None]  # one sequence
+    for layer in HIDDEN_LAYERS:
+        state = runtime.relu(runtime.linear(layer, state))
+    return runtime.linear(OUTPUT_LAYER, state)[0, :, 0]
+
+
+def layer_shapes(feature_count: int) -> dict[str, tuple[int, int]]:
+    """The numbers of inputs and outputs of each layer, by its name."""
+    channels = [feature_count, *(HIDDEN_CHANNELS for _ in HIDDEN_LAYERS), 1]
+    return dict(zip([*HIDDEN_LAYERS, OUTPUT_LAYER], pairwise(channels)))
 
 
 @cache
-def _shipped() -> dict[str, Array]:
-    with np.load(WEIGHTS_FILE) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}
+def _shipped_runtime() -> NumpyRuntime:
+    """The runtime with the shipped weights, which are read once."""
+    return NumpyRuntime(load_weights(WEIGHTS_FILE))

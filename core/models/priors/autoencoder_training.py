@@ -1,155 +1,150 @@
-"""Masked training of the autoencoder. Only joints that a take really has are ever scored."""
+"""Training the prior's autoencoder to restore joints that are hidden from it. Only joints a take has are scored."""
 
 import numpy as np
 
-from ...maths import rotations, tree
+from ...maths import tree
 from ...maths.arrays import Array
 from ...steps import Steps
-from . import autoencoder
+from ..runtime import NetworkWeights
+from . import augmentation, autoencoder
 from .optimisers import Adam, RotatedAdam
 from .prior import Figure
 
-FRAMES, BATCH, WIDTH = 16, 160, 256
-TRACKED = BATCH // 10
-RATE, DECAY = 3e-3, 0.3
-# Differences smaller than these, in body sizes, are one performer's build rather than anything to rely on.
-FINEST_CODE, FINEST_POSE = 0.03, 0.005
-MOST_BEND = 0.45  # radians
+WINDOW_FRAMES = 16
+BATCH_WINDOWS = 160
+BENT_WINDOWS = BATCH_WINDOWS * 2 // 3  # the first so many of a batch get poses that nobody performed
+TRACKED_WINDOWS = BATCH_WINDOWS // 10  # the last so many are shown as a tracker of limbs would see them
+HIDDEN_CHANNELS = 256
+COMPONENTS_PER_JOINT = 4  # of the code
+STATISTICS_WINDOWS = 20_000  # drawn to fit the linear autoencoder
+
+LEARNING_RATE = 3e-3  # before the warm-up and the decay to 0 scale it
+WEIGHT_DECAY = 0.3
+WARM_UP_STEPS = 100  # or a quarter of all steps, if that is fewer
+RESIDUAL_GAIN = 0.3  # of the initial weights of each residual block's second layer
+# Differences smaller than these two are one performer's build rather than anything to rely on.
+CODE_DEVIATION_FLOOR = 0.03  # body sizes, added to the deviation of each component
+POSE_DEVIATION_FLOOR = 0.005  # body sizes, whose square is added to the variance of each coordinate
 
 
 def train(
     takes: list[Array], travels: list[Array], figure: Figure, steps: int, rng: np.random.Generator
-) -> Steps[autoencoder.Weights]:
-    """`takes` are (frames, joints, 3) at the prior's rate with the heading removed; NaN where missing."""
-    takes = [_long_enough(take, np.nan) for take in takes]
-    poses, travel = np.concatenate(takes), np.concatenate([_long_enough(each, 0) for each in travels])
-    ends = np.cumsum([len(take) for take in takes])
-    starts = np.concatenate([np.arange(end - len(take), end - FRAMES + 1) for take, end in zip(takes, ends)])
-    chances = _chances(takes)
-    frames = rng.choice(starts, 20_000)[:, None] + np.arange(autoencoder.STRIDE)
-    weights = initial_weights(_augment(poses[frames], travel[frames], figure, rng)[0], figure, WIDTH, rng)
-    optimisers = {name: (RotatedAdam if a.ndim == 3 else Adam)(a) for name, a in weights.items() if "." in name}
-    below = tree.descendants(figure.parents)
+) -> Steps[NetworkWeights]:
+    """Train an autoencoder for so many `steps`, and return its weights.
+
+    `takes` are (frames, joints, 3) in body sizes, at the prior's rate, with the heading removed and NaN where missing.
+    `travels` are their (frames, 2, 3).
+    """
+    takes = [_pad_to_window(take, np.nan) for take in takes]
+    all_poses = np.concatenate(takes)
+    all_travel = np.concatenate([_pad_to_window(travel, 0) for travel in travels])
+    starts = _window_starts(takes)
+    cumulative_chances = _cumulative_chances(takes)
+    descendants = tree.descendants(figure.parents)
+
+    frames = rng.choice(starts, STATISTICS_WINDOWS)[:, None] + np.arange(autoencoder.STRIDE)
+    sample, _ = augmentation.mirror_reverse_and_turn(all_poses[frames], all_travel[frames], figure, rng)
+    weights = initial_weights(sample, figure, HIDDEN_CHANNELS, rng)
+    del sample  # tens of megabytes, which would otherwise be held for all of the training
+    optimisers = {
+        key: RotatedAdam(array) if array.ndim == 3 else Adam(array)
+        for key, array in weights.items()
+        if autoencoder.is_trained(key)
+    }
 
     for step in range(steps):
-        frames = starts[np.searchsorted(chances, rng.random(BATCH))][:, None] + np.arange(FRAMES)
-        truth, moves = _augment(poses[frames], travel[frames], figure, rng)
-        _bend(truth[: BATCH * 2 // 3], below, rng)
+        chosen = np.searchsorted(cumulative_chances, rng.random(BATCH_WINDOWS))
+        frames = starts[chosen][:, None] + np.arange(WINDOW_FRAMES)
+        truth, travel = augmentation.mirror_reverse_and_turn(all_poses[frames], all_travel[frames], figure, rng)
+        augmentation.bend_joints(truth[:BENT_WINDOWS], descendants, rng)
         known = ~np.isnan(truth[..., 0])
-        shown = known & ~_hide(below, rng)
-        _as_tracked(truth[-TRACKED:], shown[-TRACKED:], figure, rng)
-        noise = rng.standard_normal((BATCH, 1, *truth.shape[2:]), np.float32) * (
-            rng.random((BATCH, 1, 1, 1), np.float32) ** 3 * 0.01
-        )
-        gradients = loss_gradients(weights, truth + noise, shown, _unsure(moves, rng), truth, known)[1]
-        rate = RATE * min((step + 1) / min(100, steps / 4), 1.0) * (1 - step / steps)
-        for name, optimiser in optimisers.items():
-            optimiser.step(gradients[name], rate)
-            optimiser.values *= 1 - rate * DECAY
+        shown = known & ~augmentation.draw_hidden_joints(BATCH_WINDOWS, WINDOW_FRAMES, descendants, rng)
+        augmentation.imitate_limb_tracker(truth[-TRACKED_WINDOWS:], shown[-TRACKED_WINDOWS:], figure, rng)
+        poses = augmentation.with_joint_offsets(truth, rng)
+        travel = augmentation.degrade_travel(travel, rng)
+
+        _, gradients = loss_gradients(weights, poses, shown, travel, truth, known)
+        rate = _learning_rate(step, steps)
+        for key, optimiser in optimisers.items():
+            optimiser.step(gradients[key], rate)
+            optimiser.values *= 1 - rate * WEIGHT_DECAY
         yield (step + 1) / steps
     return weights
 
 
-def _long_enough(take: Array, filler: float) -> Array:
-    return np.pad(take, [(0, max(0, FRAMES - len(take))), (0, 0), (0, 0)], constant_values=filler)
+def initial_weights(sample: Array, figure: Figure, channels: int, rng: np.random.Generator) -> NetworkWeights:
+    """Starting weights: the linear autoencoder of `sample` (windows, 4, joints, 3), and layers that add nothing."""
+    joints = len(figure.names)
+    coordinates = 3 * joints
+    windows = np.nan_to_num(sample - figure.mean_pose).reshape(len(sample), -1)
+    variances, axes = np.linalg.eigh(windows.T @ windows / len(windows))
+    components = min(len(variances), COMPONENTS_PER_JOINT * joints)
+    deviations = np.sqrt(np.maximum(variances[-components:], 0)) + CODE_DEVIATION_FLOOR
+    axes = axes[:, -components:]
 
-
-def initial_weights(sample: Array, figure: Figure, width: int, rng: np.random.Generator) -> autoencoder.Weights:
-    """The linear autoencoder of `sample` (examples, STRIDE, joints, 3), and convolutions that add nothing yet."""
-    values = 3 * len(figure.names)
-    apart = np.nan_to_num(sample - figure.mean_pose).reshape(len(sample), -1)
-    variances, axes = np.linalg.eigh(apart.T @ apart / len(apart))
-    code = min(len(variances), 4 * len(figure.names))
-    sizes, axes = np.sqrt(np.maximum(variances[-code:], 0)) + FINEST_CODE, axes[:, -code:]
-    single = apart.reshape(-1, values)
+    poses = windows.reshape(-1, coordinates)
+    covariance = poses.T @ poses / len(poses) + POSE_DEVIATION_FLOOR**2 * np.eye(coordinates)
     weights = {
         "mean": figure.mean_pose.ravel(),
-        "precision": np.linalg.inv(single.T @ single / len(single) + FINEST_POSE**2 * np.eye(values)) * FINEST_POSE**2,
-        "analysis": axes / sizes,
-        "synthesis": (axes * sizes).T,
+        "precision": np.linalg.inv(covariance) * POSE_DEVIATION_FLOOR**2,
+        "analysis": axes / deviations,
+        "synthesis": (axes * deviations).T,
     }
-    for name, shape in autoencoder.shapes(len(figure.names), width, code).items():
-        gain = 0.0 if name.endswith(("bias", "out.weight")) else 0.3 if ".b." in name else 1.0
-        weights.setdefault(name, rng.normal(size=shape) * gain / np.sqrt(np.prod(shape[:-1])))
-    return {name: array.astype(np.float32) for name, array in weights.items()}
+    # Numbers are drawn for the four arrays above too, and not used. Leaving them out would change every seeded prior.
+    for key, shape in autoencoder.weight_shapes(joints, channels, components).items():
+        weights.setdefault(key, rng.normal(size=shape) * _initial_gain(key) / np.sqrt(np.prod(shape[:-1])))
+    return {key: array.astype(np.float32) for key, array in weights.items()}
 
 
 def loss_gradients(
-    weights: autoencoder.Weights, poses: Array, shown: Array, travel: Array, truth: Array, known: Array
-) -> tuple[float, autoencoder.Weights]:
-    """The mean over windows of each one's root mean squared error, so that hard masks do not drown easy ones."""
+    weights: NetworkWeights, poses: Array, shown: Array, travel: Array, truth: Array, known: Array
+) -> tuple[float, NetworkWeights]:
+    """The loss of restoring the `known` joints of `truth` from the `shown` ones of `poses`, and its gradients by name.
+
+    The loss is the mean over windows of each one's root mean squared error, so that hard masks do not drown easy ones.
+    """
     code, encoder_backward = autoencoder.encode(weights, poses, shown, travel)
     decoded, decoder_backward = autoencoder.decode(weights, code)
     error = np.where(known[..., None], decoded - truth, 0)
-    sizes = np.sqrt((error**2).mean(axis=(1, 2, 3), keepdims=True) + 1e-4)
-    gradients: autoencoder.Weights = {}
-    encoder_backward(decoder_backward(error / (sizes * error.size), gradients), gradients)
-    return float(sizes.mean()), gradients
+    window_losses = np.sqrt((error**2).mean(axis=(1, 2, 3), keepdims=True) + 1e-4)
+    gradients: NetworkWeights = {}
+    code_gradient = decoder_backward(error / (window_losses * error.size), gradients)
+    encoder_backward(code_gradient, gradients)
+    return float(window_losses.mean()), gradients
 
 
-def _chances(takes: list[Array]) -> Array:
-    """Cumulative chances of each window. Lively ones come up more, or standing about would fill the lessons."""
+def _initial_gain(key: str) -> float:
+    """The scale of the random numbers that the array of this name starts with."""
+    if key.endswith(("bias", "out.weight")):
+        return 0.0
+    return RESIDUAL_GAIN if ".b." in key else 1.0
+
+
+def _learning_rate(step: int, steps: int) -> float:
+    """The learning rate at a step: a linear warm-up, times a linear decay to 0."""
+    warmed_up = min((step + 1) / min(WARM_UP_STEPS, steps / 4), 1.0)
+    return LEARNING_RATE * warmed_up * (1 - step / steps)
+
+
+def _pad_to_window(take: Array, filler: float) -> Array:
+    """The take with frames of `filler` appended, if it is shorter than a window."""
+    return np.pad(take, [(0, max(0, WINDOW_FRAMES - len(take))), (0, 0), (0, 0)], constant_values=filler)
+
+
+def _window_starts(takes: list[Array]) -> Array:
+    """The first frame of every window that lies within one take, counted along the takes laid end to end."""
+    ends = np.cumsum([len(take) for take in takes])
+    return np.concatenate([np.arange(end - len(take), end - WINDOW_FRAMES + 1) for take, end in zip(takes, ends)])
+
+
+def _cumulative_chances(takes: list[Array]) -> Array:
+    """The running sum of each window's chance of being drawn, up to 1.
+
+    Lively windows come up more often, or standing about would fill the batches.
+    """
     liveliness = []
     for take in takes:
         speed = np.nan_to_num(np.abs(np.diff(take, axis=0))).mean(axis=(1, 2))
-        liveliness.append(np.convolve(speed, np.ones(FRAMES - 1), "valid") ** 0.5 + 1e-6)
+        liveliness.append(np.convolve(speed, np.ones(WINDOW_FRAMES - 1), "valid") ** 0.5 + 1e-6)
     total = np.cumsum(np.concatenate(liveliness))
     return total / total[-1]
-
-
-def _augment(poses: Array, travel: Array, figure: Figure, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Mirror or reverse some windows, and turn and scale all a little, as an unsure heading and size would."""
-    poses[::2], travel[::2] = figure.mirrored(poses[::2], travel[::2])
-    poses[::3], travel[::3] = poses[::3, ::-1], -travel[::3, ::-1]
-    count = len(poses)
-    turns = rng.normal(0, 0.1, (count, 3)) * rng.random((count, 1)) ** 2
-    matrices = rotations.to_matrix(rotations.from_vector(turns)) * rng.normal(1, 0.02, (count, 1, 1))
-    return (poses.reshape(count, -1, 3) @ matrices.astype(np.float32)).reshape(poses.shape), travel
-
-
-def _unsure(travel: Array, rng: np.random.Generator) -> Array:
-    """Some takes are played on the spot, and a tracker's root shakes."""
-    on_the_spot = rng.random((BATCH, 1, 1)) < [0.2, 0.2, 0.1]
-    travel[:, :, 0] *= ~on_the_spot
-    return travel + rng.standard_normal(travel.shape, np.float32) * rng.random((BATCH, 1, 1, 1), np.float32) ** 4
-
-
-def _as_tracked(poses: Array, shown: Array, figure: Figure, rng: np.random.Generator) -> None:
-    """As a tracker of limbs alone sees them, in place: no trunk or tips, and a root that is only a guess."""
-    joints = np.arange(len(figure.names))
-    if (in_middle := figure.twins == joints).mean() < 1 / 2:
-        shown[..., 1:] &= (~in_middle & np.isin(joints, figure.parents))[1:]
-    poses[:, :, 1:] += rng.normal(0, 0.012, (len(poses), 1, 1, 3))
-
-
-def _bend(windows: Array, below: Array, rng: np.random.Generator) -> None:
-    """Turn some joints by a fixed amount, in place: new poses, on the same bones, that nobody performed."""
-    sizes = below.sum(axis=1)
-    joints = np.flatnonzero((sizes > 2) & (sizes < len(below) / 2))
-    for joint in joints:
-        chosen = np.flatnonzero(rng.random(len(windows)) < 3 / max(10, len(joints)))
-        bends = rng.normal(size=(len(chosen), 3)) * rng.uniform(0, MOST_BEND, (len(chosen), 1))
-        turns = rotations.to_matrix(rotations.from_vector(bends)).astype(np.float32)
-        part = windows[chosen]
-        arms = part[:, :, below[joint]] - part[:, :, [joint]]
-        turned = arms.reshape(len(chosen), FRAMES * sizes[joint], 3) @ turns
-        part[:, :, below[joint]] = turned.reshape(arms.shape) + part[:, :, [joint]]
-        windows[chosen] = part
-
-
-def _hide(below: Array, rng: np.random.Generator) -> Array:
-    """(windows, frames, joints): scattered joints, or whole limbs, for all of a window or a part."""
-    joints = len(below)
-    scattered = rng.random((BATCH, joints)) < rng.uniform(0.1, 0.65, (BATCH, 1))
-    sizes = below.sum(axis=1)
-    appeal = np.where(sizes <= max(1, joints // 4), sizes**2.0, 0)
-    limbs = below[rng.choice(joints, (2, BATCH), p=appeal / appeal.sum())]
-    limbs = limbs[0] | (limbs[1] & (rng.random((BATCH, 1)) < 0.2))
-    # Other rigs simply lack some joints, mostly at the ends.
-    lacking = (rng.random((BATCH, joints)) < np.where(sizes == 1, 0.6, 0.1)) & (rng.random((BATCH, 1)) < 0.25)
-    hidden = np.where(rng.random((BATCH, 1)) < 0.4, scattered, limbs)
-    since, until = rng.integers(-6 * FRAMES, FRAMES // 2, (2, BATCH, 1))
-    during = (np.arange(FRAMES) >= since) & (np.arange(FRAMES)[::-1] >= until)
-    hidden = (hidden[:, None] & during[..., None]) | lacking[:, None]
-    hidden[..., 0] = False
-    return hidden

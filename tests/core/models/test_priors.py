@@ -1,3 +1,5 @@
+"""Priors: dictionary learning, the autoencoder's gradients, training, and the file."""
+
 import pickle
 from dataclasses import replace
 
@@ -16,17 +18,20 @@ def test_pursuit_finds_the_atoms_a_signal_was_made_of():
     rng = np.random.default_rng(0)
     atoms, chosen = (unit(rng.normal(size=(40, 200))), np.array([rng.choice(40, 3, replace=False) for _ in range(600)]))
     signals = np.einsum("sk,skd->sd", rng.uniform(1, 2, chosen.shape), atoms[chosen])
-    assert np.array_equal(np.sort(ksvd.pursue(signals, atoms, atoms @ atoms.T, 3)[0]), np.sort(chosen))
+    assert np.array_equal(
+        np.sort(ksvd.matching_pursuit(signals, atoms, atoms @ atoms.T, 3).atom_indices), np.sort(chosen)
+    )
 
     def misfit(rounds):
-        learned = finish(ksvd.learn(signals, 40, rounds, np.random.default_rng(0)))
-        picked, amounts = ksvd.pursue(signals, learned, learned @ learned.T, ksvd.SPARSITY)
+        learned = finish(ksvd.learn_dictionary(signals, 40, rounds, np.random.default_rng(0)))
+        picked, amounts = ksvd.matching_pursuit(signals, learned, learned @ learned.T, ksvd.SPARSITY)
         return np.linalg.norm(signals - np.einsum("sk,skd->sd", amounts, learned[picked]))
 
     assert misfit(8) < 0.6 * misfit(0)
 
 
 def slope(function, array, direction, step=1e-6):
+    """The central difference of `function()` as `array` is moved along `direction`, and then put back."""
     array += step * direction
     above = function()
     array -= 2 * step * direction
@@ -39,12 +44,14 @@ def test_gradients_match_finite_differences():
     rng, figure = np.random.default_rng(0), prior.load_prior().figure
     poses = figure.mean_pose + rng.normal(0, 0.05, (50, 12, 24, 3))
     weights = autoencoder_training.initial_weights(poses[:, :4], figure, 8, rng)
-    weights = {name: array + rng.normal(0, 0.05, array.shape) * ("." in name) for name, array in weights.items()}
+    weights = {
+        name: array + rng.normal(0, 0.05, array.shape) * autoencoder.is_trained(name) for name, array in weights.items()
+    }
     poses, known = poses[:2], rng.random((2, 12, 24)) < 0.9
     shown = known & (rng.random((2, 1, 24)) < 0.7)
     travel = rng.normal(size=(2, 12, 2, 3))
     gradients = autoencoder_training.loss_gradients(weights, poses, shown, travel, poses, known)[1]
-    assert set(gradients) == {name for name in weights if "." in name}
+    assert set(gradients) == {name for name in weights if autoencoder.is_trained(name)}
     for name, gradient in gradients.items():
         direction = rng.normal(size=gradient.shape)
         numeric = slope(
@@ -97,17 +104,19 @@ def test_training_on_another_skeleton_with_incomplete_takes(tmp_path):
     "harm", ["cut short", "a pickle", "objects", "later version", "wrong shape", "not finite", "absent"]
 )
 def test_a_bad_prior_is_refused(tmp_path, harm):
-    path, arrays = tmp_path / "prior.npz", dict(np.load(prior.SHIPPED))
+    path, arrays = tmp_path / "prior.npz", dict(np.load(prior.SHIPPED_PRIOR_FILE))
     changes = {
         "objects": {"credit": np.array([{}])},
-        "later version": {"version": prior.VERSION + 1},
+        "later version": {"version": prior.PRIOR_FILE_VERSION + 1},
         "wrong shape": {"atoms.0": arrays["atoms.0"][:, :5]},
         "not finite": {"network.mean": arrays["network.mean"] * np.nan},
     }
     if harm in changes:
         np.savez(path, **arrays | changes[harm])
     elif harm != "absent":
-        path.write_bytes(prior.SHIPPED.read_bytes()[:100_000] if harm == "cut short" else pickle.dumps(arrays))
+        path.write_bytes(
+            prior.SHIPPED_PRIOR_FILE.read_bytes()[:100_000] if harm == "cut short" else pickle.dumps(arrays)
+        )
     with pytest.raises(RecoveryError, match=r"prior\.npz"):
         recover_motion(walk(1), method="poselet", prior=str(path))
 
