@@ -1,6 +1,9 @@
-"""What the network sees of each sample. Only lengths and cosines, so axes and dimension do not matter.
+"""The fault network's input features. All are lengths or cosines, so axes and the number of dimensions do not matter.
 
-The shipped weights belong to exactly these features: after any change here, train again.
+The shipped weights belong to exactly these features, in this order: after any change here, train again.
+
+Inside this module time is the last axis. Vectors are (4, curves, frames), and a feature is anything that broadcasts to
+(curves, frames). Velocity, acceleration and jerk are differences from frame to frame.
 """
 
 from collections.abc import Iterator
@@ -13,142 +16,228 @@ from scipy.ndimage import uniform_filter1d
 from ..filters.curves import REFERENCE_FPS, STILL_STEP, Curves
 from ..maths.arrays import Array, median, running_median
 
-FAINTEST = np.float32(1e-3)  # radians; below it lies the rounding of files, which must teach nothing
-USUAL_LENGTH, LOG_SPREAD = np.float32(0.02), np.float32(1.5)  # bring the logarithms near 0 ± 1
 TRAINED_FPS_RANGE = (14, 240)  # frames a second
-LAGS = (2, 3, 4, 6, 9, 14)
-SPEED_LAGS, BEND_LAGS, CORRECTION_LAGS = (1, 2, 3), (1, 2), (1, 3)
-SHARED = 3  # of each curve's features, the first so many are also averaged over the body
-STRIDES = (2, 4, 8, 16)
-BLURS = (3, 9, 27)
-CROWD = 6  # curves; counting further would let the network recognise a tracker by its number of joints
-MEDIAN, SURROUNDINGS = 5, 129  # frames
+LENGTH_FLOOR = np.float32(1e-3)  # radians; below it lies the rounding of files, which must teach nothing
+TYPICAL_LENGTH = np.float32(0.02)  # radians; its logarithm becomes 0
+LOG_SPREAD = np.float32(1.5)  # divides the logarithms, to bring them near ±1
+
+DISPLACEMENT_LAGS = (2, 3, 4, 6, 9, 14)  # frames back to the values that a value is compared with
+VELOCITY_LAGS = (1, 2, 3)  # frames back to the velocities that a velocity is compared with
+ACCELERATION_LAGS = (1, 2)  # frames back to the accelerations that an acceleration is compared with
+CORRECTION_LAGS = (1, 3)  # frames back to the corrections that a correction is compared with
+SECOND_DIFFERENCE_STRIDES = (2, 4, 8, 16)  # frames
+BLUR_WIDTHS = (3, 9, 27)  # frames
+MEDIAN_FRAMES = 5  # of the running median that outliers stand out from
+CONTEXT_FRAMES = 129  # over which a feature's local level is averaged
+
+BODY_FEATURE_COUNT = 3  # of each curve's features, the first so many are also averaged over the body
+MAX_COUNTED_CURVES = 6  # counting further would let the network recognise a tracker by its number of joints
+BONE_FEATURE_COUNT = 3  # for each neighbour, the features that only joint positions have
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Curves as plain vectors without gaps, in radians or their worth."""
+    """Curves as the fault network takes them: plain vectors without gaps, in radians or their worth."""
 
     values: Array  # (frames, curves, 4)
     is_rotation: Array  # (curves,): True for a rotation
     parents: Array  # (curves,): the curve above, or -1
-    doubt: Array  # (frames, curves): from 0, to 1 for a sample that is missing and was bridged
+    doubt: Array  # (frames, curves): 1 less the tracker's confidence; exactly 1 for a missing sample that was bridged
     fps: float
 
     @classmethod
     def of(cls, curves: Curves, doubt: Array) -> Self:
+        """The signal of `curves` that have no gaps, with a copy of their values."""
         return cls(curves.vectors(), curves.is_rotation, curves.parents, doubt, curves.fps)
 
     @property
     def rate(self) -> float:
-        """In multiples of the usual one, within the rates that the network knows."""
+        """The frame rate as a multiple of the reference rate, limited to the rates that the network was trained on."""
         return float(np.clip(self.fps, *TRAINED_FPS_RANGE)) / REFERENCE_FPS
 
 
 def of_input(signal: Signal) -> Array:
-    """(features, curves, frames)"""
-    x = _planes(signal.values - signal.values.mean(axis=0))
-    speed = _ahead(x, 1) - x
-    bend = speed - _ahead(speed, -1)
-    own = list(_of_each_curve(x, speed, bend))
-    doubt, ends = signal.doubt.T, np.zeros(len(signal.doubt), np.float32)
-    ends[[0, -1]] = 1
-    facts = [doubt, doubt >= 1, _length(speed) < STILL_STEP, ends, signal.is_rotation[:, None], np.log(signal.rate)]
-    return _stack([*own, *_of_the_body(own, speed, bend), *_of_neighbours(signal, bend), *facts])
+    """The first stage's features, as float32 (features, curves, frames): how each curve and those around it move."""
+    values = _time_last(signal.values - signal.values.mean(axis=0))
+    velocity = _forward_difference(values)
+    acceleration = _backward_difference(velocity)
+    curve_features = list(_curve_features(values, velocity, acceleration))
+    return _stack(
+        [
+            *curve_features,
+            *_body_features(curve_features, velocity, acceleration),
+            *_neighbour_features(signal, acceleration),
+            *_sampling_features(signal, velocity),
+        ]
+    )
 
 
 def of_result(values: Array, correction: Array) -> Array:
-    """What a first solve made of the curves: (features, curves, frames)."""
-    moved, y = _planes(correction), _planes(values - values.mean(axis=0) + correction)
-    speed, shift = _ahead(y, 1) - y, _ahead(moved, 1) - moved
-    bend = speed - _ahead(speed, -1)
-    sizes = [_size(v) for v in (moved, shift, speed, bend, _ahead(bend, 1) - bend, _blur(moved, BLURS[0]))]
-    cosines = [_cosine(moved, v) for v in (*(_ahead(moved, -lag) for lag in CORRECTION_LAGS), speed, bend)]
-    return _stack([*sizes, *cosines, _cosine(shift, speed), _around(sizes[0])])
+    """The second stage's features, as float32 (features, curves, frames): the first correction, and what it leaves.
+
+    `values` and their `correction` are both (frames, curves, 4).
+    """
+    change = _time_last(correction)
+    change_velocity = _forward_difference(change)
+    corrected = _time_last(values - values.mean(axis=0) + correction)
+    velocity = _forward_difference(corrected)
+    acceleration = _backward_difference(velocity)
+    change_size = _log_length(change)
+    return _stack(
+        [
+            change_size,
+            _log_length(change_velocity),
+            _log_length(velocity),
+            _log_length(acceleration),
+            _log_length(_forward_difference(acceleration)),
+            _log_length(_blur(change, BLUR_WIDTHS[0])),
+            *(_cosine(change, _shifted(change, -lag)) for lag in CORRECTION_LAGS),
+            _cosine(change, velocity),
+            _cosine(change, acceleration),
+            _cosine(change_velocity, velocity),
+            _local_mean(change_size),
+        ]
+    )
 
 
-def _of_each_curve(x: Array, speed: Array, bend: Array) -> Iterator[Array]:
-    jerk, blurs = _ahead(bend, 1) - bend, [_blur(x, width) for width in BLURS]
-    yield from map(_size, (speed, jerk, x - blurs[1], bend, jerk - _ahead(jerk, -1)))
-    yield from (_size(x - _ahead(x, -lag)) for lag in LAGS)
-    yield from (_size(_ahead(x, stride) + _ahead(x, -stride) - 2 * x) for stride in STRIDES)
-    yield from (_cosine(speed, _ahead(speed, -lag)) for lag in SPEED_LAGS)
-    yield from (_cosine(bend, _ahead(bend, -lag)) for lag in BEND_LAGS)
-    for blurred in blurs:
-        drift, detail = _ahead(blurred, 1) - _ahead(blurred, -1), x - blurred
-        yield from (_size(drift), _cosine(detail, drift), _cosine(detail, speed))
-    yield _size(detail)
-    yield from (_size(v - running_median(v.T, MEDIAN).T) for v in (x, speed))
+def _curve_features(values: Array, velocity: Array, acceleration: Array) -> Iterator[Array]:
+    """The features of each curve alone: how far, how fast and how steadily it moves, at several time scales."""
+    jerk = _forward_difference(acceleration)
+    blurred_values = [_blur(values, width) for width in BLUR_WIDTHS]
+    yield _log_length(velocity)
+    yield _log_length(jerk)
+    yield _log_length(values - blurred_values[1])
+    yield _log_length(acceleration)
+    yield _log_length(_backward_difference(jerk))
+    for lag in DISPLACEMENT_LAGS:
+        yield _log_length(values - _shifted(values, -lag))
+    for stride in SECOND_DIFFERENCE_STRIDES:
+        yield _log_length(_shifted(values, stride) + _shifted(values, -stride) - 2 * values)
+    for lag in VELOCITY_LAGS:
+        yield _cosine(velocity, _shifted(velocity, -lag))
+    for lag in ACCELERATION_LAGS:
+        yield _cosine(acceleration, _shifted(acceleration, -lag))
+    for blurred in blurred_values:
+        trend = _shifted(blurred, 1) - _shifted(blurred, -1)
+        detail = values - blurred
+        yield _log_length(trend)
+        yield _cosine(detail, trend)
+        yield _cosine(detail, velocity)
+    yield _log_length(detail)  # what the widest blur leaves out
+    for vectors in (values, velocity):
+        yield _log_length(vectors - running_median(vectors.T, MEDIAN_FRAMES).T)
 
 
-def _of_the_body(own: list[Array], speed: Array, bend: Array) -> Iterator[Array]:
-    moving = (_length(speed) > STILL_STEP).any(axis=1).astype(np.float32)
-    share = moving / max(moving.sum(), 1)
-    for feature in own[:SHARED]:
-        body = share @ feature
-        yield from (body, _around(body), _around(feature))
-    yield _cosine(bend, (share @ bend)[:, None])
-    yield np.minimum(moving.sum(), CROWD) / CROWD
+def _body_features(curve_features: list[Array], velocity: Array, acceleration: Array) -> Iterator[Array]:
+    """The features that compare a curve with the mean of all that move, and with its own nearby frames."""
+    moving = (_length(velocity) > STILL_STEP).any(axis=1).astype(np.float32)
+    shares = moving / max(moving.sum(), 1)
+    for feature in curve_features[:BODY_FEATURE_COUNT]:
+        body_mean = shares @ feature
+        yield body_mean
+        yield _local_mean(body_mean)
+        yield _local_mean(feature)
+    yield _cosine(acceleration, (shares @ acceleration)[:, None])
+    yield np.minimum(moving.sum(), MAX_COUNTED_CURVES) / MAX_COUNTED_CURVES
 
 
-def _of_neighbours(signal: Signal, bend: Array) -> Iterator[Array]:
-    """How a curve moves against its parent and one of its children; for positions, how those bones stretch."""
-    linked = np.flatnonzero(signal.parents >= 0)
+def _neighbour_features(signal: Signal, acceleration: Array) -> Iterator[Array]:
+    """The features of a curve's parent and of one of its children; for positions, also how those bones stretch."""
+    with_parent = np.flatnonzero(signal.parents >= 0)
     children = np.full(len(signal.parents), -1)
-    children[signal.parents[linked]] = linked
-    x = _planes(signal.values - signal.values.mean(axis=(0, 1)))
-    for other in (signal.parents, children):
-        is_linked, theirs = other[:, None] >= 0, bend.take(other, axis=1)
-        yield from (is_linked, _size(theirs) * is_linked)
-        if not (is_bone := is_linked & ~signal.is_rotation[:, None]).any():
-            yield from np.zeros(3)
+    children[signal.parents[with_parent]] = with_parent
+    positions = _time_last(signal.values - signal.values.mean(axis=(0, 1)))
+    for neighbours in (signal.parents, children):
+        has_neighbour = neighbours[:, None] >= 0
+        neighbour_acceleration = acceleration.take(neighbours, axis=1)
+        yield has_neighbour
+        yield _log_length(neighbour_acceleration) * has_neighbour
+
+        is_bone = has_neighbour & ~signal.is_rotation[:, None]
+        if not is_bone.any():
+            yield from np.zeros(BONE_FEATURE_COUNT)
             continue
-        length = _length(x - x.take(other, axis=1))
-        stretch = length - median(length.T)[:, None]
-        yield is_bone * np.arcsinh(stretch / USUAL_LENGTH) / LOG_SPREAD
-        yield is_bone * _size(_ahead(stretch[None], 1) - stretch)
-        yield is_bone * _cosine(bend, theirs)
+        bone_length = _length(positions - positions.take(neighbours, axis=1))
+        stretch = bone_length - median(bone_length.T)[:, None]
+        yield is_bone * np.arcsinh(stretch / TYPICAL_LENGTH) / LOG_SPREAD
+        yield is_bone * _log_length(_forward_difference(stretch[None]))
+        yield is_bone * _cosine(acceleration, neighbour_acceleration)
 
 
-def _planes(values: Array) -> Array:
-    """(4, curves, frames)"""
+def _sampling_features(signal: Signal, velocity: Array) -> Iterator[Array]:
+    """What is known of a sample besides its motion: doubted, missing, held, at an end, a rotation, the frame rate."""
+    doubt = signal.doubt.T
+    is_end = np.zeros(len(signal.doubt), np.float32)
+    is_end[[0, -1]] = 1
+    yield doubt
+    yield doubt >= 1
+    yield _length(velocity) < STILL_STEP
+    yield is_end
+    yield signal.is_rotation[:, None]
+    yield np.log(signal.rate)
+
+
+def _time_last(values: Array) -> Array:
+    """`values` (frames, curves, 4) as contiguous float32 (4, curves, frames)."""
     return np.ascontiguousarray(values.T, np.float32)
 
 
-def _ahead(planes: Array, frames: int) -> Array:
-    """The value so many frames later. The ends hold."""
-    shifted, kept = np.empty_like(planes), max(0, planes.shape[-1] - abs(frames))
-    source, target = (planes, shifted) if frames > 0 else (planes[..., ::-1], shifted[..., ::-1])
-    target[..., :kept], target[..., kept:] = source[..., abs(frames) :], source[..., -1:]
+def _shifted(vectors: Array, frames: int) -> Array:
+    """For each frame, the value so many `frames` later, or earlier if negative. The first and last values hold."""
+    shifted = np.empty_like(vectors)
+    if frames > 0:
+        source, target = vectors, shifted
+    else:
+        source, target = vectors[..., ::-1], shifted[..., ::-1]
+    kept = max(0, vectors.shape[-1] - abs(frames))
+    target[..., :kept] = source[..., abs(frames) :]
+    target[..., kept:] = source[..., -1:]
     return shifted
 
 
-def _blur(planes: Array, width: int) -> Array:
-    return uniform_filter1d(uniform_filter1d(planes, width, mode="nearest"), width, mode="nearest")
+def _forward_difference(vectors: Array) -> Array:
+    """The step from each frame to the next, and zero on the last."""
+    return _shifted(vectors, 1) - vectors
 
 
-def _around(feature: Array) -> Array:
-    return uniform_filter1d(feature, SURROUNDINGS)
+def _backward_difference(vectors: Array) -> Array:
+    """The step to each frame from the one before, and zero on the first."""
+    return vectors - _shifted(vectors, -1)
+
+
+def _blur(vectors: Array, width: int) -> Array:
+    """Smooth over time with a triangular kernel: a moving average of `width` frames, applied twice."""
+    return uniform_filter1d(uniform_filter1d(vectors, width, mode="nearest"), width, mode="nearest")
+
+
+def _local_mean(feature: Array) -> Array:
+    """A feature's moving average over the frames around each one."""
+    return uniform_filter1d(feature, CONTEXT_FRAMES)
 
 
 def _dot(a: Array, b: Array) -> Array:
+    """The dot product of vectors whose components lie along the first axis."""
     return np.einsum("i...,i...->...", a, b)
 
 
-def _length(planes: Array) -> Array:
-    return np.sqrt(_dot(planes, planes))
+def _length(vectors: Array) -> Array:
+    """The length of vectors whose components lie along the first axis."""
+    return np.sqrt(_dot(vectors, vectors))
 
 
-def _size(planes: Array) -> Array:
-    return np.log((_length(planes) + FAINTEST) / USUAL_LENGTH) / LOG_SPREAD
+def _log_length(vectors: Array) -> Array:
+    """The logarithm of the vectors' lengths, shifted and scaled to be near 0 ± 1."""
+    return np.log((_length(vectors) + LENGTH_FLOOR) / TYPICAL_LENGTH) / LOG_SPREAD
 
 
 def _cosine(a: Array, b: Array) -> Array:
-    return _dot(a, b) / (_length(a) * _length(b) + FAINTEST**2)
+    """The cosine of the angle between vectors, fading to 0 where they are too short to have a direction."""
+    return _dot(a, b) / (_length(a) * _length(b) + LENGTH_FLOOR**2)
 
 
 def _stack(features: list[Array]) -> Array:
+    """The features as one float32 array, each broadcast to the shape of the first."""
     stacked = np.empty((len(features), *features[0].shape), np.float32)
-    for plane, feature in zip(stacked, features):
-        plane[:] = feature
+    for row, feature in zip(stacked, features):
+        row[:] = feature
     return stacked
