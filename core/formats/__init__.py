@@ -1,16 +1,17 @@
-"""The table of file formats.
+"""Opening a motion file of any known format.
 
-A format is a module with `load(path) -> Document`. It is imported on first use.
+A format is a module with `load(path) -> Document`. To add one, list it in `MODULES` and in `_readers`.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
 from ..errors import NeedsBlender, RecoveryError
 from .document import Document
 from .limits import refusing_malformed
 
+# The module that reads each extension.
 MODULES = {
     ".bvh": "bvh",
     ".fbx": "fbx",
@@ -26,32 +27,55 @@ MODULES = {
     ".npz": "smpl",
     ".c3d": "c3d",
 }
-EXTENSIONS = (*MODULES, ".blend")
+EXTENSIONS = (*MODULES, ".blend")  # of every file that counts as motion, though only Blender can open a .blend
 
 
 def extension(path: Path) -> str:
-    """The file's kind, looking through xz compression."""
-    return (path.with_suffix("") if path.suffix.lower() == ".xz" else path).suffix.lower()
+    """The file's extension in lower case, ignoring a final .xz: ".bvh" for walk.BVH.xz."""
+    uncompressed = path.with_suffix("") if path.suffix.lower() == ".xz" else path
+    return uncompressed.suffix.lower()
 
 
 def load(path: Path) -> Document:
+    """Open a motion file with the reader for its extension.
+
+    Raises `NeedsBlender` if only Blender can read it, `NotMotion` if it holds other data, and `RecoveryError` if it
+    is of an unknown format or malformed.
+    """
     if extension(path) == ".blend":
         raise NeedsBlender(f"{path}: is Blender's own format")
     if extension(path) not in MODULES:
         raise RecoveryError(f"{path}: cannot be read as motion. Known formats: {' '.join(EXTENSIONS)}")
-    module = import_module(f".{MODULES[extension(path)]}", __package__)
+    read = _readers()[MODULES[extension(path)]]
     with refusing_malformed(path):
-        document = module.load(path)
-    # Saving may be the first to touch a broken part of the file.
+        document = read(path)
+    # Saving needs the same guard, since it may be the first to touch a broken part of the file.
     guarded = refusing_malformed(path)
-    save_reduced = document.save_reduced and guarded(document.save_reduced)
+    save_reduced = guarded(document.save_reduced) if document.save_reduced else None
     return replace(document, save=guarded(document.save), save_reduced=save_reduced)
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files that belong to this one."""
+    """The other files that belong to this one: a glTF file's external buffers and images."""
     if MODULES.get(extension(path)) != "gltf":
         return []
     from .gltf.container import linked_files
 
     return linked_files(path)
+
+
+def _readers() -> dict[str, Callable[[Path], Document]]:
+    """Each format's `load`, by the name of its module."""
+    # Imported on first use: the add-on imports this package as Blender starts, and seldom opens a file.
+    from . import bvh, c3d, fbx, gltf, npy, smpl, tables, trc
+
+    return {
+        "bvh": bvh.load,
+        "c3d": c3d.load,
+        "fbx": fbx.load,
+        "gltf": gltf.load,
+        "npy": npy.load,
+        "smpl": smpl.load,
+        "tables": tables.load,
+        "trc": trc.load,
+    }

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or absent."""
+"""Atomic writes: an output file is either complete or absent, even if the process is killed."""
 
 import glob
 import os
@@ -12,28 +12,25 @@ from pathlib import Path
 
 from ..errors import RecoveryError
 
-SCRATCH_PREFIX = ".partial-"
-ANY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+SCRATCH_PREFIX = ".partial-"  # starts the name of a file that is still being written
+WRITE_PERMISSIONS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path beside `path`, which takes its place if the block ends well.
-
-    It keeps the extension, which exporters insist on, and is named after the process, so that two
-    machines that retry the same take never share one.
-    """
-    scratch, started = scratch_for(path, os.getpid()), time.time()
+    """Yield a scratch path to write to, and move that file to `path` if the block ends without an error."""
+    scratch = scratch_for(path, os.getpid())
+    started = time.time()
     check_writable(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        with suppress(OSError):  # there may be no earlier file, or no modes on this disk
+        with suppress(OSError):  # there may be no earlier file, or no permissions on this file system
             shutil.copymode(path, scratch)
         scratch.replace(path)
-        _sweep(path, started)
+        _remove_stale_scratch_files(path, started)
     except OSError as error:
         raise RecoveryError(f"Cannot write {path}: {error.strerror or error}") from error
     finally:
@@ -42,22 +39,30 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def check_writable(path: Path) -> None:
-    """Replacing a file asks only its folder's leave, and would get round the file's own protection."""
-    if os.path.isfile(path) and not (path.stat().st_mode & ANY_WRITE and os.access(path, os.W_OK)):
+    """Raise if `path` is a read-only file.
+
+    Renaming over a file needs permission only on its folder, and would otherwise bypass the file's own protection.
+    """
+    if os.path.isfile(path) and not (path.stat().st_mode & WRITE_PERMISSIONS and os.access(path, os.W_OK)):
         raise RecoveryError(f"Cannot write {path}: it is read-only")
 
 
 def scratch_for(path: Path, process: int) -> Path:
+    """The path beside `path` at which the process with this id writes it first.
+
+    It keeps the extension, which exporters insist on. The id keeps apart two machines that retry the same take.
+    """
     return path.with_name(f"{SCRATCH_PREFIX}{process}-{path.name}")
 
 
 def final_name(scratch: Path) -> str:
+    """The name that a scratch file will have once it is complete. Any other file's name comes back unchanged."""
     return re.sub(rf"^{re.escape(SCRATCH_PREFIX)}\d+-", "", scratch.name)
 
 
-def _sweep(path: Path, before: float) -> None:
-    """Remove what a killed run left of this file."""
+def _remove_stale_scratch_files(path: Path, older_than: float) -> None:
+    """Delete the scratch files that killed runs left for `path`."""
     for stale in path.parent.glob(f"{SCRATCH_PREFIX}*-{glob.escape(path.name)}"):
         with suppress(OSError):
-            if final_name(stale) == path.name and stale.stat().st_mtime < before:
+            if final_name(stale) == path.name and stale.stat().st_mtime < older_than:
                 stale.unlink()

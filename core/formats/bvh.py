@@ -1,8 +1,9 @@
-"""BVH files as `Motion`, and back with hierarchy, channel order, frame time and good values intact."""
+"""BVH files as `Motion`, and back with the hierarchy, channel order, frame time and unchanged values intact."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,18 @@ from ..clips.motion import LOCATION, ROTATION, Motion, Skeleton
 from ..maths import euler, rotations
 from ..maths.arrays import Array
 from . import text
-from .bvh_syntax import Bvh, Joint, parse, parse_cells, unparse
-from .cells import SPACES, Cells
+from .bvh_syntax import Bvh, Joint, format_lines, parse, parse_grid
+from .cells import WHITESPACE, CellGrid
 from .document import Document, Results
-from .limits import finite
+from .limits import huge_as_nan
 from .text import DECIMALS, unique
+
+
+class _ChannelColumns(NamedTuple):
+    """The table's column for each axis (0 to 2) that one joint has a channel for, in the file's order."""
+
+    rotation: dict[int, int]
+    position: dict[int, int]
 
 
 def read(path: str | Path) -> Motion:
@@ -23,35 +31,40 @@ def read(path: str | Path) -> Motion:
 
 
 def load(path: Path) -> Document:
-    cells = Cells(text.read(path), SPACES)
-    bvh, rows = parse_cells(cells)
+    """Open a BVH file. Saving replaces only the numbers that changed, and keeps every other character."""
+    grid = CellGrid(text.read(path), WHITESPACE)
+    bvh, frame_rows = parse_grid(grid)
 
     def save(target: Path, results: Results) -> None:
         table = with_motion(bvh, results[""].motion).table
-        for row, values, changed in zip(rows, table, (table != bvh.table) & ~np.isnan(table)):
+        for row, values, changed in zip(frame_rows, table, (table != bvh.table) & ~np.isnan(table)):
             if changed.any():
-                cells.put(row, dict(zip(np.flatnonzero(changed).tolist(), values[changed].tolist())))
-        cells.save(target)
+                grid.set_numbers(row, dict(zip(np.flatnonzero(changed).tolist(), values[changed].tolist())))
+        grid.save(target)
 
     return Document({"": to_motion(bvh)}, save, bvh.warnings)
 
 
 def write(path: Path, bvh: Bvh) -> None:
+    """Write a whole BVH file from its hierarchy and its table."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(line + "\n" for line in unparse(bvh))
+        file.writelines(line + "\n" for line in format_lines(bvh))
 
 
 def to_motion(bvh: Bvh) -> Motion:
+    """The file's table as a `Motion`. A rotation or location that a joint has no channels for is locked."""
     joints = bvh.joints
-    table = finite(bvh.table)
-    turns, moves = np.empty((len(table), len(joints), 4)), np.zeros((len(table), len(joints), 3))
+    table = huge_as_nan(bvh.table)
+    quaternions = np.empty((len(table), len(joints), 4))
+    translations = np.zeros((len(table), len(joints), 3))
     locked = np.empty((len(joints), 2), bool)
-    for index, (joint, angles, places) in enumerate(_columns(joints)):
-        turns[:, index] = euler.to_quaternions(_angles(table, angles), _order(angles))
-        for axis, column in places.items():
-            moves[:, index, axis] = table[:, column] - joint.offset[axis]
-        locked[index, ROTATION], locked[index, LOCATION] = not angles, not places
-    moves[np.isnan(moves).any(axis=-1)] = np.nan
+    for index, (joint, columns) in enumerate(zip(joints, _channel_columns(joints))):
+        quaternions[:, index] = euler.to_quaternions(_euler_angles(table, columns), _euler_order(columns))
+        for axis, column in columns.position.items():
+            translations[:, index, axis] = table[:, column] - joint.offset[axis]
+        locked[index, ROTATION] = not columns.rotation
+        locked[index, LOCATION] = not columns.position
+    translations[np.isnan(translations).any(axis=-1)] = np.nan
     skeleton = Skeleton(
         names=unique([joint.name for joint in joints]),
         parents=np.array([joint.parent for joint in joints]),
@@ -59,41 +72,46 @@ def to_motion(bvh: Bvh) -> Motion:
         rest_rotations=np.tile(rotations.IDENTITY, (len(joints), 1)),
         tips=np.array([joint.end_sites[0] if joint.end_sites else (0, 0, 0) for joint in joints], float),
     )
-    return Motion(skeleton, 1 / bvh.frame_time, turns, moves, locked=locked)
+    return Motion(skeleton, 1 / bvh.frame_time, quaternions, translations, locked=locked)
 
 
 def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
-    """The same file holding `motion`. Only the values that differ are touched."""
-    source, table = to_motion(bvh), finite(bvh.table)
-    for index, (joint, angles, places) in enumerate(_columns(bvh.joints)):
-        turned = (motion.rotations[:, index] != source.rotations[:, index]).any(axis=-1)
-        if turned.any():
-            new = euler.rewrite_keys(_angles(table, angles), motion.rotations[:, index], turned, _order(angles))
-            for axis, column in angles.items():
-                table[turned, column] = np.degrees(new[turned, axis]).round(DECIMALS)
-        for axis, column in places.items():
+    """A copy of `bvh` whose table holds `motion`. Only the values that differ are rewritten."""
+    source = to_motion(bvh)
+    table = huge_as_nan(bvh.table)
+    for index, (joint, columns) in enumerate(zip(bvh.joints, _channel_columns(bvh.joints))):
+        rotated = (motion.rotations[:, index] != source.rotations[:, index]).any(axis=-1)
+        if rotated.any():
+            old_angles = _euler_angles(table, columns)
+            angles = euler.rewrite_keys(old_angles, motion.rotations[:, index], rotated, _euler_order(columns))
+            for axis, column in columns.rotation.items():
+                table[rotated, column] = np.degrees(angles[rotated, axis]).round(DECIMALS)
+        for axis, column in columns.position.items():
             moved = motion.translations[:, index, axis] != source.translations[:, index, axis]
             table[moved, column] = (motion.translations[moved, index, axis] + joint.offset[axis]).round(DECIMALS)
     return replace(bvh, table=table)
 
 
-def _columns(joints: list[Joint]) -> Iterator[tuple[Joint, dict[int, int], dict[int, int]]]:
-    """Each joint with the table's column for each of its rotation axes and position axes."""
-    first = 0
+def _channel_columns(joints: list[Joint]) -> Iterator[_ChannelColumns]:
+    """For each joint, the columns of the table that hold its channels."""
+    first_column = 0
     for joint in joints:
-        found: dict[str, dict[int, int]] = {"rotation": {}, "position": {}}
-        for column, channel in enumerate(joint.channels, first):
-            found[channel[1:]]["XYZ".index(channel[0])] = column
-        first += len(joint.channels)
-        yield joint, found["rotation"], found["position"]
+        columns = _ChannelColumns(rotation={}, position={})
+        for column, channel in enumerate(joint.channels, first_column):
+            by_axis = columns.rotation if channel.endswith("rotation") else columns.position
+            by_axis["XYZ".index(channel[0])] = column
+        first_column += len(joint.channels)
+        yield columns
 
 
-def _order(angles: dict[int, int]) -> str:
-    """BVH lists the rotation that is applied last first."""
-    return "".join("XYZ"[axis] for axis in dict.fromkeys([*reversed(angles), 0, 1, 2]))
+def _euler_order(columns: _ChannelColumns) -> str:
+    """A joint's Euler order, such as "XYZ": the reverse of how BVH lists it, then any axes that have no channel."""
+    axes = dict.fromkeys([*reversed(columns.rotation), 0, 1, 2])
+    return "".join("XYZ"[axis] for axis in axes)
 
 
-def _angles(table: Array, columns: dict[int, int]) -> Array:
+def _euler_angles(table: Array, columns: _ChannelColumns) -> Array:
+    """A joint's angles (frames, 3) about X, Y and Z, in radians; 0 for an axis that has no channel."""
     angles = np.zeros((len(table), 3))
-    angles[:, list(columns)] = np.radians(table[:, list(columns.values())])
+    angles[:, list(columns.rotation)] = np.radians(table[:, list(columns.rotation.values())])
     return angles

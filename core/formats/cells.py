@@ -1,7 +1,9 @@
-"""A text table whose cells can be read as numbers and replaced, leaving every other character as it was."""
+"""A text table whose cells can be read as numbers and replaced, leaving every other character as it was.
+
+A row is the index of a line in the file.
+"""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,131 +12,159 @@ import numpy as np
 
 from ..errors import RecoveryError
 from ..maths.arrays import Array
-from .text import Text, spelled
+from .text import TextFile, format_numbers
 
-MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"}
-SPACES = " "
-LONGEST_NUMBER, SAMPLED_LINES, SAMPLED_LETTERS = 60, 20, 100_000
+# How programs spell a missing value, in lower case.
+MISSING_SPELLINGS = {
+    "", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"
+}  # fmt: skip
+WHITESPACE = " "  # as a separator, it stands for any run of spaces and tabs
+# On a tie the earlier wins, so that empty cells between tabs stay in their columns.
+SEPARATORS = ("\t", ";", ",", "|", WHITESPACE)
+MAX_NUMBER_LENGTH = 60  # characters
+SAMPLED_LINES = 20  # enough to tell what a table's columns hold
+SAMPLED_LINE_LENGTH = 100_000  # characters of a line, by which its separator is judged
+DIGIT_SEARCH_LENGTH = 200  # characters at the start of a line, among which a line of data has a digit
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < LONGEST_NUMBER and _NUMBER.fullmatch(cell.strip()) is not None
+    """Whether a cell spells a number, with a decimal point or a decimal comma. NaN does not count."""
+    return len(cell) < MAX_NUMBER_LENGTH and _NUMBER.fullmatch(cell.strip()) is not None
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    """Whether a cell is empty, or spells a missing value such as NaN or #N/A."""
+    return cell.strip().lower() in MISSING_SPELLINGS
 
 
 def to_number(cell: str) -> float:
+    """The value of a cell that passes `is_number`."""
     return float(cell.strip().replace(",", ".").replace("−", "-"))
 
 
-def width(row: Sequence[str]) -> int:
-    """Without the empty cells that a trailing separator leaves."""
-    return next((index + 1 for index in reversed(range(len(row))) if row[index].strip()), 0)
+def filled_width(cells: Sequence[str]) -> int:
+    """The number of cells in a row up to its last filled one, since trailing separators leave empty cells."""
+    return next((index + 1 for index in reversed(range(len(cells))) if cells[index].strip()), 0)
 
 
-def find_separator(lines: list[str]) -> str:
-    """The one that cuts the most numbers out of the table's later lines."""
-    filled = [line[:SAMPLED_LETTERS] for line in lines if any(map(str.isdigit, line[:200]))]
-    sample = filled[len(filled) // 2 :][:SAMPLED_LINES]
+def detect_separator(lines: list[str]) -> str:
+    """The separator that cuts the most numbers, and the fewest other words, out of a table's middle lines."""
+    with_digits = [line[:SAMPLED_LINE_LENGTH] for line in lines if any(map(str.isdigit, line[:DIGIT_SEARCH_LENGTH]))]
+    sample = with_digits[len(with_digits) // 2 :][:SAMPLED_LINES]
 
-    def merit(separator: str) -> float:
-        cells = Counter(
-            is_number(cell.strip('"'))
-            for line in sample
-            for cell in line.split(separator.strip(" ") or None)
-            if not is_missing(cell)
-        )
-        return cells[True] - cells[False]
+    def score(separator: str) -> int:
+        total = 0
+        for line in sample:
+            for cell in line.split(None if separator == WHITESPACE else separator):
+                if not is_missing(cell):
+                    total += 1 if is_number(cell.strip('"')) else -1
+        return total
 
-    # On a tie the earlier wins, so that empty cells between tabs stay in their columns.
-    return max(("\t", ";", ",", "|", SPACES), key=merit)
+    return max(SEPARATORS, key=score)
 
 
-class Cells:
-    def __init__(self, text: Text, separator: str) -> None:
-        self.text, self.path, self.separator, self.decimal = text, text.path, separator, "."
-        mark = re.escape(separator)
-        self._cell = re.compile(
-            r"\s*+\S+\s*" if separator == SPACES else rf'(?:^|(?<={mark}))(?: *+"(?:[^"]|"")*+")?[^{mark}]*'
-        )
-        self._changed: dict[int, list[str]] = {}
+class CellGrid:
+    """A text file cut into cells. Edits are collected for `save`, and do not show in what is read."""
+
+    def __init__(self, text: TextFile, separator: str) -> None:
+        self.text = text
+        self.path = text.path
+        self.separator = separator
+        self._decimal_mark = "."  # becomes a comma once a number with one has been read
+        self._replacements: dict[int, list[str]] = {}  # for each edited row: its line, then any lines added after it
+        # This matches one cell as it is spelled, with its quotes and padding.
+        if separator == WHITESPACE:
+            self._raw_cell = re.compile(r"\s*+\S+\s*")
+        else:
+            mark = re.escape(separator)
+            self._raw_cell = re.compile(rf'(?:^|(?<={mark}))(?: *+"(?:[^"]|"")*+")?[^{mark}]*')
 
     @cached_property
     def rows(self) -> list[list[str]]:
-        """What the cells say, one row for each line of the file. It takes ten times the file's size."""
-        return list(map(self.said, self.text.lines))
+        """The cells of every line. They take ten times the file's size, so they are made only when asked for."""
+        return list(map(self.split_line, self.text.lines))
 
-    def said(self, line: str) -> list[str]:
-        if self.separator == SPACES:
+    def split_line(self, line: str) -> list[str]:
+        """The cells of one line, without their quotes."""
+        if self.separator == WHITESPACE:
             return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
         if '"' not in line:
             return line.split(self.separator)
-        cells = (cell.strip() for cell in self._cell.findall(line))
+        cells = (cell.strip() for cell in self._raw_cell.findall(line))
         return [cell[1:-1].replace('""', '"') if cell[:1] == cell[-1:] == '"' else cell for cell in cells]
 
     def error(self, row: int, problem: str) -> RecoveryError:
+        """An error to raise, which names the file and the row's line."""
         return RecoveryError(f"{self.path}, line {row + 1}: {problem}")
 
     def column(self, rows: Sequence[int], column: int) -> list[str]:
+        """The stripped text of one column in each of `rows`; "" where a row is too short."""
         return [self.rows[row][column].strip() if column < len(self.rows[row]) else "" for row in rows]
 
     def numbers(self, rows: Sequence[int], columns: Sequence[int]) -> Array:
-        """(rows, columns), NaN where a cell is empty."""
-        return np.array([self.numbers_in(row, self.rows[row], columns) for row in rows]).reshape(-1, len(columns))
+        """The values (rows, columns) of some cells, with NaN for missing ones. Raises on any other text."""
+        return np.array([self.parse_numbers(row, self.rows[row], columns) for row in rows]).reshape(-1, len(columns))
 
-    def numbers_in(self, row: int, cells: list[str], columns: Sequence[int]) -> list[float]:
+    def parse_numbers(self, row: int, cells: list[str], columns: Sequence[int]) -> list[float]:
+        """The values in some `columns` of one row's `cells`, with NaN for missing ones. `row` is for errors."""
         try:
-            return [float(cells[column]) for column in columns]
+            return [float(cells[column]) for column in columns]  # the usual case, and much the faster
         except (ValueError, IndexError):
             if len(cells) <= max(columns):
                 raise self.error(row, f"expected at least {max(columns) + 1} cells, found {len(cells)}") from None
-            return [self._number(row, cells[column]) for column in columns]
+            return [self._parse_number(row, cells[column]) for column in columns]
 
-    def _number(self, row: int, cell: str) -> float:
+    def _parse_number(self, row: int, cell: str) -> float:
+        """A cell's value, or NaN if it is missing. Notes a decimal comma, so that new numbers get one too."""
         if is_missing(cell):
             return np.nan
         if not is_number(cell):
             raise self.error(row, f"expected a number, found {cell.strip()[:40]!r}")
         if "," in cell:
-            self.decimal = ","
+            self._decimal_mark = ","
         return to_number(cell)
 
-    def put(self, row: int, values: dict[int, float]) -> None:
-        """Numbers by their columns."""
-        lines = self._changed.setdefault(row, [self.text.lines[row]])
-        lines[0] = self._with(lines[0], self._spelled(values))
+    def set_numbers(self, row: int, values: dict[int, float]) -> None:
+        """Replace some cells of a row with `values`, which are given by column."""
+        lines = self._replacements.setdefault(row, [self.text.lines[row]])
+        lines[0] = self._replace_cells(lines[0], self._format_cells(values))
 
-    def add_row(self, after: int, copied: dict[int, int], values: dict[int, float]) -> None:
-        """`copied` names, for some columns, the row whose cell to repeat. Any other cell stays empty."""
-        blank = dict.fromkeys(range(len(self.rows[after])), "nan" if self.separator == SPACES else "")
-        copies = {column: self._cell.findall(self.text.lines[row])[column].strip() for column, row in copied.items()}
-        cells = blank | copies | self._spelled(values)
+    def add_row(self, after: int, copy_from: dict[int, int], values: dict[int, float]) -> None:
+        """Insert a row below the row `after`, holding `values`, which are given by column.
+
+        `copy_from` maps other columns to the row whose cell they repeat. The remaining cells stay empty.
+        """
+        cells = dict.fromkeys(range(len(self.rows[after])), "nan" if self.separator == WHITESPACE else "")
+        for column, row in copy_from.items():
+            cells[column] = self._raw_cell.findall(self.text.lines[row])[column].strip()
+        cells |= self._format_cells(values)
         line = self.separator.join(cells.get(column, "") for column in range(max(cells) + 1))
-        self._changed.setdefault(after, [self.text.lines[after]]).append(line)
+        self._replacements.setdefault(after, [self.text.lines[after]]).append(line)
 
-    def _spelled(self, values: dict[int, float]) -> dict[int, str]:
-        numbers = spelled(list(values.values()))
-        if self.decimal != ".":
-            quote = '"' * (self.decimal == self.separator)
-            numbers = [quote + number.replace(".", self.decimal) + quote for number in numbers]
+    def _format_cells(self, values: dict[int, float]) -> dict[int, str]:
+        """The values as text with the file's decimal mark, in quotes if that is also the separator."""
+        numbers = format_numbers(list(values.values()))
+        if self._decimal_mark != ".":
+            quote = '"' if self._decimal_mark == self.separator else ""
+            numbers = [quote + number.replace(".", self._decimal_mark) + quote for number in numbers]
         return dict(zip(values, numbers))
 
-    def _with(self, line: str, new: dict[int, str]) -> str:
-        """A replaced cell keeps its quotes, and the spaces around it."""
-        if self.separator == SPACES:
-            cells, joiner = self._cell.findall(line), ""
+    def _replace_cells(self, line: str, numbers: dict[int, str]) -> str:
+        """The line with new text in some columns. A replaced cell keeps its quotes, and the spaces around it."""
+        if self.separator == WHITESPACE or '"' in line:
+            cells = self._raw_cell.findall(line)
         else:
-            cells, joiner = self._cell.findall(line) if '"' in line else line.split(self.separator), self.separator
-        cells += [""] * (max(new) + 1 - len(cells))
-        for column, number in new.items():
+            cells = line.split(self.separator)
+        cells += [""] * (max(numbers) + 1 - len(cells))
+        for column, number in numbers.items():
             old = cells[column].strip().strip('"')
-            if not old or number[0] == '"':
+            if not old or number[0] == '"':  # there is nothing between the quotes, or the number brings its own
                 old = cells[column].strip()
             cells[column] = cells[column].replace(old, number, 1)
-        return joiner.join(cells)
+        # Cells that whitespace separates already include it.
+        return ("" if self.separator == WHITESPACE else self.separator).join(cells)
 
     def save(self, path: Path) -> None:
-        self.text.save(path, self._changed)
+        """Write the file with all the edits so far."""
+        self.text.save(path, self._replacements)

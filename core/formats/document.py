@@ -1,4 +1,4 @@
-"""An opened file."""
+"""`Document`, which every reader returns, and helpers for building one."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -14,41 +14,58 @@ from ..maths.arrays import Array
 from .limits import check_size
 from .text import unique
 
-ASSUMED_FPS = 30.0
-Take = TypeVar("Take")
+ASSUMED_FPS = 30.0  # for a file that states no frame rate
+LOWEST_FPS = 1e-3  # that a file may state
+HIGHEST_FPS = 1e5  # that a file may state
+
 Results: TypeAlias = dict[str, Result[Any]]  # by the names of a document's clips
+_Named = TypeVar("_Named")
 
 
 class NotMotion(RecoveryError):
-    """A file that is about something else."""
+    """The file is readable but holds no 3D motion, as a table of sales or of 2D keypoints does."""
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
+    """An opened file: a clip for each of its takes, and the means to write results back into a copy of it."""
+
     clips: dict[str, Motion | Points]  # by name; "" where the format holds only one
     save: Callable[[Path, Results], object]  # writes the file again at another path, with the results' values
     warnings: Sequence[str] = ()
-    states_rate: bool = True
-    # As `save`, with fewer keys. None for a format that has a value on every frame.
+    states_rate: bool = True  # False where the file gives no frame rate, and the clips have ASSUMED_FPS
+    # Saves with key reduction, and returns each take's saving. None for a format that has a value on every frame.
     save_reduced: Callable[[Path, Results, Reducer], dict[str, Saving]] | None = None
 
 
-def by_name(takes: Iterable[tuple[str, Take]]) -> dict[str, Take]:
-    """A file may give two takes one name."""
-    pairs = list(takes)
-    return dict(zip(unique([name for name, _ in pairs]), (take for _, take in pairs)))
+def by_unique_name(named_takes: Iterable[tuple[str, _Named]]) -> dict[str, _Named]:
+    """The takes by name. A name that the file repeats is numbered, so that no take is lost."""
+    pairs = list(named_takes)
+    names = unique([name for name, _ in pairs])
+    return {name: take for name, (_, take) in zip(names, pairs)}
 
 
-def checked_rate(path: Path, fps: float | None) -> float:
-    if fps is not None and not 1e-3 <= fps <= 1e5:
+def checked_fps(path: Path, fps: float | None) -> float:
+    """The frame rate that a file states, or ASSUMED_FPS for None. Raises if it is implausible."""
+    if fps is None:
+        return ASSUMED_FPS
+    if not LOWEST_FPS <= fps <= HIGHEST_FPS:
         raise RecoveryError(f"{path}: the frame rate must be a positive number, not {fps:g}")
-    return fps or ASSUMED_FPS
+    return fps
 
 
-def bare_points(
+def points_without_bones(
     path: Path, positions: Array, names: Sequence[str] | None, fps: float | None, confidence: Array | None = None
 ) -> Points:
-    """They get their bones later. A `confidence` outside 0 to 1 is something else."""
-    check_size(path, *positions.shape[:2])
-    sure = confidence if confidence is not None and is_confidence(confidence) and (confidence > 0).any() else None
-    return as_points(positions, [-1] * positions.shape[1], checked_rate(path, fps), None, names and unique(names), sure)
+    """A clip of a file's `positions` (frames, joints, 3), in which no joint has a parent yet.
+
+    `confidence` (frames, joints) is ignored if it is never positive, or strays outside 0 to 1: the file's fourth
+    value then means something else.
+    """
+    frames, joints = positions.shape[:2]
+    check_size(path, frames, joints)
+    if confidence is not None and not (is_confidence(confidence) and (confidence > 0).any()):
+        confidence = None
+    if names:
+        names = unique(names)
+    return as_points(positions, [-1] * joints, checked_fps(path, fps), names=names, confidence=confidence)

@@ -1,4 +1,4 @@
-"""NumPy arrays of joint positions: (frames, joints, 3), with a fourth confidence value, or flattened."""
+"""Joint positions in a .npy file: (frames, joints, 3), (frames, joints, 4) with a confidence, or flattened."""
 
 import shutil
 import warnings
@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import RecoveryError
-from .document import Document, Results, bare_points
+from .document import Document, Results, points_without_bones
 from .limits import check_file, check_size
 
 
 def load(path: Path) -> Document:
+    """Open a .npy file as joint positions. Saving keeps its shape, its memory order and its type of float."""
     check_file(path)
     try:
         # Mapping the file checks the stated shape against its size before any memory is taken.
@@ -20,13 +21,16 @@ def load(path: Path) -> Document:
     except Exception as error:  # a broken header fails in many ways inside numpy's parser
         raise RecoveryError(f"{path}: not a readable array of numbers ({error})") from error
     shape = mapped.shape
-    flat = len(shape) == 2 and shape[1] % 3 == 0
-    if mapped.dtype.kind not in "fiu" or not mapped.size or not (flat or (len(shape) == 3 and shape[2] in (3, 4))):
+    is_flattened = len(shape) == 2 and shape[1] % 3 == 0
+    has_joint_axis = len(shape) == 3 and shape[2] in (3, 4)
+    if mapped.dtype.kind not in "fiu" or not mapped.size or not (is_flattened or has_joint_axis):
         raise RecoveryError(f"{path}: expected numbers of shape (frames, joints, 3), found {mapped.dtype} {shape}")
-    check_size(path, shape[0], shape[1] // 3 if flat else shape[1])
+    check_size(path, shape[0], shape[1] // 3 if is_flattened else shape[1])
     array = np.array(mapped, mapped.dtype if mapped.dtype.kind == "f" else float, order="C")
-    positions = (array.reshape(shape[0], -1, 3) if flat else array)[..., :3]
-    by_columns = np.isfortran(mapped)
+    is_fortran = np.isfortran(mapped)
+    by_joint = array.reshape(shape[0], -1, 3) if is_flattened else array
+    positions = by_joint[..., :3]  # a view, so writing to it edits `array`
+    confidence = by_joint[..., 3] if by_joint.shape[2] == 4 else None
 
     def save(target: Path, results: Results) -> None:
         result = results[""]
@@ -36,7 +40,7 @@ def load(path: Path) -> Document:
             return
         positions[result.changed] = result.positions[result.changed]
         with target.open("wb") as file:
-            np.save(file, np.asfortranarray(array) if by_columns else array)
+            np.save(file, np.asfortranarray(array) if is_fortran else array)
 
-    points = bare_points(path, positions, None, None, None if flat or shape[2] == 3 else array[..., 3])
+    points = points_without_bones(path, positions, names=None, fps=None, confidence=confidence)
     return Document({"": points}, save, states_rate=False)

@@ -6,120 +6,161 @@ from pathlib import Path
 import numpy as np
 
 from ..clips import mixing
-from ..clips.motion import Motion
+from ..clips.motion import LOCATION, Motion
 from ..maths import rotations
 from ..maths.arrays import Array, norm, unit
 from . import smpl_body
-from .document import Document, NotMotion, Results, checked_rate
-from .limits import LARGEST_VALUE, check_size, read_bytes
-from .npz import Archive
-from .smpl_body import BODY, FACE, LEFT_FINGERS, PALMS, RIGHT_FINGERS
+from .document import Document, NotMotion, Results, checked_fps
+from .limits import MISSING_MAGNITUDE, check_size, read_bytes
+from .npz import NpzArchive
+from .smpl_body import BODY_JOINTS, FACE_JOINTS, LEFT_FINGER_JOINTS, PALM_JOINTS, RIGHT_FINGER_JOINTS
 
-FINGERS = LEFT_FINGERS + RIGHT_FINGERS
-WHOLE = [BODY, BODY + PALMS, BODY + FINGERS, BODY + FACE + FINGERS]  # the body alone, SMPL, SMPL-H and SMPL-X
-# The joints that each array may hold. Where several hold one, the first counts, and its copies follow it.
-POSES = {
-    "pose_world": WHOLE,
-    "poses": WHOLE,
-    "pose": WHOLE,
-    "global_orient": [BODY[:1]],
-    "root_orient": [BODY[:1]],
-    "body_pose": [BODY[1:], BODY[1:] + PALMS],
-    "pose_body": [BODY[1:], BODY[1:] + PALMS],
-    "pose_hand": [FINGERS],
-    "left_hand_pose": [LEFT_FINGERS],
-    "right_hand_pose": [RIGHT_FINGERS],
-    "pose_jaw": [FACE[:1]],
-    "jaw_pose": [FACE[:1]],
-    "pose_eye": [FACE[1:]],
+FINGER_JOINTS = LEFT_FINGER_JOINTS + RIGHT_FINGER_JOINTS
+FULL_POSE_JOINTS = [
+    BODY_JOINTS,
+    BODY_JOINTS + PALM_JOINTS,  # SMPL
+    BODY_JOINTS + FINGER_JOINTS,  # SMPL-H
+    BODY_JOINTS + FACE_JOINTS + FINGER_JOINTS,  # SMPL-X
+]
+# For each array of rotations, the lists of joints that it may hold; its width says which.
+# Where several arrays hold a joint, the first is cleaned, and those that are copies of it get the same result.
+POSE_ARRAYS = {
+    "pose_world": FULL_POSE_JOINTS,
+    "poses": FULL_POSE_JOINTS,
+    "pose": FULL_POSE_JOINTS,
+    "global_orient": [BODY_JOINTS[:1]],
+    "root_orient": [BODY_JOINTS[:1]],
+    "body_pose": [BODY_JOINTS[1:], BODY_JOINTS[1:] + PALM_JOINTS],
+    "pose_body": [BODY_JOINTS[1:], BODY_JOINTS[1:] + PALM_JOINTS],
+    "pose_hand": [FINGER_JOINTS],
+    "left_hand_pose": [LEFT_FINGER_JOINTS],
+    "right_hand_pose": [RIGHT_FINGER_JOINTS],
+    "pose_jaw": [FACE_JOINTS[:1]],
+    "jaw_pose": [FACE_JOINTS[:1]],
+    "pose_eye": [FACE_JOINTS[1:]],
 }
-TRAVELS = ("trans_world", "transl", "trans")
-RATES = ("mocap_frame_rate", "mocap_framerate", "fps", "frame_rate", "framerate")
-MATRIX = (3, 3)
-SAME = 1e-5  # radians, between an array and its copy in another precision
+TRANSLATION_ARRAYS = ("trans_world", "transl", "trans")  # of the root, in order of preference
+FPS_ARRAYS = ("mocap_frame_rate", "mocap_framerate", "fps", "frame_rate", "framerate")  # in order of preference
+COPY_TOLERANCE = 1e-5  # radians, between an array and its copy in another precision
 
 
 def load(path: Path) -> Document:
-    archive = Archive(path, data := read_bytes(path))
-    arrays = {name: array for name in (*POSES, *TRAVELS, *RATES) if (array := archive.numbers(name)) is not None}
-    poses = _Poses(path, arrays)
-    fps = next((float(rate) for name in RATES for rate in np.ravel(arrays.get(name, ()))), None)
-    source = poses.motion(checked_rate(path, fps))
+    """Open the SMPL poses of a .npz file as a `Motion`, on a skeleton of ordinary proportions."""
+    data = read_bytes(path)
+    archive = NpzArchive(path, data)
+    arrays = {}
+    for name in (*POSE_ARRAYS, *TRANSLATION_ARRAYS, *FPS_ARRAYS):
+        array = archive.numeric_array(name)
+        if array is not None:
+            arrays[name] = array
+    poses = _SmplArrays(path, arrays)
+    fps = _stated_fps(arrays)
+    source = poses.to_motion(checked_fps(path, fps))
 
     def save(target: Path, results: Results) -> None:
-        edited = poses.edited(source, results[""].motion)
-        target.write_bytes(archive.with_arrays(edited) if edited else data)
+        changed = poses.changed_arrays(source, results[""].motion)
+        target.write_bytes(archive.to_bytes(changed) if changed else data)
 
     return Document({"": source}, save, states_rate=fps is not None)
 
 
-class _Poses:
+def _stated_fps(arrays: dict[str, Array]) -> float | None:
+    for name in FPS_ARRAYS:
+        if name in arrays and arrays[name].size:
+            return float(arrays[name].flat[0])
+    return None
+
+
+class _SmplArrays:
+    """The arrays of a file that hold its joints' rotations and its root's translation."""
+
     def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
-        joints = {name: found for name, array in arrays.items() if name in POSES and (found := _joints(name, array))}
-        self.arrays, self.frames = arrays, next((len(arrays[name]) for name in joints), 0)
-        joints = {name: found for name, found in joints.items() if len(arrays[name]) == self.frames}
-        held = [joint for found in joints.values() for joint in found]
-        if not set(BODY) <= set(held):
-            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
-        self.names = list(dict.fromkeys(BODY + held))
-        check_size(path, self.frames, len(self.names))
-        self.bones = {name: [self.names.index(joint) for joint in found] for name, found in joints.items()}
-        travels = [name for name in TRAVELS if name in arrays and arrays[name].shape == (self.frames, 3)]
-        self.travels = [name for name in travels if np.array_equal(arrays[name], arrays[travels[0]], equal_nan=True)]
-
-    def motion(self, fps: float) -> Motion:
-        turns, moves = (np.zeros((self.frames, len(self.names), width)) for width in (4, 3))
-        for name, bones in reversed(self.bones.items()):
-            turns[:, bones] = _quaternions(self.arrays[name])
-        locked = np.tile([False, True], (len(self.names), 1))
-        if self.travels:
-            moves[:, 0], locked[0] = _seen(self.arrays[self.travels[0]]), False
-        return Motion(smpl_body.skeleton(self.names), fps, turns, moves, locked=locked)
-
-    def edited(self, source: Motion, result: Motion) -> dict[str, Array]:
-        """The arrays that change."""
-        turned, moved = map(mixing.differs, source.values, result.values)
-        edited = {
-            name: np.where(moved[:, :1], result.translations[:, 0], self.arrays[name]).astype(self.arrays[name].dtype)
-            for name in (self.travels if moved.any() else ())
+        self._arrays = arrays
+        joints_by_array = {name: _joints_in_array(name, arrays[name]) for name in POSE_ARRAYS if name in arrays}
+        self._frames = next((len(arrays[name]) for name, joints in joints_by_array.items() if joints), 0)
+        joints_by_array = {
+            name: joints for name, joints in joints_by_array.items() if joints and len(arrays[name]) == self._frames
         }
-        for name, bones in self.bones.items():
-            apart = rotations.angle(_quaternions(self.arrays[name]), source.rotations[:, bones])
-            if (changed := turned[:, bones] & ~(apart > SAME).any(axis=0)).any():
-                edited[name] = _with_turns(self.arrays[name], result.rotations[:, bones], changed)
-        return edited
+        all_joints = [joint for joints in joints_by_array.values() for joint in joints]
+        if not set(BODY_JOINTS) <= set(all_joints):
+            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
+        self._names = list(dict.fromkeys(BODY_JOINTS + all_joints))
+        check_size(path, self._frames, len(self._names))
+        self._bones_by_array = {name: list(map(self._names.index, joints)) for name, joints in joints_by_array.items()}
+        candidates = [name for name in TRANSLATION_ARRAYS if name in arrays and arrays[name].shape == (self._frames, 3)]
+        # The preferred one, and any exact copies of it.
+        self._translation_arrays = [
+            name for name in candidates if np.array_equal(arrays[name], arrays[candidates[0]], equal_nan=True)
+        ]
+
+    def to_motion(self, fps: float) -> Motion:
+        """The arrays as a clip, in which every location but the root's is locked."""
+        bone_count = len(self._names)
+        quaternions = np.zeros((self._frames, bone_count, 4))
+        for name, bones in reversed(self._bones_by_array.items()):  # so that the first array has the last word
+            quaternions[:, bones] = _to_quaternions(self._arrays[name])
+        translations = np.zeros((self._frames, bone_count, 3))
+        locked = np.zeros((bone_count, 2), bool)
+        locked[:, LOCATION] = True
+        if self._translation_arrays:
+            translations[:, 0] = _huge_vectors_as_nan(self._arrays[self._translation_arrays[0]])
+            locked[0, LOCATION] = False
+        return Motion(smpl_body.skeleton(self._names), fps, quaternions, translations, locked=locked)
+
+    def changed_arrays(self, source: Motion, result: Motion) -> dict[str, Array]:
+        """New versions, by name, of the arrays in which `result` differs from `source`."""
+        rotated, moved = map(mixing.differs, source.values, result.values)
+        new_arrays = {}
+        if moved.any():
+            for name in self._translation_arrays:
+                old = self._arrays[name]
+                new_arrays[name] = np.where(moved[:, :1], result.translations[:, 0], old).astype(old.dtype)
+        for name, bones in self._bones_by_array.items():
+            old = self._arrays[name]
+            # An array may hold other rotations for a joint than those that were cleaned, as in the camera's space.
+            angles = rotations.angle(_to_quaternions(old), source.rotations[:, bones])
+            is_copy = ~(angles > COPY_TOLERANCE).any(axis=0)
+            changed = rotated[:, bones] & is_copy
+            if changed.any():
+                new_arrays[name] = _with_rotations(old, result.rotations[:, bones], changed)
+        return new_arrays
 
 
-def _joints(name: str, array: Array) -> list[str] | None:
-    """Each is an axis times its angle, or a matrix."""
-    count = prod(array.shape[1:]) / (9 if _has_matrices(array) else 3)
-    return next(
-        (found for found in POSES[name] if len(found) == count and array.dtype.kind == "f" and len(array)), None
-    )
+def _joints_in_array(name: str, array: Array) -> list[str]:
+    """The joints that a pose array holds, as rotation vectors or as matrices. Empty if it fits no SMPL model."""
+    if array.dtype.kind != "f" or not array.ndim or not len(array):
+        return []
+    count = prod(array.shape[1:]) / (9 if _holds_matrices(array) else 3)
+    return next((joints for joints in POSE_ARRAYS[name] if len(joints) == count), [])
 
 
-def _has_matrices(array: Array) -> bool:
-    return array.ndim > 2 and array.shape[-2:] == MATRIX
+def _holds_matrices(array: Array) -> bool:
+    return array.ndim > 2 and array.shape[-2:] == (3, 3)
 
 
-def _seen(vectors: Array) -> Array:
+def _huge_vectors_as_nan(vectors: Array) -> Array:
+    """A float64 copy, in which a vector is all NaN if any of its components stands for "missing"."""
     vectors = vectors.astype(float)
-    return np.where((np.abs(vectors) < LARGEST_VALUE).all(axis=-1, keepdims=True), vectors, np.nan)
+    return np.where((np.abs(vectors) < MISSING_MAGNITUDE).all(axis=-1, keepdims=True), vectors, np.nan)
 
 
-def _quaternions(array: Array) -> Array:
-    if _has_matrices(array):
-        return rotations.from_matrix(_seen(array.reshape(len(array), -1, 9)).reshape(len(array), -1, *MATRIX))
-    return rotations.from_vector(_seen(array.reshape(len(array), -1, 3)))
+def _to_quaternions(array: Array) -> Array:
+    """A pose array's rotations as quaternions (frames, joints, 4)."""
+    frames = len(array)
+    if _holds_matrices(array):
+        return rotations.from_matrix(_huge_vectors_as_nan(array.reshape(frames, -1, 9)).reshape(frames, -1, 3, 3))
+    return rotations.from_vector(_huge_vectors_as_nan(array.reshape(frames, -1, 3)))
 
 
-def _with_turns(array: Array, turns: Array, changed: Array) -> Array:
+def _with_rotations(array: Array, quaternions: Array, changed: Array) -> Array:
+    """A copy of a pose array, which holds `quaternions` at the samples that `changed` (frames, joints) marks."""
     stored = array.reshape(*changed.shape, -1).copy()
-    if _has_matrices(array):
-        stored[changed] = rotations.to_matrix(turns[changed]).reshape(-1, 9)
+    if _holds_matrices(array):
+        stored[changed] = rotations.to_matrix(quaternions[changed]).reshape(-1, 9)
     else:
-        # Past half a turn, the file may go on the long way round.
-        short, old = rotations.to_vector(turns[changed]), stored[changed].astype(float)
+        # Where the file's rotation vector is longer than half a turn, the new one goes the same long way round.
+        old = stored[changed].astype(float)
+        short = rotations.to_vector(quaternions[changed])
         long = short - 2 * np.pi * unit(short)
         goes_long = (norm(long - old) < norm(short - old)) & (norm(old) > np.pi)
         stored[changed] = np.where(goes_long[:, None], long, short)

@@ -1,4 +1,4 @@
-"""Text files as people save them, and numbers as they write them."""
+"""Text in motion files: its encoding and line ends, and the spelling of numbers and of repeated names."""
 
 import codecs
 import re
@@ -10,65 +10,79 @@ from pathlib import Path
 from ..errors import RecoveryError
 from .limits import read_bytes
 
-DECIMALS = 7
-SAMPLED_BYTES = 100_000
+DECIMALS = 7  # of a number that is written into a text file
+ENCODING_SAMPLE_BYTES = 100_000  # from the start of a file, by which its code page is guessed
+# The encodings that can only be guessed, with the names that users know them by.
 CODE_PAGES = {"cp932": "Shift-JIS", "cp1251": "Windows-1251", "cp1252": "Windows-1252", "latin-1": "Latin-1"}
 _LINE_END = re.compile(r"(\r{0,2}\n|\r|\x1a{1,128}\Z)")  # DOS editors end a file with Ctrl-Z
 
 
 @dataclass(frozen=True, eq=False)
-class Text:
-    """A file's lines, and what it takes to put them together again."""
+class TextFile:
+    """A text file's lines, with what it takes to join them again as they were."""
 
     path: Path
     lines: list[str]
-    ends: list[str]  # of each line
+    line_ends: list[str]  # one for each line; "" for the last
     encoding: str
 
     @property
     def warnings(self) -> list[str]:
-        page = CODE_PAGES.get(self.encoding)
-        return [f"The text is not Unicode, and was read as {page}. If names look wrong, save it as UTF-8"] * bool(page)
+        """A warning if the encoding had to be guessed."""
+        if self.encoding not in CODE_PAGES:
+            return []
+        code_page = CODE_PAGES[self.encoding]
+        return [f"The text is not Unicode, and was read as {code_page}. If names look wrong, save it as UTF-8"]
 
-    def save(self, path: Path, changed: dict[int, list[str]]) -> None:
-        """As UTF-8. Each of the `changed` lines gives way to one or several."""
+    def save(self, path: Path, replacements: dict[int, list[str]]) -> None:
+        """Write the text as UTF-8. `replacements` maps a line's index to the lines that take its place."""
         lines = self.lines.copy()
-        for number, new in changed.items():
-            lines[number] = (self.ends[0] or "\n").join(new)
-        text = "".join(line + end for line, end in zip(lines, self.ends))
+        newline = self.line_ends[0] or "\n"
+        for index, new_lines in replacements.items():
+            lines[index] = newline.join(new_lines)
+        text = "".join(line + end for line, end in zip(lines, self.line_ends))
         path.write_bytes(text.encode("utf-8-sig" if self.encoding == "utf-8-sig" else "utf-8"))
 
 
-def read(path: Path) -> Text:
+def read(path: Path) -> TextFile:
+    """Read a text file as lines, detecting its encoding."""
     data = read_bytes(path)
-    encoding = wide_encoding(data) or _narrow_encoding(data)
+    encoding = wide_encoding(data) or _guess_narrow_encoding(data)
     try:
         pieces = _LINE_END.split(data.decode(encoding))
     except UnicodeDecodeError as error:
         raise RecoveryError(f"{path}: not readable as text ({error.reason})") from error
-    return Text(path, pieces[::2], [*pieces[1::2], ""], encoding)
+    return TextFile(path, lines=pieces[::2], line_ends=[*pieces[1::2], ""], encoding=encoding)
 
 
-def spelled(values: Sequence[float]) -> list[str]:
-    """Without an exponent, which not every program reads, and without needless zeros."""
-    numbers = (number.rstrip("0") for number in (f"%.{DECIMALS}f " * len(values) % tuple(values)).split())
+def format_numbers(values: Sequence[float]) -> list[str]:
+    """Each value as text, without trailing zeros, and without an exponent, which not every program reads."""
+    # One format call for all the values is faster than one for each.
+    template = f"%.{DECIMALS}f " * len(values)
+    numbers = (number.rstrip("0") for number in (template % tuple(values)).split())
     return [number + "0" if number[-1] == "." else number for number in numbers]
 
 
-def unique(names: Sequence[str], *, by_place: bool = False) -> tuple[str, ...]:
-    """Repeated names get the first free number: from .001 as in Blender, or `by_place` from their own index."""
-    found: dict[str, None] = {}
-    numbered: Counter[str] = Counter()
-    for place, name in enumerate(names):
-        free = name
-        while free in found:
-            numbered[name] += 1
-            free, place = f"{name}.{place}" if by_place else f"{name}.{numbered[name]:03}", place + 1
-        found[free] = None
-    return tuple(found)
+def unique(names: Sequence[str], *, by_index: bool = False) -> tuple[str, ...]:
+    """The names, with each repeat made unique by the first free number.
+
+    The numbers count from .001 as in Blender or, with `by_index`, from the name's own index in the list.
+    """
+    taken: dict[str, None] = {}  # an ordered set
+    repeats: Counter[str] = Counter()
+    for index, name in enumerate(names):
+        candidate = name
+        number = index
+        while candidate in taken:
+            repeats[name] += 1
+            candidate = f"{name}.{number}" if by_index else f"{name}.{repeats[name]:03}"
+            number += 1
+        taken[candidate] = None
+    return tuple(taken)
 
 
 def wide_encoding(data: bytes) -> str | None:
+    """The codec's name if `data` is UTF-16 or UTF-32, judged by its first bytes; otherwise None."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -78,22 +92,33 @@ def wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _narrow_encoding(data: bytes) -> str:
-    if _decodes(data, "utf-8"):
+def _guess_narrow_encoding(data: bytes) -> str:
+    """UTF-8 if `data` is valid as such, or else the likeliest of the CODE_PAGES."""
+    if _is_decodable(data, "utf-8"):
         return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "utf-8"
-    sample = data[:SAMPLED_BYTES]
-    # Kana and common kanji start with bytes that Western text hardly uses.
-    if _decodes(data, "cp932"):
-        foreign = [letter for letter in set(sample.decode("cp932", "ignore")) if not letter.isascii()]
-        if 2 * sum(letter.encode("cp932")[0] < 0xA0 for letter in foreign) > len(foreign):
-            return "cp932"
-    # Accents stand among plain letters, while Cyrillic words have none.
-    cyrillic, accents = (len(re.findall(kind, sample)) for kind in (rb"[\xc0-\xff]{3}", rb"[a-zA-Z][\xc0-\xff]"))
-    pages = ("cp1251",) * (cyrillic > accents) + ("cp1252", "latin-1")
-    return next(page for page in pages if _decodes(data, page))
+    sample = data[:ENCODING_SAMPLE_BYTES]
+    if _is_decodable(data, "cp932") and _looks_japanese(sample):
+        return "cp932"
+    if _looks_cyrillic(sample) and _is_decodable(data, "cp1251"):
+        return "cp1251"
+    return "cp1252" if _is_decodable(data, "cp1252") else "latin-1"
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
+def _looks_japanese(sample: bytes) -> bool:
+    # Kana and common kanji start with bytes below 0xA0, which Western text hardly uses.
+    letters = [letter for letter in set(sample.decode("cp932", "ignore")) if not letter.isascii()]
+    japanese = sum(letter.encode("cp932")[0] < 0xA0 for letter in letters)
+    return 2 * japanese > len(letters)
+
+
+def _looks_cyrillic(sample: bytes) -> bool:
+    # Accented letters stand among ASCII ones, while a Cyrillic word is all high bytes.
+    cyrillic_runs = re.findall(rb"[\xc0-\xff]{3}", sample)
+    accents = re.findall(rb"[a-zA-Z][\xc0-\xff]", sample)
+    return len(cyrillic_runs) > len(accents)
+
+
+def _is_decodable(data: bytes, encoding: str) -> bool:
     try:
         data.decode(encoding)
     except UnicodeDecodeError:

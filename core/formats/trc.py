@@ -1,60 +1,93 @@
-"""TRC marker files, as Motion Analysis, OpenSim and Pose2Sim write them."""
+"""TRC marker files, as Motion Analysis, OpenSim and Pose2Sim write them.
+
+The header is a row of field names, a row of their values, the markers' names after "Frame#", and a row of axes.
+"""
 
 from pathlib import Path
 
 from ..errors import RecoveryError
 from . import text
-from .cells import SPACES, Cells, is_missing, is_number, to_number, width
-from .document import Document, checked_rate
-from .tables import takes
-from .tables.columns import Columns, triples
-from .tables.headers import Table
+from .cells import WHITESPACE, CellGrid, filled_width, is_missing, is_number, to_number
+from .document import Document, checked_fps
+from .tables.columns import ColumnLayout, consecutive_points
+from .tables.headers import PointTable
+from .tables.takes import table_document
 
-LONGEST_PREAMBLE = 50  # lines
-STAMPS = 2  # columns: the frame and the time
+MAX_HEADER_LINES = 50  # within which the "Frame#" line must come
+STAMP_COLUMNS = 2  # before the markers: the frame and the time
 
 
 def load(path: Path) -> Document:
-    read = text.read(path)
-    head = [line for line in read.lines[:LONGEST_PREAMBLE] if line.lstrip('" ').lower().startswith("frame#")]
-    if not head:
+    """Open a TRC file as joint positions."""
+    file = text.read(path)
+    head = file.lines[:MAX_HEADER_LINES]
+    names_line = next((line for line in head if line.lstrip('" ').lower().startswith("frame#")), None)
+    if names_line is None:
         raise RecoveryError(f"{path}: not a TRC file, since no line starts with Frame#")
-    cells = Cells(read, next((mark for mark in "\t;," if mark in head[0]), SPACES))
-    filled = [row for row, found in enumerate(cells.rows) if width(found)]
-    at = filled.index(read.lines.index(head[0]))
-    above = [[cell.strip().lower() for cell in cells.rows[row]] for row in filled[max(0, at - 2) : at]]
-    facts = dict(zip(*above)) if len(above) == 2 else {}
-    if not is_number(rate := facts.get("datarate", "")):
-        raise cells.error(filled[max(0, at - 1)], "expected the DataRate as a number")
-    rows = filled[at + 1 :]
-    axes = cells.rows[rows.pop(0)] if rows and not is_number(cells.rows[rows[0]][0]) else []
-    names = _names(cells.rows[filled[at]], sum(bool(cell.strip()) for cell in axes) // 3)
+    grid = CellGrid(file, next((separator for separator in "\t;," if separator in names_line), WHITESPACE))
+    names_row = file.lines.index(names_line)
+    filled = [row for row, cells in enumerate(grid.rows) if filled_width(cells)]
+    above = filled[: filled.index(names_row)]
+    rows = filled[len(above) + 1 :]
+
+    fields = _header_fields(grid, above)
+    rate = fields.get("datarate", "")
+    if not is_number(rate):
+        raise grid.error(above[-1] if above else names_row, "expected the DataRate as a number")
+    axis_count = 0
+    if rows and not is_number(grid.rows[rows[0]][0]):
+        axis_count = sum(1 for cell in grid.rows[rows.pop(0)] if cell.strip())
+    names = _marker_names(grid.rows[names_row], at_least=axis_count // 3)
     if not names or not rows:
-        raise cells.error(filled[at], "the file holds no markers or no frames")
+        raise grid.error(names_row, "the file holds no markers or no frames")
 
-    warnings = ["Kept the unnamed markers after the last named one as they are"] * _trim(cells, rows, len(names))
-    if (stated := facts.get("numframes", "")) != str(len(rows)):
-        warnings.append(f"The header states {stated[:20]} frames, but the file holds {len(rows)}")
-    # Users' marks and bones files know a repeated marker by its place.
-    columns = Columns(triples(text.unique(names, by_place=True), STAMPS), frame=0, warnings=warnings)
-    return takes.document(Table(cells, columns, rows, checked_rate(path, to_number(rate))))
-
-
-def _names(header: list[str], with_axes: int) -> list[str]:
-    """Each stands over its marker's x, where it may be left empty. Some writers put them side by side."""
-    said = [cell.strip() for cell in header[STAMPS : width(header)]]
-    names = list(filter(None, said)) if any(said[1::3] + said[2::3]) else said[::3]
-    return [name or f"marker{place}" for place, name in enumerate(names + [""] * (with_axes - len(names)))]
+    warnings = []
+    has_unnamed_markers = _fit_rows_to_header(grid, rows, len(names))
+    if has_unnamed_markers:
+        warnings.append("Kept the unnamed markers after the last named one as they are")
+    stated_frames = fields.get("numframes", "")
+    if stated_frames != str(len(rows)):
+        warnings.append(f"The header states {stated_frames[:20]} frames, but the file holds {len(rows)}")
+    # Users' marks and bones files refer to a repeated marker by its index.
+    points = consecutive_points(text.unique(names, by_index=True), STAMP_COLUMNS)
+    layout = ColumnLayout(points, frame=0, warnings=warnings)
+    return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate))))
 
 
-def _trim(cells: Cells, rows: list[int], markers: int) -> bool:
-    """Make each row as wide as the header. Returns whether any had more markers, which come and go in any column."""
-    wide, more = STAMPS + 3 * markers, False
+def _header_fields(grid: CellGrid, rows_above_names: list[int]) -> dict[str, str]:
+    """Fields such as DataRate and NumFrames, in lower case, from the two rows above the markers' names."""
+    if len(rows_above_names) < 2:
+        return {}
+    keys, values = (grid.rows[row] for row in rows_above_names[-2:])
+    return {key.strip().lower(): value.strip().lower() for key, value in zip(keys, values)}
+
+
+def _marker_names(header: list[str], at_least: int) -> list[str]:
+    """The names in the "Frame#" row. A marker without one is called after its index, as in "marker2"."""
+    cells = [cell.strip() for cell in header[STAMP_COLUMNS : filled_width(header)]]
+    # Each name should stand over its marker's x, but some exporters put them side by side.
+    side_by_side = any(cells[1::3] + cells[2::3])
+    names = [cell for cell in cells if cell] if side_by_side else cells[::3]
+    names += [""] * (at_least - len(names))
+    return [name or f"marker{index}" for index, name in enumerate(names)]
+
+
+def _fit_rows_to_header(grid: CellGrid, rows: list[int], markers: int) -> bool:
+    """Pad or cut each row of `grid.rows`, in place, to the header's width. Returns whether any values were cut.
+
+    Those are unnamed markers, which come and go in any column, and so cannot be cleaned.
+    """
+    width = STAMP_COLUMNS + 3 * markers
+    any_cut = False
     for row in rows:
-        found = cells.rows[row]
-        beyond = not all(map(is_missing, found[wide:]))
-        if (width(found) - STAMPS) % 3 and (beyond or width(found) == len(found) < wide):
-            raise cells.error(row, f"expected {wide} cells, found {len(found)}")
-        # Writers leave off the last markers while those are lost.
-        cells.rows[row], more = (found + [""] * wide * (cells.separator != SPACES))[:wide], more or beyond
-    return more
+        cells = grid.rows[row]
+        has_extra = not all(map(is_missing, cells[width:]))
+        ends_inside_marker = (filled_width(cells) - STAMP_COLUMNS) % 3 != 0
+        if ends_inside_marker and (has_extra or filled_width(cells) == len(cells) < width):
+            raise grid.error(row, f"expected {width} cells, found {len(cells)}")
+        # Exporters leave off the last markers while those are lost. Between spaces, a short row could lack any.
+        if grid.separator != WHITESPACE:
+            cells = cells + [""] * width
+        grid.rows[row] = cells[:width]
+        any_cut = any_cut or has_extra
+    return any_cut

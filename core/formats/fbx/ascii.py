@@ -6,97 +6,128 @@ from typing import Any
 import numpy as np
 
 from ...maths.arrays import Array
-from ..limits import Allowance
-from .records import Draft, Record, Syntax, decoded
+from ..limits import UnpackBudget
+from .records import FbxRecord, FbxRecordDraft, FbxSplice, FbxSyntax, decode_string
 
+# A string, a comment, a whole array, a brace, or a word. The first three are matched to skip what is inside them.
 _TOKEN = re.compile(rb'"[^"]*+"?|;[^\r\n]*+|\*\d++\s*+\{[^}]*+\}?|[{}]|[A-Za-z_][\w|]*+:?')
-_PROPERTY = re.compile(rb'"([^"]*+)"?|;[^\r\n]*+|([^\s,]++)')
-_ARRAY = re.compile(rb"(\s*\*)\d+(\s*\{\s*(?:a:\s*)?)([^}]*)\}")
+_PROPERTY = re.compile(rb'"(?P<string>[^"]*+)"?|;[^\r\n]*+|(?P<word>[^\s,]++)')  # or a comment, in neither group
+_ARRAY = re.compile(rb"(?P<before_count>\s*\*)\d+(?P<after_count>\s*\{\s*(?:a:\s*)?)(?P<elements>[^}]*)\}")
 _ELEMENT = re.compile(rb"([^\s,]+)")
-_WHOLE = re.compile(rb"[-+]?\d{1,19}")
+_INTEGER = re.compile(rb"[-+]?\d{1,19}")
 
 
-class Ascii(Syntax):
-    def __init__(self, data: bytes, allowance: Allowance) -> None:
-        super().__init__(data, allowance)
-        self.root = Record("", 0, slice(0, 0))
+class AsciiFbx(FbxSyntax):
+    """The node records of an ASCII FBX file."""
+
+    def __init__(self, data: bytes, budget: UnpackBudget) -> None:
+        super().__init__(data, budget)
         self._newline = b"\r\n" if b"\r\n" in data[:1000] else b"\n"
-        inside, open_record = [self.root], None
-        for token in _TOKEN.finditer(data):
-            first, is_name = data[token.start()], data[token.end() - 1] == ord(":") and token[0][:1] not in b'";*'
-            if not is_name and first not in b"{}":
-                continue
-            if open_record:
-                open_record.properties = slice(open_record.properties.start, token.start())
-            if is_name:
-                self._admit(len(inside))
-                open_record = Record(token[0][:-1].decode(), token.start(), slice(token.end(), len(data)))
-                inside[-1].children.append(open_record)
-            elif first == ord("{") and open_record:
-                inside.append(open_record)
-                open_record = None
-            elif first == ord("}") and len(inside) > 1:
-                inside.pop().end_of_children, open_record = token.start(), None
-            else:
-                raise ValueError(f"line {data.count(self._newline, 0, token.start()) + 1} has a stray brace")
-        if len(inside) > 1:
-            raise ValueError("it is cut short")
+        self.root = self._parse_records()
         self.version = int(self.properties(self.root["FBXHeaderExtension"]["FBXVersion"])[0])
 
-    def properties(self, record: Record) -> list[Any]:
-        found = _PROPERTY.finditer(self.data[record.properties])
-        return [decoded(m[1]).replace("&quot;", '"') if m[2] is None else _plain(m[2]) for m in found if m.lastindex]
+    def _parse_records(self) -> FbxRecord:
+        """Build the tree of records from their names and braces, and return its root."""
+        data = self.data
+        root = FbxRecord("", 0, slice(0, 0))
+        open_blocks = [root]  # the records whose closing brace is still to come
+        current = None  # the record whose properties are being passed; they end at the next name or brace
+        for token in _TOKEN.finditer(data):
+            first = data[token.start()]
+            is_name = data[token.end() - 1] == ord(":") and first not in b'";*'
+            if not is_name and first not in b"{}":
+                continue
+            if current:
+                current.property_bytes = slice(current.property_bytes.start, token.start())
+            if is_name:
+                self._count_record(len(open_blocks))
+                current = FbxRecord(token[0][:-1].decode(), token.start(), slice(token.end(), len(data)))
+                open_blocks[-1].children.append(current)
+            elif first == ord("{") and current:
+                open_blocks.append(current)
+                current = None
+            elif first == ord("}") and len(open_blocks) > 1:
+                open_blocks.pop().end_of_children = token.start()
+                current = None
+            else:
+                raise ValueError(f"line {data.count(self._newline, 0, token.start()) + 1} has a stray brace")
+        if len(open_blocks) > 1:
+            raise ValueError("it is cut short")
+        return root
 
-    def _parts(self, record: Record) -> re.Match[bytes]:
-        if not (match := _ARRAY.match(self.data, record.properties.start, record.properties.stop)):
+    def properties(self, record: FbxRecord) -> list[Any]:
+        values: list[Any] = []
+        for match in _PROPERTY.finditer(self.data[record.property_bytes]):
+            if match.lastgroup == "word":
+                values.append(_parse_word(match["word"]))
+            elif match.lastgroup == "string":
+                values.append(decode_string(match["string"]).replace("&quot;", '"'))
+        return values
+
+    def _match_array(self, record: FbxRecord) -> re.Match[bytes]:
+        match = _ARRAY.match(self.data, record.property_bytes.start, record.property_bytes.stop)
+        if not match:
             raise ValueError(f"{record.name} is no array")
         return match
 
-    def array(self, record: Record, kind: str) -> Array:
-        self.allowance.spend(record.properties.stop - record.properties.start)  # one curve may drive many properties
-        words = _ELEMENT.findall(self._parts(record)[3])
-        # Windows spells NaN as 1.#QNAN and the like.
-        return np.array([np.nan if b"#" in w or b"(" in w else _plain(w) for w in words]).astype(kind)
+    def array(self, record: FbxRecord, dtype: str) -> Array:
+        # Text unpacks to no more than its size, but one curve may drive many properties.
+        self.budget.spend(record.property_bytes.stop - record.property_bytes.start)
+        words = _ELEMENT.findall(self._match_array(record)["elements"])
+        # Windows spells NaN as 1.#QNAN, -nan(ind) and the like.
+        return np.array([np.nan if b"#" in word or b"(" in word else _parse_word(word) for word in words]).astype(dtype)
 
-    def put(self, record: Record, value: Array | int) -> None:
-        if isinstance(value, int):
-            self._splices.append((record.properties, _WHOLE.sub(b"%d" % value, self.data[record.properties], count=1)))
-            return
-        parts, old = self._parts(record), self.array(record, value.dtype.str)
-        pieces = _ELEMENT.split(parts[3])
-        if len(old) != value.size:
-            pieces = [_elements(value), pieces[-1]]
+    def set_array(self, record: FbxRecord, values: Array) -> None:
+        """Replace a record's array. If its length stays, so does the spelling of each unchanged element."""
+        match = self._match_array(record)
+        old = self.array(record, values.dtype.str)
+        new = values.ravel()
+        pieces = _ELEMENT.split(match["elements"])  # a separator, an element, a separator, and so on
+        if len(old) == len(new):
+            for index in np.flatnonzero((old != new) & ~np.isnan(new)):
+                pieces[2 * index + 1] = _format_elements(new[[index]])
         else:
-            for index in np.flatnonzero((old != value.ravel()) & (value == value).ravel()):
-                pieces[2 * index + 1] = _elements(value.ravel()[[index]])
-        self._splices.append((slice(*parts.span()), b"%s%d%s%s}" % (parts[1], value.size, parts[2], b"".join(pieces))))
+            pieces = [_format_elements(new), pieces[-1]]
+        text = b"%s%d%s%s}" % (match["before_count"], len(new), match["after_count"], b"".join(pieces))
+        self._splices.append(FbxSplice(slice(*match.span()), text))
 
-    def spliced(self) -> bytes:
-        pieces, done = [], 0
-        for span, new in self._pieces():
-            pieces += [self.data[done : span.start], new if isinstance(new, bytes) else self._drafted(new, b"\t")]
-            done = span.stop
-        return b"".join(pieces) + self.data[done:]
+    def set_integer(self, record: FbxRecord, value: int) -> None:
+        text = _INTEGER.sub(b"%d" % value, self.data[record.property_bytes], count=1)
+        self._splices.append(FbxSplice(record.property_bytes, text))
 
-    def _drafted(self, draft: Draft, indent: bytes) -> bytes:
-        name, properties, children = draft
-        line = indent + name.encode() + b": " + b", ".join(self._spelled(value, indent) for value in properties)
-        inner = b"".join(self._drafted(child, indent + b"\t") for child in children)
-        return line + (b" {" + self._newline + inner + indent + b"}" if children else b"") + self._newline
+    def to_bytes(self) -> bytes:
+        pieces = []
+        copied = 0  # bytes of the old file
+        for span, content in self._splices_in_file_order():
+            pieces.append(self.data[copied : span.start])
+            pieces.append(content if isinstance(content, bytes) else self._format_record(content, indent=b"\t"))
+            copied = span.stop
+        return b"".join(pieces) + self.data[copied:]
 
-    def _spelled(self, value: Any, indent: bytes) -> bytes:
+    def _format_record(self, draft: FbxRecordDraft, indent: bytes) -> bytes:
+        """The lines of a new record and its children."""
+        properties = b", ".join(self._format_property(value, indent) for value in draft.properties)
+        text = indent + draft.name.encode() + b": " + properties
+        if draft.children:
+            children = b"".join(self._format_record(child, indent + b"\t") for child in draft.children)
+            text += b" {" + self._newline + children + indent + b"}"
+        return text + self._newline
+
+    def _format_property(self, value: Any, indent: bytes) -> bytes:
         if isinstance(value, np.ndarray):
-            return self._newline.join([b"*%d {" % value.size, indent + b"\ta: " + _elements(value), indent + b"}"])
+            lines = [b"*%d {" % value.size, indent + b"\ta: " + _format_elements(value), indent + b"}"]
+            return self._newline.join(lines)
         return (f'"{value}"' if isinstance(value, str) else str(value)).encode()
 
 
-def _plain(word: bytes) -> int | float | str:
+def _parse_word(word: bytes) -> int | float | str:
+    """An unquoted property as a number, or as text if it is none."""
     try:
-        return int(word) if _WHOLE.fullmatch(word) else float(word)
+        return int(word) if _INTEGER.fullmatch(word) else float(word)
     except ValueError:
-        return decoded(word)
+        return decode_string(word)
 
 
-def _elements(values: Array) -> bytes:
-    """Each as briefly as it can be and read back the same."""
+def _format_elements(values: Array) -> bytes:
+    """The values between commas, each with the fewest digits that read back the same in its dtype."""
     return ",".join(map(str, values.ravel())).encode()

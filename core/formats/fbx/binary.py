@@ -1,4 +1,4 @@
-"""Binary FBX. Each record states where it ends, so a splice moves the ends of all that follow it."""
+"""Binary FBX. Each node record states the offset at which it ends, so a splice changes all that end after it."""
 
 import struct
 import zlib
@@ -9,130 +9,174 @@ from typing import Any
 import numpy as np
 
 from ...maths.arrays import Array
-from ..limits import Allowance
-from .records import Draft, Record, Syntax, decoded
+from ..limits import UnpackBudget
+from .records import FbxRecord, FbxRecordDraft, FbxSplice, FbxSyntax, decode_string
 
-MAGIC = b"Kaydara FBX Binary  \0"
-VERSION, FIRST_RECORD, WIDE_SINCE = struct.Struct("<23xI"), 27, 7500
-SCALARS = {"C": "?", "B": "?", "Z": "b", "Y": "h", "I": "i", "L": "q", "F": "f", "D": "d"}
-ARRAYS = {"b": "u1", "c": "u1", "i": "<i4", "l": "<i8", "f": "<f4", "d": "<f8"}
-ARRAY, LENGTH = struct.Struct("<cIII"), struct.Struct("<I")  # type, elements, is compressed, bytes
-NAME_THEN_CLASS = "\0\1"
-# After the records come an identifier, zeros that align what follows, and an ending of fixed size.
-FOOTER_ID, FOOTER_END, FOOTER_ALIGNMENT, FEWEST_ZEROS = 16, 140, 16, 5
+BINARY_MAGIC = b"Kaydara FBX Binary  \0"
+FILE_HEADER = struct.Struct("<23xI")  # the magic and two more bytes, then the version
+# A record's header: its end offset, the number of its properties, their size, and the length of its name.
+RECORD_HEADER_32 = struct.Struct("<IIIB")
+RECORD_HEADER_64 = struct.Struct("<QQQB")
+FIRST_64_BIT_VERSION = 7500
+ARRAY_HEADER = struct.Struct("<cIII")  # the type code, the number of elements, 1 if compressed, and the stored size
+STRING_LENGTH = struct.Struct("<I")
+# For each property type code, its format for `struct` or its dtype.
+SCALAR_FORMATS = {"C": "<?", "B": "<?", "Z": "<b", "Y": "<h", "I": "<i", "L": "<q", "F": "<f", "D": "<d"}
+ARRAY_DTYPES = {"b": "u1", "c": "u1", "i": "<i4", "l": "<i8", "f": "<f4", "d": "<f8"}
+STRING_CODES = "SR"  # text, and raw bytes
+NAME_CLASS_SEPARATOR = "\0\1"  # where ASCII has "Class::Name", binary has the name, this, and the class
+# After the records come an identifier, zeros that align what follows, and a tail of fixed size.
+FOOTER_ID_BYTES = 16
+FOOTER_TAIL_BYTES = 140
+FOOTER_ALIGNMENT = 16  # bytes
+MIN_FOOTER_PADDING = 5  # bytes
 
 
-class Binary(Syntax):
-    def __init__(self, data: bytes, allowance: Allowance) -> None:
-        super().__init__(data, allowance)
-        (self.version,) = VERSION.unpack_from(data)
-        # Where the record ends, how many properties it has, their bytes, and the length of its name.
-        self._header = struct.Struct("<QQQB" if self.version >= WIDE_SINCE else "<IIIB")
-        self.root = Record("", 0, slice(0, FIRST_RECORD))
-        self._read_children(self.root, len(data), 0)
+class BinaryFbx(FbxSyntax):
+    """The node records of a binary FBX file."""
 
-    def _read_children(self, parent: Record, limit: int, depth: int) -> None:
-        place = parent.properties.stop
-        while place < limit:
-            end, _, size, length = self._header.unpack_from(self.data, place)
-            if not end:
+    def __init__(self, data: bytes, budget: UnpackBudget) -> None:
+        super().__init__(data, budget)
+        (self.version,) = FILE_HEADER.unpack_from(data)
+        self._header = RECORD_HEADER_64 if self.version >= FIRST_64_BIT_VERSION else RECORD_HEADER_32
+        self.root = FbxRecord("", 0, slice(0, FILE_HEADER.size))
+        self._parse_children(self.root, len(data), depth=0)
+
+    def _parse_children(self, parent: FbxRecord, parent_end: int, depth: int) -> None:
+        """Fill in the records nested in `parent`, and those nested in them."""
+        offset = parent.property_bytes.stop
+        while offset < parent_end:
+            end, _, properties_size, name_length = self._header.unpack_from(self.data, offset)
+            if not end:  # a header of zeros closes the list
                 break
-            self._admit(depth)
-            start = place + self._header.size + length
-            if not start + size <= end <= limit:
+            self._count_record(depth)
+            name_start = offset + self._header.size
+            name_end = name_start + name_length
+            if not name_end + properties_size <= end <= parent_end:
                 raise ValueError("it is cut short, or a record ends outside its parent")
-            record = Record(self.data[start - length : start].decode("latin-1"), place, slice(start, start + size))
+            name = self.data[name_start:name_end].decode("latin-1")
+            record = FbxRecord(name, offset, slice(name_end, name_end + properties_size))
             parent.children.append(record)
-            self._read_children(record, end, depth + 1)
-            place = end
-        parent.end_of_children = place
+            self._parse_children(record, end, depth + 1)
+            offset = end
+        parent.end_of_children = offset
 
-    def properties(self, record: Record) -> list[Any]:
-        found: list[Any] = []
-        place = record.properties.start
-        while place < record.properties.stop:
-            kind, place = chr(self.data[place]), place + 1
-            if kind in SCALARS:
-                found += struct.unpack_from(f"<{SCALARS[kind]}", self.data, place)
-                place += struct.calcsize(f"<{SCALARS[kind]}")
-            elif kind in "SR":
-                start, place = place + LENGTH.size, place + LENGTH.size + LENGTH.unpack_from(self.data, place)[0]
-                text = decoded(self.data[start : min(place, record.properties.stop)])
-                found.append("::".join(text.split(NAME_THEN_CLASS, 1)[::-1]))
-            else:
+    def properties(self, record: FbxRecord) -> list[Any]:
+        values: list[Any] = []
+        offset = record.property_bytes.start
+        end = record.property_bytes.stop
+        while offset < end:
+            code = chr(self.data[offset])
+            offset += 1
+            if code in SCALAR_FORMATS:
+                values += struct.unpack_from(SCALAR_FORMATS[code], self.data, offset)
+                offset += struct.calcsize(SCALAR_FORMATS[code])
+            elif code in STRING_CODES:
+                (length,) = STRING_LENGTH.unpack_from(self.data, offset)
+                start = offset + STRING_LENGTH.size
+                offset = start + length
+                text = decode_string(self.data[start : min(offset, end)])
+                values.append("::".join(reversed(text.split(NAME_CLASS_SEPARATOR, 1))))
+            else:  # an array
                 break
-        return found
+        return values
 
-    def array(self, record: Record, kind: str) -> Array:
-        held = self.data[record.properties]
-        code, count, is_compressed, size = ARRAY.unpack_from(held)
-        stored, packed = np.dtype(ARRAYS[code.decode()]), held[ARRAY.size : ARRAY.size + size]
-        self.allowance.spend(count * stored.itemsize)
-        # A limit of 0 would mean none.
-        unpacked = zlib.decompressobj().decompress(packed, count * stored.itemsize + 1) if is_compressed else packed
-        return np.frombuffer(unpacked, stored, count).astype(kind)
+    def array(self, record: FbxRecord, dtype: str) -> Array:
+        data = self.data[record.property_bytes]
+        code, count, is_compressed, stored_size = ARRAY_HEADER.unpack_from(data)
+        stored_dtype = np.dtype(ARRAY_DTYPES[code.decode()])
+        size = count * stored_dtype.itemsize
+        self.budget.spend(size)
+        elements = data[ARRAY_HEADER.size : ARRAY_HEADER.size + stored_size]
+        if is_compressed:
+            elements = zlib.decompressobj().decompress(elements, size + 1)  # a limit of 0 would mean none
+        return np.frombuffer(elements, stored_dtype, count).astype(dtype)
 
-    def put(self, record: Record, value: Array | int) -> None:
-        if isinstance(value, int):
-            self._splices.append((record.properties, _property(value)))
-            return
-        code, _, is_compressed, _ = ARRAY.unpack_from(self.data, record.properties.start)
-        self._splices.append((record.properties, _array(value, code.decode(), is_compressed)))
+    def set_array(self, record: FbxRecord, values: Array) -> None:
+        code, _, is_compressed, _ = ARRAY_HEADER.unpack_from(self.data, record.property_bytes.start)
+        self._splices.append(FbxSplice(record.property_bytes, _encode_array(values, code.decode(), is_compressed)))
 
-    def spliced(self) -> bytes:
+    def set_integer(self, record: FbxRecord, value: int) -> None:
+        self._splices.append(FbxSplice(record.property_bytes, _encode_property(value)))
+
+    def to_bytes(self) -> bytes:
         if not self._splices:
             return self.data
-        output, done, places, growth = bytearray(), 0, [], [0]
-        for span, new in self._pieces():
-            output += self.data[done : span.start]
-            output += new if isinstance(new, bytes) else self._drafted(new, len(output))
-            done = span.stop
-            places.append(span.start)
-            growth.append(len(output) - done)
-        footer = self.root.end_of_children + self._header.size
-        output += self.data[done:footer] + _realigned(self.data[footer:], growth[-1])
-        resized = {span.start: len(new) for span, new in self._splices if isinstance(new, bytes)}
-        for record in _below(self.root):
-            end, count, size, length = self._header.unpack_from(self.data, record.start)
-            start, end = (place + growth[bisect_left(places, place)] for place in (record.start, end))
-            self._header.pack_into(output, start, end, count, resized.get(record.properties.start, size), length)
+        output = bytearray()
+        copied = 0  # bytes of the old file
+        splice_starts = []
+        growth = [0]  # in bytes, before any splice and after each
+        for span, content in self._splices_in_file_order():
+            output += self.data[copied : span.start]
+            output += content if isinstance(content, bytes) else self._encode_record(content, len(output))
+            copied = span.stop
+            splice_starts.append(span.start)
+            growth.append(len(output) - copied)
+        footer_start = self.root.end_of_children + self._header.size
+        output += self.data[copied:footer_start] + _realign_footer(self.data[footer_start:], growth[-1])
+        self._update_headers(output, splice_starts, growth)
         return bytes(output)
 
-    def _drafted(self, draft: Draft, start: int) -> bytes:
-        name, properties, children = draft
-        values = b"".join(map(_property, properties))
-        body = name.encode() + values
-        for child in children:
-            body += self._drafted(child, start + self._header.size + len(body))
-        body += bytes(self._header.size if children else 0)
-        return self._header.pack(start + self._header.size + len(body), len(properties), len(values), len(name)) + body
+    def _update_headers(self, output: bytearray, splice_starts: list[int], growth: list[int]) -> None:
+        """Correct the end offset and the properties' size of each old record in the spliced `output`, in place."""
+
+        def new_offset(offset: int) -> int:
+            return offset + growth[bisect_left(splice_starts, offset)]
+
+        new_sizes = {span.start: len(content) for span, content in self._splices if isinstance(content, bytes)}
+        for record in _descendants(self.root):
+            end, count, size, name_length = self._header.unpack_from(self.data, record.start)
+            size = new_sizes.get(record.property_bytes.start, size)
+            self._header.pack_into(output, new_offset(record.start), new_offset(end), count, size, name_length)
+
+    def _encode_record(self, draft: FbxRecordDraft, start: int) -> bytes:
+        """The bytes of a new record and its children, for the offset `start` in the file."""
+        properties = b"".join(map(_encode_property, draft.properties))
+        body = draft.name.encode() + properties
+        body_start = start + self._header.size
+        for child in draft.children:
+            body += self._encode_record(child, body_start + len(body))
+        if draft.children:
+            body += bytes(self._header.size)
+        return self._header.pack(body_start + len(body), len(draft.properties), len(properties), len(draft.name)) + body
 
 
-def _below(record: Record) -> Iterator[Record]:
+def _descendants(record: FbxRecord) -> Iterator[FbxRecord]:
     for child in record.children:
         yield child
-        yield from _below(child)
+        yield from _descendants(child)
 
 
-def _property(value: Any) -> bytes:
+def _encode_property(value: Any) -> bytes:
+    """An array, a string or a number with its type code. An `int` takes 32 bits, so ids must be `np.int64`."""
     if isinstance(value, np.ndarray):
-        return _array(value, next(code for code, kind in ARRAYS.items() if kind == value.dtype), False)
+        code = next(code for code, dtype in ARRAY_DTYPES.items() if dtype == value.dtype)
+        return _encode_array(value, code, is_compressed=False)
     if isinstance(value, str):
-        text = NAME_THEN_CLASS.join(value.split("::", 1)[::-1]).encode()
-        return b"S" + LENGTH.pack(len(text)) + text
-    code = "D" if isinstance(value, float) else "L" if isinstance(value, np.int64) else "I"
-    return code.encode() + struct.pack(f"<{SCALARS[code]}", value)
+        text = NAME_CLASS_SEPARATOR.join(reversed(value.split("::", 1))).encode()
+        return b"S" + STRING_LENGTH.pack(len(text)) + text
+    if isinstance(value, float):
+        code = "D"
+    elif isinstance(value, np.int64):
+        code = "L"
+    else:
+        code = "I"
+    return code.encode() + struct.pack(SCALAR_FORMATS[code], value)
 
 
-def _array(values: Array, code: str, is_compressed: int) -> bytes:
-    data = values.astype(ARRAYS[code]).tobytes()
-    data = zlib.compress(data) if is_compressed else data
-    return ARRAY.pack(code.encode(), values.size, is_compressed, len(data)) + data
+def _encode_array(values: Array, code: str, is_compressed: int) -> bytes:
+    """An array property with this type code, including its header."""
+    data = values.astype(ARRAY_DTYPES[code]).tobytes()
+    if is_compressed:
+        data = zlib.compress(data)
+    return ARRAY_HEADER.pack(code.encode(), values.size, is_compressed, len(data)) + data
 
 
-def _realigned(footer: bytes, growth: int) -> bytes:
-    zeros = footer[FOOTER_ID:-FOOTER_END]
-    if not zeros or any(zeros) or not growth % FOOTER_ALIGNMENT:
+def _realign_footer(footer: bytes, growth: int) -> bytes:
+    """The footer with the padding that keeps its tail aligned, once the file before it is `growth` bytes longer."""
+    padding = footer[FOOTER_ID_BYTES:-FOOTER_TAIL_BYTES]
+    is_standard = padding and not any(padding)
+    if not is_standard or growth % FOOTER_ALIGNMENT == 0:
         return footer
-    count = (len(zeros) - growth - FEWEST_ZEROS) % FOOTER_ALIGNMENT + FEWEST_ZEROS
-    return footer[:FOOTER_ID] + bytes(count) + footer[-FOOTER_END:]
+    size = (len(padding) - growth - MIN_FOOTER_PADDING) % FOOTER_ALIGNMENT + MIN_FOOTER_PADDING
+    return footer[:FOOTER_ID_BYTES] + bytes(size) + footer[-FOOTER_TAIL_BYTES:]

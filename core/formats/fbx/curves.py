@@ -1,116 +1,178 @@
-"""FBX animation curves. Each key has attributes for the way to the next one, and runs of keys share them."""
+"""The keys of an FBX AnimationCurve.
+
+Each key has attributes for the segment that leads to the next key, and a run of keys with the same ones stores them
+once. Here they are an int32 array (keys, 5): the flags, and then the bits of four floats.
+"""
 
 import numpy as np
 
 from ...clips.keyed import ARRIVING, LEAVING
 from ...maths.arrays import Array
-from ..scenes.keys import Keys, gradient
-from .records import Draft, Record, Syntax
+from ..scenes.curves import SceneCurve, neighbour_slopes
+from .ascii import AsciiFbx
+from .records import FbxRecord, FbxRecordDraft, FbxSyntax
 
-CONSTANT, CUBIC = 0x2, 0x8
-BY_HAND = 0x400  # only then are the slopes stored; every reader works out the others for itself
-BROKEN = 0x800  # a key's two slopes differ
-CLAMP, TIME_INDEPENDENT, CLAMP_PROGRESSIVE = 0x1000, 0x2000, 0x4000  # rules for the slopes that are not stored
-STRAIGHT_KEY = (0x104, 0, 0, 0x0D050D05, 0)  # flags, two slopes, tangent weights of a third, velocities
-KEY_VERSION, BITS_IN_ASCII_SINCE = 4008, 7200
-FLAGS, OWN_SLOPE, NEXT_SLOPE = 0, 1, 2  # columns of a key's attributes
+# The bits of a key's flags.
+INTERPOLATION_CONSTANT = 0x2
+INTERPOLATION_LINEAR = 0x4
+INTERPOLATION_CUBIC = 0x8
+TANGENT_AUTO = 0x100
+TANGENT_USER = 0x400  # only then are the slopes stored; every importer works out the others for itself
+TANGENT_BREAK = 0x800  # the key's two slopes may differ
+TANGENT_CLAMP = 0x1000  # an automatic tangent is flat beside a key of the same value
+TANGENT_TIME_INDEPENDENT = 0x2000  # an automatic tangent is parallel to the line through the neighbours
+TANGENT_CLAMP_PROGRESSIVE = 0x4000  # an automatic tangent never overshoots a neighbour
+
+# The columns of the attributes. The last two hold the tangents' weights and velocities, which are not read.
+FLAGS_COLUMN = 0
+RIGHT_SLOPE_COLUMN = 1  # leaving this key
+NEXT_LEFT_SLOPE_COLUMN = 2  # arriving at the next key
+DEFAULT_TANGENT_WEIGHTS = 0x0D050D05  # two weights of a third, packed into one word
+LINEAR_KEY_ATTRIBUTES = (INTERPOLATION_LINEAR | TANGENT_AUTO, 0, 0, DEFAULT_TANGENT_WEIGHTS, 0)
+
+KEY_VERSION = 4008  # the KeyVer of a new curve
+FIRST_VERSION_WITH_ASCII_BITS = 7200  # from which ASCII files spell the attributes' floats as integers
+OLD_TICKS_PER_SECOND = 46_186_158_000
+NEW_TICKS_PER_SECOND = 141_120_000
+FIRST_VERSION_WITH_NEW_TICKS = 8000  # earlier files may opt in by their TCDefinition
 
 
-class Curves:
-    """`second` is the number of ticks in one."""
+class FbxCurveCodec:
+    """Converts between one file's AnimationCurve records and `SceneCurve`s."""
 
-    def __init__(self, syntax: Syntax, second: int, is_ascii: bool) -> None:
-        self.syntax, self.second = syntax, second
+    def __init__(self, syntax: FbxSyntax) -> None:
+        self._syntax = syntax
+        self._ticks_per_second = _ticks_per_second(syntax)
         # Not all of the attributes' "floats" are numbers, so ASCII files spell their bits.
-        self._data_kind = "i4" if is_ascii and syntax.version >= BITS_IN_ASCII_SINCE else "f4"
+        spells_bits = isinstance(syntax, AsciiFbx) and syntax.version >= FIRST_VERSION_WITH_ASCII_BITS
+        self._attribute_dtype = "i4" if spells_bits else "f4"
 
-    def read(self, record: Record) -> Keys | None:
-        if not record.find("KeyTime") or not len(ticks := self.syntax.array(record["KeyTime"], "i8")):
+    def read(self, record: FbxRecord) -> SceneCurve | None:
+        """The curve in an AnimationCurve record, with its automatic tangents worked out. None if it has no keys."""
+        if not record.find("KeyTime"):
             return None
-        keys = Keys.of(ticks / self.second, self.syntax.array(record["KeyValueFloat"], "f4")[:, None])
-        attributes = self._attributes(record, len(ticks))
-        flags, stored = attributes[:, FLAGS], attributes.view("f4")
-        slopes = np.column_stack([np.roll(stored[:, NEXT_SLOPE], 1), stored[:, OWN_SLOPE]]).astype(float)
-        is_automatic = flags & (CUBIC | BY_HAND) == CUBIC
-        slopes[is_automatic] = _automatic_slopes(keys, flags)[is_automatic, None]
-        curved = np.column_stack([np.roll(flags, 1), flags]) & CUBIC
-        return Keys.of(keys.times, keys.values, flags & CONSTANT > 0, np.where(curved, slopes, np.nan)[..., None])
+        ticks = self._syntax.array(record["KeyTime"], "i8")
+        if not len(ticks):
+            return None
+        values = self._syntax.array(record["KeyValueFloat"], "f4")
+        linear = SceneCurve.from_keys(ticks / self._ticks_per_second, values[:, None])
+        attributes = self._read_attributes(record, len(ticks))
+        flags = attributes[:, FLAGS_COLUMN]
+        floats = attributes.view("f4")
+        # What arrives at a key is stored with the key before it.
+        arriving = np.roll(floats[:, NEXT_LEFT_SLOPE_COLUMN], 1)
+        slopes = np.column_stack([arriving, floats[:, RIGHT_SLOPE_COLUMN]]).astype(float)
+        is_automatic = flags & (INTERPOLATION_CUBIC | TANGENT_USER) == INTERPOLATION_CUBIC
+        slopes[is_automatic] = _automatic_slopes(linear, flags)[is_automatic, None]
+        is_cubic = np.column_stack([np.roll(flags, 1), flags]) & INTERPOLATION_CUBIC > 0
+        is_step = flags & INTERPOLATION_CONSTANT > 0
+        return SceneCurve.from_keys(linear.times, linear.values, is_step, np.where(is_cubic, slopes, np.nan)[..., None])
 
-    def _attributes(self, record: Record, keys: int) -> Array:
-        """(keys, 5), as whole numbers of four bytes."""
+    def _read_attributes(self, record: FbxRecord, key_count: int) -> Array:
+        """Each key's attributes, with the runs expanded. A curve that stores none is linear."""
         if not record.find("KeyAttrFlags"):
-            return _straight(keys)
-        flags, counts = (self.syntax.array(record[name], "i4") for name in ("KeyAttrFlags", "KeyAttrRefCount"))
-        data = self.syntax.array(record["KeyAttrDataFloat"], self._data_kind).view("i4").reshape(len(flags), 4)
-        run = np.searchsorted(np.cumsum(np.maximum(counts, 0)), np.arange(keys), "right")
-        return np.column_stack([flags, data])[np.minimum(run, len(flags) - 1)]
+            return _linear_attributes(key_count)
+        flags = self._syntax.array(record["KeyAttrFlags"], "i4")
+        run_lengths = self._syntax.array(record["KeyAttrRefCount"], "i4")
+        data = self._syntax.array(record["KeyAttrDataFloat"], self._attribute_dtype).view("i4").reshape(len(flags), 4)
+        run_of_key = np.searchsorted(np.cumsum(np.maximum(run_lengths, 0)), np.arange(key_count), "right")
+        return np.column_stack([flags, data])[np.minimum(run_of_key, len(flags) - 1)]
 
-    def write(self, record: Record, old: Keys, new: Keys) -> None:
-        if new.is_fitted:
-            for name, array in self._arrays(new).items():
+    def write(self, record: FbxRecord, old: SceneCurve, new: SceneCurve) -> None:
+        """Edit the record that holds `old` so that it holds `new`."""
+        if new.is_reduced:
+            for name, array in self._key_arrays(new).items():
                 if record.find(name):
-                    self.syntax.put(record[name], array)
-            return
-        ticks, values = self.syntax.array(record["KeyTime"], "i8"), self.syntax.array(record["KeyValueFloat"], "f4")
-        before = self._attributes(record, len(ticks))
-        if len(new.times) == len(old.times):
-            key, is_old = np.arange(len(ticks)), np.ones(len(ticks), bool)
+                    self._syntax.set_array(record[name], array)
         else:
-            key = np.maximum(np.searchsorted(old.times, new.times, "right") - 1, 0)
+            self._update_keys(record, old, new)
+
+    def _update_keys(self, record: FbxRecord, old: SceneCurve, new: SceneCurve) -> None:
+        """Store a curve that has all of `old`'s keys and perhaps more, keeping their ticks, flags and weights."""
+        ticks = self._syntax.array(record["KeyTime"], "i8")
+        values = self._syntax.array(record["KeyValueFloat"], "f4")
+        old_attributes = self._read_attributes(record, len(ticks))
+        has_added_keys = len(new.times) != len(old.times)
+        old_key = np.arange(len(ticks))  # for each new key, itself among the old ones, or else the one before it
+        all_keys_are_old = True
+        if has_added_keys:
+            old_key = np.maximum(np.searchsorted(old.times, new.times, "right") - 1, 0)
             is_old = np.isin(new.times, old.times)
-            self.syntax.put(record["KeyTime"], np.where(is_old, ticks[key], self._ticks(new)))
-        self.syntax.put(
-            record["KeyValueFloat"], np.where(np.isnan(new.values[:, 0]), values[key], new.values[:, 0]).astype("f4")
-        )
+            all_keys_are_old = bool(is_old.all())
+            self._syntax.set_array(record["KeyTime"], np.where(is_old, ticks[old_key], self._ticks(new)))
+        # A value that is still missing keeps the file's own way of saying so.
+        new_values = np.where(np.isnan(new.values[:, 0]), values[old_key], new.values[:, 0])
+        self._syntax.set_array(record["KeyValueFloat"], new_values.astype("f4"))
 
-        after = before[key] if old.varies or is_old.all() else _straight(len(key))
-        slopes, by_hand = new.slopes[..., 0], after[:, FLAGS, None] & BY_HAND > 0
-        moved = by_hand & ~np.isnan(slopes) & ((slopes != old.slopes[key, :, 0]) | (not is_old.all()))
-        stored = after.view("f4")
-        np.copyto(stored[:, OWN_SLOPE], slopes[:, LEAVING], "unsafe", moved[:, LEAVING])
-        np.copyto(stored[:-1, NEXT_SLOPE], slopes[1:, ARRIVING], "unsafe", moved[1:, ARRIVING])
-        if record.find("KeyAttrFlags") and not np.array_equal(before, after):
-            for name, array in self._in_runs(after).items():
-                self.syntax.put(record[name], array)
+        # A constant curve's interpolation says nothing about how its new keys should be joined.
+        attributes = old_attributes[old_key] if old.varies or all_keys_are_old else _linear_attributes(len(old_key))
+        slopes = new.slopes[..., 0]
+        to_store = (attributes[:, FLAGS_COLUMN, None] & TANGENT_USER > 0) & ~np.isnan(slopes)
+        if all_keys_are_old:
+            to_store &= slopes != old.slopes[old_key, :, 0]
+        floats = attributes.view("f4")
+        np.copyto(floats[:, RIGHT_SLOPE_COLUMN], slopes[:, LEAVING], "unsafe", where=to_store[:, LEAVING])
+        np.copyto(floats[:-1, NEXT_LEFT_SLOPE_COLUMN], slopes[1:, ARRIVING], "unsafe", where=to_store[1:, ARRIVING])
+        if record.find("KeyAttrFlags") and not np.array_equal(old_attributes, attributes):
+            for name, array in self._attribute_arrays(attributes).items():
+                self._syntax.set_array(record[name], array)
 
-    def draft(self, keys: Keys) -> list[Draft]:
-        """The children of a new curve."""
-        head: list[Draft] = [("Default", [float(keys.values[0, 0])], []), ("KeyVer", [KEY_VERSION], [])]
-        return head + [(name, [array], []) for name, array in self._arrays(keys).items()]
+    def draft_records(self, curve: SceneCurve) -> list[FbxRecordDraft]:
+        """The children of a new AnimationCurve record that holds `curve`."""
+        return [
+            FbxRecordDraft("Default", [float(curve.values[0, 0])]),
+            FbxRecordDraft("KeyVer", [KEY_VERSION]),
+            *(FbxRecordDraft(name, [array]) for name, array in self._key_arrays(curve).items()),
+        ]
 
-    def _arrays(self, keys: Keys) -> dict[str, Array]:
-        attributes, slopes = _straight(len(keys.times)), keys.slopes[..., 0]
-        curved = np.flatnonzero(~np.isnan(slopes[:-1, LEAVING]))
-        attributes[curved, FLAGS] = CUBIC | BY_HAND | BROKEN
-        attributes.view("f4")[curved, OWN_SLOPE] = slopes[curved, LEAVING]
-        attributes.view("f4")[curved, NEXT_SLOPE] = slopes[curved + 1, ARRIVING]
-        values = keys.values[:, 0].astype("f4")
-        return {"KeyTime": self._ticks(keys), "KeyValueFloat": values, **self._in_runs(attributes)}
+    def _key_arrays(self, curve: SceneCurve) -> dict[str, Array]:
+        """All the arrays that store a curve afresh, by record name. Its cubic segments get user tangents."""
+        attributes = _linear_attributes(len(curve.times))
+        slopes = curve.slopes[..., 0]
+        cubic = np.flatnonzero(~np.isnan(slopes[:-1, LEAVING]))
+        attributes[cubic, FLAGS_COLUMN] = INTERPOLATION_CUBIC | TANGENT_USER | TANGENT_BREAK
+        attributes.view("f4")[cubic, RIGHT_SLOPE_COLUMN] = slopes[cubic, LEAVING]
+        attributes.view("f4")[cubic, NEXT_LEFT_SLOPE_COLUMN] = slopes[cubic + 1, ARRIVING]
+        values = curve.values[:, 0].astype("f4")
+        return {"KeyTime": self._ticks(curve), "KeyValueFloat": values, **self._attribute_arrays(attributes)}
 
-    def _ticks(self, keys: Keys) -> Array:
-        return np.round(keys.times * self.second).astype("i8")
+    def _ticks(self, curve: SceneCurve) -> Array:
+        """The times of a curve's keys in the file's ticks."""
+        return np.round(curve.times * self._ticks_per_second).astype("i8")
 
-    def _in_runs(self, attributes: Array) -> dict[str, Array]:
-        starts = np.flatnonzero(np.concatenate([[True], (attributes[1:] != attributes[:-1]).any(axis=1)]))
+    def _attribute_arrays(self, attributes: Array) -> dict[str, Array]:
+        """The three arrays that store the keys' attributes as runs, by record name."""
+        run_starts = np.flatnonzero(np.concatenate([[True], (attributes[1:] != attributes[:-1]).any(axis=1)]))
         return {
-            "KeyAttrFlags": attributes[starts, FLAGS],
-            "KeyAttrDataFloat": attributes[starts, OWN_SLOPE:].ravel().view(self._data_kind),
-            "KeyAttrRefCount": np.diff(starts, append=len(attributes)).astype("i4"),
+            "KeyAttrFlags": attributes[run_starts, FLAGS_COLUMN],
+            "KeyAttrDataFloat": attributes[run_starts, RIGHT_SLOPE_COLUMN:].ravel().view(self._attribute_dtype),
+            "KeyAttrRefCount": np.diff(run_starts, append=len(attributes)).astype("i4"),
         }
 
 
-def _automatic_slopes(keys: Keys, flags: Array) -> Array:
-    """(keys,): as readers work them out from the lines to the two neighbours, but for a bias or a tension."""
-    spans = np.diff(keys.times)
-    lines = np.r_[np.nan, np.diff(keys.values[:, 0]) / np.where(spans > 0, spans, np.inf), np.nan]
-    sides = np.array([lines[:-1], lines[1:]])
+def _ticks_per_second(syntax: FbxSyntax) -> int:
+    """The resolution of a file's key times."""
+    if syntax.version >= FIRST_VERSION_WITH_NEW_TICKS:
+        return NEW_TICKS_PER_SECOND
+    definition = syntax.root.find("FBXHeaderExtension", "OtherFlags", "TCDefinition")
+    return NEW_TICKS_PER_SECOND if definition and syntax.properties(definition) == [0] else OLD_TICKS_PER_SECOND
+
+
+def _automatic_slopes(curve: SceneCurve, flags: Array) -> Array:
+    """Each key's automatic tangent (keys,), as importers work it out from its neighbours, ignoring bias and tension."""
+    durations = np.diff(curve.times)
+    secants = np.r_[np.nan, np.diff(curve.values[:, 0]) / np.where(durations > 0, durations, np.inf), np.nan]
+    sides = np.array([secants[:-1], secants[1:]])  # the slopes of the lines to the key before and the key after
     mean = sides.mean(axis=0)
-    slopes = np.where((flags & TIME_INDEPENDENT > 0) | np.isnan(mean), gradient(keys.times, keys.values)[:, 0], mean)
-    slopes[(flags & CLAMP > 0) & (sides == 0).any(axis=0)] = 0
-    # No handle, which is a third of its span long, may pass a neighbour's value. So ends and turning points are flat.
-    least, most = 3 * np.fmin(sides.max(axis=0), 0), 3 * np.fmax(sides.min(axis=0), 0)
-    return np.where(flags & CLAMP_PROGRESSIVE, slopes.clip(least, most), slopes)
+    through_neighbours = neighbour_slopes(curve.times, curve.values)[:, 0]
+    slopes = np.where((flags & TANGENT_TIME_INDEPENDENT > 0) | np.isnan(mean), through_neighbours, mean)
+    slopes[(flags & TANGENT_CLAMP > 0) & (sides == 0).any(axis=0)] = 0
+    # No handle, which is a third of its segment long, may pass a neighbour's value. So ends and extrema are flat.
+    lowest = 3 * np.fmin(sides.max(axis=0), 0)
+    highest = 3 * np.fmax(sides.min(axis=0), 0)
+    return np.where(flags & TANGENT_CLAMP_PROGRESSIVE, slopes.clip(lowest, highest), slopes)
 
 
-def _straight(keys: int) -> Array:
-    return np.tile(np.array(STRAIGHT_KEY, "i4"), (keys, 1))
+def _linear_attributes(key_count: int) -> Array:
+    """The attributes of so many keys with linear interpolation."""
+    return np.tile(np.array(LINEAR_KEY_ATTRIBUTES, "i4"), (key_count, 1))

@@ -1,4 +1,4 @@
-"""An FBX model as a node. Its transform, from the parent down, is
+"""An FBX Model as a scene's node. Its transform, from the parent down, is
 
 location · rotation offset · rotation pivot · pre-rotation · rotation · post-rotation⁻¹ · rotation pivot⁻¹
 · scaling offset · scaling pivot · scale · scaling pivot⁻¹
@@ -10,35 +10,46 @@ import numpy as np
 
 from ...maths import euler, rotations
 from ...maths.arrays import Array
-from ..scenes.model import Node, Scaling
+from ..scenes.model import NodeTransform, ScaleInheritance, SceneNode
 
-PROPERTIES = ("Lcl Rotation", "Lcl Translation", "Lcl Scaling")  # in the order of the kinds of channel
-JOINTS = ("LimbNode", "Limb", "Root")
-ORDERS = dict(enumerate(("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")))
-SCALINGS = dict(enumerate((Scaling.ALONG_OWN_AXES, Scaling.ALONG_PARENTS_AXES, Scaling.NOT_AT_ALL)))
+TRANSFORM_PROPERTIES = ("Lcl Rotation", "Lcl Translation", "Lcl Scaling")  # indexed by ROTATION, LOCATION and SCALE
+JOINT_SUBTYPES = ("LimbNode", "Limb", "Root")
+ROTATION_ORDERS = {0: "XYZ", 1: "XZY", 2: "YZX", 3: "YXZ", 4: "ZXY", 5: "ZYX"}
+INHERIT_TYPES = {
+    0: ScaleInheritance.ALONG_OWN_AXES,
+    1: ScaleInheritance.ALONG_PARENTS_AXES,
+    2: ScaleInheritance.NOT_AT_ALL,
+}
 
 
-def read(name: str, subtype: str, parent: int, properties: dict[str, list[Any]]) -> Node:
-    def vector(name: str, default: float = 0) -> Array:
-        return np.array(properties.get(name, [default] * 3)[:3], float).reshape(3)
+def node_from_model(name: str, subtype: str, parent: int, properties: dict[str, list[Any]]) -> SceneNode:
+    """The scene's node for a Model with these properties. `parent` is the index of its parent's node, or -1."""
 
-    def choice(name: str) -> Any:
-        return properties.get(name, [0])[0]
+    def vector(key: str, default: float = 0) -> Array:
+        return np.array(properties.get(key, [default] * 3)[:3], float).reshape(3)
 
-    # Without this switch, the order and the two extra rotations are ignored.
-    active = bool(choice("RotationActive"))
-    pre, post = (euler.to_quaternions(np.radians(vector(f"{at}Rotation")) * active, "XYZ") for at in ("Pre", "Post"))
-    return Node(
+    def option(key: str) -> Any:
+        return properties.get(key, [0])[0]
+
+    # Without this switch, FBX ignores the rotation order, the pre-rotation and the post-rotation.
+    rotation_active = option("RotationActive")
+
+    def extra_rotation(key: str) -> Array:
+        return euler.to_quaternions(np.radians(vector(key)) * (1 if rotation_active else 0), "XYZ")
+
+    pre_rotation = extra_rotation("PreRotation")
+    post_rotation = extra_rotation("PostRotation")
+    return SceneNode(
         name,
         parent,
-        (vector(PROPERTIES[0]), vector(PROPERTIES[1]), vector(PROPERTIES[2], 1)),
-        is_joint=subtype in JOINTS,
-        is_bare=subtype == "Null",
-        order=ORDERS.get(active and choice("RotationOrder"), "XYZ"),
-        before=pre,
-        after=rotations.inverse(post),
-        pivot=vector("RotationOffset") + vector("RotationPivot"),
-        hub=vector("ScalingOffset") + vector("ScalingPivot") - vector("RotationPivot"),
+        NodeTransform(vector("Lcl Rotation"), vector("Lcl Translation"), vector("Lcl Scaling", default=1)),
+        is_joint=subtype in JOINT_SUBTYPES,
+        is_empty=subtype == "Null",
+        euler_order=ROTATION_ORDERS.get(option("RotationOrder"), "XYZ") if rotation_active else "XYZ",
+        pre_rotation=pre_rotation,
+        inverse_post_rotation=rotations.inverse(post_rotation),
+        rotation_pivot=vector("RotationOffset") + vector("RotationPivot"),
+        scaling_centre=vector("ScalingOffset") + vector("ScalingPivot") - vector("RotationPivot"),
         scaling_pivot=vector("ScalingPivot"),
-        scaling=SCALINGS.get(choice("InheritType"), Scaling.ALONG_PARENTS_AXES),
+        scale_inheritance=INHERIT_TYPES.get(option("InheritType"), ScaleInheritance.ALONG_PARENTS_AXES),
     )

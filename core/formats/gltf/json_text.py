@@ -5,44 +5,60 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-_GAP = re.compile(r"[\s,:]*")
-_value_at = json.JSONDecoder().raw_decode
+_SEPARATORS = re.compile(r"[\s,:]*")
+_DECODER = json.JSONDecoder()
 
 
-def patched(text: str, new: Any) -> str:
-    """`text` holds one value, perhaps with space around it."""
-    if (old := json.loads(text)) == new or json.dumps(old) == json.dumps(new):  # NaN equals only its spelling
+def patch_json(text: str, new: Any) -> str:
+    """The JSON `text`, changed as little as possible so that it spells the value `new`."""
+    old = json.loads(text)
+    if old == new or json.dumps(old) == json.dumps(new):  # NaN is unequal to itself, but is spelled the same
         return text
-    start, end = len(text) - len(text.lstrip()), len(text.rstrip())
-    grown = type(old) is type(new) and (
-        old.keys() <= new.keys() if isinstance(old, dict) else isinstance(old, list) and len(old) <= len(new)
-    )
-    if not grown or not old:
-        return text[:start] + _compact(new) + text[end:]
-    pieces, done = [], 0
-    for key, first, last in _members(text, start):
-        pieces += [text[done:first], patched(text[first:last], new[key])]
-        done = last
+    start = len(text) - len(text.lstrip())
+    end = len(text.rstrip())
+    if not _keeps_every_member(old, new):
+        return text[:start] + _dump_compactly(new) + text[end:]
+    pieces = []
+    copied = 0  # characters of the old text
+    for key, span in _member_spans(text, start):
+        pieces.append(text[copied : span.start])
+        pieces.append(patch_json(text[span], new[key]))
+        copied = span.stop
     added = {key: new[key] for key in new if key not in old} if isinstance(old, dict) else new[len(old) :]
-    return "".join(pieces) + (f",{_compact(added)[1:-1]}" if added else "") + text[done:]
+    if added:
+        pieces.append("," + _dump_compactly(added)[1:-1])  # without the brackets
+    return "".join(pieces) + text[copied:]
 
 
-def _compact(value: Any) -> str:
+def _keeps_every_member(old: Any, new: Any) -> bool:
+    """Whether `old` is an object or an array with members, and `new` is one that has all its keys or indices."""
+    if not old or type(old) is not type(new):
+        return False
+    if isinstance(old, dict):
+        return old.keys() <= new.keys()
+    return isinstance(old, list) and len(old) <= len(new)
+
+
+def _dump_compactly(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"))
 
 
-def _members(text: str, start: int) -> Iterator[tuple[str | int, int, int]]:
-    """The key or index of each, and where its value begins and ends."""
+def _member_spans(text: str, start: int) -> Iterator[tuple[str | int, slice]]:
+    """For each member of the object or array that opens at `start`, its key or index, and where its value is."""
 
-    def past_gap(place: int) -> int:
-        return gap.end() if (gap := _GAP.match(text, place)) else place
+    def skip_separators(offset: int) -> int:
+        match = _SEPARATORS.match(text, offset)
+        return match.end() if match else offset
 
-    place, index = past_gap(start + 1), 0
-    while text[place] not in "]}":
+    is_object = text[start] == "{"
+    offset = skip_separators(start + 1)
+    index = 0
+    while text[offset] not in "]}":
         key: str | int = index
-        if text[start] == "{":
-            key, place = _value_at(text, place)
-            place = past_gap(place)
-        end = _value_at(text, place)[1]
-        yield key, place, end
-        place, index = past_gap(end), index + 1
+        if is_object:
+            key, offset = _DECODER.raw_decode(text, offset)
+            offset = skip_separators(offset)
+        _, end = _DECODER.raw_decode(text, offset)
+        yield key, slice(offset, end)
+        offset = skip_separators(end)
+        index += 1

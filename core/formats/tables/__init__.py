@@ -1,16 +1,24 @@
-"""Tables of joint positions: one row a frame, or one row a joint; with a header or without. And faces."""
+"""CSV, TSV and TXT tables: joint positions with one row a frame or one row a joint, and Live Link Face's weights.
+
+`headers` finds the rows of data, and `columns` or `headerless` what each column holds. `samples` sorts the rows by
+person and time, `timestamps` and `placement` put them on frames, and `takes` makes the clips and writes results back.
+"""
 
 from pathlib import Path
 
 from .. import text
-from ..cells import Cells, find_separator
+from ..cells import CellGrid, detect_separator
 from ..document import Document
-from . import face, headers, takes
+from .face import face_document, find_face_header
+from .headers import find_table
+from .takes import table_document
 
 
 def load(path: Path) -> Document:
-    read = text.read(path)
-    cells = Cells(read, find_separator(read.lines))
-    if (header := face.header_of(cells)) is not None:
-        return face.document(cells, header)
-    return takes.document(headers.read(cells))
+    """Open a text table of joint positions, or of a face's weights."""
+    file = text.read(path)
+    grid = CellGrid(file, detect_separator(file.lines))
+    face_header = find_face_header(grid)
+    if face_header is not None:
+        return face_document(grid, face_header)
+    return table_document(find_table(grid))

@@ -1,4 +1,4 @@
-"""Tables that do not name their columns: what their numbers let us assume."""
+"""Inferring what the columns hold from their numbers, in tables that have no header."""
 
 from dataclasses import replace
 
@@ -7,75 +7,95 @@ import numpy as np
 from ...clips.point_input import is_confidence
 from ...maths.arrays import Array, nan_median
 from ...phrases import counted
-from ..cells import Cells, width
+from ..cells import CellGrid, filled_width
 from ..document import NotMotion
-from ..limits import check_size, finite
+from ..limits import check_size, huge_as_nan
 from ..text import unique
-from .columns import Columns, Point, triples
+from .columns import UNNAMED_POINT, ColumnLayout, PointColumns, consecutive_points
 
-SAMPLED_ROWS = 200
-BY_JOINT_WIDTHS = (5, 6)  # frame, joint, x, y, z, and perhaps one more
-MOST_STAMPS = 2  # columns before the points: a frame and a time
-PIXELS = 20  # the least spread of coordinates in a picture
-
-
-def of_markers(cells: Cells, rows: list[int], names: list[str]) -> Columns:
-    """Qualisys lists its markers, and may leave out the header and the frames."""
-    lead = _width(cells, rows) - 3 * len(names)
-    if not 0 <= lead <= MOST_STAMPS:
-        raise cells.error(rows[0], f"expected x, y and z for each of the {len(names)} markers")
-    return _with_stamps(Columns(triples(unique(names), lead)), _sample(cells, rows, lead + 1)[:, :lead])
+SAMPLED_ROWS = 200  # from the top of the table, by which its layout is judged
+ROW_PER_JOINT_WIDTHS = (5, 6)  # columns: frame, joint, x, y, z, and perhaps one more
+MAX_STAMP_COLUMNS = 2  # before the points: a frame and a time
+MIN_PIXEL_SPREAD = 20  # x coordinates that spread over more than this may be in pixels
+XYZ_STRIDE = 3  # columns for each point
+CONFIDENCE_STRIDE = 4  # columns for each point, where a confidence follows it
 
 
-def guess(cells: Cells, rows: list[int]) -> Columns:
-    wide = _width(cells, rows)
-    check_size(cells.path, len(rows), wide // 4)
-    if wide in BY_JOINT_WIDTHS and _repeats_its_frames(cells, rows):
-        note = "The file has no header, so its columns were read as frame, joint, x, y, z"
-        return Columns({"point": Point((2, 3, 4))}, frame=0, joint=1, warnings=[note])
-    values = _sample(cells, rows, wide)
-    readings = [(_unlikeness(values[:, wide % stride :], stride), stride) for stride in (3, 4) if _fits(values, stride)]
-    if not readings:
-        raise cells.error(rows[0], f"{wide} columns are not x, y, z triples. Add a header, such as hip_x, hip_y, hip_z")
-    stride = min(readings)[1]
-    lead, points = wide % stride, wide // stride
-    third = values[:, lead + 2 :: stride]
-    in_pixels = np.ptp(np.nan_to_num(values[:, lead::stride])) > PIXELS
-    if in_pixels and is_confidence(third) and np.ptp(np.nan_to_num(third)):
-        raise NotMotion(f"{cells.path}: seems to hold 2D points with a confidence. If not, add a header that says so")
-    parts = "x, y, z" + " and confidence" * (stride == 4)
-    note = f"The file has no header, so its columns were read as {parts} of {counted(points, 'point')}"
-    numbers = list(map(str, range(points)))
-    return _with_stamps(Columns(triples(numbers, lead, stride), warnings=[note]), values[:, :lead])
+def layout_from_marker_names(grid: CellGrid, rows: list[int], names: list[str]) -> ColumnLayout:
+    """The layout of a Qualisys table, which lists its markers but may leave out the header and the frame numbers."""
+    stamp_count = _widest_row(grid, rows) - XYZ_STRIDE * len(names)
+    if not 0 <= stamp_count <= MAX_STAMP_COLUMNS:
+        raise grid.error(rows[0], f"expected x, y and z for each of the {len(names)} markers")
+    stamps = _sample_values(grid, rows, stamp_count + 1)[:, :stamp_count]  # at least one column must be read
+    return _with_stamp_columns(ColumnLayout(consecutive_points(unique(names), stamp_count)), stamps)
 
 
-def _width(cells: Cells, rows: list[int]) -> int:
-    return max(width(cells.rows[row]) for row in rows)
+def guess_layout(grid: CellGrid, rows: list[int]) -> ColumnLayout:
+    """The likeliest layout of a table of bare numbers, with a warning that says what was assumed."""
+    width = _widest_row(grid, rows)
+    check_size(grid.path, len(rows), width // CONFIDENCE_STRIDE)
+    if width in ROW_PER_JOINT_WIDTHS and _first_two_columns_repeat(grid, rows):
+        warning = "The file has no header, so its columns were read as frame, joint, x, y, z"
+        return ColumnLayout({UNNAMED_POINT: PointColumns((2, 3, 4))}, frame=0, joint=1, warnings=[warning])
+
+    values = _sample_values(grid, rows, width)
+    strides = [stride for stride in (XYZ_STRIDE, CONFIDENCE_STRIDE) if _stride_fits(values, stride)]
+    if not strides:
+        raise grid.error(rows[0], f"{width} columns are not x, y, z triples. Add a header, such as hip_x, hip_y, hip_z")
+    stride = min(strides, key=lambda stride: _neighbour_difference(values[:, width % stride :], stride))
+    point_count, stamp_count = divmod(width, stride)
+    if _looks_like_2d_keypoints(values[:, stamp_count:], stride):
+        raise NotMotion(f"{grid.path}: seems to hold 2D points with a confidence. If not, add a header that says so")
+    components = "x, y, z and confidence" if stride == CONFIDENCE_STRIDE else "x, y, z"
+    warning = f"The file has no header, so its columns were read as {components} of {counted(point_count, 'point')}"
+    names = [str(point) for point in range(point_count)]
+    layout = ColumnLayout(consecutive_points(names, stamp_count, stride), warnings=[warning])
+    return _with_stamp_columns(layout, values[:, :stamp_count])
 
 
-def _repeats_its_frames(cells: Cells, rows: list[int]) -> bool:
-    """And its joints, which a coordinate would not."""
-    return all(len(set(cells.column(rows, column))) <= len(rows) / 2 for column in (0, 1))
+def _widest_row(grid: CellGrid, rows: list[int]) -> int:
+    return max(filled_width(grid.rows[row]) for row in rows)
 
 
-def _sample(cells: Cells, rows: list[int], wide: int) -> Array:
-    return finite(cells.numbers(rows[:SAMPLED_ROWS], range(wide)))
+def _first_two_columns_repeat(grid: CellGrid, rows: list[int]) -> bool:
+    """Whether both repeat their values, as a frame and a joint would and a coordinate would not."""
+    return all(len(set(grid.column(rows, column))) <= len(rows) / 2 for column in (0, 1))
 
 
-def _fits(values: Array, stride: int) -> bool:
-    lead = values.shape[1] % stride
-    counts_up = not lead or (lead <= MOST_STAMPS and (np.diff(values[:, 0]) > 0).all())
-    return bool(counts_up and values.shape[1] >= stride and (stride == 3 or is_confidence(values[:, lead + 3 :: 4])))
+def _sample_values(grid: CellGrid, rows: list[int], width: int) -> Array:
+    """The numbers (rows, width) in the table's first SAMPLED_ROWS."""
+    return huge_as_nan(grid.numbers(rows[:SAMPLED_ROWS], range(width)))
 
 
-def _unlikeness(values: Array, stride: int) -> float:
-    """Neighbouring joints lie near each other, so the right stride sets like beside like."""
-    typical = np.nan_to_num(nan_median(values))
-    return float(np.abs(typical[stride:] - typical[:-stride]).mean()) if len(typical) > stride else np.inf
+def _stride_fits(values: Array, stride: int) -> bool:
+    """Whether the columns could be points of `stride` columns each, with those left over as stamps that count up."""
+    point_count, stamp_count = divmod(values.shape[1], stride)
+    if not point_count or stamp_count > MAX_STAMP_COLUMNS:
+        return False
+    if stamp_count and not (np.diff(values[:, 0]) > 0).all():
+        return False
+    return stride == XYZ_STRIDE or is_confidence(values[:, stamp_count + 3 :: CONFIDENCE_STRIDE])
 
 
-def _with_stamps(columns: Columns, stamps: Array) -> Columns:
-    """Of the columns that count up, one of whole numbers is the frame, and one of fractions the time."""
+def _neighbour_difference(values: Array, stride: int) -> float:
+    """The mean difference between the medians of columns that lie `stride` apart.
+
+    Neighbouring joints are near each other, so it is least for the stride that compares x with x and y with y.
+    """
+    medians = np.nan_to_num(nan_median(values))
+    return float(np.abs(medians[stride:] - medians[:-stride]).mean()) if len(medians) > stride else np.inf
+
+
+def _looks_like_2d_keypoints(values: Array, stride: int) -> bool:
+    """Whether the points' x could be in pixels, while their third value varies between 0 and 1 like a confidence."""
+    third = values[:, 2::stride]
+    in_pixels = np.ptp(np.nan_to_num(values[:, ::stride])) > MIN_PIXEL_SPREAD
+    return bool(in_pixels and is_confidence(third) and np.ptp(np.nan_to_num(third)))
+
+
+def _with_stamp_columns(layout: ColumnLayout, stamps: Array) -> ColumnLayout:
+    """The layout with its frame and time columns: the first `stamps` that rise in whole numbers, and in fractions."""
     rising = [column for column, values in enumerate(stamps.T) if (np.diff(values) > 0).all()]
-    frames = [column for column in rising if not (stamps[:, column] % 1).any()]
-    return replace(columns, frame=min(frames, default=None), time=min({*rising} - {*frames}, default=None))
+    whole = [column for column in rising if not (stamps[:, column] % 1).any()]
+    fractional = [column for column in rising if column not in whole]
+    return replace(layout, frame=min(whole, default=None), time=min(fractional, default=None))

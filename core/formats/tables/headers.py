@@ -1,136 +1,188 @@
-"""Finding a table's header, rate and rows of data, among titles, comments and vendors' preambles."""
+"""Finding a table's header, frame rate and rows of data, among captions, comments and vendors' preambles."""
 
 import re
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ...phrases import short_list
-from ..cells import SPACES, Cells, is_missing, is_number, to_number, width
+from ..cells import WHITESPACE, CellGrid, filled_width, is_missing, is_number, to_number
 from ..document import NotMotion
-from . import columns, headerless
-from .columns import Columns
+from . import headerless
+from .columns import MAX_TITLE_LENGTH, ColumnLayout, has_axis_titles, lacks_point_name, layout_from_header, plain_title
 
-MOST_WORDS = 2  # in a row of data that no header vouches for
-LONGEST_TITLE = 3  # cells
-LONGEST_PREAMBLE, TALLEST_HEADER = 500, 8  # rows
+MAX_WORDS_IN_DATA_ROW = 2  # cells that are not numbers, in a row that is recognised as data without a header
+MAX_CAPTION_CELLS = 3  # in a row above the data that describes the take, and is no header
+MAX_PREAMBLE_ROWS = 500  # that are searched for a header, a frame rate and other fields
+MAX_HEADER_ROWS = 8  # over which one header may be spread
 _COMMENT = re.compile(r"\s*#(?![A-Z/]+[0!?A])")  # but not a spreadsheet's #N/A or #DIV/0!
-# What stands before a rate. Motive also states the one at which it captured, and Vicon's follows a title.
-_RATE = re.compile(r"(export frame|frame|data|sample|sampling)[ _]?rate|frequency|fps|trajectories", re.IGNORECASE)
-# Rows of Motive's and DeepLabCut's headers that are no part of a name.
-_NAMELESS_ROWS = {"format version", "type", "id", "parent", "scorer"}
-_VICON_SECTIONS = {"trajectories", "devices", "joints", "model outputs", "segments"}
+# What stands before a frame rate. Motive's "Capture Frame Rate" must not match; Vicon's follows its section's title.
+_RATE_LABEL = re.compile(
+    r"(export frame|frame|data|sample|sampling)[ _]?rate|frequency|fps|trajectories", re.IGNORECASE
+)
+# These mark the rows of Motive's and DeepLabCut's headers that are no part of a point's name.
+_NON_NAME_ROW_LABELS = {"format version", "type", "id", "parent", "scorer"}
+_VICON_SECTION_TITLES = {"trajectories", "devices", "joints", "model outputs", "segments"}
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    cells: Cells
-    columns: Columns
-    rows: list[int]  # those of data
+class PointTable:
+    """Where a text file holds its joint positions."""
+
+    grid: CellGrid
+    layout: ColumnLayout
+    rows: list[int]  # those that hold data
     fps: float | None = None  # as the header states it
 
 
-def read(cells: Cells) -> Table:
-    section = _section(cells)
-    filled = [row for row in section if width(cells.rows[row]) and not _COMMENT.match(cells.text.lines[row])]
-    first = next((row for row in filled if _is_data(cells.rows[row])), section.stop)
-    above = range(section.start, first)[:LONGEST_PREAMBLE]
-    facts, fps = _preamble(cells, above)
-    # A row of Motive's header holds only numbers.
-    near = range(section.start, min(above.stop + TALLEST_HEADER, section.stop))
-    header = next((row for row in reversed(near) if columns.has_axes(cells.rows[row])), None)
-    if facts.get("data_included", ["3D"])[0].upper() != "3D":
-        raise NotMotion(f"{cells.path}: holds {facts['data_included'][0][:20]} data, and no 3D coordinates")
+def find_table(grid: CellGrid) -> PointTable:
+    """Locate the joint positions in a text file, by its header or else by its numbers. Raises if it has none."""
+    section = _trajectory_section(grid)
+    filled = [row for row in section if filled_width(grid.rows[row]) and not _COMMENT.match(grid.text.lines[row])]
+    first_numeric = next((row for row in filled if _looks_like_data(grid.rows[row])), section.stop)
+    preamble = range(section.start, first_numeric)[:MAX_PREAMBLE_ROWS]
+    preamble_cells = [_filled_cells(grid.rows[row]) for row in preamble]
+    fps = _stated_fps(preamble_cells)
+    # Qualisys writes a field's name, and then its values, on each row.
+    fields = {cells[0].lower(): cells[1:] for cells in preamble_cells if len(cells) > 1}
+    content = fields.get("data_included", ["3D"])[0]
+    if content.upper() != "3D":
+        raise NotMotion(f"{grid.path}: holds {content[:20]} data, and no 3D coordinates")
+
+    # The search goes past the first row of numbers, since Motive has one within its header.
+    candidates = range(section.start, min(preamble.stop + MAX_HEADER_ROWS, section.stop))
+    header = next((row for row in reversed(candidates) if has_axis_titles(grid.rows[row])), None)
     if header is not None:
-        return replace(_under_header(cells, header, section, [row for row in filled if row > header]), fps=fps)
-    if not (rows := [row for row in filled if row >= first]):
-        raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
-    if names := facts.get("marker_names"):
-        return Table(cells, headerless.of_markers(cells, rows, names), rows, fps)
-    wide = width(cells.rows[first])
-    titles = (cells.rows[row] for row in above if _is_header(cells, row, wide))
-    if (unknown := next(titles, None)) is not None:
-        raise _no_coordinates(cells, unknown)
-    said = [cell for cell in cells.rows[first] if cell]
-    if len(rows) > 1 and said == [str(column) for column in range(len(said))]:
-        rows = rows[1:]  # pandas numbers the columns that have no names
-    return Table(cells, headerless.guess(cells, rows), rows, fps)
+        table = _table_under_header(grid, header, section, [row for row in filled if row > header])
+        return replace(table, fps=fps)
+
+    rows = [row for row in filled if row >= first_numeric]
+    if not rows:
+        raise _no_data_error(grid)
+    if "marker_names" in fields:
+        return PointTable(grid, headerless.layout_from_marker_names(grid, rows, fields["marker_names"]), rows, fps)
+    data_width = filled_width(grid.rows[first_numeric])
+    for row in preamble:
+        if _looks_like_header(grid, row, data_width):
+            raise _no_positions_error(grid, grid.rows[row])
+    if len(rows) > 1 and _numbers_its_columns(grid.rows[first_numeric]):
+        rows = rows[1:]
+    return PointTable(grid, headerless.guess_layout(grid, rows), rows, fps)
 
 
-def _section(cells: Cells) -> range:
-    """Vicon writes several tables into one file, each under a title."""
-    titles = {
-        row: title
-        for row, found in enumerate(cells.rows)
-        if found and (title := found[0].strip().lower()) in _VICON_SECTIONS and width(found) == 1
-    }
+def _trajectory_section(grid: CellGrid) -> range:
+    """The rows of the Trajectories table in a Vicon file, which holds several. In any other file, all rows."""
+    titles = {}
+    for row, cells in enumerate(grid.rows):
+        title = cells[0].strip().lower() if cells else ""
+        if title in _VICON_SECTION_TITLES and filled_width(cells) == 1:
+            titles[row] = title
     if not titles:
-        return range(len(cells.rows))
-    if (start := next((row for row, title in titles.items() if title == "trajectories"), None)) is None:
-        raise NotMotion(f"{cells.path}: holds {', '.join(sorted(set(titles.values())))}, but no Trajectories")
-    return range(start, min((row for row in titles if row > start), default=len(cells.rows)))
+        return range(len(grid.rows))
+    start = next((row for row, title in titles.items() if title == "trajectories"), None)
+    if start is None:
+        raise NotMotion(f"{grid.path}: holds {', '.join(sorted(set(titles.values())))}, but no Trajectories")
+    return range(start, min((row for row in titles if row > start), default=len(grid.rows)))
 
 
-def _preamble(cells: Cells, above: range) -> tuple[dict[str, list[str]], float | None]:
-    """What follows the first cell of each line, and a rate that stands after its name."""
-    lines = [said for row in above if (said := [cell.strip() for cell in cells.rows[row] if cell.strip()])]
-    words = [word for line in lines for cell in line for word in re.split(r"[:=]", cell[: columns.LONGEST_NAME])]
-    rates = (
-        value for name, value in zip(words, words[1:]) if is_number(value) and _RATE.fullmatch(columns.title(name))
-    )
-    return {line[0].lower(): line[1:] for line in lines if line[1:]}, next(map(to_number, rates), None) or None
+def _filled_cells(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
 
 
-def _under_header(cells: Cells, header: int, section: range, below: list[int]) -> Table:
-    # The first frames may be lost, with a frame number or NaN as their only content.
-    lines, titles = cells.text.lines, _titles(cells, header, section)
-    units = [*takewhile(lambda r: not any(map(is_number, cells.rows[r])) and "nan" not in lines[r].lower(), below)]
-    for column, unit in enumerate(cells.rows[units[0]][: len(titles)] if units else ()):
-        if unit := unit.strip(" ()[]"):
-            titles[column] = f"{columns.title(titles[column])} ({unit})"
-    if not (found := columns.read(titles)).points:
-        raise _no_coordinates(cells, titles)
-    if not (rows := below[len(units) :]):
-        raise NotMotion(f"{cells.path}: found no rows of x, y, z numbers")
-    if found.frame is None and found.time is None:
+def _stated_fps(preamble_cells: list[list[str]]) -> float | None:
+    """The first number in the preamble that follows a label such as "Frame Rate". None if there is none, or it is 0."""
+    words = []
+    for cells in preamble_cells:
+        for cell in cells:
+            words += re.split(r"[:=]", cell[:MAX_TITLE_LENGTH])
+    for label, value in zip(words, words[1:]):
+        if is_number(value) and _RATE_LABEL.fullmatch(plain_title(label)):
+            return to_number(value) or None
+    return None
+
+
+def _table_under_header(grid: CellGrid, header: int, section: range, rows_below: list[int]) -> PointTable:
+    """The table whose axes are titled in the row `header`. A row of units may come before its data."""
+
+    def holds_no_data(row: int) -> bool:
+        # The first frames may be lost, with a frame number or NaN as their only content.
+        return not any(map(is_number, grid.rows[row])) and "nan" not in grid.text.lines[row].lower()
+
+    titles = _full_titles(grid, header, section)
+    unit_rows = list(takewhile(holds_no_data, rows_below))
+    if unit_rows:
+        for column, cell in enumerate(grid.rows[unit_rows[0]][: len(titles)]):
+            if unit := cell.strip(" ()[]"):
+                titles[column] = f"{plain_title(titles[column])} ({unit})"
+    layout = layout_from_header(titles)
+    if not layout.points:
+        raise _no_positions_error(grid, titles)
+    rows = rows_below[len(unit_rows) :]
+    if not rows:
+        raise _no_data_error(grid)
+    if layout.frame is None and layout.time is None:
         # A row of empty cells is then all that a lost frame leaves.
-        empty = (r for r in range(rows[0], rows[-1]) if len(cells.rows[r]) >= len(titles) and not any(cells.rows[r]))
-        rows = sorted({*rows, *empty})
-        if titles[0].strip().lower() in ("coords", "index"):
-            found = replace(found, frame=0)
-    return Table(cells, found, rows)
+        between = range(rows[0], rows[-1])
+        lost_frames = (row for row in between if len(grid.rows[row]) >= len(titles) and not any(grid.rows[row]))
+        rows = sorted({*rows, *lost_frames})
+        if titles[0].strip().lower() in ("coords", "index"):  # DeepLabCut's and pandas's titles over the row numbers
+            layout = replace(layout, frame=0)
+    return PointTable(grid, layout, rows)
 
 
-def _titles(cells: Cells, header: int, section: range) -> list[str]:
-    """One for each column. Where the last row of the header holds bare axes, the rows above it name them."""
-    titles = [cell.strip() for cell in cells.rows[header]]
-    if cells.separator == SPACES and titles[0] == "#":
+def _full_titles(grid: CellGrid, header: int, section: range) -> list[str]:
+    """A title for each column. Where the row `header` holds only axes, the names in the rows above are put in front."""
+    titles = [cell.strip() for cell in grid.rows[header]]
+    if grid.separator == WHITESPACE and titles[0] == "#":
         return titles[1:]
-    starts = {column for column, text in enumerate(titles) if columns.title(text).lower() == "x"}
-    for row in reversed(range(section.start, header)[-TALLEST_HEADER:] if starts else ()):
-        said = [cell.strip() for cell in cells.rows[row]] + [""] * len(titles)
-        labels = {cell.lower() for cell in said}
-        if labels & _NAMELESS_ROWS or 2 * sum(bool(said[column]) for column in starts) <= len(starts):
-            continue
-        name, joiner = "", ":" if "individuals" in labels else " "
-        for column in (column for column, cell in enumerate(cells.rows[header]) if columns.is_bare(cell)):
-            name = said[column] or ("" if column in starts else name)
-            if name.lower() not in ("", "position"):
-                titles[column] = name + joiner + titles[column]
+    x_columns = {column for column, title in enumerate(titles) if plain_title(title).lower() == "x"}
+    if x_columns:
+        nameless_columns = [column for column, cell in enumerate(grid.rows[header]) if lacks_point_name(cell)]
+        for row in reversed(range(section.start, header)[-MAX_HEADER_ROWS:]):
+            _prepend_names(titles, grid.rows[row], x_columns, nameless_columns)
     # Motive's unlabelled markers come and go, and are no one's joints.
-    return ["" if text.startswith("Unlabeled") else text for text in titles]
+    return ["" if title.startswith("Unlabeled") else title for title in titles]
 
 
-def _is_data(row: list[str]) -> bool:
-    numbers = sum(map(is_number, row))
-    return numbers >= 3 and len(row) - numbers - sum(map(is_missing, row)) <= MOST_WORDS
+def _prepend_names(titles: list[str], row_above: list[str], x_columns: set[int], nameless_columns: list[int]) -> None:
+    """Put the names from one upper row of a header in front of `titles`, in place, if it names most of the points."""
+    cells = [cell.strip() for cell in row_above] + [""] * len(titles)
+    labels = {cell.lower() for cell in cells}
+    named_points = sum(1 for column in x_columns if cells[column])
+    if labels & _NON_NAME_ROW_LABELS or 2 * named_points <= len(x_columns):
+        return
+    joiner = ":" if "individuals" in labels else " "  # DeepLabCut's individuals are subjects, as in "Ann:Hip"
+    name = ""
+    for column in nameless_columns:
+        if cells[column] or column in x_columns:  # a name that stands only over x holds for y and z too
+            name = cells[column]
+        if name.lower() not in ("", "position"):
+            titles[column] = name + joiner + titles[column]
 
 
-def _is_header(cells: Cells, row: int, wide: int) -> bool:
-    """Unlike a title, it names most of the columns. Among spaces, where a title has many words, it names all."""
-    names = sum(bool(cell.strip(" #")) for cell in cells.rows[row])
-    return names == wide if cells.separator == SPACES else names >= min(wide - 1, max(LONGEST_TITLE + 1, wide / 2))
+def _looks_like_data(cells: list[str]) -> bool:
+    """Whether a row holds at least a point's three numbers, and hardly any words."""
+    numbers = sum(map(is_number, cells))
+    return numbers >= 3 and len(cells) - numbers - sum(map(is_missing, cells)) <= MAX_WORDS_IN_DATA_ROW
 
 
-def _no_coordinates(cells: Cells, titles: list[str]) -> NotMotion:
-    named = short_list([text.strip()[:40] for text in titles if text.strip()])
-    return NotMotion(f"{cells.path}: its header ({named}) names no 3D positions, such as hip_x, hip_y and hip_z")
+def _looks_like_header(grid: CellGrid, row: int, data_width: int) -> bool:
+    """Whether a row has a title for most of the data's columns, which a caption does not."""
+    titles = sum(1 for cell in grid.rows[row] if cell.strip(" #"))
+    if grid.separator == WHITESPACE:  # each word of a caption is then a cell, so only an exact count will do
+        return titles == data_width
+    return titles >= min(data_width - 1, max(MAX_CAPTION_CELLS + 1, data_width / 2))
+
+
+def _numbers_its_columns(cells: list[str]) -> bool:
+    """Whether a row reads 0, 1, 2 and so on, which is how pandas titles columns that have no names."""
+    filled = [cell for cell in cells if cell]
+    return filled == [str(column) for column in range(len(filled))]
+
+
+def _no_data_error(grid: CellGrid) -> NotMotion:
+    return NotMotion(f"{grid.path}: found no rows of x, y, z numbers")
+
+
+def _no_positions_error(grid: CellGrid, titles: list[str]) -> NotMotion:
+    listed = short_list([title[:40] for title in _filled_cells(titles)])
+    return NotMotion(f"{grid.path}: its header ({listed}) names no 3D positions, such as hip_x, hip_y and hip_z")

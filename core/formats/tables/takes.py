@@ -1,4 +1,4 @@
-"""A table's rows as takes, one for each person, and the way back into its cells."""
+"""Turning a table's rows into a clip for each person, and writing results back into its cells."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -11,94 +11,124 @@ from ...job import Result
 from ...maths.arrays import Array, nan_median, norm
 from ...phrases import counted
 from ..cells import is_number, to_number
-from ..document import Document, Results, bare_points, by_name
+from ..document import Document, Results, by_unique_name, points_without_bones
 from ..limits import check_size
-from . import clock
-from .headers import Table
-from .samples import NO_ROW, Samples, by_person, stamps_of
+from .headers import PointTable
+from .placement import RowPlacement, estimate_fps, place_rows
+from .samples import NO_ROW, SampleCells, read_stamps, samples_by_person
 
-INTERLEAVED, MOST_INTERLEAVED = 3, 6  # times as far to the next row as to a later one; rows
+INTERLEAVED_DISTANCE_RATIO = 3  # rows are interleaved if the next is so many times further off than a later one
+MAX_INTERLEAVED_ROWS = 6  # how far ahead that later row is looked for
 
 
 @dataclass(frozen=True, eq=False)
-class _Take:
-    samples: Samples
-    placement: clock.Placement
+class _TableTake:
+    """One person's clip, and where in the table its samples came from."""
+
+    samples: SampleCells
+    placement: RowPlacement
     clip: Points
     states_rate: bool
 
 
-def document(table: Table) -> Document:
-    warnings = [*table.cells.text.warnings, *table.columns.warnings]
-    takes = by_name((name, _take(table, samples)) for name, samples in by_person(table, warnings))
-    if skipped := sum(len(take.clip) - len(take.samples.rows) for take in takes.values()):
-        warnings.append(f"Rows are missing for {counted(skipped, 'frame')}, and were not added")
+def table_document(table: PointTable) -> Document:
+    """Open a table of joint positions, with a take for each person in it."""
+    warnings = [*table.grid.text.warnings, *table.layout.warnings]
+    takes = by_unique_name((name, _read_take(table, samples)) for name, samples in samples_by_person(table, warnings))
+    skipped_frames = sum(len(take.clip) - len(take.samples.rows) for take in takes.values())
+    if skipped_frames:
+        warnings.append(f"Rows are missing for {counted(skipped_frames, 'frame')}, and were not added")
 
     def save(path: Path, results: Results) -> None:
         for name, result in results.items():
-            _put(table, takes[name], result)
-        table.cells.save(path)
+            _write_result(table, takes[name], result)
+        table.grid.save(path)
 
     clips: dict[str, Motion | Points] = {name: take.clip for name, take in takes.items()}
-    return Document(clips, save, warnings, all(take.states_rate for take in takes.values()))
+    return Document(clips, save, warnings, states_rate=all(take.states_rate for take in takes.values()))
 
 
-def _take(table: Table, samples: Samples) -> _Take:
-    positions, confidence = _values(table, samples)
-    first = bare_points(table.cells.path, positions, samples.names, None, confidence)
-    _check_one_body(table, samples, first.positions)
-    frames, times = stamps_of(table, samples.rows.max(axis=1).tolist())
+def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
+    """Read one person's samples onto evenly spaced frames. Frames that have no row are missing, and marked absent."""
+    path = table.grid.path
+    positions, confidence = _read_samples(table, samples)
+    # This makes lost samples NaN, which they must be before the motion can judge the rows' timing.
+    positions = points_without_bones(path, positions, samples.names, None, confidence).positions
+    _check_not_interleaved(table, samples, positions)
+
+    frames, seconds = read_stamps(table, samples.rows.max(axis=1).tolist())
     # A logger that numbers the rows it writes shows the ones it dropped in its times only.
-    by_time = times is not None and (np.diff(times) >= 0).all() and (frames is None or not np.ptp(np.diff(frames)))
-    placement = clock.place(times if by_time else frames, first.positions)
-    fps = table.fps or (None if times is None else clock.rate(times, placement.frames))
-    check_size(table.cells.path, length := placement.frames[-1] + 1, len(samples.names))
-    placed, absent = np.full((length, len(samples.names), 4), np.nan), np.ones(length, bool)
-    placed[placement.frames, :, :3] = first.positions + (0 if placement.shifts is None else placement.shifts)
-    placed[placement.frames, :, 3], absent[placement.frames] = confidence, False
-    clip = bare_points(table.cells.path, placed[..., :3], samples.names, fps, placed[..., 3])
-    return _Take(samples, placement, replace(clip, absent=absent if absent.any() else None), fps is not None)
+    use_times = (
+        seconds is not None and (np.diff(seconds) >= 0).all() and (frames is None or not np.ptp(np.diff(frames)))
+    )
+    placement = place_rows(seconds if use_times else frames, positions)
+    fps = table.fps
+    if not fps:
+        fps = None if seconds is None else estimate_fps(seconds, placement.frames)
+
+    frame_count = placement.frames[-1] + 1
+    check_size(path, frame_count, len(samples.names))
+    placed = np.full((frame_count, len(samples.names), 4), np.nan)  # x, y, z and the confidence
+    placed[placement.frames, :, :3] = positions + (0 if placement.shifts is None else placement.shifts)
+    placed[placement.frames, :, 3] = confidence
+    absent = np.ones(frame_count, bool)
+    absent[placement.frames] = False
+    clip = points_without_bones(path, placed[..., :3], samples.names, fps, placed[..., 3])
+    clip = replace(clip, absent=absent if absent.any() else None)
+    return _TableTake(samples, placement, clip, states_rate=fps is not None)
 
 
-def _values(table: Table, samples: Samples) -> tuple[Array, Array]:
-    """Positions (moments, joints, 3), and confidences where the table has them."""
-    cells, held = table.cells, samples.rows != NO_ROW
-    positions, confidence = np.full((*held.shape, 3), np.nan), np.full(held.shape, np.nan)
-    for joint, point in enumerate(samples.points):
-        rows = samples.rows[held[:, joint], joint].tolist()
-        positions[held[:, joint], joint] = cells.numbers(rows, point.xyz)
-        if point.confidence is not None:
-            said = cells.column(rows, point.confidence)
-            confidence[held[:, joint], joint] = [to_number(cell) if is_number(cell) else np.nan for cell in said]
+def _read_samples(table: PointTable, samples: SampleCells) -> tuple[Array, Array]:
+    """The positions (moments, joints, 3) and the confidences (moments, joints), with NaN where the table has none."""
+    has_row = samples.rows != NO_ROW
+    positions = np.full((*has_row.shape, 3), np.nan)
+    confidence = np.full(has_row.shape, np.nan)
+    for joint, columns in enumerate(samples.columns):
+        moments = has_row[:, joint]
+        rows = samples.rows[moments, joint].tolist()
+        positions[moments, joint] = table.grid.numbers(rows, columns.xyz)
+        if columns.confidence is not None:
+            cells = table.grid.column(rows, columns.confidence)
+            confidence[moments, joint] = [to_number(cell) if is_number(cell) else np.nan for cell in cells]
     return positions, confidence
 
 
-def _check_one_body(table: Table, samples: Samples, positions: Array) -> None:
-    """Rows that take turns between people are each nearer a later row than the next."""
-    lags = range(1, min(MOST_INTERLEAVED, len(positions) // FEWEST_FRAMES) + 1)
-    apart = [nan_median(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]
-    if any(apart[0] > INTERLEAVED * later for later in apart[1:]):
+def _check_not_interleaved(table: PointTable, samples: SampleCells, positions: Array) -> None:
+    """Raise if the rows take turns between people, which shows as each lying nearer a later row than the next."""
+    lags = range(1, min(MAX_INTERLEAVED_ROWS, len(positions) // FEWEST_FRAMES) + 1)
+    distances = [nan_median(norm(positions[lag:] - positions[:-lag]).ravel()) for lag in lags]
+    if any(distances[0] > INTERLEAVED_DISTANCE_RATIO * later for later in distances[1:]):
         problem = "the rows seem to take turns between several people or joints. Add a column named person or joint"
-        raise table.cells.error(samples.rows[1].max(), problem)
+        raise table.grid.error(samples.rows[1].max(), problem)
 
 
-def _put(table: Table, take: _Take, result: Result[Points]) -> None:
+def _write_result(table: PointTable, take: _TableTake, result: Result[Points]) -> None:
+    """Put a result's changed positions into the table's cells, to be saved with it."""
     assert result.changed is not None
-    cells, columns, rows, frames = table.cells, table.columns, take.samples.rows, take.placement.frames
-    positions = result.positions[frames] - (0 if take.placement.shifts is None else take.placement.shifts)
-    edits: dict[int, dict[int, float]] = defaultdict(dict)
-    changed = result.changed[frames]
+    placement = take.placement
+    positions = result.positions[placement.frames] - (0 if placement.shifts is None else placement.shifts)
+    changed = result.changed[placement.frames]
+    values_by_row: dict[int, dict[int, float]] = defaultdict(dict)
     for (moment, joint), row, position in zip(
-        *(a.tolist() for a in (np.argwhere(changed), rows[changed], positions[changed]))
+        np.argwhere(changed).tolist(), take.samples.rows[changed].tolist(), positions[changed].tolist()
     ):
-        values = dict(zip(take.samples.points[joint].xyz, position))
-        if row != NO_ROW:
-            edits[row] |= values
-            continue
-        # A joint that had no row gets one, at the end of its frame.
-        last, named = rows[moment].max(), rows[:, joint].max()
-        like = dict.fromkeys((columns.frame, columns.time, columns.person), last)
-        like |= dict.fromkeys((columns.joint, columns.part), named)
-        cells.add_row(last, {c: row for c, row in like.items() if c is not None and c < len(cells.rows[row])}, values)
-    for row, values in edits.items():
-        cells.put(row, values)
+        values = dict(zip(take.samples.columns[joint].xyz, position))
+        if row == NO_ROW:
+            _add_joint_row(table, take.samples, moment, joint, values)
+        else:
+            values_by_row[row] |= values
+    for row, values in values_by_row.items():
+        table.grid.set_numbers(row, values)
+
+
+def _add_joint_row(table: PointTable, samples: SampleCells, moment: int, joint: int, values: dict[int, float]) -> None:
+    """Add a row at the end of a frame for a joint that had none, labelled like that frame's and that joint's rows."""
+    layout = table.layout
+    row_of_frame = samples.rows[moment].max()
+    row_of_joint = samples.rows[:, joint].max()
+    label_rows = dict.fromkeys((layout.frame, layout.time, layout.person), row_of_frame)
+    label_rows |= dict.fromkeys((layout.joint, layout.part), row_of_joint)
+    copy_from = {
+        column: row for column, row in label_rows.items() if column is not None and column < len(table.grid.rows[row])
+    }
+    table.grid.add_row(row_of_frame, copy_from, values)

@@ -222,5 +222,5 @@ values = st.recursive(
 @given(values, values, st.sampled_from([None, 0, 2]))
 def test_patched_json_says_the_new_value_and_keeps_the_rest(old, new, indent):
     text = '{ "kept" : 1.50E0 ,\n"changed":' + json.dumps(old, indent=indent) + " }\n"
-    patched = json_text.patched(text, {"kept": 1.5, "changed": new})
+    patched = json_text.patch_json(text, {"kept": 1.5, "changed": new})
     assert json.loads(patched)["changed"] == new and patched.startswith(text[:30]) and patched.endswith(" }\n")
