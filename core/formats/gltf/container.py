@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import quote, unquote, urlsplit
@@ -132,8 +133,9 @@ def _local_path(uri: str, gltf_path: Path) -> Path | None:
 
 
 def _find_links(gltf: JsonObject, gltf_path: Path) -> list[GltfLink]:
+    """The buffers and images whose URIs name files that exist."""
     links = []
-    for entry in (*gltf.get("buffers", ()), *gltf.get("images", ())):
+    for entry in chain(gltf.get("buffers", ()), gltf.get("images", ())):
         file = _local_path(entry["uri"], gltf_path) if "uri" in entry else None
         if file is not None and os.path.isfile(file):
             links.append(GltfLink(entry, file))
