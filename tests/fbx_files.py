@@ -1,4 +1,4 @@
-"""FBX files made by the tests, in both spellings, and what ufbx reads in one."""
+"""FBX files made by the tests, binary and ASCII, and what ufbx reads in one."""
 
 import ctypes
 import struct
@@ -10,21 +10,28 @@ import ufbx
 
 from mocap_recovery.core.maths import euler
 
-SECOND = 46186158000
+SECOND = 46186158000  # ticks
 ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
-CONSTANT, LINEAR, AUTOMATIC, BY_HAND = 0x2, 0x104, 0x2108, 0x408
-CLAMPED = 0x6108  # Maya's automatic tangents, which never overshoot
-ROTATION, LOCATION = "Lcl Rotation", "Lcl Translation"
+# The flags of a key.
+CONSTANT = 0x2
+LINEAR = 0x104
+AUTO_TANGENTS = 0x2108
+USER_TANGENTS = 0x408
+CLAMPED_TANGENTS = 0x6108  # Maya's automatic tangents, which never overshoot
+DEFAULT_TANGENT_WEIGHTS = 0x0D050D05
+ROTATION = "Lcl Rotation"
+LOCATION = "Lcl Translation"
 
 
 def curve(times, values, flags=LINEAR):
-    """Slopes set by hand are those that the neighbours suggest, as exporters write them."""
+    """The arrays of an AnimationCurve. User tangents follow the neighbouring keys, as exporters write them."""
     data = np.zeros((len(times), 4), "f4")
-    data.view("i4")[:, 2] = 0x0D050D05
-    if flags == BY_HAND:
+    data.view("i4")[:, 2] = DEFAULT_TANGENT_WEIGHTS
+    if flags == USER_TANGENTS:
         data[:, 0] = np.gradient(values, times)
         data[:-1, 1] = data[1:, 0]
-    data = data if flags == BY_HAND else data[:1]
+    else:  # all keys share their attributes
+        data = data[:1]
     return {
         "KeyTime": np.round(np.asarray(times) * SECOND).astype("i8"),
         "KeyValueFloat": np.asarray(values, "f4"),
@@ -35,58 +42,82 @@ def curve(times, values, flags=LINEAR):
 
 
 def curves(times, values, flags=LINEAR):
+    """The arrays of an AnimationCurve for each column of `values` (keys, components)."""
     return [curve(times, column, flags) for column in np.asarray(values).T]
 
 
-class Fbx:
+class FbxBuilder:
+    """Collects objects and connections for `save`. Objects are referred to by their ids."""
+
     def __init__(self, version=7400):
-        self.version, self.objects, self.connections, self._ids = version, [], [], count(10**10)
+        self.version = version
+        self.objects = []  # a record is its name, its properties and its children
+        self.connections = []
+        self._ids = count(10**10)
 
     def add(self, kind, title, subtype="", children=(), **properties):
+        """Add an object and return its id. An underscore in a property's name stands for a space."""
         stated = [
             ("P", [name.replace("_", " "), "", "", "A", *np.ravel(value).tolist()], ())
             for name, value in properties.items()
         ]
-        self.objects.append((kind, [id := next(self._ids), title, subtype], [("Properties70", [], stated), *children]))
-        return id
+        object_id = next(self._ids)
+        self.objects.append((kind, [object_id, title, subtype], [("Properties70", [], stated), *children]))
+        return object_id
 
-    def connect(self, source, target, to=None):
-        self.connections.append(("C", ["OP", source, target, to] if to else ["OO", source, target], ()))
+    def connect(self, source, target, property_name=None):
+        """Connect an object to another, or to one of its properties, and return the source's id."""
+        self.connections.append(
+            ("C", ["OP", source, target, property_name] if property_name else ["OO", source, target], ())
+        )
         return source
 
     def model(self, name, parent=0, subtype="LimbNode", **properties):
+        """Add a Model below `parent` and return its id."""
         return self.connect(self.add("Model", f"Model::{name}", subtype, **{"InheritType": 1} | properties), parent)
 
-    def take(self, name, layers=1):
+    def add_take(self, name, layers=1):
+        """Add an AnimationStack, and return the ids of its layers."""
         stack = self.add("AnimationStack", f"AnimStack::{name}")
         return [self.connect(self.add("AnimationLayer", f"AnimLayer::{n}"), stack) for n in range(layers)]
 
-    def animate(self, layer, owner, to, curves):
-        holder = self.connect(self.add("AnimationCurveNode", "AnimCurveNode::"), layer)
-        self.connect(holder, owner, to)
-        for axis, arrays in zip("XYZ" if len(curves) == 3 else [to], curves):
+    def animate(self, layer, owner, property_name, curves):
+        """Drive a property with a curve for each component. None leaves a component without one."""
+        curve_node = self.connect(self.add("AnimationCurveNode", "AnimCurveNode::"), layer)
+        self.connect(curve_node, owner, property_name)
+        for axis, arrays in zip("XYZ" if len(curves) == 3 else [property_name], curves):
             if arrays:
                 children = [("KeyVer", [4008], ()), *((name, [array], ()) for name, array in arrays.items())]
-                self.connect(self.add("AnimationCurve", "AnimCurve::", "", children), holder, f"d|{axis}")
+                self.connect(self.add("AnimationCurve", "AnimCurve::", "", children), curve_node, f"d|{axis}")
 
     def skeleton(self, motion, prefix="", parent=0, **properties):
+        """Add a Model for each of a motion's bones, and return their ids."""
         ids = []
-        for name, above, offset in zip(motion.names, motion.parents, motion.skeleton.offsets):
+        for name, parent_bone, offset in zip(motion.names, motion.parents, motion.skeleton.offsets):
             ids.append(
-                self.model(prefix + name, ids[above] if above >= 0 else parent, Lcl_Translation=offset, **properties)
+                self.model(
+                    prefix + name,
+                    ids[parent_bone] if parent_bone >= 0 else parent,
+                    Lcl_Translation=offset,
+                    **properties,
+                )
             )
         return ids
 
-    def play(self, layer, ids, motion, flags=LINEAR, order="XYZ", skip=()):
+    def animate_skeleton(self, layer, ids, motion, flags=LINEAR, order="XYZ", skip=()):
+        """Key the root's location, and the rotation of each bone that is not in `skip`, on every frame."""
         times = np.arange(len(motion)) / motion.fps
         self.animate(
             layer, ids[0], LOCATION, curves(times, motion.translations[:, 0] + motion.skeleton.offsets[0], flags)
         )
-        for bone, id in enumerate(ids):
+        for bone, model in enumerate(ids):
             if motion.names[bone] not in skip:
-                self.animate(layer, id, ROTATION, curves(times, angles(motion.rotations[:, bone], order), flags))
+                self.animate(
+                    layer, model, ROTATION, curves(times, euler_degrees(motion.rotations[:, bone], order), flags)
+                )
 
     def save(self, path, spelling="binary"):
+        """Write the file as "binary" or "ascii", and return its path."""
         unit = ("Properties70", [], [("P", ["UnitScaleFactor", "double", "", "", 100.0], ())])
         counts = [("Count", [len(self.objects)], ()), ("ObjectType", ["AnimationCurve"], [("Count", [0], ())])]
         records = [
@@ -98,44 +129,46 @@ class Fbx:
         ]
         if spelling == "ascii":
             head = f"; FBX {'.'.join(str(self.version)[:3])} project file\n"
-            path.write_text(head + "".join(map(_as_text, records)), encoding="utf-8")
+            path.write_text(head + "".join(map(_ascii_record, records)), encoding="utf-8")
         else:
             header = struct.Struct("<QQQB" if self.version >= 7500 else "<IIIB")
-            data = _as_bytes(b"Kaydara FBX Binary  \0\x1a\0" + struct.pack("<I", self.version), records, header)
+            data = bytearray(b"Kaydara FBX Binary  \0\x1a\0" + struct.pack("<I", self.version))
+            _append_records(data, records, header)
             data += b"\xfa" * 16 + bytes(4 + 16 - len(data) % 16) + struct.pack("<I", self.version)
             path.write_bytes(data + bytes(120) + b"\xf8" * 16)
         return path
 
 
-def angles(turns, order="XYZ"):
-    return np.degrees(np.unwrap(euler.from_quaternions(turns, order), axis=0))
+def euler_degrees(quaternions, order="XYZ"):
+    """Continuous Euler angles (frames, 3) for quaternions (frames, 4)."""
+    return np.degrees(np.unwrap(euler.from_quaternions(quaternions, order), axis=0))
 
 
-def _as_text(record):
+def _ascii_record(record):
     name, values, children = record
     if values and isinstance(values[0], np.ndarray):
         array = values[0].view("i4") if name == "KeyAttrDataFloat" else values[0]
         return f"{name}: *{len(array)} {{\n\ta: {','.join(map(str, array))}\n}} \n"
     line = f"{name}: " + ", ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
-    return line + (" {\n" + "".join(map(_as_text, children)) + "}\n" if children or not values else "\n")
+    return line + (" {\n" + "".join(map(_ascii_record, children)) + "}\n" if children or not values else "\n")
 
 
-def _as_bytes(before, records, header):
-    """Records state where they end, so each is made after all that comes before it."""
-    data = bytearray(before) if isinstance(before, bytes) else before
+def _append_records(data, records, header):
+    """Append records to `data` in place, since each states the offset at which it ends."""
     for name, values, children in records:
-        start, properties = len(data), b"".join(map(_property, values))
+        start = len(data)
+        properties = b"".join(map(_binary_property, values))
         data += bytes(header.size) + name.encode() + properties
         if children or not values:
-            _as_bytes(data, children, header)
+            _append_records(data, children, header)
         header.pack_into(data, start, len(data), len(values), len(properties), len(name))
     data += bytes(header.size)
-    return data
 
 
-def _property(value):
+def _binary_property(value):
     if isinstance(value, np.ndarray):
-        packed, code = zlib.compress(value.tobytes()), {"int64": b"l", "int32": b"i", "float32": b"f"}[value.dtype.name]
+        packed = zlib.compress(value.tobytes())
+        code = {"int64": b"l", "int32": b"i", "float32": b"f"}[value.dtype.name]
         return code + struct.pack("<III", len(value), 1, len(packed)) + packed
     if isinstance(value, str):
         text = "\0\1".join(value.split("::")[::-1]).encode()
@@ -143,38 +176,47 @@ def _property(value):
     return struct.pack("<cd", b"D", value) if isinstance(value, float) else struct.pack("<cq", b"L", value)
 
 
-def _held(thing):
-    """The binding keeps its objects without counting them, and crashes once Python has freed one."""
+def _keep_alive(thing):
+    """Return a ufbx object that is never freed. The binding crashes once Python has freed one that it still uses."""
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(thing))
     return thing
 
 
-def poses(path, times, take=""):
-    """By ufbx: each node's matrix (times, 3, 4) in the world."""
-    scene, found = _held(ufbx.load_file(str(path))), {}
-    animation = _held(next(stack for stack in map(_held, scene.anim_stacks) if take in stack.name).anim)
+def world_matrices(path, times, take=""):
+    """Each node's world matrices (times, 3, 4) by name, as ufbx evaluates them."""
+    scene = _keep_alive(ufbx.load_file(str(path)))
+    found = {}
+    animation = _keep_alive(next(stack for stack in map(_keep_alive, scene.anim_stacks) if take in stack.name).anim)
     for time in times:
-        nodes = list(map(_held, _held(ufbx.evaluate_scene(scene, animation, float(time))).nodes))
+        nodes = list(map(_keep_alive, _keep_alive(ufbx.evaluate_scene(scene, animation, float(time))).nodes))
         for name, node in {node.name: node for node in reversed(nodes)}.items():  # the first of each name
             found.setdefault(name, []).append(np.array(node.node_to_world).T)
     return {name: np.array(matrices) for name, matrices in found.items() if name}
 
 
 def keys(path):
-    """By ufbx: rows of time, value, interpolation and two slopes, by take, owner, property and component."""
-    scene, found = _held(ufbx.load_file(str(path))), {}
-    assert not len(_held(scene.metadata).warnings)
-    for stack in map(_held, scene.anim_stacks):
-        for place, layer in enumerate(map(_held, stack.layers)):
-            for each in map(_held, layer.anim_props):
-                owner = _held(each.element).name
-                owner += "'" * any(name[:3] == (stack.name + "+" * place, owner, each.prop_name) for name in found)
-                for axis, keyed in enumerate(map(_held, _held(each.anim_value).curves)):
+    """Each curve's keys as ufbx reads them, by take, owner, property and component.
+
+    A row holds the time, the value, the interpolation and two slopes. A take's name gets a + for each layer below the
+    curve's, and an owner's name gets a ' if it is repeated.
+    """
+    scene = _keep_alive(ufbx.load_file(str(path)))
+    found = {}
+    assert not len(_keep_alive(scene.metadata).warnings)
+    for stack in map(_keep_alive, scene.anim_stacks):
+        for layer_index, layer in enumerate(map(_keep_alive, stack.layers)):
+            take = stack.name + "+" * layer_index
+            for animated in map(_keep_alive, layer.anim_props):
+                owner = _keep_alive(animated.element).name
+                if any(name[:3] == (take, owner, animated.prop_name) for name in found):
+                    owner += "'"
+                for axis, keyed in enumerate(map(_keep_alive, _keep_alive(animated.anim_value).curves)):
                     if keyed:
-                        name = stack.name + "+" * place, owner, each.prop_name, axis
-                        found[name] = np.array([_row(key) for key in keyed.keyframes])
+                        found[take, owner, animated.prop_name, axis] = np.array(
+                            [_key_row(key) for key in keyed.keyframes]
+                        )
     return found
 
 
-def _row(key):
+def _key_row(key):
     return key.time, key.value, key.interpolation, *(side.dy / (side.dx or 1) for side in (key.left, key.right))

@@ -9,49 +9,62 @@ import c3d_files
 import fbx_files
 import gltf_files
 from support import WALK, smpl_walk, turned, walk
-from table_files import HOLED, NAMES, TABLES
+from table_files import NAMES, TABLES, WITH_GAP
 
 MOTION = turned(walk().take(slice(14)), "LeftArm", 7, (0, 60, 0))
-TEXTS = ("plain.csv", "by joint.csv", "no header.txt", "clip.trc", "motive.csv", "vicon.csv", "qualisys no header.tsv")
-NAMES_OF_SAMPLES = (*TEXTS, "a.bvh", "a.npy", "a.npz", "a.c3d", "binary.fbx", "ascii.fbx", "a.glb", "a.gltf")
+TABLE_NAMES = (
+    "plain.csv",
+    "by joint.csv",
+    "no header.txt",
+    "clip.trc",
+    "motive.csv",
+    "vicon.csv",
+    "qualisys no header.tsv",
+)
+SAMPLE_NAMES = (*TABLE_NAMES, "a.bvh", "a.npy", "a.npz", "a.c3d", "binary.fbx", "ascii.fbx", "a.glb", "a.gltf")
 ODD_WORDS = [b"\n", b",", b"\t", b"{", b"}", b'"', b"1e999", b"nan", b"-", b"-1", b"0", b"9" * 30, b"\xff\xff\xff\x7f"]
 ODD_VALUES = [None, True, -1, 0, 1, 3, 0.5, 10**12, 1e308, "", "a", [], [0], [[]], {}, {"a": 1}]
 
 
 def write(path):
+    """Write the sample that `path` is named after, one of SAMPLE_NAMES, and return the path."""
     times = np.arange(len(MOTION)) / 30
-    if path.name in TEXTS:
+    if path.name in TABLE_NAMES:
         path.write_text("\n".join(TABLES[path.name].splitlines()[:250]))
     elif path.suffix == ".bvh":
         path.write_text("\n".join(WALK.read_text().splitlines()[:150]))
     elif path.suffix == ".npy":
-        np.save(path, HOLED[10:30])
+        np.save(path, WITH_GAP[10:30])
     elif path.suffix == ".npz":
         np.savez(path, **{name: array[:12] for name, array in zip(("poses", "trans"), smpl_walk())}, fps=30)
     elif path.suffix == ".c3d":
-        c3d_files.write(path, HOLED[15:27], NAMES, ANGLES=["a2"])
+        c3d_files.write(path, WITH_GAP[15:27], NAMES, ANGLES=["a2"])
     elif path.suffix == ".fbx":
-        file = fbx_files.Fbx()
-        ids, (layer,) = file.skeleton(MOTION, RotationActive=1, PreRotation=(1, 2, 3)), file.take("Walk")
-        file.play(layer, ids[:8], MOTION, fbx_files.BY_HAND)
+        file = fbx_files.FbxBuilder()
+        ids = file.skeleton(MOTION, RotationActive=1, PreRotation=(1, 2, 3))
+        (layer,) = file.add_take("Walk")
+        file.animate_skeleton(layer, ids[:8], MOTION, fbx_files.USER_TANGENTS)
         smile = file.add("Deformer", "SubDeformer::Smile", "BlendShapeChannel")
         file.animate(layer, smile, "DeformPercent", [fbx_files.curve(times, 50 * times)])
         file.save(path, path.stem)
     else:
-        file = gltf_files.Gltf()
-        nodes, take = file.skeleton(MOTION), file.take("Walk")
-        file.play(take, nodes[:8], MOTION, "CUBICSPLINE", "sparse")
+        file = gltf_files.GltfBuilder()
+        nodes = file.skeleton(MOTION)
+        take = file.add_take("Walk")
+        file.animate_skeleton(take, nodes[:8], MOTION, "CUBICSPLINE", "sparse")
         file.animate(take, file.face(["Smile"]), "weights", times, times[:, None])
         file.save(path, "data" if path.suffix == ".gltf" else None)
     return path
 
 
 def mutated(path, data, rng):
-    """Bytes overwritten, numbers swapped for odd ones, or the end cut off. JSON mostly stays JSON."""
+    """A file's `data` with bytes overwritten, odd numbers put in, or the end cut off. JSON mostly stays JSON."""
     if path.suffix == ".gltf" and rng.random() < 0.9:
         return _with_odd_values(json.loads(data), rng)
-    data, is_text = bytearray(data), b"\0" not in data
+    is_text = b"\0" not in data
+    data = bytearray(data)
     for _ in range(rng.geometric(0.6)):
+        # Headers get more than their share of the damage.
         start = rng.integers(min(len(data), rng.choice([40, 1500, *[len(data)] * 3])))
         odd = ODD_WORDS[rng.integers(len(ODD_WORDS))] if rng.random() < 0.6 else rng.bytes(rng.integers(4))
         number = re.compile(rb"-?[\d.]+").search(data, start)
@@ -62,13 +75,16 @@ def mutated(path, data, rng):
     return bytes(data[: rng.integers(len(data))] if rng.random() < 0.05 else data)
 
 
-def _with_odd_values(said, rng):
+def _with_odd_values(gltf, rng):
+    """The JSON as bytes, after one or two values at random depths are replaced or deleted in place."""
     for _ in range(rng.integers(1, 3)):
-        inner = said
-        while isinstance(inner, dict | list) and inner and (inner is said or rng.random() < 0.9):
-            holder, key = inner, [*(inner if isinstance(inner, dict) else range(len(inner)))][rng.integers(len(inner))]
-            inner = holder[key]
-        holder[key] = json.loads(json.dumps(ODD_VALUES[rng.integers(len(ODD_VALUES))]))
+        inner = gltf
+        while isinstance(inner, dict | list) and inner and (inner is gltf or rng.random() < 0.9):
+            container = inner
+            keys = list(container if isinstance(container, dict) else range(len(container)))
+            key = keys[rng.integers(len(keys))]
+            inner = container[key]
+        container[key] = json.loads(json.dumps(ODD_VALUES[rng.integers(len(ODD_VALUES))]))
         if rng.random() < 0.2:
-            del holder[key]
-    return json.dumps(said).encode()
+            del container[key]
+    return json.dumps(gltf).encode()

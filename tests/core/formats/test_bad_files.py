@@ -16,16 +16,17 @@ from mocap_recovery.core.cli.batch.plan import Item
 from mocap_recovery.core.cli.batch.request import Request
 from mocap_recovery.core.formats.limits import MEGABYTE
 from mocap_recovery.core.steps import finish
-from table_files import joined
+from table_files import table_text
 
 MUTATIONS = int(os.environ.get("MOCAP_RECOVERY_MUTATIONS", "120"))
-CLEANED_EVERY = 12
+CLEANED_EVERY = 12  # mutations; the others are only read
 
 
-@pytest.mark.parametrize("name", sample_files.NAMES_OF_SAMPLES)
+@pytest.mark.parametrize("name", sample_files.SAMPLE_NAMES)
 def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
     path = sample_files.write(tmp_path / name)
-    data, outcomes = path.read_bytes(), set()
+    data = path.read_bytes()
+    outcomes = set()
     for seed in range(MUTATIONS):
         path.write_bytes(sample_files.mutated(path, data, np.random.default_rng(seed)))
         try:
@@ -37,8 +38,10 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
         assert all(len(clip) and clip.fps > 0 and len(set(clip.names)) == len(clip.parents) for clip in clips), seed
         outcomes.add("read")
         if seed % CLEANED_EVERY == 0:
-            request = Request(Settings(), reduce=5.0 * (seed % (2 * CLEANED_EVERY) > 0))
-            done = finish(task.run(Item(path, target := tmp_path / "out" / name), request))
+            also_reduce = seed % (2 * CLEANED_EVERY) > 0
+            request = Request(Settings(), reduce=5.0 if also_reduce else 0.0)
+            target = tmp_path / "out" / name
+            done = finish(task.run(Item(path, target), request))
             assert done["status"] == "failed" or formats.load(target).clips.keys(), seed
     assert outcomes == {"read", "refused"}
 
@@ -57,18 +60,19 @@ def npz_bomb(path):
 
 
 def fbx_bomb(path):
-    file = fbx_files.Fbx()
+    """Write a file whose arrays of 7 key times claim to hold nearly two billion."""
+    file = fbx_files.FbxBuilder()
     file.animate(
-        file.take("Take")[0], file.model("a"), fbx_files.ROTATION, fbx_files.curves(np.arange(7), np.eye(7, 3))
+        file.add_take("Take")[0], file.model("a"), fbx_files.ROTATION, fbx_files.curves(np.arange(7), np.eye(7, 3))
     )
     path.write_bytes(file.save(path).read_bytes().replace(b"l\7\0\0\0\1", b"l\0\0\0\x70\1"))
 
 
-def unnamed_joints(path):
-    path.write_text(joined([*"xyz"] * 2001, *[range(6003)] * 10))
+def too_many_points(path):
+    path.write_text(table_text([*"xyz"] * 2001, *[range(6003)] * 10))
 
 
-def unnamed_bones(path):
+def too_many_bones(path):
     path.write_text("HIERARCHY\nROOT a {\n" + "JOINT a { }\n" * 2001)
 
 
@@ -79,8 +83,8 @@ def unnamed_bones(path):
         ("a.npy", huge_npy),
         ("a.npz", npz_bomb),
         ("a.fbx", fbx_bomb),
-        ("a.csv", unnamed_joints),
-        ("a.bvh", unnamed_bones),
+        ("a.csv", too_many_points),
+        ("a.bvh", too_many_bones),
     ],
 )
 def test_a_file_past_a_limit_is_refused_before_it_takes_much_memory(tmp_path, name, make):
@@ -95,7 +99,7 @@ def test_a_file_past_a_limit_is_refused_before_it_takes_much_memory(tmp_path, na
 
 
 @pytest.mark.parametrize(("name", "opening"), [("a.gltf", "["), ("a.fbx", "A: {")])
-def test_endless_nesting(tmp_path, name, opening):
+def test_endless_nesting_is_refused(tmp_path, name, opening):
     (tmp_path / name).write_text(opening * 100_000)
     with pytest.raises(RecoveryError, match=r"deeper|levels"):
         formats.load(tmp_path / name)

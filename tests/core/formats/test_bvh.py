@@ -1,3 +1,5 @@
+"""BVH files: their spellings, their errors, and writing back only what changed."""
+
 import re
 
 import numpy as np
@@ -11,7 +13,7 @@ from support import WALK, cleaned_file, turned
 TEXT = "\n".join(WALK.read_text().replace("Frames: 180", "Frames: 10").splitlines()[:-170]) + "\n"
 
 
-def saved(tmp_path, text, encoding="utf-8"):
+def write_clip(tmp_path, text, encoding="utf-8"):
     (path := tmp_path / "clip.bvh").write_bytes(text.encode(encoding))
     return path
 
@@ -28,7 +30,7 @@ def saved(tmp_path, text, encoding="utf-8"):
     ],
 )
 def test_names_come_back_intact(tmp_path, name, encoding):
-    file = bvh_syntax.parse(saved(tmp_path, TEXT.replace("LeftArm", name), encoding))
+    file = bvh_syntax.parse(write_clip(tmp_path, TEXT.replace("LeftArm", name), encoding))
     bvh.write(tmp_path / "out.bvh", file)
     assert read_bvh(tmp_path / "out.bvh").names[6] == name
 
@@ -46,25 +48,25 @@ def test_names_come_back_intact(tmp_path, name, encoding):
 )
 def test_other_spellings_read_the_same(tmp_path, restyle):
     expected = kinematics.joint_positions(read_bvh(WALK))[:10]
-    assert np.array_equal(kinematics.joint_positions(read_bvh(saved(tmp_path, restyle(TEXT)))), expected)
+    assert np.array_equal(kinematics.joint_positions(read_bvh(write_clip(tmp_path, restyle(TEXT)))), expected)
 
 
 @pytest.mark.parametrize("count", ["3", "9" * 20])
 def test_a_wrong_frame_count_is_a_warning(tmp_path, count):
-    file = bvh_syntax.parse(saved(tmp_path, TEXT.replace("Frames: 10", f"Frames: {count}")))
+    file = bvh_syntax.parse(write_clip(tmp_path, TEXT.replace("Frames: 10", f"Frames: {count}")))
     assert len(file.table) == 10
     assert "holds 10" in file.warnings[0]
 
 
-LAST = len(TEXT.splitlines())
+LAST_LINE = len(TEXT.splitlines())
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TEXT.rsplit(" ", 1)[0], f"line {LAST}: expected 66 numbers, found 65"),
-        (TEXT.rsplit(" ", 1)[0] + " oops", f"line {LAST}: .*oops"),
-        (TEXT.replace("Time: 0.0333333", "Time: 0"), f"line {LAST - 10}: Frame Time"),
+        (TEXT.rsplit(" ", 1)[0], f"line {LAST_LINE}: expected 66 numbers, found 65"),
+        (TEXT.rsplit(" ", 1)[0] + " oops", f"line {LAST_LINE}: .*oops"),
+        (TEXT.replace("Time: 0.0333333", "Time: 0"), f"line {LAST_LINE - 10}: Frame Time"),
         (TEXT.replace("}", "", 1), r"line \d+: expected '}'|line \d+: expected .*found 'MOTION'"),
         (TEXT.replace("{", "", 1), "line 4: expected '{'"),
         ("", "line 1"),
@@ -74,7 +76,7 @@ LAST = len(TEXT.splitlines())
 )
 def test_errors_name_the_file_and_line(tmp_path, text, message):
     with pytest.raises(RecoveryError, match=rf"clip\.bvh, ({message})"):
-        read_bvh(saved(tmp_path, text))
+        read_bvh(write_clip(tmp_path, text))
 
 
 def test_only_changed_numbers_are_written(tmp_path):
@@ -91,7 +93,7 @@ def test_only_changed_numbers_are_written(tmp_path):
 def test_a_lost_value_is_filled_and_every_other_character_stays(tmp_path, lost):
     lines = WALK.read_text().replace(" ", "  ").splitlines()
     lines[-20] = lines[-20].rpartition(" ")[0] + f" {lost} "
-    source = saved(tmp_path, "\r\n".join(lines), "utf-8-sig")
+    source = write_clip(tmp_path, "\r\n".join(lines), "utf-8-sig")
     old, new = (re.split(rb"(\s+)", path.read_bytes()) for path in (source, cleaned_file(source)))
     changed = [pair for pair in zip(old, new, strict=True) if pair[0] != pair[1]]
     assert len(changed) <= 3 and changed[-1][0] == lost.encode() and abs(float(changed[-1][1])) < 1

@@ -1,3 +1,5 @@
+"""C3D files of every processor type, checked against ezc3d where it can read them."""
+
 import ezc3d
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ import c3d_files
 from c3d_files import DEC, INTEL, MIPS
 from mocap_recovery.core import RecoveryError, formats
 from support import cleaned_file
-from table_files import HOLED, NAMES, TRUTH
+from table_files import NAMES, TRUTH, WITH_GAP
 
 
 def differing_bytes(source, target):
@@ -16,7 +18,7 @@ def differing_bytes(source, target):
 @pytest.mark.parametrize("scale", [-1.0, 0.2])
 @pytest.mark.parametrize("processor", [INTEL, DEC, MIPS])
 def test_gaps_are_filled_in_place(tmp_path, processor, scale):
-    source = c3d_files.write(tmp_path / "in.c3d", 1000 * HOLED, NAMES, processor, scale)
+    source = c3d_files.write(tmp_path / "in.c3d", 1000 * WITH_GAP, NAMES, processor, scale)
     target = cleaned_file(source)
     assert np.abs(formats.load(target).clips[""].positions - 1000 * TRUTH).max() < 5
     assert 0 < differing_bytes(source, target) <= 3 * 16
@@ -27,9 +29,9 @@ def test_gaps_are_filled_in_place(tmp_path, processor, scale):
 @pytest.mark.parametrize(
     "oddity", [{"rate": 119.88}, {"first": 65_500}, {"first": 70_000}, {"counts_channels": True}], ids=str
 )
-def test_odd_headers(tmp_path, oddity):
-    clip = formats.load(c3d_files.write(tmp_path / "in.c3d", HOLED, NAMES, **oddity)).clips[""]
-    assert np.allclose(clip.positions, HOLED, equal_nan=True) and clip.fps == oddity.get("rate", 30)
+def test_odd_headers_are_read(tmp_path, oddity):
+    clip = formats.load(c3d_files.write(tmp_path / "in.c3d", WITH_GAP, NAMES, **oddity)).clips[""]
+    assert np.allclose(clip.positions, WITH_GAP, equal_nan=True) and clip.fps == oddity.get("rate", 30)
 
 
 def test_more_frames_and_more_labels_than_one_field_holds(tmp_path):
@@ -44,12 +46,12 @@ def test_more_frames_and_more_labels_than_one_field_holds(tmp_path):
     "lists", [{"ANGLES": ["a8"]}, {"FORCES": NAMES}, {"TYPE_GROUPS": ["MODELED", "MODEL"], "MODELED": ["a2", "a8"]}]
 )
 def test_points_that_are_no_markers_are_untouched(tmp_path, lists):
-    source = c3d_files.write(tmp_path / "in.c3d", 1000 * HOLED, NAMES, **lists)
+    source = c3d_files.write(tmp_path / "in.c3d", 1000 * WITH_GAP, NAMES, **lists)
     assert differing_bytes(source, cleaned_file(source)) == 0
 
 
-def test_a_file_that_is_cut_short(tmp_path):
-    path = c3d_files.write(tmp_path / "in.c3d", HOLED, NAMES)
+def test_a_file_that_is_cut_short_is_refused(tmp_path):
+    path = c3d_files.write(tmp_path / "in.c3d", WITH_GAP, NAMES)
     path.write_bytes(path.read_bytes()[:-5000])
     with pytest.raises(RecoveryError, match=r"in\.c3d: states 60 frames, but holds 49"):
         formats.load(path)

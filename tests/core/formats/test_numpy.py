@@ -10,12 +10,12 @@ from mocap_recovery.core import RecoveryError, formats
 from mocap_recovery.core.formats.document import NotMotion
 from mocap_recovery.core.skeleton import humanoid, proportions
 from support import cleaned_file, smpl_walk
-from table_files import HOLED, TRUTH
+from table_files import TRUTH, WITH_GAP
 
 
 @pytest.mark.parametrize("order", "CF")
 def test_npy_keeps_its_type_and_confidence(tmp_path, order):
-    array = np.pad(HOLED, [(0, 0), (0, 0), (0, 1)], constant_values=0.5)
+    array = np.pad(WITH_GAP, [(0, 0), (0, 0), (0, 1)], constant_values=0.5)
     np.save(source := tmp_path / "in.npy", array.astype(np.float32, order=order))
     cleaned = np.load(target := cleaned_file(source, "--fps", 30))
     assert cleaned.dtype == np.float32 and (cleaned[..., 3] == 0.5).all()
@@ -41,10 +41,12 @@ def test_npy_never_unpickles_or_trusts_a_huge_shape(tmp_path):
 
 
 def padded(poses, joints):
+    """The rotation vectors (frames, 3 × joints), with zeros for the joints that they lack."""
     return np.pad(poses, [(0, 0), (0, 3 * joints - poses.shape[1])])
 
 
 def matrices(poses):
+    """Rotation vectors (frames, 3 × joints) as matrices (frames, joints, 3, 3)."""
     return Rotation.from_rotvec(poses.reshape(-1, 3)).as_matrix().reshape(len(poses), -1, 3, 3)
 
 
@@ -63,16 +65,16 @@ SMPL = {
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
 @pytest.mark.parametrize("kind", SMPL)
-def test_smpl_poses_and_travel_are_cleaned_and_all_else_is_kept(tmp_path, kind, save):
-    poses, travel = smpl_walk()
+def test_smpl_poses_and_translation_are_cleaned_and_all_else_is_kept(tmp_path, kind, save):
+    poses, translation = smpl_walk()
     others = {"betas": np.arange(10.0), "gender": "neutral", "notes": np.array([{"a": 1}])}
-    save(clean := tmp_path / "clean.npz", **SMPL[kind](poses, travel), **others)
+    save(clean := tmp_path / "clean.npz", **SMPL[kind](poses, translation), **others)
     assert cleaned_file(clean).read_bytes() == clean.read_bytes()
     poses[40, 3 * 16 + 1] += 0.8
-    travel[60, 0] += 0.3
-    save(source := tmp_path / "in.npz", **SMPL[kind](poses, travel), **others)
+    translation[60, 0] += 0.3
+    save(source := tmp_path / "in.npz", **SMPL[kind](poses, translation), **others)
     truth, before, after = map(np.load, (clean, source, target := cleaned_file(source)))
-    for name in SMPL[kind](poses, travel):
+    for name in SMPL[kind](poses, translation):
         assert after[name].dtype == truth[name].dtype and np.abs(after[name] - truth[name]).max() < 0.01
         assert set(np.nonzero(np.atleast_1d(after[name] != before[name]))[0]) <= {40, 60}
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target) as new:
@@ -93,11 +95,11 @@ def test_the_smpl_body_is_a_humanoid_of_ordinary_size(tmp_path, joints):
 
 
 def test_npz_never_unpickles(tmp_path):
-    class Trap:
+    class PickleTrap:
         def __reduce__(self):
             return open, (str(tmp_path / "ran"), "w")
 
-    np.savez(path := tmp_path / "in.npz", poses=np.array([Trap()]))
+    np.savez(path := tmp_path / "in.npz", poses=np.array([PickleTrap()]))
     with pytest.raises(NotMotion, match="no SMPL poses"):
         formats.load(path)
     assert not (tmp_path / "ran").exists()

@@ -30,7 +30,8 @@ NOT_MOTION = ("2d_", "dlc_2d", "unrelated")
 NO_TABLES = ("long_cp1251", "wide_no_z")  # printouts of lists, in spite of their names
 
 
-def saved(document, target, clips):
+def save_clips(document, target, clips):
+    """Save a document with `clips` as its results, and return the target."""
     results = {}
     for name, clip in clips.items():
         changed = mixing.changed_samples(document.clips[name], clip)
@@ -39,16 +40,16 @@ def saved(document, target, clips):
     return target
 
 
-def with_spike(source, target):
-    """In the longest take, at a calm key of a large bone. Returns that bone."""
+def plant_spike(source, target):
+    """Copy a file with a spike at a calm key of a large bone in its longest take, and return that bone's name."""
     document = formats.load(source)
     name, clip = max(document.clips.items(), key=lambda pair: len(pair[1]))
     bones = [b for b in animated.rotating_bones(clip) if clip.keyed[:, b, 0].mean() > 0.8 and clip.parents[b] >= 0]
     reach = proportions.measure(clip).reach
     bone = max(bones, key=lambda bone: reach[bone] * (reach[bone] < reach[bones].max()))
-    unrest = maximum_filter1d(accelerations(clip.rotations[:, bone]), 5)
-    frame = 5 + int(unrest[5:-5].argmin())
-    saved(document, target, {name: turned(clip, clip.names[bone], frame, (30, 20, 35))})
+    nearby_acceleration = maximum_filter1d(accelerations(clip.rotations[:, bone]), 5)
+    frame = 5 + int(nearby_acceleration[5:-5].argmin())
+    save_clips(document, target, {name: turned(clip, clip.names[bone], frame, (30, 20, 35))})
     return clip.names[bone]
 
 
@@ -62,7 +63,7 @@ def test_every_sound_file_is_saved_byte_for_byte_when_nothing_changes(data, tmp_
             continue
         document = formats.load(path)
         original = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
-        assert saved(document, tmp_path / "copy", document.clips).read_bytes() == original, path.name
+        assert save_clips(document, tmp_path / "copy", document.clips).read_bytes() == original, path.name
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,7 @@ def test_a_clean_file_comes_out_the_same(data, tmp_path, name):
 
 @pytest.mark.parametrize("name", FBX + GLB)
 def test_a_planted_spike_goes_and_nothing_else_changes(data, tmp_path, name):
-    bone = with_spike(data / name, source := tmp_path / (data / name).name)
+    bone = plant_spike(data / name, source := tmp_path / (data / name).name)
     read, values = (fbx_files.keys, slice(1, 3)) if name in FBX else (gltf_files.keys, slice(1, None))
     truth, spiked, cleaned = map(read, (data / name, source, target := cleaned_file(source)))
     planted, left = changed_rows(truth, spiked, values), changed_rows(truth, cleaned, values)
@@ -85,7 +86,7 @@ def test_a_planted_spike_goes_and_nothing_else_changes(data, tmp_path, name):
     if name in GLB:
         (old, _), (new, _) = gltf_files.read(data / name), gltf_files.read(target)
         assert {key for key in old if old[key] != new[key]} <= {"accessors"} and old.keys() == new.keys()
-        assert gltf_files.complaints(target) <= gltf_files.complaints(data / name)
+        assert gltf_files.validator_issues(target) <= gltf_files.validator_issues(data / name)
 
 
 @pytest.mark.parametrize("name", FBX)
@@ -94,7 +95,7 @@ def test_world_poses_are_those_of_ufbx(data, name):
     curves = fbx_files.keys(data / name)
     start = min(rows[0, 0] for curve, rows in curves.items() if title.startswith(curve[0]))
     frames = np.arange(0, len(clip), len(clip) // 6)
-    theirs = fbx_files.poses(data / name, start + frames / clip.fps, title.partition(" (")[0])
+    theirs = fbx_files.world_matrices(data / name, start + frames / clip.fps, title.partition(" (")[0])
     heads = kinematics.world_poses(clip.take(frames))[1]
     expected = np.stack([theirs[bone][..., 3] for bone in clip.names], axis=1)
     assert np.abs(heads - expected).max() < 1e-4 * np.abs(expected).max()
@@ -105,11 +106,13 @@ def test_c3d_files_read_as_in_ezc3d_and_only_markers_change(data, tmp_path, name
     clip = formats.load(data / name).clips[""]
     target = cleaned_file(data / name, target=tmp_path / (data / name).name)
     before, after = (ezc3d.c3d(str(path)) for path in (data / name, target))
-    facts = before["parameters"]["POINT"]
+    point_parameters = before["parameters"]["POINT"]
     computed = {
-        label for kind in ("ANGLES", "FORCES", "MOMENTS", "POWERS") for label in facts.get(kind, {"value": ()})["value"]
+        label
+        for kind in ("ANGLES", "FORCES", "MOMENTS", "POWERS")
+        for label in point_parameters.get(kind, {"value": ()})["value"]
     }
-    is_marker = np.array([label not in computed for label in facts["LABELS"]["value"]])
+    is_marker = np.array([label not in computed for label in point_parameters["LABELS"]["value"]])
     old, new = (file["data"]["points"][:3].T for file in (before, after))
     assert np.array_equal(old[:, is_marker], clip.positions, equal_nan=True)
     assert np.array_equal(new[:, is_marker], formats.load(target).clips[""].positions, equal_nan=True)

@@ -1,3 +1,5 @@
+"""Tables and TRC files: their layouts, their timing, and writing back only what changed."""
+
 import re
 
 import numpy as np
@@ -8,38 +10,38 @@ from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.formats.text import unique
 from support import cleaned_file, points, walk
 from table_files import (
-    HOLED,
+    CONFIDENCE,
     NAMES,
-    SURE,
     TABLES,
     TRUTH,
     WITH_CONFIDENCE,
+    WITH_GAP,
     WITH_RATE,
     cells,
     deeplabcut,
-    framed,
-    joined,
-    long,
+    frame_rows,
+    long_table,
+    table_text,
     titles,
     trc,
     vicon,
-    wide,
+    wide_table,
 )
 
-NUMBERED = ("no header", "pandas", "caliscope", "two hands", "rotations")
+NUMBERED = ("no header", "pandas", "caliscope", "two hands", "rotations")  # tables whose joints lack NAMES
 
 
-def saved(tmp_path, text, name="clip.csv", encoding="utf-8"):
+def write_table(tmp_path, text, name="clip.csv", encoding="utf-8"):
     (path := tmp_path / name).write_bytes(text.encode(encoding))
     return path
 
 
-def read(path):
+def read_clip(path):
     (clip,) = formats.load(path).clips.values()
     return clip
 
 
-def other_lines(source, target):
+def new_lines(source, target):
     """The lines of the output that the input lacks."""
     return set(target.read_bytes().splitlines(keepends=True)) - set(source.read_bytes().splitlines(keepends=True))
 
@@ -47,22 +49,22 @@ def other_lines(source, target):
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_tables_read_alike(tmp_path, name, encoding):
-    document = formats.load(saved(tmp_path, TABLES[name], name, encoding))
+    document = formats.load(write_table(tmp_path, TABLES[name], name, encoding))
     clip = document.clips[""]
-    assert np.array_equal(clip.positions, HOLED, equal_nan=True)
+    assert np.array_equal(clip.positions, WITH_GAP, equal_nan=True)
     assert clip.fps == 30 and document.states_rate == (name in WITH_RATE)
     assert name.startswith(NUMBERED) or clip.names == tuple(NAMES)
-    assert name not in WITH_CONFIDENCE or np.array_equal(clip.confidence, SURE)
+    assert name not in WITH_CONFIDENCE or np.array_equal(clip.confidence, CONFIDENCE)
     assert any("no header" in warning for warning in document.warnings) == name.startswith(NUMBERED[:2])
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_only_the_gap_is_written(tmp_path, name):
-    target = cleaned_file(source := saved(tmp_path, TABLES[name], name, "utf-8-sig"))
-    cleaned = read(target).positions
+    target = cleaned_file(source := write_table(tmp_path, TABLES[name], name, "utf-8-sig"))
+    cleaned = read_clip(target).positions
     assert np.abs(cleaned - TRUTH).max() < 0.005
-    assert np.array_equal(cleaned[~np.isnan(HOLED)], TRUTH[~np.isnan(HOLED)])
-    assert len(other_lines(source, target)) == 3
+    assert np.array_equal(cleaned[~np.isnan(WITH_GAP)], TRUTH[~np.isnan(WITH_GAP)])
+    assert len(new_lines(source, target)) == 3
     if name != "absent rows.csv":
         before, after = (
             re.split(
@@ -79,12 +81,12 @@ def test_only_the_gap_is_written(tmp_path, name):
     [('"=1+1"', "utf-8"), ('"a""b,c"', "utf-8"), ("Таз Логиси", "cp1251"), ("Épaule", "cp1252"), ("左ひじ", "cp932")],
 )
 def test_names_keep_their_letters_and_their_quotes_even_in_added_rows(tmp_path, capsys, name, encoding):
-    source = saved(tmp_path, TABLES["absent rows.csv"].replace(",a8,", f",{name},"), encoding=encoding)
+    source = write_table(tmp_path, TABLES["absent rows.csv"].replace(",a8,", f",{name},"), encoding=encoding)
     assert cleaned_file(source).read_text("utf-8").count(f",{name},") == len(TRUTH)
     assert ("not Unicode" in capsys.readouterr().err) == (encoding != "utf-8")
 
 
-QUICK = points(walk(3, 600))[0] + 1
+FINELY_SAMPLED = points(walk(3, 600))[0] + 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -98,37 +100,37 @@ def test_frames_and_times_place_the_rows(tmp_path, kind, stamps, seed):
         "shuffled": rng.permutation(80),
         "uneven": np.cumsum(rng.integers(12, 29, 80)) / 20,
     }[kind]
-    truth = QUICK[np.round(frames * 20).astype(int)].round(5)
+    truth = FINELY_SAMPLED[np.round(frames * 20).astype(int)].round(5)
     columns = {"frame": frames, "time": (frames / 30).round(4), "counter": frames.argsort().argsort()}
     lead = np.column_stack([columns[name] for name in stamps.split(",")])
     header = [stamps.replace("counter", "frame"), *titles()]
-    source = saved(tmp_path, joined(header, *framed(truth, lead.__getitem__)))
+    source = write_table(tmp_path, table_text(header, *frame_rows(truth, lead.__getitem__)))
     assert cleaned_file(source).read_bytes() == source.read_bytes()
     spiked = truth.copy()
     spiked[row := frames.argsort()[45], 8, 1] += 0.3
-    target = cleaned_file(source := saved(tmp_path, joined(header, *framed(spiked, lead.__getitem__))))
-    assert len(other_lines(source, target)) == 1
+    target = cleaned_file(source := write_table(tmp_path, table_text(header, *frame_rows(spiked, lead.__getitem__))))
+    assert len(new_lines(source, target)) == 1
     assert np.abs(np.loadtxt(target, delimiter=",", skiprows=1)[row, -78:] - truth[row].ravel()).max() < 0.01
 
 
 def test_a_lost_row_needs_no_time(tmp_path):
-    lines = joined(["time", *titles()], *framed(TRUTH, lambda frame: [frame / 50])).splitlines()
+    lines = table_text(["time", *titles()], *frame_rows(TRUTH, lambda frame: [frame / 50])).splitlines()
     lines[21] = ",".join(["NaN"] * 79)
-    clip = read(saved(tmp_path, "\n".join(lines)))
+    clip = read_clip(write_table(tmp_path, "\n".join(lines)))
     assert clip.fps == 50 and np.flatnonzero(clip.missing.any(axis=1)).tolist() == [20]
 
 
 @pytest.mark.parametrize("extra", [lambda frame: frame, lambda frame: "walk" if frame < 30 else "run"])
 @pytest.mark.parametrize("title", ["index", "id", "label"])
 def test_a_column_that_numbers_or_describes_one_points_rows_names_no_joints(tmp_path, title, extra):
-    text = joined([title, "frame", *"xyz"], *framed(TRUTH[:, 0], lambda frame: [extra(frame), frame]))
-    assert np.array_equal(read(saved(tmp_path, text)).positions, TRUTH[:, :1])
+    text = table_text([title, "frame", *"xyz"], *frame_rows(TRUTH[:, 0], lambda frame: [extra(frame), frame]))
+    assert np.array_equal(read_clip(write_table(tmp_path, text)).positions, TRUTH[:, :1])
 
 
 def test_times_that_only_tell_when_rows_arrived_move_nothing(tmp_path):
     times = np.arange(60) / 30 + np.random.default_rng(0).uniform(0, 0.03, 60)
-    source = saved(tmp_path, joined(["time", *titles()], *framed(TRUTH, lambda frame: [times[frame]])))
-    assert np.array_equal(read(source).positions, TRUTH)
+    source = write_table(tmp_path, table_text(["time", *titles()], *frame_rows(TRUTH, lambda frame: [times[frame]])))
+    assert np.array_equal(read_clip(source).positions, TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -157,38 +159,40 @@ def test_times_that_only_tell_when_rows_arrived_move_nothing(tmp_path):
         ),
     ],
 )
-def test_the_true_rate(tmp_path, title, spell, fps):
-    clip = read(saved(tmp_path, joined([title, *titles()], *framed(TRUTH, lambda frame: [spell(frame)]))))
+def test_the_frame_rate_is_recovered_from_the_times(tmp_path, title, spell, fps):
+    clip = read_clip(
+        write_table(tmp_path, table_text([title, *titles()], *frame_rows(TRUTH, lambda frame: [spell(frame)])))
+    )
     assert clip.fps == pytest.approx(fps, rel=0.01 if title == "time" and fps > 200 else 1e-4)
     assert np.array_equal(clip.positions, TRUTH)
 
 
 OTHER = (TRUTH[::-1] + 2).round(5)
-BOTH = np.stack([HOLED, OTHER], axis=1)
-IN_TURNS = [[t, p, *cells(BOTH[t, p])] for t, p in np.ndindex(60, 2)]
+BOTH = np.stack([WITH_GAP, OTHER], axis=1)
+INTERLEAVED_ROWS = [[t, p, *cells(BOTH[t, p])] for t, p in np.ndindex(60, 2)]
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        joined(["frame", "person_id", *titles()], *IN_TURNS),
-        joined(
+        table_text(["frame", "person_id", *titles()], *INTERLEAVED_ROWS),
+        table_text(
             ["frame,id,joint,x,y,z"], *([t, p, NAMES[j], *cells(BOTH[t, p, j])] for t, p, j in np.ndindex(60, 2, 26))
         ),
-        joined(["frame", *titles("One:{joint}_{axis}"), *titles("Two:{joint}_{axis}")], *framed(BOTH)),
-        joined(["frame", *titles("person0_{joint}_{axis}"), *titles("person1_{joint}_{axis}")], *framed(BOTH)),
-        joined(
+        table_text(["frame", *titles("One:{joint}_{axis}"), *titles("Two:{joint}_{axis}")], *frame_rows(BOTH)),
+        table_text(["frame", *titles("person0_{joint}_{axis}"), *titles("person1_{joint}_{axis}")], *frame_rows(BOTH)),
+        table_text(
             ["individuals", *["one"] * 78, *["two"] * 78],
             ["bodyparts", *titles("{joint}") * 2],
             ["coords", *titles("{axis}") * 2],
-            *framed(BOTH),
+            *frame_rows(BOTH),
         ),
     ],
     ids=["rows", "by joint", "namespaces", "prefixes", "individuals"],
 )
 def test_several_people_are_several_takes(tmp_path, text):
-    one, two = formats.load(source := saved(tmp_path, text)).clips.values()
-    assert np.array_equal(one.positions, HOLED, equal_nan=True) and np.array_equal(two.positions, OTHER)
+    one, two = formats.load(source := write_table(tmp_path, text)).clips.values()
+    assert np.array_equal(one.positions, WITH_GAP, equal_nan=True) and np.array_equal(two.positions, OTHER)
     (bones := tmp_path / "bones.txt").write_text(f"{two.names[7]}, {two.names[6]}")
     target = cleaned_file(source, "--bones", bones, "--protect", f"{two.names[0]}:0-5")
     one, two = formats.load(target).clips.values()
@@ -198,17 +202,19 @@ def test_several_people_are_several_takes(tmp_path, text):
 @pytest.mark.parametrize(
     "text",
     [
-        joined(["year", "north", "south", "west"], *framed(TRUTH[:, 0])),
-        joined(["frame", *titles(axes="xy")], *framed(TRUTH[..., :2])),
-        long("frame,keypoint,x,y,confidence", values=TRUTH),
+        table_text(["year", "north", "south", "west"], *frame_rows(TRUTH[:, 0])),
+        table_text(["frame", *titles(axes="xy")], *frame_rows(TRUTH[..., :2])),
+        long_table("frame,keypoint,x,y,confidence", values=TRUTH),
         deeplabcut(["x", "y", "likelihood"]),
-        joined(*map(cells, np.dstack([300 * TRUTH[..., :2], SURE]))),
-        joined(["time", *titles(names=["acc", "gyro"])], *framed(TRUTH[:, :2])),
+        table_text(*map(cells, np.dstack([300 * TRUTH[..., :2], CONFIDENCE]))),
+        table_text(["time", *titles(names=["acc", "gyro"])], *frame_rows(TRUTH[:, :2])),
         vicon().replace("Trajectories", "Joints"),
         TABLES["qualisys.tsv"].replace("3D", "6D"),
-        joined(["# year", "north", "south", "west"], *framed(TRUTH[:, 0])),
-        joined(["year", *"abcdef"], [0, 1, 2, 3, "", "", ""], *framed(TRUTH[1:, :2], lambda frame: [frame + 1])),
-        joined(["time", *titles(names=["knee"])], ["s", *["deg"] * 3], *framed(TRUTH[:, 0])),
+        table_text(["# year", "north", "south", "west"], *frame_rows(TRUTH[:, 0])),
+        table_text(
+            ["year", *"abcdef"], [0, 1, 2, 3, "", "", ""], *frame_rows(TRUTH[1:, :2], lambda frame: [frame + 1])
+        ),
+        table_text(["time", *titles(names=["knee"])], ["s", *["deg"] * 3], *frame_rows(TRUTH[:, 0])),
         "Some words\nand more",
     ],
     ids=[
@@ -227,34 +233,34 @@ def test_several_people_are_several_takes(tmp_path, text):
     ],
 )
 def test_what_is_not_motion_is_ignored_in_a_folder_and_refused_by_name(tmp_path, capsys, text):
-    path = saved(tmp_path, text)
+    path = write_table(tmp_path, text)
     assert main(["clean", str(tmp_path), "-o", str(tmp_path), "--overwrite"]) == 0
     assert main(["clean", str(path), "-o", str(path), "--overwrite"]) == 1
-    said = capsys.readouterr()
-    assert "ignored" in said.out and re.search("3D|2D|Trajectories|no rows", said.err) and path.read_text() == text
+    output = capsys.readouterr()
+    assert "ignored" in output.out and re.search("3D|2D|Trajectories|no rows", output.err) and path.read_text() == text
 
 
 def test_a_joint_without_a_z_is_kept_with_a_warning(tmp_path):
-    document = formats.load(saved(tmp_path, wide().replace("a3_z", "remark")))
+    document = formats.load(write_table(tmp_path, wide_table().replace("a3_z", "remark")))
     assert "a3" not in document.clips[""].names and document.warnings == ["Kept as they are, since they have no z: a3"]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (wide().replace(cells(HOLED[3])[5], "oops", 1), "line 5: .*oops"),
-        (wide().replace("," + cells(HOLED[3])[5], "", 1), "line 5: expected"),
-        (long() + long().splitlines()[1], "twice"),
-        (joined(["frame", "who", *titles()], *IN_TURNS), "twice.*person"),
-        (joined(["time", "who", *titles()], *IN_TURNS), "take turns.*person"),
-        (joined(*(row[2:] for row in IN_TURNS)), "take turns"),
-        (long("time,joint,x,y,z,score", lambda t, j: [t + j / 99, j]), "no two joints share a moment"),
+        (wide_table().replace(cells(WITH_GAP[3])[5], "oops", 1), "line 5: .*oops"),
+        (wide_table().replace("," + cells(WITH_GAP[3])[5], "", 1), "line 5: expected"),
+        (long_table() + long_table().splitlines()[1], "twice"),
+        (table_text(["frame", "who", *titles()], *INTERLEAVED_ROWS), "twice.*person"),
+        (table_text(["time", "who", *titles()], *INTERLEAVED_ROWS), "take turns.*person"),
+        (table_text(*(row[2:] for row in INTERLEAVED_ROWS)), "take turns"),
+        (long_table("time,joint,x,y,z,score", lambda t, j: [t + j / 99, j]), "no two joints share a moment"),
     ],
     ids=["word", "short row", "joint twice", "frame twice", "time twice", "no header", "own times"],
 )
 def test_bad_tables_name_the_cause(tmp_path, text, message):
     with pytest.raises(RecoveryError, match=rf"clip\.csv.*{message}"):
-        formats.load(saved(tmp_path, text))
+        formats.load(write_table(tmp_path, text))
 
 
 @pytest.mark.parametrize(
@@ -266,14 +272,14 @@ def test_bad_tables_name_the_cause(tmp_path, text, message):
     ],
 )
 def test_repeated_and_unnamed_trc_markers_are_numbered_by_place_and_none_is_lost(tmp_path, header, expected):
-    clip = read(saved(tmp_path, trc([*header, *NAMES[4:-1], ""]), "clip.trc"))
-    assert clip.names[:4] == expected and np.array_equal(clip.positions, HOLED, equal_nan=True)
+    clip = read_clip(write_table(tmp_path, trc([*header, *NAMES[4:-1], ""]), "clip.trc"))
+    assert clip.names[:4] == expected and np.array_equal(clip.positions, WITH_GAP, equal_nan=True)
 
 
 def test_trc_markers_beyond_the_header_are_kept(tmp_path):
-    source = saved(tmp_path, trc(more=lambda frame: [frame, 8, 9] * (frame % 3)), "clip.trc")
+    source = write_table(tmp_path, trc(more=lambda frame: [frame, 8, 9] * (frame % 3)), "clip.trc")
     target = cleaned_file(source)
-    assert np.abs(read(target).positions - TRUTH).max() < 0.005
+    assert np.abs(read_clip(target).positions - TRUTH).max() < 0.005
     before, after = ([line.split("\t")[80:] for line in path.read_text().splitlines()] for path in (source, target))
     assert before == after
 
