@@ -1,4 +1,7 @@
-"""A take as the curves that store it, which is what key reduction works on."""
+"""A take as the animation curves that store it: what key reduction is given, and what it gives back.
+
+Each file format, and Blender, describes its curves in these terms and writes the new keys itself.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,12 +15,14 @@ from ..phrases import short_list
 from ..steps import Steps
 from .motion import Motion
 
-ARRIVING, LEAVING = 0, 1
-ROUNDING = 5e-5  # of a value: what exporters leave on a curve that never moves
+# The indices of a key's two slopes.
+ARRIVING = 0  # its in-tangent
+LEAVING = 1  # its out-tangent
+STILL_CURVE_NOISE = 5e-5  # relative to its value: what exporters leave on a curve that never moves
 
 
 class Way(Enum):
-    """How a track's new keys lead from one to the next."""
+    """How a track's new keys are interpolated."""
 
     STRAIGHT = "along lines, or arcs for quaternions"
     CURVED = "along cubics"
@@ -26,69 +31,81 @@ class Way(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The curves of one bone's rotation, location or scale."""
+    """The curves of one bone's rotation, location or scale, one for each component."""
 
     bone: int
-    kind: int  # ROTATION, LOCATION or SCALE
+    kind: int  # ROTATION, LOCATION, or any other number for scale
     times: Array  # at which any of the curves has a key
-    keys: int  # in all its curves, with each component's counted
-    at: Callable[[Array], Array]  # the values (times, components) that play at any times
-    decode: Callable[[Array], Array]  # values as quaternions; or as translations or scales, give or take a constant
-    way: Way = Way.CURVED
-    is_quaternion: bool = False
+    keys: int  # how many all its curves have together, with each component's counted
+    at: Callable[[Array], Array]  # evaluates the curves: from sorted times to values (times, components)
+    # From values to quaternions; or to translations or scales, which may be off by a constant.
+    decode: Callable[[Array], Array]
+    way: Way = Way.CURVED  # the interpolation that its new keys will have
+    is_quaternion: bool = False  # whether the values are a whole quaternion, whose new keys must have length one
 
 
 @dataclass(frozen=True, eq=False)
 class Keyed:
+    """A take whose keys are to be reduced: its motion, its tracks, and how the tracks pose it."""
+
     motion: Motion
-    frames: Array  # the time of each of the motion's, in the curves' own unit
+    frames: Array  # the time of each of the motion's frames, in the curves' own unit
     tracks: Sequence[Track]  # those that move, and may get other keys
-    pose: Callable[[Array, Sequence[Array]], Motion]  # the motion at any times, if the tracks had these values there
-    # Where more than the keys poses the body: how far (frames,) a reduction moves it, in the world's units.
-    rehearse: Callable[["Reduction"], Steps[Array]] | None = None
+    # From times, and each track's values (times, components) at them, to the motion at those times.
+    pose: Callable[[Array, Sequence[Array]], Motion]
+    # For a rig that constraints or drivers pose too: plays a reduction on the rig itself, and returns the farthest that
+    # any joint moved on each frame (frames,), in world units.
+    measure_playback: Callable[["Reduction"], Steps[Array]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """A track's new keys."""
+    """A track's new keys, as a cubic Hermite spline."""
 
-    times: Array
+    times: Array  # (keys,), in the curves' own unit
     values: Array  # (keys, components)
-    slopes: Array  # (keys, 2, components): ARRIVING and LEAVING; NaN along a straight line
+    slopes: Array  # (keys, 2, components): ARRIVING and LEAVING, per unit of time; NaN along a linear span
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    splines: Mapping[int, Spline]  # by the track's place. One that could not be bettered has none
-    millimetres: float  # how far the joint that moved most did, at a person's size
-    protected: Array  # (frames, bones): where keys were to stay
+    """The new keys for a take, before they are written."""
+
+    splines: Mapping[int, Spline]  # by the track's index. A track that is to keep its keys has none
+    millimetres: float  # the farthest that any joint moved, at a person's size
+    protected: Array  # (frames, bones): True where keys were to stay
 
 
 @dataclass(frozen=True)
 class Saving:
-    """What a reduction came to, once it was written."""
+    """How many keys a reduction saved once it was written, and how to tell the user."""
 
-    before: int  # keys
+    before: int  # the number of keys
     after: int
-    millimetres: float
+    millimetres: float  # the farthest that any joint moved, at a person's size
     left: Sequence[str] = ()  # the bones with a moving curve that cannot be given other keys
 
     @property
     def summary(self) -> str:
+        """The saving in a sentence. The percentage is rounded down and the distance up, so that neither flatters."""
         if self.after >= self.before:
             return "No keys can go within this tolerance"
-        fewer, moved = 100 * (self.before - self.after) // self.before, np.ceil(10 * self.millimetres) / 10
-        return f"{fewer or 'Under 1'}% fewer keys; no joint moved more than {moved:g} mm"
+        percent_saved = 100 * (self.before - self.after) // self.before
+        moved_mm = np.ceil(10 * self.millimetres) / 10
+        return f"{percent_saved or 'Under 1'}% fewer keys; no joint moved more than {moved_mm:g} mm"
 
     @property
     def notes(self) -> list[str]:
+        """A note that names the bones whose curves could not be reduced, if there are any."""
         names = list(dict.fromkeys(self.left))
-        return [f"Some curves cannot be reduced, and keep their keys: {short_list(names)}"] if names else []
+        if not names:
+            return []
+        return [f"Some curves cannot be reduced, and keep their keys: {short_list(names)}"]
 
 
-Reducer: TypeAlias = Callable[[str, Keyed], Reduction]  # decides on a take's keys, given its name too
+Reducer: TypeAlias = Callable[[str, Keyed], Reduction]  # given a take's name and curves, decides on its new keys
 
 
-def is_still(values: Array, rounding: float = ROUNDING) -> bool:
-    """Of a curve's values (keys, components)."""
+def is_still(values: Array, rounding: float = STILL_CURVE_NOISE) -> bool:
+    """Whether a curve's `values` (keys, components) vary by no more than `rounding`, relative to their size above 1."""
     return bool(np.ptp(values, axis=0).max() <= rounding * max(1, np.abs(values[0]).max()))

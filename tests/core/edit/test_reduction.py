@@ -13,7 +13,8 @@ from mocap_recovery.core import Motion, Skeleton
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.keyed import Keyed, Track
 from mocap_recovery.core.edit import reduction
-from mocap_recovery.core.edit.reduction.gauge import Build
+from mocap_recovery.core.edit.reduction import driver
+from mocap_recovery.core.edit.reduction.body_scale import measure_body_scale
 from mocap_recovery.core.maths import euler, rotations
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.steps import finish
@@ -34,6 +35,7 @@ def creature(rng, frames, bones=6):
 
 
 def keyed_of(skeleton, angles):
+    """A take with a linear Euler track for each bone, from `angles` (bones, frames, 3)."""
     frames, decode = np.arange(angles.shape[1], dtype=float), partial(euler.to_quaternions, order="XYZ")
 
     def pose(times, values):
@@ -47,19 +49,22 @@ def keyed_of(skeleton, angles):
 
 
 def player(spline):
+    """The spline as a function of time."""
     thirds, values = np.diff(spline.times)[:, None] / 3, spline.values
     inner = values[:-1] + thirds * spline.slopes[:-1, 1], values[1:] - thirds * spline.slopes[1:, 0]
     return BPoly(np.array([values[:-1], *inner, values[1:]]), spline.times)
 
 
 def millimetres(keyed, found):
-    looks, build = np.linspace(0, keyed.frames[-1], 7 * len(keyed.frames)), Build(keyed.motion)
+    """The farthest that a reduction moves any joint, on seven samples a frame."""
+    times = np.linspace(0, keyed.frames[-1], 7 * len(keyed.frames))
+    scale = measure_body_scale(keyed.motion)
     players = [player(found.splines[n]) if n in found.splines else t.at for n, t in enumerate(keyed.tracks)]
     before, after = (
-        kinematics.joint_positions(keyed.pose(looks, [at(looks) for at in each]))
+        kinematics.joint_positions(keyed.pose(times, [at(times) for at in each]))
         for each in ([track.at for track in keyed.tracks], players)
     )
-    return norm(after - before).max() * build.millimetres / build.size
+    return norm(after - before).max() * scale.millimetres / scale.size
 
 
 @settings(max_examples=15)
@@ -76,13 +81,13 @@ def test_the_tolerance_holds_and_protected_frames_are_exact(rng):
         assert len(spline.times) < len(keyed.frames)
 
 
-def test_stretches_meet_without_a_corner(monkeypatch):
-    monkeypatch.setattr(reduction, "BATCH", 1)
-    keyed = keyed_of(*creature(np.random.default_rng(0), 3 * reduction.SHORTEST_STRETCH + 1))
+def test_segments_meet_without_a_corner(monkeypatch):
+    monkeypatch.setattr(driver, "BATCH_SAMPLES", 1)
+    keyed = keyed_of(*creature(np.random.default_rng(0), 3 * driver.MIN_SEGMENT_FRAMES + 1))
     found = finish(reduction.reduce(keyed, 15))
     assert len(found.splines) == 6 and millimetres(keyed, found) <= 15
     for spline in found.splines.values():
-        seams = np.isin(spline.times, reduction.SHORTEST_STRETCH * np.array([1, 2]))
+        seams = np.isin(spline.times, driver.MIN_SEGMENT_FRAMES * np.array([1, 2]))
         assert seams.sum() == 2 and np.allclose(*spline.slopes[seams].swapaxes(0, 1), atol=1e-6)
 
 
