@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...clips import loops
 from ...clips.keyed import LEAVING, Keyed, Reduction, Spline, Track
-from ...maths import rotations
 from ...maths.arrays import BATCH_SAMPLES, Array
 from ...steps import Steps, run_part
 from .body_scale import BodyScale, measure_body_scale
@@ -19,7 +19,6 @@ from .segment import Segment
 from .subframes import SAMPLES_PER_FRAME
 
 MIN_SEGMENT_FRAMES = 120  # a take is not cut unless it is longer than this, however many bones it has
-CLOSED = np.radians(0.5)  # between the first and the last pose of a loop
 
 
 def reduce(keyed: Keyed, tolerance: float, protected: Array | None = None) -> Steps[Reduction]:
@@ -83,9 +82,10 @@ def _reduce_in_segments(
     """
     key_times = find_key_times(keyed)
     boundaries = _segment_boundaries(len(key_times.times), bones=protected.shape[1])
-    is_loop = bool((rotations.angle(keyed.motion.rotations[0], keyed.motion.rotations[-1]) < CLOSED).all())
+    looping = loops.looping_bones(keyed.motion)
     boundary_slopes = {
-        index: _boundary_slopes(track, key_times.times, boundaries, is_loop=is_loop) for index, track in tracks.items()
+        index: _boundary_slopes(track, key_times.times, boundaries, is_looping=looping[track.bone])
+        for index, track in tracks.items()
     }
     fits = []
     for number, (first, last) in enumerate(pairwise(boundaries)):
@@ -103,17 +103,18 @@ def _segment_boundaries(frames: int, bones: int) -> Array:
     return np.linspace(0, frames - 1, segments + 1).round().astype(int)
 
 
-def _boundary_slopes(track: Track, times: Array, boundaries: Array, *, is_loop: bool) -> Array:
+def _boundary_slopes(track: Track, times: Array, boundaries: Array, *, is_looping: bool) -> Array:
     """(boundaries, components): the track's slope at each boundary, by finite differences.
 
-    The segments on both sides are fitted to that slope, so they meet without a corner. So do a loop's end and start.
+    The segments on both sides are fitted to that slope, so they meet without a corner. If the track's bone
+    `is_looping`, its end and its start share one slope too.
     """
     time_before = times[np.maximum(boundaries - 1, 0)]
     time_after = times[np.minimum(boundaries + 1, len(times) - 1)]
     before = track.at(time_before)
     after = track.at(time_after)
     slopes = (after - before) / (time_after - time_before)[:, None]
-    if is_loop:
+    if is_looping:
         # A quaternion may come back to its first rotation with the opposite sign.
         sign = np.sign(before[0] @ after[-1]) if track.is_quaternion else 1
         slopes[0] = (slopes[0] + sign * slopes[-1]) / 2

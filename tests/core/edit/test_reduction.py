@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import Motion, Skeleton
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.clips.keyed import Keyed, Track
+from mocap_recovery.core.clips.keyed import ARRIVING, LEAVING, Keyed, Track
 from mocap_recovery.core.edit import reduction
 from mocap_recovery.core.edit.reduction import driver
 from mocap_recovery.core.edit.reduction.body_scale import measure_body_scale
@@ -89,6 +89,18 @@ def test_segments_meet_without_a_corner(monkeypatch):
     for spline in found.splines.values():
         seams = np.isin(spline.times, driver.MIN_SEGMENT_FRAMES * np.array([1, 2]))
         assert seams.sum() == 2 and np.allclose(*spline.slopes[seams].swapaxes(0, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize(("open_bones", "looping"), [([], range(6)), ([5], range(5)), ([3, 4, 5], [])])
+def test_only_the_bones_that_close_in_a_loop_end_with_their_first_slope(open_bones, looping):
+    skeleton, angles = creature(np.random.default_rng(0), 90)
+    seams = angles[:, -1:] - angles[:, :1]
+    seams[open_bones] = 0
+    keyed = keyed_of(skeleton, angles - seams * np.linspace(0, 1, 90)[:, None])
+    splines = finish(reduction.reduce(keyed, 15)).splines
+    for bone in range(6):
+        slopes = splines[bone].slopes
+        assert np.allclose(slopes[0, LEAVING], slopes[-1, ARRIVING], atol=1e-6) == (bone in looping)
 
 
 def test_noise_that_two_bones_cancel_needs_no_keys():
