@@ -1,12 +1,12 @@
-"""A batch worker on the bpy module."""
+"""A batch worker that runs on the bpy module, for the files that need Blender."""
 
 import os
 
 from ...core.cli.batch.worker import serve
-from . import files
+from . import documents
 
 if __name__ == "__main__":
     try:
-        serve(files.load)
+        serve(documents.load)
     finally:
         os._exit(0)  # some versions of bpy hang or crash when Python shuts down

@@ -1,1 +1,1 @@
-"""The command line: its grammar, presets and batches."""
+"""The command line: its arguments, its commands, presets, and batches of files. See docs/batch.md."""

@@ -1,96 +1,127 @@
-"""The command line's grammar."""
+"""The command line's commands and flags."""
 
 import argparse
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..models.priors import TRAINING_STEPS
 from ..settings import OPTIONS, TOLERANCES, Settings
 
-EXIT_CODES = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 check found damage, 130 interrupted."
+EXIT_CODES_HELP = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 check found damage, 130 interrupted."
 
 
-def parser(program: str) -> argparse.ArgumentParser:
-    root = argparse.ArgumentParser(prog=program, description="Repair damaged motion capture.", epilog=EXIT_CODES)
-    commands = root.add_subparsers(dest="command", required=True)
-    summaries = {
-        "clean": "repair files or folders",
-        "check": "report damage and write no motion",
-        "train": "learn a prior from clean takes",
-    }
-    clean, check, train = (
-        commands.add_parser(name, help=text, description=text, epilog=EXIT_CODES, allow_abbrev=False)
-        for name, text in summaries.items()
+def build_parser(program: str) -> argparse.ArgumentParser:
+    """The parser for `clean`, `check` and `train`. A setting whose flag is not given is parsed as None."""
+    parser = argparse.ArgumentParser(prog=program, description="Repair damaged motion capture.", epilog=EXIT_CODES_HELP)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    clean = _add_command(commands, "clean", "repair files or folders")
+    _add_output_flags(clean)
+    _add_batch_flags(clean)
+    _add_repair_flags(clean)
+    _add_setting_flags(clean, list(OPTIONS))
+
+    check = _add_command(commands, "check", "report damage and write no motion")
+    _add_batch_flags(check)
+    _add_setting_flags(check, ["sensitivity", "smoothing", "fps"])
+
+    train = _add_command(commands, "train", "learn a prior from clean takes")
+    _add_training_flags(train)
+    _add_setting_flags(train, ["fps"])
+    return parser
+
+
+def _add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    """Add a subcommand with the arguments that all of them take, and return its parser."""
+    command = commands.add_parser(name, help=summary, description=summary, epilog=EXIT_CODES_HELP, allow_abbrev=False)
+    command.add_argument("inputs", metavar="IN", nargs="+", type=Path, help="files, or folders to search")
+    command.add_argument(
+        "--bones", metavar="FILE", default="", help="for joint positions: lines of 'joint, parent[, length]'"
     )
-    for command in (clean, check, train):
-        command.add_argument("inputs", metavar="IN", nargs="+", type=Path, help="files, or folders to search")
-        command.add_argument(
-            "--bones", metavar="FILE", default="", help="for joint positions: lines of 'joint, parent[, length]'"
-        )
-        command.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+    command.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+    return command
 
-    clean.add_argument(
+
+def _add_output_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "-o", "--output", metavar="OUT", type=Path, required=True, help="a file, or a folder to mirror into"
     )
-    clean.add_argument("--overwrite", action="store_true", help="allow an output to replace its own input")
-    for command in (clean, check):
-        command.add_argument("--report", metavar="FILE", type=Path, help="write FILE.json and FILE.html")
-        command.add_argument("-j", "--jobs", metavar="N", type=_positive, help="files at a time (default: one a core)")
-        command.add_argument("--preset", metavar="NAME", help="a preset's name or file; other options override it")
-        command.add_argument(
-            "--protect", metavar="BONE:FIRST-LAST", action="append", help="never change these frames, counted from 0"
-        )
-    clean.add_argument(
+    command.add_argument("--overwrite", action="store_true", help="allow an output to replace its own input")
+
+
+def _add_batch_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags that `clean` and `check` share."""
+    command.add_argument("--report", metavar="FILE", type=Path, help="write FILE.json and FILE.html")
+    command.add_argument(
+        "-j", "--jobs", metavar="N", type=_parse_positive_int, help="files at a time (default: one a core)"
+    )
+    command.add_argument("--preset", metavar="NAME", help="a preset's name or file; other options override it")
+    command.add_argument(
+        "--protect", metavar="BONE:FIRST-LAST", action="append", help="never change these frames, counted from 0"
+    )
+
+
+def _add_repair_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags that say what to rebuild, which bones are which, and whether to reduce keys."""
+    command.add_argument(
         "--bad",
         metavar="BONE:FIRST-LAST",
         action="append",
         help="rebuild these frames; FIRST-LAST alone means all bones",
     )
-    clean.add_argument("--missing", metavar="BONE", action="append", help="a bone that was lost for the whole take")
-    clean.add_argument(
+    command.add_argument("--missing", metavar="BONE", action="append", help="a bone that was lost for the whole take")
+    command.add_argument(
         "--foot",
         dest="feet",
         metavar="BONE",
         action="append",
         help="an ankle for --lock-feet and --ground (default: found)",
     )
-    clean.add_argument(
+    command.add_argument(
         "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="correct the match to the prior's joints"
     )
-    clean.add_argument(
+    command.add_argument(
         "--reduce",
         metavar="MM",
-        type=_tolerance,
+        type=_parse_tolerance,
         help="then drop keys, moving no joint by more than so many millimetres (.blend, glTF and FBX)",
     )
-    _add_settings(clean, list(OPTIONS))
-    _add_settings(check, ["sensitivity", "smoothing", "fps"])
 
-    train.add_argument("-o", "--output", metavar="PRIOR.npz", type=Path, required=True)
-    train.add_argument(
-        "--steps", metavar="N", type=_positive, default=TRAINING_STEPS, help="training length (default: %(default)s)"
+
+def _add_training_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-o", "--output", metavar="PRIOR.npz", type=Path, required=True)
+    command.add_argument(
+        "--steps",
+        metavar="N",
+        type=_parse_positive_int,
+        default=TRAINING_STEPS,
+        help="training length (default: %(default)s)",
     )
-    train.add_argument("--seed", metavar="N", type=int, default=0, help="the same seed gives the same prior")
-    train.add_argument("--credit", metavar="TEXT", default="", help="whose data it is, stored in the prior")
-    _add_settings(train, ["fps"])
-    return root
+    command.add_argument("--seed", metavar="N", type=int, default=0, help="the same seed gives the same prior")
+    command.add_argument("--credit", metavar="TEXT", default="", help="whose data it is, stored in the prior")
 
 
-def _add_settings(command: argparse.ArgumentParser, names: list[str]) -> None:
+def _add_setting_flags(command: argparse.ArgumentParser, names: Sequence[str]) -> None:
+    """Add a flag for each of these fields of `Settings`."""
     for name in names:
-        option, default = OPTIONS[name], getattr(Settings, name)
-        flag, text = ("--" + name.replace("_", "-"), option.help + (f" (default: {default})" if default else ""))
+        option = OPTIONS[name]
+        default = getattr(Settings, name)
+        flag = "--" + name.replace("_", "-")
+        help_text = f"{option.help} (default: {default})" if default else option.help
         if isinstance(default, bool):
-            command.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+            command.add_argument(flag, action=argparse.BooleanOptionalAction, help=help_text)
         elif option.choices:
-            command.add_argument(flag, choices=list(option.choices), help=text)
+            command.add_argument(flag, choices=list(option.choices), help=help_text)
+        elif option.is_path:
+            command.add_argument(flag, type=str, metavar="FILE", help=help_text)
         else:
-            command.add_argument(
-                flag, type=str if option.is_path else float, metavar="FILE" if option.is_path else "N", help=text
-            )
+            command.add_argument(flag, type=float, metavar="N", help=help_text)
 
 
-def _tolerance(text: str) -> float:
+def _parse_tolerance(text: str) -> float:
+    """The value of --reduce, in millimetres. One outside the allowed range is a usage error."""
     least, most = TOLERANCES
     with suppress(ValueError):
         if least <= float(text) <= most:
@@ -98,7 +129,7 @@ def _tolerance(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a number from {least:g} to {most:g}, not {text!r}")
 
 
-def _positive(text: str) -> int:
+def _parse_positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of 1 or more, not {text!r}")
     return int(text)

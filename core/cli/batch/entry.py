@@ -1,4 +1,4 @@
-"""What a report holds about a file and its takes. See docs/batch.md for the format."""
+"""A report's entries: what it holds about a file and about each of its takes. See docs/batch.md for the format."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -7,25 +7,33 @@ import numpy as np
 
 from ...clips import kinematics
 from ...clips.motion import Motion, Points
-from ...job import JITTER, Result
-from ...maths import rotations
-from ...maths.arrays import Array, batches, interpolate_gaps, norm
+from ...job import Result
+from ...maths.arrays import Array, batches, norm
 from ...skeleton import proportions
+from .excerpts import curve_excerpts
 from .plan import Item
 
-Entry: TypeAlias = dict[str, Any]
-CURVES, CURVE_FRAMES = 3, 160
-# A sample that had to be invented counts as if it had been this far off, in percent of the body.
-GAP_SEVERITY = 5.0
+Entry: TypeAlias = dict[str, Any]  # a JSON object of the report
+
+# A file's statuses.
+CLEANED = "cleaned"
+CHECKED = "checked"
+SKIPPED = "skipped"  # an earlier run has cleaned it already
+IGNORED = "ignored"  # it was found in a folder, and holds no motion
+FAILED = "failed"
+NEEDS_BLENDER = "for Blender"  # in no report: the file is to be tried again in Blender
+
+GAP_SEVERITY_PERCENT = 5.0  # of the body's size: a sample that was missing counts as if it had been this far off
 
 
-def of_file(
+def file_entry(
     item: Item, status: str, *, error: str = "", takes: Sequence[Entry] = (), warnings: Sequence[str] = ()
 ) -> Entry:
-    written = item.target and status in ("cleaned", "skipped")
+    """The entry of one file. It names an output only if that was written, now or by an earlier run."""
+    has_output = item.target and status in (CLEANED, SKIPPED)
     return {
         "input": str(item.source),
-        "output": str(item.target) if written else None,
+        "output": str(item.target) if has_output else None,
         "status": status,
         "error": error or None,
         "warnings": list(warnings),
@@ -33,8 +41,8 @@ def of_file(
     }
 
 
-def of_take(name: str, source: Motion | Points, result: Result[Any], fps: float, verb: str) -> Entry:
-    moved = _movement(source, result.clip)
+def take_entry(name: str, source: Motion | Points, result: Result[Any], fps: float, verb: str) -> Entry:
+    """The entry of one take. `verb` is what its summary says was done with the faults: "mended" or "found"."""
     return {
         "name": name,
         "frames": len(source),
@@ -42,74 +50,34 @@ def of_take(name: str, source: Motion | Points, result: Result[Any], fps: float,
         "bones": list(source.names),
         "summary": result.summary(verb),
         "notes": list(result.notes),
-        "severity": round(float(moved.mean()), 4),
+        "severity": round(float(_severity_by_frame(source, result.clip).mean()), 4),
         "jitter": {bone: round(level, 3) for bone, level in (result.jitter or {}).items()},
         "faults": [
             {
-                "kind": f.kind,
-                "bone": f.bone,
-                "start": int(f.start),
-                "end": int(f.end),
-                "size": round(float(f.size), 2),
-                "unit": f.unit,
+                "kind": fault.kind,
+                "bone": fault.bone,
+                "start": int(fault.start),
+                "end": int(fault.end),
+                "size": round(float(fault.size), 2),
+                "unit": fault.unit,
             }
-            for f in result.faults
+            for fault in result.faults
         ],
-        "curves": _curves(source, result),
+        "curves": curve_excerpts(source, result),
     }
 
 
-def _movement(source: Motion | Points, repaired: Motion | Points) -> Array:
-    """For each frame, how far the joints moved on average, in percent of the body's size."""
+def has_damage(file: Entry) -> bool:
+    """Whether any take of a file's entry lists a fault or jitter."""
+    return any(take["faults"] or take["jitter"] for take in file["takes"])
+
+
+def _severity_by_frame(source: Motion | Points, repaired: Motion | Points) -> Array:
+    """(frames,): how far the repair moved the joints on average, in percent of the body's size."""
     size = proportions.size(source)
-    moved = np.empty(len(source))
+    severity = np.empty(len(source))
     for frames in batches(len(source), len(source.names)):
-        before, after = (kinematics.points_of(clip.take(frames)).positions for clip in (source, repaired))
-        moved[frames] = np.nan_to_num(100 * norm(after - before) / size, nan=GAP_SEVERITY).mean(axis=1)
-    return moved
-
-
-def _curves(source: Motion | Points, result: Result[Any]) -> list[Entry]:
-    """Before and after, around the worst fault of each of the worst bones, on the axis that changed most."""
-    curves = []
-    for bone, (frame, channel) in list(_worst_spots(source, result).items())[:CURVES]:
-        first = max(0, min(frame - CURVE_FRAMES // 3, len(source) - CURVE_FRAMES))
-        before, after, label = _versions(source, result.clip, (slice(first, first + CURVE_FRAMES), bone), channel)
-        axis = np.abs(interpolate_gaps(before) - np.nan_to_num(after)).max(axis=0).argmax()
-        values = {
-            key: [None if np.isnan(v) else float(f"{v:.6g}") for v in curve[:, axis]]
-            for key, curve in (("before", before), ("after", after))
-        }
-        curves.append({"bone": source.names[bone], "label": f"{'XYZ'[axis]} {label}", "start": first, **values})
-    return curves
-
-
-def _worst_spots(source: Motion | Points, result: Result[Any]) -> dict[int, tuple[int, str]]:
-    """A frame and a channel for the bones with faults, and then for those that changed most often."""
-    if result.changed is None:
-        return {}
-    busiest = np.argsort(-result.changed.sum(axis=0), kind="stable")[:CURVES].tolist()
-    spots: dict[int, tuple[int, str]] = {}
-    for fault in [fault for fault in result.faults[:200] if fault.kind != JITTER]:
-        bone, channel = (source.names.index(fault.bone), fault.channel) if fault.bone else (busiest[0], "rotation")
-        # A collision is measured as a distance, but mended by turning the arm.
-        spots.setdefault(bone, (fault.start, "rotation" if fault.kind == "collision" else channel))
-    for bone in busiest:
-        if result.changed[:, bone].any():
-            spots.setdefault(bone, (int(result.changed[:, bone].argmax()), "rotation"))
-    return spots
-
-
-def _versions(
-    source: Motion | Points, repaired: Any, where: tuple[slice, int], channel: str
-) -> tuple[Array, Array, str]:
-    """One bone's (frames, 3) before and after, and what they are."""
-    if isinstance(source, Points):
-        return source.positions[where], repaired.positions[where], "position"
-    if channel == "location":
-        return source.translations[where], repaired.translations[where], "location"
-    # Measured from the repaired curve, unrolled, so that spins do not wrap.
-    old, new = source.rotations[where], repaired.rotations[where]
-    steps = rotations.to_vector(rotations.between(np.vstack([new[:1], new[:-1]]), new))
-    after = np.degrees(np.cumsum(steps, axis=0))
-    return after + np.degrees(rotations.to_vector(rotations.between(new, old))), after, "turn in degrees"
+        before = kinematics.points_of(source.take(frames)).positions
+        after = kinematics.points_of(repaired.take(frames)).positions
+        severity[frames] = np.nan_to_num(100 * norm(after - before) / size, nan=GAP_SEVERITY_PERCENT).mean(axis=1)
+    return severity

@@ -1,14 +1,15 @@
-"""The report's pictures, as inline SVG."""
+"""The report's pictures, as inline SVG. Lengths are in the SVG's own units, with y downwards."""
 
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
 
 from ...job import FAULT_NAMES
-from ...maths.arrays import runs
+from ...maths.arrays import Array, runs
 from .entry import Entry
 
-COLOURS = {
+FAULT_COLOURS = {
     "spike": "#d55e00",
     "pop": "#e69f00",
     "flip": "#cc79a7",
@@ -20,72 +21,128 @@ COLOURS = {
     "limit": "#882255",
     "collision": "#999933",
 }
-JITTER, BEFORE, AFTER = "#d6e9f8", "#e8874a", "#0b62a8"
-WIDTH, LABELS, ROW, COLUMNS = 840, 150, 13, 230
-MOST_ROWS = 40
+JITTER_ROW_COLOUR = "#d6e9f8"
+PLAIN_ROW_COLOUR = "#f3f5f7"
+BEFORE_COLOUR = "#e8874a"
+AFTER_COLOUR = "#0b62a8"
+
+TIMELINE_WIDTH = 840
+LABEL_WIDTH = 150  # of the column of bone names at the timeline's left
+MAX_LABEL_CHARACTERS = 24
+ROW_HEIGHT = 13
+MAX_ROWS = 40
+MAX_COLUMNS = 230  # a longer take has several frames to a column
+
+PLOT_WIDTH = 270
+PLOT_HEIGHT = 132
+CURVE_LEFT = 44  # where a curve's first frame is drawn
+CURVE_WIDTH = 224
+CURVE_BOTTOM = 112  # where its lowest value is drawn
+CURVE_HEIGHT = 92
+CAPTION_BASELINE = 128  # of the line of text below it
+BEFORE_KEY_LEFT = 190  # where that line names the two curves
+AFTER_KEY_LEFT = 242
 
 
 def legend() -> str:
-    entries = [(colour, FAULT_NAMES[kind]) for kind, colour in COLOURS.items()] + [(JITTER, "jitter")]
-    return "<small>" + "".join(f'<i style="background:{colour}"></i>{name}' for colour, name in entries) + "</small>"
+    """HTML that names the timeline's colours."""
+    names_by_colour = [(colour, FAULT_NAMES[kind]) for kind, colour in FAULT_COLOURS.items()]
+    names_by_colour.append((JITTER_ROW_COLOUR, "jitter"))
+    swatches = "".join(f'<i style="background:{colour}"></i>{name}' for colour, name in names_by_colour)
+    return f"<small>{swatches}</small>"
 
 
-def timeline(take: Entry) -> str:
-    """Bones down, time across. Only bones with damage get a row."""
-    worst = list(dict.fromkeys([*(fault["bone"] for fault in take["faults"]), *take["jitter"]]))[:MOST_ROWS]
-    bones = [bone for bone in ("", *take["bones"]) if bone in worst]
+def fault_timeline(take: Entry) -> str:
+    """An SVG of a take's faults, with a row for each damaged bone and time across. Empty if there is no damage."""
+    damaged = list(dict.fromkeys([*(fault["bone"] for fault in take["faults"]), *take["jitter"]]))[:MAX_ROWS]
+    bones = [bone for bone in ("", *take["bones"]) if bone in damaged]  # "" is the whole body
     if not bones:
         return ""
-    columns = min(COLUMNS, take["frames"])
-    hit = {kind: np.zeros((len(bones), columns), bool) for kind in COLOURS}
-    for fault in take["faults"]:
-        if fault["bone"] in bones and fault["kind"] in hit:  # jitter shades its whole row
-            first, last = (fault[end] * columns // take["frames"] for end in ("start", "end"))
-            hit[fault["kind"]][bones.index(fault["bone"]), first : last + 1] = True
-    cell, parts = (WIDTH - LABELS) / columns, []
+    elements = []
     for row, bone in enumerate(bones):
-        shade = JITTER if bone in take["jitter"] else "#f3f5f7"
-        parts.append(_text(LABELS - 6, row * ROW + 10, (bone.rpartition(":")[2] or "whole body")[-24:], "end"))
-        parts.append(_line(f"M{LABELS} {row * ROW + 6}H{WIDTH}", shade, ROW - 1))
-    for kind, rows in hit.items():
-        stretches = [(row, *stretch) for row, line in enumerate(rows) for stretch in runs(line)]
-        bars = "".join(f"M{LABELS + a * cell:.0f} {row * ROW + 6}h{(b - a) * cell:.0f}" for row, a, b in stretches)
-        parts.append(_line(bars, COLOURS[kind], ROW - 1))
-    bottom = len(bones) * ROW + 12
+        label = (_without_namespace(bone) or "whole body")[-MAX_LABEL_CHARACTERS:]
+        background = JITTER_ROW_COLOUR if bone in take["jitter"] else PLAIN_ROW_COLOUR
+        elements.append(_svg_text(LABEL_WIDTH - 6, row * ROW_HEIGHT + 10, label, "end"))
+        elements.append(_svg_stroke(f"M{LABEL_WIDTH} {_row_middle(row)}H{TIMELINE_WIDTH}", background, ROW_HEIGHT - 1))
+    for kind, cells in _fault_cells(take, bones).items():
+        elements.append(_svg_stroke(_bars_path(cells), FAULT_COLOURS[kind], ROW_HEIGHT - 1))
+    axis_baseline = len(bones) * ROW_HEIGHT + 12
     for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
-        parts.append(
-            _text(LABELS + share * (WIDTH - LABELS), bottom, f"frame {share * (take['frames'] - 1):.0f}", anchor)
-        )
-    return _picture(WIDTH, bottom + 3, "Faults by bone and time", parts)
+        x = LABEL_WIDTH + share * (TIMELINE_WIDTH - LABEL_WIDTH)
+        elements.append(_svg_text(x, axis_baseline, f"frame {share * (take['frames'] - 1):.0f}", anchor))
+    return _svg(TIMELINE_WIDTH, axis_baseline + 3, "Faults by bone and time", elements)
 
 
-def curve(entry: Entry) -> str:
-    before, after = (np.array(entry[key], float) for key in ("before", "after"))
+def excerpt_plot(excerpt: Entry) -> str:
+    """An SVG of one of a take's "curves", before and after the repair. Empty if all its values are missing."""
+    before = np.array(excerpt["before"], float)
+    after = np.array(excerpt["after"], float)
     known = np.concatenate([before[~np.isnan(before)], after[~np.isnan(after)]])
     if not len(known):
         return ""
-    low, high = known.min(), known.max()
-    parts = [
-        _text(0, 10, f"{entry['bone'].rpartition(':')[2]}: {entry['label']}"),
-        _text(40, 26, f"{high:.3g}", "end"),
-        _text(40, 114, f"{low:.3g}", "end"),
-        _text(44, 128, f"frames {entry['start']}-{entry['start'] + len(after) - 1}"),
+    low = known.min()
+    high = known.max()
+    elements = [
+        _svg_text(0, 10, f"{_without_namespace(excerpt['bone'])}: {excerpt['label']}"),
+        _svg_text(CURVE_LEFT - 4, CURVE_BOTTOM - CURVE_HEIGHT + 6, f"{high:.3g}", "end"),
+        _svg_text(CURVE_LEFT - 4, CURVE_BOTTOM + 2, f"{low:.3g}", "end"),
+        _svg_text(CURVE_LEFT, CAPTION_BASELINE, f"frames {excerpt['start']}-{excerpt['start'] + len(after) - 1}"),
     ]
-    for values, colour, name, place in ((before, BEFORE, "before", 190), (after, AFTER, "after", 242)):
-        heights = 112 - 92 * (values - low) / (high - low or 1)
-        steps = [f"{44 + 224 * frame / (len(values) - 1):.0f} {height:.1f}" for frame, height in enumerate(heights)]
-        path = "".join("M" + " ".join(steps[start:stop]) for start, stop in runs(~np.isnan(values)))
-        parts += [_line(f"{path}M{place - 11} 124h8", colour, 1.3), _text(place, 128, name)]
-    return _picture(270, 132, "Before and after", parts)
+    curves = ((before, "before", BEFORE_COLOUR, BEFORE_KEY_LEFT), (after, "after", AFTER_COLOUR, AFTER_KEY_LEFT))
+    for values, name, colour, key_left in curves:
+        key_dash = f"M{key_left - 11} {CAPTION_BASELINE - 4}h8"
+        elements.append(_svg_stroke(_curve_path(values, low, high) + key_dash, colour, 1.3))
+        elements.append(_svg_text(key_left, CAPTION_BASELINE, name))
+    return _svg(PLOT_WIDTH, PLOT_HEIGHT, "Before and after", elements)
 
 
-def _text(x: float, y: float, words: str, anchor: str = "start") -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(words)}</text>'
+def _fault_cells(take: Entry, bones: Sequence[str]) -> dict[str, Array]:
+    """For each kind of fault, a mask (bones, columns) of the timeline's cells that it covers."""
+    columns = min(MAX_COLUMNS, take["frames"])
+    cells = {kind: np.zeros((len(bones), columns), bool) for kind in FAULT_COLOURS}
+    for fault in take["faults"]:
+        if fault["bone"] in bones and fault["kind"] in cells:  # jitter has no cells, as it shades its whole row
+            first = fault["start"] * columns // take["frames"]
+            last = fault["end"] * columns // take["frames"]
+            cells[fault["kind"]][bones.index(fault["bone"]), first : last + 1] = True
+    return cells
 
 
-def _line(path: str, colour: str, width: float) -> str:
+def _bars_path(cells: Array) -> str:
+    """SVG path data with a horizontal line along each run of True in `cells` (rows, columns)."""
+    cell_width = (TIMELINE_WIDTH - LABEL_WIDTH) / cells.shape[1]
+    bars = []
+    for row, row_cells in enumerate(cells):
+        for start, stop in runs(row_cells):
+            bars.append(f"M{LABEL_WIDTH + start * cell_width:.0f} {_row_middle(row)}h{(stop - start) * cell_width:.0f}")
+    return "".join(bars)
+
+
+def _curve_path(values: Array, low: float, high: float) -> str:
+    """SVG path data for `values` (frames,) on a scale from `low` to `high`, with a break wherever they are NaN."""
+    heights = CURVE_BOTTOM - CURVE_HEIGHT * (values - low) / (high - low or 1)
+    points = [f"{CURVE_LEFT + CURVE_WIDTH * frame / (len(values) - 1):.0f} {y:.1f}" for frame, y in enumerate(heights)]
+    return "".join("M" + " ".join(points[start:stop]) for start, stop in runs(~np.isnan(values)))
+
+
+def _row_middle(row: int) -> int:
+    return row * ROW_HEIGHT + ROW_HEIGHT // 2
+
+
+def _without_namespace(bone: str) -> str:
+    """A bone's name without a prefix such as "mixamorig:"."""
+    return bone.rpartition(":")[2]
+
+
+def _svg_text(x: float, y: float, text: str, anchor: str = "start") -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(text)}</text>'
+
+
+def _svg_stroke(path: str, colour: str, width: float) -> str:
+    """An element that draws the `path` data as a line. Empty if there is none."""
     return f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>' if path else ""
 
 
-def _picture(width: int, height: int, label: str, parts: list[str]) -> str:
-    return f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{label}">{"".join(parts)}</svg>'
+def _svg(width: int, height: int, label: str, elements: Sequence[str]) -> str:
+    """A whole picture. `label` describes it to a screen reader."""
+    return f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{label}">{"".join(elements)}</svg>'

@@ -1,92 +1,117 @@
-"""Writing the report: versioned JSON, and one self-contained page."""
+"""Writing a batch's report: versioned JSON, and one self-contained HTML page."""
 
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import RecoveryError
 from ...formats.atomic import check_writable, replacing
 from ...formats.limits import read_bytes
 from ...phrases import counted
 from ...settings import Settings
-from . import pictures
+from . import entry, pictures
 from .entry import Entry
 
-FORMAT, VERSION = "mocap-recovery-report", 1
-TITLE = "<title>Mocap Recovery report</title>"
-WITH_CURVES = 25  # takes
+REPORT_FORMAT = "mocap-recovery-report"  # names the JSON's format, and tells a report from any other file
+REPORT_VERSION = 1
+TITLE_TAG = "<title>Mocap Recovery report</title>"  # tells a report's page from any other
+TAKES_WITH_CURVES = 25  # the worst ones, whose curves are plotted
+TAKES_SHOWN_OPEN = 3  # the worst ones, whose sections need no click
 
 
-def paths(given: Path) -> tuple[Path, Path]:
-    """The JSON file and the page: the one that was named, and its sibling."""
-    given = given / "report" if given.name in ("", "..") else given
-    kind = given.suffix.lower()
-    stem = given.with_suffix("").name if kind in (".json", ".html", ".htm") else given.name
-    return (
-        given if kind == ".json" else given.with_name(f"{stem}.json"),
-        given if kind in (".html", ".htm") else given.with_name(f"{stem}.html"),
-    )
+class ReportPaths(NamedTuple):
+    """A report's two files."""
+
+    json: Path
+    html: Path
 
 
-def check(given: Path) -> None:
-    """Of a report's two files, one that the user did not name may only replace an earlier report."""
-    for path, sign in zip(paths(given), (FORMAT, TITLE)):
+def report_paths(given: Path) -> ReportPaths:
+    """The two files that --report stands for: the one that was named and its sibling, or both with a suffix added."""
+    if given.name in ("", ".."):  # a folder such as "."
+        given = given / "report"
+    suffix = given.suffix.lower()
+    if suffix == ".json":
+        return ReportPaths(json=given, html=given.with_name(f"{given.stem}.html"))
+    if suffix in (".html", ".htm"):
+        return ReportPaths(json=given.with_name(f"{given.stem}.json"), html=given)
+    return ReportPaths(json=given.with_name(f"{given.name}.json"), html=given.with_name(f"{given.name}.html"))
+
+
+def check_destination(given: Path) -> None:
+    """Raise RecoveryError if either of the report's files cannot be written, or must not be.
+
+    A file that the user did not name may only replace an earlier report.
+    """
+    paths = report_paths(given)
+    for path, signature in ((paths.json, REPORT_FORMAT), (paths.html, TITLE_TAG)):
         check_writable(path)
         if path.is_dir():
             raise RecoveryError(f"{path} is a folder, so the report cannot be written there")
-        if path != given and path.is_file() and sign.encode() not in read_bytes(path):
+        if path != given and path.is_file() and signature.encode() not in read_bytes(path):
             raise RecoveryError(f"{path} is not a report, and would be replaced. Choose another name for --report")
 
 
 def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
-    ranked = sorted(files, key=_rank)
-    data = {"format": FORMAT, "version": VERSION, "settings": asdict(settings), "files": ranked}
-    for path, text in zip(paths(given), (json.dumps(data, allow_nan=False), page(ranked, settings))):
+    """Write the JSON and the page for the `files`' entries, at `report_paths(given)`."""
+    ranked = sorted(files, key=_worst_first)
+    data = {"format": REPORT_FORMAT, "version": REPORT_VERSION, "settings": asdict(settings), "files": ranked}
+    paths = report_paths(given)
+    texts = {paths.json: json.dumps(data, allow_nan=False), paths.html: _html_page(ranked, settings)}
+    for path, text in texts.items():
         with replacing(path) as scratch:
             scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
-def _rank(file: Entry) -> tuple[bool, float, str]:
-    """Failures come first, and then the worst."""
-    return file["status"] != "failed", -max((take["severity"] for take in file["takes"]), default=0), file["input"]
+def _worst_first(file: Entry) -> tuple[bool, float, str]:
+    """A sort key for files: failures first, then by their worst take's severity, then by name."""
+    severity = max((take["severity"] for take in file["takes"]), default=0)
+    return file["status"] != entry.FAILED, -severity, file["input"]
 
 
-def page(files: Sequence[Entry], settings: Settings) -> str:
+def _html_page(files: Sequence[Entry], settings: Settings) -> str:
+    """The whole page: totals, a legend, the files that failed, and then every take from the worst down."""
     style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
-    failed = [file for file in files if file["status"] == "failed"]
-    takes = sorted(((file, take) for file in files for take in file["takes"]), key=lambda pair: -pair[1]["severity"])
-    troubled = sum(bool(take["faults"] or take["jitter"] or take["severity"]) for _, take in takes)
-    rows = [
-        f'<details class="failed"><summary><b>failed</b><b>{escape(file["input"])}</b>'
-        f"<span>{escape(file['error'])}</span></summary></details>"
-        for file in failed
-    ]
-    rows += [_take(file, take, rank) for rank, (file, take) in enumerate(takes)]
+    failed = [file for file in files if file["status"] == entry.FAILED]
+    takes = [(file, take) for file in files for take in file["takes"]]
+    takes.sort(key=lambda pair: -pair[1]["severity"])
+    damaged = [take for _, take in takes if take["faults"] or take["jitter"] or take["severity"]]
     return "\n".join(
         [
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-            f"{TITLE}<style>{style}</style><h1>Mocap Recovery report</h1>",
-            f"<p>{counted(len(takes), 'take')} in {counted(len(files), 'file')}: {troubled} with damage, "
+            f"{TITLE_TAG}<style>{style}</style><h1>Mocap Recovery report</h1>",
+            f"<p>{counted(len(takes), 'take')} in {counted(len(files), 'file')}: {len(damaged)} with damage, "
             f"{counted(len(failed), 'file')} failed. Method: {escape(settings.method)}.</p>",
             '<p class="quiet">Worst first. The figure is how far the repair moves the joints on average, in percent of '
             "the body's size. Click a take to open it.</p>",
             f"<p>{pictures.legend()}</p>",
-            *rows,
+            *(_failure_section(file) for file in failed),
+            *(_take_section(file, take, rank) for rank, (file, take) in enumerate(takes)),
             "</html>",
         ]
     )
 
 
-def _take(file: Entry, take: Entry, rank: int) -> str:
-    title = " · ".join(filter(None, [file["input"], take["name"]]))
-    notes = f"<p><small>{escape('. '.join([*file['warnings'], *take['notes']]))}</small></p>"
-    curves = "".join(map(pictures.curve, take["curves"] if rank < WITH_CURVES else ()))
+def _failure_section(file: Entry) -> str:
+    """The HTML for a file that failed: its name and its error."""
     return (
-        f"<details{' open' if rank < 3 and take['severity'] else ''}>"
-        f"<summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
+        f'<details class="failed"><summary><b>failed</b><b>{escape(file["input"])}</b>'
+        f"<span>{escape(file['error'])}</span></summary></details>"
+    )
+
+
+def _take_section(file: Entry, take: Entry, rank: int) -> str:
+    """The HTML for one take: a summary that opens to its notes and pictures. `rank` is 0 for the worst take."""
+    title = f"{file['input']} · {take['name']}" if take["name"] else file["input"]
+    notes = f"<p><small>{escape('. '.join([*file['warnings'], *take['notes']]))}</small></p>"
+    plots = "".join(map(pictures.excerpt_plot, take["curves"])) if rank < TAKES_WITH_CURVES else ""
+    opening_tag = "<details open>" if rank < TAKES_SHOWN_OPEN and take["severity"] else "<details>"
+    return (
+        f"{opening_tag}<summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
         f"<span>{escape(take['summary'])} "
         f"<small>· {take['frames']} frames at {take['fps']:.4g} fps</small></span></summary>"
-        f'<div>{notes}{pictures.timeline(take)}<div class="curves">{curves}</div></div></details>'
+        f'<div>{notes}{pictures.fault_timeline(take)}<div class="curves">{plots}</div></div></details>'
     )

@@ -1,7 +1,7 @@
-"""What is asked for every file, and what that means for each of its takes."""
+"""What the command line asks for every file, and what that means for each of a file's takes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,66 +14,92 @@ from ...maths.arrays import Array
 from ...phrases import short_list
 from ...settings import Settings
 
-_RANGE = re.compile(r"(?:(.*):)?(\d{1,18})(?:-(\d{1,18}))?")
+_FRAME_RANGE = re.compile(r"(?:(?P<bone>.*):)?(?P<first>\d{1,18})(?:-(?P<last>\d{1,18}))?")
 
 
 @dataclass(frozen=True)
 class Request:
+    """The settings and marks for a whole batch, in plain values that can be sent to a worker as JSON."""
+
     settings: Settings
-    missing: tuple[str, ...] = ()
-    feet: tuple[str, ...] = ()
-    bad: tuple[str, ...] = ()  # "BONE", "BONE:FIRST-LAST" or "FIRST-LAST"
-    protect: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()  # bones that were lost for the whole take
+    feet: tuple[str, ...] = ()  # the ankles
+    bad: tuple[str, ...] = ()  # marks to rebuild: "BONE", "BONE:FIRST-LAST" or "FIRST-LAST"
+    protect: tuple[str, ...] = ()  # marks to leave unchanged, in the same forms
     bone_map: tuple[str, ...] = ()  # "JOINT=BONE"
-    bones: str = ""
-    reduce: float = 0.0  # mm; 0 leaves the keys where they are
+    bones: str = ""  # the path of a file that gives bare joint positions their parents
+    reduce: float = 0.0  # the tolerance for key reduction, in millimetres; 0 leaves the keys where they are
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
+        """The request that `dataclasses.asdict` made these `values` of. Takes "settings" out of them."""
         return cls(Settings(**values.pop("settings")), **values)
 
     def hints(self, clips: Mapping[str, Motion | Points]) -> dict[str, Hints]:
-        """A bone or a frame need be in only one of a file's takes."""
+        """The marks and bone choices for each of a file's takes, by name.
+
+        Raises RecoveryError for a bone or a range of frames that is in none of the takes. One take is enough.
+        """
         if not clips:
             return {}
-        known = list(dict.fromkeys(name for clip in clips.values() for name in clip.names))
-        pairs = dict(pair.partition("=")[::2] for pair in self.bone_map)
-        bad, protect = ([_Mark.parse(text, known) for text in texts] for texts in (self.bad, self.protect))
-        for name in (*self.missing, *self.feet, *(mark.bone for mark in bad + protect if mark.bone)):
-            if name not in known:
-                raise RecoveryError(f"No bone is named {name!r}. The file has {short_list(known)}")
-        for text, mark in zip((*self.bad, *self.protect), bad + protect):
+        file_bones = list(dict.fromkeys(bone for clip in clips.values() for bone in clip.names))
+        bad = [_MarkArgument.parse(text, file_bones) for text in self.bad]
+        protected = [_MarkArgument.parse(text, file_bones) for text in self.protect]
+        marks = bad + protected
+        for bone in (*self.missing, *self.feet, *(mark.bone for mark in marks if mark.bone)):
+            if bone not in file_bones:
+                raise RecoveryError(f"No bone is named {bone!r}. The file has {short_list(file_bones)}")
+        for mark in marks:
             if not any(mark.mask(clip).any() for clip in clips.values()):
-                raise RecoveryError(f"{text!r} holds none of the frames 0 to {max(map(len, clips.values())) - 1}")
+                last_frame = max(map(len, clips.values())) - 1
+                raise RecoveryError(f"{mark.text!r} holds none of the frames 0 to {last_frame}")
         return {
             name: Hints(
-                bad=_union(bad, clip),
-                protected=_union(protect, clip),
+                bad=_combined_mask(bad, clip),
+                protected=_combined_mask(protected, clip),
                 missing=[bone for bone in self.missing if bone in clip.names],
                 feet=[bone for bone in self.feet if bone in clip.names],
-                bone_map={joint: bone for joint, bone in pairs.items() if bone in clip.names or bone not in known},
+                bone_map=self._bone_map_for(clip, file_bones),
             )
             for name, clip in clips.items()
         }
 
+    def _bone_map_for(self, clip: Motion | Points, file_bones: Sequence[str]) -> dict[str, str]:
+        """The bone map from joint to bone, without the bones that only the file's other takes have."""
+        bone_map = {}
+        for pair in self.bone_map:
+            joint, _, bone = pair.partition("=")
+            bone_map[joint] = bone
+        return {joint: bone for joint, bone in bone_map.items() if bone in clip.names or bone not in file_bones}
+
 
 @dataclass(frozen=True)
-class _Mark:
-    bone: str  # empty for all
+class _MarkArgument:
+    """One value of --bad or --protect."""
+
+    text: str  # as it was given
+    bone: str  # empty for all bones
     frames: slice
 
     @classmethod
-    def parse(cls, text: str, known: list[str]) -> Self:
-        match = None if text in known else _RANGE.fullmatch(text)
-        if not match or (match[1] is None and match[3] is None):  # a lone number is a joint's name
-            return cls(text, slice(None))
-        return cls(match[1] or "", slice(int(match[2]), int(match[3] or match[2]) + 1))
+    def parse(cls, text: str, file_bones: Sequence[str]) -> Self:
+        """Read "BONE", "BONE:FRAME", "BONE:FIRST-LAST" or "FIRST-LAST". A bone's own name is never read as a range."""
+        match = None if text in file_bones else _FRAME_RANGE.fullmatch(text)
+        if not match or (match["bone"] is None and match["last"] is None):  # a lone number is a joint's name
+            return cls(text, bone=text, frames=slice(None))
+        first = int(match["first"])
+        last = int(match["last"] or first)
+        return cls(text, bone=match["bone"] or "", frames=slice(first, last + 1))
 
     def mask(self, clip: Motion | Points) -> Array:
+        """(frames, bones): True for the samples of `clip` that are marked."""
         mask = np.zeros((len(clip), len(clip.names)), bool)
         mask[self.frames] = [self.bone in ("", name) for name in clip.names]
         return mask
 
 
-def _union(marks: list[_Mark], clip: Motion | Points) -> Array | None:
-    return np.logical_or.reduce([mark.mask(clip) for mark in marks]) if marks else None
+def _combined_mask(marks: Sequence[_MarkArgument], clip: Motion | Points) -> Array | None:
+    """(frames, bones): True where any of the marks is. None if there are no marks."""
+    if not marks:
+        return None
+    return np.logical_or.reduce([mark.mask(clip) for mark in marks])

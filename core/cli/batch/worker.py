@@ -1,6 +1,6 @@
-"""A worker process: reads one job a line from its input, and answers each in a file.
+"""A worker process: reads one job a line from its standard input, and answers each in a file.
 
-Answers do not go to its output, which Blender fills with messages of its own.
+Answers do not go to its standard output, which Blender fills with messages of its own.
 """
 
 import json
@@ -13,25 +13,33 @@ from ... import formats
 from ...formats.document import Document
 from ...steps import finish
 from . import entry, task
+from .entry import Entry
 from .plan import Item
 from .request import Request
 
 
 def serve(load: Callable[[Path], Document] = formats.load) -> int:
-    # Ctrl-C is the parent's to handle. Being stopped by it unwinds, which removes a half-written file.
+    """Process the files that the pool sends, opening them with `load`, until the input ends. Returns the exit code."""
+    # Ctrl-C is the parent's to handle. When the parent stops this process it unwinds, and removes a half-written file.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     for line in sys.stdin:
         job = json.loads(line)
-        item = Item(Path(job["source"]), job["target"] and Path(job["target"]), job["in_folder"], job["was_named"])
+        target = Path(job["target"]) if job["target"] else None
+        item = Item(Path(job["source"]), target, job["in_folder"], job["was_named"])
         try:
-            done = finish(task.run(item, Request.from_json(job["request"]), load))
-        except Exception as error:  # one file's surprise must not stop the rest
-            done = entry.of_file(item, "failed", error=f"Unexpected {type(error).__name__}: {error}")
-        answer = Path(job["answer"])
-        answer.with_suffix(".part").write_text(json.dumps(done), encoding="utf-8")
-        answer.with_suffix(".part").replace(answer)
+            file = finish(task.run(item, Request.from_json(job["request"]), load))
+        except Exception as error:  # an unforeseen error in one file must not stop the rest
+            file = entry.file_entry(item, entry.FAILED, error=f"Unexpected {type(error).__name__}: {error}")
+        _write_answer(Path(job["answer"]), file)
     return 0
+
+
+def _write_answer(path: Path, file: Entry) -> None:
+    """Write a file's entry so that it appears whole, since the pool reads it as soon as it exists."""
+    partial = path.with_suffix(".part")
+    partial.write_text(json.dumps(file), encoding="utf-8")
+    partial.replace(path)
 
 
 if __name__ == "__main__":

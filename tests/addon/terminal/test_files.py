@@ -1,3 +1,5 @@
+"""The command line inside Blender, and whether Blender reads what it writes."""
+
 import json
 
 import bpy

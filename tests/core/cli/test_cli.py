@@ -1,3 +1,5 @@
+"""The command line's commands, batches and reports."""
+
 import json
 import os
 import shutil
@@ -9,13 +11,14 @@ import pytest
 
 import sample_files
 from mocap_recovery.core import read_bvh
-from mocap_recovery.core.cli.batch import pool
-from mocap_recovery.core.cli.main import Door, main
+from mocap_recovery.core.cli.batch.worker_commands import WorkerCommands
+from mocap_recovery.core.cli.host import CommandHost
+from mocap_recovery.core.cli.main import main
 from support import COMMAND, DAMAGED, LEFT_LEG, POSIX, ROOT, WALK, degrees, millimetres
 
 
-def run(*arguments, **door):
-    return main(list(map(str, arguments)), Door(**door))
+def run(*arguments, **host):
+    return main(list(map(str, arguments)), CommandHost(**host))
 
 
 @pytest.fixture
@@ -153,9 +156,9 @@ from mocap_recovery.core import formats
 from mocap_recovery.core.cli.batch import worker
 worker.serve(lambda path: os._exit(9) if path.stem == "bad" else formats.load(path))
 """
-    crashing = pool.Launcher((sys.executable, "-c", script), None)
+    crashing = WorkerCommands((sys.executable, "-c", script), None)
     (takes / "rig.blend").write_text("")
-    assert run("clean", takes, "-o", tmp_path / "out", "--jobs", 1, launcher=lambda: crashing) == 1
+    assert run("clean", takes, "-o", tmp_path / "out", "--jobs", 1, worker_commands=lambda: crashing) == 1
     errors = capsys.readouterr().err
     assert "status 9" in errors and "need Blender" in errors
     assert list(contents(tmp_path / "out")) == ["good.bvh"]

@@ -15,6 +15,7 @@ import pytest
 from mocap_recovery.core import Settings, read_bvh
 from mocap_recovery.core.cli.batch import plan, pool
 from mocap_recovery.core.cli.batch.request import Request
+from mocap_recovery.core.cli.batch.worker_commands import WorkerCommands
 from mocap_recovery.core.cli.main import main
 from support import COMMAND, DAMAGED, POSIX, WALK, cleaned_file, degrees, points, smpl_walk, walk
 
@@ -106,7 +107,7 @@ worker.serve(load)
 """
     items = [plan.Item(Path("takes/a.bvh"), Path("out/a.bvh")), plan.Item(WALK)]
     with closing(
-        pool.run(items, Request(Settings()), 2, pool.Launcher((sys.executable, "-c", script), None))
+        pool.process_in_workers(items, Request(Settings()), 2, WorkerCommands((sys.executable, "-c", script), None))
     ) as entries:
         assert next(entries)["status"] == "checked" and list(Path("out").iterdir())
     assert not list(Path("out").iterdir())

@@ -1,0 +1,145 @@
+"""The command line's documents for the files that need Blender: .blend files, and what cannot be edited in place.
+
+Each such file replaces all that Blender has open.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core import formats
+from ...core.clips.keyed import Keyed, Reducer, Reduction, Saving
+from ...core.clips.motion import Motion, Points
+from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
+from ...core.formats.document import Document, Results
+from ...core.formats.limits import check_file
+from ...core.job import Result
+from ...core.steps import finish
+from ..keys import actions, placing, reading, thinning, writing
+from .import_export import DEFAULT_SCENE_FPS, GLTF_EXTENSIONS, SCENE_EXTENSIONS, open_scene, save_scene
+
+context: Any = bpy.context
+
+SPARSE_KEYS_FPS = 10  # keys at this rate or less are too sparse to tell a file's frame rate by
+REEXPORT_WARNING = (
+    "so it went through Blender's importer and exporter. That can change units, axes, names, key times and "
+    "unkeyed poses, and lose whatever Blender does not know"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _ArmatureAction:
+    """One slot of an action in the open file, with the armature on which it was read."""
+
+    armature: Any
+    action: Any
+    slot: str
+    take: reading.Take
+
+    def write_result(self, result: Result[Any]) -> None:
+        """Put a repair's keys into the action itself."""
+        assert result.rebuilt is not None
+        nothing_fixed = np.zeros_like(result.rebuilt)
+        encoded = finish(writing.keys_for(self.take, result.clip, result.rebuilt, nothing_fixed))
+        finish(placing.fill(self.action, self.slot, self.take.channels, encoded.keys))
+
+    def reduce_keys(self, reducer: Callable[[Keyed], Reduction]) -> Saving:
+        """Reduce the keys that the action now has, in the action itself, and return what that saved."""
+        take = finish(reading.read(self.armature, self.action, self.slot, self.take.scene_fps, self.take.frames))
+        curves = thinning.Curves(take, self.armature, self.action, self.slot)
+        keys_before = thinning.count(self.action, self.slot)
+        reduction = reducer(curves.keyed)
+        finish(curves.write(self.action, reduction))
+        return Saving(keys_before, thinning.count(self.action, self.slot), reduction.millimetres, curves.left)
+
+
+def load(path: Path) -> Document:
+    """Open a motion file with core's own readers, or in Blender if they cannot edit it."""
+    try:
+        return formats.load(path)
+    except NeedsBlender as error:
+        reason = str(error).removeprefix(f"{path}: ")
+    return _load_in_blender(path, reason)
+
+
+def _load_in_blender(path: Path, reason: str) -> Document:
+    """Open a file in Blender, as a document with a take for each armature action. `reason` is why core refused it."""
+    extension = formats.extension(path)
+    check_file(path)
+    if extension not in SCENE_EXTENSIONS:
+        raise RecoveryError(f"{path}: {reason}, and Blender cannot write {extension} files")
+    with _blender_errors_as(f"{path}: Blender could not read it"):
+        takes = _open_and_read(path, extension)
+    if not takes:
+        raise RecoveryError(f"{path}: holds no animated armature")
+
+    def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, Saving]:
+        for name, result in results.items():
+            takes[name].write_result(result)
+        savings = {}
+        if reducer:
+            savings = {name: action.reduce_keys(partial(reducer, name)) for name, action in takes.items()}
+        with _blender_errors_as("Blender could not write the output"):
+            save_scene(target, extension)
+        return savings
+
+    clips: dict[str, Motion | Points] = {name: action.take.motion for name, action in takes.items()}
+    if extension == ".blend":
+        return Document(clips, save, [], save_reduced=save)
+    # The exporters put a key on every frame, so these formats cannot be reduced.
+    return Document(clips, save, [f"The file cannot be edited in place ({reason}), {REEXPORT_WARNING}"])
+
+
+@contextmanager
+def _blender_errors_as(problem: str) -> Iterator[None]:
+    """Turn an operator's RuntimeError into a RecoveryError that states the `problem`, with Blender's last line."""
+    try:
+        yield
+    except RuntimeError as error:
+        lines = [line for line in str(error).strip().splitlines() if not line.startswith("Location:")]
+        raise RecoveryError(f"{problem} ({lines[-1] if lines else 'no reason given'})") from error
+
+
+def _open_and_read(path: Path, extension: str) -> dict[str, _ArmatureAction]:
+    """Open a file in Blender, and read its armatures' actions."""
+    open_scene(path, extension)
+    takes = _read_armature_actions()
+    if takes and extension in GLTF_EXTENSIONS:
+        # glTF counts in seconds, and is exported at the scene's rate, which must therefore be the file's.
+        fps = _file_fps(takes)
+        if fps != context.scene.render.fps:
+            open_scene(path, extension, fps)
+            takes = _read_armature_actions()
+    return takes
+
+
+def _read_armature_actions() -> dict[str, _ArmatureAction]:
+    """Every local action that animates an armature, by name. An armature's active action is read on that armature."""
+    candidates = []
+    for armature in [obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.pose]:
+        for action, slot in actions.playable_by(armature).items():
+            if not action.library:
+                candidates.append((armature, action, slot))
+    candidates.sort(key=lambda candidate: actions.active(candidate[0]) != candidate[1])  # active actions first
+
+    takes: dict[str, _ArmatureAction] = {}
+    for armature, action, slot in candidates:
+        if any((action, slot) == (known.action, known.slot) for known in takes.values()):
+            continue
+        with suppress(NothingToClean):
+            take = finish(reading.read(armature, action, slot, reading.scene_rate(context.scene)))
+            name = f"{action.name} ({armature.name})" if action.name in takes else action.name
+            takes[name] = _ArmatureAction(armature, action, slot, take)
+    return takes
+
+
+def _file_fps(takes: dict[str, _ArmatureAction]) -> int:
+    """The whole frame rate of the longest take's keys, or the default rate if they are sparse."""
+    longest = max((action.take.motion for action in takes.values()), key=len)
+    return round(longest.fps) if longest.fps > SPARSE_KEYS_FPS else DEFAULT_SCENE_FPS
