@@ -11,42 +11,50 @@ from . import strips
 
 HAS_SLOTS = bpy.app.version >= (4, 4)
 Owner: TypeAlias = Object | Key  # what an action animates: an object with its bones, or a mesh's shape keys
-CurveId: TypeAlias = tuple[str, int]  # a data path and a component
-# A strip takes on its action's length when it gets another, or leaves tweak mode.
-_STRIP_TIMES = ("action_frame_start", "action_frame_end", "scale", "repeat")
+CurveId: TypeAlias = tuple[str, int]  # an F-curve's data path and array index
+MIN_MATCHING_SHARE = 0.5  # an action suits an armature if more than this share of its bone curves find their bone
+# A strip takes on its action's length when it gets another, or leaves tweak mode. These restore its timing.
+_STRIP_TIMING = ("action_frame_start", "action_frame_end", "scale", "repeat")
 
 
 def active(owner: Any) -> Any:
+    """The owner's active action, or None."""
     return owner.animation_data.action if owner.animation_data else None
 
 
 def slot_in(user: Any) -> str:
-    """The slot that animation data or a strip plays. Its identifier names the same slot in a copy of the action."""
+    """The identifier of the slot that animation data or an NLA strip plays; empty if there is none.
+
+    It names the same slot in a copy of the action.
+    """
     return user.action_slot.identifier if HAS_SLOTS and user and user.action_slot else ""
 
 
 def slot_of(owner: Owner) -> str:
+    """The identifier of the slot that the owner plays in its active action; empty if there is none."""
     return slot_in(owner.animation_data)
 
 
 def curves(action: Any, slot: str) -> Any:
-    """The slot's F-curve collection, or an empty tuple."""
+    """The F-curve collection of an action's slot, or an empty tuple."""
     if not HAS_SLOTS:
         return action.fcurves
     for layer in action.layers:
         for strip in layer.strips:
             for bag in strip.channelbags:
-                # A file from before slots has only one.
+                # What was saved before there were slots names none, and its action has only one.
                 if bag.slot.identifier == slot or (not slot and len(action.slots) == 1):
                     return bag.fcurves
     return ()
 
 
 def curves_by_id(action: Action, slot: str) -> dict[CurveId, FCurve]:
+    """The F-curves of an action's slot, by data path and array index."""
     return {(curve.data_path, curve.array_index): curve for curve in curves(action, slot)}
 
 
 def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
+    """Add an empty F-curve to an action's slot, in the channel group of that name, and return it."""
     if not HAS_SLOTS:
         return action.fcurves.new(path, index=index, action_group=group)
     bag = action.layers[0].strips[0].channelbag(action.slots[slot or 0], ensure=True)
@@ -56,30 +64,37 @@ def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
 
 
 def assign(owner: Any, action: Action | None, slot: str) -> None:
+    """Make an action and its slot the owner's active ones. This ends the NLA's tweak mode."""
     animation = owner.animation_data or owner.animation_data_create()
     animation.use_tweak_mode = False
-    _give(animation, action, slot)
+    _set_action_and_slot(animation, action, slot)
 
 
 def swap(owner: Any, old: Collection[Action | None], new: Action, slot: str) -> None:
-    """Play `new` wherever the owner plays one of `old`: as its action, and in its strips."""
-    if not (animation := owner.animation_data):
+    """Play `new` wherever the owner plays one of `old`, as its active action or in a strip. Strips keep their time."""
+    animation = owner.animation_data
+    if not animation:
         return
-    times = {strip: {name: getattr(strip, name) for name in _STRIP_TIMES} for strip in strips.of(owner)}
-    if tweaking := animation.use_tweak_mode:  # which allows no change of action
+    timings = {}
+    for strip in strips.of(owner):
+        timings[strip] = {name: getattr(strip, name) for name in _STRIP_TIMING}
+    was_tweaking = animation.use_tweak_mode
+    if was_tweaking:  # tweak mode allows no change of action
         animation.use_tweak_mode = False
     if animation.action and animation.action in old:
-        _give(animation, new, slot)
-    for strip, then in times.items():
+        _set_action_and_slot(animation, new, slot)
+    for strip, timing in timings.items():
         if strip.action in old:
-            _give(strip, new, slot_in(strip) or slot)
-        for name in (name for name, value in then.items() if getattr(strip, name) != value):
-            setattr(strip, name, then[name])
-    if tweaking:
+            _set_action_and_slot(strip, new, slot_in(strip) or slot)
+        for name, value in timing.items():
+            if getattr(strip, name) != value:
+                setattr(strip, name, value)
+    if was_tweaking:
         animation.use_tweak_mode = True
 
 
-def _give(user: Any, action: Any, slot: str) -> None:
+def _set_action_and_slot(user: Any, action: Any, slot: str) -> None:
+    """Make animation data or an NLA strip play `action`, and its `slot` if it has that one."""
     if user.action != action:
         user.action = action
     # Without its slot an action is assigned, but nothing plays.
@@ -88,15 +103,16 @@ def _give(user: Any, action: Any, slot: str) -> None:
 
 
 def require_editable(owner: Owner, name: str) -> None:
-    """Raise, saying what to do, unless a cleaned action can replace the owner's."""
+    """Raise RecoveryError, saying what to do, unless the action of the owner called `name` can be replaced."""
     if owner.library:
-        part = "shape keys of " if isinstance(owner, Key) else "keys of "
-        raise RecoveryError(f"The {part}{name} are linked from another file: make a library override first")
+        keys = "shape keys" if isinstance(owner, Key) else "keys"
+        raise RecoveryError(f"The {keys} of {name} are linked from another file: make a library override first")
     if HAS_SLOTS and active(owner) and not slot_of(owner):
         raise RecoveryError(f"{name} has an action but no slot: choose one in the Action Editor")
 
 
 def selected_bones(obj: Any) -> list[str]:
+    """The names of an armature's selected pose bones."""
     # Selection moved from the bone to the pose bone in 5.0.
     return [
         bone.name for bone in obj.pose.bones if getattr(bone, "select", None) or getattr(bone.bone, "select", False)
@@ -104,24 +120,29 @@ def selected_bones(obj: Any) -> list[str]:
 
 
 def select_only(obj: Any, name: str) -> None:
+    """Select the armature's bone of that name and make it active, and deselect all others."""
     for bone in obj.pose.bones:
-        (bone if hasattr(bone, "select") else bone.bone).select = bone.name == name
+        selectable = bone if hasattr(bone, "select") else bone.bone
+        selectable.select = bone.name == name
     obj.data.bones.active = obj.data.bones.get(name)
 
 
 def playable_by(obj: Any) -> dict[Action, str]:
-    """Every action that animates this armature's bones, with the slot that does."""
-    paths = {bone.path_from_id() for bone in obj.pose.bones}
-
-    def fit(action: Any, slot: str) -> float:
-        owners = [curve.data_path.rpartition(".")[0] for curve in curves(action, slot)]
-        owners = [owner for owner in owners if owner.startswith("pose.bones")]
-        return sum(owner in paths for owner in owners) / len(owners) if owners else 0.0
-
-    found = {}
+    """Every action that animates this armature's bones, with the slot that suits it best. Hidden ones are left out."""
+    bone_paths = {bone.path_from_id() for bone in obj.pose.bones}
+    own_slots = (slot_of(obj), f"OB{obj.name}")  # which win where several suit it equally
+    playable = {}
     for action in bpy.data.actions:
         slots = [slot.identifier for slot in action.slots] if HAS_SLOTS else [""]
-        best = max(slots, key=lambda slot: (fit(action, slot), slot in (slot_of(obj), f"OB{obj.name}")), default="")
-        if not action.name.startswith(".") and fit(action, best) > 0.5:
-            found[action] = best
-    return found
+        ranks = {slot: (_matching_share(action, slot, bone_paths), slot in own_slots) for slot in slots}
+        best = max(ranks, key=ranks.__getitem__, default="")
+        if not action.name.startswith(".") and _matching_share(action, best, bone_paths) > MIN_MATCHING_SHARE:
+            playable[action] = best
+    return playable
+
+
+def _matching_share(action: Action, slot: str, bone_paths: set[str]) -> float:
+    """The share of a slot's pose bone curves that animate one of the `bone_paths`. 0 if it has no such curves."""
+    targets = [curve.data_path.rpartition(".")[0] for curve in curves(action, slot)]
+    bones = [target for target in targets if target.startswith("pose.bones")]
+    return sum(bone in bone_paths for bone in bones) / len(bones) if bones else 0.0

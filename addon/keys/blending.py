@@ -8,26 +8,51 @@ from ...core.maths.arrays import Array
 from .actions import CurveId
 from .rows import Keys, Rows
 
-ROUNDING = 1e-5  # what single precision leaves of a whole turn, added and taken away again
+SNAP_DISTANCE = 1e-5  # what single precision leaves of a whole turn that is added and taken away again
 
 
-def blend(rows: Rows, full: Keys, share: Array, scene_fps: float) -> dict[CurveId, Array]:
-    """`share` (rows,) is 0 for exactly the source, and 1 for exactly the `full` repair."""
-    channel, source = rows.channel, rows.source
-    repaired = rows.values(full)
-    near = _snapped(rows.restyled(repaired, source), source, bool(rows.mode))
-    mixed = mixing.mix_values(channel.decode(source), channel.decode(near), share)
-    partly = mixing.differs(source, near) & (((share > 0) & (share < 1)) | ~np.isfinite(source).all(axis=1))
-    values = channel.encode(np.where(share[:, None] >= 1, near, source), mixed, partly)
-    if rows.mode and len(values) > 1:
-        touched = share > 0
-        unwrapped = rows.wraps(scene_fps) & ~rotation_forms.wraps(repaired, rows.mode) & touched[1:] & touched[:-1]
-        anchor = np.argmax((near == repaired).all(axis=1) * (1 + (source == repaired).all(axis=1)))
-        values = rows.joined(values, unwrapped, int(anchor), scene_fps)
-    values = _snapped(_snapped(values, np.where(share[:, None] >= 1, repaired, np.nan)), source, source == repaired)
-    return rows.changed_keys(values, full, np.convolve(share, np.ones(3))[1:-1] > 0)
+def blend(table: Rows, full: Keys, share: Array, scene_fps: float) -> dict[CurveId, Array]:
+    """One channel's keys, `share` (rows,) of the way from the source to the `full` repair.
+
+    A share of 0 is exactly the source, and 1 exactly the repair. Only the curves that differ from the source come back.
+    """
+    channel = table.channel
+    source = table.source
+    repaired = table.values(full)
+    # A rotation is blended in the source's form, whatever signs and whole turns the repair has.
+    in_source_form = table.restyled(repaired, source)
+    if table.mode:
+        in_source_form = _snap(in_source_form, source)
+
+    is_full = share[:, None] >= 1
+    is_between = (share > 0) & (share < 1)
+    is_gap = ~np.isfinite(source).all(axis=1)
+    needs_mixing = mixing.differs(source, in_source_form) & (is_between | is_gap)
+    mixed = mixing.mix_values(channel.decode(source), channel.decode(in_source_form), share)
+    values = channel.encode(np.where(is_full, in_source_form, source), mixed, needs_mixing)
+
+    if table.mode and len(values) > 1:
+        # A wrap that the repair removed is removed here too, where the repair counts on both sides of it.
+        is_touched = share > 0
+        removed_wraps = table.source_wraps(scene_fps) & ~rotation_forms.wraps(repaired, table.mode)
+        unwrap = removed_wraps & is_touched[1:] & is_touched[:-1]
+        values = table.without_new_jumps(values, unwrap, _anchor_row(source, repaired, in_source_form), scene_fps)
+
+    values = _snap(values, np.where(is_full, repaired, np.nan))
+    values = _snap(values, source, where=source == repaired)
+    # A key that the repair added stays only on or beside a row where the repair counts.
+    is_near_repair = np.convolve(share, np.ones(3))[1:-1] > 0
+    return table.changed_keys(values, full, may_add=is_near_repair)
 
 
-def _snapped(values: Array, exact: Array, where: Array | bool = True) -> Array:
+def _anchor_row(source: Array, repaired: Array, in_source_form: Array) -> int:
+    """The row whose form a blend keeps: the first that the repair left alone, or else left in the source's form."""
+    has_source_form = (in_source_form == repaired).all(axis=1)
+    is_unchanged = has_source_form & (source == repaired).all(axis=1)
+    return int(np.argmax(is_unchanged if is_unchanged.any() else has_source_form))
+
+
+def _snap(values: Array, exact: Array, where: Array | bool = True) -> Array:
+    """The `values`, with those that differ from `exact` only by rounding made equal to it, `where` that is allowed."""
     with np.errstate(invalid="ignore"):
-        return np.where((np.abs(values - exact) < ROUNDING) & where, exact, values)
+        return np.where((np.abs(values - exact) < SNAP_DISTANCE) & where, exact, values)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from bpy.types import Action, FCurve, Key
@@ -14,65 +14,83 @@ from ...core.maths import euler, rotation_forms, rotations
 from ...core.maths.arrays import Array, dot, last_true_index, norm, unit
 from . import actions, rig
 from .actions import CurveId, Owner
+from .keyframes import BEZIER as BEZIER
+from .keyframes import MAX_VALID_VALUE, read_keys
+from .keyframes import read_choices as read_choices
 
-SCALE = 2
-HANDLES = ("handle_left", "handle_right")
-SET_BY_HAND = FREE, ALIGNED = 0, 3  # in Keyframe.handle_right_type
-CONSTANT, LINEAR, BEZIER = 0, 1, 2  # in Keyframe.interpolation
-NO_NUMBER = 1e30  # Blender stores NaN as its largest value
-LONGEST_WRAP = 6  # frames
+SCALE = 2  # the third kind of channel, after ROTATION and LOCATION
+MAX_WRAP_FRAMES = 6  # between two Euler keys whose jump is taken for a wrap, and not for a spin that was meant
+MIN_WRAP_RADIANS = 1.5 * np.pi  # the size of such a jump
+# The property that holds the rotation in each rotation mode. "" stands for all the Euler orders.
 ROTATION_PROPERTIES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle", "": "rotation_euler"}
+
+
+class SampledValues(NamedTuple):
+    """A channel or a single curve, evaluated on some frames."""
+
+    values: Array  # (frames, components) for a channel, and (frames,) for a curve
+    has_key: Array  # (frames,)
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    joint: int
+    """One transform property of one joint, with the F-curves of its components in one action."""
+
+    joint: int  # the index of the bone in the `Skeleton`
     kind: int  # ROTATION, LOCATION or SCALE
-    mode: str  # the joint's rotation mode
-    path: str
+    mode: str  # the joint's rotation mode; empty if this is no rotation
+    path: str  # the property's data path
     name: str  # the joint's
     curves: list[FCurve | None]  # for each component; None where nothing animates it
-    unkeyed: tuple[float, ...]  # the values that then hold
-    locked: bool
-    first: int = 0  # the index of the first component
+    unkeyed: tuple[float, ...]  # the value that each component has without a curve
+    locked: bool  # it must not be written: it is driven, or has a curve that is locked, muted or stored as samples
+    first_component: int = 0  # the array index of `curves[0]`
     is_ignored: bool = False  # by Blender, as a connected bone's location is
 
     @cached_property
     def keys(self) -> list[Array | None]:
-        """Each curve's keys, read once."""
+        """Each component's keys, or None without a curve. They are read once, on first use."""
         return [read_keys(curve) if curve else None for curve in self.curves]
 
     @property
     def ids(self) -> list[CurveId]:
-        return [(self.path, self.first + component) for component in range(len(self.curves))]
+        """Each component's data path and array index, whether it has a curve or not."""
+        return [(self.path, self.first_component + component) for component in range(len(self.curves))]
 
-    def apart(self) -> list[Self]:
-        """Each component as a plain number of its own."""
-        mode = rotation_forms.SEPARATE if self.mode and len(self.curves) == 3 else ""
+    def split_components(self) -> list[Self]:
+        """A channel for each component, as a plain number. An Euler angle may still gain whole turns."""
+        is_euler = self.mode and len(self.curves) == 3
+        mode = rotation_forms.SEPARATE if is_euler else ""
         return [
-            replace(self, kind=LOCATION, mode=mode, curves=[curve], unkeyed=(value,), first=component)
+            replace(self, kind=LOCATION, mode=mode, curves=[curve], unkeyed=(value,), first_component=component)
             for component, (curve, value) in enumerate(zip(self.curves, self.unkeyed))
         ]
 
-    def sample(self, frames: Array) -> tuple[Array, Array]:
-        """The curves' values (frames, components) at single-precision `frames`, and which of those have a key."""
+    def sample(self, frames: Array) -> SampledValues:
+        """The values (frames, components) at single-precision `frames`, and on which of those any curve has a key."""
         values = np.broadcast_to(np.array(self.unkeyed, np.float32), (len(frames), len(self.unkeyed)))
-        keyed = np.zeros(len(frames), bool)
-        if any(self.curves):
-            values = values.copy(order="F")
-            for component, (curve, keys) in enumerate(zip(self.curves, self.keys)):
-                if curve and keys is not None:
-                    values[:, component], on_key = _sample(curve, keys, frames)
-                    keyed |= on_key
-                    if self.path.endswith("euler") and not on_key.all():
-                        _go_the_short_way(values[:, component], keys, frames)
-        return values, keyed
+        has_key = np.zeros(len(frames), bool)
+        if not any(self.curves):
+            return SampledValues(values, has_key)
+        values = values.copy(order="F")
+        for component, (curve, keys) in enumerate(zip(self.curves, self.keys)):
+            if not curve or keys is None:
+                continue
+            sampled = _sample_curve(curve, keys, frames)
+            values[:, component] = sampled.values
+            has_key |= sampled.has_key
+            if self.path.endswith("euler") and not sampled.has_key.all():
+                _interpolate_wraps_the_short_way(values[:, component], keys, frames)
+        return SampledValues(values, has_key)
 
     def decode(self, values: Array) -> Array:
-        """Curve values (frames, components) as quaternions or vectors, all NaN where one is not finite."""
+        """Curve values (frames, components) as quaternions (frames, 4) or vectors (frames, 3).
+
+        A frame is all NaN if any of its values is not finite. A single component becomes a vector's X.
+        """
         values = values.astype(float, order="F")
-        if not np.abs(values).max(initial=0) < NO_NUMBER:
-            values[~(np.abs(values) < NO_NUMBER).all(axis=-1)] = np.nan
+        if not np.abs(values).max(initial=0) < MAX_VALID_VALUE:
+            values[~(np.abs(values) < MAX_VALID_VALUE).all(axis=-1)] = np.nan
         if self.kind != ROTATION:
             return values if values.shape[1] > 1 else values * [1, 0, 0]
         if self.mode == "QUATERNION":
@@ -82,98 +100,121 @@ class Channel:
         return euler.to_quaternions(values, self.mode)
 
     def encode(self, source: Array, new: Array, changed: Array) -> Array:
-        """Curve values for `new`, next to the `source` values, which are kept where not `changed`."""
+        """Curve values (frames, components) for the quaternions or vectors `new`, on the frames that are `changed`.
+
+        The other frames keep their `source` values, and a rotation is written so that it continues from those.
+        """
         source = np.where(np.isinf(source), np.nan, source)
         if self.kind != ROTATION:
             return np.where(changed[:, None], new[:, : source.shape[1]], source)
         if self.mode == "QUATERNION":
             return rotations.rewrite_keys(source, new, changed)
         if self.mode == "AXIS_ANGLE":
-            near = np.nan_to_num(source[last_true_index(~changed)] if not changed.all() else source)
-            vectors = rotations.to_vector(new)
-            axes = np.where(norm(vectors)[:, None] > 1e-9, unit(vectors), near[:, 1:])
-            axes *= np.where(dot(axes, near[:, 1:]) < 0, -1, 1)[:, None]
-            angles = dot(vectors, axes)
-            angles += euler.TURN * np.round((near[:, 0] - angles) / euler.TURN)
-            return np.where(changed[:, None], np.column_stack([angles, axes]), source)
+            return _encode_axis_angle(source, new, changed)
         return euler.rewrite_keys(source.astype(float), new, changed, self.mode)
 
 
+class _TransformProperty(NamedTuple):
+    """Which of a joint's properties a channel stands for."""
+
+    kind: int  # ROTATION, LOCATION or SCALE
+    name: str
+    rotation_mode: str = ""
+
+
 def channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
-    animated = actions.curves_by_id(action, slot)
-    driven = {driver.data_path for driver in owner.animation_data.drivers} if owner.animation_data else set()
+    """Every channel of each of the owner's joints, animated or not, with its curves in an action's slot."""
+    action_curves = actions.curves_by_id(action, slot)
+    driven_paths = {driver.data_path for driver in owner.animation_data.drivers} if owner.animation_data else set()
     for index, joint in enumerate(rig.joints(owner)):
-        for kind, mode, name in _properties(owner, joint):
-            path, unkeyed = joint.path_from_id(name), tuple(np.ravel(getattr(joint, name)).tolist())
-            found = [animated.get((path, component)) for component in range(len(unkeyed))]
-            locked = path in driven or any(c and (_is_muted(c) or c.lock or (c.group and c.group.lock)) for c in found)
-            curves = [
-                curve if curve and not _is_muted(curve) and len(curve.keyframe_points) else None for curve in found
-            ]
-            if is_ignored := bool(name == "location" and index and joint.bone.use_connect):
-                curves, unkeyed = [None] * 3, (0.0, 0.0, 0.0)
-            locked = locked or any(curve and len(curve.sampled_points) for curve in found)
+        for transform in _transform_properties(owner, joint):
+            path = joint.path_from_id(transform.name)
+            unkeyed = tuple(np.ravel(getattr(joint, transform.name)).tolist())
+            stored = [action_curves.get((path, component)) for component in range(len(unkeyed))]
+            playing = [curve if curve and _plays_keys(curve) else None for curve in stored]
+            # Joint 0 is the object, which has no bone.
+            is_ignored = bool(transform.name == "location" and index > 0 and joint.bone.use_connect)
+            if is_ignored:
+                playing = [None] * 3
+                unkeyed = (0.0, 0.0, 0.0)
             yield Channel(
-                index, kind, mode, path, rig.name_of(owner, joint), curves, unkeyed, bool(locked), 0, is_ignored
+                joint=index,
+                kind=transform.kind,
+                mode=transform.rotation_mode,
+                path=path,
+                name=rig.name_of(owner, joint),
+                curves=playing,
+                unkeyed=unkeyed,
+                locked=path in driven_paths or any(_is_read_only(curve) for curve in stored if curve),
+                is_ignored=is_ignored,
             )
 
 
-def _properties(owner: Owner, joint: Any) -> list[tuple[int, str, str]]:
+def _transform_properties(owner: Owner, joint: Any) -> list[_TransformProperty]:
+    """The properties that pose a joint: a shape key's value, or else the rotation in use, location and scale."""
     if isinstance(owner, Key):
-        return [(LOCATION, "", "value")]
+        return [_TransformProperty(LOCATION, "value")]
     mode = joint.rotation_mode
-    rotation = ROTATION_PROPERTIES.get(mode, ROTATION_PROPERTIES[""])
-    return [(ROTATION, mode, rotation), (LOCATION, "", "location"), (SCALE, "", "scale")]
+    return [
+        _TransformProperty(ROTATION, ROTATION_PROPERTIES.get(mode, ROTATION_PROPERTIES[""]), mode),
+        _TransformProperty(LOCATION, "location"),
+        _TransformProperty(SCALE, "scale"),
+    ]
 
 
 def _is_muted(curve: FCurve) -> bool:
     return bool(curve.mute or (curve.group and curve.group.mute))
 
 
-def _sample(curve: FCurve, keys: Array, frames: Array) -> tuple[Array, Array]:
-    """The curve's values at `frames`, and which of them are keys."""
+def _plays_keys(curve: FCurve) -> bool:
+    """Whether an F-curve has keys and is not muted."""
+    return not _is_muted(curve) and len(curve.keyframe_points) > 0
+
+
+def _is_read_only(curve: FCurve) -> bool:
+    """Whether an F-curve must be left alone, as muted, locked, or stored as samples in place of keys."""
+    is_locked = curve.lock or (curve.group and curve.group.lock)
+    return bool(_is_muted(curve) or is_locked or len(curve.sampled_points))
+
+
+def _sample_curve(curve: FCurve, keys: Array, frames: Array) -> SampledValues:
+    """An F-curve's values at `frames`, without its modifiers, and which of those frames have one of its `keys`."""
     times, values = keys.T
     if np.array_equal(times, frames):
-        return values, np.ones(len(frames), bool)
-    nearest, on_key = timeline.match_frames(times, frames)
+        return SampledValues(values, np.ones(len(frames), bool))
+    nearest, has_key = timeline.match_frames(times, frames)
     sampled = values[nearest]
     if len(curve.modifiers):  # `evaluate` would mix their effect into the keys
-        sampled[~on_key] = np.interp(frames[~on_key], times, values)
+        sampled[~has_key] = np.interp(frames[~has_key], times, values)
     elif (values != values[0]).any():
-        sampled[~on_key] = [curve.evaluate(frame) for frame in frames[~on_key].tolist()]
-    return sampled, on_key
+        sampled[~has_key] = [curve.evaluate(frame) for frame in frames[~has_key].tolist()]
+    return SampledValues(sampled, has_key)
 
 
-def _go_the_short_way(angles: Array, keys: Array, frames: Array) -> None:
-    """Between two close keys that wrap, Blender's spin would be taken for a fault."""
-    steps = np.diff(keys, axis=0)
-    for key in np.flatnonzero((steps[:, 0] <= LONGEST_WRAP) & (np.abs(steps[:, 1]) > 1.5 * np.pi)):
-        (start, first), (end, last) = keys[key : key + 2]
+def _interpolate_wraps_the_short_way(angles: Array, keys: Array, frames: Array) -> None:
+    """Replace, in place, the `angles` at the `frames` between two close Euler keys that are nearly a turn apart.
+
+    Blender spins the long way round there, which would be taken for a fault.
+    """
+    durations, jumps = np.diff(keys, axis=0).T
+    for key in np.flatnonzero((durations <= MAX_WRAP_FRAMES) & (np.abs(jumps) > MIN_WRAP_RADIANS)):
+        start, start_angle = keys[key]
+        end, end_angle = keys[key + 1]
         between = (frames > start) & (frames < end)
-        angles[between] = np.interp(frames[between], [start, end], np.unwrap([first, last]))
+        angles[between] = np.interp(frames[between], [start, end], np.unwrap([start_angle, end_angle]))
 
 
-def read_keys(curve: Any, field: str = "co") -> Array:
-    """(keys, 2). Single precision is Blender's own, which makes this a plain copy."""
-    keys = np.empty((len(curve.keyframe_points), 2), np.float32)
-    curve.keyframe_points.foreach_get(field, keys.ravel())
-    return keys
+def _encode_axis_angle(source: Array, quaternions: Array, changed: Array) -> Array:
+    """(frames, 4): the angle and axis of the `quaternions` where `changed`, and the `source` values elsewhere.
 
-
-def read_choices(curve: Any, field: str) -> Array:
-    """An enum of every key, as numbers."""
-    values = np.empty(len(curve.keyframe_points), np.uint8)  # Blender's own type, which it copies fastest
-    curve.keyframe_points.foreach_get(field, values)
-    return values
-
-
-def has_handles_by_hand(types: Array) -> bool:
-    return bool(((types == FREE) | (types == ALIGNED)).any())
-
-
-def place_among(keys: Array, others: Array) -> Array:
-    """For each key, the index of the other one on its frame; -1 if there is none."""
-    if not len(others):
-        return np.full(len(keys), -1)
-    index, on_key = timeline.match_frames(others[:, 0], keys[:, 0])
-    return np.where(on_key, index, -1)
+    The axis's sign and the angle's whole turns follow the last unchanged frame, or the source's if there is none.
+    """
+    reference = np.nan_to_num(source if changed.all() else source[last_true_index(~changed)])
+    reference_angles = reference[:, 0]
+    reference_axes = reference[:, 1:]
+    vectors = rotations.to_vector(quaternions)
+    axes = np.where(norm(vectors)[:, None] > 1e-9, unit(vectors), reference_axes)
+    axes *= np.where(dot(axes, reference_axes) < 0, -1, 1)[:, None]
+    angles = dot(vectors, axes)
+    angles += euler.TURN * np.round((reference_angles - angles) / euler.TURN)
+    return np.where(changed[:, None], np.column_stack([angles, axes]), source)

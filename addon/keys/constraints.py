@@ -1,61 +1,82 @@
 """What a rig's constraints do to its limbs. They are read as they stand, and never evaluated."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from ...core.job import IkChain
 from . import rig
 
-# These only trim a pose, or leave its joints where they are.
-_HARMLESS = ("LIMIT_", "COPY_SCALE", "MAINTAIN_VOLUME", "FLOOR")
+# Constraints whose types begin like this only trim a pose, or leave its joints where they are.
+_HARMLESS_TYPES = ("LIMIT_", "COPY_SCALE", "MAINTAIN_VOLUME", "FLOOR")
 
 
 def constrained(obj: Any) -> frozenset[str]:
-    """The bones that are not where their keys put them."""
-    return frozenset(bone.name for bone in obj.pose.bones if any(_active(bone)) and not rig.adopter(bone))
+    """The names of the bones that a constraint moves from where their keys put them.
 
-
-def chains(obj: Any) -> list[IkChain]:
-    """Limbs of two bones that reach for a bone of the same rig."""
-    found: dict[Any, Any] = {}
-    for bone in obj.pose.bones:
-        for ik in _active(bone):
-            if ik.type != "IK" or ik.target != obj or ik.chain_count != 2:
-                continue
-            middle, target = bone if ik.use_tail else bone.parent, obj.pose.bones.get(ik.subtarget)
-            if target and middle and middle.parent and _is_followed(middle):
-                found[middle] = target
-    usable = []
-    for middle, target in found.items():
-        others = [middle, *(each for each in found.values() if each != target)]
-        shared = {bone for other in others for bone in _lineage(other)}
-        own = [bone for bone in _lineage(target) if bone not in shared and not bone.constraints]
-        if own and not own[-1].bone.use_connect:
-            thigh = (middle.bone.head_local - middle.parent.bone.head_local).length or 1
-            lower_share = middle.bone.length / thigh
-            usable.append(IkChain(middle.parent.name, middle.name, target.name, own[-1].name, lower_share))
-    return usable
-
-
-def _active(bone: Any) -> Iterator[Any]:
-    return (
-        each for each in bone.constraints if each.enabled and each.influence and not each.type.startswith(_HARMLESS)
+    A constraint that only acts as a bone's parent does not count, as the skeleton has that parent too.
+    """
+    return frozenset(
+        bone.name for bone in obj.pose.bones if _posing_constraints(bone) and not rig.constraint_parent(bone)
     )
 
 
-def _is_followed(bone: Any) -> bool:
-    """A limb that is switched to FK still has its chain, which the other bones then copy with no influence."""
-    copies = [
-        each
-        for other in bone.id_data.pose.bones
-        for each in other.constraints
-        if each.type.startswith("COPY_") and getattr(each, "subtarget", "") == bone.name
-    ]
-    return not copies or any(each.enabled and each.influence for each in copies)
+def chains(obj: Any) -> list[IkChain]:
+    """The two-bone IK chains that reach for a bone of the same rig, and have a control that can be moved."""
+    targets = _two_bone_ik_targets(obj)
+    usable = []
+    for lower, target in targets.items():
+        other_targets = [other for other in targets.values() if other != target]
+        control = _ik_control(target, must_not_carry=[lower, *other_targets])
+        if control and not control.bone.use_connect:
+            upper = lower.parent
+            upper_length = (lower.bone.head_local - upper.bone.head_local).length or 1
+            usable.append(IkChain(upper.name, lower.name, target.name, control.name, lower.bone.length / upper_length))
+    return usable
+
+
+def _two_bone_ik_targets(obj: Any) -> dict[Any, Any]:
+    """The target bone of each two-bone IK chain that is in use, by the chain's lower bone."""
+    targets = {}
+    for bone in obj.pose.bones:
+        for constraint in _posing_constraints(bone):
+            if constraint.type != "IK" or constraint.target != obj or constraint.chain_count != 2:
+                continue
+            lower = bone if constraint.use_tail else bone.parent
+            target = obj.pose.bones.get(constraint.subtarget)
+            if target and lower and lower.parent and not _is_switched_to_fk(lower):
+                targets[lower] = target
+    return targets
+
+
+def _ik_control(target: Any, must_not_carry: list[Any]) -> Any:
+    """The topmost bone without constraints that carries `target`, or is it, and carries none of the others. Or None."""
+    shared = {ancestor for bone in must_not_carry for ancestor in _lineage(bone)}
+    candidates = [bone for bone in _lineage(target) if bone not in shared and not bone.constraints]
+    return candidates[-1] if candidates else None
+
+
+def _posing_constraints(bone: Any) -> list[Any]:
+    """The bone's active constraints, but for the harmless types."""
+    return [each for each in rig.active_constraints(bone) if not each.type.startswith(_HARMLESS_TYPES)]
+
+
+def _is_switched_to_fk(bone: Any) -> bool:
+    """Whether other bones have constraints that copy this IK bone, all of which are off.
+
+    A limb that is switched to FK still has its IK chain, which the deforming bones then copy with no influence.
+    """
+    copying = []
+    for other in bone.id_data.pose.bones:
+        for constraint in other.constraints:
+            if constraint.type.startswith("COPY_") and getattr(constraint, "subtarget", "") == bone.name:
+                copying.append(constraint)
+    return bool(copying) and not any(constraint.enabled and constraint.influence for constraint in copying)
 
 
 def _lineage(bone: Any) -> list[Any]:
-    line = [bone]
-    while (above := rig.parent(line[-1])) and above not in line:
-        line.append(above)
-    return line
+    """The pose bone and all those above it, nearest first."""
+    lineage = [bone]
+    parent = rig.effective_parent(bone)
+    while parent and parent not in lineage:
+        lineage.append(parent)
+        parent = rig.effective_parent(parent)
+    return lineage

@@ -1,4 +1,8 @@
-"""Telling whether the user has edited a result. Only the keys are summed up in advance, as the rest is slow to read."""
+"""Telling whether the user has edited a result.
+
+A repair's keys are checksummed as they are written. Its interpolation and handles are slow to read, so they are only
+compared with the source's when the answer is needed. Checksums are stored in .blend files, and must never change.
+"""
 
 import zlib
 from typing import Any
@@ -6,51 +10,69 @@ from typing import Any
 import numpy as np
 from bpy.types import Action
 
+from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
-from .channels import HANDLES, SET_BY_HAND, has_handles_by_hand, place_among, read_choices, read_keys
+from .keyframes import HANDLE_PROPERTIES, is_manual_handle, match_keys, read_choices, read_keys
 from .rows import Keys
 
-_CHOICES = ("interpolation", "handle_left_type", "handle_right_type")
-SAME_HANDLE = 1e-3
+_KEY_ENUMS = ("interpolation", "handle_left_type", "handle_right_type")
+SAME_HANDLE_DISTANCE = 1e-3  # in frames, and in the curve's values
 
 
 def digest(action: Action, slot: str, known: Keys) -> Steps[int]:
-    """Changes with any key, but not when a bone is renamed. Keys that are `known` need not be read."""
-    total, curves = len(action.pose_markers), actions.curves_by_id(action, slot)
-    for done, (name, curve) in enumerate(curves.items()):
-        keys = known[name] if name in known else read_keys(curve)
+    """A checksum of a slot's keys, of its curves' muting, extrapolation and modifiers, and of the pose markers' number.
+
+    Renaming a bone does not change it. The keys of the curves that are `known` are taken from there, and not read.
+    """
+    checksum = len(action.pose_markers)
+    curves = actions.curves_by_id(action, slot)
+    for done, (curve_id, curve) in enumerate(curves.items()):
+        keys = known[curve_id] if curve_id in known else read_keys(curve)
         settings = repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode()
-        total += zlib.crc32(settings + (keys + np.float32(0)).tobytes())  # the sum makes -0 the same as 0
+        checksum += zlib.crc32(settings + (keys + np.float32(0)).tobytes())  # adding 0 turns -0 into 0
         yield done / len(curves)
-    return total
+    return checksum
 
 
 def shape(action: Action, slot: str) -> int:
-    """Changes with any key's interpolation or handles."""
-    total = 0
+    """A checksum of the interpolation, the handle types and the handle positions of all a slot's keys."""
+    checksum = 0
     for curve in actions.curves(action, slot):
-        fields = [read_choices(curve, field) for field in _CHOICES] + [read_keys(curve, side) for side in HANDLES]
-        total += zlib.crc32(b"".join(field.tobytes() for field in fields))
-    return total
+        enums = [read_choices(curve, name) for name in _KEY_ENUMS]
+        handles = [read_keys(curve, side) for side in HANDLE_PROPERTIES]
+        checksum += zlib.crc32(b"".join(array.tobytes() for array in enums + handles))
+    return checksum
 
 
 def is_reshaped(result: Action, source: Action, slot: str) -> bool:
-    """Whether a key has another interpolation or other handles than in the source."""
-    ours, theirs = (actions.curves_by_id(action, slot) for action in (result, source))
-    return any(_differ(ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
+    """Whether a key that both actions have has another interpolation or other handles in the `result`."""
+    result_curves = actions.curves_by_id(result, slot)
+    source_curves = actions.curves_by_id(source, slot)
+    shared = result_curves.keys() & source_curves.keys()
+    return any(_handles_differ(result_curves[curve_id], source_curves[curve_id]) for curve_id in shared)
 
 
-def _differ(one: Any, other: Any) -> bool:
-    choices = [np.array([read_choices(curve, field) for field in _CHOICES]) for curve in (one, other)]
-    if np.array_equal(choices[0], choices[1]) and not has_handles_by_hand(choices[0][1:]):
+def _handles_differ(result: Any, source: Any) -> bool:
+    """Whether two F-curves differ in interpolation, handle types or manual handles, where both have a key."""
+    result_enums = _read_key_enums(result)
+    source_enums = _read_key_enums(source)
+    if np.array_equal(result_enums, source_enums) and not is_manual_handle(result_enums[1:]).any():
         return False
-    keys = read_keys(one), read_keys(other)
-    place = place_among(*keys)
-    shared = np.flatnonzero(place >= 0), place[place >= 0]
-    ours, theirs = (each[:, index] for each, index in zip(choices, shared))
-    for side, types in zip(HANDLES, ours[1:]):
-        arms = [(read_keys(curve, side) - own)[index] for curve, own, index in zip((one, other), keys, shared)]
-        if (np.abs(arms[0] - arms[1])[np.isin(types, SET_BY_HAND)] > SAME_HANDLE).any():
+    result_keys = read_keys(result)
+    source_keys = read_keys(source)
+    matches = match_keys(result_keys, source_keys)
+    in_result = np.flatnonzero(matches >= 0)
+    in_source = matches[in_result]
+    for side, handle_types in zip(HANDLE_PROPERTIES, result_enums[1:, in_result]):
+        # Handles are compared relative to their keys, which the repair has moved.
+        result_handles = (read_keys(result, side) - result_keys)[in_result]
+        source_handles = (read_keys(source, side) - source_keys)[in_source]
+        if (np.abs(result_handles - source_handles)[is_manual_handle(handle_types)] > SAME_HANDLE_DISTANCE).any():
             return True
-    return not np.array_equal(ours, theirs)
+    return not np.array_equal(result_enums[:, in_result], source_enums[:, in_source])
+
+
+def _read_key_enums(curve: Any) -> Array:
+    """(3, keys): each key's interpolation, left handle type and right handle type."""
+    return np.array([read_choices(curve, name) for name in _KEY_ENUMS])

@@ -1,8 +1,8 @@
-"""Putting keys into an action, around what the user has changed there. Only curves that differ are touched."""
+"""Writing keys into an action, around what the user has changed there. Only curves that differ are touched."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Action
@@ -12,125 +12,166 @@ from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
 from .actions import CurveId
-from .channels import HANDLES, LINEAR, Channel, has_handles_by_hand, place_among, read_choices, read_keys
-from .rows import SLACK_OF_POSES, Keys, Rows, rows_of
-from .writing import NO_KEYS
+from .channels import Channel
+from .keyframes import HANDLE_PROPERTIES, LINEAR, NO_KEYS, is_manual_handle, match_keys, read_choices, read_keys
+from .rows import POSE_STEP_SLACK, Keys, Rows, rows_of
+
+
+class _MergedKeys(NamedTuple):
+    """A channel's new keys, with the user's edits kept."""
+
+    keys: dict[CurveId, Array]
+    edited_frames: list[float]  # where the user has added or changed a key, on any of its curves
 
 
 def fill(action: Action, slot: str, channels: Sequence[Channel], new: Keys) -> Steps[None]:
-    """Put `new` keys into an action that holds just what the `channels` do."""
+    """Write `new` keys into an action that has just the keys of the `channels`: their own, or a fresh copy of it."""
     curves = actions.curves_by_id(action, slot)
     for done, channel in enumerate(channels):
-        _write(action, slot, curves, channel, new)
+        _write_channel(action, slot, curves, channel, new)
         yield done / len(channels)
 
 
 def put(action: Action, slot: str, channels: Sequence[Channel], held: dict[CurveId, Array], new: Keys) -> Steps[None]:
-    """Go from the keys that the action was last given to `new` ones. Both differ from the `channels` of a source.
+    """Replace the keys that an action was last given, `held`, by `new` ones, and keep the user's edits since then.
 
-    `held` is updated with each step, so that work which is abandoned can be taken up again.
+    Both have only the curves that differ from the source, whose `channels` these are. `held` is updated in place with
+    each step, so that work which is abandoned can be taken up again.
     """
     curves = actions.curves_by_id(action, slot)
     for done, channel in enumerate(channels):
-        if any(curve in held or curve in new for curve in channel.ids):
-            _put_channel(action, slot, curves, channel, held, new)
-            for curve in channel.ids:
-                held.pop(curve, None)
-            held |= {curve: new[curve] for curve in channel.ids if curve in new}
-            yield done / len(channels)
-
-
-def _put_channel(action: Action, slot: str, curves: dict[CurveId, Any], channel: Channel, old: Keys, new: Keys) -> None:
-    standing = replace(channel, curves=[curves.get(name) for name in channel.ids])
-    wanted, edited = _merged_channel(channel, standing, old, new)
-    if edited and channel.mode:
-        # An edited pose is put together in the form in which it was edited, and then joined to its neighbours.
-        wanted = _merged_channel(channel, standing, old, _with_old_forms(channel, old, new, edited))[0]
-        for rows in rows_of(standing, wanted):
-            wanted |= _joined_to_edits(rows, wanted, edited)
-    _write(action, slot, curves, standing, wanted)
-
-
-def _write(action: Action, slot: str, curves: dict[CurveId, Any], channel: Channel, wanted: Keys) -> None:
-    for name, now in zip(channel.ids, channel.keys):
-        now = NO_KEYS if now is None else now
-        if name not in wanted or np.array_equal(now, wanted[name], equal_nan=True):
+        if not any(curve_id in held or curve_id in new for curve_id in channel.ids):
             continue
-        group = channel.name if "[" in channel.path else "Object Transforms"
-        curve = curves.get(name) or actions.add_curve(action, slot, *name, group)
+        current = replace(channel, curves=[curves.get(curve_id) for curve_id in channel.ids])
+        _write_channel(action, slot, curves, current, _keys_keeping_edits(channel, current, held, new))
+        for curve_id in channel.ids:
+            held.pop(curve_id, None)
+            if curve_id in new:
+                held[curve_id] = new[curve_id]
+        yield done / len(channels)
+
+
+def _keys_keeping_edits(source: Channel, current: Channel, old: Keys, new: Keys) -> Keys:
+    """The keys that a channel is to have: the `new` ones, with the edits by which `current` differs from the `old`."""
+    merged = _merge_channel(source, current, old, new)
+    if not (merged.edited_frames and source.mode):
+        return merged.keys
+    # The user may have edited only some components of a rotation. So the others are given the form in which it was
+    # edited, and the whole pose is then made to continue from its neighbours.
+    in_edited_forms = _in_old_forms(source, old, new, merged.edited_frames)
+    keys = _merge_channel(source, current, old, in_edited_forms).keys
+    for table in rows_of(current, keys):
+        keys |= _without_jumps_at_edits(table, keys, merged.edited_frames)
+    return keys
+
+
+def _merge_channel(source: Channel, current: Channel, old: Keys, new: Keys) -> _MergedKeys:
+    """A three-way merge of each of a channel's curves: from `old`, the user made `current` and the add-on `new`."""
+    keys = {}
+    edited_frames = []
+    for curve_id, source_keys, current_keys in zip(source.ids, source.keys, current.keys):
+        unchanged = NO_KEYS if source_keys is None else source_keys
+        old_keys = old.get(curve_id, unchanged)
+        if current_keys is None:
+            if len(old_keys):  # the user has deleted the curve, and it stays deleted
+                continue
+            current_keys = NO_KEYS
+        keys[curve_id], edits = _merge_curve(current_keys, old_keys, new.get(curve_id, unchanged))
+        edited_frames += edits[:, 0].tolist()
+    return _MergedKeys(keys, edited_frames)
+
+
+def _merge_curve(current: Array, old: Array, new: Array) -> tuple[Array, Array]:
+    """Apply to the `new` keys the edits by which `current` differs from `old`.
+
+    Returns the merged keys, and those among them that the user added or changed.
+    """
+    if np.array_equal(current, old, equal_nan=True):
+        return new, NO_KEYS
+    in_old = match_keys(current, old)
+    old_values = np.append(old[:, 1], 0)[in_old]  # the appended value gives the index -1 something to find
+    edits = current[(in_old < 0) | ~_equal_or_both_nan(current[:, 1], old_values)]
+    is_deleted = (match_keys(new, old) >= 0) & (match_keys(new, current) < 0)
+    is_overridden = match_keys(new, edits) >= 0
+    keys = np.vstack([edits, new[~is_deleted & ~is_overridden]])
+    return keys[np.argsort(keys[:, 0], kind="stable")], edits
+
+
+def _in_old_forms(channel: Channel, old: Keys, new: Keys, frames: list[float]) -> Keys:
+    """The `new` keys, with the rotations on some `frames` written with the signs and whole turns of the `old` ones."""
+    keys = dict(new)
+    for table in rows_of(channel, old, new):
+        values = table.values(new)
+        in_old_forms = table.restyled(values, table.values(old))
+        is_chosen = np.isin(table.frames, frames)[:, None]
+        keys |= table.all_keys(np.where(is_chosen, in_old_forms, values), new)
+    return keys
+
+
+def _without_jumps_at_edits(table: Rows, keys: Keys, edited_frames: list[float]) -> dict[CurveId, Array]:
+    """A rotation's `keys`, with the user's in the form of those around them. Empty if there is nothing to compare.
+
+    Where the curve around the user's keys gains a whole turn they must too, or it would spin.
+    """
+    if not table.mode or len(table.frames) < 2:
+        return {}
+    is_edited = np.isin(table.frames, edited_frames)
+    touches_edit = is_edited[1:] | is_edited[:-1]
+    longest_steps = np.where(touches_edit, rotation_forms.step_sizes(table.source) + POSE_STEP_SLACK, np.inf)
+    first_unedited = int(is_edited.argmin())
+    values = rotation_forms.without_seams(table.values(keys), table.mode, longest_steps, first_unedited)
+    return table.all_keys(values, keys)
+
+
+def _equal_or_both_nan(one: Array, other: Array) -> Array:
+    return (one == other) | (np.isnan(one) & np.isnan(other))
+
+
+def _write_channel(action: Action, slot: str, curves: dict[CurveId, Any], current: Channel, wanted: Keys) -> None:
+    """Give a channel's F-curves among the action's `curves` the `wanted` keys, where those differ from the `current`.
+
+    A curve is added if it is missing, removed if it is to have no keys, and left alone if it is locked.
+    """
+    for curve_id, keys in zip(current.ids, current.keys):
+        current_keys = NO_KEYS if keys is None else keys
+        if curve_id not in wanted or np.array_equal(current_keys, wanted[curve_id], equal_nan=True):
+            continue
+        is_object = "[" not in current.path
+        group = "Object Transforms" if is_object else current.name
+        curve = curves.get(curve_id) or actions.add_curve(action, slot, *curve_id, group)
         if curve.lock:
             continue
-        if len(wanted[name]):
-            _set(curve, now, wanted[name])
+        if len(wanted[curve_id]):
+            _set_keyframes(curve, current_keys, wanted[curve_id])
         else:
             actions.curves(action, slot).remove(curve)
 
 
-def _merged_channel(
-    channel: Channel, standing: Channel, old: Keys, new: Keys
-) -> tuple[dict[CurveId, Array], list[float]]:
-    wanted, edited = {}, []
-    for name, own, now in zip(channel.ids, channel.keys, standing.keys):
-        before, after = (version.get(name, NO_KEYS if own is None else own) for version in (old, new))
-        if now is not None or not len(before):  # or else the user has deleted the curve
-            wanted[name], frames = _merged(NO_KEYS if now is None else now, before, after)
-            edited += frames.tolist()
-    return wanted, edited
+def _set_keyframes(curve: Any, old: Array, new: Array) -> None:
+    """Change an F-curve's keys from `old` to `new`.
 
-
-def _merged(now: Array, before: Array, after: Array) -> tuple[Array, Array]:
-    """The keys `after`, but for what the user has done to those `before`; and the frames of the user's keys."""
-    if np.array_equal(now, before, equal_nan=True):
-        return after, NO_KEYS[:, 0]
-    place = place_among(now, before)
-    edits = now[(place < 0) | ~_are_equal(now[:, 1], np.append(before[:, 1], 0)[place])]
-    is_deleted = (place_among(after, before) >= 0) & (place_among(after, now) < 0)
-    keys = np.vstack([edits, after[~is_deleted & (place_among(after, edits) < 0)]])
-    return keys[np.argsort(keys[:, 0], kind="stable")], edits[:, 0]
-
-
-def _with_old_forms(channel: Channel, old: Keys, new: Keys, edited: list[float]) -> Keys:
-    found = dict(new)
-    for rows in rows_of(channel, old, new):
-        values, is_edit = rows.values(new), np.isin(rows.frames, edited)[:, None]
-        found |= rows.all_keys(np.where(is_edit, rows.restyled(values, rows.values(old)), values), new)
-    return found
-
-
-def _joined_to_edits(rows: Rows, wanted: Keys, edited: list[float]) -> dict[CurveId, Array]:
-    """Where the curve around the user's keys gains a whole turn they must too, or it would spin."""
-    if not rows.mode or len(rows.frames) < 2:
-        return {}
-    is_edit = np.isin(rows.frames, edited)
-    longest = np.where(is_edit[1:] | is_edit[:-1], rotation_forms.step_sizes(rows.source) + SLACK_OF_POSES, np.inf)
-    return rows.all_keys(
-        rotation_forms.without_seams(rows.values(wanted), rows.mode, longest, int(is_edit.argmin())), wanted
-    )
-
-
-def _are_equal(one: Array, other: Array) -> Array:
-    return (one == other) | (np.isnan(one) & np.isnan(other))
-
-
-def _set(curve: Any, old: Array, keys: Array) -> None:
-    """Keys that stay on their frame keep their interpolation and handles."""
-    if not np.array_equal(old[:, 0], keys[:, 0]):
-        place = place_among(old, keys)
-        for index in np.flatnonzero(place < 0)[::-1].tolist():
-            curve.keyframe_points.remove(curve.keyframe_points[index], fast=True)
-        old, keys = old[place >= 0], np.vstack([keys[place[place >= 0]], keys[place_among(keys, old) < 0]])
+    Keys that stay on their frame keep their interpolation and handles. Those that are added are linear.
+    """
     points = curve.keyframe_points
-    if added := len(keys) - len(old):
-        points.add(added)
-        modes = read_choices(curve, "interpolation")
-        modes[len(old) :] = LINEAR
-        points.foreach_set("interpolation", modes)
-    points.foreach_set("co", keys.ravel())
+    if not np.array_equal(old[:, 0], new[:, 0]):
+        in_new = match_keys(old, new)
+        for index in np.flatnonzero(in_new < 0)[::-1].tolist():
+            points.remove(points[index], fast=True)
+        stays = in_new >= 0
+        # Added keys go last for now, where Blender appends them. `update` sorts them.
+        new = np.vstack([new[in_new[stays]], new[match_keys(new, old) < 0]])
+        old = old[stays]
+    if len(new) != len(old):
+        points.add(len(new) - len(old))
+        interpolations = read_choices(curve, "interpolation")
+        interpolations[len(old) :] = LINEAR
+        points.foreach_set("interpolation", interpolations)
+    points.foreach_set("co", new.ravel())
     # Automatic handles follow in `update`. Those that were set by hand must move with their key.
-    if has_handles_by_hand(read_choices(curve, "handle_right_type")):
-        for side in HANDLES:
+    if is_manual_handle(read_choices(curve, "handle_right_type")).any():
+        for side in HANDLE_PROPERTIES:
             handles = read_keys(curve, side)
             with np.errstate(invalid="ignore"):
-                handles[: len(old), 1] += keys[: len(old), 1] - old[:, 1]
-            points.foreach_set(side, np.where(np.isfinite(handles), handles, keys).ravel())
+                handles[: len(old), 1] += new[: len(old), 1] - old[:, 1]
+            points.foreach_set(side, np.where(np.isfinite(handles), handles, new).ravel())
     curve.update()

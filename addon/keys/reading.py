@@ -1,5 +1,6 @@
 """From an action's F-curves to a `Motion`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,74 +16,114 @@ from ...core.maths.arrays import Array
 from ...core.steps import Progress, Steps
 from . import rig
 from .actions import Owner
-from .channels import SCALE, Channel, channels
+from .channels import SCALE, Channel, SampledValues, channels
+
+CHANNELS_PER_BONE = 3  # rotation, location and scale
+STILL_SCALE_RANGE = 1e-4  # a scale curve that varies by no more than this counts as constant
 
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """One owner's part of one action, sampled."""
+    """One owner's slot of one action, sampled on evenly spaced frames, with the channels that it was read from."""
 
     motion: Motion
-    frames: Array  # the scene frame of each sample
+    frames: Array  # the action's frame of each sample
     channels: list[Channel]
     values: list[Array]  # for each channel, its curves' values (frames, components)
-    scene_fps: float
+    scene_fps: float  # the rate at which the action's frames play
 
 
 def scene_rate(scene: Scene) -> float:
+    """The scene's frames per second, which need not be a whole number."""
     return scene.render.fps / scene.render.fps_base
 
 
-def key_frames(found: list[Channel]) -> Steps[Array]:
-    """Evenly spaced frames that pass through the keys."""
-    times: dict[bytes, list[Array]] = {}
-    for done, channel in enumerate(found):
-        for keys in channel.keys if channel.kind != SCALE else ():
-            # Exporters put two keys on what never moves.
-            if keys is not None and (len(keys) > 2 or keys[0, 1] != keys[-1, 1]):
-                alike = times.setdefault(keys[:, 0].tobytes(), [])
-                alike.append(alike[0] if alike else keys[:, 0])
-        yield done / len(found)
-    if not times:
-        raise NothingToClean("Nothing to clean: no rotation, location or shape key is animated over time")
-    most = MAX_SAMPLES * 3 // len(found)
-    return timeline.sample_grid([alike[0] for alike in times.values()], [len(alike) for alike in times.values()], most)
-
-
 def read(owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
+    """Sample an action's slot as the owner would play it: on `frames`, or by default on a grid through its keys."""
     progress = Progress(frames=2, sample=1, assemble=2)
-    found = list(channels(owner, action, slot))
+    all_channels = list(channels(owner, action, slot))
     if frames is None:
-        frames = yield from progress.run("frames", key_frames(found))
-    values, keyed = yield from progress.run("sample", _sample(found, frames.astype(np.float32)))
+        frames = yield from progress.run("frames", key_frames(all_channels))
+    samples = yield from progress.run("sample", _sample_channels(all_channels, frames.astype(np.float32)))
+    values = [sampled.values for sampled in samples]
+    has_key = [sampled.has_key for sampled in samples]
     fps = scene_fps / timeline.spacing(frames)
-    motion = yield from progress.run("assemble", assemble(rig.skeleton(owner), found, values, fps, keyed))
-    return Take(motion, frames, found, values, scene_fps)
+    motion = yield from progress.run("assemble", assemble(rig.skeleton(owner), all_channels, values, fps, has_key))
+    return Take(motion, frames, all_channels, values, scene_fps)
 
 
-def _sample(found: list[Channel], frames: Array) -> Steps[tuple[list[Array], list[Array]]]:
-    """Each channel's values (frames, components), and where it has keys."""
-    sampled = []
-    for done, channel in enumerate(found):
-        sampled.append(channel.sample(frames))
-        yield done / len(found)
-    return [values for values, _ in sampled], [keyed for _, keyed in sampled]
+def key_frames(channels: list[Channel]) -> Steps[Array]:
+    """Evenly spaced frames that pass through the keys of the animated rotations and locations.
+
+    Raises NothingToClean if there are none.
+    """
+    # Most curves have their keys on the very same frames, so each distinct set is kept once, by its bytes.
+    key_times: dict[bytes, Array] = {}
+    curve_counts: Counter[bytes] = Counter()
+    for done, channel in enumerate(channels):
+        if channel.kind != SCALE:
+            for keys in channel.keys:
+                if keys is not None and _is_animated(keys):
+                    identity = keys[:, 0].tobytes()
+                    key_times.setdefault(identity, keys[:, 0])
+                    curve_counts[identity] += 1
+        yield done / len(channels)
+    if not key_times:
+        raise NothingToClean("Nothing to clean: no rotation, location or shape key is animated over time")
+    max_frames = MAX_SAMPLES * CHANNELS_PER_BONE // len(channels)
+    return timeline.sample_grid(list(key_times.values()), list(curve_counts.values()), max_frames)
 
 
 def assemble(
-    skeleton: Skeleton, found: list[Channel], values: list[Array], fps: float, keyed: Sequence[Array] = ()
+    skeleton: Skeleton, channels: list[Channel], values: list[Array], fps: float, keyed: Sequence[Array] = ()
 ) -> Steps[Motion]:
-    """What has no channel, as a shape key's rotation, is at rest and locked. A single row of values holds."""
-    frames, bones = max(map(len, values)), len(skeleton.names)
-    turns, moves = np.full((frames, bones, 4), rotations.IDENTITY, order="F"), np.empty((frames, bones, 3), order="F")
-    varies = any(c.kind == SCALE and any(c.curves) and np.ptp(v, axis=0).max() > 1e-4 for c, v in zip(found, values))
-    scales = np.ones((frames if varies else 1, bones, 3), order="F")
-    has_keys, locked = np.zeros((bones, 3, frames), bool), np.ones((bones, 3), bool)
-    for done, (channel, columns) in enumerate(zip(found, values)):
-        target = (turns, moves, scales)[channel.kind]
-        target[:, channel.joint] = channel.decode(columns[: len(target) if any(channel.curves) else 1])
+    """Build a `Motion` from each channel's `values` (frames, components), of which a single row holds throughout.
+
+    `keyed` has each channel's mask (frames,) of where it has keys; by default it has them everywhere. What has no
+    channel, such as a shape key's rotation, is at rest and locked.
+    """
+    frames = max(map(len, values))
+    bones = len(skeleton.names)
+    quaternions = np.full((frames, bones, 4), rotations.IDENTITY, order="F")
+    translations = np.empty((frames, bones, 3), order="F")
+    scales = np.ones((frames if _has_animated_scale(channels, values) else 1, bones, 3), order="F")
+    arrays_by_kind = (quaternions, translations, scales)
+    has_key = np.zeros((bones, CHANNELS_PER_BONE, frames), bool)
+    locked = np.ones((bones, CHANNELS_PER_BONE), bool)
+    for index, (channel, channel_values) in enumerate(zip(channels, values)):
+        target = arrays_by_kind[channel.kind]
+        distinct_rows = len(target) if any(channel.curves) else 1
+        target[:, channel.joint] = channel.decode(channel_values[:distinct_rows])
         locked[channel.joint, channel.kind] = channel.locked or channel.is_ignored
-        has_keys[channel.joint, channel.kind] = keyed[done] if keyed else True
-        yield done / len(found)
-    scales = np.broadcast_to(np.nan_to_num(scales, nan=1.0), moves.shape)
-    return Motion(skeleton, fps, turns, moves, scales, has_keys.transpose(2, 0, 1)[..., :SCALE], locked[:, :SCALE])
+        has_key[channel.joint, channel.kind] = keyed[index] if keyed else True
+        yield index / len(channels)
+    return Motion(
+        skeleton,
+        fps,
+        quaternions,
+        translations,
+        scales=np.broadcast_to(np.nan_to_num(scales, nan=1.0), translations.shape),
+        # A `Motion` has these two for rotation and location only, as scale is never cleaned.
+        keyed=has_key.transpose(2, 0, 1)[..., :SCALE],
+        locked=locked[:, :SCALE],
+    )
+
+
+def _is_animated(keys: Array) -> bool:
+    """Whether a curve has more than two keys, or two that differ. Exporters put two equal ones on what never moves."""
+    return len(keys) > 2 or keys[0, 1] != keys[-1, 1]
+
+
+def _sample_channels(channels: list[Channel], frames: Array) -> Steps[list[SampledValues]]:
+    samples = []
+    for done, channel in enumerate(channels):
+        samples.append(channel.sample(frames))
+        yield done / len(channels)
+    return samples
+
+
+def _has_animated_scale(channels: list[Channel], values: list[Array]) -> bool:
+    return any(
+        channel.kind == SCALE and any(channel.curves) and np.ptp(channel_values, axis=0).max() > STILL_SCALE_RANGE
+        for channel, channel_values in zip(channels, values)
+    )

@@ -1,4 +1,4 @@
-"""NLA strips: finding them, and their time."""
+"""NLA strips: finding them, and converting between the scene's frames and their actions'."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -10,18 +10,29 @@ from ...core.maths.arrays import Array
 
 
 def of(owner: Any, *, audible: bool = False) -> list[NlaStrip]:
-    """The strips that hold an action, or held one, from the top track down. `audible` leaves out the muted."""
-    tracks = owner.animation_data.nla_tracks[:] if owner.animation_data else []
-    return [strip for track in tracks[::-1] if not (audible and track.mute) for strip in _clips(track.strips, audible)]
+    """The owner's strips that hold an action, or held one, from the top track down. `audible` leaves out the muted."""
+    if not owner.animation_data:
+        return []
+    found: list[NlaStrip] = []
+    for track in owner.animation_data.nla_tracks[:][::-1]:
+        if not (audible and track.mute):
+            found += _clip_strips(track.strips, skip_muted=audible)
+    return found
 
 
-def _clips(strips: Iterable[NlaStrip], audible: bool) -> Iterator[NlaStrip]:
-    for strip in (strip for strip in strips if not (audible and strip.mute)):
-        yield from [strip] if strip.type == "CLIP" else _clips(strip.strips, audible)
+def _clip_strips(strips: Iterable[NlaStrip], *, skip_muted: bool) -> Iterator[NlaStrip]:
+    """The action clips among some `strips`, and those inside their meta strips."""
+    for strip in strips:
+        if skip_muted and strip.mute:
+            continue
+        if strip.type == "CLIP":
+            yield strip
+        else:
+            yield from _clip_strips(strip.strips, skip_muted=skip_muted)
 
 
 def to_scene(strip: NlaStrip | None, frames: Array) -> Array:
-    """When the action's frames first play. Without a strip, the two times are one."""
+    """The scene frames on which a strip first plays its action's `frames`. Without a strip they are the same."""
     if not strip:
         return frames
     elapsed = strip.action_frame_end - frames if strip.use_reverse else frames - strip.action_frame_start
@@ -29,9 +40,15 @@ def to_scene(strip: NlaStrip | None, frames: Array) -> Array:
 
 
 def to_action(strip: NlaStrip | None, frames: Array) -> Array:
+    """The frames of its action that a strip plays on the scene's `frames`. Without a strip they are the same.
+
+    A frame outside the strip counts as its nearest end.
+    """
     if not strip:
         return frames
-    length = strip.action_frame_end - strip.action_frame_start or 1
+    action_length = strip.action_frame_end - strip.action_frame_start or 1
     elapsed = (np.clip(frames, strip.frame_start, strip.frame_end) - strip.frame_start) / strip.scale
-    elapsed -= length * np.maximum(np.ceil(elapsed / length - 1e-6) - 1, 0)  # earlier repeats
+    # The frame on which one repeat ends and the next begins belongs to the earlier.
+    earlier_repeats = np.maximum(np.ceil(elapsed / action_length - 1e-6) - 1, 0)
+    elapsed -= action_length * earlier_repeats
     return strip.action_frame_end - elapsed if strip.use_reverse else strip.action_frame_start + elapsed

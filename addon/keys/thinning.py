@@ -1,4 +1,4 @@
-"""An action's curves as key reduction sees them, and its splines as Bézier keys."""
+"""Key reduction in Blender: an action's F-curves as the tracks that it takes, and its splines as Bézier keys."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,114 +10,170 @@ import numpy as np
 from bpy.types import Action
 
 from ...core.clips import timeline
-from ...core.clips.keyed import ARRIVING, LEAVING, Keyed, Reduction, Track
+from ...core.clips.keyed import ARRIVING, LEAVING, Keyed, Reduction, Spline, Track
 from ...core.clips.motion import LOCATION, Motion
 from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array, norm
 from ...core.steps import Progress, Steps, finish
-from . import actions, evaluating, reading
-from .actions import Owner
-from .channels import ALIGNED, BEZIER, FREE, HANDLES, LINEAR, Channel
-from .playing import Player
+from . import actions, depsgraph_poses, reading
+from .actions import CurveId, Owner
+from .channels import Channel
+from .fcurve_evaluator import FCurveEvaluator
+from .keyframes import ALIGNED, BEZIER, FREE, HANDLE_PROPERTIES, LINEAR
 from .reading import Take
 
 
 class Curves:
-    """For a take that is no body, `size` is a body's in its units."""
+    """One slot of an action, ready to be reduced: `keyed` goes to the reduction, and `write` takes its result.
+
+    `left` names the joints with a curve that cannot be reduced. Locked ones are not among them, as they have a note of
+    their own.
+    """
 
     def __init__(self, take: Take, owner: Owner, action: Action, slot: str, size: float | None = None) -> None:
-        self._take, self._owner, self._action, self._slot, self._size = take, owner, action, slot, size
-        self._played: Array | None = None
-        self._frames = take.frames.astype(np.float32).astype(float)  # as Blender holds them
-        animated = [one for one in take.channels if any(one.curves)]
-        self._players = {one: list(map(Player, one.curves, one.keys, one.unkeyed)) for one in animated}
-        self._still, self._moving, self._left = list[Channel](), list[Channel](), list[Channel]()
-        for one, players in self._players.items():
-            if one.locked or not all(player.can_change(self._frames) for player in players):
-                self._left.append(one)
+        """`take` was read from the `action`. If the owner is no body, `size` is one body size in its units."""
+        self._take = take
+        self._owner = owner
+        self._action = action
+        self._slot = slot
+        self._size = size
+        self._frames = take.frames.astype(np.float32).astype(float)  # rounded as Blender holds them
+        self._source_playback: Array | None = None  # evaluated once, when a playback is first measured
+        self._evaluators = {
+            channel: list(map(FCurveEvaluator, channel.curves, channel.keys, channel.unkeyed))
+            for channel in take.channels
+            if any(channel.curves)
+        }
+        self._moving: list[Channel] = []  # in the order of the tracks
+        self._still: list[Channel] = []
+        self._irreducible: list[Channel] = []
+        for channel, evaluators in self._evaluators.items():
+            if channel.locked or not all(evaluator.is_reducible(self._frames) for evaluator in evaluators):
+                self._irreducible.append(channel)
+            elif all(evaluator.is_still for evaluator in evaluators):
+                self._still.append(channel)
             else:
-                (self._still if all(player.is_still for player in players) else self._moving).append(one)
-        tracks, rehearse = list(map(self._track, self._moving)), self._rehearse if evaluating.is_needed(owner) else None
-        self.keyed = Keyed(self._sized(take.motion), self._frames, tracks, self._pose, rehearse)
-        self.left = [one.name for one in self._left if not one.locked]
+                self._moving.append(channel)
+        self.left = [channel.name for channel in self._irreducible if not channel.locked]
+        self.keyed = Keyed(
+            motion=self._in_body_sizes(take.motion),
+            frames=self._frames,
+            tracks=[self._track_for(channel) for channel in self._moving],
+            pose=self._pose,
+            measure_playback=self._measure_playback if depsgraph_poses.has_constraints_or_drivers(owner) else None,
+        )
 
-    def _sized(self, motion: Motion) -> Motion:
-        return replace(motion, translations=motion.translations / self._size, plain=True) if self._size else motion
+    def write(self, action: Action, reduction: Reduction) -> Steps[None]:
+        """Write a reduction's keys into the action that was read, or into a copy of it.
 
-    def _track(self, channel: Channel) -> Track:
-        keys = [each for each in channel.keys if each is not None]
+        A channel that never moves keeps its first key, its last, and those that are protected.
+        """
+        curves = actions.curves_by_id(action, self._slot)
+        for done, (track_index, spline) in enumerate(reduction.splines.items()):
+            self._write_spline(curves, self._moving[track_index], spline, reduction.protected)
+            yield done / len(reduction.splines)
+        for channel in self._still:
+            self._thin_still_channel(curves, channel, reduction.protected)
+
+    def _write_spline(self, curves: dict[CurveId, Any], channel: Channel, spline: Spline, protected: Array) -> None:
+        """Replace the keys of a channel's F-curves by the spline's. Protected ranges of a linear curve stay linear."""
+        is_protected = protected[timeline.nearest_index(self._frames, spline.times), channel.joint]
+        for component, (curve_id, evaluator) in enumerate(zip(channel.ids, self._evaluators[channel])):
+            if evaluator.curve:
+                keys = np.column_stack([spline.times, spline.values[:, component]])
+                slopes = spline.slopes[..., component]
+                _write_bezier_keys(curves[curve_id], keys, slopes, is_protected & evaluator.is_linear)
+
+    def _thin_still_channel(self, curves: dict[CurveId, Any], channel: Channel, protected: Array) -> None:
+        """Remove all but the first, the last and the protected keys from the F-curves of a channel that never moves."""
+        for curve_id, evaluator in zip(channel.ids, self._evaluators[channel]):
+            is_protected = protected[timeline.nearest_index(self._frames, evaluator.keys[:, 0]), channel.joint]
+            stays = is_protected.copy()
+            stays[[0, -1]] = True
+            if not stays.all():
+                flat_slopes = np.zeros((stays.sum(), 2))
+                stays_linear = is_protected[stays] & evaluator.is_linear
+                _write_bezier_keys(curves[curve_id], evaluator.keys[stays], flat_slopes, stays_linear)
+
+    def _in_body_sizes(self, motion: Motion) -> Motion:
+        """The motion of what is no body, marked as such and with its translations in body sizes. A body's as it is."""
+        if not self._size:
+            return motion
+        return replace(motion, translations=motion.translations / self._size, plain=True)
+
+    def _track_for(self, channel: Channel) -> Track:
+        """A moving channel as the reduction sees it."""
+        curve_keys = [keys for keys in channel.keys if keys is not None]
         unit = self._size if self._size and channel.kind == LOCATION else 1
         return Track(
-            channel.joint,
-            channel.kind,
-            np.unique(np.concatenate([each[:, 0] for each in keys])).astype(float),
-            sum(map(len, keys)) * len(channel.keys) // len(keys),
-            partial(self._at, channel),
-            lambda values: channel.decode(values) / unit,
+            bone=channel.joint,
+            kind=channel.kind,
+            times=np.unique(np.concatenate([keys[:, 0] for keys in curve_keys])).astype(float),
+            # A spline has values for the components without a curve too, so they are counted here as well.
+            keys=sum(map(len, curve_keys)) * len(channel.keys) // len(curve_keys),
+            at=partial(self._evaluate, channel),
+            decode=lambda values: channel.decode(values) / unit,
             is_quaternion=channel.mode == rotation_forms.QUATERNION and all(channel.curves),
         )
 
-    def _at(self, channel: Channel, times: Array) -> Array:
-        return np.array([player.at(times) for player in self._players[channel]]).T
+    def _evaluate(self, channel: Channel, times: Array) -> Array:
+        """(times, components): the values that a channel's source curves play."""
+        return np.array([evaluator.evaluate(times) for evaluator in self._evaluators[channel]]).T
 
     def _pose(self, times: Array, values: Sequence[Array]) -> Motion:
-        take, given = self._take, dict(zip(self._moving, values)) | {one: self._at(one, times) for one in self._left}
-        every = [given.get(one, own[:1]) for one, own in zip(take.channels, take.values)]
-        return self._sized(finish(reading.assemble(take.motion.skeleton, take.channels, every, take.motion.fps)))
+        """The motion at `times`, if the moving channels had these `values` there and all others their own."""
+        take = self._take
+        varying = dict(zip(self._moving, values))
+        varying |= {channel: self._evaluate(channel, times) for channel in self._irreducible}
+        all_values = [varying.get(channel, sampled[:1]) for channel, sampled in zip(take.channels, take.values)]
+        motion = finish(reading.assemble(take.motion.skeleton, take.channels, all_values, take.motion.fps))
+        return self._in_body_sizes(motion)
 
-    def _rehearse(self, reduction: Reduction) -> Steps[Array]:
-        """On each frame, and halfway to the next."""
-        progress, count = Progress(before=4, write=1, after=4), len(self._frames)
-        halves = np.interp(np.arange(2 * count) / 2, np.arange(count), self._frames)
-        if self._played is None:
-            self._played = yield from progress.run(
-                "before", evaluating.joints(self._owner, self._action, self._slot, halves)
-            )
+    def _measure_playback(self, reduction: Reduction) -> Steps[Array]:
+        """(frames,): the farthest that a reduction moves any deforming bone when Blender plays it, in world units.
+
+        Each frame's figure covers the frame itself and the time halfway to the next.
+        """
+        progress = Progress(before=4, write=1, after=4)
+        frame_count = len(self._frames)
+        half_frames = np.interp(np.arange(2 * frame_count) / 2, np.arange(frame_count), self._frames)
+
+        def play(action: Action) -> Steps[Array]:
+            return depsgraph_poses.evaluate_bone_ends(self._owner, action, self._slot, half_frames)
+
+        if self._source_playback is None:
+            self._source_playback = yield from progress.run("before", play(self._action))
         scratch = self._action.copy()
         try:
             yield from progress.run("write", self.write(scratch, reduction))
-            played = yield from progress.run("after", evaluating.joints(self._owner, scratch, self._slot, halves))
+            reduced_playback = yield from progress.run("after", play(scratch))
         finally:
             bpy.data.actions.remove(scratch)
-        return np.nan_to_num(norm(played - self._played)).reshape(count, -1).max(axis=1)
-
-    def write(self, action: Action, reduction: Reduction) -> Steps[None]:
-        """Into the action that was read, or a copy of it. What never moves keeps its first key and its last."""
-        curves = actions.curves_by_id(action, self._slot)
-        for done, (place, spline) in enumerate(reduction.splines.items()):
-            channel = self._moving[place]
-            held = reduction.protected[timeline.nearest_index(self._frames, spline.times), channel.joint]
-            for component, (name, player) in enumerate(zip(channel.ids, self._players[channel])):
-                if player.curve:
-                    keys = np.column_stack([spline.times, spline.values[:, component]])
-                    _write(curves[name], keys, spline.slopes[..., component], held & player.is_straight)
-            yield done / len(reduction.splines)
-        for channel in self._still:
-            for name, player in zip(channel.ids, self._players[channel]):
-                held = reduction.protected[timeline.nearest_index(self._frames, player.keys[:, 0]), channel.joint]
-                stays = held.copy()
-                stays[[0, -1]] = True
-                if not stays.all():
-                    _write(
-                        curves[name], player.keys[stays], np.zeros((stays.sum(), 2)), held[stays] & player.is_straight
-                    )
+        return np.nan_to_num(norm(reduced_playback - self._source_playback)).reshape(frame_count, -1).max(axis=1)
 
 
 def count(action: Action, slot: str) -> int:
+    """The number of keys in all the F-curves of an action's slot."""
     return sum(len(curve.keyframe_points) for curve in actions.curves(action, slot))
 
 
-def _write(curve: Any, keys: Array, slopes: Array, stays_straight: Array) -> None:
-    """Handles that reach a third of the way to the next key make a Bézier curve a cubic in time."""
-    points, spans = curve.keyframe_points, np.diff(keys[:, 0])
+def _write_bezier_keys(curve: Any, keys: Array, slopes: Array, stays_linear: Array) -> None:
+    """Replace all of an F-curve's keys by Bézier `keys` (keys, 2) with these arriving and leaving `slopes` (keys, 2).
+
+    A span is linear instead where `stays_linear` (keys,) is True at both its ends.
+    """
+    points = curve.keyframe_points
     points.clear()
     points.add(len(keys))
     points.foreach_set("co", keys.astype(np.float32).ravel())
-    is_straight = stays_straight & np.append(stays_straight[1:], True)
-    points.foreach_set("interpolation", np.where(is_straight, LINEAR, BEZIER).astype(np.uint8))
-    types = np.where(slopes[:, ARRIVING] == slopes[:, LEAVING], ALIGNED, FREE).astype(np.uint8)
-    reaches = -np.append(spans[0], spans) / 3, np.append(spans, spans[-1]) / 3
-    for side, reach, slope in zip(HANDLES, reaches, slopes.T):
-        points.foreach_set(f"{side}_type", types)
+    starts_linear_span = stays_linear & np.append(stays_linear[1:], True)
+    points.foreach_set("interpolation", np.where(starts_linear_span, LINEAR, BEZIER).astype(np.uint8))
+    handle_types = np.where(slopes[:, ARRIVING] == slopes[:, LEAVING], ALIGNED, FREE).astype(np.uint8)
+    # Handles that reach a third of the way to the next key make a Bézier curve a cubic in time.
+    spans = np.diff(keys[:, 0])
+    left_reach = -np.append(spans[0], spans) / 3
+    right_reach = np.append(spans, spans[-1]) / 3
+    for side, reach, slope in zip(HANDLE_PROPERTIES, (left_reach, right_reach), slopes.T):
+        points.foreach_set(f"{side}_type", handle_types)
         points.foreach_set(side, (keys + np.column_stack([reach, reach * slope])).astype(np.float32).ravel())
     curve.update()
