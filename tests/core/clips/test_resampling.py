@@ -46,7 +46,6 @@ def test_a_gap_reaches_only_the_samples_beside_it():
     values[4] = np.nan
     times = np.arange(0.5, 7)
     assert times[np.isnan(sample_at(values, times))].tolist() == [3.5, 4.5]
-    assert np.allclose(sample_at(values, times[:3], cubic=True), times[:3])
     assert resample(values, len(values)) is values
 
 
@@ -80,3 +79,8 @@ def test_a_motion_takes_the_new_rate_and_the_nearest_frames_keys_and_scales(scal
     assert found.fps == 12 and len(found) == 3 and found.skeleton is motion.skeleton
     assert np.array_equal(found.keyed, motion.keyed[[0, 8, 29]])
     assert np.array_equal(found.scales, motion.scales if scale_frames == 1 else motion.scales[[0, 8, 29]])
+
+
+def test_a_spline_sample_does_not_depend_on_which_others_are_asked_for():
+    values, times = np.random.default_rng(0).normal(size=12), np.arange(0.5, 11)
+    assert np.allclose(sample_at(values, times[4:7], cubic=True), sample_at(values, times, cubic=True)[4:7])
