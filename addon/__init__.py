@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..core.cli.presets import BUILT_IN
+from ..core.cli.presets import BUILT_IN_FOLDER
 from . import operators, state
 from .terminal import command
 from .ui import handlers, lists, panels, property_updates, review_panels, setting_panels
@@ -18,7 +18,7 @@ _CLASSES = (
     *review_panels.CLASSES,
     *setting_panels.CLASSES,
 )
-_PRESET_ROOT = str(BUILT_IN.parent.parent)
+_PRESET_ROOT = str(BUILT_IN_FOLDER.parent.parent)
 _command_handles: list[Any] = []
 
 

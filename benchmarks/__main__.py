@@ -12,10 +12,9 @@ from pathlib import Path
 import mocap_recovery
 
 from . import (
-    anatomy,
     damaged_positions,
     damaged_rotations,
-    footing,
+    feet_and_ground,
     lost_joints,
     markers,
     plots,
@@ -23,6 +22,7 @@ from . import (
     real_trackers,
     sliders,
     stages,
+    swaps_and_limits,
     sweeps,
     tables,
 )
@@ -76,9 +76,9 @@ PARTS = {
     "mixtures": BenchmarkPart(lambda args: sweeps.print_mixtures_table(args.cmu)),
     "skeletons": BenchmarkPart(lambda args: damaged_rotations.print_skeletons_table(args.data / "rigs"), "rigs"),
     "stages": BenchmarkPart(lambda args: stages.run(args.data), "paired"),
-    "feet": BenchmarkPart(lambda args: footing.print_lock_feet_table(args.data), "paired"),
-    "ground": BenchmarkPart(lambda args: footing.print_ground_table(args.data), "cmu/train"),
-    "anatomy": BenchmarkPart(lambda args: anatomy.print_swaps_and_limits_table(args.cmu)),
+    "feet": BenchmarkPart(lambda args: feet_and_ground.print_lock_feet_table(args.data), "paired"),
+    "ground": BenchmarkPart(lambda args: feet_and_ground.print_ground_table(args.data), "cmu/train"),
+    "anatomy": BenchmarkPart(lambda args: swaps_and_limits.print_swaps_and_limits_table(args.cmu)),
     "positions": BenchmarkPart(lambda args: damaged_positions.print_positions_table(args.cmu)),
     "poselet": BenchmarkPart(lambda args: poselet_noise.print_noise_table(args.cmu)),
     "humanoids": BenchmarkPart(lambda args: poselet_noise.print_humanoids_table(args.data / "rigs"), "rigs"),

@@ -28,7 +28,7 @@ def scaled(motion: Motion, factor: float) -> Motion:
     return replace(motion, skeleton=skeleton, translations=motion.translations * factor)
 
 
-def cmu(path: Path) -> Motion:
+def read_cmu(path: Path) -> Motion:
     """Read a CMU BVH file in metres, at exactly 120 fps, without the T-pose that it starts with."""
     motion = read_bvh(path)
     first_frame = max(1, dead_frames.live_frames(motion).start)
@@ -36,7 +36,7 @@ def cmu(path: Path) -> Motion:
     return scaled(motion, CMU_METRES)
 
 
-def other_rig(path: Path) -> Motion:
+def read_at_human_size(path: Path) -> Motion:
     """Read any BVH file without its dead frames, scaled to a person's size so that errors in millimetres compare."""
     motion = read_bvh(path)
     motion = motion.take(dead_frames.live_frames(motion))
@@ -56,17 +56,17 @@ def first_seconds(motion: Motion, seconds: float) -> Motion:
     return motion.take(slice(round(seconds * motion.fps)))
 
 
-def thinned(motion: Motion, step: int) -> Motion:
+def downsampled(motion: Motion, step: int) -> Motion:
     """Return every `step`th frame, unfiltered, as a clip with a frame rate that much lower."""
     return replace(motion.take(slice(None, None, step)), fps=motion.fps / step)
 
 
 def cmu_at_rate(motion: Motion, fps: int) -> Motion:
     """Downsample a 120 fps clip to `fps`, which must divide 120."""
-    return thinned(motion, CMU_FPS // fps)
+    return downsampled(motion, CMU_FPS // fps)
 
 
-def as_points(motion: Motion) -> Points:
+def paper_joints(motion: Motion) -> Points:
     """Return the world positions and bone lengths of the joints that the papers use, from a CMU clip.
 
     Those are all joints and end sites but for thumbs, finger tips and the ends of bones that have no length.

@@ -9,7 +9,7 @@ from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
 
 from . import clips, damage, measures
-from .tables import NEVER_WORSE, Limited, TableRow, show
+from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, print_table
 
 DAMAGED_SHARES = (0.05, 0.1, 0.15, 0.2, 0.8)  # of all coordinates
 # The most mean error at each of those shares. The first three rows are the figures in the methods' papers.
@@ -21,7 +21,7 @@ ERROR_LIMITS_MM = {
 }
 
 
-def errors(truths: list[Points], method: str, share: float) -> Array:
+def scatter_errors(truths: list[Points], method: str, share: float) -> Array:
     """Scatter a `share` of each take's coordinates, and clean it with its true bone lengths given.
 
     Returns (takes, 2): the mean joint error in millimetres, before and after.
@@ -32,22 +32,24 @@ def errors(truths: list[Points], method: str, share: float) -> Array:
         result = recover_positions(
             damaged, truth.parents, fps=truth.fps, method=method, bone_lengths=truth.bone_lengths
         )
-        before = measures.millimetres(damaged, truth.positions)
-        after = measures.millimetres(result.positions, truth.positions)
+        before = measures.mean_error_mm(damaged, truth.positions)
+        after = measures.mean_error_mm(result.positions, truth.positions)
         changes.append((before, after))
     return np.array(changes)
 
 
 def _method_row(truths: list[Points], method: str) -> TableRow:
     """Measure one method at every damaged share."""
-    before, after = np.array([errors(truths, method, share) for share in DAMAGED_SHARES]).T  # each (takes, shares)
+    before, after = np.array(
+        [scatter_errors(truths, method, share) for share in DAMAGED_SHARES]
+    ).T  # each (takes, shares)
     means = [Limited(mean, limit) for mean, limit in zip(after.mean(axis=0), ERROR_LIMITS_MM[method])]
-    return [method, *means, Limited((after / before).max(), NEVER_WORSE)]
+    return [method, *means, Limited((after / before).max(), NEVER_WORSE_LIMIT)]
 
 
 def print_positions_table(folder: Path) -> None:
     """Print each method's error on the scattered joints of the CMU test clips in `folder`."""
-    truths = [clips.as_points(clips.cmu(path)) for path in clips.paths_of_test_subjects(folder)]
+    truths = [clips.paper_joints(clips.read_cmu(path)) for path in clips.paths_of_test_subjects(folder)]
     header = ["Method", *(f"{share:.0%}" for share in DAMAGED_SHARES), "Worst take / its input"]
     rows = (_method_row(truths, method) for method in ERROR_LIMITS_MM)
-    show(f"Damaged positions: joint error in mm on {len(truths)} whole clips", header, rows)
+    print_table(f"Damaged positions: joint error in mm on {len(truths)} whole clips", header, rows)

@@ -57,7 +57,7 @@ def every_position_filter(positions: Array, fps: float) -> Iterator[Array]:
             yield signal.sosfiltfilt(signal.butter(2, cutoff, fs=fps, output="sos"), despiked, axis=0)
 
 
-def every_filter(motion: Motion) -> Iterator[tuple[str, Motion]]:
+def every_rotation_filter(motion: Motion) -> Iterator[tuple[str, Motion]]:
     """Yield each baseline's name and its result on a rig. The filters run on sign-continuous quaternions."""
     quaternions = rotations.continuous(motion.rotations)
     fps = motion.fps

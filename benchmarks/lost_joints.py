@@ -15,13 +15,13 @@ from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.methods import latent_fit
 from mocap_recovery.core.models.priors import mapping, prior
-from mocap_recovery.core.models.priors.placement import Placement
+from mocap_recovery.core.models.priors.placement import BodyPlacement
 from mocap_recovery.core.skeleton import humanoid
 from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 
 from . import clips, measures
-from .tables import Limited, TableRow, figure, show
+from .tables import Limited, TableRow, format_number, print_table
 
 UP_AXIS = np.array([0.0, 1.0, 0.0])
 HIDDEN_DRAWS_PER_CLIP = 4  # how many times each clip is used, with other joints hidden
@@ -68,7 +68,7 @@ class LinearPosePredictor:
         predicted = poses.copy()
         predicted[:, lost] = self.mean[lost] + (poses - self.mean)[:, ~lost] @ weights
         shape = truth.positions.shape
-        return measures.rms_centimetres(predicted.reshape(shape), poses.reshape(shape))
+        return measures.rms_error_cm(predicted.reshape(shape), poses.reshape(shape))
 
 
 def _draw_random_joints(rng: np.random.Generator, count: int) -> Array:
@@ -93,14 +93,14 @@ HIDDEN_JOINTS_CASES = (
 
 def _read_standard_joints(path: Path) -> Points:
     """Read a CMU clip at 30 fps, as the joints of the built-in prior's humanoid, in the prior's order."""
-    points = clips.as_points(clips.cmu_at_rate(clips.cmu(path), 30))
-    order = mapping.match(Character.of(points), prior.load_prior().figure)
+    points = clips.paper_joints(clips.cmu_at_rate(clips.read_cmu(path), 30))
+    order = mapping.match_joints(Character.of(points), prior.load_prior().figure)
     return Points(humanoid.ROLES, humanoid.PARENTS, points.fps, points.positions[:, order])
 
 
 def _poses_facing_forward(points: Points) -> Array:
     """Return (frames, 3 * joints) poses, with the body's place and heading removed."""
-    heading = Placement.of_heading(points.positions, prior.load_prior().figure, UP_AXIS)
+    heading = BodyPlacement.of_heading(points.positions, prior.load_prior().figure, UP_AXIS)
     return heading.remove(points.positions).reshape(len(points), -1)
 
 
@@ -126,8 +126,8 @@ def _hidden_joints_row(case: HiddenJointsCase, truths: list[Points], predictor: 
         take_errors.append(
             [
                 predictor.error_cm(truth, hidden),
-                measures.rms_centimetres(one_pass, truth.positions),
-                measures.rms_centimetres(result.positions, truth.positions),
+                measures.rms_error_cm(one_pass, truth.positions),
+                measures.rms_error_cm(result.positions, truth.positions),
             ]
         )
     linear_error, one_pass_error, latent_error = np.mean(take_errors, axis=0)
@@ -148,7 +148,7 @@ def print_hidden_joints_table(data: Path) -> None:
     truths = [_read_standard_joints(path) for path in clips.paths_of_test_subjects(data / "cmu" / "test")]
     header = ["Hidden", "Linear", "One pass", "latent", "latent / linear", "latent / one pass", "Paper, on HDM05"]
     rows = (_hidden_joints_row(case, truths, predictor) for case in HIDDEN_JOINTS_CASES)
-    show("latent: RMS error over all joints in cm", header, rows)
+    print_table("latent: RMS error over all joints in cm", header, rows)
 
 
 def _gap_error_mm(truth: Motion, bones: Sequence[str], seconds: float, settings: dict[str, Any]) -> float:
@@ -158,7 +158,7 @@ def _gap_error_mm(truth: Motion, bones: Sequence[str], seconds: float, settings:
     with_gap = truth.rotations.copy()
     with_gap[gap, [truth.names.index(bone) for bone in bones]] = np.nan
     result = recover_motion(replace(truth, rotations=with_gap), **settings)
-    return measures.millimetres(result.positions[gap], kinematics.joint_positions(truth)[gap])
+    return measures.mean_error_mm(result.positions[gap], kinematics.joint_positions(truth)[gap])
 
 
 def _mean_gap_error_mm(truths: Sequence[Motion], limb: str, seconds: float, settings: dict[str, Any]) -> float:
@@ -175,7 +175,7 @@ def print_gaps_table(folder: Path) -> None:
     """Print the error in a limb's gap by its length, which shows when `auto` should hand a gap to the prior."""
     truths = []
     for path in clips.paths_of_test_subjects(folder):
-        truth = clips.cmu_at_rate(clips.first_seconds(clips.cmu(path), GAP_EXCERPT_SECONDS), 30)
+        truth = clips.cmu_at_rate(clips.first_seconds(clips.read_cmu(path), GAP_EXCERPT_SECONDS), 30)
         if len(truth) >= GAP_SHORTEST_TAKE_SECONDS * truth.fps:
             truths.append(truth)
 
@@ -183,7 +183,7 @@ def print_gaps_table(folder: Path) -> None:
         for limb in GAP_LIMBS:
             for seconds in GAP_LENGTHS_SECONDS:
                 means = [_mean_gap_error_mm(truths, limb, seconds, settings) for settings in GAP_FILLERS.values()]
-                yield [limb, f"{seconds:g}", *map(figure, means)]
+                yield [limb, f"{seconds:g}", *map(format_number, means)]
 
     header = ["Limb", "Seconds", *GAP_FILLERS]
-    show("A limb lost for a while: joint error in the gap, mm", header, rows(), label_columns=2)
+    print_table("A limb lost for a while: joint error in the gap, mm", header, rows(), label_columns=2)

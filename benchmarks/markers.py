@@ -15,7 +15,7 @@ from mocap_recovery.core.skeleton import point_bones
 from mocap_recovery.core.steps import finish
 
 from . import clips, costs
-from .tables import Limited, TableRow, figure, show
+from .tables import Limited, TableRow, format_number, print_table
 
 MARKER_METHODS = ("auto", "low-rank", "isometric", "spatiotemporal")  # the other two need a skeleton for their priors
 BASE_MARKERS = 80
@@ -31,7 +31,7 @@ MARKER_FAULT_SHARE = 0.01  # of the samples are spikes, and as many again are mi
 MARKER_GAP_FRAMES = (3, 40)  # the range of a gap's length
 
 
-def stuck_on(motion: Motion, count: int) -> Points:
+def simulate_markers(motion: Motion, count: int) -> Points:
     """Simulate `count` noisy markers on random bones of a clip in metres, the same on every call.
 
     A few samples are spikes or missing, and every other marker has a gap.
@@ -56,8 +56,8 @@ def _infer_bones_and_clean(points: Points, method: str) -> None:
 
 def print_marker_growth_table(folder: Path) -> None:
     """Print each method's time and memory as simulated markers are added to a CMU clip from `folder`."""
-    motion = clips.cmu_at_rate(clips.first_seconds(clips.cmu(folder / "86_01.bvh"), MARKER_TAKE_SECONDS), 30)
-    marker_sets = {count: stuck_on(motion, count) for count in (BASE_MARKERS, TENFOLD_MARKERS, PEAK_MARKERS)}
+    motion = clips.cmu_at_rate(clips.first_seconds(clips.read_cmu(folder / "86_01.bvh"), MARKER_TAKE_SECONDS), 30)
+    marker_sets = {count: simulate_markers(motion, count) for count in (BASE_MARKERS, TENFOLD_MARKERS, PEAK_MARKERS)}
 
     def seconds(count: int, method: str) -> float:
         return costs.elapsed_seconds(partial(_infer_bones_and_clean, marker_sets[count], method))
@@ -69,10 +69,10 @@ def print_marker_growth_table(folder: Path) -> None:
         base_seconds = float(np.median([seconds(BASE_MARKERS, method) for _ in range(BASE_TIMING_RUNS)]))
         return [
             method,
-            figure(base_seconds),
+            format_number(base_seconds),
             Limited(seconds(TENFOLD_MARKERS, method) / base_seconds, costs.TIME_GROWTH_LIMIT),
             Limited(megabytes(TENFOLD_MARKERS, method) / megabytes(BASE_MARKERS, method), costs.MEMORY_GROWTH_LIMIT),
-            figure(megabytes(PEAK_MARKERS, method)),
+            format_number(megabytes(PEAK_MARKERS, method)),
         ]
 
     header = [
@@ -82,4 +82,4 @@ def print_marker_growth_table(folder: Path) -> None:
         f"Memory at {TENFOLD_MARKERS}",
         f"Peak at {PEAK_MARKERS:,}, MB",
     ]
-    show(f"Growth with the markers, on {len(motion)} frames", header, map(row, MARKER_METHODS))
+    print_table(f"Growth with the markers, on {len(motion)} frames", header, map(row, MARKER_METHODS))

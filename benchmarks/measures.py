@@ -59,17 +59,17 @@ def mean_distance(positions: Array, others: Array, order: int = 0) -> float:
     return float(np.nanmean(norm(np.diff(positions - others, order, axis=0))))
 
 
-def millimetres(positions: Array, truth: Array) -> float:
+def mean_error_mm(positions: Array, truth: Array) -> float:
     """Return the mean distance of the positions from the truth, in millimetres."""
     return 1000 * float(norm(positions - truth).mean())
 
 
 def joint_error_mm(motion: Motion, truth: Motion) -> float:
     """Return the mean world distance of a rig's joints and end sites from the true rig's, in millimetres."""
-    return millimetres(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
+    return mean_error_mm(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
 
 
-def rms_centimetres(positions: Array, truth: Array) -> float:
+def rms_error_cm(positions: Array, truth: Array) -> float:
     """Return the root mean square distance of the positions from the truth, in centimetres."""
     return 100 * float(np.sqrt((norm(positions - truth) ** 2).mean()))
 
@@ -89,7 +89,7 @@ def joint_speeds(positions: Array, fps: float) -> Array:
     return norm(np.diff(positions, axis=0)) * fps
 
 
-def planted_speeds(positions: Array, truth: Motion) -> Array:
+def planted_foot_speeds(positions: Array, truth: Motion) -> Array:
     """Return the foot slide: a flat array of the speeds, in mm/s, of each ankle and ball while the true one is planted.
 
     A joint is planted where it is both slow and low.

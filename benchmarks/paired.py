@@ -16,7 +16,7 @@ HELD_OUT_CMU_SUBJECTS = ("02", "49", "143")  # in the training folders, but no w
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class PairedTake:
     """One tracked take and its reference. Positions are in metres, and NaN where they were lost."""
 
     name: str
@@ -28,7 +28,7 @@ class Take:
     bones: Array | None = None  # for a rig, the index in `motion` of each joint of `points`
 
 
-def load(data: Path, tracker: str, part: str) -> list[Take]:
+def load_takes(data: Path, tracker: str, part: str) -> list[PairedTake]:
     """Read the takes in `data/paired/<tracker>/<part>`, by name. `part` is "train", "test" or "lost".
 
     A tracker such as "kinect rig" reads the folder "kinect", with each take's rig.
@@ -43,7 +43,7 @@ def is_held_out(name: str) -> bool:
     return HELD_OUT_KINECT_SUBJECT in words or words[0] in HELD_OUT_CMU_SUBJECTS
 
 
-def _read_take(path: Path, as_rig: bool) -> Take:
+def _read_take(path: Path, as_rig: bool) -> PairedTake:
     """Read one `.npz`. With `as_rig`, the tracked joints are those of the BVH file beside it."""
     with np.load(path) as file:
         stored = dict(file)
@@ -55,7 +55,7 @@ def _read_take(path: Path, as_rig: bool) -> Take:
         motion = None
         bones = None
         positions = stored["noisy"].astype(float)
-    return Take(
+    return PairedTake(
         name=path.stem,
         points=Points(tuple(stored["names"].tolist()), stored["parents"], float(stored["fps"]), positions),
         truth=stored["truth"].astype(float),

@@ -70,7 +70,7 @@ def print_playback_table() -> Iterator[float]:
         tables.Limited(ghost / plain, PLAYBACK_LIMIT),
     ]
     header = ["Clip", "ms a frame without", "Side by Side", "Ghost"]
-    tables.show("Playback with Compare, over playback without", header, [row])
+    tables.print_table("Playback with Compare, over playback without", header, [row])
     tables.print_misses()
 
 

@@ -18,7 +18,7 @@ from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.skeleton import humanoid, proportions
 
 from . import clips, damage, measures
-from .tables import NEVER_WORSE, Limited, TableRow, figure, show
+from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, format_number, print_table
 
 OUTLIER_FACTOR = 1.4  # what the paper multiplies a coordinate by, to make it an outlier
 FILTER_WIDTHS_FRAMES = (1, 1.5, 2, 3, 4, 6, 8, 12, 16)  # tried for the Gaussian filter and the Kalman smoother
@@ -89,7 +89,7 @@ TUNED_FILTERS: dict[str, list[Callable[[Array], Array]]] = {
 
 def _mean_error_cm(results: Sequence[Array], truths: Sequence[Points]) -> float:
     """Return the mean over the takes of each one's RMS joint error."""
-    return float(np.mean([measures.rms_centimetres(result, truth.positions) for result, truth in zip(results, truths)]))
+    return float(np.mean([measures.rms_error_cm(result, truth.positions) for result, truth in zip(results, truths)]))
 
 
 def _noise_row(truths: Sequence[Points], case: NoiseCase) -> TableRow:
@@ -111,9 +111,9 @@ def _noise_row(truths: Sequence[Points], case: NoiseCase) -> TableRow:
     limit = OUTLIER_RATIO_LIMIT if case.outlier_share else GAUSSIAN_RATIO_LIMIT
     return [
         case.name,
-        figure(_mean_error_cm(noisy, truths)),
-        *map(figure, filter_errors),
-        figure(poselet_error),
+        format_number(_mean_error_cm(noisy, truths)),
+        *map(format_number, filter_errors),
+        format_number(poselet_error),
         Limited(poselet_error / min(filter_errors), limit),
     ]
 
@@ -121,11 +121,11 @@ def _noise_row(truths: Sequence[Points], case: NoiseCase) -> TableRow:
 def print_noise_table(folder: Path) -> None:
     """Print `poselet`'s error beside the tuned filters', for each kind of noise on the CMU test clips in `folder`."""
     truths = [
-        clips.as_points(clips.first_seconds(clips.cmu(path), clips.EXCERPT_SECONDS))
+        clips.paper_joints(clips.first_seconds(clips.read_cmu(path), clips.EXCERPT_SECONDS))
         for path in clips.paths_of_test_subjects(folder)
     ]
     header = ["Noise", "Input", *TUNED_FILTERS, "poselet", "poselet / best filter"]
-    show("poselet: RMS joint error in cm", header, (_noise_row(truths, case) for case in NOISE_CASES))
+    print_table("poselet: RMS joint error in cm", header, (_noise_row(truths, case) for case in NOISE_CASES))
 
 
 def _read_humanoid_takes(path: Path) -> list[Motion]:
@@ -158,6 +158,8 @@ def print_humanoids_table(folder: Path) -> None:
             shares = [_share_of_jitter_left(take) for take in _read_humanoid_takes(path)]
             if shares:
                 mean = Limited(float(np.mean(shares)), JITTER_LEFT_LIMIT)
-                yield [path.stem, str(len(shares)), mean, Limited(max(shares), NEVER_WORSE)]
+                yield [path.stem, str(len(shares)), mean, Limited(max(shares), NEVER_WORSE_LIMIT)]
 
-    show("poselet: the share of 2° of jitter left on other humanoids", ["Rig", "Takes", "Mean", "Worst take"], rows())
+    print_table(
+        "poselet: the share of 2° of jitter left on other humanoids", ["Rig", "Takes", "Mean", "Worst take"], rows()
+    )

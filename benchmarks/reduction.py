@@ -9,13 +9,13 @@ import bpy
 import numpy as np
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.keys.channels import read_keys
+from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.core.formats import bvh, bvh_syntax
 from mocap_recovery.core.maths.arrays import Array, norm
 
 from . import clips, costs
 from .speed import TIMING_RUNS, time_import
-from .tables import Limited, TableRow, figure, show
+from .tables import Limited, TableRow, format_number, print_table
 
 SAMPLES_PER_FRAME = 4  # the poses are compared between frames too
 STILL_CURVE_RANGE = 1e-4  # an F-curve whose values span no more than this does not move, and its keys are not counted
@@ -36,7 +36,7 @@ ops: Any = bpy.ops
 def _count_moving_keys(obj: Any) -> dict[tuple[str, int], int]:
     """Count the keyframes of each F-curve that moves in the object's action, by data path and array index."""
     counts = {}
-    for curve_id, curve in actions.curves_by_id(actions.active(obj), actions.slot_of(obj)).items():
+    for curve_id, curve in actions.fcurves_by_id(actions.active_action(obj), actions.active_slot(obj)).items():
         keys = read_keys(curve)
         if np.ptp(keys[:, 1]) > STILL_CURVE_RANGE:
             counts[curve_id] = len(keys)
@@ -70,9 +70,9 @@ def _reduction_row(name: str, path: Path, frame_count: int, decimate_percent: fl
     percent_left = 100 * sum(reduced_keys[curve_id] for curve_id in source_keys) / sum(source_keys.values())
     return [
         name,
-        figure(percent_left),
+        format_number(percent_left),
         Limited(percent_left / decimate_percent, DECIMATE_RATIO_LIMIT),
-        figure(moves_mm.mean()),
+        format_number(moves_mm.mean()),
         Limited(moves_mm.max(), TOLERANCE_MM),
         Limited(reduce_seconds / import_seconds, REDUCTION_TIME_LIMIT),
     ]
@@ -91,4 +91,4 @@ def print_reduction_table(folder: Path) -> None:
                 bvh.write(path, replace(source, table=excerpt, frame_time=step / clips.CMU_FPS))
                 rows.append(_reduction_row(f"`{clip}`, {fps} fps", path, len(excerpt), decimate_percent))
     header = ["Clip", "Keys left, %", "Over Decimate's", "Mean move, mm", "Worst move, mm", "Time over the import"]
-    show(f"Reduce Keys at {TOLERANCE_MM} mm", header, rows)
+    print_table(f"Reduce Keys at {TOLERANCE_MM} mm", header, rows)

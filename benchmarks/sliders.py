@@ -15,7 +15,7 @@ from mocap_recovery.core.settings import OPTIONS
 
 from . import damage, damaged_rotations, paired, real_trackers
 from .measures import mean_distance
-from .paired import Take
+from .paired import PairedTake
 
 # The values that are tried for each setting, which has a column of the picture.
 SLIDER_VALUES = {
@@ -50,9 +50,9 @@ def draw_sliders(data: Path, picture: Path) -> None:
     """Sweep each slider on Kinect joints and on damaged CMU rigs, and save the plots as `picture`."""
     from matplotlib.figure import Figure
 
-    takes = paired.load(data, "kinect", "test")[::KINECT_TAKE_STEP]
-    truths = damaged_rotations.load(data / "cmu" / "test")[30]
-    rigs = list(damaged_rotations.trials(truths, "mixed", damage.Severity()))
+    takes = paired.load_takes(data, "kinect", "test")[::KINECT_TAKE_STEP]
+    truths = damaged_rotations.load_truths(data / "cmu" / "test")[30]
+    rigs = list(damaged_rotations.damaged_takes(truths, "mixed", damage.Severity()))
     canvas = Figure(figsize=(12, 8), layout="constrained")
     columns = canvas.subplots(len(ROW_LABELS), len(SLIDER_VALUES)).T
     for (slider, values), (excerpt_axes, joints_axes, rig_axes) in zip(SLIDER_VALUES.items(), columns):
@@ -61,7 +61,7 @@ def draw_sliders(data: Path, picture: Path) -> None:
         rig_effects = []
         for value in values:
             settings: dict[str, Any] = {"method": "spatiotemporal", slider: value}
-            results = [real_trackers.cleaned(take, **settings) for take in takes]
+            results = [real_trackers.cleaned_positions(take, **settings) for take in takes]
             first_take_results.append(results[0])
             joint_effects.append([_effect_on_joints(take, result) for take, result in zip(takes, results)])
             rig_effects.append([_effect_on_rig(rig.truth, rig.damaged, settings) for rig in rigs])
@@ -91,7 +91,7 @@ def _bone_lengths(positions: Array, parents: Array) -> Array:
     return norm(positions - positions[:, parents])[:, parents >= 0]
 
 
-def _effect_on_joints(take: Take, result: Array) -> SliderEffect:
+def _effect_on_joints(take: PairedTake, result: Array) -> SliderEffect:
     """Measure what cleaning did to a tracked take, given the cleaned positions."""
 
     def stretch(positions: Array) -> float:

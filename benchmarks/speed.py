@@ -20,13 +20,13 @@ import numpy as np
 
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials import cleaning
-from mocap_recovery.addon.trials.solving import Scope
+from mocap_recovery.addon.trials.scope import Scope
 from mocap_recovery.core import Settings
 from mocap_recovery.core.formats import bvh, bvh_syntax
 from mocap_recovery.core.settings import to_identifier
 
 from . import clips, costs, damage
-from .tables import Limited, TableRow, figure, show
+from .tables import Limited, TableRow, format_number, print_table
 
 TIMING_RUNS = 7  # a time is the median of this many
 BASE_FRAMES = 2000
@@ -68,7 +68,7 @@ class BaseCosts:
     megabytes: dict[str, float]
 
 
-def _write_damaged(source: bvh_syntax.Bvh, frames: int, path: Path) -> None:
+def _write_damaged(source: bvh_syntax.BvhFile, frames: int, path: Path) -> None:
     """Write a CMU clip to `path` with mixed damage, cut or played back and forth to a length of `frames`."""
     without_t_pose = source.table[1:]
     extra_frames = max(0, frames - len(without_t_pose))
@@ -77,14 +77,14 @@ def _write_damaged(source: bvh_syntax.Bvh, frames: int, path: Path) -> None:
     bvh.write(path, bvh.with_motion(resized, damaged))
 
 
-def _with_fingers(source: bvh_syntax.Bvh, bones: int) -> bvh_syntax.Bvh:
+def _with_fingers(source: bvh_syntax.BvhFile, bones: int) -> bvh_syntax.BvhFile:
     """Add fingers to a CMU clip's last joint until it has `bones` bones. They move as its busiest joints do."""
     count = bones - len(source.joints)
     hand = len(source.joints) - 1
     fingers = []
     for index in range(count):
         parent = hand + index if index % FINGER_BONES else hand
-        fingers.append(bvh_syntax.Joint(f"Finger{index}", parent, FINGER_OFFSET, source.joints[hand].channels))
+        fingers.append(bvh_syntax.BvhJoint(f"Finger{index}", parent, FINGER_OFFSET, source.joints[hand].channels))
 
     angles = source.table[:, 6:].reshape(len(source.table), -1, 3)  # without the root's six channels
     busiest = np.argsort(-angles.std(axis=0).sum(axis=1))[:FINGER_SOURCE_JOINTS]
@@ -124,7 +124,7 @@ def _prepare_for(method: str) -> None:
     if method == "latent":
         obj: Any = bpy.context.object
         for bone in LOST_LEG:
-            actions.select_only(obj, bone)
+            actions.select_only_bone(obj, bone)
             ops.mocap_recovery.mark(kind="BAD")
 
 
@@ -195,7 +195,7 @@ def _start_up_rows(bytecode_folder: Path) -> list[TableRow]:
     first = _time_start_up(bytecode_folder)
     later = float(np.median([_time_start_up(bytecode_folder) for _ in range(TIMING_RUNS)]))
     return [
-        ["Enabling the add-on for the first time", figure(first), ""],
+        ["Enabling the add-on for the first time", format_number(first), ""],
         ["What it adds to each later start", Limited(later, START_UP_LIMIT_SECONDS), ""],
     ]
 
@@ -204,7 +204,7 @@ def _tracked_rig_row(path: Path) -> TableRow:
     """Time `auto` on a rig that was solved from tracked joints, which it cleans bone by bone and then in the world."""
     timings = [[time_import(path), _time_clean("auto")] for _ in range(TIMING_RUNS)]
     import_seconds, clean_seconds = np.median(timings, axis=0)
-    return ["auto, on a Kinect rig", f"{clean_seconds:.2f}", figure(clean_seconds / import_seconds)]
+    return ["auto, on a Kinect rig", f"{clean_seconds:.2f}", format_number(clean_seconds / import_seconds)]
 
 
 def _contacts_row(label: str, path: Path) -> TableRow:
@@ -230,7 +230,7 @@ def _measure_base_costs(path: Path) -> BaseCosts:
     )
 
 
-def _print_base_table(data: Path, source: bvh_syntax.Bvh, scratch: Path) -> BaseCosts:
+def _print_base_table(data: Path, source: bvh_syntax.BvhFile, scratch: Path) -> BaseCosts:
     """Print the times on the clip of `BASE_FRAMES`, on a Kinect rig and at start-up, and return that clip's costs."""
     path = scratch / "clip.bvh"
     _write_damaged(source, BASE_FRAMES, path)
@@ -243,7 +243,11 @@ def _print_base_table(data: Path, source: bvh_syntax.Bvh, scratch: Path) -> Base
         rows.append([method, f"{seconds:.2f}", Limited(seconds / base.import_seconds, limit)])
     rows += [
         _contacts_row("What Lock Feet and Ground add", path),
-        ["Blender's Butterworth", f"{butterworth_seconds:.2f}", figure(butterworth_seconds / base.import_seconds)],
+        [
+            "Blender's Butterworth",
+            f"{butterworth_seconds:.2f}",
+            format_number(butterworth_seconds / base.import_seconds),
+        ],
         ["Blender's BVH import", f"{base.import_seconds:.2f}", "1"],
     ]
     kinect_rigs = sorted(data.glob("paired/kinect/test/*.bvh.xz"))
@@ -253,11 +257,11 @@ def _print_base_table(data: Path, source: bvh_syntax.Bvh, scratch: Path) -> Base
     rows += _start_up_rows(scratch)
 
     title = f"Speed on {BASE_FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}"
-    show(title, ["Work", "Seconds", "Over the import"], rows)
+    print_table(title, ["Work", "Seconds", "Over the import"], rows)
     return base
 
 
-def _print_growth_table(source: bvh_syntax.Bvh, base: BaseCosts, scratch: Path) -> None:
+def _print_growth_table(source: bvh_syntax.BvhFile, base: BaseCosts, scratch: Path) -> None:
     """Print each method's growth at ten times the frames, and its longest pause and peak memory on long takes."""
     path = scratch / "clip.bvh"
     cells: dict[str, list[Limited]] = {method: [] for method in METHOD_TIME_LIMITS}
@@ -285,7 +289,7 @@ def _print_growth_table(source: bvh_syntax.Bvh, base: BaseCosts, scratch: Path) 
         "Longest pause on 2 minutes, s",
         "Peak on 10 minutes of 65 bones, MB",
     ]
-    show("Growth", header, ([method, *row] for method, row in cells.items()))
+    print_table("Growth", header, ([method, *row] for method, row in cells.items()))
 
 
 def print_speed_tables(data: Path, with_long_clips: bool) -> None:

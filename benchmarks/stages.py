@@ -21,7 +21,7 @@ from mocap_recovery.core.methods.auto.pipeline import POINT_PIPELINE, RIG_PIPELI
 from mocap_recovery.core.steps import Stage, Steps
 
 from . import clips, damage, damaged_positions, damaged_rotations, measures, paired, real_trackers, sweeps
-from .tables import figure, show
+from .tables import format_number, print_table
 
 HALF_TURN = np.array([0.0, 0, 1, 0])
 KINECT_STEP = 4  # takes
@@ -53,28 +53,34 @@ def _no_refinement(*_: object) -> Steps[float]:
 
 def run(data: Path) -> None:
     """Print the table."""
-    truths = damaged_rotations.load(data / "cmu" / "test")[30]
+    truths = damaged_rotations.load_truths(data / "cmu" / "test")[30]
 
     def case(name: str, step: int = 1) -> Callable[[], float]:
-        trials = list(damaged_rotations.trials([clips.thinned(t, step) for t in truths], name, damage.Severity()))
-        return lambda: float(np.mean([sweeps.left(truth, damaged)[1] for truth, damaged, _ in trials]))
+        trials = list(
+            damaged_rotations.damaged_takes([clips.downsampled(t, step) for t in truths], name, damage.Severity())
+        )
+        return lambda: float(
+            np.mean([sweeps.errors_before_and_after(truth, damaged)[1] for truth, damaged, _ in trials])
+        )
 
     def kinect(tracker: str) -> Callable[[], float]:
-        takes = paired.load(data, tracker, "test")[::KINECT_STEP]
-        return lambda: float(np.mean([real_trackers.errors(real_trackers.cleaned(take), take)[0] for take in takes]))
+        takes = paired.load_takes(data, tracker, "test")[::KINECT_STEP]
+        return lambda: float(
+            np.mean([real_trackers.tracking_errors(real_trackers.cleaned_positions(take), take)[0] for take in takes])
+        )
 
     def long_offsets() -> float:
-        return sweeps.left_of_length(truths, 30)[:, 1].mean()
+        return sweeps.offset_errors(truths, 30)[:, 1].mean()
 
     def scattered() -> float:
-        return damaged_positions.errors([*map(clips.as_points, truths)], "auto", 0.2)[:, 1].mean()
+        return damaged_positions.scatter_errors([*map(clips.paper_joints, truths)], "auto", 0.2)[:, 1].mean()
 
     def turned_round() -> float:
         return float(np.mean([*map(_left_of_a_yaw_flip, truths)]))
 
     def planted(name: str) -> Callable[[], float]:
-        damaged, truth = (clips.other_rig(data / "faults" / f"{name}{twin}.bvh.xz") for twin in ("", ".truth"))
-        return lambda: sweeps.left(truth, damaged)[1]
+        damaged, truth = (clips.read_at_human_size(data / "faults" / f"{name}{twin}.bvh.xz") for twin in ("", ".truth"))
+        return lambda: sweeps.errors_before_and_after(truth, damaged)[1]
 
     def rolled() -> float:
         return float(np.mean([*map(_left_of_a_roll, truths)]))
@@ -109,8 +115,8 @@ def run(data: Path) -> None:
     for stage, damaged, measure, left_out in rows:
         with left_out:
             without = measure()
-        table.append([stage, damaged, figure(measure()), figure(without)])
-    show("Each stage of auto: joint error in mm", ["Stage", "Damage", "With", "Without"], table)
+        table.append([stage, damaged, format_number(measure()), format_number(without)])
+    print_table("Each stage of auto: joint error in mm", ["Stage", "Damage", "With", "Without"], table)
 
 
 def _left_of_a_roll(truth: Motion) -> float:
@@ -131,4 +137,4 @@ def _left_of_a_yaw_flip(truth: Motion) -> float:
     turns[flipped, 0] = rotations.multiply(HALF_TURN, turns[flipped, 0])
     seen = kinematics.points_of(replace(truth, rotations=turns))
     result = recover_positions(seen.positions, seen.parents, fps=truth.fps).positions
-    return measures.millimetres(result, kinematics.joint_positions(truth))
+    return measures.mean_error_mm(result, kinematics.joint_positions(truth))

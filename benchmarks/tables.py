@@ -7,7 +7,7 @@ its limit and adds it to `misses`, which is listed when the run ends.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-NEVER_WORSE = 1.03  # the most error that any single take may end with, as a multiple of its input's error
+NEVER_WORSE_LIMIT = 1.03  # the most error that any single take may end with, as a multiple of its input's error
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Limited:
 
     def __str__(self) -> str:
         verdict = "**missed**" if self.is_missed else "≤"
-        return f"{figure(self.value)} ({verdict} {self.limit:g})"
+        return f"{format_number(self.value)} ({verdict} {self.limit:g})"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ TableRow = Sequence[TableCell]
 misses: list[MissedLimit] = []  # of every table that this process has printed
 
 
-def figure(value: float) -> str:
+def format_number(value: float) -> str:
     """Format a non-negative value with no decimals from 20 up, one from 2 up, and two below that."""
     if value >= 20:
         return f"{value:.0f}"
@@ -56,17 +56,17 @@ def figure(value: float) -> str:
 
 def format_numbers(values: Iterable[float], separator: str = ", ") -> str:
     """Format several values for one cell."""
-    return separator.join(figure(value) for value in values)
+    return separator.join(format_number(value) for value in values)
 
 
 def check(value: float, limit: float | None) -> TableCell:
     """Return the cell for a value: checked against `limit`, or plain if that is None."""
     if limit is None:
-        return figure(value)
+        return format_number(value)
     return Limited(value, limit)
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[TableRow], label_columns: int = 1) -> None:
+def print_table(title: str, header: Sequence[str], rows: Iterable[TableRow], label_columns: int = 1) -> None:
     """Print a Markdown table, each row as soon as it is ready, and add its missed limits to `misses`.
 
     The first `label_columns` cells of a row name it in the list of misses.

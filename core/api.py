@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .clips.motion import Motion, Points
 from .clips.point_input import as_points
-from .formats.text import unique
+from .formats.text import unique_names
 from .job import Hints, Result
 from .maths.arrays import Array
 from .recover import recover
@@ -62,7 +62,7 @@ def recover_motion(
     """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`."""
     hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
     # Faults and notes know a bone by its name.
-    named = replace(motion, skeleton=replace(motion.skeleton, names=unique(motion.names)))
+    named = replace(motion, skeleton=replace(motion.skeleton, names=unique_names(motion.names)))
     result = finish(recover(named, Settings(method=method, **settings), hints))
     return replace(result, clip=replace(result.clip, skeleton=motion.skeleton))
 

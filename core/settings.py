@@ -10,8 +10,8 @@ from .errors import RecoveryError
 
 PRESET_VERSION = 1  # of the format of presets, and of a scene's stored settings
 PRESET_FOLDER = "mocap_recovery"  # within Blender's folders of presets
-TOLERANCE = 5.0  # mm: how far key reduction may move the body, by default
-TOLERANCES = (0.01, 1000.0)  # mm: the least and the most that it may be set to
+DEFAULT_TOLERANCE_MM = 5.0  # mm: how far key reduction may move the body, by default
+TOLERANCE_LIMITS_MM = (0.01, 1000.0)  # mm: the least and the most that it may be set to
 # Each method's name, with its label and its help.
 METHODS = {
     "auto": ("Auto", "Start here. Finds spikes, pops, flips, dropouts and jitter, and mends only those"),

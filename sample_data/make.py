@@ -12,7 +12,7 @@ import numpy as np
 from mocap_recovery.core import Motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.formats import bvh
-from mocap_recovery.core.formats.bvh_syntax import Bvh, Joint
+from mocap_recovery.core.formats.bvh_syntax import BvhFile, BvhJoint
 from mocap_recovery.core.ik import look_at
 from mocap_recovery.core.maths import euler, rotations
 from mocap_recovery.core.maths.arrays import Array, norm, smoothstep, unit
@@ -68,10 +68,10 @@ SPIKED_BONES = ("Spine", "Chest", "Head", "LeftArm", "RightArm", "LeftUpLeg", "R
 SPIKE_DEGREES = (25, 55)  # the range of a spike's angle
 
 
-def rest_pose_file(frames: int, fps: float) -> Bvh:
+def rest_pose_file(frames: int, fps: float) -> BvhFile:
     """Return a BVH file of the sample skeleton, with every channel zero on every frame."""
     rotation_channels = ["Zrotation", "Xrotation", "Yrotation"]
-    joints = [Joint("Hips", -1, channels=["Xposition", "Yposition", "Zposition", *rotation_channels])]
+    joints = [BvhJoint("Hips", -1, channels=["Xposition", "Yposition", "Zposition", *rotation_channels])]
 
     def add_chain(parent_name: str, offsets: Mapping[str, tuple[float, ...]], side: str = "", sign: int = 1) -> None:
         parent = [joint.name for joint in joints].index(parent_name)
@@ -79,7 +79,7 @@ def rest_pose_file(frames: int, fps: float) -> Bvh:
             if name == END_SITE:
                 joints[parent].end_sites.append((sign * x, y, z))
             else:
-                joints.append(Joint(side + name, parent, (sign * x, y, z), rotation_channels))
+                joints.append(BvhJoint(side + name, parent, (sign * x, y, z), rotation_channels))
                 parent = len(joints) - 1
 
     add_chain("Hips", TRUNK_OFFSETS)
@@ -87,10 +87,10 @@ def rest_pose_file(frames: int, fps: float) -> Bvh:
         add_chain("Chest", ARM_OFFSETS, side, sign)
     for side, sign in SIDE_SIGNS.items():
         add_chain("Hips", LEG_OFFSETS, side, sign)
-    return Bvh(joints, round(1 / fps, 7), np.zeros((frames, 3 + 3 * len(joints))))
+    return BvhFile(joints, round(1 / fps, 7), np.zeros((frames, 3 + 3 * len(joints))))
 
 
-def walk(seconds: float = SAMPLE_SECONDS, fps: float = SAMPLE_FPS) -> Bvh:
+def walk(seconds: float = SAMPLE_SECONDS, fps: float = SAMPLE_FPS) -> BvhFile:
     """Return a BVH file of a straight walk along Z, whose feet do not slide, and in which the right arm waves once."""
     file = rest_pose_file(round(seconds * fps), fps)
     motion = bvh.to_motion(file)
@@ -165,10 +165,10 @@ def _with_stepping_leg(motion: Motion, side: str, cycles: Array, time: Array) ->
     toe_end_site = len(motion.names) + list(kinematics.bones_with_tips(motion.skeleton)).index(toe)
     knee = _knee_positions(kinematics.joint_positions(motion)[:, thigh], ankle)
     targets = {thigh: [(shin, knee)], shin: [(foot, ankle)], foot: [(toe, ball)], toe: [(toe_end_site, toe_tip)]}
-    return finish(look_at.aim(motion, targets))
+    return finish(look_at.aim_bones(motion, targets))
 
 
-def with_faults(file: Bvh) -> Bvh:
+def with_faults(file: BvhFile) -> BvhFile:
     """Return the sample walk with spikes, two pops, a twist flip and a frozen arm, the same on every call."""
     motion = bvh.to_motion(file)
     damaged = motion.rotations.copy()
@@ -192,7 +192,7 @@ def with_faults(file: Bvh) -> Bvh:
     return bvh.with_motion(file, replace(motion, rotations=damaged))
 
 
-def with_rounded_values(file: Bvh) -> Bvh:
+def with_rounded_values(file: BvhFile) -> BvhFile:
     """Return the file with its channels rounded, so that it is small on disk."""
     return replace(file, table=file.table.round(WRITTEN_DECIMALS) + 0.0)  # adding zero turns -0.0 into 0.0
 

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 
 from mocap_recovery.addon.keys import actions, reading
-from mocap_recovery.addon.keys.channels import read_keys
+from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.core.steps import finish
 from support import WALK
 
@@ -47,7 +47,7 @@ def reopen(path):
 
 def curves(obj, action=None):
     """The F-curves in the object's slot of an action, by default of its active one."""
-    return list(actions.curves(action or actions.active(obj), actions.slot_of(obj)))
+    return list(actions.fcurves(action or actions.active_action(obj), actions.active_slot(obj)))
 
 
 def bone_curves(obj, bone, prefix="rotation"):
@@ -104,7 +104,11 @@ def poses(obj, frames):
 
 def take(obj):
     """The object's active action, sampled as the add-on reads it."""
-    return finish(reading.read(obj, actions.active(obj), actions.slot_of(obj), reading.scene_rate(bpy.context.scene)))
+    return finish(
+        reading.read_action(
+            obj, actions.active_action(obj), actions.active_slot(obj), reading.scene_rate(bpy.context.scene)
+        )
+    )
 
 
 def clean(**settings):

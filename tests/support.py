@@ -83,7 +83,7 @@ def spoiled(motion, case, seed=0, **severity):
 
 
 def millimetres(motion, truth):
-    return measures.millimetres(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
+    return measures.mean_error_mm(kinematics.joint_positions(motion), kinematics.joint_positions(truth))
 
 
 def degrees(motion, truth):

@@ -96,7 +96,7 @@ def _validation_batches(sources: ExampleSources, chance: Chance) -> list[CurveBa
 def _initial_runtime(batch: CurveBatch) -> TorchRuntime:
     """A runtime with random weights for both stages. The `batch` tells how many features each stage has."""
     input_features = batch.features.shape[-1]
-    result_features = len(fault_features.of_result(batch.values, batch.values))
+    result_features = len(fault_features.result_features(batch.values, batch.values))
     shapes = fault_network.layer_shapes(0, input_features) | fault_network.layer_shapes(1, result_features)
     return TorchRuntime.with_random_weights(shapes, _initial_gain)
 

@@ -11,7 +11,7 @@ from benchmarks import clips, damage, paired, real_trackers
 from mocap_recovery.core import recover_motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.contacts import contact_detection
+from mocap_recovery.core.contacts import contact_features
 from mocap_recovery.core.ik import limb_paths
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, norm, unit
@@ -53,14 +53,16 @@ class ContactTake:
 
 def load_takes(data: Path, source: str, rng: np.random.Generator) -> Iterator[ContactTake]:
     """The takes of one `source` in the `data` folder: a real tracker's name, "clean", or "damaged" for added noise."""
-    if source in real_trackers.LIMITS:
-        for take in paired.load(data, source, "train"):
-            yield ContactTake(take.name, replace(take.points, positions=real_trackers.cleaned(take)), take.truth)
+    if source in real_trackers.TRACKER_LIMITS:
+        for take in paired.load_takes(data, source, "train"):
+            yield ContactTake(
+                take.name, replace(take.points, positions=real_trackers.cleaned_positions(take)), take.truth
+            )
         return
     for name, capture in motions.load_captures(data).items():
-        truth = clips.thinned(capture, max(1, round(capture.fps / contact_detection.RATE)))
+        truth = clips.downsampled(capture, max(1, round(capture.fps / contact_features.NETWORK_FPS)))
         truth = clips.first_seconds(truth, CLEAN_SECONDS if source == "clean" else DAMAGED_SECONDS)
-        if len(truth) < contact_detection.RATE:  # under a second
+        if len(truth) < contact_features.NETWORK_FPS:  # under a second
             continue
         seen = truth
         if source == "damaged":
@@ -81,14 +83,14 @@ def example_rows(take: ContactTake, rng: np.random.Generator, *, with_drift: boo
     if with_drift:
         tip_count = rng.integers(1, 4)
         limbs = [replace(limb, tips=limb.tips[:tip_count]) for limb in limbs]
-    space = limb_paths.space_of(character, limbs)
+    space = limb_paths.limb_space_of(character, limbs)
     seen_paths = _paths_at_network_rate(take.seen, limbs, space)
     true_paths = _paths_at_network_rate(replace(take.seen, positions=take.truth), limbs, space)
     if with_drift:
         seen_paths = _with_root_drift(seen_paths, rng)
 
     rows = []
-    for limb, joint, is_low, features in contact_detection.candidates(seen_paths, limbs):
+    for limb, joint, is_low, features in contact_features.contact_candidates(seen_paths, limbs):
         true_speed = _speed(true_paths[limb][:, joint])
         is_planted = true_speed < PLANTED_SPEED
         visible_error = np.where(is_planted, _speed(seen_paths[limb][:, joint]), true_speed - PLANTED_SPEED)
@@ -100,12 +102,12 @@ def example_rows(take: ContactTake, rng: np.random.Generator, *, with_drift: boo
 def _paths_at_network_rate(points: Points, limbs: Sequence[Limb], space: limb_paths.LimbSpace) -> list[Array]:
     """Each limb's joints (frames, joints, 3), in body sizes with Z up, at the contact network's frame rate."""
     paths = finish(limb_paths.gather_paths(points, limbs, space))
-    return [contact_detection.at_rate(path, points.fps) for path in paths]
+    return [contact_features.at_network_fps(path, points.fps) for path in paths]
 
 
 def _speed(path: Array) -> Array:
     """The smoothed speed (frames,) along a `path` (frames, 3) at the network's rate, in body sizes a second."""
-    return norm(np.gradient(gaussian_filter1d(path, SPEED_BLUR_FRAMES, axis=0), axis=0)) * contact_detection.RATE
+    return norm(np.gradient(gaussian_filter1d(path, SPEED_BLUR_FRAMES, axis=0), axis=0)) * contact_features.NETWORK_FPS
 
 
 def _with_root_drift(paths: list[Array], rng: np.random.Generator) -> list[Array]:
@@ -114,10 +116,10 @@ def _with_root_drift(paths: list[Array], rng: np.random.Generator) -> list[Array
     glides, rises, has_wrong_strides, is_tilted = rng.random(4) < 0.5
 
     white = rng.normal(size=hips.shape)
-    wander = gaussian_filter1d(white, rng.uniform(0.5, 4) * contact_detection.RATE, axis=0, mode="wrap")
+    wander = gaussian_filter1d(white, rng.uniform(0.5, 4) * contact_features.NETWORK_FPS, axis=0, mode="wrap")
     velocity = wander / norm(wander).mean() * rng.random() + unit(rng.normal(size=3)) * rng.random()
     max_speeds = np.where([glides, glides, rises], [MAX_GLIDE_SPEED, MAX_GLIDE_SPEED, MAX_RISE_SPEED], 0.0)
-    shift = np.cumsum(velocity * max_speeds * rng.random(), axis=0) / contact_detection.RATE
+    shift = np.cumsum(velocity * max_speeds * rng.random(), axis=0) / contact_features.NETWORK_FPS
 
     stride_error = hips * [1, 1, 0] * rng.uniform(-MAX_STRIDE_ERROR, MAX_STRIDE_ERROR) * rng.random()
     if has_wrong_strides:

@@ -27,13 +27,13 @@ def batch_loss(network: fault_network.FaultNetwork, batch: CurveBatch) -> Tensor
     """Run both stages of a network on torch, each followed by the solver, and return their loss as one number."""
     first_outputs, state = network.run(0, torch.from_numpy(batch.features))
     first_correction = _DifferentiableSolve.apply(first_outputs, batch)
-    features = np.ascontiguousarray(fault_features.of_result(batch.values, first_correction.detach().numpy()).T)
+    features = np.ascontiguousarray(fault_features.result_features(batch.values, first_correction.detach().numpy()).T)
     outputs, _ = network.run(1, torch.from_numpy(features), state)
     correction = _DifferentiableSolve.apply(outputs, batch)
     return (
         FIRST_STAGE_WEIGHT * _residual_loss(first_correction, batch)
         + _residual_loss(correction, batch)
-        + _label_loss(outputs[..., fault_network.ODDS], batch)
+        + _label_loss(outputs[..., fault_network.LOG_ODDS_OUTPUTS], batch)
     )
 
 
@@ -98,7 +98,7 @@ class _DifferentiableSolve(torch.autograd.Function):
         gradient = np.zeros_like(raw_outputs)
         for term, order in enumerate(banded_solver.ORDERS):
             acted_on = correction if term < banded_solver.TRUST.stop else result
-            frames = banded_solver.rows(order, len(raw_outputs))
+            frames = banded_solver.difference_frames(order, len(raw_outputs))
             gradient[frames, :, term] = -dot(np.diff(adjoint, order, axis=0), np.diff(acted_on, order, axis=0))
         # The chain rule through the exponential and the tanh of `solver_weights`.
         slope = 1 - np.tanh(raw_outputs[..., fault_network.SOLVER_OUTPUTS] / fault_network.LOG_WEIGHT_BOUND) ** 2

@@ -56,7 +56,7 @@ class CurvePool:
         """Put a random few of an example's scored curves into the pool."""
         signal = example.signal
         rng = self._chance.rng
-        features = fault_features.of_input(signal)
+        features = fault_features.input_features(signal)
         means = signal.values.mean(axis=0)
         emphases = _emphases(example)
         for index in rng.permutation(np.flatnonzero(example.scored))[:MAX_CURVES_PER_EXAMPLE]:

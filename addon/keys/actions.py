@@ -17,12 +17,12 @@ MIN_MATCHING_SHARE = 0.5  # an action suits an armature if more than this share 
 _STRIP_TIMING = ("action_frame_start", "action_frame_end", "scale", "repeat")
 
 
-def active(owner: Any) -> Any:
+def active_action(owner: Any) -> Any:
     """The owner's active action, or None."""
     return owner.animation_data.action if owner.animation_data else None
 
 
-def slot_in(user: Any) -> str:
+def played_slot(user: Any) -> str:
     """The identifier of the slot that animation data or an NLA strip plays; empty if there is none.
 
     It names the same slot in a copy of the action.
@@ -30,12 +30,12 @@ def slot_in(user: Any) -> str:
     return user.action_slot.identifier if HAS_SLOTS and user and user.action_slot else ""
 
 
-def slot_of(owner: Owner) -> str:
+def active_slot(owner: Owner) -> str:
     """The identifier of the slot that the owner plays in its active action; empty if there is none."""
-    return slot_in(owner.animation_data)
+    return played_slot(owner.animation_data)
 
 
-def curves(action: Any, slot: str) -> Any:
+def fcurves(action: Any, slot: str) -> Any:
     """The F-curve collection of an action's slot, or an empty tuple."""
     if not HAS_SLOTS:
         return action.fcurves
@@ -48,12 +48,12 @@ def curves(action: Any, slot: str) -> Any:
     return ()
 
 
-def curves_by_id(action: Action, slot: str) -> dict[CurveId, FCurve]:
+def fcurves_by_id(action: Action, slot: str) -> dict[CurveId, FCurve]:
     """The F-curves of an action's slot, by data path and array index."""
-    return {(curve.data_path, curve.array_index): curve for curve in curves(action, slot)}
+    return {(curve.data_path, curve.array_index): curve for curve in fcurves(action, slot)}
 
 
-def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
+def add_fcurve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
     """Add an empty F-curve to an action's slot, in the channel group of that name, and return it."""
     if not HAS_SLOTS:
         return action.fcurves.new(path, index=index, action_group=group)
@@ -63,20 +63,20 @@ def add_curve(action: Any, slot: str, path: str, index: int, group: str) -> Any:
     return curve
 
 
-def assign(owner: Any, action: Action | None, slot: str) -> None:
+def assign_action(owner: Any, action: Action | None, slot: str) -> None:
     """Make an action and its slot the owner's active ones. This ends the NLA's tweak mode."""
     animation = owner.animation_data or owner.animation_data_create()
     animation.use_tweak_mode = False
     _set_action_and_slot(animation, action, slot)
 
 
-def swap(owner: Any, old: Collection[Action | None], new: Action, slot: str) -> None:
+def replace_action(owner: Any, old: Collection[Action | None], new: Action, slot: str) -> None:
     """Play `new` wherever the owner plays one of `old`, as its active action or in a strip. Strips keep their time."""
     animation = owner.animation_data
     if not animation:
         return
     timings = {}
-    for strip in strips.of(owner):
+    for strip in strips.action_strips(owner):
         timings[strip] = {name: getattr(strip, name) for name in _STRIP_TIMING}
     was_tweaking = animation.use_tweak_mode
     if was_tweaking:  # tweak mode allows no change of action
@@ -85,7 +85,7 @@ def swap(owner: Any, old: Collection[Action | None], new: Action, slot: str) -> 
         _set_action_and_slot(animation, new, slot)
     for strip, timing in timings.items():
         if strip.action in old:
-            _set_action_and_slot(strip, new, slot_in(strip) or slot)
+            _set_action_and_slot(strip, new, played_slot(strip) or slot)
         for name, value in timing.items():
             if getattr(strip, name) != value:
                 setattr(strip, name, value)
@@ -107,7 +107,7 @@ def require_editable(owner: Owner, name: str) -> None:
     if owner.library:
         keys = "shape keys" if isinstance(owner, Key) else "keys"
         raise RecoveryError(f"The {keys} of {name} are linked from another file: make a library override first")
-    if HAS_SLOTS and active(owner) and not slot_of(owner):
+    if HAS_SLOTS and active_action(owner) and not active_slot(owner):
         raise RecoveryError(f"{name} has an action but no slot: choose one in the Action Editor")
 
 
@@ -119,7 +119,7 @@ def selected_bones(obj: Any) -> list[str]:
     ]
 
 
-def select_only(obj: Any, name: str) -> None:
+def select_only_bone(obj: Any, name: str) -> None:
     """Select the armature's bone of that name and make it active, and deselect all others."""
     for bone in obj.pose.bones:
         selectable = bone if hasattr(bone, "select") else bone.bone
@@ -127,10 +127,10 @@ def select_only(obj: Any, name: str) -> None:
     obj.data.bones.active = obj.data.bones.get(name)
 
 
-def playable_by(obj: Any) -> dict[Action, str]:
+def playable_actions(obj: Any) -> dict[Action, str]:
     """Every action that animates this armature's bones, with the slot that suits it best. Hidden ones are left out."""
     bone_paths = {bone.path_from_id() for bone in obj.pose.bones}
-    own_slots = (slot_of(obj), f"OB{obj.name}")  # which win where several suit it equally
+    own_slots = (active_slot(obj), f"OB{obj.name}")  # which win where several suit it equally
     playable = {}
     for action in bpy.data.actions:
         slots = [slot.identifier for slot in action.slots] if HAS_SLOTS else [""]
@@ -143,6 +143,6 @@ def playable_by(obj: Any) -> dict[Action, str]:
 
 def _matching_share(action: Action, slot: str, bone_paths: set[str]) -> float:
     """The share of a slot's pose bone curves that animate one of the `bone_paths`. 0 if it has no such curves."""
-    targets = [curve.data_path.rpartition(".")[0] for curve in curves(action, slot)]
+    targets = [curve.data_path.rpartition(".")[0] for curve in fcurves(action, slot)]
     bones = [target for target in targets if target.startswith("pose.bones")]
     return sum(bone in bone_paths for bone in bones) / len(bones) if bones else 0.0

@@ -6,12 +6,12 @@ from ...core.clips import mixing
 from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
 from .actions import CurveId
-from .rows import Keys, Rows
+from .key_table import ChangedKeys, KeyTable
 
 SNAP_DISTANCE = 1e-5  # what single precision leaves of a whole turn that is added and taken away again
 
 
-def blend(table: Rows, full: Keys, share: Array, scene_fps: float) -> dict[CurveId, Array]:
+def blend_keys(table: KeyTable, full: ChangedKeys, share: Array, scene_fps: float) -> dict[CurveId, Array]:
     """One channel's keys, `share` (rows,) of the way from the source to the `full` repair.
 
     A share of 0 is exactly the source, and 1 exactly the repair. Only the curves that differ from the source come back.

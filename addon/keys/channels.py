@@ -14,9 +14,7 @@ from ...core.maths import euler, rotation_forms, rotations
 from ...core.maths.arrays import Array, dot, last_true_index, norm, unit
 from . import actions, rig
 from .actions import CurveId, Owner
-from .keyframes import BEZIER as BEZIER
 from .keyframes import MAX_VALID_VALUE, read_keys
-from .keyframes import read_choices as read_choices
 
 SCALE = 2  # the third kind of channel, after ROTATION and LOCATION
 MAX_WRAP_FRAMES = 6  # between two Euler keys whose jump is taken for a wrap, and not for a spin that was meant
@@ -122,11 +120,11 @@ class _TransformProperty(NamedTuple):
     rotation_mode: str = ""
 
 
-def channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
+def read_channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
     """Every channel of each of the owner's joints, animated or not, with its curves in an action's slot."""
-    action_curves = actions.curves_by_id(action, slot)
+    action_curves = actions.fcurves_by_id(action, slot)
     driven_paths = {driver.data_path for driver in owner.animation_data.drivers} if owner.animation_data else set()
-    for index, joint in enumerate(rig.joints(owner)):
+    for index, joint in enumerate(rig.ordered_joints(owner)):
         for transform in _transform_properties(owner, joint):
             path = joint.path_from_id(transform.name)
             unkeyed = tuple(np.ravel(getattr(joint, transform.name)).tolist())
@@ -142,7 +140,7 @@ def channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
                 kind=transform.kind,
                 mode=transform.rotation_mode,
                 path=path,
-                name=rig.name_of(owner, joint),
+                name=rig.joint_name(owner, joint),
                 curves=playing,
                 unkeyed=unkeyed,
                 locked=path in driven_paths or any(_is_read_only(curve) for curve in stored if curve),

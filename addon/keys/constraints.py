@@ -9,7 +9,7 @@ from . import rig
 _HARMLESS_TYPES = ("LIMIT_", "COPY_SCALE", "MAINTAIN_VOLUME", "FLOOR")
 
 
-def constrained(obj: Any) -> frozenset[str]:
+def constrained_bones(obj: Any) -> frozenset[str]:
     """The names of the bones that a constraint moves from where their keys put them.
 
     A constraint that only acts as a bone's parent does not count, as the skeleton has that parent too.
@@ -19,7 +19,7 @@ def constrained(obj: Any) -> frozenset[str]:
     )
 
 
-def chains(obj: Any) -> list[IkChain]:
+def ik_chains(obj: Any) -> list[IkChain]:
     """The two-bone IK chains that reach for a bone of the same rig, and have a control that can be moved."""
     targets = _two_bone_ik_targets(obj)
     usable = []

@@ -13,9 +13,9 @@ from . import actions, constraints, rig
 
 def has_constraints_or_drivers(obj: Any) -> bool:
     """Whether this is an armature that is posed by more than its keys."""
-    if not rig.is_rig(obj):
+    if not rig.is_armature(obj):
         return False
-    return bool(constraints.constrained(obj) or (obj.animation_data and obj.animation_data.drivers))
+    return bool(constraints.constrained_bones(obj) or (obj.animation_data and obj.animation_data.drivers))
 
 
 def evaluate_bone_ends(obj: Any, action: Action, slot: str, frames: Array) -> Steps[Array]:
@@ -28,7 +28,7 @@ def evaluate_bone_ends(obj: Any, action: Action, slot: str, frames: Array) -> St
     is_measured = np.array([bone.bone.use_deform for bone in bones])
     if not is_measured.any():
         is_measured[:] = True
-    skeleton = rig.skeleton(obj)
+    skeleton = rig.read_skeleton(obj)
     tips = dict(zip(skeleton.names, skeleton.tips))
     local_ends = np.array([[(0, 0, 0, 1), (*tips[bone.name], 1)] for bone in bones])  # homogeneous row vectors
     matrices = np.empty((len(bones), 4, 4), np.float32)  # `foreach_get` gives them transposed, as row vectors need
@@ -37,7 +37,7 @@ def evaluate_bone_ends(obj: Any, action: Action, slot: str, frames: Array) -> St
     copy = obj.copy()
     try:
         scene.collection.objects.link(copy)
-        actions.assign(copy, action, slot)
+        actions.assign_action(copy, action, slot)
         copy.animation_data.use_nla = False
         copy.hide_viewport = False  # or it would not be evaluated
         for done, frame in enumerate(frames.tolist()):

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.clips import timeline
 from ...core.clips.keyed import is_still
 from ...core.maths.arrays import Array
-from .keyframes import BEZIER, CONSTANT, HANDLE_PROPERTIES, LINEAR, MAX_VALID_VALUE, read_choices, read_keys
+from .keyframes import BEZIER, CONSTANT, HANDLE_PROPERTIES, LINEAR, MAX_VALID_VALUE, read_key_enum, read_keys
 
 
 class FCurveEvaluator:
@@ -17,7 +17,7 @@ class FCurveEvaluator:
         """For a component that is not animated, `curve` and `keys` are None, and it holds its `unkeyed` value."""
         self.curve = curve
         self.keys = np.array([[0, unkeyed]]) if keys is None else keys
-        self._interpolations = read_choices(curve, "interpolation")[:-1] if curve else np.empty(0)  # of each span
+        self._interpolations = read_key_enum(curve, "interpolation")[:-1] if curve else np.empty(0)  # of each span
         self.is_linear = bool((self._interpolations == LINEAR).all())
         self._is_finite = bool((np.abs(self.keys) < MAX_VALID_VALUE).all())
         control_points = [self.keys]

@@ -27,7 +27,7 @@ def read_keys(curve: Any, field: str = "co") -> Array:
     return keys
 
 
-def read_choices(curve: Any, field: str) -> Array:
+def read_key_enum(curve: Any, field: str) -> Array:
     """(keys,): an enum property of each of an F-curve's keys, such as "interpolation", as numbers."""
     values = np.empty(len(curve.keyframe_points), np.uint8)  # Blender's own type, which it copies fastest
     curve.keyframe_points.foreach_get(field, values)

@@ -14,9 +14,9 @@ MIN_BONE_VERTICES = 8  # among those, for a bone's thickness to be measured
 IGNORED_OUTER_SHARE = 0.05  # of a bone's vertices on each side, which may be a belt or a pocket
 
 
-def of(obj: Any) -> list[Object]:
+def animated_meshes(obj: Any) -> list[Object]:
     """The meshes that show an object's motion: the visible ones skinned or parented to a rig, or the mesh itself."""
-    if not rig.is_rig(obj):
+    if not rig.is_armature(obj):
         return [obj] if obj.type == "MESH" else []
     if not obj.users_scene:
         return []
@@ -29,7 +29,7 @@ def is_skinned(mesh: Any, obj: Object) -> bool:
     return any(modifier.type == "ARMATURE" and modifier.object == obj for modifier in mesh.modifiers)
 
 
-def girths(obj: Any) -> dict[str, float]:
+def skin_radii(obj: Any) -> dict[str, float]:
     """The radius of the skin around each of a rig's bones, by name, with the object's scale applied.
 
     It is half the narrower width of the vertices that the bone moves most. Leaf bones, and bones with too few vertices,
@@ -47,7 +47,7 @@ def girths(obj: Any) -> dict[str, float]:
 
 def _sample_vertices_by_bone(obj: Any) -> dict[str, list[Any]]:
     """Some vertices of a rig's skins, at rest in the rig's space, by the vertex group that weighs most on each."""
-    skins: list[Any] = [mesh for mesh in of(obj) if is_skinned(mesh, obj)]
+    skins: list[Any] = [mesh for mesh in animated_meshes(obj) if is_skinned(mesh, obj)]
     stride = 1 + sum(len(mesh.data.vertices) for mesh in skins) // SAMPLED_VERTICES
     vertices_by_bone = defaultdict(list)
     for mesh in skins:

@@ -12,20 +12,20 @@ from .channels import ROTATION_PROPERTIES, SCALE, Channel
 _DELTA_PATHS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion")
 
 
-def of(owner: Owner, action: Action, slot: str, channels: Sequence[Channel]) -> list[str]:
+def limitation_notes(owner: Owner, action: Action, slot: str, channels: Sequence[Channel]) -> list[str]:
     """A note for each reason why some joints are not repaired, or may not play as repaired, with their names."""
-    curves = actions.curves(action, slot)
+    curves = actions.fcurves(action, slot)
     animated_paths = {curve.data_path for curve in curves if len(curve.keyframe_points) > 2}
     sampled_paths = {curve.data_path for curve in curves if len(curve.sampled_points)}
     repairable = [channel for channel in channels if channel.kind != SCALE]
-    joints = [] if isinstance(owner, Key) else rig.joints(owner)
+    joints = [] if isinstance(owner, Key) else rig.ordered_joints(owner)
 
     locked = [channel.name for channel in repairable if channel.locked and channel.path not in sampled_paths]
     sampled = [channel.name for channel in repairable if channel.path in sampled_paths]
     other_mode = [channel.name for channel in repairable if _is_keyed_in_other_mode(channel, animated_paths)]
-    on_delta = [] if animated_paths.isdisjoint(_DELTA_PATHS) else [rig.OBJECT]
+    on_delta = [] if animated_paths.isdisjoint(_DELTA_PATHS) else [rig.OBJECT_JOINT_NAME]
     modified = [channel.name for channel in repairable if _has_modifiers(channel)]
-    constrained = [rig.name_of(owner, joint) for joint in joints if rig.active_constraints(joint)]
+    constrained = [rig.joint_name(owner, joint) for joint in joints if rig.active_constraints(joint)]
     return notes_naming_joints(
         {
             "Left alone, as locked, muted or driven": locked,

@@ -16,14 +16,14 @@ from ...core.maths.arrays import Array
 from ...core.steps import Progress, Steps
 from . import rig
 from .actions import Owner
-from .channels import SCALE, Channel, SampledValues, channels
+from .channels import SCALE, Channel, SampledValues, read_channels
 
 CHANNELS_PER_BONE = 3  # rotation, location and scale
 STILL_SCALE_RANGE = 1e-4  # a scale curve that varies by no more than this counts as constant
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class SampledAction:
     """One owner's slot of one action, sampled on evenly spaced frames, with the channels that it was read from."""
 
     motion: Motion
@@ -38,21 +38,25 @@ def scene_rate(scene: Scene) -> float:
     return scene.render.fps / scene.render.fps_base
 
 
-def read(owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None) -> Steps[Take]:
+def read_action(
+    owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None
+) -> Steps[SampledAction]:
     """Sample an action's slot as the owner would play it: on `frames`, or by default on a grid through its keys."""
     progress = Progress(frames=2, sample=1, assemble=2)
-    all_channels = list(channels(owner, action, slot))
+    all_channels = list(read_channels(owner, action, slot))
     if frames is None:
-        frames = yield from progress.run("frames", key_frames(all_channels))
+        frames = yield from progress.run("frames", find_sample_frames(all_channels))
     samples = yield from progress.run("sample", _sample_channels(all_channels, frames.astype(np.float32)))
     values = [sampled.values for sampled in samples]
     has_key = [sampled.has_key for sampled in samples]
     fps = scene_fps / timeline.spacing(frames)
-    motion = yield from progress.run("assemble", assemble(rig.skeleton(owner), all_channels, values, fps, has_key))
-    return Take(motion, frames, all_channels, values, scene_fps)
+    motion = yield from progress.run(
+        "assemble", assemble_motion(rig.read_skeleton(owner), all_channels, values, fps, has_key)
+    )
+    return SampledAction(motion, frames, all_channels, values, scene_fps)
 
 
-def key_frames(channels: list[Channel]) -> Steps[Array]:
+def find_sample_frames(channels: list[Channel]) -> Steps[Array]:
     """Evenly spaced frames that pass through the keys of the animated rotations and locations.
 
     Raises NothingToClean if there are none.
@@ -74,7 +78,7 @@ def key_frames(channels: list[Channel]) -> Steps[Array]:
     return timeline.sample_grid(list(key_times.values()), list(curve_counts.values()), max_frames)
 
 
-def assemble(
+def assemble_motion(
     skeleton: Skeleton, channels: list[Channel], values: list[Array], fps: float, keyed: Sequence[Array] = ()
 ) -> Steps[Motion]:
     """Build a `Motion` from each channel's `values` (frames, components), of which a single row holds throughout.

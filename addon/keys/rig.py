@@ -11,11 +11,13 @@ from ...core.clips.motion import Inheritance, Skeleton
 from ...core.maths import rotations
 from ...core.maths.arrays import Array
 
-OBJECT = "(object)"  # the name of an armature's object among its bones, one of which may well have the object's own
+OBJECT_JOINT_NAME = (
+    "(object)"  # the name of an armature's object among its bones, one of which may well have the object's own
+)
 MAX_TIP_RATIO = 2  # a leaf bone that is longer than so many times the longest bone offset has no real length
 
 
-def joints(owner: Any) -> list[Any]:
+def ordered_joints(owner: Any) -> list[Any]:
     """What stands for each bone of the owner's `Skeleton`: the object and then its pose bones, or the shape keys.
 
     Pose bones come depth first, so parents are before their children.
@@ -35,12 +37,12 @@ def joints(owner: Any) -> list[Any]:
     return ordered
 
 
-def name_of(owner: Any, joint: Any) -> str:
+def joint_name(owner: Any, joint: Any) -> str:
     """The name that one of the owner's joints has in its `Skeleton`."""
-    return OBJECT if joint == owner and owner.pose else joint.name
+    return OBJECT_JOINT_NAME if joint == owner and owner.pose else joint.name
 
 
-def is_rig(owner: Any) -> bool:
+def is_armature(owner: Any) -> bool:
     """Whether the owner is an armature object."""
     return not isinstance(owner, Key) and owner.type == "ARMATURE"
 
@@ -73,11 +75,11 @@ def constraint_parent(bone: Any) -> Any:
     return followed
 
 
-def skeleton(obj: Any) -> Skeleton:
+def read_skeleton(obj: Any) -> Skeleton:
     """The rest pose of an armature, below its object. Any other object, or each shape key, is a root of its own."""
-    if not is_rig(obj):
-        return non_skeletal.separate_roots([joint.name for joint in joints(obj)])
-    pose_bones = joints(obj)[1:]
+    if not is_armature(obj):
+        return non_skeletal.separate_roots([joint.name for joint in ordered_joints(obj)])
+    pose_bones = ordered_joints(obj)[1:]
     bones = [pose_bone.bone for pose_bone in pose_bones]
     indices = {bone.name: index for index, bone in enumerate(bones, 1)}
     parent_bones = map(effective_parent, pose_bones)
@@ -91,7 +93,7 @@ def skeleton(obj: Any) -> Skeleton:
         if not (bone.use_inherit_rotation and bone.inherit_scale == "FULL" and bone.use_local_location)
     }
     return Skeleton(
-        names=(OBJECT, *indices),
+        names=(OBJECT_JOINT_NAME, *indices),
         parents=parents,
         offsets=offsets,
         rest_rotations=rotations.from_matrix(in_parent[:, :3, :3]),

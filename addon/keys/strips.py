@@ -9,7 +9,7 @@ from bpy.types import NlaStrip
 from ...core.maths.arrays import Array
 
 
-def of(owner: Any, *, audible: bool = False) -> list[NlaStrip]:
+def action_strips(owner: Any, *, audible: bool = False) -> list[NlaStrip]:
     """The owner's strips that hold an action, or held one, from the top track down. `audible` leaves out the muted."""
     if not owner.animation_data:
         return []
@@ -31,7 +31,7 @@ def _clip_strips(strips: Iterable[NlaStrip], *, skip_muted: bool) -> Iterator[Nl
             yield from _clip_strips(strip.strips, skip_muted=skip_muted)
 
 
-def to_scene(strip: NlaStrip | None, frames: Array) -> Array:
+def to_scene_frames(strip: NlaStrip | None, frames: Array) -> Array:
     """The scene frames on which a strip first plays its action's `frames`. Without a strip they are the same."""
     if not strip:
         return frames
@@ -39,7 +39,7 @@ def to_scene(strip: NlaStrip | None, frames: Array) -> Array:
     return strip.frame_start + elapsed * strip.scale
 
 
-def to_action(strip: NlaStrip | None, frames: Array) -> Array:
+def to_action_frames(strip: NlaStrip | None, frames: Array) -> Array:
     """The frames of its action that a strip plays on the scene's `frames`. Without a strip they are the same.
 
     A frame outside the strip counts as its nearest end.

@@ -103,7 +103,7 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
         """Ask for the capture rate, proposing the one in use."""
         obj = selection.lead_object(context)
         assert obj
-        self.fps = rates.of(obj, context.scene).fps
+        self.fps = rates.capture_rate(obj, context.scene).fps
         return context.window_manager.invoke_props_dialog(self, title="Capture Rate of This Take", confirm_text="Set")
 
     def draw(self, context: Any) -> None:

@@ -48,16 +48,16 @@ def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
     from ...core.models.priors import mapping, prior
 
     figure = prior.load_prior(bpy.path.abspath(settings_of(scene).prior)).figure
-    take = yield from reading.read(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
+    take = yield from reading.read_action(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
     character = Character.of(take.motion)
-    found = mapping.propose(character, figure)
+    found = mapping.propose_joints(character, figure)
     remove_items(state_of(obj).bone_map)
     for joint in figure.names:
         row = state_of(obj).bone_map.add()
         row.name = joint
         row.bone = character.sample.names[found[joint]] if joint in found else ""
     message = f"Matched {len(found)} of {len(figure.names)} joints"
-    if len(found) < mapping.FEWEST_MATCHED * len(figure.names):
+    if len(found) < mapping.MIN_MATCHED_SHARE * len(figure.names):
         message += ". Fill in the rest, or train a prior"
     return message
 
@@ -89,7 +89,7 @@ class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
             return super().invoke(context, event)
         obj = selection.active_rig(context)
         assert obj and context.window_manager
-        for action in actions.playable_by(obj):
+        for action in actions.playable_actions(obj):
             self.takes.add().name = action.name
         if not self.filepath:
             folder = Path(bpy.data.filepath).parent if bpy.data.filepath else Path.home()
@@ -127,7 +127,7 @@ class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
             raise RecoveryError("Choose a file to save the prior in")
         obj = selection.active_rig(context)
         assert obj and context.scene
-        chosen = actions.playable_by(obj)
+        chosen = actions.playable_actions(obj)
         if is_ticked := {take.name: take.use for take in self.takes}:
             chosen = {action: slot for action, slot in chosen.items() if is_ticked.get(action.name)}
         path = Path(bpy.path.ensure_ext(bpy.path.abspath(self.filepath), ".npz"))
@@ -152,7 +152,9 @@ def _read_motions(obj: Object, scene: Scene, chosen: dict[Action, str]) -> Steps
     motions = []
     for index, (action, slot) in enumerate(chosen.items()):
         try:
-            take = yield from run_part(reading.read(obj, action, slot, reading.scene_rate(scene)), index, len(chosen))
+            take = yield from run_part(
+                reading.read_action(obj, action, slot, reading.scene_rate(scene)), index, len(chosen)
+            )
         except NothingToClean:
             continue
         fps = settings_of(scene).fps or rates.stored_rate(obj, action) or take.motion.fps

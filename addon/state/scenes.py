@@ -7,7 +7,16 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, IntVectorProperty, StringProperty
 from bpy.types import PropertyGroup, Scene
 
-from ...core.settings import OPTIONS, PRESET_VERSION, SLIDERS, SWITCHES, TOLERANCE, TOLERANCES, Settings, to_identifier
+from ...core.settings import (
+    DEFAULT_TOLERANCE_MM,
+    OPTIONS,
+    PRESET_VERSION,
+    SLIDERS,
+    SWITCHES,
+    TOLERANCE_LIMITS_MM,
+    Settings,
+    to_identifier,
+)
 from .reactions import update_callback
 
 # From 4.5, Blender warns of a path that starts with // unless its property has this option.
@@ -65,9 +74,9 @@ def tolerance_property(options: set[Any]) -> Any:
     return FloatProperty(
         name="Tolerance",
         description="How far any joint may move, in millimetres at a person's size",
-        default=TOLERANCE,
-        min=TOLERANCES[0],
-        max=TOLERANCES[1],
+        default=DEFAULT_TOLERANCE_MM,
+        min=TOLERANCE_LIMITS_MM[0],
+        max=TOLERANCE_LIMITS_MM[1],
         soft_min=0.5,
         soft_max=30,
         precision=1,

@@ -14,14 +14,14 @@ import bpy
 import numpy as np
 
 from ...core import formats
-from ...core.clips.keyed import Keyed, Reducer, Reduction, Saving
+from ...core.clips.keyed import KeyedTake, KeySavings, Reducer, Reduction
 from ...core.clips.motion import Motion, Points
 from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
 from ...core.formats.document import Document, Results
 from ...core.formats.limits import check_file
 from ...core.job import Result
 from ...core.steps import finish
-from ..keys import actions, placing, reading, thinning, writing
+from ..keys import actions, key_encoding, key_reduction, key_writer, reading
 from .import_export import DEFAULT_SCENE_FPS, GLTF_EXTENSIONS, SCENE_EXTENSIONS, open_scene, save_scene
 
 context: Any = bpy.context
@@ -40,23 +40,25 @@ class _ArmatureAction:
     armature: Any
     action: Any
     slot: str
-    take: reading.Take
+    take: reading.SampledAction
 
     def write_result(self, result: Result[Any]) -> None:
         """Put a repair's keys into the action itself."""
         assert result.rebuilt is not None
         nothing_fixed = np.zeros_like(result.rebuilt)
-        encoded = finish(writing.keys_for(self.take, result.clip, result.rebuilt, nothing_fixed))
-        finish(placing.fill(self.action, self.slot, self.take.channels, encoded.keys))
+        encoded = finish(key_encoding.encode_motion(self.take, result.clip, result.rebuilt, nothing_fixed))
+        finish(key_writer.write_keys(self.action, self.slot, self.take.channels, encoded.keys))
 
-    def reduce_keys(self, reducer: Callable[[Keyed], Reduction]) -> Saving:
+    def reduce_keys(self, reducer: Callable[[KeyedTake], Reduction]) -> KeySavings:
         """Reduce the keys that the action now has, in the action itself, and return what that saved."""
-        take = finish(reading.read(self.armature, self.action, self.slot, self.take.scene_fps, self.take.frames))
-        curves = thinning.Curves(take, self.armature, self.action, self.slot)
-        keys_before = thinning.count(self.action, self.slot)
+        take = finish(reading.read_action(self.armature, self.action, self.slot, self.take.scene_fps, self.take.frames))
+        curves = key_reduction.ReducibleAction(take, self.armature, self.action, self.slot)
+        keys_before = key_reduction.count_keys(self.action, self.slot)
         reduction = reducer(curves.keyed)
         finish(curves.write(self.action, reduction))
-        return Saving(keys_before, thinning.count(self.action, self.slot), reduction.millimetres, curves.left)
+        return KeySavings(
+            keys_before, key_reduction.count_keys(self.action, self.slot), reduction.millimetres, curves.left
+        )
 
 
 def load(path: Path) -> Document:
@@ -79,7 +81,7 @@ def _load_in_blender(path: Path, reason: str) -> Document:
     if not takes:
         raise RecoveryError(f"{path}: holds no animated armature")
 
-    def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, Saving]:
+    def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, KeySavings]:
         for name, result in results.items():
             takes[name].write_result(result)
         savings = {}
@@ -123,17 +125,17 @@ def _read_armature_actions() -> dict[str, _ArmatureAction]:
     """Every local action that animates an armature, by name. An armature's active action is read on that armature."""
     candidates = []
     for armature in [obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.pose]:
-        for action, slot in actions.playable_by(armature).items():
+        for action, slot in actions.playable_actions(armature).items():
             if not action.library:
                 candidates.append((armature, action, slot))
-    candidates.sort(key=lambda candidate: actions.active(candidate[0]) != candidate[1])  # active actions first
+    candidates.sort(key=lambda candidate: actions.active_action(candidate[0]) != candidate[1])  # active actions first
 
     takes: dict[str, _ArmatureAction] = {}
     for armature, action, slot in candidates:
         if any((action, slot) == (known.action, known.slot) for known in takes.values()):
             continue
         with suppress(NothingToClean):
-            take = finish(reading.read(armature, action, slot, reading.scene_rate(context.scene)))
+            take = finish(reading.read_action(armature, action, slot, reading.scene_rate(context.scene)))
             name = f"{action.name} ({armature.name})" if action.name in takes else action.name
             takes[name] = _ArmatureAction(armature, action, slot, take)
     return takes

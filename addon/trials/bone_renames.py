@@ -87,7 +87,7 @@ def _rename_in_action(action: Action, slot: str, renames: dict[str, str]) -> Non
                 return new + path.removeprefix(old)
         return path
 
-    for curve in actions.curves(action, slot):
+    for curve in actions.fcurves(action, slot):
         new_path = renamed_path(curve.data_path)
         if new_path != curve.data_path:
             curve.data_path = new_path

@@ -11,7 +11,7 @@ from ...core.maths.arrays import Array
 from ...core.phrases import counted
 from ...core.settings import Settings
 from ...core.steps import Progress, Steps, run_each, run_part
-from ..keys import actions, edits, placing, writing
+from ..keys import actions, key_encoding, key_writer, user_edits
 from ..keys.actions import CurveId
 from ..state.objects import FORMAT_VERSION, Review, state_of
 from . import (
@@ -112,7 +112,7 @@ def _subjects_for_all_actions(obj: Object) -> list[Subject]:
     """A subject for each action that animates the rig, except results on trial and sources whose result was kept."""
     result_by_source = {record.source: record.result for record in takes.trial_records(obj)}
     subjects = []
-    for action, slot in actions.playable_by(obj).items():
+    for action, slot in actions.playable_actions(obj).items():
         is_result = action in result_by_source.values()
         has_cleaned_copy = f"{action.name} {trial.CLEANED_SUFFIX}" in bpy.data.actions
         if action in result_by_source or not (is_result or has_cleaned_copy):
@@ -169,7 +169,7 @@ def _repair_to_keys(
 
 def _work_out_keys(repair: RepairedTake) -> Steps[CleanOutcome]:
     """The outcome that holds a repair as keys, in place of its motion."""
-    written = yield from writing.keys_for(repair.take, repair.motion, repair.rebuilt, repair.protected)
+    written = yield from key_encoding.encode_motion(repair.take, repair.motion, repair.rebuilt, repair.protected)
     return CleanOutcome(repair.without_motion(), written.keys, written.notes)
 
 
@@ -188,12 +188,14 @@ def _write_result(outcome: CleanOutcome, copy_for: Callable[[Subject], Action]) 
     subject = outcome.repair.subject
     source_channels = outcome.repair.take.channels
     result = copy_for(subject)
-    yield from progress.run("put", placing.fill(result, subject.slot, source_channels, new_keys))
+    yield from progress.run("put", key_writer.write_keys(result, subject.slot, source_channels, new_keys))
     # With the keys that are already in memory, the checksum need not read them back from Blender.
     source_keys: dict[CurveId, Array] = {}
     for channel in source_channels:
         source_keys |= {curve: keys for curve, keys in zip(channel.ids, channel.keys) if keys is not None}
-    checksum = yield from progress.run("checksum", edits.digest(result, subject.slot, source_keys | new_keys))
+    checksum = yield from progress.run(
+        "checksum", user_edits.keys_checksum(result, subject.slot, source_keys | new_keys)
+    )
     patch.save(result, subject.slot, patch.Patch(new_keys, new_keys, checksum))
     return replace(outcome, keys={}, result=result)
 

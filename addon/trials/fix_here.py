@@ -14,7 +14,7 @@ from ...core.maths.arrays import Array
 from ...core.phrases import short_list
 from ...core.settings import Settings
 from ...core.steps import Progress, Steps, finish
-from ..keys import actions, placing, reading, strips, writing
+from ..keys import actions, key_encoding, key_writer, reading, strips
 from ..keys.actions import CurveId
 from . import bone_renames, marks, patch, solving, takes, trial
 from .subjects import Subject
@@ -54,7 +54,7 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     edited_action = takes.trial_record(owner).result if has_result else subject.source
     take = yield from progress.run("read", replace(subject, source=edited_action).read(scene))
 
-    frame = strips.to_action(takes.timing_strip(owner), np.array(scene.frame_current_final))
+    frame = strips.to_action_frames(takes.timing_strip(owner), np.array(scene.frame_current_final))
     fps = subject.with_take_rate(settings).fps or take.motion.fps
     samples_away = np.abs(take.frames - frame) / timeline.spacing(take.frames)
     if samples_away.min() > 1:
@@ -73,7 +73,7 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     motion, rebuilt = _merge_into_take(take.motion, repair, window)
     changed = mixing.changed_samples(take.motion, motion)
     untouched = protected | ~changed.any(axis=0)
-    written = yield from progress.run("keys", writing.keys_for(take, motion, rebuilt, untouched))
+    written = yield from progress.run("keys", key_encoding.encode_motion(take, motion, rebuilt, untouched))
     if not written.keys:
         return f"Nothing to change here on {short_list(joints)}: the keys are smooth already, protected or locked"
     _write_into_result(subject, take, written.keys)
@@ -112,7 +112,7 @@ def _merge_into_take(source: Motion, repair: _LocalRepair, window: Array) -> tup
     return finish(mixing.mix(source, padded, applied)), rebuilt & applied
 
 
-def _write_into_result(subject: Subject, take: reading.Take, keys: Mapping[CurveId, Array]) -> None:
+def _write_into_result(subject: Subject, take: reading.SampledAction, keys: Mapping[CurveId, Array]) -> None:
     """Put the keys into the subject's result and play it. Without a result, a copy of the source becomes one."""
     obj, owner = subject.obj, subject.owner
     if not trial_state(obj, owner=owner).has_result:
@@ -121,11 +121,11 @@ def _write_into_result(subject: Subject, take: reading.Take, keys: Mapping[Curve
         patch.save(takes.trial_record(owner).result, subject.slot, patch.Patch({}, {}, keys_checksum=None))
     record = takes.trial_record(owner)
     trial.play(owner, record, record.result)
-    finish(placing.fill(record.result, subject.slot, take.channels, keys))
+    finish(key_writer.write_keys(record.result, subject.slot, take.channels, keys))
     record.result.update_tag()
 
 
-def _describe_fix(subject: Subject, take: reading.Take, changed: Array, repair: _LocalRepair) -> str:
+def _describe_fix(subject: Subject, take: reading.SampledAction, changed: Array, repair: _LocalRepair) -> str:
     """A message such as "Mended Chest at frame 39 to 46", from the `changed` samples (frames, bones)."""
     names = [name for name, is_changed in zip(take.motion.names, changed.any(axis=0)) if is_changed]
     frames = take.frames[changed.any(axis=1)]

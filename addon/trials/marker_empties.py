@@ -35,7 +35,7 @@ def repair_markers(
     progress = Progress(frames=1, read=1, locations=14, rotations=4)
     first = subjects[0]
     all_channels = [channel for subject in subjects for channel in subject.list_channels()]
-    frames = yield from progress.run("frames", reading.key_frames(all_channels))
+    frames = yield from progress.run("frames", reading.find_sample_frames(all_channels))
     sampled = yield from progress.run("read", run_each([subject.read(scene, frames) for subject in subjects]))
 
     weights = scope_weights(first, sampled[0], scope, settings)

@@ -9,7 +9,7 @@ from bpy.types import Action, Object
 from ...core.job import Hints
 from ...core.maths.arrays import Array
 from ..keys import rig, strips
-from ..keys.reading import Take
+from ..keys.reading import SampledAction
 from ..state.objects import Mark, state_of
 from . import rates, takes
 
@@ -49,7 +49,7 @@ def add_mark(obj: Object, kind: str, joint: str, frames: Sequence[int] | None) -
     if frames is None:
         first, last = source.curve_frame_range[:]
     else:
-        first, last = sorted(strips.to_action(takes.timing_strip(owner), np.array(frames)))
+        first, last = sorted(strips.to_action_frames(takes.timing_strip(owner), np.array(frames)))
     _store_mark(obj, source, MarkValues(kind, joint, *to_whole_frames(first, last)))
 
 
@@ -75,7 +75,7 @@ def copy_to_result(obj: Object, source: Action, result: Action) -> None:
     rates.set_stored_rate(obj, result, rates.stored_rate(obj, source))
 
 
-def to_hints(obj: Object, source: Action, take: Take) -> Hints:
+def to_hints(obj: Object, source: Action, take: SampledAction) -> Hints:
     """Core's hints for a take: its marks as masks (frames, bones), and the rig's chosen feet and bone map."""
     state = state_of(obj)
     names = take.motion.names
@@ -104,6 +104,6 @@ def to_hints(obj: Object, source: Action, take: Take) -> Hints:
 def missing_bone_notes(obj: Object, source: Action) -> list[str]:
     """A note for each bone that is marked or chosen as a foot, but no longer exists."""
     owners = (obj, *takes.animated_owners(obj))
-    existing = {rig.name_of(owner, joint) for owner in owners for joint in rig.joints(owner)}
+    existing = {rig.joint_name(owner, joint) for owner in owners for joint in rig.ordered_joints(owner)}
     named = {mark.bone for mark in mark_values(obj, source)} | {foot.bone for foot in state_of(obj).feet}
     return [f"Ignored a mark on {name}, which is no longer a bone" for name in sorted(named - existing - {""})]

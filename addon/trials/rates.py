@@ -6,7 +6,7 @@ from bpy.types import Action, Object, Scene
 
 from ...core.clips import timeline
 from ..keys import actions, reading
-from ..keys.channels import read_keys
+from ..keys.keyframes import read_keys
 from ..state.objects import remove_items, state_of
 from ..state.scenes import settings_of
 from . import takes
@@ -27,7 +27,7 @@ class CaptureRate:
     is_doubtful: bool = False  # probably not the rate that the take was captured at
 
 
-def of(obj: Object, scene: Scene) -> CaptureRate:
+def capture_rate(obj: Object, scene: Scene) -> CaptureRate:
     """The capture rate of the object's take: that set for all takes, that set for this one, or else an estimate."""
     if fps := settings_of(scene).fps:
         return CaptureRate(fps, "all takes")
@@ -57,7 +57,7 @@ def set_stored_rate(obj: Object, action: Action, fps: float) -> None:
 
 def _estimate_key_spacing(obj: Object) -> float:
     """The frames between samples, or 0 if unknown. To be quick, it reads only the curve with the median key count."""
-    curves = actions.curves(*takes.source_and_slot(takes.animated_owners(obj)[0]))
+    curves = actions.fcurves(*takes.source_and_slot(takes.animated_owners(obj)[0]))
     keyed = [curve for curve in curves if len(curve.keyframe_points) > 2]
     if not keyed:
         return 0.0

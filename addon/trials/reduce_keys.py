@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import bpy
 from bpy.types import Action, Object, Scene
 
-from ...core.clips.keyed import Reduction, Saving
+from ...core.clips.keyed import KeySavings, Reduction
 from ...core.errors import NothingToClean
 from ...core.steps import Progress, Steps, finish, run_each, run_part
-from ..keys import edits, rig, thinning
-from ..keys.thinning import Curves
+from ..keys import key_reduction, rig, user_edits
+from ..keys.key_reduction import ReducibleAction
 from ..state.objects import FORMAT_VERSION, state_of
 from . import marks, patch, rates, result_actions, reviews, solving, strength_blend, takes, trial
 from .subjects import Subject
@@ -22,7 +22,7 @@ class ReductionPlan:
     """The reduced keys of one subject, before they are written to an action."""
 
     subject: Subject
-    curves: Curves
+    curves: ReducibleAction
     reduction: Reduction
     notes: Sequence[str]
 
@@ -39,9 +39,9 @@ def reduce_objects(objects: Sequence[Object], scene: Scene, tolerance: float) ->
     subjects = [subject for obj in objects for subject in _subjects(obj)]
     plans = yield from progress.run("plan", _plan_all(subjects, scene, tolerance))
     results = yield from progress.run("write", _write_results(plans))
-    saving = Saving(
-        sum(thinning.count(plan.subject.source, plan.subject.slot) for plan in plans),
-        sum(thinning.count(results[plan] or plan.subject.source, plan.subject.slot) for plan in plans),
+    saving = KeySavings(
+        sum(key_reduction.count_keys(plan.subject.source, plan.subject.slot) for plan in plans),
+        sum(key_reduction.count_keys(results[plan] or plan.subject.source, plan.subject.slot) for plan in plans),
         max(plan.reduction.millimetres for plan in plans),
         [name for plan in plans for name in plan.curves.left],
     )
@@ -92,8 +92,8 @@ def _plan_reduction(subject: Subject, scene: Scene, tolerance: float) -> Steps[R
     take = yield from progress.run("read", subject.read(scene))
     fps = rates.stored_rate(subject.obj, marked_action) or take.motion.fps
     take = replace(take, motion=replace(take.motion, fps=fps))
-    body_size = None if rig.is_rig(owner) else solving.nominal_body_size(owner, scene)
-    curves = Curves(take, owner, subject.source, subject.slot, body_size)
+    body_size = None if rig.is_armature(owner) else solving.nominal_body_size(owner, scene)
+    curves = ReducibleAction(take, owner, subject.source, subject.slot, body_size)
     protected = marks.to_hints(subject.obj, marked_action, take).protected
     reduced = yield from progress.run("reduce", reduction.reduce(curves.keyed, tolerance, protected))
     return ReductionPlan(subject, curves, reduced, subject.caveats(take.channels))
@@ -110,8 +110,8 @@ def _write_results(plans: Sequence[ReductionPlan]) -> Steps[dict[ReductionPlan, 
             copy = copy_for(plan.subject)
             slot = plan.subject.slot
             yield from run_part(plan.curves.write(copy, plan.reduction), index, len(plans))
-            keys_checksum = finish(edits.digest(copy, slot, {}))
-            patch.save(copy, slot, patch.Patch({}, {}, keys_checksum, edits.shape(copy, slot)))
+            keys_checksum = finish(user_edits.keys_checksum(copy, slot, {}))
+            patch.save(copy, slot, patch.Patch({}, {}, keys_checksum, user_edits.handles_checksum(copy, slot)))
             copies[plan] = copy
     useful = {copy for plan, copy in copies.items() if _count_keys_saved(plan.subject, copy) > 0}
     results = {plan: copy if copy in useful else None for plan, copy in copies.items()}
@@ -120,10 +120,10 @@ def _write_results(plans: Sequence[ReductionPlan]) -> Steps[dict[ReductionPlan, 
 
 
 def _count_keys_saved(subject: Subject, result: Action) -> int:
-    return thinning.count(subject.source, subject.slot) - thinning.count(result, subject.slot)
+    return key_reduction.count_keys(subject.source, subject.slot) - key_reduction.count_keys(result, subject.slot)
 
 
-def _open_trial(obj: Object, results: dict[ReductionPlan, Action | None], saving: Saving) -> list[str]:
+def _open_trial(obj: Object, results: dict[ReductionPlan, Action | None], saving: KeySavings) -> list[str]:
     """Put one object's reduced actions on trial, after keeping a Clean that is on trial. Returns notes for the user."""
     notes = []
     state = trial_state(obj)

@@ -32,7 +32,7 @@ class Scope:
         return cls(values["only_selected"], frames)
 
 
-def scope_weights(subject: Subject, take: reading.Take, scope: Scope, settings: Settings) -> Array:
+def scope_weights(subject: Subject, take: reading.SampledAction, scope: Scope, settings: Settings) -> Array:
     """How much of the repair each sample gets (frames, bones): 1 in the scope, 0 outside, and a fade between.
 
     Raises if the scope holds no keys or no bones.
@@ -44,11 +44,11 @@ def scope_weights(subject: Subject, take: reading.Take, scope: Scope, settings: 
         fade_frames = RANGE_FADE_SECONDS * fps * timeline.spacing(take.frames)
         # Clean All Actions also cleans takes that are not playing, and the strip's timing is not theirs.
         strip = takes.timing_strip(owner) if subject.source == takes.source_of(owner) else None
-        first, last = sorted(strips.to_action(strip, np.array(scope.frames)))
+        first, last = sorted(strips.to_action_frames(strip, np.array(scope.frames)))
         weights *= timeline.range_share(take.frames, first, last, fade_frames)[:, None]
         if not weights.any():
             raise NothingToClean("No keys lie in the frame range {} to {}".format(*scope.frames))
-    if scope.only_selected and rig.is_rig(owner):
+    if scope.only_selected and rig.is_armature(owner):
         selected = actions.selected_bones(owner)
         if not selected:
             raise RecoveryError(f"{owner.name} has no bones selected, and the scope is Only Selected Bones")

@@ -14,10 +14,10 @@ def rig_of(obj: Object) -> Object | None:
 
     An animated camera, light or empty stands for itself, and has none even if it is parented to one.
     """
-    if obj.type != "MESH" and not rig.is_rig(obj) and takes.animated_owners(obj):
+    if obj.type != "MESH" and not rig.is_armature(obj) and takes.animated_owners(obj):
         return None
     candidate: Any = obj
-    while candidate and not rig.is_rig(candidate):
+    while candidate and not rig.is_armature(candidate):
         candidate = candidate.find_armature() or candidate.parent
     return candidate
 
@@ -55,12 +55,12 @@ def active_rig(context: Context) -> Object | None:
 
 def selected_joints(obj: Object) -> list[str]:
     """The names of a rig's selected bones. For another object: its active shape key if that is keyed, or itself."""
-    if rig.is_rig(obj):
+    if rig.is_armature(obj):
         return actions.selected_bones(obj)
     owners = takes.animated_owners(obj)
     shape_key = obj.active_shape_key
     if shape_key and isinstance(owners[-1], Key):
-        curves = actions.curves_by_id(*takes.source_and_slot(owners[-1]))
+        curves = actions.fcurves_by_id(*takes.source_and_slot(owners[-1]))
         if (shape_key.path_from_id("value"), 0) in curves:
             return [shape_key.name]
     return [obj.name] if obj in owners else []
@@ -69,7 +69,7 @@ def selected_joints(obj: Object) -> list[str]:
 def select_joint(obj: Object, joint: str) -> None:
     """Select only this bone, or make this shape key the active one."""
     if obj.pose and joint in obj.pose.bones:
-        actions.select_only(obj, joint)
+        actions.select_only_bone(obj, joint)
         return
     owner = takes.owner_of_joint(obj, joint)
     if isinstance(owner, Key) and joint in owner.key_blocks:

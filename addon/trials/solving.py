@@ -27,7 +27,7 @@ class RepairedTake:
     """A subject's sampled take with its repaired motion, before that is turned into keys."""
 
     subject: Subject
-    take: reading.Take
+    take: reading.SampledAction
     motion: Motion
     rebuilt: Array  # (frames, bones): needs keys even where the source has none
     protected: Array  # (frames, bones): marked Protected, or out of scope
@@ -64,7 +64,7 @@ def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope
     return RepairedTake(subject, take, motion, result.rebuilt, hints.protected, [TimedResult(result, take.frames)])
 
 
-def hints_in_scope(subject: Subject, take: reading.Take, weights: Array) -> Hints:
+def hints_in_scope(subject: Subject, take: reading.SampledAction, weights: Array) -> Hints:
     """The hints from the take's marks, with every sample protected whose scope weight (frames, bones) is 0."""
     hints = marks.to_hints(subject.obj, subject.source, take)
     return replace(hints, protected=hints.protected | (weights == 0))
@@ -76,10 +76,12 @@ def repair_motion(
     """Run `recover` on a motion of the subject, with the take's capture rate and what Blender knows of its rig."""
     owner = subject.owner
     settings = subject.with_take_rate(settings)
-    if isinstance(owner, Key) or not rig.is_rig(owner):
+    if isinstance(owner, Key) or not rig.is_armature(owner):
         return (yield from _repair_non_skeletal(owner, motion, scene, settings, hints))
     facts = RigFacts(
-        chains=constraints.chains(owner), constrained=constraints.constrained(owner), girths=meshes.girths(owner)
+        chains=constraints.ik_chains(owner),
+        constrained=constraints.constrained_bones(owner),
+        girths=meshes.skin_radii(owner),
     )
     return (yield from recover(motion, with_floor_in_parent_space(owner, settings), replace(hints, rig=facts)))
 

@@ -6,9 +6,9 @@ import bpy
 from bpy.types import Object, Scene
 
 from ...core.steps import Progress, Steps, finish, run_each
-from ..keys import actions, edits, placing, reading, rig
+from ..keys import actions, key_writer, reading, rig, user_edits
 from ..keys.actions import Owner
-from ..keys.channels import SCALE, channels
+from ..keys.channels import SCALE, read_channels
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial
 from . import bone_renames, fault_list, patch, selection, strength_blend_keys, summaries, takes, trial, upgrade
@@ -19,9 +19,9 @@ MAX_LIVE_BLEND_SAMPLES = 100_000  # bones times frames; this many are blended wi
 
 def count_samples(owner: Owner) -> int:
     """A quick measure of a take's size: its joints times the keys on its longest F-curve."""
-    curves = actions.curves(*takes.source_and_slot(owner))
+    curves = actions.fcurves(*takes.source_and_slot(owner))
     most_keys = max((len(curve.keyframe_points) for curve in curves), default=0)
-    return most_keys * len(rig.joints(owner))
+    return most_keys * len(rig.ordered_joints(owner))
 
 
 def blend_or_defer(obj: Object, scene: Scene) -> None:
@@ -73,9 +73,9 @@ def _blend_result(owner: Owner, record: Trial, review: Review, scene_fps: float)
     """Rewrite one owner's result for the review's strength and ticks, play it, and update its patch."""
     progress = Progress(check=1, blend=4, put=4, checksum=1)
     slot = record.slot
-    source_channels = [channel for channel in channels(owner, record.source, slot) if channel.kind != SCALE]
+    source_channels = [channel for channel in read_channels(owner, record.source, slot) if channel.kind != SCALE]
     stored = patch.load(record.result, slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
-    checksum = yield from progress.run("check", edits.digest(record.result, slot, {}))
+    checksum = yield from progress.run("check", user_edits.keys_checksum(record.result, slot, {}))
     is_unedited = stored.keys_checksum == checksum
     blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, review, scene_fps)
     keys = yield from progress.run("blend", blending)
@@ -83,9 +83,11 @@ def _blend_result(owner: Owner, record: Trial, review: Review, scene_fps: float)
     # If the work is cancelled from here on, the result counts as edited, so that nothing will delete it.
     stored.keys_checksum = None
     try:
-        yield from progress.run("put", placing.put(record.result, slot, source_channels, stored.written_keys, keys))
+        yield from progress.run(
+            "put", key_writer.update_keys(record.result, slot, source_channels, stored.written_keys, keys)
+        )
         if is_unedited:
-            summing = edits.digest(record.result, slot, stored.written_keys)
+            summing = user_edits.keys_checksum(record.result, slot, stored.written_keys)
             stored.keys_checksum = yield from progress.run("checksum", summing)
     finally:
         patch.save(record.result, slot, stored)

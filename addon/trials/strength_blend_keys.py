@@ -12,7 +12,7 @@ from ...core.steps import Steps
 from ..keys import blending
 from ..keys.actions import CurveId
 from ..keys.channels import Channel
-from ..keys.rows import Keys, rows_of
+from ..keys.key_table import ChangedKeys, key_tables
 from ..state.objects import Review
 from . import fault_list
 
@@ -34,7 +34,9 @@ def is_partial(review: Review) -> bool:
     return review.strength < 1 or not all(fault.mend for fault in review.faults)
 
 
-def blend_keys(source: Sequence[Channel], full_keys: Keys, review: Review, scene_fps: float) -> Steps[Keys]:
+def blend_keys(
+    source: Sequence[Channel], full_keys: ChangedKeys, review: Review, scene_fps: float
+) -> Steps[ChangedKeys]:
     """The keys between the source's and the repair's `full_keys`: at the review's strength, and 0 where unticked.
 
     Like `full_keys`, they cover only the curves that differ from the source.
@@ -46,14 +48,14 @@ def blend_keys(source: Sequence[Channel], full_keys: Keys, review: Review, scene
     for done, channel in enumerate(source):
         if not any(curve in full_keys for curve in channel.ids):
             continue
-        for rows in rows_of(channel, full_keys):
+        for rows in key_tables(channel, full_keys):
             strengths = np.full(len(rows.frames), review.strength)
             for override in overrides:
                 if "" in override.bones or channel.name in override.bones:
                     after_start = rows.frames > override.start - FRAME_TOLERANCE
                     before_end = rows.frames < override.end + FRAME_TOLERANCE
                     strengths[after_start & before_end] = override.strength
-            keys |= blending.blend(rows, full_keys, strengths, scene_fps)
+            keys |= blending.blend_keys(rows, full_keys, strengths, scene_fps)
             yield done / len(source)
     return keys
 

@@ -11,7 +11,7 @@ from ...core.settings import Settings
 from ...core.steps import Steps
 from ..keys import notes, reading
 from ..keys.actions import Owner
-from ..keys.channels import Channel, channels
+from ..keys.channels import Channel, read_channels
 from . import marks, rates
 
 
@@ -26,17 +26,19 @@ class Subject:
 
     def list_channels(self) -> list[Channel]:
         """The owner's rotation, location and scale channels, with the source's F-curves."""
-        return list(channels(self.owner, self.source, self.slot))
+        return list(read_channels(self.owner, self.source, self.slot))
 
     def caveats(self, source_channels: Sequence[Channel]) -> list[str]:
         """Notes for the user on marks that were ignored, and on channels that are left alone or overridden."""
         on_marks = marks.missing_bone_notes(self.obj, self.source)
-        return on_marks + notes.of(self.owner, self.source, self.slot, source_channels)
+        return on_marks + notes.limitation_notes(self.owner, self.source, self.slot, source_channels)
 
-    def read(self, scene: Scene, frames: Array | None = None) -> Steps[reading.Take]:
+    def read(self, scene: Scene, frames: Array | None = None) -> Steps[reading.SampledAction]:
         """Sample the source at `frames`, or by default at its keys. Raises `NothingToClean` if nothing moves."""
         try:
-            return (yield from reading.read(self.owner, self.source, self.slot, reading.scene_rate(scene), frames))
+            return (
+                yield from reading.read_action(self.owner, self.source, self.slot, reading.scene_rate(scene), frames)
+            )
         except NothingToClean as error:
             raise NothingToClean(". ".join([str(error), *self.caveats(self.list_channels())])) from error
 

@@ -57,4 +57,4 @@ def _verb(is_analysis: bool) -> str:
 
 def _joint_noun(obj: Object) -> str:
     """What a summary calls the object's joints."""
-    return "bone" if rig.is_rig(obj) else "channel"
+    return "bone" if rig.is_armature(obj) else "channel"

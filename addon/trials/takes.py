@@ -8,7 +8,7 @@ from bpy.types import Action, Key, NlaStrip, Object
 
 from ..keys import actions, rig, strips
 from ..keys.actions import Owner
-from ..keys.channels import read_keys
+from ..keys.keyframes import read_keys
 from ..state.objects import Review, Trial
 
 _MOTION_PATHS = ("location", "rotation_", "key_blocks")  # how the paths start of F-curves that move a mesh
@@ -30,7 +30,7 @@ def _is_still_mesh(owner: Owner) -> bool:
 
 def has_varying_curve(action: Action, slot: str, path_prefixes: tuple[str, ...]) -> bool:
     """Whether any F-curve whose data path starts with one of the prefixes changes its value over time."""
-    for curve in actions.curves(action, slot):
+    for curve in actions.fcurves(action, slot):
         if curve.data_path.startswith(path_prefixes):
             values = read_keys(curve)[:, 1]
             # Written with `not` so that a NaN counts as a change.
@@ -43,7 +43,7 @@ def owner_of_joint(obj: Object, joint: str) -> Owner:
     """The owner of an animated object that has this bone or shape key, or else its first owner."""
     first, *others = animated_owners(obj)
     for owner in others:
-        if any(each.name == joint for each in rig.joints(owner)):
+        if any(each.name == joint for each in rig.ordered_joints(owner)):
             return owner
     return first
 
@@ -95,35 +95,37 @@ def source_and_slot(owner: Owner) -> tuple[Action, str]:
     source = source_of(owner)
     assert source
     user = _action_user(owner)
-    slot = actions.slot_in(user) if user else trial_record(owner).slot
+    slot = actions.played_slot(user) if user else trial_record(owner).slot
     return source, slot
 
 
 def timing_strip(owner: Any) -> NlaStrip | None:
     """The NLA strip that maps the take's frames to the scene's, or None if the two are the same."""
     if owner.animation_data and owner.animation_data.use_tweak_mode:
-        return next((strip for strip in strips.of(owner) if strip.action == actions.active(owner)), None)
+        return next(
+            (strip for strip in strips.action_strips(owner) if strip.action == actions.active_action(owner)), None
+        )
     user = _action_user(owner)
     return user if isinstance(user, NlaStrip) else None
 
 
 def to_scene_range(owner: Owner, start: float, end: float) -> tuple[float, float]:
     """The first and last scene frames in which a range of the action's frames plays. A strip may reverse it."""
-    first, last = sorted(strips.to_scene(timing_strip(owner), np.array([start, end])))
+    first, last = sorted(strips.to_scene_frames(timing_strip(owner), np.array([start, end])))
     return first, last
 
 
 def _action_user(owner: Owner) -> Any:
     """What plays the owner's take: its animation data if that has an action, or else the likeliest NLA strip."""
-    if actions.active(owner):
+    if actions.active_action(owner):
         return owner.animation_data
-    candidates = [strip for strip in strips.of(owner) if strip.action]
+    candidates = [strip for strip in strips.action_strips(owner) if strip.action]
     records = trial_records(owner)
     own = records[-1]
     if own.source and not any(strip.action in (own.source, own.result) or _is_chosen(strip) for strip in candidates):
         return None  # The result was deleted or unlinked. Its trial goes on, and no other strip takes its place.
     trial_actions = {action for record in records for action in (record.source, record.result)}
-    unmuted = strips.of(owner, audible=True)
+    unmuted = strips.action_strips(owner, audible=True)
     frame = bpy.context.scene.frame_current if bpy.context.scene else 0
 
     def likelihood(strip: NlaStrip) -> tuple[bool, ...]:

@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Action, Object
 
 from ...core.steps import finish
-from ..keys import actions, edits, strips
+from ..keys import actions, strips, user_edits
 from ..keys.actions import Owner
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial, remove_items, state_of
@@ -28,11 +28,11 @@ def play(owner: Owner, trial: Trial, action: Action) -> None:
     # A strip whose action was deleted stays, empty. It is filled only if the owner plays nothing else.
     if takes.playing_action(owner):
         replaced.discard(None)
-    actions.swap(owner, replaced, action, trial.slot)
-    if is_current and not actions.active(owner):
-        in_strips = [strip.action for strip in strips.of(owner, audible=True)]
+    actions.replace_action(owner, replaced, action, trial.slot)
+    if is_current and not actions.active_action(owner):
+        in_strips = [strip.action for strip in strips.action_strips(owner, audible=True)]
         if action not in in_strips:
-            actions.assign(owner, action, trial.slot)
+            actions.assign_action(owner, action, trial.slot)
 
 
 def copy_source(source: Action) -> Action:
@@ -104,11 +104,11 @@ def _has_automatic_name(result: Action, source: Action) -> bool:
 def has_user_edits(result: Action, source: Action, slot: str) -> bool:
     """Whether the user has changed the result's keys, interpolation or handles. Without a patch, it is assumed."""
     stored = patch.load(result, slot)
-    if not stored or stored.keys_checksum != finish(edits.digest(result, slot, {})):
+    if not stored or stored.keys_checksum != finish(user_edits.keys_checksum(result, slot, {})):
         return True
     if stored.handles_checksum is None:
-        return edits.is_reshaped(result, source, slot)
-    return stored.handles_checksum != edits.shape(result, slot)
+        return user_edits.has_edited_handles(result, source, slot)
+    return stored.handles_checksum != user_edits.handles_checksum(result, slot)
 
 
 def trials_in_review(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:

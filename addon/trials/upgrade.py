@@ -13,10 +13,11 @@ from bpy.types import Action, Object
 
 from ...core.maths.arrays import Array
 from ...core.steps import finish
-from ..keys import actions, edits, reading
+from ..keys import actions, reading, user_edits
 from ..keys.actions import CurveId, Owner
-from ..keys.channels import SCALE, Channel, channels, read_keys
-from ..keys.rows import Keys, Rows, rows_of
+from ..keys.channels import SCALE, Channel, read_channels
+from ..keys.key_table import ChangedKeys, KeyTable, key_tables
+from ..keys.keyframes import read_keys
 from ..state.objects import Review, Trial, state_of
 from . import bone_renames, patch, strength_blend_keys, takes
 
@@ -74,24 +75,24 @@ def reconstruct_patch(owner: Owner, trial: Trial, scene_fps: float, review: Revi
     Given the `review` whose strength and ticks made a blended result, the blend is made again, and what differs from
     it counts as the user's edits. Otherwise edits cannot be told apart, and count as part of the repair.
     """
-    source = [channel for channel in channels(owner, trial.source, trial.slot) if channel.kind != SCALE]
+    source = [channel for channel in read_channels(owner, trial.source, trial.slot) if channel.kind != SCALE]
     full_keys = _keys_that_differ(source, trial.full or trial.result, trial.slot)
     result_keys = _keys_that_differ(source, trial.result, trial.slot)
-    checksum = finish(edits.digest(trial.result, trial.slot, {}))
+    checksum = finish(user_edits.keys_checksum(trial.result, trial.slot, {}))
     if not trial.full or not review or review.is_stale:
         return patch.Patch(full_keys, result_keys, checksum)
     expected = finish(strength_blend_keys.blend_keys(source, full_keys, review, scene_fps))
     edits_undone: dict[CurveId, Array] = {}
     for channel in source:
         if any(curve in result_keys for curve in channel.ids):
-            for rows in rows_of(channel, expected, result_keys):
+            for rows in key_tables(channel, expected, result_keys):
                 edits_undone |= _undo_edits(rows, expected, result_keys)
     return patch.Patch(full_keys, result_keys | edits_undone, None if edits_undone else checksum)
 
 
 def _keys_that_differ(source: Sequence[Channel], action: Action, slot: str) -> dict[CurveId, Array]:
     """The keys (keys, 2) of the action's curves that differ from those of the source's unlocked channels."""
-    curves = actions.curves_by_id(action, slot)
+    curves = actions.fcurves_by_id(action, slot)
     source_keys: dict[CurveId, Any] = {}
     for channel in source:
         if not channel.locked:
@@ -104,7 +105,7 @@ def _keys_that_differ(source: Sequence[Channel], action: Action, slot: str) -> d
     return differing
 
 
-def _undo_edits(rows: Rows, expected: Keys, actual: Keys) -> dict[CurveId, Array]:
+def _undo_edits(rows: KeyTable, expected: ChangedKeys, actual: ChangedKeys) -> dict[CurveId, Array]:
     """The `actual` keys of those of a channel's curves that were edited, with the `expected` values put back."""
     actual_values = rows.values(actual)
     expected_values = rows.restyled(rows.values(expected), actual_values)

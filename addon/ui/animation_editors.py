@@ -10,7 +10,7 @@ from bpy.types import Object
 from ...core.maths.arrays import Array
 from ..keys import actions, strips
 from ..keys.actions import Owner
-from ..keys.channels import read_keys
+from ..keys.keyframes import read_keys
 from ..trials import fault_list, marks, selection, takes
 from ..trials.trial_state import owners_with_result, trial_state
 from . import drawing
@@ -64,7 +64,7 @@ def band_ranges(obj: Object) -> dict[str, Array]:
     for kind in BAND_STYLES:
         if items := items_by_kind[kind]:
             action_frames = np.array([(item.start, item.end) for item in items], float)
-            ranges[kind] = np.sort(strips.to_scene(strip, action_frames))
+            ranges[kind] = np.sort(strips.to_scene_frames(strip, action_frames))
     return ranges
 
 
@@ -126,16 +126,16 @@ def _draw_owner_curves(context: Any, owner: Owner, visible_curves: set[Any]) -> 
     """Draw the source's counterpart of each of the `visible_curves` that is in the owner's result."""
     record = takes.trial_record(owner)
     strip = takes.timing_strip(owner)
-    source_curves = actions.curves_by_id(record.source, record.slot)
-    first, last = sorted(strips.to_action(strip, np.array(_visible_frames(context.region))))
+    source_curves = actions.fcurves_by_id(record.source, record.slot)
+    first, last = sorted(strips.to_action_frames(strip, np.array(_visible_frames(context.region))))
     shows_degrees = context.scene.unit_settings.system_rotation == "DEGREES"
-    for curve_id, curve in actions.curves_by_id(record.result, record.slot).items():
+    for curve_id, curve in actions.fcurves_by_id(record.result, record.slot).items():
         if curve not in visible_curves or curve.hide or curve_id not in source_curves:
             continue
         frames, values = _curve_points(source_curves[curve_id], first, last).T
         if shows_degrees and curve.data_path.endswith("rotation_euler"):
             values = np.degrees(values)
-        points = np.column_stack([strips.to_scene(strip, frames), values])
+        points = np.column_stack([strips.to_scene_frames(strip, frames), values])
         drawing.draw_polyline(context.region, points[np.isfinite(values)], SOURCE_CURVE_COLOUR, width=2)
 
 

@@ -113,7 +113,7 @@ def draw_ghost(obj: Object, frame: float, view: Any, colour: Colour, offset: Arr
     gpu.state.depth_test_set("LESS_EQUAL" if is_solid else "NONE")
     gpu.state.depth_mask_set(is_solid)
     gpu.state.face_culling_set("NONE" if is_solid else "BACK")
-    for mesh in [*meshes.of(obj)] or (None,):
+    for mesh in [*meshes.animated_meshes(obj)] or (None,):
         _make_batch(obj, mesh, frame).draw(shader)
     gpu.state.face_culling_set("NONE")
     gpu.state.depth_mask_set(False)

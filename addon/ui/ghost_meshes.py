@@ -35,7 +35,7 @@ class GhostMesh:
 
 def rest_matrices(obj: Object) -> Array:
     """The joints' matrices (joints, 4, 4) at rest, in the object's space."""
-    return np.array([np.eye(4), *(joint.bone.matrix_local for joint in rig.joints(obj)[1:])])
+    return np.array([np.eye(4), *(joint.bone.matrix_local for joint in rig.ordered_joints(obj)[1:])])
 
 
 def from_bones(obj: Object) -> GhostMesh:
@@ -55,7 +55,7 @@ def from_bones(obj: Object) -> GhostMesh:
 def from_mesh(obj: Any, mesh: Any, *, with_shape_keys: bool) -> GhostMesh:
     """The geometry of a `mesh` that is skinned or parented to `obj`, or that is `obj` itself, without modifiers."""
     data = mesh.data
-    joints = rig.joints(obj)
+    joints = rig.ordered_joints(obj)
     triangles = np.empty((len(data.loop_triangles), 3), np.int32)
     data.loop_triangles.foreach_get("vertices", triangles.ravel())
 

@@ -31,7 +31,11 @@ RING_SEGMENTS = 40
 
 def _is_drawable(context: Any, obj: Object) -> bool:
     """Whether the viewport shows overlays and the object. A visible mesh will do, since animators often hide a rig."""
-    return context.space_data.overlay.show_overlays and obj.mode != "EDIT" and bool(obj.visible_get() or meshes.of(obj))
+    return (
+        context.space_data.overlay.show_overlays
+        and obj.mode != "EDIT"
+        and bool(obj.visible_get() or meshes.animated_meshes(obj))
+    )
 
 
 def _visible_pairs(context: Any) -> list[VersionPair]:
@@ -70,10 +74,10 @@ def _draw_trails(region: Any, obj: Object, frames: list[float]) -> None:
 def trail_paths(obj: Object, action: Action | None, frames: list[float]) -> Array:
     """The world paths (bones, frames, 3) under an action of the selected bones' tails, or of a loose object."""
     matrices = poses.world_matrices(obj, action, frames)
-    if not rig.is_rig(obj):
+    if not rig.is_armature(obj):
         return matrices[None, :, 0, :3, 3]
     selected = selection.selected_joints(obj)[:MAX_TRAILS]
-    indices = [index for index, bone in enumerate(rig.joints(obj)[1:], 1) if bone.name in selected]
+    indices = [index for index, bone in enumerate(rig.ordered_joints(obj)[1:], 1) if bone.name in selected]
     return poses.tail_positions(matrices[:, indices], poses.display_lengths(obj)[indices]).swapaxes(0, 1)
 
 
@@ -82,7 +86,7 @@ def draw_labels() -> None:
     context: Any = bpy.context
     pairs = _visible_pairs(context)
     # Every rig is labelled. If there is none, only the first loose object is.
-    labelled = [pair for pair in pairs if rig.is_rig(pair.body)] or pairs[:1]
+    labelled = [pair for pair in pairs if rig.is_armature(pair.body)] or pairs[:1]
     for pair in labelled:
         _draw_version_labels(context, pair)
     looped = playback.looped_object(context.scene)

@@ -137,7 +137,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
 
     def draw_capture_rate(self, obj: Object, scene: Any) -> None:
         """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful."""
-        rate = rates.of(obj, scene)
+        rate = rates.capture_rate(obj, scene)
         row = self.layout.row()
         row.alert = rate.is_doubtful
         if not rate.fps:

@@ -54,7 +54,7 @@ def _take_range(owner: Owner) -> tuple[float, float]:
     if strip := takes.timing_strip(owner):
         return strip.frame_start, strip.frame_end
     source, slot = takes.source_and_slot(owner)
-    curves = actions.curves(source, slot)
+    curves = actions.fcurves(source, slot)
     if source.use_frame_range or not curves:
         return source.frame_start, source.frame_end
     ends = np.array([curve.range() for curve in curves])
@@ -106,7 +106,7 @@ def _play_range(context: Context, obj: Object, use: str, first: float, last: flo
 
 def _is_hidden_by_its_bones(obj: Object) -> bool:
     """Whether a rig's bones are so long that they cover its mesh, as the glTF importer makes them on a scaled rig."""
-    if not obj.pose or obj.mode != "OBJECT" or not meshes.of(obj):
+    if not obj.pose or obj.mode != "OBJECT" or not meshes.animated_meshes(obj):
         return False
     longest = max((bone.length for bone in obj.pose.bones), default=0) * obj.matrix_world.median_scale
     return longest > 2 * poses.largest_extent(poses.body_points(obj))

@@ -12,7 +12,7 @@ from ...core.maths.arrays import Array, norm
 from ...core.steps import finish
 from ..keys import reading, rig, strips
 from ..keys.actions import Owner
-from ..keys.channels import channels
+from ..keys.channels import read_channels
 from ..trials import takes
 
 CHUNK_FRAMES = 32  # evaluated together, since that costs little more than one frame
@@ -56,8 +56,8 @@ def _evaluate_poses(owner: Any, action: Action, frames: Array) -> Array:
     (frames, shape keys).
     """
     _, slot = takes.source_and_slot(owner)
-    owner_channels = list(channels(owner, action, slot))
-    action_frames = strips.to_action(takes.timing_strip(owner), frames).tolist()
+    owner_channels = list(read_channels(owner, action, slot))
+    action_frames = strips.to_action_frames(takes.timing_strip(owner), frames).tolist()
     values = []
     for channel in owner_channels:
         channel_values = np.tile(channel.unkeyed, (len(frames), 1))
@@ -65,7 +65,7 @@ def _evaluate_poses(owner: Any, action: Action, frames: Array) -> Array:
             if curve:
                 column[:] = list(map(curve.evaluate, action_frames))
         values.append(channel_values)
-    motion = finish(reading.assemble(rig.skeleton(owner), owner_channels, values, 1.0))
+    motion = finish(reading.assemble_motion(rig.read_skeleton(owner), owner_channels, values, 1.0))
     motion = kinematics.at_rest_where_missing(motion)
     if not isinstance(owner, Object):
         return motion.translations[..., 0]
@@ -93,7 +93,7 @@ def world_matrices(obj: Object, action: Action | None, frames: list[float]) -> A
     Without an action, every frame has the pose in which the object stands now.
     """
     if not action:
-        current = [obj.matrix_world, *(obj.matrix_world @ bone.matrix for bone in rig.joints(obj)[1:])]
+        current = [obj.matrix_world, *(obj.matrix_world @ bone.matrix for bone in rig.ordered_joints(obj)[1:])]
         return np.array([current] * len(frames))
     parent_to_world = np.array(obj.matrix_world @ obj.matrix_basis.inverted_safe())  # with what constraints add
     return parent_to_world @ np.array([_cached_pose(obj, action, frame) for frame in frames])
@@ -109,7 +109,7 @@ def display_lengths(obj: Object) -> Array:
 
     The glTF importer can make bones many times as long as the body. Those get the median distance between joints.
     """
-    bones = [joint.bone for joint in rig.joints(obj)[1:]]
+    bones = [joint.bone for joint in rig.ordered_joints(obj)[1:]]
     if not bones:
         return np.array([obj.empty_display_size])
     lengths = np.array([0, *(bone.length for bone in bones)])
@@ -126,8 +126,8 @@ def tail_positions(matrices: Array, lengths: Array) -> Array:
 
 def joint_centre(obj: Any, action: Action | None, frame: float, joint: str) -> Array | None:
     """The world position (3,) of a bone's middle or of the object's origin, or None if no joint has this name."""
-    joints = rig.joints(obj)
-    names = [rig.name_of(obj, each) for each in joints]
+    joints = rig.ordered_joints(obj)
+    names = [rig.joint_name(obj, each) for each in joints]
     if joint not in names:
         return None
     index = names.index(joint)

@@ -53,6 +53,6 @@ def _is_same_value(stored: Any, wanted: Any) -> bool:
 def _preset_values(path: Path, _modified: float) -> dict[str, Any]:
     """The values that a preset file sets, or none if it cannot be read. `_modified` is only part of the cache's key."""
     try:
-        return presets.assigned(path)
+        return presets.read_assignments(path)
     except (RecoveryError, OSError):
         return {}

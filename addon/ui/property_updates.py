@@ -72,7 +72,7 @@ def _on_result_chosen(obj: Object, context: Context) -> None:
     if not row.source:
         return
     bone_renames.apply_renames(obj)
-    actions.assign(obj, row.result or row.source, row.slot)
+    actions.assign_action(obj, row.result or row.source, row.slot)
     if state.comparing:
         playback.play_takes(context, [obj])
     else:

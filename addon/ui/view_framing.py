@@ -64,7 +64,7 @@ def frame_objects(objects: Sequence[Object], scene: Scene, joint: str = "") -> N
     """Fit both versions of the objects into every viewport. If `joint` is a bone of the first, centre on that."""
     obj = objects[0]
     points = _spanning_points(objects)
-    is_bone = rig.is_rig(obj) and joint != rig.OBJECT
+    is_bone = rig.is_armature(obj) and joint != rig.OBJECT_JOINT_NAME
     centre = poses.joint_centre(obj, None, 0, joint) if is_bone else None
     if centre is None:
         centre = (points.min(axis=0) + points.max(axis=0)) / 2

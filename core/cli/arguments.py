@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.priors import TRAINING_STEPS
-from ..settings import OPTIONS, TOLERANCES, Settings
+from ..settings import OPTIONS, TOLERANCE_LIMITS_MM, Settings
 
 EXIT_CODES_HELP = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 check found damage, 130 interrupted."
 
@@ -122,7 +122,7 @@ def _add_setting_flags(command: argparse.ArgumentParser, names: Sequence[str]) -
 
 def _parse_tolerance(text: str) -> float:
     """The value of --reduce, in millimetres. One outside the allowed range is a usage error."""
-    least, most = TOLERANCES
+    least, most = TOLERANCE_LIMITS_MM
     with suppress(ValueError):
         if least <= float(text) <= most:
             return float(text)

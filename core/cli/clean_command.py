@@ -14,8 +14,8 @@ from ..steps import finish
 from . import exit_codes, presets
 from .batch import entry, plan, pool, report, resume, task
 from .batch.entry import Entry
-from .batch.plan import Item
-from .batch.request import Request
+from .batch.plan import BatchItem
+from .batch.request import BatchRequest
 from .console import Console
 from .host import CommandHost
 
@@ -43,7 +43,7 @@ def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console
     if len(files) > 1:
         console.print(_status_counts(files))
     if args.report:
-        report.write(args.report, files, request.settings)
+        report.write_report(args.report, files, request.settings)
         paths = report.report_paths(args.report)
         console.print(f"Report: {paths.json} and {paths.html}")
 
@@ -54,7 +54,7 @@ def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console
     return exit_codes.DONE
 
 
-def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> Request:
+def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> BatchRequest:
     """What the arguments ask for every file. A setting that is given as a flag overrides the preset's."""
     given = {name: value for name, value in vars(args).items() if value is not None}
     settings = presets.load(args.preset, host.preset_folders) if args.preset else Settings()
@@ -63,7 +63,7 @@ def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> Requ
         settings = replace(settings, ground=True)
     if args.command == "check":
         settings = settings.only_auto()
-    return Request(
+    return BatchRequest(
         settings,
         missing=tuple(given.get("missing", ())),
         feet=tuple(given.get("feet", ())),
@@ -76,12 +76,14 @@ def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> Requ
 
 
 def _process_files(
-    items: Sequence[Item], request: Request, jobs: int, host: CommandHost, console: Console
+    items: Sequence[BatchItem], request: BatchRequest, jobs: int, host: CommandHost, console: Console
 ) -> Generator[Entry, None, None]:
     """Process the files, and yield each one's entry as it finishes."""
     # One file needs no worker unless only Blender can open it, and can show its own progress.
     if len(items) == 1:
-        file = resume.earlier_entry(items[0], request) or finish(task.run(items[0], request), console.show_progress)
+        file = resume.earlier_entry(items[0], request) or finish(
+            task.process_file(items[0], request), console.show_progress
+        )
         if file["status"] != entry.NEEDS_BLENDER:
             yield file
             return

@@ -9,21 +9,21 @@ from ..errors import RecoveryError
 from ..formats import text
 from ..settings import IN_BLENDER, PRESET_FOLDER, PRESET_VERSION, Settings
 
-BUILT_IN = Path(__file__).parents[2] / "presets" / PRESET_FOLDER  # the folder of the presets that are shipped
+BUILT_IN_FOLDER = Path(__file__).parents[2] / "presets" / PRESET_FOLDER  # the folder of the presets that are shipped
 
 
 def load(name: str, folders: Sequence[Path] = ()) -> Settings:
     """The settings in a preset file, or in the preset of that name in `folders` or among the built-in ones."""
     known: dict[str, Path] = {}
-    for folder in (BUILT_IN, *folders):
+    for folder in (BUILT_IN_FOLDER, *folders):
         known |= {_normalised_name(path.stem): path for path in folder.glob("*.py")}
     path = Path(name) if Path(name).is_file() else known.get(_normalised_name(name))
     if path is None:
         raise RecoveryError(f"No preset {name!r}: give a preset's file, or one of {', '.join(sorted(known))}")
-    return Settings.from_blender(assigned(path))
+    return Settings.from_blender(read_assignments(path))
 
 
-def assigned(path: Path) -> dict[str, Any]:
+def read_assignments(path: Path) -> dict[str, Any]:
     """The values that a preset file assigns, by the names of Blender's properties.
 
     Raises RecoveryError if the file is no preset of this add-on, or is a later version's.

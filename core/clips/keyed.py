@@ -21,7 +21,7 @@ LEAVING = 1  # its out-tangent
 STILL_CURVE_NOISE = 5e-5  # relative to its value: what exporters leave on a curve that never moves
 
 
-class Way(Enum):
+class KeyInterpolation(Enum):
     """How a track's new keys are interpolated."""
 
     STRAIGHT = "along lines, or arcs for quaternions"
@@ -40,12 +40,12 @@ class Track:
     at: Callable[[Array], Array]  # evaluates the curves: from sorted times to values (times, components)
     # From values to quaternions; or to translations or scales, which may be off by a constant.
     decode: Callable[[Array], Array]
-    way: Way = Way.CURVED  # the interpolation that its new keys will have
+    way: KeyInterpolation = KeyInterpolation.CURVED  # the interpolation that its new keys will have
     is_quaternion: bool = False  # whether the values are a whole quaternion, whose new keys must have length one
 
 
 @dataclass(frozen=True, eq=False)
-class Keyed:
+class KeyedTake:
     """A take whose keys are to be reduced: its motion, its tracks, and how the tracks pose it."""
 
     motion: Motion
@@ -77,7 +77,7 @@ class Reduction:
 
 
 @dataclass(frozen=True)
-class Saving:
+class KeySavings:
     """How many keys a reduction saved once it was written, and how to tell the user."""
 
     before: int  # the number of keys
@@ -103,7 +103,7 @@ class Saving:
         return [f"Some curves cannot be reduced, and keep their keys: {short_list(names)}"]
 
 
-Reducer: TypeAlias = Callable[[str, Keyed], Reduction]  # given a take's name and curves, decides on its new keys
+Reducer: TypeAlias = Callable[[str, KeyedTake], Reduction]  # given a take's name and curves, decides on its new keys
 
 
 def is_still(values: Array, rounding: float = STILL_CURVE_NOISE) -> bool:

@@ -15,7 +15,7 @@ from ..maths.arrays import Array, run_lengths
 from ..models import contact_network
 from ..skeleton.limbs import Limb
 from ..steps import Steps
-from .contact_features import RATE, at_rate, candidates
+from .contact_features import NETWORK_FPS, at_network_fps, contact_candidates
 
 CONTACT_BIAS = 0.7  # added to the log odds, as foot sliding shows more than a foot that is held a frame too long
 ODDS_BLUR_FRAMES = 0.7  # at the network's frame rate
@@ -31,11 +31,11 @@ def detect_contacts(paths: Sequence[Array], limbs: Sequence[Limb], fps: float) -
 
     A limb's top is never planted.
     """
-    resampled = [at_rate(path, fps) for path in paths]
+    resampled = [at_network_fps(path, fps) for path in paths]
     planted = [np.zeros(path.shape[:2], bool) for path in paths]
-    for limb, joint, is_low, features in candidates(resampled, limbs):
-        log_odds = gaussian_filter1d(contact_network.planted_odds(features), ODDS_BLUR_FRAMES, mode="nearest")
-        vertical_speed = np.abs(np.gradient(resampled[limb][:, joint, HEIGHT])) * RATE
+    for limb, joint, is_low, features in contact_candidates(resampled, limbs):
+        log_odds = gaussian_filter1d(contact_network.planted_log_odds(features), ODDS_BLUR_FRAMES, mode="nearest")
+        vertical_speed = np.abs(np.gradient(resampled[limb][:, joint, HEIGHT])) * NETWORK_FPS
         is_possible = is_low & (vertical_speed < MAX_VERTICAL_SPEED)
         log_odds = np.where(is_possible, log_odds + CONTACT_BIAS, RULED_OUT_ODDS)
         planted[limb][:, joint] = resample(log_odds, len(paths[limb])) > 0

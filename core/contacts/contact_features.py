@@ -17,7 +17,7 @@ from ..ik.limb_paths import END, HEIGHT, HORIZONTAL, MIDDLE, TIPS, TOP
 from ..maths.arrays import Array, norm
 from ..skeleton.limbs import Limb
 
-RATE = 30  # frames a second at which the network works
+NETWORK_FPS = 30  # frames a second at which the network works
 
 # In frames at that rate. A lag is how far back or ahead a position is compared.
 JOINT_LAGS = (1, 2, 4, 8, 16)  # for the joint itself, both ways
@@ -58,13 +58,13 @@ class _BodyMeasures:
     stillness: Array  # (quantiles,): of the speed of the slowest foot, over the whole take
 
 
-def at_rate(path: Array, fps: float) -> Array:
+def at_network_fps(path: Array, fps: float) -> Array:
     """A limb path at `fps` resampled to the network's frame rate, after a blur against aliasing."""
-    frames = max(2, round((len(path) - 1) * RATE / fps) + 1)
-    return resample(gaussian_filter1d(path, fps / RATE / 3, axis=0, mode="nearest"), frames)
+    frames = max(2, round((len(path) - 1) * NETWORK_FPS / fps) + 1)
+    return resample(gaussian_filter1d(path, fps / NETWORK_FPS / 3, axis=0, mode="nearest"), frames)
 
 
-def candidates(paths: Sequence[Array], limbs: Sequence[Limb]) -> Iterator[ContactCandidate]:
+def contact_candidates(paths: Sequence[Array], limbs: Sequence[Limb]) -> Iterator[ContactCandidate]:
     """Each joint of the `limbs` that may be planted, with its features. `paths` are at the network's frame rate."""
     body = _measure_body(paths, limbs)
     for index, (path, limb) in enumerate(zip(paths, limbs)):
@@ -98,7 +98,7 @@ def _measure_body(paths: Sequence[Array], limbs: Sequence[Limb]) -> _BodyMeasure
     return _BodyMeasures(
         legs=legs,
         lowest=lowest,
-        floor=minimum_filter1d(np.min(lowest, axis=0), RATE + 1, mode="nearest"),
+        floor=minimum_filter1d(np.min(lowest, axis=0), NETWORK_FPS + 1, mode="nearest"),
         slowest=slowest,
         drift_velocity=_drift_velocity([paths[leg] for leg in legs]),
         stillness=np.quantile(slowest[legs].min(axis=0), SLOWEST_FOOT_QUANTILES),
@@ -110,7 +110,7 @@ def _drift_velocity(legs: Sequence[Array]) -> Array:
     tips = np.concatenate([leg[:, TIPS] for leg in legs], axis=1)
     lowest_tip = tips[..., HEIGHT].argmin(axis=1)
     velocity = np.gradient(tips[..., HORIZONTAL], axis=0)[np.arange(len(tips)), lowest_tip]
-    return np.column_stack([median_filter(axis, 2 * RATE + 1, mode="reflect") for axis in velocity.T])
+    return np.column_stack([median_filter(axis, 2 * NETWORK_FPS + 1, mode="reflect") for axis in velocity.T])
 
 
 def _limb_distances(path: Array, index: int, other_legs: Sequence[int], body: _BodyMeasures) -> list[Array]:

@@ -55,9 +55,9 @@ def run_network(curves: Curves, doubt: Array, smoothing: float, which: Array | N
     stiffness = (smoothing or 1) ** SMOOTHING_POWER
     for index, start in enumerate(windows.starts):
         frames = slice(start, start + windows.size)
-        signal = fault_features.Signal.of(curves.during(frames), doubt[frames])
+        signal = fault_features.Signal.from_curves(curves.during(frames), doubt[frames])
         yield index / len(windows.starts)
-        features = fault_features.of_input(signal)
+        features = fault_features.input_features(signal)
         answers = []
         for first in range(0, len(which), curves_at_once):
             yield (index + first / len(which)) / len(windows.starts)
@@ -69,7 +69,7 @@ def run_network(curves: Curves, doubt: Array, smoothing: float, which: Array | N
 
 def _two_passes(signal: fault_features.Signal, features: Array, curves: Array, stiffness: float) -> Array:
     """(frames, curves, VALUES_PER_SAMPLE): the answer of the second network, which has seen the first one's solve."""
-    network = fault_network.shipped()
+    network = fault_network.shipped_network()
     values = signal.values.T.take(curves, axis=1).T
     doubt = signal.doubt[:, curves]
     missing = doubt >= 1
@@ -77,7 +77,7 @@ def _two_passes(signal: fault_features.Signal, features: Array, curves: Array, s
     outputs, state = network.run(0, features.take(curves, axis=1).T)
     first_correction = BandedSolver(fault_network.solver_weights(outputs, signal.rate, missing)).correction(values)
 
-    outputs, _ = network.run(1, fault_features.of_result(values, first_correction).T, state)
+    outputs, _ = network.run(1, fault_features.result_features(values, first_correction).T, state)
     weights = fault_network.solver_weights(outputs, signal.rate, missing)
     weights[..., CALM] *= stiffness
     weights[..., TRUST] *= np.where(missing, 1, 1 - doubt)[..., None] ** CONFIDENCE_POWER
@@ -85,4 +85,4 @@ def _two_passes(signal: fault_features.Signal, features: Array, curves: Array, s
 
     is_rotation = signal.is_rotation[curves]
     correction = difference(from_vectors(values, is_rotation), from_vectors(solved, is_rotation), is_rotation)
-    return np.concatenate([correction, outputs[..., fault_network.ODDS]], axis=-1)
+    return np.concatenate([correction, outputs[..., fault_network.LOG_ODDS_OUTPUTS]], axis=-1)

@@ -137,7 +137,7 @@ def _rig_mirror_images(limb: Limb, axis: Array, motion: Motion, bends: Array) ->
 
     aims = {limb.top: [(limb.end, kinematics.joint_positions(motion)[:, limb.end])]}
     foot_kept = [
-        look_at.with_world_rotation(finish(look_at.aim(posed, aims)), limb.end, motion)
+        look_at.with_world_rotation(finish(look_at.aim_bones(posed, aims)), limb.end, motion)
         for posed in (shin_swung, thigh_over)
     ]
     return [posed.without(lost) for posed in (shin_swung, *foot_kept)]

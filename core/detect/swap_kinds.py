@@ -139,4 +139,4 @@ def _aimed_at_twins(
             past_nearest = np.sqrt(np.maximum(length**2 - norm(cross(ray, to_above)) ** 2, 0))
             targets[:, joint] = start + ray * (dot(ray, to_above) + past_nearest)[:, None]
     aims = {bone: [(point, targets[:, point]) for point in points] for bone, points in aiming_bones.items()}
-    return finish(look_at.aim(posed, aims)).without(np.isnan(motion.rotations[..., 0]))
+    return finish(look_at.aim_bones(posed, aims)).without(np.isnan(motion.rotations[..., 0]))

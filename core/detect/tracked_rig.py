@@ -159,11 +159,11 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
     posed = replace(posed, translations=posed.translations.copy())
     for bone in np.intersect1d(rig.travelling, rig.joints):
         posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])
-    aimed = yield from progress.run("aim", look_at.aim(posed, _aims(rig, targets)))
+    aimed = yield from progress.run("aim", look_at.aim_bones(posed, _aims(rig, targets)))
     return replace(survey, posed=aimed.without(survey.posed.missing))
 
 
-def _aims(rig: RigJoints, targets: Array) -> look_at.Aims:
+def _aims(rig: RigJoints, targets: Array) -> look_at.LookAtTargets:
     """For each aimed bone, the joints that no lower bone can steer, with their `targets` (frames, points, 3)."""
     children = tree.children(rig.point_parents)
     steers = np.isin(np.arange(len(children)), np.flatnonzero(rig.is_aimed))

@@ -45,7 +45,7 @@ def keep_joints_in_place(seen: Motion, mended: Motion, flipped: Array, invisible
         needlessly_moved = (norm(after - before).max(axis=0) ** 2 - calmed) * own_joints
         joint = int(needlessly_moved.argmax())
         if needlessly_moved[joint] > invisible**2:
-            aimed = finish(look_at.aim(now, {bone: [(joint, before[:, joint])]}))
+            aimed = finish(look_at.aim_bones(now, {bone: [(joint, before[:, joint])]}))
             mended.rotations[start:stop, bone] = aimed.rotations[start - near.start : stop - near.start, bone]
         yield bone / bones
     return mended

@@ -30,7 +30,8 @@ class BandedSolver:
         """Factorise the system for `weights` (frames, curves, 5), which are in the order of ORDERS."""
         frames, curves, _ = weights.shape
         self._weights = [
-            np.ascontiguousarray(weights[rows(order, frames), :, term].T, float) for term, order in enumerate(ORDERS)
+            np.ascontiguousarray(weights[difference_frames(order, frames), :, term].T, float)
+            for term, order in enumerate(ORDERS)
         ]
         bands = np.zeros((max(ORDERS) + 1, curves, frames))
         for order, weight in zip(ORDERS, self._weights):
@@ -59,7 +60,7 @@ class BandedSolver:
         return solution.T.reshape(force.shape[::-1]).T
 
 
-def rows(order: int, frames: int) -> slice:
+def difference_frames(order: int, frames: int) -> slice:
     """The frames whose weights apply to the differences of this `order`: the middle one of those that each spans."""
     return slice(order // 2, order // 2 + frames - order)
 

@@ -55,7 +55,7 @@ def load(path: Path) -> Document:
     return replace(document, save=guarded(document.save), save_reduced=save_reduced)
 
 
-def companions(path: Path) -> list[Path]:
+def companion_files(path: Path) -> list[Path]:
     """The other files that belong to this one: a glTF file's external buffers and images."""
     if MODULES.get(extension(path)) != "gltf":
         return []

@@ -19,7 +19,7 @@ WRITE_PERMISSIONS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write to, and move that file to `path` if the block ends without an error."""
-    scratch = scratch_for(path, os.getpid())
+    scratch = scratch_path(path, os.getpid())
     started = time.time()
     check_writable(path)
     try:
@@ -47,7 +47,7 @@ def check_writable(path: Path) -> None:
         raise RecoveryError(f"Cannot write {path}: it is read-only")
 
 
-def scratch_for(path: Path, process: int) -> Path:
+def scratch_path(path: Path, process: int) -> Path:
     """The path beside `path` at which the process with this id writes it first.
 
     It keeps the extension, which exporters insist on. The id keeps apart two machines that retry the same take.

@@ -11,11 +11,11 @@ from ..clips.motion import LOCATION, ROTATION, Motion, Skeleton
 from ..maths import euler, rotations
 from ..maths.arrays import Array
 from . import text
-from .bvh_syntax import Bvh, Joint, format_lines, parse, parse_grid
+from .bvh_syntax import BvhFile, BvhJoint, format_lines, parse, parse_grid
 from .cells import WHITESPACE, CellGrid
 from .document import Document, Results
 from .limits import huge_as_nan
-from .text import DECIMALS, unique
+from .text import DECIMALS, unique_names
 
 
 class _ChannelColumns(NamedTuple):
@@ -45,13 +45,13 @@ def load(path: Path) -> Document:
     return Document({"": to_motion(bvh)}, save, bvh.warnings)
 
 
-def write(path: Path, bvh: Bvh) -> None:
+def write(path: Path, bvh: BvhFile) -> None:
     """Write a whole BVH file from its hierarchy and its table."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(line + "\n" for line in format_lines(bvh))
 
 
-def to_motion(bvh: Bvh) -> Motion:
+def to_motion(bvh: BvhFile) -> Motion:
     """The file's table as a `Motion`. A rotation or location that a joint has no channels for is locked."""
     joints = bvh.joints
     table = huge_as_nan(bvh.table)
@@ -66,7 +66,7 @@ def to_motion(bvh: Bvh) -> Motion:
         locked[index, LOCATION] = not columns.position
     translations[np.isnan(translations).any(axis=-1)] = np.nan
     skeleton = Skeleton(
-        names=unique([joint.name for joint in joints]),
+        names=unique_names([joint.name for joint in joints]),
         parents=np.array([joint.parent for joint in joints]),
         offsets=np.array([joint.offset for joint in joints], float),
         rest_rotations=np.tile(rotations.IDENTITY, (len(joints), 1)),
@@ -75,7 +75,7 @@ def to_motion(bvh: Bvh) -> Motion:
     return Motion(skeleton, 1 / bvh.frame_time, quaternions, translations, locked=locked)
 
 
-def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
+def with_motion(bvh: BvhFile, motion: Motion) -> BvhFile:
     """A copy of `bvh` whose table holds `motion`. Only the values that differ are rewritten."""
     source = to_motion(bvh)
     table = huge_as_nan(bvh.table)
@@ -92,7 +92,7 @@ def with_motion(bvh: Bvh, motion: Motion) -> Bvh:
     return replace(bvh, table=table)
 
 
-def _channel_columns(joints: list[Joint]) -> Iterator[_ChannelColumns]:
+def _channel_columns(joints: list[BvhJoint]) -> Iterator[_ChannelColumns]:
     """For each joint, the columns of the table that hold its channels."""
     first_column = 0
     for joint in joints:

@@ -22,7 +22,7 @@ _TOKEN = re.compile(r"[{}]|[^\s{}:]+")
 
 
 @dataclass
-class Joint:
+class BvhJoint:
     """One ROOT or JOINT of a BVH hierarchy."""
 
     name: str
@@ -33,10 +33,10 @@ class Joint:
 
 
 @dataclass(frozen=True, eq=False)
-class Bvh:
+class BvhFile:
     """The content of a BVH file."""
 
-    joints: list[Joint]  # in the file's order
+    joints: list[BvhJoint]  # in the file's order
     frame_time: float  # seconds
     table: Array  # (frames, channels): positions in the file's units, and angles in degrees
     warnings: tuple[str, ...] = ()
@@ -94,13 +94,13 @@ class _BvhTokens:
         return self.read_number(), self.read_number(), self.read_number()
 
 
-def parse(path: Path) -> Bvh:
+def parse(path: Path) -> BvhFile:
     """Read a BVH file's hierarchy and table."""
     bvh, _ = parse_grid(CellGrid(text.read(path), WHITESPACE))
     return bvh
 
 
-def parse_grid(grid: CellGrid) -> tuple[Bvh, list[int]]:
+def parse_grid(grid: CellGrid) -> tuple[BvhFile, list[int]]:
     """Parse a BVH file's text. Returns its content, and the row of `grid` that holds each frame."""
     lines = grid.text.lines
     tokens = _BvhTokens(grid.path, lines)
@@ -128,13 +128,13 @@ def parse_grid(grid: CellGrid) -> tuple[Bvh, list[int]]:
     warnings = list(grid.text.warnings)
     if stated_frames != len(rows):
         warnings.append(f"The header states {stated_frames:.0f} frames, but the file holds {len(rows)}")
-    return Bvh(joints, frame_time, table, tuple(warnings)), rows
+    return BvhFile(joints, frame_time, table, tuple(warnings)), rows
 
 
-def _parse_hierarchy(tokens: _BvhTokens) -> list[Joint]:
+def _parse_hierarchy(tokens: _BvhTokens) -> list[BvhJoint]:
     """Consume everything from HIERARCHY to MOTION, and return the joints."""
     tokens.expect("HIERARCHY")
-    joints: list[Joint] = []
+    joints: list[BvhJoint] = []
     open_joints: list[int] = []  # those whose closing brace is still to come
     while True:
         if open_joints:
@@ -148,7 +148,7 @@ def _parse_hierarchy(tokens: _BvhTokens) -> list[Joint]:
             return joints
         if keyword in ("ROOT", "JOINT"):
             name = tokens.read_token() or f"Joint{len(joints)}"
-            joints.append(Joint(name, parent=open_joints[-1] if open_joints else -1))
+            joints.append(BvhJoint(name, parent=open_joints[-1] if open_joints else -1))
             open_joints.append(len(joints) - 1)
             check_joint_count(tokens.path, len(joints))
             if len(open_joints) > MAX_NESTING:
@@ -186,7 +186,7 @@ def _parse_end_site(tokens: _BvhTokens) -> tuple[float, ...]:
     return offset
 
 
-def format_lines(bvh: Bvh) -> Iterator[str]:
+def format_lines(bvh: BvhFile) -> Iterator[str]:
     """The lines of a BVH file, without line ends. Every number reads back exactly."""
     open_joints: list[int] = []
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from ..clips.keyed import Reducer, Saving
+from ..clips.keyed import KeySavings, Reducer
 from ..clips.motion import Motion, Points
 from ..clips.point_input import as_points, is_confidence
 from ..errors import RecoveryError
 from ..job import Result
 from ..maths.arrays import Array
 from .limits import check_size
-from .text import unique
+from .text import unique_names
 
 ASSUMED_FPS = 30.0  # for a file that states no frame rate
 LOWEST_FPS = 1e-3  # that a file may state
@@ -35,13 +35,13 @@ class Document:
     warnings: Sequence[str] = ()
     states_rate: bool = True  # False where the file gives no frame rate, and the clips have ASSUMED_FPS
     # Saves with key reduction, and returns each take's saving. None for a format that has a value on every frame.
-    save_reduced: Callable[[Path, Results, Reducer], dict[str, Saving]] | None = None
+    save_reduced: Callable[[Path, Results, Reducer], dict[str, KeySavings]] | None = None
 
 
 def by_unique_name(named_takes: Iterable[tuple[str, _Named]]) -> dict[str, _Named]:
     """The takes by name. A name that the file repeats is numbered, so that no take is lost."""
     pairs = list(named_takes)
-    names = unique([name for name, _ in pairs])
+    names = unique_names([name for name, _ in pairs])
     return {name: take for name, (_, take) in zip(names, pairs)}
 
 
@@ -67,5 +67,5 @@ def points_without_bones(
     if confidence is not None and not (is_confidence(confidence) and (confidence > 0).any()):
         confidence = None
     if names:
-        names = unique(names)
+        names = unique_names(names)
     return as_points(positions, [-1] * joints, checked_fps(path, fps), names=names, confidence=confidence)

@@ -63,7 +63,7 @@ def format_numbers(values: Sequence[float]) -> list[str]:
     return [number + "0" if number[-1] == "." else number for number in numbers]
 
 
-def unique(names: Sequence[str], *, by_index: bool = False) -> tuple[str, ...]:
+def unique_names(names: Sequence[str], *, by_index: bool = False) -> tuple[str, ...]:
     """The names, with each repeat made unique by the first free number.
 
     The numbers count from .001 as in Blender or, with `by_index`, from the name's own index in the list.

@@ -49,7 +49,7 @@ def load(path: Path) -> Document:
     if stated_frames != str(len(rows)):
         warnings.append(f"The header states {stated_frames[:20]} frames, but the file holds {len(rows)}")
     # Users' marks and bones files refer to a repeated marker by its index.
-    points = consecutive_points(text.unique(names, by_index=True), STAMP_COLUMNS)
+    points = consecutive_points(text.unique_names(names, by_index=True), STAMP_COLUMNS)
     layout = ColumnLayout(points, frame=0, warnings=warnings)
     return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate))))
 

@@ -33,7 +33,7 @@ class _EliminatedBone(NamedTuple):
     wanted: Array  # (frames,): the parent's step along `vector` that would leave no residual
 
 
-def length_step(
+def length_constraint_step(
     joints: Array, pull: Array, parents: Array, lengths: Array, slack: float, mobility: Array | None = None
 ) -> Array:
     """One Gauss-Newton step x to add to the `joints`, which brings the bones towards their `lengths` on every frame.
@@ -87,7 +87,7 @@ def restore_lengths(positions: Array, parents: Array, lengths: Array, mobility: 
         joints = positions[frames].transpose(1, 2, 0).copy()
         batch_mobility = mobility[frames].transpose(1, 2, 0).copy()
         for slack in SLACK_SCHEDULE:
-            joints += length_step(joints, np.zeros_like(joints), parents, lengths, slack, batch_mobility)
+            joints += length_constraint_step(joints, np.zeros_like(joints), parents, lengths, slack, batch_mobility)
             yield start / len(positions)
         restored[frames] = joints.transpose(2, 0, 1)
     return restored

@@ -77,7 +77,7 @@ class IkTargets:
         return cls(positions, np.zeros(positions.shape[:2]))
 
 
-def space_of(character: Character, limbs: Sequence[Limb]) -> LimbSpace:
+def limb_space_of(character: Character, limbs: Sequence[Limb]) -> LimbSpace:
     """The limb space of a character that stands on these `limbs`, which show which world axis is up."""
     up = character.up_axis(limbs)
     side = np.roll(np.abs(up), 1)

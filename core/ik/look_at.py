@@ -18,19 +18,19 @@ from ..maths.arrays import Array, batches, cross, dot
 from ..steps import Steps
 
 # For each bone to rotate, pairs of a point below it and that point's target (frames, 3). NaN is no target.
-Aims = Mapping[int, Sequence[tuple[int, Array]]]
+LookAtTargets = Mapping[int, Sequence[tuple[int, Array]]]
 
 WORLD = -1  # the parent of a root
 
 
 class _Corrections(NamedTuple):
-    """What look-at does to the aimed bones, in the order of their `Aims`."""
+    """What look-at does to the aimed bones, in the order of their `LookAtTargets`."""
 
     rotations: Array  # (frames, aimed bones, 4): beyond what each inherits, about the world's axes in the old pose
     has_target: Array  # (frames, aimed bones)
 
 
-def aim(motion: Motion, aims: Aims, *, keep_orientation: Collection[int] = ()) -> Steps[Motion]:
+def aim_bones(motion: Motion, aims: LookAtTargets, *, keep_orientation: Collection[int] = ()) -> Steps[Motion]:
     """The motion with each bone in `aims` rotated so that its points lie in the direction of their targets.
 
     Parents are solved before their children. A bone with several points takes the rotation that fits them best, and
@@ -53,7 +53,7 @@ def aim(motion: Motion, aims: Aims, *, keep_orientation: Collection[int] = ()) -
     return replace(motion, rotations=local_rotations)
 
 
-def _aims_on(frames: slice, aims: Aims) -> Aims:
+def _aims_on(frames: slice, aims: LookAtTargets) -> LookAtTargets:
     """The `aims` with their targets cut to these `frames`."""
     cut = {}
     for bone, pairs in aims.items():
@@ -61,7 +61,9 @@ def _aims_on(frames: slice, aims: Aims) -> Aims:
     return cut
 
 
-def _world_corrections(motion: Motion, positions: Array, aims: Aims, keep_orientation: Collection[int]) -> _Corrections:
+def _world_corrections(
+    motion: Motion, positions: Array, aims: LookAtTargets, keep_orientation: Collection[int]
+) -> _Corrections:
     """Solve the look-at from the roots down. `positions` (frames, points, 3) are the motion's joint positions."""
     # For each bone, how far it has rotated in the world from its old pose: with its own aim, and through its parent.
     total = {WORLD: np.tile(rotations.IDENTITY, (len(motion), 1))}

@@ -150,7 +150,7 @@ def _pose_limbs_of_rig(
             aims[bone] = [(next_joint, targets[:, place])]
     if not aims:
         return motion
-    return (yield from look_at.aim(motion, aims, keep_orientation=ankles))
+    return (yield from look_at.aim_bones(motion, aims, keep_orientation=ankles))
 
 
 def _pose_limbs_of_points(points: Points, changes: Sequence[_LimbChange], space: LimbSpace) -> Steps[Points]:

@@ -70,7 +70,7 @@ def complete_clip(draft: Draft[Clip]) -> Steps[Completion[Clip]]:
 def _complete_points(draft: Draft[Points]) -> Steps[Completion[Points]]:
     progress = Progress(gather=1, complete=19)
     points, prior = draft.clip, load_prior(draft.settings.prior)
-    joints = mapping.match(draft.character, prior.figure, needs_root=False)
+    joints = mapping.match_joints(draft.character, prior.figure, needs_root=False)
     is_matched = joints >= 0
     if not points.missing.any():
         return Completion(points, points.missing, "location")
@@ -90,7 +90,7 @@ def _complete_points(draft: Draft[Points]) -> Steps[Completion[Points]]:
 def _complete_motion(draft: Draft[Motion]) -> Steps[Completion[Motion]]:
     progress = Progress(gather=2, complete=15, aim=3)
     motion, prior = draft.clip, load_prior(draft.settings.prior)
-    joints = mapping.match(draft.character, prior.figure)
+    joints = mapping.match_joints(draft.character, prior.figure)
     if not motion.missing.any():
         return Completion(motion, motion.missing, "rotation")
     lost = np.isnan(motion.rotations[..., 0])
@@ -112,7 +112,7 @@ def _complete_motion(draft: Draft[Motion]) -> Steps[Completion[Motion]]:
         bone: [(point, np.where(rebuilt[:, [bone]], completed[:, place_in_figure[point]], np.nan)) for point in points]
         for bone, points in aiming_bones.items()
     }
-    posed = yield from progress.run("aim", look_at.aim(bridged, aims))
+    posed = yield from progress.run("aim", look_at.aim_bones(bridged, aims))
     still_unknown = lost.all(axis=0) & ~rebuilt[0]
     posed.rotations[:, still_unknown] = np.nan
     return Completion(posed, rebuilt, "rotation")

@@ -13,7 +13,7 @@ from ..maths.arrays import Array, batches, interpolate_gaps, norm, unit
 from ..maths.windows import Windows
 from ..models.priors import autoencoder, mapping
 from ..models.priors.optimisers import Adam
-from ..models.priors.placement import Placement
+from ..models.priors.placement import BodyPlacement
 from ..models.priors.prior import PRIOR_FPS, Figure, Prior
 from ..steps import Steps, finish, run_each
 
@@ -43,10 +43,12 @@ def complete_joints(
     own_lengths = np.where(figure.parents < 0, np.nan, np.where(np.isnan(lengths), figure.lengths, measured_lengths))
     held_lengths = np.where(_length_helps(lost, lengths, figure), figure.lengths if rigid else own_lengths, np.nan)
 
-    shown = mapping.with_usual_trunk(mapping.with_usual_limbs(given, figure) if rigid else given, figure)
+    shown = mapping.without_misplaced_trunk_joints(
+        mapping.with_figure_limb_lengths(given, figure) if rigid else given, figure
+    )
     shown = resampling.resample(shown, max(FEWEST_SHOWN_FRAMES, round((len(shown) - 1) / fps * PRIOR_FPS) + 1))
     yield 0.0
-    placement = Placement.of_likeliest_heading(shown, prior, alignment.up)
+    placement = BodyPlacement.of_likeliest_heading(shown, prior, alignment.up)
     poses = placement.remove(shown).astype(np.float32)
     search = _search_both_ways if rounds else _search
     decoded = placement.restore((yield from search(poses, placement.travel(), held_lengths, prior, rounds)))
@@ -114,7 +116,7 @@ def _search_both_ways(poses: Array, travel: Array, lengths: Array, prior: Prior,
 def _search(poses: Array, travel: Array, lengths: Array, prior: Prior, rounds: int) -> Steps[Array]:
     """The decoded poses of the codes that minimise `objective`, window by window, starting from the encoder's."""
     windows = Windows(poses.shape, CODE_WINDOW_FRAMES, CODE_WINDOW_OVERLAP)
-    padding = [(0, 0), (0, -windows.size % autoencoder.STRIDE), (0, 0), (0, 0)]
+    padding = [(0, 0), (0, -windows.size % autoencoder.FRAMES_PER_CODE_STEP), (0, 0), (0, 0)]
     groups = list(batches(len(windows.starts), SAMPLES_PER_SEARCHED_FRAME * windows.size))
     for index, group in enumerate(groups):
         starts = windows.starts[group]

@@ -18,7 +18,7 @@ OUTPUT_LAYER = "out"
 HIDDEN_CHANNELS = 48  # of each hidden layer
 
 
-def planted_odds(features: Array) -> Array:
+def planted_log_odds(features: Array) -> Array:
     """The log odds (frames,) that a joint is planted, from its `features` (frames, features) and shipped weights."""
     return forward(_shipped_runtime(), features)
 

@@ -46,7 +46,7 @@ class Signal:
     fps: float
 
     @classmethod
-    def of(cls, curves: Curves, doubt: Array) -> Self:
+    def from_curves(cls, curves: Curves, doubt: Array) -> Self:
         """The signal of `curves` that have no gaps, with a copy of their values."""
         return cls(curves.vectors(), curves.is_rotation, curves.parents, doubt, curves.fps)
 
@@ -56,7 +56,7 @@ class Signal:
         return float(np.clip(self.fps, *TRAINED_FPS_RANGE)) / REFERENCE_FPS
 
 
-def of_input(signal: Signal) -> Array:
+def input_features(signal: Signal) -> Array:
     """The first stage's features, as float32 (features, curves, frames): how each curve and those around it move."""
     values = _time_last(signal.values - signal.values.mean(axis=0))
     velocity = _forward_difference(values)
@@ -72,7 +72,7 @@ def of_input(signal: Signal) -> Array:
     )
 
 
-def of_result(values: Array, correction: Array) -> Array:
+def result_features(values: Array, correction: Array) -> Array:
     """The second stage's features, as float32 (features, curves, frames): the first correction, and what it leaves.
 
     `values` and their `correction` are both (frames, curves, 4).

@@ -38,7 +38,7 @@ OUTPUT_COUNT = 8  # for each sample
 SOLVER_OUTPUTS = slice(0, 5)  # the logarithms of the solver's five weights, before `solver_weights` bounds them
 # The log odds of a fault, of jitter, and of a discontinuity: a lasting offset that begins or ends between this sample
 # and the next.
-ODDS = slice(5, 8)
+LOG_ODDS_OUTPUTS = slice(5, 8)
 
 LOG_WEIGHT_BOUND = 8.0  # how far the network can move a weight's logarithm from its default
 DEFAULT_LOG_WEIGHTS = np.array([0, -2, -4, -1, -1], np.float32)  # for outputs of 0, at the reference frame rate
@@ -81,7 +81,7 @@ class FaultNetwork:
 
 
 @cache
-def shipped() -> FaultNetwork:
+def shipped_network() -> FaultNetwork:
     """The network with the shipped weights, which are read once."""
     return FaultNetwork(BlockedRuntime(load_weights(WEIGHTS_FILE)))
 

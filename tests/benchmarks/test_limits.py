@@ -33,7 +33,7 @@ def data_folder(tmp_path):
     ],
 )
 def test_a_figure_misses_when_it_is_over_its_limit_or_nan(capsys, value, text, miss_count):
-    tables.show("Errors", ["Case", "Mean"], [["pops", Limited(value, 0.5)]])
+    tables.print_table("Errors", ["Case", "Mean"], [["pops", Limited(value, 0.5)]])
     assert capsys.readouterr().out.splitlines()[-1] == f"| pops | {text} |"
     assert len(tables.misses) == miss_count
 
@@ -45,7 +45,7 @@ def test_only_none_means_that_there_is_no_limit():
 
 def test_each_miss_in_a_cell_is_recorded_with_its_place(capsys):
     cell = (Limited(3, 1), " mm; ", Limited(1, 2), "; ", Limited(30, 20))
-    tables.show("Errors", ["Case", "fps", "Mean"], iter([["clean", "30", cell]]), label_columns=2)
+    tables.print_table("Errors", ["Case", "fps", "Mean"], iter([["clean", "30", cell]]), label_columns=2)
     assert "| clean | 30 | 3.0 (**missed** 1) mm; 1.00 (≤ 2); 30 (**missed** 20) |" in capsys.readouterr().out
     assert tables.misses == [
         MissedLimit("Errors", "clean, 30", "Mean", 3, 1),
@@ -67,7 +67,7 @@ def test_a_run_ends_with_its_misses_and_fails_only_if_strict(
 ):
     def part(measured):
         rows = [["pops", Limited(measured, 0.2)]]
-        return command_line.BenchmarkPart(lambda args: tables.show("Errors", ["Case", "Mean"], rows))
+        return command_line.BenchmarkPart(lambda args: tables.print_table("Errors", ["Case", "Mean"], rows))
 
     monkeypatch.setattr(command_line, "PARTS", {"first": part(value), "second": part(0.0)})
     assert command_line.main([data_folder, *flags]) == exit_code
@@ -86,9 +86,9 @@ def test_the_tracker_plot_needs_the_trackers_part(capsys, data_folder):
 
 
 def test_every_tracker_with_limits_can_be_plotted(tmp_path):
-    assert plots.TRACKER_LABELS.keys() == real_trackers.LIMITS.keys()
+    assert plots.TRACKER_LABELS.keys() == real_trackers.TRACKER_LIMITS.keys()
     pytest.importorskip("matplotlib")
     ones = np.ones((2, 3))
     scores = real_trackers.TrackerScores(tracked=2 * ones, best_filter=ones, left=ones * [[0.8], [1.5]])
-    plots.draw_trackers(dict.fromkeys(real_trackers.LIMITS, scores), tmp_path / "trackers.png")
+    plots.draw_trackers(dict.fromkeys(real_trackers.TRACKER_LIMITS, scores), tmp_path / "trackers.png")
     assert (tmp_path / "trackers.png").read_bytes().startswith(b"\x89PNG")

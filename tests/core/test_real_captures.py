@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from benchmarks import clips, damaged_rotations, measures, paired, real_trackers
-from benchmarks.tables import NEVER_WORSE
+from benchmarks.tables import NEVER_WORSE_LIMIT
 from mocap_recovery.core import RecoveryError, Settings, formats, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.job import Hints
@@ -22,7 +22,7 @@ WALKS = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "walk60.bvh")
 
 @pytest.mark.parametrize("name", WALKS)
 def test_priors_work_on_other_rigs(data, name):
-    truth = clips.other_rig(data / "rigs" / name)
+    truth = clips.read_at_human_size(data / "rigs" / name)
     joints = humanoid.match_roles(proportions.sampled_points(truth))
     leg = [joints[f"left_{role}"] for role in ("hip", "knee", "ankle", "toe")]
     stiff = replace(truth, rotations=truth.rotations.copy())
@@ -35,22 +35,25 @@ def test_priors_work_on_other_rigs(data, name):
 
 @pytest.mark.parametrize(("case", "share"), [("mixed", 0.35), ("pops", 0.2), ("jitter", 0.55)])
 def test_spatiotemporal_on_damaged_captures(data, case, share):
-    truths = damaged_rotations.load(data / "cmu" / "test")[30]
+    truths = damaged_rotations.load_truths(data / "cmu" / "test")[30]
     damaged = [spoiled(truth, case, seed) for seed, truth in enumerate(truths)]
     cleaned = [recover_motion(motion, method="spatiotemporal").motion for motion in damaged]
     assert sum(map(millimetres, cleaned, truths)) < share * sum(map(millimetres, damaged, truths))
 
 
-@pytest.mark.parametrize("tracker", real_trackers.LIMITS)
+@pytest.mark.parametrize("tracker", real_trackers.TRACKER_LIMITS)
 def test_the_published_methods_run_on_every_tracker_and_do_no_harm(data, tracker):
-    take = min(paired.load(data, tracker, "test"), key=lambda take: len(take.points))
-    before = real_trackers.filtered([take])[0][0]
+    take = min(paired.load_takes(data, tracker, "test"), key=lambda take: len(take.points))
+    before = real_trackers.measure_baselines([take])[0][0]
     for method in (*LOW_RANK, "poselet", "latent"):
-        assert (real_trackers.errors(real_trackers.cleaned(take, method=method), take) < NEVER_WORSE * before).all()
+        assert (
+            real_trackers.tracking_errors(real_trackers.cleaned_positions(take, method=method), take)
+            < NEVER_WORSE_LIMIT * before
+        ).all()
 
 
 def test_a_crabs_quick_legs_are_no_pops_to_the_low_rank_methods(data):
-    crab = clips.first_seconds(clips.other_rig(data / "rigs" / "Crab-dance-long.bvh"), 10)
+    crab = clips.first_seconds(clips.read_at_human_size(data / "rigs" / "Crab-dance-long.bvh"), 10)
     assert millimetres(recover_motion(crab, method="spatiotemporal").motion, crab) < 0.5
 
 
@@ -61,14 +64,14 @@ def test_markers_that_leave_the_room_drag_no_others(data):
 
 
 def test_the_dog_has_four_feet_and_is_no_humanoid(data):
-    dog = clips.other_rig(data / "rigs" / "dog_quad_walkrun_007.bvh")
+    dog = clips.read_at_human_size(data / "rigs" / "dog_quad_walkrun_007.bvh")
     assert len(Character.of(dog).limbs()) == 4
     with pytest.raises(RecoveryError, match="train"):
         recover_motion(dog, method="poselet")
 
 
 def test_the_bat_keeps_its_speed_and_stops_shaking(data):
-    source = clips.other_rig(data / "noisy" / "kpts_3d_batting.bvh")
+    source = clips.read_at_human_size(data / "noisy" / "kpts_3d_batting.bvh")
     wrists = [source.names.index(name) for name in ("LeftWrist", "RightWrist")]
     paths = [kinematics.joint_positions(m)[:, wrists] for m in (source, recover_motion(source).motion)]
     before, after = (np.median(norm(np.diff(path, 2, axis=0)), axis=0) for path in paths)
@@ -107,6 +110,6 @@ def test_hidden_c3d_samples_come_back_better_than_a_cubic(data, frames):
         np.isnan(holed[..., 0]) & ~clip.missing,
     )
     assert np.isfinite(result).all()
-    assert measures.millimetres(result[hidden], clip.positions[hidden]) < measures.millimetres(
+    assert measures.mean_error_mm(result[hidden], clip.positions[hidden]) < measures.mean_error_mm(
         cubic[hidden], clip.positions[hidden]
     )

@@ -256,7 +256,7 @@ def test_a_stored_prior_still_drives_both_learned_methods():
 def test_a_stored_report_opens_whole():
     then = json.loads((STORED / "report.json").read_text(encoding="utf-8"))
     settings = core.Settings(**then["settings"])
-    report.write(Path("again.json"), then["files"], settings)
+    report.write_report(Path("again.json"), then["files"], settings)
     assert_holds(asdict(settings), then["settings"])
     assert_holds(json.loads(Path("again.json").read_text(encoding="utf-8"))["files"], then["files"])
     page = Path("again.html").read_text(encoding="utf-8")

@@ -26,7 +26,7 @@ def draw_batch(seed, frames=32):
     truth, parents = points(walk())
     seen = Points(tuple(map(str, parents)), parents, 30, truth + chance.rng.normal(0, 0.01, truth.shape))
     captures = [walk(12, 120)]
-    takes = [paired.Take("take", seen, truth, np.arange(5))]
+    takes = [paired.PairedTake("take", seen, truth, np.arange(5))]
     kinds = [
         lambda: draw_simulated_example(captures, takes, frames, chance),
         lambda: draw_video_fit_example(captures, frames, chance),
@@ -93,7 +93,7 @@ def test_training_starts_from_weights_of_the_shipped_shapes(torch):
 def test_training_and_use_run_the_same_network(torch, torch_network):
     features = draw_batch(0).features
     on_torch = torch_network.run(0, torch.from_numpy(features))[0].detach().numpy()
-    assert np.allclose(on_torch, fault_network.shipped().run(0, features)[0], atol=1e-3)
+    assert np.allclose(on_torch, fault_network.shipped_network().run(0, features)[0], atol=1e-3)
 
 
 def test_the_gradient_through_the_solver_is_the_slope_of_the_loss(torch, torch_network):

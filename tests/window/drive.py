@@ -141,10 +141,10 @@ def plant_spikes():
 def check_setting_up():
     """Set the capture rate, cancel a Clean with Esc, and save and choose presets."""
     settings = scene().mocap_recovery
-    if rates.of(rig(), scene()).is_doubtful:
+    if rates.capture_rate(rig(), scene()).is_doubtful:
         yield from desk.click_sidebar(RATE)
         yield from desk.press_keys("ctrl+a", "3", "0", "Return", "Return")
-        assert rates.of(rig(), scene()) == rates.CaptureRate(30, "this take")
+        assert rates.capture_rate(rig(), scene()) == rates.CaptureRate(30, "this take")
     settings.method = "POSELET"  # slow enough to be caught at work
     assert presets.matching_preset(settings) == "Custom"
     yield from desk.move_pointer(*desk.in_sidebar(CLEAN))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from mocap_recovery.core.filters import curves
 from mocap_recovery.core.filters.curves import Curves
-from mocap_recovery.core.filters.gap_filling import bridging
 from mocap_recovery.core.maths.arrays import Array, norm, running_median
 from mocap_recovery.core.models.fault_features import Signal
 
@@ -51,8 +51,8 @@ def finish_example(seen: Curves, truth: Curves, doubt: Array, labels: SampleLabe
     if chance.happens(0.03):  # frames that are dropped at a regular interval
         doubt[:: chance.pick(2, 3, 5)] = 1
     doubt[:, (doubt >= 1).all(axis=0)] = 0
-    bridging.bridge_in_place(seen.values, doubt >= 1, seen.is_rotation)
-    signal = Signal.of(seen, doubt)
+    curves.bridge_in_place(seen.values, doubt >= 1, seen.is_rotation)
+    signal = Signal.from_curves(seen, doubt)
 
     # A quaternion and its negative are the same rotation, so the truth takes the sign that is nearer the signal.
     true_vectors = truth.vectors()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.paired import Take
+from benchmarks.paired import PairedTake
 from mocap_recovery.core.clips import resampling
 from mocap_recovery.core.filters.curves import POSITION_SCALE, position_curves, positions_as_values
 from mocap_recovery.core.maths import rotations, tree
@@ -25,7 +25,7 @@ from .example import (
 )
 
 
-def draw_real_example(takes: Sequence[Take], frames: int, chance: Chance) -> TrainingExample:
+def draw_real_example(takes: Sequence[PairedTake], frames: int, chance: Chance) -> TrainingExample:
     """An excerpt of a paired take: perhaps backwards, faster or resampled, with its errors scaled or faults added."""
     take, times, fps = _draw_excerpt_times(takes, frames, chance)
     positions, errors = _truth_and_errors(take)
@@ -60,7 +60,7 @@ def draw_real_example(takes: Sequence[Take], frames: int, chance: Chance) -> Tra
     return replace(example, scored=scored, recoverable=~long_offsets.any(axis=(0, 2)))
 
 
-def borrow_errors(takes: Sequence[Take], shape: damage.Shape, chance: Chance) -> Array:
+def borrow_errors(takes: Sequence[PairedTake], shape: damage.Shape, chance: Chance) -> Array:
     """A real tracker's errors (frames, curves, 3) from random joints, to lay on motion faster than it ever recorded."""
     frames, curves = shape
     long_enough = [take for take in takes if len(take.truth) > frames]
@@ -74,7 +74,7 @@ def borrow_errors(takes: Sequence[Take], shape: damage.Shape, chance: Chance) ->
     return errors * chance.log_uniform(0.5, 2)
 
 
-def _draw_excerpt_times(takes: Sequence[Take], frames: int, chance: Chance) -> tuple[Take, Array, float]:
+def _draw_excerpt_times(takes: Sequence[PairedTake], frames: int, chance: Chance) -> tuple[PairedTake, Array, float]:
     """A take, the times (frames,) in its own frames at which to sample it, and the rate at which to play those."""
     take = chance.pick(*takes)
     speed = chance.pick(1, 1, 1, 1, 1, 1, 2, 2, 3)
@@ -87,7 +87,7 @@ def _draw_excerpt_times(takes: Sequence[Take], frames: int, chance: Chance) -> t
     return take, times[::direction], take.points.fps * upsampling
 
 
-def _truth_and_errors(take: Take) -> tuple[Array, Array]:
+def _truth_and_errors(take: PairedTake) -> tuple[Array, Array]:
     """A take's true positions and its tracker's errors, both (frames, joints, 3), in radians' worth, without gaps."""
     radian_length = POSITION_SCALE * proportions.size_of_points(take.points)
     errors = take.points.positions - take.truth
@@ -117,7 +117,7 @@ def _add_gestures(positions: Array, parents: Array, fps: float, chance: Chance) 
         positions[:, descendants[joint]] = pivot + rotations.rotate(gesture, positions[:, descendants[joint]] - pivot)
 
 
-def _draw_doubt(take: Take, times: Array, chance: Chance) -> Array:
+def _draw_doubt(take: PairedTake, times: Array, chance: Chance) -> Array:
     """The doubt (frames, joints) at `times`: 1 where a joint was lost, and sometimes from the tracker's confidence."""
     nearest = np.minimum(times.round().astype(int), len(take.truth) - 1)
     is_missing = take.points.missing[nearest]

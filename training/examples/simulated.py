@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from benchmarks.paired import Take
+from benchmarks.paired import PairedTake
 from mocap_recovery.core import Motion
 from mocap_recovery.core.clips import resampling
 from mocap_recovery.core.filters.curves import Curves, displaced, from_vectors
@@ -61,7 +61,7 @@ class _Scenario:
 
 
 def draw_simulated_example(
-    captures: list[Motion], takes: Sequence[Take], frames: int, chance: Chance
+    captures: list[Motion], takes: Sequence[PairedTake], frames: int, chance: Chance
 ) -> TrainingExample:
     """An excerpt of a capture under random damage. Its noise may be borrowed from the real tracker's `takes`."""
     scenario = _draw_scenario(captures, frames, chance)
@@ -152,7 +152,9 @@ def _draw_true_curves(motion: Motion, form: CurveForm, chance: Chance) -> Curves
     return curves.select(body_curves.draw_most_curves(curves.count, chance))
 
 
-def _draw_noise(scenario: _Scenario, truth: Curves, form: CurveForm, takes: Sequence[Take], chance: Chance) -> Array:
+def _draw_noise(
+    scenario: _Scenario, truth: Curves, form: CurveForm, takes: Sequence[PairedTake], chance: Chance
+) -> Array:
     """Noise (frames, curves, 3) for the `truth`: simulated or a real tracker's, and perhaps with lag."""
     shape = truth.values.shape[:2]
     if truth.fps < MAX_BORROWING_FPS and chance.happens(0.5 if form is CurveForm.POINTS else 0.15):

@@ -26,7 +26,7 @@ class ExampleSources:
     """Clean captures by file name, and paired takes by tracker."""
 
     captures: dict[str, Motion]
-    takes: dict[str, list[paired.Take]]
+    takes: dict[str, list[paired.PairedTake]]
 
     def select_people(self, *, held_out: bool) -> Self:
         """Only the recordings of the people who are held out for validation, or only those of the others."""
@@ -50,5 +50,5 @@ class ExampleSources:
 
 def load_sources(data: Path) -> ExampleSources:
     """Read all training recordings from the `data` folder. No `test` folder is read."""
-    takes = {tracker: paired.load(data, tracker, "train") for tracker in TRACKER_SHARES}
+    takes = {tracker: paired.load_takes(data, tracker, "train") for tracker in TRACKER_SHARES}
     return ExampleSources(motions.load_captures(data), takes)

@@ -11,7 +11,7 @@ from ...job import Result
 from ...maths.arrays import Array, batches, norm
 from ...skeleton.character import Character
 from .excerpts import curve_excerpts
-from .plan import Item
+from .plan import BatchItem
 
 Entry: TypeAlias = dict[str, Any]  # a JSON object of the report
 
@@ -27,7 +27,7 @@ GAP_SEVERITY_PERCENT = 5.0  # of the body's size: a sample that was missing coun
 
 
 def file_entry(
-    item: Item, status: str, *, error: str = "", takes: Sequence[Entry] = (), warnings: Sequence[str] = ()
+    item: BatchItem, status: str, *, error: str = "", takes: Sequence[Entry] = (), warnings: Sequence[str] = ()
 ) -> Entry:
     """The entry of one file. It names an output only if that was written, now or by an earlier run."""
     has_output = item.target and status in (CLEANED, SKIPPED)

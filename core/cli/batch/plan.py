@@ -18,7 +18,7 @@ Warn: TypeAlias = Callable[[str], None]  # shows a warning to the user
 
 
 @dataclass(frozen=True)
-class Item:
+class BatchItem:
     """One file of a batch, and where its output goes."""
 
     source: Path
@@ -72,7 +72,7 @@ def find_inputs(inputs: Sequence[Path], warn: Warn, skip_folder: Path | None = N
                     yield InputFile(path, path.relative_to(given), was_named=False)
 
 
-def plan_batch(inputs: Sequence[Path], output: Path | None, overwrite: bool, warn: Warn) -> list[Item]:
+def plan_batch(inputs: Sequence[Path], output: Path | None, overwrite: bool, warn: Warn) -> list[BatchItem]:
     """Pair every input file with its output. `output` is a file, a folder to mirror into, or None to write nothing.
 
     Raises RecoveryError if there are no files, or if an output would replace an input or another output.
@@ -86,14 +86,14 @@ def plan_batch(inputs: Sequence[Path], output: Path | None, overwrite: bool, war
     for given in dict.fromkeys(inputs):
         for file in find_inputs([given], warn, skip_folder=output):
             if output is None or output_is_file:
-                items.append(Item(file.path, output, in_folder=False, was_named=file.was_named))
+                items.append(BatchItem(file.path, output, in_folder=False, was_named=file.was_named))
                 continue
             relative = file.relative_path
             if relative.suffix.lower() == ".xz":  # outputs are not compressed
                 relative = relative.with_suffix("")
             if keeps_folder_names and not file.was_named:
                 relative = given.resolve().name / relative
-            items.append(Item(file.path, output / relative, in_folder=True, was_named=file.was_named))
+            items.append(BatchItem(file.path, output / relative, in_folder=True, was_named=file.was_named))
     if not items:
         raise RecoveryError(f"Found no motion files ({' '.join(formats.EXTENSIONS)}) in {inputs[0]}")
     _check_targets(items, overwrite)
@@ -128,13 +128,13 @@ def _means_a_file(output: Path) -> bool:
     return not output.is_dir() and (output.is_file() or output.suffix.lower() in formats.EXTENSIONS)
 
 
-def _check_targets(items: Sequence[Item], overwrite: bool) -> None:
+def _check_targets(items: Sequence[BatchItem], overwrite: bool) -> None:
     """Raise RecoveryError for a target in another format, or one that is an input or another file's target too.
 
     With `overwrite`, a file's target may be its own source.
     """
     sources = {_file_identity(item.source): item.source for item in items}
-    items_by_target: dict[str, list[Item]] = {}  # whatever the letter case
+    items_by_target: dict[str, list[BatchItem]] = {}  # whatever the letter case
     for item in items:
         if item.target is None:
             continue

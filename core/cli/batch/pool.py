@@ -11,11 +11,11 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from ...formats.atomic import scratch_for
+from ...formats.atomic import scratch_path
 from . import entry, resume
 from .entry import Entry
-from .plan import Item
-from .request import Request
+from .plan import BatchItem
+from .request import BatchRequest
 from .worker_commands import WorkerCommands
 
 POLL_SECONDS = 0.005  # between two looks at the busy workers
@@ -39,7 +39,7 @@ class _WorkerProcess:
         folder = Path(tempfile.mkdtemp(dir=scratch_folder))
         self._log_path = folder / "log"
         self._answer_path = folder / "answer.json"
-        self.item: Item | None = None  # what it is working on; None while it is idle
+        self.item: BatchItem | None = None  # what it is working on; None while it is idle
         with self._log_path.open("wb") as log:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | _ONE_THREAD_ENVIRONMENT
@@ -49,7 +49,7 @@ class _WorkerProcess:
         """Whether the process is still running."""
         return self._process.poll() is None
 
-    def submit(self, item: Item, request: Request) -> None:
+    def submit(self, item: BatchItem, request: BatchRequest) -> None:
         """Send the worker a file to process, without waiting for it."""
         self.item = item
         job = asdict(item) | {"request": asdict(request), "answer": self._answer_path}
@@ -102,10 +102,12 @@ class _WorkerProcess:
         """
         if self.item and self.item.target:
             with suppress(OSError):
-                scratch_for(self.item.target, self._process.pid).unlink()
+                scratch_path(self.item.target, self._process.pid).unlink()
 
 
-def process_in_workers(items: Sequence[Item], request: Request, jobs: int, commands: WorkerCommands) -> Iterator[Entry]:
+def process_in_workers(
+    items: Sequence[BatchItem], request: BatchRequest, jobs: int, commands: WorkerCommands
+) -> Iterator[Entry]:
     """Process the files, `jobs` at a time, and yield each one's entry as it finishes.
 
     Those that turn out to need Blender are done last, in workers of their own.
@@ -123,7 +125,9 @@ def process_in_workers(items: Sequence[Item], request: Request, jobs: int, comma
         yield from _run_pool(commands.blender, remaining, request, jobs)
 
 
-def _run_pool(command: tuple[str, ...], items: Sequence[Item], request: Request, jobs: int) -> Iterator[Entry]:
+def _run_pool(
+    command: tuple[str, ...], items: Sequence[BatchItem], request: BatchRequest, jobs: int
+) -> Iterator[Entry]:
     """Yield each file's entry from up to `jobs` workers that `command` starts. They are all stopped at the end."""
     # Large files first, so that no core is left idle at the end.
     waiting = deque(sorted(items, key=lambda item: -_file_size(item.source)))

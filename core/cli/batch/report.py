@@ -55,7 +55,7 @@ def check_destination(given: Path) -> None:
             raise RecoveryError(f"{path} is not a report, and would be replaced. Choose another name for --report")
 
 
-def write(given: Path, files: Sequence[Entry], settings: Settings) -> None:
+def write_report(given: Path, files: Sequence[Entry], settings: Settings) -> None:
     """Write the JSON and the page for the `files`' entries, at `report_paths(given)`."""
     ranked = sorted(files, key=_worst_first)
     data = {"format": REPORT_FORMAT, "version": REPORT_VERSION, "settings": asdict(settings), "files": ranked}

@@ -18,7 +18,7 @@ _FRAME_RANGE = re.compile(r"(?:(?P<bone>.*):)?(?P<first>\d{1,18})(?:-(?P<last>\d
 
 
 @dataclass(frozen=True)
-class Request:
+class BatchRequest:
     """The settings and marks for a whole batch, in plain values that can be sent to a worker as JSON."""
 
     settings: Settings

@@ -12,13 +12,13 @@ from ...errors import RecoveryError
 from ...formats.atomic import replacing
 from . import entry
 from .entry import Entry
-from .plan import Item
-from .request import Request
+from .plan import BatchItem
+from .request import BatchRequest
 
 RECORDS_FOLDER = ".mocap-recovery"  # beside the outputs
 
 
-def fingerprint(item: Item, request: Request) -> list[str]:
+def fingerprint(item: BatchItem, request: BatchRequest) -> list[str]:
     """All that decides a file's output: the input's digest first, then the program's, the request, and its files'."""
     request_files = [_digest_with_companions(Path(path)) for path in (request.settings.prior, request.bones) if path]
     return [_digest_with_companions(item.source), _program_digest(), json.dumps(asdict(request)), *request_files]
@@ -31,7 +31,7 @@ def record_finished(target: Path, made_from: list[str], file: Entry) -> None:
         scratch.write_text(json.dumps(record), encoding="utf-8")
 
 
-def earlier_entry(item: Item, request: Request) -> Entry | None:
+def earlier_entry(item: BatchItem, request: BatchRequest) -> Entry | None:
     """The file's entry as "skipped", if an earlier run's input, settings and output are all still the same."""
     if not (item.target and item.in_folder):
         return None
@@ -63,7 +63,7 @@ def _program_digest() -> str:
 def _digest_with_companions(path: Path) -> str:
     """A digest of a file and of those that it links to, such as a .gltf file's buffers."""
     try:
-        return "".join(map(_file_digest, [path, *formats.companions(path)]))
+        return "".join(map(_file_digest, [path, *formats.companion_files(path)]))
     except OSError as error:
         raise RecoveryError(f"{path}: {error.strerror}") from error
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import formats
-from ...clips.keyed import Keyed, Reduction
+from ...clips.keyed import KeyedTake, Reduction
 from ...errors import NeedsBlender, NothingToClean, RecoveryError
 from ...formats.atomic import check_writable, replacing
 from ...formats.document import ASSUMED_FPS, Document, NotMotion, Results
@@ -16,11 +16,13 @@ from ...skeleton import point_bones
 from ...steps import Steps, finish, run_part
 from . import entry, resume
 from .entry import Entry
-from .plan import Item
-from .request import Request
+from .plan import BatchItem
+from .request import BatchRequest
 
 
-def run(item: Item, request: Request, load: Callable[[Path], Document] = formats.load) -> Steps[Entry]:
+def process_file(
+    item: BatchItem, request: BatchRequest, load: Callable[[Path], Document] = formats.load
+) -> Steps[Entry]:
     """Clean one file, or only check it if the item has no target, and return its entry.
 
     A bad file raises nothing: the entry says what went wrong.
@@ -39,14 +41,14 @@ def run(item: Item, request: Request, load: Callable[[Path], Document] = formats
         return entry.file_entry(item, entry.FAILED, error="Ran out of memory")
 
 
-def _check_file(item: Item, request: Request, load: Callable[[Path], Document]) -> Steps[Entry]:
+def _check_file(item: BatchItem, request: BatchRequest, load: Callable[[Path], Document]) -> Steps[Entry]:
     """Find a file's faults and return its entry, writing nothing."""
     document = load(item.source)
     takes, _ = yield from _repair_takes(document, request, "found")
     return entry.file_entry(item, entry.CHECKED, takes=takes, warnings=document.warnings)
 
 
-def _clean_file(item: Item, target: Path, request: Request, load: Callable[[Path], Document]) -> Steps[Entry]:
+def _clean_file(item: BatchItem, target: Path, request: BatchRequest, load: Callable[[Path], Document]) -> Steps[Entry]:
     """Repair a file, write it to `target`, and return its entry. In an output folder it is recorded as finished."""
     check_writable(target)
     # Taken first, since the output may replace the input.
@@ -64,7 +66,7 @@ def _clean_file(item: Item, target: Path, request: Request, load: Callable[[Path
     return file
 
 
-def _repair_takes(document: Document, request: Request, verb: str) -> Steps[tuple[list[Entry], Results]]:
+def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps[tuple[list[Entry], Results]]:
     """Repair each of a file's takes. Returns an entry for every take, and the results of those that could be repaired.
 
     `verb` is what the summaries say was done with the faults.
@@ -94,7 +96,7 @@ def _repair_takes(document: Document, request: Request, verb: str) -> Steps[tupl
     return takes, results
 
 
-def _save_reduced(document: Document, target: Path, results: Results, request: Request, file: Entry) -> None:
+def _save_reduced(document: Document, target: Path, results: Results, request: BatchRequest, file: Entry) -> None:
     """Save the results with fewer keys, and add what that saved to the `file` entry, in place.
 
     A format that cannot be reduced is saved as it is, with a warning in the entry.
@@ -109,7 +111,7 @@ def _save_reduced(document: Document, target: Path, results: Results, request: R
         return
     hints = request.hints(document.clips)
 
-    def reduce_take(name: str, keyed: Keyed) -> Reduction:
+    def reduce_take(name: str, keyed: KeyedTake) -> Reduction:
         motion = replace(keyed.motion, fps=request.settings.fps or keyed.motion.fps)
         return finish(reduction.reduce(replace(keyed, motion=motion), request.reduce, hints[name].protected))
 

@@ -14,8 +14,8 @@ from ...formats.document import Document
 from ...steps import finish
 from . import entry, task
 from .entry import Entry
-from .plan import Item
-from .request import Request
+from .plan import BatchItem
+from .request import BatchRequest
 
 
 def serve(load: Callable[[Path], Document] = formats.load) -> int:
@@ -26,9 +26,9 @@ def serve(load: Callable[[Path], Document] = formats.load) -> int:
     for line in sys.stdin:
         job = json.loads(line)
         target = Path(job["target"]) if job["target"] else None
-        item = Item(Path(job["source"]), target, job["in_folder"], job["was_named"])
+        item = BatchItem(Path(job["source"]), target, job["in_folder"], job["was_named"])
         try:
-            file = finish(task.run(item, Request.from_json(job["request"]), load))
+            file = finish(task.process_file(item, BatchRequest.from_json(job["request"]), load))
         except Exception as error:  # an unforeseen error in one file must not stop the rest
             file = entry.file_entry(item, entry.FAILED, error=f"Unexpected {type(error).__name__}: {error}")
         _write_answer(Path(job["answer"]), file)

@@ -53,7 +53,7 @@ class FootingSetup:
             fps=fps,
             is_noisy=draft.is_noisy,
             limbs=limbs,
-            space=limb_paths.space_of(draft.character, limbs),
+            space=limb_paths.limb_space_of(draft.character, limbs),
             root_bones=root_bones,
             root_freedom=_freedom_of(root_bones, free, fps),
             limb_freedoms=[_freedom_of(limb.bones, free, fps) for limb in limbs],

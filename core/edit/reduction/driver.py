@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...clips import loops
-from ...clips.keyed import LEAVING, Keyed, Reduction, Spline, Track
+from ...clips.keyed import LEAVING, KeyedTake, Reduction, Spline, Track
 from ...maths.arrays import BATCH_SAMPLES, Array
 from ...steps import Steps, run_part
 from .body_scale import BodyScale, measure_body_scale
@@ -21,7 +21,7 @@ from .subframes import SAMPLES_PER_FRAME
 MIN_SEGMENT_FRAMES = 120  # a take is not cut unless it is longer than this, however many bones it has
 
 
-def reduce(keyed: Keyed, tolerance: float, protected: Array | None = None) -> Steps[Reduction]:
+def reduce(keyed: KeyedTake, tolerance: float, protected: Array | None = None) -> Steps[Reduction]:
     """Find fewer keys for a take's tracks, such that no joint moves by more than `tolerance`.
 
     `tolerance` is in millimetres at a person's size. Where `protected` (frames, bones) is True, keys stay as they are.
@@ -47,7 +47,7 @@ def reduce(keyed: Keyed, tolerance: float, protected: Array | None = None) -> St
     return replace(reduction, millimetres=max(reduction.millimetres, float(moved_mm.max())))
 
 
-def _reduce_bones_that_gain(keyed: Keyed, scale: BodyScale, tolerance: Array, protected: Array) -> Steps[Reduction]:
+def _reduce_bones_that_gain(keyed: KeyedTake, scale: BodyScale, tolerance: Array, protected: Array) -> Steps[Reduction]:
     """Reduce every bone that ends with fewer keys than it has. The others get no splines."""
     fully_protected = set(np.flatnonzero(protected.all(axis=0)).tolist())
     tracks = _without_bones(dict(enumerate(keyed.tracks)), fully_protected)
@@ -74,7 +74,7 @@ def _bones_without_gain(tracks: Mapping[int, Track], splines: Mapping[int, Splin
 
 
 def _reduce_in_segments(
-    keyed: Keyed, scale: BodyScale, tracks: Mapping[int, Track], tolerance: Array, protected: Array
+    keyed: KeyedTake, scale: BodyScale, tracks: Mapping[int, Track], tolerance: Array, protected: Array
 ) -> Steps[Reduction]:
     """Fit the `tracks` one segment of the take at a time, and join the segments' splines.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...clips import timeline
-from ...clips.keyed import Keyed
+from ...clips.keyed import KeyedTake
 from ...errors import RecoveryError
 from ...maths.arrays import Array
 
@@ -29,7 +29,7 @@ class KeyTimes:
         return KeyTimes(self.times[part], self.take_frames[part], self.is_whole_frame[part])
 
 
-def find_key_times(keyed: Keyed) -> KeyTimes:
+def find_key_times(keyed: KeyedTake) -> KeyTimes:
     """The key times of a whole take. Raises RecoveryError if there are far more of them than frames."""
     frames = keyed.frames
     same_time = SAME_TIME_FRAMES * (frames[-1] - frames[0]) / (len(frames) - 1)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-from ...clips.keyed import Spline, Track, Way, is_still
+from ...clips.keyed import KeyInterpolation, Spline, Track, is_still
 from ...maths import rotations
 from ...maths.arrays import Array, cross, dot
 from .subframes import SAMPLES_PER_FRAME, upsample
@@ -59,7 +59,7 @@ class RotationModel:
 
         Some programs play linear Euler keys as quaternions. The angle is 0 for a track of quaternions or of cubics.
         """
-        if self._track.is_quaternion or self._track.way is Way.CURVED:
+        if self._track.is_quaternion or self._track.way is KeyInterpolation.CURVED:
             return 0.0
         values = splines[self.track_index].values
         keys = self._track.decode(values)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...clips.keyed import Keyed, Spline, Track
+from ...clips.keyed import KeyedTake, Spline, Track
 from ...maths.arrays import Array
 from ...steps import Steps
 from . import subframes
@@ -33,7 +33,7 @@ class SegmentFit(NamedTuple):
 class Segment:
     """The source between two of a take's key times, evaluated on every sample."""
 
-    def __init__(self, keyed: Keyed, scale: BodyScale, key_times: KeyTimes) -> None:
+    def __init__(self, keyed: KeyedTake, scale: BodyScale, key_times: KeyTimes) -> None:
         self._keyed = keyed
         self._key_times = key_times
         self._sample_times = subframes.upsample(key_times.times)

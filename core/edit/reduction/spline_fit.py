@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg.lapack import dpbsv
 
-from ...clips.keyed import ARRIVING, LEAVING, Spline, Track, Way
+from ...clips.keyed import ARRIVING, LEAVING, KeyInterpolation, Spline, Track
 from ...maths import rotations
 from ...maths.arrays import Array, norm
 from . import subframes
@@ -60,7 +60,7 @@ class SplineFitter:
         self._sample_weights = sample_weights * ~self._is_exact[:-1].repeat(self._samples_per_span)
         sample_spacing = (sample_times[-1] - sample_times[0]) / (len(sample_times) - 1)
         self._prior_weights = _prior_weights(self._is_pinned, sample_spacing)
-        self._basis_cache: dict[Way, Array] = {}
+        self._basis_cache: dict[KeyInterpolation, Array] = {}
 
     def fit(self, track: Track, target: TargetCurve) -> Spline:
         """The spline nearest to `target`, by weighted least squares.
@@ -85,14 +85,14 @@ class SplineFitter:
         slopes = spline.slopes.T
         span_ends = np.array([values[:, :-1], slopes[:, LEAVING, :-1], values[:, 1:], slopes[:, ARRIVING, 1:]])
         span_ends = span_ends.repeat(self._samples_per_span, axis=-1)
-        if track.is_quaternion and track.way is Way.STRAIGHT:
+        if track.is_quaternion and track.way is KeyInterpolation.STRAIGHT:
             first_values, _, last_values, _ = span_ends
             return rotations.slerp(first_values.T, last_values.T, self._phase).T
         return np.einsum("es,ecs->cs", self._basis(track.way), span_ends)
 
     def mark_linear_spans(self, track: Track, spline: Spline) -> Spline:
         """The spline with NaN for its slopes along each linear span, which is how its writer tells them from cubics."""
-        is_cubic = _spans_beside_keys(self._cubic_spans(track.way), beyond_ends=track.way is Way.CURVED)
+        is_cubic = _spans_beside_keys(self._cubic_spans(track.way), beyond_ends=track.way is KeyInterpolation.CURVED)
         return replace(spline, slopes=np.where(is_cubic, spline.slopes, np.nan))
 
     def _normal_equations(self, basis: Array, target_values: Array, priors: Array) -> tuple[Array, Array]:
@@ -115,14 +115,14 @@ class SplineFitter:
             right_side[unknown_of_each_span] += span_sums[diagonals:].T
         return bands, right_side
 
-    def _cubic_spans(self, interpolation: Way) -> Array:
+    def _cubic_spans(self, interpolation: KeyInterpolation) -> Array:
         """(spans,): True for a cubic span, and False for a linear one."""
         is_exact = self._is_exact[:-1]
-        if interpolation is Way.MOSTLY_STRAIGHT:
+        if interpolation is KeyInterpolation.MOSTLY_STRAIGHT:
             return is_exact
-        return np.full(len(is_exact), interpolation is Way.CURVED)
+        return np.full(len(is_exact), interpolation is KeyInterpolation.CURVED)
 
-    def _basis(self, interpolation: Way) -> Array:
+    def _basis(self, interpolation: KeyInterpolation) -> Array:
         """(4, samples): the weights in each sample of its span's first value, first slope, last value and last slope.
 
         They are the cubic Hermite basis, written as a line plus terms that are zero in a linear span.
@@ -131,7 +131,7 @@ class SplineFitter:
             phase = self._phase
             remaining = 1 - phase
             cubic_factor = remaining
-            if interpolation is not Way.CURVED:
+            if interpolation is not KeyInterpolation.CURVED:
                 cubic_factor = remaining * self._cubic_spans(interpolation).repeat(self._samples_per_span)
             last_value = phase + cubic_factor * phase * (phase - remaining)
             slope_factor = self._elapsed * cubic_factor

@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Callable
 from pathlib import Path
 
-from ...clips.keyed import Reducer, Saving
+from ...clips.keyed import KeySavings, Reducer
 from ...clips.motion import Motion, Points
 from ..document import Document, Results, by_unique_name
 from ..limits import UnpackBudget
@@ -29,7 +29,7 @@ def scene_document(
     def save(path: Path, results: Results) -> None:
         write(path, collect_edits(results))
 
-    def save_reduced(path: Path, results: Results, reducer: Reducer) -> dict[str, Saving]:
+    def save_reduced(path: Path, results: Results, reducer: Reducer) -> dict[str, KeySavings]:
         edits = collect_edits(results)
         irreducible = irreducible_channels(scene, takes.values())
         # A rig's curves at other rates are reduced with its main take, or the errors of several would add up.
@@ -38,7 +38,7 @@ def scene_document(
             if take.is_main:
                 savings[take.animation, take.rig] = reduce_take(scene, name, take, edits, irreducible, reducer)
         write(path, edits)
-        return {name: savings.get((take.animation, take.rig), Saving(0, 0, 0)) for name, take in takes.items()}
+        return {name: savings.get((take.animation, take.rig), KeySavings(0, 0, 0)) for name, take in takes.items()}
 
     clips: dict[str, Motion | Points] = {name: take.motion for name, take in takes.items()}
     return Document(clips, save, warnings, save_reduced=save_reduced)

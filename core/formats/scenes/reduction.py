@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...clips.keyed import LEAVING, Keyed, Reducer, Reduction, Saving, Spline, Track, Way, is_still
+from ...clips.keyed import LEAVING, KeyedTake, KeyInterpolation, KeySavings, Reducer, Reduction, Spline, Track, is_still
 from ...clips.motion import LOCATION, Motion
 from ...maths import rotations
 from ...maths.arrays import Array, norm, unit
@@ -49,7 +49,7 @@ def reduce_take(
     edits: SceneEdits,
     irreducible: set[tuple[int, ChannelTarget]],
     reducer: Reducer,
-) -> Saving:
+) -> KeySavings:
     """Reduce the keys of a take's rig, starting from its cleaned curves in `edits`, which is updated in place."""
     source = scene.animations[take.animation].channels
     cleaned = source | {target: edit.new for (animation, target), edit in edits.items() if animation == take.animation}
@@ -63,7 +63,9 @@ def reduce_take(
 
     kept = {target: cleaned[target] for target in owned if (take.animation, target) in irreducible}
     unreduced = sorted(scene.nodes[target.node].name for target in moving_targets(kept) + tracks.skipped)
-    return Saving(_count_keys(cleaned, owned), _count_keys(cleaned | reduced, owned), reduction.millimetres, unreduced)
+    return KeySavings(
+        _count_keys(cleaned, owned), _count_keys(cleaned | reduced, owned), reduction.millimetres, unreduced
+    )
 
 
 def _count_keys(channels: Channels, targets: list[ChannelTarget]) -> int:
@@ -79,7 +81,7 @@ class _SceneTracks:
     ) -> None:
         self._take = take
         self._channels = channels
-        self._curved_way = Way.CURVED if has_reliable_cubics else Way.MOSTLY_STRAIGHT
+        self._curved_way = KeyInterpolation.CURVED if has_reliable_cubics else KeyInterpolation.MOSTLY_STRAIGHT
         fps = take.motion.fps
         max_cubic_seconds = np.inf if has_reliable_cubics else MAX_UNRELIABLE_CUBIC_FRAMES / fps
         self._still: list[ChannelTarget] = []
@@ -96,7 +98,7 @@ class _SceneTracks:
                 tracks.append(self._track(target, curves, moving))
             else:
                 self.skipped.append(target)
-        self.keyed = Keyed(take.rig.to_motion(channels, take.times, fps), take.times, tracks, self._motion_with)
+        self.keyed = KeyedTake(take.rig.to_motion(channels, take.times, fps), take.times, tracks, self._motion_with)
 
     def _track(self, target: ChannelTarget, curves: list[SceneCurve], moving: list[SceneCurve]) -> Track:
         """The track for a channel's `curves`, of which those in `moving` are not flat."""
@@ -111,7 +113,7 @@ class _SceneTracks:
             key_count,
             partial(evaluate_curves, curves),
             self._decoder(target),
-            way=self._curved_way if has_cubics else Way.STRAIGHT,
+            way=self._curved_way if has_cubics else KeyInterpolation.STRAIGHT,
             is_quaternion=curves[0].is_quaternion,
         )
 

@@ -9,7 +9,7 @@ from ...clips import non_skeletal
 from ...clips.motion import LOCATION, ROTATION, UNSCALED, Inheritance, Motion, Skeleton
 from ...maths import rotations, tree
 from ...maths.arrays import Array
-from ..text import unique
+from ..text import unique_names
 from .curves import evaluate_curves
 from .groups import NodeGroup
 from .model import SCALE, Channels, ChannelTarget, ScaleInheritance, SceneNode, curves_or_default
@@ -42,7 +42,7 @@ class SceneRig:
         return size if 0 < size < np.inf else 1.0
 
     def _rest_skeleton(self) -> Skeleton:
-        names = unique([node.name for node in self.bone_nodes])
+        names = unique_names([node.name for node in self.bone_nodes])
         rest_rotations = self._defaults(ROTATION)
         rest_rotations = np.where(np.isnan(rest_rotations), rotations.IDENTITY, rest_rotations)
         locations = self._defaults(LOCATION)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...phrases import short_list
-from ..text import unique
+from ..text import unique_names
 
 MAX_TITLE_LENGTH = 200  # characters of a title that are looked at
 UNNAMED_POINT = "point"  # the name of a point whose columns are just x, y and z
@@ -110,7 +110,7 @@ def layout_from_header(header: Sequence[str]) -> ColumnLayout:
             positions.append(group)
         else:
             other_vectors.append(group.name)
-    names = unique([group.name or UNNAMED_POINT for group in positions])
+    names = unique_names([group.name or UNNAMED_POINT for group in positions])
     points = {
         name: PointColumns((columns["x"], columns["y"], columns["z"]), columns.get(CONFIDENCE))
         for name, (_, columns) in zip(names, positions)

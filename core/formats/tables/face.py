@@ -8,7 +8,7 @@ from ...clips import non_skeletal
 from ..cells import SAMPLED_LINES, CellGrid, filled_width, is_number
 from ..document import Document, NotMotion, Results, checked_fps
 from ..limits import check_size, huge_as_nan
-from ..text import unique
+from ..text import unique_names
 from .placement import estimate_fps, place_rows
 from .timestamps import parse_seconds
 
@@ -74,7 +74,7 @@ def face_document(grid: CellGrid, header: int) -> Document:
                     grid.set_numbers(row, {columns[slider]: values[slider] for slider in np.flatnonzero(changed)})
         grid.save(path)
 
-    names = unique([titles[column] for column in columns])
+    names = unique_names([titles[column] for column in columns])
     clip = non_skeletal.of_weights(names, weights, checked_fps(grid.path, fps))
     return Document({"": clip}, save, grid.text.warnings, states_rate=fps is not None)
 

@@ -10,7 +10,7 @@ from ...phrases import counted
 from ..cells import CellGrid, filled_width
 from ..document import NotMotion
 from ..limits import check_size, huge_as_nan
-from ..text import unique
+from ..text import unique_names
 from .columns import UNNAMED_POINT, ColumnLayout, PointColumns, consecutive_points
 
 SAMPLED_ROWS = 200  # from the top of the table, by which its layout is judged
@@ -27,7 +27,7 @@ def layout_from_marker_names(grid: CellGrid, rows: list[int], names: list[str]) 
     if not 0 <= stamp_count <= MAX_STAMP_COLUMNS:
         raise grid.error(rows[0], f"expected x, y and z for each of the {len(names)} markers")
     stamps = _sample_values(grid, rows, stamp_count + 1)[:, :stamp_count]  # at least one column must be read
-    return _with_stamp_columns(ColumnLayout(consecutive_points(unique(names), stamp_count)), stamps)
+    return _with_stamp_columns(ColumnLayout(consecutive_points(unique_names(names), stamp_count)), stamps)
 
 
 def guess_layout(grid: CellGrid, rows: list[int]) -> ColumnLayout:

@@ -14,7 +14,7 @@ from functools import lru_cache, partial
 import numpy as np
 import pywt
 
-from ...ik.bone_lengths import length_step
+from ...ik.bone_lengths import length_constraint_step
 from ...maths.arrays import Array, median
 from ...maths.thresholding import clamped
 from ...steps import Steps
@@ -96,7 +96,7 @@ def _length_step(points: Array, pull: Array, parents: Array | None, lengths: Arr
     F holds the errors in squared length, and J is its Jacobian.
     """
     if parents is not None:
-        return length_step(points, pull, parents, lengths, 1 / float(firmness))
+        return length_constraint_step(points, pull, parents, lengths, 1 / float(firmness))
     arms, step = points.reshape(len(lengths), 3, -1), pull.reshape(len(lengths), 3, -1)
     squares = _dot(arms, arms)
     wanted = np.nan_to_num(lengths**2)[:, None].astype(points.dtype)

@@ -32,7 +32,7 @@ def clean_points(draft: Draft[Points]) -> Steps[Draft[Points]]:
     progress = Progress(gather=1, denoise=44, spikes=1, shake=2)
     points, settings = draft.clip, draft.settings
     prior = load_prior(settings.prior)
-    joints = mapping.match(draft.character, prior.figure, needs_root=False)
+    joints = mapping.match_joints(draft.character, prior.figure, needs_root=False)
     given = yield from progress.run("gather", kinematics.gather_positions(points, joints))
     denoised = yield from progress.run(
         "denoise", denoising.denoise(given, points.fps, prior, settings, POINT_OUTLIER_RATIO)
@@ -58,7 +58,7 @@ def clean_motion(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
     progress = Progress(spikes=1, gather=1, denoise=16, shake=2, filtered=1, aim=2)
     motion, settings = draft.clip, draft.settings
     prior = load_prior(settings.prior)
-    joints = mapping.match(draft.character, prior.figure)
+    joints = mapping.match_joints(draft.character, prior.figure)
     yield 0.0
     channels = RigChannels.of(bridging.bridged_motion(motion), draft.character.proportions)
     curves = channels.curves.copy()
@@ -85,7 +85,7 @@ def clean_motion(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
     aims = {
         bone: [(point, targets[:, place_in_figure[point]]) for point in points] for bone, points in aiming_bones.items()
     }
-    aimed = yield from progress.run("aim", look_at.aim(filtered, aims))
+    aimed = yield from progress.run("aim", look_at.aim_bones(filtered, aims))
     never_seen = np.isnan(motion.rotations[..., 0]).all(axis=0)
     aimed.rotations[:, never_seen] = np.nan
     return draft.with_clip(aimed)

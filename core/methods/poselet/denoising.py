@@ -14,7 +14,7 @@ from ...filters import smoothing
 from ...maths.arrays import Array, batches, interpolate_gaps
 from ...maths.windows import Windows
 from ...models.priors import mapping
-from ...models.priors.placement import Placement
+from ...models.priors.placement import BodyPlacement
 from ...models.priors.prior import POSELET_FRAMES, PRIOR_FPS, Prior
 from ...settings import Settings
 from ...steps import Progress, Steps, run_part
@@ -64,7 +64,7 @@ def denoise(positions: Array, fps: float, prior: Prior, settings: Settings, outl
 def _fit_body(positions: Array, fps: float, prior: Prior, window_seconds: float, fit_part: PartFit) -> Steps[Array]:
     """The positions as each part's atoms fit them. A joint that two parts share gets their mean."""
     is_seen = ~np.isnan(positions[..., 0]).all(axis=0)
-    placement = Placement.of_trunk(positions, prior.figure, fps)
+    placement = BodyPlacement.of_trunk(positions, prior.figure, fps)
     poses = placement.remove(positions)
     yield 0.0
     atom_seconds = (POSELET_FRAMES - 1) / PRIOR_FPS

@@ -21,8 +21,8 @@ from ..runtime import TAPS, NetworkWeights, NumpyRuntime, bias_key, gather_taps,
 # it stores the gradients of its weights there, under their names.
 Backward: TypeAlias = Callable[[Array, NetworkWeights | None], Array]
 
-STRIDE = 4  # frames for each time step of the code
-TRAVEL_INPUTS = STRIDE * 2 * 3  # the encoder's channels for the travel in one time step
+FRAMES_PER_CODE_STEP = 4  # frames for each time step of the code
+TRAVEL_INPUTS = FRAMES_PER_CODE_STEP * 2 * 3  # the encoder's channels for the travel in one time step
 TRAVEL_BOUND = 3.0  # of those channels, so that a root that jumps cannot drown the pose
 BLOCK_TAPS = {"encode": (1, 1, 3, 1, 3), "decode": (1,)}  # for each half, the taps of each residual block's first layer
 
@@ -38,8 +38,8 @@ def weight_shapes(
     shapes: dict[str, tuple[int, ...]] = {
         "mean": (coordinates,),  # of a pose
         "precision": (coordinates, coordinates),  # the inverse of a pose's covariance, up to a factor
-        "analysis": (STRIDE * coordinates, components),  # the linear encoder
-        "synthesis": (components, STRIDE * coordinates),  # the linear decoder
+        "analysis": (FRAMES_PER_CODE_STEP * coordinates, components),  # the linear encoder
+        "synthesis": (components, FRAMES_PER_CODE_STEP * coordinates),  # the linear decoder
     }
     for half, inputs in (("encode", components + joints + travel_inputs), ("decode", components)):
         layers = {f"{half}.in": (1, inputs, channels), f"{half}.out": (1, channels, components)}
@@ -82,9 +82,9 @@ def encode(weights: NetworkWeights, poses: Array, seen: Array, travel: Array) ->
     The number of frames must be a multiple of four. The backward pass serves only for the gradients of the weights.
     """
     windows, frames, joints = seen.shape
-    imputed = impute_hidden_joints(weights, poses, seen).reshape(windows, frames // STRIDE, -1)
+    imputed = impute_hidden_joints(weights, poses, seen).reshape(windows, frames // FRAMES_PER_CODE_STEP, -1)
     linear_code = multiply_channels(imputed, weights["analysis"])
-    hidden_share = (~seen).reshape(windows, -1, STRIDE, joints).mean(axis=2, dtype=linear_code.dtype)
+    hidden_share = (~seen).reshape(windows, -1, FRAMES_PER_CODE_STEP, joints).mean(axis=2, dtype=linear_code.dtype)
     travel = TRAVEL_BOUND * np.tanh(travel / TRAVEL_BOUND, dtype=linear_code.dtype).reshape(windows, -1, TRAVEL_INPUTS)
     inputs = np.concatenate([linear_code, 2 * hidden_share, travel], axis=-1)
     input_count = weights[weight_key("encode.in")].shape[1]  # a prior of version 1 has none for the travel

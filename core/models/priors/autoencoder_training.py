@@ -42,7 +42,7 @@ def train(
     cumulative_chances = _cumulative_chances(takes)
     descendants = tree.descendants(figure.parents)
 
-    frames = rng.choice(starts, STATISTICS_WINDOWS)[:, None] + np.arange(autoencoder.STRIDE)
+    frames = rng.choice(starts, STATISTICS_WINDOWS)[:, None] + np.arange(autoencoder.FRAMES_PER_CODE_STEP)
     sample, _ = augmentation.mirror_reverse_and_turn(all_poses[frames], all_travel[frames], figure, rng)
     weights = initial_weights(sample, figure, HIDDEN_CHANNELS, rng)
     del sample  # tens of megabytes, which would otherwise be held for all of the training

@@ -14,7 +14,7 @@ from ...skeleton import anatomy, humanoid
 from ...skeleton.character import Character
 from .prior import Figure
 
-FEWEST_MATCHED = 0.5  # the share of a figure's joints that a skeleton must have
+MIN_MATCHED_SHARE = 0.5  # the share of a figure's joints that a skeleton must have
 SAMPLED_FRAMES = 500  # about so many are enough to measure a clip
 SAME_JOINT_DISTANCE = 0.03  # body sizes; a trunk joint further than this from the figure's is another joint
 LONG_BONE_SHARE = 0.4  # of the longest bone's length, above which rigs agree on a bone
@@ -24,7 +24,7 @@ class DoesNotFit(RecoveryError):
     """The prior cannot be used on this clip: it was trained on another kind of skeleton, or too much is lost."""
 
 
-def propose(character: Character, figure: Figure) -> dict[str, int]:
+def propose_joints(character: Character, figure: Figure) -> dict[str, int]:
     """The index of the character's joint for each of the figure's that it has, by the figure's name for it.
 
     A humanoid figure is matched by role, and any other by name.
@@ -35,13 +35,13 @@ def propose(character: Character, figure: Figure) -> dict[str, int]:
     return {name: names.index(name) for name in figure.names if name in names}
 
 
-def match(character: Character, figure: Figure, *, needs_root: bool = True) -> Array:
+def match_joints(character: Character, figure: Figure, *, needs_root: bool = True) -> Array:
     """For each of the figure's joints, the index of the character's joint, or -1, with the user's bone map applied.
 
     Raises `DoesNotFit` if too few match. Joint positions can do without a root, as `estimate_trunk_joint` supplies one.
     """
     names = character.sample.names
-    matches = propose(character, figure)
+    matches = propose_joints(character, figure)
     for role, name in character.bone_map.items():
         if role not in figure.names:
             raise RecoveryError(f"The prior has no joint named {role!r}")
@@ -49,7 +49,7 @@ def match(character: Character, figure: Figure, *, needs_root: bool = True) -> A
             raise RecoveryError(f"No bone is named {name!r}")
         matches[role] = names.index(name) if name else -1
     joints = np.array([matches.get(name, -1) for name in figure.names])
-    if (needs_root and joints[0] < 0) or (joints >= 0).mean() < FEWEST_MATCHED:
+    if (needs_root and joints[0] < 0) or (joints >= 0).mean() < MIN_MATCHED_SHARE:
         kind = "humanoid prior" if figure.is_humanoid else "prior, which was trained on another"
         raise DoesNotFit(
             f"This skeleton does not fit the {kind}. Correct the bone mapping, or train a prior on its own "
@@ -116,7 +116,7 @@ def estimate_trunk_joint(positions: Array, figure: Figure, joint: int) -> Array:
     return weights @ in_clip + rotations.rotate(turns, figure.mean_pose[joint] - weights @ in_figure)
 
 
-def with_usual_trunk(positions: Array, figure: Figure) -> Array:
+def without_misplaced_trunk_joints(positions: Array, figure: Figure) -> Array:
     """A copy of `positions`, in body sizes, without the trunk joints that sit elsewhere than the figure's.
 
     Skeletons divide the trunk in their own ways. Such a joint becomes NaN, but a root that is misplaced or never seen
@@ -131,7 +131,7 @@ def with_usual_trunk(positions: Array, figure: Figure) -> Array:
     return result
 
 
-def with_usual_limbs(positions: Array, figure: Figure) -> Array:
+def with_figure_limb_lengths(positions: Array, figure: Figure) -> Array:
     """A copy of a rig's `positions`, in body sizes, with the limbs' bones stretched to the figure's lengths.
 
     Bones that start on the trunk are left, since stretching them would misplace the limbs.

@@ -22,7 +22,7 @@ TRUNK_BLUR_SECONDS = 0.06  # of the Gaussian blur after it
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class BodyPlacement:
     """A coordinate frame that moves with the body: where it stands and which way it faces, in each frame."""
 
     origins: Array  # (frames, 3)

@@ -11,7 +11,7 @@ from ...maths.arrays import Array, norm
 from ...skeleton import anatomy, humanoid
 from ...steps import Steps, run_part
 from . import ksvd
-from .placement import Placement
+from .placement import BodyPlacement
 from .prior import POSELET_FRAMES, PRIOR_FPS, Figure
 
 MAX_ATOMS = 512  # in one part's dictionary
@@ -47,7 +47,7 @@ def relative_to_trunk(takes: list[Array], figure: Figure) -> Steps[list[Array]]:
     """The takes in the coordinate frame of their trunk, which is how `poselet` sees a clip."""
     results = []
     for take in takes:
-        results.append(Placement.of_trunk(take, figure, PRIOR_FPS).remove(take))
+        results.append(BodyPlacement.of_trunk(take, figure, PRIOR_FPS).remove(take))
         yield len(results) / len(takes)
     return results
 

@@ -16,7 +16,7 @@ from ...skeleton.character import Character
 from ...steps import Steps
 from . import mapping
 from .figure_layout import unmeasured_figure
-from .placement import Placement
+from .placement import BodyPlacement
 from .prior import PRIOR_FPS, Figure
 
 # How far each variant of a take departs from its body: 0 not at all, 1 in its bones' lengths, and 2 twice as much in
@@ -46,7 +46,7 @@ def build_training_set(clips: Sequence[Motion | Points], rng: np.random.Generato
     performed_poses: list[Array] = []
     for done, clip in enumerate(clips):
         character = Character.of(clip)
-        joints = mapping.match(character, figure)
+        joints = mapping.match_joints(character, figure)
         up = limbs.up_axis(character.sample, character.limbs())
         for strength in VARIANT_STRENGTHS:
             as_performed = strength == 0
@@ -62,7 +62,7 @@ def build_training_set(clips: Sequence[Motion | Points], rng: np.random.Generato
                 else:
                     figure = replace(figure, lengths=lengths / size)
             positions = positions / size
-            placement = Placement.of_heading(positions, figure, up)
+            placement = BodyPlacement.of_heading(positions, figure, up)
             takes.append(placement.remove(positions).astype(np.float32))
             travels.append(placement.travel().astype(np.float32))
             if as_performed:

@@ -79,12 +79,16 @@ def test_every_bone_keeps_its_mode_and_group(method):
         )
         obj.pose.bones[name].rotation_mode = mode
         for component, column in enumerate(values.T):
-            curve = actions.add_curve(
-                actions.active(obj), actions.slot_of(obj), obj.pose.bones[name].path_from_id(path), component, name
+            curve = actions.add_fcurve(
+                actions.active_action(obj),
+                actions.active_slot(obj),
+                obj.pose.bones[name].path_from_id(path),
+                component,
+                name,
             )
             set_keys(curve, np.column_stack([np.arange(1, 181), column]))
         for stale in bone_curves(obj, name, "rotation_quaternion"):
-            actions.curves(actions.active(obj), actions.slot_of(obj)).remove(stale)
+            actions.fcurves(actions.active_action(obj), actions.active_slot(obj)).remove(stale)
     layout = [(curve.data_path, curve.group and curve.group.name) for curve in curves(obj)]
     assert_poses_equal_blenders(obj)
     for name in ("LeftArm", "RightArm", "Chest"):
@@ -116,7 +120,7 @@ def test_key_times_are_kept_and_give_the_rate(method, spacing):
     bpy.context.scene.render.fps = round(30 * spacing)
     for curve, pairs in zip(curves(obj), keys(obj).values()):
         set_keys(curve, pairs * [spacing, 1])
-    assert rates.of(obj, bpy.context.scene).fps == pytest.approx(30, rel=1e-3)
+    assert rates.capture_rate(obj, bpy.context.scene).fps == pytest.approx(30, rel=1e-3)
     assert take(obj).motion.fps == pytest.approx(30, rel=1e-3)
     assert_spike_goes(obj, method)
 
@@ -140,7 +144,7 @@ def test_the_rate_can_be_overridden():
     assert not obj.mocap_recovery.faults
     bpy.context.scene.mocap_recovery.fps = 30
     clean()
-    assert rates.of(obj, bpy.context.scene).fps == 30 and obj.mocap_recovery.faults
+    assert rates.capture_rate(obj, bpy.context.scene).fps == 30 and obj.mocap_recovery.faults
 
 
 @METHODS
@@ -262,16 +266,18 @@ def test_what_is_locked_muted_driven_or_constrained_is_left_alone_with_a_note(me
 @SLOTS
 def test_only_the_objects_own_slot_is_cleaned():
     first = load(DAMAGED)
-    action, second = actions.active(first), first.copy()
+    action, second = actions.active_action(first), first.copy()
     bpy.context.collection.objects.link(second)
     slot, damaged = action.slots.new("OBJECT", "Second").identifier, keys(first)
     for (path, index), pairs in damaged.items():
-        set_keys(actions.add_curve(action, slot, path, index, "All"), pairs)
-    actions.assign(second, action, slot)
+        set_keys(actions.add_fcurve(action, slot, path, index, "All"), pairs)
+    actions.assign_action(second, action, slot)
     activate(second)
     clean()
-    assert actions.slot_of(second) == slot and changed_keys(damaged, keys(second))
-    assert actions.active(first) == action and not changed_keys(damaged, keys(first, actions.active(second)))
+    assert actions.active_slot(second) == slot and changed_keys(damaged, keys(second))
+    assert actions.active_action(first) == action and not changed_keys(
+        damaged, keys(first, actions.active_action(second))
+    )
 
 
 def test_a_shared_action_stays_on_the_other_rig():
@@ -285,17 +291,17 @@ def test_a_shared_action_stays_on_the_other_rig():
 
 def test_a_linked_action_gets_a_local_copy(tmp_path):
     obj = load(DAMAGED)
-    slot = actions.slot_of(obj)
-    bpy.data.libraries.write(str(tmp_path / "library.blend"), {actions.active(obj)})
+    slot = actions.active_slot(obj)
+    bpy.data.libraries.write(str(tmp_path / "library.blend"), {actions.active_action(obj)})
     with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (source, target):
         target.actions = source.actions
-    actions.assign(obj, target.actions[0], slot)
+    actions.assign_action(obj, target.actions[0], slot)
     clean()
-    assert not actions.active(obj).library and changed_keys(keys(obj, target.actions[0]), keys(obj))
+    assert not actions.active_action(obj).library and changed_keys(keys(obj, target.actions[0]), keys(obj))
 
 
 @METHODS
-@pytest.mark.parametrize("name", ['a"] b\\', "hand.L:x y", "左腕", rig.OBJECT])
+@pytest.mark.parametrize("name", ['a"] b\\', "hand.L:x y", "左腕", rig.OBJECT_JOINT_NAME])
 def test_awkward_bone_names(method, name):
     obj = load()
     obj.pose.bones["LeftArm"].name = name
@@ -387,10 +393,10 @@ def test_a_spike_on_a_real_rig(data, name, place):
 @pytest.mark.parametrize("name", ["RobotExpressive.glb", "Fox2.glb", "Soldier.glb"])
 def test_artists_actions_come_out_unchanged(data, name):
     obj = load(data / "rigs" / name)
-    playable = {action: slot for action, slot in actions.playable_by(obj).items() if "TPose" not in action.name}
+    playable = {action: slot for action, slot in actions.playable_actions(obj).items() if "TPose" not in action.name}
     assert len(playable) >= 3
     for action, slot in playable.items():
-        actions.assign(obj, action, slot)
+        actions.assign_action(obj, action, slot)
         before = keys(obj)
         clean()
         assert not changed_keys(before, keys(obj)), action.name

@@ -9,7 +9,7 @@ from scenes import activate, add_skin, bone_curves, load, poses, set_keys, take
 
 import fbx_files
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.keys.channels import read_keys
+from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.addon.terminal import command
 from mocap_recovery.core import formats, read_bvh
 from mocap_recovery.core.clips import kinematics
@@ -67,8 +67,8 @@ def facts(path):
     obj = bpy.context.object if path.suffix == ".blend" else load(path)
     skins = [len(mesh.vertex_groups) for mesh in bpy.data.objects if mesh.find_armature() == obj]
     lengths, jerks = [], []
-    for action, slot in actions.playable_by(obj).items():
-        actions.assign(obj, action, slot)
+    for action, slot in actions.playable_actions(obj).items():
+        actions.assign_action(obj, action, slot)
         motion = take(obj).motion
         lengths.append((len(motion), round(motion.fps, 1)))
         heads = kinematics.joint_positions(motion)
@@ -80,7 +80,7 @@ def facts(path):
 def test_scene_files_round_trip_with_every_action_cleaned(tmp_path, kind):
     obj = activate(load(DAMAGED))
     add_skin(obj)
-    second = actions.active(obj).copy()
+    second = actions.active_action(obj).copy()
     obj.animation_data.nla_tracks.new().strips.new("second", 1, second)
     source, target = tmp_path / f"in{kind}", tmp_path / "out" / f"cleaned{kind}"
     export(source)

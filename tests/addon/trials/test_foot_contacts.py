@@ -198,7 +198,7 @@ def test_unticking_a_swap_gives_back_both_legs_even_after_a_rename():
 
 def test_the_mesh_tells_how_thick_the_body_is():
     obj = load()
-    assert not meshes.girths(obj)
+    assert not meshes.skin_radii(obj)
     add_skin(obj)
     obj.scale = (3, 3, 3)
-    assert meshes.girths(activate(obj))["LeftUpLeg"] == pytest.approx(3 * 0.04, rel=0.45)
+    assert meshes.skin_radii(activate(obj))["LeftUpLeg"] == pytest.approx(3 * 0.04, rel=0.45)

@@ -41,7 +41,7 @@ def test_a_kept_action_survives_choosing_another(tmp_path):
     clean()
     kept = keys(obj)
     ops.keep()
-    actions.assign(obj, bpy.data.actions["walk_damaged"], actions.slot_of(obj))
+    actions.assign_action(obj, bpy.data.actions["walk_damaged"], actions.active_slot(obj))
     obj = reopen(tmp_path / "saved.blend")
     assert not changed_keys(kept, keys(obj, bpy.data.actions["walk_damaged cleaned"]))
     assert not bpy.data.actions["walk_damaged cleaned"].mocap_recovery
@@ -55,7 +55,7 @@ def test_an_edit_and_a_name_outlast_ticks_and_strength(tmp_path, strength, bone,
     clean()
     obj.mocap_recovery.strength = strength
     name, _, value = edit(obj, bone, frame)
-    actions.active(obj).name = "Mine"
+    actions.active_action(obj).name = "Mine"
     obj = reopen(tmp_path / "saved.blend")
     obj.mocap_recovery.faults[1].mend = False
     obj.mocap_recovery.strength = 0
@@ -129,9 +129,9 @@ def test_a_real_take_that_nobody_edited_leaves_nothing_behind(data):
 def test_a_name_outlasts_another_clean():
     obj = load(DAMAGED)
     clean()
-    actions.active(obj).name = "Mine"
+    actions.active_action(obj).name = "Mine"
     clean(sensitivity=2)
-    assert action_names() == ["Mine", "walk_damaged"] and actions.active(obj).name == "Mine"
+    assert action_names() == ["Mine", "walk_damaged"] and actions.active_action(obj).name == "Mine"
 
 
 def test_marks_and_the_rate_follow_the_take():
@@ -144,7 +144,7 @@ def test_marks_and_the_rate_follow_the_take():
         clean()
         ops.keep()
     assert not {frame for path, frame in changed_keys(source, keys(obj)) if "Chest" in path} & set(range(30, 51))
-    assert len(marks.current_marks(obj)) == 1 and rates.stored_rate(obj, actions.active(obj)) == 31
+    assert len(marks.current_marks(obj)) == 1 and rates.stored_rate(obj, actions.active_action(obj)) == 31
 
 
 def test_with_nothing_to_mend_there_is_no_new_action_and_scripts_go_on():
@@ -154,7 +154,7 @@ def test_with_nothing_to_mend_there_is_no_new_action_and_scripts_go_on():
     obj.mocap_recovery.strength = 0.5
     assert ops.compare() == ops.keep() == {"FINISHED"}
     clean()
-    assert ops.revert() == {"FINISHED"} and action_names() == [actions.active(obj).name] == ["walk"]
+    assert ops.revert() == {"FINISHED"} and action_names() == [actions.active_action(obj).name] == ["walk"]
 
 
 def test_analyse_and_an_idle_latent_leave_a_trial_alone():
@@ -184,7 +184,7 @@ def test_revert_works_once_the_result_is_gone(how):
     truth = poses(obj, [42])
     clean()
     if how == "deleted":
-        bpy.data.actions.remove(actions.active(obj))
+        bpy.data.actions.remove(actions.active_action(obj))
     obj.animation_data.action = None
     ops.revert()
     assert action_names() == ["walk_damaged"] and np.array_equal(poses(obj, [42]), truth)
@@ -306,7 +306,7 @@ class Animator:
     def keep(self):
         if trial_state(self.obj, owner=self.obj).has_result:
             ops.keep()
-            self.kept[actions.active(self.obj).name] = keys(self.obj)
+            self.kept[actions.active_action(self.obj).name] = keys(self.obj)
 
     def revert(self):
         if ops.revert.poll():
@@ -317,7 +317,7 @@ class Animator:
             ops.show()
 
     def choose_the_source(self):
-        actions.assign(self.obj, bpy.data.actions["walk_damaged"], actions.slot_of(self.obj))
+        actions.assign_action(self.obj, bpy.data.actions["walk_damaged"], actions.active_slot(self.obj))
 
     def undo(self):
         if len(self.history) > 1:

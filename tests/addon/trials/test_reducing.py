@@ -23,7 +23,7 @@ from scenes import (
 )
 
 from mocap_recovery.addon.keys import actions
-from mocap_recovery.addon.keys.channels import BEZIER, read_choices, read_keys
+from mocap_recovery.addon.keys.keyframes import BEZIER, read_key_enum, read_keys
 from mocap_recovery.addon.terminal import command
 from mocap_recovery.addon.trials import (
     reduce_keys,
@@ -89,7 +89,7 @@ def test_few_shared_bezier_keys_stay_within_the_tolerance(mode, tolerance):
     for bone in obj.pose.bones:
         own = [curve for curve in bone_curves(obj, bone.name, "") if len(curve.keyframe_points) > 2]
         assert len({read_keys(curve)[:, 0].tobytes() for curve in own}) <= 1
-        assert all((read_choices(curve, "interpolation") == BEZIER).all() for curve in own)
+        assert all((read_key_enum(curve, "interpolation") == BEZIER).all() for curve in own)
 
 
 def test_the_tolerance_is_a_persons_whatever_the_units():
@@ -103,7 +103,7 @@ def test_the_tolerance_is_a_persons_whatever_the_units():
 
 def test_it_is_a_trial_that_never_compounds(tmp_path):
     obj = load()
-    source, given = actions.active(obj), keys(obj)
+    source, given = actions.active_action(obj), keys(obj)
     reduce()
     usual = keys(obj)
     bpy.context.scene.mocap_recovery.tolerance = 30
@@ -118,7 +118,7 @@ def test_it_is_a_trial_that_never_compounds(tmp_path):
     reduce(tolerance=5)
     ops.keep()
     obj = reopen(tmp_path / "kept.blend")
-    assert actions.active(obj).name == "walk reduced" and not changed_keys(usual, keys(obj))
+    assert actions.active_action(obj).name == "walk reduced" and not changed_keys(usual, keys(obj))
     assert not trial_state(obj, owner=obj).has_result and not changed_keys(given, keys(obj, bpy.data.actions["walk"]))
 
 

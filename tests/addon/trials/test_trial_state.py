@@ -36,11 +36,11 @@ def test_a_clean_that_changes_nothing_has_no_result():
 def test_a_trial_waits_while_another_take_plays():
     obj = load(DAMAGED)
     clean()
-    result = actions.active(obj)
-    slot = actions.slot_of(obj)
-    actions.assign(obj, obj.mocap_recovery.source.copy(), slot)
+    result = actions.active_action(obj)
+    slot = actions.active_slot(obj)
+    actions.assign_action(obj, obj.mocap_recovery.source.copy(), slot)
     assert trial_state(obj) is TrialState.NO_TRIAL
-    actions.assign(obj, result, slot)
+    actions.assign_action(obj, result, slot)
     assert trial_state(obj) is TrialState.CLEANED
 
 

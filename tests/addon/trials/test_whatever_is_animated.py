@@ -36,7 +36,7 @@ SWAY = 0.5 * np.sin(TIME * [1.1, 1.7, 2.3])  # (frames, 3): a smooth motion
 
 def pushed_down(obj, start=101, **timing):
     """Move the object's action into a new NLA strip with this timing, and return the strip."""
-    strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active(obj))
+    strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active_action(obj))
     obj.animation_data.action = None
     for name, value in timing.items():
         setattr(strip, name, value)
@@ -45,7 +45,10 @@ def pushed_down(obj, start=101, **timing):
 
 def strip_timings(obj):
     """Each strip's action name and timing."""
-    return [(strip.action.name, strip.frame_start, strip.frame_end, strip.action_frame_end) for strip in strips.of(obj)]
+    return [
+        (strip.action.name, strip.frame_start, strip.frame_end, strip.action_frame_end)
+        for strip in strips.action_strips(obj)
+    ]
 
 
 @pytest.mark.parametrize("tweaking", [False, True])
@@ -69,7 +72,10 @@ def test_a_strip_is_cleaned_where_it_lies(tmp_path, tweaking):
     ops.show(source=True)
     ops.keep()
     obj = reopen(tmp_path / "saved.blend")
-    assert strip_timings(obj) == [("walk_damaged cleaned", *before[0][1:])] and bool(actions.active(obj)) == tweaking
+    assert (
+        strip_timings(obj) == [("walk_damaged cleaned", *before[0][1:])]
+        and bool(actions.active_action(obj)) == tweaking
+    )
     assert np.allclose(poses(obj, [183]), mended, atol=1e-5) and "walk_damaged" in bpy.data.actions
 
 
@@ -79,21 +85,21 @@ def test_a_strip_is_cleaned_where_it_lies(tmp_path, tweaking):
 def test_a_strips_time_is_blenders(timing):
     obj = load()
     frames = np.array([101, 117, 150.5, 185, 300, 470, 900])
-    action, slot, strip = actions.active(obj), actions.slot_of(obj), pushed_down(obj, **timing)
-    truth, inside = poses(obj, frames), strips.to_action(strip, frames)
-    assert np.allclose(strips.to_scene(strip, inside[:4]), frames[:4])
+    action, slot, strip = actions.active_action(obj), actions.active_slot(obj), pushed_down(obj, **timing)
+    truth, inside = poses(obj, frames), strips.to_action_frames(strip, frames)
+    assert np.allclose(strips.to_scene_frames(strip, inside[:4]), frames[:4])
     strip.mute = True
-    actions.assign(obj, action, slot)
+    actions.assign_action(obj, action, slot)
     assert np.allclose(poses(obj, inside), truth, atol=1e-4)
 
 
 def test_every_strip_of_the_action_follows_and_no_other():
     obj, other = load(DAMAGED), load(WALK)
-    action, slot = actions.active(obj), actions.slot_of(obj)
-    for each in (action, actions.active(other), action):
+    action, slot = actions.active_action(obj), actions.active_slot(obj)
+    for each in (action, actions.active_action(other), action):
         obj.animation_data.action = each
         pushed_down(obj)
-    actions.assign(obj, action, slot)
+    actions.assign_action(obj, action, slot)
     activate(obj)
     select(obj, "Chest")
     clean()
@@ -119,7 +125,7 @@ def test_revert_refills_a_strip_whose_result_was_deleted():
     clean()
     bpy.data.actions.remove(takes.playing_action(obj))
     ops.revert()
-    assert strip_timings(obj) == before and not actions.active(obj)
+    assert strip_timings(obj) == before and not actions.active_action(obj)
 
 
 def with_several_actions():
@@ -127,7 +133,7 @@ def with_several_actions():
     bpy.data.objects.remove(load(WALK))
     obj = load(DAMAGED)
     for name in ("second", "pose"):
-        actions.active(obj).copy().name = name
+        actions.active_action(obj).copy().name = name
     for action in bpy.data.actions:
         action.use_fake_user = True
     for curve in curves(obj, bpy.data.actions["pose"]):
@@ -151,26 +157,26 @@ def test_all_actions_are_cleaned_listed_and_reviewed_one_by_one(tmp_path):
     }
     assert state.summary == "2 of 4 actions mended" and "Skipped pose" in state.notes and len(bpy.data.actions) == 6
     state.result_index = state.results.find("second")
-    assert actions.active(obj).name == "second cleaned" and takes.review_of(obj).faults
+    assert actions.active_action(obj).name == "second cleaned" and takes.review_of(obj).faults
     takes.review_of(obj).strength = 0
     assert not changed_keys(source, keys(obj)) and changed_keys(
         source, keys(obj, bpy.data.actions["walk_damaged cleaned"])
     )
     ops.revert()
-    assert actions.active(obj).name == "second" and len(state.results) == 2
+    assert actions.active_action(obj).name == "second" and len(state.results) == 2
     ops.end_all(keep=True)
     assert not state.results and bpy.data.actions["walk_damaged cleaned"].use_fake_user
     ops.clean_all()
     assert "walk_damaged" not in state.results
     ops.end_all(keep=False)
-    assert len(bpy.data.actions) == 5 and actions.active(obj).name == "second"
+    assert len(bpy.data.actions) == 5 and actions.active_action(obj).name == "second"
 
 
 def test_all_of_a_real_characters_actions_are_listed(data):
     obj = load(data / "rigs" / "Soldier.glb")
     curve = bone_curves(obj, "mixamorig:LeftArm")[1]
     nudge(curve, len(curve.keyframe_points) // 2, 0.4)
-    spiked = actions.active(obj).name
+    spiked = actions.active_action(obj).name
     ops.clean_all()
     assert [row.name for row in obj.mocap_recovery.results if row.result] == [spiked]
     assert f"{spiked} cleaned" in [name for name, *_ in strip_timings(obj)] and len(obj.mocap_recovery.results) >= 3

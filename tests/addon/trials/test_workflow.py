@@ -39,7 +39,7 @@ def test_the_result_is_a_new_action_and_the_source_survives_saving(tmp_path, met
     obj = load(DAMAGED)
     before = keys(obj)
     clean(method=to_identifier(method))
-    assert actions.active(obj).name == ("walk_damaged" if method == "latent" else "walk_damaged cleaned")
+    assert actions.active_action(obj).name == ("walk_damaged" if method == "latent" else "walk_damaged cleaned")
     assert bool(changed_keys(before, keys(obj))) == (method != "latent")
     assert not np.allclose(*poses(obj, [1, 20]))
     ops.keep()
@@ -53,7 +53,9 @@ def test_undo():
     bpy.ops.mocap_recovery.clean("EXEC_DEFAULT", True)
     bpy.ops.ed.undo()
     assert (
-        [action.name for action in bpy.data.actions] == [actions.active(bpy.data.objects[0]).name] == ["walk_damaged"]
+        [action.name for action in bpy.data.actions]
+        == [actions.active_action(bpy.data.objects[0]).name]
+        == ["walk_damaged"]
     )
 
 
@@ -68,7 +70,7 @@ def test_cleaning_again_starts_from_the_source_and_nothing_piles_up():
     clean()
     assert not changed_keys(first, keys(obj)) and len(bpy.data.actions) == 2
     ops.revert()
-    assert [action.name for action in bpy.data.actions] == [actions.active(obj).name] == ["walk_damaged"]
+    assert [action.name for action in bpy.data.actions] == [actions.active_action(obj).name] == ["walk_damaged"]
 
 
 def test_strength_blends_between_exact_ends():
@@ -126,7 +128,7 @@ def test_marks_are_saved_and_belong_to_their_take(tmp_path):
 
     assert not cleaned_frames("Chest") & set(range(30, 51))
     assert cleaned_frames("Neck") == set(range(70, 81))
-    actions.assign(obj, bpy.data.actions["walk_damaged"].copy(), actions.slot_of(obj))
+    actions.assign_action(obj, bpy.data.actions["walk_damaged"].copy(), actions.active_slot(obj))
     assert 42 in cleaned_frames("Chest")
 
 
@@ -162,7 +164,11 @@ def test_abandoned_work_changes_nothing(share):
     steps = cleaning.clean([first, second], bpy.context.scene, Settings(), Scope())
     next(done for done in steps if done > share)
     steps.close()
-    assert len(bpy.data.actions) == 2 and not first.mocap_recovery.source and not actions.active(first).use_fake_user
+    assert (
+        len(bpy.data.actions) == 2
+        and not first.mocap_recovery.source
+        and not actions.active_action(first).use_fake_user
+    )
 
 
 @pytest.mark.parametrize("method", ["AUTO", "LATENT"])
@@ -171,7 +177,7 @@ def test_a_bone_with_no_curves_gets_them(method):
     truth = poses(obj, range(1, 180, 7))
     for name in LEFT_LEG:
         for curve in bone_curves(obj, name):
-            actions.curves(actions.active(obj), actions.slot_of(obj)).remove(curve)
+            actions.fcurves(actions.active_action(obj), actions.active_slot(obj)).remove(curve)
         obj.pose.bones[name].rotation_euler = (0, 0, 0)
     stiff, before = np.abs(poses(obj, range(1, 180, 7)) - truth)[..., 3].mean(), keys(obj)
     select(obj, *LEFT_LEG)
@@ -209,14 +215,16 @@ def test_deleting_the_source_ends_the_trial():
     clean()
     bpy.data.actions.remove(obj.mocap_recovery.source)
     assert not ops.compare.poll()
-    result = actions.active(obj)
+    result = actions.active_action(obj)
     clean(method="LOW_RANK", error_weight=0.25)
     assert trial_state(obj, owner=obj).has_result and takes.source_of(obj) == result and result.use_fake_user
 
 
 def test_priors_fit_a_scaled_gltf_rig(data):
     obj = load(data / "rigs" / "Soldier.glb")
-    actions.assign(obj, *next(pair for pair in actions.playable_by(obj).items() if pair[0].name.startswith("Walk")))
+    actions.assign_action(
+        obj, *next(pair for pair in actions.playable_actions(obj).items() if pair[0].name.startswith("Walk"))
+    )
     truth = take(obj).motion
     leg = [f"mixamorig:{name}" for name in LEFT_LEG]
     stiff = replace(truth, rotations=np.where(np.isin(truth.names, leg)[:, None], rotations.IDENTITY, truth.rotations))

@@ -81,16 +81,16 @@ def test_a_change_since_the_last_clean_is_told():
 
 def test_a_doubtful_rate_is_told_and_an_override_belongs_to_its_take():
     obj, scene = load(DAMAGED, update_scene_fps=False), bpy.context.scene
-    source, slot = actions.active(obj), actions.slot_of(obj)
-    assert rates.of(obj, scene) == rates.CaptureRate(24, is_doubtful=True)
+    source, slot = actions.active_action(obj), actions.active_slot(obj)
+    assert rates.capture_rate(obj, scene) == rates.CaptureRate(24, is_doubtful=True)
     scene.render.fps = 2
     ops.set_rate(fps=30)
     clean()
-    assert rates.of(obj, scene) == rates.CaptureRate(30, "this take") and obj.mocap_recovery.faults
-    actions.assign(obj, source.copy(), slot)
-    assert rates.of(obj, scene) == rates.CaptureRate(2, is_doubtful=True)
+    assert rates.capture_rate(obj, scene) == rates.CaptureRate(30, "this take") and obj.mocap_recovery.faults
+    actions.assign_action(obj, source.copy(), slot)
+    assert rates.capture_rate(obj, scene) == rates.CaptureRate(2, is_doubtful=True)
     scene.render.fps = 30
-    assert rates.of(obj, scene) == rates.CaptureRate(30)
+    assert rates.capture_rate(obj, scene) == rates.CaptureRate(30)
 
 
 @pytest.mark.parametrize("fps", [24, 25])
@@ -107,8 +107,8 @@ def choose_preset(path):
 
 
 def test_built_in_presets_are_shown_and_agree_with_the_command_line():
-    assert str(preset_files.BUILT_IN) in bpy.utils.preset_paths("mocap_recovery")
-    panel, paths = bpy.context.scene.mocap_recovery, sorted(preset_files.BUILT_IN.glob("*.py"))
+    assert str(preset_files.BUILT_IN_FOLDER) in bpy.utils.preset_paths("mocap_recovery")
+    panel, paths = bpy.context.scene.mocap_recovery, sorted(preset_files.BUILT_IN_FOLDER.glob("*.py"))
     assert len(paths) == 4 and presets.matching_preset(panel) == "Default"
     for path in paths:
         choose_preset(path)
@@ -119,7 +119,9 @@ def test_built_in_presets_are_shown_and_agree_with_the_command_line():
         )
     panel.sensitivity = 3
     assert presets.matching_preset(panel) == "Custom"
-    assert preset_files.load("Default") == Settings() and preset_files.assigned(paths[0]).keys() == set(IN_BLENDER)
+    assert preset_files.load("Default") == Settings() and preset_files.read_assignments(paths[0]).keys() == set(
+        IN_BLENDER
+    )
 
 
 def test_a_saved_preset_is_whole(tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ import pytest
 
 from mocap_recovery.core import Settings, read_bvh
 from mocap_recovery.core.cli.batch import plan, pool
-from mocap_recovery.core.cli.batch.request import Request
+from mocap_recovery.core.cli.batch.request import BatchRequest
 from mocap_recovery.core.cli.batch.worker_commands import WorkerCommands
 from mocap_recovery.core.cli.main import main
 from support import COMMAND, DAMAGED, POSIX, WALK, cleaned_file, degrees, points, smpl_walk, walk
@@ -105,9 +105,11 @@ def load(path):
 
 worker.serve(load)
 """
-    items = [plan.Item(Path("takes/a.bvh"), Path("out/a.bvh")), plan.Item(WALK)]
+    items = [plan.BatchItem(Path("takes/a.bvh"), Path("out/a.bvh")), plan.BatchItem(WALK)]
     with closing(
-        pool.process_in_workers(items, Request(Settings()), 2, WorkerCommands((sys.executable, "-c", script), None))
+        pool.process_in_workers(
+            items, BatchRequest(Settings()), 2, WorkerCommands((sys.executable, "-c", script), None)
+        )
     ) as entries:
         assert next(entries)["status"] == "checked" and list(Path("out").iterdir())
     assert not list(Path("out").iterdir())

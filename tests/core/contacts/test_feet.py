@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import clips, footing, measures, paired
+from benchmarks import clips, feet_and_ground, measures, paired
 from mocap_recovery.core import RecoveryError, Settings, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.job import Hints
@@ -24,7 +24,7 @@ def locked(motion, **hints):
 
 
 def sliding_speed(positions, truth):
-    return measures.planted_speeds(positions, truth).mean()
+    return measures.planted_foot_speeds(positions, truth).mean()
 
 
 def range_of_motion(motion, joint, frames=slice(None)):
@@ -58,7 +58,7 @@ def test_planted_feet_stop_sliding_and_no_knee_pops(method, fps, share):
     "axes", [np.eye(3), 100 * np.eye(3)[[0, 2, 1]], np.diag([1, -1, 1])], ids=["Y", "Z, cm", "down"]
 )
 def test_joint_positions_are_held_and_exact_bones_stay_exact(axes):
-    seen, parents = points(footing.gliding(walk()))
+    seen, parents = points(feet_and_ground.gliding(walk()))
     held = recover_positions(seen @ axes, parents, fps=30, lock_feet=True).positions @ np.linalg.inv(axes)
     assert sliding_speed(held, walk()) < 0.15 * sliding_speed(seen, walk())
     assert np.ptp(norm(held - held[:, parents])[:, 1:], axis=0).max() < 1e-6
@@ -66,8 +66,8 @@ def test_joint_positions_are_held_and_exact_bones_stay_exact(axes):
 
 @pytest.mark.parametrize("tracker", ["kinect", "kinect rig"])
 def test_a_real_trackers_feet_are_held_at_no_cost(data, tracker):
-    (free, held) = footing.tracked(paired.load(data, tracker, "test")[::3]).mean(axis=0)
-    assert (held / free <= [footing.SLIDE_LIMIT, footing.ERROR_LIMIT]).all()
+    (free, held) = feet_and_ground.lock_feet_on_tracked(paired.load_takes(data, tracker, "test")[::3]).mean(axis=0)
+    assert (held / free <= [feet_and_ground.SLIDE_LIMIT, feet_and_ground.LOCKED_ERROR_LIMIT]).all()
 
 
 def test_a_good_walk_keeps_its_foot_roll_and_its_route():
@@ -78,9 +78,9 @@ def test_a_good_walk_keeps_its_foot_roll_and_its_route():
 @pytest.mark.parametrize(
     ("truth", "spoil"),
     [
-        (standing(300), lambda motion: footing.gliding(motion, 0.02)),
-        (walk(), lambda motion: footing.gliding(motion, -0.15)),
-        (walk(), lambda motion: footing.overstriding(motion, 0.15)),
+        (standing(300), lambda motion: feet_and_ground.gliding(motion, 0.02)),
+        (walk(), lambda motion: feet_and_ground.gliding(motion, -0.15)),
+        (walk(), lambda motion: feet_and_ground.overstriding(motion, 0.15)),
     ],
     ids=["slowly while standing", "while walking", "with strides too long"],
 )
@@ -92,7 +92,7 @@ def test_root_drift_is_removed(truth, spoil):
 
 def test_hips_come_down_where_the_legs_cannot_reach():
     bump = 0.04 * np.sin(np.linspace(0, np.pi, 90)) ** 2
-    clip = footing.moved(standing(), np.outer(bump, footing.UP))
+    clip = feet_and_ground.with_root_moved(standing(), np.outer(bump, feet_and_ground.UP))
     result = locked(
         clip, planted=marks_on(clip, "LeftFoot", slice(None)) | marks_on(clip, "RightFoot", slice(None))
     ).motion
@@ -101,7 +101,7 @@ def test_hips_come_down_where_the_legs_cannot_reach():
 
 
 def test_what_cannot_be_held_is_noted():
-    clip = footing.moved(standing(), np.outer(np.linspace(0, 0.3, 90), footing.UP))
+    clip = feet_and_ground.with_root_moved(standing(), np.outer(np.linspace(0, 0.3, 90), feet_and_ground.UP))
     stuck = replace(clip, locked=np.tile([False, True], (len(clip.names), 1)))
     assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=marks_on(clip, "LeftFoot", slice(None))).notes)
     stiff = replace(walk(), locked=np.outer(np.isin(clip.names, "LeftLeg"), [True, False]))
@@ -134,7 +134,9 @@ def test_a_pivot_on_the_toe_still_turns():
 
 
 def test_hands_and_knees_on_the_floor_are_held(data):
-    truth = clips.other_rig(data / "more_training" / "accad" / "Female1_A11_CrawlForward.bvh.xz").take(slice(90, 330))
+    truth = clips.read_at_human_size(data / "more_training" / "accad" / "Female1_A11_CrawlForward.bvh.xz").take(
+        slice(90, 330)
+    )
     free, held = (recover_motion(spoiled(truth, "wobble", size=0.5), lock_feet=lock) for lock in (False, True))
     for bone in ("LeftHand", "RightLeg"):
         true, before, after = (
@@ -172,7 +174,7 @@ def test_the_users_contacts_outrank_those_that_were_found():
 
 
 def test_a_protected_range_stays_and_the_rest_meets_it():
-    clip = footing.gliding(walk())
+    clip = feet_and_ground.gliding(walk())
     result = locked(
         clip, protected=np.outer((np.arange(180) >= 80) & (np.arange(180) < 100), np.ones(len(clip.names), bool))
     )
@@ -181,7 +183,7 @@ def test_a_protected_range_stays_and_the_rest_meets_it():
 
 
 def test_feet_are_found_without_names_and_can_be_chosen():
-    clip = footing.gliding(walk())
+    clip = feet_and_ground.gliding(walk())
     assert np.array_equal(locked(renamed(clip, "nameless")).positions, locked(clip).positions)
     assert {contact.bone for contact in locked(clip, feet=["RightFoot"]).contacts} == {"RightFoot"}
     with pytest.raises(RecoveryError, match="cannot be a foot"):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import footing as damage
+from benchmarks import feet_and_ground as damage
 from mocap_recovery.core import Settings, prepare
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.contacts import footing

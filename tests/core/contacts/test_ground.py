@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import clips, footing
+from benchmarks import clips, feet_and_ground
 from mocap_recovery.core import RecoveryError, Settings, read_bvh, recover_motion, recover_positions
 from mocap_recovery.core.formats import bvh
 from sample_data import make
@@ -28,23 +28,28 @@ def at_attention():
 def on_stairs(motion, rise=0.17):
     """The motion raised by `rise` metres every 33 frames."""
     steps = np.arange(len(motion)) / 33
-    return footing.moved(motion, np.outer(rise * (np.floor(steps) + np.clip(steps % 1 * 5.5 - 4, 0, 1)), footing.UP))
+    return feet_and_ground.with_root_moved(
+        motion, np.outer(rise * (np.floor(steps) + np.clip(steps % 1 * 5.5 - 4, 0, 1)), feet_and_ground.UP)
+    )
 
 
 def test_it_is_off_by_default_and_leaves_a_level_take_be():
-    assert not recover_motion(footing.drifting(walk())).changed.any()
+    assert not recover_motion(feet_and_ground.drifting(walk())).changed.any()
     assert millimetres(grounded(walk()).motion, walk()) < 0.5
 
 
 @pytest.mark.parametrize("truth", [walk(10), walk(8, 100), standing(400)], ids=["walking", "at 100 fps", "standing"])
 @pytest.mark.parametrize(("metres", "bend"), [(0.25, 0), (-0.1, 0), (0.25, 3)])
 def test_a_drift_is_removed(truth, metres, bend):
-    assert footing.left_by_ground(truth, footing.drifting(truth, metres, bend)) < footing.DRIFT_LIMIT
+    assert (
+        feet_and_ground.share_left_by_ground(truth, feet_and_ground.drifting(truth, metres, bend))
+        < feet_and_ground.DRIFT_LIMIT
+    )
 
 
 def test_on_noisy_joints_with_another_axis_up():
     axes, (truth, parents) = 100 * np.eye(3)[[0, 2, 1]], points(walk(10))
-    seen = np.random.default_rng(0).normal(points(footing.drifting(walk(10)))[0], 0.01)
+    seen = np.random.default_rng(0).normal(points(feet_and_ground.drifting(walk(10)))[0], 0.01)
     result = recover_positions(seen @ axes, parents, fps=30, ground=True, lock_feet=True).positions @ np.linalg.inv(
         axes
     )
@@ -52,21 +57,21 @@ def test_on_noisy_joints_with_another_axis_up():
 
 
 def test_the_drift_of_the_floating_take_is_removed(data):
-    damaged, truth = (clips.other_rig(data / "faults" / f"floating{twin}.bvh.xz") for twin in ("", ".truth"))
-    assert millimetres(grounded(damaged).motion, truth) < footing.DRIFT_LIMIT * millimetres(damaged, truth)
+    damaged, truth = (clips.read_at_human_size(data / "faults" / f"floating{twin}.bvh.xz") for twin in ("", ".truth"))
+    assert millimetres(grounded(damaged).motion, truth) < feet_and_ground.DRIFT_LIMIT * millimetres(damaged, truth)
 
 
 @pytest.mark.parametrize(("truth", "angle"), [(walk(10), 12), (at_attention(), -15)], ids=["walking", "standing"])
 def test_a_tilt_is_removed(truth, angle):
-    result = grounded(footing.tilted(truth, angle))
+    result = grounded(feet_and_ground.tilted(truth, angle))
     assert degrees(result.motion, truth)[:, 0].max() < abs(angle) / 3 and "tilt" in result.notes[0]
 
 
 def test_a_slight_tilt_shows_in_a_walk_there_and_back():
     truth = walk(4).take(np.r_[:120, 118:0:-1])
-    result = grounded(footing.tilted(truth, 4), sensitivity=0.1)
+    result = grounded(feet_and_ground.tilted(truth, 4), sensitivity=0.1)
     after, before = (
-        np.ptp((p - points(truth)[0])[:, 0, 1]) for p in (result.positions, points(footing.tilted(truth, 4))[0])
+        np.ptp((p - points(truth)[0])[:, 0, 1]) for p in (result.positions, points(feet_and_ground.tilted(truth, 4))[0])
     )
     assert after < 0.2 * before and "tilt" in result.notes[0]
 
@@ -75,25 +80,30 @@ def test_a_slight_tilt_shows_in_a_walk_there_and_back():
 def test_stairs_and_jumps_keep_their_height(rise):
     jump = standing(200)
     jump.translations[90:110, 0, 1] += 0.5 * (1 - np.linspace(-1, 1, 20) ** 2)
-    assert footing.height_lost(on_stairs(walk(8), rise)) < footing.STAIRS_LIMIT
-    assert footing.left_by_ground(jump, footing.drifting(jump)) < 0.1
+    assert feet_and_ground.hip_height_change_mm(on_stairs(walk(8), rise)) < feet_and_ground.HIP_HEIGHT_LIMIT_MM
+    assert feet_and_ground.share_left_by_ground(jump, feet_and_ground.drifting(jump)) < 0.1
 
 
 @pytest.mark.parametrize("seconds", [1.5, 6])
 def test_a_platform_is_no_drift_however_briefly_it_is_stood_on(seconds):
     climbed = np.convolve((np.arange(600) >= 300) & (np.arange(600) < 300 + 30 * seconds), np.ones(6) / 6, "same")
-    assert footing.height_lost(footing.moved(walk(20), np.outer(0.2 * climbed, footing.UP))) < footing.STAIRS_LIMIT
+    assert (
+        feet_and_ground.hip_height_change_mm(
+            feet_and_ground.with_root_moved(walk(20), np.outer(0.2 * climbed, feet_and_ground.UP))
+        )
+        < feet_and_ground.HIP_HEIGHT_LIMIT_MM
+    )
 
 
 @pytest.mark.parametrize("name", ["01_02", "01_12", "03_01", "03_04"])
 def test_real_stairs_and_rough_ground_keep_their_height(data, name):
-    motion = clips.thinned(clips.cmu(data / "cmu" / "train" / f"{name}.bvh.xz"), 4)
-    assert footing.height_lost(motion) < footing.STAIRS_LIMIT
+    motion = clips.downsampled(clips.read_cmu(data / "cmu" / "train" / f"{name}.bvh.xz"), 4)
+    assert feet_and_ground.hip_height_change_mm(motion) < feet_and_ground.HIP_HEIGHT_LIMIT_MM
 
 
 @pytest.mark.parametrize("height", [0.0, 1.5, -0.4])
 def test_the_floor_goes_to_a_given_height_and_nothing_sinks_through(height):
-    seen = footing.moved(spoiled(walk(), "wobble"), 0.3 * footing.UP)
+    seen = feet_and_ground.with_root_moved(spoiled(walk(), "wobble"), 0.3 * feet_and_ground.UP)
     result = grounded(seen, floor_height=height)
     assert lowest_heights(result).min() > height - 0.003 and np.median(lowest_heights(result)) < height + 0.02
 
@@ -116,7 +126,7 @@ def test_hips_that_video_kept_at_one_height_follow_the_feet():
 def test_without_feet_or_a_free_root_it_says_so():
     few = np.random.default_rng(0).normal(size=(60, 4, 3)).cumsum(axis=0)
     assert "No floor found" in " ".join(recover_positions(few, [-1] * 4, fps=30, ground=True).notes)
-    stuck = replace(footing.drifting(walk()), locked=np.tile([False, True], (len(walk().names), 1)))
+    stuck = replace(feet_and_ground.drifting(walk()), locked=np.tile([False, True], (len(walk().names), 1)))
     assert "the root cannot be moved" in grounded(stuck).notes[0]
     with pytest.raises(RecoveryError, match="floor_height"):
         Settings(floor_height=np.nan)

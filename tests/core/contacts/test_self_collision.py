@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import anatomy
+from benchmarks import swaps_and_limits
 from mocap_recovery.core import recover_motion, recover_positions
 from mocap_recovery.core.formats import bvh
 from mocap_recovery.core.ik import look_at
@@ -26,7 +26,7 @@ def reaching_into(bone, frames=120):
     target = seen[:, HAND] + np.exp(-(((np.arange(frames) - frames / 2) / 20) ** 2))[:, None] * (inside - seen[:, HAND])
     for _ in range(20):
         for part in ("LeftForeArm", "LeftArm"):
-            motion = finish(look_at.aim(motion, {index(part): [(HAND, target)]}))
+            motion = finish(look_at.aim_bones(motion, {index(part): [(HAND, target)]}))
     return motion, inside
 
 
@@ -61,7 +61,9 @@ def test_a_walk_has_no_collision_and_what_is_no_human_says_so():
 
 
 def test_the_report_shows_every_kind_of_fault(tmp_path):
-    motion = anatomy.exchanged(reaching_into("Spine")[0], anatomy.LEGS, np.arange(120) // 20 == 1)
+    motion = swaps_and_limits.with_swapped_rotations(
+        reaching_into("Spine")[0], swaps_and_limits.LEG_BONES, np.arange(120) // 20 == 1
+    )
     source = make.walk(4, 30)
     bvh.write(tmp_path / "take.bvh", bvh.with_motion(source, motion))
     cleaned_file(tmp_path / "take.bvh", "--hands-outside", "--report", tmp_path / "report.html")

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks import anatomy, clips
-from benchmarks.anatomy import ARMS, LEGS, stretches
+from benchmarks import clips, swaps_and_limits
+from benchmarks.swaps_and_limits import ARM_BONES, LEG_BONES, frames_to_damage
 from mocap_recovery.core import Settings, formats, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Motion
@@ -19,7 +19,7 @@ from mocap_recovery.core.skeleton.layouts import LAYOUTS
 from mocap_recovery.core.steps import finish
 from support import degrees, points, renamed, spoiled, standing, turned, walk
 
-WHOLE = (*LEGS, *ARMS, "Shoulder")
+WHOLE = (*LEG_BONES, *ARM_BONES, "Shoulder")
 
 
 def listed(result, kind):
@@ -35,20 +35,22 @@ def swell(frames, middle, width):
 
 
 @pytest.mark.parametrize(("fps", "noise"), [(30, 0), (24, 0.008), (100, 0.004)])
-@pytest.mark.parametrize("parts", [LEGS, LEGS[1:], ARMS, WHOLE], ids=["legs", "shins", "arms", "whole"])
+@pytest.mark.parametrize("parts", [LEG_BONES, LEG_BONES[1:], ARM_BONES, WHOLE], ids=["legs", "shins", "arms", "whole"])
 def test_joints_are_swapped_back(parts, fps, noise):
     sound = kinematics.points_of(walk(5, fps))
     sound = replace(sound, positions=np.random.default_rng(0).normal(sound.positions, noise))
-    damaged = anatomy.relabelled(sound, parts, frames := stretches(len(sound)))
-    result = anatomy.cleaned(damaged)
+    damaged = swaps_and_limits.with_swapped_joints(sound, parts, frames := frames_to_damage(len(sound)))
+    result = swaps_and_limits.clean_clip(damaged)
     assert listed(result, "swap") == runs(frames)
-    assert norm(result.positions - anatomy.cleaned(sound).positions).mean() <= noise / 3
+    assert norm(result.positions - swaps_and_limits.clean_clip(sound).positions).mean() <= noise / 3
 
 
 @pytest.mark.parametrize("frames", [np.r_[:50], np.r_[40:150], np.r_[30:60:2]], ids=["first", "most", "flickering"])
 def test_the_swapped_part_is_told_by_anatomy_without_names(frames):
     truth, parents = points(walk(5))
-    damaged = anatomy.relabelled(kinematics.points_of(walk(5)), LEGS[1:], np.isin(np.arange(150), frames))
+    damaged = swaps_and_limits.with_swapped_joints(
+        kinematics.points_of(walk(5)), LEG_BONES[1:], np.isin(np.arange(150), frames)
+    )
     assert np.array_equal(recover_positions(damaged.positions, parents, fps=30).positions, truth)
 
 
@@ -57,7 +59,7 @@ def test_a_tracker_without_a_spine_and_with_gaps():
     own = {"shoulder": "Arm", "elbow": "ForeArm", "wrist": "Hand", "hip": "UpLeg", "knee": "Leg", "ankle": "Foot"}
     roles = [name.partition("_") for name in names]
     joints = [seen.names.index(side.title() + own[part] if part in own else "Head") for side, _, part in roles]
-    damaged = anatomy.relabelled(seen, LEGS, stretches(150)).positions[:, joints]
+    damaged = swaps_and_limits.with_swapped_joints(seen, LEG_BONES, frames_to_damage(150)).positions[:, joints]
     damaged[88:92, 13:] = np.nan
     result = recover_positions(damaged, parents, fps=30, names=names)
     assert norm(result.positions - seen.positions[:, joints]).max() < 0.02
@@ -67,21 +69,24 @@ def test_a_tracker_without_a_spine_and_with_gaps():
 @pytest.mark.parametrize(
     "spoil",
     [
-        partial(anatomy.exchanged, parts=LEGS),
-        partial(anatomy.exchanged, parts=LEGS, mirrored=True),
-        partial(anatomy.exchanged, parts=ARMS),
-        partial(anatomy.exchanged, parts=WHOLE, mirrored=True),
-        partial(anatomy.solved_on_wrong_joints, parts=LEGS),
+        partial(swaps_and_limits.with_swapped_rotations, parts=LEG_BONES),
+        partial(swaps_and_limits.with_swapped_rotations, parts=LEG_BONES, mirrored=True),
+        partial(swaps_and_limits.with_swapped_rotations, parts=ARM_BONES),
+        partial(swaps_and_limits.with_swapped_rotations, parts=WHOLE, mirrored=True),
+        partial(swaps_and_limits.solved_on_wrong_joints, parts=LEG_BONES),
     ],
     ids=["legs", "legs mirrored", "arms", "whole", "solved"],
 )
 def test_rigs_are_swapped_back(spoil, fps, size):
     sound = spoiled(walk(5, fps), "jitter", size=size) if size else walk(5, fps)
-    assert anatomy.left(sound, spoil(sound, frames=stretches(len(sound)))) < anatomy.SWAP_LIMIT
+    assert (
+        swaps_and_limits.share_of_error_left(sound, spoil(sound, frames=frames_to_damage(len(sound))))
+        < swaps_and_limits.SWAP_LIMIT
+    )
 
 
 def test_a_swap_is_one_fault_that_covers_all_that_it_changed():
-    damaged = renamed(anatomy.exchanged(walk(), LEGS, np.arange(180) // 30 == 2), "Unreal")
+    damaged = renamed(swaps_and_limits.with_swapped_rotations(walk(), LEG_BONES, np.arange(180) // 30 == 2), "Unreal")
     result = recover_motion(damaged)
     (fault,) = result.faults
     assert result.summary().startswith("1 left-right swap mended") and "calf_r" in fault.others
@@ -93,27 +98,29 @@ def test_crossed_legs_spins_and_stepped_poses_stay():
     across = np.outer(swell(180, 90, 60), [0, 0, 18])
     crossed = turned(turned(walk(), "LeftUpLeg", slice(None), -across), "RightUpLeg", slice(None), across)
     spin = turned(standing(), "Hips", slice(None), np.outer(np.arange(90), [0, 50, 0]))
-    mirrored = anatomy.exchanged(
+    mirrored = swaps_and_limits.with_swapped_rotations(
         walk().take(np.zeros(120, int) + 5), WHOLE, np.arange(120) // 10 % 2 > 0, mirrored=True
     )
     for clip in (crossed, spin, mirrored, *map(kinematics.points_of, (crossed, spin))):
-        assert kinds(anatomy.cleaned(clip)).isdisjoint(anatomy.KINDS)
+        assert kinds(swaps_and_limits.clean_clip(clip)).isdisjoint(swaps_and_limits.ANATOMY_FAULT_KINDS)
 
 
 @pytest.mark.parametrize("rig", ["Mixamo", "nameless"])
 @pytest.mark.parametrize("bone", ["LeftLeg", "RightForeArm"])
 def test_a_hinge_that_leaps_backwards_is_mirrored(bone, rig):
     sound = turned(walk(), "RightForeArm", slice(None), [0, 25, 0])
-    damaged = renamed(anatomy.bent_backwards(sound, bone, stretches(180)), rig)
-    assert anatomy.left(renamed(sound, rig), damaged) < 0.1 and "limit" in kinds(recover_motion(damaged))
+    damaged = renamed(swaps_and_limits.bent_backwards(sound, bone, frames_to_damage(180)), rig)
+    assert swaps_and_limits.share_of_error_left(renamed(sound, rig), damaged) < 0.1 and "limit" in kinds(
+        recover_motion(damaged)
+    )
 
 
 @pytest.mark.parametrize("as_joints", [False, True])
 def test_a_knee_that_creeps_backwards_comes_back(as_joints):
     bend = np.outer(55 * np.cos(np.arange(240) / 7) ** 2 * (1 - 2 * swell(240, 110, 9)), [1, 0, 0])
     truth, damaged = (turned(standing(240), "LeftLeg", slice(None), each) for each in (np.abs(bend), bend))
-    result = anatomy.cleaned(kinematics.points_of(damaged) if as_joints else damaged)
-    hip, knee, ankle = result.positions[:, [truth.names.index(f"Left{part}") for part in LEGS[:3]]].swapaxes(0, 1)
+    result = swaps_and_limits.clean_clip(kinematics.points_of(damaged) if as_joints else damaged)
+    hip, knee, ankle = result.positions[:, [truth.names.index(f"Left{part}") for part in LEG_BONES[:3]]].swapaxes(0, 1)
     assert kinds(result) >= {"limit"} and np.cross(knee - hip, ankle - knee)[:, 0].min() > -0.02
 
 
@@ -125,12 +132,12 @@ def test_an_impossible_twist_is_bridged_and_a_large_one_stays(bone, axis):
 
 
 def test_an_animators_broken_joint_and_a_birds_knees_stay():
-    broken = anatomy.bent_backwards(walk(), "LeftLeg", np.arange(180) // 30 == 2, seconds=0.3)
+    broken = swaps_and_limits.bent_backwards(walk(), "LeftLeg", np.arange(180) // 30 == 2, seconds=0.3)
     assert "limit" in kinds(recover_motion(broken))
     sparse = replace(
         broken, keyed=np.broadcast_to((np.arange(180) % 4 == 0)[:, None, None], (180, len(broken.names), 2))
     )
-    for clip in (sparse, anatomy.bent_backwards(walk(), "LeftLeg", np.ones(180, bool))):
+    for clip in (sparse, swaps_and_limits.bent_backwards(walk(), "LeftLeg", np.ones(180, bool))):
         assert "limit" not in kinds(recover_motion(clip))
 
 
@@ -148,7 +155,10 @@ def test_the_planted_faults(data, name, limit):
 
 
 def test_dancers_and_animals_gain_none(data):
-    dances = [clips.thinned(clips.cmu(path), 4) for path in sorted((data / "cmu" / "test").glob("05_*"))[::2]]
-    others = [clips.other_rig(data / "rigs" / name) for name in ("pirouette.bvh", "Crab-dance-long.bvh", "zombie.bvh")]
+    dances = [clips.downsampled(clips.read_cmu(path), 4) for path in sorted((data / "cmu" / "test").glob("05_*"))[::2]]
+    others = [
+        clips.read_at_human_size(data / "rigs" / name)
+        for name in ("pirouette.bvh", "Crab-dance-long.bvh", "zombie.bvh")
+    ]
     for clip in (*dances, *(clips.first_seconds(other, 5) for other in others)):
-        assert kinds(recover_motion(clip)).isdisjoint(anatomy.KINDS)
+        assert kinds(recover_motion(clip)).isdisjoint(swaps_and_limits.ANATOMY_FAULT_KINDS)

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import Motion, Skeleton
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.clips.keyed import ARRIVING, LEAVING, Keyed, Track
+from mocap_recovery.core.clips.keyed import ARRIVING, LEAVING, KeyedTake, Track
 from mocap_recovery.core.edit import reduction
 from mocap_recovery.core.edit.reduction import driver
 from mocap_recovery.core.edit.reduction.body_scale import measure_body_scale
@@ -45,7 +45,7 @@ def keyed_of(skeleton, angles):
         Track(bone, 0, frames, own.size, make_interp_spline(frames, own, k=1), decode)
         for bone, own in enumerate(angles)
     ]
-    return Keyed(pose(frames, angles), frames, tracks, pose)
+    return KeyedTake(pose(frames, angles), frames, tracks, pose)
 
 
 def player(spline):

@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given
 
-from mocap_recovery.core.filters.banded_solver import ORDERS, BandedSolver, rows
+from mocap_recovery.core.filters.banded_solver import ORDERS, BandedSolver, difference_frames
 from mocap_recovery.core.filters.curves import position_curves
 from mocap_recovery.core.filters.gap_filling import short_gaps
 from mocap_recovery.core.steps import finish
@@ -15,7 +15,8 @@ def test_the_solver_agrees_with_dense_least_squares(rng):
     found = BandedSolver(weights).correction(values)
     for curve in range(3):
         terms = [
-            np.sqrt(weights[rows(order, frames), curve, term, None]) * np.diff(np.eye(frames), order, axis=0)
+            np.sqrt(weights[difference_frames(order, frames), curve, term, None])
+            * np.diff(np.eye(frames), order, axis=0)
             for term, order in enumerate(ORDERS)
         ]
         wanted = [-term @ values[:, curve] * (index >= 2) for index, term in enumerate(terms)]

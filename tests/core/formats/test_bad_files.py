@@ -12,8 +12,8 @@ import fbx_files
 import sample_files
 from mocap_recovery.core import RecoveryError, Settings, formats
 from mocap_recovery.core.cli.batch import task
-from mocap_recovery.core.cli.batch.plan import Item
-from mocap_recovery.core.cli.batch.request import Request
+from mocap_recovery.core.cli.batch.plan import BatchItem
+from mocap_recovery.core.cli.batch.request import BatchRequest
 from mocap_recovery.core.formats.limits import MEGABYTE
 from mocap_recovery.core.steps import finish
 from table_files import table_text
@@ -39,9 +39,9 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
         outcomes.add("read")
         if seed % CLEANED_EVERY == 0:
             also_reduce = seed % (2 * CLEANED_EVERY) > 0
-            request = Request(Settings(), reduce=5.0 if also_reduce else 0.0)
+            request = BatchRequest(Settings(), reduce=5.0 if also_reduce else 0.0)
             target = tmp_path / "out" / name
-            done = finish(task.run(Item(path, target), request))
+            done = finish(task.process_file(BatchItem(path, target), request))
             assert done["status"] == "failed" or formats.load(target).clips.keys(), seed
     assert outcomes == {"read", "refused"}
 

@@ -7,7 +7,7 @@ import pytest
 
 from mocap_recovery.core import RecoveryError, formats
 from mocap_recovery.core.cli.main import main
-from mocap_recovery.core.formats.text import unique
+from mocap_recovery.core.formats.text import unique_names
 from support import cleaned_file, points, walk
 from table_files import (
     CONFIDENCE,
@@ -285,4 +285,4 @@ def test_trc_markers_beyond_the_header_are_kept(tmp_path):
 
 
 def test_other_repeated_names_are_numbered_as_in_blender():
-    assert unique(["a", "b", "a", "a.001", "a"]) == ("a", "b", "a.001", "a.001.001", "a.002")
+    assert unique_names(["a", "b", "a", "a.001", "a"]) == ("a", "b", "a.001", "a.001.001", "a.002")

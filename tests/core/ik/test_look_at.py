@@ -13,5 +13,7 @@ def test_aiming_returns_to_the_points_and_keeps_the_twist_of_what_is_right():
     true_points = kinematics.joint_positions(truth)
     chain = [truth.names.index(name) for name in ("LeftUpLeg", "LeftLeg", "LeftFoot")]
     aims = {bone: [(child, true_points[:, child])] for bone, child in zip(chain, chain[1:])}
-    assert np.allclose(kinematics.joint_positions(finish(look_at.aim(noisy, aims)))[:, chain], true_points[:, chain])
-    assert rotations.angle(finish(look_at.aim(truth, aims)).rotations, truth.rotations).max() < 1e-7
+    assert np.allclose(
+        kinematics.joint_positions(finish(look_at.aim_bones(noisy, aims)))[:, chain], true_points[:, chain]
+    )
+    assert rotations.angle(finish(look_at.aim_bones(truth, aims)).rotations, truth.rotations).max() < 1e-7

@@ -100,7 +100,7 @@ def test_noise_falls_below_the_best_filter_and_a_second_run_does_little(case, fp
     damaged = spoiled(truth, case)
     result = recover_motion(damaged)
     error = millimetres(result.motion, truth)
-    assert error < min(millimetres(motion, truth) for _, motion in filters.every_filter(damaged))
+    assert error < min(millimetres(motion, truth) for _, motion in filters.every_rotation_filter(damaged))
     assert np.median(list(result.jitter.values())) == pytest.approx(2, rel=0.3)
     assert millimetres(recover_motion(result.motion).motion, result.motion) < error / 20
 
@@ -135,7 +135,7 @@ def test_a_noisy_punch_keeps_its_speed():
 
     noisy = spoiled(truth, "jitter")
     best_filter = min(
-        (motion for _, motion in filters.every_filter(noisy)), key=lambda motion: millimetres(motion, truth)
+        (motion for _, motion in filters.every_rotation_filter(noisy)), key=lambda motion: millimetres(motion, truth)
     )
     assert top_speed(recover_motion(noisy).motion) > max(0.75 * top_speed(truth), 1.2 * top_speed(best_filter))
 
@@ -178,7 +178,7 @@ def test_scattered_positions(share, limit):
     result = recover_positions(
         damage.scatter(truth, share, np.random.default_rng(0)), parents, fps=120, bone_lengths=lengths
     )
-    assert measures.millimetres(result.positions, truth) < limit
+    assert measures.mean_error_mm(result.positions, truth) < limit
 
 
 def test_positions_get_their_bone_lengths_back_and_clean_ones_stay():
@@ -186,7 +186,7 @@ def test_positions_get_their_bone_lengths_back_and_clean_ones_stay():
     assert np.array_equal(recover_positions(truth, parents, fps=30).positions, truth)
     result = recover_positions(truth + np.random.default_rng(0).normal(0, 0.01, truth.shape), parents, fps=30).positions
     assert np.linalg.norm(result - result[:, parents], axis=2)[:, 1:].std(axis=0).max() < 1e-5
-    assert measures.millimetres(result, truth) < 10
+    assert measures.mean_error_mm(result, truth) < 10
 
 
 def test_a_lost_leg_goes_to_the_prior_and_says_so():

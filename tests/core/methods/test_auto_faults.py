@@ -210,7 +210,7 @@ def test_a_rig_solved_from_noisy_joints_is_calmed_in_the_world(seed):
     truth, parents = points(motion)
     seen = tracked(truth, np.random.default_rng(seed))
     aims = {bone: [(p, seen[:, p]) for p in below] for bone, below in enumerate(tree.children(parents)) if below}
-    rig = finish(look_at.aim(motion, aims))
+    rig = finish(look_at.aim_bones(motion, aims))
     before, after = kinematics.joint_positions(rig), recover_motion(rig).positions
     assert shake(after - truth).mean() < 0.15 * shake(before - truth).mean()
     assert share_left(after, before, truth) < 0.6

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import clips, damage, damaged_rotations, measures, paired, real_trackers, sweeps
-from benchmarks.tables import NEVER_WORSE
+from benchmarks.tables import NEVER_WORSE_LIMIT
 from mocap_recovery.core import Motion, Settings, formats
 from mocap_recovery.core.cli import presets
 from mocap_recovery.core.clips import dead_frames, kinematics
@@ -30,46 +30,46 @@ def missed_on(name, names):
     return [pytest.param(each, marks=[missed] * (each == name)) for each in names]
 
 
-@pytest.mark.parametrize("tracker", missed_on("wham", real_trackers.LIMITS))
+@pytest.mark.parametrize("tracker", missed_on("wham", real_trackers.TRACKER_LIMITS))
 def test_real_trackers(data, tracker):
-    takes = paired.load(data, tracker, "test")
-    scores = real_trackers.score(takes[:: 3 if len(takes) > 10 else 1])
-    assert (scores.shares <= real_trackers.LIMITS[tracker]).all()
-    assert scores.worst <= NEVER_WORSE
+    takes = paired.load_takes(data, tracker, "test")
+    scores = real_trackers.score_takes(takes[:: 3 if len(takes) > 10 else 1])
+    assert (scores.shares <= real_trackers.TRACKER_LIMITS[tracker]).all()
+    assert scores.worst <= NEVER_WORSE_LIMIT
 
 
-@pytest.mark.parametrize("tracker", real_trackers.WITH_CONFIDENCE)
+@pytest.mark.parametrize("tracker", real_trackers.MEDIAPIPE_TRACKERS)
 def test_takes_that_were_lost_for_long_get_no_worse(data, tracker):
-    assert real_trackers.score(paired.load(data, tracker, "lost")).worst <= NEVER_WORSE
+    assert real_trackers.score_takes(paired.load_takes(data, tracker, "lost")).worst <= NEVER_WORSE_LIMIT
 
 
 def test_wham_is_still_calmer_than_it_came(data):
-    scores = real_trackers.score(paired.load(data, "wham", "test"))
+    scores = real_trackers.score_takes(paired.load_takes(data, "wham", "test"))
     assert scores.left[:, 2].mean() < 0.9 * scores.tracked[:, 2].mean()
-    assert scores.worst <= NEVER_WORSE
+    assert scores.worst <= NEVER_WORSE_LIMIT
 
 
-@pytest.mark.parametrize("case", damaged_rotations.LIMITS)
+@pytest.mark.parametrize("case", damaged_rotations.CASE_LIMITS)
 def test_damaged_rotations_at_30_fps(data, case):
-    scores = damaged_rotations.score(
-        damaged_rotations.load(data / "cmu" / "test")[30], case, ["auto"], damage.Severity()
+    scores = damaged_rotations.score_case(
+        damaged_rotations.load_truths(data / "cmu" / "test")[30], case, ["auto"], damage.Severity()
     )
-    assert scores.errors["auto"] <= damaged_rotations.LIMITS[case][1] * scores.best_filter
-    assert scores.worst <= NEVER_WORSE
+    assert scores.errors["auto"] <= damaged_rotations.CASE_LIMITS[case][1] * scores.best_filter
+    assert scores.worst <= NEVER_WORSE_LIMIT
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 5, 9, 15, 30])
 def test_every_length_at_30_fps(data, frames):
-    before, after = sweeps.left_of_length(damaged_rotations.load(data / "cmu" / "test")[30], frames).sum(axis=0)
-    assert after < sweeps.LENGTH_LIMIT * before
+    before, after = sweeps.offset_errors(damaged_rotations.load_truths(data / "cmu" / "test")[30], frames).sum(axis=0)
+    assert after < sweeps.OFFSET_LEFT_LIMIT * before
 
 
 @pytest.mark.parametrize("name", damaged_rotations.OTHER_RIGS)
 def test_clean_takes_of_other_skeletons_stay(data, name):
-    whole = clips.first_seconds(clips.other_rig(data / "rigs" / f"{name}.bvh"), 8)
-    for truth in (whole, clips.thinned(whole, round(whole.fps / 30))):
+    whole = clips.first_seconds(clips.read_at_human_size(data / "rigs" / f"{name}.bvh"), 8)
+    for truth in (whole, clips.downsampled(whole, round(whole.fps / 30))):
         result = cleaned(truth)
-        assert measures.millimetres(result.positions, kinematics.joint_positions(truth)) < 0.5
+        assert measures.mean_error_mm(result.positions, kinematics.joint_positions(truth)) < 0.5
         assert result.changed.mean() < 0.02
 
 
@@ -130,4 +130,4 @@ def test_no_second_of_a_real_capture_comes_out_rougher(data, pattern):
             for p in (source.positions, cleaned(clip).positions)
         )
         assert after.mean() < before.mean()
-        assert (after < NEVER_WORSE * before + unseen).all()
+        assert (after < NEVER_WORSE_LIMIT * before + unseen).all()

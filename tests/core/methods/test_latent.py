@@ -29,7 +29,7 @@ def test_left_handed_axes_give_the_mirrored_result():
     usual, mirrored = (
         recover_positions(truth * [1, 1, z], parents, fps=30, method="latent").positions for z in (1, -1)
     )
-    assert measures.millimetres(mirrored * [1, 1, -1], usual) < 3
+    assert measures.mean_error_mm(mirrored * [1, 1, -1], usual) < 3
 
 
 def test_a_corrected_mapping_is_used():
@@ -46,7 +46,7 @@ def test_a_trackers_lost_shin_walks(tracker):
     result = recover_positions(given, truth.parents, fps=30, names=truth.names, method="latent")
     bridged = interpolate_gaps(given - given[:, [truth.parents[shin[0]]]]) + given[:, [truth.parents[shin[0]]]]
     share = 0.6 if tracker == "COCO" else 0.4  # which has no toes to tell where the ankle is
-    after, before = (measures.millimetres(positions, truth.positions) for positions in (result.positions, bridged))
+    after, before = (measures.mean_error_mm(positions, truth.positions) for positions in (result.positions, bridged))
     assert after < share * before
     assert np.array_equal(result.changed, np.isnan(given[..., 0]))
 
@@ -65,5 +65,5 @@ def test_auto_keeps_its_own_fill_for_what_the_prior_lacks():
     given[60:150, [heel := truth.names.index("left_heel"), truth.names.index("right_elbow")]] = np.nan
     result = recover_positions(given, truth.parents, fps=30, names=truth.names)
     carried = bridging.bridged_points(replace(truth, positions=given))
-    after, before = (measures.millimetres(p.positions[:, heel], truth.positions[:, heel]) for p in (result, carried))
+    after, before = (measures.mean_error_mm(p.positions[:, heel], truth.positions[:, heel]) for p in (result, carried))
     assert "right_elbow" in result.notes[-1] and after < before / 2

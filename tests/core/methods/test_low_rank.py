@@ -108,10 +108,10 @@ def test_scattered_errors_and_gaps_with_unknown_lengths(method):
     truth, parents = points(walk(4, 60))
     rng = np.random.default_rng(0)
     damaged = damage.scatter(truth, 0.05, rng)
-    before = measures.millimetres(damaged, truth)
+    before = measures.mean_error_mm(damaged, truth)
     damaged[rng.random(truth.shape[:2]) < 0.03] = np.nan
     assert (
-        measures.millimetres(recover_positions(damaged, parents, fps=60, method=method).positions, truth) < before / 5
+        measures.mean_error_mm(recover_positions(damaged, parents, fps=60, method=method).positions, truth) < before / 5
     )
 
 

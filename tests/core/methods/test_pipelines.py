@@ -38,7 +38,9 @@ def tracked_rig():
     motion = walk(4)
     targets = np.random.default_rng(0).normal(kinematics.joint_positions(motion), 0.015 * Character.of(motion).size)
     bones = look_at.bones_to_aim(motion, list(range(targets.shape[1])), np.ones(len(motion.names), bool))
-    return finish(look_at.aim(motion, {bone: [(j, targets[:, j]) for j in joints] for bone, joints in bones.items()}))
+    return finish(
+        look_at.aim_bones(motion, {bone: [(j, targets[:, j]) for j in joints] for bone, joints in bones.items()})
+    )
 
 
 def damaged_joints():

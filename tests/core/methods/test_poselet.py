@@ -23,7 +23,7 @@ def test_poselet_on_positions(noise, decibels, share):
     noisy = poselet_noise.add_noise(truth, decibels, share, np.random.default_rng(0))
     mapped = list(humanoid.match_roles(proportions.sampled_points(walk())).values())
     result = recover_positions(noisy, parents, fps=60, method="poselet", noise=noise).positions
-    assert measures.rms_centimetres(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_centimetres(noisy, truth)
+    assert measures.rms_error_cm(result[:, mapped], truth[:, mapped]) < 0.5 * measures.rms_error_cm(noisy, truth)
 
 
 @pytest.mark.parametrize("tracker", TRACKERS)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.markers import stuck_on
+from benchmarks.markers import simulate_markers
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.filters.curves import position_curves
 from mocap_recovery.core.filters.gap_filling import long_gaps
@@ -17,7 +17,7 @@ def bones_of(points):
 
 
 def test_the_nearest_points_give_the_bones_that_all_would(monkeypatch):
-    points = stuck_on(walk(3), 200)
+    points = simulate_markers(walk(3), 200)
     found = bones_of(points)
     monkeypatch.setattr(bone_inference, "NEIGHBOURS", 200)
     assert len(found) > 150 and len(found ^ bones_of(points)) <= 4

@@ -11,10 +11,10 @@ from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from .actions import CurveId
 from .channels import SCALE, Channel
+from .key_table import KeyTable, key_tables
 from .keyframes import NO_KEYS
 from .notes import notes_naming_joints
-from .reading import Take
-from .rows import Rows, rows_of
+from .reading import SampledAction
 
 UNCHANGED_DISTANCE = 1e-9  # a value that moves no more than this, on its trip through quaternions, has not changed
 
@@ -40,7 +40,7 @@ class EncodedKeys:
         )
 
 
-def keys_for(take: Take, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[EncodedKeys]:
+def encode_motion(take: SampledAction, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[EncodedKeys]:
     """The keys that make the action that `take` was read from play `motion`, for the curves that must change.
 
     Keys stay on their frames. Both masks are (frames, bones): `rebuilt` samples get a key if they have none, and
@@ -58,7 +58,7 @@ def keys_for(take: Take, motion: Motion, rebuilt: Array, fixed: Array) -> Steps[
             values = channel.encode(source, new, changed).astype(np.float32)
             encoded.keys |= _channel_keys(channel, take.frames, source, values, rebuilt[:, channel.joint] & changed)
         if channel.kind == ROTATION and any(channel.curves) and _may_jump(values):
-            for table in rows_of(channel, encoded.keys):
+            for table in key_tables(channel, encoded.keys):
                 _remove_jumps(encoded, table, take, fixed[:, channel.joint])
         yield done / len(take.channels)
     return encoded
@@ -111,7 +111,7 @@ def _curve_keys(old_keys: Array, frames: Array, values: Array, differs: Array, n
     return keys[np.argsort(keys[:, 0], kind="stable")]
 
 
-def _remove_jumps(encoded: EncodedKeys, table: Rows, take: Take, fixed_samples: Array) -> None:
+def _remove_jumps(encoded: EncodedKeys, table: KeyTable, take: SampledAction, fixed_samples: Array) -> None:
     """Rewrite a rotation's keys in `encoded`, in place, so that it does not spin between two of them.
 
     The keys on `fixed_samples` (frames,) keep their values wherever that is possible.

@@ -20,17 +20,17 @@ from mocap_recovery.core.maths.arrays import Array, smoothstep
 from mocap_recovery.core.steps import finish
 
 from . import clips, damaged_rotations, measures
-from .tables import NEVER_WORSE, Limited, TableRow, check, show
+from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, print_table
 
 # CMU's names of the bones that come in pairs, without their side.
-LEGS = ("UpLeg", "Leg", "Foot", "ToeBase")
-ARMS = ("Arm", "ForeArm", "Hand")
-ALL_PAIRED_BONES = (*LEGS, *ARMS, "HipJoint", "Shoulder", "FingerBase", "HandIndex1", "Thumb")
+LEG_BONES = ("UpLeg", "Leg", "Foot", "ToeBase")
+ARM_BONES = ("Arm", "ForeArm", "Hand")
+ALL_PAIRED_BONES = (*LEG_BONES, *ARM_BONES, "HipJoint", "Shoulder", "FingerBase", "HandIndex1", "Thumb")
 OPPOSITE_SIDES = {"Left": "Right", "Right": "Left", "L": "R", "R": "L"}  # the prefixes of those names
 
 MIRROR_SIGNS = np.array([1, 1, -1, -1])  # these reflect a quaternion across the plane between left and right
 JOINT_NOISE_METRES = 0.01  # the standard deviation of each coordinate, in the noisy cases
-KINDS = ("swap", "limit")  # the kinds of fault that this damage is reported as
+ANATOMY_FAULT_KINDS = ("swap", "limit")  # the kinds of fault that this damage is reported as
 SWAP_LIMIT = 0.15  # the largest mean share of a swap's error that may be left
 BEND_LIMIT = 0.25  # the largest mean share of a backward hinge's error that may be left
 
@@ -45,7 +45,7 @@ class AnatomyCase:
     limit: float | None  # on the mean share of the error that is left
 
 
-def stretches(frames: int) -> Array:
+def frames_to_damage(frames: int) -> Array:
     """Return a (frames,) mask of three ranges to damage: three frames, a twentieth of the take, and a fifth of it."""
     mask = np.zeros(frames, bool)
     for start_share, length in ((0.2, 3), (0.4, frames // 20), (0.6, frames // 5)):
@@ -67,13 +67,13 @@ def _swapped_order(names: tuple[str, ...], parts: tuple[str, ...]) -> Array:
     return np.array(indices)
 
 
-def relabelled(points: Points, parts: tuple[str, ...], frames: Array) -> Points:
+def with_swapped_joints(points: Points, parts: tuple[str, ...], frames: Array) -> Points:
     """Swap the positions of the left and right `parts`, wherever the mask `frames` is set."""
     swapped = points.positions[:, _swapped_order(points.names, parts)]
     return replace(points, positions=np.where(frames[:, None, None], swapped, points.positions))
 
 
-def exchanged(motion: Motion, parts: tuple[str, ...], frames: Array, mirrored: bool = False) -> Motion:
+def with_swapped_rotations(motion: Motion, parts: tuple[str, ...], frames: Array, mirrored: bool = False) -> Motion:
     """Swap the rotations of the left and right `parts`, wherever the mask `frames` is set, and perhaps mirror them."""
     order = _swapped_order(motion.names, parts)
     is_swapped = order != np.arange(len(order))
@@ -87,13 +87,13 @@ def solved_on_wrong_joints(motion: Motion, parts: tuple[str, ...], frames: Array
 
     That is what a solver makes of tracked joints whose labels were swapped.
     """
-    wrong_positions = relabelled(kinematics.points_of(motion), parts, frames).positions
+    wrong_positions = with_swapped_joints(kinematics.points_of(motion), parts, frames).positions
     targets = {}
     for side in ("Left", "Right"):
         chain = [motion.names.index(side + part) for part in parts]
         for bone, child in pairwise(chain):
             targets[bone] = [(child, np.where(frames[:, None], wrong_positions[:, child], np.nan))]
-    return finish(look_at.aim(motion, targets))
+    return finish(look_at.aim_bones(motion, targets))
 
 
 def bent_backwards(motion: Motion, bone: str, frames: Array, seconds: float = 0) -> Motion:
@@ -106,20 +106,20 @@ def bent_backwards(motion: Motion, bone: str, frames: Array, seconds: float = 0)
     return replace(motion, rotations=bent)
 
 
-def cleaned(clip: Motion | Points) -> Result[Motion] | Result[Points]:
+def clean_clip(clip: Motion | Points) -> Result[Motion] | Result[Points]:
     """Clean either kind of clip with `auto`'s defaults."""
     if isinstance(clip, Motion):
         return recover_motion(clip)
     return recover_positions(clip.positions, clip.parents, fps=clip.fps, names=clip.names)
 
 
-def left(sound: Motion | Points, damaged: Motion | Points) -> float:
+def share_of_error_left(sound: Motion | Points, damaged: Motion | Points) -> float:
     """Return the share of the damage's joint error that `auto` leaves.
 
     The result is compared with the cleaned `sound` take, so that what `auto` would do anyway is not counted.
     """
-    added = measures.millimetres(kinematics.points_of(damaged).positions, kinematics.points_of(sound).positions)
-    return measures.millimetres(cleaned(damaged).positions, cleaned(sound).positions) / added
+    added = measures.mean_error_mm(kinematics.points_of(damaged).positions, kinematics.points_of(sound).positions)
+    return measures.mean_error_mm(clean_clip(damaged).positions, clean_clip(sound).positions) / added
 
 
 def _build_cases(rigs: Sequence[Motion]) -> list[AnatomyCase]:
@@ -127,10 +127,10 @@ def _build_cases(rigs: Sequence[Motion]) -> list[AnatomyCase]:
     rng = np.random.default_rng(0)
     exact = [kinematics.points_of(rig) for rig in rigs]
     noisy = [replace(points, positions=rng.normal(points.positions, JOINT_NOISE_METRES)) for points in exact]
-    swap_lower_legs = partial(relabelled, parts=LEGS[1:])
-    swap_whole_body = partial(relabelled, parts=ALL_PAIRED_BONES)
-    swap_legs = partial(exchanged, parts=LEGS)
-    solve_legs_wrongly = partial(solved_on_wrong_joints, parts=LEGS)
+    swap_lower_legs = partial(with_swapped_joints, parts=LEG_BONES[1:])
+    swap_whole_body = partial(with_swapped_joints, parts=ALL_PAIRED_BONES)
+    swap_legs = partial(with_swapped_rotations, parts=LEG_BONES)
+    solve_legs_wrongly = partial(solved_on_wrong_joints, parts=LEG_BONES)
     reverse_elbow = partial(bent_backwards, bone="RightForeArm")
     return [
         AnatomyCase("Joints: legs, from the knee down", exact, swap_lower_legs, SWAP_LIMIT),
@@ -139,7 +139,7 @@ def _build_cases(rigs: Sequence[Motion]) -> list[AnatomyCase]:
         AnatomyCase("Rig: the legs' rotations", rigs, swap_legs, SWAP_LIMIT),
         AnatomyCase("Rig: the legs' rotations, mirrored", rigs, partial(swap_legs, mirrored=True), SWAP_LIMIT),
         AnatomyCase("Rig: legs solved on the wrong joints", rigs, solve_legs_wrongly, SWAP_LIMIT),
-        AnatomyCase("Rig: the arms' rotations", rigs, partial(exchanged, parts=ARMS), SWAP_LIMIT),
+        AnatomyCase("Rig: the arms' rotations", rigs, partial(with_swapped_rotations, parts=ARM_BONES), SWAP_LIMIT),
         AnatomyCase("Rig: a knee backwards", rigs, partial(bent_backwards, bone="LeftLeg"), BEND_LIMIT),
         AnatomyCase("Rig: an elbow backwards", rigs, reverse_elbow, BEND_LIMIT),
         AnatomyCase("Rig: an elbow backwards, over 0.3 s", rigs, partial(reverse_elbow, seconds=0.3), None),
@@ -148,8 +148,10 @@ def _build_cases(rigs: Sequence[Motion]) -> list[AnatomyCase]:
 
 def _case_row(case: AnatomyCase) -> TableRow:
     """Measure the share of the error that is left in one case: the mean, and the worst take."""
-    shares = [left(clip, case.add_damage(clip, frames=stretches(len(clip)))) for clip in case.takes]
-    return [case.name, check(float(np.mean(shares)), case.limit), Limited(max(shares), NEVER_WORSE)]
+    shares = [
+        share_of_error_left(clip, case.add_damage(clip, frames=frames_to_damage(len(clip)))) for clip in case.takes
+    ]
+    return [case.name, check(float(np.mean(shares)), case.limit), Limited(max(shares), NEVER_WORSE_LIMIT)]
 
 
 def _count_false_alarms(take: Motion) -> int:
@@ -157,14 +159,16 @@ def _count_false_alarms(take: Motion) -> int:
     at_30_fps = clips.cmu_at_rate(take, 30)
     count = 0
     for clip in (take, at_30_fps, kinematics.points_of(at_30_fps)):
-        count += len([fault for fault in cleaned(clip).faults if fault.kind in KINDS])
+        count += len([fault for fault in clean_clip(clip).faults if fault.kind in ANATOMY_FAULT_KINDS])
     return count
 
 
 def print_swaps_and_limits_table(folder: Path) -> None:
     """Print how much of each swap and backward hinge is left, then the false alarms, on the CMU clips in `folder`."""
-    rows = map(_case_row, _build_cases(damaged_rotations.load(folder)[30]))
-    show("Sides and limits at 30 fps: the share of the error that is left", ["Damage", "Mean", "Worst take"], rows)
+    rows = map(_case_row, _build_cases(damaged_rotations.load_truths(folder)[30]))
+    print_table(
+        "Sides and limits at 30 fps: the share of the error that is left", ["Damage", "Mean", "Worst take"], rows
+    )
     paths = clips.paths_of_test_subjects(folder)
-    alarms = sum(_count_false_alarms(clips.cmu(path)) for path in paths)
+    alarms = sum(_count_false_alarms(clips.read_cmu(path)) for path in paths)
     print(f"\nSwaps and limits listed in all {len(paths)} clips as captured, at two rates and as joints: {alarms}")

@@ -13,8 +13,8 @@ from ...core.steps import Steps
 from . import actions
 from .actions import CurveId
 from .channels import Channel
-from .keyframes import HANDLE_PROPERTIES, LINEAR, NO_KEYS, is_manual_handle, match_keys, read_choices, read_keys
-from .rows import POSE_STEP_SLACK, Keys, Rows, rows_of
+from .key_table import POSE_STEP_SLACK, ChangedKeys, KeyTable, key_tables
+from .keyframes import HANDLE_PROPERTIES, LINEAR, NO_KEYS, is_manual_handle, match_keys, read_key_enum, read_keys
 
 
 class _MergedKeys(NamedTuple):
@@ -24,21 +24,23 @@ class _MergedKeys(NamedTuple):
     edited_frames: list[float]  # where the user has added or changed a key, on any of its curves
 
 
-def fill(action: Action, slot: str, channels: Sequence[Channel], new: Keys) -> Steps[None]:
+def write_keys(action: Action, slot: str, channels: Sequence[Channel], new: ChangedKeys) -> Steps[None]:
     """Write `new` keys into an action that has just the keys of the `channels`: their own, or a fresh copy of it."""
-    curves = actions.curves_by_id(action, slot)
+    curves = actions.fcurves_by_id(action, slot)
     for done, channel in enumerate(channels):
         _write_channel(action, slot, curves, channel, new)
         yield done / len(channels)
 
 
-def put(action: Action, slot: str, channels: Sequence[Channel], held: dict[CurveId, Array], new: Keys) -> Steps[None]:
+def update_keys(
+    action: Action, slot: str, channels: Sequence[Channel], held: dict[CurveId, Array], new: ChangedKeys
+) -> Steps[None]:
     """Replace the keys that an action was last given, `held`, by `new` ones, and keep the user's edits since then.
 
     Both have only the curves that differ from the source, whose `channels` these are. `held` is updated in place with
     each step, so that work which is abandoned can be taken up again.
     """
-    curves = actions.curves_by_id(action, slot)
+    curves = actions.fcurves_by_id(action, slot)
     for done, channel in enumerate(channels):
         if not any(curve_id in held or curve_id in new for curve_id in channel.ids):
             continue
@@ -51,7 +53,7 @@ def put(action: Action, slot: str, channels: Sequence[Channel], held: dict[Curve
         yield done / len(channels)
 
 
-def _keys_keeping_edits(source: Channel, current: Channel, old: Keys, new: Keys) -> Keys:
+def _keys_keeping_edits(source: Channel, current: Channel, old: ChangedKeys, new: ChangedKeys) -> ChangedKeys:
     """The keys that a channel is to have: the `new` ones, with the edits by which `current` differs from the `old`."""
     merged = _merge_channel(source, current, old, new)
     if not (merged.edited_frames and source.mode):
@@ -60,12 +62,12 @@ def _keys_keeping_edits(source: Channel, current: Channel, old: Keys, new: Keys)
     # edited, and the whole pose is then made to continue from its neighbours.
     in_edited_forms = _in_old_forms(source, old, new, merged.edited_frames)
     keys = _merge_channel(source, current, old, in_edited_forms).keys
-    for table in rows_of(current, keys):
+    for table in key_tables(current, keys):
         keys |= _without_jumps_at_edits(table, keys, merged.edited_frames)
     return keys
 
 
-def _merge_channel(source: Channel, current: Channel, old: Keys, new: Keys) -> _MergedKeys:
+def _merge_channel(source: Channel, current: Channel, old: ChangedKeys, new: ChangedKeys) -> _MergedKeys:
     """A three-way merge of each of a channel's curves: from `old`, the user made `current` and the add-on `new`."""
     keys = {}
     edited_frames = []
@@ -97,10 +99,10 @@ def _merge_curve(current: Array, old: Array, new: Array) -> tuple[Array, Array]:
     return keys[np.argsort(keys[:, 0], kind="stable")], edits
 
 
-def _in_old_forms(channel: Channel, old: Keys, new: Keys, frames: list[float]) -> Keys:
+def _in_old_forms(channel: Channel, old: ChangedKeys, new: ChangedKeys, frames: list[float]) -> ChangedKeys:
     """The `new` keys, with the rotations on some `frames` written with the signs and whole turns of the `old` ones."""
     keys = dict(new)
-    for table in rows_of(channel, old, new):
+    for table in key_tables(channel, old, new):
         values = table.values(new)
         in_old_forms = table.restyled(values, table.values(old))
         is_chosen = np.isin(table.frames, frames)[:, None]
@@ -108,7 +110,7 @@ def _in_old_forms(channel: Channel, old: Keys, new: Keys, frames: list[float]) -
     return keys
 
 
-def _without_jumps_at_edits(table: Rows, keys: Keys, edited_frames: list[float]) -> dict[CurveId, Array]:
+def _without_jumps_at_edits(table: KeyTable, keys: ChangedKeys, edited_frames: list[float]) -> dict[CurveId, Array]:
     """A rotation's `keys`, with the user's in the form of those around them. Empty if there is nothing to compare.
 
     Where the curve around the user's keys gains a whole turn they must too, or it would spin.
@@ -127,7 +129,9 @@ def _equal_or_both_nan(one: Array, other: Array) -> Array:
     return (one == other) | (np.isnan(one) & np.isnan(other))
 
 
-def _write_channel(action: Action, slot: str, curves: dict[CurveId, Any], current: Channel, wanted: Keys) -> None:
+def _write_channel(
+    action: Action, slot: str, curves: dict[CurveId, Any], current: Channel, wanted: ChangedKeys
+) -> None:
     """Give a channel's F-curves among the action's `curves` the `wanted` keys, where those differ from the `current`.
 
     A curve is added if it is missing, removed if it is to have no keys, and left alone if it is locked.
@@ -138,13 +142,13 @@ def _write_channel(action: Action, slot: str, curves: dict[CurveId, Any], curren
             continue
         is_object = "[" not in current.path
         group = "Object Transforms" if is_object else current.name
-        curve = curves.get(curve_id) or actions.add_curve(action, slot, *curve_id, group)
+        curve = curves.get(curve_id) or actions.add_fcurve(action, slot, *curve_id, group)
         if curve.lock:
             continue
         if len(wanted[curve_id]):
             _set_keyframes(curve, current_keys, wanted[curve_id])
         else:
-            actions.curves(action, slot).remove(curve)
+            actions.fcurves(action, slot).remove(curve)
 
 
 def _set_keyframes(curve: Any, old: Array, new: Array) -> None:
@@ -163,12 +167,12 @@ def _set_keyframes(curve: Any, old: Array, new: Array) -> None:
         old = old[stays]
     if len(new) != len(old):
         points.add(len(new) - len(old))
-        interpolations = read_choices(curve, "interpolation")
+        interpolations = read_key_enum(curve, "interpolation")
         interpolations[len(old) :] = LINEAR
         points.foreach_set("interpolation", interpolations)
     points.foreach_set("co", new.ravel())
     # Automatic handles follow in `update`. Those that were set by hand must move with their key.
-    if is_manual_handle(read_choices(curve, "handle_right_type")).any():
+    if is_manual_handle(read_key_enum(curve, "handle_right_type")).any():
         for side in HANDLE_PROPERTIES:
             handles = read_keys(curve, side)
             with np.errstate(invalid="ignore"):

@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import Action
 
 from ...core.clips import timeline
-from ...core.clips.keyed import ARRIVING, LEAVING, Keyed, Reduction, Spline, Track
+from ...core.clips.keyed import ARRIVING, LEAVING, KeyedTake, Reduction, Spline, Track
 from ...core.clips.motion import LOCATION, Motion
 from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array, norm
@@ -20,17 +20,17 @@ from .actions import CurveId, Owner
 from .channels import Channel
 from .fcurve_evaluator import FCurveEvaluator
 from .keyframes import ALIGNED, BEZIER, FREE, HANDLE_PROPERTIES, LINEAR
-from .reading import Take
+from .reading import SampledAction
 
 
-class Curves:
+class ReducibleAction:
     """One slot of an action, ready to be reduced: `keyed` goes to the reduction, and `write` takes its result.
 
     `left` names the joints with a curve that cannot be reduced. Locked ones are not among them, as they have a note of
     their own.
     """
 
-    def __init__(self, take: Take, owner: Owner, action: Action, slot: str, size: float | None = None) -> None:
+    def __init__(self, take: SampledAction, owner: Owner, action: Action, slot: str, size: float | None = None) -> None:
         """`take` was read from the `action`. If the owner is no body, `size` is one body size in its units."""
         self._take = take
         self._owner = owner
@@ -55,7 +55,7 @@ class Curves:
             else:
                 self._moving.append(channel)
         self.left = [channel.name for channel in self._irreducible if not channel.locked]
-        self.keyed = Keyed(
+        self.keyed = KeyedTake(
             motion=self._in_body_sizes(take.motion),
             frames=self._frames,
             tracks=[self._track_for(channel) for channel in self._moving],
@@ -68,7 +68,7 @@ class Curves:
 
         A channel that never moves keeps its first key, its last, and those that are protected.
         """
-        curves = actions.curves_by_id(action, self._slot)
+        curves = actions.fcurves_by_id(action, self._slot)
         for done, (track_index, spline) in enumerate(reduction.splines.items()):
             self._write_spline(curves, self._moving[track_index], spline, reduction.protected)
             yield done / len(reduction.splines)
@@ -126,7 +126,7 @@ class Curves:
         varying = dict(zip(self._moving, values))
         varying |= {channel: self._evaluate(channel, times) for channel in self._irreducible}
         all_values = [varying.get(channel, sampled[:1]) for channel, sampled in zip(take.channels, take.values)]
-        motion = finish(reading.assemble(take.motion.skeleton, take.channels, all_values, take.motion.fps))
+        motion = finish(reading.assemble_motion(take.motion.skeleton, take.channels, all_values, take.motion.fps))
         return self._in_body_sizes(motion)
 
     def _measure_playback(self, reduction: Reduction) -> Steps[Array]:
@@ -152,9 +152,9 @@ class Curves:
         return np.nan_to_num(norm(reduced_playback - self._source_playback)).reshape(frame_count, -1).max(axis=1)
 
 
-def count(action: Action, slot: str) -> int:
+def count_keys(action: Action, slot: str) -> int:
     """The number of keys in all the F-curves of an action's slot."""
-    return sum(len(curve.keyframe_points) for curve in actions.curves(action, slot))
+    return sum(len(curve.keyframe_points) for curve in actions.fcurves(action, slot))
 
 
 def _write_bezier_keys(curve: Any, keys: Array, slopes: Array, stays_linear: Array) -> None:

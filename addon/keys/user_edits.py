@@ -13,20 +13,20 @@ from bpy.types import Action
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from . import actions
-from .keyframes import HANDLE_PROPERTIES, is_manual_handle, match_keys, read_choices, read_keys
-from .rows import Keys
+from .key_table import ChangedKeys
+from .keyframes import HANDLE_PROPERTIES, is_manual_handle, match_keys, read_key_enum, read_keys
 
 _KEY_ENUMS = ("interpolation", "handle_left_type", "handle_right_type")
 SAME_HANDLE_DISTANCE = 1e-3  # in frames, and in the curve's values
 
 
-def digest(action: Action, slot: str, known: Keys) -> Steps[int]:
+def keys_checksum(action: Action, slot: str, known: ChangedKeys) -> Steps[int]:
     """A checksum of a slot's keys, of its curves' muting, extrapolation and modifiers, and of the pose markers' number.
 
     Renaming a bone does not change it. The keys of the curves that are `known` are taken from there, and not read.
     """
     checksum = len(action.pose_markers)
-    curves = actions.curves_by_id(action, slot)
+    curves = actions.fcurves_by_id(action, slot)
     for done, (curve_id, curve) in enumerate(curves.items()):
         keys = known[curve_id] if curve_id in known else read_keys(curve)
         settings = repr((curve.mute, curve.extrapolation, len(curve.modifiers))).encode()
@@ -35,20 +35,20 @@ def digest(action: Action, slot: str, known: Keys) -> Steps[int]:
     return checksum
 
 
-def shape(action: Action, slot: str) -> int:
+def handles_checksum(action: Action, slot: str) -> int:
     """A checksum of the interpolation, the handle types and the handle positions of all a slot's keys."""
     checksum = 0
-    for curve in actions.curves(action, slot):
-        enums = [read_choices(curve, name) for name in _KEY_ENUMS]
+    for curve in actions.fcurves(action, slot):
+        enums = [read_key_enum(curve, name) for name in _KEY_ENUMS]
         handles = [read_keys(curve, side) for side in HANDLE_PROPERTIES]
         checksum += zlib.crc32(b"".join(array.tobytes() for array in enums + handles))
     return checksum
 
 
-def is_reshaped(result: Action, source: Action, slot: str) -> bool:
+def has_edited_handles(result: Action, source: Action, slot: str) -> bool:
     """Whether a key that both actions have has another interpolation or other handles in the `result`."""
-    result_curves = actions.curves_by_id(result, slot)
-    source_curves = actions.curves_by_id(source, slot)
+    result_curves = actions.fcurves_by_id(result, slot)
+    source_curves = actions.fcurves_by_id(source, slot)
     shared = result_curves.keys() & source_curves.keys()
     return any(_handles_differ(result_curves[curve_id], source_curves[curve_id]) for curve_id in shared)
 
@@ -75,4 +75,4 @@ def _handles_differ(result: Any, source: Any) -> bool:
 
 def _read_key_enums(curve: Any) -> Array:
     """(3, keys): each key's interpolation, left handle type and right handle type."""
-    return np.array([read_choices(curve, name) for name in _KEY_ENUMS])
+    return np.array([read_key_enum(curve, name) for name in _KEY_ENUMS])

@@ -14,8 +14,8 @@ from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.skeleton import anatomy
 
 from . import clips, damage, damaged_rotations, measures, paired, real_trackers
-from .paired import Take
-from .tables import NEVER_WORSE, Limited, TableRow, check, figure, show
+from .paired import PairedTake
+from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, format_number, print_table
 
 UP = np.array([0, 1, 0])
 HORIZONTAL_MASK = 1 - UP  # multiplying by this removes a vector's height
@@ -32,12 +32,12 @@ SHORTEST_DRIFTING_SECONDS = 6  # shorter takes are given no drift or tilt
 TERRAIN_SUBJECTS = ("01", "03")  # the CMU subjects who climb stairs and rough ground
 
 SLIDE_LIMIT = 0.3  # the most foot slide with Lock Feet on the Kinect, as a share of that without
-ERROR_LIMIT = 1.0  # the most joint error with Lock Feet on the Kinect, as a share of that without
+LOCKED_ERROR_LIMIT = 1.0  # the most joint error with Lock Feet on the Kinect, as a share of that without
 DRIFT_LIMIT = 0.2  # the largest share of a drift's error that Ground may leave
-STAIRS_LIMIT = 20  # millimetres: the most that Ground may raise or lower the hips of an undamaged take
+HIP_HEIGHT_LIMIT_MM = 20  # millimetres: the most that Ground may raise or lower the hips of an undamaged take
 
 
-def moved(motion: Motion, by: Array) -> Motion:
+def with_root_moved(motion: Motion, by: Array) -> Motion:
     """Return the clip with its root moved `by` one vector (3,), or by one for each frame (frames, 3)."""
     translations = motion.translations.copy()
     translations[:, 0] += by
@@ -47,20 +47,20 @@ def moved(motion: Motion, by: Array) -> Motion:
 def gliding(motion: Motion, speed: float = GLIDE_SPEED) -> Motion:
     """Add a steady level movement to the root, in metres a second, so that planted feet slide."""
     seconds = np.arange(len(motion)) / motion.fps
-    return moved(motion, np.outer(seconds, speed * DIAGONAL))
+    return with_root_moved(motion, np.outer(seconds, speed * DIAGONAL))
 
 
 def overstriding(motion: Motion, share: float = OVERSTRIDE_SHARE) -> Motion:
     """Make the root travel farther over the floor than the steps carry it, by a `share` of its true travel."""
     travel = motion.translations[:, 0] - motion.translations[0, 0]
-    return moved(motion, travel * HORIZONTAL_MASK * share)
+    return with_root_moved(motion, travel * HORIZONTAL_MASK * share)
 
 
 def drifting(motion: Motion, metres: float = DRIFT_METRES, bend: float = 0) -> Motion:
     """Raise the root by `metres` over the take: steadily, or along the first `bend` radians of a sine."""
     progress = np.linspace(0, 1, len(motion))
     profile = np.sin(bend * progress) if bend else progress
-    return moved(motion, np.outer(profile, metres * UP))
+    return with_root_moved(motion, np.outer(profile, metres * UP))
 
 
 def tilted(motion: Motion, degrees: float) -> Motion:
@@ -69,21 +69,21 @@ def tilted(motion: Motion, degrees: float) -> Motion:
     tilted_rotations = motion.rotations.copy()
     tilted_rotations[:, 0] = rotations.multiply(tilt, tilted_rotations[:, 0])
     from_pivot = motion.translations[:, 0] - motion.translations[0, 0] * HORIZONTAL_MASK
-    return moved(replace(motion, rotations=tilted_rotations), rotations.rotate(tilt, from_pivot) - from_pivot)
+    return with_root_moved(replace(motion, rotations=tilted_rotations), rotations.rotate(tilt, from_pivot) - from_pivot)
 
 
-def tracked(takes: Sequence[Take]) -> Array:
+def lock_feet_on_tracked(takes: Sequence[PairedTake]) -> Array:
     """Clean a real tracker's takes without Lock Feet and with it.
 
     Returns (takes, 2, 2): without the lock and with it, each as the foot slide in mm/s and the joint error in mm.
     """
 
-    def slide_and_error(take: Take, lock_feet: bool) -> tuple[float, float]:
-        positions = real_trackers.cleaned(take, lock_feet=lock_feet)
+    def slide_and_error(take: PairedTake, lock_feet: bool) -> tuple[float, float]:
+        positions = real_trackers.cleaned_positions(take, lock_feet=lock_feet)
         feet = [joint for joint in take.scored if FOOT_WORDS & set(anatomy.words(take.points.names[joint]))]
         is_planted = measures.joint_speeds(take.truth[:, feet], take.points.fps) < REFERENCE_PLANTED_SPEED
         slide = 1000 * measures.joint_speeds(positions[:, feet], take.points.fps)[is_planted].mean()
-        return slide, real_trackers.errors(positions, take)[0]
+        return slide, real_trackers.tracking_errors(positions, take)[0]
 
     return np.array([[slide_and_error(take, lock_feet=False), slide_and_error(take, lock_feet=True)] for take in takes])
 
@@ -96,8 +96,8 @@ def _lock_feet_on_damaged(truths: Sequence[Motion], add_damage: Callable[[Motion
 
     def slide_and_error(truth: Motion, damaged: Motion, lock_feet: bool) -> tuple[float, float]:
         positions = recover_motion(damaged, lock_feet=lock_feet).positions
-        slide = measures.planted_speeds(positions, truth).mean()
-        return slide, measures.millimetres(positions, kinematics.joint_positions(truth))
+        slide = measures.planted_foot_speeds(positions, truth).mean()
+        return slide, measures.mean_error_mm(positions, kinematics.joint_positions(truth))
 
     scores = []
     for truth in truths:
@@ -114,20 +114,22 @@ def _lock_feet_row(
     worst_slide, worst_error = (scores[:, 1] / scores[:, 0]).max(axis=0)
     return [
         name,
-        figure(free_slide),
-        figure(locked_slide),
+        format_number(free_slide),
+        format_number(locked_slide),
         check(locked_slide / free_slide, slide_limit),
         check(locked_error / free_error, error_limit),
-        figure(worst_slide),
-        Limited(worst_error, NEVER_WORSE),
+        format_number(worst_slide),
+        Limited(worst_error, NEVER_WORSE_LIMIT),
     ]
 
 
 def _lock_feet_rows(data: Path) -> Iterator[TableRow]:
     """Yield a row for each real tracker that travels, then for each simulated damage at each frame rate."""
     for tracker in ("kinect", "kinect rig"):
-        yield _lock_feet_row(tracker, tracked(paired.load(data, tracker, "test")), SLIDE_LIMIT, ERROR_LIMIT)
-    yield _lock_feet_row("three_cameras", tracked(paired.load(data, "three_cameras", "test")))
+        yield _lock_feet_row(
+            tracker, lock_feet_on_tracked(paired.load_takes(data, tracker, "test")), SLIDE_LIMIT, LOCKED_ERROR_LIMIT
+        )
+    yield _lock_feet_row("three_cameras", lock_feet_on_tracked(paired.load_takes(data, "three_cameras", "test")))
 
     rng = np.random.default_rng(0)
     cases: dict[str, Callable[[Motion], Motion]] = {
@@ -135,7 +137,7 @@ def _lock_feet_rows(data: Path) -> Iterator[TableRow]:
         f"The root glides at {GLIDE_SPEED} m/s": gliding,
         f"The root goes {OVERSTRIDE_SHARE:.0%} too far": overstriding,
     }
-    for fps, truths in damaged_rotations.load(data / "cmu" / "test").items():
+    for fps, truths in damaged_rotations.load_truths(data / "cmu" / "test").items():
         for name, add_damage in cases.items():
             yield _lock_feet_row(f"{name}, {fps} fps", _lock_feet_on_damaged(truths, add_damage))
 
@@ -144,7 +146,7 @@ def print_lock_feet_table(data: Path) -> None:
     """Print the foot slide and the joint error with Lock Feet, over those of `auto` alone."""
     speeds = ["Planted foot, mm/s", "With the lock"]
     header = ["Capture", *speeds, "Slide", "Joint error", "Worst take's slide", "Worst take's joint error"]
-    show("Lock Feet after auto, over auto alone", header, _lock_feet_rows(data))
+    print_table("Lock Feet after auto, over auto alone", header, _lock_feet_rows(data))
 
 
 @dataclass(frozen=True)
@@ -158,17 +160,17 @@ class GroundCase:
     worst_take_limit: float
 
 
-def left_by_ground(truth: Motion, damaged: Motion) -> float:
+def share_left_by_ground(truth: Motion, damaged: Motion) -> float:
     """Return the share of the damage's joint error that is left after cleaning with Ground.
 
     The result is compared with the cleaned `truth`, so that what `auto` would do anyway is not counted.
     """
     grounded = recover_motion(damaged, ground=True).positions
     reference = recover_motion(truth).positions
-    return measures.millimetres(grounded, reference) / measures.joint_error_mm(damaged, truth)
+    return measures.mean_error_mm(grounded, reference) / measures.joint_error_mm(damaged, truth)
 
 
-def height_lost(motion: Motion) -> float:
+def hip_height_change_mm(motion: Motion) -> float:
     """Return the most that Ground moves the hips up or down in any frame, in millimetres."""
     grounded_heights = recover_motion(motion, ground=True).positions[:, 0] @ UP
     heights = recover_motion(motion, ground=False).positions[:, 0] @ UP
@@ -184,7 +186,7 @@ def _share_of_tilt_left(truth: Motion, degrees: float) -> float:
 
 def _share_of_drift_left(truth: Motion, metres: float, bend: float) -> float:
     """Add a drift in height to a take, and return the share of its error that is left after Ground."""
-    return left_by_ground(truth, drifting(truth, metres, bend))
+    return share_left_by_ground(truth, drifting(truth, metres, bend))
 
 
 def _build_ground_cases(data: Path) -> list[GroundCase]:
@@ -192,8 +194,10 @@ def _build_ground_cases(data: Path) -> list[GroundCase]:
     terrain_paths = []
     for subject in TERRAIN_SUBJECTS:
         terrain_paths += sorted((data / "cmu" / "train").glob(f"{subject}_*"))
-    level = [clips.cmu_at_rate(clips.cmu(path), 30) for path in clips.paths_of_test_subjects(data / "cmu" / "test")]
-    terrain = [clips.cmu_at_rate(clips.cmu(path), 30) for path in terrain_paths]
+    level = [
+        clips.cmu_at_rate(clips.read_cmu(path), 30) for path in clips.paths_of_test_subjects(data / "cmu" / "test")
+    ]
+    terrain = [clips.cmu_at_rate(clips.read_cmu(path), 30) for path in terrain_paths]
     long_level = [take for take in level if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
     long_terrain = [take for take in terrain if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
 
@@ -209,10 +213,10 @@ def _build_ground_cases(data: Path) -> list[GroundCase]:
             cases.append(GroundCase(f"{name}, {place}: share left", takes, drift_left, DRIFT_LIMIT, DRIFT_LIMIT))
     for degrees in TILTS_DEGREES:
         tilt_left = partial(_share_of_tilt_left, degrees=degrees)
-        cases.append(GroundCase(f"A tilt of {degrees}°: share left", long_level, tilt_left, None, NEVER_WORSE))
+        cases.append(GroundCase(f"A tilt of {degrees}°: share left", long_level, tilt_left, None, NEVER_WORSE_LIMIT))
     for name, takes in (("Stairs, jumps and rough ground", terrain), ("Dancing, running and jumping", level)):
         label = f"{name} as captured: mm that the hips move"
-        cases.append(GroundCase(label, takes, height_lost, STAIRS_LIMIT, STAIRS_LIMIT))
+        cases.append(GroundCase(label, takes, hip_height_change_mm, HIP_HEIGHT_LIMIT_MM, HIP_HEIGHT_LIMIT_MM))
     return cases
 
 
@@ -222,7 +226,7 @@ def _ground_row(case: GroundCase) -> TableRow:
     return [
         case.name,
         str(len(values)),
-        figure(float(np.median(values))),
+        format_number(float(np.median(values))),
         check(float(np.mean(values)), case.mean_limit),
         Limited(max(values), case.worst_take_limit),
     ]
@@ -231,4 +235,4 @@ def _ground_row(case: GroundCase) -> TableRow:
 def print_ground_table(data: Path) -> None:
     """Print how much of a drift or a tilt Ground leaves, and how far it moves takes that have neither."""
     header = ["Case", "Takes", "Median", "Mean", "Worst take"]
-    show("Ground, at 30 fps", header, map(_ground_row, _build_ground_cases(data)))
+    print_table("Ground, at 30 fps", header, map(_ground_row, _build_ground_cases(data)))

@@ -16,7 +16,9 @@ from ...core.maths.arrays import Array
 from .actions import CurveId
 from .channels import Channel
 
-Keys: TypeAlias = Mapping[CurveId, Array]  # the keys (keys, 2) of those curves that differ from a source action's
+ChangedKeys: TypeAlias = Mapping[
+    CurveId, Array
+]  # the keys (keys, 2) of those curves that differ from a source action's
 
 # Two keys are a capture's samples, and not an artist's poses, if they are no farther apart than both of these.
 MAX_CAPTURE_STEP_SECONDS = 0.2  # no capture turns the long way round so quickly
@@ -27,10 +29,10 @@ CAPTURE_STEP_SLACK = 1e-3
 POSE_STEP_SLACK = np.pi / 2
 
 
-class Rows:
+class KeyTable:
     """A channel's values, with a row for each frame on which the source or one of its `versions` has a key."""
 
-    def __init__(self, channel: Channel, *versions: Keys) -> None:
+    def __init__(self, channel: Channel, *versions: ChangedKeys) -> None:
         self.channel = channel
         self.mode = channel.mode  # the rotation mode; empty if this is no rotation
         key_times = []
@@ -41,7 +43,7 @@ class Rows:
         self.frames = first if all_alike else np.unique(np.concatenate(key_times))  # (rows,)
         self.source = channel.sample(self.frames).values  # (rows, components)
 
-    def values(self, version: Keys) -> Array:
+    def values(self, version: ChangedKeys) -> Array:
         """(rows, components): the version's values, and the source's where the version has no key."""
         values = self.source.copy()
         for column, curve_id in zip(values.T, self.channel.ids):
@@ -50,7 +52,7 @@ class Rows:
                 column[self._rows_with(keys)] = keys[:, 1]
         return values
 
-    def all_keys(self, values: Array, version: Keys) -> dict[CurveId, Array]:
+    def all_keys(self, values: Array, version: ChangedKeys) -> dict[CurveId, Array]:
         """Keys with these `values` (rows, components) for every curve, on the frames where the version has its own."""
         return {
             curve_id: np.column_stack([keys[:, 0], column[self._rows_with(keys)]]).astype(np.float32)
@@ -58,7 +60,7 @@ class Rows:
             if keys is not None
         }
 
-    def changed_keys(self, values: Array, version: Keys, may_add: Array | bool = True) -> dict[CurveId, Array]:
+    def changed_keys(self, values: Array, version: ChangedKeys, may_add: Array | bool = True) -> dict[CurveId, Array]:
         """The keys that `all_keys` gives, for only those curves that then differ from the source's.
 
         A key that the source lacks is kept only on the rows where `may_add` (rows,) is True.
@@ -109,21 +111,21 @@ class Rows:
         return durations <= min(MAX_CAPTURE_STEP_SECONDS * scene_fps, MAX_CAPTURE_STEP_RATIO * np.median(durations))
 
 
-def rows_of(channel: Channel, *versions: Keys) -> list[Rows]:
+def key_tables(channel: Channel, *versions: ChangedKeys) -> list[KeyTable]:
     """A channel's tables: one if the last version keys all its components on the same frames, or else one a curve.
 
     What has no keys in that version gets no table.
     """
     first, *others = _component_keys(channel, versions[-1])
     if first is not None and all(keys is not None and np.array_equal(keys[:, 0], first[:, 0]) for keys in others):
-        return [Rows(channel, *versions)] if len(first) else []
+        return [KeyTable(channel, *versions)] if len(first) else []
     tables = []
     if others:
         for component in channel.split_components():
-            tables += rows_of(component, *versions)
+            tables += key_tables(component, *versions)
     return tables
 
 
-def _component_keys(channel: Channel, version: Keys) -> list[Array | None]:
+def _component_keys(channel: Channel, version: ChangedKeys) -> list[Array | None]:
     """Each component's keys in a version: its own, or else the source's, or None if it has no curve in either."""
     return [version.get(curve_id, source_keys) for curve_id, source_keys in zip(channel.ids, channel.keys)]
