@@ -30,6 +30,7 @@ WHEELS = {"3.11": ("scipy==1.15.3", "PyWavelets==1.8.0"), "3.13": ("scipy==1.18.
 
 
 def download(platform: str, python: str, cache: Path) -> list[Path]:
+    """The wheels that the zip bundles for one platform and Python, fetched unless the cache has them."""
     folder = cache / "-".join([platform, python, *WHEELS[python]]).replace("==", "")
     if len(list(folder.glob("*.whl"))) < len(WHEELS[python]):
         command = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary=:all:"]
@@ -39,12 +40,13 @@ def download(platform: str, python: str, cache: Path) -> list[Path]:
 
 
 def build(platform: str, pythons: list[str], output: Path, cache: Path) -> Path:
+    """Write the extension zip for one platform, with wheels for these Pythons, and return its path."""
     wheels = [wheel for python in pythons for wheel in download(platform, python, cache)]
     manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
     facts = tomllib.loads(manifest)
     added = f"platforms = {json.dumps([platform])}\nwheels = {json.dumps([f'./wheels/{w.name}' for w in wheels])}\n"
-    only = "" if len(pythons) == len(WHEELS) else "-py" + pythons[0].replace(".", "")
-    path = output / f"{facts['id']}-{facts['version']}-{platform}{only}.zip"
+    python_suffix = "" if len(pythons) == len(WHEELS) else "-py" + pythons[0].replace(".", "")
+    path = output / f"{facts['id']}-{facts['version']}-{platform}{python_suffix}.zip"
     output.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("blender_manifest.toml", manifest.replace("\n[permissions]", f"{added}\n[permissions]"))

@@ -17,11 +17,11 @@ from . import clips, damage, damaged_rotations, measures, paired, real_trackers
 from .paired import PairedTake
 from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, format_number, print_table
 
-UP = np.array([0, 1, 0])
-HORIZONTAL_MASK = 1 - UP  # multiplying by this removes a vector's height
+Y_UP = np.array([0, 1, 0])
+HORIZONTAL_MASK = 1 - Y_UP  # multiplying by this removes a vector's height
 DIAGONAL = np.array([0.6, 0, 0.8])  # a level direction along neither axis: roots glide along it, and tilt about it
 
-FOOT_WORDS = {"ankle", "toe", "foot"}  # a tracked joint with one of these in its name belongs to a foot
+SCORED_FOOT_WORDS = {"ankle", "toe", "foot"}  # a tracked joint with one of these in its name belongs to a foot
 REFERENCE_PLANTED_SPEED = 0.03  # metres a second, under which the reference's foot is planted
 GLIDE_SPEED = 0.1  # metres a second
 OVERSTRIDE_SHARE = 0.15  # of the root's true travel
@@ -60,7 +60,7 @@ def drifting(motion: Motion, metres: float = DRIFT_METRES, bend: float = 0) -> M
     """Raise the root by `metres` over the take: steadily, or along the first `bend` radians of a sine."""
     progress = np.linspace(0, 1, len(motion))
     profile = np.sin(bend * progress) if bend else progress
-    return with_root_moved(motion, np.outer(profile, metres * UP))
+    return with_root_moved(motion, np.outer(profile, metres * Y_UP))
 
 
 def tilted(motion: Motion, degrees: float) -> Motion:
@@ -80,7 +80,7 @@ def lock_feet_on_tracked(takes: Sequence[PairedTake]) -> Array:
 
     def slide_and_error(take: PairedTake, lock_feet: bool) -> tuple[float, float]:
         positions = real_trackers.cleaned_positions(take, lock_feet=lock_feet)
-        feet = [joint for joint in take.scored if FOOT_WORDS & set(anatomy.words(take.points.names[joint]))]
+        feet = [joint for joint in take.scored if SCORED_FOOT_WORDS & set(anatomy.words(take.points.names[joint]))]
         is_planted = measures.joint_speeds(take.truth[:, feet], take.points.fps) < REFERENCE_PLANTED_SPEED
         slide = 1000 * measures.joint_speeds(positions[:, feet], take.points.fps)[is_planted].mean()
         return slide, real_trackers.tracking_errors(positions, take)[0]
@@ -172,8 +172,8 @@ def share_left_by_ground(truth: Motion, damaged: Motion) -> float:
 
 def hip_height_change_mm(motion: Motion) -> float:
     """Return the most that Ground moves the hips up or down in any frame, in millimetres."""
-    grounded_heights = recover_motion(motion, ground=True).positions[:, 0] @ UP
-    heights = recover_motion(motion, ground=False).positions[:, 0] @ UP
+    grounded_heights = recover_motion(motion, ground=True).positions[:, 0] @ Y_UP
+    heights = recover_motion(motion, ground=False).positions[:, 0] @ Y_UP
     return 1000 * float(np.abs(grounded_heights - heights).max())
 
 

@@ -15,7 +15,7 @@ from mocap_recovery.core.skeleton.character import Character
 
 PLANTED_SPEED = 0.1  # metres a second, under which an ankle or a ball may be planted
 PLANTED_HEIGHT = 0.05  # metres over its own floor level, under which it may be planted
-FLOOR_QUANTILE = 0.05  # of a joint's heights, taken as its floor level
+TRUE_FLOOR_QUANTILE = 0.05  # of a joint's heights, taken as its floor level
 
 
 class ErrorChange(NamedTuple):
@@ -102,7 +102,7 @@ def planted_foot_speeds(positions: Array, truth: Motion) -> Array:
             feet += limb.tips[:2]
     true_positions = kinematics.joint_positions(truth)
     heights = true_positions[1:, feet] @ limbs.up_axis(character.sample, all_limbs)
-    is_low = heights < np.quantile(heights, FLOOR_QUANTILE, axis=0) + PLANTED_HEIGHT
+    is_low = heights < np.quantile(heights, TRUE_FLOOR_QUANTILE, axis=0) + PLANTED_HEIGHT
     is_slow = joint_speeds(true_positions[:, feet], truth.fps) < PLANTED_SPEED
     return 1000 * joint_speeds(positions[:, feet], truth.fps)[is_slow & is_low]
 

@@ -17,7 +17,7 @@ from . import clips, costs
 from .speed import TIMING_RUNS, time_import
 from .tables import Limited, TableRow, format_number, print_table
 
-SAMPLES_PER_FRAME = 4  # the poses are compared between frames too
+CHECKS_PER_FRAME = 4  # the poses are compared between frames too
 STILL_CURVE_RANGE = 1e-4  # an F-curve whose values span no more than this does not move, and its keys are not counted
 # By clip and frame rate, the percent of keys that Blender's Decimate leaves at an error margin of 0.003.
 DECIMATE_PERCENT_LEFT = {
@@ -60,7 +60,7 @@ def _reduction_row(name: str, path: Path, frame_count: int, decimate_percent: fl
     import_seconds, reduce_seconds = np.median(timings, axis=0)
 
     obj = bpy.context.object
-    frames = 1 + np.arange(SAMPLES_PER_FRAME * (frame_count - 1) + 1) / SAMPLES_PER_FRAME
+    frames = 1 + np.arange(CHECKS_PER_FRAME * (frame_count - 1) + 1) / CHECKS_PER_FRAME
     reduced_keys = _count_moving_keys(obj)
     reduced_ends = _evaluate_bone_ends_mm(obj, frames)
     ops.mocap_recovery.revert()

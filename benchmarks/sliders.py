@@ -34,7 +34,7 @@ EFFECT_COLOURS = {
 EXCERPT_COLOURS = ("#bbbbbb", "#cc79a7", "#332288")  # the capture, the slider's low end, and its high end
 ROW_LABELS = ("One Kinect take", "Kinect joints / input", "Damaged rigs / input")
 KINECT_TAKE_STEP = 3  # every third test take is used
-EXCERPT_FRAMES = slice(30, 120)  # of the first take, which the top row draws
+PLOTTED_FRAMES = slice(30, 120)  # of the first take, which the top row draws
 
 
 class SliderEffect(NamedTuple):
@@ -137,7 +137,7 @@ def _draw_excerpt(axes: Any, slider: str, source: Points, low: Array, high: Arra
 
     The curve is a bone's length for Stiffness, and one coordinate of a joint's velocity for the other sliders.
     """
-    excerpts = [positions[EXCERPT_FRAMES] for positions in (source.positions, low, high)]
+    excerpts = [positions[PLOTTED_FRAMES] for positions in (source.positions, low, high)]
     if slider == "bone_weight":
         quantity = "a bone's length, cm"
         curves = [100 * _bone_lengths(excerpt, source.parents) for excerpt in excerpts]

@@ -39,7 +39,7 @@ def recover_positions(
     bone_lengths: each joint's distance to its parent; measured where None or NaN.
     bad, protected: (frames, joints) masks of samples to rebuild, and to leave alone.
     missing: names of joints that were lost for the whole take.
-    bone_map: corrections to the match between a prior's joints and `names`.
+    bone_map: which of `names` plays a humanoid's joint, such as "left_knee", or a custom prior's; "" for none.
     confidence: (frames, joints) from 0 to 1, as the tracker gave it. `auto` trusts low ones less.
     settings: any other field of `Settings`.
     """

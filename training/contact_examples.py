@@ -28,7 +28,7 @@ WEIGHT_COLUMN = -1  # how much a wrong call counts
 
 CLEAN_SECONDS = 30  # taken from each capture as it is
 DAMAGED_SECONDS = 10  # taken from each capture that is damaged and then cleaned
-PLANTED_SPEED = 0.05  # body sizes a second, below which a true joint is planted
+LABELLED_PLANTED_SPEED = 0.05  # body sizes a second, below which a true joint is planted
 SPEED_BLUR_FRAMES = 1.0
 # A wrong call counts by how fast a planted joint seems to move, or by how fast a free one really does.
 MIN_ROW_WEIGHT = 0.5
@@ -92,8 +92,8 @@ def example_rows(take: ContactTake, rng: np.random.Generator, *, with_drift: boo
     rows = []
     for limb, joint, is_low, features in contact_features.contact_candidates(seen_paths, limbs):
         true_speed = _speed(true_paths[limb][:, joint])
-        is_planted = true_speed < PLANTED_SPEED
-        visible_error = np.where(is_planted, _speed(seen_paths[limb][:, joint]), true_speed - PLANTED_SPEED)
+        is_planted = true_speed < LABELLED_PLANTED_SPEED
+        visible_error = np.where(is_planted, _speed(seen_paths[limb][:, joint]), true_speed - LABELLED_PLANTED_SPEED)
         weight = np.minimum(MIN_ROW_WEIGHT + visible_error / SPEED_PER_ROW_WEIGHT, MAX_ROW_WEIGHT)
         rows.append(np.column_stack([features, is_planted, weight])[is_low])
     return np.vstack(rows).astype(np.float32)

@@ -9,14 +9,13 @@ import numpy as np
 from bpy.types import Action, FCurve, Key
 
 from ...core.clips import timeline
-from ...core.clips.motion import LOCATION, ROTATION
+from ...core.clips.motion import LOCATION, ROTATION, SCALE
 from ...core.maths import euler, rotation_forms, rotations
 from ...core.maths.arrays import Array, dot, last_true_index, norm, unit
 from . import actions, rig
 from .actions import CurveId, Owner
 from .keyframes import MAX_VALID_VALUE, read_keys
 
-SCALE = 2  # the third kind of channel, after ROTATION and LOCATION
 MAX_WRAP_FRAMES = 6  # between two Euler keys whose jump is taken for a wrap, and not for a spin that was meant
 MIN_WRAP_RADIANS = 1.5 * np.pi  # the size of such a jump
 # The property that holds the rotation in each rotation mode. "" stands for all the Euler orders.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.clips import mixing, timeline
-from ...core.clips.motion import ROTATION, Motion
+from ...core.clips.motion import ROTATION, SCALE, Motion
 from ...core.maths import rotation_forms
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from .actions import CurveId
-from .channels import SCALE, Channel
+from .channels import Channel
 from .key_table import KeyTable, key_tables
 from .keyframes import NO_KEYS
 from .notes import notes_naming_joints

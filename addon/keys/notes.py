@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from bpy.types import Action, Key
 
+from ...core.clips.motion import SCALE
 from ...core.phrases import short_list
 from . import actions, rig
 from .actions import Owner
-from .channels import ROTATION_PROPERTIES, SCALE, Channel
+from .channels import ROTATION_PROPERTIES, Channel
 
 _DELTA_PATHS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion")
 

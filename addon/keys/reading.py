@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Action, Scene
 
 from ...core.clips import timeline
-from ...core.clips.motion import Motion, Skeleton
+from ...core.clips.motion import SCALE, Motion, Skeleton
 from ...core.errors import NothingToClean
 from ...core.formats.limits import MAX_SAMPLES
 from ...core.maths import rotations
@@ -16,7 +16,7 @@ from ...core.maths.arrays import Array
 from ...core.steps import Progress, Steps
 from . import rig
 from .actions import Owner
-from .channels import SCALE, Channel, SampledValues, read_channels
+from .channels import Channel, SampledValues, read_channels
 
 CHANNELS_PER_BONE = 3  # rotation, location and scale
 STILL_SCALE_RANGE = 1e-4  # a scale curve that varies by no more than this counts as constant

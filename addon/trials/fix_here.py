@@ -21,7 +21,7 @@ from .subjects import Subject
 from .trial_state import trial_state
 
 # Each of these four is measured to either side of the current frame.
-WINDOW_SECONDS = 5  # the part of the take that is examined
+CONTEXT_WINDOW_SECONDS = 5  # the part of the take that is examined
 MIN_WINDOW_SAMPLES = 30  # the least that is examined, at a low capture rate
 FAULT_REACH_SECONDS = 0.1  # a fault that comes this close is the one that the user means
 REBUILD_SECONDS = 0.07  # what is rebuilt if no fault comes that close
@@ -59,7 +59,7 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     samples_away = np.abs(take.frames - frame) / timeline.spacing(take.frames)
     if samples_away.min() > 1:
         raise RecoveryError(f"The take has no keys around frame {scene.frame_current}")
-    window = samples_away <= max(WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
+    window = samples_away <= max(CONTEXT_WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
     seconds_away = (samples_away[window] - samples_away.min()) / fps
     protected = marks.to_hints(obj, subject.source, take).protected
     assert protected is not None

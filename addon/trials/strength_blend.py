@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import Object, Scene
 
+from ...core.clips.motion import SCALE
 from ...core.steps import Progress, Steps, finish, run_each
 from ..keys import actions, key_writer, reading, rig, user_edits
 from ..keys.actions import Owner
-from ..keys.channels import SCALE, read_channels
+from ..keys.channels import read_channels
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial
 from . import bone_renames, fault_list, patch, selection, strength_blend_keys, summaries, takes, trial, upgrade

@@ -11,11 +11,12 @@ import bpy
 import numpy as np
 from bpy.types import Action, Object
 
+from ...core.clips.motion import SCALE
 from ...core.maths.arrays import Array
 from ...core.steps import finish
 from ..keys import actions, reading, user_edits
 from ..keys.actions import CurveId, Owner
-from ..keys.channels import SCALE, Channel, read_channels
+from ..keys.channels import Channel, read_channels
 from ..keys.key_table import ChangedKeys, KeyTable, key_tables
 from ..keys.keyframes import read_keys
 from ..state.objects import Review, Trial, state_of

@@ -80,7 +80,7 @@ def _add_repair_flags(command: argparse.ArgumentParser) -> None:
         help="an ankle for --lock-feet and --ground (default: found)",
     )
     command.add_argument(
-        "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="correct the match to the prior's joints"
+        "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="say which bone is a body's joint"
     )
     command.add_argument(
         "--reduce",

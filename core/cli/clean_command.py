@@ -48,7 +48,7 @@ def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console
         console.print(f"Report: {paths.json} and {paths.html}")
 
     if any(file["status"] == entry.FAILED for file in files):
-        return exit_codes.FAILED
+        return exit_codes.SOME_FILE_FAILED
     if is_check and any(entry.has_damage(file) for file in files):
         return exit_codes.DAMAGED
     return exit_codes.DONE

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None, host: CommandHost | None = None) -> 
     except RecoveryError as error:
         console.print_problem(f"error: {error}")
         # A batch records each file's failure itself, so an error that gets this far is about the arguments.
-        return exit_codes.FAILED if is_training else exit_codes.USAGE
+        return exit_codes.SOME_FILE_FAILED if is_training else exit_codes.USAGE
     except KeyboardInterrupt:
         console.print_problem(INTERRUPTED_TRAINING if is_training else INTERRUPTED_BATCH)
         return exit_codes.INTERRUPTED

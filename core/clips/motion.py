@@ -13,9 +13,10 @@ import numpy as np
 from ..maths import rotations
 from ..maths.arrays import Array, norm
 
-# A bone's two channels, as indices into the last axis of `Motion.keyed` and `Motion.locked`.
+# A bone's channels. The first two, which are cleaned, index the last axis of `Motion.keyed` and `Motion.locked`.
 ROTATION = 0
 LOCATION = 1
+SCALE = 2
 UNSCALED = "UNSCALED"  # a way to inherit scale that Blender lacks: rotate in the parent's frame before its own scale
 FEWEST_FRAMES = 8  # in a clip that can be cleaned, or learned from
 

@@ -1,7 +1,7 @@
 """Foot contact detection: on which frames a foot, a hand or a knee is planted.
 
-A small network judges each joint on its own, from the features in `contact_features`. Its weights were trained on the
-same captures as those of `auto`; see `methods/auto/network.py` for the credits.
+A small network judges each joint on its own, from the features in `contact_features`. That network, and the credit
+for what it learned from, are in `models/contact_network.py`.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from . import odds
 from .survey import AnySurvey, Assessment, Survey
 
 SHORTEST_WINDOW_FRAMES = 1000
-WINDOW_OVERLAP = 0.08  # a share of the window
+NETWORK_WINDOW_OVERLAP = 0.08  # a share of the window
 CACHED_SAMPLES = 14_000  # the network runs twice as fast on as many as fit the processor's cache
 VALUES_PER_SAMPLE = 6  # the correction's three, followed by three log odds
 HIGHEST_DOUBT = 0.99  # of a measured sample, since 1 means missing
@@ -48,8 +48,8 @@ def run_network(curves: Curves, doubt: Array, smoothing: float, which: Array | N
     """
     which = np.arange(curves.count) if which is None else which
     window_count = -(-len(curves) // max(SHORTEST_WINDOW_FRAMES, BATCH_SAMPLES // curves.count))
-    window_frames = int(len(curves) / (window_count - (window_count - 1) * WINDOW_OVERLAP)) + window_count
-    windows = Windows((len(curves), len(which), VALUES_PER_SAMPLE), window_frames, WINDOW_OVERLAP)
+    window_frames = int(len(curves) / (window_count - (window_count - 1) * NETWORK_WINDOW_OVERLAP)) + window_count
+    windows = Windows((len(curves), len(which), VALUES_PER_SAMPLE), window_frames, NETWORK_WINDOW_OVERLAP)
     curves_at_once = max(1, CACHED_SAMPLES // window_frames)
     # A Smoothing of 0 still mends outliers, and does so with the usual stiffness.
     stiffness = (smoothing or 1) ** SMOOTHING_POWER

@@ -20,7 +20,7 @@ from .survey import AnySurvey
 
 WILD_ERROR = 6 * DEGREE  # the least that counts as one
 HARMLESS_ERROR = 0.3 * DEGREE  # a smaller one is never replaced
-NOISE_FLOOR = 0.04 * DEGREE
+INLIER_NOISE_FLOOR = 0.04 * DEGREE
 
 # When this stage is needed.
 FRAMES_SCREENED = 2000
@@ -129,7 +129,7 @@ def _robust_fit(data: Array, seen: Array, fps: float) -> Steps[tuple[Array, Arra
         # Maximisation: the noise's variance, and the curve.
         spread = local_and_overall(inlier_chance / tail * squared)
         count = np.maximum(local_and_overall(inlier_chance), LEAST_WEIGHT)
-        variance = np.maximum(VARIANCE_INFLATION * spread / count, VARIANCE_KEPT * variance) + NOISE_FLOOR**2
+        variance = np.maximum(VARIANCE_INFLATION * spread / count, VARIANCE_KEPT * variance) + INLIER_NOISE_FLOOR**2
         fit = spline(inlier_chance / tail, cutoff)
         yield done / rounds
     return fit, (inlier_chance >= 1 / 2) | (np.abs(data - fit) < HARMLESS_ERROR)

@@ -41,6 +41,7 @@ class Offset:
 
     @property
     def ends(self) -> list[Discontinuity]:
+        """Its one or two discontinuities."""
         return [end for end in (self.onset, self.release) if end]
 
 

@@ -22,7 +22,7 @@ from ..steps import Pipeline, Progress, Steps, run_part
 from . import assessing, jitter, odds, point_survey
 from .rig_survey import RigSurvey
 
-EXCERPT_FRAMES = 160
+SCREENED_EXCERPT_FRAMES = 160
 FRAMES_PER_EXCERPT = 400
 MOST_EXCERPTS = 8
 CANCELLING_SHARE = 0.66  # of the shake that the bones' errors would cause if they were independent
@@ -92,8 +92,8 @@ def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
     needed_odds = TRACKER_JITTER_ODDS + odds.loop_penalty(survey.curves)
     count = min(MOST_EXCERPTS, -(-len(motion) // FRAMES_PER_EXCERPT))
     for index in range(count):
-        start = max(0, int(len(motion) * (index + 1 / 2) / count - EXCERPT_FRAMES / 2))
-        excerpt = kinematics.at_rest_where_missing(motion.take(slice(start, start + EXCERPT_FRAMES)))
+        start = max(0, int(len(motion) * (index + 1 / 2) / count - SCREENED_EXCERPT_FRAMES / 2))
+        excerpt = kinematics.at_rest_where_missing(motion.take(slice(start, start + SCREENED_EXCERPT_FRAMES)))
         if _errors_cancel(excerpt, rig):
             log_odds = yield from run_part(_joint_jitter_odds(excerpt, rig, survey.draft.character.size), index, count)
             if odds.with_setting(log_odds, smoothing) > needed_odds:

@@ -27,8 +27,8 @@ CORRECTION_SIZE_SECONDS = 0.25  # that of the Gaussian over which the first corr
 
 BLOCK_SECONDS = 10.0  # over which the noise is taken to be stationary
 BLOCK_OVERLAP = 0.1  # as a share of a block
-WINDOW_SECONDS = 2.2  # of one cosine transform
-WINDOW_OVERLAP = 0.6  # as a share of a window
+WIENER_WINDOW_SECONDS = 2.2  # of one cosine transform
+WIENER_WINDOW_OVERLAP = 0.6  # as a share of a window
 MOST_CURVES_TOGETHER = 64  # which keeps the cost linear in their number
 
 NARROWEST_BAND_HERTZ = 0.6
@@ -42,7 +42,7 @@ ALL_WINDOWS_WEIGHT = 0.06  # its mean over the block
 SAME_BONE_WEIGHT = 0.02  # that mean, between the axes of each bone only
 
 LEAST_SIGNAL_TO_NOISE = 0.12  # in power: a channel that has no more in any window is left out of a band
-NOISE_FLOOR = 1e-4  # radians; keeps the divisions safe
+WIENER_NOISE_FLOOR = 1e-4  # radians; keeps the divisions safe
 RELATIVE_NOISE_FLOOR = 0.01  # of the mean noise power, for the same purpose
 
 
@@ -73,7 +73,7 @@ def _without_ringing(refinement: Array, change: Array, fps: float) -> Array:
 
     The filter is stationary over seconds, so it rings beside a punch. There it disagrees by more than the noise.
     """
-    noise = gaussian_filter1d(norm(change), CORRECTION_SIZE_SECONDS * fps, axis=0, truncate=2) + NOISE_FLOOR
+    noise = gaussian_filter1d(norm(change), CORRECTION_SIZE_SECONDS * fps, axis=0, truncate=2) + WIENER_NOISE_FLOOR
     disagreement = gaussian_filter1d(norm(refinement), DISAGREEMENT_SECONDS * fps, axis=0) / (
         DISAGREEMENT_LIMIT * noise
     )
@@ -85,7 +85,7 @@ def _refine_block(estimate: Array, removed: Array, fps: float) -> Array:
 
     All three are (frames, curves, 3).
     """
-    windows = Windows((len(estimate), estimate[0].size), round(WINDOW_SECONDS * fps), WINDOW_OVERLAP)
+    windows = Windows((len(estimate), estimate[0].size), round(WIENER_WINDOW_SECONDS * fps), WIENER_WINDOW_OVERLAP)
     motion = _spectra(estimate, windows)
     noise = _spectra(removed, windows)
     bands = _band_weights(windows.size, fps)
@@ -145,4 +145,4 @@ def _noise_deviations(noise: Array, bands: Array) -> Array:
     power = np.maximum.accumulate(power[::-1])[::-1]
     curve_power = power.reshape(len(power), -1, 3).mean(axis=2).repeat(3, axis=1)
     power = (power + curve_power) / 2
-    return np.sqrt(power + RELATIVE_NOISE_FLOOR * power.mean() + NOISE_FLOOR**2)
+    return np.sqrt(power + RELATIVE_NOISE_FLOOR * power.mean() + WIENER_NOISE_FLOOR**2)

@@ -37,7 +37,7 @@ _KNUCKLE_OFFSETS = {
     "thumb": (0.04, 0, 0.03),
 }
 PHALANX_LENGTH = 0.03  # metres
-LEAF_LENGTH_RATIO = 0.7  # the length of a bone without children, over that of the bone above it
+SMPL_LEAF_RATIO = 0.7  # the length of a bone without children, over that of the bone above it
 
 
 def _with_right_side(names: list[str]) -> list[str]:
@@ -68,7 +68,7 @@ def skeleton(names: list[str]) -> Skeleton:
     offsets = np.array(joint_offsets)
     is_leaf = np.array([not children for children in tree.children(parents)])
     rest_rotations = np.tile(rotations.IDENTITY, (len(names), 1))
-    return Skeleton(tuple(names), parents, offsets, rest_rotations, LEAF_LENGTH_RATIO * offsets * is_leaf[:, None])
+    return Skeleton(tuple(names), parents, offsets, rest_rotations, SMPL_LEAF_RATIO * offsets * is_leaf[:, None])
 
 
 def _parent_and_offset(name: str) -> tuple[str, tuple[float, ...]]:

@@ -16,7 +16,7 @@ from ..errors import RecoveryError
 from ..formats import text
 from ..maths import tree
 
-_SEPARATORS = ";\t,"  # in order of precedence, as a line with either of the first two may have decimal commas
+_LINE_SEPARATORS = ";\t,"  # in order of precedence, as a line with either of the first two may have decimal commas
 _HEADER = ["joint", "parent"]
 
 
@@ -58,7 +58,7 @@ def _folded(name: str) -> str:
 def _cells(line: str) -> list[str]:
     """The cells of a line that are not empty, without quotes or its comment."""
     line = line.partition("#")[0].strip()
-    separator = next((mark for mark in _SEPARATORS if mark in line), None)
+    separator = next((mark for mark in _LINE_SEPARATORS if mark in line), None)
     cells = [cell.strip(' "') for cell in line.split(separator)]
     return [cell for cell in cells if cell]
 

@@ -18,7 +18,7 @@ GESTURE_CHANCE = 0.35  # that quick gestures are added to an example's true moti
 MIN_DISCONTINUITY = 0.14  # radians
 MIN_OFFSET_FRAMES = 3  # that an error must last for its ends to be discontinuities
 MIN_OUTLIER = 0.17  # radians from the error's trend
-OUTLIER_OVER_NOISE = 5  # times the curve's median distance from that trend
+LABELLED_OUTLIER_OVER_NOISE = 5  # times the curve's median distance from that trend
 TREND_FRAMES = 31  # of the running median that gives the trend
 
 
@@ -83,4 +83,4 @@ def label_outliers(errors: Array) -> Array:
     channels = errors.reshape(len(errors), -1).T
     trend = np.stack([median_filter(channel, TREND_FRAMES) for channel in channels], axis=1)
     distances = norm(errors - trend.reshape(errors.shape))
-    return distances > np.maximum(MIN_OUTLIER, OUTLIER_OVER_NOISE * np.median(distances, axis=0))
+    return distances > np.maximum(MIN_OUTLIER, LABELLED_OUTLIER_OVER_NOISE * np.median(distances, axis=0))

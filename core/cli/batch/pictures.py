@@ -23,8 +23,8 @@ FAULT_COLOURS = {
 }
 JITTER_ROW_COLOUR = "#d6e9f8"
 PLAIN_ROW_COLOUR = "#f3f5f7"
-BEFORE_COLOUR = "#e8874a"
-AFTER_COLOUR = "#0b62a8"
+BEFORE_STROKE = "#e8874a"
+AFTER_STROKE = "#0b62a8"
 
 TIMELINE_WIDTH = 840
 LABEL_WIDTH = 150  # of the column of bone names at the timeline's left
@@ -88,7 +88,7 @@ def excerpt_plot(excerpt: Entry) -> str:
         _svg_text(CURVE_LEFT - 4, CURVE_BOTTOM + 2, f"{low:.3g}", "end"),
         _svg_text(CURVE_LEFT, CAPTION_BASELINE, f"frames {excerpt['start']}-{excerpt['start'] + len(after) - 1}"),
     ]
-    curves = ((before, "before", BEFORE_COLOUR, BEFORE_KEY_LEFT), (after, "after", AFTER_COLOUR, AFTER_KEY_LEFT))
+    curves = ((before, "before", BEFORE_STROKE, BEFORE_KEY_LEFT), (after, "after", AFTER_STROKE, AFTER_KEY_LEFT))
     for values, name, colour, key_left in curves:
         key_dash = f"M{key_left - 11} {CAPTION_BASELINE - 4}h8"
         elements.append(_svg_stroke(_curve_path(values, low, high) + key_dash, colour, 1.3))

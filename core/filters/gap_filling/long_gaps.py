@@ -31,7 +31,7 @@ DETAIL_SECONDS = 0.15  # of their quick detail
 LINK_SECONDS = 5.0  # over which their linear link to the predictors holds
 SIMILAR_POSE_DEVIATIONS = 5.0  # between poses that count as similar, in the features' standard deviations
 VELOCITY_SECONDS = 0.15  # the deviation of the Gaussian over which the predictors' velocities are taken
-VELOCITY_WEIGHT = 0.12  # how much velocity counts beside the pose in telling two frames apart
+VELOCITY_LIKENESS_WEIGHT = 0.12  # how much velocity counts beside the pose in telling two frames apart
 
 INITIAL_KERNEL_WEIGHTS = np.array(
     [
@@ -188,8 +188,8 @@ def _kernels(features: PredictorFeatures, rows: Array, columns: Array, fps: floa
     seconds = np.abs(rows[:, None] - columns) / fps
     pose_products = features.poses[rows] @ features.poses[columns].T
     velocity_products = features.velocities[rows] @ features.velocities[columns].T
-    squares = (features.poses**2).sum(axis=1) + VELOCITY_WEIGHT * (features.velocities**2).sum(axis=1)
-    products = pose_products + VELOCITY_WEIGHT * velocity_products
+    squares = (features.poses**2).sum(axis=1) + VELOCITY_LIKENESS_WEIGHT * (features.velocities**2).sum(axis=1)
+    products = pose_products + VELOCITY_LIKENESS_WEIGHT * velocity_products
     distances = np.sqrt(np.maximum(squares[rows, None] + squares[columns] - 2 * products, 0))
     link = _matern(seconds / LINK_SECONDS)
     return np.array(

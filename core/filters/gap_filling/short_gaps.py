@@ -15,10 +15,10 @@ from ...maths.windows import Windows
 from ...steps import Steps
 from ..curves import Curves
 
-WINDOW_FRAMES = 1200  # over which one covariance holds
-WINDOW_OVERLAP = 0.05  # as a share of a window
+SPLINE_WINDOW_FRAMES = 1200  # over which one covariance holds
+SPLINE_WINDOW_OVERLAP = 0.05  # as a share of a window
 MOST_CHANNELS_TOGETHER = 300  # which keeps the cost linear in their number
-FEWEST_KNOWN_FRAMES = 2  # that a channel needs in a window for its spline to be determined
+FEWEST_SPLINE_FRAMES = 2  # that a channel needs in a window for its spline to be determined
 CORRELATION_SHRINKAGE = 0.1  # of the correlations between channels, towards none
 CALM_FRAME_POWER = 0.1  # of the usual power: a frame with less is not scaled up to count like the others
 ACCELERATION_FLOOR = 1e-7  # radians per frame²; keeps the divisions safe on a still channel
@@ -33,12 +33,12 @@ def corrections(curves: Curves, unknown: Array) -> Steps[Array]:
 
     They are zero elsewhere. The `curves` must hold a first guess in their gaps, such as a bridge, and are not edited.
     """
-    windows = Windows((len(curves), 3 * curves.count), WINDOW_FRAMES, WINDOW_OVERLAP)
+    windows = Windows((len(curves), 3 * curves.count), SPLINE_WINDOW_FRAMES, SPLINE_WINDOW_OVERLAP)
     for done, start in enumerate(windows.starts, 1):
         frames = slice(start, start + windows.size)
         path = curves.during(frames).unrolled().reshape(windows.size, -1)
         wanted = unknown[frames].reshape(windows.size, -1)
-        wanted = wanted & ((~wanted).sum(axis=0) >= FEWEST_KNOWN_FRAMES)
+        wanted = wanted & ((~wanted).sum(axis=0) >= FEWEST_SPLINE_FRAMES)
         change = np.zeros(path.shape)
         channels = path.shape[1]
         for group in np.array_split(np.arange(channels), math.ceil(channels / MOST_CHANNELS_TOGETHER)):

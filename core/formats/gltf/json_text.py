@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-_SEPARATORS = re.compile(r"[\s,:]*")
+_JSON_PUNCTUATION = re.compile(r"[\s,:]*")
 _DECODER = json.JSONDecoder()
 
 
@@ -47,7 +47,7 @@ def _member_spans(text: str, start: int) -> Iterator[tuple[str | int, slice]]:
     """For each member of the object or array that opens at `start`, its key or index, and where its value is."""
 
     def skip_separators(offset: int) -> int:
-        match = _SEPARATORS.match(text, offset)
+        match = _JSON_PUNCTUATION.match(text, offset)
         return match.end() if match else offset
 
     is_object = text[start] == "{"

@@ -7,14 +7,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...clips.motion import LOCATION, ROTATION
+from ...clips.motion import LOCATION, ROTATION, SCALE
 from ...errors import RecoveryError
 from ...maths import euler, rotations
 from ...maths.arrays import Array, norm, unit
 from ..limits import MISSING_MAGNITUDE
 from .curves import SceneCurve
-
-SCALE = 2  # the third kind of channel, after ROTATION and LOCATION
 
 
 class ChannelTarget(NamedTuple):

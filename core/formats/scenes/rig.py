@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...clips import non_skeletal
-from ...clips.motion import LOCATION, ROTATION, UNSCALED, Inheritance, Motion, Skeleton
+from ...clips.motion import LOCATION, ROTATION, SCALE, UNSCALED, Inheritance, Motion, Skeleton
 from ...maths import rotations, tree
 from ...maths.arrays import Array
 from ..text import unique_names
 from .curves import evaluate_curves
 from .groups import NodeGroup
-from .model import SCALE, Channels, ChannelTarget, ScaleInheritance, SceneNode, curves_or_default
+from .model import Channels, ChannelTarget, ScaleInheritance, SceneNode, curves_or_default
 
 LEAF_LENGTH_RATIO = 1 / 2  # of the bone above, since files do not say where a bone without children ends
 

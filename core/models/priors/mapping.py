@@ -15,7 +15,7 @@ from ...skeleton.character import Character
 from .prior import Figure
 
 MIN_MATCHED_SHARE = 0.5  # the share of a figure's joints that a skeleton must have
-SAMPLED_FRAMES = 500  # about so many are enough to measure a clip
+FRAMES_FOR_ALIGNMENT = 500  # about so many are enough to measure a clip
 SAME_JOINT_DISTANCE = 0.03  # body sizes; a trunk joint further than this from the figure's is another joint
 LONG_BONE_SHARE = 0.4  # of the longest bone's length, above which rigs agree on a bone
 
@@ -148,7 +148,7 @@ def with_figure_limb_lengths(positions: Array, figure: Figure) -> Array:
 
 def _sampled(positions: Array) -> Array:
     """Evenly spaced frames of `positions`, enough to measure the clip by."""
-    return positions[:: max(1, len(positions) // SAMPLED_FRAMES)]
+    return positions[:: max(1, len(positions) // FRAMES_FOR_ALIGNMENT)]
 
 
 def _centroids(positions: Array) -> Array:

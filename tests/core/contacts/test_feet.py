@@ -92,7 +92,7 @@ def test_root_drift_is_removed(truth, spoil):
 
 def test_hips_come_down_where_the_legs_cannot_reach():
     bump = 0.04 * np.sin(np.linspace(0, np.pi, 90)) ** 2
-    clip = feet_and_ground.with_root_moved(standing(), np.outer(bump, feet_and_ground.UP))
+    clip = feet_and_ground.with_root_moved(standing(), np.outer(bump, feet_and_ground.Y_UP))
     result = locked(
         clip, planted=marks_on(clip, "LeftFoot", slice(None)) | marks_on(clip, "RightFoot", slice(None))
     ).motion
@@ -101,7 +101,7 @@ def test_hips_come_down_where_the_legs_cannot_reach():
 
 
 def test_what_cannot_be_held_is_noted():
-    clip = feet_and_ground.with_root_moved(standing(), np.outer(np.linspace(0, 0.3, 90), feet_and_ground.UP))
+    clip = feet_and_ground.with_root_moved(standing(), np.outer(np.linspace(0, 0.3, 90), feet_and_ground.Y_UP))
     stuck = replace(clip, locked=np.tile([False, True], (len(clip.names), 1)))
     assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=marks_on(clip, "LeftFoot", slice(None))).notes)
     stiff = replace(walk(), locked=np.outer(np.isin(clip.names, "LeftLeg"), [True, False]))

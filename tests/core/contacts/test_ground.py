@@ -29,7 +29,7 @@ def on_stairs(motion, rise=0.17):
     """The motion raised by `rise` metres every 33 frames."""
     steps = np.arange(len(motion)) / 33
     return feet_and_ground.with_root_moved(
-        motion, np.outer(rise * (np.floor(steps) + np.clip(steps % 1 * 5.5 - 4, 0, 1)), feet_and_ground.UP)
+        motion, np.outer(rise * (np.floor(steps) + np.clip(steps % 1 * 5.5 - 4, 0, 1)), feet_and_ground.Y_UP)
     )
 
 
@@ -89,7 +89,7 @@ def test_a_platform_is_no_drift_however_briefly_it_is_stood_on(seconds):
     climbed = np.convolve((np.arange(600) >= 300) & (np.arange(600) < 300 + 30 * seconds), np.ones(6) / 6, "same")
     assert (
         feet_and_ground.hip_height_change_mm(
-            feet_and_ground.with_root_moved(walk(20), np.outer(0.2 * climbed, feet_and_ground.UP))
+            feet_and_ground.with_root_moved(walk(20), np.outer(0.2 * climbed, feet_and_ground.Y_UP))
         )
         < feet_and_ground.HIP_HEIGHT_LIMIT_MM
     )
@@ -103,7 +103,7 @@ def test_real_stairs_and_rough_ground_keep_their_height(data, name):
 
 @pytest.mark.parametrize("height", [0.0, 1.5, -0.4])
 def test_the_floor_goes_to_a_given_height_and_nothing_sinks_through(height):
-    seen = feet_and_ground.with_root_moved(spoiled(walk(), "wobble"), 0.3 * feet_and_ground.UP)
+    seen = feet_and_ground.with_root_moved(spoiled(walk(), "wobble"), 0.3 * feet_and_ground.Y_UP)
     result = grounded(seen, floor_height=height)
     assert lowest_heights(result).min() > height - 0.003 and np.median(lowest_heights(result)) < height + 0.02
 
