@@ -18,7 +18,7 @@ def pipeline() -> Pipeline:
         Stage("note what stays", reporting.note_what_stays, weight=0),
         Stage("restore protected keys", merging.restore_protected),
         Stage("ground and lock feet", footing.ground_and_lock_feet, weight=2),
-        Stage("self-collision", self_collision.resolve),
+        Stage("self-collision", self_collision.resolve_collisions),
         Stage("close the loop", merging.close_loop, weight=0),
         Stage("restore dead frames", merging.restore_dead_frames, weight=0),
         Stage("merge with the source", merging.merge_with_source),

@@ -22,7 +22,7 @@ NOTE_ONLY_FPS = 15  # frames a second that are checked, where penetrations are o
 CANNOT_PUSH_NOTE = "Hands not pushed out: that needs a human's four limbs, seen and posed by their own keys"
 
 
-def resolve(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+def resolve_collisions(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     """The draft with a note of where its hands pass through the body.
 
     With the setting `hands_outside` they are pushed out instead, and each time is listed as a fault.

@@ -68,7 +68,7 @@ def replace_coordinate_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
         mended[:, joints] = np.where(inliers, data, fit).transpose(2, 0, 1)
     # With most samples gone, some that were kept are wrong too, and a curve through them would swing.
     if wrong.mean() < 1 / 2:
-        filling = short_gaps.corrections(position_curves(mended, survey.curves.parents, fps), wrong)
+        filling = short_gaps.filling_corrections(position_curves(mended, survey.curves.parents, fps), wrong)
         mended += yield from progress.run("fill", filling)
 
     curves = survey.curves.copy()

@@ -88,7 +88,7 @@ def _measured(
             others = surroundings(step)
             is_prominent = size > max(SMALLEST_PROMINENT, PROMINENCE * max(usual_surprise, median(others)))
             is_isolated = others.max() < RIVAL_SHARE * size
-            evidence = min(float(odds.with_size(step_odds[step], size)), HIGHEST_DISCONTINUITY_ODDS)
+            evidence = min(float(odds.raised_for_size(step_odds[step], size)), HIGHEST_DISCONTINUITY_ODDS)
             found.append(Discontinuity(step + 1, before, after, size, evidence, is_prominent, is_isolated))
     return found
 

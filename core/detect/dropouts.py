@@ -10,11 +10,12 @@ from ..maths.arrays import Array, dot, norm, run_lengths, runs
 from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import sparse_keys
-from .outliers import BRIEF_TAKE_SECONDS
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
 FEWEST_REPEATS = 3
+
+BRIEF_TAKE_SECONDS = 1.5
 
 FEWEST_SNAPS = 3
 STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be stepped
@@ -22,7 +23,7 @@ STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be steppe
 SHORTEST_FREEZE_SECONDS = 0.03
 MOVES_BESIDE_FREEZE = 4  # looked at on each side
 FEWEST_MOVES_AFTER_FREEZE = 2
-EASING_RATIO = 0.5  # a curve eases to rest if each step is less than this share of the one before
+EASING_RATIO = 0.5  # a slowing curve eases to rest if its last step is under this share of the one before
 MOSTLY_STILL_SHARE = 1 / 2  # of the frames
 SMALLEST_CATCH_UP = 1.0 * DEGREE
 CATCH_UP_OVER_ACCELERATION = 2  # times the changes between the next steps
@@ -135,7 +136,10 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
 
 def _eases_to_rest(moves: Array) -> bool:
     """Whether the moves before a hold, the latest first, show the curve slowing down."""
-    return len(moves) > 2 and bool(norm(moves[0]) < EASING_RATIO * norm(moves[1]) < EASING_RATIO * norm(moves[2]))
+    if len(moves) < 3:
+        return False
+    last, second_last, third_last = norm(moves[:3])
+    return bool(last < EASING_RATIO * second_last and second_last < third_last)
 
 
 def _begins_with_jump(moves: Array, sensitivity: float) -> bool:

@@ -23,14 +23,14 @@ def detect_jitter(survey: AnySurvey) -> AnySurvey:
     log_odds = jitter_odds(survey.assessment, moving, survey.curves.fps, survey.levers)
     if survey.from_noisy_tracker:
         log_odds = log_odds + odds.CERTAIN_ODDS
-    share = smoothstep(odds.with_setting(log_odds, survey.settings.smoothing)) * moving.any(axis=0)
+    share = smoothstep(odds.shifted_by_setting(log_odds, survey.settings.smoothing)) * moving.any(axis=0)
     return replace(survey, has_jitter=log_odds > 0, smoothing_share=share)
 
 
 def jitter_odds(assessment: Assessment, moving: Array, fps: float, levers: Array | float = 1.0) -> Array:
     """(frames, curves): log odds above 0 where there is jitter. Only the `moving` samples have a say.
 
-    `levers` (curves,) is how far a joint moves when a curve changes by one, in the unit of `Curves`.
+    `levers` (curves,) is how much each curve's shake shows on the body, from 0 to 1.
     """
     window = max(1, round(JITTER_WINDOW_SECONDS * fps))
 

@@ -15,16 +15,16 @@ GLARING_SIZE = 20 * DEGREE  # a larger fault needs less proof
 LOOP_ODDS = 1.5
 
 
-def with_setting(odds: Any, setting: float) -> Array:
-    """The odds raised by a setting above 1, or lowered by one below. A setting of 0 rules everything out."""
+def shifted_by_setting(log_odds: Any, setting: float) -> Array:
+    """The log odds, raised by a setting above 1, or lowered by one below. A setting of 0 rules everything out."""
     if not setting:
-        return odds - np.inf
-    return odds + ODDS_PER_LOG_FACTOR * np.log(setting)
+        return log_odds - np.inf
+    return log_odds + ODDS_PER_LOG_FACTOR * np.log(setting)
 
 
-def with_size(odds: Any, size: Any) -> Array:
-    """The odds of a fault, raised where its `size` in radians is glaring."""
-    return odds + ODDS_PER_LOG_FACTOR * np.log(np.maximum(size / GLARING_SIZE, 1))
+def raised_for_size(log_odds: Any, size: Any) -> Array:
+    """The log odds of a fault, raised where its `size` in radians exceeds `GLARING_SIZE`."""
+    return log_odds + ODDS_PER_LOG_FACTOR * np.log(np.maximum(size / GLARING_SIZE, 1))
 
 
 def loop_penalty(curves: Curves) -> float:

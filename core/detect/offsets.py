@@ -17,8 +17,9 @@ from .jitter import BODY_JITTER_ODDS
 from .offset_search import OFFSET_DRIFT_SHARE, Offset, best_offsets
 from .survey import AnySurvey, Finding
 
-BONES_IN_A_CUT = 2  # so many that step at once and stay are a cut between takes, or make up for each other
-POSES_COMPARED = 10  # from inside an offset, with the square of that from outside
+BONES_IN_A_CUT = 2  # so many rotations stepping together mean a cut between takes, or bones that make up for each other
+POSES_FROM_INSIDE = 10  # about so many of an offset's poses are compared
+POSES_FROM_OUTSIDE = 100  # with about so many from the rest of the take
 NEAREST_POSES_QUANTILE = 0.25  # fewer could all be from other faults
 
 
@@ -27,7 +28,7 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
     if survey.non_skeletal:
         return survey
     curves = survey.curves.copy()
-    log_odds = odds.with_setting(survey.assessment.discontinuity_odds, survey.settings.sensitivity)
+    log_odds = odds.shifted_by_setting(survey.assessment.discontinuity_odds, survey.settings.sensitivity)
     ignored = survey.unknown | ~survey.dense
     found = []
     for group in survey.groups():
@@ -76,18 +77,21 @@ def take_out(curve: Curves, offset: Offset, is_carrier: bool) -> bool:
     frames = slice(offset.start, offset.stop)
     seen = curve.values[frames].copy()
     _subtract(curve, offset)
-    if curve.is_rotation[0] and not is_carrier and _was_more_usual(seen, curve, offset):
+    if curve.is_rotation[0] and not is_carrier and _mending_made_it_worse(seen, curve, offset):
         curve.values[frames] = seen
         return False
     return True
 
 
-def _was_more_usual(seen: Array, mended: Curves, offset: Offset) -> bool:
-    """Whether mending led away from the bone's other poses, as it does for the good stretch between two faults."""
+def _mending_made_it_worse(seen: Array, mended: Curves, offset: Offset) -> bool:
+    """Whether mending turned the bone over, or led away from its other poses.
+
+    The latter happens to the good stretch between two faults.
+    """
     frames = slice(offset.start, offset.stop)
-    versions = np.stack([seen, mended.values[frames]])[:, :: max(1, len(seen) // POSES_COMPARED)]
+    versions = np.stack([seen, mended.values[frames]])[:, :: max(1, len(seen) // POSES_FROM_INSIDE)]
     elsewhere = np.delete(mended.values[:, 0], frames, axis=0)
-    distances = rotations.angle(versions, elsewhere[:: max(1, len(elsewhere) // POSES_COMPARED**2)])
+    distances = rotations.angle(versions, elsewhere[:: max(1, len(elsewhere) // POSES_FROM_OUTSIDE)])
     before, after = np.quantile(distances, NEAREST_POSES_QUANTILE, axis=-1).mean(axis=-1)
     # With one discontinuity, the longer side may be the wrong one. It is not worth turning a bone over to join it.
     from_rest_before, from_rest_after = rotations.angle(versions, rotations.IDENTITY).mean(axis=(1, 2))

@@ -1,6 +1,6 @@
 """Outlier detection: which samples are spikes or short bursts, by the network's odds and their size.
 
-Whatever is neither an outlier nor jitter keeps its exact value. Sensitivity acts here, by shifting the odds.
+This stage only marks samples. Sensitivity acts here, by shifting the odds and scaling the size thresholds.
 """
 
 import numpy as np
@@ -13,14 +13,14 @@ from ..steps import Steps
 from . import odds
 from .survey import AnySurvey, Assessment, Finding, Survey, findings_in, noise_deviations
 
-# A stretch reaches as far as its log odds are over the first, and is an outlier if somewhere they pass the second.
+# A run of samples with log odds above SUSPECT_ODDS is an outlier if its peak exceeds OUTLIER_ODDS.
 SUSPECT_ODDS = -1.0
 OUTLIER_ODDS = 2.0
 SMALLEST_OUTLIER = 5 * DEGREE
 OUTLIER_OVER_NOISE = 4  # standard deviations
 SMALLEST_JOLT = 0.3  # of an outlier's size: the acceleration that it must show
 LONGEST_SPIKE_FRAMES = 2  # a longer outlier is called a pop or a flip
-BRIEF_TAKE_SECONDS = 1.5  # a loop this brief is an animator's cycle, whose flicks look just like outliers
+LONGEST_CYCLE_SECONDS = 1.5  # a loop this brief is an animator's cycle, whose flicks look just like outliers
 
 
 def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
@@ -52,8 +52,8 @@ def find_outliers(curves: Curves, assessment: Assessment, noise: Array, eligible
     A stretch of suspect samples is taken whole or not at all, by its surest and its largest sample.
     """
     sizes = assessment.correction_size
-    own_odds = odds.with_size(assessment.outlier_odds, sizes)
-    log_odds = odds.with_setting(own_odds, sensitivity)
+    own_odds = odds.raised_for_size(assessment.outlier_odds, sizes)
+    log_odds = odds.shifted_by_setting(own_odds, sensitivity)
     suspect = (np.maximum(own_odds, log_odds) > SUSPECT_ODDS) & eligible & ~_reaches_a_seam(curves, sizes)
 
     size = reduce_over_runs(np.maximum, sizes, suspect)
@@ -61,7 +61,7 @@ def find_outliers(curves: Curves, assessment: Assessment, noise: Array, eligible
     is_sure = reduce_over_runs(np.maximum, log_odds, suspect) > OUTLIER_ODDS
     outliers = is_large & is_sure & _is_abrupt(curves, suspect, size)
 
-    if len(curves) < BRIEF_TAKE_SECONDS * curves.fps and odds.loop_penalty(curves):
+    if len(curves) < LONGEST_CYCLE_SECONDS * curves.fps and odds.loop_penalty(curves):
         outliers &= (run_lengths(outliers) == 1) & (sizes * sensitivity > odds.GLARING_SIZE)
     return outliers
 

@@ -1,7 +1,7 @@
 """The `Survey`: a take as curves, with all that has been found wrong with them so far.
 
-Every stage of detection takes a survey and returns a new one. Lengths are in the unit of `Curves`: radians, or
-positions scaled to match.
+Each stage between a pipeline's "to curves" and "to draft" takes a survey and returns a new one. Lengths are in the unit
+of `Curves`: radians, or positions scaled to match.
 """
 
 from collections.abc import Iterator, Sequence
@@ -75,7 +75,7 @@ class Survey:
     keyed: Array  # False where a sample lies between keys
     dense: Array  # (curves,): True for sampled motion, False for thinned keys or stepped poses
     tracker_doubt: Array | float = 0.0  # one minus the tracker's confidence
-    levers: Array | float = 1.0  # (curves,): how far a joint moves when the curve changes by one
+    levers: Array | float = 1.0  # (curves,): how much a curve's shake shows on the body, from 0 to 1
     from_noisy_tracker: bool = False  # if so, every curve counts as having jitter
 
     # What was found.

@@ -85,7 +85,7 @@ def _undo_swaps_of(draft: Draft[Clip], human: Human, pairs: Sequence[LimbPair]) 
     transitions = swap_costs.transition_costs(misfits, clip.fps, sensitivity)
     is_whole_body = len(pairs) > 1
     if is_whole_body:
-        # It may switch only where all limbs jump, or one pair's swap would take a nearly symmetrical other along.
+        # Switch only where all four limbs jump. Otherwise a swap of the legs could swap nearly symmetrical arms too.
         transitions[np.setdiff1d(np.arange(len(clip)), suspects)] += np.where(np.eye(len(readings)), 0, np.inf)
     chosen = yield from progress.run("choose", swap_costs.viterbi(transitions, swap_costs.state_costs(sides, clip.fps)))
 

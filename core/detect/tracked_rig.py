@@ -79,7 +79,11 @@ class RigJoints:
 
 
 def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
-    """The survey, marked `from_noisy_tracker` if in any of a few excerpts the joints shake though errors cancel."""
+    """The survey, marked `from_noisy_tracker` if its rig was solved from noisy joint positions.
+
+    That shows in any of a few excerpts: the joints shake, and the errors of their bones make up for each other.
+    A higher Smoothing needs less proof, and with 0 no rig is marked.
+    """
     rig = RigJoints.of(survey)
     motion = survey.channels.posed(survey.curves)
     if survey.repeated.any():
@@ -96,7 +100,7 @@ def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
         excerpt = kinematics.at_rest_where_missing(motion.take(slice(start, start + SCREENED_EXCERPT_FRAMES)))
         if _errors_cancel(excerpt, rig):
             log_odds = yield from run_part(_joint_jitter_odds(excerpt, rig, survey.draft.character.size), index, count)
-            if odds.with_setting(log_odds, smoothing) > needed_odds:
+            if odds.shifted_by_setting(log_odds, smoothing) > needed_odds:
                 return replace(survey, from_noisy_tracker=True)
     return survey
 

@@ -20,6 +20,7 @@ class NpzArchive:
     """The members of a .npz file, each unpacked only when it is needed."""
 
     def __init__(self, path: Path, data: bytes) -> None:
+        """Open the archive in `data`. No member is read yet, and all must fit one `UnpackBudget`."""
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         self._budget = UnpackBudget(path, len(data))
 

@@ -76,7 +76,10 @@ def _focus_by_bone(source: Motion | Points, result: Result[Any]) -> dict[int, _E
 def _before_and_after(
     source: Motion | Points, repaired: Any, frames: slice, bone: int, channel: str
 ) -> _BeforeAndAfter:
-    """A joint's position, or a bone's location or rotation, on some `frames` of both clips."""
+    """The values to plot of one bone on some `frames` of both clips, and their label.
+
+    They are a joint's position, a bone's location, or the degrees that it has turned since the first of those frames.
+    """
     if isinstance(source, Points):
         return _BeforeAndAfter(source.positions[frames, bone], repaired.positions[frames, bone], "position")
     if channel == "location":

@@ -16,7 +16,7 @@ from ...maths.arrays import Array, batches, norm, runs_by_column, unit
 from ...steps import Steps
 from ..curves import REFERENCE_FPS, Curves
 
-SHORTEST_LONG_GAP = 0.1  # seconds; briefer gaps go to `short_gaps`
+LONGEST_SHORT_GAP_SECONDS = 0.1  # gaps up to this long go to `short_gaps`
 CONTEXT_SECONDS = 8.0  # of known frames on each side of a gap, from which the examples are drawn
 MOST_EXAMPLES = 220  # frames, spread evenly over that context
 EDGE_EXAMPLES = 3  # frames next to each edge of the gap, which are examples as well

@@ -28,7 +28,7 @@ CONJUGATE_GRADIENT_STEPS = 6  # at most, for each of those
 RESIDUAL_TOLERANCE = 1e-7  # at which those steps stop early
 
 
-def corrections(curves: Curves, unknown: Array) -> Steps[Array]:
+def filling_corrections(curves: Curves, unknown: Array) -> Steps[Array]:
     """(frames, curves, 3), in radians: the differences that fill the entries marked in `unknown`, of that shape.
 
     They are zero elsewhere. The `curves` must hold a first guess in their gaps, such as a bridge, and are not edited.

@@ -19,7 +19,7 @@ EXACT_STRAIN = 3e-5  # a bone that varies less is exact, and stays so through ev
 TRACKER_STRAIN = 0.012  # more than this is the tracker's error, and not skin that slides
 GIVEN_LENGTH_STRAIN = 0.002  # the same where the caller gave the lengths
 STEADY_BONES_QUANTILE = 0.3  # even so steady a bone must show a tracker's strain
-STRETCH_OVER_NOISE = 2  # an inferred bone that stretches by more than so many times its joints' noise is none
+STRETCH_OVER_NOISE = 2  # an inferred link is not a bone if it stretches by so many times its joints' noise
 
 # How freely a coordinate moves to meet the lengths.
 GUESSED_MOBILITY = 1.0
@@ -31,7 +31,7 @@ SMALLEST_CORRECTION = 3e-4
 GRADUAL_ROUNDS = 3
 PULL_BLUR_SECONDS = 0.1
 SLOW_PULL_SECONDS = 0.3
-INVISIBLE_ACCELERATION = 0.5  # a second squared
+INVISIBLE_ACCELERATION = 0.5  # in the unit of `Curves`, per second squared
 
 
 def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
@@ -40,9 +40,10 @@ def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
     is_bone = (survey.lengths > NO_LENGTH_AT_ALL) & (parents >= 0)
     if not is_bone.any():
         return survey
-    was_smoothed = bool(survey.noise.any() and not survey.wrong_coordinates.any())
+    # Scattered wrong coordinates are no tracker's noise, whatever was smoothed beside them.
+    has_tracker_noise = bool(survey.noise.any() and not survey.wrong_coordinates.any())
     strain = _usual_strain(survey, is_bone)
-    clearly_varied = _clearly_varied(strain, was_smoothed, survey.draft.clip.bone_lengths is not None)
+    clearly_varied = _clearly_varied(strain, has_tracker_noise, survey.draft.clip.bone_lengths is not None)
     is_held = np.zeros_like(is_bone)
     is_held[is_bone] = clearly_varied | (strain < EXACT_STRAIN)
     if clearly_varied and survey.draft.clip.inferred:
@@ -52,12 +53,14 @@ def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
 
     # Unless the lengths clearly varied, the samples that no stage has changed stay as they are.
     free = mixing.differs(survey.original, survey.curves.values) | clearly_varied
-    mobility = np.where(free[..., None], np.maximum(_mobility(survey, was_smoothed), FIXED_MOBILITY), FIXED_MOBILITY)
+    mobility = np.where(
+        free[..., None], np.maximum(_mobility(survey, has_tracker_noise), FIXED_MOBILITY), FIXED_MOBILITY
+    )
     curves = survey.curves.copy()
     positions, lengths = curves.values[..., 1:], np.where(is_held, survey.lengths, np.nan)
     loose = positions.copy()
     frames = free.any(axis=1)
-    rounds = GRADUAL_ROUNDS + 1 if was_smoothed else 1
+    rounds = GRADUAL_ROUNDS + 1 if has_tracker_noise else 1
     for done in range(rounds):
         restoring = bone_lengths.restore_lengths(positions[frames], parents, lengths, mobility[frames])
         rigid = yield from run_part(restoring, done, rounds)
@@ -66,7 +69,7 @@ def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
             # A pull that is right for each frame alone may be sudden, so all but the last are spread over time.
             pull = gaussian_filter1d(positions - loose, PULL_BLUR_SECONDS * curves.fps, axis=0)
             positions[:] = loose + pull * free[..., None]
-    if was_smoothed:
+    if has_tracker_noise:
         pull = _without_new_shake(positions - loose, loose, survey.original[..., 1:], curves.fps)
         positions[:] = loose + pull * free[..., None]
 
@@ -82,9 +85,9 @@ def _usual_strain(survey: PointSurvey, is_bone: Array) -> Array:
     return np.nan_to_num(nan_median(strain), nan=1)
 
 
-def _clearly_varied(strain: Array, was_smoothed: bool, lengths_were_given: bool) -> bool:
+def _clearly_varied(strain: Array, has_tracker_noise: bool, lengths_were_given: bool) -> bool:
     """Whether the bones' strain is an error of the capture, to be taken out on every frame."""
-    if was_smoothed and np.quantile(strain, STEADY_BONES_QUANTILE) > TRACKER_STRAIN:
+    if has_tracker_noise and np.quantile(strain, STEADY_BONES_QUANTILE) > TRACKER_STRAIN:
         return True
     return lengths_were_given and bool(strain.max() > GIVEN_LENGTH_STRAIN)
 
@@ -97,9 +100,9 @@ def _noise_explains_stretch(survey: PointSurvey) -> Array:
     return stretch.max(axis=0) < STRETCH_OVER_NOISE * np.maximum(noise, noise[parents])
 
 
-def _mobility(survey: PointSurvey, was_smoothed: bool) -> Array:
+def _mobility(survey: PointSurvey, has_tracker_noise: bool) -> Array:
     """(frames, curves, 3 or 1): how freely each coordinate moves. The less it is trusted, the more."""
-    if not was_smoothed:
+    if not has_tracker_noise:
         return np.where(survey.wrong_coordinates | survey.unknown[..., None], GUESSED_MOBILITY, MENDED_MOBILITY)
     errors = np.where(survey.unknown, GUESSED_MOBILITY, survey.assessment.correction_size)
     log_errors = np.log(errors + SMALLEST_CORRECTION)

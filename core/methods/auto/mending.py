@@ -12,7 +12,8 @@ from ...filters.gap_filling import long_gaps, short_gaps
 from ...maths.arrays import Array, interpolate_gaps, norm, run_lengths
 from ...steps import Progress, Steps
 
-LONGEST_SHORT_GAP_FRAMES = 3
+ALWAYS_SHORT_GAP_FRAMES = 3  # however low the frame rate
+LONGEST_REFILLED_OUTLIER_FRAMES = 3
 NOISY_FILL_BLUR_SECONDS = 0.06
 
 
@@ -60,12 +61,12 @@ def fill_long_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def fill_short_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with short gaps and brief outliers refilled by a spline, where the samples around them are exact."""
-    brief_outliers = survey.outliers & (run_lengths(survey.outliers) <= LONGEST_SHORT_GAP_FRAMES)
+    brief_outliers = survey.outliers & (run_lengths(survey.outliers) <= LONGEST_REFILLED_OUTLIER_FRAMES)
     gaps = (survey.unknown | brief_outliers) & ~_smoothed_samples(survey) & ~_long_gaps(survey)
     if not gaps.any():
         return survey
     curves = survey.curves.copy()
-    curves.displace(gaps, (yield from short_gaps.corrections(curves, gaps[..., None].repeat(3, axis=2))))
+    curves.displace(gaps, (yield from short_gaps.filling_corrections(curves, gaps[..., None].repeat(3, axis=2))))
     return replace(survey, curves=curves)
 
 
@@ -83,5 +84,5 @@ def _smoothed_samples(survey: Survey) -> Array:
 
 def _long_gaps(survey: Survey) -> Array:
     """(frames, curves): True for the unknown samples of gaps that a spline would not bridge well."""
-    longest_short = survey.curves.frames_in(long_gaps.SHORTEST_LONG_GAP, least=LONGEST_SHORT_GAP_FRAMES)
+    longest_short = survey.curves.frames_in(long_gaps.LONGEST_SHORT_GAP_SECONDS, least=ALWAYS_SHORT_GAP_FRAMES)
     return run_lengths(survey.unknown) > longest_short

@@ -30,6 +30,6 @@ def test_a_short_gap_takes_the_jolts_that_other_curves_share(rng):
     truth = rng.normal(size=(300, 1, 3)).cumsum(axis=0) / 100 + rng.normal(0, 1e-5, (300, 8, 3))
     unknown, seen = np.zeros(truth.shape, bool), truth.copy()
     unknown[100:103, 2], seen[100:103, 2] = True, 0
-    change = finish(short_gaps.corrections(position_curves(seen, np.full(8, -1), 30), unknown))
+    change = finish(short_gaps.filling_corrections(position_curves(seen, np.full(8, -1), 30), unknown))
     assert not change[~unknown].any()
     assert np.abs(seen + change - truth).max() < 2e-3
