@@ -8,7 +8,7 @@ import pytest
 
 from mocap_recovery.core import RecoveryError, recover_motion
 from mocap_recovery.core.maths.arrays import unit
-from mocap_recovery.core.methods import latent
+from mocap_recovery.core.methods import latent_fit
 from mocap_recovery.core.models.priors import autoencoder, autoencoder_training, ksvd, prior, training
 from mocap_recovery.core.steps import finish
 from support import LEFT_LEG, assert_advances, millimetres, renamed, spoiled, walk, without_leg
@@ -69,8 +69,8 @@ def test_gradients_match_finite_differences():
         figure.lengths,
         replace(prior.load_prior(), network=weights),
     )
-    numeric = slope(lambda: latent.objective(code, *rest)[0], code, direction)
-    assert (latent.objective(code, *rest)[1] * direction).sum() == pytest.approx(numeric, rel=1e-4)
+    numeric = slope(lambda: latent_fit.objective(code, *rest)[0], code, direction)
+    assert (latent_fit.objective(code, *rest)[1] * direction).sum() == pytest.approx(numeric, rel=1e-4)
 
 
 def test_training_on_another_skeleton_with_incomplete_takes(tmp_path):
