@@ -131,7 +131,7 @@ def plant_spikes():
     for word, place in (("Arm", 0.3), ("Leg", 0.7)):
         bone = max(rig().pose.bones, key=lambda bone: (word.lower() in bone.name.lower(), -len(bone.name)))
         path = bone.path_from_id("rotation_quaternion" if bone.rotation_mode == "QUATERNION" else "rotation_euler")
-        curve = actions.curves_by_id(*takes.source_and_slot(rig()))[path, 1]
+        curve = actions.fcurves_by_id(*takes.source_and_slot(rig()))[path, 1]
         key = curve.keyframe_points[int(place * len(curve.keyframe_points))]
         key.co_ui.y += 0.6 if bone.rotation_mode == "QUATERNION" else 1.2
         found.append((bone.name, key.co.x))
@@ -163,10 +163,10 @@ def check_setting_up():
 
 def check_compare(bone, frame):
     """Clean, and go through Compare: both layouts, Before and After, trails and following."""
-    source, objects, own = actions.active(rig()), len(bpy.data.objects), (7, 9)
+    source, objects, own = actions.active_action(rig()), len(bpy.data.objects), (7, 9)
     scene().use_preview_range, (scene().frame_preview_start, scene().frame_preview_end) = True, own
     yield from click_and_wait(CLEAN)
-    assert actions.active(rig()) == state().result and state().source == source
+    assert actions.active_action(rig()) == state().result and state().source == source
     yield from desk.click_sidebar(COMPARE)
     yield from desk.wait_until(is_playing)
     assert abs(scene().frame_preview_end - source.frame_range[1]) < 1 and len(bpy.data.objects) == objects
@@ -182,7 +182,7 @@ def check_compare(bone, frame):
     at_the_end = yield from screenshot_at(scene().frame_preview_end - 1, "04 followed to the end")
     assert is_in_view(bone) and count_pixels(at_the_end, drawing.BEFORE_COLOUR, "DOPESHEET_EDITOR") > 5
     yield from desk.click_sidebar(LAYOUT, RIGHT)
-    actions.select_only(rig(), bone)
+    actions.select_only_bone(rig(), bone)
     yield from desk.click_sidebar(VERSION, TRAILS)
     yield from screenshot_at(frame, "05 ghost and trails")
     yield from desk.click_sidebar(VERSION, LAST)
@@ -227,7 +227,7 @@ def check_marks_and_fix_here(bone, frame):
     """Add a mark, use Fix Here from the context menu, and see the source's curves in the Graph Editor."""
     with desk.in_viewport():
         bpy.ops.object.mode_set(mode="POSE")
-    actions.select_only(rig(), bone)
+    actions.select_only_bone(rig(), bone)
     scene().frame_set(int(frame) + 5)
     yield from desk.click_sidebar(MARKS)
     yield from desk.click_sidebar(MARK, 0.55)
@@ -305,7 +305,7 @@ def check_ending_trials():
         rig().hide_select = False
         assert bpy.context.view_layer.objects.active.parent == mesh.parent
     yield from click_and_wait(KEEP, RIGHT)
-    assert actions.active(rig()).name == source
+    assert actions.active_action(rig()).name == source
 
     yield from desk.click_sidebar(ALL_ACTIONS)
     yield from click_and_wait(CLEAN_ALL)
@@ -323,15 +323,15 @@ def check_ending_trials():
         yield from desk.press_keys("ctrl+z")
         if kept not in bpy.data.actions and not state().source and not state().marks:
             break
-    assert actions.active(rig()).name == source
+    assert actions.active_action(rig()).name == source
     yield from desk.press_keys("alt+a")  # the selection's outline is orange too
     assert count_pixels(desk.screenshot("12 undone"), drawing.BEFORE_COLOUR) < 100, "the ghost outlived the undo"
 
 
 def check_overridden_strip():
     """Clean a library override whose action is in an NLA strip, and save and reopen it in mid-trial."""
-    rig().animation_data.nla_tracks.new().strips.new("Strip", 100, actions.active(rig()))
-    start, name = actions.active(rig()).frame_range[0], rig().name
+    rig().animation_data.nla_tracks.new().strips.new("Strip", 100, actions.active_action(rig()))
+    start, name = actions.active_action(rig()).frame_range[0], rig().name
     rig().animation_data.action = None
     bpy.data.libraries.write(library := str(desk.FOLDER / "library.blend"), {rig()})
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
@@ -353,7 +353,7 @@ def check_overridden_strip():
     assert scene().frame_preview_start <= in_the_scene <= scene().frame_preview_end
     yield from screenshot_at(in_the_scene, "13 an overridden strip")
     yield from click_and_wait(KEEP, LEFT)
-    assert not takes.playing_action(rig()).library and not actions.active(rig())
+    assert not takes.playing_action(rig()).library and not actions.active_action(rig())
     yield from desk.click_sidebar(FAULTS)
 
 
@@ -362,7 +362,7 @@ def check_live_update():
 
     def values():
         return np.array(
-            [key.co.y for curve in actions.curves(state().result, state().slot) for key in curve.keyframe_points]
+            [key.co.y for curve in actions.fcurves(state().result, state().slot) for key in curve.keyframe_points]
         )
 
     bpy.data.batch_remove(list(bpy.data.actions))
@@ -394,17 +394,17 @@ def check_reduce_keys():
     """Reduce the keys straight after a Clean, and revert to that Clean."""
 
     def keys():
-        return sum(len(curve.keyframe_points) for curve in actions.curves(actions.active(rig()), state().slot))
+        return sum(len(curve.keyframe_points) for curve in actions.fcurves(actions.active_action(rig()), state().slot))
 
     yield from click_and_wait(CLEAN)
-    cleaned, given = actions.active(rig()).name, keys()
+    cleaned, given = actions.active_action(rig()).name, keys()
     yield from click_and_wait(REDUCE, LEFT)
     assert keys() < given / 2 and "% fewer keys" in state().summary
     yield from desk.click_sidebar(COMPARE)
     yield 1
     desk.screenshot("13 reduced")
     yield from click_and_wait(KEEP, RIGHT)
-    assert actions.active(rig()).name == cleaned and keys() == given
+    assert actions.active_action(rig()).name == cleaned and keys() == given
 
 
 def check_camera():
@@ -447,7 +447,7 @@ def check_face():
     yield from desk.click_sidebar(LAYOUT, RIGHT)
     yield from screenshot_at(40, "16 its ghost")
     yield from click_and_wait(KEEP, LEFT)
-    assert not trial_state(head).is_open and actions.active(head.data.shape_keys).use_fake_user
+    assert not trial_state(head).is_open and actions.active_action(head.data.shape_keys).use_fake_user
 
 
 def script():
