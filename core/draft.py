@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, Self
+from typing import Any, Generic, Self
 
 from .clips import mixing
 from .clips.motion import Clip
@@ -48,14 +48,16 @@ class Draft(Generic[Clip]):
             needs_keys = needs_keys | self.needs_keys
         return replace(self.with_clip(clip), needs_keys=needs_keys)
 
+    def with_report(self, **fields: Any) -> Self:
+        """The draft with these fields of its report replaced."""
+        return replace(self, report=replace(self.report, **fields))
+
     def reporting(
         self, *, faults: Sequence[Fault] = (), notes: Sequence[str] = (), contacts: Sequence[Contact] = ()
     ) -> Self:
         """The draft with these added to its report."""
-        report = replace(
-            self.report,
+        return self.with_report(
             faults=[*self.report.faults, *faults],
             notes=[*self.report.notes, *notes],
             contacts=[*self.report.contacts, *contacts],
         )
-        return replace(self, report=report)

@@ -32,8 +32,7 @@ def restore_dead_frames(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     before, after = job.dead_frames
     if not before + after:
         return draft
-    report = replace(
-        draft.report,
+    draft = draft.with_report(
         faults=[replace(fault, start=fault.start + before, end=fault.end + before) for fault in draft.report.faults],
         contacts=[replace(held, start=held.start + before, end=held.end + before) for held in draft.report.contacts],
     )
@@ -41,7 +40,6 @@ def restore_dead_frames(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
         draft,
         clip=draft.clip.take(np.pad(np.arange(len(draft.clip)), (before, after), mode="edge")),
         needs_keys=None if draft.needs_keys is None else np.pad(draft.needs_keys, [(before, after), (0, 0)]),
-        report=report,
     )
 
 

@@ -1,7 +1,5 @@
 """The stages that tell the user what changed, and what was left as it was."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .clips import mixing
@@ -24,7 +22,7 @@ def note_what_stays(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     never_seen = [job.whole.names[bone] for bone in np.flatnonzero(draft.clip.missing.any(axis=0))]
     if never_seen:
         notes.append(f"Never seen, so not rebuilt: {short_list(never_seen)}")
-    return replace(draft, report=replace(draft.report, notes=[*notes, *draft.report.notes]))
+    return draft.with_report(notes=[*notes, *draft.report.notes])
 
 
 def result_of(draft: Draft[Clip], job: Job[Clip]) -> Result[Clip]:

@@ -34,7 +34,7 @@ class Track:
     """The curves of one bone's rotation, location or scale, one for each component."""
 
     bone: int
-    kind: int  # ROTATION, LOCATION, or any other number for scale
+    kind: int  # ROTATION, LOCATION or SCALE
     times: Array  # at which any of the curves has a key
     keys: int  # how many all its curves have together, with each component's counted
     at: Callable[[Array], Array]  # evaluates the curves: from sorted times to values (times, components)

@@ -33,12 +33,11 @@ def concluded(
     names = [mended.names[bone] for bone in survey.bones]
     findings = grouping.grouped(survey)
     faults = yield from _faults(survey, findings, names, impacts)
-    draft = draft.with_clip(mended).reporting(faults=faults)
+    draft = draft.with_clip(mended).reporting(faults=faults).with_report(jitter=_jitter(survey, names))
     return replace(
         draft,
         is_noisy=bool(survey.noise.any()),
         lost_limbs=grouping.lost_limbs(survey, findings, holds_pose, len(mended.names)),
-        report=replace(draft.report, jitter=_jitter(survey, names)),
     )
 
 

@@ -66,4 +66,4 @@ def to_draft(survey: RigSurvey) -> Steps[Draft[Motion]]:
 
 def found_still(draft: Draft[Motion]) -> Draft[Motion]:
     """The draft of a rig that never moves, as a survey would leave it: measured, and without jitter."""
-    return replace(draft, is_noisy=False, report=replace(draft.report, jitter={}))
+    return replace(draft, is_noisy=False).with_report(jitter={})

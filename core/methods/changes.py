@@ -1,7 +1,5 @@
 """Listing whatever a method changed as faults, so that each change can be seen and taken back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..clips import mixing
@@ -58,8 +56,7 @@ def list_changes(before: Draft[Clip], after: Draft[Clip]) -> Steps[Draft[Clip]]:
             if kind == JITTER:
                 jitter.setdefault(name, float(np.sqrt((shown**2).mean() / 3)))
         yield (bone + 1) / len(source.names)
-    report = replace(after.report, jitter=jitter or after.report.jitter)
-    return replace(after, report=report).reporting(faults=faults)
+    return after.with_report(jitter=jitter or after.report.jitter).reporting(faults=faults)
 
 
 def _changes_by_kind(sizes: Array, turned: Array, unlisted: Array, missing: Array) -> list[tuple[str, Array]]:

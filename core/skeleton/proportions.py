@@ -79,7 +79,7 @@ def measure_sample(sample: PosedSample) -> Proportions:
     motion, positions, parents = sample.motion, sample.points.positions, sample.points.parents
     bones = len(motion.names)
     below = tree.descendants(parents)[:bones]
-    carriers = _carriers(motion.parents, below)
+    carriers = (motion.parents < 0) | (below.mean(axis=1) > CARRIED_SHARE)
 
     lengths = median(norm(positions - positions[:, parents])) * (parents >= 0)
     travels = carriers & motion.translations.any(axis=(0, 2))
@@ -93,17 +93,6 @@ def measure_sample(sample: PosedSample) -> Proportions:
     parent_scales = np.where(motion.parents < 0, 1.0, world_scales[motion.parents])
     units = np.maximum(parent_scales, 1e-12) / size
     return Proportions(size, reach=levers.mean(axis=1), extent=levers.max(axis=1), units=units, carriers=carriers)
-
-
-def carriers_of(motion: Motion) -> Array:
-    """(bones,): True for the bones that carry the body: the roots, and those that have most of it below them."""
-    below = tree.descendants(kinematics.point_parents(motion.skeleton))[: len(motion.names)]
-    return _carriers(motion.parents, below)
-
-
-def _carriers(parents: Array, below: Array) -> Array:
-    """(bones,): True for the bones that carry the body, given which points lie `below` each (bones, points)."""
-    return (parents < 0) | (below.mean(axis=1) > CARRIED_SHARE)
 
 
 def measure_points(points: Points) -> Proportions:

@@ -40,8 +40,7 @@ def fit_joints(survey: PointSurvey) -> Steps[PointSurvey]:
     )
     error, figures = yield from progress.run("fit", fitting.fit_take(problem, settings))
     positions -= error / METRES_PER_CURVE_UNIT
-    draft = replace(draft, report=replace(draft.report, figures=figures))
-    return replace(survey, curves=curves, noise=known.overall_noise, draft=draft)
+    return replace(survey, curves=curves, noise=known.overall_noise, draft=draft.with_report(figures=figures))
 
 
 def _believable_lengths(lengths: Array, known: Evidence) -> Array:

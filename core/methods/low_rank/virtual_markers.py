@@ -63,8 +63,7 @@ def fit_rig(survey: RigSurvey) -> Steps[RigSurvey]:
     curves.values[:, translating, 1:] -= location_error / METRES_PER_CURVE_UNIT
     moved = first_error.any(axis=-1) | second_error.any(axis=-1)
     yield from progress.run("turn", _turn_to_markers(curves, layout, first, second, moved))
-    draft = replace(draft, report=replace(draft.report, figures=figures))
-    return replace(survey, curves=curves, noise=known.overall_noise, draft=draft)
+    return replace(survey, curves=curves, noise=known.overall_noise, draft=draft.with_report(figures=figures))
 
 
 def _marker_layout(turns: Array) -> _MarkerLayout:
