@@ -64,7 +64,8 @@ def recover_motion(
     # Faults and notes know a bone by its name.
     named = replace(motion, skeleton=replace(motion.skeleton, names=unique_names(motion.names)))
     result = finish(recover(named, Settings(method=method, **settings), hints))
-    return replace(result, clip=replace(result.clip, skeleton=motion.skeleton))
+    proposed = None if result.proposed is None else replace(result.proposed, skeleton=motion.skeleton)
+    return replace(result, clip=replace(result.clip, skeleton=motion.skeleton), proposed=proposed)
 
 
 def _mask(mask: ArrayLike | None) -> Array | None:

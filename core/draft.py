@@ -2,14 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Self
+from typing import Any, Generic, NamedTuple, Self
 
 from .clips import mixing
+from .clips.corrections import Correction
 from .clips.motion import Clip
 from .job import Contact, Fault
 from .maths.arrays import Array
 from .settings import Settings
 from .skeleton.character import Character
+
+
+class Remaining(NamedTuple):
+    """A fault that is left as it is, with its repair if one is known."""
+
+    fault: Fault
+    correction: Correction | None = None
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Report:
     notes: Sequence[str] = ()
     figures: Mapping[str, float] = field(default_factory=dict)
     contacts: Sequence[Contact] = ()
+    remaining: Sequence[Remaining] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +62,17 @@ class Draft(Generic[Clip]):
         return replace(self, report=replace(self.report, **fields))
 
     def reporting(
-        self, *, faults: Sequence[Fault] = (), notes: Sequence[str] = (), contacts: Sequence[Contact] = ()
+        self,
+        *,
+        faults: Sequence[Fault] = (),
+        notes: Sequence[str] = (),
+        contacts: Sequence[Contact] = (),
+        remaining: Sequence[Remaining] = (),
     ) -> Self:
         """The draft with these added to its report."""
         return self.with_report(
             faults=[*self.report.faults, *faults],
             notes=[*self.report.notes, *notes],
             contacts=[*self.report.contacts, *contacts],
+            remaining=[*self.report.remaining, *remaining],
         )

@@ -23,8 +23,14 @@ FAULT_NAMES = {
     "swap": "left-right swap",
     "limit": "impossible bend",
     "collision": "collision",
+    "cut": "cut",
+    "drift": "drift",
+    "identity": "identity swap",
+    "stretch": "stretched bone",
+    "slip": "foot slip",
     JITTER: "jitter",
 }
+GUESSED_KINDS = ("missing", "dropout")  # nothing was measured there, so whatever fills them is a guess
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,7 @@ class Fault:
     channel: str = "rotation"  # or "location"
     impact: float = 0.0  # how far, and for how long, it displaced the body; for ranking only
     others: tuple[str, ...] = ()  # bones that were mended along with `bone`, and make no sense without it
+    has_repair: bool = True  # False for one of `Result.remaining` that can only be pointed out
 
     def where(self, names: Sequence[str]) -> tuple[slice, slice | list[int]]:
         """The index of the fault's samples in an array of (frames, bones), whose bones have these `names`."""
@@ -128,6 +135,8 @@ class Result(Generic[Clip]):
     changed: Array | None = None  # (frames, bones): differs from the source
     rebuilt: Array | None = None  # (frames, bones): needs keys even where the source had none
     contacts: Sequence[Contact] = ()  # those that were locked
+    remaining: Sequence[Fault] = ()  # left as they were, worst first: what is doubtful, and what is still wrong
+    proposed: Clip | None = None  # `clip` with the repairs of `remaining` made too; None if none of them has one
 
     @property
     def motion(self) -> Motion:
@@ -142,10 +151,15 @@ class Result(Generic[Clip]):
         return kinematics.points_of(self.clip).positions
 
     def summary(self, verb: str = "mended", noun: str = "") -> str:
-        """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found".
+        """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found; 1 pop left to check".
 
         `verb` says what became of the faults, and `noun` what they are on: by default "bone", or "channel".
         """
+        left = fault_tally(Counter(fault.kind for fault in self.remaining), set(), "left to check", noun)
+        done = self._what_was_done(verb, noun)
+        return f"{done}; {left}" if left else done
+
+    def _what_was_done(self, verb: str, noun: str) -> str:
         if not noun:
             noun = "channel" if self.clip.non_skeletal else "bone"
         if self.jitter is None and not self.faults:
@@ -156,7 +170,7 @@ class Result(Generic[Clip]):
         faults = [fault for fault in self.faults if fault.kind != JITTER]
         kinds = Counter(fault.kind for fault in faults)
         bones = {fault.bone for fault in faults}
-        text = fault_tally(kinds, bones, verb, noun) or "No faults found"
+        text = fault_tally(kinds, bones, verb, noun) or ("No clear faults" if self.remaining else "No faults found")
         if self.jitter is None:
             return text
         if not self.jitter:

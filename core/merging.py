@@ -1,15 +1,18 @@
 """The stages that put a repair back into the clip that it came from."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from .clips import kinematics, loops, mixing
 from .clips.motion import Clip, Motion
-from .draft import Draft
-from .job import Job
+from .draft import Draft, Remaining
+from .job import Contact, Fault, Job
 from .maths.arrays import Array
 from .steps import Steps
+
+Stretch = TypeVar("Stretch", Fault, Contact)
 
 
 def restore_protected(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
@@ -33,14 +36,22 @@ def restore_dead_frames(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     if not before + after:
         return draft
     draft = draft.with_report(
-        faults=[replace(fault, start=fault.start + before, end=fault.end + before) for fault in draft.report.faults],
-        contacts=[replace(held, start=held.start + before, end=held.end + before) for held in draft.report.contacts],
+        faults=[_later(fault, before) for fault in draft.report.faults],
+        contacts=[_later(contact, before) for contact in draft.report.contacts],
+        remaining=[
+            Remaining(_later(fault, before), correction and replace(correction, start=correction.start + before))
+            for fault, correction in draft.report.remaining
+        ],
     )
     return replace(
         draft,
         clip=draft.clip.take(np.pad(np.arange(len(draft.clip)), (before, after), mode="edge")),
         needs_keys=None if draft.needs_keys is None else np.pad(draft.needs_keys, [(before, after), (0, 0)]),
     )
+
+
+def _later(stretch: Stretch, frames: int) -> Stretch:
+    return replace(stretch, start=stretch.start + frames, end=stretch.end + frames)
 
 
 def merge_with_source(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:

@@ -1,13 +1,17 @@
 """The stages that tell the user what changed, and what was left as it was."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from .clips import mixing
+from .clips import corrections, mixing
 from .clips.motion import Clip
 from .draft import Draft
 from .job import Fault, Job, Result
 from .maths.arrays import Array
 from .phrases import counted, short_list
+from .steps import Steps
 
 
 def note_what_stays(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
@@ -25,27 +29,50 @@ def note_what_stays(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     return draft.with_report(notes=[*notes, *draft.report.notes])
 
 
-def result_of(draft: Draft[Clip], job: Job[Clip]) -> Result[Clip]:
+def result_of(draft: Draft[Clip], job: Job[Clip]) -> Steps[Result[Clip]]:
     """The finished `Result`. It lists only the faults whose samples really changed, worst first."""
     changed = mixing.changed_samples(job.whole, draft.clip)
     needs_keys = job.bad | job.whole.missing
     if draft.needs_keys is not None:
         needs_keys |= draft.needs_keys
     report = draft.report
-    worst_first = sorted(report.faults, key=lambda fault: -fault.impact)
+    proposed, remaining = yield from _what_remains(draft, job)
     return Result(
         clip=draft.clip,
-        faults=_with_a_change(worst_first, changed, job.whole.names),
+        faults=_worst_first(_with_a_change(report.faults, changed, job.whole.names)),
         jitter=report.jitter,
         notes=report.notes,
         figures=report.figures,
         changed=changed,
         rebuilt=needs_keys & changed,
         contacts=report.contacts,
+        remaining=_worst_first(remaining),
+        proposed=proposed,
     )
 
 
-def _with_a_change(faults: list[Fault], changed: Array, names: tuple[str, ...]) -> list[Fault]:
+def _what_remains(draft: Draft[Clip], job: Job[Clip]) -> Steps[tuple[Clip | None, list[Fault]]]:
+    """The draft's clip with every known repair of the remaining faults made, if there is any; and those faults.
+
+    A doubt about samples that the user has protected is settled, and is not listed.
+    """
+    entries = draft.report.remaining
+    pointed_out = [replace(fault, has_repair=False) for fault, correction in entries if correction is None]
+    doubts = [(fault, correction) for fault, correction in entries if correction is not None]
+    if not doubts:
+        return None, pointed_out
+    all_made = corrections.corrected(draft.clip, [correction for _, correction in doubts])
+    proposed = yield from mixing.mix(draft.clip, all_made, job.free)
+    changed = mixing.changed_samples(draft.clip, proposed)
+    doubtful = _with_a_change([fault for fault, _ in doubts], changed, job.whole.names)
+    return proposed if doubtful else None, pointed_out + doubtful
+
+
+def _worst_first(faults: Sequence[Fault]) -> list[Fault]:
+    return sorted(faults, key=lambda fault: -fault.impact)
+
+
+def _with_a_change(faults: Sequence[Fault], changed: Array, names: tuple[str, ...]) -> list[Fault]:
     """Those of the faults that cover a sample marked in `changed` (frames, bones)."""
     bones = {name: bone for bone, name in enumerate(names)}
     # A look at the first frame nearly always settles it, which saves time on many thousands of faults.

@@ -20,6 +20,11 @@ FAULT_COLOURS = {
     "swap": "#332288",
     "limit": "#882255",
     "collision": "#999933",
+    "cut": "#44aa99",
+    "drift": "#aa4499",
+    "identity": "#117733",
+    "stretch": "#88ccee",
+    "slip": "#ddcc77",
 }
 JITTER_ROW_COLOUR = "#d6e9f8"
 PLAIN_ROW_COLOUR = "#f3f5f7"

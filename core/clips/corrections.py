@@ -1,0 +1,58 @@
+"""A change to part of a clip, kept apart from it, so that it can be made later on top of other changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..maths import rotations
+from ..maths.arrays import Array
+from . import mixing
+from .motion import Clip, Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """What some bones gain over a stretch of frames."""
+
+    start: int
+    bones: Array  # (bones,): their indices in the clip
+    turns: Array | None  # (frames, bones, 4): quaternions in each bone's own frame; None for bare joints
+    shifts: Array  # (frames, bones, 3): added to the translations, or to the positions of bare joints
+
+    @classmethod
+    def between(cls, old: Clip, new: Clip, start: int) -> Self:
+        """The correction that makes `new` of `old`, which both hold only the frames from `start`. Gaps gain nothing."""
+        bones = np.flatnonzero(mixing.changed_samples(old, new).any(axis=0))
+        shifts = np.nan_to_num(new.locations[:, bones] - old.locations[:, bones])
+        if not isinstance(old, Motion):
+            return cls(start, bones, None, shifts)
+        before, after = old.poses[:, bones], new.poses[:, bones]
+        is_turned = mixing.differs(before, after) & ~np.isnan(before[..., 0])
+        turns = np.where(is_turned[..., None], rotations.between(before, after), rotations.IDENTITY)
+        return cls(start, bones, turns, shifts)
+
+    @property
+    def frames(self) -> slice:
+        return slice(self.start, self.start + len(self.shifts))
+
+
+def corrected(clip: Clip, corrections: Sequence[Correction]) -> Clip:
+    """The clip with all the corrections made. Where two overlap on a bone, the later one stands."""
+    locations = np.copy(clip.locations)
+    for correction in corrections:
+        samples = correction.frames, correction.bones
+        is_shifted = correction.shifts.any(axis=-1, keepdims=True)
+        locations[samples] = np.where(is_shifted, clip.locations[samples] + correction.shifts, locations[samples])
+    result = clip.with_locations(locations)
+    if not isinstance(result, Motion):
+        return result
+    turned = np.copy(result.rotations)
+    for correction in corrections:
+        if correction.turns is not None:
+            samples = correction.frames, correction.bones
+            is_turned = correction.turns[..., 1:].any(axis=-1, keepdims=True)
+            new = rotations.multiply(result.rotations[samples], correction.turns)
+            turned[samples] = np.where(is_turned, new, turned[samples])
+    return replace(result, rotations=turned)
