@@ -1,4 +1,4 @@
-"""Trains the fault network of `auto`: python -m training DATA [--steps N] [--seed N] [--output FILE]"""
+"""Trains the fault network of `auto`: python -m training DATA [--steps N] [--seed N] [--start FILE] [--output FILE]"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from mocap_recovery.core.models import fault_features, fault_network
-from mocap_recovery.core.models.runtime import weight_key
+from mocap_recovery.core.models.runtime import load_weights, weight_key
 
 from . import arguments
 from .chance import Chance
@@ -45,17 +45,24 @@ def main() -> None:
     chance = Chance(np.random.default_rng(args.seed))
     sources = load_sources(args.data)
     validation = _validation_batches(sources.select_people(held_out=True), chance)
-    _train(sources.select_people(held_out=False), validation, args.steps, args.output, chance)
+    runtime = TorchRuntime.from_arrays(load_weights(args.start)) if args.start else _initial_runtime(validation[0])
+    _train(runtime, sources.select_people(held_out=False), validation, args.steps, args.output, chance)
 
 
-def _train(sources: ExampleSources, validation: Sequence[CurveBatch], steps: int, output: Path, chance: Chance) -> None:
-    """Train a new network. At each checkpoint, print its loss on the `validation` batches and write it to `output`."""
+def _train(
+    runtime: TorchRuntime,
+    sources: ExampleSources,
+    validation: Sequence[CurveBatch],
+    steps: int,
+    output: Path,
+    chance: Chance,
+) -> None:
+    """Train the runtime's weights. At each checkpoint, print their loss on `validation` and write them to `output`."""
     pools = [
         _pool(sources, frames, int(POOLED_SAMPLES * share / frames), chance) for frames, share in LENGTH_SHARES.items()
     ]
     lengths = list(LENGTH_SHARES)
     shares = np.array(list(LENGTH_SHARES.values()))
-    runtime = _initial_runtime(validation[0])
     network = fault_network.FaultNetwork(runtime)
     optimisers = _optimisers(runtime)
     schedules = [

@@ -9,7 +9,7 @@ OUTPUT_FOLDER = Path("core/models/weights")  # of the source tree, in whose root
 
 
 def parse_arguments(module: str, description: str, steps: int, file_name: str) -> argparse.Namespace:
-    """Read `data`, `steps`, `seed` and `output` from the command line, and exit if the data lacks a folder.
+    """Read `data`, `steps`, `seed`, `start` and `output` from the command line. Exits if the data lacks a folder.
 
     `steps` and the weights' `file_name` are the defaults.
     """
@@ -17,6 +17,7 @@ def parse_arguments(module: str, description: str, steps: int, file_name: str) -
     parser.add_argument("data", type=Path, help="the folder that holds cmu, more_training and paired")
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")
     parser.add_argument("--output", type=Path, default=OUTPUT_FOLDER / file_name)
     args = parser.parse_args()
     absent = [folder for folder in (*motions.CAPTURE_FOLDERS, "paired") if not (args.data / folder).is_dir()]

@@ -1,5 +1,7 @@
 """Trains the contact network: python -m training.contacts DATA [--steps N] [--seed N] [--output FILE]"""
 
+from pathlib import Path
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -7,6 +9,7 @@ from torch.nn import functional
 
 from benchmarks import paired
 from mocap_recovery.core.models import contact_network
+from mocap_recovery.core.models.runtime import load_weights
 
 from . import arguments
 from .contact_examples import FEATURE_COLUMNS, LABEL_COLUMN, WEIGHT_COLUMN, ContactTake, example_rows, load_takes
@@ -27,16 +30,20 @@ def main() -> None:
     )
     rng = np.random.default_rng(args.seed)
     sources = {source: list(load_takes(args.data, source, rng)) for source in SOURCE_SHARES}
-    train(sources, args.steps, rng).save(args.output)
+    train(sources, args.steps, rng, args.start).save(args.output)
 
 
-def train(sources: dict[str, list[ContactTake]], steps: int, rng: np.random.Generator) -> TorchRuntime:
-    """Train a new network on each source's takes, print its accuracy on the people held out, and return its runtime."""
+def train(
+    sources: dict[str, list[ContactTake]], steps: int, rng: np.random.Generator, start: Path | None = None
+) -> TorchRuntime:
+    """Train a network, new or from `start`, print its accuracy on the people held out, and return its runtime."""
     torch.manual_seed(int(rng.integers(2**31)))
     torch.set_num_threads(1)  # so that a seed repeats exactly
     tables = {source: _example_table(takes, rng, held_out=False) for source, takes in sources.items()}
     feature_count = tables["clean"][:, FEATURE_COLUMNS].shape[1]
     runtime = TorchRuntime.with_random_weights(contact_network.layer_shapes(feature_count))
+    if start:
+        runtime = TorchRuntime.from_arrays(load_weights(start))
     optimiser = torch.optim.AdamW(runtime.weights.values(), LEARNING_RATE, weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps)
     for _ in range(steps):

@@ -158,6 +158,27 @@ def body_glitches(shape: Shape, fps: float, chance: Chance) -> Array:
     return errors
 
 
+def bursts(shape: Shape, fps: float, chance: Chance) -> Array:
+    """Runs of frames in which one curve has heavy noise, as when a limb is half hidden. The motion under it is true."""
+    is_hit = dropout_mask(shape, 2 * fps, chance)[..., None]
+    return chance.rng.normal(size=(*shape, 3)) * is_hit * chance.log_uniform(0.05, 0.45)
+
+
+def motion_blur(truth: Curves, chance: Chance) -> Array:
+    """Heavy noise on the quickest curves for as long as they move quickly, as when a hand smears in the picture."""
+    speeds = gaussian_filter1d(norm(_velocities(truth)), truth.fps * chance.log_uniform(0.03, 0.15), axis=0)
+    is_quick = speeds > speeds.max() * chance.rng.uniform(0.25, 0.7)
+    return chance.rng.normal(size=(*speeds.shape, 3)) * is_quick[..., None] * chance.log_uniform(0.08, 0.5)
+
+
+def drifts(shape: Shape, fps: float, chance: Chance) -> Array:
+    """Errors on a few curves that creep up and snap back, as an inertial sensor's do when it is corrected."""
+    frames, curves = shape
+    cycles = np.arange(frames)[:, None] / (fps * chance.log_uniform(1.5, 8)) + chance.rng.random(curves)
+    sizes = (chance.rng.random(curves) < chance.pick(0.1, 2 / curves)) * chance.log_uniform(0.2, 1)
+    return (cycles % 1 * sizes)[..., None] * chance.directions(curves)
+
+
 def mixed_faults(shape: Shape, fps: float, chance: Chance) -> Array:
     """The sum of one or two kinds of fault, from spikes, short offsets and glitches of the whole body."""
     kinds = chance.pick(

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from mocap_recovery.core import Motion
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array, smoothstep, unit
+from mocap_recovery.core.maths.arrays import Array, dot, smoothstep, unit
 
 from .chance import Chance
 
@@ -55,9 +55,9 @@ def _draw_stroke(frames: int, fps: float, chance: Chance) -> Array:
     return np.stack([out - back, swerve]).T @ axes * angle
 
 
-def _draw_wave(frames: int, fps: float, chance: Chance) -> Array:
+def _draw_wave(frames: int, fps: float, chance: Chance, max_hertz: float = 7) -> Array:
     """Rotation vectors (frames, 3) of a wave, a clap or a shake: some cycles whose frequency and size drift."""
-    hertz = min(chance.log_uniform(1.3, 7), fps / 4.5)
+    hertz = min(chance.log_uniform(1.3, max_hertz), fps / 4.5)
     drifts = gaussian_filter1d(chance.rng.normal(size=(frames, 2)), fps / 3, axis=0) * np.sqrt(fps)
     frequency_drift, size_drift = drifts.T
     phase = 2 * np.pi * (np.cumsum(hertz * np.exp(frequency_drift / 6)) / fps + chance.rng.random())
@@ -92,6 +92,13 @@ def with_spins(motion: Motion, chance: Chance) -> Motion:
     return replace(motion, rotations=quaternions)
 
 
+def with_bounce(motion: Motion, chance: Chance) -> Motion:
+    """The motion with its root bobbing and swaying to a beat, as in a dance, a jog on the spot or a ride."""
+    translations = motion.translations.copy()
+    translations[:, 0] += _draw_wave(len(motion), motion.fps, chance, max_hertz=4) * chance.log_uniform(0.4, 1.5)
+    return replace(motion, translations=translations)
+
+
 def as_idle(motion: Motion, chance: Chance) -> Motion:
     """The motion shrunk towards its first pose, until it is so slight that it could be taken for a tracker's drift."""
     share = chance.log_uniform(0.015, 0.3)
@@ -99,6 +106,17 @@ def as_idle(motion: Motion, chance: Chance) -> Motion:
     quaternions = rotations.slerp(first.rotations, motion.rotations, np.full(motion.rotations.shape[:2], share))
     translations = first.translations + share**1.5 * (motion.translations - first.translations)
     return replace(motion, rotations=quaternions, translations=translations)
+
+
+def with_joint_stops(motion: Motion, chance: Chance) -> Motion:
+    """The motion with some bones turned into hinges that run into a stop and rest there, as retargeting leaves them."""
+    vectors = rotations.to_vector(motion.rotations)
+    axes = unit(vectors.std(axis=0) + 1e-9)
+    angles = dot(vectors, axes)
+    stopped = np.maximum(angles, np.quantile(angles, chance.rng.uniform(0.1, 0.6), axis=0))
+    is_hinge = (chance.rng.random(len(motion.names)) < 0.3) & (motion.parents >= 0)
+    hinged = rotations.from_vector(stopped[..., None] * axes)
+    return replace(motion, rotations=np.where(is_hinge[:, None], hinged, motion.rotations))
 
 
 def as_keyframed(motion: Motion, chance: Chance) -> Motion:

@@ -7,7 +7,7 @@ Inside this module time is the last axis. Vectors are (4, curves, frames), and a
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -49,6 +49,10 @@ class Signal:
     def from_curves(cls, curves: Curves, doubt: Array) -> Self:
         """The signal of `curves` that have no gaps, with a copy of their values."""
         return cls(curves.vectors(), curves.is_rotation, curves.parents, doubt, curves.fps)
+
+    def backwards(self) -> Self:
+        """The signal with time reversed."""
+        return replace(self, values=self.values[::-1], doubt=self.doubt[::-1])
 
     @property
     def rate(self) -> float:

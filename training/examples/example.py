@@ -1,7 +1,7 @@
 """A training example, how its samples are labelled, and the last steps of making one."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -39,6 +39,12 @@ class TrainingExample:
     labels: Array  # (frames, curves, 3), as in `SampleLabels`
     recoverable: Array  # (curves,): False under a long offset, of which only the discontinuities can be known
     scored: Array  # (curves,): worth learning from
+
+    def backwards(self) -> Self:
+        """The example with time reversed."""
+        labels = self.labels[::-1].copy()
+        labels[..., -1] = np.roll(labels[..., -1], -1, axis=0)  # a discontinuity is marked on the sample before it
+        return replace(self, signal=self.signal.backwards(), truth=self.truth[::-1], labels=labels)
 
 
 def finish_example(seen: Curves, truth: Curves, doubt: Array, labels: SampleLabels, chance: Chance) -> TrainingExample:

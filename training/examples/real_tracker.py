@@ -26,7 +26,7 @@ from .example import (
 
 
 def draw_real_example(takes: Sequence[PairedTake], frames: int, chance: Chance) -> TrainingExample:
-    """An excerpt of a paired take: perhaps backwards, faster or resampled, with its errors scaled or faults added."""
+    """An excerpt of a paired take: perhaps faster or resampled, with its errors scaled or faults added."""
     take, times, fps = _draw_excerpt_times(takes, frames, chance)
     positions, errors = _truth_and_errors(take)
     positions = resampling.sample_at(positions, times, cubic=chance.happens(0.4))
@@ -83,8 +83,7 @@ def _draw_excerpt_times(takes: Sequence[PairedTake], frames: int, chance: Chance
     if step * frames >= len(take.truth):  # too short, so draw again
         return _draw_excerpt_times(takes, frames, chance)
     times = chance.rng.integers(len(take.truth) - int(step * frames)) + step * np.arange(frames)
-    direction = chance.pick(1, 1, -1)
-    return take, times[::direction], take.points.fps * upsampling
+    return take, times, take.points.fps * upsampling
 
 
 def _truth_and_errors(take: PairedTake) -> tuple[Array, Array]:

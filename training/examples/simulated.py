@@ -39,9 +39,12 @@ class CurveForm(Enum):
 # Each form with its weight, and below as one list to pick from evenly.
 FORM_WEIGHTS = {CurveForm.ROTATIONS: 11, CurveForm.POINTS: 6, CurveForm.RIG_JOINTS: 3, CurveForm.SCALARS: 1}
 FORM_CHOICES = [form for form, weight in FORM_WEIGHTS.items() for _ in range(weight)]
-COMMON_FPS = (24, 25, 30, 30, 30, 30, 30, 30, 60, 60, 100, 120, 120, 120, 120, 240)  # repeated by how common each is
+COMMON_FPS = (15, 24, 24, 25, 30, 30, 30, 30, 30, 30, 60, 60, 100, 120, 120, 120, 120, 240)  # the commoner, the oftener
 SPIN_CHANCE = 0.1
 IDLE_CHANCE = 0.07
+BOUNCE_CHANCE = 0.2
+JOINT_STOP_CHANCE = 0.1
+BURST_CHANCE = 0.2
 LAG_CHANCE = 0.07  # that a noisy tracker also lags
 SPIN_LAG_CHANCE = 0.5  # that it does so on a spin
 MAX_BORROWING_FPS = 65  # real trackers' errors stand in for noise only below this rate
@@ -71,15 +74,17 @@ def draw_simulated_example(
 
     noise = _draw_noise(scenario, truth, form, takes, chance) if scenario.has_noise else np.zeros((*shape, 3))
     faults = _draw_faults(scenario, shape, chance)
-    long_offsets = damage.long_offsets(shape, chance)
-    has_long_offsets = form is not CurveForm.RIG_JOINTS and chance.happens(0.15)
+    bursts = _draw_bursts(truth, chance)
+    long_offsets = chance.pick(damage.long_offsets(shape, chance), damage.drifts(shape, truth.fps, chance))
+    has_long_offsets = form is not CurveForm.RIG_JOINTS and chance.happens(0.18)
     if has_long_offsets:
         faults = faults + long_offsets
     if form is CurveForm.SCALARS:
         noise = noise * [1, 0, 0]
         faults = faults * [1, 0, 0]
+        bursts = bursts * [1, 0, 0]
 
-    values = displaced(displaced(truth.values, faults, truth.is_rotation), noise, truth.is_rotation)
+    values = displaced(displaced(truth.values, faults, truth.is_rotation), noise + bursts, truth.is_rotation)
     is_noisy = noise.any(axis=(0, 2))
     if is_noisy.all() and chance.happens(0.15):
         values = _with_frozen_frames(values, truth.fps, chance)
@@ -97,7 +102,7 @@ def draw_simulated_example(
         is_faulty = label_outliers(errors)
         labels = SampleLabels(is_faulty, norm(errors).min(axis=0) > 1e-9, label_discontinuities(errors))
     else:
-        is_faulty = norm(faults) > MIN_PLANTED_FAULT
+        is_faulty = (norm(faults) > MIN_PLANTED_FAULT) | bursts.any(axis=-1)
         labels = SampleLabels(is_faulty, is_noisy, label_discontinuities(faults))
 
     doubt = _draw_doubt(is_faulty, truth.fps, chance) if chance.happens(0.12) else np.zeros(is_faulty.shape)
@@ -131,6 +136,10 @@ def _draw_scenario(captures: list[Motion], frames: int, chance: Chance) -> _Scen
         motion = variations.with_gestures(motion, chance)
     if chance.happens(IDLE_CHANCE):
         motion = variations.as_idle(motion, chance)
+    if chance.happens(BOUNCE_CHANCE):
+        motion = variations.with_bounce(motion, chance)
+    if chance.happens(JOINT_STOP_CHANCE):
+        motion = variations.with_joint_stops(motion, chance)
     has_spins = chance.happens(SPIN_CHANCE)
     if has_spins:
         motion = variations.with_spins(motion, chance)
@@ -185,6 +194,14 @@ def _draw_faults(scenario: _Scenario, shape: damage.Shape, chance: Chance) -> Ar
     if is_animated and chance.happens(0.4):
         return damage.spikes(shape, scenario.motion.fps, chance)
     return np.zeros((*shape, 3))
+
+
+def _draw_bursts(truth: Curves, chance: Chance) -> Array:
+    """Brief heavy noise (frames, curves, 3) at random or on quick moves, or zeros. It has no discontinuities."""
+    shape = truth.values.shape[:2]
+    if not chance.happens(BURST_CHANCE):
+        return np.zeros((*shape, 3))
+    return damage.motion_blur(truth, chance) if chance.happens(0.6) else damage.bursts(shape, truth.fps, chance)
 
 
 def _with_frozen_frames(values: Array, fps: float, chance: Chance) -> Array:

@@ -37,7 +37,12 @@ class ExampleSources:
         return type(self)(captures, takes)
 
     def draw_example(self, frames: int, chance: Chance) -> TrainingExample:
-        """One example of so many `frames`: a real tracker's, an imitated fit to video, or simulated damage."""
+        """One example of so many `frames`. Half of them run backwards, since `auto` asks about a take both ways."""
+        example = self._draw_forwards(frames, chance)
+        return example.backwards() if chance.happens(0.5) else example
+
+    def _draw_forwards(self, frames: int, chance: Chance) -> TrainingExample:
+        """A real tracker's example, an imitated fit to video, or simulated damage."""
         trackers = list(TRACKER_SHARES)
         index = chance.weighted_index(np.array([*TRACKER_SHARES.values(), 1 - sum(TRACKER_SHARES.values())]))
         if index < len(trackers):
