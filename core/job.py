@@ -24,7 +24,7 @@ FAULT_NAMES = {
     "limit": "impossible bend",
     "collision": "collision",
     "cut": "cut",
-    "drift": "drift",
+    "snap": "snap",
     "identity": "identity swap",
     "stretch": "stretched bone",
     "slip": "foot slip",

@@ -42,7 +42,7 @@ def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> lis
     """
     vectors = curves.vectors()
     moves = np.diff(vectors, axis=0)
-    trend = _trend(moves)
+    trend = expected_moves(moves)
     surprises = norm(moves - trend)
 
     # A running median sees past the spikes. It is slow, so it is taken only at the few steps that are in question.
@@ -93,7 +93,7 @@ def _measured(
     return found
 
 
-def _trend(moves: Array) -> Array:
+def expected_moves(moves: Array) -> Array:
     """The move expected at each step: the median of the two on each side, which one spike does not disturb."""
     earliest, earlier, _, later, latest = shifted_copies(moves, 5)
     return np.add(*middle_two(earliest, earlier, later, latest)) / 2

@@ -3,13 +3,15 @@
 They give themselves away by being too exact to be motion: repeated frames, frozen curves and straight lines.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..filters.curves import REFERENCE_FPS, STILL_STEP, Curves
-from ..maths.arrays import Array, dot, norm, run_lengths, runs
+from ..maths.arrays import Array, dot, norm, run_lengths, runs, runs_by_column, slopes_around, unit
 from ..maths.rotations import DEGREE
 from ..steps import Steps
-from . import sparse_keys
+from . import cuts, sparse_keys, tumbles
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
@@ -59,6 +61,7 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
             some = curves.select(group)
             dropouts[:, group] = freezes(some, still[:, group], sensitivity) | straight_lines(some)
             yield group.stop / curves.count
+        dropouts |= resets(curves, still) | tumbles.find_tumbles(curves, survey.carriers)
         dropouts = (dropouts | repeats) & dense & ~survey.unknown
 
     # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say there too.
@@ -74,7 +77,10 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
         curves.select(group).bridge(unknown[:, group])
         yield 1.0
     findings = findings_in("dropout", dropouts) + findings_in("spike", outlier_keys)
-    return survey.adding(findings, curves=curves, unknown=unknown, still=still, repeated=repeated, dense=dense)
+    survey = survey.adding(
+        findings, curves=curves, unmended=curves.values, unknown=unknown, still=still, repeated=repeated, dense=dense
+    )
+    return replace(survey, cuts=cuts.find_cuts(curves, survey.pose_curves()))
 
 
 def repeated_frames(still: Array, fps: float) -> Array:
@@ -110,7 +116,8 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
     suspects = []
     catch_up_frames = set()
     for curve in np.flatnonzero(held.any(axis=0)).tolist():
-        moves = np.diff(curves.one(curve).vectors()[:, 0], axis=0)
+        vectors = curves.one(curve).vectors()[:, 0]
+        moves = np.diff(vectors, axis=0)
         for start, stop in runs(held[:, curve]):
             # Both begin at the hold, and lead away from it.
             before = moves[: start - 1][::-1][:MOVES_BESIDE_FREEZE]
@@ -125,13 +132,40 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
             if not (was_moving and moves_on) or between_pops:
                 continue
             suspects.append((start - 1 if jumps_in else start, stop, curve))
-            # A curve that eased to rest really was still, and the jump after it starts a fault of its own.
-            if _begins_with_jump(after, sensitivity) and not _eases_to_rest(before):
+            # A curve that eased to rest or lay at its stop really was still, whatever comes next.
+            is_real = _eases_to_rest(before) or (not opens_take and _is_joint_stop(vectors - vectors[start], after[0]))
+            if _begins_with_jump(after, sensitivity) and not is_real:
                 catch_up_frames.add(stop)
     frozen = np.zeros_like(still)
     for start, stop, curve in suspects:
         frozen[start:stop, curve] = stop in catch_up_frames
     return frozen
+
+
+def _is_joint_stop(from_hold: Array, leaving: Array) -> bool:
+    """Whether a curve, given as vectors `from_hold`, never goes past the hold against the direction of `leaving` it."""
+    return bool((from_hold @ unit(leaving)).min() > -SMALLEST_CATCH_UP)
+
+
+def resets(curves: Curves, still: Array) -> Array:
+    """(frames, curves): True where a limb that moves at other times falls back to exactly its rest pose for a while.
+
+    A tracker does that with a limb that it has lost. The frames in which it eases there and back are included.
+    """
+    from_rest = norm(curves.values[..., 1:])
+    at_rest = still & (from_rest < STILL_STEP) & curves.is_rotation
+    # One bone alone may be a hinge that is straight, and a bone that also stops elsewhere is an animator's.
+    at_rest &= (
+        (at_rest.sum(axis=1, keepdims=True) > 1) & (at_rest.mean(axis=0) < 1 / 2) & (still == at_rest).all(axis=0)
+    )
+    at_rest &= ~still.all(axis=1, keepdims=True) & ~at_rest[[1, -1]].any(axis=0)
+    reset = np.zeros_like(still)
+    for curve, start, stop in runs_by_column(at_rest):
+        first, last = slopes_around(
+            from_rest[:, curve], start - 1, stop - 1, curves.frames_in(SHORTEST_LINE_SECONDS / 2)
+        )
+        reset[first + 1 : last, curve] = True
+    return reset
 
 
 def _eases_to_rest(moves: Array) -> bool:

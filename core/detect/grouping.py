@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..filters.curves import Curves
 from ..maths.arrays import Array, runs
+from .cuts import FEWEST_CURVES_IN_A_BODY
 from .survey import Finding, Survey
 
-# The whole body is at fault on a frame where the number of findings reaches all three of these.
-FEWEST_WHOLE_BODY_CURVES = 4
-WHOLE_BODY_SHARE = 1 / 2  # of the curves
-OVER_CALM_FRAMES = 3  # times the number on a calm frame of this take
+OVER_CALM_FRAMES = 3  # a fault of the whole body has so many times more findings than a calm frame of the take
 CALM_FRAME_QUANTILE = 0.1
 
 LOST_LIMB_SECONDS = 2.5  # in a shorter gap, the take's own frames predict better than a prior does
@@ -24,10 +23,13 @@ class GroupedFindings(NamedTuple):
 
 def grouped(survey: Survey) -> GroupedFindings:
     """The survey's findings, with those set apart that lie within a stretch in which most curves are at fault."""
-    stretches = runs(_whole_body_frames(survey))
+    findings = [*survey.findings]
+    for shift in survey.shifts:
+        findings += [Finding(shift.kind, curve, shift.start, shift.stop) for curve in shift.curves.tolist()]
+    stretches = runs(_whole_body_frames(findings, survey.curves))
     starts = [start for start, _ in stretches]
     groups = GroupedFindings([], {})
-    for finding in survey.findings:
+    for finding in findings:
         index = bisect_right(starts, finding.start) - 1
         if index >= 0 and finding.stop <= stretches[index][1]:
             groups.whole_body.setdefault(stretches[index], []).append(finding)
@@ -36,14 +38,19 @@ def grouped(survey: Survey) -> GroupedFindings:
     return groups._replace(whole_body=dict(sorted(groups.whole_body.items())))
 
 
-def _whole_body_frames(survey: Survey) -> Array:
+def _whole_body_frames(findings: list[Finding], curves: Curves) -> Array:
     """(frames,): True where most curves are at fault, in a take where that is unusual."""
-    changes = np.zeros(len(survey.curves) + 1)
-    np.add.at(changes, [finding.start for finding in survey.findings], 1)
-    np.add.at(changes, [finding.stop for finding in survey.findings], -1)
+    changes = np.zeros(len(curves) + 1)
+    np.add.at(changes, [finding.start for finding in findings], 1)
+    np.add.at(changes, [finding.stop for finding in findings], -1)
     counts = np.cumsum(changes[:-1])
     when_calm = float(np.quantile(counts, CALM_FRAME_QUANTILE))
-    return counts >= max(FEWEST_WHOLE_BODY_CURVES, WHOLE_BODY_SHARE * survey.curves.count, OVER_CALM_FRAMES * when_calm)
+    return counts >= max(whole_body_count(curves), OVER_CALM_FRAMES * when_calm)
+
+
+def whole_body_count(curves: Curves) -> float:
+    """How many of the curves make the whole body: half of them, if they are enough for a body."""
+    return max(FEWEST_CURVES_IN_A_BODY, curves.count / 2)
 
 
 def lost_limbs(survey: Survey, findings: GroupedFindings, holds_pose: Array, bones: int) -> Array:

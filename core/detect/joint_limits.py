@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
-from ..clips import kinematics
-from ..clips.motion import Clip, Motion
+from ..clips.motion import Clip
 from ..draft import Draft
-from ..skeleton import joint_ranges
 from ..steps import Steps
-from . import hinge_limits, listing, twist_limits
+from . import hinge_limits, listing
 
 # From a clip to each of one joint's repairs: the joint, some frames, and the clip's new poses in those.
 JointCheck: TypeAlias = Callable[[Any], Iterator[tuple[int, slice, Any]]]
@@ -26,19 +24,6 @@ def mend_mirrored_hinges(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
 def mend_backward_hinges(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
     """The draft with the knees and elbows mended that are bent far backwards, however they got there."""
     return _mend(draft, _hinge_checks(draft, only_sudden=False))
-
-
-def mend_excessive_twists(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
-    """The draft with the bones mended that twist farther than a person's can."""
-    checks: list[JointCheck] = []
-    if draft.character.human:
-        axes = kinematics.bone_axes(draft.clip.skeleton)
-        for role, bone in draft.character.roles.items():
-            limit = joint_ranges.twist_limit(role)
-            is_a_tip = bone >= len(axes)
-            if limit and not is_a_tip:
-                checks.append(partial(twist_limits.repairs, bone=bone, axis=axes[bone], limit=limit))
-    return _mend(draft, checks)
 
 
 def _hinge_checks(draft: Draft[Clip], only_sudden: bool) -> list[JointCheck]:

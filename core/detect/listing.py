@@ -1,29 +1,37 @@
 """From what the stages found and changed to the faults that users read."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from ..clips import kinematics, mixing
 from ..clips.motion import Clip, Motion
-from ..draft import Draft
+from ..draft import Draft, Remaining
 from ..filters.curves import POSITION_SCALE, difference
 from ..job import Fault
 from ..maths.arrays import Array, norm
 from ..skeleton.proportions import Proportions
 from ..steps import Steps
 from . import grouping
-from .survey import Finding, Survey
+from .shifts import Shift
+from .survey import ClipSurvey, Finding, Survey
 
 GAP_RANKING_SIZE = 0.2  # radians; nothing says how wrong a gap was, so it ranks as a moderate fault
 LEAST_ROTATION_IMPACT = 1e-3  # so that the faults of a bone that moves no joint still rank by their size
-WHOLE_BODY_KINDS = ("missing", "dropout", "jump", "flip")  # any other kind is a glitch when it hits the whole body
+WHOLE_BODY_KINDS = (
+    "missing",
+    "dropout",
+    "jump",
+    "flip",
+    "cut",
+)  # any other kind is a glitch when it hits the whole body
+SMALLEST_LISTED_MOVE = 5e-4  # body sizes, as a mean over the joints: a doubt about less is not worth a look
 FINDINGS_PER_STEP = 10_000
 
 
 def concluded(
-    draft: Draft[Clip], mended: Clip, survey: Survey, impacts: Array, holds_pose: Array
+    draft: Draft[Clip], mended: Clip, survey: ClipSurvey, impacts: Array, holds_pose: Array
 ) -> Steps[Draft[Clip]]:
     """The draft with the clip `mended` from a survey of it, and with what that survey found.
 
@@ -33,7 +41,10 @@ def concluded(
     names = [mended.names[bone] for bone in survey.bones]
     findings = grouping.grouped(survey)
     faults = yield from _faults(survey, findings, names, impacts)
-    draft = draft.with_clip(mended).reporting(faults=faults).with_report(jitter=_jitter(survey, names))
+    remaining = _remaining(survey, names, impacts)
+    draft = (
+        draft.with_clip(mended).reporting(faults=faults, remaining=remaining).with_report(jitter=_jitter(survey, names))
+    )
     return replace(
         draft,
         is_noisy=bool(survey.noise.any()),
@@ -99,6 +110,38 @@ def _whole_body_fault(parts: list[Fault], start: int, stop: int) -> Fault:
     kind = commonest if commonest in WHOLE_BODY_KINDS else "glitch"
     worst = max(parts, key=lambda part: part.impact)
     return Fault(kind, "", start, stop - 1, worst.size, worst.channel, sum(part.impact for part in parts))
+
+
+def _remaining(survey: ClipSurvey, names: list[str], impacts: Array) -> list[Remaining]:
+    """The declined repairs that would show, each with its fault. Those of one kind on the same frames make one."""
+    alike = defaultdict(list)
+    for shift in survey.declined:
+        alike[shift.kind, shift.start, shift.stop].append(shift)
+    remaining = []
+    for (kind, start, stop), parts in alike.items():
+        curves = np.concatenate([part.curves for part in parts])
+        before = np.concatenate([part.before for part in parts], axis=1)
+        after = np.concatenate([part.after for part in parts], axis=1)
+        is_rotation = survey.curves.is_rotation[curves]
+        sizes = norm(difference(before, after, is_rotation))
+        moves = sizes * impacts[curves]
+        if moves.sum(axis=1).max() < SMALLEST_LISTED_MOVE:
+            continue
+        worst = int(moves.max(axis=0).argmax())
+        bone, *others = dict.fromkeys(names[curve] for curve in (curves[worst], *curves))
+        is_whole_body = len(curves) >= grouping.whole_body_count(survey.curves)
+        fault = Fault(
+            kind=kind if kind in WHOLE_BODY_KINDS or not is_whole_body else "glitch",
+            bone="" if is_whole_body else bone,
+            start=start,
+            end=stop - 1,
+            size=float(sizes[:, worst].max() * display_scale(is_rotation[worst])),
+            channel="rotation" if is_rotation[worst] else "location",
+            impact=float(moves.sum() / survey.curves.fps),
+            others=() if is_whole_body else tuple(others),
+        )
+        remaining.append(Remaining(fault, survey.correction_of(Shift(kind, curves, start, before, after))))
+    return remaining
 
 
 def _jitter(survey: Survey, names: list[str]) -> dict[str, float]:

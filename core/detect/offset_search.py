@@ -23,7 +23,6 @@ USUAL_OFFSET_SECONDS = 0.5  # lasting this long costs 1 at the usual size. A lar
 OPEN_END_COST = 2  # for having one discontinuity only
 LONGEST_OPEN_SECONDS = 0.5
 LONGEST_AMONG_SPIKES_SECONDS = 1.0  # among many spikes, two distant discontinuities may cancel by chance
-SMALLEST_NOISY_JUMP = 0.75  # in the unit of `Curves`: 25 cm on a person
 # Which discontinuities in a row may cancel: two, with up to three others between; or three, if one pop follows another.
 CANCELLING_PATTERNS = ((0, 1), (0, 2), (0, 3), (0, 4), (0, 1, 2))
 
@@ -53,9 +52,7 @@ class _Candidate(NamedTuple):
     offsets: list[Offset]
 
 
-def best_offsets(
-    curve: Curves, found: list[Discontinuity], may_stay_open: Array, is_carrier: bool, is_noisy: bool
-) -> list[Offset]:
+def best_offsets(curve: Curves, found: list[Discontinuity], may_stay_open: Array, is_carrier: bool) -> list[Offset]:
     """The set of offsets on one curve with the greatest gain, by dynamic programming over its discontinuities.
 
     An offset may run to an end of the take only from the frames marked in `may_stay_open`.
@@ -66,7 +63,7 @@ def best_offsets(
     for index, last in enumerate(found):
         candidates = list(_closed_candidates(curve, found, index, misfits))
         if may_stay_open[last.frame] and last.is_prominent:
-            candidates += _open_candidates(curve, found, index, is_carrier, is_noisy)
+            candidates += _open_candidates(curve, found, index, is_carrier)
         totals = [(best[first][0] + gain, (best[first][1], offsets)) for first, gain, offsets in candidates]
         best.append(max([best[-1], *totals], key=lambda total: total[0]))
     chosen = []
@@ -103,9 +100,7 @@ def _closed_candidates(
             yield _Candidate(first, gain, [whole])
 
 
-def _open_candidates(
-    curve: Curves, found: list[Discontinuity], index: int, is_carrier: bool, is_noisy: bool
-) -> Iterator[_Candidate]:
+def _open_candidates(curve: Curves, found: list[Discontinuity], index: int, is_carrier: bool) -> Iterator[_Candidate]:
     """The offsets that would run from one discontinuity to an end of the take.
 
     With no second discontinuity to confirm it, an offset must be brief, or a lone flip, or a jump of the whole body.
@@ -121,10 +116,8 @@ def _open_candidates(
         yield _Candidate(0, gain - _duration_cost(curve, step.frame, step.size), [head])
     if index == len(found) - 1 and len(curve) - step.frame <= longest:
         yield _Candidate(index, gain - _duration_cost(curve, len(curve) - step.frame, step.size), [tail])
-    # A tracker that sees the body anew in each frame also slips a little, and then finds its way back gradually.
-    is_lasting = step.is_isolated and not (is_noisy and step.size < SMALLEST_NOISY_JUMP)
     is_root_path = is_carrier and not curve.is_rotation[0]
-    if is_root_path and is_lasting and brief < step.frame < len(curve) - brief:
+    if is_root_path and step.is_isolated and brief < step.frame < len(curve) - brief:
         yield _Candidate(index, gain, [replace(tail, kind="jump")])
 
 

@@ -13,9 +13,9 @@ from ..steps import Steps
 from . import odds
 from .survey import AnySurvey, Assessment, Finding, Survey, findings_in, noise_deviations
 
-# A run of samples with log odds above SUSPECT_ODDS is an outlier if its peak exceeds OUTLIER_ODDS.
+# A run of samples with log odds above SUSPECT_ODDS is a sure outlier if its peak exceeds OUTLIER_ODDS in both views.
 SUSPECT_ODDS = -1.0
-OUTLIER_ODDS = 2.0
+OUTLIER_ODDS = 1.5
 SMALLEST_OUTLIER = 5 * DEGREE
 OUTLIER_OVER_NOISE = 4  # standard deviations
 SMALLEST_JOLT = 0.3  # of an outlier's size: the acceleration that it must show
@@ -28,9 +28,9 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
     curves, assessment = survey.curves, survey.assessment
     noise = noise_deviations(assessment.correction_size, survey.sound_samples()) * survey.has_jitter
     eligible = survey.dense & ~survey.unknown
-    outliers = np.zeros_like(survey.unknown)
+    outliers, doubtful = np.zeros_like(survey.unknown), np.zeros_like(survey.unknown)
     for group in survey.groups():
-        outliers[:, group] = find_outliers(
+        outliers[:, group], doubtful[:, group] = find_outliers(
             curves.select(group),
             assessment.select(group),
             noise[:, group],
@@ -38,18 +38,25 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
             survey.settings.sensitivity,
         )
         yield group.stop / curves.count
+    # Smoothing would change a doubtful one as much, so it is no fault of its own there.
+    outliers &= ~(doubtful & survey.smoothing_share.any(axis=0))
     if survey.non_skeletal:
         outliers &= run_lengths(outliers) <= LONGEST_SPIKE_FRAMES
     findings = _classified(outliers, survey)
     findings += findings_in("spike", survey.wrong_coordinates.any(axis=-1) & ~survey.unknown)
     yield 1.0
-    return survey.adding(findings, outliers=outliers)
+    return survey.adding(
+        findings, outliers=outliers, doubtful=survey.doubtful | (doubtful & outliers), unmended=curves.values
+    )
 
 
-def find_outliers(curves: Curves, assessment: Assessment, noise: Array, eligible: Array, sensitivity: float) -> Array:
-    """(frames, curves): True for the outliers among the `eligible` samples, given the standard deviation of `noise`.
+def find_outliers(
+    curves: Curves, assessment: Assessment, noise: Array, eligible: Array, sensitivity: float
+) -> tuple[Array, Array]:
+    """Two masks (frames, curves): the outliers among the `eligible` samples, and the doubtful ones among those.
 
-    A stretch of suspect samples is taken whole or not at all, by its surest and its largest sample.
+    A stretch of suspect samples is taken whole or not at all, by its surest sample and by its size over the standard
+    deviation of `noise`. It is doubtful unless the network is sure of it both forwards and backwards in time.
     """
     sizes = assessment.correction_size
     own_odds = odds.raised_for_size(assessment.outlier_odds, sizes)
@@ -58,12 +65,14 @@ def find_outliers(curves: Curves, assessment: Assessment, noise: Array, eligible
 
     size = reduce_over_runs(np.maximum, sizes, suspect)
     is_large = size * sensitivity > np.maximum(SMALLEST_OUTLIER, OUTLIER_OVER_NOISE * noise)
-    is_sure = reduce_over_runs(np.maximum, log_odds, suspect) > OUTLIER_ODDS
-    outliers = is_large & is_sure & _is_abrupt(curves, suspect, size)
+    is_likely = reduce_over_runs(np.maximum, log_odds, suspect) > 0
+    agreed_odds: Array = log_odds + assessment.agreed_outlier_odds - assessment.outlier_odds
+    is_sure = reduce_over_runs(np.maximum, agreed_odds, suspect) > OUTLIER_ODDS
+    outliers = is_large & is_likely & _is_abrupt(curves, suspect, size)
 
     if len(curves) < LONGEST_CYCLE_SECONDS * curves.fps and odds.loop_penalty(curves):
         outliers &= (run_lengths(outliers) == 1) & (sizes * sensitivity > odds.GLARING_SIZE)
-    return outliers
+    return outliers, outliers & ~is_sure
 
 
 def _reaches_a_seam(curves: Curves, sizes: Array) -> Array:
@@ -87,8 +96,7 @@ def _is_abrupt(curves: Curves, suspect: Array, size: Array) -> Array:
 
 def _classified(outliers: Array, survey: Survey) -> list[Finding]:
     """A spike, a flip or a pop for each stretch of outliers, unless it is only what is left of an earlier finding."""
-    already_found = survey.twist_flips | survey.offsets
-    new = reduce_over_runs(np.logical_or, ~already_found, outliers) > 0
+    new = reduce_over_runs(np.logical_or, ~survey.shifted(), outliers) > 0
     brief = run_lengths(new) <= LONGEST_SPIKE_FRAMES
     size = reduce_over_runs(np.maximum, survey.assessment.correction_size, new)
     flipped = (size > FLIP_ANGLE) & survey.curves.is_rotation

@@ -5,25 +5,42 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..clips import mixing
+from ..clips.corrections import Correction
 from ..clips.motion import Points
 from ..draft import Draft
-from ..filters.curves import POSITION_SCALE, position_curves
+from ..filters.curves import POSITION_SCALE, Curves, position_curves
 from ..maths import tree
 from ..maths.arrays import Array, nan_median
 from ..skeleton import proportions
 from ..steps import Steps
 from . import listing
-from .survey import Survey
+from .shifts import Shift
+from .survey import ClipSurvey
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PointSurvey(Survey):
+class PointSurvey(ClipSurvey):
     """A survey of the positions of the joints that were ever seen."""
 
     draft: Draft[Points]  # what is being surveyed
     origin: Array  # (3,): the curves' zero, in the clip's world
     unit: float  # the curves' unit, in the clip's
     lengths: Array  # (curves,): of the bone up to each curve's parent, in the curves' unit; NaN where there is none
+
+    def clip_with(self, curves: Curves) -> Points:
+        points, joints = self.draft.clip, self.bones
+        positions = points.positions.copy()
+        changed = mixing.differs(self.original, curves.values)[..., None]
+        positions[:, joints] = np.where(changed, curves.values[..., 1:] * self.unit + self.origin, positions[:, joints])
+        return replace(points, positions=positions)
+
+    def carried_points(self) -> Array:
+        return self.bones[:, None] == np.arange(len(self.draft.clip.names))
+
+    def correction_of(self, shift: Shift) -> Correction:
+        return Correction(
+            shift.start, self.bones[shift.curves], None, (shift.after - shift.before)[..., 1:] * self.unit
+        )
 
 
 def to_curves(draft: Draft[Points]) -> PointSurvey:
@@ -44,23 +61,17 @@ def to_curves(draft: Draft[Points]) -> PointSurvey:
         non_skeletal=False,
         tracker_doubt=0.0 if points.confidence is None else 1 - np.nan_to_num(points.confidence[:, joints], nan=1),
         draft=draft,
+        body_size=draft.character.size,
         origin=origin,
         unit=unit,
         lengths=np.where(has_bone, proportions.median_lengths(points)[joints], np.nan) / unit,
     )
 
 
-def mended_points(survey: PointSurvey) -> Points:
-    """The draft's joints where the curves now put them. Samples that no stage changed keep their very bits."""
-    points, joints, values = survey.draft.clip, survey.bones, survey.curves.values
-    positions = points.positions.copy()
-    changed = mixing.differs(survey.original, values)[..., None]
-    positions[:, joints] = np.where(changed, values[..., 1:] * survey.unit + survey.origin, positions[:, joints])
-    return replace(points, positions=positions)
-
-
 def to_draft(survey: PointSurvey) -> Steps[Draft[Points]]:
     """The draft with the mended joints as its clip, and with the survey's findings."""
     count = survey.curves.count
     impacts = listing.position_impacts(count)
-    return listing.concluded(survey.draft, mended_points(survey), survey, impacts, holds_pose=np.ones(count, bool))
+    return listing.concluded(
+        survey.draft, survey.clip_with(survey.curves), survey, impacts, holds_pose=np.ones(count, bool)
+    )

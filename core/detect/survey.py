@@ -4,17 +4,21 @@ Each stage between a pipeline's "to curves" and "to draft" takes a survey and re
 of `Curves`: radians, or positions scaled to match.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ..clips.corrections import Correction
+from ..clips.motion import Motion, Points
 from ..filters.curves import Curves
 from ..maths.arrays import Array, batches, runs_by_column
 from ..settings import Settings
 from . import sparse_keys
 from .odds import CERTAIN_ODDS
+from .shifts import Shift
 
 
 class Finding(NamedTuple):
@@ -33,20 +37,24 @@ def findings_in(kind: str, mask: Array) -> list[Finding]:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What the network makes of each sample. All but `correction` are (frames, curves), and odds are logarithms."""
+    """What the network makes of each sample. All but `correction` are (frames, curves), and odds are logarithms.
+
+    Each is the mean of two views of the take: forwards and backwards in time.
+    """
 
     correction: Array  # (frames, curves, 3): what would take out the sample's fault and its noise
     correction_size: Array
     outlier_odds: Array
     jitter_odds: Array
     discontinuity_odds: Array  # that a lasting offset begins or ends after the sample
+    agreed_outlier_odds: Array  # the lower of the two views'
 
     @classmethod
     def flawless(cls, frames: int, curves: int) -> Self:
         """An assessment that finds nothing wrong."""
         zeros = np.broadcast_to(np.float32(0), (frames, curves, 3))
         never = np.broadcast_to(np.float32(-CERTAIN_ODDS), (frames, curves))
-        return cls(zeros, zeros[..., 0], never, never, never)
+        return cls(zeros, zeros[..., 0], never, never, never, never)
 
     def select(self, curves: slice) -> Self:
         """A view of some curves' part."""
@@ -66,6 +74,7 @@ class Survey:
 
     curves: Curves  # as mended so far
     original: Array  # their values at the start
+    unmended: Array  # their values with the shifts made, but with no outlier replaced and nothing smoothed
     settings: Settings
 
     # What the curves are.
@@ -83,14 +92,16 @@ class Survey:
     unknown: Array  # missing samples and dropouts, which are to be replaced outright
     still: Array  # exactly where they were a frame before
     repeated: Array  # (frames,): the whole body repeats the frame before
-    twist_flips: Array  # already mended
-    offsets: Array  # pops, flips and jumps, already taken out
+    cuts: Array  # (frames,): the pose of the whole body steps from the frame before
+    shifts: Sequence[Shift] = ()  # already made, in this order
     assessment: Assessment
     has_jitter: Array
     smoothing_share: Array  # how much of its correction a sample gets for its jitter, from 0 to 1
     outliers: Array
+    doubtful: Array  # outliers and dropouts with too little evidence to act on
     noise: Array  # (curves,): the standard deviation on each axis of what smoothing removed
-    findings: Sequence[Finding]
+    findings: Sequence[Finding]  # all but the shifts
+    declined: Sequence[Shift] = ()  # repairs that were not accepted, and are left to the user
 
     @classmethod
     def begin(cls, curves: Curves, keyed: Array | None = None, **fields: Any) -> Self:
@@ -101,18 +112,19 @@ class Survey:
         return cls(
             curves=curves,
             original=curves.values,
+            unmended=curves.values,
             keyed=keyed,
             dense=sparse_keys.is_dense(keyed.mean(axis=0), curves.fps),
             wrong_coordinates=np.broadcast_to(False, (*missing.shape, 3)),
             unknown=missing,
             still=unmarked,
             repeated=np.zeros(len(curves), bool),
-            twist_flips=unmarked,
-            offsets=unmarked,
+            cuts=np.zeros(len(curves), bool),
             assessment=Assessment.flawless(*missing.shape),
             has_jitter=unmarked,
             smoothing_share=np.broadcast_to(np.float32(0), missing.shape),
             outliers=unmarked,
+            doubtful=unmarked,
             noise=np.zeros(curves.count),
             findings=findings_in("missing", missing),
             **fields,
@@ -121,6 +133,26 @@ class Survey:
     def adding(self, findings: Sequence[Finding], **changes: Any) -> Self:
         """The survey with further findings, and with other values for the fields in `changes`."""
         return replace(self, findings=[*self.findings, *findings], **changes)
+
+    def shifting(self, curves: Curves, shifts: Sequence[Shift]) -> Self:
+        """The survey with other `curves`, in which these further `shifts` have been made."""
+        if not shifts:
+            return replace(self, curves=curves)
+        unmended = replace(curves, values=np.copy(self.unmended))
+        for shift in shifts:
+            shift.redo(unmended)
+        return replace(self, curves=curves, unmended=unmended.values, shifts=[*self.shifts, *shifts])
+
+    def shifted(self) -> Array:
+        """(frames, curves): True where a shift was made."""
+        marked = np.zeros_like(self.unknown)
+        for shift in self.shifts:
+            marked[shift.samples] = True
+        return marked
+
+    def pose_curves(self) -> Array:
+        """(curves,): True for the sampled curves that make the body's pose, and do not place it in the world."""
+        return self.dense & ~self.carriers & (self.curves.is_rotation == self.curves.is_rotation.any())
 
     def groups(self) -> Iterator[slice]:
         """The curves in batches, each small enough for one step of work."""
@@ -131,7 +163,27 @@ class Survey:
         return (self.assessment.outlier_odds < 0) & ~self.unknown
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClipSurvey(Survey, ABC):
+    """A survey of a whole clip, which can say what its curves do in the world."""
+
+    body_size: float  # in the clip's units
+
+    @abstractmethod
+    def clip_with(self, curves: Curves) -> Motion | Points:
+        """The surveyed clip with the values of these `curves`. Samples that they do not change keep their very bits."""
+
+    @abstractmethod
+    def carried_points(self) -> Array:
+        """(curves, points): True for the points of `kinematics.points_of` that each curve moves."""
+
+    @abstractmethod
+    def correction_of(self, shift: Shift) -> Correction:
+        """What a shift of the curves does to the clip."""
+
+
 AnySurvey = TypeVar("AnySurvey", bound=Survey)
+AnyClipSurvey = TypeVar("AnyClipSurvey", bound=ClipSurvey)
 
 
 def noise_deviations(lengths: Array, counted: Array) -> Array:

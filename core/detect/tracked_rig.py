@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..clips import kinematics
+from ..clips import kinematics, mixing
 from ..clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
 from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, position_curves
@@ -148,7 +148,7 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
     progress = Progress(gather=1, clean=8, aim=2)
     rig = RigJoints.of(survey)
     # The source's joints are the evidence, but for stretches never seen, or in which the whole body was misplaced.
-    misplaced = (survey.twist_flips | survey.offsets) & survey.carriers
+    misplaced = survey.shifted() & survey.carriers
     seen = kinematics.at_rest_where_missing(survey.channels.posed(survey.curves, where=survey.unknown | misplaced))
     positions = yield from progress.run("gather", kinematics.gather_positions(seen, rig.joints))
 
@@ -156,15 +156,18 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
     joints = point_survey.to_curves(Draft(points, Character.measured(points), survey.draft.settings))
     joints = replace(joints, settings=survey.settings, from_noisy_tracker=True)
     cleaned = yield from progress.run("clean", joint_pipeline.run(joints))
+    if not mixing.differs(cleaned.original, cleaned.curves.values).any():
+        return survey
     targets = np.full((len(seen), len(rig.point_parents), 3), np.nan)
-    targets[:, rig.joints] = point_survey.mended_points(cleaned).positions
+    targets[:, rig.joints] = cleaned.clip_with(cleaned.curves).positions
 
-    posed = kinematics.at_rest_where_missing(survey.posed)
+    mended = survey.clip_with(survey.curves)
+    posed = kinematics.at_rest_where_missing(mended)
     posed = replace(posed, translations=posed.translations.copy())
     for bone in np.intersect1d(rig.travelling, rig.joints):
         posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])
     aimed = yield from progress.run("aim", look_at.aim_bones(posed, _aims(rig, targets)))
-    return replace(survey, posed=aimed.without(survey.posed.missing))
+    return replace(survey, aimed=aimed.without(mended.missing))
 
 
 def _aims(rig: RigJoints, targets: Array) -> look_at.LookAtTargets:

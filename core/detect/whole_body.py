@@ -3,44 +3,52 @@
 Bare joints have no root curve that would show those, so one is worked out, and its offsets are found like any other's.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..filters.curves import FLIP_ANGLE, Curves
 from ..maths import rotations
-from ..maths.arrays import Array, interpolate_gaps, norm
+from ..maths.arrays import Array, norm
 from ..maths.rotations import DEGREE
-from ..steps import Pipeline, Stage, Steps
+from ..steps import Pipeline, Stage, Steps, run_part
 from . import assessing, offsets
-from .survey import AnySurvey, Finding, Survey
+from .cuts import FEWEST_CURVES_IN_A_BODY
+from .shifts import Shift
+from .survey import AnySurvey, Survey
 
-FEWEST_JOINTS_FOR_A_TURN = 4
 QUICKEST_BODY_TURN = 45 * DEGREE  # a frame; a larger step is a flip or a bad fit
 RIGID_MISFIT_SHARE = 0.25  # of how far the joints moved. Swapped sides also look like a half turn, but fit worse
-LOST_JOINTS_SHARE = 1 / 2  # with so many joints unknown, the body's own curve is unknown too
 
 _ROOT_CURVE_PIPELINE = Pipeline(Stage("assess", assessing.assess), Stage("offsets", offsets.remove_offsets))
 
 
-def mend_yaw_flips(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with the body turned back wherever it faced the wrong way. The curves may still have gaps."""
-    bridged = interpolate_gaps(survey.curves.values[..., 1:])
-    centred = bridged - bridged.mean(axis=1, keepdims=True)
+def remove_body_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with the body turned back wherever it faced the wrong way, and moved back where it stepped aside."""
+    survey = yield from run_part(_turned_back(survey), 0, 2)
+    return (yield from run_part(_moved_back(survey), 1, 2))
+
+
+def _turned_back(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with a shift for each yaw flip."""
+    positions = survey.curves.values[..., 1:]
+    centred = positions - positions.mean(axis=1, keepdims=True)
     moved = norm(np.diff(centred, axis=0)).mean(axis=1)
     could_have_flipped = (moved > norm(centred).mean() * RIGID_MISFIT_SHARE).any()
-    if survey.curves.count < FEWEST_JOINTS_FOR_A_TURN or not could_have_flipped:
+    if survey.curves.count < FEWEST_CURVES_IN_A_BODY or not could_have_flipped:
         return survey
-    facing = _facing(centred, moved)
-    mended, findings = yield from _without_offsets(survey, facing, is_rotation=True)
-
-    curves = survey.curves.copy()
-    positions = curves.values[..., 1:]
-    frames = (mended != facing).any(axis=(1, 2))
-    pivot = bridged[frames][:, np.flatnonzero(curves.parents < 0)].mean(axis=1, keepdims=True)
-    back = rotations.multiply(mended[frames], rotations.inverse(facing[frames]))
-    positions[frames] = pivot + rotations.rotate(back, positions[frames] - pivot)
-    return survey.adding(findings, curves=curves)
+    curves, roots = survey.curves.copy(), survey.curves.parents < 0
+    shifts = []
+    # To the joints a flip is a cut, so cuts must not rule it out.
+    for turn in (yield from _root_shifts(survey, _facing(centred, moved), True, np.zeros_like(survey.cuts))):
+        values = curves.values[turn.start : turn.stop].copy()
+        pivot = values[:, roots, 1:].mean(axis=1, keepdims=True)
+        back = rotations.multiply(turn.after, rotations.inverse(turn.before))
+        values[..., 1:] = pivot + rotations.rotate(back, values[..., 1:] - pivot)
+        shifts.append(Shift.made(turn.kind, curves, np.arange(curves.count), turn.start, values))
+    curves.bridge(survey.unknown)
+    return survey.shifting(curves, shifts)
 
 
 def _facing(centred: Array, moved: Array) -> Array:
@@ -53,23 +61,24 @@ def _facing(centred: Array, moved: Array) -> Array:
     return rotations.accumulate(np.concatenate([rotations.IDENTITY[None], steps]))[:, None]
 
 
-def mend_body_jumps(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with the body moved back wherever most of its joints stepped aside together."""
+def _moved_back(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with a shift wherever most of the joints stepped aside together."""
     curves = survey.curves.copy()
-    values = curves.values
-    path = np.cumsum(np.median(np.diff(values, axis=0, prepend=values[:1]), axis=1, keepdims=True), axis=0)
-    mended, findings = yield from _without_offsets(survey, path, is_rotation=False)
-    values += mended - path
-    return survey.adding(findings, curves=curves)
+    moves = np.diff(curves.values, axis=0, prepend=curves.values[:1])
+    path = np.cumsum(np.median(moves, axis=1, keepdims=True), axis=0)
+    shifts = []
+    for jump in (yield from _root_shifts(survey, path, False, survey.cuts)):
+        values = curves.values[jump.start : jump.stop] + jump.after - jump.before
+        shifts.append(Shift.made(jump.kind, curves, np.arange(curves.count), jump.start, values))
+    return survey.shifting(curves, shifts)
 
 
-def _without_offsets(survey: Survey, root: Array, is_rotation: bool) -> Steps[tuple[Array, list[Finding]]]:
-    """The body's `root` curve (frames, 1, 4) without its offsets, and a finding on every joint for each of them."""
-    curve = Curves(root.copy(), np.array([is_rotation]), np.array([-1]), survey.curves.fps)
+def _root_shifts(survey: Survey, root: Array, is_rotation: bool, cuts: Array) -> Steps[Sequence[Shift]]:
+    """The shifts that take the offsets out of the body's `root` curve (frames, 1, 4)."""
+    curve = Curves(root, np.array([is_rotation]), np.array([-1]), survey.curves.fps)
     start = Survey.begin(
         curve, settings=survey.settings, bones=np.zeros(1, int), carriers=np.ones(1, bool), non_skeletal=False
     )
-    unknown = survey.unknown.mean(axis=1, keepdims=True) >= LOST_JOINTS_SHARE
-    done = yield from _ROOT_CURVE_PIPELINE.run(replace(start, unknown=unknown, dense=start.dense & survey.dense.any()))
-    findings = [found._replace(curve=joint) for found in done.findings for joint in range(survey.curves.count)]
-    return done.curves.values, findings
+    unknown = survey.unknown.mean(axis=1, keepdims=True) >= 1 / 2
+    start = replace(start, unknown=unknown, cuts=cuts, dense=start.dense & survey.dense.any())
+    return (yield from _ROOT_CURVE_PIPELINE.run(start)).shifts

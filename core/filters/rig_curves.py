@@ -60,11 +60,12 @@ class RigChannels:
             _copy_where(locations[frames], self.translating, new_locations, changed[:, split:])
         return replace(self.motion, rotations=turns, translations=locations)
 
-    def by_bone(self, values: Array) -> Array:
-        """Values (..., curves) as (..., bones): each bone's is that of its rotation curve, or zero without one."""
-        spread = np.zeros((*values.shape[:-1], len(self.motion.names)), values.dtype)
-        spread[..., self.rotating] = values[..., self.curves.is_rotation]
-        return spread
+    def part_posed(self, frames: slice, curves: Array, values: Array) -> Motion:
+        """Some `frames` of the motion, with some `curves` given these `values` (frames, curves, 4)."""
+        part = self.curves.during(frames)
+        edited = part.copy()
+        edited.values[:, curves] = values
+        return replace(self, motion=self.motion.take(frames), curves=part).posed(edited)
 
 
 def _copy_where(target: Array, bones: Array, new: Array, where: Array) -> None:

@@ -1,5 +1,7 @@
 """How far a person's joints can go, by their roles."""
 
+import math
+
 from ..maths.rotations import DEGREE
 
 # The training captures never pass straight by more than 16°.
@@ -16,6 +18,6 @@ _TWIST_LIMITS = {
 }
 
 
-def twist_limit(role: str) -> float | None:
-    """How far, in radians, the bone of one of `humanoid.ROLES` can twist about its own axis; None for no limit."""
-    return _TWIST_LIMITS.get(role.removeprefix("left_").removeprefix("right_"))
+def twist_limit(role: str) -> float:
+    """How far, in radians, the bone of one of `humanoid.ROLES` can twist about its own axis; infinite for no limit."""
+    return _TWIST_LIMITS.get(role.removeprefix("left_").removeprefix("right_"), math.inf)

@@ -21,7 +21,7 @@ FAULT_COLOURS = {
     "limit": "#882255",
     "collision": "#999933",
     "cut": "#44aa99",
-    "drift": "#aa4499",
+    "snap": "#aa4499",
     "identity": "#117733",
     "stretch": "#88ccee",
     "slip": "#ddcc77",

@@ -10,7 +10,7 @@ from ...filters import wiener
 from ...filters.curves import difference, displaced
 from ...filters.gap_filling import long_gaps, short_gaps
 from ...maths.arrays import Array, interpolate_gaps, norm, run_lengths
-from ...steps import Progress, Steps
+from ...steps import Progress, Steps, run_part
 
 ALWAYS_SHORT_GAP_FRAMES = 3  # however low the frame rate
 LONGEST_REFILLED_OUTLIER_FRAMES = 3
@@ -37,6 +37,12 @@ def apply_corrections(survey: AnySurvey) -> Steps[AnySurvey]:
         curves.select(group).displace(share[:, group] > 0, correction[:, group] - withheld)
         yield 1.0
     return replace(survey, curves=curves, noise=noise)
+
+
+def fill_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with its gaps filled by what suits their length better than the network's correction does."""
+    survey = yield from run_part(fill_long_gaps(survey), 0, 2)
+    return (yield from run_part(fill_short_gaps(survey), 1, 2))
 
 
 def fill_long_gaps(survey: AnySurvey) -> Steps[AnySurvey]:

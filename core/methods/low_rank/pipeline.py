@@ -9,18 +9,19 @@ from functools import partial
 from ...clips import animated, mixing
 from ...clips.motion import Clip, Motion, Points
 from ...detect import (
+    acceptance,
     assessing,
     coordinate_outliers,
     dropouts,
     grouping,
     jitter,
+    lone_steps,
     offsets,
     outliers,
     point_survey,
     rig_survey,
     tracked_rig,
     twist_flips,
-    validate,
     whole_body,
 )
 from ...detect.point_survey import PointSurvey
@@ -51,32 +52,34 @@ POINT_PIPELINE = Pipeline(
     Stage("to curves", point_survey.to_curves, weight=0),
     Stage("sensitivity", evidence.sensitivity_from_fidelity, weight=0),
     Stage("coordinate outliers", coordinate_outliers.replace_coordinate_outliers),
-    Stage("yaw flips", whole_body.mend_yaw_flips),
     Stage("dropouts", dropouts.detect_dropouts),
-    Stage("body jumps", whole_body.mend_body_jumps),
+    Stage("body offsets", whole_body.remove_body_offsets),
     Stage("network", assessing.assess, weight=5),
     Stage("offsets", offsets.remove_offsets),
     Stage("jitter", jitter.detect_jitter, weight=0),
     Stage("outliers", outliers.detect_outliers),
     Stage("low-rank fit", joint_fit.fit_joints, weight=10),
+    Stage("lone steps", lone_steps.join_lone_steps),
+    # The fit also restores bone lengths, which calms nothing, so its small changes are not judged.
+    Stage("acceptance", partial(acceptance.accept_repairs, judge_smoothing=False)),
     Stage("to draft", _points_to_draft),
 )
-_CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "low-rank fit")
+_CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "acceptance")
 
 RIG_PIPELINE = Pipeline(
     Stage("to curves", rig_survey.to_curves, weight=0),
     Stage("sensitivity", evidence.sensitivity_from_fidelity, weight=0),
     Stage("dropouts", dropouts.detect_dropouts),
     Stage("noisy tracker", tracked_rig.detect_noisy_tracker),
-    Stage("twist flips", twist_flips.mend_twist_flips),
     Stage("network", assessing.assess, weight=6),
     Stage("offsets", offsets.remove_offsets),
     Stage("jitter", jitter.detect_jitter, weight=0),
     Stage("outliers", outliers.detect_outliers),
     Stage("low-rank fit", virtual_markers.fit_rig, weight=8),
-    Stage("pose the rig", rig_survey.pose_rig, weight=0),
+    Stage("twist flips", twist_flips.mend_twist_flips),
+    Stage("lone steps", lone_steps.join_lone_steps),
+    Stage("acceptance", acceptance.accept_repairs, weight=2),
     Stage("tracker's joints", partial(tracked_rig.pose_on_cleaned_joints, joint_pipeline=_CLEAN_JOINTS), weight=3),
-    Stage("validate", validate.validate_repairs),
     Stage("to draft", _rig_to_draft),
 )
 

@@ -1,0 +1,173 @@
+"""The one acceptance step: every repair is judged by what it does to the joints in the world.
+
+A repair must calm the joints that it moves. One that does not was either true motion, or a bone that made up for
+another, as when a solver tips the pelvis and bends the spine back. A repair that is declined, here or for want of
+evidence, is kept in the survey to be offered to the user.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
+from ..filters.curves import Curves, difference, displaced
+from ..maths.arrays import Array, batches, dot, reduce_over_runs, runs_by_column
+from ..steps import Progress, Steps
+from .shifts import Shift
+from .survey import AnyClipSurvey, ClipSurvey
+
+INVISIBLE_JOLT = 3e-3  # body sizes a frame squared, of one joint
+SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
+JUMP_LEFT = 0.05  # of the roughness at its step, that taking out a jump of the whole body may leave
+SMOOTHING_LEFT = 0.7  # of the joints' roughness, that smoothing may leave
+ROUGHNESS_BLUR_SECONDS = 0.1
+
+
+class Roughness(NamedTuple):
+    """The squared accelerations of the joints that each curve carries, as (frames, curves), in invisible jolts."""
+
+    before: Array  # without the repairs in question
+    after: Array  # with them
+    jolt: Array  # of the difference between the two
+
+
+def accept_repairs(survey: AnyClipSurvey, judge_smoothing: bool = True) -> Steps[AnyClipSurvey]:
+    """The survey with only the repairs that are sure and that calm the joints. The other faults are `declined`."""
+    progress = Progress(shifts=1, smoothing=2, replacements=1)
+    survey = _without_shifts(survey, [shift for shift in survey.shifts if shift.is_doubtful])
+    survey = yield from progress.run("shifts", _accept_shifts(survey))
+    if judge_smoothing and survey.noise.any():
+        survey = yield from progress.run("smoothing", _accept_smoothing(survey))
+    survey = yield from progress.run("replacements", _accept_replacements(survey))
+    return survey
+
+
+def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
+    """The survey less the shifts that fail. They may lean on each other, so the rest are judged again without them."""
+    # A jump moves all the rest of the take, so it must stand out from the noise as it was captured.
+    jumps = [shift for shift in survey.shifts if shift.kind == "jump"]
+    as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
+    at_steps = yield from _roughness_at_steps(as_captured, jumps)
+    survey = _without_shifts(survey, [jump for jump, at in at_steps if at.after > JUMP_LEFT * at.before])
+    while True:
+        at_steps = yield from _roughness_at_steps(survey, survey.shifts)
+        failed = [shift for shift, at in at_steps if at.after > at.before - SHIFT_CALMING_SHARE * at.jolt + 1]
+        if not failed:
+            return survey
+        survey = _without_shifts(survey, failed)
+
+
+def _roughness_at_steps(survey: ClipSurvey, shifts: Sequence[Shift]) -> Steps[list[tuple[Shift, Roughness]]]:
+    """Each shift, with the roughness summed over its curves and the frames at its steps. All are judged together."""
+    if not shifts:
+        return []
+    frames = [shift.frames_at_steps(len(survey.curves)) for shift in shifts]
+    roughness = yield from _roughness(survey, _without_shifts(survey, shifts).curves, np.unique(np.concatenate(frames)))
+    return [
+        (shift, Roughness(*(values[np.ix_(at_steps, shift.curves)].sum() for values in roughness)))
+        for shift, at_steps in zip(shifts, frames)
+    ]
+
+
+def _without_shifts(survey: AnyClipSurvey, declined: Sequence[Shift]) -> AnyClipSurvey:
+    """The survey with some of its shifts undone and declined."""
+    if not declined:
+        return survey
+    curves, unmended = survey.curves.copy(), replace(survey.curves, values=np.copy(survey.unmended))
+    mended_since = survey.outliers | survey.unknown | (survey.noise > 0)
+    doubtful = np.copy(survey.doubtful)
+    for shift in reversed(declined):
+        shift.undo(curves, mended_since)
+        shift.undo(unmended)
+        # An outlier at the shift's step is what that repair left over.
+        doubtful[np.ix_(shift.frames_at_steps(len(curves)), shift.curves)] = True
+    kept = [shift for shift in survey.shifts if shift not in declined]
+    return replace(
+        survey,
+        curves=curves,
+        unmended=unmended.values,
+        doubtful=doubtful,
+        shifts=kept,
+        declined=[*survey.declined, *declined],
+    )
+
+
+def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
+    """The survey less the smoothing that hardly calms a curve's joints, or that leaves them rougher for a while.
+
+    Jitter would be most of what shakes them. If they are no calmer without it, it was quick motion.
+    """
+    mended, is_rotation = survey.curves, survey.curves.is_rotation
+    is_smoothing = (survey.noise > 0) & ~survey.outliers & ~survey.unknown
+    unsmoothed = replace(mended, values=np.where(is_smoothing[..., None], survey.unmended, mended.values))
+    before, after, _ = yield from _roughness(survey, unsmoothed, np.arange(len(mended)))
+
+    counted = survey.smoothing_share > 0
+    is_needless = (after * counted).sum(axis=0) > SMOOTHING_LEFT * (before * counted).sum(axis=0)
+    blur = ROUGHNESS_BLUR_SECONDS * mended.fps
+    is_rougher = gaussian_filter1d(after - before, blur, axis=0) > 1
+    near_rougher = maximum_filter1d(is_rougher, 1 + 4 * round(blur), axis=0).astype(float)
+    withheld = np.maximum(is_needless, gaussian_filter1d(near_rougher, blur, axis=0)) * is_smoothing
+    if not withheld.any():
+        return survey
+    back = difference(mended.values, unsmoothed.values, is_rotation) * withheld[..., None]
+    values = np.where(withheld[..., None] > 0, displaced(mended.values, back, is_rotation), mended.values)
+    values = np.where(withheld[..., None] >= 1, unsmoothed.values, values)
+    return replace(survey, curves=replace(mended, values=values), noise=survey.noise * ~is_needless)
+
+
+def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
+    """The survey less the replaced outliers and dropouts that are doubtful, or that jolt the joints at their ends."""
+    mended = survey.curves
+    dropouts = survey.unknown & ~np.isnan(survey.original[..., 0])
+    # On a smoothed curve, an outlier's repair cannot be told from the smoothing.
+    replaced = dropouts | (survey.outliers & (survey.noise == 0))
+    if not replaced.any():
+        return survey
+    seen = np.where(dropouts[..., None], survey.original, survey.unmended)
+    unreplaced = replace(mended, values=np.where(replaced[..., None], seen, mended.values))
+    widened = maximum_filter1d(replaced, 3, axis=0)
+    edges = widened & ~minimum_filter1d(replaced, 3, axis=0)
+    before, after, _ = yield from _roughness(survey, unreplaced, np.flatnonzero(edges.any(axis=1)))
+    jolts = (reduce_over_runs(np.add, (after - before) * edges, widened) > 1) & replaced
+    declined = jolts | (reduce_over_runs(np.logical_or, survey.doubtful, replaced) > 0)
+
+    offers = []
+    kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}
+    for curve, start, stop in runs_by_column(declined & ~jolts):
+        if (curve, start) in kinds:
+            samples = slice(start, stop), np.array([curve])
+            offers.append(Shift(kinds[curve, start], samples[1], start, seen[samples], mended.values[samples]))
+    return replace(
+        survey,
+        curves=replace(mended, values=np.where(declined[..., None], seen, mended.values)),
+        outliers=survey.outliers & ~declined,
+        unknown=survey.unknown & ~declined,
+        findings=[finding for finding in survey.findings if not declined[finding.start, finding.curve]],
+        declined=[*survey.declined, *offers],
+    )
+
+
+def _roughness(survey: ClipSurvey, without: Curves, frames: Array) -> Steps[Roughness]:
+    """The roughness on some `frames` of the survey's curves, and of the same `without` the repairs in question."""
+    clips = survey.clip_with(without), survey.clip_with(survey.curves)
+    carried = survey.carried_points().T / (INVISIBLE_JOLT * survey.body_size) ** 2
+    frames = frames[(frames > 0) & (frames < len(without) - 1)]
+    roughness = np.zeros((3, len(without), without.count))
+    for batch in batches(len(frames), 2 * len(carried)):
+        before, after = (_joint_accelerations(clip, frames[batch]) for clip in clips)
+        roughness[:, frames[batch]] = [dot(vectors, vectors) @ carried for vectors in (before, after, before - after)]
+        yield batch.stop / len(frames)
+    return Roughness(*roughness)
+
+
+def _joint_accelerations(clip: Motion | Points, frames: Array) -> Array:
+    """(frames, points, 3): second differences in the world, posing only these frames and their neighbours."""
+    needed, places = np.unique(frames + np.array([[-1], [0], [1]]), return_inverse=True)
+    some = clip.take(needed)
+    positions = kinematics.points_of(kinematics.at_rest_where_missing(some) if isinstance(some, Motion) else some)
+    return np.nan_to_num(np.diff(positions.positions[places.reshape(3, -1)], 2, axis=0)[0])

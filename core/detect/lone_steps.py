@@ -1,0 +1,120 @@
+"""Lone steps: discontinuities that no second one cancels, so that nothing tells which side of them is right.
+
+They are cuts of the whole body, turns of the whole world, and snaps of single bones. Their repairs change frames that
+may be sound, so they are only offered. The exception is seams: cuts that come at even intervals, as from a generator
+that makes its motion in windows.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..filters.curves import Curves, difference, displaced
+from ..maths import rotations
+from ..maths.arrays import Array, smoothstep
+from ..steps import Steps
+from . import cuts
+from .discontinuities import Discontinuity, expected_moves, find_discontinuities
+from .shifts import Shift
+from .survey import AnySurvey, Survey
+
+FEWEST_SEAMS = 3
+BLEND_SECONDS = 0.5  # to each side of a cut
+LONGEST_DRIFT_SECONDS = 5.0  # before a snap
+
+
+def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with a shift for each step that the other repairs left in its curves."""
+    if survey.non_skeletal:
+        return survey
+    curves = survey.curves.copy()
+    shifts = list(_cut_shifts(survey, curves))
+    ignored = survey.unknown | ~survey.dense
+    for group in survey.groups():
+        found = find_discontinuities(
+            curves.select(group), survey.assessment.discontinuity_odds[:, group], ignored[:, group]
+        )
+        for curve, steps in enumerate(found, group.start):
+            clear = [step for step in steps if step.is_prominent and step.is_isolated and step.evidence > 0]
+            shifts += _single_shifts(survey, curves, curve, clear)
+        yield group.stop / curves.count
+    return survey.shifting(curves, shifts)
+
+
+def _cut_shifts(survey: Survey, curves: Curves) -> Iterator[Shift]:
+    """Blend the `curves` across each cut in place, and yield those shifts."""
+    frames = np.flatnonzero(cuts.find_cuts(curves, survey.pose_curves()))
+    if not len(frames):
+        return
+    moves = np.diff(curves.unrolled(), axis=0)
+    expected = expected_moves(moves)
+    steps = moves - expected
+    seams = _seams(frames, len(curves))
+    # Rows that were lost make a step along the motion, and the rows on both sides of it are true.
+    along = (steps[frames - 1] * expected[frames - 1]).sum()
+    if along > np.linalg.norm(steps[frames - 1]) * np.linalg.norm(expected[frames - 1]) / 2:
+        seams = seams[:0]
+
+    frames = np.union1d(frames, seams)
+    bounds = np.concatenate([[0], (frames[1:] + frames[:-1]) // 2, [len(curves)]])
+    reach, dense = curves.frames_in(BLEND_SECONDS), np.flatnonzero(survey.dense)
+    for frame, earliest, latest in zip(frames.tolist(), bounds[:-1].tolist(), bounds[1:].tolist()):
+        before, after = min(reach, frame - earliest), min(reach, latest - frame)
+        shares = np.concatenate([_rising(before), -_rising(after)[::-1]]) / 2
+        start = frame - before
+        values = curves.values[start : frame + after, dense]
+        blended = displaced(values, shares[:, None, None] * steps[frame - 1, dense], curves.is_rotation[dense])
+        yield Shift.made("cut", curves, dense, start, blended, is_doubtful=frame not in seams, steps=(frame,))
+
+
+def _rising(frames: int) -> Array:
+    """(frames,): an ease from just above 0 to 1."""
+    return smoothstep(np.arange(1, frames + 1) / max(frames, 1))
+
+
+def _seams(frames: Array, count: int) -> Array:
+    """Every frame of the even series that holds most of the cuts at `frames`, if at least half of it shows; or none.
+
+    The series includes the seams that quick motion hides.
+    """
+    if len(frames) < FEWEST_SEAMS:
+        return frames[:0]
+    period = np.bincount(np.diff(frames)).argmax()
+    phase = np.bincount(frames % period).argmax()
+    series = np.arange(phase or period, count, period)
+    shown = np.isin(series, frames).sum()
+    return series if shown >= max(FEWEST_SEAMS, len(series) / 2) else frames[:0]
+
+
+def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Discontinuity]) -> Iterator[Shift]:
+    """Join the lone `steps` of one of the `curves` in place, and yield those shifts."""
+    earlier = 0
+    for step in steps:
+        if survey.carriers[curve] and curves.is_rotation[curve]:
+            yield _turn_of_the_world(survey, curves, curve, step.frame)
+        else:
+            start = max(earlier, step.frame - curves.frames_in(LONGEST_DRIFT_SECONDS))
+            yield _drift_before(curves, curve, start, step)
+        earlier = step.frame
+
+
+def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -> Shift:
+    """Take out an error that grew evenly from `start` until it snapped back, as an inertial sensor's does."""
+    which = np.array([curve])
+    is_rotation, values = curves.is_rotation[which], curves.values[start : step.frame, which]
+    shares = np.arange(1, len(values) + 1) / len(values)
+    joined = displaced(values, shares[:, None, None] * difference(step.before, step.after, is_rotation), is_rotation)
+    return Shift.made("snap", curves, which, start, joined, is_doubtful=True)
+
+
+def _turn_of_the_world(survey: Survey, curves: Curves, curve: int, frame: int) -> Shift:
+    """Turn the root and its path from `frame` on, so that they go on as they were heading."""
+    turns = curves.values[:, curve]
+    heading_for = rotations.multiply(turns[frame - 1], rotations.between(turns[max(frame - 2, 0)], turns[frame - 1]))
+    back = rotations.multiply(heading_for, rotations.inverse(turns[frame]))
+    which = np.flatnonzero(survey.bones == survey.bones[curve])  # its rotation, and then its location if it has one
+    values = curves.values[frame:, which]
+    values[:, 0] = rotations.multiply(back, values[:, 0])
+    path = values[:, 1:, 1:]
+    path[:] = path[0] + rotations.rotate(back, path - path[0])
+    return Shift.made("jump", curves, which, frame, values, is_doubtful=True)

@@ -1,0 +1,70 @@
+"""The `Shift`: a repair that moves a stretch of some curves, and keeps the motion inside it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..clips import mixing
+from ..filters.curves import Curves, difference, displaced
+from ..maths.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """The values of a stretch before and after its repair. Keeping both lets the repair be declined later."""
+
+    kind: str  # a key of `job.FAULT_NAMES`
+    curves: Array  # their indices; the fault is named after the first
+    start: int
+    before: Array  # (frames, curves, 4)
+    after: Array
+    is_doubtful: bool = False  # the evidence is too weak to act on, so the repair is only offered
+    steps: tuple[int, ...] = ()  # the first frame after each discontinuity that it joins, if those are not its ends
+
+    @classmethod
+    def made(
+        cls,
+        kind: str,
+        mended: Curves,
+        curves: Array,
+        start: int,
+        after: Array,
+        is_doubtful: bool = False,
+        steps: tuple[int, ...] = (),
+    ) -> Self:
+        """Give some of the `mended` curves the values `after` from `start` on, in place, and return that shift."""
+        samples = slice(start, start + len(after)), curves
+        shift = cls(kind, curves, start, mended.values[samples], after, is_doubtful, steps)
+        mended.values[samples] = after
+        return shift
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.after)
+
+    @property
+    def samples(self) -> tuple[slice, Array]:
+        """The index of its samples in an array of (frames, curves)."""
+        return slice(self.start, self.stop), self.curves
+
+    def frames_at_steps(self, count: int) -> Array:
+        """The frames on both sides of each discontinuity that it joins, in a take of `count` frames."""
+        steps = np.array([step for step in self.steps or (self.start, self.stop) if 0 < step < count], int)
+        return np.union1d(steps - 1, steps)
+
+    def redo(self, other: Curves) -> None:
+        """Make the shift in another version of the curves too, in place."""
+        _carry(other, self.samples, self.before, self.after, True)
+
+    def undo(self, mended: Curves, mended_since: Array | bool = True) -> None:
+        """Take the shift out of the curves, in place. Later repairs of the samples in `mended_since` stay."""
+        keeps_repair = np.broadcast_to(mended_since, mended.values.shape[:2])[self.samples]
+        _carry(mended, self.samples, self.after, self.before, keeps_repair)
+
+
+def _carry(curves: Curves, samples: tuple[slice, Array], old: Array, new: Array, keeps_repair: Array | bool) -> None:
+    """Give the `samples` the `new` values in place. Those marked in `keeps_repair` keep how they differ from `old`."""
+    values, is_rotation = curves.values[samples], curves.is_rotation[samples[1]]
+    repaired = displaced(new, difference(old, values, is_rotation), is_rotation)
+    curves.values[samples] = np.where((keeps_repair & mixing.differs(old, values))[..., None], repaired, new)
