@@ -22,8 +22,8 @@ from .survey import AnyClipSurvey, ClipSurvey
 
 INVISIBLE_JOLT = 3e-3  # body sizes a frame squared, of one joint
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
-JUMP_LEFT = 0.05  # of the roughness at its step, that taking out a jump of the whole body may leave
-SMOOTHING_LEFT = 0.7  # of the joints' roughness, that smoothing may leave
+OPEN_SHIFT_LEFT = 0.1  # of the roughness at its only step, that a shift of all the rest of the take may leave
+SMOOTHING_LEFT = 0.8  # of the joints' accelerations, that smoothing may leave
 ROUGHNESS_BLUR_SECONDS = 0.1
 
 
@@ -48,11 +48,11 @@ def accept_repairs(survey: AnyClipSurvey, judge_smoothing: bool = True) -> Steps
 
 def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     """The survey less the shifts that fail. They may lean on each other, so the rest are judged again without them."""
-    # A jump moves all the rest of the take, so it must stand out from the noise as it was captured.
-    jumps = [shift for shift in survey.shifts if shift.kind == "jump"]
+    # No second step confirms a shift that runs to an end, so it must stand out from the noise as that was captured.
+    open_ended = [shift for shift in survey.shifts if len(shift.frames_at_steps(len(survey.curves))) <= 2 and not shift.steps]
     as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
-    at_steps = yield from _roughness_at_steps(as_captured, jumps)
-    survey = _without_shifts(survey, [jump for jump, at in at_steps if at.after > JUMP_LEFT * at.before])
+    at_steps = yield from _roughness_at_steps(as_captured, open_ended)
+    survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_SHIFT_LEFT * at.before + 1])
     while True:
         at_steps = yield from _roughness_at_steps(survey, survey.shifts)
         failed = [shift for shift, at in at_steps if at.after > at.before - SHIFT_CALMING_SHARE * at.jolt + 1]
@@ -79,18 +79,14 @@ def _without_shifts(survey: AnyClipSurvey, declined: Sequence[Shift]) -> AnyClip
         return survey
     curves, unmended = survey.curves.copy(), replace(survey.curves, values=np.copy(survey.unmended))
     mended_since = survey.outliers | survey.unknown | (survey.noise > 0)
-    doubtful = np.copy(survey.doubtful)
     for shift in reversed(declined):
         shift.undo(curves, mended_since)
         shift.undo(unmended)
-        # An outlier at the shift's step is what that repair left over.
-        doubtful[np.ix_(shift.frames_at_steps(len(curves)), shift.curves)] = True
     kept = [shift for shift in survey.shifts if shift not in declined]
     return replace(
         survey,
         curves=curves,
         unmended=unmended.values,
-        doubtful=doubtful,
         shifts=kept,
         declined=[*survey.declined, *declined],
     )
@@ -107,7 +103,7 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     before, after, _ = yield from _roughness(survey, unsmoothed, np.arange(len(mended)))
 
     counted = survey.smoothing_share > 0
-    is_needless = (after * counted).sum(axis=0) > SMOOTHING_LEFT * (before * counted).sum(axis=0)
+    is_needless = (np.sqrt(after) * counted).sum(axis=0) > SMOOTHING_LEFT * (np.sqrt(before) * counted).sum(axis=0)
     blur = ROUGHNESS_BLUR_SECONDS * mended.fps
     is_rougher = gaussian_filter1d(after - before, blur, axis=0) > 1
     near_rougher = maximum_filter1d(is_rougher, 1 + 4 * round(blur), axis=0).astype(float)
@@ -133,12 +129,17 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     widened = maximum_filter1d(replaced, 3, axis=0)
     edges = widened & ~minimum_filter1d(replaced, 3, axis=0)
     before, after, _ = yield from _roughness(survey, unreplaced, np.flatnonzero(edges.any(axis=1)))
-    jolts = (reduce_over_runs(np.add, (after - before) * edges, widened) > 1) & replaced
-    declined = jolts | (reduce_over_runs(np.logical_or, survey.doubtful, replaced) > 0)
+    is_false = (reduce_over_runs(np.add, (after - before) * edges, widened) > 1) & replaced
+    # An outlier at the step of a declined shift is only what that repair left over.
+    at_steps = np.zeros_like(replaced)
+    for shift in survey.declined:
+        at_steps[np.ix_(shift.frames_at_steps(len(mended)), shift.curves)] = True
+    is_false |= reduce_over_runs(np.logical_or, at_steps & survey.outliers, replaced) > 0
+    declined = is_false | (reduce_over_runs(np.logical_or, survey.doubtful, replaced) > 0)
 
     offers = []
     kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}
-    for curve, start, stop in runs_by_column(declined & ~jolts):
+    for curve, start, stop in runs_by_column(declined & ~is_false):
         if (curve, start) in kinds:
             samples = slice(start, stop), np.array([curve])
             offers.append(Shift(kinds[curve, start], samples[1], start, seen[samples], mended.values[samples]))

@@ -34,6 +34,11 @@ class Discontinuity:
     is_prominent: bool  # far above the curve's own noise
     is_isolated: bool  # no step near it rivals it
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is plainly a step, even with no second one to confirm it."""
+        return self.is_prominent and self.is_isolated and self.evidence > 0
+
 
 def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> list[list[Discontinuity]]:
     """Each curve's discontinuities in order, given the `log_odds` (frames, curves) of one after each sample.

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..filters.curves import REFERENCE_FPS, STILL_STEP, Curves
-from ..maths.arrays import Array, dot, norm, run_lengths, runs, runs_by_column, slopes_around, unit
+from ..maths.arrays import Array, dot, norm, run_lengths, runs, runs_by_column, unit
 from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import cuts, sparse_keys, tumbles
+from .easing import slopes_around
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
@@ -133,7 +134,7 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
                 continue
             suspects.append((start - 1 if jumps_in else start, stop, curve))
             # A curve that eased to rest or lay at its stop really was still, whatever comes next.
-            is_real = _eases_to_rest(before) or (not opens_take and _is_joint_stop(vectors - vectors[start], after[0]))
+            is_real = _eases_to_rest(before) or (not opens_take and _is_joint_stop(vectors, start, stop))
             if _begins_with_jump(after, sensitivity) and not is_real:
                 catch_up_frames.add(stop)
     frozen = np.zeros_like(still)
@@ -142,9 +143,12 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
     return frozen
 
 
-def _is_joint_stop(from_hold: Array, leaving: Array) -> bool:
-    """Whether a curve, given as vectors `from_hold`, never goes past the hold against the direction of `leaving` it."""
-    return bool((from_hold @ unit(leaving)).min() > -SMALLEST_CATCH_UP)
+def _is_joint_stop(vectors: Array, start: int, stop: int) -> bool:
+    """Whether a curve's hold is at the joint's stop: it holds that very value again, or never goes past it."""
+    from_hold = np.delete(vectors - vectors[start], slice(start - 1, stop), axis=0)
+    leaving = unit(vectors[stop] - vectors[start])
+    is_there = norm(from_hold) < STILL_STEP
+    return bool((is_there[1:] & is_there[:-1]).any() or (from_hold @ leaving).min() > -SMALLEST_CATCH_UP)
 
 
 def resets(curves: Curves, still: Array) -> Array:
@@ -152,18 +156,15 @@ def resets(curves: Curves, still: Array) -> Array:
 
     A tracker does that with a limb that it has lost. The frames in which it eases there and back are included.
     """
-    from_rest = norm(curves.values[..., 1:])
-    at_rest = still & (from_rest < STILL_STEP) & curves.is_rotation
-    # One bone alone may be a hinge that is straight, and a bone that also stops elsewhere is an animator's.
-    at_rest &= (
-        (at_rest.sum(axis=1, keepdims=True) > 1) & (at_rest.mean(axis=0) < 1 / 2) & (still == at_rest).all(axis=0)
-    )
-    at_rest &= ~still.all(axis=1, keepdims=True) & ~at_rest[[1, -1]].any(axis=0)
+    from_rest = 2 * norm(curves.values[..., 1:])  # about radians
+    at_rest = still & (from_rest < STILL_STEP) & curves.is_rotation & ~still.all(axis=1, keepdims=True)
+    at_rest &= (at_rest.mean(axis=0) < MOSTLY_STILL_SHARE) & ~at_rest[[1, -1]].any(axis=0)
+    # A bone that also stops elsewhere is an animator's, and one bone alone may be a hinge that is straight.
+    proves = at_rest & (still == at_rest).all(axis=0)
+    is_lost = proves.any(axis=1) & (at_rest & at_rest[:, curves.parents] & (curves.parents >= 0)).any(axis=1)
     reset = np.zeros_like(still)
-    for curve, start, stop in runs_by_column(at_rest):
-        first, last = slopes_around(
-            from_rest[:, curve], start - 1, stop - 1, curves.frames_in(SHORTEST_LINE_SECONDS / 2)
-        )
+    for curve, start, stop in runs_by_column(at_rest & is_lost[:, None]):
+        first, last = slopes_around(from_rest[:, curve], start - 1, stop - 1, curves.fps)
         reset[first + 1 : last, curve] = True
     return reset
 

@@ -127,7 +127,7 @@ def _remaining(survey: ClipSurvey, names: list[str], impacts: Array) -> list[Rem
         moves = sizes * impacts[curves]
         if moves.sum(axis=1).max() < SMALLEST_LISTED_MOVE:
             continue
-        worst = int(moves.max(axis=0).argmax())
+        worst = int((moves.max(axis=0) * (is_rotation == is_rotation.any())).argmax())
         bone, *others = dict.fromkeys(names[curve] for curve in (curves[worst], *curves))
         is_whole_body = len(curves) >= grouping.whole_body_count(survey.curves)
         fault = Fault(

@@ -6,6 +6,7 @@ that makes its motion in windows.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,15 +30,19 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
         return survey
     curves = survey.curves.copy()
     shifts = list(_cut_shifts(survey, curves))
+    # A doubtful outlier will be put back, and may be nothing but the network's blur of a step.
+    accepted = replace(curves, values=np.where(survey.doubtful[..., None], survey.unmended, curves.values))
     ignored = survey.unknown | ~survey.dense
+    found = []
     for group in survey.groups():
-        found = find_discontinuities(
-            curves.select(group), survey.assessment.discontinuity_odds[:, group], ignored[:, group]
-        )
-        for curve, steps in enumerate(found, group.start):
-            clear = [step for step in steps if step.is_prominent and step.is_isolated and step.evidence > 0]
-            shifts += _single_shifts(survey, curves, curve, clear)
+        log_odds = survey.assessment.discontinuity_odds[:, group]
+        found += find_discontinuities(accepted.select(group), log_odds, ignored[:, group])
         yield group.stop / curves.count
+    # A bone that makes up for another steps on the same frame, if less clearly.
+    clear = {step.frame for steps in found for step in steps if step.is_clear}
+    clear -= {frame for shift in shifts for frame in shift.steps}
+    for curve, steps in enumerate(found):
+        shifts += _single_shifts(survey, curves, curve, [step for step in steps if step.frame in clear])
     return survey.shifting(curves, shifts)
 
 
@@ -90,7 +95,9 @@ def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Disco
     """Join the lone `steps` of one of the `curves` in place, and yield those shifts."""
     earlier = 0
     for step in steps:
-        if survey.carriers[curve] and curves.is_rotation[curve]:
+        if survey.carriers[curve] and not curves.is_rotation[curve]:
+            continue  # a step in the body's path is a root jump, which `offsets` has weighed
+        if survey.carriers[curve]:
             yield _turn_of_the_world(survey, curves, curve, step.frame)
         else:
             start = max(earlier, step.frame - curves.frames_in(LONGEST_DRIFT_SECONDS))

@@ -8,33 +8,46 @@ import numpy as np
 
 from ..filters.curves import FLIP_ANGLE, Curves
 from ..maths import rotations
-from ..maths.arrays import Array, norm, runs, slopes_around
+from ..maths.arrays import Array, norm, run_lengths, runs
 from ..maths.rotations import DEGREE
+from .easing import slopes_around
 
 QUICKEST_SPIN = 1200 * DEGREE  # a second; a dancer's turn from a standstill is slower
-LONGEST_TUMBLE_SECONDS = 0.5
+LONGEST_TUMBLE_SECONDS = 0.7
 
 
 def find_tumbles(curves: Curves, carriers: Array) -> Array:
     """(frames, curves): True in the tumbles of the rotations marked in `carriers` (curves,)."""
     tumbles = np.zeros(curves.values.shape[:2], bool)
-    longest = curves.frames_in(LONGEST_TUMBLE_SECONDS)
     for curve in np.flatnonzero(carriers & curves.is_rotation):
         turns = curves.values[:, curve]
         angles = norm(rotations.to_vector(turns))
         speeds = rotations.angle(turns[:-1], turns[1:]) * curves.fps
-        dips, has_whirl = np.zeros(len(curves), bool), False
-        for start, stop in runs(angles < FLIP_ANGLE):
-            first, last = slopes_around(angles, start, stop - 1, longest // 2)
-            # A body that spins of its own goes on doing so as it passes half a turn.
-            pauses = first > 0 and last < len(speeds) and max(speeds[first - 1], speeds[last]) < QUICKEST_SPIN / 3
-            if stop - start <= longest and pauses:
-                dips[first + 1 : last] = True
-                has_whirl |= (
-                    angles[start:stop].min() < FLIP_ANGLE / 2
-                    and np.sort(speeds[first:last])[-3:][0] > QUICKEST_SPIN / 2
-                    and speeds[first:last].max() > QUICKEST_SPIN
-                )
+        dips = _dips(angles, speeds, curves.fps)
         # Once the filter has shown itself, the shallower dips are its work too: the sign changed only briefly there.
-        tumbles[:, curve] = dips & has_whirl
+        if any(_is_whirl(angles[dip], speeds[dip]) for dip in dips):
+            for dip in dips:
+                tumbles[dip, curve] = True
     return tumbles
+
+
+def _dips(angles: Array, speeds: Array, fps: float) -> list[slice]:
+    """The brief stretches in which the angle from rest falls from near half a turn and comes back, between pauses."""
+    longest = round(LONGEST_TUMBLE_SECONDS * fps)
+    is_low = angles < FLIP_ANGLE
+    # Two tumbles in a row do not get all the way back in between.
+    is_low |= run_lengths(~is_low[:, None])[:, 0] < longest / 4
+    dips = []
+    for start, stop in runs(is_low):
+        first, last = slopes_around(angles, start, stop - 1, fps)
+        # A body that spins of its own goes on doing so as it passes half a turn.
+        pauses = first > 0 and last < len(speeds) and max(speeds[first - 1], speeds[last]) < QUICKEST_SPIN / 3
+        if stop - start <= longest and pauses:
+            dips.append(slice(first + 1, last))
+    return dips
+
+
+def _is_whirl(angles: Array, speeds: Array) -> bool:
+    """Whether a dip passes near the rest pose faster than a person turns, and over several frames, unlike a flip."""
+    is_gradual = np.count_nonzero(speeds > QUICKEST_SPIN / 3) > 2
+    return bool(is_gradual and angles.min() < FLIP_ANGLE / 2 and speeds.max() > QUICKEST_SPIN)

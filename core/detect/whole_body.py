@@ -12,7 +12,7 @@ from ..filters.curves import FLIP_ANGLE, Curves
 from ..maths import rotations
 from ..maths.arrays import Array, norm
 from ..maths.rotations import DEGREE
-from ..steps import Pipeline, Stage, Steps, run_part
+from ..steps import Pipeline, Stage, Steps
 from . import assessing, offsets
 from .cuts import FEWEST_CURVES_IN_A_BODY
 from .shifts import Shift
@@ -24,30 +24,24 @@ RIGID_MISFIT_SHARE = 0.25  # of how far the joints moved. Swapped sides also loo
 _ROOT_CURVE_PIPELINE = Pipeline(Stage("assess", assessing.assess), Stage("offsets", offsets.remove_offsets))
 
 
-def remove_body_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with the body turned back wherever it faced the wrong way, and moved back where it stepped aside."""
-    survey = yield from run_part(_turned_back(survey), 0, 2)
-    return (yield from run_part(_moved_back(survey), 1, 2))
-
-
-def _turned_back(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with a shift for each yaw flip."""
-    positions = survey.curves.values[..., 1:]
+def mend_yaw_flips(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with the body turned back wherever it faced the wrong way. The curves may still have gaps."""
+    curves = survey.curves.copy()
+    curves.bridge(survey.unknown)
+    positions = curves.values[..., 1:]
     centred = positions - positions.mean(axis=1, keepdims=True)
     moved = norm(np.diff(centred, axis=0)).mean(axis=1)
     could_have_flipped = (moved > norm(centred).mean() * RIGID_MISFIT_SHARE).any()
-    if survey.curves.count < FEWEST_CURVES_IN_A_BODY or not could_have_flipped:
+    if curves.count < FEWEST_CURVES_IN_A_BODY or not could_have_flipped:
         return survey
-    curves, roots = survey.curves.copy(), survey.curves.parents < 0
     shifts = []
-    # To the joints a flip is a cut, so cuts must not rule it out.
-    for turn in (yield from _root_shifts(survey, _facing(centred, moved), True, np.zeros_like(survey.cuts))):
+    for turn in (yield from _root_shifts(survey, _facing(centred, moved), is_rotation=True)):
         values = curves.values[turn.start : turn.stop].copy()
-        pivot = values[:, roots, 1:].mean(axis=1, keepdims=True)
+        pivot = values[:, curves.parents < 0, 1:].mean(axis=1, keepdims=True)
         back = rotations.multiply(turn.after, rotations.inverse(turn.before))
         values[..., 1:] = pivot + rotations.rotate(back, values[..., 1:] - pivot)
         shifts.append(Shift.made(turn.kind, curves, np.arange(curves.count), turn.start, values))
-    curves.bridge(survey.unknown)
+    curves.values[survey.unknown] = np.nan
     return survey.shifting(curves, shifts)
 
 
@@ -61,24 +55,24 @@ def _facing(centred: Array, moved: Array) -> Array:
     return rotations.accumulate(np.concatenate([rotations.IDENTITY[None], steps]))[:, None]
 
 
-def _moved_back(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with a shift wherever most of the joints stepped aside together."""
+def mend_body_jumps(survey: AnySurvey) -> Steps[AnySurvey]:
+    """The survey with the body moved back wherever most of its joints stepped aside together."""
     curves = survey.curves.copy()
     moves = np.diff(curves.values, axis=0, prepend=curves.values[:1])
     path = np.cumsum(np.median(moves, axis=1, keepdims=True), axis=0)
     shifts = []
-    for jump in (yield from _root_shifts(survey, path, False, survey.cuts)):
+    for jump in (yield from _root_shifts(survey, path, is_rotation=False)):
         values = curves.values[jump.start : jump.stop] + jump.after - jump.before
         shifts.append(Shift.made(jump.kind, curves, np.arange(curves.count), jump.start, values))
     return survey.shifting(curves, shifts)
 
 
-def _root_shifts(survey: Survey, root: Array, is_rotation: bool, cuts: Array) -> Steps[Sequence[Shift]]:
+def _root_shifts(survey: Survey, root: Array, is_rotation: bool) -> Steps[Sequence[Shift]]:
     """The shifts that take the offsets out of the body's `root` curve (frames, 1, 4)."""
     curve = Curves(root, np.array([is_rotation]), np.array([-1]), survey.curves.fps)
     start = Survey.begin(
         curve, settings=survey.settings, bones=np.zeros(1, int), carriers=np.ones(1, bool), non_skeletal=False
     )
     unknown = survey.unknown.mean(axis=1, keepdims=True) >= 1 / 2
-    start = replace(start, unknown=unknown, cuts=cuts, dense=start.dense & survey.dense.any())
+    start = replace(start, unknown=unknown, cuts=survey.cuts, dense=start.dense & survey.dense.any())
     return (yield from _ROOT_CURVE_PIPELINE.run(start)).shifts

@@ -103,15 +103,6 @@ def runs_by_column(mask: Array) -> list[list[int]]:
     return np.column_stack([column[::2], edge[::2], edge[1::2]]).tolist()
 
 
-def slopes_around(values: Array, first: int, last: int, reach: int) -> tuple[int, int]:
-    """Where `values` (frames,) stop rising on each side of a valley from `first` to `last`, within `reach` frames."""
-
-    def rise(outwards: Array) -> int:
-        return int(np.argmin(np.append(np.diff(outwards[: reach + 1]) > 0, False)))
-
-    return first - rise(values[first::-1]), last + rise(values[last:])
-
-
 def reduce_over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
     """(frames, curves) of floats: each run of True in `mask` filled with the reduction of its `values`; 0 elsewhere.
 

@@ -124,7 +124,20 @@ def _fill_gap(curves: Curves, nearby: Array, unknown: Array, lost: list[int], ga
     targets = values[:, lost].reshape(len(values), -1)
     features = _features(values[:, is_predictor], targets, examples, curves.fps)
     predicted = _regress(features, targets, examples, wanted, curves.fps).reshape(len(wanted), -1, 4)
+    if not is_predictor.any():
+        predicted = _faded_to_a_line(predicted, values[[wanted[0] - 1, wanted[-1] + 1]][:, lost], curves.fps)
     curves.values[gap, nearby[lost]] = np.where(is_rotation[lost, None], unit(predicted), predicted + origin[wanted])
+
+
+def _faded_to_a_line(predicted: Array, ends: Array, fps: float) -> Array:
+    """A gap's `predicted` values near its two `ends`, and the straight line between those farther in.
+
+    With nothing in view, the motion before a gap tells only how it begins. The rest would be invented.
+    """
+    line = np.linspace(*ends, len(predicted) + 2)[1:-1]
+    frames = np.arange(len(predicted))
+    seconds_from_end = np.minimum(frames + 1, len(predicted) - frames) / fps
+    return line + (predicted - line) * _matern(seconds_from_end / (2 * DETAIL_SECONDS))[:, None, None]
 
 
 def _frames_around(known: Array, gap_start: int, count: int) -> Array:
