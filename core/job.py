@@ -26,7 +26,7 @@ FAULT_NAMES = {
     "cut": "cut",
     "drift": "drift",
     "identity": "identity swap",
-    "stretch": "stretched bone",
+    "stretch": "length drift",
     "slip": "foot slip",
     JITTER: "jitter",
 }
