@@ -9,41 +9,40 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ...clips import mixing
+from ...detect import stretch
 from ...detect.point_survey import PointSurvey
 from ...ik import bone_lengths
 from ...maths.arrays import Array, accelerations, nan_median, norm
-from ...steps import Steps, run_part
+from ...steps import Progress, Steps, run_part
 
-NO_LENGTH_AT_ALL = 1e-6
 EXACT_STRAIN = 3e-5  # a bone that varies less is exact, and stays so through every repair
-TRACKER_STRAIN = 0.012  # more than this is the tracker's error, and not skin that slides
-GIVEN_LENGTH_STRAIN = 0.002  # the same where the caller gave the lengths
-STEADY_BONES_QUANTILE = 0.3  # even so steady a bone must show a tracker's strain
-STRETCH_OVER_NOISE = 2  # an inferred link is not a bone if it stretches by so many times its joints' noise
+STEADY_BONES_QUANTILE = 0.3  # in a noisy take, even so steady a bone must show a tracker's strain
 
-# How freely a coordinate moves to meet the lengths.
-GUESSED_MOBILITY = 1.0
+# How freely a coordinate moves to meet the lengths, beside 1 for a guessed one.
 MENDED_MOBILITY = 0.03
 FIXED_MOBILITY = 1e-6
-MOBILITY_BLUR_SECONDS = 0.3
-SMALLEST_CORRECTION = 3e-4
 
 GRADUAL_ROUNDS = 3
 PULL_BLUR_SECONDS = 0.1
-SLOW_PULL_SECONDS = 0.3
-INVISIBLE_ACCELERATION = 0.5  # in the unit of `Curves`, per second squared
+SLOW_BLUR_SECONDS = 0.3
 
 
 def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
-    """The survey with its bones at their lengths: all of them if they clearly varied, or else those that were exact."""
-    parents = survey.curves.parents
-    is_bone = (survey.lengths > NO_LENGTH_AT_ALL) & (parents >= 0)
+    """The survey with its bones at their lengths, where noise or repairs changed them, or where they slowly stretch."""
+    progress = Progress(hold=4, stretch=1)
+    survey = yield from progress.run("hold", _hold_lengths(survey))
+    return (yield from progress.run("stretch", stretch.mend_stretch(survey)))
+
+
+def _hold_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
+    """The survey with its bones at their lengths: all of them if noise clearly varied them, or else the exact ones."""
+    parents, is_bone = survey.curves.parents, stretch.are_bones(survey)
     if not is_bone.any():
         return survey
     # Scattered wrong coordinates are no tracker's noise, whatever was smoothed beside them.
     has_tracker_noise = bool(survey.noise.any() and not survey.wrong_coordinates.any())
     strain = _usual_strain(survey, is_bone)
-    clearly_varied = _clearly_varied(strain, has_tracker_noise, survey.draft.clip.bone_lengths is not None)
+    clearly_varied = _clearly_varied(survey, strain, has_tracker_noise)
     is_held = np.zeros_like(is_bone)
     is_held[is_bone] = clearly_varied | (strain < EXACT_STRAIN)
     if clearly_varied and survey.draft.clip.inferred:
@@ -85,28 +84,30 @@ def _usual_strain(survey: PointSurvey, is_bone: Array) -> Array:
     return np.nan_to_num(nan_median(strain), nan=1)
 
 
-def _clearly_varied(strain: Array, has_tracker_noise: bool, lengths_were_given: bool) -> bool:
-    """Whether the bones' strain is an error of the capture, to be taken out on every frame."""
-    if has_tracker_noise and np.quantile(strain, STEADY_BONES_QUANTILE) > TRACKER_STRAIN:
+def _clearly_varied(survey: PointSurvey, strain: Array, has_tracker_noise: bool) -> bool:
+    """Whether the bones' `strain` comes with noise or wrong coordinates, and is to be taken out on every frame."""
+    if has_tracker_noise and np.quantile(strain, STEADY_BONES_QUANTILE) > stretch.TRACKER_STRAIN:
         return True
-    return lengths_were_given and bool(strain.max() > GIVEN_LENGTH_STRAIN)
+    has_errors = has_tracker_noise or survey.wrong_coordinates.any()
+    lengths_were_given = survey.draft.clip.bone_lengths is not None
+    return bool(has_errors and lengths_were_given and strain.max() > stretch.GIVEN_LENGTH_STRAIN)
 
 
 def _noise_explains_stretch(survey: PointSurvey) -> Array:
     """(curves,): True for the bones that never stretch by more than their joints' noise would."""
     positions, parents = survey.curves.values[..., 1:], survey.curves.parents
-    stretch = np.abs(norm(positions - positions[:, parents]) - survey.lengths)
+    errors = np.abs(norm(positions - positions[:, parents]) - survey.lengths)
     noise = survey.assessment.correction_size.mean(axis=0)
-    return stretch.max(axis=0) < STRETCH_OVER_NOISE * np.maximum(noise, noise[parents])
+    return errors.max(axis=0) < stretch.CLEARLY_MORE * np.maximum(noise, noise[parents])
 
 
 def _mobility(survey: PointSurvey, has_tracker_noise: bool) -> Array:
     """(frames, curves, 3 or 1): how freely each coordinate moves. The less it is trusted, the more."""
     if not has_tracker_noise:
-        return np.where(survey.wrong_coordinates | survey.unknown[..., None], GUESSED_MOBILITY, MENDED_MOBILITY)
-    errors = np.where(survey.unknown, GUESSED_MOBILITY, survey.assessment.correction_size)
-    log_errors = np.log(errors + SMALLEST_CORRECTION)
-    log_errors = gaussian_filter1d(log_errors, MOBILITY_BLUR_SECONDS * survey.curves.fps, axis=0)
+        return np.where(survey.wrong_coordinates | survey.unknown[..., None], 1.0, MENDED_MOBILITY)
+    errors = np.where(survey.unknown, 1.0, survey.assessment.correction_size)
+    log_errors = np.log(errors + FIXED_MOBILITY)
+    log_errors = gaussian_filter1d(log_errors, SLOW_BLUR_SECONDS * survey.curves.fps, axis=0)
     return np.exp(log_errors - log_errors.max(axis=1, keepdims=True))[..., None]
 
 
@@ -117,7 +118,7 @@ def _without_new_shake(pull: Array, loose: Array, captured: Array, fps: float) -
         return gaussian_filter1d(values, PULL_BLUR_SECONDS * fps, axis=0)
 
     allowed = blurred(np.fmax(accelerations(loose), accelerations(captured)))
-    rougher = blurred(accelerations(loose + pull)) > allowed + INVISIBLE_ACCELERATION / fps**2
-    near_rougher = maximum_filter1d(rougher, 1 + 2 * round(SLOW_PULL_SECONDS * fps), axis=0)
-    slow_part = gaussian_filter1d(pull, SLOW_PULL_SECONDS * fps, axis=0)
+    rougher = blurred(accelerations(loose + pull)) > allowed
+    near_rougher = maximum_filter1d(rougher, 1 + 2 * round(SLOW_BLUR_SECONDS * fps), axis=0)
+    slow_part = gaussian_filter1d(pull, SLOW_BLUR_SECONDS * fps, axis=0)
     return pull + (slow_part - pull) * blurred(near_rougher.astype(float))[..., None]
