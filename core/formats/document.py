@@ -1,7 +1,7 @@
 """`Document`, which every reader returns, and helpers for building one."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -36,6 +36,8 @@ class Document:
     states_rate: bool = True  # False where the file gives no frame rate, and the clips have ASSUMED_FPS
     # Saves with key reduction, and returns each take's saving. None for a format that has a value on every frame.
     save_reduced: Callable[[Path, Results, Reducer], dict[str, KeySavings]] | None = None
+    # For takes that were recorded together: each frame's number or time in the file, rising; NaN if it has no row.
+    stamps: Mapping[str, Array] = field(default_factory=dict)
 
 
 def by_unique_name(named_takes: Iterable[tuple[str, _Named]]) -> dict[str, _Named]:

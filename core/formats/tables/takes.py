@@ -29,6 +29,7 @@ class _TableTake:
     placement: RowPlacement
     clip: Points
     states_rate: bool
+    stamps: Array  # (frames,): as `Document` has them
 
 
 def table_document(table: PointTable) -> Document:
@@ -45,7 +46,8 @@ def table_document(table: PointTable) -> Document:
         table.grid.save(path)
 
     clips: dict[str, Motion | Points] = {name: take.clip for name, take in takes.items()}
-    return Document(clips, save, warnings, states_rate=all(take.states_rate for take in takes.values()))
+    stamps = {name: take.stamps for name, take in takes.items()}
+    return Document(clips, save, warnings, all(take.states_rate for take in takes.values()), stamps=stamps)
 
 
 def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
@@ -75,7 +77,10 @@ def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
     absent[placement.frames] = False
     clip = points_without_bones(path, placed[..., :3], samples.names, fps, placed[..., 3])
     clip = replace(clip, absent=absent if absent.any() else None)
-    return _TableTake(samples, placement, clip, states_rate=fps is not None)
+    stamps = np.full(frame_count, np.nan)
+    rising = (each for each in (frames, seconds) if each is not None and (np.diff(each) > 0).all())
+    stamps[placement.frames] = next(rising, placement.frames)
+    return _TableTake(samples, placement, clip, states_rate=fps is not None, stamps=stamps)
 
 
 def _read_samples(table: PointTable, samples: SampleCells) -> tuple[Array, Array]:
