@@ -71,8 +71,11 @@ def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps
 
     `verb` is what the summaries say was done with the faults.
     """
+    from ...detect import identity_swaps  # with scipy, on first use
+
     clips, parent_notes = point_bones.all_with_bones(document.clips, request.bones)
     hints = request.hints(clips)
+    swaps = identity_swaps.find_identity_swaps(clips, document.stamps, hints, request.settings.fps)
     takes = []
     results = {}
     clip: Any
@@ -82,8 +85,10 @@ def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps
             notes.append(f"The file states no frame rate, so {ASSUMED_FPS:g} was assumed: set it with --fps")
         if parent_notes.get(name):
             notes.append(parent_notes[name])
+        own: Any = swaps[name].clip if name in swaps else clip
         try:
-            result = yield from run_part(recover(clip, request.settings, hints[name]), index, len(clips))
+            result = yield from run_part(recover(own, request.settings, hints[name]), index, len(clips))
+            result = swaps[name].listed_in(result) if name in swaps else result
         except NothingToClean as error:
             # One short pose among a character's actions is no reason to fail the file.
             if len(clips) == 1:
