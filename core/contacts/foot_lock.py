@@ -81,8 +81,8 @@ def _anchors(stance: Array, sensitivity: Array, fps: float, may_unlock: bool) ->
     return anchor
 
 
-def count_sliding_stances(path: Array, planted: Array) -> int:
-    """The number of one limb's stances in which, at some time, even its stillest planted tip is noticeably off.
+def sliding_stances(path: Array, planted: Array) -> list[tuple[int, int, float]]:
+    """The start, stop and slide of each of a limb's stances in which even its stillest planted tip gets noticeably off.
 
     Each tip is measured from its median position while it is planted.
     """
@@ -91,8 +91,8 @@ def count_sliding_stances(path: Array, planted: Array) -> int:
         stance = path[start:stop, joint]
         slides[start:stop, joint] = norm(stance - np.median(stance, axis=0))
     least_slide = slides[:, TIPS].min(axis=1)
-    stances = runs(np.isfinite(least_slide))
-    return sum(1 for start, stop in stances if least_slide[start:stop].max() > NOTICEABLE_SLIDE)
+    stances = [(start, stop, float(least_slide[start:stop].max())) for start, stop in runs(np.isfinite(least_slide))]
+    return [(start, stop, slide) for start, stop, slide in stances if slide > NOTICEABLE_SLIDE]
 
 
 def walks_in_place(legs: Sequence[Array], fps: float) -> bool:

@@ -1,60 +1,91 @@
 """Self-collision: finding where a human's hands pass through the trunk or a thigh, and pushing them out if asked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..clips import mixing
-from ..clips.motion import Clip, Motion, Points
-from ..draft import Draft
+from ..clips.corrections import Correction
+from ..clips.motion import ROTATION, Clip, Motion, Points
+from ..draft import Draft, Remaining
 from ..ik import limb_paths, posing
 from ..ik.limb_paths import END, LimbSpace
 from ..job import Fault, Job, RigFacts
 from ..maths import tree
 from ..maths.arrays import Array
-from ..phrases import counted, short_list
 from ..skeleton.limbs import Human, Limb
 from ..steps import Progress, Steps
 from . import capsules
-from .capsules import Penetration
+from .capsules import Capsules, Penetration
 
-NOTE_ONLY_FPS = 15  # frames a second that are checked, where penetrations are only noted
+SCREENING_FPS = 15  # frames a second that are checked first, which spares most takes the rest
 CANNOT_PUSH_NOTE = "Hands not pushed out: that needs a human's four limbs, seen and posed by their own keys"
 
 
-def resolve_collisions(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    """The draft with a note of where its hands pass through the body.
+class _Limbs(NamedTuple):
+    """A human's arms, and what they may not enter."""
 
-    With the setting `hands_outside` they are pushed out instead, and each time is listed as a fault.
+    arms: list[Array]
+    body: Capsules
+    penetrations: list[list[Penetration]]  # of each arm
+
+
+def resolve_collisions(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+    """The draft with each time that a hand passes through the body listed as remaining, with a push as its repair.
+
+    With the setting `hands_outside` the pushes are made, and listed as faults.
     """
     clip: Clip = draft.clip
-    human = draft.character.human
+    human, rig = draft.character.human, job.hints.rig
     should_push = draft.settings.hands_outside
-    if not human or not _are_limbs_known(clip, human, job.hints.rig):
+    if not human or not _are_limbs_known(clip, human, rig):
         return draft.reporting(notes=[CANNOT_PUSH_NOTE]) if should_push else draft
 
-    progress = Progress(gather=1, pose=1)
-    frame_step = 1 if should_push else max(1, round(clip.fps / NOTE_ONLY_FPS))
-    checked = clip.take(slice(None, None, frame_step))
+    progress = Progress(screen=1, gather=2, pose=2)
     space = LimbSpace(np.eye(3), draft.character.size)  # which way is up does not matter here
-    paths = yield from progress.run("gather", limb_paths.gather_paths(checked, human.limbs, space))
-    legs, arms = paths[:2], paths[2:]
-    trunk_radius = _mesh_radius(clip, _chest_bones(clip, human), job.hints.rig) / space.size
-    thigh_radius = _mesh_radius(clip, [leg.top for leg in human.legs], job.hints.rig) / space.size
-    body = capsules.body_capsules(legs, arms, trunk_radius, thigh_radius)
-    penetrations = {limb: capsules.find_penetrations(arm, body) for limb, arm in zip(human.arms, arms)}
-    if not any(penetrations.values()):
-        return draft
     if not should_push:
-        return draft.reporting(notes=[_penetrations_note(clip, penetrations, job.live.start, frame_step)])
+        some = clip.take(slice(None, None, max(1, round(clip.fps / SCREENING_FPS))))
+        if not any((yield from progress.run("screen", _checked_limbs(some, human, space, rig))).penetrations):
+            return draft
+    arms, body, penetrations = yield from progress.run("gather", _checked_limbs(clip, human, space, rig))
+    if not any(penetrations):
+        return draft
 
-    pushed_arms = [capsules.push_out(arm, body, clip.fps) for arm in arms]
+    can_push = [clip.is_writable(limb.bones, ROTATION) for limb in human.arms]
+    pushed_arms = [capsules.push_out(arm, body, clip.fps) if can else arm for arm, can in zip(arms, can_push)]
     posed: Clip = yield from progress.run("pose", posing.pose_limbs(clip, human.arms, arms, pushed_arms, space))
     changed = mixing.changed_samples(clip, posed)
     faults: list[Fault] = []
-    for limb in human.arms:
-        faults += _collision_faults(clip, limb, penetrations[limb], changed)
-    return draft.with_posed_clip(posed).reporting(faults=faults)
+    remaining: list[Remaining] = []
+    for limb, found, pushed, can in zip(human.arms, penetrations, pushed_arms, can_push):
+        pushes = _collision_faults(clip, limb, found, changed)
+        if not can:
+            remaining += map(Remaining, pushes)
+        elif should_push:
+            faults += pushes
+            remaining += map(
+                Remaining, _collision_faults(clip, limb, capsules.find_penetrations(pushed, body), changed)
+            )
+        else:
+            remaining += [_with_its_push(fault, clip, posed) for fault in pushes]
+    return (draft.with_posed_clip(posed) if should_push else draft).reporting(faults=faults, remaining=remaining)
+
+
+def _checked_limbs(clip: Motion | Points, human: Human, space: LimbSpace, rig: RigFacts) -> Steps[_Limbs]:
+    """The clip's arms and the capsules of its body, with every penetration."""
+    paths = yield from limb_paths.gather_paths(clip, human.limbs, space)
+    legs, arms = paths[:2], paths[2:]
+    trunk_radius = _mesh_radius(clip, _chest_bones(clip, human), rig) / space.size
+    thigh_radius = _mesh_radius(clip, [leg.top for leg in human.legs], rig) / space.size
+    body = capsules.body_capsules(legs, arms, trunk_radius, thigh_radius)
+    return _Limbs(arms, body, [capsules.find_penetrations(arm, body) for arm in arms])
+
+
+def _with_its_push(fault: Fault, clip: Clip, posed: Clip) -> Remaining:
+    """The fault, with what `posed` changes in its frames as the repair."""
+    frames = slice(fault.start, fault.end + 1)
+    return Remaining(fault, Correction.between(clip.take(frames), posed.take(frames), fault.start))
 
 
 def _are_limbs_known(clip: Motion | Points, human: Human, rig: RigFacts) -> bool:
@@ -77,22 +108,6 @@ def _mesh_radius(clip: Motion | Points, bones: Sequence[int], rig: RigFacts) -> 
     """The median radius of the skinned mesh around the `bones`, in the clip's units. 0 without a mesh."""
     radii = [rig.girths[clip.names[bone]] for bone in bones if clip.names[bone] in rig.girths]
     return float(np.median(radii)) if radii else 0.0
-
-
-def _penetrations_note(
-    clip: Motion | Points, penetrations: Mapping[Limb, Sequence[Penetration]], first_frame: int, frame_step: int
-) -> str:
-    """The note that says when each hand enters the body.
-
-    The penetrations count every `frame_step`th frame of the clip, which starts on the take's `first_frame`.
-    """
-    entries = []
-    for arm, of_arm in penetrations.items():
-        for penetration in of_arm:
-            seconds = (first_frame + penetration.start * frame_step) / clip.fps
-            entries.append((seconds, arm.end))
-    listed = short_list([f"{clip.names[hand]} after {seconds:.1f} s" for seconds, hand in sorted(entries)])
-    return f"Hands pass through the body {counted(len(entries), 'time')}: {listed}"
 
 
 def _collision_faults(

@@ -8,7 +8,7 @@ ik_stages        the stages that solve the limbs and write them into the clip
 from collections.abc import Sequence
 
 from ...clips.motion import Clip
-from ...draft import Draft
+from ...draft import Draft, Remaining
 from ...job import Job
 from ...settings import Settings
 from ...steps import Pipeline, Stage, Steps
@@ -51,7 +51,8 @@ def ground_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip
     setup = FootingSetup.for_draft(draft, job, posable.limbs)
     state: FootingState[Clip] = yield from PIPELINE.run(FootingState.start(draft.clip), setup)
     notes: list[str] = [*(f"Not held: {refusal}" for refusal in posable.refusals), *state.notes]
-    return draft.with_posed_clip(state.clip).reporting(notes=notes, contacts=state.contacts)
+    slips = [Remaining(slip) for slip in state.slips]
+    return draft.with_posed_clip(state.clip).reporting(notes=notes, contacts=state.contacts, remaining=slips)
 
 
 def _no_feet_notes(settings: Settings, refusals: Sequence[str]) -> list[str]:

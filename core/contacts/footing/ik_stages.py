@@ -10,9 +10,9 @@ import numpy as np
 from ...clips.motion import Clip
 from ...ik import hip_height, posing, two_bone
 from ...ik.limb_paths import END, MIDDLE, TIPS, UP, IkTargets
+from ...job import Fault
 from ...maths import tree
 from ...maths.arrays import Array, norm
-from ...phrases import counted, short_list
 from ...steps import Steps
 from .. import foot_lock, ground_plane
 from .state import FootingSetup, FootingState
@@ -70,20 +70,16 @@ def solve_limbs(state: FootingState, setup: FootingSetup) -> Steps[FootingState]
 
 
 def report_foot_sliding(state: FootingState, setup: FootingSetup) -> FootingState:
-    """Note the locked contacts that still slide after IK. Frames that are protected, or near that, do not count."""
+    """List the locked contacts that still slide after IK. Frames that are protected, or near that, do not count."""
     if not state.locks:
         return state
-    total = 0
-    names = []
+    slips = []
     for limb, path, planted, freedom in zip(setup.limbs, state.solved_paths, state.planted, setup.limb_freedoms):
-        sliding = foot_lock.count_sliding_stances(path, planted & (freedom == 1)[:, None])
-        total += sliding
         name = state.clip.names[limb.named]
-        if sliding and name not in names:
-            names.append(name)
-    if not total:
-        return state
-    return state.with_note(f"Could not hold {counted(total, 'contact')} quite still: {short_list(names)}")
+        for start, stop, slide in foot_lock.sliding_stances(path, planted & (freedom == 1)[:, None]):
+            impact = slide * (stop - start) / setup.fps / len(setup.limbs)
+            slips.append(Fault("slip", name, start, stop - 1, 100 * slide, "location", impact))
+    return replace(state, slips=slips)
 
 
 def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingState[Clip]]:

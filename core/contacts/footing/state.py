@@ -16,7 +16,7 @@ from ...draft import Draft
 from ...ik import limb_paths, posing
 from ...ik.limb_paths import END, IkTargets, LimbSpace
 from ...ik.rigid_transform import RigidTransform
-from ...job import Contact, Hints, Job
+from ...job import Contact, Fault, Hints, Job
 from ...maths.arrays import Array, nan_median, norm, smoothstep
 from ...settings import Settings
 from ...skeleton.limbs import Limb
@@ -89,6 +89,7 @@ class FootingState(Generic[Clip]):
     # For the report. No stage decides from them.
     notes: Sequence[str] = ()
     contacts: Sequence[Contact] = ()
+    slips: Sequence[Fault] = ()
 
     @classmethod
     def start(cls, clip: Clip) -> Self:

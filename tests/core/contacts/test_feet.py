@@ -103,7 +103,13 @@ def test_hips_come_down_where_the_legs_cannot_reach():
 def test_what_cannot_be_held_is_noted():
     clip = feet_and_ground.with_root_moved(standing(), np.outer(np.linspace(0, 0.3, 90), feet_and_ground.Y_UP))
     stuck = replace(clip, locked=np.tile([False, True], (len(clip.names), 1)))
-    assert "Could not hold 2 contacts" in " ".join(locked(stuck, planted=marks_on(clip, "LeftFoot", slice(None))).notes)
+    slips = locked(stuck, planted=marks_on(clip, "LeftFoot", slice(None))).remaining
+    assert sorted((slip.kind, slip.bone, slip.has_repair) for slip in slips) == [
+        ("slip", "LeftFoot", False),
+        ("slip", "RightFoot", False),
+    ]
+    assert (slips[0].start, slips[0].end) == (0, 89) and slips[0].size > 1
+    assert not locked(walk()).remaining
     stiff = replace(walk(), locked=np.outer(np.isin(clip.names, "LeftLeg"), [True, False]))
     result = locked(stiff)
     assert "locked or driven curves pose the leg of LeftFoot" in " ".join(result.notes)

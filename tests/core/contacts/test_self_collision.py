@@ -1,6 +1,7 @@
 """Self-collision: hands that pass through the trunk or a thigh."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,18 +32,37 @@ def reaching_into(bone, frames=120):
 
 
 @pytest.mark.parametrize("bone", ["Spine", "LeftUpLeg"])
-def test_a_penetration_is_noted_and_only_pushed_out_if_asked(bone):
+def test_a_penetration_is_listed_and_only_pushed_out_if_asked(bone):
     motion, inside = reaching_into(bone)
     noted, pushed = (recover_motion(motion, sensitivity=0.1, smoothing=0, hands_outside=on) for on in (False, True))
-    assert "LeftHand after" in noted.notes[0] and not noted.changed.any() and not noted.faults
+    assert not noted.notes and not noted.changed.any() and not noted.faults
     (fault,) = pushed.faults
+    assert noted.remaining == [fault] and not pushed.remaining
+    assert np.allclose(points(noted.proposed)[0], pushed.positions)
     assert (fault.kind, fault.bone) == ("collision", "LeftHand") and norm(
         pushed.positions[:, HAND] - inside
     ).min() > 0.04
     pushed.changed[fault.where(motion.names)] = False
     assert not pushed.changed.any()
     assert norm(np.diff(pushed.positions[:, HAND], 2, axis=0)).max() < 0.006
-    assert not recover_motion(pushed.motion, sensitivity=0.1, smoothing=0).notes
+    assert not recover_motion(pushed.motion, sensitivity=0.1, smoothing=0).remaining
+
+
+@pytest.mark.parametrize("hands_outside", [False, True])
+def test_a_penetration_of_a_locked_arm_is_listed_without_a_repair(hands_outside):
+    motion, _ = reaching_into("Spine")
+    stiff = replace(motion, locked=np.outer(np.isin(motion.names, ["LeftArm", "LeftForeArm"]), [True, False]))
+    result = recover_motion(stiff, sensitivity=0.1, smoothing=0, hands_outside=hands_outside)
+    assert [(fault.kind, fault.bone, fault.has_repair) for fault in result.remaining] == [
+        ("collision", "LeftHand", False)
+    ]
+    assert not result.changed.any()
+
+
+def test_a_bone_that_was_never_seen_does_not_spoil_the_proposed_push():
+    motion, inside = reaching_into("Spine")
+    result = recover_motion(motion, method="low-rank", missing=["RightToeBase", "Head"])
+    assert norm(points(result.proposed)[0][:, HAND] - inside).min() > 0.04
 
 
 def test_on_joints_the_bones_keep_their_lengths():
@@ -55,7 +75,7 @@ def test_on_joints_the_bones_keep_their_lengths():
 
 def test_a_walk_has_no_collision_and_what_is_no_human_says_so():
     result = recover_motion(walk(), hands_outside=True)
-    assert not result.notes and not result.changed.any()
+    assert not result.notes and not result.remaining and not result.changed.any()
     seen = points(walk())[0][:, :5]
     assert "Hands not pushed out" in recover_positions(seen, np.arange(5) - 1, fps=30, hands_outside=True).notes[0]
 
