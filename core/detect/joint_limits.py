@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
-from ..clips.motion import Clip
+from ..clips.motion import Clip, Motion
 from ..draft import Draft
 from ..steps import Steps
-from . import hinge_limits, listing
+from . import finger_limits, hinge_limits, listing
 
 # From a clip to each of one joint's repairs: the joint, some frames, and the clip's new poses in those.
 JointCheck: TypeAlias = Callable[[Any], Iterator[tuple[int, slice, Any]]]
@@ -24,6 +24,12 @@ def mend_mirrored_hinges(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
 def mend_backward_hinges(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
     """The draft with the knees and elbows mended that are bent far backwards, however they got there."""
     return _mend(draft, _hinge_checks(draft, only_sudden=False))
+
+
+def check_rig_limits(draft: Draft[Motion]) -> Steps[Draft[Motion]]:
+    """The draft with its backward knees and elbows mended, and its backward fingers listed."""
+    draft = yield from mend_backward_hinges(draft)
+    return draft.reporting(remaining=finger_limits.backward_fingers(draft))
 
 
 def _hinge_checks(draft: Draft[Clip], only_sudden: bool) -> list[JointCheck]:

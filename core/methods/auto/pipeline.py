@@ -48,7 +48,7 @@ POINT_PIPELINE = Pipeline(
     Stage("bone lengths", lengths.restore_bone_lengths, weight=3),
     Stage("to draft", point_survey.to_draft),
     Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
-    Stage("backward hinges", joint_limits.mend_backward_hinges),
+    Stage("joint limits", joint_limits.mend_backward_hinges),
 )
 _CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "bone lengths")
 
@@ -70,7 +70,7 @@ RIG_PIPELINE = Pipeline(
     Stage("tracker's joints", partial(tracked_rig.pose_on_cleaned_joints, joint_pipeline=_CLEAN_JOINTS), weight=4),
     Stage("to draft", rig_survey.to_draft),
     Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
-    Stage("backward hinges", joint_limits.mend_backward_hinges),
+    Stage("joint limits", joint_limits.check_rig_limits),
 )
 
 
