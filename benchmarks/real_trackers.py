@@ -21,9 +21,10 @@ from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, format_numbers,
 
 # For each tracker, the most that `auto` may leave of the best filter's three errors.
 TRACKER_LIMITS = {
-    "kinect": (0.86, 0.80, 0.85),
-    "kinect rig": (0.90, 0.85, 1.05),
-    "three_cameras": (0.94, 0.87, 0.98),
+    "kinect": (0.85, 0.77, 0.82),
+    "kinect rig": (0.89, 0.83, 0.93),
+    "three_cameras": (0.94, 0.86, 0.97),
+    "video_three_cameras": (0.97, 0.90, 1.0),
     "one_camera": (1.0, 0.98, 1.05),
     "wham": (1.01, 1.15, 1.4),
 }

@@ -15,7 +15,7 @@ from ..ik import bone_lengths
 from ..maths import tree
 from ..maths.arrays import Array, nan_median, norm
 from ..steps import Steps, run_part
-from . import listing, point_survey
+from . import listing
 from .point_survey import PointSurvey
 
 NO_LENGTH_AT_ALL = 1e-6  # in the unit of `Curves`
@@ -119,7 +119,7 @@ def _at_their_lengths(survey: PointSurvey, held: Array, share: float) -> Steps[P
 
 def _change(before: PointSurvey, after: PointSurvey, lead: int | None) -> Remaining:
     """All that differs between two surveys' joints, as one fault of the `lead` joint or the whole body."""
-    old, new = point_survey.mended_points(before), point_survey.mended_points(after)
+    old, new = before.clip_with(before.curves), after.clip_with(after.curves)
     frames = _span(mixing.changed_samples(old, new))
     fault = listing.fault_of_change("stretch", old, new.take(frames), frames, lead, before.draft.character.size)
     return Remaining(fault, Correction.between(old.take(frames), new.take(frames), frames.start))

@@ -134,7 +134,7 @@ def _faded_to_a_line(predicted: Array, ends: Array, fps: float) -> Array:
 
     With nothing in view, the motion before a gap tells only how it begins. The rest would be invented.
     """
-    line = np.linspace(*ends, len(predicted) + 2)[1:-1]
+    line = np.linspace(ends[0], ends[1], len(predicted) + 2)[1:-1]
     frames = np.arange(len(predicted))
     seconds_from_end = np.minimum(frames + 1, len(predicted) - frames) / fps
     return line + (predicted - line) * _matern(seconds_from_end / (2 * DETAIL_SECONDS))[:, None, None]

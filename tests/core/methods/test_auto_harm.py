@@ -7,23 +7,31 @@ import pytest
 
 from mocap_recovery.core import recover_motion
 from mocap_recovery.core.clips import kinematics, mixing
-#from mocap_recovery.core.detect import validate
+from mocap_recovery.core.detect import acceptance, rig_survey
+from mocap_recovery.core.detect.shifts import Shift
+from mocap_recovery.core.draft import Draft
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
-from mocap_recovery.core.skeleton import proportions
+from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 from support import LEFT_LEG, degrees, millimetres, spoiled, turned, walk, without_leg
 
 LENGTHS = pytest.mark.parametrize("frames", [1, 2, 5, 20])
 
 
-def judged(seen, mended):
-    faulty = mixing.changed_samples(seen, mended)
-    return finish(
-        validate.without_harmful_repairs(
-            seen, mended, proportions.measure(seen), np.zeros(len(seen.names)), faulty, np.zeros_like(faulty)
-        )
-    )
+def judged(seen, mended, spikes=slice(0)):
+    """The rig after acceptance, if a shift of the left arm made `mended` of it, and `spikes` were replaced as well."""
+    survey = rig_survey.to_curves(Draft(seen, Character.of(seen)))
+    bone = seen.names.index("LeftArm")
+    curve, frames = np.flatnonzero(survey.bones == bone), np.flatnonzero(mixing.changed_samples(seen, mended)[:, bone])
+    curves, outliers = survey.curves.copy(), np.zeros_like(survey.outliers)
+    outliers[spikes, curve] = True
+    after = mended.rotations[frames[0] : frames[-1] + 1, [bone]]
+    survey = survey.shifting(curves, [Shift.made("pop", curves, curve, frames[0], after)])
+    curves = curves.copy()
+    curves.bridge(outliers)
+    accepted = finish(acceptance.accept_repairs(replace(survey, curves=curves, outliers=outliers)))
+    return finish(rig_survey.to_draft(accepted))
 
 
 def with_thigh_flipped(motion, frames):
@@ -41,18 +49,22 @@ def with_thigh_flipped(motion, frames):
 @LENGTHS
 def test_a_repair_that_calms_the_joints_stays(frames):
     result = judged(turned(walk(), "LeftArm", slice(50, 50 + frames), (0, 30, 10)), walk())
-    assert np.array_equal(result.rotations, walk().rotations)
+    assert np.array_equal(result.clip.rotations, walk().rotations) and not result.report.remaining
 
 
 @LENGTHS
 def test_a_repair_that_jolts_calm_joints_is_taken_back(frames):
     result = judged(walk(), turned(walk(), "LeftArm", slice(50, 50 + frames), (0, 30, 10)))
-    assert np.array_equal(result.rotations, walk().rotations)
+    assert np.array_equal(result.clip.rotations, walk().rotations) and not result.report.faults
+    assert [(fault.bone, fault.start, fault.end) for fault, _ in result.report.remaining] == [
+        ("LeftArm", 50, 49 + frames)
+    ]
 
 
 def test_a_spike_is_mended_even_within_a_repair_that_is_taken_back():
     seen = turned(walk(), "LeftArm", 60, (0, 0, 50))
-    assert degrees(judged(seen, turned(walk(), "LeftArm", slice(50, 70), (0, 30, 10))), walk()).max() < 1
+    result = judged(seen, turned(seen, "LeftArm", slice(50, 70), (0, 30, 10)), spikes=slice(60, 61))
+    assert degrees(result.clip, walk()).max() < 1
 
 
 @pytest.mark.parametrize("seed", range(4))
