@@ -10,6 +10,7 @@ import numpy as np
 from ..filters.curves import Curves
 from ..maths import rotations
 from ..maths.arrays import Array
+from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import assessing, odds
 from .discontinuities import find_discontinuities
@@ -18,6 +19,7 @@ from .offset_search import OFFSET_DRIFT_SHARE, Offset, best_offsets
 from .shifts import Shift
 from .survey import AnySurvey
 
+NEARLY_HALF_A_TURN = 155 * DEGREE
 POSES_FROM_INSIDE = 10  # about so many of an offset's poses are compared
 POSES_FROM_OUTSIDE = 100  # with about so many from the rest of the take
 NEAREST_POSES_QUANTILE = 0.25  # fewer could all be from other faults
@@ -50,8 +52,8 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
                 continue
             joined = _joined(curve, offset)
             if is_carrier or not curve.is_rotation[0] or not _leads_astray(curve, joined, offset):
-                which = np.array([index])
-                shifts.append(Shift.made(offset.kind, curves, which, offset.start, joined, survey.non_skeletal))
+                is_doubtful = survey.non_skeletal or _is_unconfirmed_flip(offset)
+                shifts.append(Shift.made(offset.kind, curves, np.array([index]), offset.start, joined, is_doubtful))
         yield 0.0
     if not shifts:
         return survey
@@ -60,6 +62,11 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
     changed = np.unique([shift.curves for shift in shifts])
     newer = yield from assessing.assessment_of(survey, changed)
     return replace(survey, assessment=survey.assessment.with_curves(changed, newer))
+
+
+def _is_unconfirmed_flip(offset: Offset) -> bool:
+    """Whether it is a flip with one step only, and too far from half a turn to tell from a limb that catches up."""
+    return offset.kind == "flip" and len(offset.ends) == 1 and offset.ends[0].size < NEARLY_HALF_A_TURN
 
 
 def _is_clear(offset: Offset) -> bool:

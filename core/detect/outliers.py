@@ -16,6 +16,7 @@ from .survey import AnySurvey, Assessment, Finding, Survey, findings_in, noise_d
 # A run of samples with log odds above SUSPECT_ODDS is a sure outlier if its peak exceeds OUTLIER_ODDS in both views.
 SUSPECT_ODDS = -1.0
 OUTLIER_ODDS = 1.5
+MANY_OUTLIERS_SHARE = 0.02  # of the samples: with so many sure ones, any that both views find likely is one too
 SMALLEST_OUTLIER = 5 * DEGREE
 OUTLIER_OVER_NOISE = 4  # standard deviations
 SMALLEST_JOLT = 0.3  # of an outlier's size: the acceleration that it must show
@@ -28,9 +29,9 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
     curves, assessment = survey.curves, survey.assessment
     noise = noise_deviations(assessment.correction_size, survey.sound_samples()) * survey.has_jitter
     eligible = survey.dense & ~survey.unknown
-    outliers, doubtful = np.zeros_like(survey.unknown), np.zeros_like(survey.unknown)
+    outliers, agreed_odds = np.zeros_like(survey.unknown), np.zeros(survey.unknown.shape, np.float32)
     for group in survey.groups():
-        outliers[:, group], doubtful[:, group] = find_outliers(
+        outliers[:, group], agreed_odds[:, group] = find_outliers(
             curves.select(group),
             assessment.select(group),
             noise[:, group],
@@ -38,25 +39,26 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
             survey.settings.sensitivity,
         )
         yield group.stop / curves.count
-    # Smoothing would change a doubtful one as much, so it is no fault of its own there.
-    outliers &= ~(doubtful & survey.smoothing_share.any(axis=0))
+    # The more outliers a take plainly has, the less proof the others need.
+    plain_share = (outliers & (agreed_odds > OUTLIER_ODDS)).mean()
+    doubtful = outliers & (agreed_odds < OUTLIER_ODDS * (1 - plain_share / MANY_OUTLIERS_SHARE))
+    # Where all is smoothed, an outlier must be plain to count as a fault of its own.
+    outliers &= (agreed_odds > OUTLIER_ODDS) | (reduce_over_runs(np.minimum, survey.smoothing_share, outliers) < 1)
     if survey.non_skeletal:
         outliers &= run_lengths(outliers) <= LONGEST_SPIKE_FRAMES
     findings = _classified(outliers, survey)
     findings += findings_in("spike", survey.wrong_coordinates.any(axis=-1) & ~survey.unknown)
     yield 1.0
-    return survey.adding(
-        findings, outliers=outliers, doubtful=survey.doubtful | (doubtful & outliers), unmended=curves.values
-    )
+    return survey.adding(findings, outliers=outliers, doubtful=doubtful & outliers, unmended=curves.values)
 
 
 def find_outliers(
     curves: Curves, assessment: Assessment, noise: Array, eligible: Array, sensitivity: float
 ) -> tuple[Array, Array]:
-    """Two masks (frames, curves): the outliers among the `eligible` samples, and the doubtful ones among those.
+    """The likely outliers among the `eligible` samples, and the log odds that both views give each; (frames, curves).
 
     A stretch of suspect samples is taken whole or not at all, by its surest sample and by its size over the standard
-    deviation of `noise`. It is doubtful unless the network is sure of it both forwards and backwards in time.
+    deviation of `noise`.
     """
     sizes = assessment.correction_size
     own_odds = odds.raised_for_size(assessment.outlier_odds, sizes)
@@ -67,12 +69,11 @@ def find_outliers(
     is_large = size * sensitivity > np.maximum(SMALLEST_OUTLIER, OUTLIER_OVER_NOISE * noise)
     is_likely = reduce_over_runs(np.maximum, log_odds, suspect) > 0
     agreed_odds: Array = log_odds + assessment.agreed_outlier_odds - assessment.outlier_odds
-    is_sure = reduce_over_runs(np.maximum, agreed_odds, suspect) > OUTLIER_ODDS
     outliers = is_large & is_likely & _is_abrupt(curves, suspect, size)
 
     if len(curves) < LONGEST_CYCLE_SECONDS * curves.fps and odds.loop_penalty(curves):
         outliers &= (run_lengths(outliers) == 1) & (sizes * sensitivity > odds.GLARING_SIZE)
-    return outliers, outliers & ~is_sure
+    return outliers, reduce_over_runs(np.maximum, agreed_odds, suspect)
 
 
 def _reaches_a_seam(curves: Curves, sizes: Array) -> Array:

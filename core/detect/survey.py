@@ -98,7 +98,7 @@ class Survey:
     has_jitter: Array
     smoothing_share: Array  # how much of its correction a sample gets for its jitter, from 0 to 1
     outliers: Array
-    doubtful: Array  # outliers and dropouts with too little evidence to act on
+    doubtful: Array  # those of them with too little evidence to act on
     noise: Array  # (curves,): the standard deviation on each axis of what smoothing removed
     findings: Sequence[Finding]  # all but the shifts
     declined: Sequence[Shift] = ()  # repairs that were not accepted, and are left to the user

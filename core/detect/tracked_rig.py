@@ -143,7 +143,8 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
 
     `joint_pipeline` cleans them, from one `PointSurvey` to another. Any other rig is left as it is.
     """
-    if not survey.from_noisy_tracker:
+    # If smoothing was accepted on few bones, it was quick motion that looked like a tracker's noise.
+    if not survey.from_noisy_tracker or np.mean(survey.noise > 0) < 1 / 2:
         return survey
     progress = Progress(gather=1, clean=8, aim=2)
     rig = RigJoints.of(survey)

@@ -12,7 +12,7 @@ from ..maths.arrays import Array, norm, run_lengths, runs
 from ..maths.rotations import DEGREE
 from .easing import slopes_around
 
-QUICKEST_SPIN = 1200 * DEGREE  # a second; a dancer's turn from a standstill is slower
+QUICKEST_SPIN = 1000 * DEGREE  # a second; a dancer's turn from a standstill is slower
 LONGEST_TUMBLE_SECONDS = 0.7
 
 
@@ -22,10 +22,10 @@ def find_tumbles(curves: Curves, carriers: Array) -> Array:
     for curve in np.flatnonzero(carriers & curves.is_rotation):
         turns = curves.values[:, curve]
         angles = norm(rotations.to_vector(turns))
-        speeds = rotations.angle(turns[:-1], turns[1:]) * curves.fps
-        dips = _dips(angles, speeds, curves.fps)
+        steps = rotations.angle(turns[:-1], turns[1:])
+        dips = _dips(angles, steps * curves.fps, curves.fps)
         # Once the filter has shown itself, the shallower dips are its work too: the sign changed only briefly there.
-        if any(_is_whirl(angles[dip], speeds[dip]) for dip in dips):
+        if any(_is_whirl(steps[dip], curves.fps) for dip in dips):
             for dip in dips:
                 tumbles[dip, curve] = True
     return tumbles
@@ -41,13 +41,12 @@ def _dips(angles: Array, speeds: Array, fps: float) -> list[slice]:
     for start, stop in runs(is_low):
         first, last = slopes_around(angles, start, stop - 1, fps)
         # A body that spins of its own goes on doing so as it passes half a turn.
-        pauses = first > 0 and last < len(speeds) and max(speeds[first - 1], speeds[last]) < QUICKEST_SPIN / 3
+        pauses = first > 0 and last < len(speeds) and max(speeds[first - 1], speeds[last]) < QUICKEST_SPIN / 2
         if stop - start <= longest and pauses:
             dips.append(slice(first + 1, last))
     return dips
 
 
-def _is_whirl(angles: Array, speeds: Array) -> bool:
-    """Whether a dip passes near the rest pose faster than a person turns, and over several frames, unlike a flip."""
-    is_gradual = np.count_nonzero(speeds > QUICKEST_SPIN / 3) > 2
-    return bool(is_gradual and angles.min() < FLIP_ANGLE / 2 and speeds.max() > QUICKEST_SPIN)
+def _is_whirl(steps: Array, fps: float) -> bool:
+    """Whether a dip's `steps` go more than half round faster than a person turns, and in no leap, unlike a flip."""
+    return bool(steps[(steps * fps > QUICKEST_SPIN) & (steps < FLIP_ANGLE)].sum() > np.pi)
