@@ -14,6 +14,7 @@ SECOND = 46186158000  # ticks
 ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
 # The flags of a key.
 CONSTANT = 0x2
+CONSTANT_NEXT = 0x102
 LINEAR = 0x104
 AUTO_TANGENTS = 0x2108
 USER_TANGENTS = 0x408
@@ -51,6 +52,7 @@ class FbxBuilder:
 
     def __init__(self, version=7400):
         self.version = version
+        self.header = [("FBXHeaderVersion", [1003], ())]
         self.objects = []  # a record is its name, its properties and its children
         self.connections = []
         self._ids = count(10**10)
@@ -117,11 +119,11 @@ class FbxBuilder:
                 )
 
     def save(self, path, spelling="binary"):
-        """Write the file as "binary" or "ascii", and return its path."""
+        """Write the file as "binary", "big-endian" or "ascii", and return its path."""
         unit = ("Properties70", [], [("P", ["UnitScaleFactor", "double", "", "", 100.0], ())])
         counts = [("Count", [len(self.objects)], ()), ("ObjectType", ["AnimationCurve"], [("Count", [0], ())])]
         records = [
-            ("FBXHeaderExtension", [], [("FBXHeaderVersion", [1003], ()), ("FBXVersion", [self.version], ())]),
+            ("FBXHeaderExtension", [], [*self.header, ("FBXVersion", [self.version], ())]),
             ("GlobalSettings", [], [unit]),
             ("Definitions", [], counts),
             ("Objects", [], self.objects),
@@ -131,8 +133,9 @@ class FbxBuilder:
             head = f"; FBX {'.'.join(str(self.version)[:3])} project file\n"
             path.write_text(head + "".join(map(_ascii_record, records)), encoding="utf-8")
         else:
-            header = struct.Struct("<QQQB" if self.version >= 7500 else "<IIIB")
-            data = bytearray(b"Kaydara FBX Binary  \0\x1a\0" + struct.pack("<I", self.version))
+            order = ">" if spelling == "big-endian" else "<"
+            header = struct.Struct(order + ("QQQB" if self.version >= 7500 else "IIIB"))
+            data = bytearray(b"Kaydara FBX Binary  \0\x1a" + struct.pack(order + "?I", order == ">", self.version))
             _append_records(data, records, header)
             data += b"\xfa" * 16 + bytes(4 + 16 - len(data) % 16) + struct.pack("<I", self.version)
             path.write_bytes(data + bytes(120) + b"\xf8" * 16)
@@ -157,7 +160,7 @@ def _append_records(data, records, header):
     """Append records to `data` in place, since each states the offset at which it ends."""
     for name, values, children in records:
         start = len(data)
-        properties = b"".join(map(_binary_property, values))
+        properties = b"".join(_binary_property(value, header.format[0]) for value in values)
         data += bytes(header.size) + name.encode() + properties
         if children or not values:
             _append_records(data, children, header)
@@ -165,15 +168,17 @@ def _append_records(data, records, header):
     data += bytes(header.size)
 
 
-def _binary_property(value):
+def _binary_property(value, order):
     if isinstance(value, np.ndarray):
-        packed = zlib.compress(value.tobytes())
+        packed = zlib.compress(value.astype(value.dtype.newbyteorder(order)).tobytes())
         code = {"int64": b"l", "int32": b"i", "float32": b"f"}[value.dtype.name]
-        return code + struct.pack("<III", len(value), 1, len(packed)) + packed
+        return code + struct.pack(order + "III", len(value), 1, len(packed)) + packed
     if isinstance(value, str):
         text = "\0\1".join(value.split("::")[::-1]).encode()
-        return b"S" + struct.pack("<I", len(text)) + text
-    return struct.pack("<cd", b"D", value) if isinstance(value, float) else struct.pack("<cq", b"L", value)
+        return b"S" + struct.pack(order + "I", len(text)) + text
+    return (
+        struct.pack(order + "cd", b"D", value) if isinstance(value, float) else struct.pack(order + "cq", b"L", value)
+    )
 
 
 def _keep_alive(thing):
@@ -220,3 +225,10 @@ def keys(path):
 
 def _key_row(key):
     return key.time, key.value, key.interpolation, *(side.dy / (side.dx or 1) for side in (key.left, key.right))
+
+
+def first_key_interval(path):
+    """The seconds between the first two keys of a file's first curve, as ufbx reads them."""
+    scene = _keep_alive(ufbx.load_file(str(path)))
+    first, second, *_ = _keep_alive(next(iter(scene.anim_curves))).keyframes
+    return second.time - first.time

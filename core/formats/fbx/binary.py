@@ -13,16 +13,16 @@ from ..limits import UnpackBudget
 from .records import FbxRecord, FbxRecordDraft, FbxSplice, FbxSyntax, decode_string
 
 BINARY_MAGIC = b"Kaydara FBX Binary  \0"
-FILE_HEADER = struct.Struct("<23xI")  # the magic and two more bytes, then the version
+BIG_ENDIAN_OFFSET = 22  # of the byte that is 1 if the file's numbers are big-endian. The version follows it
+FILE_HEADER_BYTES = 27
+# These are formats for `struct`, or dtypes, without the byte order.
 # A record's header: its end offset, the number of its properties, their size, and the length of its name.
-RECORD_HEADER_32 = struct.Struct("<IIIB")
-RECORD_HEADER_64 = struct.Struct("<QQQB")
+RECORD_HEADER_32 = "IIIB"
+RECORD_HEADER_64 = "QQQB"
 FIRST_64_BIT_VERSION = 7500
-ARRAY_HEADER = struct.Struct("<cIII")  # the type code, the number of elements, 1 if compressed, and the stored size
-STRING_LENGTH = struct.Struct("<I")
-# For each property type code, its format for `struct` or its dtype.
-SCALAR_FORMATS = {"C": "<?", "B": "<?", "Z": "<b", "Y": "<h", "I": "<i", "L": "<q", "F": "<f", "D": "<d"}
-ARRAY_DTYPES = {"b": "u1", "c": "u1", "i": "<i4", "l": "<i8", "f": "<f4", "d": "<f8"}
+ARRAY_HEADER = "cIII"  # the type code, the number of elements, 1 if compressed, and the stored size
+SCALAR_FORMATS = {"C": "?", "B": "?", "Z": "b", "Y": "h", "I": "i", "L": "q", "F": "f", "D": "d"}  # by type code
+ARRAY_DTYPES = {"b": "u1", "c": "u1", "i": "i4", "l": "i8", "f": "f4", "d": "f8"}  # by type code
 STRING_CODES = "SR"  # text, and raw bytes
 NAME_CLASS_SEPARATOR = "\0\1"  # where ASCII has "Class::Name", binary has the name, this, and the class
 # After the records come an identifier, zeros that align what follows, and a tail of fixed size.
@@ -37,9 +37,14 @@ class BinaryFbx(FbxSyntax):
 
     def __init__(self, data: bytes, budget: UnpackBudget) -> None:
         super().__init__(data, budget)
-        (self.version,) = FILE_HEADER.unpack_from(data)
-        self._header = RECORD_HEADER_64 if self.version >= FIRST_64_BIT_VERSION else RECORD_HEADER_32
-        self.root = FbxRecord("", 0, slice(0, FILE_HEADER.size))
+        self._byte_order = order = ">" if data[BIG_ENDIAN_OFFSET] else "<"
+        self._word = struct.Struct(order + "I")
+        self._array_header = struct.Struct(order + ARRAY_HEADER)
+        self._scalars = {code: struct.Struct(order + scalar) for code, scalar in SCALAR_FORMATS.items()}
+        (self.version,) = self._word.unpack_from(data, BIG_ENDIAN_OFFSET + 1)
+        is_64_bit = self.version >= FIRST_64_BIT_VERSION
+        self._header = struct.Struct(order + (RECORD_HEADER_64 if is_64_bit else RECORD_HEADER_32))
+        self.root = FbxRecord("", 0, slice(0, FILE_HEADER_BYTES))
         self._parse_children(self.root, len(data), depth=0)
 
     def _parse_children(self, parent: FbxRecord, parent_end: int, depth: int) -> None:
@@ -69,11 +74,11 @@ class BinaryFbx(FbxSyntax):
             code = chr(self.data[offset])
             offset += 1
             if code in SCALAR_FORMATS:
-                values += struct.unpack_from(SCALAR_FORMATS[code], self.data, offset)
-                offset += struct.calcsize(SCALAR_FORMATS[code])
+                values += self._scalars[code].unpack_from(self.data, offset)
+                offset += self._scalars[code].size
             elif code in STRING_CODES:
-                (length,) = STRING_LENGTH.unpack_from(self.data, offset)
-                start = offset + STRING_LENGTH.size
+                (length,) = self._word.unpack_from(self.data, offset)
+                start = offset + self._word.size
                 offset = start + length
                 text = decode_string(self.data[start : min(offset, end)])
                 values.append("::".join(reversed(text.split(NAME_CLASS_SEPARATOR, 1))))
@@ -83,21 +88,21 @@ class BinaryFbx(FbxSyntax):
 
     def array(self, record: FbxRecord, dtype: str) -> Array:
         data = self.data[record.property_bytes]
-        code, count, is_compressed, stored_size = ARRAY_HEADER.unpack_from(data)
-        stored_dtype = np.dtype(ARRAY_DTYPES[code.decode()])
+        code, count, is_compressed, stored_size = self._array_header.unpack_from(data)
+        stored_dtype = np.dtype(self._byte_order + ARRAY_DTYPES[code.decode()])
         size = count * stored_dtype.itemsize
         self.budget.spend(size)
-        elements = data[ARRAY_HEADER.size : ARRAY_HEADER.size + stored_size]
+        elements = data[self._array_header.size : self._array_header.size + stored_size]
         if is_compressed:
             elements = zlib.decompressobj().decompress(elements, size + 1)  # a limit of 0 would mean none
         return np.frombuffer(elements, stored_dtype, count).astype(dtype)
 
     def set_array(self, record: FbxRecord, values: Array) -> None:
-        code, _, is_compressed, _ = ARRAY_HEADER.unpack_from(self.data, record.property_bytes.start)
-        self._splices.append(FbxSplice(record.property_bytes, _encode_array(values, code.decode(), is_compressed)))
+        code, _, is_compressed, _ = self._array_header.unpack_from(self.data, record.property_bytes.start)
+        self._splices.append(FbxSplice(record.property_bytes, self._encode_array(values, code.decode(), is_compressed)))
 
     def set_integer(self, record: FbxRecord, value: int) -> None:
-        self._splices.append(FbxSplice(record.property_bytes, _encode_property(value)))
+        self._splices.append(FbxSplice(record.property_bytes, self._encode_property(value)))
 
     def to_bytes(self) -> bytes:
         if not self._splices:
@@ -131,7 +136,7 @@ class BinaryFbx(FbxSyntax):
 
     def _encode_record(self, draft: FbxRecordDraft, start: int) -> bytes:
         """The bytes of a new record and its children, for the offset `start` in the file."""
-        properties = b"".join(map(_encode_property, draft.properties))
+        properties = b"".join(map(self._encode_property, draft.properties))
         body = draft.name.encode() + properties
         body_start = start + self._header.size
         for child in draft.children:
@@ -140,36 +145,34 @@ class BinaryFbx(FbxSyntax):
             body += bytes(self._header.size)
         return self._header.pack(body_start + len(body), len(draft.properties), len(properties), len(draft.name)) + body
 
+    def _encode_property(self, value: Any) -> bytes:
+        """An array, a string or a number with its type code. An `int` takes 32 bits, so ids must be `np.int64`."""
+        if isinstance(value, np.ndarray):
+            code = next(code for code, dtype in ARRAY_DTYPES.items() if dtype == value.dtype)
+            return self._encode_array(value, code, is_compressed=False)
+        if isinstance(value, str):
+            text = NAME_CLASS_SEPARATOR.join(reversed(value.split("::", 1))).encode()
+            return b"S" + self._word.pack(len(text)) + text
+        if isinstance(value, float):
+            code = "D"
+        elif isinstance(value, np.int64):
+            code = "L"
+        else:
+            code = "I"
+        return code.encode() + self._scalars[code].pack(value)
+
+    def _encode_array(self, values: Array, code: str, is_compressed: int) -> bytes:
+        """An array property with this type code, including its header."""
+        data = values.astype(self._byte_order + ARRAY_DTYPES[code]).tobytes()
+        if is_compressed:
+            data = zlib.compress(data)
+        return self._array_header.pack(code.encode(), values.size, is_compressed, len(data)) + data
+
 
 def _descendants(record: FbxRecord) -> Iterator[FbxRecord]:
     for child in record.children:
         yield child
         yield from _descendants(child)
-
-
-def _encode_property(value: Any) -> bytes:
-    """An array, a string or a number with its type code. An `int` takes 32 bits, so ids must be `np.int64`."""
-    if isinstance(value, np.ndarray):
-        code = next(code for code, dtype in ARRAY_DTYPES.items() if dtype == value.dtype)
-        return _encode_array(value, code, is_compressed=False)
-    if isinstance(value, str):
-        text = NAME_CLASS_SEPARATOR.join(reversed(value.split("::", 1))).encode()
-        return b"S" + STRING_LENGTH.pack(len(text)) + text
-    if isinstance(value, float):
-        code = "D"
-    elif isinstance(value, np.int64):
-        code = "L"
-    else:
-        code = "I"
-    return code.encode() + struct.pack(SCALAR_FORMATS[code], value)
-
-
-def _encode_array(values: Array, code: str, is_compressed: int) -> bytes:
-    """An array property with this type code, including its header."""
-    data = values.astype(ARRAY_DTYPES[code]).tobytes()
-    if is_compressed:
-        data = zlib.compress(data)
-    return ARRAY_HEADER.pack(code.encode(), values.size, is_compressed, len(data)) + data
 
 
 def _realign_footer(footer: bytes, growth: int) -> bytes:

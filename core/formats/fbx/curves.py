@@ -16,7 +16,8 @@ from .records import FbxRecord, FbxRecordDraft, FbxSyntax
 INTERPOLATION_CONSTANT = 0x2
 INTERPOLATION_LINEAR = 0x4
 INTERPOLATION_CUBIC = 0x8
-TANGENT_AUTO = 0x100
+CONSTANT_NEXT = 0x100  # a constant segment has the next key's value, and not its own
+TANGENT_AUTO = 0x100  # the same bit, on other keys
 TANGENT_USER = 0x400  # only then are the slopes stored; every importer works out the others for itself
 TANGENT_BREAK = 0x800  # the key's two slopes may differ
 TANGENT_CLAMP = 0x1000  # an automatic tangent is flat beside a key of the same value
@@ -34,7 +35,9 @@ KEY_VERSION = 4008  # the KeyVer of a new curve
 FIRST_VERSION_WITH_ASCII_BITS = 7200  # from which ASCII files spell the attributes' floats as integers
 OLD_TICKS_PER_SECOND = 46_186_158_000
 NEW_TICKS_PER_SECOND = 141_120_000
-FIRST_VERSION_WITH_NEW_TICKS = 8000  # earlier files may opt in by their TCDefinition
+FIRST_VERSION_WITH_NEW_TICKS = 8000  # unless the header's TCDefinition says otherwise
+FIRST_HEADER_WITH_DEFINITION = 1004  # the FBXHeaderVersion from which that counts
+OLD_TICKS_DEFINITION = 127  # any other TCDefinition stands for the new ticks
 
 
 class FbxCurveCodec:
@@ -66,7 +69,8 @@ class FbxCurveCodec:
         slopes[is_automatic] = _automatic_slopes(linear, flags)[is_automatic, None]
         is_cubic = np.column_stack([np.roll(flags, 1), flags]) & INTERPOLATION_CUBIC > 0
         is_step = flags & INTERPOLATION_CONSTANT > 0
-        return SceneCurve.from_keys(linear.times, linear.values, is_step, np.where(is_cubic, slopes, np.nan)[..., None])
+        slopes = np.where(is_cubic, slopes, np.nan)[..., None]
+        return SceneCurve.from_keys(linear.times, linear.values, is_step, slopes, is_step & (flags & CONSTANT_NEXT > 0))
 
     def _read_attributes(self, record: FbxRecord, key_count: int) -> Array:
         """Each key's attributes, with the runs expanded. A curve that stores none is linear."""
@@ -152,10 +156,12 @@ class FbxCurveCodec:
 
 def _ticks_per_second(syntax: FbxSyntax) -> int:
     """The resolution of a file's key times."""
-    if syntax.version >= FIRST_VERSION_WITH_NEW_TICKS:
-        return NEW_TICKS_PER_SECOND
+    header_version = syntax.root.find("FBXHeaderExtension", "FBXHeaderVersion")
     definition = syntax.root.find("FBXHeaderExtension", "OtherFlags", "TCDefinition")
-    return NEW_TICKS_PER_SECOND if definition and syntax.properties(definition) == [0] else OLD_TICKS_PER_SECOND
+    has_new_ticks = syntax.version >= FIRST_VERSION_WITH_NEW_TICKS
+    if definition and header_version and syntax.properties(header_version)[0] >= FIRST_HEADER_WITH_DEFINITION:
+        has_new_ticks = syntax.properties(definition) != [OLD_TICKS_DEFINITION]
+    return NEW_TICKS_PER_SECOND if has_new_ticks else OLD_TICKS_PER_SECOND
 
 
 def _automatic_slopes(curve: SceneCurve, flags: Array) -> Array:

@@ -31,8 +31,8 @@ def node_from_model(name: str, subtype: str, parent: int, properties: dict[str, 
     def option(key: str) -> Any:
         return properties.get(key, [0])[0]
 
-    # Without this switch, FBX ignores the rotation order, the pre-rotation and the post-rotation.
-    rotation_active = option("RotationActive")
+    # The rotation order, the pre-rotation and the post-rotation may be switched off, or serve only the limits.
+    rotation_active = option("RotationActive") and not option("RotationSpaceForLimitOnly")
 
     def extra_rotation(key: str) -> Array:
         return euler.to_quaternions(np.radians(vector(key)) * (1 if rotation_active else 0), "XYZ")

@@ -33,11 +33,17 @@ class SceneCurve:
     values: Array  # (keys, components); NaN is missing
     is_step: Array  # (keys,): True where the value stays constant until the next key
     slopes: Array  # (keys, 2, components): the ARRIVING and LEAVING tangents, per second; NaN on a linear segment
+    steps_early: Array  # (keys,): True where a step takes the next key's value at once, as FBX's may
     is_reduced: bool = False  # key reduction made the keys, so they have nothing in common with the file's
 
     @classmethod
     def from_keys(
-        cls, times: Array, values: Array, is_step: Array | bool = False, slopes: Array | float = np.nan
+        cls,
+        times: Array,
+        values: Array,
+        is_step: Array | bool = False,
+        slopes: Array | float = np.nan,
+        steps_early: Array | bool = False,
     ) -> Self:
         """A curve with these keys, linear by default. Raises unless there are some, and they are in order."""
         if len(times) != len(values) or not len(times):
@@ -45,12 +51,14 @@ class SceneCurve:
         if not (np.abs(times) < MISSING_MAGNITUDE).all() or (np.diff(times) < 0).any():
             raise RecoveryError("the times of a curve's keys are not in order")
         slopes = np.broadcast_to(slopes, (len(times), 2, values.shape[1]))
-        return cls(times, huge_as_nan(values), np.broadcast_to(is_step, len(times)), huge_as_nan(slopes))
+        is_step, steps_early = np.broadcast_to(is_step, len(times)), np.broadcast_to(steps_early, len(times))
+        return cls(times, huge_as_nan(values), is_step, huge_as_nan(slopes), steps_early)
 
     @classmethod
     def constant(cls, value: Array) -> Self:
         """A curve without keys, which has this value (components,) at all times."""
-        return cls(np.empty(0), huge_as_nan(value)[None], np.empty(0, bool), np.empty((0, 2, len(value))))
+        no_flags = np.empty(0, bool)
+        return cls(np.empty(0), huge_as_nan(value)[None], no_flags, np.empty((0, 2, len(value))), no_flags)
 
     @property
     def components(self) -> int:
@@ -96,7 +104,8 @@ class SceneCurve:
         leaving = self.slopes[left, LEAVING] * duration
         arriving = self.slopes[left + 1, ARRIVING] * duration
         cubic = start + u * u * (3 - 2 * u) * (end - start) + u * (1 - u) * ((1 - u) * leaving - u * arriving)
-        return np.where(self.is_step[left, None], start, np.where(np.isnan(cubic), linear, cubic))
+        held = np.where(self.steps_early[left, None], end, start)
+        return np.where(self.is_step[left, None], held, np.where(np.isnan(cubic), linear, cubic))
 
 
 def evaluate_curves(curves: list[SceneCurve], times: Array) -> Array:

@@ -21,7 +21,7 @@ def scene_document(
     warnings = warnings.copy()
     takes = by_unique_name(split_into_takes(scene, budget, warnings))
     if not takes:
-        warnings.append("Holds no animated rotation, location or morph")
+        warnings.append("Holds no animated rotation, location or morph, so it is kept as it is")
 
     def collect_edits(results: Results) -> SceneEdits:
         return dict(ChainMap(*(edits_from_result(scene, takes[name], result) for name, result in results.items())))

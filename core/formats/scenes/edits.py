@@ -111,7 +111,7 @@ def _insert_keys(curve: SceneCurve, added: Array, all_times: Array) -> SceneCurv
     previous_key = np.maximum(np.searchsorted(curve.times, times, "right") - 1, 0)
     new_slopes = np.where(np.isnan(curve.slopes[previous_key, LEAVING]), np.nan, neighbour_slopes(times, values))
     slopes = np.where(is_old[:, None, None], curve.slopes[nearest_key], new_slopes[:, None])
-    return SceneCurve.from_keys(times, values, curve.is_step[previous_key], slopes)
+    return SceneCurve.from_keys(times, values, curve.is_step[previous_key], slopes, curve.steps_early[previous_key])
 
 
 def _is_worth_moving(key_times: Array, times: Array, change: Array, time_of_key: Array) -> Array:
