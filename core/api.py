@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import prepare
 from .clips.motion import Motion, Points
 from .clips.point_input import as_points
 from .formats.text import unique_names
@@ -59,7 +60,11 @@ def recover_motion(
     bone_map: Mapping[str, str] | None = None,
     **settings: Any,
 ) -> Result[Motion]:
-    """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`."""
+    """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`.
+
+    Quaternions may have any length, and come back with length one.
+    """
+    motion = prepare.with_unit_rotations(motion)
     hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
     # Faults and notes know a bone by its name.
     named = replace(motion, skeleton=replace(motion.skeleton, names=unique_names(motion.names)))

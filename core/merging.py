@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from .clips import kinematics, loops, mixing
-from .clips.motion import Clip, Motion
+from .clips import kinematics, loops, mixing, unfilled
+from .clips.motion import Clip, Motion, Points
 from .draft import Draft, Remaining
-from .job import Contact, Fault, Job
-from .maths.arrays import Array
+from .job import JITTER, Contact, Fault, Job
+from .maths.arrays import Array, runs, runs_by_column
 from .steps import Steps
 
 Stretch = TypeVar("Stretch", Fault, Contact)
@@ -55,11 +55,52 @@ def _later(stretch: Stretch, frames: int) -> Stretch:
 
 
 def merge_with_source(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    """Give every sample that is protected, locked or dead its value in the source again."""
+    """Give every sample that is protected, locked or dead its value in the source again, and keep unfillable gaps."""
     merged = yield from _merged(job.whole, draft.clip, job.free)
-    if job.whole.absent is not None:
-        merged = merged.without(job.whole.absent[:, None])
-    return replace(draft, clip=merged)
+    draft = replace(draft, clip=merged)
+    if isinstance(job.whole, Points):
+        return (yield from _with_gaps_kept(draft, job))
+    return draft
+
+
+def _with_gaps_kept(draft: Draft[Points], job: Job[Points]) -> Steps[Draft[Points]]:
+    """The draft without what it has no ground or no place for, and with every gap that is left listed as remaining."""
+    source = job.whole
+    empty = unfilled.unfillable(source, job.bad)
+    if empty.any():
+        draft = yield from _relisted(replace(draft, clip=draft.clip.without(empty)), source.without(job.bad), empty)
+    gaps = draft.clip.missing
+    if source.absent is not None:
+        gaps &= ~source.absent[:, None]
+        draft = replace(draft, clip=draft.clip.without(source.absent[:, None]))
+    return draft.reporting(remaining=[Remaining(fault) for fault in _gap_faults(gaps, source.names)])
+
+
+def _relisted(draft: Draft[Points], source: Points, empty: Array) -> Steps[Draft[Points]]:
+    """The draft with each fault that reaches into the `empty` samples replaced by those of what really changed."""
+    from .methods.changes import list_changes  # with scipy, which the method has loaded by now
+
+    kept = []
+    overstated = np.zeros_like(empty)
+    for fault in draft.report.faults:
+        if empty[fault.where(source.names)].any():
+            overstated[fault.where(source.names)] = True
+        else:
+            kept.append(fault)
+    draft = draft.with_report(faults=kept)
+    listed = yield from list_changes(replace(draft, clip=source), draft)
+    changes = listed.report.faults[len(kept) :]
+    return draft.reporting(
+        faults=[fault for fault in changes if fault.kind != JITTER and overstated[fault.where(source.names)].any()]
+    )
+
+
+def _gap_faults(gaps: Array, names: tuple[str, ...]) -> list[Fault]:
+    """A fault for each stretch in which all of `gaps` (frames, joints) is True, and for each other run of a joint's."""
+    nobody = gaps.all(axis=1)
+    stretches = [("", start, stop) for start, stop in runs(nobody)]
+    stretches += [(names[joint], start, stop) for joint, start, stop in runs_by_column(gaps & ~nobody[:, None])]
+    return [Fault("missing", bone, start, stop - 1, 0.0, "location") for bone, start, stop in stretches]
 
 
 def _merged(source: Clip, repaired: Clip, free: Array) -> Steps[Clip]:

@@ -4,18 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .clips import animated, dead_frames, non_skeletal
+from .clips import animated, dead_frames, non_skeletal, placeholders, unfilled
 from .clips.motion import FEWEST_FRAMES, ROTATION, Clip, Motion, Points
 from .draft import Draft
 from .errors import NothingToClean, RecoveryError
 from .job import Hints, Job
-from .maths.arrays import Array
+from .maths.arrays import Array, norm
 from .phrases import counted, short_list
 from .settings import Settings
 from .skeleton import proportions
 from .skeleton.character import Character
 
 USUAL_REACH_QUANTILE = 0.9  # of the frames' largest coordinates
+UNIT_LENGTH_TOLERANCE = 1e-6  # a quaternion this near length one is as near as single precision gets
 RUNAWAY_FACTOR = 3000  # times that usual reach, beyond which a location is no measurement
 
 
@@ -66,16 +67,45 @@ def _check_shapes(motion: Motion) -> None:
         raise RecoveryError("parents must be whole numbers: -1 for a root, or else an earlier bone")
 
 
+def with_unit_rotations(motion: Motion) -> Motion:
+    """A motion that a caller built, with every quaternion of length one. One that has no direction is missing.
+
+    Raises a `RecoveryError` if its arrays do not fit together, or a rest rotation is no rotation.
+    """
+    _check_shapes(motion)
+    rest_rotations = _normalised(np.asarray(motion.skeleton.rest_rotations))
+    if np.isnan(rest_rotations).any():
+        raise RecoveryError("rest_rotations must be finite quaternions, and none of them zero")
+    skeleton = replace(motion.skeleton, rest_rotations=rest_rotations)
+    return replace(motion, skeleton=skeleton, rotations=_normalised(motion.rotations))
+
+
+def _normalised(quaternions: Array) -> Array:
+    """The quaternions (..., 4) at length one, or NaN. Those that have it already keep their very bits."""
+    lengths = norm(quaternions)[..., None]
+    is_unit = np.abs(lengths - 1) <= UNIT_LENGTH_TOLERANCE
+    if is_unit.all():
+        return quaternions
+    return np.where(is_unit, quaternions, quaternions / np.where((lengths > 0) & (lengths < np.inf), lengths, np.nan))
+
+
 def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
     """The `Job`: which frames are motion, which samples must be rebuilt, and which may change."""
+    if isinstance(clip, Points):
+        clip = placeholders.without_unseen_joints(clip)
     nothing = np.zeros((len(clip), len(clip.names)), bool, order="F")
     protected = nothing if hints.protected is None else hints.protected
     marked_bad = nothing if hints.bad is None else hints.bad
     bad = (marked_bad | np.isin(clip.names, list(hints.missing))) & ~protected
-    if bad.any() and (bad | clip.missing).all():
+    stray = unfilled.stray_points(clip, bad)
+    if stray.all():
+        raise NothingToClean("No marker is labelled, so a column may hold several in turn. Label them first")
+    bad &= ~stray
+    if bad.any() and (bad | stray | clip.missing).all():
         raise NothingToClean("Every sample is marked as bad or missing, which leaves nothing to rebuild from")
+    protected = protected | stray
     if clip.non_skeletal:
-        protected = protected | (non_skeletal.blinks(clip) & ~bad)
+        protected |= (non_skeletal.blinks(clip) | non_skeletal.flipbook_pages(clip)) & ~bad
     live = dead_frames.live_frames(clip)
     free = np.copy(nothing)
     free[live] = ~protected[live]
@@ -91,11 +121,19 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
 
 
 def first_draft(job: Job[Clip], settings: Settings) -> Draft[Clip]:
-    """What a method is given: the source with its bad samples missing, and its `Character`."""
-    clip = _without_bad(_without_runaways(job.source), job.bad[job.live])
+    """What a method is given: the source with its bad samples and stray points missing, and its `Character`."""
+    stray = unfilled.stray_points(job.whole, job.bad)
+    clip = _without_bad(_without_runaways(job.source), job.bad[job.live] | stray)
     if clip.non_skeletal:  # the other methods and the contacts need a body
         settings = settings.only_auto()
-    return Draft(clip, Character.of(clip, job.hints.bone_map), settings)
+        # A flipbook is held still, or it would pass for noise in the whole face. Merging gives it back.
+        pages = non_skeletal.flipbook_pages(job.whole) & ~job.bad.any(axis=0)
+        clip = clip.with_locations(np.where(pages[:, None], 0 * clip.locations, clip.locations))
+    draft = Draft(clip, Character.of(clip, job.hints.bone_map), settings)
+    if not stray.any():
+        return draft
+    names = [name for name, is_stray in zip(clip.names, stray) if is_stray]
+    return draft.reporting(notes=[f"Left as they are, since they are unlabelled or hardly seen: {short_list(names)}"])
 
 
 def _without_bad(clip: Clip, bad: Array) -> Clip:

@@ -153,6 +153,7 @@ class Points:
     confidence: Array | None = None  # (frames, joints): the tracker's own, from 0 to 1
     inferred: bool = False  # the parents were guessed from the motion, and may not be bones
     absent: Array | None = None  # (frames,): True where the file skips a frame, so has no place for a result
+    are_markers: bool = False  # optical markers, which come into view and leave it, rather than a tracker's joints
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -18,6 +18,9 @@ WEIGHTS_IN_A_BODY = 12  # full weights in a body size. A slider's full weight th
 LID_MOVING_WEIGHT = 0.12  # above its median, from which an eyelid has begun to move
 LID_CLOSING_WEIGHT = 0.35  # above its median, from which an eyelid is closing
 LONGEST_BLINK_SECONDS = 0.4  # eyes that stay shut for longer are cleaned like any other slider
+RESTING_WEIGHT = 0.01  # a slider this near 0 is off
+UNANSWERED_SHARE = 0.2  # of a slider's step: if the sum of all weights changes by less, others have taken its weight
+HANDED_OVER_SHARE = 1 / 3  # of a page's movement, at least. One at either end of a flipbook has only half
 _BLINK_NAME = re.compile(r"blink|eyes?[ _.]?close|まばたき", re.IGNORECASE)
 
 
@@ -93,3 +96,22 @@ def blinks(motion: Motion | Points) -> Array:
     move_closes = reduce_over_runs(np.logical_or, closing, moving) > 0
     blinking[:, lids] = move_closes & (move_frames <= LONGEST_BLINK_SECONDS * motion.fps)
     return blinking
+
+
+def flipbook_pages(motion: Motion | Points) -> Array:
+    """(bones,): True for the sliders that take turns, as the morphs of a baked mesh animation do.
+
+    Each page is on as briefly as a spike, but it takes its weight from the one before and hands it to the next.
+    """
+    weights = motion.locations[..., 0] * WEIGHTS_IN_A_BODY
+    is_slider = ~motion.locations[..., 1:].any(axis=(0, 2)) & (np.abs(np.fmin.reduce(weights)) < RESTING_WEIGHT)
+    steps = np.nan_to_num(np.diff(weights, axis=0)) * is_slider
+    sizes = np.abs(steps)
+
+    def hands_over(total_steps: Array) -> Array:
+        is_answered = np.abs(total_steps) < UNANSWERED_SHARE * sizes
+        return (sizes * is_answered).sum(axis=0) > HANDED_OVER_SHARE * sizes.sum(axis=0)
+
+    pages = hands_over(steps.sum(axis=1, keepdims=True))
+    # A page that shows just as some other slider leaps is known by completing the rest.
+    return pages | hands_over(steps[:, pages].sum(axis=1, keepdims=True) + steps)

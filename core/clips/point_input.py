@@ -9,11 +9,9 @@ from ..errors import RecoveryError
 from ..maths import tree
 from ..maths.arrays import Array
 from .motion import Points
+from .placeholders import at_placeholders
 
 LARGEST_COORDINATE = 1e30  # anything from here up stands for a missing value, as infinity does
-SURROUNDING_DEVIATIONS = 1.5  # a body surrounds the origin if its mean is nearer to it than this many of its deviations
-BRISK_STEP_QUANTILE = 0.75  # of a joint's steps from frame to frame
-PASSING_STEP_FACTOR = 2  # a joint that reaches the origin in steps of up to this many brisk ones really passes it
 
 
 def as_points(
@@ -26,8 +24,8 @@ def as_points(
 ) -> Points:
     """`Points` with copies of a caller's arrays, whose shapes that class gives. Raises `RecoveryError` for bad ones.
 
-    A joint with an infinite or NaN coordinate, or lost at (0, 0, 0), becomes missing. Without `names`, the joints are
-    numbered from "0".
+    A joint with an infinite or NaN coordinate, or at a placeholder such as (0, 0, 0), becomes missing. Without
+    `names`, the joints are numbered from "0".
     """
     try:
         values = np.array(positions, float)
@@ -51,7 +49,8 @@ def as_points(
         raise RecoveryError(f"names must hold {joints} different names")
     if confidences is not None and (confidences.shape != values.shape[:2] or not is_confidence(confidences)):
         raise RecoveryError(f"confidence must have the shape {values.shape[:2]}, with values from 0 to 1")
-    values[~_is_measured(values).all(axis=-1) | _lost_at_origin(values)] = np.nan
+    values[~(np.abs(values) < LARGEST_COORDINATE).all(axis=-1)] = np.nan
+    values[at_placeholders(values)] = np.nan
     labels = tuple(map(str, range(joints) if names is None else names))
     return Points(labels, links, fps, values, lengths, confidences)
 
@@ -59,44 +58,3 @@ def as_points(
 def is_confidence(values: Array) -> bool:
     """Whether all `values` could be a tracker's confidence: from 0 to 1, or NaN for "not given"."""
     return not ((values < 0) | (values > 1)).any()
-
-
-def _is_measured(coordinates: Array) -> Array:
-    """True for each coordinate that is neither NaN nor absurdly large."""
-    return np.abs(coordinates) < LARGEST_COORDINATE
-
-
-def _lost_at_origin(positions: Array) -> Array:
-    """(frames, joints): True where a tracker wrote (0, 0, 0) for a lost joint.
-
-    A joint that passes through the origin is real, and so is the root of root-relative data, which stays there.
-    """
-    lost = ~positions.any(axis=-1)
-    for joint in np.flatnonzero(lost.any(axis=0)):
-        if lost[:, joint].all():
-            is_real = _surrounds_origin(positions[:, ~lost.all(axis=0)])
-        else:
-            is_real = _passes_through_origin(positions[:, joint], lost[:, joint])
-        if is_real:
-            lost[:, joint] = False
-    return lost
-
-
-def _surrounds_origin(positions: Array) -> bool:
-    """Whether the origin lies within the cloud of these `positions` (frames, joints, 3)."""
-    cloud = positions.reshape(-1, 3)
-    cloud = cloud[_is_measured(cloud).all(axis=1)]
-    if not len(cloud):
-        return False
-    return bool(np.linalg.norm(cloud.mean(axis=0)) < SURROUNDING_DEVIATIONS * np.linalg.norm(cloud.std(axis=0)))
-
-
-def _passes_through_origin(path: Array, at_origin: Array) -> bool:
-    """Whether a joint's `path` (frames, 3) enters and leaves the frames `at_origin` (frames,) at an ordinary speed."""
-    steps = np.linalg.norm(np.diff(np.where(_is_measured(path), path, 0.0), axis=0), axis=1)
-    enters_or_leaves = np.diff(at_origin)
-    elsewhere = ~(at_origin[1:] | at_origin[:-1])
-    if not elsewhere.any():
-        return False
-    brisk_step = np.quantile(steps[elsewhere], BRISK_STEP_QUANTILE)
-    return bool(steps[enters_or_leaves].max() <= PASSING_STEP_FACTOR * brisk_step)

@@ -194,3 +194,21 @@ def test_how_a_take_lies_in_memory_changes_nothing(method):
     )
     assert degrees(by_frames, by_components).max() < 0.01 < degrees(by_frames, damaged).max()
     assert by_frames.rotations.flags.c_contiguous and by_frames.translations.flags.c_contiguous
+
+
+@pytest.mark.parametrize("lengths", [(0.2, 5), (1.01, 1.02)])
+def test_quaternions_of_any_length_are_normalised(lengths):
+    rng, damaged = np.random.default_rng(0), turned(walk(3), "Chest", 30, (40, 0, 0))
+    scaled = damaged.rotations * rng.uniform(*lengths, (*damaged.missing.shape, 1))
+    scaled[50, 7] = 0
+    skeleton = replace(damaged.skeleton, rest_rotations=2 * damaged.skeleton.rest_rotations)
+    result = recover_motion(replace(damaged, rotations=scaled, skeleton=skeleton))
+    assert sorted((fault.start, fault.kind) for fault in result.faults) == [(30, "spike"), (50, "missing")]
+    assert np.abs(result.positions - points(walk(3))[0]).max() < 0.01 and result.changed.sum() == 2
+
+
+def test_a_rest_rotation_of_no_length_is_refused():
+    motion = walk(1)
+    skeleton = replace(motion.skeleton, rest_rotations=0 * motion.skeleton.rest_rotations)
+    with pytest.raises(RecoveryError, match="rest_rotations"):
+        recover_motion(replace(motion, skeleton=skeleton))
