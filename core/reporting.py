@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .clips import corrections, mixing
+from .clips import corrections, mixing, unfilled
 from .clips.motion import Clip
 from .draft import Draft
 from .job import Fault, Job, Result
@@ -23,7 +23,8 @@ def note_what_stays(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     for end, frames in zip(("start", "end"), job.dead_frames):
         if frames:
             notes.append(f"Kept a T-pose or dead frames at the {end} ({counted(frames, 'frame')})")
-    never_seen = [job.whole.names[bone] for bone in np.flatnonzero(draft.clip.missing.any(axis=0))]
+    not_rebuilt = draft.clip.missing.any(axis=0) & ~unfilled.stray_points(job.whole, job.bad)
+    never_seen = [job.whole.names[bone] for bone in np.flatnonzero(not_rebuilt)]
     if never_seen:
         notes.append(f"Never seen, so not rebuilt: {short_list(never_seen)}")
     return draft.with_report(notes=[*notes, *draft.report.notes])
