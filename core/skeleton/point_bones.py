@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..clips import unfilled
 from ..clips.motion import Motion, Points
 from ..clips.point_input import as_points
 from ..maths.arrays import Array
@@ -67,7 +68,11 @@ def with_bones(points: Points, bones_file: str = "", elsewhere: Collection[str] 
     are_numbered = len({re.sub(r"\d+", "", name) for name in points.names}) == 1
     match = _layout_by_count(points, sample) if are_numbered else _layout_by_name(points)
     if match:
-        return match.points, f"Bones from the {match.title} layout"
+        # A tracker's joints also come in the formats of markers, and then their names tell.
+        are_markers = points.are_markers and are_numbered
+        return replace(match.points, are_markers=are_markers), f"Bones from the {match.title} layout"
+    # A point that is hardly seen seems to keep a steady distance from every other.
+    sample = np.where(unfilled.stray_points(points)[:, None], np.nan, sample)
     return replace(points, parents=infer_parents(sample), inferred=True), "Bones inferred from steady distances"
 
 
