@@ -74,7 +74,7 @@ def write(path, positions, labels, processor=INTEL, scale=-1.0, rate=30.0, first
     coordinates = np.nan_to_num(positions) / scale if scale > 0 else np.nan_to_num(positions)
     residuals = np.where(np.isnan(positions[..., 0]), -1, 1)
     analog_values = np.arange(frames * analog_words).reshape(frames, analog_words) % 999
-    values = np.hstack([np.dstack([coordinates, residuals]).reshape(frames, -1), analog_values])
+    values = np.hstack([np.dstack([coordinates, residuals]).reshape(frames, 4 * points), analog_values])
     data = floats(values) if scale < 0 else values.round().astype(byte_order + "i2").tobytes()
     data += bytes(-len(data) % BLOCK_BYTES)
     path.write_bytes(header.ljust(BLOCK_BYTES, b"\0") + section.ljust(BLOCK_BYTES * parameter_blocks, b"\0") + data)

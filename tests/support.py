@@ -134,3 +134,10 @@ def smpl_walk():
     motion = walk(3)
     turns = motion.rotations[:, [motion.names.index(name) if name != "-" else 1 for name in names]]
     return rotations.to_vector(turns).reshape(len(motion), -1), motion.translations[:, 0]
+
+
+def flipbook_weights(pages, frames_each, laps):
+    """(frames, pages): morphs that are 1 in turn, and fade linearly into each other between frames."""
+    turns = np.arange(pages * laps + 1)
+    times = np.arange(turns[-1] * frames_each + 1) / frames_each
+    return np.column_stack([np.interp(times, turns, turns % pages == page) for page in range(pages)])

@@ -46,7 +46,7 @@ def long_table(
     return table_text([header], *([*lead(*place), *cells(values[place])] for place in np.ndindex(CONFIDENCE.shape)))
 
 
-def trc(names=NAMES, more=lambda frame: []):
+def trc(names=NAMES, more=lambda frame: [], values=WITH_GAP):
     """A TRC file. `more` gives the cells that follow the named markers in a frame."""
     return table_text(
         ["PathFileType", 4, "(X/Y/Z)", "clip.trc"],
@@ -55,12 +55,12 @@ def trc(names=NAMES, more=lambda frame: []):
         ["Frame#", "Time", "\t\t\t".join(names)],
         ["", "", *titles("{axis}{joint}", "XYZ", range(26))],
         [],
-        *([frame + 1, frame / 30, *cells(row), *more(frame)] for frame, row in enumerate(WITH_GAP)),
+        *([frame + 1, frame / 30, *cells(row), *more(frame)] for frame, row in enumerate(values)),
         separator="\t",
     )
 
 
-def motive(rotation_axes="XYZW"):
+def motive(rotation_axes="XYZW", values=WITH_GAP):
     """Motive's CSV of bones, with a rotation before each position."""
     width = len(rotation_axes) + 3
     still = np.broadcast_to([0.5] * len(rotation_axes), (*CONFIDENCE.shape, len(rotation_axes)))
@@ -72,11 +72,11 @@ def motive(rotation_axes="XYZW"):
         ["", "ID", *titles("{joint}", range(width), range(len(NAMES)))],
         ["", "", *(["Rotation"] * len(rotation_axes) + ["Position"] * 3) * len(NAMES)],
         ["Frame", "Time (Seconds)", *titles("{axis}", rotation_axes + "XYZ")],
-        *frame_rows(np.dstack([still, WITH_GAP]), lambda frame: [frame, f"{frame / 30:.6f}"]),
+        *frame_rows(np.dstack([still, values]), lambda frame: [frame, f"{frame / 30:.6f}"]),
     )
 
 
-def vicon(names=NAMES):
+def vicon(names=NAMES, values=WITH_GAP):
     """Vicon Nexus's CSV, with the trajectories between two other sections."""
 
     def section(title, rate, names, axes, unit, values):
@@ -88,16 +88,22 @@ def vicon(names=NAMES):
     noise = np.random.default_rng(0).normal(size=(90, 3)).round(2)
     return (
         section("Devices", 1000, ["Plate - Force"], ["Fx", "Fy", "Fz"], "N", noise)
-        + section("Trajectories", 30, names, "XYZ", "mm", WITH_GAP)
+        + section("Trajectories", 30, names, "XYZ", "mm", values)
         + section("Model Outputs", 30, ["LKnee"], "XYZ", "deg", noise)
     )
 
 
-def qualisys(header, lead):
-    """Qualisys's TSV, with or without its header, and with `lead` of its frame and time columns."""
+def qualisys(header, lead, types=False, values=WITH_GAP):
+    """Qualisys's TSV, with or without its header, with `lead` of its frame and time columns, and with `types`."""
     fields = ["NO_OF_FRAMES", 60], ["FREQUENCY", 30], ["ANALOG_FREQUENCY", 900], ["DATA_INCLUDED", "3D"]
-    rows = frame_rows(np.nan_to_num(WITH_GAP), lambda frame: [frame + 1, f"{frame / 30:.5f}"][:lead])
-    header_rows = [["Frame", "Time", *titles("{joint} {axis}", "XYZ")]] if header else []
+    rows = frame_rows(np.nan_to_num(values), lambda frame: [frame + 1, f"{frame / 30:.5f}"][:lead])
+    if types:
+        words = "Measured", "Gap-filled", "Virtual"
+        rows = [
+            [*row[:lead], *(cell for j in range(len(NAMES)) for cell in (*row[lead + 3 * j :][:3], words[j % 3]))]
+            for row in rows
+        ]
+    header_rows = [["Frame", "Time", *titles("{joint} {axis}", ["X", "Y", "Z", "Type"][: 3 + types])]] if header else []
     return table_text(*fields, ["MARKER_NAMES", *NAMES], *header_rows, *rows, separator="\t")
 
 
@@ -155,6 +161,9 @@ WITH_RATE = {
     "qualisys.tsv": qualisys(header=True, lead=2),
     "qualisys no header.tsv": qualisys(header=False, lead=2),
     "qualisys no frames.tsv": qualisys(header=False, lead=0),
+    "qualisys types.tsv": qualisys(header=True, lead=2, types=True),
+    "qualisys types no header.tsv": qualisys(header=False, lead=2, types=True),
+    "qualisys types no frames.tsv": qualisys(header=False, lead=0, types=True),
     "freemocap.csv": long_table(
         "frame,timestamp,model,keypoint,x,y,z", lambda t, j: [t, t * 33333333, "body", NAMES[j]], WITH_GAP
     ),

@@ -51,7 +51,7 @@ def load(path: Path) -> Document:
     # Users' marks and bones files refer to a repeated marker by its index.
     points = consecutive_points(text.unique_names(names, by_index=True), STAMP_COLUMNS)
     layout = ColumnLayout(points, frame=0, warnings=warnings)
-    return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate))))
+    return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate)), are_markers=True))
 
 
 def _header_fields(grid: CellGrid, rows_above_names: list[int]) -> dict[str, str]:

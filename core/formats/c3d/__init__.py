@@ -1,5 +1,6 @@
 """C3D marker files. Only the bytes of changed markers are replaced, so analog data and parameters stay exact."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,8 @@ def load(path: Path) -> Document:
     computed = _computed_labels(header.parameters)
     markers = np.flatnonzero([label not in computed for label in labels])
     if not len(markers):
-        return Document({}, lambda target, _: target.write_bytes(data), ["Holds no markers, only computed points"])
+        warning = "Holds no markers, only computed points" if labels else "Holds no markers"
+        return Document({}, lambda target, _: target.write_bytes(data), [f"{warning}, so it is kept as it is"])
     samples = header.decode(header.point_words(data)[:, markers])
     # A negative residual is how C3D marks a sample as missing.
     positions = np.where(samples[..., 3:] < 0, np.nan, samples[..., :3])
@@ -43,7 +45,7 @@ def load(path: Path) -> Document:
     kept = short_list([label for label in labels if label in computed])
     warnings = [f"Kept as they are, since they are computed and not markers: {kept}"] if kept else []
     points = points_without_bones(path, positions, names, round(header.fps, RATE_DECIMALS))
-    return Document({"": points}, save, warnings)
+    return Document({"": replace(points, are_markers=True)}, save, warnings)
 
 
 def _computed_labels(parameters: C3dParameters) -> set[str]:

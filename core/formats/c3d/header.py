@@ -34,8 +34,12 @@ class C3dHeader:
         self._has_floats = self._scale < 0  # otherwise it has integers, in units of the scale
         self._word_bytes = FLOAT_BYTES if self._has_floats else INTEGER_BYTES
         self._data_start = (data_block - 1) * BLOCK_BYTES
-        if not self.point_count or not self._scale or self._data_start < BLOCK_BYTES:
-            raise ValueError("it holds no markers")
+        if not self.point_count:  # it has only analog data, or segments' rotations
+            self.parameters: C3dParameters = {}
+            self.frame_count = 0
+            return
+        if not self._scale or self._data_start < BLOCK_BYTES:
+            raise ValueError("its header gives no scale or no place for its markers")
 
         parameters_end = self._data_start if self._data_start > parameters_start else None
         self.parameters = read_parameters(data[parameters_start:parameters_end], self._processor)

@@ -15,6 +15,10 @@ FLOAT_COMPONENT = 5126  # a componentType
 COMPONENT_DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", FLOAT_COMPONENT: "<f4"}
 COMPONENT_COUNTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}  # by type
 FLOAT64_BYTES = 8
+COMPRESSED = (
+    "its animation is compressed. Decompress it with `gltf-transform copy IN OUT`, and clean that. "
+    "Blender reads meshopt only from 5.2 on, and not as the bpy module"
+)
 
 
 class AccessorExtents(NamedTuple):
@@ -55,7 +59,7 @@ class GltfAccessors:
         """A writable view (count, components) of the bytes that an accessor, or a sparse part of one, points to."""
         view = resolve_index(self._json, "bufferViews", source["bufferView"])
         if any("compression" in name for name in view.get("extensions", ())):
-            raise NeedsBlender("its animation is compressed")
+            raise NeedsBlender(COMPRESSED)
         component_bytes = np.dtype(dtype).itemsize
         element_bytes = component_bytes * components
         view_start = view.get("byteOffset", 0)

@@ -4,6 +4,7 @@ An animation's channel joins a node's property, its path, to a sampler. That nam
 times, and an output accessor for their values.
 """
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,8 @@ from .nodes import morph_name, read_nodes
 
 TRANSFORM_PATHS = ("rotation", "translation", "scale")  # indexed by ROTATION, LOCATION and SCALE
 WEIGHTS_PATH = "weights"
+POINTER_EXTENSION = "KHR_animation_pointer"  # names a channel's target by a JSON pointer
+_NODE_POINTER = re.compile(r"/nodes/(?P<node>[0-9]{1,9})/(?P<path>\w+)")
 # The fields of a new input accessor. glTF requires its bounds, which are filled in as it is stored.
 INPUT_ACCESSOR_FIELDS = {"componentType": FLOAT_COMPONENT, "type": "SCALAR", "min": [np.nan], "max": [np.nan]}
 
@@ -79,6 +82,8 @@ class GltfAnimationData:
         channels = {}
         for channel in animation["channels"]:
             target = channel["target"]
+            if target.get("path") == "pointer":
+                target = _pointed_target(target)
             if "node" in target and target["path"] in (*TRANSFORM_PATHS, WEIGHTS_PATH):
                 resolve_index(self._json, "nodes", target["node"])  # raises if there is no such node
                 channels[target["node"], target["path"]] = channel
@@ -158,6 +163,12 @@ class GltfAnimationData:
         if has_new_times:
             sampler["input"] = self._accessors.add(new.times, INPUT_ACCESSOR_FIELDS)
             sampler["interpolation"] = interpolation
+
+
+def _pointed_target(target: JsonObject) -> JsonObject:
+    """The plain target for one that is given by a pointer. Empty unless that is to a whole property of a node."""
+    match = _NODE_POINTER.fullmatch(target.get("extensions", {}).get(POINTER_EXTENSION, {}).get("pointer", ""))
+    return {"node": int(match["node"]), "path": match["path"]} if match else {}
 
 
 def _shares_sampler(animation: JsonObject, channel: JsonObject) -> bool:

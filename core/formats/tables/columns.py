@@ -98,7 +98,8 @@ def has_axis_titles(cells: Sequence[str]) -> bool:
 
 def layout_from_header(header: Sequence[str]) -> ColumnLayout:
     """Work out what each column holds from its title. Vectors that are not 3D positions are left out with a warning."""
-    groups = [group for group in _column_groups(header) if group.has_x_and_y]
+    all_groups = _column_groups(header)
+    groups = [group for group in all_groups if group.has_x_and_y]
     all_names = {group.name for group in groups}
     positions = []
     without_z = []
@@ -118,6 +119,11 @@ def layout_from_header(header: Sequence[str]) -> ColumnLayout:
     warnings = []
     if without_z:
         warnings.append(_kept_warning("they have no z", without_z))
+    # One axis alone may be any word that happens to end in its letter.
+    for axis, others in (("x", {"y", "z"}), ("y", {"x", "z"})):
+        lacking = [group.name for group in all_groups if others <= group.columns.keys() and axis not in group.columns]
+        if lacking:
+            warnings.append(_kept_warning(f"they have no {axis}", lacking))
     if other_vectors:
         warnings.append(_kept_warning("they are not positions", list(dict.fromkeys(other_vectors))))
 

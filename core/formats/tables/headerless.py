@@ -7,7 +7,7 @@ import numpy as np
 from ...clips.point_input import is_confidence
 from ...maths.arrays import Array, nan_median
 from ...phrases import counted
-from ..cells import CellGrid, filled_width
+from ..cells import CellGrid, filled_width, is_missing, is_number
 from ..document import NotMotion
 from ..limits import check_size, huge_as_nan
 from ..text import unique_names
@@ -23,11 +23,16 @@ CONFIDENCE_STRIDE = 4  # columns for each point, where a confidence follows it
 
 def layout_from_marker_names(grid: CellGrid, rows: list[int], names: list[str]) -> ColumnLayout:
     """The layout of a Qualisys table, which lists its markers but may leave out the header and the frame numbers."""
-    stamp_count = _widest_row(grid, rows) - XYZ_STRIDE * len(names)
+    width = _widest_row(grid, rows)
+    # Each marker may be followed by a word for its type, such as "Measured".
+    has_types = not all(is_number(cell) or is_missing(cell) for cell in grid.column(rows, width - 1))
+    stride = XYZ_STRIDE + 1 if has_types and width >= (XYZ_STRIDE + 1) * len(names) else XYZ_STRIDE
+    stamp_count = width - stride * len(names)
     if not 0 <= stamp_count <= MAX_STAMP_COLUMNS:
         raise grid.error(rows[0], f"expected x, y and z for each of the {len(names)} markers")
     stamps = _sample_values(grid, rows, stamp_count + 1)[:, :stamp_count]  # at least one column must be read
-    return _with_stamp_columns(ColumnLayout(consecutive_points(unique_names(names), stamp_count)), stamps)
+    points = consecutive_points(unique_names(names), stamp_count, stride)
+    return _with_stamp_columns(ColumnLayout({name: PointColumns(point.xyz) for name, point in points.items()}), stamps)
 
 
 def guess_layout(grid: CellGrid, rows: list[int]) -> ColumnLayout:

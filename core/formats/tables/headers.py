@@ -21,6 +21,8 @@ _RATE_LABEL = re.compile(
 )
 # These mark the rows of Motive's and DeepLabCut's headers that are no part of a point's name.
 _NON_NAME_ROW_LABELS = {"format version", "type", "id", "parent", "scorer"}
+# Vicon's, Motive's and Qualisys's files each have a row that starts with one of these.
+_OPTICAL_ROW_LABELS = {"trajectories", "format version", "marker_names"}
 _VICON_SECTION_TITLES = {"trajectories", "devices", "joints", "model outputs", "segments"}
 
 
@@ -32,13 +34,16 @@ class PointTable:
     layout: ColumnLayout
     rows: list[int]  # those that hold data
     fps: float | None = None  # as the header states it
+    are_markers: bool = False  # whether it comes from an optical system
 
 
 def find_table(grid: CellGrid) -> PointTable:
     """Locate the joint positions in a text file, by its header or else by its numbers. Raises if it has none."""
     section = _trajectory_section(grid)
     filled = [row for row in section if filled_width(grid.rows[row]) and not _COMMENT.match(grid.text.lines[row])]
-    first_numeric = next((row for row in filled if _looks_like_data(grid.rows[row])), section.stop)
+    row_labels = {label.lower() for label in grid.column(filled[:MAX_PREAMBLE_ROWS], 0)}
+    is_data = _lacks_field_name if "marker_names" in row_labels else _looks_like_data
+    first_numeric = next((row for row in filled if is_data(grid.rows[row])), section.stop)
     preamble = range(section.start, first_numeric)[:MAX_PREAMBLE_ROWS]
     preamble_cells = [_filled_cells(grid.rows[row]) for row in preamble]
     fps = _stated_fps(preamble_cells)
@@ -47,19 +52,21 @@ def find_table(grid: CellGrid) -> PointTable:
     content = fields.get("data_included", ["3D"])[0]
     if content.upper() != "3D":
         raise NotMotion(f"{grid.path}: holds {content[:20]} data, and no 3D coordinates")
+    are_markers = any(cells[0].lower() in _OPTICAL_ROW_LABELS for cells in preamble_cells if cells)
 
     # The search goes past the first row of numbers, since Motive has one within its header.
     candidates = range(section.start, min(preamble.stop + MAX_HEADER_ROWS, section.stop))
     header = next((row for row in reversed(candidates) if has_axis_titles(grid.rows[row])), None)
     if header is not None:
         table = _table_under_header(grid, header, section, [row for row in filled if row > header])
-        return replace(table, fps=fps)
+        return replace(table, fps=fps, are_markers=are_markers)
 
     rows = [row for row in filled if row >= first_numeric]
     if not rows:
         raise _no_data_error(grid)
     if "marker_names" in fields:
-        return PointTable(grid, headerless.layout_from_marker_names(grid, rows, fields["marker_names"]), rows, fps)
+        layout = headerless.layout_from_marker_names(grid, rows, fields["marker_names"])
+        return PointTable(grid, layout, rows, fps, are_markers)
     data_width = filled_width(grid.rows[first_numeric])
     for row in preamble:
         if _looks_like_header(grid, row, data_width):
@@ -134,35 +141,52 @@ def _full_titles(grid: CellGrid, header: int, section: range) -> list[str]:
     titles = [cell.strip() for cell in grid.rows[header]]
     if grid.separator == WHITESPACE and titles[0] == "#":
         return titles[1:]
-    x_columns = {column for column, title in enumerate(titles) if plain_title(title).lower() == "x"}
-    if x_columns:
-        nameless_columns = [column for column, cell in enumerate(grid.rows[header]) if lacks_point_name(cell)]
+    if any(plain_title(title).lower() == "x" for title in titles):
+        points = _nameless_points(titles)
         for row in reversed(range(section.start, header)[-MAX_HEADER_ROWS:]):
-            _prepend_names(titles, grid.rows[row], x_columns, nameless_columns)
+            _prepend_names(titles, grid.rows[row], points)
     # Motive's unlabelled markers come and go, and are no one's joints.
     return ["" if title.startswith("Unlabeled") else title for title in titles]
 
 
-def _prepend_names(titles: list[str], row_above: list[str], x_columns: set[int], nameless_columns: list[int]) -> None:
-    """Put the names from one upper row of a header in front of `titles`, in place, if it names most of the points."""
+def _nameless_points(titles: list[str]) -> list[list[int]]:
+    """The columns of each point that is titled only by its components. One that repeats starts the next point."""
+    points: list[dict[str, int]] = [{}]
+    for column, title in enumerate(titles):
+        component = plain_title(title).lower()
+        if component and lacks_point_name(title):
+            if component in points[-1]:
+                points.append({})
+            points[-1][component] = column
+    return [list(point.values()) for point in points]
+
+
+def _prepend_names(titles: list[str], row_above: list[str], points: list[list[int]]) -> None:
+    """Put the names from one upper row of a header in front of `titles`, in place, if it names most of the `points`."""
     cells = [cell.strip() for cell in row_above] + [""] * len(titles)
     labels = {cell.lower() for cell in cells}
-    named_points = sum(1 for column in x_columns if cells[column])
-    if labels & _NON_NAME_ROW_LABELS or 2 * named_points <= len(x_columns):
+    # A name that stands over one of a point's columns holds for the others too, in whatever order they come.
+    names = [next((cells[column] for column in point if cells[column]), "") for point in points]
+    if labels & _NON_NAME_ROW_LABELS or 2 * sum(map(bool, names)) <= len(points):
         return
     joiner = ":" if "individuals" in labels else " "  # DeepLabCut's individuals are subjects, as in "Ann:Hip"
-    name = ""
-    for column in nameless_columns:
-        if cells[column] or column in x_columns:  # a name that stands only over x holds for y and z too
-            name = cells[column]
-        if name.lower() not in ("", "position"):
-            titles[column] = name + joiner + titles[column]
+    for point, point_name in zip(points, names):
+        for column in point:
+            name = cells[column] or point_name
+            if name.lower() not in ("", "position"):
+                titles[column] = name + joiner + titles[column]
 
 
 def _looks_like_data(cells: list[str]) -> bool:
     """Whether a row holds at least a point's three numbers, and hardly any words."""
     numbers = sum(map(is_number, cells))
     return numbers >= 3 and len(cells) - numbers - sum(map(is_missing, cells)) <= MAX_WORDS_IN_DATA_ROW
+
+
+def _lacks_field_name(cells: list[str]) -> bool:
+    """Whether a row starts with a value. That tells Qualisys's data, which may hold many words, from its preamble."""
+    first = _filled_cells(cells)[0]
+    return is_number(first) or is_missing(first)
 
 
 def _looks_like_header(grid: CellGrid, row: int, data_width: int) -> bool:

@@ -1,6 +1,7 @@
 """Sorting a table's rows and columns by person, by joint and by time."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def _rows_by_person(table: PointTable) -> dict[str, list[int]]:
     """The rows for each value in the person column, or all rows under "" if that does not tell people apart."""
     people = defaultdict(list)
     if table.layout.person is not None:
-        for row, person in zip(table.rows, table.grid.column(table.rows, table.layout.person)):
+        for row, person in zip(table.rows, _in_one_spelling(table.grid.column(table.rows, table.layout.person))):
             people[f"person {person}" if is_number(person) else person].append(row)
     # A column that changes every few rows numbers the rows, and not people.
     return dict(people) if 1 < len(people) <= len(table.rows) / FEWEST_FRAMES else {"": table.rows}
@@ -143,6 +144,8 @@ def _locate_joint_rows(table: PointTable, rows: list[int], stamps: Array | None)
     if layout.part is not None and len(set(zip(stamps.tolist(), labels))) < len(rows):
         # A label comes twice in one frame, as with two hands.
         labels = [f"{part} {label}" for part, label in zip(grid.column(rows, layout.part), labels)]
+    if len(set(zip(stamps.tolist(), respelled := _in_one_spelling(labels)))) == len(rows):
+        labels = respelled  # unless two spellings share a frame, and so are two joints
     names = list(dict.fromkeys(labels))
     if all(name.isdecimal() and is_number(name) for name in names):
         names.sort(key=int)
@@ -155,6 +158,16 @@ def _locate_joint_rows(table: PointTable, rows: list[int], stamps: Array | None)
             raise grid.error(row, f"joint {label} is given twice in this frame. {_SEVERAL_PEOPLE_HINT}")
         sample_rows[moment, joint_by_name[label]] = row
     return SampleCells(names, list(layout.points.values()) * len(names), sample_rows)
+
+
+def _in_one_spelling(labels: list[str]) -> list[str]:
+    """The labels in their commonest spelling, where they differ only in case, spacing, a full stop or Unicode form."""
+    commonest: dict[str, str] = {}
+    respelled = {}
+    for label, _ in Counter(labels).most_common():
+        plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".\0")
+        respelled[label] = commonest.setdefault(plain, label)
+    return [respelled[label] for label in labels]
 
 
 def _split_by_subject(samples: SampleCells) -> Iterator[tuple[str, SampleCells]]:

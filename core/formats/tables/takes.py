@@ -74,7 +74,7 @@ def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
     absent = np.ones(frame_count, bool)
     absent[placement.frames] = False
     clip = points_without_bones(path, placed[..., :3], samples.names, fps, placed[..., 3])
-    clip = replace(clip, absent=absent if absent.any() else None)
+    clip = replace(clip, absent=absent if absent.any() else None, are_markers=table.are_markers)
     return _TableTake(samples, placement, clip, states_rate=fps is not None)
 
 

@@ -42,7 +42,7 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
             request = BatchRequest(Settings(), reduce=5.0 if also_reduce else 0.0)
             target = tmp_path / "out" / name
             done = finish(task.process_file(BatchItem(path, target), request))
-            assert done["status"] == "failed" or formats.load(target).clips.keys(), seed
+            assert done["status"] == "failed" or len(formats.load(target).clips) == len(clips), seed
     assert outcomes == {"read", "refused"}
 
 

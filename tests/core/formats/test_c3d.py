@@ -55,3 +55,9 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-5000])
     with pytest.raises(RecoveryError, match=r"in\.c3d: states 60 frames, but holds 49"):
         formats.load(path)
+
+
+def test_a_file_with_only_analog_data_is_copied_with_a_note(tmp_path, capsys):
+    source = c3d_files.write(tmp_path / "in.c3d", np.zeros((60, 0, 3)), ["none"])
+    assert differing_bytes(source, cleaned_file(source)) == 0
+    assert "Holds no markers" in capsys.readouterr().err

@@ -15,7 +15,7 @@ from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.errors import NeedsBlender
 from mocap_recovery.core.formats.gltf import json_text
 from mocap_recovery.core.maths import rotations
-from support import LEFT_LEG, changed_rows, cleaned_file, turned, walk
+from support import LEFT_LEG, changed_rows, cleaned_file, flipbook_weights, turned, walk
 
 TRUTH = walk(3)
 SPIKED = turned(TRUTH, "LeftArm", 40, (10, 45, 20))
@@ -214,7 +214,11 @@ def test_a_rerun_notices_another_buffer(tmp_path, capsys):
         (lambda gltf: gltf["asset"].update(version="1.0"), RecoveryError, "only version 2"),
         (lambda gltf: gltf["buffers"][0].update(uri="absent.bin"), RecoveryError, "absent.bin"),
         (lambda gltf: gltf["buffers"][0].update(uri="about:blank"), RecoveryError, "not a file"),
-        (lambda gltf: gltf["bufferViews"][0].update(extensions={"EXT_meshopt_compression": {}}), NeedsBlender, "compr"),
+        (
+            lambda gltf: gltf["bufferViews"][0].update(extensions={"EXT_meshopt_compression": {}}),
+            NeedsBlender,
+            r"gltf-transform copy.*5\.2",
+        ),
     ],
 )
 def test_bad_files_name_the_cause(tmp_path, spoil, error, message):
@@ -236,3 +240,37 @@ def test_patched_json_says_the_new_value_and_keeps_the_rest(old, new, indent):
     text = '{ "kept" : 1.50E0 ,\n"changed":' + json.dumps(old, indent=indent) + " }\n"
     patched = json_text.patch_json(text, {"kept": 1.5, "changed": new})
     assert json.loads(patched)["changed"] == new and patched.startswith(text[:30]) and patched.endswith(" }\n")
+
+
+def test_nodes_that_are_animated_through_pointers_are_cleaned(tmp_path):
+    plain = walk_file(SPIKED).save(tmp_path / "plain.glb")
+    file = walk_file(SPIKED)
+    (take,) = file.json["animations"]
+    pointers = ["/nodes/{node}/{path}".format(**channel["target"]) for channel in take["channels"]]
+    take["channels"].append({"sampler": 0})
+    for channel, pointer in zip(take["channels"], [*pointers, "/materials/0/emissiveFactor"], strict=True):
+        channel["target"] = {"path": "pointer", "extensions": {"KHR_animation_pointer": {"pointer": pointer}}}
+    take["samplers"].append(take["samplers"][0] | {"output": file.accessor(np.zeros((len(SPIKED), 3)))})
+    take["channels"][-1]["sampler"] = len(take["samplers"]) - 1
+    source = file.save(tmp_path / "in.glb")
+    target = cleaned_file(source)
+    cleaned, expected = (formats.load(path).clips["Walk"] for path in (target, cleaned_file(plain)))
+    assert target.read_bytes() != source.read_bytes() and np.array_equal(cleaned.rotations, expected.rotations)
+    assert gltf_files.read(target)[0]["animations"] == gltf_files.read(source)[0]["animations"]
+
+
+@pytest.mark.parametrize("mode", ["LINEAR", "STEP"])
+@pytest.mark.parametrize(("pages", "frames_each", "laps"), [(15, 1, 1), (40, 1, 3), (4, 2, 9), (9, 2.4, 2), (2, 1, 20)])
+def test_a_flipbook_of_morphs_stays_while_another_morphs_spike_goes(tmp_path, pages, frames_each, laps, mode):
+    flipbook = flipbook_weights(pages, frames_each, laps)
+    file, times = GltfBuilder(), np.arange(len(flipbook)) / 30
+    file.animate(file.add_take("Run"), file.face(list(map(str, range(pages)))), "weights", times, flipbook, mode)
+    source = file.save(tmp_path / "in.glb")
+    assert cleaned_file(source).read_bytes() == source.read_bytes()
+    assert main(["check", str(source)]) == 0
+
+    smile = 0.3 * np.sin(times) ** 2 + 0.6 * (np.arange(len(times)) == 7)
+    file.animate(file.json["animations"][0], file.face(["Smile"]), "weights", times, smile[:, None])
+    file.json["nodes"][-1]["name"] = "Mouth"
+    source = file.save(tmp_path / "in.glb")
+    assert changed_keys(source) == {("Run", "Mouth", "weights"): [7]}

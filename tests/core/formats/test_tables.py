@@ -286,3 +286,35 @@ def test_trc_markers_beyond_the_header_are_kept(tmp_path):
 
 def test_other_repeated_names_are_numbered_as_in_blender():
     assert unique_names(["a", "b", "a", "a.001", "a"]) == ("a", "b", "a.001", "a.001.001", "a.002")
+
+
+@pytest.mark.parametrize("spelling", ["ÉPAULE", "E\u0301paule", "Épaule.", "Ép aule"])
+def test_a_joints_name_in_another_spelling_is_the_same_joint(tmp_path, spelling):
+    text = long_table().replace(",a0,", ",Épaule,").replace(",Épaule,", f",{spelling},", 1)
+    clip = read_clip(write_table(tmp_path, text))
+    assert clip.names == ("Épaule", *NAMES[1:]) and np.array_equal(clip.positions, WITH_GAP, equal_nan=True)
+
+
+def test_two_spellings_in_one_frame_are_two_joints(tmp_path):
+    assert read_clip(write_table(tmp_path, long_table().replace(",a1,", ",A0,"))).names[:2] == ("a0", "A0")
+
+
+@pytest.mark.parametrize("order", [(2, 1, 0), (1, 0, 2), (0, 2, 1), (2, 0, 1)])
+def test_vicons_axes_may_come_in_any_order_beneath_their_name(tmp_path, order):
+    lines = vicon().partition("Trajectories")[2].partition("Model")[0].strip().splitlines()
+    columns = [0, 1, *(2 + 3 * joint + axis for joint in range(len(NAMES)) for axis in order)]
+    rows = [np.array(line.split(","))[columns] for line in lines[1:]]
+    clip = read_clip(write_table(tmp_path, table_text(["Trajectories"], [30], *rows)))
+    assert clip.names == tuple(NAMES) and np.array_equal(clip.positions, WITH_GAP, equal_nan=True)
+
+
+@pytest.mark.parametrize("axis", "xy")
+def test_a_joint_with_a_misspelled_column_is_kept_with_a_warning(tmp_path, axis):
+    document = formats.load(write_table(tmp_path, wide_table().replace(f"a3_{axis}", f"A3_{axis}")))
+    assert document.warnings == [f"Kept as they are, since they have no {axis}: a3"]
+
+
+def test_a_bad_number_among_qualisys_types_is_named(tmp_path):
+    text = TABLES["qualisys types no header.tsv"].replace(f"\t{TRUTH[0, 0, 1]}\t", "\t1,921.2\t", 1)
+    with pytest.raises(RecoveryError, match=r"line 6: expected a number, found '1,921\.2'"):
+        formats.load(write_table(tmp_path, text))
