@@ -7,8 +7,8 @@ import numpy as np
 
 from ...clips import kinematics
 from ...clips.motion import Motion, Points
-from ...job import Result
-from ...maths.arrays import Array, batches, norm
+from ...job import GUESSED_KINDS, Fault, Result
+from ...maths.arrays import batches, norm
 from ...skeleton.character import Character
 from .excerpts import curve_excerpts
 from .plan import BatchItem
@@ -22,8 +22,6 @@ SKIPPED = "skipped"  # an earlier run has cleaned it already
 IGNORED = "ignored"  # it was found in a folder, and holds no motion
 FAILED = "failed"
 NEEDS_BLENDER = "for Blender"  # in no report: the file is to be tried again in Blender
-
-GAP_SEVERITY_PERCENT = 5.0  # of the body's size: a sample that was missing counts as if it had been this far off
 
 
 def file_entry(
@@ -50,34 +48,43 @@ def take_entry(name: str, source: Motion | Points, result: Result[Any], fps: flo
         "bones": list(source.names),
         "summary": result.summary(verb),
         "notes": list(result.notes),
-        "severity": round(float(_severity_by_frame(source, result.clip).mean()), 4),
-        "jitter": {bone: round(level, 3) for bone, level in (result.jitter or {}).items()},
-        "faults": [
-            {
-                "kind": fault.kind,
-                "bone": fault.bone,
-                "start": int(fault.start),
-                "end": int(fault.end),
-                "size": round(float(fault.size), 2),
-                "unit": fault.unit,
-            }
-            for fault in result.faults
-        ],
+        "severity": _rounded(_severity(source, result.clip), 4),
+        "jitter": {bone: _rounded(level, 3) for bone, level in (result.jitter or {}).items()},
+        "faults": [_fault_entry(fault) for fault in result.faults],
+        "remaining": [_fault_entry(fault) | {"has_repair": bool(fault.has_repair)} for fault in result.remaining],
         "curves": curve_excerpts(source, result),
     }
 
 
 def has_damage(file: Entry) -> bool:
-    """Whether any take of a file's entry lists a fault or jitter."""
+    """Whether any take of a file's entry lists a fault or jitter. What only remains does not count."""
     return any(take["faults"] or take["jitter"] for take in file["takes"])
 
 
-def _severity_by_frame(source: Motion | Points, repaired: Motion | Points) -> Array:
-    """(frames,): how far the repair moved the joints on average, in percent of the body's size."""
-    size = Character.measured(source).size
-    severity = np.empty(len(source))
+def _fault_entry(fault: Fault) -> Entry:
+    return {
+        "kind": fault.kind,
+        "bone": fault.bone,
+        "start": int(fault.start),
+        "end": int(fault.end),
+        "size": _rounded(fault.size, 2),
+        "unit": fault.unit,
+        "guess": fault.kind in GUESSED_KINDS and bool(fault.has_repair),
+    }
+
+
+def _rounded(value: float, decimals: int) -> float:
+    """The value as a number that JSON can hold, and without a sign on 0. One that is not finite is unknown, so 0."""
+    return round(float(value), decimals) + 0.0 if np.isfinite(value) else 0.0
+
+
+def _severity(source: Motion | Points, repaired: Motion | Points) -> float:
+    """How far the repair moved the measured samples on average, in percent of the body's size."""
+    total, samples = 0.0, 0
     for frames in batches(len(source), len(source.names)):
         before = kinematics.points_of(source.take(frames)).positions
         after = kinematics.points_of(repaired.take(frames)).positions
-        severity[frames] = np.nan_to_num(100 * norm(after - before) / size, nan=GAP_SEVERITY_PERCENT).mean(axis=1)
-    return severity
+        moved = norm(after - before)
+        total += float(np.nansum(moved))
+        samples += np.count_nonzero(~np.isnan(moved))
+    return 100 * total / samples / Character.measured(source).size if total else 0.0

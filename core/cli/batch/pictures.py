@@ -1,11 +1,13 @@
 """The report's pictures, as inline SVG. Lengths are in the SVG's own units, with y downwards."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from html import escape
+from itertools import zip_longest
 
 import numpy as np
 
-from ...job import FAULT_NAMES
+from ...job import FAULT_NAMES, GUESSED_KINDS
 from ...maths.arrays import Array, runs
 from .entry import Entry
 
@@ -28,6 +30,7 @@ FAULT_COLOURS = {
 }
 JITTER_ROW_COLOUR = "#d6e9f8"
 PLAIN_ROW_COLOUR = "#f3f5f7"
+GUESS_OPACITY = 0.45
 BEFORE_STROKE = "#e8874a"
 AFTER_STROKE = "#0b62a8"
 
@@ -54,12 +57,17 @@ def legend() -> str:
     names_by_colour = [(colour, FAULT_NAMES[kind]) for kind, colour in FAULT_COLOURS.items()]
     names_by_colour.append((JITTER_ROW_COLOUR, "jitter"))
     swatches = "".join(f'<i style="background:{colour}"></i>{name}' for colour, name in names_by_colour)
-    return f"<small>{swatches}</small>"
+    return (
+        f"<small>{swatches}<br>A full bar is mended, a pale one is filled with a guess, "
+        "and an outline is left to check.</small>"
+    )
 
 
 def fault_timeline(take: Entry) -> str:
     """An SVG of a take's faults, with a row for each damaged bone and time across. Empty if there is no damage."""
-    damaged = list(dict.fromkeys([*(fault["bone"] for fault in take["faults"]), *take["jitter"]]))[:MAX_ROWS]
+    # The two lists take turns, so that neither crowds the other out.
+    faults = [fault for pair in zip_longest(take["faults"], take["remaining"]) for fault in pair if fault]
+    damaged = list(dict.fromkeys([*(fault["bone"] for fault in faults), *take["jitter"]]))[:MAX_ROWS]
     bones = [bone for bone in ("", *take["bones"]) if bone in damaged]  # "" is the whole body
     if not bones:
         return ""
@@ -69,8 +77,11 @@ def fault_timeline(take: Entry) -> str:
         background = JITTER_ROW_COLOUR if bone in take["jitter"] else PLAIN_ROW_COLOUR
         elements.append(_svg_text(LABEL_WIDTH - 6, row * ROW_HEIGHT + 10, label, "end"))
         elements.append(_svg_stroke(f"M{LABEL_WIDTH} {_row_middle(row)}H{TIMELINE_WIDTH}", background, ROW_HEIGHT - 1))
-    for kind, cells in _fault_cells(take, bones).items():
-        elements.append(_svg_stroke(_bars_path(cells), FAULT_COLOURS[kind], ROW_HEIGHT - 1))
+    for kind, cells in _fault_cells(take["faults"], bones, take["frames"]).items():
+        opacity = GUESS_OPACITY if kind in GUESSED_KINDS else 1
+        elements.append(f'<path d="{_bars_path(cells, 0)}" fill="{FAULT_COLOURS[kind]}" opacity="{opacity}"/>')
+    for kind, cells in _fault_cells(take["remaining"], bones, take["frames"]).items():
+        elements.append(_svg_stroke(_bars_path(cells, 1), FAULT_COLOURS[kind], 1.5))
     axis_baseline = len(bones) * ROW_HEIGHT + 12
     for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
         x = LABEL_WIDTH + share * (TIMELINE_WIDTH - LABEL_WIDTH)
@@ -101,25 +112,26 @@ def excerpt_plot(excerpt: Entry) -> str:
     return _svg(PLOT_WIDTH, PLOT_HEIGHT, "Before and after", elements)
 
 
-def _fault_cells(take: Entry, bones: Sequence[str]) -> dict[str, Array]:
-    """For each kind of fault, a mask (bones, columns) of the timeline's cells that it covers."""
-    columns = min(MAX_COLUMNS, take["frames"])
-    cells = {kind: np.zeros((len(bones), columns), bool) for kind in FAULT_COLOURS}
-    for fault in take["faults"]:
-        if fault["bone"] in bones and fault["kind"] in cells:  # jitter has no cells, as it shades its whole row
-            first = fault["start"] * columns // take["frames"]
-            last = fault["end"] * columns // take["frames"]
+def _fault_cells(faults: Sequence[Entry], bones: Sequence[str], frames: int) -> dict[str, Array]:
+    """For each kind among the faults, a mask (bones, columns) of the timeline's cells that it covers."""
+    columns = min(MAX_COLUMNS, frames)
+    cells: dict[str, Array] = defaultdict(lambda: np.zeros((len(bones), columns), bool))
+    for fault in faults:
+        if fault["bone"] in bones and fault["kind"] in FAULT_COLOURS:  # jitter has no cells, as it shades its whole row
+            first = fault["start"] * columns // frames
+            last = fault["end"] * columns // frames
             cells[fault["kind"]][bones.index(fault["bone"]), first : last + 1] = True
     return cells
 
 
-def _bars_path(cells: Array) -> str:
-    """SVG path data with a horizontal line along each run of True in `cells` (rows, columns)."""
+def _bars_path(cells: Array, inset: int) -> str:
+    """SVG path data with a box around each run of True in `cells` (rows, columns), `inset` within its row's height."""
     cell_width = (TIMELINE_WIDTH - LABEL_WIDTH) / cells.shape[1]
     bars = []
     for row, row_cells in enumerate(cells):
         for start, stop in runs(row_cells):
-            bars.append(f"M{LABEL_WIDTH + start * cell_width:.0f} {_row_middle(row)}h{(stop - start) * cell_width:.0f}")
+            left, right = (round(LABEL_WIDTH + column * cell_width) for column in (start, stop))
+            bars.append(f"M{left} {row * ROW_HEIGHT + inset}H{right}v{ROW_HEIGHT - 1 - 2 * inset}H{left}z")
     return "".join(bars)
 
 

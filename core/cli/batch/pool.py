@@ -39,6 +39,8 @@ class _WorkerProcess:
         folder = Path(tempfile.mkdtemp(dir=scratch_folder))
         self._log_path = folder / "log"
         self._answer_path = folder / "answer.json"
+        # On Windows, a virtual environment's Python is a launcher, whose id is not that of the process at work.
+        self._pid_path = folder / "pid"
         self.item: BatchItem | None = None  # what it is working on; None while it is idle
         with self._log_path.open("wb") as log:
             self._process = subprocess.Popen(
@@ -52,7 +54,7 @@ class _WorkerProcess:
     def submit(self, item: BatchItem, request: BatchRequest) -> None:
         """Send the worker a file to process, without waiting for it."""
         self.item = item
-        job = asdict(item) | {"request": asdict(request), "answer": self._answer_path}
+        job = asdict(item) | {"request": asdict(request), "answer": self._answer_path, "pid": self._pid_path}
         assert self._process.stdin
         with suppress(OSError):  # a dead worker is found by `collect`
             self._process.stdin.write(json.dumps(job, default=str).encode() + b"\n")
@@ -101,8 +103,8 @@ class _WorkerProcess:
         A worker that crashed cannot do so itself, nor on Windows can one that is stopped.
         """
         if self.item and self.item.target:
-            with suppress(OSError):
-                scratch_path(self.item.target, self._process.pid).unlink()
+            with suppress(OSError, ValueError):  # it may have died before it gave its id
+                scratch_path(self.item.target, int(self._pid_path.read_text())).unlink()
 
 
 def process_in_workers(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...errors import RecoveryError
 from ...formats.atomic import check_writable, replacing
 from ...formats.limits import read_bytes
+from ...job import FAULT_NAMES
 from ...phrases import counted
 from ...settings import Settings
 from . import entry, pictures
@@ -19,6 +20,7 @@ REPORT_FORMAT = "mocap-recovery-report"  # names the JSON's format, and tells a 
 REPORT_VERSION = 1
 TITLE_TAG = "<title>Mocap Recovery report</title>"  # tells a report's page from any other
 TAKES_WITH_CURVES = 25  # the worst ones, whose curves are plotted
+FAULTS_LISTED = 12  # in each of a take's lists; the JSON has them all
 TAKES_SHOWN_OPEN = 3  # the worst ones, whose sections need no click
 
 
@@ -66,10 +68,14 @@ def write_report(given: Path, files: Sequence[Entry], settings: Settings) -> Non
             scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
-def _worst_first(file: Entry) -> tuple[bool, float, str]:
-    """A sort key for files: failures first, then by their worst take's severity, then by name."""
-    severity = max((take["severity"] for take in file["takes"]), default=0)
-    return file["status"] != entry.FAILED, -severity, file["input"]
+def _worst_first(file: Entry) -> tuple[bool, tuple[float, int], str]:
+    """A sort key for files: failures first, then by their worst take, then by name."""
+    return file["status"] != entry.FAILED, min(map(_take_rank, file["takes"]), default=(0, 0)), file["input"]
+
+
+def _take_rank(take: Entry) -> tuple[float, int]:
+    """A sort key for takes: the most severe first, and among equals the one that lists the most."""
+    return -take["severity"], -len(take["faults"]) - len(take["remaining"])
 
 
 def _html_page(files: Sequence[Entry], settings: Settings) -> str:
@@ -77,16 +83,18 @@ def _html_page(files: Sequence[Entry], settings: Settings) -> str:
     style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     failed = [file for file in files if file["status"] == entry.FAILED]
     takes = [(file, take) for file in files for take in file["takes"]]
-    takes.sort(key=lambda pair: -pair[1]["severity"])
+    takes.sort(key=lambda pair: _take_rank(pair[1]))
     damaged = [take for _, take in takes if take["faults"] or take["jitter"] or take["severity"]]
+    unsettled = [take for _, take in takes if take["remaining"]]
     return "\n".join(
         [
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
             f"{TITLE_TAG}<style>{style}</style><h1>Mocap Recovery report</h1>",
             f"<p>{counted(len(takes), 'take')} in {counted(len(files), 'file')}: {len(damaged)} with damage, "
-            f"{counted(len(failed), 'file')} failed. Method: {escape(settings.method)}.</p>",
-            '<p class="quiet">Worst first. The figure is how far the repair moves the joints on average, in percent of '
-            "the body's size. Click a take to open it.</p>",
+            f"{len(unsettled)} with something left to check, {counted(len(failed), 'file')} failed. "
+            f"Method: {escape(settings.method)}.</p>",
+            '<p class="quiet">Worst first. The figure is how far the repair moves the measured joints on average, in '
+            "percent of the body's size. Click a take to open it.</p>",
             f"<p>{pictures.legend()}</p>",
             *(_failure_section(file) for file in failed),
             *(_take_section(file, take, rank) for rank, (file, take) in enumerate(takes)),
@@ -108,10 +116,30 @@ def _take_section(file: Entry, take: Entry, rank: int) -> str:
     title = f"{file['input']} · {take['name']}" if take["name"] else file["input"]
     notes = f"<p><small>{escape('. '.join([*file['warnings'], *take['notes']]))}</small></p>"
     plots = "".join(map(pictures.excerpt_plot, take["curves"])) if rank < TAKES_WITH_CURVES else ""
-    opening_tag = "<details open>" if rank < TAKES_SHOWN_OPEN and take["severity"] else "<details>"
+    guesses = [fault for fault in take["faults"] if fault["guess"]]
+    lists = _fault_list("Left to check", take["remaining"]) + _fault_list("Guessed, as nothing was measured", guesses)
+    opening_tag = "<details open>" if rank < TAKES_SHOWN_OPEN and (take["severity"] or lists) else "<details>"
     return (
         f"{opening_tag}<summary><b>{take['severity']:.2f}%</b><b>{escape(title)}</b>"
         f"<span>{escape(take['summary'])} "
         f"<small>· {take['frames']} frames at {take['fps']:.4g} fps</small></span></summary>"
-        f'<div>{notes}{pictures.fault_timeline(take)}<div class="curves">{plots}</div></div></details>'
+        f'<div>{notes}{pictures.fault_timeline(take)}{lists}<div class="curves">{plots}</div></div></details>'
     )
+
+
+def _fault_list(heading: str, faults: Sequence[Entry]) -> str:
+    """The HTML for the first of some faults, each with its bone and frames. Empty if there are none."""
+    if not faults:
+        return ""
+    items = [escape(_describe(fault)) for fault in faults[:FAULTS_LISTED]]
+    if len(faults) > FAULTS_LISTED:
+        items.append(f"and {len(faults) - FAULTS_LISTED} more, in the JSON")
+    return f"<h2>{heading}</h2><ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
+
+
+def _describe(fault: Entry) -> str:
+    """A line such as "LeftHand: pop, frames 60-79, 35°; a repair is known"."""
+    frames = f"frames {fault['start']}-{fault['end']}" if fault["end"] > fault["start"] else f"frame {fault['start']}"
+    size = f", {fault['size']:.3g}{fault['unit']}" if fault["size"] and not fault["guess"] else ""
+    repair = "; a repair is known" if fault.get("has_repair") else ""
+    return f"{fault['bone'] or 'whole body'}: {FAULT_NAMES[fault['kind']]}, {frames}{size}{repair}"

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ... import formats
 from ...clips.keyed import KeyedTake, Reduction
 from ...errors import NeedsBlender, NothingToClean, RecoveryError
@@ -67,7 +69,7 @@ def _clean_file(item: BatchItem, target: Path, request: BatchRequest, load: Call
 
 
 def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps[tuple[list[Entry], Results]]:
-    """Repair each of a file's takes. Returns an entry for every take, and the results of those that could be repaired.
+    """Repair each of a file's takes. Returns an entry and a result for each.
 
     `verb` is what the summaries say was done with the faults.
     """
@@ -85,12 +87,12 @@ def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps
         try:
             result = yield from run_part(recover(clip, request.settings, hints[name]), index, len(clips))
         except NothingToClean as error:
-            # One short pose among a character's actions is no reason to fail the file.
-            if len(clips) == 1:
+            # A sound take is kept, however short. A file fails only if it is empty, or cannot be rebuilt as asked.
+            if len(clips) == 1 and (clip.missing.all() or request.bad or request.missing):
                 raise
-            result = Result(clip, notes=[str(error)])
-        else:
-            results[name] = result
+            nothing = np.zeros_like(clip.missing)
+            result = Result(clip, notes=[f"{error}. Kept as it is"], changed=nothing, rebuilt=nothing)
+        results[name] = result
         with_all_notes = replace(result, notes=[*notes, *result.notes])
         takes.append(entry.take_entry(name, clip, with_all_notes, request.settings.fps or clip.fps, verb))
     return takes, results

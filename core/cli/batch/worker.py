@@ -4,6 +4,7 @@ Answers do not go to its standard output, which Blender fills with messages of i
 """
 
 import json
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -25,6 +26,7 @@ def serve(load: Callable[[Path], Document] = formats.load) -> int:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     for line in sys.stdin:
         job = json.loads(line)
+        Path(job["pid"]).write_text(str(os.getpid()))  # by which the pool finds this process's scratch file
         target = Path(job["target"]) if job["target"] else None
         item = BatchItem(Path(job["source"]), target, job["in_folder"], job["was_named"])
         try:

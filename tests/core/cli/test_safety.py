@@ -85,7 +85,16 @@ def test_outputs_that_differ_only_in_case_collide_where_the_disk_ignores_it(monk
     assert run("clean takes/a.bvh A.bvh -o out") == code
 
 
-def test_a_worker_that_is_stopped_without_warning_leaves_no_scraps():
+LAUNCHER = """
+import signal, subprocess, sys
+worker = subprocess.Popen([sys.executable, *sys.argv[1:]])
+signal.signal(signal.SIGTERM, lambda *_: worker.kill())
+sys.exit(worker.wait())
+"""  # as a virtual environment's python.exe is on Windows
+
+
+@pytest.mark.parametrize("launcher", [(), pytest.param(("-c", LAUNCHER), marks=POSIX)], ids=["direct", "launched"])
+def test_a_worker_that_is_stopped_without_warning_leaves_no_scraps(launcher):
     script = """
 import os, signal, time
 from pathlib import Path
@@ -108,7 +117,7 @@ worker.serve(load)
     items = [plan.BatchItem(Path("takes/a.bvh"), Path("out/a.bvh")), plan.BatchItem(WALK)]
     with closing(
         pool.process_in_workers(
-            items, BatchRequest(Settings()), 2, WorkerCommands((sys.executable, "-c", script), None)
+            items, BatchRequest(Settings()), 2, WorkerCommands((sys.executable, *launcher, "-c", script), None)
         )
     ) as entries:
         assert next(entries)["status"] == "checked" and list(Path("out").iterdir())

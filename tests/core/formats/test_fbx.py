@@ -26,7 +26,9 @@ TRUTH = walk(3)
 SPIKED = turned(TRUTH, "LeftArm", 40, (10, 45, 20))
 TIMES = np.arange(len(TRUTH)) / 30
 VALUE_AND_INTERPOLATION = slice(1, 3)  # columns of `fbx_files.keys`
-SPELLINGS = pytest.mark.parametrize(("spelling", "version"), [("binary", 7400), ("binary", 7500), ("ascii", 7500)])
+SPELLINGS = pytest.mark.parametrize(
+    ("spelling", "version"), [("binary", 7400), ("binary", 7500), ("big-endian", 7400), ("ascii", 7500)]
+)
 
 
 def walk_file(motion, version=7400, flags=LINEAR, order="XYZ", skip=(), **properties):
@@ -97,7 +99,7 @@ def test_a_spike_goes_and_nothing_else_changes(tmp_path, spelling, version, flag
         < 0.3
         < largest_difference(source, truth)
     )
-    if spelling == "binary":
+    if spelling != "ascii":
         assert target.read_bytes()[-140:] == source.read_bytes()[-140:]
         assert target.stat().st_size % 16 == source.stat().st_size % 16
     else:
@@ -107,10 +109,19 @@ def test_a_spike_goes_and_nothing_else_changes(tmp_path, spelling, version, flag
 
 @pytest.mark.parametrize(
     "flags",
-    [[0x108], [0x1108], [AUTO_TANGENTS], [0x4108], [fbx_files.CLAMPED_TANGENTS], [USER_TANGENTS, LINEAR]],
+    [
+        [0x108],
+        [0x1108],
+        [AUTO_TANGENTS],
+        [0x4108],
+        [fbx_files.CLAMPED_TANGENTS],
+        [USER_TANGENTS, LINEAR],
+        [CONSTANT],
+        [fbx_files.CONSTANT_NEXT],
+    ],
     ids=str,
 )
-def test_cubics_are_played_as_ufbx_plays_them(tmp_path, flags):
+def test_segments_are_played_as_ufbx_plays_them(tmp_path, flags):
     frames = np.array([0, 2, 4, 8, 10, 12, 14, 18, 20, 22])
     keyed = curve(frames / 30, [0, 5, 6, 40, 30, 30, 31, 20, 0, -3], flags[0])
     keyed["KeyAttrFlags"] = np.resize(np.int32(flags), len(keyed["KeyAttrFlags"]))
@@ -261,3 +272,29 @@ def test_bad_files_name_the_cause(tmp_path, spelling, version):
         parent = file.model("joint", parent)
     with pytest.raises(RecoveryError, match="deeper than the limit"):
         formats.load(file.save(path, spelling))
+
+
+def test_a_rotation_space_for_limits_only_turns_nothing(tmp_path):
+    extras = {"PreRotation": (10, 20, 30), "PostRotation": (-20, 5, 10), "RotationSpaceForLimitOnly": 1}
+    file = FbxBuilder()
+    ids = file.skeleton(TRUTH, RotationActive=1, RotationOrder=ORDERS.index("ZYX"), **extras)
+    file.animate_skeleton(file.add_take("Walk")[0], ids, TRUTH, order="XYZ")
+    clip = formats.load(file.save(tmp_path / "in.fbx")).clips["Walk"]
+    heads = kinematics.world_poses(clip)[1][:, list(map(clip.names.index, TRUTH.names))]
+    assert np.abs(heads - kinematics.world_poses(TRUTH)[1]).max() < 1e-5
+
+
+@pytest.mark.parametrize("definition", [None, 0, 1, 127])
+@pytest.mark.parametrize(("version", "header"), [(7700, 1003), (7700, 1004), (8000, 1004)])
+def test_ticks_are_as_long_as_in_ufbx(tmp_path, version, header, definition):
+    file = walk_file(TRUTH, version)
+    flags = [] if definition is None else [("OtherFlags", [], [("TCDefinition", [definition], ())])]
+    file.header = [("FBXHeaderVersion", [header], ()), *flags]
+    path = file.save(tmp_path / "in.fbx")
+    assert formats.load(path).clips["Walk"].fps == pytest.approx(1 / fbx_files.first_key_interval(path))
+
+
+def test_a_take_of_three_keys_is_copied_with_a_note(tmp_path, capsys):
+    source = walk_file(TRUTH.take(slice(3))).save(tmp_path / "in.fbx")
+    assert cleaned_file(source).read_bytes() == source.read_bytes()
+    assert "Too short to clean: 3 frames" in capsys.readouterr().out
