@@ -18,7 +18,8 @@ from ...core.clips.keyed import KeyedTake, KeySavings, Reducer, Reduction
 from ...core.clips.motion import Motion, Points
 from ...core.errors import NeedsBlender, NothingToClean, RecoveryError
 from ...core.formats.document import Document, Results
-from ...core.formats.limits import check_file
+from ...core.formats.gltf.container import GltfContainer
+from ...core.formats.limits import check_file, read_bytes
 from ...core.job import Result
 from ...core.steps import finish
 from ..keys import actions, key_encoding, key_reduction, key_writer, reading
@@ -28,7 +29,7 @@ context: Any = bpy.context
 
 SPARSE_KEYS_FPS = 10  # keys at this rate or less are too sparse to tell a file's frame rate by
 REEXPORT_WARNING = (
-    "so it went through Blender's importer and exporter. That can change units, axes, names, key times and "
+    "so any repair goes through Blender's importer and exporter. That can change units, axes, names, key times and "
     "unkeyed poses, and lose whatever Blender does not know"
 )
 
@@ -76,13 +77,16 @@ def _load_in_blender(path: Path, reason: str) -> Document:
     check_file(path)
     if extension not in SCENE_EXTENSIONS:
         raise RecoveryError(f"{path}: {reason}, and Blender cannot write {extension} files")
-    with _blender_errors_as(f"{path}: Blender could not read it"):
+    with _blender_errors_as(f"{path}: {reason}. Blender could not read it"):
         takes = _open_and_read(path, extension)
-    if not takes:
-        raise RecoveryError(f"{path}: holds no animated armature")
 
     def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, KeySavings]:
-        for name, result in results.items():
+        repairs = {name: result for name, result in results.items() if np.asarray(result.changed).any()}
+        # A .blend file is saved anyway, which keeps its relative paths right.
+        if not repairs and extension != ".blend":
+            _copy(path, target)
+            return {}
+        for name, result in repairs.items():
             takes[name].write_result(result)
         savings = {}
         if reducer:
@@ -92,10 +96,21 @@ def _load_in_blender(path: Path, reason: str) -> Document:
         return savings
 
     clips: dict[str, Motion | Points] = {name: action.take.motion for name, action in takes.items()}
+    if not takes:
+        return Document(clips, save, ["Holds no animated armature, so it is kept as it is"])
     if extension == ".blend":
         return Document(clips, save, [], save_reduced=save)
     # The exporters put a key on every frame, so these formats cannot be reduced.
-    return Document(clips, save, [f"The file cannot be edited in place ({reason}), {REEXPORT_WARNING}"])
+    cause = reason.partition(". ")[0]
+    return Document(clips, save, [f"The file cannot be edited in place ({cause}), {REEXPORT_WARNING}"])
+
+
+def _copy(path: Path, target: Path) -> None:
+    """Write the file at `target` as it is, with the buffers and images that it links to."""
+    if formats.extension(path) in GLTF_EXTENSIONS:
+        GltfContainer(path).save(target)
+    else:
+        target.write_bytes(read_bytes(path))
 
 
 @contextmanager

@@ -8,12 +8,13 @@ import pytest
 from scenes import activate, add_skin, bone_curves, load, poses, set_keys, take
 
 import fbx_files
+import gltf_files
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.addon.terminal import command
 from mocap_recovery.core import formats, read_bvh
 from mocap_recovery.core.clips import kinematics
-from support import DAMAGED, WALK, cleaned_file
+from support import DAMAGED, WALK, cleaned_file, flipbook_weights
 
 
 def assert_reads_as_blender_does(path):
@@ -118,9 +119,9 @@ def test_curves_added_to_an_fbx_file_reach_blender(tmp_path):
     assert max(np.ptp(read_keys(curve)[:, 1]) for curve in bone_curves(obj, "LeftLeg")) > 0.1
 
 
-def compressed_gltf(folder):
-    """With the plain copy that such files may carry for readers that lack the extension."""
-    add_skin(activate(load(DAMAGED)))
+def compressed_gltf(folder, take=DAMAGED):
+    """Stands in for meshopt, which the bpy module cannot decode: Blender ignores it, and reads the plain copy."""
+    add_skin(activate(load(take)))
     export(path := folder / "in.gltf")
     said = json.loads(path.read_text())
     for view in said["bufferViews"]:
@@ -129,10 +130,10 @@ def compressed_gltf(folder):
     return path
 
 
-def old_fbx(folder):
+def old_fbx(folder, spike=60):
     if bpy.app.version < (4, 5):
         pytest.skip("Blender reads FBX 6 since 4.5")
-    bend = 30 * np.sin(np.arange(60) / 6) + 60 * (np.arange(60) == 30)
+    bend = 30 * np.sin(np.arange(60) / 6) + spike * (np.arange(60) == 30)
     keys = ",".join(f"{frame * fbx_files.SECOND // 24},{angle},L" for frame, angle in enumerate(bend))
     joints = "".join(
         f'Model: "Model::{name}", "Limb" {{\nTypeFlags: "Skeleton"\nProperties60: {{\n'
@@ -149,12 +150,53 @@ def old_fbx(folder):
     return path
 
 
+def old_fbx_without_takes(folder):
+    path = old_fbx(folder)
+    path.write_text(path.read_text().partition("Takes:")[0])
+    return path
+
+
 @pytest.mark.parametrize("make", [compressed_gltf, old_fbx])
 def test_what_cannot_be_edited_in_place_goes_through_blender_with_a_warning(tmp_path, capsys, make):
     source = make(tmp_path)
     assert command.run(["clean", str(source), "-o", str(target := tmp_path / "out" / source.name)]) == 0
     assert "cannot be edited in place" in capsys.readouterr().err
     assert max(facts(target)[1]) < min(facts(source)[1]) / 4
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda folder: compressed_gltf(folder, WALK),
+        lambda folder: old_fbx(folder, spike=0),
+        old_fbx_without_takes,
+    ],
+    ids=["compressed", "FBX 6", "no takes"],
+)
+def test_what_needs_no_repair_is_copied_and_not_exported(tmp_path, make):
+    source = make(tmp_path)
+    assert command.run(["clean", str(source), "-o", str(target := tmp_path / "out" / source.name)]) == 0
+    for path in (source, *formats.companion_files(source)):
+        assert (target.parent / path.name).read_bytes() == path.read_bytes()
+
+
+def test_meshopt_that_blender_cannot_decode_is_refused_with_what_works(tmp_path, capsys):
+    path = compressed_gltf(tmp_path)
+    gltf = json.loads(path.read_text().replace("TEST_compression", "EXT_meshopt_compression"))
+    path.write_text(json.dumps(gltf | {"extensionsRequired": gltf["extensionsUsed"]}))
+    assert command.run(["check", str(path)]) == 1
+    assert "gltf-transform copy" in capsys.readouterr().err
+
+
+def test_shape_keys_that_make_a_flipbook_stay(tmp_path):
+    file, weights = gltf_files.GltfBuilder(), flipbook_weights(15, 1, 1)
+    file.animate(file.add_take("Run"), file.face(list("abcdefghijklmno")), "weights", np.arange(16) / 24, weights)
+    bpy.ops.import_scene.gltf(filepath=str(file.save(tmp_path / "in.glb")))
+    obj = activate(next(obj for obj in bpy.data.objects if obj.type == "MESH"))
+    source = actions.active_action(obj.data.shape_keys)
+    bpy.ops.mocap_recovery.clean()
+    assert obj.mocap_recovery.summary.startswith("No faults found")
+    assert actions.active_action(obj.data.shape_keys) == source
 
 
 def test_a_broken_scene_file_is_a_clear_error(tmp_path, capsys):
