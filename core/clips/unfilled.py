@@ -37,8 +37,7 @@ def unfillable(points: Points, bad: Array) -> Array:
     there too, since the body that it belongs to goes on.
     """
     missing = points.missing
-    empty = missing & stray_points(points, bad)
+    empty = missing & stray_points(points)
     if points.are_markers:
-        beyond_samples = np.logical_and.accumulate(missing) | np.logical_and.accumulate(missing[::-1])[::-1]
-        empty |= beyond_samples & ~bad
-    return empty
+        empty |= np.logical_and.accumulate(missing) | np.logical_and.accumulate(missing[::-1])[::-1]
+    return empty & ~bad

@@ -112,3 +112,13 @@ def test_unlabelled_markers_are_left_alone_however_often_they_are_seen(tmp_path)
     source = c3d_files.write(source, seen, [f"*{column}" for column in range(27)])
     positions, take = cleaned(source)
     assert np.allclose(positions, seen, equal_nan=True) and "No marker is labelled" in take["notes"][-1]
+
+
+def test_a_point_that_is_hardly_seen_gains_only_what_is_asked_for():
+    seen = TRUTH.copy()
+    seen[np.r_[:20, 24:26, 30:60], 8] = np.nan
+    bad = np.zeros_like(GAPS)
+    bad[24:26, 8] = True
+    result = recover_positions(seen, [-1] * len(PARENTS), fps=30, bad=bad)
+    assert np.array_equal(result.changed, bad) and np.abs(result.positions - TRUTH)[bad].max() < 0.02
+    assert [(fault.start, fault.end) for fault in result.remaining] == [(0, 19), (30, 59)]
