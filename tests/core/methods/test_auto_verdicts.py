@@ -1,0 +1,212 @@
+"""The three verdicts: what is clearly wrong is mended, what is fine stays, and what is doubtful is listed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+from benchmarks import clips, good_data, paired, real_trackers
+from benchmarks.good_data import backwards, moves_mm
+from mocap_recovery.core import formats, recover_motion, recover_positions
+from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.maths import rotations
+from mocap_recovery.core.maths.arrays import interpolate_gaps, norm, smoothstep
+from support import LEFT_LEG, degrees, millimetres, points, spoiled, standing, turned, walk
+
+UP = np.array([0.0, 1, 0])
+LEFT_ARM = ("LeftArm", "LeftForeArm", "LeftHand")
+
+
+def kinds(faults):
+    return {fault.kind for fault in faults}
+
+
+def jolt(clip, truth):
+    errors = kinematics.points_of(clip).positions - kinematics.points_of(truth).positions
+    return norm(np.diff(errors, 2, axis=0)).mean(axis=1).max()
+
+
+def with_world_turned(motion, frames, angles):
+    """The root turns about the vertical on these frames, and its path turns about where it was on the first."""
+    turn = rotations.from_vector(np.multiply.outer(np.radians(angles), UP))
+    turns, path = motion.rotations.copy(), motion.translations.copy()
+    turns[frames, 0] = rotations.multiply(turn, turns[frames, 0])
+    pivot = path[frames, 0][0]
+    path[frames, 0] = pivot + rotations.rotate(turn, path[frames, 0] - pivot)
+    return replace(motion, rotations=turns, translations=path)
+
+
+@pytest.mark.parametrize(
+    ("fps", "angle", "noisy"), [(30, 50, False), (24, -110, False), (120, 75, False), (30, 90, True)]
+)
+def test_a_lasting_turn_of_the_world_is_listed_with_a_repair_that_joins_it(fps, angle, noisy):
+    truth = walk(6, fps)
+    damaged = with_world_turned(truth, slice(4 * fps, None), angle)
+    result = recover_motion(spoiled(damaged, "jitter", size=0.4) if noisy else damaged)
+    assert [(fault.kind, fault.bone, fault.start) for fault in result.remaining] == [("jump", "Hips", 4 * fps)]
+    assert millimetres(result.motion, damaged) < 10 if noisy else not result.changed.any()
+    assert jolt(result.proposed, truth) < jolt(damaged, truth) / 4
+    assert "1 root jump left to check" in result.summary()
+
+
+def test_protected_frames_settle_a_doubt():
+    damaged = with_world_turned(walk(), slice(120, None), 70)
+    result = recover_motion(damaged, protected=np.ones(damaged.missing.shape, bool))
+    assert not result.remaining and result.proposed is None
+
+
+def test_what_remains_counts_its_frames_from_a_kept_t_pose():
+    damaged = with_world_turned(walk(), slice(120, None), 70).take(np.r_[0, :180])
+    damaged.rotations[0], damaged.translations[0] = rotations.IDENTITY, 0
+    result = recover_motion(damaged)
+    assert result.remaining[0].start == 121
+    assert np.flatnonzero(degrees(result.proposed, damaged)[:, 0] > 0)[0] == 121
+
+
+@pytest.mark.parametrize(("fps", "period", "size"), [(30, 34, 3), (24, 20, 4), (60, 100, 2)])
+def test_a_generators_seams_are_blended(fps, period, size):
+    truth = walk(8, fps)
+    windows = np.random.default_rng(period).normal(0, np.radians(size), (len(truth), len(truth.names), 3))
+    steps = rotations.from_vector(windows[np.arange(len(truth)) // period])
+    damaged = replace(truth, rotations=rotations.multiply(truth.rotations, steps))
+    result = recover_motion(damaged)
+    assert "cut" in kinds(result.faults) and jolt(result.motion, truth) < 0.4 * jolt(damaged, truth)
+    assert millimetres(result.motion, truth) < millimetres(damaged, truth)
+
+
+@pytest.mark.parametrize("as_joints", [False, True])
+@pytest.mark.parametrize(("starts", "lost"), [((50, 95, 170), 7), ((40, 90, 140, 190), 4), ((120,), 12)])
+def test_lost_rows_are_listed_as_cuts_and_the_rest_stay(starts, lost, as_joints):
+    damaged = walk(8).take(np.delete(np.arange(240), np.add.outer(starts, np.arange(lost))))
+    result = good_data.cleaned(kinematics.points_of(damaged) if as_joints else damaged)
+    assert not result.changed.any() and kinds(result.remaining) == {"cut"}
+    for earlier, start in enumerate(starts):
+        assert any(fault.start < start - earlier * lost < fault.end for fault in result.remaining)
+
+
+@pytest.mark.parametrize(("fps", "bone", "angle"), [(30, "RightUpLeg", 35), (60, "LeftArm", 25), (120, "Spine", 20)])
+def test_a_drift_that_snaps_back_is_listed_with_its_ramp_taken_out(fps, bone, angle):
+    truth = walk(7, fps)
+    damaged = turned(truth, bone, slice(4 * fps), np.outer(np.linspace(0, angle, 4 * fps), [0.6, 0, 0.8]))
+    result = recover_motion(damaged)
+    assert [(fault.kind, fault.bone, fault.end + 1) for fault in result.remaining] == [("snap", bone, 4 * fps)]
+    assert not result.changed.any() and millimetres(result.proposed, truth) < 0.3 * millimetres(damaged, truth)
+
+
+@pytest.mark.parametrize(("fps", "seconds"), [(30, 0.05), (30, 0.1), (24, 0.06), (60, 0.04)])
+def test_a_root_smoothed_across_half_a_turn_stops_tumbling(fps, seconds):
+    headings = 180 + 25 * np.sin(np.arange(8 * fps) / fps * 1.7 + 1)
+    truth = walk(8, fps)
+    truth.rotations[:, 0] = rotations.multiply(
+        rotations.from_vector(np.outer(np.radians(headings), UP)), truth.rotations[:, 0]
+    )
+    damaged = truth.editable()
+    smoothed = gaussian_filter1d(rotations.to_vector(truth.rotations[:, 0]), seconds * fps, axis=0)
+    damaged.rotations[:, 0] = rotations.from_vector(smoothed)
+    assert millimetres(recover_motion(damaged).motion, truth) < 0.3 * millimetres(damaged, truth)
+
+
+@pytest.mark.parametrize("seconds", [0.6, 1])
+def test_a_pirouette_that_begins_facing_away_is_no_tumble(seconds):
+    yaw = 175 + 360 * smoothstep((np.arange(90) / 30 - 1) / seconds)
+    assert not recover_motion(turned(standing(), "Hips", slice(None), np.outer(yaw, UP))).changed.any()
+
+
+@pytest.mark.parametrize(
+    ("fps", "bones", "easing"), [(30, LEFT_ARM, 0.15), (60, LEFT_ARM[:2], 0.2), (30, LEFT_LEG[:3], 0.1)]
+)
+def test_a_limb_that_eases_to_its_rest_pose_is_a_dropout(fps, bones, easing):
+    truth, damaged = walk(8, fps), walk(8, fps)
+    limb, time = [truth.names.index(name) for name in bones], np.arange(8 * fps) / fps
+    share = smoothstep((time - 3) / easing) * smoothstep((4.2 - time) / easing)
+    eased = rotations.slerp(truth.rotations[:, limb], rotations.IDENTITY, share[:, None])
+    damaged.rotations[np.ix_(share > 0, limb)] = eased[share > 0]
+    result = recover_motion(damaged)
+    assert kinds(result.faults) == {"dropout"} and millimetres(result.motion, truth) < 0.3 * millimetres(damaged, truth)
+
+
+@pytest.mark.parametrize("fps", [24, 30, 120])
+@pytest.mark.parametrize("hertz", [0.15, 0.8])
+def test_a_joint_that_rests_at_its_stop_is_no_dropout(fps, hertz):
+    motion = walk(5, fps)
+    # An IK solver's elbow leaves straight as the root of the hand's approach, so with a leap.
+    bends = np.sqrt(np.maximum(np.cos(2 * np.pi * hertz * np.arange(5 * fps) / fps) + 0.3, 0))
+    motion.rotations[:, motion.names.index("LeftForeArm")] = rotations.from_vector(np.outer(bends, -UP))
+    assert not recover_motion(motion).changed.any()
+
+
+@pytest.mark.parametrize("fps", [24, 30, 33, 60])
+@pytest.mark.parametrize(("hertz", "metres"), [(2.5, 0.08), (3.5, 0.04)])
+def test_a_dancers_bounce_stays(fps, hertz, metres):
+    motion, time = walk(8, fps), np.arange(8 * fps) / fps
+    motion.translations[:, 0] += np.outer(np.sin(2 * np.pi * hertz * time) * smoothstep(time - 2), [metres, 0, metres])
+    assert not recover_motion(motion).changed.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("fps", [30, 60])
+def test_blurred_punches_keep_their_reach(fps, seed):
+    out = np.maximum(np.sin(2 * np.pi * np.arange(8 * fps) / fps / 1.4), 0) ** 2 * (
+        np.arange(8 * fps) / fps % 2.8 > 1.4
+    )
+    truth = kinematics.points_of(turned(walk(8, fps), "LeftArm", slice(None), np.outer(out, [0, -75, 45])))
+    kept = good_data.reaches_kept(truth, truth.names.index("LeftHand"), np.random.default_rng(seed))
+    assert len(kept) >= 2 and min(kept) > 0.75
+
+
+@pytest.mark.parametrize("seconds", [1.5, 3])
+def test_a_gap_with_nobody_in_view_is_little_worse_than_a_line(seconds):
+    truth, parents = points(walk(8))
+    truth = truth + np.outer(np.sin(np.pi * np.arange(240) / 240), [3, 0, 0])[:, None]
+    seen = truth.copy()
+    seen[120 - round(15 * seconds) : 120 + round(15 * seconds)] = np.nan
+    result = recover_positions(seen, parents, fps=30)
+    assert norm(result.positions - truth).mean() < 1.03 * norm(interpolate_gaps(seen) - truth).mean()
+    assert [(fault.kind, fault.end + 1 - fault.start) for fault in result.faults] == [
+        ("missing", np.isnan(seen[:, 0, 0]).sum())
+    ]
+
+
+@pytest.mark.parametrize("frames", [slice(40, 45), slice(60, 110)])
+def test_a_props_flip_is_listed_and_not_mended(frames):
+    truth = replace(walk(), plain=True)
+    damaged = turned(truth, "LeftArm", frames, (0, 180, 0))
+    result = recover_motion(damaged)
+    assert not result.changed.any() and kinds(result.remaining) == {"flip"}
+    assert degrees(result.proposed, truth).max() < 5
+
+
+@pytest.mark.parametrize("case", ["spikes", "pops", "jitter", "wobble", "mixed"])
+@pytest.mark.parametrize("as_joints", [False, True])
+def test_the_direction_of_time_and_a_second_clean_change_little(case, as_joints):
+    damaged = spoiled(walk(), case)
+    by_direction, second = good_data.instability(kinematics.points_of(damaged) if as_joints else damaged)
+    assert by_direction < good_data.BACKWARDS_LIMIT_MM and second < 1
+
+
+@pytest.mark.parametrize(
+    "name", ["dab.bvh.xz", "respond.bvh.xz", "respond.fbx", "respond.glb", "straight_elbow.bvh.xz"]
+)
+def test_real_clean_takes_stay_in_every_view(data, name):
+    (take,) = formats.load(data / "cases" / "sound" / name).clips.values()
+    for view in good_data.VIEWS.values():
+        assert not recover_motion(view(take)).changed.any()
+
+
+@pytest.mark.parametrize(("name", "most"), [("tumble", 0.3), ("eased_to_rest", 0.3), ("window_seams", 1)])
+def test_planted_faults_in_real_motion(data, name, most):
+    damaged, truth = (
+        clips.read_at_human_size(data / "cases" / "motion" / f"{name}{twin}.bvh.xz") for twin in ("", ".truth")
+    )
+    result = recover_motion(damaged).motion
+    assert millimetres(result, truth) < most * millimetres(damaged, truth) and jolt(result, truth) < 0.4 * jolt(
+        damaged, truth
+    )
+
+
+def test_no_take_of_real_video_ends_worse_than_with_its_gaps_bridged(data):
+    takes = paired.load_takes(data, "video_three_cameras", "test")
+    assert real_trackers.score_takes(takes).worst < 1
+    points = takes[0].points
+    assert moves_mm(good_data.cleaned(points).clip, backwards(good_data.cleaned(backwards(points)).clip)).mean() < 1
