@@ -14,16 +14,28 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from ..clips import kinematics
 from ..clips.motion import Motion, Points
-from ..filters.curves import Curves, difference, displaced
-from ..maths.arrays import Array, batches, dot, reduce_over_runs, runs_by_column
-from ..steps import Progress, Steps
+from ..filters.curves import REFERENCE_FPS, Curves, difference
+from ..maths.arrays import (
+    Array,
+    accelerations,
+    batches,
+    dot,
+    interpolate_gaps,
+    norm,
+    reduce_over_runs,
+    run_lengths,
+    runs_by_column,
+)
+from ..steps import Progress, Steps, run_part
+from .outliers import LONGEST_SPIKE_FRAMES
 from .shifts import Shift
 from .survey import AnyClipSurvey, ClipSurvey
 
 INVISIBLE_JOLT = 3e-3  # body sizes a frame squared, of one joint
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
-OPEN_SHIFT_LEFT = 0.1  # of the roughness at its only step, that a shift of all the rest of the take may leave
+OPEN_ENDED_LEFT = 0.1  # of the roughness at its only step, that a repair which runs to an end of the take may leave
 SMOOTHING_LEFT = 0.8  # of the joints' accelerations, that smoothing may leave
+SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size, in a calm body. A wave of 4.5 Hz has this
 ROUGHNESS_BLUR_SECONDS = 0.1
 
 
@@ -54,7 +66,7 @@ def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     ]
     as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
     at_steps = yield from _roughness_at_steps(as_captured, open_ended)
-    survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_SHIFT_LEFT * at.before + 1])
+    survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_ENDED_LEFT * at.before + 1])
     while True:
         at_steps = yield from _roughness_at_steps(survey, survey.shifts)
         failed = [shift for shift, at in at_steps if at.after > at.before - SHIFT_CALMING_SHARE * at.jolt + 1]
@@ -99,27 +111,46 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
 
     Jitter would be most of what shakes them. If they are no calmer without it, it was quick motion.
     """
-    mended, is_rotation = survey.curves, survey.curves.is_rotation
-    is_smoothing = (survey.noise > 0) & ~survey.outliers & ~survey.unknown
-    unsmoothed = replace(mended, values=np.where(is_smoothing[..., None], survey.unmended, mended.values))
+    mended, unsmoothed = survey.curves, _unsmoothed(survey)
     before, after, _ = yield from _roughness(survey, unsmoothed, np.arange(len(mended)))
-
     counted = survey.smoothing_share > 0
     is_needless = (np.sqrt(after) * counted).sum(axis=0) > SMOOTHING_LEFT * (np.sqrt(before) * counted).sum(axis=0)
+    if np.count_nonzero(survey.noise) < mended.count / 2:
+        removed = difference(mended.values, unsmoothed.values, mended.is_rotation)
+        is_needless |= _is_slow(removed, mended.frames_in(1 / REFERENCE_FPS))
+
     blur = ROUGHNESS_BLUR_SECONDS * mended.fps
     is_rougher = gaussian_filter1d(after - before, blur, axis=0) > 1
-    near_rougher = maximum_filter1d(is_rougher, 1 + 4 * round(blur), axis=0).astype(float)
-    withheld = np.maximum(is_needless, gaussian_filter1d(near_rougher, blur, axis=0)) * is_smoothing
-    if not withheld.any():
+    if not (is_needless.any() or is_rougher.any()):
         return survey
-    back = difference(mended.values, unsmoothed.values, is_rotation) * withheld[..., None]
-    values = np.where(withheld[..., None] > 0, displaced(mended.values, back, is_rotation), mended.values)
-    values = np.where(withheld[..., None] >= 1, unsmoothed.values, values)
-    return replace(survey, curves=replace(mended, values=values), noise=survey.noise * ~is_needless)
+    near_rougher = maximum_filter1d(is_rougher, 1 + 4 * round(blur), axis=0).astype(float)
+    withheld = np.maximum(is_needless, gaussian_filter1d(near_rougher, blur, axis=0))
+    curves = unsmoothed.copy()
+    kept = difference(unsmoothed.values, mended.values, mended.is_rotation) * (1 - withheld[..., None])
+    curves.displace((withheld < 1) & (survey.noise > 0), kept)
+    return replace(survey, curves=curves, noise=survey.noise * ~is_needless)
+
+
+def _unsmoothed(survey: ClipSurvey) -> Curves:
+    """The survey's curves with all their repairs but the smoothing."""
+    curves, is_smoothed = survey.curves.copy(), survey.noise > 0
+    gaps = survey.unknown & is_smoothed
+    if gaps.any():
+        # A gap's fill goes back as far as its neighbours do, so that its ends still meet them.
+        removed = difference(curves.values, survey.unmended, curves.is_rotation) * ~survey.outliers[..., None]
+        curves.displace(gaps, np.nan_to_num(interpolate_gaps(np.where(gaps[..., None], np.nan, removed))))
+    np.copyto(curves.values, survey.unmended, where=(is_smoothed & ~survey.outliers & ~gaps)[..., None])
+    return curves
+
+
+def _is_slow(removed: Array, stride: int) -> Array:
+    """(curves,): True where what was `removed` (frames, curves, 3) is too large for its shake, as a bounce is."""
+    sampled = removed[::stride]
+    return accelerations(sampled).sum(axis=0) < SLOWEST_NOISE * norm(sampled).sum(axis=0)
 
 
 def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
-    """The survey less the replaced outliers and dropouts that are doubtful, or that jolt the joints at their ends."""
+    """The survey less the replaced outliers and dropouts that are doubtful, or that do not calm the joints."""
     mended = survey.curves
     dropouts = survey.unknown & ~np.isnan(survey.original[..., 0])
     # On a smoothed curve, an outlier's repair cannot be told from the smoothing.
@@ -127,32 +158,53 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     if not replaced.any():
         return survey
     seen = np.where(dropouts[..., None], survey.original, survey.unmended)
-    unreplaced = replace(mended, values=np.where(replaced[..., None], seen, mended.values))
-    widened = maximum_filter1d(replaced, 3, axis=0)
-    edges = widened & ~minimum_filter1d(replaced, 3, axis=0)
-    before, after, _ = yield from _roughness(survey, unreplaced, np.flatnonzero(edges.any(axis=1)))
-    is_false = (reduce_over_runs(np.add, (after - before) * edges, widened) > 1) & replaced
-    # An outlier at the step of a declined shift is only what that repair left over.
+    lasting = run_lengths(replaced) > LONGEST_SPIKE_FRAMES
+
+    def runs_with(marks: Array) -> Array:
+        return reduce_over_runs(np.logical_or, marks, replaced) > 0
+
+    def with_seen(where: Array) -> Curves:
+        return replace(mended, values=np.where(where[..., None], seen, mended.values))
+
+    # An unclear outlier at the step of a declined shift is only what that repair left over.
     at_steps = np.zeros_like(replaced)
     for shift in survey.declined:
         at_steps[np.ix_(shift.frames_at_steps(len(mended)), shift.curves)] = True
-    is_false |= reduce_over_runs(np.logical_or, at_steps & survey.outliers, replaced) > 0
-    declined = is_false | (reduce_over_runs(np.logical_or, survey.doubtful, replaced) > 0)
+    is_false = runs_with(at_steps & survey.outliers & (survey.doubtful | lasting))
+    doubtful = runs_with(survey.doubtful)
 
-    offers = []
+    # Spikes are judged last and apart, or their calming would vouch for a longer repair beside them.
+    for index, judged in enumerate((lasting, replaced & ~lasting)):
+        declined = is_false | doubtful
+        others_kept = replace(survey, curves=with_seen(declined))
+        at_ends = _roughness_at_ends(others_kept, with_seen(declined | judged), judged & ~declined)
+        before, after, _ = yield from run_part(at_ends, index, 2)
+        is_false |= judged & (after > before + 1)
+        is_open_ended = runs_with(np.isin(np.arange(len(mended)), (0, len(mended) - 1))[:, None] & survey.outliers)
+        doubtful |= judged & lasting & is_open_ended & (after > OPEN_ENDED_LEFT * before + 1)
+
+    declined = is_false | doubtful
     kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}
-    for curve, start, stop in runs_by_column(declined & ~is_false):
-        if (curve, start) in kinds:
-            samples = slice(start, stop), np.array([curve])
-            offers.append(Shift(kinds[curve, start], samples[1], start, seen[samples], mended.values[samples]))
+    offers = []
+    for curve, start, stop in runs_by_column(doubtful & ~is_false):
+        samples = slice(start, stop), np.array([curve])
+        offers.append(Shift(kinds.get((curve, start), "pop"), samples[1], start, seen[samples], mended.values[samples]))
     return replace(
         survey,
-        curves=replace(mended, values=np.where(declined[..., None], seen, mended.values)),
+        curves=with_seen(declined),
         outliers=survey.outliers & ~declined,
         unknown=survey.unknown & ~declined,
         findings=[finding for finding in survey.findings if not declined[finding.start, finding.curve]],
         declined=[*survey.declined, *offers],
     )
+
+
+def _roughness_at_ends(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
+    """On each run of `replaced` samples, the roughness summed over the frames at its two ends."""
+    widened = maximum_filter1d(replaced, 3, axis=0)
+    ends = widened & ~minimum_filter1d(replaced, 3, axis=0)
+    roughness = yield from _roughness(survey, without, np.flatnonzero(ends.any(axis=1)))
+    return Roughness(*(reduce_over_runs(np.add, values * ends, widened) for values in roughness))
 
 
 def _roughness(survey: ClipSurvey, without: Curves, frames: Array) -> Steps[Roughness]:

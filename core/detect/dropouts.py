@@ -13,6 +13,7 @@ from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import cuts, sparse_keys, tumbles
 from .easing import slopes_around
+from .odds import GLARING_SIZE
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
@@ -144,7 +145,12 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
 
 
 def _is_joint_stop(vectors: Array, start: int, stop: int) -> bool:
-    """Whether a curve's hold is at the joint's stop: it holds that very value again, or never goes past it."""
+    """Whether a curve's hold is at the joint's stop: it holds that very value again, or never goes past it.
+
+    A solver may leave a stop with a small leap, but not with a glaring one.
+    """
+    if norm(vectors[stop] - vectors[start]) > GLARING_SIZE:
+        return False
     from_hold = np.delete(vectors - vectors[start], slice(start - 1, stop), axis=0)
     leaving = unit(vectors[stop] - vectors[start])
     is_there = norm(from_hold) < STILL_STEP

@@ -29,9 +29,9 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
     if survey.non_skeletal:
         return survey
     curves = survey.curves.copy()
-    shifts = list(_cut_shifts(survey, curves))
     # A doubtful outlier will be put back, and may be nothing but the network's blur of a step.
     accepted = replace(curves, values=np.where(survey.doubtful[..., None], survey.unmended, curves.values))
+    shifts = list(_cut_shifts(survey, accepted, curves))
     ignored = survey.unknown | ~survey.dense
     found = []
     for group in survey.groups():
@@ -46,12 +46,12 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
     return survey.shifting(curves, shifts)
 
 
-def _cut_shifts(survey: Survey, curves: Curves) -> Iterator[Shift]:
-    """Blend the `curves` across each cut in place, and yield those shifts."""
-    frames = np.flatnonzero(cuts.find_cuts(curves, survey.pose_curves()))
+def _cut_shifts(survey: Survey, accepted: Curves, curves: Curves) -> Iterator[Shift]:
+    """Blend the `curves` in place across each cut that the `accepted` ones have, and yield those shifts."""
+    frames = np.flatnonzero(cuts.find_cuts(accepted, survey.pose_curves()))
     if not len(frames):
         return
-    moves = np.diff(curves.unrolled(), axis=0)
+    moves = np.diff(accepted.unrolled(), axis=0)
     expected = expected_moves(moves)
     steps = moves - expected
     seams = _seams(frames, len(curves))
@@ -98,7 +98,7 @@ def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Disco
         if survey.carriers[curve] and not curves.is_rotation[curve]:
             continue  # a step in the body's path is a root jump, which `offsets` has weighed
         if survey.carriers[curve]:
-            yield _turn_of_the_world(survey, curves, curve, step.frame)
+            yield _turn_of_the_world(survey, curves, curve, step)
         else:
             start = max(earlier, step.frame - curves.frames_in(LONGEST_DRIFT_SECONDS))
             yield _drift_before(curves, curve, start, step)
@@ -114,14 +114,12 @@ def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -
     return Shift.made("snap", curves, which, start, joined, is_doubtful=True)
 
 
-def _turn_of_the_world(survey: Survey, curves: Curves, curve: int, frame: int) -> Shift:
-    """Turn the root and its path from `frame` on, so that they go on as they were heading."""
-    turns = curves.values[:, curve]
-    heading_for = rotations.multiply(turns[frame - 1], rotations.between(turns[max(frame - 2, 0)], turns[frame - 1]))
-    back = rotations.multiply(heading_for, rotations.inverse(turns[frame]))
+def _turn_of_the_world(survey: Survey, curves: Curves, curve: int, step: Discontinuity) -> Shift:
+    """Turn the root and its path from the `step` on, so that they go on as they were heading."""
+    back = rotations.multiply(step.before, rotations.inverse(step.after))
     which = np.flatnonzero(survey.bones == survey.bones[curve])  # its rotation, and then its location if it has one
-    values = curves.values[frame:, which]
+    values = curves.values[step.frame :, which]
     values[:, 0] = rotations.multiply(back, values[:, 0])
     path = values[:, 1:, 1:]
     path[:] = path[0] + rotations.rotate(back, path - path[0])
-    return Shift.made("jump", curves, which, frame, values, is_doubtful=True)
+    return Shift.made("jump", curves, which, step.frame, values, is_doubtful=True, in_parent_frame=True)

@@ -38,7 +38,7 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
         found += find_discontinuities(curves.select(group), log_odds[:, group], ignored[:, group])
         yield 0.0
 
-    closed = curves.closed()
+    closed, resting = curves.closed(), survey.resting()
     mean_jitter_odds = survey.assessment.jitter_odds.mean(axis=0)
     noisy = np.maximum(mean_jitter_odds, np.median(mean_jitter_odds)) > BODY_JITTER_ODDS
     shifts = []
@@ -50,10 +50,20 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
             # In noise, the network mends an unclear pop better than its two ends can measure it.
             if (noisy[index] and not _is_clear(offset)) or (survey.non_skeletal and offset.kind != "flip"):
                 continue
+            if resting[offset.start : offset.stop, index].all():
+                continue
             joined = _joined(curve, offset)
             if is_carrier or not curve.is_rotation[0] or not _leads_astray(curve, joined, offset):
-                is_doubtful = survey.non_skeletal or _is_unconfirmed_flip(offset)
-                shifts.append(Shift.made(offset.kind, curves, np.array([index]), offset.start, joined, is_doubtful))
+                shift = Shift.made(
+                    offset.kind,
+                    curves,
+                    np.array([index]),
+                    offset.start,
+                    joined,
+                    is_doubtful=survey.non_skeletal or _is_unconfirmed_flip(offset),
+                    in_parent_frame=offset.in_parent_frame,
+                )
+                shifts.append(shift)
         yield 0.0
     if not shifts:
         return survey

@@ -28,7 +28,7 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with its outliers marked and listed. Mending them is left to the method."""
     curves, assessment = survey.curves, survey.assessment
     noise = noise_deviations(assessment.correction_size, survey.sound_samples()) * survey.has_jitter
-    eligible = survey.dense & ~survey.unknown
+    eligible = survey.dense & ~survey.unknown & ~survey.resting()
     outliers, agreed_odds = np.zeros_like(survey.unknown), np.zeros(survey.unknown.shape, np.float32)
     for group in survey.groups():
         outliers[:, group], agreed_odds[:, group] = find_outliers(

@@ -1,7 +1,7 @@
 """The `Shift`: a repair that moves a stretch of some curves, and keeps the motion inside it."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,22 +20,14 @@ class Shift:
     before: Array  # (frames, curves, 4)
     after: Array
     is_doubtful: bool = False  # the evidence is too weak to act on, so the repair is only offered
+    in_parent_frame: bool = False  # it turns a bone about its parent's axes, and not about its own
     steps: tuple[int, ...] = ()  # the first frame after each discontinuity that it joins, if those are not its ends
 
     @classmethod
-    def made(
-        cls,
-        kind: str,
-        mended: Curves,
-        curves: Array,
-        start: int,
-        after: Array,
-        is_doubtful: bool = False,
-        steps: tuple[int, ...] = (),
-    ) -> Self:
+    def made(cls, kind: str, mended: Curves, curves: Array, start: int, after: Array, **fields: Any) -> Self:
         """Give some of the `mended` curves the values `after` from `start` on, in place, and return that shift."""
         samples = slice(start, start + len(after)), curves
-        shift = cls(kind, curves, start, mended.values[samples], after, is_doubtful, steps)
+        shift = cls(kind, curves, start, mended.values[samples], after, **fields)
         mended.values[samples] = after
         return shift
 
@@ -55,16 +47,18 @@ class Shift:
 
     def redo(self, other: Curves) -> None:
         """Make the shift in another version of the curves too, in place."""
-        _carry(other, self.samples, self.before, self.after, True)
+        self._carry(other, self.before, self.after, True)
 
     def undo(self, mended: Curves, mended_since: Array | bool = True) -> None:
         """Take the shift out of the curves, in place. Later repairs of the samples in `mended_since` stay."""
         keeps_repair = np.broadcast_to(mended_since, mended.values.shape[:2])[self.samples]
-        _carry(mended, self.samples, self.after, self.before, keeps_repair)
+        self._carry(mended, self.after, self.before, keeps_repair)
 
-
-def _carry(curves: Curves, samples: tuple[slice, Array], old: Array, new: Array, keeps_repair: Array | bool) -> None:
-    """Give the `samples` the `new` values in place. Those marked in `keeps_repair` keep how they differ from `old`."""
-    values, is_rotation = curves.values[samples], curves.is_rotation[samples[1]]
-    repaired = displaced(new, difference(old, values, is_rotation), is_rotation)
-    curves.values[samples] = np.where((keeps_repair & mixing.differs(old, values))[..., None], repaired, new)
+    def _carry(self, curves: Curves, old: Array, new: Array, keeps_repair: Array | bool) -> None:
+        """Give its samples the `new` values in place. Those in `keeps_repair` keep how they differ from `old`."""
+        values, is_rotation = curves.values[self.samples], curves.is_rotation[self.curves]
+        if self.in_parent_frame:
+            repaired = displaced(new, difference(old, values, is_rotation), is_rotation)
+        else:
+            repaired = displaced(values, difference(old, new, is_rotation), is_rotation)
+        curves.values[self.samples] = np.where((keeps_repair & mixing.differs(old, values))[..., None], repaired, new)

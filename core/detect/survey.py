@@ -14,7 +14,7 @@ import numpy as np
 from ..clips.corrections import Correction
 from ..clips.motion import Motion, Points
 from ..filters.curves import Curves
-from ..maths.arrays import Array, batches, runs_by_column
+from ..maths.arrays import Array, batches, run_lengths, runs_by_column
 from ..settings import Settings
 from . import sparse_keys
 from .odds import CERTAIN_ODDS
@@ -149,6 +149,12 @@ class Survey:
         for shift in self.shifts:
             marked[shift.samples] = True
         return marked
+
+    def resting(self) -> Array:
+        """(frames, curves): True where a curve that mostly moves holds one value, as a joint does at its stop."""
+        held = run_lengths(self.still) > 1
+        held[:-1] |= held[1:]
+        return held & (self.still.mean(axis=0) < 1 / 2)
 
     def pose_curves(self) -> Array:
         """(curves,): True for the sampled curves that make the body's pose, and do not place it in the world."""

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..clips import kinematics, mixing
+from ..clips import kinematics
 from ..clips.motion import FEWEST_FRAMES, LOCATION, ROTATION, Motion, Points
 from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, position_curves
@@ -21,6 +21,7 @@ from ..skeleton.character import Character
 from ..steps import Pipeline, Progress, Steps, run_part
 from . import assessing, jitter, odds, point_survey
 from .rig_survey import RigSurvey
+from .survey import noise_deviations
 
 SCREENED_EXCERPT_FRAMES = 160
 FRAMES_PER_EXCERPT = 400
@@ -143,8 +144,7 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
 
     `joint_pipeline` cleans them, from one `PointSurvey` to another. Any other rig is left as it is.
     """
-    # If smoothing was accepted on few bones, it was quick motion that looked like a tracker's noise.
-    if not survey.from_noisy_tracker or np.mean(survey.noise > 0) < 1 / 2:
+    if not survey.from_noisy_tracker:
         return survey
     progress = Progress(gather=1, clean=8, aim=2)
     rig = RigJoints.of(survey)
@@ -157,7 +157,8 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
     joints = point_survey.to_curves(Draft(points, Character.measured(points), survey.draft.settings))
     joints = replace(joints, settings=survey.settings, from_noisy_tracker=True)
     cleaned = yield from progress.run("clean", joint_pipeline.run(joints))
-    if not mixing.differs(cleaned.original, cleaned.curves.values).any():
+    # If smoothing was accepted on few joints, it was quick motion that looked like a tracker's noise.
+    if np.mean(cleaned.noise > 0) < 1 / 2:
         return survey
     targets = np.full((len(seen), len(rig.point_parents), 3), np.nan)
     targets[:, rig.joints] = cleaned.clip_with(cleaned.curves).positions
@@ -168,7 +169,9 @@ def pose_on_cleaned_joints(survey: RigSurvey, joint_pipeline: Pipeline) -> Steps
     for bone in np.intersect1d(rig.travelling, rig.joints):
         posed.translations[:, bone] = kinematics.translation_to(posed, bone, targets[:, bone])
     aimed = yield from progress.run("aim", look_at.aim_bones(posed, _aims(rig, targets)))
-    return replace(survey, aimed=aimed.without(mended.missing))
+    turned = rotations.angle(seen.rotations[:, survey.bones], aimed.rotations[:, survey.bones])
+    noise = np.where(survey.curves.is_rotation, noise_deviations(turned, survey.sound_samples()), survey.noise)
+    return replace(survey, aimed=aimed.without(mended.missing), noise=noise)
 
 
 def _aims(rig: RigJoints, targets: Array) -> look_at.LookAtTargets:

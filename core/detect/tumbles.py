@@ -22,8 +22,8 @@ def find_tumbles(curves: Curves, carriers: Array) -> Array:
     for curve in np.flatnonzero(carriers & curves.is_rotation):
         turns = curves.values[:, curve]
         angles = norm(rotations.to_vector(turns))
-        steps = rotations.angle(turns[:-1], turns[1:])
-        dips = _dips(angles, steps * curves.fps, curves.fps)
+        steps = rotations.to_vector(rotations.between(turns[:-1], turns[1:]))
+        dips = _dips(angles, norm(steps) * curves.fps, curves.fps)
         # Once the filter has shown itself, the shallower dips are its work too: the sign changed only briefly there.
         if any(_is_whirl(steps[dip], curves.fps) for dip in dips):
             for dip in dips:
@@ -48,5 +48,10 @@ def _dips(angles: Array, speeds: Array, fps: float) -> list[slice]:
 
 
 def _is_whirl(steps: Array, fps: float) -> bool:
-    """Whether a dip's `steps` go more than half round faster than a person turns, and in no leap, unlike a flip."""
-    return bool(steps[(steps * fps > QUICKEST_SPIN) & (steps < FLIP_ANGLE)].sum() > np.pi)
+    """Whether a dip's `steps` (frames, 3) go more than half round in one go, faster than a person turns.
+
+    A flip gets there in one leap, and a spike comes straight back.
+    """
+    sizes = norm(steps)
+    quick = runs((sizes * fps > QUICKEST_SPIN) & (sizes < FLIP_ANGLE))
+    return any(norm(steps[start:stop].sum(axis=0)) > np.pi for start, stop in quick)
