@@ -177,8 +177,8 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     for index, judged in enumerate((lasting, replaced & ~lasting)):
         declined = is_false | doubtful
         others_kept = replace(survey, curves=with_seen(declined))
-        at_ends = _roughness_at_ends(others_kept, with_seen(declined | judged), judged & ~declined)
-        before, after, _ = yield from run_part(at_ends, index, 2)
+        measuring = _roughness_of_runs(others_kept, with_seen(declined | judged), judged & ~declined)
+        before, after, _ = yield from run_part(measuring, index, 2)
         is_false |= judged & (after > before + 1)
         is_open_ended = runs_with(np.isin(np.arange(len(mended)), (0, len(mended) - 1))[:, None] & survey.outliers)
         doubtful |= judged & lasting & is_open_ended & (after > OPEN_ENDED_LEFT * before + 1)
@@ -199,12 +199,12 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     )
 
 
-def _roughness_at_ends(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
-    """On each run of `replaced` samples, the roughness summed over the frames at its two ends."""
+def _roughness_of_runs(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
+    """On each run of `replaced` samples, its summed roughness. A dropout was too calm inside, so only its ends count."""
     widened = maximum_filter1d(replaced, 3, axis=0)
-    ends = widened & ~minimum_filter1d(replaced, 3, axis=0)
-    roughness = yield from _roughness(survey, without, np.flatnonzero(ends.any(axis=1)))
-    return Roughness(*(reduce_over_runs(np.add, values * ends, widened) for values in roughness))
+    counted = widened & ~minimum_filter1d(survey.unknown, 3, axis=0)
+    roughness = yield from _roughness(survey, without, np.flatnonzero(counted.any(axis=1)))
+    return Roughness(*(reduce_over_runs(np.add, values * counted, widened) for values in roughness))
 
 
 def _roughness(survey: ClipSurvey, without: Curves, frames: Array) -> Steps[Roughness]:

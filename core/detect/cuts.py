@@ -28,4 +28,6 @@ def prominence(curves: Curves, pose_curves: Array) -> Array:
     surprises = norm(moves - expected_moves(moves))
     around = shifted_copies(surprises, 7)
     rivals = np.maximum.reduce([*around[:3], *around[4:]])
-    return np.concatenate([[0], np.median(surprises / (rivals + FAINTEST_SURPRISE), axis=1)])
+    ratios = np.median(surprises / (rivals + FAINTEST_SURPRISE), axis=1)
+    # Nothing shows what to expect of a step so near an end of the take.
+    return np.pad(ratios[2:-2], (3, 2))
