@@ -74,7 +74,7 @@ def kalman_smoother(signal: Array, frames: float) -> Array:
 
     That equals least squares with a penalty on acceleration, which is one banded solve.
     """
-    bands = bending_bands(len(signal), 0.0) * frames**4
+    bands = bending_bands(len(signal)) * frames**4
     bands[0] += 1
     return solveh_banded(bands, signal.reshape(len(signal), -1), lower=True).reshape(signal.shape)
 

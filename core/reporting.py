@@ -55,11 +55,18 @@ def result_of(draft: Draft[Clip], job: Job[Clip]) -> Steps[Result[Clip]]:
 def _what_remains(draft: Draft[Clip], job: Job[Clip]) -> Steps[tuple[Clip | None, list[Fault]]]:
     """The draft's clip with every known repair of the remaining faults made, if there is any; and those faults.
 
-    A doubt about samples that the user has protected is settled, and is not listed.
+    Each repair must work alone, so of two that overlap only the worse fault's is kept. A doubt about samples that the
+    user has protected is settled, and is not listed.
     """
-    entries = draft.report.remaining
-    pointed_out = [replace(fault, has_repair=False) for fault, correction in entries if correction is None]
-    doubts = [(fault, correction) for fault, correction in entries if correction is not None]
+    pointed_out, doubts = [], []
+    is_taken = np.zeros_like(job.free)
+    for fault, correction in sorted(draft.report.remaining, key=lambda entry: -entry.fault.impact):
+        samples = fault.where(job.whole.names)
+        if correction is None or is_taken[samples].any():
+            pointed_out.append(replace(fault, has_repair=False))
+        else:
+            doubts.append((fault, correction))
+            is_taken[samples] = True
     if not doubts:
         return None, pointed_out
     all_made = corrections.corrected(draft.clip, [correction for _, correction in doubts])

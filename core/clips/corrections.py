@@ -39,7 +39,7 @@ class Correction:
 
 
 def corrected(clip: Clip, corrections: Sequence[Correction]) -> Clip:
-    """The clip with all the corrections made. Where two overlap on a bone, the later one stands."""
+    """The clip with all the corrections made. No two of them may change the same sample."""
     locations = np.copy(clip.locations)
     for correction in corrections:
         samples = correction.frames, correction.bones

@@ -19,7 +19,6 @@ from ..steps import Progress, Steps, run_part
 from .survey import AnySurvey
 
 WILD_ERROR = 6 * DEGREE  # the least that counts as one
-HARMLESS_ERROR = 0.3 * DEGREE  # a smaller one is never replaced
 INLIER_NOISE_FLOOR = 0.04 * DEGREE
 
 # When this stage is needed.
@@ -36,12 +35,10 @@ SURE_INLIER_SHARE = 0.7  # of the inliers: those that set the first variance
 FIRST_MEDIAN_FRAMES = 7
 FIRST_CUTOFF_HERTZ = 4
 LAST_CUTOFF_HERTZ = 40
-SPLINE_TENSION = 1e-4
 FEWEST_EM_ROUNDS = 9
 EXTRA_EM_ROUNDS = 30  # if every coordinate were wrong
 VARIANCE_SECONDS = 0.3
 VARIANCE_INFLATION = 1.1  # makes up for the spline's following the noise
-VARIANCE_KEPT = 0.35  # at least, from one round to the next
 # Noise follows Student's t, whose heavy tail keeps a landing from being given up.
 STUDENT_DEGREES = 5
 STUDENT_PEAK = 0.38  # its density at 0
@@ -99,7 +96,7 @@ def _robust_fit(data: Array, seen: Array, fps: float) -> Steps[tuple[Array, Arra
     """A smoothing spline through the inliers of `data` (joints, 3, frames), and a mask of those inliers."""
     frames = data.shape[-1]
     share = _inlier_share(data)
-    bands = np.tile(bending_bands(frames, SPLINE_TENSION), data.size // frames)
+    bands = np.tile(bending_bands(frames), data.size // frames)
 
     def spline(weights: Array, cutoff: float) -> Array:
         system = bands * (share / (2 * np.sin(np.pi * min(cutoff / fps, 1 / 2))) ** 4)
@@ -129,7 +126,7 @@ def _robust_fit(data: Array, seen: Array, fps: float) -> Steps[tuple[Array, Arra
         # Maximisation: the noise's variance, and the curve.
         spread = local_and_overall(inlier_chance / tail * squared)
         count = np.maximum(local_and_overall(inlier_chance), LEAST_WEIGHT)
-        variance = np.maximum(VARIANCE_INFLATION * spread / count, VARIANCE_KEPT * variance) + INLIER_NOISE_FLOOR**2
+        variance = VARIANCE_INFLATION * spread / count + INLIER_NOISE_FLOOR**2
         fit = spline(inlier_chance / tail, cutoff)
         yield done / rounds
-    return fit, (inlier_chance >= 1 / 2) | (np.abs(data - fit) < HARMLESS_ERROR)
+    return fit, inlier_chance >= 1 / 2

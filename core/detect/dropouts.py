@@ -27,11 +27,9 @@ STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be steppe
 SHORTEST_FREEZE_SECONDS = 0.03
 MOVES_BESIDE_FREEZE = 4  # looked at on each side
 FEWEST_MOVES_AFTER_FREEZE = 2
-EASING_RATIO = 0.5  # a slowing curve eases to rest if its last step is under this share of the one before
 MOSTLY_STILL_SHARE = 1 / 2  # of the frames
 SMALLEST_CATCH_UP = 1.0 * DEGREE
 CATCH_UP_OVER_ACCELERATION = 2  # times the changes between the next steps
-CATCH_UP_OVER_SPEED = 0.5  # times the next step
 
 SHORTEST_LINE_SECONDS = 0.5
 SHORTEST_LINE_FRAMES = 15  # fewer are straight by chance, and a take may be read at too low a rate
@@ -134,9 +132,7 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
             if not (was_moving and moves_on) or between_pops:
                 continue
             suspects.append((start - 1 if jumps_in else start, stop, curve))
-            # A curve that eased to rest or lay at its stop really was still, whatever comes next.
-            is_real = _eases_to_rest(before) or (not opens_take and _is_joint_stop(vectors, start, stop))
-            if _begins_with_jump(after, sensitivity) and not is_real:
+            if _begins_with_jump(after, sensitivity) and (opens_take or not _is_joint_stop(vectors, start, stop)):
                 catch_up_frames.add(stop)
     frozen = np.zeros_like(still)
     for start, stop, curve in suspects:
@@ -147,14 +143,15 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
 def _is_joint_stop(vectors: Array, start: int, stop: int) -> bool:
     """Whether a curve's hold is at the joint's stop: it holds that very value again, or never goes past it.
 
-    A solver may leave a stop with a small leap, but not with a glaring one.
+    A stop is within the motion's reach, unlike a value that a tracker writes for a limb that it has lost.
     """
-    if norm(vectors[stop] - vectors[start]) > GLARING_SIZE:
-        return False
     from_hold = np.delete(vectors - vectors[start], slice(start - 1, stop), axis=0)
-    leaving = unit(vectors[stop] - vectors[start])
     is_there = norm(from_hold) < STILL_STEP
-    return bool((is_there[1:] & is_there[:-1]).any() or (from_hold @ leaving).min() > -SMALLEST_CATCH_UP)
+    is_within_reach = norm(from_hold[~is_there]).min() < GLARING_SIZE
+    is_held_again = (is_there[1:] & is_there[:-1]).any()
+    leaving = vectors[stop] - vectors[start]
+    is_outermost = norm(leaving) < GLARING_SIZE and (from_hold @ unit(leaving)).min() > -SMALLEST_CATCH_UP
+    return bool(is_outermost or (is_held_again and is_within_reach))
 
 
 def resets(curves: Curves, still: Array) -> Array:
@@ -175,14 +172,6 @@ def resets(curves: Curves, still: Array) -> Array:
     return reset
 
 
-def _eases_to_rest(moves: Array) -> bool:
-    """Whether the moves before a hold, the latest first, show the curve slowing down."""
-    if len(moves) < 3:
-        return False
-    last, second_last, third_last = norm(moves[:3])
-    return bool(last < EASING_RATIO * second_last and second_last < third_last)
-
-
 def _begins_with_jump(moves: Array, sensitivity: float) -> bool:
     """Whether the first of the moves is neither like one of the next two, nor a fraction of one."""
     if len(moves) < MOVES_BESIDE_FREEZE:
@@ -191,7 +180,7 @@ def _begins_with_jump(moves: Array, sensitivity: float) -> bool:
     fractions = np.clip(next_two @ first / (dot(next_two, next_two) + STILL_STEP**2), 0, 1)
     unexplained = norm(first - fractions[:, None] * next_two).min()
     acceleration = norm(np.diff(moves[1:], axis=0)).mean()
-    least = max(SMALLEST_CATCH_UP, CATCH_UP_OVER_ACCELERATION * acceleration, CATCH_UP_OVER_SPEED * norm(moves[1]))
+    least = max(SMALLEST_CATCH_UP, CATCH_UP_OVER_ACCELERATION * acceleration)
     return bool(unexplained * sensitivity > least)
 
 

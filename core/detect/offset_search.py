@@ -16,7 +16,6 @@ from ..maths.rotations import DEGREE
 from .discontinuities import Discontinuity
 
 OFFSET_DRIFT_SHARE = 0.25  # of their size: discontinuities that miss each other by this much cost 1
-LARGEST_ROTATION_DRIFT = 12 * DEGREE  # caps that
 DISCONTINUITY_ERROR = 3 * DEGREE  # with which any one is measured
 USUAL_OFFSET_SIZE = 15 * DEGREE
 USUAL_OFFSET_SECONDS = 0.5  # lasting this long costs 1 at the usual size. A larger offset may last longer
@@ -87,7 +86,7 @@ def _closed_candidates(
         if frames > curve.frames_in(LONGEST_AMONG_SPIKES_SECONDS) and not (onset.is_isolated or release.is_isolated):
             continue
         size = min(onset.size, release.size)
-        drift = min(size * OFFSET_DRIFT_SHARE, LARGEST_ROTATION_DRIFT if curve.is_rotation[0] else np.inf)
+        drift = size * OFFSET_DRIFT_SHARE
         gain = 2 * min(onset.evidence, release.evidence) - _duration_cost(curve, frames, size)
         gain -= (pattern_misfits[:, first].min() / (drift + DISCONTINUITY_ERROR)) ** 2
         in_parent_frame = bool(pattern_misfits[:, first].argmin())

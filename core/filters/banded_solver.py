@@ -65,14 +65,13 @@ def difference_frames(order: int, frames: int) -> slice:
     return slice(order // 2, order // 2 + frames - order)
 
 
-def bending_bands(frames: int, tension: float) -> Array:
-    """(3, frames): a spline's bending energy D₂ᵀD₂ + tension·D₁ᵀD₁, as its diagonal and two subdiagonals.
+def bending_bands(frames: int) -> Array:
+    """(3, frames): a spline's bending energy D₂ᵀD₂, where D₂ takes second differences.
 
-    Dₖ takes the k-th differences. The layout is the one that scipy's banded solvers take with `lower=True`.
+    The rows are its diagonal and two subdiagonals, as scipy's banded solvers take them with `lower=True`.
     """
     bands = np.zeros((3, frames))
     _add_penalty(bands, 2, 1.0)
-    _add_penalty(bands, 1, tension)
     return bands
 
 

@@ -74,6 +74,6 @@ def adaptive_whittaker(values: Array, noisy: Array, fps: float, fidelity: float)
 
 def _whittaker(values: Array, width: float) -> Array:
     """`values` (frames, ...) smoothed with a penalty of `width`⁴ on their second differences. `width` is in frames."""
-    system = bending_bands(len(values), 0.0) * width**4
+    system = bending_bands(len(values)) * width**4
     system[0] += 1
     return solveh_banded(system, values.reshape(len(values), -1), lower=True, check_finite=False).reshape(values.shape)

@@ -20,8 +20,7 @@ from ..steps import Steps
 from .curves import Curves, displaced
 
 FILTER_SHARE = 0.8  # of the result; the rest is the first estimate's
-DISAGREEMENT_LIMIT = 0.9  # of the first correction's size: the disagreement with it at which that share is halved
-DISAGREEMENT_POWER = 4  # how steeply the share falls around that limit
+DISAGREEMENT_POWER = 4  # how steeply that share falls as the disagreement with the first correction reaches its size
 DISAGREEMENT_SECONDS = 0.05  # the deviation of the Gaussian over which the disagreement is averaged
 CORRECTION_SIZE_SECONDS = 0.25  # that of the Gaussian over which the first correction's size is averaged
 
@@ -33,7 +32,6 @@ MOST_CURVES_TOGETHER = 64  # which keeps the cost linear in their number
 
 NARROWEST_BAND_HERTZ = 0.6
 BAND_GROWTH = 0.42  # each band is e to this power times as wide as the last
-BAND_TAIL = 0.01  # of the spacing between bands: the outermost part of each, whose weight is too small to keep
 
 # The motion's covariance in a band is the sum of three, with the weights below. They add up to far less than one, since
 # the first estimate leaves noise in the motion and so understates what there is to remove.
@@ -43,7 +41,6 @@ SAME_BONE_WEIGHT = 0.02  # that mean, between the axes of each bone only
 
 LEAST_SIGNAL_TO_NOISE = 0.12  # in power: a channel that has no more in any window is left out of a band
 WIENER_NOISE_FLOOR = 1e-4  # radians; keeps the divisions safe
-RELATIVE_NOISE_FLOOR = 0.01  # of the mean noise power, for the same purpose
 
 
 def refine_correction(curves: Curves, change: Array, is_noise: Array) -> Steps[Array]:
@@ -74,9 +71,7 @@ def _without_ringing(refinement: Array, change: Array, fps: float) -> Array:
     The filter is stationary over seconds, so it rings beside a punch. There it disagrees by more than the noise.
     """
     noise = gaussian_filter1d(norm(change), CORRECTION_SIZE_SECONDS * fps, axis=0, truncate=2) + WIENER_NOISE_FLOOR
-    disagreement = gaussian_filter1d(norm(refinement), DISAGREEMENT_SECONDS * fps, axis=0) / (
-        DISAGREEMENT_LIMIT * noise
-    )
+    disagreement = gaussian_filter1d(norm(refinement), DISAGREEMENT_SECONDS * fps, axis=0) / noise
     return refinement * (FILTER_SHARE / (1 + disagreement**DISAGREEMENT_POWER))[..., None]
 
 
@@ -134,7 +129,7 @@ def _band_weights(size: int, fps: float) -> Array:
     hertz = np.arange(size) / size / 2 * fps
     in_bands = np.log1p(hertz * BAND_GROWTH / NARROWEST_BAND_HERTZ) / BAND_GROWTH
     from_centre = np.abs(in_bands - np.arange(int(in_bands[-1]) + 2)[:, None])
-    bands = np.cos(from_centre * np.pi / 2) ** 2 * ((from_centre < 1 - BAND_TAIL) & (in_bands > 0))
+    bands = np.cos(from_centre * np.pi / 2) ** 2 * ((from_centre < 1) & (in_bands > 0))
     return bands[bands.any(axis=1)].astype(np.float32)
 
 
@@ -145,4 +140,4 @@ def _noise_deviations(noise: Array, bands: Array) -> Array:
     power = np.maximum.accumulate(power[::-1])[::-1]
     curve_power = power.reshape(len(power), -1, 3).mean(axis=2).repeat(3, axis=1)
     power = (power + curve_power) / 2
-    return np.sqrt(power + RELATIVE_NOISE_FLOOR * power.mean() + WIENER_NOISE_FLOOR**2)
+    return np.sqrt(power + WIENER_NOISE_FLOOR**2)

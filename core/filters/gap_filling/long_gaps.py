@@ -28,7 +28,6 @@ MOST_UNKNOWN_SHARE = 0.3  # of a gap's frames: a curve must lack less to be a pr
 # The kernels' length scales.
 DRIFT_SECONDS = 1.0  # of the lost curves' slow drift
 DETAIL_SECONDS = 0.15  # of their quick detail
-LINK_SECONDS = 5.0  # over which their linear link to the predictors holds
 SIMILAR_POSE_DEVIATIONS = 5.0  # between poses that count as similar, in the features' standard deviations
 VELOCITY_SECONDS = 0.15  # the deviation of the Gaussian over which the predictors' velocities are taken
 VELOCITY_LIKENESS_WEIGHT = 0.12  # how much velocity counts beside the pose in telling two frames apart
@@ -204,13 +203,12 @@ def _kernels(features: PredictorFeatures, rows: Array, columns: Array, fps: floa
     squares = (features.poses**2).sum(axis=1) + VELOCITY_LIKENESS_WEIGHT * (features.velocities**2).sum(axis=1)
     products = pose_products + VELOCITY_LIKENESS_WEIGHT * velocity_products
     distances = np.sqrt(np.maximum(squares[rows, None] + squares[columns] - 2 * products, 0))
-    link = _matern(seconds / LINK_SECONDS)
     return np.array(
         [
             _matern(seconds / DRIFT_SECONDS),
             _matern(seconds / DETAIL_SECONDS),
-            pose_products * link,
-            velocity_products * link,
+            pose_products,
+            velocity_products,
             _matern(distances / SIMILAR_POSE_DEVIATIONS),
             seconds == 0,
         ]
