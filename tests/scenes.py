@@ -45,6 +45,15 @@ def reopen(path):
     return bpy.context.object
 
 
+def pushed_down(obj, start=101, **timing):
+    """Move the object's action into a new NLA strip with this timing, and return the strip."""
+    strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active_action(obj))
+    obj.animation_data.action = None
+    for name, value in timing.items():
+        setattr(strip, name, value)
+    return strip
+
+
 def curves(obj, action=None):
     """The F-curves in the object's slot of an action, by default of its active one."""
     return list(actions.fcurves(action or actions.active_action(obj), actions.active_slot(obj)))

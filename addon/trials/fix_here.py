@@ -54,10 +54,11 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     edited_action = takes.trial_record(owner).result if has_result else subject.source
     take = yield from progress.run("read", replace(subject, source=edited_action).read(scene))
 
-    frame = strips.to_action_frames(takes.timing_strip(owner), np.array(scene.frame_current_final))
+    strip = takes.timing_strip(owner)
+    frame = strips.to_action_frames(strip, np.array(scene.frame_current_final))
     fps = subject.with_take_rate(settings).fps or take.motion.fps
     samples_away = np.abs(take.frames - frame) / timeline.spacing(take.frames)
-    if samples_away.min() > 1:
+    if samples_away.min() > 1 or (strip and not strips.covers(strip, scene.frame_current)):
         raise RecoveryError(f"The take has no keys around frame {scene.frame_current}")
     window = samples_away <= max(CONTEXT_WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
     seconds_away = (samples_away[window] - samples_away.min()) / fps

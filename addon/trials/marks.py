@@ -49,7 +49,7 @@ def add_mark(obj: Object, kind: str, joint: str, frames: Sequence[int] | None) -
     if frames is None:
         first, last = source.curve_frame_range[:]
     else:
-        first, last = sorted(strips.to_action_frames(takes.timing_strip(owner), np.array(frames)))
+        first, last = strips.to_action_range(takes.timing_strip(owner), *frames)
     _store_mark(obj, source, MarkValues(kind, joint, *to_whole_frames(first, last)))
 
 

@@ -44,7 +44,7 @@ def scope_weights(subject: Subject, take: reading.SampledAction, scope: Scope, s
         fade_frames = RANGE_FADE_SECONDS * fps * timeline.spacing(take.frames)
         # Clean All Actions also cleans takes that are not playing, and the strip's timing is not theirs.
         strip = takes.timing_strip(owner) if subject.source == takes.source_of(owner) else None
-        first, last = sorted(strips.to_action_frames(strip, np.array(scope.frames)))
+        first, last = strips.to_action_range(strip, *scope.frames)
         weights *= timeline.range_share(take.frames, first, last, fade_frames)[:, None]
         if not weights.any():
             raise NothingToClean("No keys lie in the frame range {} to {}".format(*scope.frames))

@@ -101,12 +101,14 @@ def source_and_slot(owner: Owner) -> tuple[Action, str]:
 
 def timing_strip(owner: Any) -> NlaStrip | None:
     """The NLA strip that maps the take's frames to the scene's, or None if the two are the same."""
-    if owner.animation_data and owner.animation_data.use_tweak_mode:
-        return next(
-            (strip for strip in strips.action_strips(owner) if strip.action == actions.active_action(owner)), None
-        )
+    if _is_tweaking(owner):
+        return strips.tweaked_strip(owner)
     user = _action_user(owner)
-    return user if isinstance(user, NlaStrip) else None
+    if not isinstance(user, NlaStrip):
+        return None
+    # Of several strips of one action, the user is looking at the one under the playhead.
+    alike = [strip for strip in strips.action_strips(owner, audible=True) if strip.action == user.action]
+    return max([user, *alike], key=_is_under_playhead)
 
 
 def to_scene_range(owner: Owner, start: float, end: float) -> tuple[float, float]:
@@ -116,24 +118,39 @@ def to_scene_range(owner: Owner, start: float, end: float) -> tuple[float, float
 
 
 def _action_user(owner: Owner) -> Any:
-    """What plays the owner's take: its animation data if that has an action, or else the likeliest NLA strip."""
-    if actions.active_action(owner):
+    """What plays the owner's take: its animation data if that plays an action, or else the likeliest NLA strip."""
+    solo = strips.solo_strips(owner)
+    if actions.active_action(owner) and (not solo or _is_tweaking(owner)):
         return owner.animation_data
-    candidates = [strip for strip in strips.action_strips(owner) if strip.action]
+    candidates = [strip for strip in solo or strips.action_strips(owner) if strip.action]
     records = trial_records(owner)
     own = records[-1]
-    if own.source and not any(strip.action in (own.source, own.result) or _is_chosen(strip) for strip in candidates):
+    is_in_strip = any(strip.action in (own.source, own.result) for strip in candidates)
+    if own.source and not (is_in_strip or any(strip in solo or _is_chosen(strip) for strip in candidates)):
         return None  # The result was deleted or unlinked. Its trial goes on, and no other strip takes its place.
     trial_actions = {action for record in records for action in (record.source, record.result)}
     unmuted = strips.action_strips(owner, audible=True)
-    frame = bpy.context.scene.frame_current if bpy.context.scene else 0
 
     def likelihood(strip: NlaStrip) -> tuple[bool, ...]:
         """The signs that the user means this strip, strongest first."""
-        is_under_playhead = strip.frame_start <= frame <= strip.frame_end
-        return _is_chosen(strip), strip in unmuted, strip.select, strip.action in trial_actions, is_under_playhead
+        return (
+            _is_chosen(strip),
+            strip in unmuted,
+            strip.select,
+            strip.action in trial_actions,
+            _is_under_playhead(strip),
+        )
 
     return max(candidates, key=likelihood, default=None)
+
+
+def _is_tweaking(owner: Owner) -> bool:
+    """Whether one of the owner's strips is in the NLA's tweak mode, which makes its action the active one."""
+    return bool(owner.animation_data and owner.animation_data.use_tweak_mode)
+
+
+def _is_under_playhead(strip: NlaStrip) -> bool:
+    return strips.covers(strip, bpy.context.scene.frame_current if bpy.context.scene else 0)
 
 
 def _is_chosen(strip: NlaStrip) -> bool:

@@ -127,7 +127,7 @@ def _draw_owner_curves(context: Any, owner: Owner, visible_curves: set[Any]) -> 
     record = takes.trial_record(owner)
     strip = takes.timing_strip(owner)
     source_curves = actions.fcurves_by_id(record.source, record.slot)
-    first, last = sorted(strips.to_action_frames(strip, np.array(_visible_frames(context.region))))
+    first, last = strips.to_action_range(strip, *_visible_frames(context.region))
     shows_degrees = context.scene.unit_settings.system_rotation == "DEGREES"
     for curve_id, curve in actions.fcurves_by_id(record.result, record.slot).items():
         if curve not in visible_curves or curve.hide or curve_id not in source_curves:

@@ -24,6 +24,7 @@ class _ChunkKey(NamedTuple):
 
     owner_uid: int
     action_uid: int
+    strip_start: float | None  # of the strip that timed them, since an action may have several
     chunk: int
     subframe: float
 
@@ -40,7 +41,8 @@ def _cached_pose(owner: Owner, action: Action, frame: float) -> Array:
     """One scene frame of `_evaluate_poses`. It evaluates and caches the whole chunk that the frame is in."""
     chunk, within_chunk = divmod(frame, CHUNK_FRAMES)
     subframe = within_chunk % 1
-    key = _ChunkKey(owner.session_uid, action.session_uid, int(chunk), subframe)
+    strip = takes.timing_strip(owner)
+    key = _ChunkKey(owner.session_uid, action.session_uid, strip.frame_start if strip else None, int(chunk), subframe)
     if key not in _chunk_cache:
         if len(_chunk_cache) >= MAX_CACHED_CHUNKS:
             oldest = next(iter(_chunk_cache))

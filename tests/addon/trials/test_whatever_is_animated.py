@@ -16,6 +16,7 @@ from scenes import (
     new_object,
     nudge,
     poses,
+    pushed_down,
     reopen,
     select,
     values_of,
@@ -32,15 +33,6 @@ from support import DAMAGED, WALK
 ops = bpy.ops.mocap_recovery
 TIME = np.arange(120)[:, None] / 24  # seconds
 SWAY = 0.5 * np.sin(TIME * [1.1, 1.7, 2.3])  # (frames, 3): a smooth motion
-
-
-def pushed_down(obj, start=101, **timing):
-    """Move the object's action into a new NLA strip with this timing, and return the strip."""
-    strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active_action(obj))
-    obj.animation_data.action = None
-    for name, value in timing.items():
-        setattr(strip, name, value)
-    return strip
 
 
 def strip_timings(obj):
