@@ -54,6 +54,12 @@ def pushed_down(obj, start=101, **timing):
     return strip
 
 
+def views():
+    """The view of each 3D viewport."""
+    screen = bpy.context.window_manager.windows[0].screen
+    return [area.spaces.active.region_3d for area in screen.areas if area.type == "VIEW_3D"]
+
+
 def curves(obj, action=None):
     """The F-curves in the object's slot of an action, by default of its active one."""
     return list(actions.fcurves(action or actions.active_action(obj), actions.active_slot(obj)))

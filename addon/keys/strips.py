@@ -44,7 +44,7 @@ def tweaked_strip(owner: Any) -> NlaStrip | None:
         return not strip.use_animated_time and np.allclose(mapped, expected, atol=SAME_FRAME_DISTANCE)
 
     matching = [strip for strip in action_strips(owner) if strip.action == animation.action]
-    return max(filter(has_blenders_timing, matching), key=lambda strip: strip.active, default=None)
+    return max(filter(has_blenders_timing, matching), key=lambda strip: bool(strip.active), default=None)
 
 
 def covers(strip: NlaStrip, frame: float) -> bool:

@@ -35,7 +35,7 @@ class MOCAP_RECOVERY_OT_compare(NeedsTrial, bpy.types.Operator):
             state_of(obj).comparing = True
         playback.play_takes(context, objects)
         view_framing.frame_timelines(context)
-        view_framing.place_side_by_side(objects, context.region_data)
+        view_framing.place_side_by_side(objects)
         if state_of(objects[0]).follow:
             view_framing.frame_objects(objects, context.scene)
         return {"FINISHED"}
@@ -76,16 +76,15 @@ class MOCAP_RECOVERY_OT_show(NeedsTrial, bpy.types.Operator):
         objects = _objects_with_result(context)
         if not objects:
             return {"FINISHED"}
-        old_pair = versions.version_pair(objects[0])
-        play_source = self.source if self.properties.is_property_set("source") else not old_pair.plays_source
+        played_source = versions.version_pair(objects[0]).plays_source
+        play_source = self.source if self.properties.is_property_set("source") else not played_source
         for obj in objects:
             bone_renames.apply_renames(obj)
             for owner in owners_with_result(obj):
                 record = takes.trial_record(owner)
                 trial.play(owner, record, record.source if play_source else record.result)
-        # The rig stays where it is and the ghost changes sides, so move the view to keep the two centred.
-        new_pair = versions.version_pair(objects[0])
-        view_framing.shift_views((new_pair.offset - old_pair.offset) / 2)
+        if play_source != played_source:
+            view_framing.recentre_on_pair(objects[0])
         property_updates.redraw(context)
         return {"FINISHED"}
 

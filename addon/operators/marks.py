@@ -11,7 +11,7 @@ from ..state import reactions
 from ..state.objects import remove_items, state_of
 from ..state.scenes import settings_of
 from ..trials import bone_renames, marks, rates, selection, takes
-from ..ui import property_updates
+from ..ui import playback, property_updates
 from . import polls
 from .frame_dialog import FrameRangeDialog
 
@@ -124,6 +124,34 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
         return {"FINISHED"}
 
 
+class MOCAP_RECOVERY_OT_match_scene(bpy.types.Operator):
+    bl_idname = "mocap_recovery.match_scene"
+    bl_label = "Set the Scene's Rate and Range"
+    bl_description = (
+        "This take does not play at its true speed. Set the scene's frame rate so that it does, and the scene's "
+        "range to the take. All other animation changes speed with it"
+    )
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether the take in use plays at another rate than the one that was set for it."""
+        obj = selection.lead_object(context)
+        if obj and not rates.scene_rate_needed(obj, context.scene):
+            return polls.allow_unless(cls, "Set a capture rate other than the one at which the take plays")
+        return polls.allow_unless(cls, polls.clean_problem(context))
+
+    def execute(self, context: Any) -> set[Any]:
+        """Give the scene the rate that the lead object's take needs, and the range of the selection's takes."""
+        scene = context.scene
+        objects = list(selection.animated_objects(context))
+        fps = rates.scene_rate_needed(objects[0], scene)
+        rates.set_scene_rate(scene, fps)
+        scene.frame_start, scene.frame_end = playback.takes_range(objects)
+        self.report({"INFO"}, f"The scene now plays frames {scene.frame_start} to {scene.frame_end} at {fps:.4g} fps")
+        return {"FINISHED"}
+
+
 class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
     bl_idname = "mocap_recovery.choose_feet"
     bl_label = "Use Selected Bones"
@@ -149,4 +177,10 @@ class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (MOCAP_RECOVERY_OT_mark, MOCAP_RECOVERY_OT_unmark, MOCAP_RECOVERY_OT_set_rate, MOCAP_RECOVERY_OT_choose_feet)
+CLASSES = (
+    MOCAP_RECOVERY_OT_mark,
+    MOCAP_RECOVERY_OT_unmark,
+    MOCAP_RECOVERY_OT_set_rate,
+    MOCAP_RECOVERY_OT_match_scene,
+    MOCAP_RECOVERY_OT_choose_feet,
+)

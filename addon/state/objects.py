@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from bpy.props import (
     BoolProperty,
@@ -14,12 +14,14 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Action, Object, PropertyGroup
+from bpy.types import Action, Key, Object, PropertyGroup
 
 from .reactions import update_callback
 
 # Version 2 only adds fields and kinds of mark. A trial of version 1 has no patch; see `trials.upgrade`.
 FORMAT_VERSION = 2
+
+_Holder = TypeVar("_Holder", Object, Key)
 
 # Without these flags, a library override can neither take a value nor save it.
 OVERRIDABLE: set[Any] = {"LIBRARY_OVERRIDABLE"}
@@ -171,7 +173,7 @@ class ObjectState(Review, PropertyGroup):
         update=update_callback("view"),
         **STORED,
     )
-    aside: FloatVectorProperty(size=3, **STORED)  # in the world, from After to Before when they stand side by side
+    aside: FloatVectorProperty(size=3, **STORED)  # its length is how far apart the versions stand, side by side
     trails: BoolProperty(
         name="Trails",
         description="Draw the paths of the selected bones, before and after",
@@ -200,8 +202,8 @@ def state_of(obj: Object) -> ObjectState:
     return obj.mocap_recovery  # type: ignore[attr-defined]
 
 
-def objects_with_state(objects: Iterable[Object]) -> list[Object]:
-    """Those of the objects on which the add-on has stored something.
+def objects_with_state(objects: Iterable[_Holder]) -> list[_Holder]:
+    """Those of the objects, or of the meshes' shape keys, on which the add-on has stored something.
 
     Filter a whole scene with this first: `state_of` would add a property to the others, which exporters then write.
     """

@@ -19,7 +19,7 @@ Change: TypeAlias = Literal[
     "result",  # the chosen row in the list of results
     "view",  # how Compare is drawn
 ]
-Reaction: TypeAlias = Callable[[Any, Context], None]  # given the object or scene whose property changed
+Reaction: TypeAlias = Callable[[Any, Context], None]  # given the property group in which a value changed
 Reactions: TypeAlias = Mapping[Change, Reaction]
 
 _reactions: dict[Change, Reaction] = {}
@@ -33,7 +33,7 @@ def connect(reactions: Reactions) -> None:
 
 def update_callback(change: Change) -> Callable[[PropertyGroup, Context], None]:
     """A property's `update` callback, which calls the function that is connected to `change`."""
-    return lambda group, context: _reactions[change](group.id_data, context)
+    return lambda group, context: _reactions[change](group, context)
 
 
 @contextmanager

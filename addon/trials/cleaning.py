@@ -245,19 +245,20 @@ def _open_trial(
         notes += outcome.notes
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))
-    reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects, is_analysis=is_analysis)
+    review.is_analysis = is_analysis
+    reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects)
     review.basis = clean_inputs.snapshot(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
     review.is_stale = False
     review.is_reduction = False
-    review.is_analysis = is_analysis
     state_of(obj).version = FORMAT_VERSION
     return ". ".join([review.summary, *notes])
 
 
 def _reapply_strength(obj: Object, scene: Scene) -> None:
     """Blend a new result if the strength or the ticks from the last one hold back part of the repair."""
-    if strength_blend_keys.is_partial(takes.review_of(obj)):
-        strength_blend.blend_or_defer(obj, scene)
+    review = takes.review_of(obj)
+    if strength_blend_keys.is_partial(review):
+        strength_blend.blend_or_defer(obj, review, scene)
 
 
 def _join_messages(messages: dict[Object, str], skipped: Sequence[str]) -> str:

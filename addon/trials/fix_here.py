@@ -121,6 +121,7 @@ def _write_into_result(subject: Subject, take: reading.SampledAction, keys: Mapp
         trial.replace_result(obj, owner, takes.trial_record(owner), trial.copy_source(subject.source))
         patch.save(takes.trial_record(owner).result, subject.slot, patch.Patch({}, {}, keys_checksum=None))
     record = takes.trial_record(owner)
+    trial.unshare_result(record)
     trial.play(owner, record, record.result)
     finish(key_writer.write_keys(record.result, subject.slot, take.channels, keys))
     record.result.update_tag()

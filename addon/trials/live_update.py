@@ -21,7 +21,8 @@ def clean_after_slider_change(objects: Sequence[Object], scene: Scene) -> None:
 
     Otherwise, or if the Clean fails, nothing changes and the panel goes on asking for a Clean.
     """
-    samples = sum(strength_blend.count_samples(owner) for obj in objects for owner in takes.animated_owners(obj))
+    owners = [owner for obj in objects for owner in takes.animated_owners(obj)]
+    samples = sum(strength_blend.count_samples(owner, *takes.source_and_slot(owner)) for owner in owners)
     if objects and samples <= MAX_LIVE_CLEAN_SAMPLES and all(_can_update_live(obj, scene) for obj in objects):
         values = panel_values(scene)
         with suppress(RecoveryError):

@@ -1,5 +1,6 @@
 """A take's capture rate: the one that the user has set, or else an estimate from its keys, and whether to doubt it."""
 
+import math
 from dataclasses import dataclass
 
 from bpy.types import Action, Object, Scene
@@ -14,6 +15,7 @@ from . import takes
 BLENDER_DEFAULT_FPS = 24  # a new scene's rate
 LOWEST_USUAL_FPS = 14  # captures are seldom slower
 HIGHEST_USUAL_FPS = 500  # captures are seldom faster
+SAME_RATE_SHARE = 5e-4  # rates that differ by less are the same; 29.97 and 30 are not
 ESTIMATE_KEYS = 500  # how many of a curve's keys the estimate reads
 MAX_ESTIMATE_SAMPLES = 1_000_000  # the longest grid of frames that it may lay through them
 
@@ -39,6 +41,26 @@ def capture_rate(obj: Object, scene: Scene) -> CaptureRate:
     has_key_on_every_frame = abs(spacing - 1) < 1e-3
     is_likely_scene_rate = fps < LOWEST_USUAL_FPS or round(fps, 3) == BLENDER_DEFAULT_FPS
     return CaptureRate(fps, is_doubtful=(has_key_on_every_frame and is_likely_scene_rate) or fps > HIGHEST_USUAL_FPS)
+
+
+def scene_rate_needed(obj: Object, scene: Scene) -> float:
+    """The scene's rate at which the object's take would play at the rate that the user has set for it.
+
+    It is 0 if the take plays so already, if no rate is set, or if a strip's animated time decides its speed.
+    """
+    rate = capture_rate(obj, scene)
+    strip = takes.timing_strip(takes.animated_owners(obj)[0])
+    if not rate.set_for or (strip and strip.use_animated_time):
+        return 0.0
+    needed = rate.fps * _estimate_key_spacing(obj) * (strip.scale if strip else 1)
+    return 0.0 if math.isclose(needed, reading.scene_rate(scene), rel_tol=SAME_RATE_SHARE) else needed
+
+
+def set_scene_rate(scene: Scene, fps: float) -> None:
+    """Set the scene's frames per second, which Blender holds as a whole number over a base."""
+    scene.render.fps = max(round(fps), 1)
+    is_whole = math.isclose(fps, scene.render.fps, rel_tol=SAME_RATE_SHARE)
+    scene.render.fps_base = 1 if is_whole else scene.render.fps / fps
 
 
 def stored_rate(obj: Object, action: Action | None) -> float:

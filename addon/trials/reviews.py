@@ -39,8 +39,6 @@ def store(
     results: Sequence[TimedResult],
     notes: Sequence[str],
     sharing_objects: int,
-    *,
-    is_analysis: bool,
 ) -> None:
     """Replace the review's faults, contacts, notes and summary. A fault that the user had unticked stays unticked.
 
@@ -73,9 +71,9 @@ def store(
     unlisted_kinds = Counter(each.fault.kind for each in found) - Counter(each.fault.kind for each in listed)
     review.unlisted = json.dumps(unlisted_kinds)
     review.notes = "\n".join(notes)
-    review.summary = summaries.summarise(obj, [timed.result for timed in results], is_analysis=is_analysis)
+    review.summary = summaries.summarise(obj, [timed.result for timed in results], is_analysis=review.is_analysis)
     if unticked:
-        summaries.recount(obj, review, is_analysis=is_analysis)
+        summaries.recount(obj, review)
 
 
 def _involves(fault: Fault, joint: str) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import bpy
-from bpy.types import Object, Scene
+from bpy.types import Action, Object, Scene
 
 from ...core.clips.motion import SCALE
 from ...core.steps import Progress, Steps, finish, run_each
@@ -11,44 +11,53 @@ from ..keys import actions, key_writer, reading, rig, user_edits
 from ..keys.actions import Owner
 from ..keys.channels import read_channels
 from ..state import reactions
-from ..state.objects import ListedResult, Review, Trial
+from ..state.objects import Review, Trial
 from . import bone_renames, fault_list, patch, selection, strength_blend_keys, summaries, takes, trial, upgrade
-from .trial_state import owners_with_result, trial_state
+from .trial_state import trial_state
 
 MAX_LIVE_BLEND_SAMPLES = 100_000  # bones times frames; this many are blended without a noticeable wait
 
 
-def count_samples(owner: Owner) -> int:
+def count_samples(owner: Owner, action: Action, slot: str) -> int:
     """A quick measure of a take's size: its joints times the keys on its longest F-curve."""
-    curves = actions.fcurves(*takes.source_and_slot(owner))
-    most_keys = max((len(curve.keyframe_points) for curve in curves), default=0)
+    most_keys = max((len(curve.keyframe_points) for curve in actions.fcurves(action, slot)), default=0)
     return most_keys * len(rig.ordered_joints(owner))
 
 
-def blend_or_defer(obj: Object, scene: Scene) -> None:
-    """Blend the object's results now, or flag them as stale if that would hold up the window."""
-    if bpy.app.background or sum(map(count_samples, owners_with_result(obj))) <= MAX_LIVE_BLEND_SAMPLES:
-        finish(blend_results(obj, scene))
+def blend_or_defer(obj: Object, review: Review, scene: Scene) -> None:
+    """Blend the results of one of the object's reviews now, or flag them as stale if that would hold up the window."""
+    samples = sum(count_samples(owner, record.source, record.slot) for owner, record in _blendable(obj, review))
+    if bpy.app.background or samples <= MAX_LIVE_BLEND_SAMPLES:
+        finish(blend_results(obj, scene, review))
     else:
-        takes.review_of(obj).is_stale = True
+        review.is_stale = True
 
 
-def apply_strength_and_ticks(obj: Object, selected: Iterable[Object], scene: Scene) -> None:
-    """Update the summary and the results after the user has changed the object's strength or a tick.
+def _blendable(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
+    """The review's trials whose keys depend on its strength and ticks, each with its owner."""
+    return [(owner, record) for owner, record in trial.trials_in_review(obj, review) if record.result]
 
-    The selected objects that go with it get the same strength and ticks: a face and its rig, or all loose objects.
+
+def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: Scene) -> None:
+    """Update a review's summary and results after the user has changed its strength or a tick.
+
+    If its take is in use, the selected objects that go with it get the same strength and ticks: a face and its rig,
+    or all loose objects.
     """
-    if not trial_state(obj).is_open:
+    obj = review.id_data  # type: ignore[attr-defined]
+    if not trial.trials_in_review(obj, review):
         return
-    armature = selection.rig_of(obj)
-    companions = [other for other in selected if other != obj and selection.rig_of(other) == armature]
-    for other in companions:
-        if trial_state(other).is_open:
-            _copy_strength_and_ticks(takes.review_of(obj), takes.review_of(other))
-    for each in (obj, *companions):
-        if trial_state(each).is_open:
-            summaries.recount_current(each)
-            blend_or_defer(each, scene)
+    changed = {obj: review}
+    if review == takes.review_of(obj):
+        armature = selection.rig_of(obj)
+        for other in selected:
+            if other != obj and selection.rig_of(other) == armature and trial_state(other).is_open:
+                changed[other] = takes.review_of(other)
+                _copy_strength_and_ticks(review, changed[other])
+    for each, its_review in changed.items():
+        upgrade.flag_analysis(each)
+        summaries.recount(each, its_review)
+        blend_or_defer(each, its_review, scene)
 
 
 def _copy_strength_and_ticks(origin: Review, target: Review) -> None:
@@ -60,13 +69,12 @@ def _copy_strength_and_ticks(origin: Review, target: Review) -> None:
             fault.mend = ticks.get(fault_list.fault_key(fault), fault.mend)
 
 
-def blend_results(obj: Object, scene: Scene, row: ListedResult | None = None) -> Steps[None]:
-    """Rewrite the results of the object's trial, or of a `row` of Clean All Actions, for its strength and ticks."""
+def blend_results(obj: Object, scene: Scene, review: Review | None = None) -> Steps[None]:
+    """Rewrite a review's results for its strength and ticks. By default it is that of the object's take in use."""
     bone_renames.apply_renames(obj)
-    review = row or takes.review_of(obj)
+    review = review or takes.review_of(obj)
     scene_fps = reading.scene_rate(scene)
-    trials = trial.trials_in_review(obj, review)
-    yield from run_each([_blend_result(owner, record, review, scene_fps) for owner, record in trials if record.result])
+    yield from run_each([_blend_result(owner, record, review, scene_fps) for owner, record in _blendable(obj, review)])
     review.is_stale = False
 
 
@@ -80,6 +88,7 @@ def _blend_result(owner: Owner, record: Trial, review: Review, scene_fps: float)
     is_unedited = stored.keys_checksum == checksum
     blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, review, scene_fps)
     keys = yield from progress.run("blend", blending)
+    trial.unshare_result(record)
     trial.play(owner, record, record.result)
     # If the work is cancelled from here on, the result counts as edited, so that nothing will delete it.
     stored.keys_checksum = None

@@ -11,8 +11,7 @@ from bpy.types import Object
 from ...core.job import JITTER, Result, fault_tally
 from ..keys import rig
 from ..state.objects import Review
-from . import fault_list, takes, upgrade
-from .trial_state import TrialState, trial_state
+from . import fault_list, upgrade
 
 
 def summarise(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool) -> str:
@@ -27,13 +26,7 @@ def summarise(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool)
     return combined.summary(_verb(is_analysis), _joint_noun(obj))
 
 
-def recount_current(obj: Object) -> None:
-    """Rewrite the summary of the object's current trial to count only the ticked faults."""
-    upgrade.flag_analysis(obj)
-    recount(obj, takes.review_of(obj), is_analysis=trial_state(obj) is TrialState.ANALYSED)
-
-
-def recount(obj: Object, review: Review, *, is_analysis: bool) -> None:
+def recount(obj: Object, review: Review) -> None:
     """Rewrite a review's summary to count only the ticked faults, and those that the list had no room for."""
     listed = fault_list.listed_faults(review)
     if not listed:
@@ -41,7 +34,7 @@ def recount(obj: Object, review: Review, *, is_analysis: bool) -> None:
     ticked = [fault for fault in fault_list.faults_except_jitter(review) if fault.mend]
     kinds = Counter(fault.kind for fault in ticked) + Counter(json.loads(review.unlisted or "{}"))
     del kinds[JITTER]
-    verb = _verb(is_analysis)
+    verb = _verb(review.is_analysis)
     text = fault_tally(kinds, {fault.bone for fault in ticked}, verb, _joint_noun(obj)) or f"No faults {verb}"
     if unticked := [fault for fault in listed if not fault.mend]:
         text += f" ({len(unticked)} unticked)"

@@ -78,6 +78,13 @@ def review_of(obj: Object) -> Review:
     return review
 
 
+def review_holding(group: Any) -> Review:
+    """The review that a stored property group is, or of which it is a row."""
+    if isinstance(group, Review):
+        return group
+    return group.id_data.path_resolve(group.path_from_id().rpartition(".")[0])
+
+
 def playing_action(owner: Owner) -> Action | None:
     """The action that the owner plays: its active action, or else that of the NLA strip in use."""
     user = _action_user(owner)

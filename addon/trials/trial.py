@@ -9,7 +9,7 @@ from ...core.steps import finish
 from ..keys import actions, strips, user_edits
 from ..keys.actions import Owner
 from ..state import reactions
-from ..state.objects import ListedResult, Review, Trial, remove_items, state_of
+from ..state.objects import ListedResult, Review, Trial, objects_with_state, remove_items, state_of
 from . import bone_renames, marks, patch, reviews, takes
 
 # A result is named after its source, followed by one of these.
@@ -43,6 +43,30 @@ def copy_source(source: Action) -> Action:
     return copy
 
 
+def unshare_result(trial: Trial) -> None:
+    """Give every other trial of the same result a copy of it. Call this before the result is changed or kept.
+
+    A duplicate of an object inherits its trial, and from then on each of the two must be able to go its own way.
+    """
+    if not trial.result:
+        return
+    owners = [*objects_with_state(bpy.data.objects), *objects_with_state(bpy.data.shape_keys)]
+    sharing = [
+        (owner, other)
+        for owner in owners
+        for other in takes.trial_records(owner)
+        if other.result == trial.result and other.slot == trial.slot and other != trial and not owner.library
+    ]
+    if not sharing:
+        return
+    copy = copy_source(trial.result)
+    if stored := patch.load(trial.result, trial.slot):
+        patch.save(copy, trial.slot, stored)
+    for owner, other in sharing:
+        actions.replace_action(owner, {other.result}, copy, other.slot)
+        other.result = copy
+
+
 def begin(obj: Object, owner: Owner, trial: Trial, source: Action, slot: str) -> None:
     """Make the record `trial` about `source`. If it holds the trial of another take, that one is kept."""
     if trial.source != source and (trial.source or trial.result):
@@ -64,6 +88,7 @@ def replace_result(
     The previous result is deleted, unless the user has edited it or something else uses it. A name that the user
     gave to a deleted result passes to the new one.
     """
+    unshare_result(trial)
     previous = trial.result
     full_strength = trial.full
     if previous or result:
@@ -115,6 +140,8 @@ def trials_in_review(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
     """The open trials that one of the object's reviews covers, each with its owner."""
     if isinstance(review, ListedResult):
         return [(obj, review)] if review.source else []
+    if review != takes.review_of(obj):
+        return []
     return [(owner, trial) for owner in takes.animated_owners(obj) if (trial := takes.current_trial(owner))]
 
 
@@ -144,6 +171,7 @@ def revert(obj: Object, row: ListedResult | None = None) -> list[str]:
 
 def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
     """Play the trial's result, make it an ordinary action with the source's marks, and empty the record."""
+    unshare_result(trial)
     play(owner, trial, trial.result or trial.source)
     if trial.result:
         _set_fake_user(trial.result)

@@ -16,6 +16,7 @@ from ..trials.trial_state import TrialState, trial_state
 from . import presets, text
 from .stepped_operator import RunningWork
 
+RATE_BUTTON_SHARE = 0.4  # of the sidebar's width, when the offer to set the scene's rate is beside it
 SUMMARY_LINES = 3  # the summary always takes up this many
 
 
@@ -136,19 +137,28 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         row.operator("mocap_recovery.revert", icon="LOOP_BACK")
 
     def draw_capture_rate(self, obj: Object, scene: Any) -> None:
-        """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful."""
+        """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful.
+
+        If the take plays at another rate than was set for it, the offer to set the scene's stands beside that.
+        """
         rate = rates.capture_rate(obj, scene)
-        row = self.layout.row()
+        needed = rates.scene_rate_needed(obj, scene)
+        line = self.layout.split(factor=RATE_BUTTON_SHARE, align=True) if needed else self.layout
+        row = line.row(align=True)
         row.alert = rate.is_doubtful
         if not rate.fps:
             label = "Capture Rate"
         elif rate.is_doubtful:
             label = f"Really captured at {rate.fps:.4g} fps?"
+        elif needed:
+            label = f"{rate.fps:.4g} fps"
         elif rate.set_for:
             label = f"{rate.fps:.4g} fps, set for {rate.set_for}"
         else:
             label = f"Captured at {rate.fps:.4g} fps"
         row.operator("mocap_recovery.set_rate", text=label, icon="ERROR" if rate.is_doubtful else "TIME")
+        if needed:
+            line.operator("mocap_recovery.match_scene", text=f"Set Scene to {needed:.4g}")
 
     def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
         """Draw the trial's summary, and below it a warning if the result is out of date, or else a count of notes."""

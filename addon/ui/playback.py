@@ -61,10 +61,20 @@ def _take_range(owner: Owner) -> tuple[float, float]:
     return ends.min(), ends.max()
 
 
+def takes_range(objects: Sequence[Object]) -> tuple[int, int]:
+    """The first and last whole scene frames that cover every object's take."""
+    ends = np.array([_take_range(owner) for obj in objects for owner in takes.animated_owners(obj)])
+    return _whole_frames(ends.min(), ends.max())
+
+
+def _whole_frames(first: float, last: float) -> tuple[int, int]:
+    """The least range of whole frames that covers `first` to `last`."""
+    return math.floor(first + WHOLE_FRAME_TOLERANCE), math.ceil(last - WHOLE_FRAME_TOLERANCE)
+
+
 def play_takes(context: Context, objects: Sequence[Object]) -> None:
     """Start playback over a range that covers the whole of every object's take."""
-    ends = np.array([_take_range(owner) for obj in objects for owner in takes.animated_owners(obj)])
-    _play_range(context, objects[0], "TAKE", ends.min(), ends.max())
+    _play_range(context, objects[0], "TAKE", *takes_range(objects))
 
 
 def loop_frames(context: Context, obj: Object, joint: str, start: float, end: float) -> None:
@@ -80,11 +90,11 @@ def loop_frames(context: Context, obj: Object, joint: str, start: float, end: fl
     playback = playback_of(scene)
     playback.subject = obj.name
     playback.joint = joint
-    _play_range(context, obj, "LOOP", first, last)
+    _play_range(context, obj, "LOOP", *_whole_frames(first, last))
     scene.frame_set(math.floor(start), subframe=start % 1)
 
 
-def _play_range(context: Context, obj: Object, use: str, first: float, last: float) -> None:
+def _play_range(context: Context, obj: Object, use: str, first: int, last: int) -> None:
     """Borrow the preview range for these scene frames, and start playback. `use` is a value of `Playback.use`."""
     scene = context.scene
     assert scene
@@ -92,9 +102,7 @@ def _play_range(context: Context, obj: Object, use: str, first: float, last: flo
     if not _is_range_borrowed(scene):
         playback.own = _preview_range(scene)
         playback.own_is_used = scene.use_preview_range
-    start = math.floor(first + WHOLE_FRAME_TOLERANCE)
-    end = math.ceil(last - WHOLE_FRAME_TOLERANCE)
-    _set_preview_range(scene, start, end, is_used=True)
+    _set_preview_range(scene, first, last, is_used=True)
     playback.use = use
     playback.borrowed = _preview_range(scene)
     if not scene.frame_preview_start <= scene.frame_current <= scene.frame_preview_end:

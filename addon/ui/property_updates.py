@@ -3,46 +3,44 @@
 from typing import Any
 
 import bpy
-from bpy.types import Context, Object, Scene
+from bpy.types import Context, Object
 
 from ..keys import actions
 from ..state import reactions
-from ..state.objects import state_of
 from ..trials import bone_renames, live_update, selection, strength_blend, takes
 from . import playback, poses, view_framing
 
 
-def _on_slider_change(scene: Scene, context: Context) -> None:
+def _on_slider_change(settings: Any, context: Context) -> None:
     """Clean the selection again, live. Without a window, a changed setting is only meant for the next Clean."""
+    scene = settings.id_data
     if not bpy.app.background and scene == context.scene and context.mode in ("OBJECT", "POSE"):
         live_update.clean_after_slider_change(list(selection.animated_objects(context)), scene)
         redraw(context)
 
 
-def _on_blend_change(obj: Object, context: Context) -> None:
-    """Blend the results again after the strength or a tick has changed."""
+def _on_blend_change(changed: Any, context: Context) -> None:
+    """Blend the results again after a review's strength or the tick of one of its rows has changed."""
     assert context.scene
     if not reactions.are_paused():
-        strength_blend.apply_strength_and_ticks(obj, selection.animated_objects(context), context.scene)
+        review = takes.review_holding(changed)
+        strength_blend.apply_strength_and_ticks(review, selection.animated_objects(context), context.scene)
         redraw(context)
 
 
-def _on_fault_chosen(obj: Object, context: Context) -> None:
+def _on_fault_chosen(review: Any, context: Context) -> None:
     """Loop and frame the fault whose row was clicked."""
-    review = takes.review_of(obj)
-    _focus_on_row(obj, context, review.faults, review.fault_index)
+    _focus_on_row(review.id_data, context, review.faults, review.fault_index)
 
 
-def _on_contact_chosen(obj: Object, context: Context) -> None:
+def _on_contact_chosen(review: Any, context: Context) -> None:
     """Loop and frame the contact whose row was clicked."""
-    review = takes.review_of(obj)
-    _focus_on_row(obj, context, review.contacts, review.contact_index)
+    _focus_on_row(review.id_data, context, review.contacts, review.contact_index)
 
 
-def _on_mark_chosen(obj: Object, context: Context) -> None:
+def _on_mark_chosen(state: Any, context: Context) -> None:
     """Loop and frame the mark whose row was clicked."""
-    state = state_of(obj)
-    _focus_on_row(obj, context, state.marks, state.mark_index)
+    _focus_on_row(state.id_data, context, state.marks, state.mark_index)
 
 
 def _focus_on_row(obj: Object, context: Context, rows: Any, index: int) -> None:
@@ -63,9 +61,9 @@ def _focus_on_row(obj: Object, context: Context, rows: Any, index: int) -> None:
     redraw(context)
 
 
-def _on_result_chosen(obj: Object, context: Context) -> None:
+def _on_result_chosen(state: Any, context: Context) -> None:
     """Play the take whose row was clicked in the list of Clean All Actions. Compare goes on, and a loop ends."""
-    state = state_of(obj)
+    obj = state.id_data
     if reactions.are_paused() or not 0 <= state.result_index < len(state.results):
         return
     row = state.results[state.result_index]

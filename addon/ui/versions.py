@@ -1,9 +1,11 @@
 """The two versions of a take that Compare shows: Before, which is the source, and After, which is the result."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from bpy.types import Action, Object
+from mathutils import Vector
 
 from ...core.maths.arrays import Array
 from ..keys.actions import Owner
@@ -44,10 +46,19 @@ class VersionPair:
         return AFTER_STYLE if self.plays_source else BEFORE_STYLE
 
 
-def version_pair(obj: Object) -> VersionPair:
-    """Which version the object plays, and where its ghost stands. Before keeps its side, whichever is playing."""
+def leftwards(view: Any) -> Array:
+    """The world direction (3,) that points left in a viewport's `RegionView3D`, or without one in the front view."""
+    left = Vector((-1, 0, 0))
+    return np.array(view.view_rotation @ left if view else left)
+
+
+def version_pair(obj: Object, view: Any = None) -> VersionPair:
+    """Which version the object plays, and where its ghost stands in `view`.
+
+    Before stays on the left, whichever version is playing and however the view is turned.
+    """
     state = state_of(obj)
-    offset = np.array(state.aside)
+    offset = leftwards(view) * np.linalg.norm(state.aside)
     if not (state.comparing and state.layout == "BESIDE"):
         offset = np.zeros_like(offset)
     plays_source = any(trial_state(obj, owner=owner).shows_source for owner in takes.animated_owners(obj))

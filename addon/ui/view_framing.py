@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Object, Scene
 from mathutils import Vector
 
-from ...core.maths.arrays import Array
+from ...core.maths.arrays import Array, norm
 from ..keys import reading, rig
 from ..state.objects import state_of
 from ..trials import selection, takes
@@ -45,19 +45,16 @@ def _spanning_points(objects: Sequence[Object]) -> Array:
     return np.vstack([poses.body_points(selection.rig_of(obj) or obj) for obj in objects])
 
 
-def place_side_by_side(objects: Sequence[Object], view: Any) -> None:
-    """Store on each object the offset that stands Before to the left of After, as seen in `view`.
+def place_side_by_side(objects: Sequence[Object]) -> None:
+    """Store on each object how far Before stands from After, which is enough from whatever side they are seen.
 
-    Loose objects all get the same offset, which clears the whole group.
+    Loose objects all get the same distance, which clears the whole group.
     """
-    left = Vector((-1, 0, 0))
-    if view:
-        left = view.view_rotation @ left
     for obj in objects:
         points = _spanning_points([obj] if selection.rig_of(obj) else objects)
-        width = float(np.ptp(points @ left))
+        width = 2 * float(norm(points[:, :2] - (points.min(axis=0) + points.max(axis=0))[:2] / 2).max())
         spacing = max(SPACING_IN_BODY_SIZES * poses.largest_extent(points), SPACING_IN_BODY_WIDTHS * width)
-        state_of(obj).aside = left * spacing
+        state_of(obj).aside = (-spacing, 0, 0)
 
 
 def frame_objects(objects: Sequence[Object], scene: Scene, joint: str = "") -> None:
@@ -71,10 +68,9 @@ def frame_objects(objects: Sequence[Object], scene: Scene, joint: str = "") -> N
         height = poses.largest_extent(points) * BODY_VIEW_HEIGHT
     else:
         height = poses.largest_extent(points) * BONE_VIEW_HEIGHT
-    offset = versions.version_pair(obj).offset
-    width = height + float(np.linalg.norm(offset))
     for area in _movable_viewports():
-        _fit_viewport(area, centre + offset / 2, width, height)
+        offset = versions.version_pair(obj, area.spaces.active.region_3d).offset
+        _fit_viewport(area, centre + offset / 2, height + float(norm(offset)), height)
     reset_following()
     follow_character(scene)
 
@@ -104,7 +100,14 @@ def frame_timelines(context: Any) -> None:
                 bpy.ops.anim.scene_range_frame()
 
 
-def shift_views(offset: Array) -> None:
+def recentre_on_pair(obj: Object) -> None:
+    """Pan every viewport after the ghost has changed sides, so that the two versions stay where they were on screen."""
+    for area in _movable_viewports():
+        view = area.spaces.active.region_3d
+        view.view_location += Vector(versions.version_pair(obj, view).offset.tolist())
+
+
+def _shift_views(offset: Array) -> None:
     """Pan every viewport by `offset` (3,) in the world."""
     for area in _movable_viewports():
         area.spaces.active.region_3d.view_location += Vector(offset.tolist())
@@ -120,7 +123,7 @@ def follow_character(scene: Scene) -> None:
         reset_following()
         return
     position = _smoothed_centre(selection.rig_of(obj) or obj, scene)
-    shift_views(position - _followed_positions.get(obj.session_uid, position))
+    _shift_views(position - _followed_positions.get(obj.session_uid, position))
     _followed_positions[obj.session_uid] = position
 
 

@@ -210,6 +210,54 @@ def test_a_renamed_bone_keeps_its_curves_faults_and_marks(showing_source):
     assert all(obj.path_resolve(curve.data_path) for curve in curves(obj))
 
 
+def linked_duplicate(obj):
+    """The copy that Alt+D makes, which plays the same action and inherits the trial."""
+    activate(obj)
+    bpy.ops.object.duplicate(linked=True)
+    return bpy.context.object
+
+
+@pytest.mark.parametrize("keeps_the_copy", [True, False])
+@pytest.mark.parametrize("then", ["strength", "tick", "fix_here", "clean", "revert"])
+def test_an_action_kept_on_one_of_two_duplicates_stays_whatever_the_other_does(tmp_path, keeps_the_copy, then):
+    obj = load(DAMAGED)
+    source = keys(obj)
+    clean()
+    whole = keys(obj)
+    obj.mocap_recovery.strength = 0.5
+    half = keys(obj)
+    copy = linked_duplicate(obj)
+    keeper, other = (copy, obj) if keeps_the_copy else (obj, copy)
+    activate(keeper)
+    ops.keep()
+    keeper_name = keeper.name
+    activate(other)
+    other = reopen(tmp_path / "saved.blend")
+    if then == "strength":
+        for strength, expected in ((1, whole), (0, source)):
+            other.mocap_recovery.strength = strength
+            assert not changed_keys(expected, keys(other))
+    elif then == "tick":
+        other.mocap_recovery.faults[0].mend = False
+    else:
+        select(other, "Chest")
+        bpy.context.scene.frame_set(42)
+        getattr(ops, then)()
+    keeper = bpy.data.objects[keeper_name]
+    assert not changed_keys(half, keys(keeper)) and actions.active_action(keeper).name == "walk_damaged cleaned"
+    assert len(bpy.data.actions) == (2 if then == "revert" else 3)
+
+
+def test_each_of_two_duplicates_has_its_own_strength():
+    obj = load(DAMAGED)
+    source = keys(obj)
+    clean()
+    whole = keys(obj)
+    copy = linked_duplicate(obj)
+    copy.mocap_recovery.strength = 0
+    assert not changed_keys(source, keys(copy)) and not changed_keys(whole, keys(obj))
+
+
 def overridden(path, how):
     """Save the open file at `path`, link its rig into an empty one, and return a library override of that rig."""
     bpy.ops.wm.save_as_mainfile(filepath=str(path))

@@ -134,6 +134,18 @@ def with_several_actions():
     return obj
 
 
+def test_a_row_that_is_not_playing_follows_its_own_strength_and_ticks():
+    obj = with_several_actions()
+    ops.clean_all()
+    playing, row = actions.active_action(obj), obj.mocap_recovery.results["second"]
+    source, whole = keys(obj, row.source), keys(obj)
+    row.faults[0].mend = False
+    assert "(1 unticked)" in row.summary and changed_keys(whole, keys(obj, row.result))
+    row.strength = 0
+    assert not changed_keys(source, keys(obj, row.result))
+    assert actions.active_action(obj) == playing and not changed_keys(whole, keys(obj))
+
+
 def test_all_actions_are_cleaned_listed_and_reviewed_one_by_one(tmp_path):
     obj = with_several_actions()
     source = keys(obj)

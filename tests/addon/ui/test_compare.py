@@ -3,7 +3,8 @@
 import bpy
 import numpy as np
 import pytest
-from scenes import add_skin, clean, load, poses, reopen, select
+from mathutils import Euler
+from scenes import add_skin, clean, load, poses, reopen, select, views
 
 from mocap_recovery.addon.keys import meshes
 from mocap_recovery.addon.ui import ghost_meshes, overlay, versions
@@ -72,6 +73,20 @@ def test_before_stands_beside_a_scaled_gltf_rig_and_keeps_its_side(data):
     assert versions.version_pair(obj).ghost.label == "After" and np.array_equal(
         versions.version_pair(obj).offset, -pair.offset
     )
+
+
+@pytest.mark.parametrize("shows_source", [False, True])
+def test_before_stays_clear_of_after_and_on_its_left_however_the_view_is_turned(shows_source):
+    obj, view = load(DAMAGED), views()[0]
+    clean()
+    ops.compare()
+    ops.show(source=shows_source)
+    for tilt, turn in np.radians([(90, 0), (90, 90), (80, 135), (60, 200), (0, 30)]):
+        view.view_rotation = Euler((tilt, 0, turn)).to_quaternion()
+        axes = np.array(view.view_rotation.to_matrix())
+        rightwards, upwards, nearer = versions.version_pair(obj, view).offset @ axes
+        width = np.ptp(ghost_poses.body_points(obj) @ axes[:, 0])
+        assert (rightwards if shows_source else -rightwards) > width and np.allclose([upwards, nearer], 0, atol=1e-5)
 
 
 @pytest.mark.parametrize("ending", ["compare", "keep", "revert"])

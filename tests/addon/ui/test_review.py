@@ -3,9 +3,9 @@
 import bpy
 import numpy as np
 import pytest
-from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nudge, poses, select
+from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nudge, poses, pushed_down, select, views
 
-from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.keys import actions, reading
 from mocap_recovery.addon.trials import (
     clean_inputs,
     rates,
@@ -16,12 +16,6 @@ from mocap_recovery.core.settings import IN_BLENDER, Settings
 from support import DAMAGED
 
 ops = bpy.ops.mocap_recovery
-
-
-def views():
-    """The view of each 3D viewport."""
-    screen = bpy.context.window_manager.windows[0].screen
-    return [area.spaces.active.region_3d for area in screen.areas if area.type == "VIEW_3D"]
 
 
 def test_a_fault_or_a_mark_is_framed_wherever_the_character_has_gone():
@@ -91,6 +85,27 @@ def test_a_doubtful_rate_is_told_and_an_override_belongs_to_its_take():
     assert rates.capture_rate(obj, scene) == rates.CaptureRate(2, is_doubtful=True)
     scene.render.fps = 30
     assert rates.capture_rate(obj, scene) == rates.CaptureRate(30)
+
+
+@pytest.mark.parametrize(
+    ("rate", "timing", "expected"),
+    [(30, None, (30, 1, 180)), (29.97, None, (29.97, 1, 180)), (12.5, None, (12.5, 1, 180)), (30, 2, (60, 301, 659))],
+)
+def test_a_take_that_plays_at_another_rate_than_its_own_is_offered_the_scene_for_it(rate, timing, expected):
+    obj, scene = load(update_scene_fps=False), bpy.context.scene
+    if timing:
+        pushed_down(obj, start=301, scale=timing)
+    assert not ops.match_scene.poll()
+    ops.set_rate(fps=rate)
+    assert (reading.scene_rate(scene), scene.frame_end) == (24, 250)
+    assert ops.match_scene() == {"FINISHED"} and not ops.match_scene.poll()
+    assert (reading.scene_rate(scene), scene.frame_start, scene.frame_end) == pytest.approx(expected)
+
+
+def test_a_take_that_plays_at_its_rate_gets_no_offer():
+    obj = load(update_scene_fps=False, use_fps_scale=True)  # keys 0.8 frames apart
+    ops.set_rate(fps=30)
+    assert not rates.scene_rate_needed(obj, bpy.context.scene)
 
 
 @pytest.mark.parametrize("fps", [24, 25])
