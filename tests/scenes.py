@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+import pytest
 
 from mocap_recovery.addon.keys import actions, reading
 from mocap_recovery.addon.keys.keyframes import read_keys
@@ -58,6 +59,24 @@ def views():
     """The view of each 3D viewport."""
     screen = bpy.context.window_manager.windows[0].screen
     return [area.spaces.active.region_3d for area in screen.areas if area.type == "VIEW_3D"]
+
+
+def overridden(path, how):
+    """Save the open file at `path`, link its rig into an empty one, and return a library override of that rig."""
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(path), link=True) as (library, linked):
+        linked.objects = library.objects
+    bpy.context.collection.objects.link(linked.objects[0])
+    activate(linked.objects[0])
+    with pytest.raises(RuntimeError, match="library override"):
+        clean()
+    obj, context = linked.objects[0], bpy.context
+    if how == "alone":
+        return activate(obj.override_create(remap_local_usages=True))
+    return activate(
+        obj.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable="editable" in how)
+    )
 
 
 def curves(obj, action=None):

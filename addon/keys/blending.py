@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.clips import mixing
-from ...core.maths import rotation_forms
+from ...core.clips.motion import ROTATION
+from ...core.maths import rotation_forms, rotations
 from ...core.maths.arrays import Array
 from .actions import CurveId
 from .key_table import ChangedKeys, KeyTable
@@ -43,6 +44,32 @@ def blend_keys(table: KeyTable, full: ChangedKeys, share: Array, scene_fps: floa
     # A key that the repair added stays only on or beside a row where the repair counts.
     is_near_repair = np.convolve(share, np.ones(3))[1:-1] > 0
     return table.changed_keys(values, full, may_add=is_near_repair)
+
+
+def splice_keys(
+    table: KeyTable, full: ChangedKeys, proposed: ChangedKeys, is_chosen: Array, is_unmended: Array, scene_fps: float
+) -> dict[CurveId, Array]:
+    """One channel's `full` keys, with the `proposed` ones on the rows that are chosen. Both masks are (rows,).
+
+    A chosen row that `is_unmended` gains only what the proposal adds to the repair. So a spike that the user keeps
+    stays a spike within a turn that is mended. Only the curves that differ from the source come back.
+    """
+    channel = table.channel
+    mended = table.values(full)
+    new = table.values(proposed)
+    is_carried = is_chosen & is_unmended & mixing.differs(table.source, mended) & np.isfinite(table.source).all(axis=1)
+    if is_carried.any():
+        source, before, after = map(channel.decode, (table.source, mended, new))
+        if channel.kind == ROTATION:
+            carried = rotations.multiply(source, rotations.between(before, after))
+        else:
+            carried = source + after - before
+        new = channel.encode(new, carried, is_carried)
+    values = np.where(is_chosen[:, None], new, mended)
+    if table.mode and len(values) > 1:
+        removed_wraps = table.source_wraps(scene_fps) & ~rotation_forms.wraps(mended, table.mode)
+        values = table.without_new_jumps(values, removed_wraps, int(is_chosen.argmin()), scene_fps)
+    return table.changed_keys(values, proposed, may_add=is_chosen | table.has_key(full))
 
 
 def _anchor_row(source: Array, repaired: Array, in_source_form: Array) -> int:

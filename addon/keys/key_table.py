@@ -52,6 +52,14 @@ class KeyTable:
                 column[self._rows_with(keys)] = keys[:, 1]
         return values
 
+    def has_key(self, version: ChangedKeys) -> Array:
+        """(rows,): True where the version has a key on any of the channel's curves."""
+        has_key = np.zeros(len(self.frames), bool)
+        for keys in _component_keys(self.channel, version):
+            if keys is not None:
+                has_key[self._rows_with(keys)] = True
+        return has_key
+
     def all_keys(self, values: Array, version: ChangedKeys) -> dict[CurveId, Array]:
         """Keys with these `values` (rows, components) for every curve, on the frames where the version has its own."""
         return {

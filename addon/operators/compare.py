@@ -100,7 +100,7 @@ class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
     def poll(cls, context: Any) -> bool:
         """Whether the take in use has any listed faults."""
         obj = selection.lead_object(context)
-        has_faults = obj and trial_state(obj).is_open and any(fault.kind for fault in takes.review_of(obj).faults)
+        has_faults = obj and trial_state(obj).is_open and fault_list.display_order(obj)
         return polls.allow_unless(cls, "" if has_faults else "No faults are listed")
 
     def execute(self, context: Any) -> set[Any]:

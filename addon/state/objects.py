@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bpy.props import (
     BoolProperty,
@@ -18,8 +18,8 @@ from bpy.types import Action, Key, Object, PropertyGroup
 
 from .reactions import update_callback
 
-# Version 2 only adds fields and kinds of mark. A trial of version 1 has no patch; see `trials.upgrade`.
-FORMAT_VERSION = 2
+# Each version only adds to the last: 2 the patch and kinds of mark, and 3 the remaining faults. See `trials.upgrade`.
+FORMAT_VERSION = 3
 
 _Holder = TypeVar("_Holder", Object, Key)
 
@@ -40,13 +40,20 @@ class BoneFrameRange:
     end: FloatProperty(**STORED)
 
 
-class FaultItem(BoneFrameRange, PropertyGroup):
-    """A row in the list of faults. An empty `bone` is the whole body."""
+class ListedFault(BoneFrameRange):
+    """The fields of a row in the list of faults. An empty `bone` is the whole body."""
 
     kind: StringProperty(**STORED)  # a key of FAULT_NAMES; empty in a row that `remove_items` could only blank
     size: FloatProperty(**STORED)  # the largest correction, in `unit`
     unit: StringProperty(**STORED)
     others: StringProperty(**STORED)  # JSON: the bones that were mended along with this one
+    if TYPE_CHECKING:
+        mend: Any  # the tick, whose default differs between the two kinds of row
+
+
+class FaultItem(ListedFault, PropertyGroup):
+    """A fault that is mended unless the user unticks it."""
+
     mend: BoolProperty(
         name="Mend",
         description="Untick to keep the original here",
@@ -54,6 +61,22 @@ class FaultItem(BoneFrameRange, PropertyGroup):
         update=update_callback("blend"),
         **STORED,
     )
+
+
+class RemainingItem(ListedFault, PropertyGroup):
+    """A fault that was left as it is: a doubtful one, which the user can tick, or one that has no repair."""
+
+    has_repair: BoolProperty(**STORED)
+    mend: BoolProperty(
+        name="Mend",
+        description="This may be real motion, so it was left as it is. Tick to mend it",
+        update=update_callback("blend"),
+        **STORED,
+    )
+
+
+class ListRow(PropertyGroup):
+    """A place in the panel's list of faults. A list shows one collection, so this one stands in for two."""
 
 
 class ContactItem(BoneFrameRange, PropertyGroup):
@@ -99,14 +122,18 @@ class Trial:
     result: PointerProperty(type=Action, **STORED)  # none after Analyse, or with nothing to mend
     full: PointerProperty(type=Action, **STORED)  # version 1 only: the result at full strength, while it is blended
     slot: StringProperty(**STORED)  # the identifier of the action slot, in both the source and the result
+    proposal: StringProperty(**STORED)  # the keys for the doubtful faults' repairs; see `trials.proposal`
 
 
 class Review(Trial):
     """An object's trial with its strength, and what was found in its take and in that of its shape keys."""
 
     summary: StringProperty(**STORED)
+    findings: StringProperty(**STORED)  # what the summary says of faults and jitter, before any tick is changed
+    footing: StringProperty(**STORED)  # what it says of Lock Feet and Ground
     notes: StringProperty(**STORED)  # one a line
     unlisted: StringProperty(**STORED)  # JSON: for each kind, how many faults the list had no room for
+    unlisted_remaining: StringProperty(**STORED)  # the same for the remaining faults
     basis: StringProperty(**STORED)  # the settings and marks at the last Clean; see `trials.clean_inputs`
     is_analysis: BoolProperty(**STORED)  # the faults were only looked for
     is_reduction: BoolProperty(**STORED)  # the result has fewer keys, and nothing to blend
@@ -122,6 +149,11 @@ class Review(Trial):
         **STORED,
     )
     faults: CollectionProperty(type=FaultItem, override=EXTENDABLE)
+    remaining: CollectionProperty(type=RemainingItem, override=EXTENDABLE)
+    rows: CollectionProperty(
+        type=ListRow, override=EXTENDABLE
+    )  # one for each of `faults` and `remaining`, if any remain
+    # It counts through `faults`, and on through `remaining`.
     fault_index: IntProperty(
         name="Fault", description="Click to see this fault", default=-1, update=update_callback("fault"), **STORED
     )
@@ -194,7 +226,19 @@ class PackedPatch(PropertyGroup):
     data: StringProperty(subtype="BYTE_STRING")
 
 
-CLASSES = (FaultItem, ContactItem, Mark, TakeRate, BoneChoice, ShapeState, ListedResult, ObjectState, PackedPatch)
+CLASSES = (
+    FaultItem,
+    RemainingItem,
+    ListRow,
+    ContactItem,
+    Mark,
+    TakeRate,
+    BoneChoice,
+    ShapeState,
+    ListedResult,
+    ObjectState,
+    PackedPatch,
+)
 
 
 def state_of(obj: Object) -> ObjectState:

@@ -104,6 +104,7 @@ class Playback(PropertyGroup):
     own_is_used: BoolProperty()  # the user had it switched on
     subject: StringProperty()  # the name of the object whose fault or mark is looped
     joint: StringProperty()  # the bone or shape key of that fault or mark
+    verdict: StringProperty()  # a word on that fault, if it is not simply mended, such as "doubtful"
     hides_bones: BoolProperty()  # the add-on has switched the viewports' bone overlay off
 
 

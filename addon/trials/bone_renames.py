@@ -7,9 +7,11 @@ from typing import Any
 import bpy
 from bpy.types import Action, Object
 
+from ...core.maths.arrays import Array
 from ..keys import actions
+from ..keys.actions import CurveId
 from ..state.objects import state_of
-from . import patch, takes
+from . import fault_list, patch, proposal, takes
 
 
 def apply_renames(obj: Object) -> None:
@@ -31,8 +33,9 @@ def apply_renames(obj: Object) -> None:
         for action in (record.source, record.result, record.full):
             if action and not action.library:
                 _rename_in_action(action, record.slot, renames)
+        proposal.save(record, _renamed_keys(proposal.load(record), renames))
 
-    faults = [fault for record in object_records for fault in record.faults]
+    faults = [fault for record in object_records for fault in fault_list.all_rows(record)]
     contacts = [contact for record in object_records for contact in record.contacts]
     for item in (*faults, *contacts, *state.marks, *state.feet, *state.bone_map):
         if item.bone in renames:
@@ -74,26 +77,29 @@ def _find_renames(before: dict[str, list[str]], after: dict[str, list[str]]) -> 
 
 def _rename_in_action(action: Action, slot: str, renames: dict[str, str]) -> None:
     """Apply the renames to the data paths and groups of an action's F-curves, and to its patch."""
-    escape = bpy.utils.escape_identifier
-    new_prefixes = {
-        f'{collection}["{escape(old)}"]': f'{collection}["{escape(new)}"]'
-        for old, new in renames.items()
-        for collection in ("pose.bones", "key_blocks")
-    }
-
-    def renamed_path(path: str) -> str:
-        for old, new in new_prefixes.items():
-            if path.startswith(old):
-                return new + path.removeprefix(old)
-        return path
-
     for curve in actions.fcurves(action, slot):
-        new_path = renamed_path(curve.data_path)
+        new_path = _renamed_path(curve.data_path, renames)
         if new_path != curve.data_path:
             curve.data_path = new_path
             if curve.group and curve.group.name in renames:
                 curve.group.name = renames[curve.group.name]
     if stored := patch.load(action, slot):
-        stored.full_keys = {(renamed_path(path), index): keys for (path, index), keys in stored.full_keys.items()}
-        stored.written_keys = {(renamed_path(path), index): keys for (path, index), keys in stored.written_keys.items()}
+        stored.full_keys = _renamed_keys(stored.full_keys, renames)
+        stored.written_keys = _renamed_keys(stored.written_keys, renames)
         patch.save(action, slot, stored)
+
+
+def _renamed_keys(keys: dict[CurveId, Array], renames: dict[str, str]) -> dict[CurveId, Array]:
+    """The curves' keys, under their data paths after the renames."""
+    return {(_renamed_path(path, renames), index): pairs for (path, index), pairs in keys.items()}
+
+
+def _renamed_path(path: str, renames: dict[str, str]) -> str:
+    """The data path after the renames of bones or shape keys."""
+    escape = bpy.utils.escape_identifier
+    for old, new in renames.items():
+        for collection in ("pose.bones", "key_blocks"):
+            prefix = f'{collection}["{escape(old)}"]'
+            if path.startswith(prefix):
+                return f'{collection}["{escape(new)}"]{path.removeprefix(prefix)}'
+    return path

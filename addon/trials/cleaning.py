@@ -19,6 +19,7 @@ from . import (
     clean_inputs,
     marker_empties,
     patch,
+    proposal,
     result_actions,
     reviews,
     solving,
@@ -42,6 +43,7 @@ class CleanOutcome:
     repair: RepairedTake
     keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that change, until they are in `result`
     notes: Sequence[str] = ()
+    proposed_keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that doubtful faults would change
     result: Action | None = None  # None if no key changes
 
 
@@ -94,8 +96,11 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
         _open_trial(obj, _row_for(obj, outcome.repair.subject), [outcome], scene, is_analysis=False)
     _reapply_strength(obj, scene)
     trial.highlight_current_row(obj)
-    mended = [outcome for outcome in outcomes if outcome.result]
-    state.summary = f"{len(mended)} of {counted(len(subjects), 'action')} mended"
+    sources = [outcome.repair.subject.source for outcome in outcomes]
+    rows = [row for row in state.results if row.source in sources]
+    state.summary = f"{sum(bool(row.result) for row in rows)} of {counted(len(subjects), 'action')} mended"
+    if to_check := sum(bool(summaries.kinds_left_to_check(row)) for row in rows):
+        state.summary += f"; {to_check} with faults left to check"
     state.notes = "\n".join(skipped)
     return ". ".join([state.summary, *skipped])
 
@@ -169,8 +174,13 @@ def _repair_to_keys(
 
 def _work_out_keys(repair: RepairedTake) -> Steps[CleanOutcome]:
     """The outcome that holds a repair as keys, in place of its motion."""
-    written = yield from key_encoding.encode_motion(repair.take, repair.motion, repair.rebuilt, repair.protected)
-    return CleanOutcome(repair.without_motion(), written.keys, written.notes)
+    motions = [repair.motion, repair.proposed] if repair.proposed else [repair.motion]
+    encodings = [
+        key_encoding.encode_motion(repair.take, motion, repair.rebuilt, repair.protected) for motion in motions
+    ]
+    mended, *proposed = yield from run_each(encodings)
+    proposed_keys = proposal.keys_beyond(repair.take.channels, mended.keys, proposed[0].keys) if proposed else {}
+    return CleanOutcome(repair.without_motion(), mended.keys, mended.notes, proposed_keys)
 
 
 def _write_results(outcomes: Sequence[CleanOutcome]) -> Steps[list[CleanOutcome]]:
@@ -183,7 +193,7 @@ def _write_result(outcome: CleanOutcome, copy_for: Callable[[Subject], Action]) 
     """Write the outcome's keys and their patch into a copy of the source, and return the outcome with that action."""
     new_keys = outcome.keys
     if not new_keys:
-        return CleanOutcome(outcome.repair)
+        return outcome
     progress = Progress(put=5, checksum=1)
     subject = outcome.repair.subject
     source_channels = outcome.repair.take.channels
@@ -225,7 +235,7 @@ def _row_for(obj: Object, subject: Subject) -> Review:
         row.result = state.result
         row.full = state.full
         row.slot = state.slot
-        state.source = state.result = state.full = None
+        trial.empty(state)
         reviews.clear(state)
     if takes.review_of(obj) != row:
         reviews.clear(row)
@@ -242,6 +252,7 @@ def _open_trial(
     for outcome in outcomes:
         subject = outcome.repair.subject
         notes += result_actions.put_on_trial(subject, review, outcome.result, trial.CLEANED_SUFFIX)
+        proposal.save(result_actions.record_for(subject, review), outcome.proposed_keys)
         notes += outcome.notes
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))
@@ -255,9 +266,9 @@ def _open_trial(
 
 
 def _reapply_strength(obj: Object, scene: Scene) -> None:
-    """Blend a new result if the strength or the ticks from the last one hold back part of the repair."""
+    """Blend a new result if the strength or the ticks from the last one make it another than the repair."""
     review = takes.review_of(obj)
-    if strength_blend_keys.is_partial(review):
+    if strength_blend_keys.needs_blending(review):
         strength_blend.blend_or_defer(obj, review, scene)
 
 

@@ -1,16 +1,35 @@
-"""Reading a review's list of faults."""
+"""Reading a review's list of faults: those that were mended, and those that remain."""
 
 import json
+from typing import Any
 
 from bpy.types import Object
 
-from ...core.job import JITTER
-from ..state.objects import FaultItem, Review, state_of
+from ...core.job import GUESSED_KINDS, JITTER
+from ..state.objects import FaultItem, ListedFault, RemainingItem, Review, state_of
 from . import takes
+
+# The verdicts on a fault that is not simply mended, as the user reads them.
+DOUBTFUL = "doubtful"
+STILL_WRONG = "still wrong"
+GUESSED = "guessed"
+
+
+def all_rows(review: Review) -> list[Any]:
+    """The mended and then the remaining faults, as `fault_index` counts them: with any blank rows."""
+    return [*review.faults, *review.remaining]
+
+
+def row_at(review: Review, index: int) -> Any:
+    """The listed fault at this index of `all_rows`, or None if there is none."""
+    rows, index = (
+        (review.faults, index) if index < len(review.faults) else (review.remaining, index - len(review.faults))
+    )
+    return rows[index] if 0 <= index < len(rows) and rows[index].kind else None
 
 
 def listed_faults(review: Review) -> list[FaultItem]:
-    """The review's faults, worst first, without the blank rows that a library override leaves."""
+    """The review's mended faults, worst first, without the blank rows that a library override leaves."""
     return [fault for fault in review.faults if fault.kind]
 
 
@@ -19,24 +38,55 @@ def faults_except_jitter(review: Review) -> list[FaultItem]:
     return [fault for fault in listed_faults(review) if fault.kind != JITTER]
 
 
-def fault_key(fault: FaultItem) -> tuple[str, str, float]:
-    """What identifies the same fault in another Clean or on another object: its kind, bone and first frame.
+def doubts(review: Review) -> list[RemainingItem]:
+    """The remaining faults that have a repair, ticked or not."""
+    return [fault for fault in review.remaining if fault.kind and fault.has_repair]
 
-    A bone has only one jitter fault, so the frame is left out of its key.
+
+def ticked_doubts(review: Review) -> list[RemainingItem]:
+    """The doubtful faults that the user has chosen to mend."""
+    return [fault for fault in doubts(review) if fault.mend]
+
+
+def left_to_check(review: Review) -> list[RemainingItem]:
+    """The remaining faults that are still as they were."""
+    return [fault for fault in review.remaining if fault.kind and not (fault.has_repair and fault.mend)]
+
+
+def verdict(fault: ListedFault) -> str:
+    """The verdict on a fault, which is empty if it is simply mended."""
+    if isinstance(fault, RemainingItem):
+        return DOUBTFUL if fault.has_repair else STILL_WRONG
+    return GUESSED if fault.kind in GUESSED_KINDS and fault.mend else ""
+
+
+def fault_key(fault: ListedFault) -> tuple[bool, str, str, float]:
+    """What identifies a row in another Clean or on another object: whether it remains, its kind, bone and first frame.
+
+    A bone has only one mended jitter fault, so the frame is left out of its key.
     """
-    start = 0.0 if fault.kind == JITTER else round(fault.start, 1)
-    return fault.kind, fault.bone, start
+    is_remaining = isinstance(fault, RemainingItem)
+    start = 0.0 if fault.kind == JITTER and not is_remaining else round(fault.start, 1)
+    return is_remaining, fault.kind, fault.bone, start
 
 
-def affected_bones(fault: FaultItem) -> list[str]:
+def changed_ticks(review: Review) -> list[Any]:
+    """The rows whose tick is not as a Clean sets it: mended faults that are unticked, and doubtful ones ticked."""
+    return [*(fault for fault in listed_faults(review) if not fault.mend), *ticked_doubts(review)]
+
+
+def affected_bones(fault: ListedFault) -> list[str]:
     """The fault's bone, and those that were mended along with it. An empty name stands for the whole body."""
     return [fault.bone, *json.loads(fault.others or "[]")]
 
 
 def display_order(obj: Object) -> list[int]:
     """The indices of the object's listed faults, in the order that the user has chosen: worst, time or bone."""
-    faults = takes.review_of(obj).faults[:]
-    indices = [index for index, fault in enumerate(faults) if fault.kind]  # They are stored worst first.
+    review = takes.review_of(obj)
+    faults = all_rows(review)
+    # Each collection is stored worst first. What remains leads, since it is what the user has to look at.
+    stored = [*range(len(review.faults), len(faults)), *range(len(review.faults))]
+    indices = [index for index in stored if faults[index].kind]
     order = state_of(obj).order
     if order == "TIME":
         indices.sort(key=lambda index: faults[index].start)

@@ -9,14 +9,16 @@ from bpy.types import Object, Scene
 from ...core.clips import mixing, timeline
 from ...core.clips.motion import Motion
 from ...core.errors import RecoveryError
-from ...core.job import Hints, Result
+from ...core.job import FAULT_NAMES, JITTER, Hints, Result
 from ...core.maths.arrays import Array
 from ...core.phrases import short_list
 from ...core.settings import Settings
 from ...core.steps import Progress, Steps, finish
 from ..keys import actions, key_encoding, key_writer, reading, strips
 from ..keys.actions import CurveId
-from . import bone_renames, marks, patch, solving, takes, trial
+from ..state import reactions
+from ..state.objects import RemainingItem
+from . import bone_renames, fault_list, marks, solving, strength_blend, summaries, takes, trial
 from .subjects import Subject
 from .trial_state import trial_state
 
@@ -43,7 +45,7 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     """Mend the whole of each fault that these joints have at the current frame. Returns the message for the user.
 
     If they have none, the nearest frames are rebuilt. The keys go into the trial's result, where they count as the
-    user's own edits. A trial is begun if there is none.
+    user's own edits. A trial is begun if there is none. A fault that is listed as doubtful is ticked instead.
     """
     progress = Progress(read=3, mend=6, keys=1)
     owner = takes.owner_of_joint(obj, joints[0])
@@ -60,16 +62,24 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
     samples_away = np.abs(take.frames - frame) / timeline.spacing(take.frames)
     if samples_away.min() > 1 or (strip and not strips.covers(strip, scene.frame_current)):
         raise RecoveryError(f"The take has no keys around frame {scene.frame_current}")
-    window = samples_away <= max(CONTEXT_WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
-    seconds_away = (samples_away[window] - samples_away.min()) / fps
+    seconds_away = (samples_away - samples_away.min()) / fps
+    if doubts := _listed_doubts_here(subject, joints, take.frames, seconds_away):
+        return (yield from progress.run("mend", _tick(obj, doubts, scene)))
     protected = marks.to_hints(obj, subject.source, take).protected
     assert protected is not None
-    editable = ~protected & np.isin(take.motion.names, joints) & window[:, None]
+    editable = ~protected & np.isin(take.motion.names, joints)
 
     sensitivity = min(SENSITIVITY_BOOST * settings.sensitivity, MAX_SENSITIVITY)
     settings = Settings(sensitivity=sensitivity, smoothing=0, fps=fps)
-    work = _repair_window(subject, take.motion.take(window), scene, settings, editable[window], seconds_away)
-    repair = yield from progress.run("mend", work)
+    nearby = samples_away <= max(CONTEXT_WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
+    for window in (nearby, np.ones_like(nearby)):
+        work = _repair_window(
+            subject, take.motion.take(window), scene, settings, editable[window], seconds_away[window]
+        )
+        repair = yield from progress.run("mend", work)
+        # A fault that runs on past the window, as a lasting turn does, would only be moved to its edge.
+        if window.all() or not repair.applied[[0, -1]].any():
+            break
 
     motion, rebuilt = _merge_into_take(take.motion, repair, window)
     changed = mixing.changed_samples(take.motion, motion)
@@ -79,6 +89,43 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
         return f"Nothing to change here on {short_list(joints)}: the keys are smooth already, protected or locked"
     _write_into_result(subject, take, written.keys)
     return _describe_fix(subject, take, changed, repair)
+
+
+def _is_meant(kind: str, seconds_away: Array) -> bool:
+    """Whether the user means a fault, given the time (its frames,) from the current frame.
+
+    A root jump shifts all that follows it, but is seen only at its ends. Jitter is left to Clean.
+    """
+    seen = seconds_away[[0, -1]] if kind == "jump" else seconds_away
+    return kind != JITTER and seen.min() <= FAULT_REACH_SECONDS
+
+
+def _listed_doubts_here(
+    subject: Subject, joints: Sequence[str], frames: Array, seconds_away: Array
+) -> list[RemainingItem]:
+    """The trial's unticked doubts on these joints that the user means. Both arrays are (the take's samples,)."""
+    record = takes.current_trial(subject.owner)
+    if not record or not record.proposal:
+        return []
+    meant = []
+    for fault in fault_list.doubts(takes.review_of(subject.obj)):
+        first, last = timeline.nearest_index(frames, np.array([fault.start, fault.end]))
+        is_on_joints = not {"", *joints}.isdisjoint(fault_list.affected_bones(fault))
+        if is_on_joints and not fault.mend and _is_meant(fault.kind, seconds_away[first : last + 1]):
+            meant.append(fault)
+    return meant
+
+
+def _tick(obj: Object, doubts: Sequence[RemainingItem], scene: Scene) -> Steps[str]:
+    """Tick some of the object's doubtful faults, and blend its result. Returns the message for the user."""
+    review = takes.review_of(obj)
+    with reactions.paused():
+        for fault in doubts:
+            fault.mend = True
+    summaries.recount(obj, review)
+    review.is_stale = True  # until the blend is done, which Esc may prevent
+    yield from strength_blend.blend_results(obj, scene)
+    return f"Ticked the doubtful {short_list([FAULT_NAMES[fault.kind] for fault in doubts])} here"
 
 
 def _repair_window(
@@ -91,12 +138,17 @@ def _repair_window(
     progress = Progress(find=1, rebuild=1)
     hints = Hints(protected=~editable)
     result = yield from progress.run("find", solving.repair_motion(subject, motion, scene, settings, hints))
-    in_fault = np.zeros_like(editable)
-    for fault in result.faults:
-        if seconds_away[fault.start : fault.end + 1].min() <= FAULT_REACH_SECONDS:
-            in_fault[fault.where(motion.names)] = True
-    if (in_fault & editable).any():
-        return _LocalRepair(result, in_fault & editable, found_fault=True)
+    # The user has seen something wrong here, which settles any doubt.
+    doubts = [fault for fault in result.remaining if fault.has_repair]
+    in_fault, in_doubt = np.zeros((2, *editable.shape), bool)
+    for mask, faults in ((in_fault, result.faults), (in_doubt, doubts)):
+        for fault in faults:
+            if _is_meant(fault.kind, seconds_away[fault.start : fault.end + 1]):
+                mask[fault.where(motion.names)] = True
+    if result.proposed:
+        result = replace(result, clip=finish(mixing.mix(result.clip, result.proposed, in_doubt)))
+    if (applied := (in_fault | in_doubt) & editable).any():
+        return _LocalRepair(result, applied, found_fault=True)
     nearest = editable & (seconds_away <= REBUILD_SECONDS)[:, None]
     hints = Hints(bad=nearest, protected=~nearest)
     result = yield from progress.run("rebuild", solving.repair_motion(subject, motion, scene, settings, hints))
@@ -118,8 +170,7 @@ def _write_into_result(subject: Subject, take: reading.SampledAction, keys: Mapp
     obj, owner = subject.obj, subject.owner
     if not trial_state(obj, owner=owner).has_result:
         trial.begin(obj, owner, takes.trial_record(owner), subject.source, subject.slot)
-        trial.replace_result(obj, owner, takes.trial_record(owner), trial.copy_source(subject.source))
-        patch.save(takes.trial_record(owner).result, subject.slot, patch.Patch({}, {}, keys_checksum=None))
+        trial.begin_result(obj, owner, takes.trial_record(owner), is_edited=True)
     record = takes.trial_record(owner)
     trial.unshare_result(record)
     trial.play(owner, record, record.result)

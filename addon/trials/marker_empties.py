@@ -7,15 +7,16 @@ import numpy as np
 from bpy.types import Scene
 
 from ...core.clips import mixing, non_skeletal
+from ...core.clips.motion import Motion, Points
 from ...core.job import Hints
 from ...core.recover import recover
 from ...core.settings import Settings
 from ...core.skeleton import point_bones
-from ...core.steps import Progress, Steps, finish, run_each
+from ...core.steps import Progress, Steps, run_each
 from ..keys import reading
-from . import solving, takes
+from . import solving, summaries, takes
 from .reviews import TimedResult
-from .scope import Scope, scope_weights, with_full_weight_on_faults
+from .scope import Scope, faded_to_scope, scope_weights
 from .solving import RepairedTake
 from .subjects import Subject
 
@@ -48,25 +49,40 @@ def repair_markers(
     source = non_skeletal.side_by_side([take.motion for take in sampled])
 
     location_settings = solving.with_floor_in_parent_space(first.obj, settings)
-    moved = yield from progress.run("locations", recover(point_bones.of_objects(source), location_settings, hints))
+    points = point_bones.of_objects(source)
+    moved = yield from progress.run("locations", recover(points, location_settings, hints))
     rotations_only = replace(source, translations=np.zeros_like(source.translations))
     turned = yield from progress.run("rotations", recover(rotations_only, settings, hints))
-    assert moved.changed is not None and moved.rebuilt is not None and turned.rebuilt is not None
+    assert moved.rebuilt is not None and turned.rebuilt is not None
 
-    locations = np.where(moved.changed[..., None], moved.positions, source.translations)
-    repaired = replace(source, rotations=turned.clip.rotations, translations=locations)
-    faults = [*moved.faults, *turned.faults]
-    weights = with_full_weight_on_faults(weights.repeat(len(subjects), axis=1), faults, turned.clip.names)
-    repaired = finish(mixing.mix(source, repaired, weights))
+    def together(new_points: Points, new_turns: Motion) -> Motion:
+        changed = mixing.changed_samples(points, new_points)
+        locations = np.where(changed[..., None], new_points.positions, source.translations)
+        return replace(source, rotations=new_turns.rotations, translations=locations)
+
+    proposed = None
+    if moved.proposed or turned.proposed:
+        proposed = together(moved.proposed or moved.clip, turned.proposed or turned.clip)
+    weights = weights.repeat(len(subjects), axis=1)
+    repaired, proposed = faded_to_scope(source, together(moved.clip, turned.clip), proposed, [moved, turned], weights)
     rebuilt = moved.rebuilt | turned.rebuilt
-    results = [TimedResult(moved, frames), TimedResult(turned, frames)]
+    footing = summaries.footing_clause(points, moved, settings)
+    results = [TimedResult(moved, frames, footing), TimedResult(turned, frames)]
 
     repairs = []
     for index, (subject, take) in enumerate(zip(subjects, sampled)):
-        column = [index]
-        motion = replace(
-            take.motion, rotations=repaired.rotations[:, column], translations=repaired.translations[:, column]
-        )
+        motion = _one_marker(repaired, index, take.motion)
+        own_proposed = _one_marker(proposed, index, take.motion) if proposed else None
         sharing = 1 if index == 0 else len(subjects)
-        repairs.append(RepairedTake(subject, take, motion, rebuilt[:, column], protected[:, column], results, sharing))
+        column = [index]
+        repairs.append(
+            RepairedTake(
+                subject, take, motion, own_proposed, rebuilt[:, column], protected[:, column], results, sharing
+            )
+        )
     return repairs
+
+
+def _one_marker(markers: Motion, index: int, own: Motion) -> Motion:
+    """A marker's `own` motion, with the values that it has among all the `markers`."""
+    return replace(own, rotations=markers.rotations[:, [index]], translations=markers.translations[:, [index]])

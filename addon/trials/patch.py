@@ -31,6 +31,14 @@ class Patch:
 
 def save(action: Any, slot: str, patch: Patch) -> None:
     """Store the patch on the action, in place of any that the slot has."""
+    remove(action, slot)
+    packed = action.mocap_recovery.add()
+    packed.name = slot
+    packed.data = to_bytes(patch)
+
+
+def to_bytes(patch: Patch) -> bytes:
+    """The patch as it is stored."""
     versions = [patch.full_keys]
     if patch.written_keys is not patch.full_keys:
         versions.append(patch.written_keys)
@@ -52,18 +60,18 @@ def save(action: Any, slot: str, patch: Patch) -> None:
     data = bytearray(json.dumps(header).encode() + b"\n")
     for column in columns:
         data += column.astype("<f4").tobytes()
-    remove(action, slot)
-    packed = action.mocap_recovery.add()
-    packed.name = slot
-    packed.data = bytes(data)
+    return bytes(data)
 
 
 def load(action: Any, slot: str) -> Patch | None:
     """The patch that is stored on the action for this slot, if there is one."""
     packed = next((item for item in action.mocap_recovery if _is_for_slot(item, slot)), None)
-    if not packed:
-        return None
-    line, _, data = packed.data.partition(b"\n")
+    return from_bytes(packed.data) if packed else None
+
+
+def from_bytes(stored: bytes) -> Patch:
+    """The patch that `to_bytes` made these bytes of."""
+    line, _, data = stored.partition(b"\n")
     header = json.loads(line)
     unread = np.frombuffer(data, "<f4")
     versions: list[dict[CurveId, Array]] = []

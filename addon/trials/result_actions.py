@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Action, Key, Object
 
 from ..keys import actions
-from ..state.objects import Review
+from ..state.objects import Review, Trial
 from . import bone_renames, patch, takes, trial
 from .subjects import Subject
 
@@ -42,11 +42,13 @@ def source_copies() -> Iterator[Callable[[Subject], Action]]:
         raise
 
 
-def put_on_trial(subject: Subject, review: Review, result: Action | None, suffix: str) -> list[str]:
-    """Begin the subject's trial, and play `result` in it. Returns notes on an earlier result that holds edits.
+def record_for(subject: Subject, review: Review) -> Trial:
+    """Where the subject's trial is stored: an object's in its `review`, and that of shape keys in their own record."""
+    return takes.trial_record(subject.owner) if isinstance(subject.owner, Key) else review
 
-    An object's trial is stored in `review`, and that of shape keys in their own record.
-    """
-    record = takes.trial_record(subject.owner) if isinstance(subject.owner, Key) else review
+
+def put_on_trial(subject: Subject, review: Review, result: Action | None, suffix: str) -> list[str]:
+    """Begin the subject's trial, and play `result` in it. Returns notes on an earlier result that holds edits."""
+    record = record_for(subject, review)
     trial.begin(subject.obj, subject.owner, record, subject.source, subject.slot)
     return trial.replace_result(subject.obj, subject.owner, record, result, suffix)

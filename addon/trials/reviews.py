@@ -11,7 +11,7 @@ from bpy.types import Object
 from ...core.job import JITTER, Contact, Fault, Result
 from ...core.maths.arrays import Array
 from ..state import reactions
-from ..state.objects import Review, remove_items
+from ..state.objects import RemainingItem, Review, remove_items
 from . import fault_list, summaries
 
 MAX_LISTED_FAULTS = 1000  # in one list, not counting jitter; a longer list is slow
@@ -24,6 +24,7 @@ class TimedResult:
 
     result: Result[Any]
     frames: Array  # (samples,): the action's frame for each of the result's
+    footing: str = ""  # what Lock Feet and Ground changed, in the summary's words
 
 
 class _TimedFault(NamedTuple):
@@ -34,46 +35,48 @@ class _TimedFault(NamedTuple):
 
 
 def store(
-    obj: Object,
-    review: Review,
-    results: Sequence[TimedResult],
-    notes: Sequence[str],
-    sharing_objects: int,
+    obj: Object, review: Review, results: Sequence[TimedResult], notes: Sequence[str], sharing_objects: int
 ) -> None:
-    """Replace the review's faults, contacts, notes and summary. A fault that the user had unticked stays unticked.
+    """Replace the review's faults, contacts, notes and summary. A tick that the user had changed stays changed.
 
     `sharing_objects` is how many objects list these same results. If their lists would be too long in all, this one
     gets only the faults that involve it.
     """
-    unticked = {fault_list.fault_key(item) for item in review.faults if not item.mend}
-    remove_items(review.faults)
-    remove_items(review.contacts)
-
-    found = [_TimedFault(fault, timed.frames) for timed in results for fault in timed.result.faults]
-    found.sort(key=lambda each: -each.fault.impact)
-    listed = [each for rank, each in enumerate(found) if rank < MAX_LISTED_FAULTS or each.fault.kind == JITTER]
-    if len(listed) < len(found):
-        notes = [*notes, f"The list holds the worst {MAX_LISTED_FAULTS} faults"]
-    if sharing_objects * len(listed) > MAX_SHARED_FAULTS:
-        listed = [each for each in listed if _involves(each.fault, obj.name)]
-
+    ticks = {fault_list.fault_key(item): item.mend for item in fault_list.changed_ticks(review)}
+    _clear_lists(review)
+    mended = [_TimedFault(fault, timed.frames) for timed in results for fault in timed.result.faults]
+    remaining = [_TimedFault(fault, timed.frames) for timed in results for fault in timed.result.remaining]
     with reactions.paused():
-        review.fault_index = review.contact_index = -1
-        for fault, frames in listed:
-            item = _add_fault_row(review, fault, frames)
-            if unticked and fault_list.fault_key(item) in unticked:
-                item.mend = False
+        review.unlisted = _fill(review.faults, mended, obj.name, sharing_objects)
+        review.unlisted_remaining = _fill(review.remaining, remaining, obj.name, sharing_objects)
+        if ticks:
+            for item in (*fault_list.listed_faults(review), *fault_list.doubts(review)):
+                item.mend = ticks.get(fault_list.fault_key(item), item.mend)
+    if review.remaining:
+        for _ in range(len(review.faults) + len(review.remaining) - len(review.rows)):
+            review.rows.add()
     for timed in results:
         for contact in timed.result.contacts:
             item = _add_row(review.contacts, contact, timed.frames)
             item.name = contact.bone
 
-    unlisted_kinds = Counter(each.fault.kind for each in found) - Counter(each.fault.kind for each in listed)
-    review.unlisted = json.dumps(unlisted_kinds)
+    if any(each.fault.kind != JITTER for found in (mended, remaining) for each in found[MAX_LISTED_FAULTS:]):
+        notes = [*notes, f"The list holds the worst {MAX_LISTED_FAULTS} faults"]
     review.notes = "\n".join(notes)
-    review.summary = summaries.summarise(obj, [timed.result for timed in results], is_analysis=review.is_analysis)
-    if unticked:
-        summaries.recount(obj, review)
+    review.findings = summaries.findings(obj, [timed.result for timed in results], is_analysis=review.is_analysis)
+    review.footing = next((timed.footing for timed in results if timed.footing), "")
+    summaries.recount(obj, review)
+
+
+def _fill(items: Any, found: list[_TimedFault], joint: str, sharing_objects: int) -> str:
+    """Sort `found` worst first, and add rows for it. Returns JSON: for each kind, how many there was no room for."""
+    found.sort(key=lambda each: -each.fault.impact)
+    listed = [each for rank, each in enumerate(found) if rank < MAX_LISTED_FAULTS or each.fault.kind == JITTER]
+    if sharing_objects * len(listed) > MAX_SHARED_FAULTS:
+        listed = [each for each in listed if _involves(each.fault, joint)]
+    for fault, frames in listed:
+        _add_fault_row(items, fault, frames)
+    return json.dumps(Counter(each.fault.kind for each in found) - Counter(each.fault.kind for each in listed))
 
 
 def _involves(fault: Fault, joint: str) -> bool:
@@ -81,16 +84,17 @@ def _involves(fault: Fault, joint: str) -> bool:
     return not fault.bone or joint in (fault.bone, *fault.others)
 
 
-def _add_fault_row(review: Review, fault: Fault, frames: Array) -> Any:
-    """Add a fault to the review's list, and return its row."""
-    item = _add_row(review.faults, fault, frames)
+def _add_fault_row(items: Any, fault: Fault, frames: Array) -> None:
+    """Add a row for a fault to a review's mended or remaining ones."""
+    item = _add_row(items, fault, frames)
     item.kind = fault.kind
     item.size = fault.size
     item.unit = fault.unit
     if fault.others:
         item.others = json.dumps(fault.others)
     item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
-    return item
+    if isinstance(item, RemainingItem):
+        item.has_repair = fault.has_repair
 
 
 def _add_row(items: Any, found: Fault | Contact, frames: Array) -> Any:
@@ -104,11 +108,17 @@ def _add_row(items: Any, found: Fault | Contact, frames: Array) -> Any:
 
 def clear(review: Review) -> None:
     """Empty the review's lists and texts, and reset its strength. Its source and result stay."""
-    review.summary = review.notes = review.basis = ""
+    review.summary = review.findings = review.footing = review.notes = review.basis = ""
     review.is_reduction = False
     review.is_stale = False
-    remove_items(review.faults)
-    remove_items(review.contacts)
+    _clear_lists(review)
     with reactions.paused():
         review.strength = 1
-        review.fault_index = -1
+
+
+def _clear_lists(review: Review) -> None:
+    for items in (review.faults, review.remaining, review.rows, review.contacts):
+        remove_items(items)
+    review.unlisted = review.unlisted_remaining = ""
+    with reactions.paused():
+        review.fault_index = review.contact_index = -1

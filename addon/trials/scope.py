@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core.clips import timeline
+from ...core.clips import mixing, timeline
+from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.job import JITTER, Fault
+from ...core.job import JITTER, Fault, Result
 from ...core.maths.arrays import Array
 from ...core.settings import Settings
+from ...core.steps import finish
 from ..keys import actions, reading, rig, strips
 from . import takes
 from .subjects import Subject
@@ -56,7 +58,21 @@ def scope_weights(subject: Subject, take: reading.SampledAction, scope: Scope, s
     return weights
 
 
-def with_full_weight_on_faults(weights: Array, faults: Sequence[Fault], names: Sequence[str]) -> Array:
+def faded_to_scope(
+    source: Motion, mended: Motion, proposed: Motion | None, results: Sequence[Result[Any]], weights: Array
+) -> tuple[Motion, Motion | None]:
+    """The `mended` and `proposed` motions of some `results`, faded into the source by the scope's `weights`."""
+    weights = _with_full_weight_on_faults(
+        weights, [fault for result in results for fault in result.faults], source.names
+    )
+    mended = finish(mixing.mix(source, mended, weights))
+    if proposed is None:
+        return mended, None
+    doubts = [fault for result in results for fault in result.remaining if fault.has_repair]
+    return mended, finish(mixing.mix(source, proposed, _with_full_weight_on_faults(weights, doubts, source.names)))
+
+
+def _with_full_weight_on_faults(weights: Array, faults: Sequence[Fault], names: Sequence[str]) -> Array:
     """A copy of `weights` (frames, bones) that is 1 on every fault that lies wholly in the scope, except jitter.
 
     The fade hides the seam where smoothing ends, but a spike within the fade must still be removed entirely.

@@ -13,12 +13,12 @@ from ...core.job import Hints, Result, RigFacts
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
-from ...core.steps import Progress, Steps, finish
+from ...core.steps import Progress, Steps
 from ..keys import constraints, meshes, reading, rig
 from ..keys.actions import Owner
-from . import marks
+from . import marks, summaries
 from .reviews import TimedResult
-from .scope import Scope, scope_weights, with_full_weight_on_faults
+from .scope import Scope, faded_to_scope, scope_weights
 from .subjects import Subject
 
 
@@ -29,6 +29,7 @@ class RepairedTake:
     subject: Subject
     take: reading.SampledAction
     motion: Motion
+    proposed: Motion | None  # `motion` with the doubtful faults mended too, if there are any
     rebuilt: Array  # (frames, bones): needs keys even where the source has none
     protected: Array  # (frames, bones): marked Protected, or out of scope
     results: Sequence[TimedResult]
@@ -43,10 +44,12 @@ class RepairedTake:
         first_frame = np.zeros(1, int)
         results = []
         for timed in self.results:
-            cut = replace(timed.result, clip=timed.result.clip.take(first_frame))
+            cut = replace(timed.result, clip=timed.result.clip.take(first_frame), proposed=None)
             results.append(replace(timed, result=cut))
         motion = self.take.motion.take(first_frame)
-        return replace(self, take=replace(self.take, motion=motion, values=[]), motion=motion, results=results)
+        return replace(
+            self, take=replace(self.take, motion=motion, values=[]), motion=motion, proposed=None, results=results
+        )
 
 
 def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[RepairedTake]:
@@ -57,11 +60,11 @@ def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope
     hints = hints_in_scope(subject, take, weights)
     result = yield from progress.run("repair", repair_motion(subject, take.motion, scene, settings, hints))
     assert result.rebuilt is not None and hints.protected is not None
-    motion = result.clip
+    motion, proposed = result.clip, result.proposed
     if scope.frames:
-        weights = with_full_weight_on_faults(weights, result.faults, result.clip.names)
-        motion = finish(mixing.mix(take.motion, result.clip, weights))
-    return RepairedTake(subject, take, motion, result.rebuilt, hints.protected, [TimedResult(result, take.frames)])
+        motion, proposed = faded_to_scope(take.motion, motion, proposed, [result], weights)
+    timed = TimedResult(result, take.frames, summaries.footing_clause(take.motion, result, settings))
+    return RepairedTake(subject, take, motion, proposed, result.rebuilt, hints.protected, [timed])
 
 
 def hints_in_scope(subject: Subject, take: reading.SampledAction, weights: Array) -> Hints:
@@ -94,15 +97,20 @@ def _repair_non_skeletal(
     source = motion.translations
     scaled = replace(motion, translations=source / size, scales=None, plain=True)
     result = yield from recover(scaled, settings, hints)
-    translations = result.clip.translations * size
-    if isinstance(owner, Key):
-        translations = non_skeletal.clipped_to_source(translations, source)
-        lowest, highest = np.array([(key.slider_min, key.slider_max) for key in owner.key_blocks]).T
-        translations[..., 0] = translations[..., 0].clip(lowest, highest)
-    # Scaling there and back rounds, so unchanged samples take the source's exact values.
-    changed = mixing.differs(scaled.translations, result.clip.translations)
-    translations = np.where(changed[..., None], translations, source)
-    return replace(result, clip=replace(motion, rotations=result.clip.rotations, translations=translations))
+
+    def in_own_units(repaired: Motion) -> Motion:
+        translations = repaired.translations * size
+        if isinstance(owner, Key):
+            translations = non_skeletal.clipped_to_source(translations, source)
+            lowest, highest = np.array([(key.slider_min, key.slider_max) for key in owner.key_blocks]).T
+            translations[..., 0] = translations[..., 0].clip(lowest, highest)
+        # Scaling there and back rounds, so unchanged samples take the source's exact values.
+        changed = mixing.differs(scaled.translations, repaired.translations)
+        translations = np.where(changed[..., None], translations, source)
+        return replace(motion, rotations=repaired.rotations, translations=translations)
+
+    proposed = None if result.proposed is None else in_own_units(result.proposed)
+    return replace(result, clip=in_own_units(result.clip), proposed=proposed)
 
 
 def with_floor_in_parent_space(obj: Object, settings: Settings) -> Settings:

@@ -1,6 +1,6 @@
 """The strength blend: rewriting a result in place when the strength or a tick changes, around the user's edits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import bpy
 from bpy.types import Action, Object, Scene
@@ -9,10 +9,22 @@ from ...core.clips.motion import SCALE
 from ...core.steps import Progress, Steps, finish, run_each
 from ..keys import actions, key_writer, reading, rig, user_edits
 from ..keys.actions import Owner
-from ..keys.channels import read_channels
+from ..keys.channels import Channel, read_channels
+from ..keys.key_table import ChangedKeys
 from ..state import reactions
 from ..state.objects import Review, Trial
-from . import bone_renames, fault_list, patch, selection, strength_blend_keys, summaries, takes, trial, upgrade
+from . import (
+    bone_renames,
+    fault_list,
+    patch,
+    proposal,
+    selection,
+    strength_blend_keys,
+    summaries,
+    takes,
+    trial,
+    upgrade,
+)
 from .trial_state import trial_state
 
 MAX_LIVE_BLEND_SAMPLES = 100_000  # bones times frames; this many are blended without a noticeable wait
@@ -35,7 +47,9 @@ def blend_or_defer(obj: Object, review: Review, scene: Scene) -> None:
 
 def _blendable(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
     """The review's trials whose keys depend on its strength and ticks, each with its owner."""
-    return [(owner, record) for owner, record in trial.trials_in_review(obj, review) if record.result]
+    return [
+        (owner, record) for owner, record in trial.trials_in_review(obj, review) if record.result or record.proposal
+    ]
 
 
 def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: Scene) -> None:
@@ -62,10 +76,10 @@ def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: 
 
 def _copy_strength_and_ticks(origin: Review, target: Review) -> None:
     """Give `target` the strength of `origin`, and its ticks on the faults that both list."""
-    ticks = {fault_list.fault_key(fault): fault.mend for fault in origin.faults}
+    ticks = {fault_list.fault_key(fault): fault.mend for fault in fault_list.all_rows(origin)}
     with reactions.paused():
         target.strength = origin.strength
-        for fault in target.faults:
+        for fault in fault_list.all_rows(target):
             fault.mend = ticks.get(fault_list.fault_key(fault), fault.mend)
 
 
@@ -74,20 +88,41 @@ def blend_results(obj: Object, scene: Scene, review: Review | None = None) -> St
     bone_renames.apply_renames(obj)
     review = review or takes.review_of(obj)
     scene_fps = reading.scene_rate(scene)
-    yield from run_each([_blend_result(owner, record, review, scene_fps) for owner, record in _blendable(obj, review)])
+    yield from run_each(
+        [_blend_result(obj, owner, record, review, scene_fps) for owner, record in _blendable(obj, review)]
+    )
     review.is_stale = False
 
 
-def _blend_result(owner: Owner, record: Trial, review: Review, scene_fps: float) -> Steps[None]:
-    """Rewrite one owner's result for the review's strength and ticks, play it, and update its patch."""
-    progress = Progress(check=1, blend=4, put=4, checksum=1)
+def _blend_result(obj: Object, owner: Owner, record: Trial, review: Review, scene_fps: float) -> Steps[None]:
+    """Rewrite one owner's result for the review's strength and ticks, play it, and update its patch.
+
+    A take with nothing mended has a result only while one of its doubts is ticked, or the user has edited it.
+    """
+    progress = Progress(blend=4, write=6)
+    source_channels = [channel for channel in read_channels(owner, record.source, record.slot) if channel.kind != SCALE]
+    proposed_keys = proposal.load(record)
+    is_asked_for = strength_blend_keys.has_ticked_doubt(source_channels, proposed_keys, review)
+    if not record.result:
+        if not is_asked_for:
+            return
+        trial.begin_result(obj, owner, record, is_edited=False)
+    stored = patch.load(record.result, record.slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
+    blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, proposed_keys, review, scene_fps)
+    keys = yield from progress.run("blend", blending)
+    yield from progress.run("write", _write_blend(owner, record, source_channels, stored, keys))
+    if not (stored.full_keys or is_asked_for or trial.has_user_edits(record.result, record.source, record.slot)):
+        trial.replace_result(obj, owner, record, None)
+
+
+def _write_blend(
+    owner: Owner, record: Trial, source_channels: Sequence[Channel], stored: patch.Patch, keys: ChangedKeys
+) -> Steps[None]:
+    """Put blended keys into the trial's result around the user's edits, play it, and update its `stored` patch."""
+    progress = Progress(check=1, put=4, checksum=1)
     slot = record.slot
-    source_channels = [channel for channel in read_channels(owner, record.source, slot) if channel.kind != SCALE]
-    stored = patch.load(record.result, slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
     checksum = yield from progress.run("check", user_edits.keys_checksum(record.result, slot, {}))
     is_unedited = stored.keys_checksum == checksum
-    blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, review, scene_fps)
-    keys = yield from progress.run("blend", blending)
     trial.unshare_result(record)
     trial.play(owner, record, record.result)
     # If the work is cancelled from here on, the result counts as edited, so that nothing will delete it.

@@ -1,8 +1,8 @@
 """The keys of a strength blend: as much of a repair as the strength and the faults' ticks let through."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
 from itertools import dropwhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,64 +12,103 @@ from ...core.steps import Steps
 from ..keys import blending
 from ..keys.actions import CurveId
 from ..keys.channels import Channel
-from ..keys.key_table import ChangedKeys, key_tables
-from ..state.objects import Review
+from ..keys.key_table import ChangedKeys, KeyTable, key_tables
+from ..state.objects import ListedFault, Review
 from . import fault_list
 
 FRAME_TOLERANCE = 0.01  # a key this close to a fault's first or last frame is inside the fault
 
 
-@dataclass(frozen=True)
-class _StrengthOverride:
-    """The strength that holds on one fault's bones and frames."""
+class _Tick(NamedTuple):
+    """Whether one fault's bones and frames are to be mended."""
 
     bones: list[str]  # an empty name is the whole body
     start: float
     end: float
-    strength: float
+    mend: bool
 
 
-def is_partial(review: Review) -> bool:
-    """Whether the strength or an unticked fault holds back part of the repair."""
-    return review.strength < 1 or not all(fault.mend for fault in review.faults)
+def needs_blending(review: Review) -> bool:
+    """Whether the strength or a tick makes the result another than the repair as Clean made it."""
+    return review.strength < 1 or bool(fault_list.changed_ticks(review))
+
+
+def has_ticked_doubt(source: Sequence[Channel], proposed_keys: ChangedKeys, review: Review) -> bool:
+    """Whether a ticked doubt is on one of the `source` channels that has proposed keys."""
+    bones = {bone for fault in fault_list.ticked_doubts(review) for bone in fault_list.affected_bones(fault)}
+    proposed = [channel for channel in source if any(curve in proposed_keys for curve in channel.ids)]
+    return any(_is_on(bones, channel) for channel in proposed)
 
 
 def blend_keys(
-    source: Sequence[Channel], full_keys: ChangedKeys, review: Review, scene_fps: float
+    source: Sequence[Channel], full_keys: ChangedKeys, proposed_keys: ChangedKeys, review: Review, scene_fps: float
 ) -> Steps[ChangedKeys]:
-    """The keys between the source's and the repair's `full_keys`: at the review's strength, and 0 where unticked.
+    """The keys between the source's and the repair's: at the review's strength, and 0 where unticked.
 
-    Like `full_keys`, they cover only the curves that differ from the source.
+    The repair is `full_keys`, but for the ticked doubts, on which it is the `proposed_keys`. Like `full_keys`, the
+    keys that come back cover only the curves that differ from the source.
     """
-    if not is_partial(review):
+    if not needs_blending(review):
         return full_keys
-    overrides = _strength_overrides(review)
+    fault_ticks = _ticks_in_order(fault_list.listed_faults(review), default=True)
+    doubt_ticks = _ticks_in_order(fault_list.doubts(review), default=False)
     keys: dict[CurveId, Array] = {}
     for done, channel in enumerate(source):
-        if not any(curve in full_keys for curve in channel.ids):
+        repair = {curve: full_keys[curve] for curve in channel.ids if curve in full_keys}
+        proposed = {curve: proposed_keys[curve] for curve in channel.ids if curve in proposed_keys}
+        own_doubt_ticks = doubt_ticks if proposed else []
+        if any(tick.mend and _is_on(tick.bones, channel) for tick in own_doubt_ticks):
+            repair = _with_ticked_doubts(channel, repair, repair | proposed, fault_ticks, doubt_ticks, scene_fps)
+        if not repair:
             continue
-        for rows in key_tables(channel, full_keys):
-            strengths = np.full(len(rows.frames), review.strength)
-            for override in overrides:
-                if "" in override.bones or channel.name in override.bones:
-                    after_start = rows.frames > override.start - FRAME_TOLERANCE
-                    before_end = rows.frames < override.end + FRAME_TOLERANCE
-                    strengths[after_start & before_end] = override.strength
-            keys |= blending.blend_keys(rows, full_keys, strengths, scene_fps)
+        for rows in key_tables(channel, repair):
+            is_mended = _ticked(rows, fault_ticks, default=True) | _ticked(rows, own_doubt_ticks, default=False)
+            keys |= blending.blend_keys(rows, repair, is_mended * review.strength, scene_fps)
             yield done / len(source)
     return keys
 
 
-def _strength_overrides(review: Review) -> list[_StrengthOverride]:
-    """The faults' strengths, in an order in which each overrules those before it.
+def _with_ticked_doubts(
+    channel: Channel,
+    full: ChangedKeys,
+    proposed: ChangedKeys,
+    fault_ticks: Sequence[_Tick],
+    doubt_ticks: Sequence[_Tick],
+    scene_fps: float,
+) -> dict[CurveId, Array]:
+    """A channel's `full` keys, with the `proposed` ones on its ticked doubts."""
+    keys: dict[CurveId, Array] = {}
+    for rows in key_tables(channel, full, proposed):
+        is_chosen = _ticked(rows, doubt_ticks, default=False)
+        is_unmended = ~_ticked(rows, fault_ticks, default=True)
+        keys |= blending.splice_keys(rows, full, proposed, is_chosen, is_unmended, scene_fps)
+    return keys
 
-    Jitter comes first, since a bone's other faults lie within its jitter. Within each of those two groups, the
-    unticked faults come last.
+
+def _ticks_in_order(faults: Iterable[ListedFault], *, default: bool) -> list[_Tick]:
+    """The faults' ticks, in an order in which each overrules those before it.
+
+    Jitter comes first, since a bone's other faults lie within its jitter. Within each of those two groups, the ticks
+    that the user has changed from their `default` come last.
     """
-    faults = sorted(fault_list.listed_faults(review), key=lambda fault: (fault.kind != JITTER, not fault.mend))
-    overrides = []
-    # The ticked faults before the first unticked one have nothing to overrule.
-    for fault in dropwhile(lambda fault: fault.mend, faults):
-        strength = review.strength if fault.mend else 0.0
-        overrides.append(_StrengthOverride(fault_list.affected_bones(fault), fault.start, fault.end, strength))
-    return overrides
+    faults = sorted(faults, key=lambda fault: (fault.kind != JITTER, fault.mend != default))
+    # Those before the first changed one have nothing to overrule.
+    return [
+        _Tick(fault_list.affected_bones(fault), fault.start, fault.end, fault.mend)
+        for fault in dropwhile(lambda fault: fault.mend == default, faults)
+    ]
+
+
+def _ticked(rows: KeyTable, ticks: Sequence[_Tick], *, default: bool) -> Array:
+    """(rows,): the last of the `ticks` that covers each row, or else the `default`."""
+    is_ticked = np.full(len(rows.frames), default)
+    for tick in ticks:
+        if _is_on(tick.bones, rows.channel):
+            is_inside = (rows.frames > tick.start - FRAME_TOLERANCE) & (rows.frames < tick.end + FRAME_TOLERANCE)
+            is_ticked[is_inside] = tick.mend
+    return is_ticked
+
+
+def _is_on(bones: Collection[str], channel: Channel) -> bool:
+    """Whether the channel belongs to one of a fault's `bones`."""
+    return "" in bones or channel.name in bones

@@ -80,6 +80,14 @@ def begin(obj: Object, owner: Owner, trial: Trial, source: Action, slot: str) ->
     trial.slot = slot
 
 
+def begin_result(obj: Object, owner: Owner, trial: Trial, *, is_edited: bool) -> None:
+    """Give a trial that has no result a copy of its source as one. `is_edited` says whether it counts as the user's."""
+    result = copy_source(trial.source)
+    checksum = None if is_edited else finish(user_edits.keys_checksum(result, trial.slot, {}))
+    patch.save(result, trial.slot, patch.Patch({}, {}, checksum))
+    replace_result(obj, owner, trial, result)
+
+
 def replace_result(
     obj: Object, owner: Owner, trial: Trial, result: Action | None, suffix: str = CLEANED_SUFFIX
 ) -> list[str]:
@@ -164,7 +172,7 @@ def revert(obj: Object, row: ListedResult | None = None) -> list[str]:
     notes = []
     for owner, trial in trials_in_review(obj, review):
         notes += replace_result(obj, owner, trial, None)
-        trial.source = None
+        empty(trial)
     _close_review(obj, review)
     return notes
 
@@ -178,8 +186,14 @@ def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
         patch.remove(trial.result, trial.slot)
         marks.copy_to_result(obj, trial.source, trial.result)
     full_strength = trial.full
-    trial.source = trial.result = trial.full = None
+    empty(trial)
     remove_if_unused(full_strength)
+
+
+def empty(trial: Trial) -> None:
+    """Make the record hold no trial. Its actions are left as they are."""
+    trial.source = trial.result = trial.full = None
+    trial.proposal = ""
 
 
 def _close_review(obj: Object, review: Review) -> None:

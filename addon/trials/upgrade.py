@@ -1,4 +1,4 @@
-"""Recovering what a saved trial does not store outright. Only this module reads a summary's text.
+"""Recovering what a saved trial does not store outright. Only this module reads an old summary's text.
 
 Version 1 of the stored format (release 1.0.0) kept the full-strength result as a hidden action. It had no patch, so
 no record of the user's edits, and no flag for an analysis.
@@ -62,12 +62,12 @@ def flag_analysis(obj: Object) -> None:
         state.is_analysis = True
 
 
-def stored_jitter_clause(review: Review) -> str:
-    """The part of a review's summary that is about jitter, such as "no jitter found", or "" if it has none.
+def stored_findings(review: Review) -> str:
+    """What a review says of its faults and then of jitter, such as "2 spikes mended on 1 bone; no jitter found".
 
-    No version of the format stores the jitter anywhere else, so a rewritten summary takes it over word for word.
+    Before version 3 only the summary held that, with its faults counted as they were last ticked.
     """
-    return review.summary.partition("; ")[2]
+    return review.findings or review.summary
 
 
 def reconstruct_patch(owner: Owner, trial: Trial, scene_fps: float, review: Review | None = None) -> patch.Patch:
@@ -82,7 +82,7 @@ def reconstruct_patch(owner: Owner, trial: Trial, scene_fps: float, review: Revi
     checksum = finish(user_edits.keys_checksum(trial.result, trial.slot, {}))
     if not trial.full or not review or review.is_stale:
         return patch.Patch(full_keys, result_keys, checksum)
-    expected = finish(strength_blend_keys.blend_keys(source, full_keys, review, scene_fps))
+    expected = finish(strength_blend_keys.blend_keys(source, full_keys, {}, review, scene_fps))
     edits_undone: dict[CurveId, Array] = {}
     for channel in source:
         if any(curve in result_keys for curve in channel.ids):

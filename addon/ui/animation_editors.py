@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
+from ...core.job import JITTER
 from ...core.maths.arrays import Array
 from ..keys import actions, strips
 from ..keys.actions import Owner
@@ -29,6 +30,7 @@ BAND_STYLES = {
     "OTHER FOOT": BandStyle(1, (0.55, 0.9, 0.7)),
     "PROTECTED": BandStyle(2, drawing.AFTER_COLOUR),
     "BAD": BandStyle(2, (0.9, 0.2, 0.6)),
+    "REMAINING": BandStyle(3, drawing.REMAINING_COLOUR),
     "UNTICKED": BandStyle(3, (0.6, 0.6, 0.6)),
     "FAULT": BandStyle(3, drawing.BEFORE_COLOUR),
 }
@@ -57,6 +59,8 @@ def band_ranges(obj: Object) -> dict[str, Array]:
             items_by_kind[FOOT_BANDS[feet.index(contact.bone) % 2]].append(contact)
         for fault in fault_list.faults_except_jitter(review):
             items_by_kind["FAULT" if fault.mend else "UNTICKED"].append(fault)
+        items_by_kind["FAULT"] += [fault for fault in fault_list.ticked_doubts(review) if fault.kind != JITTER]
+        items_by_kind["REMAINING"] = fault_list.left_to_check(review)
     for mark in marks.current_marks(obj):
         items_by_kind[mark.kind].append(mark)
     strip = takes.timing_strip(takes.animated_owners(obj)[0])

@@ -14,6 +14,7 @@ Colour: TypeAlias = tuple[float, ...]  # red, green and blue from 0 to 1, and op
 # Orange and blue can be told apart with colour blindness.
 BEFORE_COLOUR = (1.0, 0.42, 0.12)
 AFTER_COLOUR = (0.15, 0.6, 1.0)
+REMAINING_COLOUR = (0.7, 0.5, 1.0)  # a fault that was left as it is
 FOCUS_COLOUR = (1.0, 0.9, 0.2)  # the ring around the bone whose fault is looped
 
 

@@ -7,7 +7,8 @@ import bpy
 import numpy as np
 
 from ...core.phrases import counted
-from ..trials import fault_list, marks, takes
+from ..state.objects import RemainingItem
+from ..trials import fault_list, marks, summaries, takes
 from ..trials.trial_state import trial_state
 from . import text
 
@@ -56,24 +57,37 @@ def _scene_frames_text(item: Any) -> str:
 
 
 class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
-    """The faults of the take in use."""
+    """The faults of the take in use, mended or remaining."""
 
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        """Draw a fault's tick box, rank, bone, kind and frames, greyed if it is unticked."""
-        row.prop(item, "mend", text="")
-        row = row.row(align=True)
-        row.active = item.mend
-        name = f"{index + 1}. {text.short_bone_name(item.bone)}"
-        self.draw_columns(row, name, f"{item.kind} {_scene_frames_text(item)}")
+        """Draw a fault's tick box, rank, bone, kind and frames. A remaining one has an icon in place of its rank."""
+        fault = fault_list.row_at(takes.review_of(item.id_data), index)
+        if not fault:
+            return
+        name = text.short_bone_name(fault.bone)
+        kind = "guess" if fault_list.verdict(fault) == fault_list.GUESSED else text.short_kind(fault.kind)
+        details = f"{kind} {_scene_frames_text(fault)}"
+        if not isinstance(fault, RemainingItem):
+            row.prop(fault, "mend", text="")
+            row = row.row(align=True)
+            row.active = fault.mend
+            self.draw_columns(row, f"{index + 1}. {name}", details)
+        elif fault.has_repair:
+            row.prop(fault, "mend", text="")
+            self.draw_columns(row, name, details, "QUESTION")
+        else:
+            self.draw_columns(row, name, details, "ERROR")
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
         """Show the faults in the chosen order, or none if they are about another take."""
         obj = data.id_data
+        places = len(getattr(data, propname))
+        faults = fault_list.all_rows(data)
         listed = fault_list.display_order(obj)
-        blank = sorted(set(range(len(data.faults))) - set(listed))
-        positions = np.argsort([*listed, *blank]).tolist()
+        blank = sorted(set(range(places)) - set(listed))
         is_open = trial_state(obj).is_open
-        return self.visibility_flags(data.faults, [is_open and bool(fault.kind) for fault in data.faults]), positions
+        flags = self.visibility_flags(faults, [is_open and bool(fault.kind) for fault in faults])
+        return flags + [0] * (places - len(flags)), np.argsort([*listed, *blank]).tolist()
 
 
 class MOCAP_RECOVERY_UL_marks(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
@@ -112,12 +126,14 @@ class MOCAP_RECOVERY_UL_results(TwoColumnList, bpy.types.UIList):  # type: ignor
 
     def draw_row(self, row: Any, item: Any, index: int) -> None:
         """Draw the source's name, and what the Clean did to it."""
-        if not item.result:
+        if left := summaries.kinds_left_to_check(item).total():
+            self.draw_columns(row, item.source.name, f"{left} to check", "QUESTION")
+        elif not item.result:
             self.draw_columns(row, item.source.name, "unchanged", "BLANK1")
-            return
-        faults = fault_list.faults_except_jitter(item)
-        details = counted(len(faults), "fault") if faults else "smoothed"
-        self.draw_columns(row, item.source.name, details, "SHADERFX")
+        else:
+            faults = len(fault_list.faults_except_jitter(item)) + len(fault_list.ticked_doubts(item))
+            other_change = "placed" if item.footing else "smoothed"
+            self.draw_columns(row, item.source.name, counted(faults, "fault") if faults else other_change, "SHADERFX")
 
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
         """Hide the rows that have no source."""

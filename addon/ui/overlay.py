@@ -13,7 +13,7 @@ from ...core.maths.arrays import Array
 from ..keys import meshes, rig
 from ..state.objects import objects_with_state, state_of
 from ..state.scenes import playback_of
-from ..trials import selection, takes
+from ..trials import fault_list, selection, takes
 from ..trials.trial_state import trial_state
 from . import drawing, ghost, playback, poses, text, versions
 from .versions import VersionPair
@@ -125,16 +125,21 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
 
 
 def _draw_ring(context: Any, centre: Array, joint: str) -> None:
-    """Draw a ring around a world position (3,), with the joint's name above it."""
+    """Draw a ring around a world position (3,), with the joint's name and the verdict on its fault above it."""
     on_screen = location_3d_to_region_2d(context.region, context.region_data, centre.tolist())
     if not on_screen:
         return
     scale = context.preferences.system.ui_scale
     angles = np.linspace(0, 2 * np.pi, RING_SEGMENTS + 1)
     ring = on_screen[:] + RING_RADIUS_PIXELS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
-    drawing.draw_polyline(context.region, ring, drawing.FOCUS_COLOUR, LINE_PIXELS * scale)
+    verdict = playback_of(context.scene).verdict
+    colour = (
+        drawing.REMAINING_COLOUR if verdict in (fault_list.DOUBTFUL, fault_list.STILL_WRONG) else drawing.FOCUS_COLOUR
+    )
+    name = text.short_bone_name(joint)
+    drawing.draw_polyline(context.region, ring, colour, LINE_PIXELS * scale)
     rise = RING_RADIUS_PIXELS + RING_LABEL_GAP_PIXELS
-    _draw_label(context, centre, text.short_bone_name(joint), drawing.FOCUS_COLOUR, rise)
+    _draw_label(context, centre, f"{name}: {verdict}" if verdict else name, colour, rise)
 
 
 def _draw_label(context: Any, position: Array, label: str, colour: drawing.Colour, rise: float) -> None:

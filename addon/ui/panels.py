@@ -11,7 +11,7 @@ from bpy.types import Object
 from ...core.phrases import counted
 from ..state.objects import state_of
 from ..state.scenes import playback_of, settings_of
-from ..trials import clean_inputs, rates, selection, takes
+from ..trials import clean_inputs, rates, selection, summaries, takes
 from ..trials.trial_state import TrialState, trial_state
 from . import presets, text
 from .stepped_operator import RunningWork
@@ -114,7 +114,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         stored = state_of(obj)
         review = takes.review_of(obj)
         column = self.layout.column()
-        column.enabled = state.has_result
+        column.enabled = state.has_result or review.is_stale
         column.row().prop(stored, "layout", expand=True)
 
         row = column.row(align=True)
@@ -161,7 +161,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
             line.operator("mocap_recovery.match_scene", text=f"Set Scene to {needed:.4g}")
 
     def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
-        """Draw the trial's summary, and below it a warning if the result is out of date, or else a count of notes."""
+        """Draw the trial's summary, and below it whether it is out of date, or what is left to check or to read."""
         if state.is_open:
             summary = takes.review_of(obj).summary or "Only Fix Here has changed this take."
             changed = clean_inputs.what_changed(obj, context.scene)
@@ -173,6 +173,8 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         if changed:
             row.alert = True
             row.label(text=f"{changed} changed: Clean again", icon="ERROR")
+        elif state.is_open and (left := summaries.kinds_left_to_check(takes.review_of(obj)).total()):
+            row.label(text=f"{left} to check, under Faults", icon="QUESTION")
         elif notes := current_notes(obj):
             row.label(text=f"{counted(len(notes), 'note')} below", icon="INFO")
         else:

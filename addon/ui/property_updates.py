@@ -3,11 +3,12 @@
 from typing import Any
 
 import bpy
-from bpy.types import Context, Object
+from bpy.types import Context
 
 from ..keys import actions
 from ..state import reactions
-from ..trials import bone_renames, live_update, selection, strength_blend, takes
+from ..state.scenes import playback_of
+from ..trials import bone_renames, fault_list, live_update, selection, strength_blend, takes
 from . import playback, poses, view_framing
 
 
@@ -30,26 +31,29 @@ def _on_blend_change(changed: Any, context: Context) -> None:
 
 def _on_fault_chosen(review: Any, context: Context) -> None:
     """Loop and frame the fault whose row was clicked."""
-    _focus_on_row(review.id_data, context, review.faults, review.fault_index)
+    if fault := fault_list.row_at(review, review.fault_index):
+        _focus_on_row(context, fault, fault_list.verdict(fault))
 
 
 def _on_contact_chosen(review: Any, context: Context) -> None:
     """Loop and frame the contact whose row was clicked."""
-    _focus_on_row(review.id_data, context, review.contacts, review.contact_index)
+    if 0 <= review.contact_index < len(review.contacts):
+        _focus_on_row(context, review.contacts[review.contact_index])
 
 
 def _on_mark_chosen(state: Any, context: Context) -> None:
     """Loop and frame the mark whose row was clicked."""
-    _focus_on_row(state.id_data, context, state.marks, state.mark_index)
+    if 0 <= state.mark_index < len(state.marks):
+        _focus_on_row(context, state.marks[state.mark_index])
 
 
-def _focus_on_row(obj: Object, context: Context, rows: Any, index: int) -> None:
-    """Select the joint of the fault, contact or mark at `index`, loop its frames, and point the viewports at it."""
-    if reactions.are_paused() or not 0 <= index < len(rows) or not takes.animated_owners(obj):
+def _focus_on_row(context: Context, row: Any, verdict: str = "") -> None:
+    """Select the joint of a fault, a contact or a mark, loop its frames, and point the viewports at it."""
+    obj = row.id_data
+    if reactions.are_paused() or not takes.animated_owners(obj):
         return
     assert context.scene
     bone_renames.apply_renames(obj)
-    row = rows[index]
     selection.select_joint(obj, row.bone)
     framed = [obj]
     if not selection.rig_of(obj):
@@ -57,6 +61,7 @@ def _focus_on_row(obj: Object, context: Context, rows: Any, index: int) -> None:
         framed = list(selection.animated_objects(context)) or [obj]
     looped = next((each for each in framed if each.name == row.bone), obj)
     playback.loop_frames(context, looped, row.bone, row.start, row.end)
+    playback_of(context.scene).verdict = verdict
     view_framing.frame_objects(framed, context.scene, row.bone)
     redraw(context)
 

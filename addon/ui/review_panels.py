@@ -6,7 +6,7 @@ import bpy
 
 from ..state.objects import state_of
 from ..state.scenes import playback_of
-from ..trials import marks, selection, takes
+from ..trials import fault_list, marks, selection, takes
 from . import text
 from .panels import ArmaturePanel, SubPanel, current_notes
 
@@ -20,7 +20,7 @@ def _draw_stop_loop_button(row: Any, context: Any) -> None:
 
 
 class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
-    """Find, review and untick the take's faults."""
+    """Find, review, tick and untick the take's faults."""
 
     bl_label = "Faults"
 
@@ -38,10 +38,15 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_UP").backwards = True
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_DOWN")
         _draw_stop_loop_button(row, context)
-        layout.template_list("MOCAP_RECOVERY_UL_faults", "", review, "faults", review, "fault_index", rows=6, maxrows=6)
-        chosen = review.faults[review.fault_index] if 0 <= review.fault_index < len(review.faults) else None
-        hint = text.describe_fault(chosen) if chosen and chosen.kind else "1 is the worst. Click one to see it."
-        text.draw_paragraph(layout, context, hint, height=1)
+        rows = "rows" if review.remaining else "faults"
+        layout.template_list("MOCAP_RECOVERY_UL_faults", "", review, rows, review, "fault_index", rows=6, maxrows=6)
+        if chosen := fault_list.row_at(review, review.fault_index):
+            hint = text.describe_fault(chosen)
+        elif fault_list.doubts(review):
+            hint = f"? may be real motion. Tick it{', then Clean,' if review.is_analysis else ''} to mend it."
+        else:
+            hint = "1 is the worst. Click one to see it."
+        text.draw_paragraph(layout, context, hint, height=2)
 
 
 class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):

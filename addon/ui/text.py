@@ -5,7 +5,8 @@ from typing import Any
 import blf
 
 from ...core.job import FAULT_NAMES
-from ..state.objects import FaultItem
+from ..state.objects import ListedFault
+from ..trials import fault_list
 
 MARGIN_PIXELS = 62  # the part of the sidebar's width that a label cannot use
 ICON_PIXELS = 22  # the width that an icon takes from a label
@@ -21,11 +22,18 @@ def short_bone_name(bone: str) -> str:
     return bone.rpartition(":")[2] or "Whole body"
 
 
-def describe_fault(fault: FaultItem) -> str:
-    """A phrase such as "Spike of 35° on Chest". A size that rounds to 0 is left out."""
+def short_kind(kind: str) -> str:
+    """A fault's kind in one word, for a row of the list."""
+    return "gap" if kind == "missing" else kind
+
+
+def describe_fault(fault: ListedFault) -> str:
+    """A phrase such as "Spike of 35° on Chest", or "Doubtful: pop on Neck". A size that rounds to 0 is left out."""
     size = f" of {fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
     others = " and others" if fault.others else ""
-    return f"{FAULT_NAMES[fault.kind].capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
+    verdict = fault_list.verdict(fault)
+    start = f"{verdict}: {FAULT_NAMES[fault.kind]}" if verdict else FAULT_NAMES[fault.kind]
+    return f"{start.capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
 
 
 def draw_paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:

@@ -14,6 +14,7 @@ from scenes import (
     keys,
     load,
     new_jumps,
+    overridden,
     poses,
     reopen,
     select,
@@ -256,24 +257,6 @@ def test_each_of_two_duplicates_has_its_own_strength():
     copy = linked_duplicate(obj)
     copy.mocap_recovery.strength = 0
     assert not changed_keys(source, keys(copy)) and not changed_keys(whole, keys(obj))
-
-
-def overridden(path, how):
-    """Save the open file at `path`, link its rig into an empty one, and return a library override of that rig."""
-    bpy.ops.wm.save_as_mainfile(filepath=str(path))
-    bpy.ops.wm.read_homefile(use_empty=True)
-    with bpy.data.libraries.load(str(path), link=True) as (library, linked):
-        linked.objects = library.objects
-    bpy.context.collection.objects.link(linked.objects[0])
-    activate(linked.objects[0])
-    with pytest.raises(RuntimeError, match="library override"):
-        clean()
-    obj, context = linked.objects[0], bpy.context
-    if how == "alone":
-        return activate(obj.override_create(remap_local_usages=True))
-    return activate(
-        obj.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable="editable" in how)
-    )
 
 
 @pytest.mark.parametrize("how", ["alone", "hierarchy", "editable hierarchy"])

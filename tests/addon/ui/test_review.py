@@ -1,9 +1,25 @@
 """What the panel and the editors show, presets, and Fix Here."""
 
+import re
+
 import bpy
 import numpy as np
 import pytest
-from scenes import bone_curves, changed_keys, clean, edit, holds, keys, load, nudge, poses, pushed_down, select, views
+from scenes import (
+    bone_curves,
+    changed_keys,
+    clean,
+    edit,
+    holds,
+    keys,
+    load,
+    nudge,
+    poses,
+    pushed_down,
+    select,
+    take,
+    views,
+)
 
 from mocap_recovery.addon.keys import actions, reading
 from mocap_recovery.addon.trials import (
@@ -13,6 +29,7 @@ from mocap_recovery.addon.trials import (
 from mocap_recovery.addon.ui import animation_editors, presets
 from mocap_recovery.core.cli import presets as preset_files
 from mocap_recovery.core.settings import IN_BLENDER, Settings
+from mocap_recovery.core.skeleton.character import Character
 from support import DAMAGED
 
 ops = bpy.ops.mocap_recovery
@@ -48,7 +65,7 @@ def test_the_summary_and_the_bands_follow_the_ticks():
     clean(lock_feet=True)
     state, whole = obj.mocap_recovery, obj.mocap_recovery.summary
     state.faults["LeftHand flip"].mend = False
-    assert "1 flip" in whole and "flip" not in state.summary and state.summary.endswith("(1 unticked); no jitter found")
+    assert "1 flip" in whole and "flip" not in state.summary and "(1 unticked); " in state.summary
     bands = animation_editors.band_ranges(obj)
     assert bands["UNTICKED"].tolist() == [[61, 80]] and bands["PROTECTED"].tolist() == [[3, 9]]
     assert (
@@ -57,6 +74,26 @@ def test_the_summary_and_the_bands_follow_the_ticks():
     )
     state.faults["LeftHand flip"].mend = True
     assert state.summary == whole
+
+
+@pytest.mark.parametrize("method", ["AUTO", "LOW_RANK"])
+def test_the_summary_says_what_lock_feet_and_ground_changed_on_a_take_without_faults(method):
+    obj = load()
+    state = obj.mocap_recovery
+    for index in range(180):  # The root glides sideways.
+        nudge(bone_curves(obj, "Hips", "location")[0], index, 0.003 * index)
+    before = poses(obj, range(1, 181))[:, 0, :3, 3]
+    for settings, start in (({"lock_feet": True}, "contacts locked"), ({"ground": True, "floor_height": 1}, "Hips")):
+        clean(method=method, **settings)
+        moved = np.linalg.norm(poses(obj, range(1, 181))[:, 0, :3, 3] - before, axis=1).max()
+        told = int(re.search(r"ips moved by up to (\d+)% of the body's size", state.summary)[1])
+        assert start in state.summary and "No faults" not in state.summary
+        assert told == pytest.approx(100 * moved / Character.of(take(obj).motion).size, abs=1)
+        whole, state.strength = state.summary, 0.5
+        state.strength = 1
+        assert state.summary == whole
+    clean(method=method)
+    assert "moved" not in state.summary and "locked" not in state.summary
 
 
 def test_a_change_since_the_last_clean_is_told():
