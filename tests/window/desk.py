@@ -71,6 +71,13 @@ def click_at(x, y, button=1):
     yield from wait_for_redraw()
 
 
+def drag(pixels, button):
+    """Drag to the right from where the pointer is, in a few steps."""
+    for words in (("mousedown", button), *[("mousemove_relative", pixels // 5, 0)] * 5, ("mouseup", button)):
+        xdotool(*words)
+        yield from wait_for_redraw()
+
+
 def wait_for_redraw():
     """Wait for Blender to go round its event loop a few times, since drawing in software is slow."""
     for _ in range(4):

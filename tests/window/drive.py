@@ -16,9 +16,12 @@ from bl_ext.user_default.mocap_recovery.addon.trials.trial_state import trial_st
 from bl_ext.user_default.mocap_recovery.addon.ui import animation_editors, drawing, presets
 from bl_ext.user_default.mocap_recovery.addon.ui.stepped_operator import RunningWork
 from bpy_extras.view3d_utils import location_3d_to_region_2d
+from mathutils import Matrix
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
+
+SAMPLES = Path(__file__).parents[2] / "sample_data"
 
 # Where the controls are, in pixels below the top of the sidebar. They stay there whatever the panel says, as long as
 # only one sub-panel is open. First the main panel's rows:
@@ -56,6 +59,8 @@ CONTACT_BUTTONS = 693
 GROUND = 532
 
 ROW = 21  # pixels from one row of a list to the next
+QUARTER_ORBIT = 225  # pixels of dragging that turn the view by 90°
+PICTURE_COLUMNS = slice(60, 1000)  # of an editor, without its toolbar and sidebar
 
 # Where the controls are across the sidebar, as shares of its width.
 HEADER_TICK = 0.155  # the tick box in a sub-panel's header
@@ -85,13 +90,16 @@ def is_playing():
     return bpy.context.window_manager.windows[0].screen.is_animation_playing
 
 
-def count_pixels(picture, colour, kind="VIEW_3D"):
-    """How many of an editor's pixels in a screenshot have the hue of `colour`, leaving out the toolbar and sidebar."""
-    part = desk.crop_to_region(picture, desk.region("WINDOW", kind))[:, 60:1000]
+def pixels_of(picture, colour, kind="VIEW_3D"):
+    """True for each of an editor's `PICTURE_COLUMNS` pixels in a screenshot that has the hue of `colour`."""
+    part = desk.crop_to_region(picture, desk.region("WINDOW", kind))[:, PICTURE_COLUMNS]
     brightest = part.max(axis=-1, keepdims=True)
-    return int(
-        ((brightest[..., 0] > 90) & (np.abs(part - brightest * np.array(colour) / max(colour)) < 9).all(-1)).sum()
-    )
+    return (brightest[..., 0] > 90) & (np.abs(part - brightest * np.array(colour) / max(colour)) < 9).all(-1)
+
+
+def count_pixels(picture, colour, kind="VIEW_3D"):
+    """How many of an editor's pixels in a screenshot have the hue of `colour`."""
+    return int(pixels_of(picture, colour, kind).sum())
 
 
 def on_screen(bone):
@@ -138,6 +146,19 @@ def plant_spikes():
     return found[0]
 
 
+def reset_heading(obj, frame, degrees):
+    """Turn the rest of the take about the vertical through where the root is on a frame, as a suit's reset does."""
+    root, poses = obj.pose.bones[0], {}
+    for each in range(frame, round(actions.active_action(obj).frame_range[1]) + 1):
+        scene().frame_set(each)
+        poses[each] = root.matrix.copy()
+    pivot = Matrix.Translation(poses[frame].translation)
+    for each, pose in poses.items():
+        root.matrix = pivot @ Matrix.Rotation(np.radians(degrees), 4, "Z") @ pivot.inverted() @ pose
+        for path in ("location", "rotation_euler"):
+            root.keyframe_insert(path, frame=each)
+
+
 def check_setting_up():
     """Set the capture rate, cancel a Clean with Esc, and save and choose presets."""
     settings = scene().mocap_recovery
@@ -145,6 +166,11 @@ def check_setting_up():
         yield from desk.click_sidebar(RATE)
         yield from desk.press_keys("ctrl+a", "3", "0", "Return", "Return")
         assert rates.capture_rate(rig(), scene()) == rates.CaptureRate(30, "this take")
+        yield from desk.move_pointer(500, 500)
+        desk.screenshot("01 the offer of a scene rate")
+        assert scene().render.fps == 24
+        yield from desk.click_sidebar(RATE, RIGHT)
+        assert (scene().render.fps, scene().frame_end) == (30, round(takes.source_of(rig()).frame_range[1]))
     settings.method = "POSELET"  # slow enough to be caught at work
     assert presets.matching_preset(settings) == "Custom"
     yield from desk.move_pointer(*desk.in_sidebar(CLEAN))
@@ -161,6 +187,22 @@ def check_setting_up():
     assert "POSELET" in Path(bpy.utils.preset_find("Mine", "mocap_recovery")).read_text()
 
 
+def check_turning_the_view(bone, frame):
+    """Orbit with the middle button during Side by Side, and see Before stay in view to the left of the rig."""
+    view = desk.area().spaces.active.region_3d
+    start = view.view_rotation.copy()
+    for quarter in range(1, 4):
+        yield from desk.move_pointer(300, 500)
+        yield from desk.drag(QUARTER_ORBIT, button=2)
+        picture = yield from screenshot_at(frame, f"02 turned by {quarter} quarters")
+        columns = pixels_of(picture, drawing.BEFORE_COLOUR).sum(axis=0)
+        ghost = PICTURE_COLUMNS.start + np.median(np.repeat(np.arange(len(columns)), columns))
+        assert view.view_rotation.rotation_difference(start).angle > 1 and is_in_view(bone)
+        assert columns.sum() > 1000 and ghost < on_screen(rig().pose.bones[0].name).x - 150
+    view.view_rotation = start
+    yield from desk.wait_for_redraw()
+
+
 def check_compare(bone, frame):
     """Clean, and go through Compare: both layouts, Before and After, trails and following."""
     source, objects, own = actions.active_action(rig()), len(bpy.data.objects), (7, 9)
@@ -172,6 +214,7 @@ def check_compare(bone, frame):
     assert abs(scene().frame_preview_end - source.frame_range[1]) < 1 and len(bpy.data.objects) == objects
     after = yield from screenshot_at(frame, "02 side by side")
     assert count_pixels(after, drawing.BEFORE_COLOUR) > 1000, "the source is not drawn"
+    yield from check_turning_the_view(bone, frame)
     place = on_screen(bone).x
     yield from desk.click_sidebar(VERSION, LEFT)
     assert (
@@ -366,7 +409,7 @@ def check_live_update():
         )
 
     bpy.data.batch_remove(list(bpy.data.actions))
-    yield from desk.open_clip(Path(__file__).parents[2] / "sample_data" / "walk_damaged.bvh")
+    yield from desk.open_clip(SAMPLES / "walk_damaged.bvh")
     scene().mocap_recovery.method = "SPATIOTEMPORAL"
     yield from click_and_wait(CLEAN)
     yield from desk.click_sidebar(METHOD)
@@ -405,6 +448,32 @@ def check_reduce_keys():
     desk.screenshot("13 reduced")
     yield from click_and_wait(KEEP, RIGHT)
     assert actions.active_action(rig()).name == cleaned and keys() == given
+
+
+def check_a_doubt():
+    """Clean a take whose heading is reset halfway, look at the doubtful row, and tick and untick it."""
+    bpy.data.batch_remove(list(bpy.data.actions))
+    yield from desk.open_clip(SAMPLES / "walk.bvh")
+    rates.set_scene_rate(scene(), 30)
+    reset_heading(rig(), 90, 80)
+    source = actions.active_action(rig())
+    yield from click_and_wait(CLEAN)
+    yield from desk.click_sidebar(FAULTS)
+    yield from desk.click_sidebar(FIRST_FAULT)
+    (doubt,) = state().remaining
+    picture = yield from screenshot_at(doubt.start + 2, "17 a doubt")
+    assert not doubt.mend and not state().result and "left to check" in state().summary
+    assert count_pixels(picture, drawing.REMAINING_COLOUR) > 100
+    assert count_pixels(picture, drawing.REMAINING_COLOUR, "DOPESHEET_EDITOR") > 100
+    turned = rig().pose.bones[doubt.bone].matrix.to_quaternion()
+    yield from desk.click_sidebar(FIRST_FAULT, TICK)
+    yield from screenshot_at(doubt.start + 2, "18 a doubt ticked")
+    assert doubt.mend and actions.active_action(rig()) == state().result
+    assert turned.rotation_difference(rig().pose.bones[doubt.bone].matrix.to_quaternion()).angle > 1
+    yield from desk.click_sidebar(FIRST_FAULT, TICK)
+    yield from click_and_wait(KEEP, LEFT)
+    assert bpy.data.actions[:] == [source] and actions.active_action(rig()) == source
+    yield from desk.click_sidebar(FAULTS)
 
 
 def check_camera():
@@ -466,6 +535,7 @@ def script():
     yield from check_overridden_strip()
     yield from check_live_update()
     yield from check_reduce_keys()
+    yield from check_a_doubt()
     yield from check_camera()
     yield from check_face()
 
