@@ -78,7 +78,8 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
         )
         repair = yield from progress.run("mend", work)
         # A fault that runs on past the window, as a lasting turn does, would only be moved to its edge.
-        if window.all() or not repair.applied[[0, -1]].any():
+        is_cut_end = ~window[[0, -1]]
+        if not repair.applied[[0, -1]][is_cut_end].any():
             break
 
     motion, rebuilt = _merge_into_take(take.motion, repair, window)

@@ -16,7 +16,6 @@ from bl_ext.user_default.mocap_recovery.addon.trials.trial_state import trial_st
 from bl_ext.user_default.mocap_recovery.addon.ui import animation_editors, drawing, presets
 from bl_ext.user_default.mocap_recovery.addon.ui.stepped_operator import RunningWork
 from bpy_extras.view3d_utils import location_3d_to_region_2d
-from mathutils import Matrix
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
@@ -144,19 +143,6 @@ def plant_spikes():
         key.co_ui.y += 0.6 if bone.rotation_mode == "QUATERNION" else 1.2
         found.append((bone.name, key.co.x))
     return found[0]
-
-
-def reset_heading(obj, frame, degrees):
-    """Turn the rest of the take about the vertical through where the root is on a frame, as a suit's reset does."""
-    root, poses = obj.pose.bones[0], {}
-    for each in range(frame, round(actions.active_action(obj).frame_range[1]) + 1):
-        scene().frame_set(each)
-        poses[each] = root.matrix.copy()
-    pivot = Matrix.Translation(poses[frame].translation)
-    for each, pose in poses.items():
-        root.matrix = pivot @ Matrix.Rotation(np.radians(degrees), 4, "Z") @ pivot.inverted() @ pose
-        for path in ("location", "rotation_euler"):
-            root.keyframe_insert(path, frame=each)
 
 
 def check_setting_up():
@@ -451,25 +437,27 @@ def check_reduce_keys():
 
 
 def check_a_doubt():
-    """Clean a take whose heading is reset halfway, look at the doubtful row, and tick and untick it."""
+    """Clean a take in which a thigh creeps and snaps back, look at the doubtful row, and tick and untick it."""
     bpy.data.batch_remove(list(bpy.data.actions))
     yield from desk.open_clip(SAMPLES / "walk.bvh")
     rates.set_scene_rate(scene(), 30)
-    reset_heading(rig(), 90, 80)
+    curve = actions.fcurves_by_id(*takes.source_and_slot(rig()))['pose.bones["RightUpLeg"].rotation_euler', 2]
+    for key, creep in zip(curve.keyframe_points[30:120], np.linspace(0, 0.6, 90)):
+        key.co_ui.y += creep
     source = actions.active_action(rig())
     yield from click_and_wait(CLEAN)
     yield from desk.click_sidebar(FAULTS)
     yield from desk.click_sidebar(FIRST_FAULT)
     (doubt,) = state().remaining
-    picture = yield from screenshot_at(doubt.start + 2, "17 a doubt")
+    picture = yield from screenshot_at(doubt.end, "17 a doubt")
     assert not doubt.mend and not state().result and "left to check" in state().summary
     assert count_pixels(picture, drawing.REMAINING_COLOUR) > 100
     assert count_pixels(picture, drawing.REMAINING_COLOUR, "DOPESHEET_EDITOR") > 100
     turned = rig().pose.bones[doubt.bone].matrix.to_quaternion()
     yield from desk.click_sidebar(FIRST_FAULT, TICK)
-    yield from screenshot_at(doubt.start + 2, "18 a doubt ticked")
+    yield from screenshot_at(doubt.end, "18 a doubt ticked")
     assert doubt.mend and actions.active_action(rig()) == state().result
-    assert turned.rotation_difference(rig().pose.bones[doubt.bone].matrix.to_quaternion()).angle > 1
+    assert turned.rotation_difference(rig().pose.bones[doubt.bone].matrix.to_quaternion()).angle > 0.5
     yield from desk.click_sidebar(FIRST_FAULT, TICK)
     yield from click_and_wait(KEEP, LEFT)
     assert bpy.data.actions[:] == [source] and actions.active_action(rig()) == source

@@ -11,20 +11,25 @@ from scenes import (
     bone_curves,
     changed_keys,
     clean,
+    curves,
     edit,
     holds,
     keys,
     load,
     new_jumps,
     new_object,
+    nudge,
     overridden,
+    poses,
     reopen,
     select,
+    set_keys,
     take,
     values_of,
 )
 
 from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.addon.trials import fault_list, marker_empties, solving, takes
 from mocap_recovery.addon.ui import animation_editors, text
 from mocap_recovery.core.clips import mixing
@@ -115,6 +120,46 @@ def test_a_tick_gives_the_proposed_keys_and_unticking_gives_back_the_results(dou
     assert not new_jumps(source, keys(obj), np.pi + 0.3)
     state.remaining[0].mend = False
     assert not changed_keys(mended, keys(obj))
+
+
+def creeping_thigh(obj):
+    """Make a thigh drift by 35° over three seconds and then snap back, as an inertial sensor does."""
+    curve = bone_curves(obj, "RightUpLeg")[2]
+    for index, creep in enumerate(np.linspace(0, 0.6, 90), 30):
+        nudge(curve, index, creep)
+
+
+def cut_out(obj):
+    """Take half a second out of the take after frame 80, and close the gap."""
+    for curve in curves(obj):
+        values = np.delete(read_keys(curve)[:, 1], np.s_[80:95])
+        set_keys(curve, np.column_stack([np.arange(len(values)) + 1, values]))
+
+
+@pytest.mark.parametrize(("damage", "frame"), [(creeping_thigh, 120), (cut_out, 80)])
+@pytest.mark.parametrize("how", ["tick", "Fix Here", "Fix Here without a Clean"])
+def test_a_doubt_that_core_finds_is_left_until_the_user_mends_it(damage, frame, how):
+    obj = load()
+    damage(obj)
+    source, state = keys(obj), obj.mocap_recovery
+
+    def jolt():
+        return np.linalg.norm(np.diff(poses(obj, range(frame - 3, frame + 5))[..., :3, 3], 2, axis=0), axis=-1).max()
+
+    before = jolt()
+    if how != "Fix Here without a Clean":
+        clean()
+        assert not changed_keys(source, keys(obj)) and state.summary.endswith("left to check")
+    if how == "tick":
+        fault_list.doubts(state)[0].mend = True
+    else:
+        select(obj, *obj.pose.bones.keys())
+        bpy.context.scene.frame_set(frame)
+        ops.fix_here()
+    assert jolt() < before / 4 and "left to check" not in state.summary
+    assert len({frame for _, frame in changed_keys(source, keys(obj))}) > 20
+    ops.revert()
+    assert not changed_keys(source, keys(obj))
 
 
 def test_strength_blends_a_ticked_doubt(doubting):
@@ -332,6 +377,19 @@ def test_fix_here_ticks_a_listed_doubt_but_a_lasting_turn_only_where_it_begins(d
         ops.fix_here()
         assert obj.mocap_recovery.remaining[0].mend == is_ticked
         assert (changed_places(source, keys(obj)) >= places("Hips", 91, 180)) == is_ticked
+
+
+def test_fix_here_mends_a_root_jump_to_the_end_of_a_take_that_is_longer_than_its_window():
+    obj = load()
+    ops.set_rate(fps=10)  # At this rate the window ends 50 frames away.
+    truth = poses(obj, range(1, 181))[:, 0, :3, 3]
+    for index in range(60, 180):
+        nudge(bone_curves(obj, "Hips", "location")[0], index, 3)
+    select(obj, "Hips")
+    bpy.context.scene.frame_set(61)
+    ops.fix_here()
+    error = poses(obj, range(1, 181))[:, 0, :3, 3] - truth
+    assert np.abs(np.diff(error, axis=0)).max() < 0.05
 
 
 def test_a_doubt_on_one_marker_gives_only_that_empty_a_result(doubting):
