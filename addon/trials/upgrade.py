@@ -37,6 +37,12 @@ def upgrade_on_load(obj: Object) -> None:
     if not (state.source and state.result) or patch.load(state.result, state.slot):
         return
     assert bpy.context.scene
+    if state.version > 1:
+        # Its patch is gone because a duplicate of the object has kept this result, which must now stay as it is.
+        copy = state.result.copy()
+        copy.use_fake_user = False
+        actions.replace_action(obj, {state.result}, copy, state.slot)
+        state.result = copy
     bone_renames.apply_renames(obj)
     patch.save(state.result, state.slot, reconstruct_patch(obj, state, reading.scene_rate(bpy.context.scene), state))
 

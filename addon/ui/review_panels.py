@@ -43,7 +43,9 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
         if chosen := fault_list.row_at(review, review.fault_index):
             hint = text.describe_fault(chosen)
         elif fault_list.doubts(review):
-            hint = f"? may be real motion. Tick it{', then Clean,' if review.is_analysis else ''} to mend it."
+            hint = (
+                f"A row with ? may be real motion. Tick it{', then Clean,' if review.is_analysis else ''} to mend it."
+            )
         else:
             hint = "1 is the worst. Click one to see it."
         text.draw_paragraph(layout, context, hint, height=2)

@@ -49,7 +49,9 @@ def accept_repairs(survey: AnyClipSurvey, judge_smoothing: bool = True) -> Steps
 def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     """The survey less the shifts that fail. They may lean on each other, so the rest are judged again without them."""
     # No second step confirms a shift that runs to an end, so it must stand out from the noise as that was captured.
-    open_ended = [shift for shift in survey.shifts if len(shift.frames_at_steps(len(survey.curves))) <= 2 and not shift.steps]
+    open_ended = [
+        shift for shift in survey.shifts if len(shift.frames_at_steps(len(survey.curves))) <= 2 and not shift.steps
+    ]
     as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
     at_steps = yield from _roughness_at_steps(as_captured, open_ended)
     survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_SHIFT_LEFT * at.before + 1])

@@ -278,6 +278,17 @@ def test_stored_contacts_ticks_and_settings_still_steer_a_clean(stored):
     assert np.median(poses(obj, range(30, 91, 3))[..., 2, 3].min(axis=1)) == pytest.approx(0.25, abs=0.05)
 
 
+def test_a_result_that_a_duplicate_kept_in_that_release_stays(stored):
+    kept = stored("Locked").mocap_recovery.result
+    kept.mocap_recovery.clear()  # as its Keep left the action, with the other object still on trial
+    kept.use_fake_user = True
+    bpy.ops.wm.save_mainfile()
+    bpy.ops.wm.revert_mainfile()
+    obj = stored("Locked")
+    obj.mocap_recovery.strength = 0
+    assert playing(obj) == THEN["actions"]["Locked"] and in_file("Locked cleaned")
+
+
 def test_stored_marks_follow_a_bone_that_is_renamed(stored):
     obj = stored("Locked")
     obj.data.bones["RightHand"].name = "Paw"

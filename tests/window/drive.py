@@ -8,6 +8,7 @@ import numpy as np
 from bl_ext.user_default.mocap_recovery.addon.keys import actions
 from bl_ext.user_default.mocap_recovery.addon.trials import (
     clean_inputs,
+    fault_list,
     marks,
     rates,
     takes,
@@ -232,16 +233,18 @@ def check_fault_list():
     yield from desk.click_sidebar(ORDER, 0.32)
     yield from desk.click_sidebar(FIRST_FAULT)
     yield from desk.wait_until(is_playing)
-    assert state().faults[state().fault_index].start == min(fault.start for fault in state().faults)
+    faults = fault_list.all_rows(state())
+    assert faults[state().fault_index].start == min(fault.start for fault in faults)
     yield from desk.click_sidebar(ORDER, 0.1)
-    yield from desk.click_sidebar(FIRST_FAULT + ROW)
+    second_mended = FIRST_FAULT + ROW * (len(state().remaining) + 1)
+    yield from desk.click_sidebar(second_mended)
     fault = state().faults[1]
     assert state().fault_index == 1 and scene().frame_preview_start <= fault.start <= scene().frame_preview_end
     picture = yield from screenshot_at(fault.start, "06 a fault")
     assert not fault.bone or (
         is_in_view(fault.bone) and count_pixels(picture, drawing.FOCUS_COLOUR) > 100 and rig().mode == "OBJECT"
     )
-    yield from desk.click_sidebar(FIRST_FAULT + ROW, TICK)
+    yield from desk.click_sidebar(second_mended, TICK)
     assert not fault.mend and "1 unticked" in state().summary, state().summary
     yield from desk.click_sidebar(ORDER, LAST)
     assert not scene().use_preview_range
@@ -378,7 +381,7 @@ def check_overridden_strip():
     bpy.ops.wm.open_mainfile(filepath=str(desk.FOLDER / "shot.blend"), load_ui=False)
     yield 2
     yield from desk.click_sidebar(FIRST_FAULT)
-    in_the_scene = state().faults[0].start - start + 100
+    in_the_scene = fault_list.row_at(state(), state().fault_index).start - start + 100
     assert scene().frame_preview_start <= in_the_scene <= scene().frame_preview_end
     yield from screenshot_at(in_the_scene, "13 an overridden strip")
     yield from click_and_wait(KEEP, LEFT)

@@ -381,12 +381,11 @@ def test_fix_here_ticks_a_listed_doubt_but_a_lasting_turn_only_where_it_begins(d
 
 def test_fix_here_mends_a_root_jump_to_the_end_of_a_take_that_is_longer_than_its_window():
     obj = load()
-    ops.set_rate(fps=10)  # At this rate the window ends 50 frames away.
     truth = poses(obj, range(1, 181))[:, 0, :3, 3]
-    for index in range(60, 180):
+    for index in range(24, 180):
         nudge(bone_curves(obj, "Hips", "location")[0], index, 3)
     select(obj, "Hips")
-    bpy.context.scene.frame_set(61)
+    bpy.context.scene.frame_set(25)  # The window ends on frame 175.
     ops.fix_here()
     error = poses(obj, range(1, 181))[:, 0, :3, 3] - truth
     assert np.abs(np.diff(error, axis=0)).max() < 0.05

@@ -7,7 +7,8 @@ import pytest
 
 from mocap_recovery.core import recover_motion
 from mocap_recovery.core.clips import kinematics, mixing
-#from mocap_recovery.core.detect import validate
+
+# from mocap_recovery.core.detect import validate
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.skeleton import proportions
