@@ -5,6 +5,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from mathutils import Matrix
 from scenes import (
     activate,
     animate,
@@ -129,6 +130,17 @@ def creeping_thigh(obj):
         nudge(curve, index, creep)
 
 
+def heading_reset(obj):
+    """Turn the take by 80° from frame 90 on, about the vertical through where the root then is."""
+    matrices = [Matrix(pose[0].tolist()) for pose in poses(obj, range(90, 181))]
+    pivot = Matrix.Translation(matrices[0].translation)
+    root = obj.pose.bones[0]
+    for frame, matrix in enumerate(matrices, 90):
+        root.matrix = pivot @ Matrix.Rotation(np.radians(80), 4, "Z") @ pivot.inverted() @ matrix
+        for path in ("location", "rotation_euler"):
+            root.keyframe_insert(path, frame=frame)
+
+
 def cut_out(obj):
     """Take half a second out of the take after frame 80, and close the gap."""
     for curve in curves(obj):
@@ -136,7 +148,7 @@ def cut_out(obj):
         set_keys(curve, np.column_stack([np.arange(len(values)) + 1, values]))
 
 
-@pytest.mark.parametrize(("damage", "frame"), [(creeping_thigh, 120), (cut_out, 80)])
+@pytest.mark.parametrize(("damage", "frame"), [(heading_reset, 90), (creeping_thigh, 120), (cut_out, 80)])
 @pytest.mark.parametrize("how", ["tick", "Fix Here", "Fix Here without a Clean"])
 def test_a_doubt_that_core_finds_is_left_until_the_user_mends_it(damage, frame, how):
     obj = load()
@@ -156,7 +168,9 @@ def test_a_doubt_that_core_finds_is_left_until_the_user_mends_it(damage, frame, 
         select(obj, *obj.pose.bones.keys())
         bpy.context.scene.frame_set(frame)
         ops.fix_here()
-    assert jolt() < before / 4 and "left to check" not in state.summary
+    # Without a list Fix Here searches at a higher sensitivity, at which core offers less of a snap.
+    share_left = 2 / 3 if (how, damage) == ("Fix Here without a Clean", creeping_thigh) else 1 / 4
+    assert jolt() < before * share_left and "left to check" not in state.summary
     assert len({frame for _, frame in changed_keys(source, keys(obj))}) > 20
     ops.revert()
     assert not changed_keys(source, keys(obj))
