@@ -13,7 +13,7 @@ from ...core.maths.arrays import Array
 from ..keys import meshes, rig
 from ..state.objects import objects_with_state, state_of
 from ..state.scenes import playback_of
-from ..trials import selection, takes
+from ..trials import fault_list, selection, takes
 from ..trials.trial_state import trial_state
 from . import drawing, ghost, playback, poses, text, versions
 from .versions import VersionPair
@@ -44,7 +44,7 @@ def _visible_pairs(context: Any) -> list[VersionPair]:
     for obj in objects_with_state(context.scene.objects):
         is_shown = playback.is_compared_or_looped(obj, context.scene) and _is_drawable(context, obj)
         if is_shown and trial_state(obj).has_result:
-            pair = versions.version_pair(obj)
+            pair = versions.version_pair(obj, context.region_data)
             pairs[pair.body] = pair  # A rig and its face are one body.
     return list(pairs.values())
 
@@ -59,12 +59,13 @@ def draw_ghosts_and_trails() -> None:
         gpu.state.blend_set("NONE")
     for obj in objects_with_state(context.scene.objects):
         if state_of(obj).trails and _is_drawable(context, obj) and trial_state(obj, owner=obj).has_result:
-            _draw_trails(context.region, obj, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist())
+            _draw_trails(context, obj, (frame + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1)).tolist())
 
 
-def _draw_trails(region: Any, obj: Object, frames: list[float]) -> None:
+def _draw_trails(context: Any, obj: Object, frames: list[float]) -> None:
     """Draw the object's trails over these scene frames in both versions, each in its own colour."""
-    pair = versions.version_pair(obj)
+    region = context.region
+    pair = versions.version_pair(obj, context.region_data)
     for path in trail_paths(obj, versions.ghost_action(obj, obj), frames):
         drawing.draw_polyline(region, path + pair.offset, pair.ghost.colour, LINE_PIXELS)
     for path in trail_paths(obj, takes.playing_action(obj), frames):
@@ -111,7 +112,7 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
 
     Selecting the bone is not enough, since Object Mode does not show which bones are selected.
     """
-    pair = versions.version_pair(obj)
+    pair = versions.version_pair(obj, context.region_data)
     frame = context.scene.frame_current_final
     centre = poses.joint_centre(obj, None, frame, joint)
     if centre is None:
@@ -124,16 +125,21 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
 
 
 def _draw_ring(context: Any, centre: Array, joint: str) -> None:
-    """Draw a ring around a world position (3,), with the joint's name above it."""
+    """Draw a ring around a world position (3,), with the joint's name and the verdict on its fault above it."""
     on_screen = location_3d_to_region_2d(context.region, context.region_data, centre.tolist())
     if not on_screen:
         return
     scale = context.preferences.system.ui_scale
     angles = np.linspace(0, 2 * np.pi, RING_SEGMENTS + 1)
     ring = on_screen[:] + RING_RADIUS_PIXELS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
-    drawing.draw_polyline(context.region, ring, drawing.FOCUS_COLOUR, LINE_PIXELS * scale)
+    verdict = playback_of(context.scene).verdict
+    colour = (
+        drawing.REMAINING_COLOUR if verdict in (fault_list.DOUBTFUL, fault_list.STILL_WRONG) else drawing.FOCUS_COLOUR
+    )
+    name = text.short_bone_name(joint)
+    drawing.draw_polyline(context.region, ring, colour, LINE_PIXELS * scale)
     rise = RING_RADIUS_PIXELS + RING_LABEL_GAP_PIXELS
-    _draw_label(context, centre, text.short_bone_name(joint), drawing.FOCUS_COLOUR, rise)
+    _draw_label(context, centre, f"{name}: {verdict}" if verdict else name, colour, rise)
 
 
 def _draw_label(context: Any, position: Array, label: str, colour: drawing.Colour, rise: float) -> None:

@@ -11,11 +11,12 @@ from bpy.types import Object
 from ...core.phrases import counted
 from ..state.objects import state_of
 from ..state.scenes import playback_of, settings_of
-from ..trials import clean_inputs, rates, selection, takes
+from ..trials import clean_inputs, rates, selection, summaries, takes
 from ..trials.trial_state import TrialState, trial_state
 from . import presets, text
 from .stepped_operator import RunningWork
 
+RATE_BUTTON_SHARE = 0.4  # of the sidebar's width, when the offer to set the scene's rate is beside it
 SUMMARY_LINES = 3  # the summary always takes up this many
 
 
@@ -113,7 +114,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         stored = state_of(obj)
         review = takes.review_of(obj)
         column = self.layout.column()
-        column.enabled = state.has_result
+        column.enabled = state.has_result or review.is_stale
         column.row().prop(stored, "layout", expand=True)
 
         row = column.row(align=True)
@@ -136,22 +137,31 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         row.operator("mocap_recovery.revert", icon="LOOP_BACK")
 
     def draw_capture_rate(self, obj: Object, scene: Any) -> None:
-        """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful."""
+        """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful.
+
+        If the take plays at another rate than was set for it, the offer to set the scene's stands beside that.
+        """
         rate = rates.capture_rate(obj, scene)
-        row = self.layout.row()
+        needed = rates.scene_rate_needed(obj, scene)
+        line = self.layout.split(factor=RATE_BUTTON_SHARE, align=True) if needed else self.layout
+        row = line.row(align=True)
         row.alert = rate.is_doubtful
         if not rate.fps:
             label = "Capture Rate"
         elif rate.is_doubtful:
             label = f"Really captured at {rate.fps:.4g} fps?"
+        elif needed:
+            label = f"{rate.fps:.4g} fps"
         elif rate.set_for:
             label = f"{rate.fps:.4g} fps, set for {rate.set_for}"
         else:
             label = f"Captured at {rate.fps:.4g} fps"
         row.operator("mocap_recovery.set_rate", text=label, icon="ERROR" if rate.is_doubtful else "TIME")
+        if needed:
+            line.operator("mocap_recovery.match_scene", text=f"Set Scene to {needed:.4g}")
 
     def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
-        """Draw the trial's summary, and below it a warning if the result is out of date, or else a count of notes."""
+        """Draw the trial's summary, and below it whether it is out of date, or what is left to check or to read."""
         if state.is_open:
             summary = takes.review_of(obj).summary or "Only Fix Here has changed this take."
             changed = clean_inputs.what_changed(obj, context.scene)
@@ -163,6 +173,8 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         if changed:
             row.alert = True
             row.label(text=f"{changed} changed: Clean again", icon="ERROR")
+        elif state.is_open and (left := summaries.kinds_left_to_check(takes.review_of(obj)).total()):
+            row.label(text=f"{left} to check, under Faults", icon="QUESTION")
         elif notes := current_notes(obj):
             row.label(text=f"{counted(len(notes), 'note')} below", icon="INFO")
         else:

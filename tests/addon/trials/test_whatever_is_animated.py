@@ -16,6 +16,7 @@ from scenes import (
     new_object,
     nudge,
     poses,
+    pushed_down,
     reopen,
     select,
     values_of,
@@ -32,15 +33,6 @@ from support import DAMAGED, WALK
 ops = bpy.ops.mocap_recovery
 TIME = np.arange(120)[:, None] / 24  # seconds
 SWAY = 0.5 * np.sin(TIME * [1.1, 1.7, 2.3])  # (frames, 3): a smooth motion
-
-
-def pushed_down(obj, start=101, **timing):
-    """Move the object's action into a new NLA strip with this timing, and return the strip."""
-    strip = obj.animation_data.nla_tracks.new().strips.new("Strip", start, actions.active_action(obj))
-    obj.animation_data.action = None
-    for name, value in timing.items():
-        setattr(strip, name, value)
-    return strip
 
 
 def strip_timings(obj):
@@ -140,6 +132,18 @@ def with_several_actions():
         curve.keyframe_points.clear()
         curve.keyframe_points.insert(1, 0)
     return obj
+
+
+def test_a_row_that_is_not_playing_follows_its_own_strength_and_ticks():
+    obj = with_several_actions()
+    ops.clean_all()
+    playing, row = actions.active_action(obj), obj.mocap_recovery.results["second"]
+    source, whole = keys(obj, row.source), keys(obj)
+    row.faults[0].mend = False
+    assert "(1 unticked)" in row.summary and changed_keys(whole, keys(obj, row.result))
+    row.strength = 0
+    assert not changed_keys(source, keys(obj, row.result))
+    assert actions.active_action(obj) == playing and not changed_keys(whole, keys(obj))
 
 
 def test_all_actions_are_cleaned_listed_and_reviewed_one_by_one(tmp_path):
