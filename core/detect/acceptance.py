@@ -200,7 +200,7 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
 
 
 def _roughness_of_runs(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
-    """On each run of `replaced` samples, its summed roughness. A dropout was too calm inside, so only its ends count."""
+    """On each run of `replaced` samples, its summed roughness. A dropout is too calm inside, so only its ends count."""
     widened = maximum_filter1d(replaced, 3, axis=0)
     counted = widened & ~minimum_filter1d(survey.unknown, 3, axis=0)
     roughness = yield from _roughness(survey, without, np.flatnonzero(counted.any(axis=1)))

@@ -27,6 +27,7 @@ STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be steppe
 SHORTEST_FREEZE_SECONDS = 0.03
 MOVES_BESIDE_FREEZE = 4  # looked at on each side
 FEWEST_MOVES_AFTER_FREEZE = 2
+EASING_RATIO = 0.5  # a slowing curve eases to rest if its last step is under this share of the one before
 MOSTLY_STILL_SHARE = 1 / 2  # of the frames
 SMALLEST_CATCH_UP = 1.0 * DEGREE
 CATCH_UP_OVER_ACCELERATION = 2  # times the changes between the next steps
@@ -132,7 +133,9 @@ def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
             if not (was_moving and moves_on) or between_pops:
                 continue
             suspects.append((start - 1 if jumps_in else start, stop, curve))
-            if _begins_with_jump(after, sensitivity) and (opens_take or not _is_joint_stop(vectors, start, stop)):
+            # A curve that eased to rest or lay at its stop really was still, whatever comes next.
+            is_real = _eases_to_rest(before) or (not opens_take and _is_joint_stop(vectors, start, stop))
+            if _begins_with_jump(after, sensitivity) and not is_real:
                 catch_up_frames.add(stop)
     frozen = np.zeros_like(still)
     for start, stop, curve in suspects:
@@ -170,6 +173,14 @@ def resets(curves: Curves, still: Array) -> Array:
         first, last = slopes_around(from_rest[:, curve], start - 1, stop - 1, curves.fps)
         reset[first + 1 : last, curve] = True
     return reset
+
+
+def _eases_to_rest(moves: Array) -> bool:
+    """Whether the moves before a hold, the latest first, show the curve slowing down."""
+    if len(moves) < 3:
+        return False
+    last, second_last, third_last = norm(moves[:3])
+    return bool(last < EASING_RATIO * second_last and second_last < third_last)
 
 
 def _begins_with_jump(moves: Array, sensitivity: float) -> bool:

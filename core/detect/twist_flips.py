@@ -113,7 +113,8 @@ def _untwisted(survey: RigSurvey, curves: Curves, curve: int, axis: Array, frame
     options += [([curve, child], look_at.with_world_rotation(alone, survey.bones[child], seen)) for child in children]
     which, calmest = min(options, key=lambda option: accelerations(kinematics.joint_positions(option[1])).sum())
     after = calmest.rotations[inside, survey.bones[which]]
-    return Shift.made("flip", curves, np.array(which), frames.start, after, is_doubtful=not is_sure)
+    steps = tuple(range(frames.start, frames.stop + 1))  # a roll may come in one step or in many
+    return Shift.made("flip", curves, np.array(which), frames.start, after, is_doubtful=not is_sure, steps=steps)
 
 
 def _keep_calm_joint(survey: RigSurvey, curves: Curves, flips: Array, curve: int, frames: slice) -> None:

@@ -19,7 +19,7 @@ from ..maths.windows import Windows
 from ..steps import Steps
 from .curves import Curves, displaced
 
-FILTER_SHARE = 0.8  # of the result; the rest is the first estimate's
+FILTER_SHARE = 0.6  # of the result; the rest is the first estimate's
 DISAGREEMENT_POWER = 4  # how steeply that share falls as the disagreement with the first correction reaches its size
 DISAGREEMENT_SECONDS = 0.05  # the deviation of the Gaussian over which the disagreement is averaged
 CORRECTION_SIZE_SECONDS = 0.25  # that of the Gaussian over which the first correction's size is averaged

@@ -90,7 +90,7 @@ def test_kinect_bones_stop_stretching(data):
         before, after = (
             np.linalg.norm(p - p[:, clip.parents], axis=2)[:, 1:].std(axis=0).mean() for p in (clip.positions, cleaned)
         )
-        assert after < before / 5
+        assert after < before / 10
 
 
 @pytest.mark.parametrize("frames", [10, 40])

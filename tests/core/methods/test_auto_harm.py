@@ -83,7 +83,7 @@ def test_crowds_of_large_spikes_are_not_taken_for_a_lasting_flip(fps):
     truth = walk(6, fps)
     for seed in range(20):
         seen = spoiled(truth, "spikes", seed, size=3, frequency=3)
-        assert millimetres(recover_motion(seen).motion, truth) < 0.2 * millimetres(seen, truth)
+        assert millimetres(recover_motion(seen).motion, truth) < 0.05 * millimetres(seen, truth)
 
 
 def test_a_lost_leg_is_rebuilt_beside_a_bone_that_shakes():

@@ -45,7 +45,7 @@ def test_takes_that_were_lost_for_long_get_no_worse(data, tracker):
 
 def test_wham_is_still_calmer_than_it_came(data):
     scores = real_trackers.score_takes(paired.load_takes(data, "wham", "test"))
-    assert scores.left[:, 2].mean() < 0.9 * scores.tracked[:, 2].mean()
+    assert scores.left[:, 2].mean() < 0.85 * scores.tracked[:, 2].mean()
     assert scores.worst <= NEVER_WORSE_LIMIT
 
 
@@ -59,8 +59,10 @@ def test_damaged_rotations_at_30_fps(data, case):
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 5, 9, 15, 30])
-def test_every_length_at_30_fps(data, frames):
-    before, after = sweeps.offset_errors(damaged_rotations.load_truths(data / "cmu" / "test")[30], frames).sum(axis=0)
+@pytest.mark.parametrize("fps", [24, 30])
+def test_every_length(data, fps, frames):
+    truths = [clips.cmu_at_rate(clip, fps) for clip in damaged_rotations.load_truths(data / "cmu" / "test")[120]]
+    before, after = sweeps.offset_errors(truths, frames).sum(axis=0)
     assert after < sweeps.OFFSET_LEFT_LIMIT * before
 
 
@@ -95,7 +97,7 @@ def test_planted_faults(data, name, most, preset):
         )
     )
     assert after.mean() < most * before.mean()
-    assert name != "six_points.npy" or after.max() < 1.3 * before.max()
+    assert after.max() < 1.3 * before.max()
 
 
 def test_both_hands_of_a_real_capture_lose_their_flips(data):
