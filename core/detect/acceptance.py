@@ -34,7 +34,7 @@ from .survey import AnyClipSurvey, ClipSurvey
 INVISIBLE_JOLT = 3e-3  # body sizes a frame squared, of one joint
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
 OPEN_ENDED_LEFT = 0.1  # of the roughness at its only step, that a repair which runs to an end of the take may leave
-SMOOTHING_LEFT = 0.8  # of the joints' accelerations, that smoothing may leave
+SMOOTHING_LEFT = 0.75  # of the joints' accelerations, that smoothing may leave
 SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size, in a calm body. A wave of 4.5 Hz has this
 ROUGHNESS_BLUR_SECONDS = 0.1
 
@@ -107,14 +107,15 @@ def _without_shifts(survey: AnyClipSurvey, declined: Sequence[Shift]) -> AnyClip
 
 
 def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
-    """The survey less the smoothing that hardly calms a curve's joints, or that leaves them rougher for a while.
+    """The survey less the smoothing that hardly calms a curve's joints or the body, or that roughens them for a while.
 
     Jitter would be most of what shakes them. If they are no calmer without it, it was quick motion.
     """
     mended, unsmoothed = survey.curves, _unsmoothed(survey)
     before, after, _ = yield from _roughness(survey, unsmoothed, np.arange(len(mended)))
     counted = survey.smoothing_share > 0
-    is_needless = (np.sqrt(after) * counted).sum(axis=0) > SMOOTHING_LEFT * (np.sqrt(before) * counted).sum(axis=0)
+    excess = ((np.sqrt(after) - SMOOTHING_LEFT * np.sqrt(before)) * counted).sum(axis=0)
+    is_needless = (excess > 0) | (excess.sum() > 0)
     if np.count_nonzero(survey.noise) < mended.count / 2:
         removed = difference(mended.values, unsmoothed.values, mended.is_rotation)
         is_needless |= _is_slow(removed, mended.frames_in(1 / REFERENCE_FPS))

@@ -14,6 +14,7 @@ BODY_JITTER_ODDS = 1.5  # from which smoothing fades in, for the body as a whole
 CURVE_JITTER_ODDS = 4.0  # the same for one curve in a body that is calm
 VISIBLE_SHAKE = 0.025  # in the unit of `Curves`: 7 mm on a person
 WHOLE_BODY_LEVER = 4  # a shake of all joints shows this many times as much as one joint's
+PLAINEST_SHAKE = 3  # times the visible one. A larger correction may as well be motion that the network never saw
 
 
 def detect_jitter(survey: AnySurvey) -> AnySurvey:
@@ -50,5 +51,5 @@ def jitter_odds(assessment: Assessment, moving: Array, fps: float, levers: Array
 
 def _with_visibility(log_odds: Array, shake: Array, lever: Array | float) -> Array:
     """The odds of jitter, lowered where the shake is too faint to see and raised where it is plain."""
-    visibility = np.maximum(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny)
+    visibility = np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST_SHAKE)
     return log_odds + odds.ODDS_PER_LOG_FACTOR * np.log(visibility)
