@@ -190,7 +190,8 @@ def fault_tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> s
     listed = counts[-1]
     if len(counts) > 1:
         listed = f"{', '.join(counts[:-1])} and {counts[-1]}"
-    named_bones = bones - {""}  # a fault of the whole body is on no bone
-    if not named_bones:
-        return f"{listed} {verb}"
-    return f"{listed} {verb} on {counted(len(named_bones), noun)}"
+    tally = f"{listed} {verb}"
+    if named_bones := bones - {""}:  # a fault of the whole body is on no bone
+        tally += f" on {counted(len(named_bones), noun)}"
+    guesses = sum(kinds[kind] for kind in GUESSED_KINDS)
+    return f"{tally}, {guesses} by a guess" if guesses and verb == "mended" else tally

@@ -69,10 +69,16 @@ def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_ENDED_LEFT * at.before + 1])
     while True:
         at_steps = yield from _roughness_at_steps(survey, survey.shifts)
-        failed = [shift for shift, at in at_steps if at.after > at.before - SHIFT_CALMING_SHARE * at.jolt + 1]
+        failed = [shift for shift, at in at_steps if at.after > _roughest_allowed(shift, at)]
         if not failed:
             return survey
         survey = _without_shifts(survey, failed)
+
+
+def _roughest_allowed(shift: Shift, at_steps: Roughness) -> Array:
+    """The roughness that a shift may leave. One that mends the impossible may add some, but not its whole jolt."""
+    allowed = at_steps.before - SHIFT_CALMING_SHARE * at_steps.jolt + 1
+    return allowed + at_steps.jolt if shift.is_impossible else allowed
 
 
 def _roughness_at_steps(survey: ClipSurvey, shifts: Sequence[Shift]) -> Steps[list[tuple[Shift, Roughness]]]:

@@ -19,6 +19,7 @@ OFFSET_DRIFT_SHARE = 0.25  # of their size: discontinuities that miss each other
 DISCONTINUITY_ERROR = 3 * DEGREE  # with which any one is measured
 USUAL_OFFSET_SIZE = 15 * DEGREE
 USUAL_OFFSET_SECONDS = 0.5  # lasting this long costs 1 at the usual size. A larger offset may last longer
+CANCELLING_GAIN = 1  # two steps seldom cancel by chance
 OPEN_END_COST = 2  # for having one discontinuity only
 LONGEST_OPEN_SECONDS = 0.5
 LONGEST_AMONG_SPIKES_SECONDS = 1.0  # among many spikes, two distant discontinuities may cancel by chance
@@ -87,7 +88,7 @@ def _closed_candidates(
             continue
         size = min(onset.size, release.size)
         drift = size * OFFSET_DRIFT_SHARE
-        gain = 2 * min(onset.evidence, release.evidence) - _duration_cost(curve, frames, size)
+        gain = CANCELLING_GAIN + 2 * min(onset.evidence, release.evidence) - _duration_cost(curve, frames, size)
         gain -= (pattern_misfits[:, first].min() / (drift + DISCONTINUITY_ERROR)) ** 2
         in_parent_frame = bool(pattern_misfits[:, first].argmin())
         whole = Offset(onset.frame, release.frame, onset, release, in_parent_frame, _kind(curve, size))

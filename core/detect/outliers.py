@@ -41,9 +41,9 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
         yield group.stop / curves.count
     # The more outliers a take plainly has, the less proof the others need.
     plain_share = (outliers & (agreed_odds > OUTLIER_ODDS)).mean()
-    doubtful = outliers & (agreed_odds < OUTLIER_ODDS * (1 - plain_share / MANY_OUTLIERS_SHARE))
-    # Where all is smoothed, an outlier must be plain to count as a fault of its own.
-    outliers &= (agreed_odds > OUTLIER_ODDS) | (reduce_over_runs(np.minimum, survey.smoothing_share, outliers) < 1)
+    doubtful = outliers & (agreed_odds < OUTLIER_ODDS * max(0, 1 - plain_share / MANY_OUTLIERS_SHARE))
+    # Where all is smoothed, a doubtful one is no fault of its own.
+    outliers &= ~doubtful | (reduce_over_runs(np.minimum, survey.smoothing_share, outliers) < 1)
     if survey.non_skeletal:
         outliers &= run_lengths(outliers) <= LONGEST_SPIKE_FRAMES
     findings = _classified(outliers, survey)

@@ -20,6 +20,7 @@ class Shift:
     before: Array  # (frames, curves, 4)
     after: Array
     is_doubtful: bool = False  # the evidence is too weak to act on, so the repair is only offered
+    is_impossible: bool = False  # no joint can do what it mends, so it need not calm the joints
     in_parent_frame: bool = False  # it turns a bone about its parent's axes, and not about its own
     steps: tuple[int, ...] = ()  # the first frame after each discontinuity that it joins, if those are not its ends
 

@@ -95,7 +95,7 @@ def _rolls(survey: RigSurvey, curve: int, axis: Array) -> Iterator[tuple[slice, 
 def _untwisted(survey: RigSurvey, curves: Curves, curve: int, axis: Array, frames: slice, is_sure: bool) -> Shift:
     """Bridge the twist of one of the `curves` across the `frames` in place, and return that shift.
 
-    A child may have made up for the twist, and then keeps its orientation in the world, if that is calmer.
+    A child may have made up for the twist, and then keeps its orientation in the world, if it then turns less.
     """
     near = slice(max(0, frames.start - 2), frames.stop + 2)
     inside = slice(frames.start - near.start, frames.stop - near.start)
@@ -108,13 +108,24 @@ def _untwisted(survey: RigSurvey, curves: Curves, curve: int, axis: Array, frame
     seen = _posed(survey, curves.values[near], near)
     alone = seen.editable()
     alone.rotations[:, bone] = rotations.multiply(seen.rotations[:, bone], rotations.from_vector(corrections))
-    children = np.flatnonzero((seen.parents[survey.bones] == bone) & curves.is_rotation & survey.dense).tolist()
-    options = [([curve], alone)]
-    options += [([curve, child], look_at.with_world_rotation(alone, survey.bones[child], seen)) for child in children]
-    which, calmest = min(options, key=lambda option: accelerations(kinematics.joint_positions(option[1])).sum())
-    after = calmest.rotations[inside, survey.bones[which]]
+    which, after = [curve], [alone.rotations[inside, bone]]
+    for child in np.flatnonzero((seen.parents[survey.bones] == bone) & curves.is_rotation & survey.dense).tolist():
+        own = seen.rotations[:, survey.bones[child]]
+        kept = look_at.with_world_rotation(alone, survey.bones[child], seen).rotations[:, survey.bones[child]]
+        if rotations.angle(kept[1:], kept[:-1]).sum() < rotations.angle(own[1:], own[:-1]).sum():
+            which.append(child)
+            after.append(kept[inside])
     steps = tuple(range(frames.start, frames.stop + 1))  # a roll may come in one step or in many
-    return Shift.made("flip", curves, np.array(which), frames.start, after, is_doubtful=not is_sure, steps=steps)
+    return Shift.made(
+        "flip",
+        curves,
+        np.array(which),
+        frames.start,
+        np.stack(after, axis=1),
+        is_doubtful=not is_sure,
+        is_impossible=is_sure,
+        steps=steps,
+    )
 
 
 def _keep_calm_joint(survey: RigSurvey, curves: Curves, flips: Array, curve: int, frames: slice) -> None:

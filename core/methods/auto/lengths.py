@@ -24,7 +24,8 @@ FIXED_MOBILITY = 1e-6
 
 GRADUAL_ROUNDS = 3
 PULL_BLUR_SECONDS = 0.1
-SLOW_BLUR_SECONDS = 0.3
+MOBILITY_BLUR_SECONDS = 0.3
+INVISIBLE_ACCELERATION = 1.0  # in the unit of `Curves`, per second squared: 0.3 m/s² on a person
 
 
 def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
@@ -107,7 +108,7 @@ def _mobility(survey: PointSurvey, has_tracker_noise: bool) -> Array:
         return np.where(survey.wrong_coordinates | survey.unknown[..., None], 1.0, MENDED_MOBILITY)
     errors = np.where(survey.unknown, 1.0, survey.assessment.correction_size)
     log_errors = np.log(errors + FIXED_MOBILITY)
-    log_errors = gaussian_filter1d(log_errors, SLOW_BLUR_SECONDS * survey.curves.fps, axis=0)
+    log_errors = gaussian_filter1d(log_errors, MOBILITY_BLUR_SECONDS * survey.curves.fps, axis=0)
     return np.exp(log_errors - log_errors.max(axis=1, keepdims=True))[..., None]
 
 
@@ -118,7 +119,6 @@ def _without_new_shake(pull: Array, loose: Array, captured: Array, fps: float) -
         return gaussian_filter1d(values, PULL_BLUR_SECONDS * fps, axis=0)
 
     allowed = blurred(np.fmax(accelerations(loose), accelerations(captured)))
-    rougher = blurred(accelerations(loose + pull)) > allowed
-    near_rougher = maximum_filter1d(rougher, 1 + 2 * round(SLOW_BLUR_SECONDS * fps), axis=0)
-    slow_part = gaussian_filter1d(pull, SLOW_BLUR_SECONDS * fps, axis=0)
-    return pull + (slow_part - pull) * blurred(near_rougher.astype(float))[..., None]
+    rougher = blurred(accelerations(loose + pull)) > allowed + INVISIBLE_ACCELERATION / fps**2
+    near_rougher = maximum_filter1d(rougher, 1 + 2 * round(PULL_BLUR_SECONDS * fps), axis=0)
+    return pull + (blurred(pull) - pull) * blurred(near_rougher.astype(float))[..., None]

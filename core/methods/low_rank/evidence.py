@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...detect.outliers import LONGEST_SPIKE_FRAMES
 from ...detect.survey import AnySurvey, Survey, noise_deviations
-from ...filters.curves import POSITION_SCALE, Curves, from_vectors
-from ...maths.arrays import Array, last_true_index, run_lengths, running_median
+from ...filters.curves import POSITION_SCALE, Curves
+from ...maths.arrays import Array, last_true_index, run_lengths
 from ...maths.rotations import DEGREE
 from ...settings import Settings
 from ...steps import Steps
@@ -17,8 +18,6 @@ METRES_PER_CURVE_UNIT = 1.9 * POSITION_SCALE
 GUESS_TRUST = 0.04  # in a gap, beside its ends
 GUESS_TRUST_SECONDS = 0.1  # from those ends, after which little trust is left
 OUTLIER_TRUST = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
-SHORTEST_BURST_SECONDS = 0.4  # a longer run of outliers in noise still shows the way
-BURST_MEDIAN_SECONDS = 0.3  # of the running median that finds that way
 NOISE_WINDOW_SECONDS = 1.5
 ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than its default
 
@@ -46,25 +45,17 @@ def weigh(survey: Survey, settings: Settings) -> Steps[Evidence]:
     trust, noise = np.empty((2, *bad.shape), np.float32)
     for group in survey.groups():
         good, outliers, share = ~bad[:, group], seen_outliers[:, group], survey.smoothing_share[:, group]
-        bursts = run_lengths(outliers & (share > 0)) > SHORTEST_BURST_SECONDS * curves.fps
-        _put_first_guess(curves.select(group), ~good, bursts)
-        trust[:, group] = np.select([good | bursts, outliers], [1, OUTLIER_TRUST], _trust_in_gaps(good, curves.fps))
+        # A longer outlier may be a burst of noise on a true move, which a straight bridge would erase.
+        lasting = run_lengths(outliers) > LONGEST_SPIKE_FRAMES
+        curves.select(group).displace(lasting, survey.assessment.correction[:, group])
+        curves.select(group).bridge(~good & ~lasting)
+        trust[:, group] = np.select([good | lasting, outliers], [1, OUTLIER_TRUST], _trust_in_gaps(good, curves.fps))
         corrections = survey.assessment.correction_size[:, group]
         noise[:, group] = _local_noise(corrections, good, curves.frames_in(NOISE_WINDOW_SECONDS)) * share
         yield min(1, group.stop / curves.count)
     # Without this, a slider would do nothing to a take in which no noise was measured.
     noise = np.maximum(noise, ASSUMED_NOISE * (_strongest_slider(settings) - 1) * survey.dense, dtype=np.float32)
     return Evidence(curves, trust, noise, noise_deviations(noise * np.sqrt(3), ~bad))
-
-
-def _put_first_guess(curves: Curves, bad: Array, bursts: Array) -> None:
-    """Replace the `bad` samples in place: `bursts` by a running median, and the others by a straight bridge."""
-    for curve in np.flatnonzero(bursts.any(axis=0)).tolist():
-        one = curves.one(curve)
-        odd_width = curves.frames_in(BURST_MEDIAN_SECONDS) | 1
-        steadied = from_vectors(running_median(one.vectors(), odd_width), one.is_rotation)
-        one.values[bursts[:, curve]] = steadied[bursts[:, curve]]
-    curves.bridge(bad & ~bursts)
 
 
 def _trust_in_gaps(good: Array, fps: float) -> Array:

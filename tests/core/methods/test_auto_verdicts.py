@@ -179,7 +179,9 @@ def test_a_props_flip_is_listed_and_not_mended(frames):
 @pytest.mark.parametrize("case", ["spikes", "pops", "jitter", "wobble", "mixed"])
 @pytest.mark.parametrize("as_joints", [False, True])
 def test_the_direction_of_time_and_a_second_clean_change_little(case, as_joints):
-    damaged = spoiled(walk(), case)
+    # The walk's planted toes are exactly still, so a pop beside them would be a freeze, which has a direction in time.
+    swaying = turned(walk(), "Hips", slice(None), np.outer(np.sin(np.arange(180) / 9), [0, 4, 1]))
+    damaged = spoiled(swaying, case)
     by_direction, second = good_data.instability(kinematics.points_of(damaged) if as_joints else damaged)
     assert by_direction < good_data.BACKWARDS_LIMIT_MM and second < 1
 
