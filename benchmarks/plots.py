@@ -12,6 +12,7 @@ TRACKER_LABELS = {
     "kinect": "Kinect, joints",
     "kinect rig": "Kinect, as a rig",
     "three_cameras": "MediaPipe, three cameras",
+    "video_three_cameras": "Real video, three cameras",
     "one_camera": "MediaPipe, one camera",
     "wham": "WHAM",
 }

@@ -15,8 +15,10 @@ from mocap_recovery.core.detect import (
     sparse_keys,
 )
 from mocap_recovery.core.filters import wiener
+from mocap_recovery.core.filters.gap_filling import long_gaps
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.maths.arrays import Array, norm
+from mocap_recovery.core.methods.auto import mending
 from mocap_recovery.core.methods.auto.pipeline import POINT_PIPELINE, RIG_PIPELINE
 from mocap_recovery.core.steps import Stage, Steps
 
@@ -26,6 +28,8 @@ from .tables import format_number, print_table
 HALF_TURN = np.array([0.0, 0, 1, 0])
 KINECT_STEP = 4  # takes
 ROLL_FRAMES = 12
+SEAM_FRAMES = 30
+SEAM_DEGREES = 3
 
 
 def _skipping(name: str) -> AbstractContextManager[object]:
@@ -46,9 +50,14 @@ def _false(*_: object) -> bool:
     return False
 
 
-def _no_refinement(*_: object) -> Steps[float]:
+def _nothing_done(*_: object) -> Steps[float]:
     yield 1.0
     return 0.0
+
+
+def _unchanged(state: object) -> Steps[object]:
+    yield 1.0
+    return state
 
 
 def run(data: Path) -> None:
@@ -82,6 +91,9 @@ def run(data: Path) -> None:
         damaged, truth = (clips.read_at_human_size(data / "faults" / f"{name}{twin}.bvh.xz") for twin in ("", ".truth"))
         return lambda: sweeps.errors_before_and_after(truth, damaged)[1]
 
+    def seams() -> float:
+        return float(np.mean([*map(_left_of_seams, truths)]))
+
     def rolled() -> float:
         return float(np.mean([*map(_left_of_a_roll, truths)]))
 
@@ -102,10 +114,11 @@ def run(data: Path) -> None:
         ("Twist flips", "a foot rolls over; its worst frame, in degrees", rolled, _skipping("twist flips")),
         ("Offsets", "pops", case("pops"), _skipping("offsets")),
         ("Offsets", "a second's offset", long_offsets, _skipping("offsets")),
-        ("Long gaps", "freezes", case("freezes"), _skipping("long gaps")),
-        ("Short gaps", "spikes", case("spikes"), _skipping("short gaps")),
-        ("Wiener filter", "jitter", case("jitter"), patch.object(wiener, "refine_correction", _no_refinement)),
-        ("Validate", "clean", case("clean"), _skipping("validate")),
+        ("Long gaps", "freezes", case("freezes"), patch.object(long_gaps, "fill_in_place", _nothing_done)),
+        ("Short gaps", "spikes", case("spikes"), patch.object(mending, "fill_short_gaps", _unchanged)),
+        ("Wiener filter", "jitter", case("jitter"), patch.object(wiener, "refine_correction", _nothing_done)),
+        ("Lone steps", "seams; the worst jolt", seams, _skipping("lone steps")),
+        ("Acceptance", "clean", case("clean"), _skipping("acceptance")),
         ("Noisy tracker", "kinect rig", kinect("kinect rig"), _skipping("noisy tracker")),
         ("Bone lengths", "kinect", kinect("kinect"), _skipping("bone lengths")),
         ("Coordinate outliers", "20% of coordinates", scattered, _skipping("coordinate outliers")),
@@ -128,6 +141,15 @@ def _left_of_a_roll(truth: Motion) -> float:
     turns[:, foot] = rotations.multiply(turns[:, foot], rotations.from_vector(roll))
     result = recover_motion(replace(truth, rotations=turns)).motion
     return float(np.degrees(rotations.angle(result.rotations[:, foot], truth.rotations[:, foot]).max()))
+
+
+def _left_of_seams(truth: Motion) -> float:
+    """The worst mean jolt, in mm a frame squared, that `auto` leaves of a pose that steps at even intervals."""
+    errors = np.random.default_rng(0).normal(0, np.radians(SEAM_DEGREES), truth.translations.shape)
+    steps = rotations.from_vector(errors[np.arange(len(truth)) // SEAM_FRAMES])
+    result = recover_motion(replace(truth, rotations=rotations.multiply(truth.rotations, steps)))
+    jolts = norm(np.diff(result.positions - kinematics.joint_positions(truth), 2, axis=0))
+    return 1000 * float(jolts.mean(axis=1).max())
 
 
 def _left_of_a_yaw_flip(truth: Motion) -> float:

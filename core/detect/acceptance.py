@@ -152,7 +152,7 @@ def _unsmoothed(survey: ClipSurvey) -> Curves:
 
 def _is_slow(removed: Array, stride: int) -> Array:
     """(curves,): True where what was `removed` (frames, curves, 3) is too large for its shake, as a bounce is."""
-    sampled = removed[::stride]
+    sampled = removed[:: min(stride, len(removed) // 3)]
     return accelerations(sampled).sum(axis=0) < SLOWEST_NOISE * norm(sampled).sum(axis=0)
 
 
@@ -178,7 +178,8 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     for shift in survey.declined:
         at_steps[np.ix_(shift.frames_at_steps(len(mended)), shift.curves)] = True
     is_false = runs_with(at_steps & survey.outliers & (survey.doubtful | lasting))
-    doubtful = runs_with(survey.doubtful)
+    # What a shift has moved is not as it was captured anyway.
+    doubtful = runs_with(survey.doubtful) & ~runs_with(survey.shifted())
 
     # Spikes are judged last and apart, or their calming would vouch for a longer repair beside them.
     for index, judged in enumerate((lasting, replaced & ~lasting)):

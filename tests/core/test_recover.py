@@ -133,7 +133,11 @@ def test_any_clip_gives_finite_unit_rotations(seed, frames, bones, fps, lost, wi
     assert np.allclose(np.linalg.norm(result.motion.rotations, axis=2), 1)
     assert np.isfinite(result.positions).all()
     cloud = recover_positions(np.where(gaps, np.nan, points(motion)[0] + 1), parents, fps=fps, method=method)
-    assert np.isfinite(cloud.positions[:, ~gaps.all(axis=0)[:, 0]]).all()
+    is_listed = np.zeros((frames, bones), bool)
+    for fault in cloud.remaining:
+        is_listed[fault.where(cloud.clip.names)] |= fault.kind == "missing"
+    assert np.array_equal(~np.isfinite(cloud.positions).all(axis=2), is_listed)
+    assert not is_listed[:, (parents >= 0) & ~gaps.all(axis=0)[:, 0]].any()
 
 
 @pytest.mark.parametrize("method", ["auto", "spatiotemporal", "poselet"])
