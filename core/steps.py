@@ -87,6 +87,11 @@ def run_part(steps: Steps[T], index: int, count: int) -> Steps[T]:
     return _run_between(steps, index / count, (index + 1) / count)
 
 
+def run_repeated(steps: Steps[T]) -> Steps[T]:
+    """Run work that is repeated an unknown number of times, and return its result. The progress bar stands still."""
+    return _run_between(steps, 0, 0)
+
+
 def _run_between(steps: Steps[T], start: float, end: float) -> Steps[T]:
     """Run the work, with its progress scaled to go from `start` to `end`."""
     try:

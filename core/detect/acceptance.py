@@ -26,7 +26,7 @@ from ..maths.arrays import (
     run_lengths,
     runs_by_column,
 )
-from ..steps import Progress, Steps, run_part
+from ..steps import Progress, Steps, run_repeated
 from .outliers import LONGEST_SPIKE_FRAMES
 from .shifts import Shift
 from .survey import AnyClipSurvey, ClipSurvey
@@ -54,8 +54,7 @@ def accept_repairs(survey: AnyClipSurvey, judge_smoothing: bool = True) -> Steps
     survey = yield from progress.run("shifts", _accept_shifts(survey))
     if judge_smoothing and survey.noise.any():
         survey = yield from progress.run("smoothing", _accept_smoothing(survey))
-    survey = yield from progress.run("replacements", _accept_replacements(survey))
-    return survey
+    return (yield from progress.run("replacements", _accept_replacements(survey)))
 
 
 def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
@@ -65,10 +64,10 @@ def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
         shift for shift in survey.shifts if len(shift.frames_at_steps(len(survey.curves))) <= 2 and not shift.steps
     ]
     as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
-    at_steps = yield from _roughness_at_steps(as_captured, open_ended)
+    at_steps = yield from run_repeated(_roughness_at_steps(as_captured, open_ended))
     survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_ENDED_LEFT * at.before + 1])
     while True:
-        at_steps = yield from _roughness_at_steps(survey, survey.shifts)
+        at_steps = yield from run_repeated(_roughness_at_steps(survey, survey.shifts))
         failed = [shift for shift, at in at_steps if at.after > _roughest_allowed(shift, at)]
         if not failed:
             return survey
@@ -181,15 +180,22 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     # What a shift has moved is not as it was captured anyway.
     doubtful = runs_with(survey.doubtful) & ~runs_with(survey.shifted())
 
+    at_an_end = np.isin(np.arange(len(mended)), (0, len(mended) - 1))[:, None]
+    is_open_ended = lasting & runs_with(at_an_end & survey.outliers)
+
     # Spikes are judged last and apart, or their calming would vouch for a longer repair beside them.
-    for index, judged in enumerate((lasting, replaced & ~lasting)):
-        declined = is_false | doubtful
-        others_kept = replace(survey, curves=with_seen(declined))
-        measuring = _roughness_of_runs(others_kept, with_seen(declined | judged), judged & ~declined)
-        before, after, _ = yield from run_part(measuring, index, 2)
-        is_false |= judged & (after > before + 1)
-        is_open_ended = runs_with(np.isin(np.arange(len(mended)), (0, len(mended) - 1))[:, None] & survey.outliers)
-        doubtful |= judged & lasting & is_open_ended & (after > OPEN_ENDED_LEFT * before + 1)
+    for same_length in (lasting, replaced & ~lasting):
+        judged = same_length & ~is_false & ~doubtful
+        while judged.any():
+            declined = is_false | doubtful
+            kept = replace(survey, curves=with_seen(declined))
+            measuring = _roughness_of_runs(kept, with_seen(declined | same_length), judged)
+            before, after, _ = yield from run_repeated(measuring)
+            is_false |= judged & (after > before + 1)
+            doubtful |= judged & is_open_ended & (after > OPEN_ENDED_LEFT * before + 1)
+            # Repairs on the same frames may have leaned on those that failed, so they are judged again.
+            failed_frames = (judged & (is_false | doubtful)).any(axis=1, keepdims=True)
+            judged = runs_with(failed_frames & judged) & ~is_false & ~doubtful
 
     declined = is_false | doubtful
     kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}

@@ -10,6 +10,7 @@ from mocap_recovery.core.clips import kinematics, mixing
 from mocap_recovery.core.detect import acceptance, rig_survey
 from mocap_recovery.core.detect.shifts import Shift
 from mocap_recovery.core.draft import Draft
+from mocap_recovery.core.ik import look_at
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.skeleton.character import Character
@@ -92,3 +93,14 @@ def test_a_lost_leg_is_rebuilt_beside_a_bone_that_shakes():
     result = recover_motion(seen, missing=LEFT_LEG)
     assert list(result.jitter) == ["RightForeArm"] and "prior rebuilt LeftUpLeg" in result.notes[-1]
     assert millimetres(result.motion, truth) < 0.7 * millimetres(without_leg(truth), truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("fps", [30, 120])
+def test_a_pelvis_that_the_spine_and_legs_make_up_for_leaves_no_joint_rougher(fps, seed):
+    rng, truth = np.random.default_rng(seed), walk(4, fps)
+    frame = rng.integers(fps, 3 * fps)
+    seen = turned(truth, "Hips", frame, unit(rng.normal(size=3)) * rng.uniform(8, 30))
+    for child in np.flatnonzero(truth.parents == 0):
+        seen.rotations[frame, child] = look_at.with_world_rotation(seen, child, truth).rotations[frame, child]
+    assert millimetres(recover_motion(seen).motion, truth) <= millimetres(seen, truth) * 1.001
