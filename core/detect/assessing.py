@@ -21,7 +21,6 @@ VALUES_PER_SAMPLE = 6  # the correction's three, followed by three log odds
 HIGHEST_DOUBT = 0.99  # of a measured sample, since 1 means missing
 CONFIDENCE_POWER = 2  # trust is scaled by the tracker's confidence to this power
 SMOOTHING_POWER = 2  # the solver's stiffness is scaled by Smoothing to this power
-BACKWARDS = slice(None, None, -1)
 BRIEF_TAKE_FRAMES = 50  # in a take this long, its brevity counts 1 in log odds against any outlier
 
 
@@ -52,8 +51,8 @@ def run_network(curves: Curves, doubt: Array, smoothing: float, which: Array | N
     """
     which = np.arange(curves.count) if which is None else which
     forwards = yield from run_part(_one_view(curves, doubt, smoothing, which), 0, 2)
-    backwards = yield from run_part(_one_view(curves.during(BACKWARDS), doubt[BACKWARDS], smoothing, which), 1, 2)
-    backwards = backwards[BACKWARDS]
+    backwards = yield from run_part(_one_view(curves.during(np.s_[::-1]), doubt[::-1], smoothing, which), 1, 2)
+    backwards = backwards[::-1]
     # A discontinuity is marked on the sample before it, which is another one when time runs the other way.
     backwards[:-1, :, -1] = backwards[1:, :, -1]
 

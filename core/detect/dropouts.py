@@ -13,15 +13,12 @@ from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import cuts, sparse_keys, tumbles
 from .easing import slopes_around
-from .odds import GLARING_SIZE
+from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE, is_brief
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
-FEWEST_REPEATS = 3
 
-BRIEF_TAKE_SECONDS = 1.5
 
-FEWEST_SNAPS = 3
 STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be stepped
 
 SHORTEST_FREEZE_SECONDS = 0.03
@@ -29,12 +26,11 @@ MOVES_BESIDE_FREEZE = 4  # looked at on each side
 FEWEST_MOVES_AFTER_FREEZE = 2
 EASING_RATIO = 0.5  # a slowing curve eases to rest if its last step is under this share of the one before
 MOSTLY_STILL_SHARE = 1 / 2  # of the frames
-SMALLEST_CATCH_UP = 1.0 * DEGREE
+SMALLEST_DROPOUT = 1.0 * DEGREE  # the motion that a freeze or a line must have skipped
 CATCH_UP_OVER_ACCELERATION = 2  # times the changes between the next steps
 
 SHORTEST_LINE_SECONDS = 0.5
 SHORTEST_LINE_FRAMES = 15  # fewer are straight by chance, and a take may be read at too low a rate
-SMALLEST_LINE = 1.0 * DEGREE  # from end to end
 CURVATURE_SECONDS = 2 / REFERENCE_FPS  # to each side, over which curvature is measured
 USUAL_CURVATURE_QUANTILE = 2 / 3
 LINE_CURVATURE = 0.03  # at most this share of the curve's usual curvature
@@ -66,9 +62,8 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
         dropouts = (dropouts | repeats) & dense & ~survey.unknown
 
     # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say there too.
-    is_brief = len(curves) < BRIEF_TAKE_SECONDS * curves.fps
     outlier_keys = np.zeros(still.shape, bool)
-    for curve in np.flatnonzero(~dense | is_brief).tolist():
+    for curve in np.flatnonzero(~dense | is_brief(curves)).tolist():
         keys = np.flatnonzero(survey.keyed[:, curve] & ~survey.unknown[:, curve])
         outlier_keys[:, curve] = sparse_keys.outlier_keys(curves.one(curve), keys, sensitivity)
 
@@ -97,7 +92,7 @@ def repeated_frames(still: Array, fps: float) -> Array:
     repeated[len(still) - held_at_end :] = False
     in_motion = ~body_is_still | repeated
     new_poses_a_second = fps * (1 - repeated.sum() / max(in_motion.sum(), 1))
-    if repeated.sum() < FEWEST_REPEATS or new_poses_a_second < SLOWEST_TRACKER_FPS:
+    if repeated.sum() < FEWEST_IN_A_PATTERN or new_poses_a_second < SLOWEST_TRACKER_FPS:
         return np.zeros_like(still)
     return repeated & ~still.all(axis=0)
 
@@ -105,7 +100,7 @@ def repeated_frames(still: Array, fps: float) -> Array:
 def is_stepped(still: Array) -> Array:
     """(curves,): True where a curve mostly snaps from one held pose to the next, as stepped keys do."""
     snaps = (~still[1:-1] & still[2:] & still[:-2]).sum(axis=0)
-    return (snaps >= FEWEST_SNAPS) & (snaps > STEPPED_SHARE * (~still).sum(axis=0))
+    return (snaps >= FEWEST_IN_A_PATTERN) & (snaps > STEPPED_SHARE * (~still).sum(axis=0))
 
 
 def freezes(curves: Curves, still: Array, sensitivity: float) -> Array:
@@ -153,7 +148,7 @@ def _is_joint_stop(vectors: Array, start: int, stop: int) -> bool:
     is_within_reach = norm(from_hold[~is_there]).min() < GLARING_SIZE
     is_held_again = (is_there[1:] & is_there[:-1]).any()
     leaving = vectors[stop] - vectors[start]
-    is_outermost = norm(leaving) < GLARING_SIZE and (from_hold @ unit(leaving)).min() > -SMALLEST_CATCH_UP
+    is_outermost = norm(leaving) < GLARING_SIZE and (from_hold @ unit(leaving)).min() > -SMALLEST_DROPOUT
     return bool(is_outermost or (is_held_again and is_within_reach))
 
 
@@ -191,7 +186,7 @@ def _begins_with_jump(moves: Array, sensitivity: float) -> bool:
     fractions = np.clip(next_two @ first / (dot(next_two, next_two) + STILL_STEP**2), 0, 1)
     unexplained = norm(first - fractions[:, None] * next_two).min()
     acceleration = norm(np.diff(moves[1:], axis=0)).mean()
-    least = max(SMALLEST_CATCH_UP, CATCH_UP_OVER_ACCELERATION * acceleration)
+    least = max(SMALLEST_DROPOUT, CATCH_UP_OVER_ACCELERATION * acceleration)
     return bool(unexplained * sensitivity > least)
 
 
@@ -214,7 +209,7 @@ def straight_lines(curves: Curves) -> Array:
             is_amid_motion = min(side.max(initial=0) for side in sides) > LIVELY_CURVATURE * usual[curve]
             last = stop + 2 * stride - 1
             length = norm(vectors[last, curve] - vectors[start, curve])
-            lines[start + 1 : last, curve] = is_amid_motion and length > SMALLEST_LINE
+            lines[start + 1 : last, curve] = is_amid_motion and length > SMALLEST_DROPOUT
     return lines
 
 

@@ -14,7 +14,7 @@ from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, median, norm, reduce_over_runs, runs, unit
 from ..maths.rotations import DEGREE
 from ..skeleton import proportions
-from ..skeleton.joint_ranges import HYPEREXTENSION_LIMIT
+from ..skeleton.joint_ranges import BUILT_THAT_WAY_SHARE, HYPEREXTENSION_LIMIT
 from ..skeleton.limbs import Human, Limb
 from ..steps import finish
 from . import sparse_keys
@@ -24,7 +24,6 @@ CLEAR_BEND = 20 * DEGREE  # enough to show the hinge's axis
 OFF_PLANE_SINE = 0.5  # a joint is no hinge unless most of its bent frames lie this near to one plane
 ON_PLANE_QUANTILE = 0.9
 BACKWARD_KNEE_COSINE = -0.75  # between a bare knee's axis and the hips', below which it is bent backwards
-BUILT_BACKWARDS_SHARE = 0.35  # of the bent frames: a joint that is backwards so often is built that way
 SUDDEN_EDGE_SHARE = 0.5  # of the jumps at a stretch's ends, that the repair of a sudden one may leave
 LARGEST_STEP_GROWTH = 1.2  # by which a repair may lengthen the stretch's largest step
 
@@ -42,7 +41,7 @@ def repairs(clip: Clip, human: Human, limb: Limb, only_sudden: bool) -> Iterator
     if not sparse_keys.is_captured(clip, limb.middle):
         return
     bends, mirror_images = _rig_hinge(clip, limb) if isinstance(clip, Motion) else _bare_hinge(clip, human, limb)
-    if (bends < -CLEAR_BEND).sum() > BUILT_BACKWARDS_SHARE * (np.abs(bends) > CLEAR_BEND).sum():
+    if (bends < -CLEAR_BEND).sum() > BUILT_THAT_WAY_SHARE * (np.abs(bends) > CLEAR_BEND).sum():
         return
     limit = SUDDEN_HYPEREXTENSION if only_sudden else HYPEREXTENSION_LIMIT
     edge_share = SUDDEN_EDGE_SHARE if only_sudden else 1

@@ -16,10 +16,10 @@ from ..maths.arrays import Array, smoothstep
 from ..steps import Steps
 from . import cuts
 from .discontinuities import Discontinuity, expected_moves, find_discontinuities
+from .odds import FEWEST_IN_A_PATTERN
 from .shifts import Shift
 from .survey import AnySurvey, Survey
 
-FEWEST_SEAMS = 3
 BLEND_SECONDS = 0.5  # to each side of a cut
 LONGEST_DRIFT_SECONDS = 5.0  # before a snap
 
@@ -82,13 +82,13 @@ def _seams(frames: Array, count: int) -> Array:
 
     The series includes the seams that quick motion hides.
     """
-    if len(frames) < FEWEST_SEAMS:
+    if len(frames) < FEWEST_IN_A_PATTERN:
         return frames[:0]
     period = np.bincount(np.diff(frames)).argmax()
     phase = np.bincount(frames % period).argmax()
     series = np.arange(phase or period, count, period)
     shown = np.isin(series, frames).sum()
-    return series if shown >= max(FEWEST_SEAMS, len(series) / 2) else frames[:0]
+    return series if shown >= max(FEWEST_IN_A_PATTERN, len(series) / 2) else frames[:0]
 
 
 def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Discontinuity]) -> Iterator[Shift]:

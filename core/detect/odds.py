@@ -13,6 +13,8 @@ CERTAIN_ODDS = 100  # more than any evidence can outweigh
 ODDS_PER_LOG_FACTOR = 2  # a factor, such as Sensitivity, adds this times its logarithm
 GLARING_SIZE = 20 * DEGREE  # a larger fault needs less proof
 LOOP_ODDS = 1.5
+BRIEF_TAKE_SECONDS = 1.5
+FEWEST_IN_A_PATTERN = 3  # repeats, snaps or seams; fewer may be chance
 
 
 def shifted_by_setting(log_odds: Any, setting: float) -> Array:
@@ -30,3 +32,8 @@ def raised_for_size(log_odds: Any, size: Any) -> Array:
 def loop_penalty(curves: Curves) -> float:
     """The log odds against any fault or jitter, since a take that loops has been through an animator's hands."""
     return LOOP_ODDS if loops.is_loop(curves.closed()) else 0.0
+
+
+def is_brief(curves: Curves) -> bool:
+    """Whether the take is too short to show what is usual in it."""
+    return len(curves) < BRIEF_TAKE_SECONDS * curves.fps

@@ -21,7 +21,6 @@ SMALLEST_OUTLIER = 5 * DEGREE
 OUTLIER_OVER_NOISE = 4  # standard deviations
 SMALLEST_JOLT = 0.3  # of an outlier's size: the acceleration that it must show
 LONGEST_SPIKE_FRAMES = 2  # a longer outlier is called a pop or a flip
-LONGEST_CYCLE_SECONDS = 1.5  # a loop this brief is an animator's cycle, whose flicks look just like outliers
 
 
 def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
@@ -71,7 +70,8 @@ def find_outliers(
     agreed_odds: Array = log_odds + assessment.agreed_outlier_odds - assessment.outlier_odds
     outliers = is_large & is_likely & _is_abrupt(curves, suspect, size)
 
-    if len(curves) < LONGEST_CYCLE_SECONDS * curves.fps and odds.loop_penalty(curves):
+    # A brief loop is an animator's cycle, whose flicks look just like outliers.
+    if odds.is_brief(curves) and odds.loop_penalty(curves):
         outliers &= (run_lengths(outliers) == 1) & (sizes * sensitivity > odds.GLARING_SIZE)
     return outliers, reduce_over_runs(np.maximum, agreed_odds, suspect)
 

@@ -18,14 +18,13 @@ from ..maths.arrays import Array, accelerations, norm, reduce_over_runs, runs, r
 from ..maths.rotations import DEGREE
 from ..skeleton import joint_ranges
 from ..steps import Steps, finish
+from .easing import LONGEST_EASING_SECONDS
 from .rig_survey import RigSurvey
 from .shifts import Shift
 
 EXTREMITY_LENGTH = 0.15  # body sizes: on any creature, so short a part does not roll over quickly
 CAPTURE_JERK = 1.5 * DEGREE  # a curve with a smaller third difference is an animator's, who meant the twirl
 ORDINARY_TWIST = 8 * DEGREE  # from the usual one; a repair reaches out to where the twist is this small again
-BUILT_TWISTED_SHARE = 0.35  # of the frames: a joint that is past its limit so often is built that way
-FLIP_ONSET_SECONDS = 0.25  # at most
 
 
 def mend_twist_flips(survey: RigSurvey) -> Steps[RigSurvey]:
@@ -76,11 +75,11 @@ def _rolls(survey: RigSurvey, curve: int, axis: Array) -> Iterator[tuple[slice, 
     size = np.abs(from_usual) * (np.abs(twists) > 1 / 2)  # beyond a quarter turn of swing, no twist can be told
     is_past = np.minimum(size, np.abs(np.angle(twists))) > limit
     is_over = (size > FLIP_ANGLE) & is_extremity
-    if not 0 < (is_past | is_over).mean() <= BUILT_TWISTED_SHARE:
+    if not 0 < (is_past | is_over).mean() <= joint_ranges.BUILT_THAT_WAY_SHARE:
         return
 
     is_captured = np.median(norm(np.diff(seen.unrolled(), 3, axis=0))) > CAPTURE_JERK
-    onset = seen.frames_in(FLIP_ONSET_SECONDS * survey.settings.sensitivity)
+    onset = seen.frames_in(LONGEST_EASING_SECONDS * survey.settings.sensitivity)
     for start, stop in runs(np.abs(from_usual) > max(ORDINARY_TWIST, 2 * np.median(np.abs(from_usual)))):
         frames = slice(start, stop)
         is_twirl = abs(np.diff(np.unwrap(from_usual[max(0, start - 1) : stop + 1])).sum()) > np.pi

@@ -13,7 +13,6 @@ from ...maths.arrays import Array, interpolate_gaps, norm, run_lengths
 from ...steps import Progress, Steps, run_part
 
 ALWAYS_SHORT_GAP_FRAMES = 3  # however low the frame rate
-LONGEST_REFILLED_OUTLIER_FRAMES = 3
 NOISY_FILL_BLUR_SECONDS = 0.06
 
 
@@ -67,7 +66,7 @@ def fill_long_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def fill_short_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with short gaps and brief outliers refilled by a spline, where the samples around them are exact."""
-    brief_outliers = survey.outliers & (run_lengths(survey.outliers) <= LONGEST_REFILLED_OUTLIER_FRAMES)
+    brief_outliers = survey.outliers & (run_lengths(survey.outliers) <= ALWAYS_SHORT_GAP_FRAMES)
     gaps = (survey.unknown | brief_outliers) & ~_smoothed_samples(survey) & ~_long_gaps(survey)
     if not gaps.any():
         return survey
