@@ -40,10 +40,12 @@ class Discontinuity:
         return self.is_prominent and self.is_isolated and self.evidence > 0
 
 
-def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> list[list[Discontinuity]]:
+def find_discontinuities(
+    curves: Curves, log_odds: Array, ignored: Array, plain_size: float = FLIP_CHORD
+) -> list[list[Discontinuity]]:
     """Each curve's discontinuities in order, given the `log_odds` (frames, curves) of one after each sample.
 
-    A step to or from an `ignored` sample is none.
+    A step to or from an `ignored` sample is none. Out of calm motion, one over `plain_size` needs no odds.
     """
     vectors = curves.vectors()
     moves = np.diff(vectors, axis=0)
@@ -51,7 +53,7 @@ def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> lis
     surprises = norm(moves - trend)
 
     # A running median sees past the spikes. It is slow, so it is taken only at the few steps that are in question.
-    is_candidate = (log_odds[:-1] > LOWEST_DISCONTINUITY_ODDS) | (surprises > FLIP_CHORD)
+    is_candidate = (log_odds[:-1] > LOWEST_DISCONTINUITY_ODDS) | (surprises > plain_size)
     step, curve = np.nonzero(is_candidate & ~ignored[1:] & ~ignored[:-1])
     before = running_median_at(vectors, DESPIKE_WINDOW, step, curve)
     after = running_median_at(vectors, DESPIKE_WINDOW, step + 1, curve)
@@ -62,14 +64,21 @@ def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> lis
     reach = curves.frames_in(SURROUNDINGS_SECONDS, least=FEWEST_SURROUNDING_FRAMES)
     found: list[list[Discontinuity]] = [[] for _ in range(curves.count)]
     for one in np.flatnonzero(lasts.any(axis=0)).tolist():
+        is_plain = lasts[:, one] & (surprises[:, one] > plain_size)
         found[one] = _measured(
-            vectors[:, one], trend[:, one], surprises[:, one], step_odds[:, one], curves.is_rotation[[one]], reach
+            vectors[:, one],
+            trend[:, one],
+            surprises[:, one],
+            step_odds[:, one],
+            is_plain,
+            curves.is_rotation[[one]],
+            reach,
         )
     return found
 
 
 def _measured(
-    vectors: Array, trend: Array, surprises: Array, step_odds: Array, is_rotation: Array, reach: int
+    vectors: Array, trend: Array, surprises: Array, step_odds: Array, is_plain: Array, is_rotation: Array, reach: int
 ) -> list[Discontinuity]:
     """One curve's discontinuities. `step_odds` are minus infinity where a step does not last, and are edited."""
     usual_surprise = median(surprises)
@@ -77,8 +86,7 @@ def _measured(
     def surroundings(step: int) -> Array:
         return np.concatenate([surprises[:step][-reach:], [0], surprises[step + 1 :][:reach]])
 
-    # Out of calm motion, a step as large as a flip needs no support from the network.
-    for step in np.flatnonzero((step_odds > -np.inf) & (surprises > FLIP_CHORD)).tolist():
+    for step in np.flatnonzero(is_plain).tolist():
         if surprises[step] > PROMINENCE * median(surroundings(step)):
             step_odds[step] = max(step_odds[step], HIGHEST_DISCONTINUITY_ODDS)
 

@@ -16,7 +16,7 @@ from ..maths.arrays import Array, smoothstep
 from ..steps import Steps
 from . import cuts
 from .discontinuities import Discontinuity, expected_moves, find_discontinuities
-from .odds import FEWEST_IN_A_PATTERN
+from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE
 from .shifts import Shift
 from .survey import AnySurvey, Survey
 
@@ -36,7 +36,7 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
     found = []
     for group in survey.groups():
         log_odds = survey.assessment.discontinuity_odds[:, group]
-        found += find_discontinuities(accepted.select(group), log_odds, ignored[:, group])
+        found += find_discontinuities(accepted.select(group), log_odds, ignored[:, group], plain_size=GLARING_SIZE)
         yield group.stop / curves.count
     # A bone that makes up for another steps on the same frame, if less clearly.
     clear = {step.frame for steps in found for step in steps if step.is_clear}

@@ -206,6 +206,14 @@ def test_planted_faults_in_real_motion(data, name, most):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "kind"), [("heading_reset", "jump"), ("sensor_drift", "snap"), ("skipped_frames", "cut")]
+)
+def test_doubtful_faults_in_real_motion_are_listed(data, name, kind):
+    result = recover_motion(clips.read_at_human_size(data / "cases" / "motion" / f"{name}.bvh.xz"))
+    assert not result.changed.any() and kind in kinds(result.remaining)
+
+
 def test_no_take_of_real_video_ends_worse_than_with_its_gaps_bridged(data):
     takes = paired.load_takes(data, "video_three_cameras", "test")
     assert real_trackers.score_takes(takes).worst < 1
