@@ -214,11 +214,12 @@ def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
 
 
 def _roughness_of_runs(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
-    """On each run of `replaced` samples, its summed roughness. A dropout is too calm inside, so only its ends count."""
+    """On each run of `replaced` samples, the roughness summed over it and the frame on each side."""
     widened = maximum_filter1d(replaced, 3, axis=0)
-    counted = widened & ~minimum_filter1d(survey.unknown, 3, axis=0)
-    roughness = yield from _roughness(survey, without, np.flatnonzero(counted.any(axis=1)))
-    return Roughness(*(reduce_over_runs(np.add, values * counted, widened) for values in roughness))
+    before, after, jolt = yield from _roughness(survey, without, np.flatnonzero(widened.any(axis=1)))
+    # A freeze is calmer inside than any motion, which must not count against its repair.
+    after = np.where(minimum_filter1d(survey.unknown, 3, axis=0), np.minimum(before, after), after)
+    return Roughness(*(reduce_over_runs(np.add, values, widened) for values in (before, after, jolt)))
 
 
 def _roughness(survey: ClipSurvey, without: Curves, frames: Array) -> Steps[Roughness]:

@@ -48,16 +48,18 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def _cut_shifts(survey: Survey, accepted: Curves, curves: Curves) -> Iterator[Shift]:
     """Blend the `curves` in place across each cut that the `accepted` ones have, and yield those shifts."""
-    frames = np.flatnonzero(cuts.find_cuts(accepted, survey.pose_curves()))
-    if not len(frames):
+    prominence = cuts.prominence(accepted, survey.pose_curves())
+    frames = np.flatnonzero(prominence > cuts.CUT_PROMINENCE)
+    # In a series, a step need only be larger than those around it.
+    seams = _seams(np.flatnonzero(prominence > 1), len(curves))
+    if not (len(frames) or len(seams)):
         return
     moves = np.diff(accepted.unrolled(), axis=0)
     expected = expected_moves(moves)
     steps = moves - expected
-    seams = _seams(frames, len(curves))
     # Rows that were lost make a step along the motion, and the rows on both sides of it are true.
-    along = (steps[frames - 1] * expected[frames - 1]).sum()
-    if along > np.linalg.norm(steps[frames - 1]) * np.linalg.norm(expected[frames - 1]) / 2:
+    along = (steps[seams - 1] * expected[seams - 1]).sum()
+    if along > np.linalg.norm(steps[seams - 1]) * np.linalg.norm(expected[seams - 1]) / 2:
         seams = seams[:0]
 
     frames = np.union1d(frames, seams)

@@ -48,10 +48,10 @@ def _dips(angles: Array, speeds: Array, fps: float) -> list[slice]:
 
 
 def _is_whirl(steps: Array, fps: float) -> bool:
-    """Whether a dip's `steps` (frames, 3) go more than half round in one go, faster than a person turns.
+    """Whether a dip's `steps` (frames, 3) go as far as a flip in one go, faster than a person turns.
 
     A flip gets there in one leap, and a spike comes straight back.
     """
     sizes = norm(steps)
     quick = runs((sizes * fps > QUICKEST_SPIN) & (sizes < FLIP_ANGLE))
-    return any(norm(steps[start:stop].sum(axis=0)) > np.pi for start, stop in quick)
+    return any(norm(steps[start:stop].sum(axis=0)) > FLIP_ANGLE for start, stop in quick)
