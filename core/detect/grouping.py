@@ -23,12 +23,15 @@ class GroupedFindings(NamedTuple):
 
 def grouped(survey: Survey) -> GroupedFindings:
     """The survey's findings, with those set apart that lie within a stretch in which most curves are at fault."""
-    findings = [*survey.findings]
+    findings, groups = [*survey.findings], GroupedFindings([], {})
     for shift in survey.shifts:
-        findings += [Finding(shift.kind, curve, shift.start, shift.stop) for curve in shift.curves.tolist()]
+        parts = [Finding(shift.kind, curve, shift.start, shift.stop) for curve in shift.curves.tolist()]
+        if len(parts) >= whole_body_count(survey.curves):
+            groups.whole_body.setdefault((shift.start, shift.stop), []).extend(parts)
+        else:
+            findings += parts
     stretches = runs(_whole_body_frames(findings, survey.curves))
     starts = [start for start, _ in stretches]
-    groups = GroupedFindings([], {})
     for finding in findings:
         index = bisect_right(starts, finding.start) - 1
         if index >= 0 and finding.stop <= stretches[index][1]:

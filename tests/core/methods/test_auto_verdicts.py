@@ -66,12 +66,13 @@ def test_what_remains_counts_its_frames_from_a_kept_t_pose():
 
 @pytest.mark.parametrize(("fps", "period", "size"), [(30, 34, 3), (24, 20, 4), (60, 100, 2)])
 def test_a_generators_seams_are_blended(fps, period, size):
-    truth = walk(8, fps).take(slice(-period // 3))
+    truth = walk(8, fps).take(slice((8 * fps // period - 1) * period + period // 2))
     windows = np.random.default_rng(period).normal(0, np.radians(size), (len(truth), len(truth.names), 3))
     steps = rotations.from_vector(windows[np.arange(len(truth)) // period])
     damaged = replace(truth, rotations=rotations.multiply(truth.rotations, steps))
     result = recover_motion(damaged)
-    assert "cut" in kinds(result.faults) and jolt(result.motion, truth) < 0.4 * jolt(damaged, truth)
+    assert [fault.bone for fault in result.faults if fault.kind == "cut"] == [""] * (len(truth) // period)
+    assert jolt(result.motion, truth) < 0.4 * jolt(damaged, truth)
     assert millimetres(result.motion, truth) < millimetres(damaged, truth)
 
 
