@@ -19,7 +19,7 @@ GUESS_TRUST = 0.04  # in a gap, beside its ends
 GUESS_TRUST_SECONDS = 0.1  # from those ends, after which little trust is left
 OUTLIER_TRUST = 0.4  # with less, a movement that no other joint shares would sink towards the usual pose
 NOISE_WINDOW_SECONDS = 1.5
-NOISY_GUESS_WITHHELD = 0.3  # of the network's correction of a lasting outlier, which is less sure in noise
+NOISY_GUESS_WITHHELD = 0.3  # of a lasting outlier's correction on a noisy joint, which may have jumped to the truth
 ASSUMED_NOISE = 0.3 * DEGREE  # for each 1 by which a slider asks for more than its default
 
 
@@ -48,7 +48,8 @@ def weigh(survey: Survey, settings: Settings) -> Steps[Evidence]:
         good, outliers, share = ~bad[:, group], seen_outliers[:, group], survey.smoothing_share[:, group]
         # A longer outlier may be a burst of noise on a true move, which a straight bridge would erase.
         lasting = run_lengths(outliers) > LONGEST_SPIKE_FRAMES
-        guess = survey.assessment.correction[:, group] * (1 - NOISY_GUESS_WITHHELD * share[..., None])
+        withheld = NOISY_GUESS_WITHHELD * share * ~curves.is_rotation[group]
+        guess = survey.assessment.correction[:, group] * (1 - withheld[..., None])
         curves.select(group).displace(lasting, guess)
         curves.select(group).bridge(~good & ~lasting)
         trust[:, group] = np.select([good | lasting, outliers], [1, OUTLIER_TRUST], _trust_in_gaps(good, curves.fps))
