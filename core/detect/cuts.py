@@ -6,18 +6,38 @@ from ..filters.curves import Curves
 from ..maths.arrays import Array, norm, shifted_copies
 from ..maths.rotations import DEGREE
 from .discontinuities import expected_moves
+from .odds import FEWEST_IN_A_PATTERN
 
 FEWEST_CURVES_IN_A_BODY = 4
 CUT_PROMINENCE = 2.0  # half of the curves step by so many times more than on any of the frames around
 FAINTEST_SURPRISE = 0.2 * DEGREE  # added to those frames', so that a file's rounding makes no cut
 
 
-def find_cuts(curves: Curves, pose_curves: Array) -> Array:
-    """(frames,): True on the first frame after each cut. Only the `pose_curves` (curves,) have a say."""
-    return prominence(curves, pose_curves) > CUT_PROMINENCE
+def find_cuts(curves: Curves, pose_curves: Array) -> tuple[Array, Array]:
+    """Two masks (frames,), True on the first frame after a step: the cuts, and the seams of an even series of them.
+
+    Only the `pose_curves` (curves,) have a say.
+    """
+    prominence = _prominence(curves, pose_curves)
+    # In a series, a step need only be larger than those around it.
+    return prominence > CUT_PROMINENCE, _even_series(prominence > 1)
 
 
-def prominence(curves: Curves, pose_curves: Array) -> Array:
+def _even_series(steps: Array) -> Array:
+    """(frames,): the even series that holds most of the `steps` (frames,), if at least half of it shows; or none.
+
+    The series includes the seams that quick motion hides.
+    """
+    frames, series = np.flatnonzero(steps), np.zeros_like(steps)
+    if len(frames) < FEWEST_IN_A_PATTERN:
+        return series
+    period = np.bincount(np.diff(frames)).argmax()
+    phase = np.bincount(frames % period).argmax()
+    series[phase or period :: period] = True
+    return series & ((series & steps).sum() >= max(FEWEST_IN_A_PATTERN, series.sum() / 2))
+
+
+def _prominence(curves: Curves, pose_curves: Array) -> Array:
     """(frames,): how far the step to each frame stands out from the three on each side, in the median curve."""
     if pose_curves.sum() < FEWEST_CURVES_IN_A_BODY:
         return np.zeros(len(curves))

@@ -76,7 +76,8 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
     survey = survey.adding(
         findings, curves=curves, unmended=curves.values, unknown=unknown, still=still, repeated=repeated, dense=dense
     )
-    return replace(survey, cuts=cuts.find_cuts(curves, survey.pose_curves()))
+    found_cuts, seams = cuts.find_cuts(curves, survey.pose_curves())
+    return replace(survey, cuts=found_cuts, seams=seams)
 
 
 def repeated_frames(still: Array, fps: float) -> Array:

@@ -16,7 +16,7 @@ from ..maths.arrays import Array, smoothstep
 from ..steps import Steps
 from . import cuts
 from .discontinuities import Discontinuity, expected_moves, find_discontinuities
-from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE
+from .odds import GLARING_SIZE
 from .shifts import Shift
 from .survey import AnySurvey, Survey
 
@@ -48,10 +48,7 @@ def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def _cut_shifts(survey: Survey, accepted: Curves, curves: Curves) -> Iterator[Shift]:
     """Blend the `curves` in place across each cut that the `accepted` ones have, and yield those shifts."""
-    prominence = cuts.prominence(accepted, survey.pose_curves())
-    frames = np.flatnonzero(prominence > cuts.CUT_PROMINENCE)
-    # In a series, a step need only be larger than those around it.
-    seams = _seams(np.flatnonzero(prominence > 1), len(curves))
+    frames, seams = (np.flatnonzero(marks) for marks in cuts.find_cuts(accepted, survey.pose_curves()))
     if not (len(frames) or len(seams)):
         return
     moves = np.diff(accepted.unrolled(), axis=0)
@@ -77,20 +74,6 @@ def _cut_shifts(survey: Survey, accepted: Curves, curves: Curves) -> Iterator[Sh
 def _rising(frames: int) -> Array:
     """(frames,): an ease from just above 0 to 1."""
     return smoothstep(np.arange(1, frames + 1) / max(frames, 1))
-
-
-def _seams(frames: Array, count: int) -> Array:
-    """Every frame of the even series that holds most of the cuts at `frames`, if at least half of it shows; or none.
-
-    The series includes the seams that quick motion hides.
-    """
-    if len(frames) < FEWEST_IN_A_PATTERN:
-        return frames[:0]
-    period = np.bincount(np.diff(frames)).argmax()
-    phase = np.bincount(frames % period).argmax()
-    series = np.arange(phase or period, count, period)
-    shown = np.isin(series, frames).sum()
-    return series if shown >= max(FEWEST_IN_A_PATTERN, len(series) / 2) else frames[:0]
 
 
 def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Discontinuity]) -> Iterator[Shift]:

@@ -32,7 +32,8 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
     """
     curves = survey.curves.copy()
     log_odds = odds.shifted_by_setting(survey.assessment.discontinuity_odds, survey.settings.sensitivity)
-    ignored = survey.unknown | ~survey.dense
+    # The steps at two seams may cancel by chance.
+    ignored = survey.unknown | ~survey.dense | survey.seams[:, None]
     found = []
     for group in survey.groups():
         found += find_discontinuities(curves.select(group), log_odds[:, group], ignored[:, group])

@@ -38,6 +38,9 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
             survey.settings.sensitivity,
         )
         yield group.stop / curves.count
+    # A seam is blended as a whole, and what the network sees there is its blur of that step.
+    at_seams = (survey.seams | np.roll(survey.seams, -1))[:, None] & (assessment.correction_size < odds.GLARING_SIZE)
+    outliers &= reduce_over_runs(np.logical_or, at_seams, outliers) == 0
     # The more outliers a take plainly has, the less proof the others need.
     plain_share = (outliers & (agreed_odds > OUTLIER_ODDS)).mean()
     doubtful = outliers & (agreed_odds < OUTLIER_ODDS * max(0, 1 - plain_share / MANY_OUTLIERS_SHARE))

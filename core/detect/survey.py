@@ -93,6 +93,7 @@ class Survey:
     still: Array  # exactly where they were a frame before
     repeated: Array  # (frames,): the whole body repeats the frame before
     cuts: Array  # (frames,): the pose of the whole body steps from the frame before
+    seams: Array  # (frames,): it does so at even intervals
     shifts: Sequence[Shift] = ()  # already made, in this order
     assessment: Assessment
     has_jitter: Array
@@ -120,6 +121,7 @@ class Survey:
             still=unmarked,
             repeated=np.zeros(len(curves), bool),
             cuts=np.zeros(len(curves), bool),
+            seams=np.zeros(len(curves), bool),
             assessment=Assessment.flawless(*missing.shape),
             has_jitter=unmarked,
             smoothing_share=np.broadcast_to(np.float32(0), missing.shape),
