@@ -49,6 +49,8 @@ def backwards(clip: Any) -> Any:
 
 def mirrored(motion: Motion) -> Motion:
     """The motion and its skeleton reflected along X, with the names of the two sides exchanged."""
+    if motion.non_skeletal:  # sliders have no sides
+        return motion
     vector, turn, skeleton = np.array([-1, 1, 1]), np.array([1, 1, -1, -1]), motion.skeleton
     skeleton = replace(
         skeleton,

@@ -12,6 +12,7 @@ from ..maths.rotations import DEGREE
 CERTAIN_ODDS = 100  # more than any evidence can outweigh
 ODDS_PER_LOG_FACTOR = 2  # a factor, such as Sensitivity, adds this times its logarithm
 GLARING_SIZE = 20 * DEGREE  # a larger fault needs less proof
+NEARLY_HALF_A_TURN = 160 * DEGREE  # a solver's flip is about half a turn, so a smaller one needs more proof
 LOOP_ODDS = 1.5
 BRIEF_TAKE_SECONDS = 1.5
 FEWEST_IN_A_PATTERN = 3  # repeats, snaps or seams; fewer may be chance

@@ -10,7 +10,6 @@ import numpy as np
 from ..filters.curves import Curves
 from ..maths import rotations
 from ..maths.arrays import Array
-from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import assessing, odds
 from .discontinuities import find_discontinuities
@@ -19,7 +18,6 @@ from .offset_search import OFFSET_DRIFT_SHARE, Offset, best_offsets
 from .shifts import Shift
 from .survey import AnySurvey
 
-NEARLY_HALF_A_TURN = 155 * DEGREE
 POSES_FROM_INSIDE = 10  # about so many of an offset's poses are compared
 POSES_FROM_OUTSIDE = 100  # with about so many from the rest of the take
 NEAREST_POSES_QUANTILE = 0.25  # fewer could all be from other faults
@@ -77,7 +75,7 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def _is_unconfirmed_flip(offset: Offset) -> bool:
     """Whether it is a flip with one step only, and too far from half a turn to tell from a limb that catches up."""
-    return offset.kind == "flip" and len(offset.ends) == 1 and offset.ends[0].size < NEARLY_HALF_A_TURN
+    return offset.kind == "flip" and len(offset.ends) == 1 and offset.ends[0].size < odds.NEARLY_HALF_A_TURN
 
 
 def _is_clear(offset: Offset) -> bool:

@@ -19,6 +19,7 @@ from ..maths.rotations import DEGREE
 from ..skeleton import joint_ranges
 from ..steps import Steps, finish
 from .easing import LONGEST_EASING_SECONDS
+from .odds import NEARLY_HALF_A_TURN
 from .rig_survey import RigSurvey
 from .shifts import Shift
 
@@ -87,8 +88,9 @@ def _rolls(survey: RigSurvey, curve: int, axis: Array) -> Iterator[tuple[slice, 
         if is_impossible or (is_captured and is_over[frames].any()):
             over = is_over[frames][np.abs(from_usual[frames]) > FLIP_ANGLE / 2]
             is_quick = over[:onset].any() or over[-onset:].any()
+            is_flip = is_quick and np.abs(from_usual[frames]).max() > NEARLY_HALF_A_TURN
             comes_back = start > 0 and stop < len(seen)
-            yield frames, bool(comes_back and (is_impossible or is_quick))
+            yield frames, bool(comes_back and (is_impossible or is_flip))
 
 
 def _untwisted(survey: RigSurvey, curves: Curves, curve: int, axis: Array, frames: slice, is_sure: bool) -> Shift:
