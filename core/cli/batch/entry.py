@@ -88,3 +88,13 @@ def _severity(source: Motion | Points, repaired: Motion | Points) -> float:
         total += float(np.nansum(moved))
         samples += np.count_nonzero(~np.isnan(moved))
     return 100 * total / samples / Character.measured(source).size if total else 0.0
+
+
+def upgraded(file: Entry) -> Entry:
+    """A file's entry with the fields that earlier releases did not write: what remains, and what is a guess."""
+
+    def with_new_fields(take: Entry) -> Entry:
+        faults = [fault | {"guess": fault.get("guess", fault["kind"] in GUESSED_KINDS)} for fault in take["faults"]]
+        return take | {"faults": faults, "remaining": take.get("remaining", [])}
+
+    return file | {"takes": [with_new_fields(take) for take in file["takes"]]}

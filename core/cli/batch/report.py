@@ -59,7 +59,7 @@ def check_destination(given: Path) -> None:
 
 def write_report(given: Path, files: Sequence[Entry], settings: Settings) -> None:
     """Write the JSON and the page for the `files`' entries, at `report_paths(given)`."""
-    ranked = sorted(files, key=_worst_first)
+    ranked = sorted(map(entry.upgraded, files), key=_worst_first)
     data = {"format": REPORT_FORMAT, "version": REPORT_VERSION, "settings": asdict(settings), "files": ranked}
     paths = report_paths(given)
     texts = {paths.json: json.dumps(data, allow_nan=False), paths.html: _html_page(ranked, settings)}
