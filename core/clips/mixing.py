@@ -85,8 +85,3 @@ def differs(old: Array, new: Array) -> Array:
 def changed_samples(source: Motion | Points, repaired: Motion | Points) -> Array:
     """(frames, bones): True where the repair has a rotation, translation or position other than the source's."""
     return np.any([differs(old, new) for old, new in zip(source.values, repaired.values)], axis=0)
-
-
-def rotations_where(mask: Array, marked: Motion, others: Motion) -> Motion:
-    """The motion `others`, with the rotations of `marked` wherever `mask` (frames, bones) is True."""
-    return replace(others, rotations=np.where(mask[..., None], marked.rotations, others.rotations))

@@ -3,7 +3,6 @@ import pytest
 
 from benchmarks import measures, poselet_noise
 from mocap_recovery.core import recover_motion, recover_positions
-from mocap_recovery.core.clips import mixing
 from mocap_recovery.core.maths.arrays import norm
 from mocap_recovery.core.skeleton import humanoid, proportions
 from skeletons import TRACKERS, as_tracked
@@ -40,10 +39,8 @@ def test_a_clean_take_hardly_moves(fps):
 
 
 def test_a_burst_of_noise_in_a_calm_take_is_smoothed():
-    truth = walk()
-    damaged = mixing.rotations_where(
-        np.isin(range(len(truth)), range(60, 90))[:, None], spoiled(truth, "jitter"), truth
-    )
+    truth, damaged = walk(), walk()
+    damaged.rotations[60:90] = spoiled(truth, "jitter").rotations[60:90]
     assert millimetres(recover_motion(damaged, method="poselet").motion, truth) < 0.75 * millimetres(damaged, truth)
 
 
