@@ -1,5 +1,7 @@
 """The header of a C3D file, which says where and how its data section stores the points."""
 
+from math import ceil, isfinite
+
 import numpy as np
 
 from ...errors import RecoveryError
@@ -47,8 +49,11 @@ class C3dHeader:
             # Some exporters put the number of channels in the header, and not that of their samples in a frame.
             analog_words *= max(1, samples_per_channel)
         self._frame_bytes = self._word_bytes * (WORDS_PER_POINT * self.point_count + analog_words)
-        frames_held = (len(data) - self._data_start) // self._frame_bytes
-        self.frame_count = _frame_count(first_frame, last_frame, self.parameters, frames_held)
+        data_section = memoryview(data)[self._data_start :]
+        self.frame_count = _frame_count(first_frame, last_frame, self.parameters, data_section, self._frame_bytes)
+        # The header's rate is only a copy of this parameter, which is the one that other programs edit and read.
+        rates = self.parameters.get("POINT:RATE", [])
+        self.fps = next((rate for rate in rates if isinstance(rate, float) and rate > 0), self.fps)
 
     def point_words(self, data: bytes | bytearray) -> Array:
         """A view (frames, points, 4) into the file's `data` of x, y, z and the residual, as they are stored."""
@@ -68,21 +73,39 @@ class C3dHeader:
         return np.clip(np.round(values / self._scale), np.iinfo(np.int16).min, np.iinfo(np.int16).max)
 
 
-def _frame_count(first_frame: int, last_frame: int, parameters: C3dParameters, frames_held: int) -> int:
-    """The number of frames that a file states. Raises if its data section holds fewer.
+def _frame_count(
+    first_frame: int, last_frame: int, parameters: C3dParameters, data: memoryview, frame_bytes: int
+) -> int:
+    """The number of frames in a file whose data section is `data`. Raises if that holds fewer than the file states.
 
-    The header's count overflows on takes that are long or start late, which state theirs in the parameters.
+    The header's count overflows on takes that are long or start late. Most of those state theirs in the parameters,
+    and the rest show it only by their size.
     """
     frames = (last_frame - first_frame + 1) % WORD_VALUES
-    other_counts = [*parameters.get("POINT:LONG_FRAMES", []), *parameters.get("POINT:FRAMES", [])]
+    frames_held = len(data) // frame_bytes
+    other_counts = _counts_in_parameters(parameters)
+    is_capped = last_frame == LAST_COUNTABLE_FRAME
+    if is_capped or not frames or frames_held > LAST_COUNTABLE_FRAME:
+        frames = max([frames, *(count for count in other_counts if count <= frames_held)])
+    # Segments' rotations would follow the last frame, and must not be taken for more frames.
+    if frames <= LAST_COUNTABLE_FRAME < frames_held and not any(parameters.get("ROTATION:USED", [])):
+        frames_filled = ceil(len(bytes(data).rstrip(b"\0")) / frame_bytes)  # zeros pad the last block
+        unwrapped = frames_filled + (frames - frames_filled) % WORD_VALUES
+        if is_capped and frames_filled > LAST_COUNTABLE_FRAME:
+            frames = max([min(frames_filled, frames_held), *other_counts])
+        elif unwrapped <= frames_held:
+            frames = unwrapped
+    if not 0 < frames <= frames_held:
+        raise RecoveryError(f"states {frames} frames, but holds {frames_held}")
+    return frames
+
+
+def _counts_in_parameters(parameters: C3dParameters) -> list[int]:
+    """Each number of frames that the parameters state. Exporters differ in which they write."""
+    counts = [*parameters.get("POINT:LONG_FRAMES", []), *parameters.get("POINT:FRAMES", [])]
     # Each of these two is a low word and a high word.
     start = parameters.get("TRIAL:ACTUAL_START_FIELD", [])
     end = parameters.get("TRIAL:ACTUAL_END_FIELD", [])
     if len(start) == len(end) == 2:
-        other_counts.append((end[0] + end[1] * WORD_VALUES) - (start[0] + start[1] * WORD_VALUES) + 1)
-    may_have_overflowed = last_frame == LAST_COUNTABLE_FRAME or not frames or frames_held > LAST_COUNTABLE_FRAME
-    if may_have_overflowed:
-        frames = max([frames, *(int(count) for count in other_counts if count <= frames_held)])
-    if not 0 < frames <= frames_held:
-        raise RecoveryError(f"states {frames} frames, but holds {max(frames_held, 0)}")
-    return frames
+        counts.append((end[0] + end[1] * WORD_VALUES) - (start[0] + start[1] * WORD_VALUES) + 1)
+    return [int(count) for count in counts if isfinite(count)]

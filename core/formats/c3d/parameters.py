@@ -10,7 +10,7 @@ from .processor import INTEGER_BYTES, C3dProcessor
 
 FIRST_RECORD_OFFSET = 4  # bytes into the section
 CHARACTER_TYPE = -1  # a parameter's data type; any other is the number of bytes in each of its numbers
-USED_GROUPS = ("POINT", "ANALOG", "TRIAL")
+USED_GROUPS = ("POINT", "ANALOG", "TRIAL", "ROTATION")
 MAX_NUMBERS = 2  # that are read of one parameter; none that is used holds more
 MAX_TEXT_BYTES = 0xFFFF  # that are read of one parameter
 
