@@ -1,11 +1,12 @@
 """A text table whose cells can be read as numbers and replaced, leaving every other character as it was.
 
-A row is the index of a line in the file.
+A row is an index into the lines of `CellGrid.text`, where a line break inside a quoted cell starts no new line.
 """
 
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,8 @@ SAMPLED_LINES = 20  # enough to tell what a table's columns hold
 SAMPLED_LINE_LENGTH = 100_000  # characters of a line, by which its separator is judged
 DIGIT_SEARCH_LENGTH = 200  # characters at the start of a line, among which a line of data has a digit
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_QUOTED = r' *+"(?:[^"]|"")*+"'  # the start of a cell in quotes, within which a quote is doubled
+_LINE_BREAK = re.compile(r"[\r\n]+")
 
 
 def is_number(cell: str) -> bool:
@@ -49,9 +52,12 @@ def filled_width(cells: Sequence[str]) -> int:
 
 
 def detect_separator(lines: list[str]) -> str:
-    """The separator that cuts the most numbers, and the fewest other words, out of a table's middle lines."""
+    """The separator that cuts the most numbers, and the fewest other words, out of the middle of a table's text."""
     with_digits = [line[:SAMPLED_LINE_LENGTH] for line in lines if any(map(str.isdigit, line[:DIGIT_SEARCH_LENGTH]))]
-    sample = with_digits[len(with_digits) // 2 :][:SAMPLED_LINES]
+    # The middle is found by characters, since a header with line breaks in its cells may have most of the lines.
+    ends = np.cumsum([0, *map(len, with_digits)])
+    middle = int(np.searchsorted(ends, ends[-1] // 2, "right")) - 1
+    sample = with_digits[middle : middle + SAMPLED_LINES]
 
     def score(separator: str) -> int:
         total = 0
@@ -64,11 +70,24 @@ def detect_separator(lines: list[str]) -> str:
     return max(SEPARATORS, key=score)
 
 
+def _with_whole_rows(text: TextFile, separator: str) -> TextFile:
+    """The text with one line for each row, though its quoted cells hold line breaks. A stray quote joins nothing."""
+    mark = re.escape(separator)
+    quoted_cell = re.compile(rf"(?:^|(?<={mark})){_QUOTED} *(?={mark}|\Z)")
+    unbalanced = [index for index, line in enumerate(text.lines) if line.count('"') % 2]
+    spans: list[tuple[int, int]] = []
+    for first, last in pairwise(unbalanced):
+        ends_a_row = bool(spans) and spans[-1][1] == first
+        if not ends_a_row and not _LINE_BREAK.search(quoted_cell.sub("", text.span(first, last))):
+            spans.append((first, last))
+    return text.joined(spans)
+
+
 class CellGrid:
     """A text file cut into cells. Edits are collected for `save`, and do not show in what is read."""
 
     def __init__(self, text: TextFile, separator: str) -> None:
-        self.text = text
+        self.text = text if separator == WHITESPACE else _with_whole_rows(text, separator)
         self.path = text.path
         self.separator = separator
         self._decimal_mark = "."  # becomes a comma once a number with one has been read
@@ -78,7 +97,7 @@ class CellGrid:
             self._raw_cell = re.compile(r"\s*+\S+\s*")
         else:
             mark = re.escape(separator)
-            self._raw_cell = re.compile(rf'(?:^|(?<={mark}))(?: *+"(?:[^"]|"")*+")?[^{mark}]*')
+            self._raw_cell = re.compile(rf"(?:^|(?<={mark}))(?:{_QUOTED})?[^{mark}]*")
 
     @cached_property
     def rows(self) -> list[list[str]]:
@@ -86,17 +105,17 @@ class CellGrid:
         return list(map(self.split_line, self.text.lines))
 
     def split_line(self, line: str) -> list[str]:
-        """The cells of one line, without their quotes."""
+        """The cells of one line, without their quotes, and with a space for a line break."""
         if self.separator == WHITESPACE:
             return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
         if '"' not in line:
             return line.split(self.separator)
-        cells = (cell.strip() for cell in self._raw_cell.findall(line))
+        cells = (cell.strip() for cell in self._raw_cell.findall(_LINE_BREAK.sub(" ", line)))
         return [cell[1:-1].replace('""', '"') if cell[:1] == cell[-1:] == '"' else cell for cell in cells]
 
     def error(self, row: int, problem: str) -> RecoveryError:
         """An error to raise, which names the file and the row's line."""
-        return RecoveryError(f"{self.path}, line {row + 1}: {problem}")
+        return RecoveryError(f"{self.path}, line {self.text.line_number(row)}: {problem}")
 
     def column(self, rows: Sequence[int], column: int) -> list[str]:
         """The stripped text of one column in each of `rows`; "" where a row is too short."""

@@ -4,8 +4,9 @@ import codecs
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from ..errors import RecoveryError
 from .limits import read_bytes
@@ -33,6 +34,25 @@ class TextFile:
             return []
         code_page = CODE_PAGES[self.encoding]
         return [f"The text is not Unicode, and was read as {code_page}. If names look wrong, save it as UTF-8"]
+
+    def line_number(self, index: int) -> int:
+        """The number that an editor shows for the start of a line, which `joined` does not change."""
+        return 1 + index + sum(len(_LINE_END.findall(line)) for line in self.lines[:index])
+
+    def span(self, first: int, last: int) -> str:
+        """The text of the lines from `first` to `last`, with the line ends between them."""
+        return "".join(self.lines[index] + self.line_ends[index] for index in range(first, last)) + self.lines[last]
+
+    def joined(self, spans: Sequence[tuple[int, int]]) -> Self:
+        """The same text, with each of the rising `spans`, from its first line to its last, as one line."""
+        lines: list[str] = []
+        line_ends: list[str] = []
+        done = 0
+        for first, last in spans:
+            lines += [*self.lines[done:first], self.span(first, last)]
+            line_ends += [*self.line_ends[done:first], self.line_ends[last]]
+            done = last + 1
+        return replace(self, lines=lines + self.lines[done:], line_ends=line_ends + self.line_ends[done:])
 
     def save(self, path: Path, replacements: dict[int, list[str]]) -> None:
         """Write the text as UTF-8. `replacements` maps a line's index to the lines that take its place."""

@@ -20,12 +20,13 @@ STAMP_COLUMNS = 2  # before the markers: the frame and the time
 def load(path: Path) -> Document:
     """Open a TRC file as joint positions."""
     file = text.read(path)
-    head = file.lines[:MAX_HEADER_LINES]
-    names_line = next((line for line in head if line.lstrip('" ').lower().startswith("frame#")), None)
+    names_line = next(filter(_names_the_markers, file.lines[:MAX_HEADER_LINES]), None)
     if names_line is None:
         raise RecoveryError(f"{path}: not a TRC file, since no line starts with Frame#")
     grid = CellGrid(file, next((separator for separator in "\t;," if separator in names_line), WHITESPACE))
-    names_row = file.lines.index(names_line)
+    names_row = next((row for row, line in enumerate(grid.text.lines) if _names_the_markers(line)), None)
+    if names_row is None:
+        raise RecoveryError(f"{path}: its Frame# line lies between quotes that open above it")
     filled = [row for row, cells in enumerate(grid.rows) if filled_width(cells)]
     above = filled[: filled.index(names_row)]
     rows = filled[len(above) + 1 :]
@@ -52,6 +53,10 @@ def load(path: Path) -> Document:
     points = consecutive_points(text.unique_names(names, by_index=True), STAMP_COLUMNS)
     layout = ColumnLayout(points, frame=0, warnings=warnings)
     return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate)), are_markers=True))
+
+
+def _names_the_markers(line: str) -> bool:
+    return line.lstrip('" ').lower().startswith("frame#")
 
 
 def _header_fields(grid: CellGrid, rows_above_names: list[int]) -> dict[str, str]:

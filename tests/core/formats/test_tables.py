@@ -318,3 +318,42 @@ def test_a_bad_number_among_qualisys_types_is_named(tmp_path):
     text = TABLES["qualisys types no header.tsv"].replace(f"\t{TRUTH[0, 0, 1]}\t", "\t1,921.2\t", 1)
     with pytest.raises(RecoveryError, match=r"line 6: expected a number, found '1,921\.2'"):
         formats.load(write_table(tmp_path, text))
+
+
+BROKEN_NAMES = [f'"{name}\nleft"' for name in NAMES]
+WITH_LINE_BREAKS = {
+    "vicon.csv": vicon(BROKEN_NAMES),
+    "motive.csv": re.sub(r'"(a\d+)"', r'"\1\nleft"', TABLES["motive.csv"]).replace(
+        "Capture Frame Rate", 'Take Notes,"Said ""go"",\n\n1,2,3\nand went",Capture Frame Rate'
+    ),
+    "plain.csv": re.sub(r"(a\d+)_([xyz])", r'"\1\nleft \2\n(mm)"', wide_table()),
+    "by joint.csv": long_table(lead=lambda frame, joint: [frame, BROKEN_NAMES[joint]]),
+    "clip.trc": trc(BROKEN_NAMES),
+}
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("name", WITH_LINE_BREAKS)
+def test_a_line_break_in_a_quoted_cell_reads_as_a_space_and_is_kept(tmp_path, name, line_end):
+    source = write_table(tmp_path, WITH_LINE_BREAKS[name].replace("\n", line_end), name)
+    clip = read_clip(source)
+    assert clip.names == tuple(f"{name} left" for name in NAMES) and clip.fps == pytest.approx(30)
+    assert np.allclose(clip.positions, WITH_GAP, equal_nan=True)
+    target = cleaned_file(source)
+    assert np.abs(read_clip(target).positions - TRUTH).max() < 0.005
+    lines = zip(source.read_bytes().splitlines(True), target.read_bytes().splitlines(True), strict=True)
+    assert sum(old != new for old, new in lines) == 3
+
+
+def test_an_error_below_a_quoted_line_break_names_the_line_that_an_editor_shows(tmp_path):
+    lines = WITH_LINE_BREAKS["vicon.csv"].split("\n")
+    index = next(index for index, line in enumerate(lines) if str(TRUTH[30, 4, 0]) in line)
+    lines[index] = lines[index].replace(str(TRUTH[30, 4, 0]), "oops")
+    with pytest.raises(RecoveryError, match=f"line {index + 1}: expected a number"):
+        formats.load(write_table(tmp_path, "\n".join(lines)))
+
+
+@pytest.mark.parametrize(("above", "below"), [('"Take 7', ""), ('A 6" step', '# off the 6"'), ('"Take 7', '# "end')])
+def test_stray_quotes_join_no_rows(tmp_path, above, below):
+    clip = read_clip(write_table(tmp_path, f"{above}\n{wide_table()}{below}"))
+    assert np.allclose(clip.positions, WITH_GAP, equal_nan=True)
