@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.clips.motion import Motion, Points, Skeleton
+from mocap_recovery.core.maths import tree
 from mocap_recovery.core.skeleton import anatomy
 from mocap_recovery.core.skeleton.layouts import LAYOUTS
 
@@ -52,3 +53,16 @@ def as_mmd(motion):
     ]
     parents = np.array([names.index(parent) if parent else -1 for _, parent, _ in entries])
     return Points(names, parents, motion.fps, np.stack(places, axis=1))
+
+
+def cut_off(motion, *bones):
+    """Without these bones and all below them. A bone that loses its child ends where that began."""
+    skeleton = motion.skeleton
+    cut = [motion.names.index(bone) for bone in bones]
+    tips = skeleton.tips.copy()
+    tips[skeleton.parents[cut]] = skeleton.offsets[cut]
+    kept = np.flatnonzero(~tree.descendants(skeleton.parents)[cut].any(axis=0))
+    parents = np.where(skeleton.parents[kept] < 0, -1, np.searchsorted(kept, skeleton.parents[kept]))
+    names = tuple(motion.names[bone] for bone in kept)
+    shorter = Skeleton(names, parents, skeleton.offsets[kept], skeleton.rest_rotations[kept], tips[kept])
+    return Motion(shorter, motion.fps, motion.rotations[:, kept], motion.translations[:, kept])

@@ -22,6 +22,7 @@ class Character:
     roles: Mapping[str, int] = field(default_factory=dict)  # the joint that plays each of `humanoid.ROLES`, if any
     human: Human | None = None  # the four limbs, if the body is a biped's
     bone_map: Mapping[str, str] = field(default_factory=dict)  # the user's own, which may name a custom prior's joints
+    tip_count: int = 0  # of the last joints, which are the tips of a rig's leaves and no bones
 
     @classmethod
     def of(cls, clip: Motion | Points, bone_map: Mapping[str, str] | None = None) -> Self:
@@ -34,9 +35,13 @@ class Character:
             return measured
         recognised = humanoid.match_roles(measured.sample)
         roles = _corrected_roles(recognised, measured.bone_map, measured.sample.names)
-        # A motion's tips have no keys, so the map cannot end a limb in one, although a prior may use it.
-        on_bones = {role: joint for role, joint in roles.items() if joint < len(clip.names)}
-        return replace(measured, roles=roles, human=limbs.human_limbs(measured.sample, on_bones, recognised))
+
+        def on_bones(joints: Mapping[str, int]) -> dict[str, int]:
+            # A motion's tips have no keys, so no limb can end in one, although a prior may use it.
+            return {role: joint for role, joint in joints.items() if joint < len(clip.names)}
+
+        human = limbs.human_limbs(measured.sample, on_bones(roles), on_bones(recognised))
+        return replace(measured, roles=roles, human=human)
 
     @classmethod
     def measured(cls, clip: Motion | Points) -> Self:
@@ -45,7 +50,8 @@ class Character:
             return cls(proportions.sampled_points(clip), None, proportions.measure_points(clip))
         sample = proportions.pose_sample(clip)
         rest_pose = kinematics.points_of(proportions.at_rest(sample.motion))
-        return cls(sample.points, rest_pose, proportions.measure_sample(sample))
+        tip_count = len(sample.points.names) - len(clip.names)
+        return cls(sample.points, rest_pose, proportions.measure_sample(sample), tip_count=tip_count)
 
     def remeasured(self, clip: Motion | Points) -> Self:
         """The character with the same parts, measured on a repaired `clip`.
@@ -63,7 +69,9 @@ class Character:
 
     def limbs(self, chosen: Sequence[str] = ()) -> list[Limb]:
         """The limbs that end in the `chosen` joints; or else a human's four, or the legs of any other body."""
-        return limbs.find_limbs(self.sample, self.human, chosen)
+        first_tip = len(self.sample.names) - self.tip_count
+        found = limbs.find_limbs(self.sample, self.human, chosen)
+        return [replace(limb, is_footless=limb.end >= first_tip) for limb in found]
 
     def up_axis(self, standing_on: Sequence[Limb]) -> Array:
         """(3,): the world axis that points up, judged by how these limbs stand and hang."""

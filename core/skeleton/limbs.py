@@ -40,6 +40,7 @@ class Limb:
     tips: tuple[int, ...]  # the ankle or the wrist, then the ball and the toe, or the hand, if there are any
     is_arm: bool = False
     control: int = 0  # where a rig's IK poses the limb, the bone that carries the tips. 0 is none: bone 0 is never one
+    is_footless: bool = False  # the shin is a rig's last bone, so the end is its tip, which is no bone
 
     @property
     def end(self) -> int:
@@ -48,8 +49,8 @@ class Limb:
 
     @property
     def named(self) -> int:
-        """The bone by whose name users know the limb: its IK control, or else its end."""
-        return self.control or self.end
+        """The bone by whose name users know the limb: its IK control, or else its end, or without a foot its shin."""
+        return self.control or (self.middle if self.is_footless else self.end)
 
     @property
     def bones(self) -> list[int]:
