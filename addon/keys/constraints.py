@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...core.job import IkChain
+from ...core.skeleton.limbs import NEGLIGIBLE_LENGTH
 from . import rig
 
 # Constraints whose types begin like this only trim a pose, or leave its joints where they are.
@@ -20,15 +21,18 @@ def constrained_bones(obj: Any) -> frozenset[str]:
 
 
 def ik_chains(obj: Any) -> list[IkChain]:
-    """The two-bone IK chains that reach for a bone of the same rig, and have a control that can be moved."""
+    """The two-bone IK chains that reach for a bone of the same rig, and have a control that can be moved.
+
+    A chain whose lower bone starts where the upper one does has no knee to bend, and is left out.
+    """
     targets = _two_bone_ik_targets(obj)
     usable = []
     for lower, target in targets.items():
         other_targets = [other for other in targets.values() if other != target]
         control = _ik_control(target, must_not_carry=[lower, *other_targets])
-        if control and not control.bone.use_connect:
-            upper = lower.parent
-            upper_length = (lower.bone.head_local - upper.bone.head_local).length or 1
+        upper = lower.parent
+        upper_length = (lower.bone.head_local - upper.bone.head_local).length
+        if control and not control.bone.use_connect and upper_length > NEGLIGIBLE_LENGTH * lower.bone.length:
             usable.append(IkChain(upper.name, lower.name, target.name, control.name, lower.bone.length / upper_length))
     return usable
 

@@ -119,6 +119,42 @@ def test_a_bone_that_follows_another_by_constraint_is_where_blender_has_it(rigif
     assert np.allclose(ours, head_paths(rigify, "foot_ik.L", frames=FRAMES + 1)[:, 0], atol=1e-5)
 
 
+def walker_on_ik(thigh_lengths):
+    """Hips and two legs, whose IK controls walk with sliding feet. The legs are equally long, whatever their thighs."""
+    bpy.context.scene.render.fps = 30
+    rig = activate(new_object("Walker", bpy.data.armatures.new("Walker")))
+
+    def add_bone(name, head, tail, parent=None):
+        bone = rig.data.edit_bones.new(name)
+        bone.head, bone.tail, bone.parent = head, tail, parent
+        return bone
+
+    bpy.ops.object.mode_set(mode="EDIT")
+    hips = add_bone("hips", (0, 0, 0.9), (0, 0, 1.6))
+    for side, x, length in zip("LR", (0.1, -0.1), thigh_lengths):
+        thigh = add_bone(f"thigh.{side}", (x, 0, 0.9), (x, -0.05, 0.5), hips)
+        add_bone(f"shin.{side}", (x, -length / 8, 0.9 - length), (x, 0, 0.08), thigh)
+        add_bone(f"foot_ik.{side}", (x, 0, 0.08), (x, -0.15, 0))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    key_bone(rig, "hips", np.outer(FRAMES, [0, -STRIDE / CYCLE, 0]) - [0, 0, 0.08])
+    for side, phase in (("L", 0), ("R", CYCLE // 2)):
+        constraint = rig.pose.bones[f"shin.{side}"].constraints.new("IK")
+        constraint.target, constraint.subtarget, constraint.chain_count = rig, f"foot_ik.{side}", 2
+        key_bone(rig, f"foot_ik.{side}", sliding_footsteps(phase)[0])
+    return rig
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("thigh_lengths", "held"), [((0.4, 0.4), {"foot_ik.L", "foot_ik.R"}), ((0, 0.4), {"foot_ik.R"}), ((0, 0), set())]
+)
+def test_an_ik_chain_without_a_thigh_is_not_claimed(thigh_lengths, held):
+    rig = walker_on_ik(thigh_lengths)
+    clean(lock_feet=True, ground=True, smoothing=0)
+    assert {contact.bone for contact in rig.mocap_recovery.contacts} == held
+    assert ("Feet not locked" in rig.mocap_recovery.notes) == (not held)
+
+
 def gliding_walk():
     """Load the sample walk, with the hips swaying so that the feet slide."""
     obj = load()
