@@ -45,7 +45,7 @@ def update_keys(
         if not any(curve_id in held or curve_id in new for curve_id in channel.ids):
             continue
         current = replace(channel, curves=[curves.get(curve_id) for curve_id in channel.ids])
-        _write_channel(action, slot, curves, current, _keys_keeping_edits(channel, current, held, new))
+        _write_channel(action, slot, curves, current, keys_keeping_edits(channel, current, held, new))
         for curve_id in channel.ids:
             held.pop(curve_id, None)
             if curve_id in new:
@@ -53,7 +53,7 @@ def update_keys(
         yield done / len(channels)
 
 
-def _keys_keeping_edits(source: Channel, current: Channel, old: ChangedKeys, new: ChangedKeys) -> ChangedKeys:
+def keys_keeping_edits(source: Channel, current: Channel, old: ChangedKeys, new: ChangedKeys) -> ChangedKeys:
     """The keys that a channel is to have: the `new` ones, with the edits by which `current` differs from the `old`."""
     merged = _merge_channel(source, current, old, new)
     if not (merged.edited_frames and source.mode):

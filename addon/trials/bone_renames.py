@@ -10,6 +10,7 @@ from bpy.types import Action, Object
 from ...core.maths.arrays import Array
 from ..keys import actions
 from ..keys.actions import CurveId
+from ..keys.key_table import ChangedKeys
 from ..state.objects import state_of
 from . import fault_list, patch, proposal, takes
 
@@ -33,7 +34,7 @@ def apply_renames(obj: Object) -> None:
         for action in (record.source, record.result, record.full):
             if action and not action.library:
                 _rename_in_action(action, record.slot, renames)
-        proposal.save(record, _renamed_keys(proposal.load(record), renames))
+        proposal.save(record, proposal.Proposal(*(_renamed_keys(keys, renames) for keys in proposal.load(record))))
 
     faults = [fault for record in object_records for fault in fault_list.all_rows(record)]
     contacts = [contact for record in object_records for contact in record.contacts]
@@ -89,7 +90,7 @@ def _rename_in_action(action: Action, slot: str, renames: dict[str, str]) -> Non
         patch.save(action, slot, stored)
 
 
-def _renamed_keys(keys: dict[CurveId, Array], renames: dict[str, str]) -> dict[CurveId, Array]:
+def _renamed_keys(keys: ChangedKeys, renames: dict[str, str]) -> dict[CurveId, Array]:
     """The curves' keys, under their data paths after the renames."""
     return {(_renamed_path(path, renames), index): pairs for (path, index), pairs in keys.items()}
 

@@ -29,6 +29,7 @@ from . import (
     takes,
     trial,
 )
+from .proposal import NO_PROPOSAL, Proposal
 from .reviews import TimedResult
 from .scope import Scope
 from .solving import RepairedTake
@@ -43,7 +44,7 @@ class CleanOutcome:
     repair: RepairedTake
     keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that change, until they are in `result`
     notes: Sequence[str] = ()
-    proposed_keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that doubtful faults would change
+    proposal: Proposal = NO_PROPOSAL
     result: Action | None = None  # None if no key changes
 
 
@@ -179,8 +180,8 @@ def _work_out_keys(repair: RepairedTake) -> Steps[CleanOutcome]:
         key_encoding.encode_motion(repair.take, motion, repair.rebuilt, repair.protected) for motion in motions
     ]
     mended, *proposed = yield from run_each(encodings)
-    proposed_keys = proposal.keys_beyond(repair.take.channels, mended.keys, proposed[0].keys) if proposed else {}
-    return CleanOutcome(repair.without_motion(), mended.keys, mended.notes, proposed_keys)
+    offered = proposal.between(repair.take.channels, mended.keys, proposed[0].keys) if proposed else NO_PROPOSAL
+    return CleanOutcome(repair.without_motion(), mended.keys, mended.notes, offered)
 
 
 def _write_results(outcomes: Sequence[CleanOutcome]) -> Steps[list[CleanOutcome]]:
@@ -252,7 +253,7 @@ def _open_trial(
     for outcome in outcomes:
         subject = outcome.repair.subject
         notes += result_actions.put_on_trial(subject, review, outcome.result, trial.CLEANED_SUFFIX)
-        proposal.save(result_actions.record_for(subject, review), outcome.proposed_keys)
+        proposal.save(result_actions.record_for(subject, review), outcome.proposal)
         notes += outcome.notes
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))

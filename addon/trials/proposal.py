@@ -1,39 +1,70 @@
 """The proposal: the keys that a trial's result would have with the repairs of all its doubtful faults made too.
 
 It is stored on the trial, since a take with nothing mended has no result to carry it. It is a patch's bytes in
-base 64, as a library override cuts a string short at its first zero.
+base 64, as a library override cuts a string short at its first zero. The source's keys take the place of the patch's
+written ones.
 """
 
 import base64
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.maths.arrays import Array
-from ..keys.actions import CurveId
+from ..keys import key_writer
 from ..keys.channels import Channel
 from ..keys.key_table import ChangedKeys
 from ..state.objects import Trial
 from . import patch
 
 
-def keys_beyond(source: Sequence[Channel], mended: ChangedKeys, proposed: ChangedKeys) -> dict[CurveId, Array]:
-    """The keys of those curves in which one version of the `source`, the `proposed`, differs from the `mended`."""
-    beyond = {}
+class Proposal(NamedTuple):
+    """The keys (keys, 2) of the curves in which the proposal differs from the result at full strength."""
+
+    keys: ChangedKeys
+    # Those curves in the source, if that has no result. It then goes on playing, so the user may well edit it.
+    source_keys: ChangedKeys
+
+
+NO_PROPOSAL = Proposal({}, {})
+
+
+def between(source: Sequence[Channel], mended: ChangedKeys, proposed: ChangedKeys) -> Proposal:
+    """The proposal that leads from one version of the `source`, the `mended`, to another, the `proposed`."""
+    beyond, in_source = {}, {}
     for channel in source:
         for curve, source_keys in zip(channel.ids, channel.keys):
             keys = proposed.get(curve, source_keys)
             mended_keys = mended.get(curve, source_keys)
             if keys is not None and (mended_keys is None or not np.array_equal(keys, mended_keys, equal_nan=True)):
                 beyond[curve] = keys
-    return beyond
+                if source_keys is not None and not mended:
+                    in_source[curve] = source_keys
+    return Proposal(beyond, in_source)
 
 
-def save(trial: Trial, keys: dict[CurveId, Array]) -> None:
-    """Store the keys of the curves in which the proposal differs from the result at full strength."""
-    trial.proposal = base64.b64encode(patch.to_bytes(patch.Patch(keys, keys, None))).decode() if keys else ""
+def save(trial: Trial, proposal: Proposal) -> None:
+    """Store the proposal on the trial, in place of any that it has."""
+    keys = dict(proposal.keys)
+    stored = patch.Patch(keys, dict(proposal.source_keys) or keys, None)
+    trial.proposal = base64.b64encode(patch.to_bytes(stored)).decode() if keys else ""
 
 
-def load(trial: Trial) -> dict[CurveId, Array]:
-    """The keys that `save` stored."""
-    return patch.from_bytes(base64.b64decode(trial.proposal)).full_keys if trial.proposal else {}
+def load(trial: Trial) -> Proposal:
+    """The proposal that `save` stored."""
+    if not trial.proposal:
+        return NO_PROPOSAL
+    stored = patch.from_bytes(base64.b64decode(trial.proposal))
+    # A patch that was stored with one version gives the same arrays for both.
+    source_keys = {curve: keys for curve, keys in stored.written_keys.items() if keys is not stored.full_keys[curve]}
+    return Proposal(stored.full_keys, source_keys)
+
+
+def current_keys(trial: Trial, source: Sequence[Channel]) -> ChangedKeys:
+    """The keys of the trial's proposal, with whatever the user has edited in its `source` since it was made."""
+    proposed, old_source = load(trial)
+    keys = dict(proposed)
+    for channel in source:
+        if any(curve in old_source for curve in channel.ids):
+            keys |= key_writer.keys_keeping_edits(channel, channel, old_source, proposed)
+    return keys

@@ -101,7 +101,7 @@ def _blend_result(obj: Object, owner: Owner, record: Trial, review: Review, scen
     """
     progress = Progress(blend=4, write=6)
     source_channels = [channel for channel in read_channels(owner, record.source, record.slot) if channel.kind != SCALE]
-    proposed_keys = proposal.load(record)
+    proposed_keys = proposal.current_keys(record, source_channels)
     is_asked_for = strength_blend_keys.has_ticked_doubt(source_channels, proposed_keys, review)
     if not record.result:
         if not is_asked_for:

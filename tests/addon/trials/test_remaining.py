@@ -250,6 +250,45 @@ def test_an_edit_outlasts_unticking_the_only_doubt(doubting):
     assert changed_places(source, keys(obj)) == {("Head", 60)} and holds(keys(obj), *made)
 
 
+def add_a_key(curve):
+    curve.keyframe_points.insert(170.5, 0.25)
+
+
+def delete_a_key(curve):
+    curve.keyframe_points.remove(curve.keyframe_points[170])
+
+
+def change_a_doubtful_key(curve):
+    nudge(curve, 21, 0.125)
+
+
+def move_all_keys(curve):
+    set_keys(curve, read_keys(curve) + [100, 0])
+
+
+@pytest.mark.parametrize("mode", ["NATIVE", "QUATERNION"])
+@pytest.mark.parametrize(
+    ("change", "mended"),
+    [
+        (add_a_key, {20, 21, 22, 23, 24, 25}),
+        (delete_a_key, {20, 21, 22, 23, 24, 25}),
+        (change_a_doubtful_key, {20, 21, 23, 24, 25}),
+        (move_all_keys, set()),
+    ],
+)
+def test_a_tick_keeps_what_was_edited_while_the_source_played(doubting, tmp_path, mode, change, mended):
+    doubting(NECK_POP)
+    obj = load(rotate_mode=mode)
+    clean()
+    for curve in bone_curves(obj, "Neck"):
+        change(curve)
+    obj.data.bones["Neck"].name = "Throat"
+    obj = reopen(tmp_path / "saved.blend")
+    edited = keys(obj)
+    obj.mocap_recovery.remaining[0].mend = True
+    assert changed_places(edited, keys(obj)) == {("Throat", frame) for frame in mended}
+
+
 def test_a_program_that_ticks_every_fault_mends_no_doubt(doubting):
     obj = load(DAMAGED)
     clean()
