@@ -94,7 +94,8 @@ class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):
         assert obj
         panel = settings_of(context.scene)
         settings = Settings(sensitivity=max(panel.sensitivity, 1), fps=panel.fps)
-        return fix_here.fix_at_current_frame(obj, selection.selected_joints(obj), context.scene, settings)
+        selected = list(selection.animated_objects(context))
+        return fix_here.fix_at_current_frame(obj, selection.selected_joints(obj), selected, context.scene, settings)
 
 
 class MOCAP_RECOVERY_OT_reduce(SteppedOperator):

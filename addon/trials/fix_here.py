@@ -13,12 +13,12 @@ from ...core.job import FAULT_NAMES, JITTER, Hints, Result
 from ...core.maths.arrays import Array
 from ...core.phrases import short_list
 from ...core.settings import Settings
-from ...core.steps import Progress, Steps, finish
+from ...core.steps import Progress, Steps, finish, run_each
 from ..keys import actions, key_encoding, key_writer, reading, strips
 from ..keys.actions import CurveId
 from ..state import reactions
 from ..state.objects import RemainingItem
-from . import bone_renames, fault_list, marks, solving, strength_blend, summaries, takes, trial
+from . import bone_renames, fault_list, marks, solving, strength_blend, takes, trial
 from .subjects import Subject
 from .trial_state import trial_state
 
@@ -41,11 +41,14 @@ class _LocalRepair:
     found_fault: bool  # False if the nearest frames were rebuilt instead
 
 
-def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, settings: Settings) -> Steps[str]:
+def fix_at_current_frame(
+    obj: Object, joints: Sequence[str], selected: Sequence[Object], scene: Scene, settings: Settings
+) -> Steps[str]:
     """Mend the whole of each fault that these joints have at the current frame. Returns the message for the user.
 
     If they have none, the nearest frames are rebuilt. The keys go into the trial's result, where they count as the
-    user's own edits. A trial is begun if there is none. A fault that is listed as doubtful is ticked instead.
+    user's own edits. A trial is begun if there is none. A fault that is listed as doubtful is ticked instead, on
+    the other `selected` objects too, since its repair may span several empties.
     """
     progress = Progress(read=3, mend=6, keys=1)
     owner = takes.owner_of_joint(obj, joints[0])
@@ -64,7 +67,7 @@ def fix_at_current_frame(obj: Object, joints: Sequence[str], scene: Scene, setti
         raise RecoveryError(f"The take has no keys around frame {scene.frame_current}")
     seconds_away = (samples_away - samples_away.min()) / fps
     if doubts := _listed_doubts_here(subject, joints, take.frames, seconds_away):
-        return (yield from progress.run("mend", _tick(obj, doubts, scene)))
+        return (yield from progress.run("mend", _tick(obj, doubts, selected, scene)))
     protected = marks.to_hints(obj, subject.source, take).protected
     assert protected is not None
     editable = ~protected & np.isin(take.motion.names, joints)
@@ -117,15 +120,16 @@ def _listed_doubts_here(
     return meant
 
 
-def _tick(obj: Object, doubts: Sequence[RemainingItem], scene: Scene) -> Steps[str]:
-    """Tick some of the object's doubtful faults, and blend its result. Returns the message for the user."""
+def _tick(obj: Object, doubts: Sequence[RemainingItem], selected: Sequence[Object], scene: Scene) -> Steps[str]:
+    """Tick some of the object's doubtful faults, and blend the results. Returns the message for the user."""
     review = takes.review_of(obj)
     with reactions.paused():
         for fault in doubts:
             fault.mend = True
-    summaries.recount(obj, review)
-    review.is_stale = True  # until the blend is done, which Esc may prevent
-    yield from strength_blend.blend_results(obj, scene)
+    changed = strength_blend.share_strength_and_ticks(review, selected)
+    for its_review in changed.values():
+        its_review.is_stale = True  # until the blend is done, which Esc may prevent
+    yield from run_each([strength_blend.blend_results(each, scene) for each in changed])
     return f"Ticked the doubtful {short_list([FAULT_NAMES[fault.kind] for fault in doubts])} here"
 
 

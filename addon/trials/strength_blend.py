@@ -55,12 +55,21 @@ def _blendable(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:
 def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: Scene) -> None:
     """Update a review's summary and results after the user has changed its strength or a tick.
 
+    The `selected` objects follow it, as in `share_strength_and_ticks`.
+    """
+    for obj, its_review in share_strength_and_ticks(review, selected).items():
+        blend_or_defer(obj, its_review, scene)
+
+
+def share_strength_and_ticks(review: Review, selected: Iterable[Object]) -> dict[Object, Review]:
+    """Pass on a review's strength and ticks, and recount. Returns the reviews whose results must now be blended.
+
     If its take is in use, the selected objects that go with it get the same strength and ticks: a face and its rig,
     or all loose objects.
     """
     obj = review.id_data  # type: ignore[attr-defined]
     if not trial.trials_in_review(obj, review):
-        return
+        return {}
     changed = {obj: review}
     if review == takes.review_of(obj):
         armature = selection.rig_of(obj)
@@ -71,7 +80,7 @@ def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: 
     for each, its_review in changed.items():
         upgrade.flag_analysis(each)
         summaries.recount(each, its_review)
-        blend_or_defer(each, its_review, scene)
+    return changed
 
 
 def _copy_strength_and_ticks(origin: Review, target: Review) -> None:

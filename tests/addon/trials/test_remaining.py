@@ -462,6 +462,19 @@ def test_a_doubt_on_one_marker_gives_only_that_empty_a_result(doubting):
     assert len(bpy.data.actions) == 3 and np.array_equal(values_of(empties[1], "location"), before)
 
 
+def test_fix_here_ticks_a_doubt_on_all_the_markers_that_it_spans(doubting):
+    doubting(Fault("identity", "M0", 49, 52, 5.0, "location", others=("M1",)), only=Points)
+    empties = [new_object(f"M{number}") for number in range(3)]
+    for number, empty in enumerate(empties):
+        animate(empty, "location", SWAY + number / 4)
+    activate(*empties)
+    clean()
+    bpy.context.scene.frame_set(51)
+    ops.fix_here()
+    assert [bool(empty.mocap_recovery.result) for empty in empties] == [True, True, False]
+    assert all(empty.mocap_recovery.remaining[0].mend and not empty.mocap_recovery.is_stale for empty in empties)
+
+
 def test_doubts_on_a_shape_key_and_on_its_object_are_ticked_apart(doubting):
     doubting(Fault("pop", "jaw", 49, 52, -1.0, "location"), Fault("pop", "Cube", 9, 10, 20.0))
     bpy.ops.mesh.primitive_cube_add()
