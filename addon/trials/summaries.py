@@ -25,23 +25,26 @@ LEAST_NOTED_MOVE = 0.005  # body sizes; a smaller move of the hips would read as
 
 def summarise(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool) -> str:
     """One sentence on the faults, the jitter and what remains in all of an object's results."""
+    return _combined(results).summary(_verb(is_analysis), _joint_noun(obj))
+
+
+def findings(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool) -> str:
+    """What `summarise` says of the faults and the jitter. What remains is left out, since that follows the ticks."""
+    return _combined(results)._what_was_done(_verb(is_analysis), _joint_noun(obj))
+
+
+def _combined(results: Sequence[Result[Any]]) -> Result[Any]:
+    """The first of the results, with the faults and the jitter of them all."""
     first = results[0]
     jitter: dict[str, float] = {}
     for result in results:
         jitter.update(result.jitter or {})
-    combined = replace(
+    return replace(
         first,
         faults=[fault for result in results for fault in result.faults],
         remaining=[fault for result in results for fault in result.remaining],
         jitter=jitter or first.jitter,  # With no jitter anywhere, the first result tells whether it was measured.
     )
-    return combined.summary(_verb(is_analysis), _joint_noun(obj))
-
-
-def findings(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool) -> str:
-    """The sentence of `summarise` without its last clause, on what remains, since that follows the ticks."""
-    summary = summarise(obj, results, is_analysis=is_analysis)
-    return summary.rpartition("; ")[0] if any(result.remaining for result in results) else summary
 
 
 def footing_clause(source: Motion | Points, result: Result[Any], settings: Settings) -> str:
@@ -64,7 +67,7 @@ def recount(obj: Object, review: Review) -> None:
     """Write a review's summary, in which the ticked faults count as mended, and the others that remain as left."""
     if not (review.findings or fault_list.listed_faults(review)):
         return
-    on_faults, _, on_jitter = upgrade.stored_findings(review).partition("; ")
+    on_faults, on_jitter = upgrade.stored_findings(review)
     if fault_list.changed_ticks(review) or not review.findings:
         on_faults = _ticked_tally(obj, review)
     elif review.footing and not fault_list.faults_except_jitter(review):

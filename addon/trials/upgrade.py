@@ -1,4 +1,4 @@
-"""Recovering what a saved trial does not store outright. Only this module reads an old summary's text.
+"""Recovering what a saved trial does not store outright. Only this module reads a stored summary's text.
 
 Version 1 of the stored format (release 1.0.0) kept the full-strength result as a hidden action. It had no patch, so
 no record of the user's edits, and no flag for an analysis.
@@ -68,12 +68,13 @@ def flag_analysis(obj: Object) -> None:
         state.is_analysis = True
 
 
-def stored_findings(review: Review) -> str:
-    """What a review says of its faults and then of jitter, such as "2 spikes mended on 1 bone; no jitter found".
+def stored_findings(review: Review) -> tuple[str, str]:
+    """What a review says of its faults and of jitter, such as "2 spikes mended on 1 bone" and "no jitter found".
 
     Before version 3 only the summary held that, with its faults counted as they were last ticked.
     """
-    return review.findings or review.summary
+    on_faults, _, on_jitter = (review.findings or review.summary).partition("; ")
+    return on_faults, on_jitter
 
 
 def reconstruct_patch(owner: Owner, trial: Trial, scene_fps: float, review: Review | None = None) -> patch.Patch:
