@@ -1,6 +1,7 @@
 """Reading a review's list of faults: those that were mended, and those that remain."""
 
 import json
+from itertools import takewhile
 from typing import Any
 
 from bpy.types import Object
@@ -11,8 +12,10 @@ from . import takes
 
 # The verdicts on a fault that is not simply mended, as the user reads them.
 DOUBTFUL = "doubtful"
+OVERLAPPED = "overlapped"  # doubtful, but without a tick, since a worse doubt has some of its keys
 STILL_WRONG = "still wrong"
 GUESSED = "guessed"
+KINDS_WITHOUT_REPAIR = ("missing", "slip")  # when these remain, no Clean has one to offer
 
 
 def all_rows(review: Review) -> list[Any]:
@@ -56,8 +59,23 @@ def left_to_check(review: Review) -> list[RemainingItem]:
 def verdict(fault: ListedFault) -> str:
     """The verdict on a fault, which is empty if it is simply mended."""
     if isinstance(fault, RemainingItem):
-        return DOUBTFUL if fault.has_repair else STILL_WRONG
+        if fault.has_repair:
+            return DOUBTFUL
+        return OVERLAPPED if _yields_to_a_worse_doubt(fault) else STILL_WRONG
     return GUESSED if fault.kind in GUESSED_KINDS and fault.mend else ""
+
+
+def _yields_to_a_worse_doubt(fault: RemainingItem) -> bool:
+    """Whether a fault could have a repair, but shares a bone and a frame with a doubt that is listed above it."""
+    if fault.kind in KINDS_WITHOUT_REPAIR:
+        return False
+    bones = set(affected_bones(fault))
+    for worse in takewhile(lambda row: row != fault, takes.review_holding(fault).remaining):
+        if worse.kind and worse.has_repair and worse.start <= fault.end and fault.start <= worse.end:
+            its_bones = set(affected_bones(worse))
+            if bones & its_bones or "" in bones | its_bones:
+                return True
+    return False
 
 
 def fault_key(fault: ListedFault) -> tuple[bool, str, str, float]:

@@ -65,7 +65,8 @@ class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore
         if not fault:
             return
         name = text.short_bone_name(fault.bone)
-        kind = "guess" if fault_list.verdict(fault) == fault_list.GUESSED else text.short_kind(fault.kind)
+        verdict = fault_list.verdict(fault)
+        kind = "guess" if verdict == fault_list.GUESSED else text.short_kind(fault.kind)
         details = f"{kind} {_scene_frames_text(fault)}"
         if not isinstance(fault, RemainingItem):
             row.prop(fault, "mend", text="")
@@ -74,6 +75,9 @@ class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore
             self.draw_columns(row, f"{index + 1}. {name}", details)
         elif fault.has_repair:
             row.prop(fault, "mend", text="")
+            self.draw_columns(row, name, details, "QUESTION")
+        elif verdict == fault_list.OVERLAPPED:
+            row.label(text="", icon="LOCKED")
             self.draw_columns(row, name, details, "QUESTION")
         else:
             self.draw_columns(row, name, details, "ERROR")

@@ -133,9 +133,7 @@ def _draw_ring(context: Any, centre: Array, joint: str) -> None:
     angles = np.linspace(0, 2 * np.pi, RING_SEGMENTS + 1)
     ring = on_screen[:] + RING_RADIUS_PIXELS * scale * np.column_stack([np.cos(angles), np.sin(angles)])
     verdict = playback_of(context.scene).verdict
-    colour = (
-        drawing.REMAINING_COLOUR if verdict in (fault_list.DOUBTFUL, fault_list.STILL_WRONG) else drawing.FOCUS_COLOUR
-    )
+    colour = drawing.FOCUS_COLOUR if verdict in ("", fault_list.GUESSED) else drawing.REMAINING_COLOUR
     name = text.short_bone_name(joint)
     drawing.draw_polyline(context.region, ring, colour, LINE_PIXELS * scale)
     rise = RING_RADIUS_PIXELS + RING_LABEL_GAP_PIXELS

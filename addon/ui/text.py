@@ -28,10 +28,15 @@ def short_kind(kind: str) -> str:
 
 
 def describe_fault(fault: ListedFault) -> str:
-    """A phrase such as "Spike of 35° on Chest", or "Doubtful: pop on Neck". A size that rounds to 0 is left out."""
+    """A phrase such as "Spike of 35° on Chest", or "Doubtful: pop on Neck". A size that rounds to 0 is left out.
+
+    For a doubt that has no tick, it says why, and how to get one.
+    """
+    verdict = fault_list.verdict(fault)
+    if verdict == fault_list.OVERLAPPED:
+        return "Overlaps a worse ? row. Tick that, Keep, and Clean again."
     size = f" of {fault.size:.0f}{fault.unit}" if fault.size >= 0.5 else ""
     others = " and others" if fault.others else ""
-    verdict = fault_list.verdict(fault)
     start = f"{verdict}: {FAULT_NAMES[fault.kind]}" if verdict else FAULT_NAMES[fault.kind]
     return f"{start.capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
 

@@ -328,6 +328,27 @@ def test_what_remains_leads_the_list_and_is_told_apart_from_what_was_mended(doub
     assert state.summary.endswith("; 1 foot slip left to check")
 
 
+@pytest.mark.parametrize(
+    ("worse", "lesser", "verdict"),
+    [
+        (NECK_POP, Fault("spike", "Neck", 24, 30, 9.0), "overlapped"),
+        (NECK_POP, Fault("spike", "Head", 20, 21, 9.0, others=("Neck",)), "overlapped"),
+        (Fault("cut", "", 19, 24, 20.0), Fault("spike", "Head", 20, 21, 9.0), "overlapped"),
+        (NECK_POP, Fault("spike", "Neck", 25, 30, 9.0), "still wrong"),
+        (NECK_POP, Fault("spike", "Head", 20, 21, 9.0), "still wrong"),
+        (NECK_POP, Fault("collision", "Neck", 20, 21, 9.0, impact=1.0), "still wrong"),
+        (Fault("cut", "", 90, 120, 20.0), SLIP, "still wrong"),
+    ],
+)
+def test_a_doubt_that_lost_its_tick_to_a_worse_one_says_so(doubting, worse, lesser, verdict):
+    doubting(worse, replace(lesser, has_repair=False))
+    state = load().mocap_recovery
+    clean()
+    (row,) = (row for row in state.remaining if not row.has_repair)
+    assert fault_list.verdict(row) == verdict
+    assert text.describe_fault(row).startswith("Overlaps a worse" if verdict == "overlapped" else "Still wrong")
+
+
 def test_a_filled_gap_reads_as_a_guess():
     obj = load()
     for index in range(60, 66):
