@@ -66,5 +66,7 @@ def current_keys(trial: Trial, source: Sequence[Channel]) -> ChangedKeys:
     keys = dict(proposed)
     for channel in source:
         if any(curve in old_source for curve in channel.ids):
+            for curve in channel.ids:  # one that the user has deleted is not among the merged ones
+                keys.pop(curve, None)
             keys |= key_writer.keys_keeping_edits(channel, channel, old_source, proposed)
     return keys

@@ -263,7 +263,7 @@ def change_a_doubtful_key(curve):
 
 
 def move_all_keys(curve):
-    set_keys(curve, read_keys(curve) + [100, 0])
+    set_keys(curve, read_keys(curve) + np.array([100, 0]))
 
 
 @pytest.mark.parametrize("mode", ["NATIVE", "QUATERNION"])
@@ -287,6 +287,17 @@ def test_a_tick_keeps_what_was_edited_while_the_source_played(doubting, tmp_path
     edited = keys(obj)
     obj.mocap_recovery.remaining[0].mend = True
     assert changed_places(edited, keys(obj)) == {("Throat", frame) for frame in mended}
+
+
+def test_a_tick_does_not_bring_back_a_curve_that_was_deleted_from_the_source(doubting):
+    doubting(NECK_POP)
+    obj = load()
+    clean()
+    curve = bone_curves(obj, "Neck")[1]
+    actions.fcurves(actions.active_action(obj), actions.active_slot(obj)).remove(curve)
+    edited = keys(obj)
+    obj.mocap_recovery.remaining[0].mend = True
+    assert keys(obj).keys() == edited.keys()
 
 
 def test_a_program_that_ticks_every_fault_mends_no_doubt(doubting):
