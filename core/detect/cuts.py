@@ -9,7 +9,7 @@ from .discontinuities import expected_moves
 from .odds import FEWEST_IN_A_PATTERN
 
 FEWEST_CURVES_IN_A_BODY = 4
-CUT_PROMINENCE = 2.0  # half of the curves step by so many times more than on any of the frames around
+CUT_PROMINENCE = 1.25  # half of the curves step by so many times more than on any of the frames around
 FAINTEST_SURPRISE = 0.2 * DEGREE  # added to those frames', so that a file's rounding makes no cut
 
 

@@ -12,7 +12,7 @@ from ..maths.arrays import Array, dot, norm, run_lengths, runs, runs_by_column, 
 from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import cuts, sparse_keys, tumbles
-from .easing import slopes_around
+from .easing import LONGEST_EASING_SECONDS, rims_around
 from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE, is_brief
 from .survey import AnySurvey, findings_in
 
@@ -58,7 +58,7 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
             some = curves.select(group)
             dropouts[:, group] = freezes(some, still[:, group], sensitivity) | straight_lines(some)
             yield group.stop / curves.count
-        dropouts |= resets(curves, still) | tumbles.find_tumbles(curves, survey.carriers)
+        dropouts |= resets(curves, still)
         dropouts = (dropouts | repeats) & dense & ~survey.unknown
 
     # A brief take shows the network too little of what is usual, so the rule for sparse keys has a say there too.
@@ -76,6 +76,9 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
     survey = survey.adding(
         findings, curves=curves, unmended=curves.values, unknown=unknown, still=still, repeated=repeated, dense=dense
     )
+    if not survey.non_skeletal:
+        curves = curves.copy()
+        survey = survey.shifting(curves, list(tumbles.tumble_shifts(curves, survey.carriers & dense)))
     found_cuts, seams = cuts.find_cuts(curves, survey.pose_curves())
     return replace(survey, cuts=found_cuts, seams=seams)
 
@@ -166,7 +169,7 @@ def resets(curves: Curves, still: Array) -> Array:
     is_lost = proves.any(axis=1) & (at_rest & at_rest[:, curves.parents] & (curves.parents >= 0)).any(axis=1)
     reset = np.zeros_like(still)
     for curve, start, stop in runs_by_column(at_rest & is_lost[:, None]):
-        first, last = slopes_around(from_rest[:, curve], start - 1, stop - 1, curves.fps)
+        first, last = rims_around(from_rest[:, curve], start - 1, stop - 1, curves.frames_in(LONGEST_EASING_SECONDS))
         reset[first + 1 : last, curve] = True
     return reset
 

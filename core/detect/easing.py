@@ -1,19 +1,22 @@
-"""How far the frames reach in which a tracker eases into a wrong pose, and out of it."""
+"""How far the frames reach in which a curve eases into a wrong pose, and out of it."""
 
 import numpy as np
 
 from ..maths.arrays import Array
-from ..maths.rotations import DEGREE
 
 LONGEST_EASING_SECONDS = 0.25
-SLOWEST_EASING = 30 * DEGREE  # a second
+LEVEL_SHARE = 0.1  # of a slope's steepest step so far: with a smaller one, it has levelled off
 
 
-def slopes_around(angles: Array, first: int, last: int, fps: float) -> tuple[int, int]:
-    """The frames at which `angles` (frames,) stop rising, on each side of a valley from `first` to `last`."""
+def rims_around(angles: Array, first: int, last: int, reach: int) -> tuple[int, int]:
+    """The frames at which `angles` (frames,) level off, on each side of a valley's floor from `first` to `last`.
 
-    def rise(outwards: Array) -> int:
-        is_rising = np.diff(outwards[: round(LONGEST_EASING_SECONDS * fps) + 1]) * fps > SLOWEST_EASING
+    They lie no more than `reach` frames from it.
+    """
+
+    def climb(outwards: Array) -> int:
+        steps = np.diff(outwards[: reach + 1])
+        is_rising = steps >= LEVEL_SHARE * np.maximum.accumulate(np.maximum(steps, 0))
         return int(np.argmin(np.append(is_rising, False)))
 
-    return first - rise(angles[first::-1]), last + rise(angles[last:])
+    return first - climb(angles[first::-1]), last + climb(angles[last:])

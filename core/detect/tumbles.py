@@ -1,57 +1,107 @@
 """Tumbles: a root that whirls round because its rotation was smoothed as an axis-angle vector.
 
 That vector changes sign as the body passes half a turn from its rest pose. A filter then draws it straight through
-zero, so the body spins all the way round in a few frames. None of those frames was measured.
+zero, or part of the way if the sign soon changes back. So its length dips, while its axis stays true.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..filters.curves import FLIP_ANGLE, Curves
+from ..filters.curves import FLIP_ANGLE, Curves, bridge_in_place
 from ..maths import rotations
-from ..maths.arrays import Array, norm, run_lengths, runs
-from ..maths.rotations import DEGREE
-from .easing import slopes_around
+from ..maths.arrays import Array, interpolate_gaps, norm, runs, unit
+from ..maths.rotations import DEGREE, QUARTER_TURN
+from .easing import LEVEL_SHARE, LONGEST_EASING_SECONDS
+from .odds import FEWEST_IN_A_PATTERN
+from .shifts import Shift
 
-QUICKEST_SPIN = 1000 * DEGREE  # a second; a dancer's turn from a standstill is slower
-LONGEST_TUMBLE_SECONDS = 0.7
-
-
-def find_tumbles(curves: Curves, carriers: Array) -> Array:
-    """(frames, curves): True in the tumbles of the rotations marked in `carriers` (curves,)."""
-    tumbles = np.zeros(curves.values.shape[:2], bool)
-    for curve in np.flatnonzero(carriers & curves.is_rotation):
-        turns = curves.values[:, curve]
-        angles = norm(rotations.to_vector(turns))
-        steps = rotations.to_vector(rotations.between(turns[:-1], turns[1:]))
-        dips = _dips(angles, norm(steps) * curves.fps, curves.fps)
-        # Once the filter has shown itself, the shallower dips are its work too: the sign changed only briefly there.
-        if any(_is_whirl(steps[dip], curves.fps) for dip in dips):
-            for dip in dips:
-                tumbles[dip, curve] = True
-    return tumbles
+# In radians a second.
+ORDINARY_TURN = 100 * DEGREE  # the angle from rest dips where it changes faster
+QUICKEST_SPIN = 800 * DEGREE  # over a whole turn from a standstill. No dancer's is so quick, and few reach 2/3 of it
+STRAIGHT_SHARE = 0.97  # a whirl ends at least this share of its way from where it began
 
 
-def _dips(angles: Array, speeds: Array, fps: float) -> list[slice]:
-    """The brief stretches in which the angle from rest falls from near half a turn and comes back, between pauses."""
-    longest = round(LONGEST_TUMBLE_SECONDS * fps)
-    is_low = angles < FLIP_ANGLE
-    # Two tumbles in a row do not get all the way back in between.
-    is_low |= run_lengths(~is_low[:, None])[:, 0] < longest / 4
-    dips = []
-    for start, stop in runs(is_low):
-        first, last = slopes_around(angles, start, stop - 1, fps)
+class _Dip(NamedTuple):
+    """A stretch in which the root's angle from its rest pose falls quickly, and comes back."""
+
+    frames: slice
+    size: float  # how far the root turns away from the higher rim
+    speed: float  # its mean over the way that it goes, in radians a second
+    is_whirl: bool  # nothing but a tumble or a spin from a standstill looks like it
+
+
+def tumble_shifts(curves: Curves, roots: Array) -> Iterator[Shift]:
+    """Mend the tumbles of the rotations marked in `roots` (curves,) in place, and yield those shifts."""
+    for curve in np.flatnonzero(roots & curves.is_rotation):
+        dips = list(_dips(curves.one(curve)))
+        speed = max((dip.speed for dip in dips if dip.is_whirl), default=0)
+        if speed < 2 / 3 * QUICKEST_SPIN:
+            continue
+        # Once the filter has shown itself, whatever dips half as fast is its work too. Small dips are slower.
+        tumbling = np.zeros(len(curves), bool)
+        for dip in dips:
+            tumbling[dip.frames] = dip.speed > speed / 2 * min(dip.size / FLIP_ANGLE, 1)
+        steadied = _steadied(rotations.to_vector(curves.values[:, curve]), tumbling)
+        for start, stop in runs(tumbling):
+            yield Shift.made(
+                "flip",
+                curves,
+                np.array([curve]),
+                start,
+                steadied[start:stop],
+                is_doubtful=speed < QUICKEST_SPIN,
+                steps=tuple(range(start, stop + 1)),
+            )
+
+
+def _dips(root: Curves) -> Iterator[_Dip]:
+    """The dips in a single rotation's angle from rest that may have begun at half a turn."""
+    angles = rotations.angle(root.values[:, 0], rotations.IDENTITY)
+    depths = _depths(angles, ORDINARY_TURN / root.fps)
+    if depths.max() < QUARTER_TURN / 2:  # too shallow for a whirl, without which no dip counts
+        return
+    path = root.unrolled()[:, 0]
+    steps, easing = norm(np.diff(path, axis=0)), root.frames_in(LONGEST_EASING_SECONDS)
+    for start, stop in runs(depths > 0):
+        first, last = max(0, start - 1), min(stop, len(root) - 1)
+        lower, higher = sorted((first, last), key=lambda rim: angles[rim])
+        size = norm(path[first : last + 1] - path[higher]).max()
+        is_whole = start > 0 and stop < len(root)
+        if angles[lower if is_whole else higher] < FLIP_ANGLE:
+            continue
+        inside = steps[first:last]
+        speed = inside @ inside / inside.sum()
         # A body that spins of its own goes on doing so as it passes half a turn.
-        pauses = first > 0 and last < len(speeds) and max(speeds[first - 1], speeds[last]) < QUICKEST_SPIN / 2
-        if stop - start <= longest and pauses:
-            dips.append(slice(first + 1, last))
-    return dips
+        pauses = max(steps[: first + 1][-easing:].min(), steps[last - 1 :][:easing].min()) < speed / 3
+        is_whirl = is_whole and pauses and _sweeps(path[first : last + 1])
+        yield _Dip(slice(start, stop), size, speed * root.fps, is_whirl)
 
 
-def _is_whirl(steps: Array, fps: float) -> bool:
-    """Whether a dip's `steps` (frames, 3) go as far as a flip in one go, faster than a person turns.
+def _sweeps(path: Array) -> bool:
+    """Whether a `path` (frames, 3) goes straight out as far as a flip, in more steps than a flip or two spikes take."""
+    last = norm(path - path[0]).argmax()
+    distances = norm(path[: last + 1] - path[last])  # a filter that overshoots first draws it the other way
+    steps = norm(np.diff(path[distances.argmax() : last + 1], axis=0))
+    is_straight = distances.max() > max(FLIP_ANGLE, STRAIGHT_SHARE * steps.sum())
+    return is_straight and (steps > LEVEL_SHARE * steps.max()).sum() >= FEWEST_IN_A_PATTERN
 
-    A flip gets there in one leap, and a spike comes straight back.
-    """
-    sizes = norm(steps)
-    quick = runs((sizes * fps > QUICKEST_SPIN) & (sizes < FLIP_ANGLE))
-    return any(norm(steps[start:stop].sum(axis=0)) > FLIP_ANGLE for start, stop in quick)
+
+def _depths(angles: Array, largest_step: float) -> Array:
+    """(frames,): how far the `angles` lie under the lowest curve above them whose steps are no larger than that."""
+    ramp = np.arange(len(angles)) * largest_step
+    falling, rising = angles + ramp, angles - ramp
+    return np.maximum(np.maximum.accumulate(falling) - falling, np.maximum.accumulate(rising[::-1])[::-1] - rising)
+
+
+def _steadied(vectors: Array, tumbling: Array) -> Array:
+    """(frames, 1, 4): the rotations of the `vectors`, with the `tumbling` ones lengthened along their axes."""
+    angles = norm(vectors)[:, None]
+    rims = interpolate_gaps(np.where(tumbling[:, None], np.nan, angles))
+    # The deeper the dip, the nearer the body was to half a turn.
+    share_left = np.divide(angles, rims, out=np.ones_like(angles), where=angles < rims)
+    turns = rotations.from_vector(unit(vectors) * (np.pi - (np.pi - rims) * share_left))[:, None]
+    # The axis of a short vector is mostly what the filter left over.
+    bridge_in_place(turns, tumbling[:, None] & (angles < QUARTER_TURN), np.array([True]))
+    return turns
