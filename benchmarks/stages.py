@@ -11,6 +11,7 @@ import numpy as np
 from mocap_recovery.core import Motion, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.detect import (
+    cuts,
     dropouts,
     sparse_keys,
 )
@@ -112,17 +113,17 @@ def run(data: Path) -> None:
         ("Dropouts", "a straight line", planted("straight_line"), patch.object(dropouts, "straight_lines", _false)),
         ("Dropouts", "spikes at 10 fps", case("spikes", 3), patch.object(sparse_keys, "outlier_keys", _false)),
         ("Twist flips", "a foot rolls over; its worst frame, in degrees", rolled, _skipping("twist flips")),
-        ("Offsets", "pops", case("pops"), _skipping("offsets")),
-        ("Offsets", "a second's offset", long_offsets, _skipping("offsets")),
+        ("Offsets", "pops", case("pops"), _skipping("discontinuities")),
+        ("Offsets", "a second's offset", long_offsets, _skipping("discontinuities")),
         ("Long gaps", "freezes", case("freezes"), patch.object(long_gaps, "fill_in_place", _nothing_done)),
         ("Short gaps", "spikes", case("spikes"), patch.object(mending, "fill_short_gaps", _unchanged)),
         ("Wiener filter", "jitter", case("jitter"), patch.object(wiener, "refine_correction", _nothing_done)),
-        ("Lone steps", "seams; the worst jolt", seams, _skipping("lone steps")),
+        ("Cuts", "seams; the worst jolt", seams, patch.object(cuts, "cut_shifts", lambda *_: [])),
         ("Acceptance", "clean", case("clean"), _skipping("acceptance")),
         ("Noisy tracker", "kinect rig", kinect("kinect rig"), _skipping("noisy tracker")),
         ("Bone lengths", "kinect", kinect("kinect"), _skipping("bone lengths")),
         ("Coordinate outliers", "20% of coordinates", scattered, _skipping("coordinate outliers")),
-        ("Yaw flips", "a yaw flip of joints", turned_round, _skipping("yaw flips")),
+        ("Whole body", "a yaw flip of joints", turned_round, _skipping("whole body")),
     ]
     table = []
     for stage, damaged, measure, left_out in rows:

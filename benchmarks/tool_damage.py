@@ -97,7 +97,9 @@ def tumbles(motion: Motion, rng: np.random.Generator) -> Planted:
 def heading_reset(motion: Motion, rng: np.random.Generator) -> Planted:
     """Turn the whole world about the vertical, from one frame to the end."""
     frame, angle = _some_frame(motion, rng), np.radians(rng.uniform(*HEADING_DEGREES)) * rng.choice([-1, 1])
-    return Planted(motion, with_world_turned(motion, rotations.from_vector(angle * UP), frame), _around(motion, [frame]))
+    return Planted(
+        motion, with_world_turned(motion, rotations.from_vector(angle * UP), frame), _around(motion, [frame])
+    )
 
 
 def root_jump(motion: Motion, rng: np.random.Generator) -> Planted:
@@ -128,7 +130,7 @@ def sensor_drift(motion: Motion, rng: np.random.Generator) -> Planted:
 
 def eased_to_rest(motion: Motion, rng: np.random.Generator) -> Planted:
     """Ease a limb to exactly its rest pose, hold it there, and ease it back."""
-    limb = [motion.names.index(name) for name in LIMBS[rng.integers(len(LIMBS))]]
+    limb = np.array([motion.names.index(name) for name in LIMBS[rng.integers(len(LIMBS))]])
     easing, from_middle = rng.uniform(*EASING_SECONDS), np.abs(np.arange(len(motion)) - _some_frame(motion, rng))
     share = smoothstep(1 + (rng.uniform(*AT_REST_SECONDS) / 2 - from_middle / motion.fps) / easing)
     eased = rotations.slerp(motion.rotations[:, limb], rotations.IDENTITY, share[:, None])

@@ -19,23 +19,23 @@ class Correction:
     start: int
     bones: Array  # (bones,): their indices in the clip
     turns: Array | None  # (frames, bones, 4): quaternions in each bone's own frame; None for bare joints
-    shifts: Array  # (frames, bones, 3): added to the translations, or to the positions of bare joints
+    moves: Array  # (frames, bones, 3): added to the translations, or to the positions of bare joints
 
     @classmethod
     def between(cls, old: Clip, new: Clip, start: int) -> Self:
         """The correction that makes `new` of `old`, which both hold only the frames from `start`. Gaps gain nothing."""
         bones = np.flatnonzero(mixing.changed_samples(old, new).any(axis=0))
-        shifts = np.nan_to_num(new.locations[:, bones] - old.locations[:, bones])
+        moves = np.nan_to_num(new.locations[:, bones] - old.locations[:, bones])
         if not isinstance(old, Motion):
-            return cls(start, bones, None, shifts)
+            return cls(start, bones, None, moves)
         before, after = old.poses[:, bones], new.poses[:, bones]
         is_turned = mixing.differs(before, after) & ~np.isnan(before[..., 0])
         turns = np.where(is_turned[..., None], rotations.between(before, after), rotations.IDENTITY)
-        return cls(start, bones, turns, shifts)
+        return cls(start, bones, turns, moves)
 
     @property
     def frames(self) -> slice:
-        return slice(self.start, self.start + len(self.shifts))
+        return slice(self.start, self.start + len(self.moves))
 
 
 def corrected(clip: Clip, corrections: Sequence[Correction]) -> Clip:
@@ -43,8 +43,8 @@ def corrected(clip: Clip, corrections: Sequence[Correction]) -> Clip:
     locations = np.copy(clip.locations)
     for correction in corrections:
         samples = correction.frames, correction.bones
-        is_shifted = correction.shifts.any(axis=-1, keepdims=True)
-        locations[samples] = np.where(is_shifted, clip.locations[samples] + correction.shifts, locations[samples])
+        is_moved = correction.moves.any(axis=-1, keepdims=True)
+        locations[samples] = np.where(is_moved, clip.locations[samples] + correction.moves, locations[samples])
     result = clip.with_locations(locations)
     if not isinstance(result, Motion):
         return result

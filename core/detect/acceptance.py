@@ -7,31 +7,19 @@ evidence, is kept in the survey to be offered to the user.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ..clips import kinematics
-from ..clips.motion import Motion, Points
-from ..filters.curves import REFERENCE_FPS, Curves, difference
-from ..maths.arrays import (
-    Array,
-    accelerations,
-    batches,
-    dot,
-    interpolate_gaps,
-    norm,
-    reduce_over_runs,
-    run_lengths,
-    runs_by_column,
-)
+from ..filters.curves import REFERENCE_FPS, Curves, carried_across, difference
+from ..maths.arrays import Array, accelerations, norm, run_lengths, runs_by_column, runs_with
 from ..steps import Progress, Steps, run_repeated
-from .outliers import LONGEST_SPIKE_FRAMES
+from . import offers, roughness
+from .outliers import LONGEST_SPIKE_FRAMES, ends_of_take
+from .roughness import Roughness
 from .shifts import Shift
 from .survey import AnyClipSurvey, ClipSurvey
 
-INVISIBLE_JOLT = 3e-3  # body sizes a frame squared, of one joint
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
 OPEN_ENDED_LEFT = 0.1  # of the roughness at its only step, that a repair which runs to an end of the take may leave
 SMOOTHING_LEFT = 0.75  # of the joints' accelerations, that smoothing may leave
@@ -39,39 +27,36 @@ SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size, in 
 ROUGHNESS_BLUR_SECONDS = 0.1
 
 
-class Roughness(NamedTuple):
-    """The squared accelerations of the joints that each curve carries, as (frames, curves), in invisible jolts."""
-
-    before: Array  # without the repairs in question
-    after: Array  # with them
-    jolt: Array  # of the difference between the two
-
-
 def accept_repairs(survey: AnyClipSurvey, judge_smoothing: bool = True) -> Steps[AnyClipSurvey]:
     """The survey with only the repairs that are sure and that calm the joints. The other faults are `declined`."""
     progress = Progress(shifts=1, smoothing=2, replacements=1)
-    survey = _without_shifts(survey, [shift for shift in survey.shifts if shift.is_doubtful])
-    survey = yield from progress.run("shifts", _accept_shifts(survey))
+    never_made = offers.still_needed(survey)
+    survey = yield from progress.run("shifts", _accept_shifts(replace(survey, declined=never_made)))
     if judge_smoothing and survey.noise.any():
         survey = yield from progress.run("smoothing", _accept_smoothing(survey))
-    return (yield from progress.run("replacements", _accept_replacements(survey)))
+    survey = yield from progress.run("replacements", _accept_replacements(survey))
+    fitted = [offers.fitted_to_smoothing(offer, survey) for offer in never_made]
+    return replace(survey, declined=[*fitted, *survey.declined[len(never_made) :]])
 
 
 def _accept_shifts(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     """The survey less the shifts that fail. They may lean on each other, so the rest are judged again without them."""
     # No second step confirms a shift that runs to an end, so it must stand out from the noise as that was captured.
-    open_ended = [
-        shift for shift in survey.shifts if len(shift.frames_at_steps(len(survey.curves))) <= 2 and not shift.steps
-    ]
+    open_ended = [shift for shift in survey.shifts if shift.is_open_ended(len(survey.curves))]
     as_captured = replace(survey, curves=replace(survey.curves, values=survey.unmended))
-    at_steps = yield from run_repeated(_roughness_at_steps(as_captured, open_ended))
-    survey = _without_shifts(survey, [shift for shift, at in at_steps if at.after > OPEN_ENDED_LEFT * at.before + 1])
+    at_steps = yield from _judged_together(as_captured, open_ended)
+    survey = _without_shifts(survey, [shift for shift, at in at_steps if _leaves_its_step(at)])
     while True:
-        at_steps = yield from run_repeated(_roughness_at_steps(survey, survey.shifts))
+        at_steps = yield from _judged_together(survey, survey.shifts)
         failed = [shift for shift, at in at_steps if at.after > _roughest_allowed(shift, at)]
         if not failed:
             return survey
         survey = _without_shifts(survey, failed)
+
+
+def _leaves_its_step(at_step: Roughness) -> Array:
+    """Whether a repair that runs to an end of the take leaves too much of the only step that speaks for it."""
+    return at_step.after > OPEN_ENDED_LEFT * at_step.before + 1
 
 
 def _roughest_allowed(shift: Shift, at_steps: Roughness) -> Array:
@@ -80,16 +65,12 @@ def _roughest_allowed(shift: Shift, at_steps: Roughness) -> Array:
     return allowed + at_steps.jolt if shift.is_impossible else allowed
 
 
-def _roughness_at_steps(survey: ClipSurvey, shifts: Sequence[Shift]) -> Steps[list[tuple[Shift, Roughness]]]:
-    """Each shift, with the roughness summed over its curves and the frames at its steps. All are judged together."""
+def _judged_together(survey: ClipSurvey, shifts: Sequence[Shift]) -> Steps[list[tuple[Shift, Roughness]]]:
+    """Each of the `shifts`, and the roughness at its steps with all of them and with none."""
     if not shifts:
         return []
-    frames = [shift.frames_at_steps(len(survey.curves)) for shift in shifts]
-    roughness = yield from _roughness(survey, _without_shifts(survey, shifts).curves, np.unique(np.concatenate(frames)))
-    return [
-        (shift, Roughness(*(values[np.ix_(at_steps, shift.curves)].sum() for values in roughness)))
-        for shift, at_steps in zip(shifts, frames)
-    ]
+    measuring = roughness.at_steps(survey, _without_shifts(survey, shifts).curves, shifts)
+    return list(zip(shifts, (yield from run_repeated(measuring))))
 
 
 def _without_shifts(survey: AnyClipSurvey, declined: Sequence[Shift]) -> AnyClipSurvey:
@@ -117,7 +98,7 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     Jitter would be most of what shakes them. If they are no calmer without it, it was quick motion.
     """
     mended, unsmoothed = survey.curves, _unsmoothed(survey)
-    before, after, _ = yield from _roughness(survey, unsmoothed, np.arange(len(mended)))
+    before, after, _ = yield from roughness.on_frames(survey, unsmoothed, np.arange(len(mended)))
     counted = survey.smoothing_share > 0
     excess = ((np.sqrt(after) - SMOOTHING_LEFT * np.sqrt(before)) * counted).sum(axis=0)
     is_needless = (excess > 0) | (excess.sum() > 0)
@@ -142,9 +123,8 @@ def _unsmoothed(survey: ClipSurvey) -> Curves:
     curves, is_smoothed = survey.curves.copy(), survey.noise > 0
     gaps = survey.unknown & is_smoothed
     if gaps.any():
-        # A gap's fill goes back as far as its neighbours do, so that its ends still meet them.
         removed = difference(curves.values, survey.unmended, curves.is_rotation) * ~survey.outliers[..., None]
-        curves.displace(gaps, np.nan_to_num(interpolate_gaps(np.where(gaps[..., None], np.nan, removed))))
+        curves.displace(gaps, carried_across(removed, gaps))
     np.copyto(curves.values, survey.unmended, where=(is_smoothed & ~survey.outliers & ~gaps)[..., None])
     return curves
 
@@ -157,87 +137,53 @@ def _is_slow(removed: Array, stride: int) -> Array:
 
 def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     """The survey less the replaced outliers and dropouts that are doubtful, or that do not calm the joints."""
-    mended = survey.curves
     dropouts = survey.unknown & ~np.isnan(survey.original[..., 0])
     # On a smoothed curve, an outlier's repair cannot be told from the smoothing.
     replaced = dropouts | (survey.outliers & (survey.noise == 0))
     if not replaced.any():
         return survey
     seen = np.where(dropouts[..., None], survey.original, survey.unmended)
+    is_false, doubtful = yield from _judged_replacements(survey, seen, replaced)
+
+    declined = is_false | doubtful
+    kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}
+    offered = []
+    for curve, start, stop in runs_by_column(doubtful & ~is_false):
+        samples = slice(start, stop), np.array([curve])
+        kind = kinds.get((curve, start), "pop")
+        offered.append(Shift(kind, samples[1], start, seen[samples], survey.curves.values[samples]))
+    return replace(
+        survey,
+        curves=survey.curves.with_values(seen, where=declined),
+        outliers=survey.outliers & ~declined,
+        unknown=survey.unknown & ~declined,
+        findings=[finding for finding in survey.findings if not declined[finding.start, finding.curve]],
+        declined=[*survey.declined, *offered],
+    )
+
+
+def _judged_replacements(survey: ClipSurvey, seen: Array, replaced: Array) -> Steps[tuple[Array, Array]]:
+    """Two masks of whole runs of the `replaced` samples: those that were no fault as `seen`, and the doubtful ones."""
     lasting = run_lengths(replaced) > LONGEST_SPIKE_FRAMES
-
-    def runs_with(marks: Array) -> Array:
-        return reduce_over_runs(np.logical_or, marks, replaced) > 0
-
-    def with_seen(where: Array) -> Curves:
-        return replace(mended, values=np.where(where[..., None], seen, mended.values))
-
     # An unclear outlier at the step of a declined shift is only what that repair left over.
     at_steps = np.zeros_like(replaced)
     for shift in survey.declined:
-        at_steps[np.ix_(shift.frames_at_steps(len(mended)), shift.curves)] = True
-    is_false = runs_with(at_steps & survey.outliers & (survey.doubtful | lasting))
+        at_steps[np.ix_(shift.frames_at_steps(len(seen)), shift.curves)] = True
+    is_false = runs_with(at_steps & survey.outliers & (survey.doubtful | lasting), replaced)
     # What a shift has moved is not as it was captured anyway.
-    doubtful = runs_with(survey.doubtful) & ~runs_with(survey.shifted())
-
-    at_an_end = np.isin(np.arange(len(mended)), (0, len(mended) - 1))[:, None]
-    is_open_ended = lasting & runs_with(at_an_end & survey.outliers)
+    doubtful = runs_with(survey.doubtful, replaced) & ~runs_with(survey.shifted(), replaced)
+    is_open_ended = lasting & runs_with(ends_of_take(len(seen)) & survey.outliers, replaced)
 
     # Spikes are judged last and apart, or their calming would vouch for a longer repair beside them.
     for same_length in (lasting, replaced & ~lasting):
         judged = same_length & ~is_false & ~doubtful
         while judged.any():
-            declined = is_false | doubtful
-            kept = replace(survey, curves=with_seen(declined))
-            measuring = _roughness_of_runs(kept, with_seen(declined | same_length), judged)
-            before, after, _ = yield from run_repeated(measuring)
-            is_false |= judged & (after > before + 1)
-            doubtful |= judged & is_open_ended & (after > OPEN_ENDED_LEFT * before + 1)
+            kept = survey.curves.with_values(seen, where=is_false | doubtful)
+            measuring = roughness.of_runs(replace(survey, curves=kept), kept.with_values(seen, same_length), judged)
+            of_runs = yield from run_repeated(measuring)
+            is_false |= judged & (of_runs.after > of_runs.before + 1)
+            doubtful |= judged & is_open_ended & _leaves_its_step(of_runs)
             # Repairs on the same frames may have leaned on those that failed, so they are judged again.
             failed_frames = (judged & (is_false | doubtful)).any(axis=1, keepdims=True)
-            judged = runs_with(failed_frames & judged) & ~is_false & ~doubtful
-
-    declined = is_false | doubtful
-    kinds = {(finding.curve, finding.start): finding.kind for finding in survey.findings}
-    offers = []
-    for curve, start, stop in runs_by_column(doubtful & ~is_false):
-        samples = slice(start, stop), np.array([curve])
-        offers.append(Shift(kinds.get((curve, start), "pop"), samples[1], start, seen[samples], mended.values[samples]))
-    return replace(
-        survey,
-        curves=with_seen(declined),
-        outliers=survey.outliers & ~declined,
-        unknown=survey.unknown & ~declined,
-        findings=[finding for finding in survey.findings if not declined[finding.start, finding.curve]],
-        declined=[*survey.declined, *offers],
-    )
-
-
-def _roughness_of_runs(survey: ClipSurvey, without: Curves, replaced: Array) -> Steps[Roughness]:
-    """On each run of `replaced` samples, the roughness summed over it and the frame on each side."""
-    widened = maximum_filter1d(replaced, 3, axis=0)
-    before, after, jolt = yield from _roughness(survey, without, np.flatnonzero(widened.any(axis=1)))
-    # A freeze is calmer inside than any motion, which must not count against its repair.
-    after = np.where(minimum_filter1d(survey.unknown, 3, axis=0), np.minimum(before, after), after)
-    return Roughness(*(reduce_over_runs(np.add, values, widened) for values in (before, after, jolt)))
-
-
-def _roughness(survey: ClipSurvey, without: Curves, frames: Array) -> Steps[Roughness]:
-    """The roughness on some `frames` of the survey's curves, and of the same `without` the repairs in question."""
-    clips = survey.clip_with(without), survey.clip_with(survey.curves)
-    carried = survey.carried_points().T / (INVISIBLE_JOLT * survey.body_size) ** 2
-    frames = frames[(frames > 0) & (frames < len(without) - 1)]
-    roughness = np.zeros((3, len(without), without.count))
-    for batch in batches(len(frames), 2 * len(carried)):
-        before, after = (_joint_accelerations(clip, frames[batch]) for clip in clips)
-        roughness[:, frames[batch]] = [dot(vectors, vectors) @ carried for vectors in (before, after, before - after)]
-        yield batch.stop / len(frames)
-    return Roughness(*roughness)
-
-
-def _joint_accelerations(clip: Motion | Points, frames: Array) -> Array:
-    """(frames, points, 3): second differences in the world, posing only these frames and their neighbours."""
-    needed, places = np.unique(frames + np.array([[-1], [0], [1]]), return_inverse=True)
-    some = clip.take(needed)
-    positions = kinematics.points_of(kinematics.at_rest_where_missing(some) if isinstance(some, Motion) else some)
-    return np.nan_to_num(np.diff(positions.positions[places.reshape(3, -1)], 2, axis=0)[0])
+            judged = runs_with(failed_frames & judged, replaced) & ~is_false & ~doubtful
+    return is_false, doubtful

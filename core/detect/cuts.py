@@ -1,26 +1,72 @@
-"""Cuts: frames at which the pose of the whole body steps, as where rows were lost or two pieces of motion meet."""
+"""Cuts: frames at which the pose of the whole body steps, as where rows were lost or two pieces of motion meet.
+
+Both sides of a cut may be true, so its repair is only offered. The exception is seams: cuts that come at even
+intervals, as from a generator that makes its motion in windows.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..filters.curves import Curves
-from ..maths.arrays import Array, norm, shifted_copies
+from ..filters.curves import Curves, displaced
+from ..maths.arrays import Array, norm, shifted_copies, smoothstep
 from ..maths.rotations import DEGREE
 from .discontinuities import expected_moves
-from .odds import FEWEST_IN_A_PATTERN
+from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE
+from .shifts import Shift
+from .survey import Survey
 
 FEWEST_CURVES_IN_A_BODY = 4
 CUT_PROMINENCE = 1.25  # half of the curves step by so many times more than on any of the frames around
 FAINTEST_SURPRISE = 0.2 * DEGREE  # added to those frames', so that a file's rounding makes no cut
+BLEND_SECONDS = 0.5  # to each side of a cut
 
 
-def find_cuts(curves: Curves, pose_curves: Array) -> tuple[Array, Array]:
-    """Two masks (frames,), True on the first frame after a step: the cuts, and the seams of an even series of them.
+def find_cuts(survey: Survey) -> Array:
+    """The first frame after each cut, in order."""
+    return np.flatnonzero(_prominence(survey) > CUT_PROMINENCE)
 
-    Only the `pose_curves` (curves,) have a say.
-    """
-    prominence = _prominence(curves, pose_curves)
+
+def cut_shifts(survey: Survey, curves: Curves) -> Iterator[Shift]:
+    """Blend the `curves` in place across each of the survey's cuts, and yield those shifts."""
+    prominence = _prominence(survey)
     # In a series, a step need only be larger than those around it.
-    return prominence > CUT_PROMINENCE, _even_series(prominence > 1)
+    frames, seams = np.flatnonzero(prominence > CUT_PROMINENCE), np.flatnonzero(_even_series(prominence > 1))
+    if not (len(frames) or len(seams)):
+        return
+    # A spike beside a cut is no part of its step.
+    assessment, despiked = survey.assessment, curves.copy()
+    despiked.displace(~survey.sound_samples() & (assessment.correction_size > GLARING_SIZE), assessment.correction)
+    moves = np.diff(despiked.unrolled(), axis=0)
+    expected = expected_moves(moves)
+    steps = moves - expected
+    # Rows that were lost make a step along the motion, and the rows on both sides of it are true.
+    along = (steps[seams - 1] * expected[seams - 1]).sum()
+    if along > np.linalg.norm(steps[seams - 1]) * np.linalg.norm(expected[seams - 1]) / 2:
+        seams = seams[:0]
+
+    frames = np.union1d(_uncancelled(frames, np.diff(curves.unrolled(), axis=0) - expected), seams)
+    bounds = np.concatenate([[0], (frames[1:] + frames[:-1]) // 2, [len(curves)]])
+    reach, dense = curves.frames_in(BLEND_SECONDS), np.flatnonzero(survey.dense)
+    for frame, earliest, latest in zip(frames.tolist(), bounds[:-1].tolist(), bounds[1:].tolist()):
+        before, after = min(reach, frame - earliest), min(reach, latest - frame)
+        shares = np.concatenate([_rising(before), -_rising(after)[::-1]]) / 2
+        start = frame - before
+        values = curves.values[start : frame + after, dense]
+        blended = displaced(values, shares[:, None, None] * steps[frame - 1, dense], curves.is_rotation[dense])
+        yield Shift.made("cut", curves, dense, start, blended, is_doubtful=frame not in seams, steps=(frame,))
+
+
+def _uncancelled(frames: Array, steps: Array) -> Array:
+    """The `frames` of the cuts, less the pairs whose `steps` (frames - 1, curves, 3) cancel, as a glitch's two do."""
+    first, second = steps[frames[:-1] - 1], steps[frames[1:] - 1]
+    cancels = np.median(norm(first + second) / (norm(first) + FAINTEST_SURPRISE), axis=1) < 1 / 2
+    return np.setdiff1d(frames, [frames[:-1][cancels], frames[1:][cancels]])
+
+
+def _rising(frames: int) -> Array:
+    """(frames,): an ease from just above 0 to 1."""
+    return smoothstep(np.arange(1, frames + 1) / max(frames, 1))
 
 
 def _even_series(steps: Array) -> Array:
@@ -37,14 +83,15 @@ def _even_series(steps: Array) -> Array:
     return series & ((series & steps).sum() >= max(FEWEST_IN_A_PATTERN, series.sum() / 2))
 
 
-def _prominence(curves: Curves, pose_curves: Array) -> Array:
+def _prominence(survey: Survey) -> Array:
     """(frames,): how far the step to each frame stands out from the three on each side, in the median curve."""
-    if pose_curves.sum() < FEWEST_CURVES_IN_A_BODY:
-        return np.zeros(len(curves))
-    pose = curves.select(np.flatnonzero(pose_curves))
+    pose_curves = np.flatnonzero(survey.pose_curves())
+    if survey.non_skeletal or len(pose_curves) < FEWEST_CURVES_IN_A_BODY:
+        return np.zeros(len(survey.curves))
+    pose = survey.curves.select(pose_curves)
     moves = np.diff(pose.vectors(), axis=0)
     if not pose.is_rotation.any():  # bare joints, whose shared travel is no part of the pose
-        moves = moves - moves.mean(axis=1, keepdims=True)
+        moves = moves - np.median(moves, axis=1, keepdims=True)
     surprises = norm(moves - expected_moves(moves))
     around = shifted_copies(surprises, 7)
     rivals = np.maximum.reduce([*around[:3], *around[4:]])

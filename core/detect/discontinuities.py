@@ -31,21 +31,16 @@ class Discontinuity:
     after: Array  # (4,): the value that it seems to come from, at the same moment
     size: float  # the distance between those two
     evidence: float  # log odds
+    is_likely: bool  # the network sees it, or it is a flip
     is_prominent: bool  # far above the curve's own noise
     is_isolated: bool  # no step near it rivals it
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is plainly a step, even with no second one to confirm it."""
-        return self.is_prominent and self.is_isolated and self.evidence > 0
+    is_clear: bool  # plainly a step, even with no second one to confirm it
 
 
-def find_discontinuities(
-    curves: Curves, log_odds: Array, ignored: Array, plain_size: float = FLIP_CHORD
-) -> list[list[Discontinuity]]:
+def find_discontinuities(curves: Curves, log_odds: Array, ignored: Array) -> list[list[Discontinuity]]:
     """Each curve's discontinuities in order, given the `log_odds` (frames, curves) of one after each sample.
 
-    A step to or from an `ignored` sample is none. Out of calm motion, one over `plain_size` needs no odds.
+    A step to or from an `ignored` sample is none. Out of calm motion, a glaring one needs no odds.
     """
     vectors = curves.vectors()
     moves = np.diff(vectors, axis=0)
@@ -53,7 +48,7 @@ def find_discontinuities(
     surprises = norm(moves - trend)
 
     # A running median sees past the spikes. It is slow, so it is taken only at the few steps that are in question.
-    is_candidate = (log_odds[:-1] > LOWEST_DISCONTINUITY_ODDS) | (surprises > plain_size)
+    is_candidate = (log_odds[:-1] > LOWEST_DISCONTINUITY_ODDS) | (surprises > odds.GLARING_SIZE)
     step, curve = np.nonzero(is_candidate & ~ignored[1:] & ~ignored[:-1])
     before = running_median_at(vectors, DESPIKE_WINDOW, step, curve)
     after = running_median_at(vectors, DESPIKE_WINDOW, step + 1, curve)
@@ -64,13 +59,13 @@ def find_discontinuities(
     reach = curves.frames_in(SURROUNDINGS_SECONDS, least=FEWEST_SURROUNDING_FRAMES)
     found: list[list[Discontinuity]] = [[] for _ in range(curves.count)]
     for one in np.flatnonzero(lasts.any(axis=0)).tolist():
-        is_plain = lasts[:, one] & (surprises[:, one] > plain_size)
+        is_glaring = lasts[:, one] & (surprises[:, one] > odds.GLARING_SIZE)
         found[one] = _measured(
             vectors[:, one],
             trend[:, one],
             surprises[:, one],
             step_odds[:, one],
-            is_plain,
+            is_glaring,
             curves.is_rotation[[one]],
             reach,
         )
@@ -78,7 +73,7 @@ def find_discontinuities(
 
 
 def _measured(
-    vectors: Array, trend: Array, surprises: Array, step_odds: Array, is_plain: Array, is_rotation: Array, reach: int
+    vectors: Array, trend: Array, surprises: Array, step_odds: Array, is_glaring: Array, is_rotation: Array, reach: int
 ) -> list[Discontinuity]:
     """One curve's discontinuities. `step_odds` are minus infinity where a step does not last, and are edited."""
     usual_surprise = median(surprises)
@@ -86,12 +81,13 @@ def _measured(
     def surroundings(step: int) -> Array:
         return np.concatenate([surprises[:step][-reach:], [0], surprises[step + 1 :][:reach]])
 
-    for step in np.flatnonzero(is_plain).tolist():
-        if surprises[step] > PROMINENCE * median(surroundings(step)):
-            step_odds[step] = max(step_odds[step], HIGHEST_DISCONTINUITY_ODDS)
+    is_plain = np.zeros_like(is_glaring)
+    for step in np.flatnonzero(is_glaring).tolist():
+        is_plain[step] = surprises[step] > PROMINENCE * median(surroundings(step))
+    step_odds[is_plain & (surprises > FLIP_CHORD)] = HIGHEST_DISCONTINUITY_ODDS
 
-    is_peak = step_odds == maximum_filter1d(step_odds, 3)
-    steps = np.flatnonzero((step_odds > LOWEST_DISCONTINUITY_ODDS) & is_peak)
+    is_likely = (step_odds > LOWEST_DISCONTINUITY_ODDS) & (step_odds == maximum_filter1d(step_odds, 3))
+    steps = np.flatnonzero(is_likely | is_plain)
     befores = from_vectors(vectors[steps] + trend[steps] / 2, is_rotation)
     afters = from_vectors(vectors[steps + 1] - trend[steps] / 2, is_rotation)
     sizes = norm(difference(befores, afters, is_rotation))
@@ -102,7 +98,12 @@ def _measured(
             is_prominent = size > max(SMALLEST_PROMINENT, PROMINENCE * max(usual_surprise, median(others)))
             is_isolated = others.max() < RIVAL_SHARE * size
             evidence = min(float(odds.raised_for_size(step_odds[step], size)), HIGHEST_DISCONTINUITY_ODDS)
-            found.append(Discontinuity(step + 1, before, after, size, evidence, is_prominent, is_isolated))
+            is_clear = is_prominent and is_isolated and (evidence > 0 or is_plain[step])
+            found.append(
+                Discontinuity(
+                    step + 1, before, after, size, evidence, is_likely[step], is_prominent, is_isolated, is_clear
+                )
+            )
     return found
 
 

@@ -3,15 +3,13 @@
 They give themselves away by being too exact to be motion: repeated frames, frozen curves and straight lines.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..filters.curves import REFERENCE_FPS, STILL_STEP, Curves
 from ..maths.arrays import Array, dot, norm, run_lengths, runs, runs_by_column, unit
 from ..maths.rotations import DEGREE
 from ..steps import Steps
-from . import cuts, sparse_keys, tumbles
+from . import sparse_keys
 from .easing import LONGEST_EASING_SECONDS, rims_around
 from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE, is_brief
 from .survey import AnySurvey, findings_in
@@ -73,14 +71,9 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
         curves.select(group).bridge(unknown[:, group])
         yield 1.0
     findings = findings_in("dropout", dropouts) + findings_in("spike", outlier_keys)
-    survey = survey.adding(
+    return survey.adding(
         findings, curves=curves, unmended=curves.values, unknown=unknown, still=still, repeated=repeated, dense=dense
     )
-    if not survey.non_skeletal:
-        curves = curves.copy()
-        survey = survey.shifting(curves, list(tumbles.tumble_shifts(curves, survey.carriers & dense)))
-    found_cuts, seams = cuts.find_cuts(curves, survey.pose_curves())
-    return replace(survey, cuts=found_cuts, seams=seams)
 
 
 def repeated_frames(still: Array, fps: float) -> Array:

@@ -119,9 +119,10 @@ def _remaining(survey: ClipSurvey, names: list[str], impacts: Array) -> list[Rem
         alike[shift.kind, shift.start, shift.stop].append(shift)
     remaining = []
     for (kind, start, stop), parts in alike.items():
-        curves = np.concatenate([part.curves for part in parts])
-        before = np.concatenate([part.before for part in parts], axis=1)
-        after = np.concatenate([part.after for part in parts], axis=1)
+        # Of two parts on one curve, the first is offered.
+        curves, firsts = np.unique(np.concatenate([part.curves for part in parts]), return_index=True)
+        before = np.concatenate([part.before for part in parts], axis=1)[:, firsts]
+        after = np.concatenate([part.after for part in parts], axis=1)[:, firsts]
         is_rotation = survey.curves.is_rotation[curves]
         sizes = norm(difference(before, after, is_rotation))
         moves = sizes * impacts[curves]

@@ -1,93 +1,46 @@
 """Lone steps: discontinuities that no second one cancels, so that nothing tells which side of them is right.
 
-They are cuts of the whole body, turns of the whole world, and snaps of single bones. Their repairs change frames that
-may be sound, so they are only offered. The exception is seams: cuts that come at even intervals, as from a generator
-that makes its motion in windows.
+They are turns and moves of the whole world, and snaps of single bones. Their repairs change frames that may be sound,
+so they are only offered.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..filters.curves import Curves, difference, displaced
 from ..maths import rotations
-from ..maths.arrays import Array, smoothstep
-from ..steps import Steps
-from . import cuts
-from .discontinuities import Discontinuity, expected_moves, find_discontinuities
-from .odds import GLARING_SIZE
+from .discontinuities import Discontinuity
 from .shifts import Shift
-from .survey import AnySurvey, Survey
+from .survey import Survey
 
-BLEND_SECONDS = 0.5  # to each side of a cut
 LONGEST_DRIFT_SECONDS = 5.0  # before a snap
 
 
-def join_lone_steps(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with a shift for each step that the other repairs left in its curves."""
+def lone_shifts(
+    survey: Survey, curves: Curves, found: list[list[Discontinuity]], offsets: Sequence[Shift]
+) -> Iterator[Shift]:
+    """Join the clear steps `found` in each of the `curves` in place, and yield those shifts.
+
+    A step is left out if one of the `offsets` has joined it, or if a repair is on offer for it already.
+    """
     if survey.non_skeletal:
-        return survey
-    curves = survey.curves.copy()
-    # A doubtful outlier will be put back, and may be nothing but the network's blur of a step.
-    accepted = replace(curves, values=np.where(survey.doubtful[..., None], survey.unmended, curves.values))
-    shifts = list(_cut_shifts(survey, accepted, curves))
-    ignored = survey.unknown | ~survey.dense
-    found = []
-    for group in survey.groups():
-        log_odds = survey.assessment.discontinuity_odds[:, group]
-        found += find_discontinuities(accepted.select(group), log_odds, ignored[:, group], plain_size=GLARING_SIZE)
-        yield group.stop / curves.count
-    # A bone that makes up for another steps on the same frame, if less clearly.
-    clear = {step.frame for steps in found for step in steps if step.is_clear}
-    clear -= {frame for shift in shifts for frame in shift.steps}
-    for curve, steps in enumerate(found):
-        shifts += _single_shifts(survey, curves, curve, [step for step in steps if step.frame in clear])
-    return survey.shifting(curves, shifts)
-
-
-def _cut_shifts(survey: Survey, accepted: Curves, curves: Curves) -> Iterator[Shift]:
-    """Blend the `curves` in place across each cut that the `accepted` ones have, and yield those shifts."""
-    frames, seams = (np.flatnonzero(marks) for marks in cuts.find_cuts(accepted, survey.pose_curves()))
-    if not (len(frames) or len(seams)):
         return
-    moves = np.diff(accepted.unrolled(), axis=0)
-    expected = expected_moves(moves)
-    steps = moves - expected
-    # Rows that were lost make a step along the motion, and the rows on both sides of it are true.
-    along = (steps[seams - 1] * expected[seams - 1]).sum()
-    if along > np.linalg.norm(steps[seams - 1]) * np.linalg.norm(expected[seams - 1]) / 2:
-        seams = seams[:0]
-
-    frames = np.union1d(frames, seams)
-    bounds = np.concatenate([[0], (frames[1:] + frames[:-1]) // 2, [len(curves)]])
-    reach, dense = curves.frames_in(BLEND_SECONDS), np.flatnonzero(survey.dense)
-    for frame, earliest, latest in zip(frames.tolist(), bounds[:-1].tolist(), bounds[1:].tolist()):
-        before, after = min(reach, frame - earliest), min(reach, latest - frame)
-        shares = np.concatenate([_rising(before), -_rising(after)[::-1]]) / 2
-        start = frame - before
-        values = curves.values[start : frame + after, dense]
-        blended = displaced(values, shares[:, None, None] * steps[frame - 1, dense], curves.is_rotation[dense])
-        yield Shift.made("cut", curves, dense, start, blended, is_doubtful=frame not in seams, steps=(frame,))
-
-
-def _rising(frames: int) -> Array:
-    """(frames,): an ease from just above 0 to 1."""
-    return smoothstep(np.arange(1, frames + 1) / max(frames, 1))
-
-
-def _single_shifts(survey: Survey, curves: Curves, curve: int, steps: list[Discontinuity]) -> Iterator[Shift]:
-    """Join the lone `steps` of one of the `curves` in place, and yield those shifts."""
-    earlier = 0
-    for step in steps:
-        if survey.carriers[curve] and not curves.is_rotation[curve]:
-            continue  # a step in the body's path is a root jump, which `offsets` has weighed
-        if survey.carriers[curve]:
-            yield _turn_of_the_world(survey, curves, curve, step)
-        else:
-            start = max(earlier, step.frame - curves.frames_in(LONGEST_DRIFT_SECONDS))
-            yield _drift_before(curves, curve, start, step)
-        earlier = step.frame
+    explained = np.zeros_like(survey.unknown)
+    for shift in (*offsets, *survey.declined):
+        explained[np.ix_(shift.frames_at_steps(len(curves)), shift.curves)] = True
+    lone = [[step for step in steps if not explained[step.frame, curve]] for curve, steps in enumerate(found)]
+    # A bone that makes up for another steps on the same frame, if less clearly.
+    clear = {step.frame for steps in lone for step in steps if step.is_clear}
+    for curve, steps in enumerate(lone):
+        earlier = 0
+        for step in (step for step in steps if step.frame in clear):
+            if survey.carriers[curve]:
+                yield _move_of_the_world(survey, curves, curve, step)
+            elif not survey.from_noisy_tracker:  # whose bones step as its solver changes its mind, and never drift
+                start = max(earlier, step.frame - curves.frames_in(LONGEST_DRIFT_SECONDS))
+                yield _drift_before(curves, curve, start, step)
+            earlier = step.frame
 
 
 def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -> Shift:
@@ -99,8 +52,11 @@ def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -
     return Shift.made("snap", curves, which, start, joined, is_doubtful=True)
 
 
-def _turn_of_the_world(survey: Survey, curves: Curves, curve: int, step: Discontinuity) -> Shift:
-    """Turn the root and its path from the `step` on, so that they go on as they were heading."""
+def _move_of_the_world(survey: Survey, curves: Curves, curve: int, step: Discontinuity) -> Shift:
+    """Move the root back from the `step` on, so that it goes on where it was heading. Its path turns as it does."""
+    if not curves.is_rotation[curve]:
+        values = curves.values[step.frame :, [curve]] + step.before - step.after
+        return Shift.made("jump", curves, np.array([curve]), step.frame, values, is_doubtful=True)
     back = rotations.multiply(step.before, rotations.inverse(step.after))
     which = np.flatnonzero(survey.bones == survey.bones[curve])  # its rotation, and then its location if it has one
     values = curves.values[step.frame :, which]

@@ -52,17 +52,17 @@ class _Candidate(NamedTuple):
     offsets: list[Offset]
 
 
-def best_offsets(curve: Curves, found: list[Discontinuity], may_stay_open: Array, is_carrier: bool) -> list[Offset]:
+def best_offsets(curve: Curves, found: list[Discontinuity], may_stay_open: bool, is_carrier: bool) -> list[Offset]:
     """The set of offsets on one curve with the greatest gain, by dynamic programming over its discontinuities.
 
-    An offset may run to an end of the take only from the frames marked in `may_stay_open`.
+    With `may_stay_open`, an offset may run to an end of the take.
     """
     # For the first so many discontinuities: the best gain, and its offsets as a linked list of (earlier, offsets).
     best: list[tuple[float, tuple]] = [(0.0, ())]
     misfits = _misfits(found, curve.is_rotation[0])
     for index, last in enumerate(found):
         candidates = list(_closed_candidates(curve, found, index, misfits))
-        if may_stay_open[last.frame] and last.is_prominent:
+        if may_stay_open and last.is_prominent:
             candidates += _open_candidates(curve, found, index, is_carrier)
         totals = [(best[first][0] + gain, (best[first][1], offsets)) for first, gain, offsets in candidates]
         best.append(max([best[-1], *totals], key=lambda total: total[0]))

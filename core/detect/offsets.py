@@ -3,49 +3,39 @@
 The motion inside is real, so the offset is taken out and the detail kept.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..filters.curves import Curves
 from ..maths import rotations
-from ..maths.arrays import Array
+from ..maths.arrays import Array, norm
 from ..steps import Steps
-from . import assessing, odds
-from .discontinuities import find_discontinuities
+from . import odds
+from .discontinuities import SURROUNDINGS_SECONDS, Discontinuity
 from .jitter import BODY_JITTER_ODDS
 from .offset_search import OFFSET_DRIFT_SHARE, Offset, best_offsets
 from .shifts import Shift
-from .survey import AnySurvey
+from .survey import Survey
 
 POSES_FROM_INSIDE = 10  # about so many of an offset's poses are compared
 POSES_FROM_OUTSIDE = 100  # with about so many from the rest of the take
 NEAREST_POSES_QUANTILE = 0.25  # fewer could all be from other faults
 
 
-def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
-    """The survey with its lasting offsets taken out as shifts, and the curves that changed assessed again.
+def offset_shifts(survey: Survey, curves: Curves, found: list[list[Discontinuity]]) -> Steps[list[Shift]]:
+    """Take the offsets between the discontinuities `found` in each of the `curves` out in place; return those shifts.
 
     What is no body may jump and stay, so there only a flip is a fault, and a doubtful one.
     """
-    curves = survey.curves.copy()
-    log_odds = odds.shifted_by_setting(survey.assessment.discontinuity_odds, survey.settings.sensitivity)
-    # The steps at two seams may cancel by chance.
-    ignored = survey.unknown | ~survey.dense | survey.seams[:, None]
-    found = []
-    for group in survey.groups():
-        found += find_discontinuities(curves.select(group), log_odds[:, group], ignored[:, group])
-        yield 0.0
-
     closed, resting = curves.closed(), survey.resting()
     mean_jitter_odds = survey.assessment.jitter_odds.mean(axis=0)
     noisy = np.maximum(mean_jitter_odds, np.median(mean_jitter_odds)) > BODY_JITTER_ODDS
     shifts = []
-    for index, steps in enumerate(found):
+    for index, all_steps in enumerate(found):
+        steps = [step for step in all_steps if step.is_likely]
         if not any(step.is_prominent or not noisy[index] for step in steps):
             continue
         curve, is_carrier = curves.one(index), survey.carriers[index]
-        for offset in best_offsets(curve, steps, ~survey.cuts & ~closed[index], is_carrier):
+        for offset in best_offsets(curve, steps, not closed[index], is_carrier):
             # In noise, the network mends an unclear pop better than its two ends can measure it.
             if (noisy[index] and not _is_clear(offset)) or (survey.non_skeletal and offset.kind != "flip"):
                 continue
@@ -59,23 +49,30 @@ def remove_offsets(survey: AnySurvey) -> Steps[AnySurvey]:
                     np.array([index]),
                     offset.start,
                     joined,
-                    is_doubtful=survey.non_skeletal or _is_unconfirmed_flip(offset),
+                    is_doubtful=survey.non_skeletal
+                    or _is_unconfirmed_flip(offset)
+                    or (is_carrier and _may_be_travel(curve, offset)),
                     in_parent_frame=offset.in_parent_frame,
                 )
                 shifts.append(shift)
         yield 0.0
-    if not shifts:
-        return survey
-
-    survey = survey.shifting(curves, shifts)
-    changed = np.unique([shift.curves for shift in shifts])
-    newer = yield from assessing.assessment_of(survey, changed)
-    return replace(survey, assessment=survey.assessment.with_curves(changed, newer))
+    return shifts
 
 
 def _is_unconfirmed_flip(offset: Offset) -> bool:
     """Whether it is a flip with one step only, and too far from half a turn to tell from a limb that catches up."""
     return offset.kind == "flip" and len(offset.ends) == 1 and offset.ends[0].size < odds.NEARLY_HALF_A_TURN
+
+
+def _may_be_travel(curve: Curves, offset: Offset) -> bool:
+    """Whether the root's only step is one that it would have made in a second, had those frames not been lost."""
+    if curve.is_rotation[0] or len(offset.ends) > 1:
+        return False
+    (end,) = offset.ends
+    reach = curve.frames_in(SURROUNDINGS_SECONDS)
+    moves = np.diff(curve.values[max(0, end.frame - reach) : end.frame + reach, 0], axis=0)
+    travel, step = np.median(moves, axis=0) * curve.fps, end.after - end.before
+    return bool(norm(step - travel / 2) < norm(travel) / 2)
 
 
 def _is_clear(offset: Offset) -> bool:

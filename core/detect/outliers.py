@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..filters.curves import DESPIKE_WINDOW, FLIP_ANGLE, Curves
-from ..maths.arrays import Array, accelerations, reduce_over_runs, run_lengths, running_median
+from ..maths.arrays import Array, accelerations, reduce_over_runs, run_lengths, running_median, runs_with
 from ..maths.rotations import DEGREE
 from ..steps import Steps
 from . import odds
@@ -38,9 +38,6 @@ def detect_outliers(survey: AnySurvey) -> Steps[AnySurvey]:
             survey.settings.sensitivity,
         )
         yield group.stop / curves.count
-    # A seam is blended as a whole, and what the network sees there is its blur of that step.
-    at_seams = (survey.seams | np.roll(survey.seams, -1))[:, None] & (assessment.correction_size < odds.GLARING_SIZE)
-    outliers &= reduce_over_runs(np.logical_or, at_seams, outliers) == 0
     # The more outliers a take plainly has, the less proof the others need.
     plain_share = (outliers & (agreed_odds > OUTLIER_ODDS)).mean()
     doubtful = outliers & (agreed_odds < OUTLIER_ODDS * max(0, 1 - plain_share / MANY_OUTLIERS_SHARE))
@@ -65,7 +62,7 @@ def find_outliers(
     sizes = assessment.correction_size
     own_odds = odds.raised_for_size(assessment.outlier_odds, sizes)
     log_odds = odds.shifted_by_setting(own_odds, sensitivity)
-    suspect = (np.maximum(own_odds, log_odds) > SUSPECT_ODDS) & eligible & ~_reaches_a_seam(curves, sizes)
+    suspect = (np.maximum(own_odds, log_odds) > SUSPECT_ODDS) & eligible & ~_reaches_a_closed_end(curves, sizes)
 
     size = reduce_over_runs(np.maximum, sizes, suspect)
     is_large = size * sensitivity > np.maximum(SMALLEST_OUTLIER, OUTLIER_OVER_NOISE * noise)
@@ -79,10 +76,14 @@ def find_outliers(
     return outliers, reduce_over_runs(np.maximum, agreed_odds, suspect)
 
 
-def _reaches_a_seam(curves: Curves, sizes: Array) -> Array:
+def ends_of_take(frames: int) -> Array:
+    """(frames, 1): True on the first frame and on the last."""
+    return np.isin(np.arange(frames), (0, frames - 1))[:, None]
+
+
+def _reaches_a_closed_end(curves: Curves, sizes: Array) -> Array:
     """(frames, curves): large corrections that run to an end of a closed curve, whose two ends confirm each other."""
-    at_an_end = np.isin(np.arange(len(curves)), (0, len(curves) - 1))[:, None] & curves.closed()
-    return reduce_over_runs(np.logical_or, at_an_end, sizes > SMALLEST_OUTLIER) > 0
+    return runs_with(ends_of_take(len(curves)) & curves.closed(), sizes > SMALLEST_OUTLIER)
 
 
 def _is_abrupt(curves: Curves, suspect: Array, size: Array) -> Array:
@@ -100,7 +101,7 @@ def _is_abrupt(curves: Curves, suspect: Array, size: Array) -> Array:
 
 def _classified(outliers: Array, survey: Survey) -> list[Finding]:
     """A spike, a flip or a pop for each stretch of outliers, unless it is only what is left of an earlier finding."""
-    new = reduce_over_runs(np.logical_or, ~survey.shifted(), outliers) > 0
+    new = runs_with(~survey.shifted(), outliers)
     brief = run_lengths(new) <= LONGEST_SPIKE_FRAMES
     size = reduce_over_runs(np.maximum, survey.assessment.correction_size, new)
     flipped = (size > FLIP_ANGLE) & survey.curves.is_rotation

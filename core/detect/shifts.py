@@ -46,6 +46,10 @@ class Shift:
         steps = np.array([step for step in self.steps or (self.start, self.stop) if 0 < step < count], int)
         return np.union1d(steps - 1, steps)
 
+    def is_open_ended(self, count: int) -> bool:
+        """Whether it runs to an end of a take of `count` frames, so that it joins one discontinuity only."""
+        return not self.steps and (self.start == 0 or self.stop == count)
+
     def redo(self, other: Curves) -> None:
         """Make the shift in another version of the curves too, in place."""
         self._carry(other, self.before, self.after, True)

@@ -92,8 +92,6 @@ class Survey:
     unknown: Array  # missing samples and dropouts, which are to be replaced outright
     still: Array  # exactly where they were a frame before
     repeated: Array  # (frames,): the whole body repeats the frame before
-    cuts: Array  # (frames,): the pose of the whole body steps from the frame before
-    seams: Array  # (frames,): it does so at even intervals
     shifts: Sequence[Shift] = ()  # already made, in this order
     assessment: Assessment
     has_jitter: Array
@@ -120,8 +118,6 @@ class Survey:
             unknown=missing,
             still=unmarked,
             repeated=np.zeros(len(curves), bool),
-            cuts=np.zeros(len(curves), bool),
-            seams=np.zeros(len(curves), bool),
             assessment=Assessment.flawless(*missing.shape),
             has_jitter=unmarked,
             smoothing_share=np.broadcast_to(np.float32(0), missing.shape),
@@ -137,13 +133,24 @@ class Survey:
         return replace(self, findings=[*self.findings, *findings], **changes)
 
     def shifting(self, curves: Curves, shifts: Sequence[Shift]) -> Self:
-        """The survey with other `curves`, in which these further `shifts` have been made."""
-        if not shifts:
-            return replace(self, curves=curves)
-        unmended = replace(curves, values=np.copy(self.unmended))
-        for shift in shifts:
+        """The survey with other `curves`, in which these further `shifts` have been made.
+
+        The doubtful ones are taken out of the curves again, in place, and declined.
+        """
+        doubtful = [shift for shift in shifts if shift.is_doubtful]
+        sure = [shift for shift in shifts if not shift.is_doubtful]
+        for shift in reversed(doubtful):
+            shift.undo(curves)
+        unmended = replace(curves, values=np.copy(self.unmended) if sure else self.unmended)
+        for shift in sure:
             shift.redo(unmended)
-        return replace(self, curves=curves, unmended=unmended.values, shifts=[*self.shifts, *shifts])
+        return replace(
+            self,
+            curves=curves,
+            unmended=unmended.values,
+            shifts=[*self.shifts, *sure],
+            declined=[*self.declined, *doubtful],
+        )
 
     def shifted(self) -> Array:
         """(frames, curves): True where a shift was made."""

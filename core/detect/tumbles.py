@@ -16,6 +16,7 @@ from ..maths.rotations import DEGREE, QUARTER_TURN
 from .easing import LEVEL_SHARE, LONGEST_EASING_SECONDS
 from .odds import FEWEST_IN_A_PATTERN
 from .shifts import Shift
+from .survey import AnySurvey
 
 # In radians a second.
 ORDINARY_TURN = 100 * DEGREE  # the angle from rest dips where it changes faster
@@ -32,28 +33,38 @@ class _Dip(NamedTuple):
     is_whirl: bool  # nothing but a tumble or a spin from a standstill looks like it
 
 
-def tumble_shifts(curves: Curves, roots: Array) -> Iterator[Shift]:
-    """Mend the tumbles of the rotations marked in `roots` (curves,) in place, and yield those shifts."""
-    for curve in np.flatnonzero(roots & curves.is_rotation):
-        dips = list(_dips(curves.one(curve)))
-        speed = max((dip.speed for dip in dips if dip.is_whirl), default=0)
-        if speed < 2 / 3 * QUICKEST_SPIN:
-            continue
-        # Once the filter has shown itself, whatever dips half as fast is its work too. Small dips are slower.
-        tumbling = np.zeros(len(curves), bool)
-        for dip in dips:
-            tumbling[dip.frames] = dip.speed > speed / 2 * min(dip.size / FLIP_ANGLE, 1)
-        steadied = _steadied(rotations.to_vector(curves.values[:, curve]), tumbling)
-        for start, stop in runs(tumbling):
-            yield Shift.made(
-                "flip",
-                curves,
-                np.array([curve]),
-                start,
-                steadied[start:stop],
-                is_doubtful=speed < QUICKEST_SPIN,
-                steps=tuple(range(start, stop + 1)),
-            )
+def mend_tumbles(survey: AnySurvey) -> AnySurvey:
+    """The survey with a shift for each tumble of a bone that carries the whole body."""
+    if survey.non_skeletal:
+        return survey
+    curves = survey.curves.copy()
+    shifts: list[Shift] = []
+    for curve in np.flatnonzero(survey.carriers & survey.dense & curves.is_rotation).tolist():
+        shifts += _tumble_shifts(curves, curve)
+    return survey.shifting(curves, shifts)
+
+
+def _tumble_shifts(curves: Curves, curve: int) -> Iterator[Shift]:
+    """Mend the tumbles of one of the `curves` in place, and yield those shifts."""
+    dips = list(_dips(curves.one(curve)))
+    speed = max((dip.speed for dip in dips if dip.is_whirl), default=0)
+    if speed < 2 / 3 * QUICKEST_SPIN:
+        return
+    # Once the filter has shown itself, whatever dips half as fast is its work too. Small dips are slower.
+    tumbling = np.zeros(len(curves), bool)
+    for dip in dips:
+        tumbling[dip.frames] = dip.speed > speed / 2 * min(dip.size / FLIP_ANGLE, 1)
+    steadied = _steadied(rotations.to_vector(curves.values[:, curve]), tumbling)
+    for start, stop in runs(tumbling):
+        yield Shift.made(
+            "flip",
+            curves,
+            np.array([curve]),
+            start,
+            steadied[start:stop],
+            is_doubtful=speed < QUICKEST_SPIN,
+            steps=tuple(range(start, stop + 1)),
+        )
 
 
 def _dips(root: Curves) -> Iterator[_Dip]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..clips import loops
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, last_true_index, norm, runs, unit
+from ..maths.arrays import Array, batches, interpolate_gaps, last_true_index, norm, runs, unit
 from ..maths.rotations import DEGREE
 
 POSITION_SCALE = 0.15  # body sizes of displacement that count as one radian
@@ -53,6 +53,10 @@ class Curves:
     def copy(self) -> Self:
         """The same curves with values of their own, which may be edited."""
         return replace(self, values=np.copy(self.values))
+
+    def with_values(self, values: Array, where: Array) -> Self:
+        """A copy that has these other `values` in the samples marked in `where` (frames, curves)."""
+        return replace(self, values=np.where(where[..., None], values, self.values))
 
     def one(self, curve: int) -> Self:
         """A view of a single curve, with values of (frames, 1, 4)."""
@@ -133,6 +137,11 @@ def displaced(values: Array, by: Array, is_rotation: Array) -> Array:
     if not is_rotation.any():
         return translated
     return np.where(is_rotation[..., None], rotations.multiply(values, rotations.from_vector(by)), translated)
+
+
+def carried_across(differences: Array, gaps: Array) -> Array:
+    """The `differences` (frames, curves, 3), interpolated across the `gaps`, so that a fill still meets its ends."""
+    return interpolate_gaps(np.where(gaps[..., None], np.nan, differences))
 
 
 def bridge_in_place(values: Array, where: Array, is_rotation: Array) -> None:

@@ -117,6 +117,11 @@ def reduce_over_runs(reduce: np.ufunc, values: Array, mask: Array) -> Array:
     return result
 
 
+def runs_with(marks: Array, mask: Array) -> Array:
+    """The runs down each column of `mask` (frames, columns) that hold any of the `marks`, as a mask."""
+    return reduce_over_runs(np.logical_or, marks, mask) > 0
+
+
 def run_lengths(mask: Array) -> Array:
     """(frames, curves) of floats: the number of frames in the run of True that each sample lies in; 0 outside runs."""
     return reduce_over_runs(np.add, np.ones(1), mask)

@@ -7,9 +7,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...detect.survey import AnySurvey, Survey, noise_deviations
 from ...filters import wiener
-from ...filters.curves import difference, displaced
+from ...filters.curves import carried_across, difference, displaced
 from ...filters.gap_filling import long_gaps, short_gaps
-from ...maths.arrays import Array, interpolate_gaps, norm, run_lengths
+from ...maths.arrays import Array, norm, run_lengths
 from ...steps import Progress, Steps, run_part
 
 ALWAYS_SHORT_GAP_FRAMES = 3  # however low the frame rate
@@ -30,9 +30,7 @@ def apply_corrections(survey: AnySurvey) -> Steps[AnySurvey]:
     share = _correction_share(survey)
     gaps = survey.unknown & survey.dense
     for group in survey.groups():
-        # Hold back as much of a gap's correction as of its neighbours', so that its ends still meet them.
-        withheld = correction[:, group] * (1 - share[:, group, None])
-        withheld = interpolate_gaps(np.where(gaps[:, group, None], np.nan, withheld))
+        withheld = carried_across(correction[:, group] * (1 - share[:, group, None]), gaps[:, group])
         curves.select(group).displace(share[:, group] > 0, correction[:, group] - withheld)
         yield 1.0
     return replace(survey, curves=curves, noise=noise)

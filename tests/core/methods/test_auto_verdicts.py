@@ -44,7 +44,9 @@ def test_a_lasting_turn_of_the_world_is_listed_with_a_repair_that_joins_it(fps, 
     truth = walk(6, fps)
     damaged = with_world_turned(truth, slice(4 * fps, None), angle)
     result = recover_motion(spoiled(damaged, "jitter", size=0.4) if noisy else damaged)
-    assert [(fault.kind, fault.bone, fault.start) for fault in result.remaining] == [("jump", "Hips", 4 * fps)]
+    # Smoothing has blurred the step of a noisy take, so its repair begins a little earlier.
+    start = 4 * fps - (fps // 3 if noisy else 0)
+    assert [(fault.kind, fault.bone, fault.start) for fault in result.remaining] == [("jump", "Hips", start)]
     assert millimetres(result.motion, damaged) < 10 if noisy else not result.changed.any()
     assert jolt(result.proposed, truth) < jolt(damaged, truth) / 4
     assert "1 root jump left to check" in result.summary()
