@@ -33,8 +33,8 @@ class _Hand(NamedTuple):
     is_left: bool
 
 
-def backward_fingers(draft: Draft[Motion]) -> list[Remaining]:
-    """Each stretch in which a finger joint is bent far backwards, with a bridge across it as its repair."""
+def list_backward_fingers(draft: Draft[Motion]) -> Draft[Motion]:
+    """The draft with each stretch listed in which a finger joint is bent far backwards. A bridge is its repair."""
     motion, found = draft.clip, []
     for hand in _hands(draft.character):
         bones = [bone for finger in hand.fingers for bone in finger[1:-1]]
@@ -48,7 +48,7 @@ def backward_fingers(draft: Draft[Motion]) -> list[Remaining]:
         for bone, of_bone in dict(zip(bones, bends.T)).items():
             if sparse_keys.is_captured(motion, bone):
                 found += [_bridged(draft, bone, frames) for frames in _backward_stretches(of_bone)]
-    return found
+    return draft.reporting(remaining=found)
 
 
 def _hands(character: Character) -> Iterator[_Hand]:

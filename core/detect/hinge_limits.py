@@ -9,6 +9,7 @@ import numpy as np
 
 from ..clips import kinematics
 from ..clips.motion import Clip, Motion, Points
+from ..draft import Draft
 from ..ik import look_at
 from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, median, norm, reduce_over_runs, runs, unit
@@ -16,8 +17,8 @@ from ..maths.rotations import DEGREE
 from ..skeleton import proportions
 from ..skeleton.joint_ranges import BUILT_THAT_WAY_SHARE, HYPEREXTENSION_LIMIT
 from ..skeleton.limbs import Human, Limb
-from ..steps import finish
-from . import sparse_keys
+from ..steps import Steps, finish
+from . import listing, sparse_keys
 
 SUDDEN_HYPEREXTENSION = 8 * DEGREE  # the limit for a hinge that gets there in a jump
 CLEAR_BEND = 20 * DEGREE  # enough to show the hinge's axis
@@ -33,20 +34,39 @@ class _Hinge(NamedTuple):
     mirror_images: Callable[[Any, Array], list[Any]]  # from some frames and their bends, the ways to bend them forwards
 
 
-def repairs(clip: Clip, human: Human, limb: Limb, only_sudden: bool) -> Iterator[tuple[int, slice, Clip]]:
-    """For each stretch in which the limb is bent backwards: its hinge, the frames, and poses with it bent forwards.
+def mend_backward_hinges(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
+    """The draft with a human's knees and elbows mended and listed where they are bent backwards.
 
-    A repair is offered only if it makes the motion no rougher. With `only_sudden`, it must remove a jump at each end.
+    It comes early, since later stages would take one that jumps to its mirror image for a pop.
+    """
+    human = draft.character.human
+    if not human:
+        return draft
+    mended: Clip = draft.clip
+    faults = []
+    for done, limb in enumerate(human.limbs):
+        for frames, poses in _repairs(mended, human, limb):
+            faults.append(listing.fault_of_change("limit", mended, poses, frames, limb.middle, draft.character.size))
+            if mended is draft.clip:
+                mended = mended.editable()
+            mended.put(frames, poses)
+            yield done / len(human.limbs)
+        yield done / len(human.limbs)
+    return draft.with_clip(mended).reporting(faults=faults)
+
+
+def _repairs(clip: Clip, human: Human, limb: Limb) -> Iterator[tuple[slice, Clip]]:
+    """For each stretch in which the limb is bent backwards: the frames, and poses with it bent forwards.
+
+    A repair is offered only if it makes the motion no rougher. A slight bend's must remove a jump at each end.
     """
     if not sparse_keys.is_captured(clip, limb.middle):
         return
     bends, mirror_images = _rig_hinge(clip, limb) if isinstance(clip, Motion) else _bare_hinge(clip, human, limb)
     if (bends < -CLEAR_BEND).sum() > BUILT_THAT_WAY_SHARE * (np.abs(bends) > CLEAR_BEND).sum():
         return
-    limit = SUDDEN_HYPEREXTENSION if only_sudden else HYPEREXTENSION_LIMIT
-    edge_share = SUDDEN_EDGE_SHARE if only_sudden else 1
     deepest = reduce_over_runs(np.minimum, bends[:, None], bends[:, None] < 0)[:, 0]
-    for start, stop in runs(deepest < -limit):
+    for start, stop in runs(deepest < -SUDDEN_HYPEREXTENSION):
         if stop - start < 2:  # a spike, which is for outlier detection
             continue
         near = slice(max(0, start - 1), stop + 1)
@@ -61,9 +81,10 @@ def repairs(clip: Clip, human: Human, limb: Limb, only_sudden: bool) -> Iterator
         before, after = _limb_steps(seen, limb), _limb_steps(best, limb)
         # A stretch that runs to an end of the take has no edge there.
         edges = [edge for edge, exists in ((0, start > 0), (-1, stop < len(clip))) if exists]
+        edge_share = 1 if deepest[start] < -HYPEREXTENSION_LIMIT else SUDDEN_EDGE_SHARE
         joins_better = after[edges].sum() <= edge_share * before[edges].sum()
         if joins_better and after.max() <= LARGEST_STEP_GROWTH * before.max():
-            yield limb.middle, slice(start, stop), best.take(inside)
+            yield slice(start, stop), best.take(inside)
 
 
 def _limb_steps(clip: Motion | Points, limb: Limb) -> Array:

@@ -15,12 +15,15 @@ BLURRED_STEP_SECONDS = 0.15  # smoothing spreads a step so far to each side, and
 
 def still_needed(survey: Survey) -> list[Shift]:
     """The survey's declined shifts, less those whose steps another repair has surely mended."""
-    is_mended = maximum_filter1d(survey.outliers & ~survey.doubtful | survey.shifted(), 3, axis=0)
-    return [
-        shift
-        for shift in survey.declined
-        if is_mended[np.ix_(shift.frames_at_steps(len(is_mended)), shift.curves)].mean() <= 1 / 2
-    ]
+    by_shifts = maximum_filter1d(survey.shifted(), 3, axis=0)
+    by_any = by_shifts | maximum_filter1d(survey.outliers & ~survey.doubtful, 3, axis=0)
+    needed = []
+    for shift in survey.declined:
+        # An outlier beside a flip's step only blurs it, and leaves the bone turned over.
+        is_mended = by_shifts if shift.kind == "flip" else by_any
+        if is_mended[np.ix_(shift.frames_at_steps(len(is_mended)), shift.curves)].mean() <= 1 / 2:
+            needed.append(shift)
+    return needed
 
 
 def fitted_to_smoothing(offer: Shift, survey: Survey) -> Shift:

@@ -1,7 +1,7 @@
 """The order of `auto`'s stages, for bare joints and for rigs.
 
 Stages take and return a `Draft`, except between "to curves" and "to draft", where they take and return a `Survey`.
-Swaps and mirrored hinges come first, while they can still be undone exactly.
+Swaps and backward hinges come first, while they can still be undone exactly.
 """
 
 from functools import partial
@@ -13,9 +13,10 @@ from ...detect import (
     assessing,
     coordinate_outliers,
     dropouts,
+    finger_limits,
+    hinge_limits,
     jitter,
     joining,
-    joint_limits,
     outliers,
     point_survey,
     rig_survey,
@@ -31,7 +32,7 @@ from . import lengths, lost_limbs, mending
 
 POINT_PIPELINE = Pipeline(
     Stage("left-right swaps", swaps.undo_swaps),
-    Stage("mirrored hinges", joint_limits.mend_mirrored_hinges),
+    Stage("hinges", hinge_limits.mend_backward_hinges),
     Stage("to curves", point_survey.to_curves, weight=0),
     Stage("coordinate outliers", coordinate_outliers.replace_coordinate_outliers, weight=3),
     Stage("whole body", whole_body.mend_whole_body),
@@ -46,13 +47,12 @@ POINT_PIPELINE = Pipeline(
     Stage("bone lengths", lengths.restore_bone_lengths, weight=3),
     Stage("to draft", point_survey.to_draft),
     Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
-    Stage("joint limits", joint_limits.mend_backward_hinges),
 )
 _CLEAN_JOINTS = POINT_PIPELINE.section("coordinate outliers", "bone lengths")
 
 RIG_PIPELINE = Pipeline(
     Stage("left-right swaps", swaps.undo_swaps),
-    Stage("mirrored hinges", joint_limits.mend_mirrored_hinges),
+    Stage("hinges", hinge_limits.mend_backward_hinges),
     Stage("to curves", rig_survey.to_curves, weight=0),
     Stage("dropouts", dropouts.detect_dropouts),
     Stage("tumbles", tumbles.mend_tumbles, weight=0),
@@ -68,7 +68,7 @@ RIG_PIPELINE = Pipeline(
     Stage("tracker's joints", partial(tracked_rig.pose_on_cleaned_joints, joint_pipeline=_CLEAN_JOINTS), weight=4),
     Stage("to draft", rig_survey.to_draft),
     Stage("lost limbs", lost_limbs.rebuild_lost_limbs, weight=3),
-    Stage("joint limits", joint_limits.check_rig_limits),
+    Stage("fingers", finger_limits.list_backward_fingers),
 )
 
 

@@ -8,7 +8,7 @@ import pytest
 from mocap_recovery.core import Motion, formats
 from mocap_recovery.core.clips import corrections
 from mocap_recovery.core.clips.motion import Skeleton
-from mocap_recovery.core.detect.finger_limits import backward_fingers
+from mocap_recovery.core.detect.finger_limits import list_backward_fingers
 from mocap_recovery.core.draft import Draft
 from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import unit
@@ -55,7 +55,7 @@ def bent_back(motion, bone, axis, start, stop, angle=100):
 
 
 def listed(motion):
-    return backward_fingers(Draft(motion, Character.of(motion)))
+    return list_backward_fingers(Draft(motion, Character.of(motion))).report.remaining
 
 
 def mirrored(motion):
