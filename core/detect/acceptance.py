@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ..filters.curves import REFERENCE_FPS, Curves, carried_across, difference
-from ..maths.arrays import Array, accelerations, norm, run_lengths, runs_by_column, runs_with
+from ..filters.curves import Curves, carried_across, difference
+from ..maths.arrays import Array, norm, run_lengths, runs_by_column, runs_with
 from ..steps import Progress, Steps, run_repeated
 from . import offers, roughness
+from .jitter import quick_part
 from .outliers import LONGEST_SPIKE_FRAMES, ends_of_take
 from .roughness import Roughness
 from .shifts import Shift
@@ -23,7 +24,6 @@ from .survey import AnyClipSurvey, ClipSurvey
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
 OPEN_ENDED_LEFT = 0.1  # of the roughness at its only step, that a repair which runs to an end of the take may leave
 SMOOTHING_LEFT = 0.75  # of the joints' accelerations, that smoothing may leave
-SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size, in a calm body. A wave of 4.5 Hz has this
 ROUGHNESS_BLUR_SECONDS = 0.1
 
 
@@ -104,7 +104,7 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     is_needless = (excess > 0) | (excess.sum() > 0)
     if np.count_nonzero(survey.noise) < mended.count / 2:
         removed = difference(mended.values, unsmoothed.values, mended.is_rotation)
-        is_needless |= _is_slow(removed, mended.frames_in(1 / REFERENCE_FPS))
+        is_needless |= quick_part(removed, counted, mended.fps).sum(axis=0) < (norm(removed) * counted).sum(axis=0)
 
     blur = ROUGHNESS_BLUR_SECONDS * mended.fps
     is_rougher = gaussian_filter1d(after - before, blur, axis=0) > 1
@@ -127,12 +127,6 @@ def _unsmoothed(survey: ClipSurvey) -> Curves:
         curves.displace(gaps, carried_across(removed, gaps))
     np.copyto(curves.values, survey.unmended, where=(is_smoothed & ~survey.outliers & ~gaps)[..., None])
     return curves
-
-
-def _is_slow(removed: Array, stride: int) -> Array:
-    """(curves,): True where what was `removed` (frames, curves, 3) is too large for its shake, as a bounce is."""
-    sampled = removed[:: min(stride, len(removed) // 3)]
-    return accelerations(sampled).sum(axis=0) < SLOWEST_NOISE * norm(sampled).sum(axis=0)
 
 
 def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..maths.arrays import Array, smoothstep
+from ..filters.curves import REFERENCE_FPS
+from ..maths.arrays import Array, accelerations, smoothstep
 from . import odds
 from .survey import AnySurvey, Assessment
 
@@ -14,6 +15,7 @@ BODY_JITTER_ODDS = 1.5  # from which smoothing fades in, for the body as a whole
 CURVE_JITTER_ODDS = 4.0  # the same for one curve in a body that is calm
 VISIBLE_SHAKE = 0.025  # in the unit of `Curves`: 7 mm on a person
 WHOLE_BODY_LEVER = 4  # a shake of all joints shows this many times as much as one joint's
+SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size. A wave of 4.5 Hz has this
 PLAINEST_SHAKE = 3  # times the visible one. A larger correction may as well be motion that the network never saw
 
 
@@ -37,19 +39,32 @@ def jitter_odds(assessment: Assessment, moving: Array, fps: float, levers: Array
     def local_sum(values: Array | np.float32) -> Array:
         return uniform_filter1d(values * moving, window, axis=0)
 
-    summed_odds = local_sum(assessment.jitter_odds)
-    summed_shake = local_sum(assessment.correction_size * (assessment.outlier_odds < 0))
+    is_sound = assessment.outlier_odds < 0
     count = np.maximum(local_sum(np.float32(1)), 0) + 1 / window**2
-    of_curve = _with_visibility(summed_odds / count, summed_shake / count, levers)
+    shake, quick = assessment.correction_size * is_sound, quick_part(assessment.correction, is_sound, fps)
+    summed_odds, summed_shake, summed_quick = local_sum(assessment.jitter_odds), local_sum(shake), local_sum(quick)
+    of_curve = _weighed(summed_odds / count, summed_shake / count, summed_quick / count, levers)
 
-    body_count = count.sum(axis=1, keepdims=True)
-    body_odds = summed_odds.sum(axis=1, keepdims=True) / body_count
-    body_shake = summed_shake.sum(axis=1, keepdims=True) / body_count
-    of_body = _with_visibility(body_odds, body_shake, WHOLE_BODY_LEVER)
+    def body_mean(sums: Array) -> Array:
+        return sums.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True)
+
+    of_body = _weighed(body_mean(summed_odds), body_mean(summed_shake), body_mean(summed_quick), WHOLE_BODY_LEVER)
     return np.maximum(of_curve - CURVE_JITTER_ODDS, of_body - BODY_JITTER_ODDS)
 
 
-def _with_visibility(log_odds: Array, shake: Array, lever: Array | float) -> Array:
-    """The odds of jitter, lowered where the shake is too faint to see and raised where it is plain."""
-    visibility = np.clip(shake * lever / VISIBLE_SHAKE, np.finfo(np.float32).tiny, PLAINEST_SHAKE)
-    return log_odds + odds.ODDS_PER_LOG_FACTOR * np.log(visibility)
+def quick_part(corrections: Array, counted: Array, fps: float) -> Array:
+    """(frames, curves): how large a noise would be that accelerates as the `counted` `corrections` do, at the most.
+
+    Corrections (frames, curves, 3) that are larger than this are too slow for noise.
+    """
+    stride = max(1, min(round(fps / REFERENCE_FPS), len(corrections) // 3))
+    sampled = corrections[::stride] * counted[::stride, :, None]
+    return accelerations(sampled).repeat(stride, axis=0)[: len(corrections)] / SLOWEST_NOISE
+
+
+def _weighed(log_odds: Array, shake: Array, quick: Array, lever: Array | float) -> Array:
+    """The odds of jitter, raised where the `shake` is plain, and lowered where it is faint or slow, as a bounce is."""
+    tiny = np.finfo(np.float32).tiny
+    visibility = np.clip(shake * lever / VISIBLE_SHAKE, tiny, PLAINEST_SHAKE)
+    quickness = np.clip(quick, tiny, np.maximum(shake, tiny)) / np.maximum(shake, tiny)
+    return log_odds + odds.ODDS_PER_LOG_FACTOR * (np.log(visibility) + np.log(quickness))
