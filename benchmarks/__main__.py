@@ -14,6 +14,7 @@ import mocap_recovery
 from . import (
     damaged_positions,
     damaged_rotations,
+    fault_kinds,
     feet_and_ground,
     good_data,
     lost_joints,
@@ -78,6 +79,7 @@ PARTS = {
     "stability": BenchmarkPart(lambda args: good_data.print_stability_table(args.data), "paired"),
     "reaches": BenchmarkPart(lambda args: good_data.print_reaches_table(args.cmu)),
     "mixtures": BenchmarkPart(lambda args: sweeps.print_mixtures_table(args.cmu)),
+    "kinds": BenchmarkPart(lambda args: fault_kinds.print_kinds_table(args.cmu)),
     "skeletons": BenchmarkPart(lambda args: damaged_rotations.print_skeletons_table(args.data / "rigs"), "rigs"),
     "stages": BenchmarkPart(lambda args: stages.run(args.data), "paired"),
     "feet": BenchmarkPart(lambda args: feet_and_ground.print_lock_feet_table(args.data), "paired"),

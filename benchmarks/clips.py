@@ -4,18 +4,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from mocap_recovery.core import Motion, read_bvh
 from mocap_recovery.core.clips import dead_frames, kinematics
 from mocap_recovery.core.clips.motion import Points
-from mocap_recovery.core.maths import tree
-from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.maths import rotations, tree
+from mocap_recovery.core.maths.arrays import Array, norm
 from mocap_recovery.core.skeleton import proportions
 
 CMU_METRES = 0.056444  # one unit of CMU's BVH files
 CMU_FPS = 120
 HUMAN_METRES = 1.9  # the body size that other rigs are scaled to
 EXCERPT_SECONDS = 8  # how much of each clip most tables use, from its start
+OWN_FLIP_SECONDS = 0.1  # to each side of such a step, which covers the frames between a flip's two
 ZERO_LENGTH_METRES = 1e-6  # a bone no longer than this has no length
 ROTATION_CLIPS = ("05_02", "05_14", "05_16", "09_12", "86_01", "86_09")  # the CMU clips whose rotations are damaged
 TEST_SUBJECTS = ("05", "09", "86")  # the CMU subjects whom no weights were trained on
@@ -64,6 +66,13 @@ def downsampled(motion: Motion, step: int) -> Motion:
 def cmu_at_rate(motion: Motion, fps: int) -> Motion:
     """Downsample a 120 fps clip to `fps`, which must divide 120."""
     return downsampled(motion, CMU_FPS // fps)
+
+
+def away_from_own_flips(motion: Motion, fps: int) -> Array:
+    """(frames at `fps`,): False near each frame in which a 120 fps clip itself has a bone turn as no body can."""
+    steps = rotations.angle(motion.rotations[1:], motion.rotations[:-1]).max(axis=1)
+    is_flip = np.append(steps > rotations.QUARTER_TURN, False)
+    return ~maximum_filter1d(is_flip, 1 + 2 * round(OWN_FLIP_SECONDS * CMU_FPS))[:: CMU_FPS // fps]
 
 
 def paper_joints(motion: Motion) -> Points:

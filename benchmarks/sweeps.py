@@ -7,7 +7,7 @@ import numpy as np
 
 from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
-from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.maths.arrays import Array, norm
 
 from . import clips, damage, damaged_rotations, measures
 from .tables import NEVER_WORSE_LIMIT, Limited, TableCell, TableRow, format_number, print_table
@@ -31,12 +31,24 @@ MIXTURE_DRAWS_PER_CLIP = 2
 SEVERITY_SPREAD = 2.5  # size, length and frequency are each drawn up to this factor above or below the standard
 
 
+def frame_errors(truth: Motion, damaged: Motion) -> Array:
+    """Clean a damaged take with `auto`. Returns (2, frames): its mean joint error in millimetres, before and after."""
+    versions = np.array([kinematics.joint_positions(damaged), recover_motion(damaged).positions])
+    return 1000 * norm(versions - kinematics.joint_positions(truth)).mean(axis=-1)
+
+
 def errors_before_and_after(truth: Motion, damaged: Motion) -> measures.ErrorChange:
     """Clean a damaged take with `auto`, and return its mean joint error in millimetres, before and after."""
-    return measures.ErrorChange(
-        before=measures.joint_error_mm(damaged, truth),
-        after=measures.mean_error_mm(recover_motion(damaged).positions, kinematics.joint_positions(truth)),
-    )
+    return measures.ErrorChange(*frame_errors(truth, damaged).mean(axis=1))
+
+
+def _offset_trials(truths: Sequence[Motion], frames: int) -> Iterator[tuple[Array, Array]]:
+    """Plant offsets that last `frames` in each take, and yield its `frame_errors` and a mask of the frames to score."""
+    for seed, truth in enumerate(truths):
+        damaged, faulty = damage.offsets(truth, np.random.default_rng([seed, frames]), frames)
+        # A repair that spoils the frames just outside an offset must pay for that too.
+        window = np.ones(2 * damage.OFFSET_MARGIN_FRAMES + 1)
+        yield frame_errors(truth, damaged), np.convolve(faulty.any(axis=1), window, "same") > 0
 
 
 def offset_errors(truths: Sequence[Motion], frames: int) -> Array:
@@ -44,44 +56,51 @@ def offset_errors(truths: Sequence[Motion], frames: int) -> Array:
 
     Returns (takes, 2): the mean joint error in millimetres in and around the offsets, before and after.
     """
-    changes = []
-    for seed, truth in enumerate(truths):
-        damaged, faulty = damage.offsets(truth, np.random.default_rng([seed, frames]), frames)
-        # A repair that spoils the frames just outside an offset must pay for that too.
-        window = np.ones(2 * damage.OFFSET_MARGIN_FRAMES + 1)
-        is_scored = np.convolve(faulty.any(axis=1), window, "same") > 0
-        true_positions = kinematics.joint_positions(truth)[is_scored]
-        before = measures.mean_error_mm(kinematics.joint_positions(damaged)[is_scored], true_positions)
-        after = measures.mean_error_mm(recover_motion(damaged).positions[is_scored], true_positions)
-        changes.append((before, after))
-    return np.array(changes)
+    return np.array([errors[:, is_scored].mean(axis=1) for errors, is_scored in _offset_trials(truths, frames)])
 
 
-def _load_at_rate(folder: Path, fps: int) -> list[Motion]:
-    """Read the six CMU clips that are given damage, downsampled to `fps`."""
-    return [clips.cmu_at_rate(clip, fps) for clip in damaged_rotations.load_truths(folder)[clips.CMU_FPS]]
+def _load_at_rate(folder: Path, fps: int) -> tuple[list[Motion], list[Array]]:
+    """Read the six CMU clips that are given damage at `fps`, and each one's frames away from its own flips."""
+    whole = damaged_rotations.load_truths(folder)[clips.CMU_FPS]
+    return [clips.cmu_at_rate(clip, fps) for clip in whole], [clips.away_from_own_flips(clip, fps) for clip in whole]
+
+
+def _worst_take_cell(trials: Sequence[tuple[Array, Array]]) -> tuple[Limited, str]:
+    """The largest share of its error that a take keeps; in brackets, the same away from the reference's own flips.
+
+    Each trial is a take's `frame_errors`, and the mask of the frames that are away from those.
+    """
+    whole = np.array([errors.sum(axis=1) for errors, _ in trials])
+    away = np.array([errors[:, is_away].sum(axis=1) for errors, is_away in trials])
+    away = away[away[:, 0] > 0]  # all the damage may lie among the flips
+    worst, worst_away = ((sums[:, 1] / sums[:, 0]).max() for sums in (whole, away))
+    return Limited(worst, NEVER_WORSE_LIMIT), f" [{format_number(worst_away)}]"
 
 
 def _lengths_row(folder: Path, fps: int) -> TableRow:
     """Measure offsets of every length at one frame rate."""
-    truths = _load_at_rate(folder, fps)
+    truths, away_from_flips = _load_at_rate(folder, fps)
     long_lengths = [round(seconds * fps) for seconds in OFFSET_LENGTHS_SECONDS]
     lengths = sorted({*OFFSET_LENGTHS_FRAMES, *long_lengths})
-    changes = np.array([offset_errors(truths, frames) for frames in lengths])
-    before, after = np.moveaxis(changes, -1, 0)  # each (lengths, takes)
-    shares_left = after.sum(axis=1) / before.sum(axis=1)
+    trials = [
+        (errors[:, is_scored], is_away[is_scored])
+        for frames in lengths
+        for (errors, is_scored), is_away in zip(_offset_trials(truths, frames), away_from_flips)
+    ]
+    before, after = np.reshape([errors.mean(axis=1) for errors, _ in trials], (len(lengths), -1, 2)).sum(axis=1).T
+    shares_left = after / before
     return [
         str(fps),
         format_number(shares_left.mean()),
         Limited(shares_left.max(), OFFSET_LEFT_LIMIT),
         str(lengths[shares_left.argmax()]),
-        Limited((after / before).max(), NEVER_WORSE_LIMIT),
+        _worst_take_cell(trials),
     ]
 
 
 def print_lengths_table(folder: Path) -> None:
     """Print how much of an offset's error `auto` leaves, over all lengths of offset, on the CMU clips in `folder`."""
-    header = ["fps", "Mean", "Worst length", "Its frames", "Worst take at any length"]
+    header = ["fps", "Mean", "Worst length", "Its frames", "Worst take at any length [away from its own flips]"]
     rows = (_lengths_row(folder, fps) for fps in OFFSET_FRAME_RATES)
     print_table("Every length: the share of the error that is left", header, rows)
 
@@ -89,7 +108,9 @@ def print_lengths_table(folder: Path) -> None:
 def _undamaged_row(takes: dict[str, Motion], fps: int) -> TableRow:
     """Measure how far `auto` moves the named 120 fps takes, once they are downsampled to `fps`."""
     resampled = [clips.cmu_at_rate(take, fps) for take in takes.values()]
-    moves_mm = np.array([errors_before_and_after(take, take).after for take in resampled])
+    by_frame = [frame_errors(take, take)[1] for take in resampled]
+    moves_mm = np.array([moves.mean() for moves in by_frame])
+    away_mm = [moves[clips.away_from_own_flips(take, fps)].mean() for moves, take in zip(by_frame, takes.values())]
     limit = damaged_rotations.CLEAN_TAKE_LIMIT_MM
     over_limit = [name for name, move in zip(takes, moves_mm) if move > limit]
     return [
@@ -97,6 +118,7 @@ def _undamaged_row(takes: dict[str, Motion], fps: int) -> TableRow:
         format_number(np.median(moves_mm)),
         format_number(moves_mm.mean()),
         Limited(moves_mm.max(), limit),
+        format_number(max(away_mm)),
         ", ".join(over_limit),
     ]
 
@@ -107,17 +129,19 @@ def print_undamaged_table(folder: Path) -> None:
         path.stem: clips.first_seconds(clips.read_cmu(path), clips.EXCERPT_SECONDS)
         for path in clips.paths_of_test_subjects(folder)
     }
-    header = ["fps", "Median", "Mean", "Worst take", "Over the limit"]
+    header = ["fps", "Median", "Mean", "Worst take", "Away from its own flips", "Over the limit"]
     rows = (_undamaged_row(takes, fps) for fps in damaged_rotations.FRAME_RATES)
     print_table(f"All {len(takes)} clips as captured: mm moved by auto", header, rows)
 
 
-def _mixture_cell(truths: list[Motion], add_damage: damage.DamageFunction, on_noise: bool) -> TableCell:
+def _mixture_cell(
+    truths: list[Motion], away_from_flips: list[Array], add_damage: damage.DamageFunction, on_noise: bool
+) -> TableCell:
     """Damage the takes with random severities, and give the share of the error left: overall, and in the worst take.
 
     With `on_noise`, every other take also gets jitter, and the rest get wobble.
     """
-    changes = []
+    trials = []
     for seed, truth in enumerate(truths * MIXTURE_DRAWS_PER_CLIP):
         rng = np.random.default_rng([seed, round(truth.fps), on_noise])
         size, length, frequency = SEVERITY_SPREAD ** rng.uniform(-1, 1, 3)
@@ -128,9 +152,9 @@ def _mixture_cell(truths: list[Motion], add_damage: damage.DamageFunction, on_no
             damaged = add_noise(damaged, rng, severity).motion
         # A rare fault may not occur at all in a short take, which then has no error to take a share of.
         if damaged.rotations.tobytes() != truth.rotations.tobytes():
-            changes.append(errors_before_and_after(truth, damaged))
-    before, after = np.array(changes).T
-    return format_number(after.sum() / before.sum()), ", ", Limited((after / before).max(), NEVER_WORSE_LIMIT)
+            trials.append((frame_errors(truth, damaged), away_from_flips[seed % len(truths)]))
+    before, after = np.sum([errors.mean(axis=1) for errors, _ in trials], axis=0)
+    return format_number(after / before), ", ", *_worst_take_cell(trials)
 
 
 def _mixture_rows(folder: Path) -> Iterator[TableRow]:
@@ -138,13 +162,15 @@ def _mixture_rows(folder: Path) -> Iterator[TableRow]:
     truths_by_rate = [_load_at_rate(folder, fps) for fps in MIXTURE_FRAME_RATES]
     for add_damage in MIXTURE_DAMAGE:
         name = add_damage.__name__
-        yield [name, *(_mixture_cell(truths, add_damage, on_noise=False) for truths in truths_by_rate)]
+        yield [name, *(_mixture_cell(*takes, add_damage, on_noise=False) for takes in truths_by_rate)]
         if add_damage is not damage.mixed:  # which has noise already
-            cells = [_mixture_cell(truths, add_damage, on_noise=True) for truths in truths_by_rate]
+            cells = [_mixture_cell(*takes, add_damage, on_noise=True) for takes in truths_by_rate]
             yield [f"{name}, on noise", *cells]
 
 
 def print_mixtures_table(folder: Path) -> None:
     """Print how much error `auto` leaves when each kind of damage is drawn widely, on the CMU clips in `folder`."""
-    title = "Damage drawn widely: the share of the error that is left, overall and in the worst take"
+    title = (
+        "Damage drawn widely: the share of the error that is left, overall, in the worst take [away from its own flips]"
+    )
     print_table(title, ["Damage", *(f"{fps} fps" for fps in MIXTURE_FRAME_RATES)], _mixture_rows(folder))

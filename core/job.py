@@ -156,27 +156,29 @@ class Result(Generic[Clip]):
         `verb` says what became of the faults, and `noun` what they are on: by default "bone", or "channel".
         """
         left = fault_tally(Counter(fault.kind for fault in self.remaining), set(), "left to check", noun)
-        done = self._what_was_done(verb, noun)
+        done = what_was_done(self, verb, noun)
         return f"{done}; {left}" if left else done
 
-    def _what_was_done(self, verb: str, noun: str) -> str:
-        if not noun:
-            noun = "channel" if self.clip.non_skeletal else "bone"
-        if self.jitter is None and not self.faults:
-            if self.changed is None or not self.changed.any():
-                return "Nothing to change"
-            changed_bones = self.changed.any(axis=0).sum()
-            return f"{self.changed.mean():.1%} of poses {verb} on {counted(changed_bones, noun)}"
-        faults = [fault for fault in self.faults if fault.kind != JITTER]
-        kinds = Counter(fault.kind for fault in faults)
-        bones = {fault.bone for fault in faults}
-        text = fault_tally(kinds, bones, verb, noun) or ("No clear faults" if self.remaining else "No faults found")
-        if self.jitter is None:
-            return text
-        if not self.jitter:
-            return f"{text}; no jitter found"
-        jitter_verb = "smoothed" if verb == "mended" else verb
-        return f"{text}; jitter {jitter_verb} on {counted(len(self.jitter), noun)}"
+
+def what_was_done(result: Result, verb: str, noun: str) -> str:
+    """The part of a result's summary that tells of its mended faults and its jitter."""
+    if not noun:
+        noun = "channel" if result.clip.non_skeletal else "bone"
+    if result.jitter is None and not result.faults:
+        if result.changed is None or not result.changed.any():
+            return "Nothing to change"
+        changed_bones = result.changed.any(axis=0).sum()
+        return f"{result.changed.mean():.1%} of poses {verb} on {counted(changed_bones, noun)}"
+    faults = [fault for fault in result.faults if fault.kind != JITTER]
+    kinds = Counter(fault.kind for fault in faults)
+    bones = {fault.bone for fault in faults}
+    text = fault_tally(kinds, bones, verb, noun) or ("No clear faults" if result.remaining else "No faults found")
+    if result.jitter is None:
+        return text
+    if not result.jitter:
+        return f"{text}; no jitter found"
+    jitter_verb = "smoothed" if verb == "mended" else verb
+    return f"{text}; jitter {jitter_verb} on {counted(len(result.jitter), noun)}"
 
 
 def fault_tally(kinds: Counter[str], bones: set[str], verb: str, noun: str) -> str:

@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from ...core.clips import kinematics
 from ...core.clips.motion import Motion, Points
-from ...core.job import JITTER, Result, fault_tally
+from ...core.job import JITTER, Result, fault_tally, what_was_done
 from ...core.maths.arrays import norm
 from ...core.phrases import counted
 from ...core.settings import Settings
@@ -30,7 +30,7 @@ def summarise(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool)
 
 def findings(obj: Object, results: Sequence[Result[Any]], *, is_analysis: bool) -> str:
     """What `summarise` says of the faults and the jitter. What remains is left out, since that follows the ticks."""
-    return _combined(results)._what_was_done(_verb(is_analysis), _joint_noun(obj))
+    return what_was_done(_combined(results), _verb(is_analysis), _joint_noun(obj))
 
 
 def _combined(results: Sequence[Result[Any]]) -> Result[Any]:

@@ -18,6 +18,8 @@ def marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
     for place, joint in enumerate((limb.top, limb.middle, limb.named, *limb.tips[1:])):
         if joint < marks.shape[1]:  # a leaf's tip is no bone, and has no marks
             on_limb[:, place] = marks[:, joint]
+    if limb.named == limb.middle:  # a leg without a foot goes by its shin, whose marks are then about its end
+        on_limb[:, MIDDLE] = False
     return on_limb
 
 

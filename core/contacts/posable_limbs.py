@@ -107,9 +107,9 @@ def _limb_of_ik_chain(sample: Points, chain: IkChain) -> Limb:
     """
     top, middle, target, control = map(sample.names.index, (chain.top, chain.middle, chain.target, chain.control))
     shin_length = chain.lower_share * np.median(norm(sample.positions[:, top] - sample.positions[:, middle]))
-    distances = np.median(norm(sample.positions - sample.positions[:, [target]]), axis=0) / shin_length
-    on_foot = tree.descendants(sample.parents)[control] & (distances > MIN_FOOT_LENGTH) & (distances < MAX_FOOT_LENGTH)
-    distances *= on_foot
+    distances = np.median(norm(sample.positions - sample.positions[:, [target]]), axis=0)
+    is_near = (distances > MIN_FOOT_LENGTH * shin_length) & (distances < MAX_FOOT_LENGTH * shin_length)
+    distances *= tree.descendants(sample.parents)[control] & is_near
     tips = (target, int(distances.argmax())) if distances.any() else (target,)
     words = {*anatomy.words(chain.control), *anatomy.words(chain.middle)}
     is_arm = not words.isdisjoint({*anatomy.HAND_WORDS, "arm", "forearm"})
