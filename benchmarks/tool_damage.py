@@ -78,14 +78,13 @@ def _filtered(values: Array, kind: int, deviation: float) -> Array:
 
 
 def tumbles(motion: Motion, rng: np.random.Generator) -> Planted:
-    """Turn the world so that the root passes half a turn from its rest pose, and filter its axis-angle vector.
+    """Turn the world round or over, so that the root passes half a turn from rest, and filter its axis-angle vector.
 
     The truth is the root filtered alike, but as a quaternion.
     """
-    if rng.random() < 1 / 2:
-        motion = with_world_turned(motion, UPSIDE_DOWN)
     w, *vector = motion.rotations[_some_frame(motion, rng), 0]
-    motion = with_world_turned(motion, rotations.from_vector(2 * np.arctan2(w, UP @ vector) * UP))
+    facing_away = rotations.from_vector(2 * np.arctan2(w, UP @ vector) * UP)
+    motion = with_world_turned(motion, facing_away if rng.random() < 1 / 2 else UPSIDE_DOWN)
     kind, deviation = int(rng.integers(4)), rng.uniform(*FILTER_SECONDS) * motion.fps
     root, truth, damaged = motion.rotations[:, 0], motion.editable(), motion.editable()
     truth.rotations[:, 0] = unit(_filtered(rotations.continuous(root), kind, deviation))

@@ -156,12 +156,19 @@ def resets(curves: Curves, still: Array) -> Array:
     """
     from_rest = 2 * norm(curves.values[..., 1:])  # about radians
     at_rest = still & (from_rest < STILL_STEP) & curves.is_rotation & ~still.all(axis=1, keepdims=True)
-    at_rest &= (at_rest.mean(axis=0) < MOSTLY_STILL_SHARE) & ~at_rest[[1, -1]].any(axis=0)
-    # A bone that also stops elsewhere is an animator's, and one bone alone may be a hinge that is straight.
-    proves = at_rest & (still == at_rest).all(axis=0)
-    is_lost = proves.any(axis=1) & (at_rest & at_rest[:, curves.parents] & (curves.parents >= 0)).any(axis=1)
+    unusual = at_rest & (at_rest.mean(axis=0) < MOSTLY_STILL_SHARE) & ~at_rest[[1, -1]].any(axis=0)
+    frames = np.flatnonzero(unusual.sum(axis=1) > 1)
+    # One bone alone may be a hinge that is straight, so it takes two in one chain. A hinge may lie between them.
+    above = curves.parents[:, None] == np.arange(curves.count)
+    near = above | above.T | above @ above | (above @ above).T
+    in_pair = unusual[frames] & (unusual[frames] @ near)
+    # A bone that also stops elsewhere is an animator's.
+    is_proven = (in_pair & (still == unusual).all(axis=0)).any(axis=1, keepdims=True)
+    lost = np.zeros_like(still)
+    lost[frames] = is_proven & (in_pair | at_rest[frames] & (in_pair @ above) & (in_pair @ above.T))
+
     reset = np.zeros_like(still)
-    for curve, start, stop in runs_by_column(at_rest & is_lost[:, None]):
+    for curve, start, stop in runs_by_column(lost):
         first, last = rims_around(from_rest[:, curve], start - 1, stop - 1, curves.frames_in(LONGEST_EASING_SECONDS))
         reset[first + 1 : last, curve] = True
     return reset

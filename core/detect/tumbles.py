@@ -22,6 +22,7 @@ from .survey import AnySurvey
 ORDINARY_TURN = 100 * DEGREE  # the angle from rest dips where it changes faster
 QUICKEST_SPIN = 800 * DEGREE  # over a whole turn from a standstill. No dancer's is so quick, and few reach 2/3 of it
 STRAIGHT_SHARE = 0.97  # a whirl ends at least this share of its way from where it began
+LOWEST_RIM = 100 * DEGREE  # in a real turn, the filter draws the vector back well before half a turn
 
 
 class _Dip(NamedTuple):
@@ -80,23 +81,27 @@ def _dips(root: Curves) -> Iterator[_Dip]:
         lower, higher = sorted((first, last), key=lambda rim: angles[rim])
         size = norm(path[first : last + 1] - path[higher]).max()
         is_whole = start > 0 and stop < len(root)
-        if angles[lower if is_whole else higher] < FLIP_ANGLE:
+        if angles[lower if is_whole else higher] < LOWEST_RIM:
             continue
         inside = steps[first:last]
         speed = inside @ inside / inside.sum()
         # A body that spins of its own goes on doing so as it passes half a turn.
         pauses = max(steps[: first + 1][-easing:].min(), steps[last - 1 :][:easing].min()) < speed / 3
-        is_whirl = is_whole and pauses and _sweeps(path[first : last + 1])
+        is_whirl = is_whole and pauses and _sweeps(rotations.to_vector(root.values[first : last + 1, 0]))
         yield _Dip(slice(start, stop), size, speed * root.fps, is_whirl)
 
 
-def _sweeps(path: Array) -> bool:
-    """Whether a `path` (frames, 3) goes straight out as far as a flip, in more steps than a flip or two spikes take."""
-    last = norm(path - path[0]).argmax()
-    distances = norm(path[: last + 1] - path[last])  # a filter that overshoots first draws it the other way
-    steps = norm(np.diff(path[distances.argmax() : last + 1], axis=0))
-    is_straight = distances.max() > max(FLIP_ANGLE, STRAIGHT_SHARE * steps.sum())
-    return is_straight and (steps > LEVEL_SHARE * steps.max()).sum() >= FEWEST_IN_A_PATTERN
+def _sweeps(vectors: Array) -> bool:
+    """Whether the axis-angle `vectors` at their quickest go straight on as far as a flip, and not in a leap or two."""
+    moves = np.diff(vectors, axis=0)
+    # Where a filter overshoots half a turn, the vector changes sign again, and the body hardly moves.
+    sizes = np.where(norm(moves) < 3 / 2 * np.pi, norm(moves), 0)
+    peak = sizes.argmax()
+    goes_on = moves @ moves[peak] > LEVEL_SHARE * sizes[peak] ** 2
+    start, stop = next((run for run in runs(goes_on & (sizes > 0)) if run[1] > peak), (0, 0))
+    covered = norm(moves[start:stop].sum(axis=0))
+    is_straight = covered > max(FLIP_ANGLE, STRAIGHT_SHARE * sizes[start:stop].sum())
+    return bool(is_straight and stop - start >= FEWEST_IN_A_PATTERN)
 
 
 def _depths(angles: Array, largest_step: float) -> Array:

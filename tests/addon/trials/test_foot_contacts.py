@@ -155,6 +155,14 @@ def test_an_ik_chain_without_a_thigh_is_not_claimed(thigh_lengths, held):
     assert ("Feet not locked" in rig.mocap_recovery.notes) == (not held)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_leg_that_is_scaled_away_leaves_the_other_locked():
+    rig = walker_on_ik((0.4, 0.4))
+    rig.pose.bones["thigh.L"].scale = 0, 0, 0
+    clean(lock_feet=True, ground=True, smoothing=0)
+    assert "foot_ik.R" in {contact.bone for contact in rig.mocap_recovery.contacts}
+
+
 def gliding_walk():
     """Load the sample walk, with the hips swaying so that the feet slide."""
     obj = load()

@@ -66,6 +66,14 @@ def test_every_length(data, fps, frames):
     assert after < sweeps.OFFSET_LEFT_LIMIT * before
 
 
+@pytest.mark.parametrize("fps", [120, 30])
+def test_clean_takes_move_only_at_their_own_flips(data, fps):
+    for whole in damaged_rotations.load_truths(data / "cmu" / "test")[120]:
+        take, is_away = clips.cmu_at_rate(whole, fps), clips.away_from_own_flips(whole, fps)
+        assert is_away.mean() > 0.7
+        assert sweeps.frame_errors(take, take)[1, is_away].mean() < 0.1
+
+
 @pytest.mark.parametrize("name", damaged_rotations.OTHER_RIGS)
 def test_clean_takes_of_other_skeletons_stay(data, name):
     whole = clips.first_seconds(clips.read_at_human_size(data / "rigs" / f"{name}.bvh"), 8)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from benchmarks import clips, good_data, paired, real_trackers
+from benchmarks import clips, fault_kinds, good_data, paired, real_trackers, tool_damage
 from benchmarks.good_data import backwards, moves_mm
 from mocap_recovery.core import formats, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
@@ -27,14 +27,8 @@ def jolt(clip, truth):
     return norm(np.diff(errors, 2, axis=0)).mean(axis=1).max()
 
 
-def with_world_turned(motion, frames, angles):
-    """The root turns about the vertical on these frames, and its path turns about where it was on the first."""
-    turn = rotations.from_vector(np.multiply.outer(np.radians(angles), UP))
-    turns, path = motion.rotations.copy(), motion.translations.copy()
-    turns[frames, 0] = rotations.multiply(turn, turns[frames, 0])
-    pivot = path[frames, 0][0]
-    path[frames, 0] = pivot + rotations.rotate(turn, path[frames, 0] - pivot)
-    return replace(motion, rotations=turns, translations=path)
+def with_heading_reset(motion, frame, angle):
+    return tool_damage.with_world_turned(motion, rotations.from_vector(np.radians(angle) * UP), frame)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +36,7 @@ def with_world_turned(motion, frames, angles):
 )
 def test_a_lasting_turn_of_the_world_is_listed_with_a_repair_that_joins_it(fps, angle, noisy):
     truth = walk(6, fps)
-    damaged = with_world_turned(truth, slice(4 * fps, None), angle)
+    damaged = with_heading_reset(truth, 4 * fps, angle)
     result = recover_motion(spoiled(damaged, "jitter", size=0.4) if noisy else damaged)
     # Smoothing has blurred the step of a noisy take, so its repair begins a little earlier.
     start = 4 * fps - (fps // 3 if noisy else 0)
@@ -52,14 +46,23 @@ def test_a_lasting_turn_of_the_world_is_listed_with_a_repair_that_joins_it(fps, 
     assert "1 root jump left to check" in result.summary()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_turn_of_the_world_is_still_offered_where_smoothing_has_blurred_it(seed):
+    truth, damaged, _ = tool_damage.heading_reset(walk(8), np.random.default_rng(seed))
+    result = recover_motion(spoiled(damaged, "jitter"))
+    assert result.jitter and "jump" in kinds(result.remaining)
+    assert jolt(result.proposed, truth) < jolt(damaged, truth) / 10
+    assert degrees(result.proposed, truth)[:, 0].max() < 15
+
+
 def test_protected_frames_settle_a_doubt():
-    damaged = with_world_turned(walk(), slice(120, None), 70)
+    damaged = with_heading_reset(walk(), 120, 70)
     result = recover_motion(damaged, protected=np.ones(damaged.missing.shape, bool))
     assert not result.remaining and result.proposed is None
 
 
 def test_what_remains_counts_its_frames_from_a_kept_t_pose():
-    damaged = with_world_turned(walk(), slice(120, None), 70).take(np.r_[0, :180])
+    damaged = with_heading_reset(walk(), 120, 70).take(np.r_[0, :180])
     damaged.rotations[0], damaged.translations[0] = rotations.IDENTITY, 0
     result = recover_motion(damaged)
     assert result.remaining[0].start == 121
@@ -88,6 +91,15 @@ def test_lost_rows_are_listed_as_cuts_and_the_rest_stay(starts, lost, as_joints)
         assert any(fault.start < start - earlier * lost < fault.end for fault in result.remaining)
 
 
+@pytest.mark.parametrize("seconds", [0.4, 0.7])
+def test_a_step_that_the_body_could_have_travelled_is_only_offered(seconds):
+    motion = walk(8)
+    motion.translations[120:, 0] += (motion.translations[-1, 0] - motion.translations[0, 0]) * seconds / 8
+    result = recover_motion(motion)
+    assert not result.changed.any() and kinds(result.remaining) == {"jump"}
+    assert jolt(result.proposed, walk(8)) < jolt(motion, walk(8)) / 10
+
+
 @pytest.mark.parametrize(("fps", "bone", "angle"), [(30, "RightUpLeg", 35), (60, "LeftArm", 25), (120, "Spine", 20)])
 def test_a_drift_that_snaps_back_is_listed_with_its_ramp_taken_out(fps, bone, angle):
     truth = walk(7, fps)
@@ -110,6 +122,25 @@ def test_a_root_smoothed_across_half_a_turn_stops_tumbling(fps, seconds):
     assert millimetres(recover_motion(damaged).motion, truth) < 0.3 * millimetres(damaged, truth)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_tumbles_of_any_filter_in_an_upright_or_a_cameras_world(seed):
+    fps = (24, 30, 60)[seed % 3]
+    sway = np.sin(np.outer(np.arange(8 * fps) / fps, [1.9, 1.3, 0.7]) + seed) * [12, 40, 8]
+    planted = tool_damage.tumbles(turned(walk(8, fps), "Hips", slice(None), sway), np.random.default_rng(seed))
+    result = recover_motion(planted.damaged)
+    mended = result.proposed if "flip" in kinds(result.remaining) else result.motion
+    assert millimetres(mended, planted.truth) < 0.3 * millimetres(planted.damaged, planted.truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_spikes_and_flips_of_a_root_that_faces_away_are_no_tumbles(seed):
+    truth, rng = with_heading_reset(walk(8), 0, 175), np.random.default_rng(seed)
+    damaged = turned(truth, "Hips", slice(100, 110), 180 * np.eye(3)[seed % 3])
+    frames = rng.choice(90, 8, replace=False) + 130
+    damaged = turned(damaged, "Hips", frames, rng.normal(0, 60, (8, 3)))
+    assert degrees(recover_motion(damaged).motion, truth)[:, 0].max() < 5
+
+
 @pytest.mark.parametrize("seconds", [0.6, 1])
 def test_a_pirouette_that_begins_facing_away_is_no_tumble(seconds):
     yaw = 175 + 360 * smoothstep((np.arange(90) / 30 - 1) / seconds)
@@ -127,6 +158,21 @@ def test_a_limb_that_eases_to_its_rest_pose_is_a_dropout(fps, bones, easing):
     damaged.rotations[np.ix_(share > 0, limb)] = eased[share > 0]
     result = recover_motion(damaged)
     assert kinds(result.faults) == {"dropout"} and millimetres(result.motion, truth) < 0.3 * millimetres(damaged, truth)
+
+
+@pytest.mark.parametrize("lost", [LEFT_ARM, LEFT_LEG[:3]])
+def test_a_straight_knee_neither_hides_a_lost_limb_nor_is_taken_for_one(lost):
+    truth = walk(8)
+    knee, limb = truth.names.index("LeftLeg"), [truth.names.index(name) for name in lost]
+    bends = np.maximum(-np.cos(np.arange(240) * 2 * np.pi / 120) + 0.3, 0) ** 2
+    truth.rotations[:, knee] = rotations.from_vector(np.outer(bends, [0.5, 0, 0]))
+    damaged = truth.editable()
+    share = smoothstep((20 - np.abs(np.arange(240) - 120)) / 5)
+    damaged.rotations[101:140, limb] = rotations.slerp(truth.rotations[:, limb], rotations.IDENTITY, share[:, None])[
+        101:140
+    ]
+    dropouts = {fault.bone for fault in recover_motion(damaged).faults if fault.kind == "dropout"}
+    assert {lost[0], lost[-1]} <= dropouts <= set(lost)
 
 
 @pytest.mark.parametrize("fps", [24, 30, 120])
@@ -215,6 +261,21 @@ def test_planted_faults_in_real_motion(data, name, most):
 def test_doubtful_faults_in_real_motion_are_listed(data, name, kind):
     result = recover_motion(clips.read_at_human_size(data / "cases" / "motion" / f"{name}.bvh.xz"))
     assert not result.changed.any() and kind in kinds(result.remaining)
+
+
+@pytest.mark.parametrize("name", fault_kinds.KINDS)
+def test_each_kind_of_fault_in_many_real_takes(data, name):
+    kind = fault_kinds.KINDS[name]
+    found, left = np.array(list(fault_kinds.outcomes(fault_kinds.load_truths(data / "cmu" / "test"), kind))).T
+    assert found.mean() > 0.9 and left.mean() < (kind.limit or 0.5)
+
+
+@pytest.mark.parametrize("name", ["test/09_02.bvh", "train/16_40.bvh.xz", "test/05_12.bvh"])
+@pytest.mark.parametrize("as_joints", [False, True])
+def test_a_runs_bounce_and_an_optical_solves_noise_are_no_jitter(data, name, as_joints):
+    take = clips.cmu_at_rate(clips.first_seconds(clips.read_cmu(data / "cmu" / name), 8), 30)
+    take = clips.paper_joints(take) if as_joints else take
+    assert moves_mm(take, good_data.cleaned(take).clip).mean() < 0.5
 
 
 def test_no_take_of_real_video_ends_worse_than_with_its_gaps_bridged(data):

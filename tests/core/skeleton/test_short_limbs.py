@@ -5,7 +5,10 @@ import pytest
 
 from mocap_recovery.core import recover_motion
 from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.contacts.contact_marks import marks_on_limb
+from mocap_recovery.core.ik.limb_paths import END
 from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core.skeleton.character import Character
 from skeletons import cut_off
 from support import degrees, renamed, turned, walk
 
@@ -44,3 +47,11 @@ def test_the_legs_are_locked(rig, bones, named):
         return np.mean(slides)
 
     assert sideways_slide(result.clip) < 0.3 * sideways_slide(source)
+
+
+def test_a_mark_on_a_footless_leg_holds_its_end_and_not_its_knee():
+    source = shortened(walk(3), "Mixamo", FEET)
+    leg = next(limb for limb in Character.of(source).limbs() if not limb.is_arm)
+    marks = np.zeros(source.missing.shape, bool)
+    marks[10:20, leg.named] = True
+    assert np.flatnonzero(marks_on_limb(leg, marks, len(source)).any(axis=0)).tolist() == [END]
