@@ -53,9 +53,9 @@ def jitter_odds(assessment: Assessment, moving: Array, fps: float, levers: Array
 
 
 def quick_part(corrections: Array, counted: Array, fps: float) -> Array:
-    """(frames, curves): how large a noise would be that accelerates as the `counted` `corrections` do, at the most.
+    """(frames, curves): the size of the largest noise that accelerates no more than the `counted` `corrections` do.
 
-    Corrections (frames, curves, 3) that are larger than this are too slow for noise.
+    Where those (frames, curves, 3) are larger than this, they are too slow to be noise.
     """
     stride = max(1, min(round(fps / REFERENCE_FPS), len(corrections) // 3))
     sampled = corrections[::stride] * counted[::stride, :, None]

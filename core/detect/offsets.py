@@ -41,6 +41,7 @@ def offset_shifts(survey: Survey, curves: Curves, found: list[list[Discontinuity
                 continue
             if resting[offset.start : offset.stop, index].all():
                 continue
+            is_unconfirmed = _is_unconfirmed_flip(offset) or (is_carrier and _may_be_travel(curve, offset))
             joined = _joined(curve, offset)
             if is_carrier or not curve.is_rotation[0] or not _leads_astray(curve, joined, offset):
                 shift = Shift.made(
@@ -49,9 +50,7 @@ def offset_shifts(survey: Survey, curves: Curves, found: list[list[Discontinuity
                     np.array([index]),
                     offset.start,
                     joined,
-                    is_doubtful=survey.non_skeletal
-                    or _is_unconfirmed_flip(offset)
-                    or (is_carrier and _may_be_travel(curve, offset)),
+                    is_doubtful=survey.non_skeletal or is_unconfirmed,
                     in_parent_frame=offset.in_parent_frame,
                 )
                 shifts.append(shift)
@@ -72,6 +71,7 @@ def _may_be_travel(curve: Curves, offset: Offset) -> bool:
     reach = curve.frames_in(SURROUNDINGS_SECONDS)
     moves = np.diff(curve.values[max(0, end.frame - reach) : end.frame + reach, 0], axis=0)
     travel, step = np.median(moves, axis=0) * curve.fps, end.after - end.before
+    # The ball that has a second's travel as its diameter holds the shorter steps in about that direction.
     return bool(norm(step - travel / 2) < norm(travel) / 2)
 
 

@@ -1,6 +1,6 @@
 """The `Shift`: a repair that moves a stretch of some curves, and keeps the motion inside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -53,6 +53,12 @@ class Shift:
     def redo(self, other: Curves) -> None:
         """Make the shift in another version of the curves too, in place."""
         self._carry(other, self.before, self.after, True)
+
+    def made_again(self, other: Curves) -> Self:
+        """Make the shift in another version of the curves, in place, and return it as a shift of that version."""
+        before = other.values[self.samples]
+        self.redo(other)
+        return replace(self, before=before, after=other.values[self.samples])
 
     def undo(self, mended: Curves, mended_since: Array | bool = True) -> None:
         """Take the shift out of the curves, in place. Later repairs of the samples in `mended_since` stay."""

@@ -139,8 +139,11 @@ class Survey:
         """
         doubtful = [shift for shift in shifts if shift.is_doubtful]
         sure = [shift for shift in shifts if not shift.is_doubtful]
-        for shift in reversed(doubtful):
-            shift.undo(curves)
+        if doubtful:
+            # A sure shift may have been made on top of a doubtful one, and must not remember that as the capture.
+            for shift in reversed(shifts):
+                shift.undo(curves)
+            sure = [shift.made_again(curves) for shift in sure]
         unmended = replace(curves, values=np.copy(self.unmended) if sure else self.unmended)
         for shift in sure:
             shift.redo(unmended)

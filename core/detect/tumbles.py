@@ -18,10 +18,9 @@ from .odds import FEWEST_IN_A_PATTERN
 from .shifts import Shift
 from .survey import AnySurvey
 
-# In radians a second.
-ORDINARY_TURN = 100 * DEGREE  # the angle from rest dips where it changes faster
-QUICKEST_SPIN = 800 * DEGREE  # over a whole turn from a standstill. No dancer's is so quick, and few reach 2/3 of it
-STRAIGHT_SHARE = 0.97  # a whirl ends at least this share of its way from where it began
+ORDINARY_TURN = 100 * DEGREE  # a second; the angle from rest dips where it changes faster
+QUICKEST_SPIN = 800 * DEGREE  # a second, over a turn from a standstill. Dancers seldom reach two thirds of it
+STRAIGHT_SHARE = 0.97  # the least distance between a whirl's ends, over the length of its way
 LOWEST_RIM = 100 * DEGREE  # in a real turn, the filter draws the vector back well before half a turn
 
 
