@@ -11,7 +11,7 @@ from benchmarks.good_data import backwards, moves_mm
 from mocap_recovery.core import formats, recover_motion, recover_positions
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import interpolate_gaps, norm, smoothstep
+from mocap_recovery.core.maths.arrays import accelerations, interpolate_gaps, norm, smoothstep
 from support import LEFT_LEG, degrees, millimetres, points, spoiled, standing, turned, walk
 
 UP = np.array([0.0, 1, 0])
@@ -276,6 +276,14 @@ def test_a_runs_bounce_and_an_optical_solves_noise_are_no_jitter(data, name, as_
     take = clips.cmu_at_rate(clips.first_seconds(clips.read_cmu(data / "cmu" / name), 8), 30)
     take = clips.paper_joints(take) if as_joints else take
     assert moves_mm(take, good_data.cleaned(take).clip).mean() < 0.5
+
+
+@pytest.mark.parametrize("view", ["as it is", "faster"])
+def test_a_pop_that_other_bones_make_up_for_jolts_no_joint_in_a_take_that_is_smoothed_elsewhere(data, view):
+    take = good_data.VIEWS[view](clips.first_seconds(clips.read_cmu(data / "cmu" / "train" / "01_03.bvh.xz"), 8))
+    result = recover_motion(take)
+    before, after = accelerations(kinematics.joint_positions(take)), accelerations(result.positions)
+    assert result.jitter and (after - before).max() < 0.03
 
 
 def test_no_take_of_real_video_ends_worse_than_with_its_gaps_bridged(data):
