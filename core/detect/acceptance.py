@@ -101,9 +101,11 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     before, after, _ = yield from roughness.on_frames(survey, unsmoothed, np.arange(len(mended)))
     counted = survey.smoothing_share > 0
     excess = ((np.sqrt(after) - SMOOTHING_LEFT * np.sqrt(before)) * counted).sum(axis=0)
-    is_needless = (excess > 0) | (excess.sum() > 0)
+    is_needless = np.full(mended.count, excess.sum() > 0)
+    # Bones' errors may cancel, so where most are smoothed they stand or fall together.
     if np.count_nonzero(survey.noise) < mended.count / 2:
         removed = difference(mended.values, unsmoothed.values, mended.is_rotation)
+        is_needless |= excess > 0
         is_needless |= quick_part(removed, counted, mended.fps).sum(axis=0) < (norm(removed) * counted).sum(axis=0)
 
     blur = ROUGHNESS_BLUR_SECONDS * mended.fps
