@@ -101,15 +101,16 @@ def _accept_smoothing(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     before, after, _ = yield from roughness.on_frames(survey, unsmoothed, np.arange(len(mended)))
     counted = survey.smoothing_share > 0
     excess = ((np.sqrt(after) - SMOOTHING_LEFT * np.sqrt(before)) * counted).sum(axis=0)
-    is_needless = np.full(mended.count, excess.sum() > 0)
-    # Bones' errors may cancel, so where most are smoothed they stand or fall together.
+    is_needless, roughening = np.full(mended.count, excess.sum() > 0), after - before
     if np.count_nonzero(survey.noise) < mended.count / 2:
         removed = difference(mended.values, unsmoothed.values, mended.is_rotation)
-        is_needless |= excess > 0
-        is_needless |= quick_part(removed, counted, mended.fps).sum(axis=0) < (norm(removed) * counted).sum(axis=0)
+        is_slow = quick_part(removed, counted, mended.fps).sum(axis=0) < (norm(removed) * counted).sum(axis=0)
+        is_needless |= (excess > 0) | is_slow
+    else:  # bones' errors may cancel, so where most are smoothed they stand or fall together
+        roughening = roughening.sum(axis=1, keepdims=True)
 
     blur = ROUGHNESS_BLUR_SECONDS * mended.fps
-    is_rougher = gaussian_filter1d(after - before, blur, axis=0) > 1
+    is_rougher = gaussian_filter1d(roughening, blur, axis=0) > 1
     if not (is_needless.any() or is_rougher.any()):
         return survey
     near_rougher = maximum_filter1d(is_rougher, 1 + 4 * round(blur), axis=0).astype(float)

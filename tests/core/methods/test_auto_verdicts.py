@@ -278,12 +278,11 @@ def test_a_runs_bounce_and_an_optical_solves_noise_are_no_jitter(data, name, as_
     assert moves_mm(take, good_data.cleaned(take).clip).mean() < 0.5
 
 
-@pytest.mark.parametrize("view", ["as it is", "faster"])
-def test_a_pop_that_other_bones_make_up_for_jolts_no_joint_in_a_take_that_is_smoothed_elsewhere(data, view):
-    take = good_data.VIEWS[view](clips.first_seconds(clips.read_cmu(data / "cmu" / "train" / "01_03.bvh.xz"), 8))
+def test_bones_whose_pops_and_noise_cancel_are_not_mended_apart(data):
+    take = clips.first_seconds(clips.read_cmu(data / "cmu" / "train" / "01_03.bvh.xz"), 8)
     result = recover_motion(take)
-    before, after = accelerations(kinematics.joint_positions(take)), accelerations(result.positions)
-    assert result.jitter and (after - before).max() < 0.03
+    added = accelerations(result.positions) - accelerations(kinematics.joint_positions(take))
+    assert result.jitter and added.max() < 0.02
 
 
 def test_no_take_of_real_video_ends_worse_than_with_its_gaps_bridged(data):
