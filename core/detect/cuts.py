@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..filters.curves import Curves, displaced
-from ..maths.arrays import Array, norm, shifted_copies, smoothstep
+from ..maths.arrays import Array, norm, run_lengths, shifted_copies, smoothstep
 from ..maths.rotations import DEGREE
 from .discontinuities import expected_moves
 from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE
@@ -34,9 +34,10 @@ def cut_shifts(survey: Survey, curves: Curves) -> Iterator[Shift]:
     frames, seams = np.flatnonzero(prominence > CUT_PROMINENCE), np.flatnonzero(_even_series(prominence > 1))
     if not (len(frames) or len(seams)):
         return
-    # A spike beside a cut is no part of its step.
+    # A spike beside a cut is no part of its step. A longer outlier may be the network's blur of that step.
     assessment, despiked = survey.assessment, curves.copy()
-    despiked.displace(~survey.sound_samples() & (assessment.correction_size > GLARING_SIZE), assessment.correction)
+    is_spike = run_lengths(~survey.sound_samples()) == 1
+    despiked.displace(is_spike & (assessment.correction_size > GLARING_SIZE), assessment.correction)
     moves = np.diff(despiked.unrolled(), axis=0)
     expected = expected_moves(moves)
     steps = moves - expected

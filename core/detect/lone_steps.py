@@ -11,6 +11,7 @@ import numpy as np
 from ..filters.curves import Curves, difference, displaced
 from ..maths import rotations
 from .discontinuities import Discontinuity
+from .offsets import distances_from_other_poses
 from .shifts import Shift
 from .survey import Survey
 
@@ -44,12 +45,23 @@ def lone_shifts(
 
 
 def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -> Shift:
-    """Take out an error that grew evenly from `start` until it snapped back, as an inertial sensor's does."""
-    which = np.array([curve])
-    is_rotation, values = curves.is_rotation[which], curves.values[start : step.frame, which]
-    shares = np.arange(1, len(values) + 1) / len(values)
-    joined = displaced(values, shares[:, None, None] * difference(step.before, step.after, is_rotation), is_rotation)
-    return Shift.made("snap", curves, which, start, joined, is_doubtful=True)
+    """Take out an error that grew evenly from `start` until it snapped back, as an inertial sensor's does.
+
+    A bone may drift about its own axes or its parent's. The repair that lies nearer to its other poses is chosen.
+    """
+    one, frames = curves.one(curve), slice(start, step.frame)
+    values = one.values[frames]
+    shares = (np.arange(1, len(values) + 1) / len(values))[:, None, None]
+    snap = difference(step.before, step.after, one.is_rotation)
+    joined, in_parent_frame = displaced(values, shares * snap, one.is_rotation), False
+    if one.is_rotation[0]:
+        about_parent = rotations.multiply(rotations.from_vector(shares * rotations.rotate(step.before, snap)), values)
+        own, parents = distances_from_other_poses(one, frames, np.stack([joined, about_parent]))
+        if parents < own:
+            joined, in_parent_frame = about_parent, True
+    return Shift.made(
+        "snap", curves, np.array([curve]), start, joined, is_doubtful=True, in_parent_frame=in_parent_frame
+    )
 
 
 def _move_of_the_world(survey: Survey, curves: Curves, curve: int, step: Discontinuity) -> Shift:

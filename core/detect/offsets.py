@@ -86,14 +86,20 @@ def _leads_astray(curve: Curves, joined: Array, offset: Offset) -> bool:
     The latter happens to the good stretch between two faults.
     """
     frames = slice(offset.start, offset.stop)
-    versions = np.stack([curve.values[frames], joined])[:, :: max(1, len(joined) // POSES_FROM_INSIDE)]
-    elsewhere = np.delete(curve.values[:, 0], frames, axis=0)
-    distances = rotations.angle(versions, elsewhere[:: max(1, len(elsewhere) // POSES_FROM_OUTSIDE)])
-    before, after = np.quantile(distances, NEAREST_POSES_QUANTILE, axis=-1).mean(axis=-1)
+    versions = np.stack([curve.values[frames], joined])
+    before, after = distances_from_other_poses(curve, frames, versions)
     # With one discontinuity, the longer side may be the wrong one. It is not worth turning a bone over to join it.
     from_rest_before, from_rest_after = rotations.angle(versions, rotations.IDENTITY).mean(axis=(1, 2))
     overturned = len(offset.ends) == 1 and from_rest_after - from_rest_before > rotations.QUARTER_TURN
     return bool(overturned or after > before + OFFSET_DRIFT_SHARE * offset.ends[0].size)
+
+
+def distances_from_other_poses(curve: Curves, frames: slice, versions: Array) -> Array:
+    """(versions,): how far each version (frames, 1, 4) of a stretch lies from the poses in the rest of a rotation."""
+    inside = versions[:, :: max(1, versions.shape[1] // POSES_FROM_INSIDE)]
+    elsewhere = np.delete(curve.values[:, 0], frames, axis=0)
+    distances = rotations.angle(inside, elsewhere[:: max(1, len(elsewhere) // POSES_FROM_OUTSIDE)])
+    return np.quantile(distances, NEAREST_POSES_QUANTILE, axis=-1).mean(axis=-1)
 
 
 def _joined(curve: Curves, offset: Offset) -> Array:

@@ -109,6 +109,15 @@ def test_a_drift_that_snaps_back_is_listed_with_its_ramp_taken_out(fps, bone, an
     assert not result.changed.any() and millimetres(result.proposed, truth) < 0.3 * millimetres(damaged, truth)
 
 
+@pytest.mark.parametrize("bone", ["LeftLeg", "RightUpLeg"])
+def test_a_drift_about_the_parents_axes_is_taken_out_about_those(bone):
+    truth, damaged = walk(7), walk(7)
+    drift = rotations.from_vector(np.outer(np.radians(np.linspace(0, 35, 120)), [0, 0.6, 0.8]))
+    samples = slice(120), truth.names.index(bone)
+    damaged.rotations[samples] = rotations.multiply(drift, truth.rotations[samples])
+    assert degrees(recover_motion(damaged).proposed, truth).max() < 3
+
+
 @pytest.mark.parametrize(("fps", "seconds"), [(30, 0.05), (30, 0.1), (24, 0.06), (60, 0.04)])
 def test_a_root_smoothed_across_half_a_turn_stops_tumbling(fps, seconds):
     headings = 180 + 25 * np.sin(np.arange(8 * fps) / fps * 1.7 + 1)
@@ -261,6 +270,15 @@ def test_planted_faults_in_real_motion(data, name, most):
 def test_doubtful_faults_in_real_motion_are_listed(data, name, kind):
     result = recover_motion(clips.read_at_human_size(data / "cases" / "motion" / f"{name}.bvh.xz"))
     assert not result.changed.any() and kind in kinds(result.remaining)
+
+
+def test_every_cut_of_a_real_take_has_a_repair_that_joins_its_path_too(data):
+    result = recover_motion(clips.read_at_human_size(data / "cases" / "motion" / "skipped_frames.bvh.xz"))
+    assert "jump" not in kinds(result.remaining)
+    assert (
+        accelerations(result.proposed.translations[:, 0]).max()
+        < accelerations(result.motion.translations[:, 0]).max() / 4
+    )
 
 
 @pytest.mark.parametrize("name", fault_kinds.KINDS)
