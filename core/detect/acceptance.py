@@ -167,7 +167,8 @@ def _judged_replacements(survey: ClipSurvey, seen: Array, replaced: Array) -> St
     at_steps = np.zeros_like(replaced)
     for shift in survey.declined:
         at_steps[np.ix_(shift.frames_at_steps(len(seen)), shift.curves)] = True
-    is_false = runs_with(at_steps & survey.outliers & (survey.doubtful | lasting), replaced)
+    is_unclear = survey.doubtful | (run_lengths(survey.outliers) > LONGEST_SPIKE_FRAMES)
+    is_false = runs_with(at_steps & is_unclear, replaced & survey.outliers)
     # What a shift has moved is not as it was captured anyway.
     doubtful = runs_with(survey.doubtful, replaced) & ~runs_with(survey.shifted(), replaced)
     is_open_ended = lasting & runs_with(ends_of_take(len(seen)) & survey.outliers, replaced)

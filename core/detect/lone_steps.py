@@ -60,7 +60,14 @@ def _drift_before(curves: Curves, curve: int, start: int, step: Discontinuity) -
         if parents < own:
             joined, in_parent_frame = about_parent, True
     return Shift.made(
-        "snap", curves, np.array([curve]), start, joined, is_doubtful=True, in_parent_frame=in_parent_frame
+        "snap",
+        curves,
+        np.array([curve]),
+        start,
+        joined,
+        is_doubtful=True,
+        in_parent_frame=in_parent_frame,
+        steps=(step.frame,),
     )
 
 
