@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from ..filters.curves import difference, from_vectors
-from ..maths.arrays import smoothstep
+from ..maths.arrays import reduce_over_runs, smoothstep
+from .outliers import SMALLEST_JOLT
 from .shifts import Shift
 from .survey import Survey
 
@@ -15,15 +16,18 @@ BLURRED_STEP_SECONDS = 0.15  # smoothing spreads a step so far to each side, and
 
 def still_needed(survey: Survey) -> list[Shift]:
     """The survey's declined shifts, less those whose steps another repair has surely mended."""
-    by_shifts = maximum_filter1d(survey.shifted(), 3, axis=0)
-    by_any = by_shifts | maximum_filter1d(survey.outliers & ~survey.doubtful, 3, axis=0)
-    needed = []
-    for shift in survey.declined:
-        # An outlier beside a flip's step only blurs it, and leaves the bone turned over.
-        is_mended = by_shifts if shift.kind == "flip" else by_any
-        if is_mended[np.ix_(shift.frames_at_steps(len(is_mended)), shift.curves)].mean() <= 1 / 2:
-            needed.append(shift)
-    return needed
+    if not survey.declined:
+        return []
+    sure, sizes = survey.outliers & ~survey.doubtful, survey.assessment.correction_size
+    # An outlier whose correction fades out at one end only blurs the step at its other end.
+    at_ends = np.where(minimum_filter1d(sure, 3, axis=0), np.inf, sizes)
+    is_abrupt = reduce_over_runs(np.minimum, at_ends, sure) > SMALLEST_JOLT * reduce_over_runs(np.maximum, sizes, sure)
+    is_mended = maximum_filter1d(sure & is_abrupt | survey.shifted(), 3, axis=0)
+    return [
+        shift
+        for shift in survey.declined
+        if is_mended[np.ix_(shift.frames_at_steps(len(is_mended)), shift.curves)].mean() <= 1 / 2
+    ]
 
 
 def fitted_to_smoothing(offer: Shift, survey: Survey) -> Shift:
