@@ -33,8 +33,6 @@ SEAM_DEGREES = (2, 4)  # the standard deviation of each window's error about eac
 DRIFT_DEGREES = (20, 50)
 EASING_SECONDS = (0.08, 0.2)
 AT_REST_SECONDS = (0.4, 1.2)
-CUTS = 3
-CUT_SECONDS = (0.15, 0.4)
 
 
 class Planted(NamedTuple):
@@ -136,13 +134,3 @@ def eased_to_rest(motion: Motion, rng: np.random.Generator) -> Planted:
     damaged = motion.editable()
     damaged.rotations[np.ix_(share > 0, limb)] = eased[share > 0]
     return Planted(motion, damaged, share > 0)
-
-
-def lost_rows(motion: Motion, rng: np.random.Generator) -> Planted:
-    """Cut a few stretches out. The rows that are left are true, so the take is its own truth."""
-    kept = np.ones(len(motion), bool)
-    for part in range(CUTS):
-        start = int((part + rng.uniform(0.2, 0.6)) * len(motion) / CUTS)
-        kept[start : start + round(rng.uniform(*CUT_SECONDS) * motion.fps)] = False
-    cut = motion.take(np.flatnonzero(kept))
-    return Planted(cut, cut, _around(cut, np.flatnonzero(np.diff(np.flatnonzero(kept)) > 1) + 1))

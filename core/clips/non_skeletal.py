@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..maths import rotations
-from ..maths.arrays import Array, nan_median, reduce_over_runs, run_lengths, unit
+from ..maths.arrays import Array, nan_median, run_lengths, runs_with, unit
 from .motion import Motion, Points, Skeleton
 
 PERSON_METRES = 1.9  # the body size by which objects are judged
@@ -93,7 +93,7 @@ def blinks(motion: Motion | Points) -> Array:
         closing &= closing.sum(axis=1, keepdims=True) > 1
     else:
         closing &= move_frames > 1
-    move_closes = reduce_over_runs(np.logical_or, closing, moving) > 0
+    move_closes = runs_with(closing, moving)
     blinking[:, lids] = move_closes & (move_frames <= LONGEST_BLINK_SECONDS * motion.fps)
     return blinking
 

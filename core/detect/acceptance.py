@@ -18,7 +18,7 @@ from . import offers, roughness
 from .jitter import quick_part
 from .outliers import LONGEST_SPIKE_FRAMES, ends_of_take
 from .roughness import Roughness
-from .shifts import Shift
+from .shifts import Shift, samples_at_steps
 from .survey import AnyClipSurvey, ClipSurvey
 
 SHIFT_CALMING_SHARE = 0.3  # taking out a real offset calms the joints by as much as it jolts them; this much is asked
@@ -164,9 +164,7 @@ def _judged_replacements(survey: ClipSurvey, seen: Array, replaced: Array) -> St
     """Two masks of whole runs of the `replaced` samples: those that were no fault as `seen`, and the doubtful ones."""
     lasting = run_lengths(replaced) > LONGEST_SPIKE_FRAMES
     # An unclear outlier at the step of a declined shift is only what that repair left over.
-    at_steps = np.zeros_like(replaced)
-    for shift in survey.declined:
-        at_steps[np.ix_(shift.frames_at_steps(len(seen)), shift.curves)] = True
+    at_steps = samples_at_steps(survey.declined, survey.curves)
     is_unclear = survey.doubtful | (run_lengths(survey.outliers) > LONGEST_SPIKE_FRAMES)
     is_false = runs_with(at_steps & is_unclear, replaced & survey.outliers)
     # What a shift has moved is not as it was captured anyway.

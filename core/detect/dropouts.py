@@ -158,6 +158,8 @@ def resets(curves: Curves, still: Array) -> Array:
     at_rest = still & (from_rest < STILL_STEP) & curves.is_rotation & ~still.all(axis=1, keepdims=True)
     unusual = at_rest & (at_rest.mean(axis=0) < MOSTLY_STILL_SHARE) & ~at_rest[[1, -1]].any(axis=0)
     frames = np.flatnonzero(unusual.sum(axis=1) > 1)
+    if not len(frames):  # as in nearly every take, which is spared the products of matrices below
+        return np.zeros_like(still)
     # One bone alone may be a hinge that is straight, so it takes two in one chain. A hinge may lie between them.
     above = curves.parents[:, None] == np.arange(curves.count)
     near = above | above.T | above @ above | (above @ above).T

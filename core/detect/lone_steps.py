@@ -12,7 +12,7 @@ from ..filters.curves import Curves, difference, displaced
 from ..maths import rotations
 from .discontinuities import Discontinuity
 from .offsets import distances_from_other_poses
-from .shifts import Shift
+from .shifts import Shift, samples_at_steps
 from .survey import Survey
 
 LONGEST_DRIFT_SECONDS = 5.0  # before a snap
@@ -27,9 +27,7 @@ def lone_shifts(
     """
     if survey.non_skeletal:
         return
-    explained = np.zeros_like(survey.unknown)
-    for shift in (*offsets, *survey.declined):
-        explained[np.ix_(shift.frames_at_steps(len(curves)), shift.curves)] = True
+    explained = samples_at_steps([*offsets, *survey.declined], curves)
     lone = [[step for step in steps if not explained[step.frame, curve]] for curve, steps in enumerate(found)]
     # A bone that makes up for another steps on the same frame, if less clearly.
     clear = {step.frame for steps in lone for step in steps if step.is_clear}

@@ -1,5 +1,6 @@
 """The `Shift`: a repair that moves a stretch of some curves, and keeps the motion inside it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -73,3 +74,11 @@ class Shift:
         else:
             repaired = displaced(values, difference(old, new, is_rotation), is_rotation)
         curves.values[self.samples] = np.where((keeps_repair & mixing.differs(old, values))[..., None], repaired, new)
+
+
+def samples_at_steps(shifts: Iterable[Shift], curves: Curves) -> Array:
+    """(frames, curves): True on both sides of each discontinuity that any of the `shifts` joins."""
+    marked = np.zeros((len(curves), curves.count), bool)
+    for shift in shifts:
+        marked[np.ix_(shift.frames_at_steps(len(curves)), shift.curves)] = True
+    return marked
