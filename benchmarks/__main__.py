@@ -19,6 +19,7 @@ from . import (
     good_data,
     lost_joints,
     markers,
+    one_camera,
     plots,
     poselet_noise,
     real_trackers,
@@ -69,6 +70,7 @@ def _run_speed(args: argparse.Namespace) -> None:
 
 PARTS = {
     "trackers": BenchmarkPart(_run_trackers, "paired"),
+    "depth": BenchmarkPart(lambda args: one_camera.print_one_camera_tables(args.data), "paired"),
     "methods": BenchmarkPart(lambda args: real_trackers.print_methods_table(args.data), "paired"),
     "sliders": BenchmarkPart(lambda args: sliders.draw_sliders(args.data, args.figure), "paired", "matplotlib"),
     "presets": BenchmarkPart(lambda args: real_trackers.print_presets_table(args.data), "paired"),

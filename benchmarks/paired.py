@@ -24,6 +24,7 @@ class PairedTake:
     truth: Array  # (frames, joints, 3): the reference's positions
     scored: Array  # indices of the joints whose errors count
     confidence: Array | None = None  # (frames, joints): the tracker's own, if it gives one
+    picture: Array | None = None  # (frames, joints, 2): MediaPipe's picture landmarks, if they were kept
     motion: Motion | None = None  # the tracker's rig, if the take was read as one
     bones: Array | None = None  # for a rig, the index in `motion` of each joint of `points`
 
@@ -61,6 +62,7 @@ def _read_take(path: Path, as_rig: bool) -> PairedTake:
         truth=stored["truth"].astype(float),
         scored=stored["scored"],
         confidence=stored.get("confidence"),
+        picture=stored.get("screen"),
         motion=motion,
         bones=bones,
     )

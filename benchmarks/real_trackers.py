@@ -25,7 +25,7 @@ TRACKER_LIMITS = {
     "kinect rig": (0.89, 0.83, 0.93),
     "three_cameras": (0.94, 0.86, 0.97),
     "video_three_cameras": (0.97, 0.90, 1.0),
-    "one_camera": (1.0, 0.98, 1.05),
+    "one_camera": (0.85, 0.92, 1.02),
     "wham": (1.01, 1.15, 1.4),
 }
 MEDIAPIPE_TRACKERS = ("three_cameras", "one_camera")  # MediaPipe's sets, which have confidences and a `lost` folder

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import prepare
 from .clips.motion import Motion, Points
-from .clips.point_input import as_points
+from .clips.point_input import as_points, with_picture
 from .formats.text import unique_names
 from .job import Hints, Result
 from .maths.arrays import Array
@@ -31,6 +31,7 @@ def recover_positions(
     missing: Sequence[str] = (),
     bone_map: Mapping[str, str] | None = None,
     confidence: ArrayLike | None = None,
+    picture: ArrayLike | None = None,
     **settings: Any,
 ) -> Result[Points]:
     """Repair joint positions. The input is never edited.
@@ -42,9 +43,12 @@ def recover_positions(
     missing: names of joints that were lost for the whole take.
     bone_map: which of `names` plays a humanoid's joint, such as "left_knee", or a custom prior's; "" for none.
     confidence: (frames, joints) from 0 to 1, as the tracker gave it. `auto` trusts low ones less.
+    picture: (frames, joints, 2 or 3), MediaPipe's picture landmarks beside its world ones. They help `depth`.
     settings: any other field of `Settings`.
     """
     points = as_points(positions, parents, fps, bone_lengths, names, confidence)
+    if picture is not None:
+        points = with_picture(points, picture)
     hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, bone_map=bone_map or {})
     return finish(recover(points, Settings(method=method, **settings), hints))
 

@@ -20,6 +20,13 @@ class Remaining(NamedTuple):
     correction: Correction | None = None
 
 
+class OneCamera(NamedTuple):
+    """What is known of the one camera that clearly saw a take."""
+
+    depth_axis: int | None = None  # for picture landmarks, whose other two axes are measured: the file's axis of depth
+    picture_shape: float = 1.0  # its width over its height, if their axes are in shares of those
+
+
 @dataclass(frozen=True)
 class Report:
     """What the user will be told, in the fields that `Result` explains. Stages add to it, and never decide from it."""
@@ -42,6 +49,7 @@ class Draft(Generic[Clip]):
     is_noisy: bool = True  # whether the capture had jitter; assumed so unless a method finds none
     lost_limbs: Array | None = None  # (frames, bones): gaps too long for the take's own frames to fill well
     needs_keys: Array | None = None  # (frames, bones): posed by IK, so to be keyed even where the source has no key
+    one_camera: OneCamera | None = None  # set only on clear evidence, and never with Correct Depth off
     report: Report = field(default_factory=Report)
 
     def with_clip(self, clip: Clip) -> Self:

@@ -11,6 +11,7 @@ from .maths.arrays import Array
 from .phrases import counted
 
 JITTER = "jitter"  # the kind of fault that covers all of a bone's small changes. Other faults may lie within it
+DEPTH = "depth"  # the kind of fault that stands for all that Correct Depth did. Other faults lie within it
 # Each kind of fault, and what a summary calls it, in the summary's order.
 FAULT_NAMES = {
     "spike": "spike",
@@ -27,6 +28,7 @@ FAULT_NAMES = {
     "snap": "snap",
     "identity": "identity swap",
     "stretch": "length drift",
+    DEPTH: "depth error",
     "slip": "foot slip",
     JITTER: "jitter",
 }

@@ -8,7 +8,7 @@ import numpy as np
 from .clips import kinematics, loops, mixing, unfilled
 from .clips.motion import Clip, Motion, Points
 from .draft import Draft, Remaining
-from .job import JITTER, Contact, Fault, Job
+from .job import DEPTH, JITTER, Contact, Fault, Job
 from .maths.arrays import Array, runs, runs_by_column
 from .steps import Steps
 
@@ -83,7 +83,7 @@ def _relisted(draft: Draft[Points], source: Points, empty: Array) -> Steps[Draft
     kept = []
     overstated = np.zeros_like(empty)
     for fault in draft.report.faults:
-        if empty[fault.where(source.names)].any():
+        if fault.kind != DEPTH and empty[fault.where(source.names)].any():
             overstated[fault.where(source.names)] = True
         else:
             kept.append(fault)

@@ -12,10 +12,13 @@ def pipeline() -> Pipeline:
     # These bring scipy with them, which must not slow Blender's start.
     from . import methods
     from .contacts import footing, self_collision
+    from .depth import correction, evidence
 
     return Pipeline(
+        Stage("one camera", evidence.find_one_camera, weight=0),
         Stage("method", methods.repair, weight=17),
         Stage("note what stays", reporting.note_what_stays, weight=0),
+        Stage("correct depth", correction.correct_depth),
         Stage("restore protected keys", merging.restore_protected),
         Stage("ground and lock feet", footing.ground_and_lock_feet, weight=2),
         Stage("self-collision", self_collision.resolve_collisions),

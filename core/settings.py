@@ -143,6 +143,16 @@ class Settings:
         limits=(0, 10_000),
         slider=(0, 240),
     )
+    depth: str = _option(
+        "auto",
+        "Correct Depth",
+        "Mend the slow errors of a person filmed by one camera: limbs that bend towards it, and breathe in depth",
+        choices={
+            "auto": ("Auto", "Only where the take is clearly from one camera, as MediaPipe's landmarks are"),
+            "on": ("On", "This take is from one camera. It is still left alone if it shows no such errors"),
+            "off": ("Off", "Never"),
+        },
+    )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():

@@ -7,12 +7,13 @@ import numpy as np
 import torch
 
 from mocap_recovery.core.models import fault_features, fault_network
-from mocap_recovery.core.models.runtime import load_weights, weight_key
+from mocap_recovery.core.models.runtime import load_weights
 
 from . import arguments
 from .chance import Chance
 from .examples.sources import ExampleSources, load_sources
 from .fault_loss import batch_loss
+from .optimising import Optimiser
 from .pool import CurveBatch, CurvePool
 from .torch_runtime import TorchRuntime
 
@@ -23,12 +24,8 @@ USES_PER_CURVE = 6  # how often a curve is learned from, on average
 LENGTH_SHARES = {32: 0.07, 96: 0.28, 192: 0.65}  # the frames in an example, and that length's share of the steps
 
 RESIDUAL_GAIN = 0.5  # of a residual branch's initial weights, so that the deep sum begins small
-MUON_LEARNING_RATE = 0.002
-ADAM_LEARNING_RATE = 0.002
+LEARNING_RATE = 0.002
 WEIGHT_DECAY = 0.03
-MAX_GRADIENT_NORM = 1.0
-WARM_UP_SHARE = 0.01  # of the steps, over which the learning rate rises from 0
-COOL_DOWN_SHARE = 0.8  # of the steps, over which it falls to 0
 
 CHECKPOINTS = 20  # how often the loss is printed and the weights are written
 VALIDATION_BATCHES = 30
@@ -64,20 +61,11 @@ def _train(
     lengths = list(LENGTH_SHARES)
     shares = np.array(list(LENGTH_SHARES.values()))
     network = fault_network.FaultNetwork(runtime)
-    optimisers = _optimisers(runtime)
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _learning_rate_factor(step / steps))
-        for optimiser in optimisers
-    ]
+    optimiser = Optimiser(runtime, steps, LEARNING_RATE, WEIGHT_DECAY, is_output=lambda layer: layer.endswith(".out"))
     for step in range(1, steps + 1):
         chosen = chance.weighted_index(shares)
         batch = pools[chosen].draw(SAMPLES_PER_STEP // lengths[chosen], USES_PER_CURVE)
-        batch_loss(network, batch).backward()
-        torch.nn.utils.clip_grad_norm_(runtime.weights.values(), MAX_GRADIENT_NORM, error_if_nonfinite=True)
-        for optimiser, schedule in zip(optimisers, schedules):
-            optimiser.step()
-            optimiser.zero_grad()
-            schedule.step()
+        optimiser.step(batch_loss(network, batch))
 
         is_checkpoint = step * CHECKPOINTS % steps < CHECKPOINTS
         if is_checkpoint:
@@ -113,26 +101,6 @@ def _initial_gain(layer: str) -> float:
     if layer.endswith(".out"):
         return 0.0
     return 1.0 if layer.endswith((".in", ".down")) else RESIDUAL_GAIN
-
-
-def _optimisers(runtime: TorchRuntime) -> list[torch.optim.Optimizer]:
-    """Muon for the hidden layers' matrices, and Adam for the biases and the output layers."""
-    hidden_matrices = []
-    others = []
-    for key, tensor in runtime.weights.items():
-        if tensor.ndim == 2 and not key.endswith(weight_key(".out")):
-            hidden_matrices.append(tensor)
-        else:
-            others.append(tensor)
-    return [
-        torch.optim.Muon(hidden_matrices, MUON_LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(others, ADAM_LEARNING_RATE),
-    ]
-
-
-def _learning_rate_factor(done: float) -> float:
-    """The share of the full learning rate when this share of the steps is `done`: it rises, holds, and falls to 0."""
-    return min(done / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The command line that both trainers share."""
+"""The command line that the trainers share."""
 
 import argparse
 from pathlib import Path
@@ -8,13 +8,17 @@ from . import motions
 OUTPUT_FOLDER = Path("core/models/weights")  # of the source tree, in whose root the trainers are run
 
 
-def parse_arguments(module: str, description: str, steps: int, file_name: str) -> argparse.Namespace:
+def parse_arguments(
+    module: str, description: str, steps: int, file_name: str, *, needs_shots: bool = False
+) -> argparse.Namespace:
     """Read `data`, `steps`, `seed`, `start` and `output` from the command line. Exits if the data lacks a folder.
 
-    `steps` and the weights' `file_name` are the defaults.
+    `steps` and the weights' `file_name` are the defaults. With `needs_shots` it also reads `shots`.
     """
     parser = argparse.ArgumentParser(prog=f"python -m {module}", description=description)
     parser.add_argument("data", type=Path, help="the folder that holds cmu, more_training and paired")
+    if needs_shots:
+        parser.add_argument("--shots", type=Path, required=True, help="the folder that training.filming filled")
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")

@@ -154,6 +154,7 @@ class Points:
     inferred: bool = False  # the parents were guessed from the motion, and may not be bones
     absent: Array | None = None  # (frames,): True where the file skips a frame, so has no place for a result
     are_markers: bool = False  # optical markers, which come into view and leave it, rather than a tracker's joints
+    picture: Array | None = None  # (frames, joints, 2): where the tracker saw them in its picture; never cleaned
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -219,7 +220,8 @@ class Points:
         """The points of only these `frames`. For a slice, their arrays are views."""
         confidence = None if self.confidence is None else self.confidence[frames]
         absent = None if self.absent is None else self.absent[frames]
-        return replace(self, positions=self.positions[frames], confidence=confidence, absent=absent)
+        picture = None if self.picture is None else self.picture[frames]
+        return replace(self, positions=self.positions[frames], confidence=confidence, absent=absent, picture=picture)
 
 
 Clip = TypeVar("Clip", Motion, Points)  # for a function that returns the kind of clip that it is given

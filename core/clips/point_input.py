@@ -1,6 +1,7 @@
 """Checking a caller's arrays of joint positions, and making `Points` of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +54,20 @@ def as_points(
     values[at_placeholders(values)] = np.nan
     labels = tuple(map(str, range(joints) if names is None else names))
     return Points(labels, links, fps, values, lengths, confidences)
+
+
+def with_picture(points: Points, picture: ArrayLike) -> Points:
+    """The points with a caller's picture landmarks, whose depth is dropped. Raises `RecoveryError` for bad ones."""
+    try:
+        values = np.array(picture, float)
+    except (TypeError, ValueError) as error:
+        raise RecoveryError(f"picture must be an array of numbers: {error}") from error
+    frames, joints, _ = points.positions.shape
+    if values.shape not in ((frames, joints, 2), (frames, joints, 3)):
+        raise RecoveryError(f"picture must have the shape ({frames}, {joints}, 2 or 3), not {values.shape}")
+    values = values[..., :2]
+    values[~(np.abs(values) < LARGEST_COORDINATE).all(axis=-1) | ~values.any(axis=-1)] = np.nan
+    return replace(points, picture=values)
 
 
 def is_confidence(values: Array) -> bool:

@@ -1,8 +1,9 @@
 """Giving bones to bare points: from the user's bones file, a known tracker's layout, or distances that stay steady."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,12 +107,9 @@ def _layout_by_name(points: Points) -> LayoutMatch | None:
 
     A few of a layout's joints may be lacking if it names most of the points.
     """
-    joint_with_key: dict[tuple[str | None, str], int] = {}
-    for joint, name in enumerate(points.names):
-        joint_with_key.setdefault(_name_key(name), joint)
     best, best_score = None, (-1, 0.0)
     for title, layout in LAYOUTS.items():
-        joints = np.array([joint_with_key.get(_name_key(name), -1) for name in layout.names])
+        joints = joints_named(points.names, layout.names)
         named = joints >= 0
         if not named.all() and named.sum() < LEAST_NAMED_SHARE * max(len(layout.names), len(points.names)):
             continue
@@ -123,6 +121,15 @@ def _layout_by_name(points: Points) -> LayoutMatch | None:
     return best
 
 
+def joints_named(names: Sequence[str], wanted: Sequence[str]) -> Array:
+    """(wanted,): the index among the `names` of the first that spells each wanted name in any way, or -1."""
+    joint_with_key: dict[tuple[str | None, str], int] = {}
+    for joint, name in enumerate(names):
+        joint_with_key.setdefault(_name_key(name), joint)
+    return np.array([joint_with_key.get(_name_key(name), -1) for name in wanted])
+
+
+@lru_cache(maxsize=4096)
 def _name_key(name: str) -> tuple[str | None, str]:
     """A joint's side and its other words in sorted order, which are the same for any spelling of its name.
 

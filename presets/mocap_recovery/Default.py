@@ -18,3 +18,4 @@ settings.use_floor_height = False
 settings.floor_height = 0.0
 settings.hands_outside = False
 settings.fps = 0.0
+settings.depth = "AUTO"

@@ -1,0 +1,153 @@
+"""One camera on real video: the pose about the hips, beside Vicon's, with and without Correct Depth."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mocap_recovery.core import recover_positions
+from mocap_recovery.core.depth import landmarks, reading
+from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm, unit
+from mocap_recovery.core.models.body_features import LIMB_LANDMARKS
+from mocap_recovery.core.skeleton.character import Character
+from mocap_recovery.core.steps import finish
+
+from . import paired, real_trackers
+from .paired import PairedTake
+from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, format_number, print_table
+
+SHAPE_LIMITS = (100, 285, 3.8)  # mm, mm/s and m/s²
+LEAN_LIMIT = 4  # degrees
+TRAVEL_SECONDS = 3
+PLANTED_SPEED = 0.12  # metres a second, of the true ankle or toe
+FOOT_POINTS = ("left_ankle", "left_foot_index", "right_ankle", "right_foot_index")
+UP = np.array([0.0, 1.0, 0.0])
+
+
+class Fit(NamedTuple):
+    """Positions after the one rotation and the one scale that bring them nearest to the truth."""
+
+    positions: Array
+    rotation: Rotation
+    scale: float
+
+
+def best_fitted(positions: Array, truth: Array) -> Fit:
+    """The `positions` (frames, joints, 3) at the size of the `truth`, turned to match it. Both are about the hips."""
+    is_known = np.isfinite(positions + truth).all(axis=-1)
+    rotation = Rotation.align_vectors(truth[is_known], positions[is_known])[0]
+    scale = float(np.linalg.norm(truth[is_known]) / np.linalg.norm(positions[is_known]))
+    return Fit(scale * positions @ rotation.as_matrix().T, rotation, scale)
+
+
+def hips(positions: Array, take: PairedTake) -> Array:
+    """(frames, 1, 3): the point between the hips."""
+    return positions[:, np.isin(take.points.names, ["left_hip", "right_hip"])].mean(axis=1, keepdims=True)
+
+
+def fitted_to_take(positions: Array, take: PairedTake) -> Fit:
+    """All the joints' `positions` about the hips, with the rotation and the scale that fit the scored ones best."""
+    centred, truth = (each - hips(each, take) for each in (positions, take.truth))
+    _, rotation, scale = best_fitted(centred[:, take.scored], truth[:, take.scored])
+    return Fit(scale * centred @ rotation.as_matrix().T, rotation, scale)
+
+
+def shape_errors(positions: Array, take: PairedTake) -> Array:
+    """The errors of position, velocity and acceleration about the hips, after `fitted_to_take`."""
+    centred = replace(take, truth=take.truth - hips(take.truth, take))
+    return real_trackers.tracking_errors(fitted_to_take(positions, take).positions, centred)
+
+
+def other_outputs(take: PairedTake) -> dict[str, float]:
+    """The errors of what the network gives beside the pose: its up, its hips' velocity, and its contacts."""
+    source, fps = take.points, take.points.fps
+    cleaned = replace(source, positions=real_trackers.cleaned_positions(take, depth="off"))
+    joints = landmarks.landmark_joints(Character.of(source))
+    body = finish(reading.read_body(reading.viewed(source, cleaned, joints, None), len(source)))
+    fit = fitted_to_take(real_trackers.cleaned_positions(take), take)
+
+    lag = round(TRAVEL_SECONDS * fps)
+    path = fit.scale * fit.rotation.apply(np.cumsum(body.velocity, axis=0) / fps)
+    true_path = hips(take.truth, take)[:, 0]
+    feet = take.truth[:, [source.names.index(name) for name in FOOT_POINTS]]
+    is_planted = norm(np.gradient(feet, axis=0)) * fps < PLANTED_SPEED
+    return {
+        "lean": _degrees_from_up(fit.rotation.apply(UP)),
+        "lean after up": _degrees_from_up(fit.rotation.apply(unit(body.up.mean(axis=0)))),
+        "travel": 1000 * np.nanmean(norm(true_path[lag:] - true_path[:-lag])),
+        "travel after velocity": 1000 * np.nanmean(norm((path - true_path)[lag:] - (path - true_path)[:-lag])),
+        "planted": 100 * is_planted.mean(),
+        "contacts wrong": 100 * np.mean((body.contact_odds > 0) != is_planted),
+    }
+
+
+def _degrees_from_up(direction: Array) -> float:
+    return float(np.degrees(np.arccos(direction @ UP)))
+
+
+def turned(take: PairedTake) -> PairedTake:
+    """The take as a file with Z up, turned about that axis by an angle that depends on its name."""
+    angle = np.random.default_rng(list(take.name.encode())).uniform(0, 360)
+    matrix = Rotation.from_euler("xz", [90, angle], degrees=True).as_matrix()
+    return replace(take, points=replace(take.points, positions=take.points.positions @ matrix.T))
+
+
+def only_limbs(take: PairedTake) -> PairedTake:
+    """The take as a layout that has nothing but the limbs' twelve joints."""
+    kept = np.flatnonzero(np.isin(take.points.names, LIMB_LANDMARKS))
+    parents = np.array([kept.tolist().index(parent) if parent in kept else -1 for parent in take.points.parents[kept]])
+    names = tuple(take.points.names[joint] for joint in kept)
+    points = replace(take.points, names=names, parents=parents, positions=take.points.positions[:, kept])
+    return replace(take, points=points, truth=take.truth[:, kept], scored=np.arange(len(kept)))
+
+
+def with_picture(take: PairedTake, **settings: Any) -> Array:
+    """The positions that cleaning gives if it has the picture landmarks and the confidence too."""
+    points = take.points
+    given: dict[str, Any] = {"names": points.names, "confidence": take.confidence, "picture": take.picture}
+    return recover_positions(points.positions, points.parents, fps=points.fps, **given, **settings).positions
+
+
+def shape_row(
+    name: str,
+    takes: Sequence[PairedTake],
+    clean: Callable[..., Array] = real_trackers.cleaned_positions,
+    limits: Sequence[float | None] = (None, None, None),
+    **settings: Any,
+) -> TableRow:
+    """A set's shape errors as it came, with `depth` off, and with the `settings`; and its worst take."""
+    tracked = np.array([shape_errors(interpolate_gaps(take.points.positions), take) for take in takes])
+    without = np.array([shape_errors(clean(take, **settings | {"depth": "off"}), take) for take in takes])
+    corrected = np.array([shape_errors(clean(take, **settings), take) for take in takes])
+    before = [", ".join(map(format_number, errors.mean(axis=0))) for errors in (tracked, without)]
+    after = [check(error, limit) for error, limit in zip(corrected.mean(axis=0), limits)]
+    return [name, *before, *after, Limited((corrected / without)[:, 0].max(), NEVER_WORSE_LIMIT)]
+
+
+def print_one_camera_tables(data: Path) -> None:
+    """Print the shape's errors for each way that a take may come, and the errors of the network's other outputs."""
+    takes = paired.load_takes(data, "video_one_camera", "test")
+
+    def rows() -> Iterator[TableRow]:
+        yield shape_row("World landmarks", takes, limits=SHAPE_LIMITS)
+        yield shape_row("with confidence", takes, with_confidence=True)
+        yield shape_row("with confidence and picture landmarks", takes, with_picture)
+        yield shape_row("turned, with Z up", [turned(take) for take in takes])
+        yield shape_row("12 joints, `depth=on`", [only_limbs(take) for take in takes], depth="on")
+        for tracker in ("wham", "kinect", "kinect rig", "three_cameras", "video_three_cameras"):
+            yield shape_row(f"{tracker}, `depth=on`", paired.load_takes(data, tracker, "test"), depth="on")
+
+    header = ["Take", "Input", "Depth off", "Shape", "Velocity", "Shake", "Worst take / depth off"]
+    print_table("One camera: errors about the hips after one rotation, in mm, mm/s and m/s²", header, rows())
+
+    outputs = [other_outputs(take) for take in takes]
+    limits = {"lean after up": LEAN_LIMIT}
+    columns = {name: np.array([each[name] for each in outputs]) for name in outputs[0]}
+    print_table(
+        "One camera: the network's other outputs, in degrees, mm over 3 s, and percent of the samples",
+        ["Measure", "Mean", "Worst take"],
+        [[name, check(each.mean(), limits.get(name)), format_number(each.max())] for name, each in columns.items()],
+    )

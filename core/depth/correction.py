@@ -1,0 +1,99 @@
+"""The stage that corrects one camera's depth, after the method has mended what is quick."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..clips import kinematics, resampling
+from ..clips.motion import Clip, Points
+from ..detect import listing
+from ..draft import Draft
+from ..job import DEPTH, Job
+from ..maths.arrays import Array
+from ..models.body_features import about_hips
+from ..steps import Progress, Steps
+from . import evidence, following, holding_back, landmarks, reading
+from .landmarks import LIMBS
+
+SCREENED_SECONDS = 10  # from the middle of a take, on which `auto` decides whether to suggest itself
+LEAST_SEEN_SHARE = 0.2  # of the frames, on which all the limbs must have been seen
+LEAST_NOTED_SHARE = 0.02  # of the frames, from which holding back is worth a note
+SUGGESTION = "This may come from one camera. If so, set Correct Depth to On (--depth on)"
+
+
+def correct_depth(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
+    """The draft with the network's corrections made, if its settings and the evidence ask for that."""
+    if draft.settings.depth == "off" or draft.clip.non_skeletal:
+        return draft
+    joints = landmarks.landmark_joints(draft.character)
+    if draft.settings.depth == "auto" and not draft.one_camera:
+        return draft.reporting(notes=[SUGGESTION]) if _seems_one_camera(draft, job, joints) else draft
+
+    corrected = yield from _corrected(draft, job, joints)
+    has_scaled_depth = draft.one_camera is not None and draft.one_camera.depth_axis is not None
+    if corrected.clip is draft.clip and not has_scaled_depth:
+        return corrected
+    before = job.source if has_scaled_depth else draft.clip
+    fault = listing.fault_of_change(DEPTH, before, corrected.clip, slice(0, len(before)), None, draft.character.size)
+    return corrected.reporting(faults=[fault])
+
+
+def _corrected(draft: Draft[Clip], job: Job[Clip], joints: Array) -> Steps[Draft[Clip]]:
+    """The draft with its pose corrected, and with notes on where it was not."""
+    progress = Progress(read=3, move=1, steady=1)
+    clip = draft.clip
+    if not _shows_a_whole_person(job.source.without(job.bad[job.live]), joints):
+        return draft.reporting(
+            notes=["The pose's depth was not corrected: that needs a person's arms and legs in view"]
+        )
+    take = reading.viewed(job.source.without(job.bad[job.live]), clip, joints, draft.one_camera)
+    if not take.is_one_camera:
+        return draft.reporting(notes=["The pose's depth was not corrected: it does not err as one camera's does"])
+    body = yield from progress.run("read", reading.read_body(take, len(clip)))
+
+    pose = np.nan_to_num(about_hips(landmarks.landmark_positions(clip, joints))) + body.corrections
+    doubts = holding_back.doubts(pose, body.up, resampling.resample(take.sighting.trust, len(clip)), clip.fps)
+    share = 1 - np.max(list(doubts.values()), axis=0)
+    draft = draft.reporting(notes=_notes(doubts))
+    if not share.any():
+        return draft
+    corrections = body.corrections * share[:, None, None]
+
+    if not isinstance(clip, Points):
+        return draft.with_posed_clip((yield from progress.run("move", following.posed_rig(clip, joints, corrections))))
+    moved = yield from progress.run("move", following.moved_points(clip, joints, corrections))
+    if draft.one_camera and draft.one_camera.depth_axis is not None:
+        # Perspective changes the bones' lengths in a picture, so only depth may move.
+        is_depth = np.arange(3) == draft.one_camera.depth_axis
+        return draft.with_clip(replace(moved, positions=np.where(is_depth, moved.positions, clip.positions)))
+    return draft.with_clip((yield from progress.run("steady", following.with_steady_bones(moved, clip, joints))))
+
+
+def _seems_one_camera(draft: Draft[Clip], job: Job[Clip], joints: Array) -> bool:
+    """Whether an excerpt has some sign of one camera, and the network agrees."""
+    frames = round(SCREENED_SECONDS * draft.clip.fps)
+    start = max(0, (len(draft.clip) - frames) // 2)
+    source, cleaned = (clip.take(slice(start, start + frames)) for clip in (job.source, draft.clip))
+    return (
+        _shows_a_whole_person(source, joints)
+        and evidence.may_be_one_camera(landmarks.landmark_positions(source, joints))
+        and reading.viewed(source, cleaned, joints, None).is_one_camera
+    )
+
+
+def _shows_a_whole_person(clip: Clip, joints: Array) -> bool:
+    """Whether the clip has all the limbs' `landmark_joints`, and often sees them together."""
+    return bool(
+        (joints[LIMBS] >= 0).all()
+        and np.isfinite(kinematics.positions_of(clip, joints[LIMBS])).all(axis=(1, 2)).mean() >= LEAST_SEEN_SHARE
+    )
+
+
+def _notes(doubts: dict[str, Array]) -> list[str]:
+    """What the user is told of a correction: that it is a guess, and where it held back."""
+    notes = ["Depth was corrected by a model of how people move, so it is a guess"]
+    for cause, doubt in doubts.items():
+        share = np.mean(doubt > 1 / 2)
+        if share >= LEAST_NOTED_SHARE:
+            notes.append(f"Depth was left as it is on {share:.0%} of the frames, where {cause}")
+    return notes

@@ -1,0 +1,78 @@
+"""The evidence that one camera saw a take, and the stage that weighs it before any method has run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..clips.motion import Clip, Points
+from ..draft import Draft, OneCamera
+from ..job import Job
+from ..maths.arrays import Array, nan_median, norm
+from ..models.body_features import LONG_BONES, limb_length, segment_vectors
+from . import landmarks, picture_scale, view
+
+PINNED_REACH = 0.01  # limb lengths: hips that stay so near one place were put there. MediaPipe's stray by 0.003
+PINNED_QUANTILE = 0.9  # of the frames
+TRACKED_STRAIN = 0.02  # the share by which MediaPipe's bones usually vary, at least. Cleaned ones do not
+
+
+def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
+    """The draft with its `one_camera` set if the evidence is clear, and with picture landmarks' depth at its scale.
+
+    That comes first because every method would otherwise take the depth's error for the whole body's.
+    """
+    points = draft.clip
+    if draft.settings.depth == "off" or not isinstance(points, Points) or points.are_markers:
+        return draft
+    joints = landmarks.landmark_joints(draft.character)
+    if landmarks.are_mediapipes(joints):
+        positions = landmarks.landmark_positions(points, joints)
+        at_zero = _hips_at_zero(positions)
+        if at_zero.all():
+            return replace(draft, one_camera=OneCamera()) if _bones_vary(positions) else draft
+        if at_zero.sum() == 1:
+            axis = int(at_zero.argmax())
+            shape, scale = picture_scale.human_scales(positions, axis, view.across_axis(positions, axis))
+            if scale < picture_scale.LARGEST_WRONG_SCALE:
+                return _with_scaled_depth(draft, points, OneCamera(axis, shape), scale)
+    oversized = picture_scale.oversized_axis(points)
+    if oversized is None:
+        return draft
+    axis, scale = oversized
+    return _with_scaled_depth(draft, points, OneCamera(axis), scale)
+
+
+def may_be_one_camera(positions: Array) -> bool:
+    """Whether landmarks (frames, LANDMARKS, 3) have a weaker sign of one camera: pinned hips, or noise on one axis."""
+    hips = landmarks.hips_of(positions)
+    is_pinned = _stays_near(hips - nan_median(hips), positions).all()
+    return bool(is_pinned) or view.noisiest_axis(positions).is_clear
+
+
+def _with_scaled_depth(draft: Draft[Clip], points: Points, camera: OneCamera, scale: float) -> Draft[Clip]:
+    """The draft of picture landmarks, with their depth multiplied by a `scale`."""
+    assert camera.depth_axis is not None
+    scaled = draft.clip.with_locations(points.positions * picture_scale.along(camera.depth_axis, scale))
+    note = f"Picture landmarks: their depth was {1 / scale:.1f} times too large, and was brought to scale"
+    return replace(draft.with_clip(scaled), one_camera=camera).reporting(notes=[note])
+
+
+def _hips_at_zero(positions: Array) -> Array:
+    """(3,): True for each axis along which the hips stay at zero."""
+    return _stays_near(landmarks.hips_of(positions), positions)
+
+
+def _stays_near(offsets: Array, positions: Array) -> Array:
+    """(3,): True for each axis along which the `offsets` (frames, 3) are tiny beside the body at these `positions`."""
+    size = limb_length(positions)
+    is_seen = np.isfinite(size + offsets[:, 0])
+    if not is_seen.any():
+        return np.zeros(3, bool)
+    return np.quantile(np.abs(offsets[is_seen]), PINNED_QUANTILE, axis=0) < PINNED_REACH * np.median(size[is_seen])
+
+
+def _bones_vary(positions: Array) -> bool:
+    """Whether the long bones' lengths vary as a tracker's do."""
+    lengths = norm(segment_vectors(positions)[:, LONG_BONES])
+    usual = nan_median(lengths)
+    return bool(nan_median(np.abs(lengths - usual)).sum() > TRACKED_STRAIN * usual.sum())

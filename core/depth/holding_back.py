@@ -1,0 +1,45 @@
+"""Where the whole-body network is not to be trusted, and its correction fades out."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..maths.arrays import Array, dot, smoothstep, unit
+from ..models.body_features import HIPS, LANDMARKS, SEGMENTS, SHOULDERS, segment_vectors
+from .landmarks import LIMBS
+
+FADE_SECONDS = 0.5
+# Each pair is where a measure begins to give cause for doubt, and where it gives full cause.
+LEG_TRUST = (0.4, 0.15)  # of the better-seen leg's knee and ankle
+BODY_TRUST = (0.55, 0.35)  # the mean over the limbs' landmarks
+TRUNK_UPRIGHTNESS = (0.35, 0.1)  # the cosine between the trunk and up
+HIP_HEIGHT = (0.7, 0.5)  # in legs, above the lower ankle
+THIGH_STEEPNESS = (0.6, 0.4)  # the cosine between the steeper thigh and down
+
+
+def doubts(positions: Array, up: Array, trust: Array, fps: float) -> dict[str, Array]:
+    """For each cause of doubt, in words for the user, how far it applies on each frame (frames,), from 0 to 1.
+
+    `positions` (frames, LANDMARKS, 3) are about the hips, `up` is (frames, 3), and `trust` is (frames, LANDMARKS).
+    """
+
+    def passing(values: Array, limits: tuple[float, float]) -> Array:
+        begins, full = limits
+        return smoothstep((gaussian_filter1d(values, FADE_SECONDS * fps, mode="nearest") - begins) / (full - begins))
+
+    vectors = segment_vectors(positions)
+    steepness = dot(unit(vectors), up[:, None])
+    leg_trusts, thighs, hip_heights = [], [], []
+    for side in ("left", "right"):
+        hip, knee, ankle = ((f"{side}_{part}",) for part in ("hip", "knee", "ankle"))
+        thigh, shin = SEGMENTS.index((hip, knee)), SEGMENTS.index((knee, ankle))
+        leg_trusts.append(trust[:, np.isin(LANDMARKS, knee + ankle)].mean(axis=1))
+        thighs.append(-steepness[:, thigh])
+        hip_heights.append(-(steepness[:, thigh] + steepness[:, shin]) / 2)
+
+    is_down = passing(steepness[:, SEGMENTS.index((HIPS, SHOULDERS))], TRUNK_UPRIGHTNESS)
+    return {
+        "the legs are out of sight": passing(np.max(leg_trusts, axis=0), LEG_TRUST),
+        "the tracker is unsure": passing(trust[:, LIMBS].mean(axis=1), BODY_TRUST),
+        "the body is on the floor": is_down * passing(np.max(hip_heights, axis=0), HIP_HEIGHT),
+        "the person sits": (1 - is_down) * passing(np.max(thighs, axis=0), THIGH_STEEPNESS),
+    }

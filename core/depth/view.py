@@ -1,0 +1,74 @@
+"""Finding how the camera stood in a take's world. Files are turned, levelled and even mirrored after tracking.
+
+A *view* is a matrix (3, 3) whose columns are the camera's right, its up, and the way towards it. Multiplying positions
+by it on the right gives them in the frame of `body_features`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..maths.arrays import Array, cross, norm, unit
+from ..maths.rotations import DEGREE
+from ..models.body_features import HIPS, LANDMARKS, SHOULDERS, about_hips
+from .landmarks import LIMBS
+
+CLEAR_NOISE_SHARE = 0.55  # of the noise, along its main axis. Noise that has no direction gives a third
+SAME_AXIS_ANGLE = 14 * DEGREE  # a camera's axis that is found so near one of the file's is that one
+UPRIGHT_ANGLE = 40 * DEGREE  # a file's axis so near the body's is the picture's up
+_ANKLES = ("left_ankle", "right_ankle")
+
+
+class NoiseAxis(NamedTuple):
+    """The direction along which joints shake most, which is depth if one camera saw them."""
+
+    direction: Array  # (3,): of unit length, and either sign
+    is_clear: bool
+
+
+def noisiest_axis(positions: Array) -> NoiseAxis:
+    """The main axis of the third differences of landmarks (frames, LANDMARKS, 3), which may have gaps."""
+    jerks = np.diff(about_hips(positions)[:, LIMBS], 3, axis=0).reshape(-1, 3)
+    jerks = jerks[norm(jerks) > 0]
+    jerks = jerks / np.sqrt(norm(jerks))[:, None]  # so that a few large faults do not decide
+    variances, axes = np.linalg.eigh(jerks.T @ jerks)
+    return NoiseAxis(axes[:, -1], bool(variances[-1] > CLEAR_NOISE_SHARE * variances.sum()))
+
+
+def possible_views(positions: Array, depth_axis: int | None = None) -> Array:
+    """(4, 3, 3): the views that fit landmarks (frames, LANDMARKS, 3). They differ in the signs of right and of depth.
+
+    `depth_axis` is the file's axis of depth, if that is known.
+    """
+    if depth_axis is None:
+        depth = _snapped(noisiest_axis(positions).direction, SAME_AXIS_ANGLE)
+    else:
+        depth = np.eye(3)[depth_axis]
+    up = _pictures_up(positions, depth)
+    view = np.column_stack([cross(up, depth), up, depth])
+    return np.array([view * (right, 1, towards) for right in (1, -1) for towards in (1, -1)])
+
+
+def across_axis(positions: Array, depth_axis: int) -> int:
+    """The file's axis that runs across the picture, for picture landmarks (frames, LANDMARKS, 3)."""
+    return int(np.abs(possible_views(positions, depth_axis)[0, :, 0]).argmax())
+
+
+def _pictures_up(positions: Array, depth: Array) -> Array:
+    """(3,): the picture's up, at right angles to the `depth`: the file's axis that the body stands along, if any."""
+
+    def midpoint(names: tuple[str, ...]) -> Array:
+        return positions[:, np.isin(LANDMARKS, names)].mean(axis=1)
+
+    def in_picture(vector: Array) -> Array:
+        return unit(vector - depth * (vector @ depth))
+
+    trunk, legs = midpoint(SHOULDERS) - midpoint(HIPS), midpoint(HIPS) - midpoint(_ANKLES)
+    body = in_picture(np.nansum([unit(trunk), unit(legs)], axis=(0, 1)))
+    return in_picture(_snapped(body, UPRIGHT_ANGLE))
+
+
+def _snapped(direction: Array, angle: float) -> Array:
+    """The file's axis that lies within an `angle` of a unit `direction`, or else that direction."""
+    nearest = np.abs(direction).argmax()
+    return np.eye(3)[nearest] * np.sign(direction[nearest]) if abs(direction[nearest]) > np.cos(angle) else direction

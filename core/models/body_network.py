@@ -1,0 +1,151 @@
+"""The whole-body network: from what one camera saw, each frame's true pose, "up", hips' velocity and foot contacts.
+
+It is a U-Net in time, of gated residual blocks. `python -m training.body` makes its weights. The frame and the units
+are those of `body_features`.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..maths.arrays import Array
+from ..steps import Steps
+from .body_features import SEGMENTS, TO_LANDMARKS, Sighting, input_features, mirrored
+from .runtime import TAPS, WEIGHTS_FOLDER, NumpyRuntime, Runtime, load_weights
+
+# Trained on the CMU Graphics Lab Motion Capture Database (funded by NSF EIA-0196217) and the Open Motion Project by
+# ACCAD, The Ohio State University (CC BY 3.0), played by Anny (NAVER, Apache 2.0; MakeHuman's shapes, CC0) and tracked
+# by MediaPipe Pose (Google, Apache 2.0); and on UI-PRMD (Vakanski, Jun, Paul and Baker; PDDL).
+WEIGHTS_FILE = WEIGHTS_FOLDER / "body.npz"
+CHANNELS = 160  # of the state that the blocks add to
+GATED_CHANNELS = 128  # within a block
+MAX_GATE = 3  # which keeps a take unlike any in training from growing without bound
+LEVELS = 4  # frame rates, each half of the one before
+POOLING = 2
+
+# How many numbers each of the `Outputs` has for a frame, and their usual size.
+OUTPUT_WIDTHS = (3 * len(SEGMENTS), 3, 3, 4, 1, 1)
+OUTPUT_SCALES = (0.1, 0.3, 0.5, 2, 2, 2)
+PICTURE_UP = np.array([0, 1, 0], np.float32)
+IN_A_MIRROR = np.array([-1, 1, 1])
+MIRRORED_CONTACTS = [2, 3, 0, 1]
+
+
+class Outputs(NamedTuple):
+    """What the network says of each frame, each as (sequences, frames, numbers)."""
+
+    corrections: Any  # to add to the vectors of the SEGMENTS, one after another
+    tilt: Any  # to add to PICTURE_UP, for the true up
+    velocity: Any  # of the hips, a second
+    contact_odds: Any  # log odds that the left ankle and toe, and then the right, are planted
+    camera_odds: Any  # log odds that the errors are one camera's, whichever way it looked
+    view_odds: Any  # log odds that right and depth have the signs that they should
+
+
+class Estimate(NamedTuple):
+    """The network's answers for the frames of one take."""
+
+    corrections: Array  # (frames, LANDMARKS, 3): to add to the positions
+    up: Array  # (frames, 3): of about unit length
+    velocity: Array  # (frames, 3)
+    contact_odds: Array  # (frames, 4)
+
+    def mirrored(self) -> "Estimate":
+        """The estimate for the take in a mirror."""
+        contact_odds = self.contact_odds[:, MIRRORED_CONTACTS]
+        return Estimate(mirrored(self.corrections), self.up * IN_A_MIRROR, self.velocity * IN_A_MIRROR, contact_odds)
+
+    def reversed(self) -> "Estimate":
+        """The estimate for the take played backwards."""
+        return Estimate(self.corrections[::-1], self.up[::-1], -self.velocity[::-1], self.contact_odds[::-1])
+
+
+def estimate(sighting: Sighting, runtime: Runtime | None = None) -> Steps[Estimate]:
+    """The mean of the network's answers for a take, its mirror image, and both played backwards.
+
+    That is truer than any one of them, and favours neither side nor either direction of time. The weights are the
+    shipped ones, unless a `runtime` has others.
+    """
+    runtime = runtime or _shipped_runtime()
+    answers: list[Estimate] = []
+    for is_mirrored in (False, True):
+        seen = sighting.mirrored() if is_mirrored else sighting
+        forwards = _estimate_once(runtime, seen)
+        yield (len(answers) + 1) / 4
+        backwards = _estimate_once(runtime, seen.take(slice(None, None, -1))).reversed()
+        answers += [each.mirrored() if is_mirrored else each for each in (forwards, backwards)]
+        yield len(answers) / 4
+    return Estimate(*(np.mean(field, axis=0) for field in zip(*answers)))
+
+
+def judge(sightings: Sequence[Sighting], runtime: Runtime | None = None) -> tuple[Array, Array]:
+    """Each sighting's `camera_odds` and `view_odds`, as means over its frames, played both ways. All are as long."""
+    both_ways = [input_features(each.take(slice(None, None, step))) for each in sightings for step in (1, -1)]
+    outputs = forward(runtime or _shipped_runtime(), np.stack(both_ways))
+    camera_odds, view_odds = (odds.reshape(len(sightings), -1) for odds in (outputs.camera_odds, outputs.view_odds))
+    return camera_odds.mean(axis=1), view_odds.mean(axis=1)
+
+
+def forward(runtime: Runtime, features: Any) -> Outputs:
+    """Run the network on `features` (sequences, frames, features)."""
+    state = runtime.linear("in", features)
+    state = state + _frame_block(runtime, "first", state)
+    state = _from_level(runtime, state, 0)
+    state = state + _frame_block(runtime, "last", state)
+    numbers = runtime.linear("out", state)
+    stops = np.cumsum(OUTPUT_WIDTHS).tolist()
+    parts = (numbers[..., stop - width : stop] for stop, width in zip(stops, OUTPUT_WIDTHS))
+    return Outputs(*(part * scale for part, scale in zip(parts, OUTPUT_SCALES)))
+
+
+def layer_shapes(feature_count: int) -> dict[str, tuple[int, int]]:
+    """The numbers of inputs and outputs of each layer, by its name."""
+    taps = dict.fromkeys(["first", "whole", "last"], 1)
+    taps |= {f"down{level}": TAPS for level in range(LEVELS)} | {f"up{level}": TAPS for level in range(LEVELS - 1)}
+    shapes = {"in": (feature_count, CHANNELS), "out": (CHANNELS, sum(OUTPUT_WIDTHS))}
+    for block, count in taps.items():
+        shapes[f"{block}.in"] = (count * CHANNELS, 2 * GATED_CHANNELS)
+        shapes[f"{block}.out"] = (GATED_CHANNELS, CHANNELS)
+    return shapes
+
+
+def _from_level(runtime: Runtime, state: Any, level: int) -> Any:
+    """The state after the blocks of one frame rate, and of all lower ones. The lowest sees the take's mean."""
+    state = state + _time_block(runtime, f"down{level}", state)
+    if level == LEVELS - 1:
+        return state + _frame_block(runtime, "whole", state.mean(axis=1, keepdims=True))
+    pooled = runtime.pool(state, POOLING)
+    learned = _from_level(runtime, pooled, level + 1) - pooled
+    state = state + runtime.upsample(learned, POOLING)[:, : state.shape[1]]
+    return state + _time_block(runtime, f"up{level}", state)
+
+
+def _frame_block(runtime: Runtime, block: str, state: Any) -> Any:
+    """What a block adds that reads each frame alone."""
+    return _gated(runtime, block, runtime.linear(f"{block}.in", state))
+
+
+def _time_block(runtime: Runtime, block: str, state: Any) -> Any:
+    """What a block adds that also reads the frame before and the frame after."""
+    return _gated(runtime, block, runtime.convolve(f"{block}.in", state, padding="edge"))
+
+
+def _gated(runtime: Runtime, block: str, hidden: Any) -> Any:
+    """One half of the channels times the other. Products let a block turn one limb into another's frame."""
+    gates = hidden[..., GATED_CHANNELS:].clip(-MAX_GATE, MAX_GATE)
+    return runtime.linear(f"{block}.out", runtime.relu(hidden[..., :GATED_CHANNELS]) * gates)
+
+
+def _estimate_once(runtime: Runtime, sighting: Sighting) -> Estimate:
+    """The network's answers for a take as it is."""
+    outputs = Outputs(*(each[0] for each in forward(runtime, input_features(sighting)[None])))
+    corrections = TO_LANDMARKS @ outputs.corrections.reshape(-1, len(SEGMENTS), 3)
+    return Estimate(corrections, PICTURE_UP + outputs.tilt, outputs.velocity, outputs.contact_odds)
+
+
+@cache
+def _shipped_runtime() -> NumpyRuntime:
+    """The runtime with the shipped weights, which are read once."""
+    return NumpyRuntime(load_weights(WEIGHTS_FILE))

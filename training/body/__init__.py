@@ -1,0 +1,1 @@
+"""Training the whole-body model, on the shots that `training.filming` made."""

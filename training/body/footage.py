@@ -1,0 +1,143 @@
+"""Reading the filmed shots, and the clean performances, as landmarks in a camera's frame. Lengths are in metres."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm, unit
+from mocap_recovery.core.models.body_features import LANDMARKS, TWINS, about_hips, mirrored
+from mocap_recovery.core.models.body_network import IN_A_MIRROR, MIRRORED_CONTACTS
+from mocap_recovery.core.skeleton.layouts import LAYOUTS
+
+from ..filming import landmarks, posing
+from ..filming.performances import FPS, Performance
+from ..filming.posing import Figure, Posed
+
+IN_MEDIAPIPE = [LAYOUTS["MediaPipe"].names.index(name) for name in LANDMARKS]
+FROM_MEDIAPIPE_AXES = np.array([1, -1, -1])
+LEAST_FOUND_SHARE = 0.5  # of a shot's frames, in which the tracker must have found the person
+
+
+class Truth(NamedTuple):
+    """How a person really moved."""
+
+    positions: Array  # (frames, LANDMARKS, 3): about the hips
+    up: Array  # (3,)
+    velocity: Array  # (frames, 3): of the hips, a second
+    foot_speeds: Array  # (frames, 4): as in a `Performance`
+
+    def take(self, frames: slice | Array) -> "Truth":
+        """The truth of only these `frames`."""
+        return Truth(self.positions[frames], self.up, self.velocity[frames], self.foot_speeds[frames])
+
+    def replayed(self, frames: Array, directions: Array) -> "Truth":
+        """The truth as `bouncing_frames` plays it."""
+        return self.take(frames)._replace(velocity=self.velocity[frames] * directions[:, None])
+
+    def mirrored(self) -> "Truth":
+        """The truth in a mirror."""
+        speeds = self.foot_speeds[:, MIRRORED_CONTACTS]
+        return Truth(mirrored(self.positions), self.up * IN_A_MIRROR, self.velocity * IN_A_MIRROR, speeds)
+
+    def turned(self, matrix: Array) -> "Truth":
+        """The truth with each of its vectors multiplied by a `matrix` on the right."""
+        return Truth(self.positions @ matrix, self.up @ matrix, self.velocity @ matrix, self.foot_speeds)
+
+
+class Tracked(NamedTuple):
+    """What MediaPipe made of a person, about the hips, with its gaps bridged."""
+
+    world: Array  # (frames, LANDMARKS, 3)
+    picture: Array  # (frames, LANDMARKS, 3): the picture landmarks, with their depth at the scale of the world ones
+    confidence: Array  # (frames, LANDMARKS): 0 in a gap
+
+    def take(self, frames: slice | Array) -> "Tracked":
+        """What was tracked in only these `frames`."""
+        return Tracked(*(field[frames] for field in self))
+
+
+class Shot(NamedTuple):
+    """A filmed part of the performance `name`."""
+
+    name: str
+    truth: Truth
+    tracked: Tracked
+
+    def take(self, frames: slice) -> "Shot":
+        """The shot of only these `frames`."""
+        return Shot(self.name, self.truth.take(frames), self.tracked.take(frames))
+
+    def mirrored(self) -> "Shot":
+        """The shot in a mirror."""
+        world, picture, confidence = self.tracked
+        return Shot(self.name, self.truth.mirrored(), Tracked(mirrored(world), mirrored(picture), confidence[:, TWINS]))
+
+
+class Footage(NamedTuple):
+    """The shots in a folder, the figures that played them, and the fitted offsets of the landmarks."""
+
+    shots: list[Shot]
+    figures: list[Figure]
+    offsets: Array
+
+
+def load_footage(folder: Path) -> Footage:
+    """Read the shots in which the tracker mostly found the person."""
+    files = [dict(np.load(path)) for path in sorted(folder.glob("shot_*.npz"))]
+    files = [file for file in files if np.isfinite(file["confidence"]).mean() >= LEAST_FOUND_SHARE]
+    figures = [Figure(file["rest_heads"], dict(zip(file["mark_names"].tolist(), file["marks"]))) for file in files]
+    poses = [Posed(file["rotations"], file["heads"]) for file in files]
+    offsets = landmarks.fit_offsets(list(zip(figures, poses, [file["places"] for file in files], map(_rays, files))))
+    shots = []
+    for file, figure, posed in zip(files, figures, poses):
+        truth = _truth(landmarks.true_landmarks(figure, posed, offsets), file["foot_speeds"]).turned(file["axes"])
+        shots.append(Shot(str(file["name"]), truth, _tracked(file, truth)))
+    return Footage(shots, figures, offsets)
+
+
+def played(performance: Performance, footage: Footage, rng: np.random.Generator) -> Truth:
+    """The truth of a performance on one of the footage's figures, in the world's frame."""
+    figure = footage.figures[rng.integers(len(footage.figures))]
+    positions = landmarks.true_landmarks(figure, posing.play(performance, figure, rng), footage.offsets)
+    return _truth(positions, performance.foot_speeds)
+
+
+def bouncing_frames(available: int, wanted: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """So many `wanted` frames in a row among those `available`, and for each whether time runs forwards, as 1 or -1.
+
+    They turn back at the end if there are too few, and half of the time they all run the other way.
+    """
+    period = 2 * (available - 1)
+    phases = (np.arange(wanted) + rng.integers(max(available - wanted, 0) + 1) + rng.integers(2) * period // 2) % period
+    is_returning = phases >= available - 1
+    return np.where(is_returning, period - phases, phases), np.where(is_returning, -1, 1)
+
+
+def _truth(positions: Array, foot_speeds: Array) -> Truth:
+    """The truth of landmarks at these `positions` in the world."""
+    centred = np.ascontiguousarray(about_hips(positions))
+    velocity = np.gradient((positions - centred)[:, 0], axis=0) * FPS
+    return Truth(centred.astype(np.float32), np.array([0.0, 1.0, 0.0]), velocity, foot_speeds)
+
+
+def _rays(file: dict[str, Array]) -> Array:
+    """(frames, LANDMARKS, 3): the directions in the world from the camera through the picture landmarks."""
+    right_and_down = (file["picture"][:, IN_MEDIAPIPE, :2] - file["axis_pixels"][:, None]) / file["focal_lengths"][
+        :, None, None
+    ]
+    ahead = np.ones_like(right_and_down[..., :1])
+    return unit(np.concatenate([right_and_down, ahead], axis=-1) * FROM_MEDIAPIPE_AXES) @ file["axes"].T
+
+
+def _tracked(file: dict[str, Array], truth: Truth) -> Tracked:
+    """A shot's landmarks, each kind scaled so that it has the truth's size in the picture's plane."""
+
+    def prepared(key: str) -> Array:
+        positions = about_hips(interpolate_gaps(file[key][:, IN_MEDIAPIPE])) * FROM_MEDIAPIPE_AXES
+        scale = np.median(norm(truth.positions[..., :2]).sum(axis=1) / norm(positions[..., :2]).sum(axis=1))
+        return np.ascontiguousarray(positions * scale, np.float32)
+
+    world, picture = prepared("world"), prepared("picture")
+    picture[..., 2] *= np.abs(world[..., 2]).mean() / np.abs(picture[..., 2]).mean()
+    return Tracked(world, picture, np.nan_to_num(file["confidence"][:, IN_MEDIAPIPE]))

@@ -1,0 +1,1 @@
+"""Filming: clean captures, played by varied bodies, rendered, and tracked by MediaPipe as if they were video."""
