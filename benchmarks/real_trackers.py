@@ -142,13 +142,13 @@ def _methods_row(name: str, takes: Sequence[PairedTake], methods: Sequence[str])
     baselines = measure_baselines(takes)
     cells = []
     for method in methods:
-        scores = _score_against(baselines, takes, method=method)
+        scores = _score_against(baselines, takes, method=method, depth="off")
         cells.append((format_numbers(scores.shares), "; ", Limited(scores.worst, NEVER_WORSE_LIMIT)))
     return [name, *cells]
 
 
 def print_methods_table(data: Path) -> None:
-    """Print how the five published methods, which are all but `auto`, do on each real tracker."""
+    """Print how the five published methods, which are all but `auto`, do on each real tracker, without Correct Depth."""
     methods = [method for method in METHODS if method != "auto"]
 
     def rows() -> Iterator[TableRow]:

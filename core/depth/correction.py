@@ -71,9 +71,8 @@ def _corrected(draft: Draft[Clip], job: Job[Clip], joints: Array) -> Steps[Draft
 
 def _seems_one_camera(draft: Draft[Clip], job: Job[Clip], joints: Array) -> bool:
     """Whether an excerpt has some sign of one camera, and the network agrees."""
-    frames = round(SCREENED_SECONDS * draft.clip.fps)
-    start = max(0, (len(draft.clip) - frames) // 2)
-    source, cleaned = (clip.take(slice(start, start + frames)) for clip in (job.source, draft.clip))
+    frames = landmarks.middle_frames(len(draft.clip), round(SCREENED_SECONDS * draft.clip.fps))
+    source, cleaned = job.source.take(frames), draft.clip.take(frames)
     return (
         _shows_a_whole_person(source, joints)
         and evidence.may_be_one_camera(landmarks.landmark_positions(source, joints))

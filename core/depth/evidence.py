@@ -13,7 +13,7 @@ from . import landmarks, picture_scale, view
 
 PINNED_REACH = 0.01  # limb lengths: hips that stay so near one place were put there. MediaPipe's stray by 0.003
 PINNED_QUANTILE = 0.9  # of the frames
-TRACKED_STRAIN = 0.02  # the share by which MediaPipe's bones usually vary, at least. Cleaned ones do not
+TRACKED_STRAIN = 0.004  # the share by which MediaPipe's bones vary even on a still person. Cleaned ones do not
 
 
 def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:

@@ -12,7 +12,7 @@ from ..maths.arrays import Array, dot, interpolate_gaps, nan_median, norm
 from ..models.body_features import LANDMARKS, SEGMENTS, TRUNK_SEGMENTS, limb_length, midpoint_weights, segment_vectors
 from ..skeleton import proportions
 from ..steps import Progress, Steps
-from .landmarks import LIMBS, are_mediapipes, hips_of, landmark_positions
+from .landmarks import LIMBS, are_mediapipes, hips_of, landmark_positions, spread_frames
 
 # The ears only inform the network. A face moves as one with the nose, or it would be bent out of shape.
 _IS_MOVED = np.array([not name.endswith("_ear") for name in LANDMARKS])
@@ -89,7 +89,7 @@ def _carried(points: Array, old: Array, new: Array) -> Steps[Array]:
     vectors = [segment_vectors(each) for each in (old, new)]
     trunk_turn = rotations.multiply(_trunk_rotation(vectors[1]), rotations.inverse(_trunk_rotation(vectors[0])))
 
-    judged = slice(None, None, max(1, len(points) // JUDGED_FRAMES))
+    judged = spread_frames(len(points), JUDGED_FRAMES)
     offsets = [_beside(points[judged], starts[0][judged, each], vectors[0][judged, each])[1] for each in _CARRYING]
     distances = np.nan_to_num(nan_median(norm(np.stack(offsets, axis=1))), nan=np.inf)  # (segments, points)
     is_near = distances.min(axis=0) < FARTHEST_FOLLOWER * nan_median(limb_length(old))

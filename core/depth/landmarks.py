@@ -44,6 +44,18 @@ def hips_of(positions: Array) -> Array:
     return (positions - about_hips(positions))[:, LANDMARKS.index("left_hip")]
 
 
+def spread_frames(frames: int, most: int) -> Array:
+    """Up to the `most` frames from all over a take, which are the same ones if it is played backwards."""
+    first_half = np.linspace(0, (frames - 1) // 2, (most + 1) // 2).astype(int)
+    return np.union1d(first_half, frames - 1 - first_half)
+
+
+def middle_frames(frames: int, most: int) -> slice:
+    """About the `most` frames from the middle of a take, which are the same ones if it is played backwards."""
+    margin = max(0, (frames - most) // 2)
+    return slice(margin, frames - margin)
+
+
 def at_network_rate(values: Array, fps: float) -> Array:
     """`values` (frames, ...) at about NETWORK_FPS, over the same span of time."""
     if fps > NETWORK_FPS:

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..clips.motion import Points
 from ..maths.arrays import Array, interpolate_gaps, norm
 from ..models.body_features import LONG_BONES, TRUNK_SEGMENTS, segment_vectors
+from .landmarks import spread_frames
 
 DEPTH_SCALES = np.geomspace(1 / 6, 1, 28)  # those that are tried
 LARGEST_WRONG_SCALE = 0.6  # a depth that needs less shrinking may only be noisy
@@ -28,11 +29,10 @@ def oversized_axis(points: Points) -> tuple[int, float] | None:
     As two rigidly joined points turn, their squared distance along an axis gains what that across it loses. So the
     slope of one against the other gives the scale, with no need to know the bones, and whatever the noise along it.
     """
-    step = max(1, len(points) // SAMPLED_FRAMES)
-    sample = points.positions[::step, (~points.missing).mean(axis=0) > 1 / 2][:, :MOST_POINTS]
-    if np.isnan(sample).all(axis=0).any():
-        return None
-    sample = gaussian_filter1d(interpolate_gaps(sample), NOISE_BLUR_SECONDS * points.fps / step, axis=0)
+    frames = spread_frames(len(points), SAMPLED_FRAMES)
+    sample = points.positions[frames][:, :MOST_POINTS]
+    sample = interpolate_gaps(sample[:, np.isfinite(sample[..., 0]).mean(axis=0) > 1 / 2])
+    sample = gaussian_filter1d(sample, NOISE_BLUR_SECONDS * points.fps * len(frames) / len(points), axis=0)
     first, second = np.triu_indices(sample.shape[1], 1)
     squares = (sample[:, first] - sample[:, second]) ** 2
     for axis in range(3):
@@ -55,10 +55,11 @@ def human_scales(landmarks: Array, depth_axis: int, across_axis: int) -> tuple[f
     `landmarks` are (frames, LANDMARKS, 3). Scaled so, depth is in the unit of the `across_axis`. The picture counts as
     square unless the landmarks are shares of its size.
     """
-    sample = landmarks[:: max(1, len(landmarks) // SAMPLED_FRAMES)]
+    sample = landmarks[spread_frames(len(landmarks), SAMPLED_FRAMES)]
     vectors = segment_vectors(sample)
     vectors = np.hstack([vectors[:, LONG_BONES], vectors[:, TRUNK_SEGMENTS]]) / HUMAN_LENGTHS[:, None]
-    vectors = vectors[np.isfinite(vectors).all(axis=(1, 2))]
+    vectors = vectors[:, np.isfinite(vectors).any(axis=(0, 2))]
+    vectors = interpolate_gaps(vectors)
     are_shares = np.nanmedian(np.abs(np.delete(sample, depth_axis, axis=-1))) < 1 + PICTURE_MARGIN
 
     def mismatch(shape: float, scale: float) -> float:

@@ -72,8 +72,8 @@ def viewed(source: Motion | Points, cleaned: Motion | Points, joints: Array, cam
         return Sighting(in_view, trust, has_confidence, in_picture, is_picture=depth_axis is not None)
 
     sightings = [sighting_in(each) for each in views]
-    start = max(0, (len(positions) - JUDGED_FRAMES) // 2)
-    camera_odds, view_odds = body_network.judge([each.take(slice(start, start + JUDGED_FRAMES)) for each in sightings])
+    judged = landmarks.middle_frames(len(positions), JUDGED_FRAMES)
+    camera_odds, view_odds = body_network.judge([each.take(judged) for each in sightings])
     best = (view_odds + KEPT_X_ODDS * (views[:, 0, 0] == 1)).argmax()
     return Viewed(sightings[best], (views[best] / stretch).T, size, bool(camera_odds[best] > 0))
 

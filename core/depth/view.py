@@ -10,13 +10,12 @@ import numpy as np
 
 from ..maths.arrays import Array, cross, norm, unit
 from ..maths.rotations import DEGREE
-from ..models.body_features import HIPS, LANDMARKS, SHOULDERS, about_hips
+from ..models.body_features import ANKLES, HIPS, LANDMARKS, SHOULDERS, about_hips
 from .landmarks import LIMBS
 
 CLEAR_NOISE_SHARE = 0.55  # of the noise, along its main axis. Noise that has no direction gives a third
 SAME_AXIS_ANGLE = 14 * DEGREE  # a camera's axis that is found so near one of the file's is that one
 UPRIGHT_ANGLE = 40 * DEGREE  # a file's axis so near the body's is the picture's up
-_ANKLES = ("left_ankle", "right_ankle")
 
 
 class NoiseAxis(NamedTuple):
@@ -63,7 +62,7 @@ def _pictures_up(positions: Array, depth: Array) -> Array:
     def in_picture(vector: Array) -> Array:
         return unit(vector - depth * (vector @ depth))
 
-    trunk, legs = midpoint(SHOULDERS) - midpoint(HIPS), midpoint(HIPS) - midpoint(_ANKLES)
+    trunk, legs = midpoint(SHOULDERS) - midpoint(HIPS), midpoint(HIPS) - midpoint(ANKLES)
     body = in_picture(np.nansum([unit(trunk), unit(legs)], axis=(0, 1)))
     return in_picture(_snapped(body, UPRIGHT_ANGLE))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..maths.arrays import Array, norm
+from ..maths.arrays import Array, norm, smoothstep
 
 NETWORK_FPS = 15
 LIMB_PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")  # which every layout has
@@ -23,6 +23,7 @@ TWINS = np.array([*(np.arange(len(LANDMARKS) - 1) ^ 1), len(LANDMARKS) - 1])
 
 SHOULDERS = ("left_shoulder", "right_shoulder")
 HIPS = ("left_hip", "right_hip")
+ANKLES = ("left_ankle", "right_ankle")
 _LONG_BONES = (("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"))
 _END_BONES = (("wrist", "index"), ("ankle", "heel"), ("ankle", "foot_index"))
 # The landmarks at each end of each segment, of which it joins the midpoints. The eight long bones come first.
@@ -48,6 +49,7 @@ TRUNK_SEGMENTS = [
 USUAL_LENGTH = 0.25  # of a segment. Features are divided by it, so that they are near 1
 FULL_LENGTH_QUANTILE = 0.9  # of a segment's lengths in the picture, where it lies across the view
 NEARING_BLUR_SECONDS = 1.0
+LIFTED_FOOT_HEIGHT = 0.12
 SHAKE_FLOOR = 0.005  # of a second difference: anything less counts as smooth
 
 
@@ -124,6 +126,15 @@ def slow_size(sizes: Array) -> Array:
     return gaussian_filter1d(sizes, NEARING_BLUR_SECONDS * NETWORK_FPS, mode="nearest")
 
 
+def _foot_features(positions: Array, frames: slice) -> tuple[Array, Array, Array]:
+    """The ankles' places and their velocities, and the lower one's velocity, which mostly mirrors the hips' own."""
+    ankles = positions[:, np.isin(LANDMARKS, ANKLES)]
+    velocities = (np.gradient(ankles, axis=0) * NETWORK_FPS)[frames]
+    ankles = ankles[frames]
+    left_share = smoothstep(0.5 + (ankles[:, 1, 1:2] - ankles[:, 0, 1:2]) / LIFTED_FOOT_HEIGHT)
+    return 2 * ankles, 2 * velocities, 4 * (left_share * velocities[:, 0] + (1 - left_share) * velocities[:, 1])
+
+
 def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
     """(frames, features) in single precision, for some `frames` of a sighting. Lengths are judged on all of it."""
     all_vectors = segment_vectors(sighting.positions.astype(np.float32)) / USUAL_LENGTH
@@ -147,6 +158,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
         2 * (flat_length - full_length),
         np.sqrt((full_length**2 - flat_length**2).clip(0, None)),  # the depth that foreshortening implies
         4 * in_picture,
+        *_foot_features(sighting.positions, frames),
         2 * (1 - sighting.trust[frames]) * ~np.isnan(sighting.positions[0, :, 0]),
     ]
     of_the_take = np.concatenate(

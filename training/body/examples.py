@@ -52,6 +52,7 @@ ERROR_VARIATION = 0.15
 ERROR_BIAS = 0.008  # metres
 OTHER_TRUNK_VARIATION = 0.12  # of the log lengths of the trunk's segments, in a layout that is not MediaPipe's
 VIEW_ERROR_DEGREES = (2, 5)  # as deviations: if the camera's axis is the file's, and if it had to be found
+OMITTED_PARTS = (("ear",), ("heel",), ("left_index", "right_index"), ("ear", "heel", "left_index", "right_index"))
 MAX_BLUR_FRAMES = 1.1  # which stands for whatever smoothed the take
 
 
@@ -189,9 +190,7 @@ def _sighting(tracked: Tracked, has_only_limbs: bool, has_picture: bool, chance:
     if has_only_limbs:
         positions[:, LIMBS.stop :] = np.nan
     elif chance.happens(0.1):
-        dropped = chance.pick(
-            "ear", "heel", ("left_index", "right_index"), ("ear", "heel", "left_index", "right_index")
-        )
+        dropped = chance.pick(*OMITTED_PARTS)
         positions[:, [name.endswith(dropped) for name in LANDMARKS]] = np.nan
     size = float(limb_length(positions).mean())
 

@@ -86,14 +86,16 @@ def load_footage(folder: Path) -> Footage:
     """Read the shots in which the tracker mostly found the person."""
     files = [dict(np.load(path)) for path in sorted(folder.glob("shot_*.npz"))]
     files = [file for file in files if np.isfinite(file["confidence"]).mean() >= LEAST_FOUND_SHARE]
-    figures = [Figure(file["rest_heads"], dict(zip(file["mark_names"].tolist(), file["marks"]))) for file in files]
-    poses = [Posed(file["rotations"], file["heads"]) for file in files]
+    figures, poses = zip(*map(_figure_and_pose, files))
     offsets = landmarks.fit_offsets(list(zip(figures, poses, [file["places"] for file in files], map(_rays, files))))
-    shots = []
-    for file, figure, posed in zip(files, figures, poses):
-        truth = _truth(landmarks.true_landmarks(figure, posed, offsets), file["foot_speeds"]).turned(file["axes"])
-        shots.append(Shot(str(file["name"]), truth, _tracked(file, truth)))
-    return Footage(shots, figures, offsets)
+    return Footage([shot_of(file, offsets) for file in files], list(figures), offsets)
+
+
+def shot_of(file: dict[str, Array], offsets: Array) -> Shot:
+    """The shot whose arrays filming made, given the landmarks' fitted `offsets`."""
+    positions = landmarks.true_landmarks(*_figure_and_pose(file), offsets)
+    truth = _truth(positions, file["foot_speeds"]).turned(file["axes"])
+    return Shot(str(file["name"]), truth, _tracked(file, truth))
 
 
 def played(performance: Performance, footage: Footage, rng: np.random.Generator) -> Truth:
@@ -112,6 +114,11 @@ def bouncing_frames(available: int, wanted: int, rng: np.random.Generator) -> tu
     phases = (np.arange(wanted) + rng.integers(max(available - wanted, 0) + 1) + rng.integers(2) * period // 2) % period
     is_returning = phases >= available - 1
     return np.where(is_returning, period - phases, phases), np.where(is_returning, -1, 1)
+
+
+def _figure_and_pose(file: dict[str, Array]) -> tuple[Figure, Posed]:
+    marks = dict(zip(file["mark_names"].tolist(), file["marks"]))
+    return Figure(file["rest_heads"], marks), Posed(file["rotations"], file["heads"])
 
 
 def _truth(positions: Array, foot_speeds: Array) -> Truth:

@@ -1,5 +1,7 @@
 """The whole-body network's loss."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,20 +11,18 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.models.body_features import LANDMARKS, SEGMENTS, TO_LANDMARKS
 from mocap_recovery.core.models.body_network import PICTURE_UP, Outputs
 
-from .examples import Example
-
 # The weights of the errors: the pose's position, velocity and acceleration, and then the other outputs'.
 POSE_WEIGHTS = (10, 25, 15)
 UP_WEIGHT = 2
-VELOCITY_WEIGHT = 0.7
+VELOCITY_WEIGHT = 1.5
 CONTACT_WEIGHT = 0.3
 ODDS_WEIGHT = 0.25
 MINOR_PARTS = ("ear", "left_index", "right_index", "heel")
 LANDMARK_WEIGHTS = torch.tensor([0.3 if name.endswith(MINOR_PARTS) else 1 for name in LANDMARKS])
 
 
-def batch_loss(outputs: Outputs, batch: Example) -> Tensor:
-    """The loss of the network's `outputs` for a `batch` of examples, whose fields are stacked tensors."""
+def batch_loss(outputs: Outputs, batch: Any) -> Tensor:
+    """The loss of the network's `outputs` for a `batch`: an `Example` whose fields are stacked tensors."""
     corrections = torch.from_numpy(TO_LANDMARKS) @ outputs.corrections.unflatten(-1, (len(SEGMENTS), 3))
     weights = LANDMARK_WEIGHTS * batch.errors[:, :1, :, 0].isfinite() / LANDMARK_WEIGHTS.mean()
     truth = batch.truth.nan_to_num()

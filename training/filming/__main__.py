@@ -15,7 +15,7 @@ from ..chance import Chance
 from . import shots
 from .performances import CACHE_FILE, load_performances
 
-DEFAULT_SHOTS = 1000
+DEFAULT_SHOTS = 600
 HELD_OUT_EVERY = 12  # one shot in so many shows a person whom no weights learn from
 
 
@@ -38,7 +38,7 @@ def main() -> None:
             continue
         held_out = number % HELD_OUT_EVERY == 0
         cast = [performance for performance in performances if paired.is_held_out(performance.name) == held_out]
-        arrays = shots.film(cast, Chance(np.random.default_rng([args.seed, number])))
+        arrays = shots.film_at_random(cast, Chance(np.random.default_rng([args.seed, number])))
         unfinished = path.with_name(f"unfinished_{part}.npz")
         np.savez(unfinished, **arrays)
         unfinished.replace(path)

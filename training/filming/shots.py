@@ -1,6 +1,6 @@
 """A *shot*: a part of a performance, on one body, before one camera, with what the tracker made of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,12 +16,19 @@ MODEL_SHARES = {"lite": 0.1, "full": 0.5, "heavy": 0.4}
 BORROWED_ARMS_SHARE = 0.25  # of the shots. Most captures let the arms hang, and people before a camera do not
 
 
-def stage(performances: Sequence[Performance], chance: Chance) -> tuple[dict[str, Array], Iterator[Array]]:
-    """A random shot's truth, as arrays by name, and its pictures."""
-    performance = draw_part(performances, chance)
+def film_at_random(performances: Sequence[Performance], chance: Chance) -> dict[str, Array]:
+    """The arrays of a random shot: its truth, and what one of MediaPipe's models saw."""
+    model = list(MODEL_SHARES)[chance.weighted_index(np.array(list(MODEL_SHARES.values())))]
+    performance = _draw_part(performances, chance)
     if chance.happens(BORROWED_ARMS_SHARE):
         long_enough = [other for other in performances if len(other.hips) >= LONGEST_FRAMES]
-        performance = posing.with_arms_of(performance, draw_part(long_enough, chance))
+        performance = posing.with_arms_of(performance, _draw_part(long_enough, chance))
+    truth, pictures = stage(performance, chance)
+    return truth | tracked(pictures, model)
+
+
+def stage(performance: Performance, chance: Chance) -> tuple[dict[str, Array], Iterator[Array]]:
+    """A performance on a random body, before a random camera: its truth as arrays by name, and its pictures."""
     body = bodies.random_body(chance.rng)
     posed = posing.play(performance, body.figure, chance.rng)
     hips = performance.hips * body.figure.leg_length
@@ -40,16 +47,13 @@ def stage(performances: Sequence[Performance], chance: Chance) -> tuple[dict[str
     return truth, studio.pictures(body, clothes.dress(body, chance), posed.transforms(body.figure), camera, chance)
 
 
-def film(performances: Sequence[Performance], chance: Chance) -> dict[str, Array]:
-    """The arrays of a random shot: its truth, and what one of MediaPipe's models saw."""
-    model = list(MODEL_SHARES)[chance.weighted_index(np.array(list(MODEL_SHARES.values())))]
-    truth, pictures = stage(performances, chance)
+def tracked(pictures: Iterable[Array], model: str) -> dict[str, Array]:
+    """What one of MediaPipe's models makes of the `pictures`, as arrays by name. Picture landmarks are in pixels."""
     world, picture, confidence = tracker.track(pictures, model)
-    picture *= studio.PIXELS
-    return truth | {"model": np.array(model), "world": world, "picture": picture, "confidence": confidence}
+    return {"model": np.array(model), "world": world, "picture": picture * studio.PIXELS, "confidence": confidence}
 
 
-def draw_part(performances: Sequence[Performance], chance: Chance) -> Performance:
+def _draw_part(performances: Sequence[Performance], chance: Chance) -> Performance:
     """Up to LONGEST_FRAMES of a random performance."""
     performance = performances[chance.weighted_index(drawing_weights(performances))]
     start = chance.rng.integers(max(0, len(performance.hips) - LONGEST_FRAMES) + 1)

@@ -30,8 +30,7 @@ INVISIBLE_ACCELERATION = 1.0  # in the unit of `Curves`, per second squared: 0.3
 
 def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
     """The survey with its bones at their lengths, where noise or repairs changed them, or where they slowly stretch."""
-    camera = survey.draft.one_camera
-    if camera and (camera.depth_axis is not None or __import__("os").environ.get("SKIP")):
+    if survey.draft.one_camera:  # they would push the depth's error into the picture's plane. Correct Depth holds them
         return survey
     progress = Progress(hold=4, stretch=1)
     survey = yield from progress.run("hold", _hold_lengths(survey))
