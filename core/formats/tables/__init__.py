@@ -1,7 +1,8 @@
 """CSV, TSV and TXT tables: joint positions with one row a frame or one row a joint, and Live Link Face's weights.
 
-`headers` finds the rows of data, and `columns` or `headerless` what each column holds. `samples` sorts the rows by
-person and time, `timestamps` and `placement` put them on frames, and `takes` makes the clips and writes results back.
+`headers` finds the rows of data, and `columns` or `headerless` what each column holds. `landmark_pairs` tells
+MediaPipe's world landmarks from its picture's. `samples` sorts the rows by person and time, `timestamps` and
+`placement` put them on frames, and `takes` makes the clips and writes results back.
 """
 
 from pathlib import Path

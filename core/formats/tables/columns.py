@@ -45,6 +45,7 @@ class PointColumns:
 
     xyz: tuple[int, ...]
     confidence: int | None = None
+    picture: tuple[int, int] | None = None  # for a world landmark: the x and the y of its place in the picture
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,12 @@ class ColumnLayout:
     person: int | None = None
     joint: int | None = None  # where one row holds one joint
     part: int | None = None  # tells joints of one name apart, such as those of two hands
+    # Where `points` are world landmarks: the picture's, if they have a depth and so can be cleaned too.
+    picture_points: dict[str, PointColumns] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-class _ColumnGroup(NamedTuple):
+class ColumnGroup(NamedTuple):
     """Columns whose titles differ only in their component, such as hip_x, hip_y and hip_z."""
 
     name: str
@@ -93,12 +96,12 @@ def lacks_point_name(cell: str) -> bool:
 
 def has_axis_titles(cells: Sequence[str]) -> bool:
     """Whether a row titles the x and the y of at least one point, as a header does."""
-    return any(group.has_x_and_y for group in _column_groups(cells))
+    return any(group.has_x_and_y for group in column_groups(cells))
 
 
 def layout_from_header(header: Sequence[str]) -> ColumnLayout:
     """Work out what each column holds from its title. Vectors that are not 3D positions are left out with a warning."""
-    all_groups = _column_groups(header)
+    all_groups = column_groups(header)
     groups = [group for group in all_groups if group.has_x_and_y]
     all_names = {group.name for group in groups}
     positions = []
@@ -135,7 +138,7 @@ def layout_from_header(header: Sequence[str]) -> ColumnLayout:
     if roles["person"] is None:  # an id or a name that is not the joint's is the person's
         labels = (column for column, title in enumerate(titles) if title.lower() in ("id", "name"))
         roles["person"] = next((column for column in labels if column != roles["joint"]), None)
-    return ColumnLayout(points, **roles, time_title=header[roles["time"] or 0], warnings=warnings)
+    return ColumnLayout(points, **roles, time_title=header[roles["time"] or 0], picture_points={}, warnings=warnings)
 
 
 def _kept_warning(reason: str, names: list[str]) -> str:
@@ -151,16 +154,16 @@ def _first_match(titles: list[str], patterns: list[str], excluded: set[int]) -> 
     return None
 
 
-def _column_groups(header: Sequence[str]) -> list[_ColumnGroup]:
+def column_groups(header: Sequence[str]) -> list[ColumnGroup]:
     """A header's columns grouped by point, reading its titles like hip_x or like x_hip, whichever finds more."""
     readings = [_group_by_pattern(header, pattern) for pattern in (_COMPONENT_LAST, _COMPONENT_FIRST)]
     return max(readings, key=lambda groups: sum(group.has_x_and_y for group in groups))
 
 
-def _group_by_pattern(header: Sequence[str], pattern: re.Pattern[str]) -> list[_ColumnGroup]:
+def _group_by_pattern(header: Sequence[str], pattern: re.Pattern[str]) -> list[ColumnGroup]:
     """Group the columns whose titles match `pattern` by name. A repeated axis starts another group of that name."""
     groups = []
-    latest: dict[str, _ColumnGroup] = {}
+    latest: dict[str, ColumnGroup] = {}
     for column, cell in enumerate(header):
         match = pattern.fullmatch(plain_title(cell))
         if not match:
@@ -170,13 +173,13 @@ def _group_by_pattern(header: Sequence[str], pattern: re.Pattern[str]) -> list[_
         if component not in ("x", "y", "z", "w"):
             component = CONFIDENCE
         if name not in latest or (component in latest[name].columns and component != CONFIDENCE):
-            latest[name] = _ColumnGroup(name, {})
+            latest[name] = ColumnGroup(name, {})
             groups.append(latest[name])
         latest[name].columns.setdefault(component, column)
     return groups
 
 
-def _is_position(group: _ColumnGroup, header: Sequence[str], all_names: set[str]) -> bool:
+def _is_position(group: ColumnGroup, header: Sequence[str], all_names: set[str]) -> bool:
     """Whether a 3D vector is a position, as opposed to a rotation, a velocity, a force or the like."""
     if "w" in group.columns:  # a quaternion
         return False

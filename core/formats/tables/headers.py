@@ -9,6 +9,7 @@ from ..cells import WHITESPACE, CellGrid, filled_width, is_missing, is_number, t
 from ..document import NotMotion
 from . import headerless
 from .columns import MAX_TITLE_LENGTH, ColumnLayout, has_axis_titles, lacks_point_name, layout_from_header, plain_title
+from .landmark_pairs import paired_layout
 
 MAX_WORDS_IN_DATA_ROW = 2  # cells that are not numbers, in a row that is recognised as data without a header
 MAX_CAPTION_CELLS = 3  # in a row above the data that describes the take, and is no header
@@ -56,7 +57,7 @@ def find_table(grid: CellGrid) -> PointTable:
 
     # The search goes past the first row of numbers, since Motive has one within its header.
     candidates = range(section.start, min(preamble.stop + MAX_HEADER_ROWS, section.stop))
-    header = next((row for row in reversed(candidates) if has_axis_titles(grid.rows[row])), None)
+    header = next((row for row in reversed(candidates) if _titles_points(grid.rows[row])), None)
     if header is not None:
         table = _table_under_header(grid, header, section, [row for row in filled if row > header])
         return replace(table, fps=fps, are_markers=are_markers)
@@ -74,6 +75,11 @@ def find_table(grid: CellGrid) -> PointTable:
     if len(rows) > 1 and _numbers_its_columns(grid.rows[first_numeric]):
         rows = rows[1:]
     return PointTable(grid, headerless.guess_layout(grid, rows), rows, fps)
+
+
+def _titles_points(cells: list[str]) -> bool:
+    """Whether a row titles the axes of any point, even if only as in nose_x_world and nose_x_image."""
+    return has_axis_titles(cells) or paired_layout(cells) is not None
 
 
 def _trajectory_section(grid: CellGrid) -> range:
@@ -120,7 +126,7 @@ def _table_under_header(grid: CellGrid, header: int, section: range, rows_below:
         for column, cell in enumerate(grid.rows[unit_rows[0]][: len(titles)]):
             if unit := cell.strip(" ()[]"):
                 titles[column] = f"{plain_title(titles[column])} ({unit})"
-    layout = layout_from_header(titles)
+    layout = paired_layout(titles) or layout_from_header(titles)
     if not layout.points:
         raise _no_positions_error(grid, titles)
     rows = rows_below[len(unit_rows) :]

@@ -1,12 +1,14 @@
 """Turning a table's rows into a clip for each person, and writing results back into its cells."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...clips.motion import FEWEST_FRAMES, Motion, Points
+from ...clips.point_input import with_picture
 from ...job import Result
 from ...maths.arrays import Array, nan_median, norm
 from ...phrases import counted
@@ -33,21 +35,34 @@ class _TableTake:
 
 
 def table_document(table: PointTable) -> Document:
-    """Open a table of joint positions, with a take for each person in it."""
+    """Open a table of joint positions, with a take for each person in it, or two if it has their picture too."""
     warnings = [*table.grid.text.warnings, *table.layout.warnings]
-    takes = by_unique_name((name, _read_take(table, samples)) for name, samples in samples_by_person(table, warnings))
-    skipped_frames = sum(len(take.clip) - len(take.samples.rows) for take in takes.values())
+    people = [(name, _read_take(table, samples)) for name, samples in samples_by_person(table, warnings)]
+    has_pictures = bool(table.layout.picture_points)
+    takes = by_unique_name(_with_picture_takes(table, people) if has_pictures else people)
+    skipped_frames = sum(len(take.clip) - len(take.samples.rows) for _, take in people)
     if skipped_frames:
         warnings.append(f"Rows are missing for {counted(skipped_frames, 'frame')}, and were not added")
 
     def save(path: Path, results: Results) -> None:
-        for name, result in results.items():
-            _write_result(table, takes[name], result)
+        _write_results(table, [(takes[name], result) for name, result in results.items()])
         table.grid.save(path)
 
     clips: dict[str, Motion | Points] = {name: take.clip for name, take in takes.items()}
-    stamps = {name: take.stamps for name, take in takes.items()}
+    # Takes with stamps are searched for people who trade tracks, and would trade back only one kind of landmark.
+    stamps = {name: take.stamps for name, take in takes.items() if take.clip.picture is None and not has_pictures}
     return Document(clips, save, warnings, all(take.states_rate for take in takes.values()), stamps=stamps)
+
+
+def _with_picture_takes(
+    table: PointTable, people: Sequence[tuple[str, _TableTake]]
+) -> Iterator[tuple[str, _TableTake]]:
+    """The `people`'s takes of world landmarks, and then those of their picture landmarks, named to tell them apart."""
+    for name, take in people:
+        yield f"{name} world".lstrip(), take
+    pictures = replace(table, layout=replace(table.layout, points=table.layout.picture_points))
+    for name, samples in samples_by_person(pictures, warnings=[]):  # the same rows have been warned of
+        yield f"{name} picture".lstrip(), _read_take(pictures, samples)
 
 
 def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
@@ -77,6 +92,11 @@ def _read_take(table: PointTable, samples: SampleCells) -> _TableTake:
     absent[placement.frames] = False
     clip = points_without_bones(path, placed[..., :3], samples.names, fps, placed[..., 3])
     clip = replace(clip, absent=absent if absent.any() else None, are_markers=table.are_markers)
+    if any(columns.picture for columns in samples.columns):
+        picture = np.full((frame_count, len(samples.names), 2), np.nan)
+        picture[placement.frames] = _read_picture(table, samples)
+        # A lost landmark's placeholder, such as -1, fills its picture's cells too.
+        clip = with_picture(clip, np.where(clip.missing[..., None], np.nan, picture))
     stamps = np.full(frame_count, np.nan)
     rising = (each for each in (frames, seconds) if each is not None and (np.diff(each) > 0).all())
     stamps[placement.frames] = next(rising, placement.frames)
@@ -98,6 +118,16 @@ def _read_samples(table: PointTable, samples: SampleCells) -> tuple[Array, Array
     return positions, confidence
 
 
+def _read_picture(table: PointTable, samples: SampleCells) -> Array:
+    """(moments, joints, 2): the world landmarks' places in the picture, with NaN where the table has none."""
+    picture = np.full((*samples.rows.shape, 2), np.nan)
+    for joint, columns in enumerate(samples.columns):
+        moments = samples.rows[:, joint] != NO_ROW
+        if columns.picture:
+            picture[moments, joint] = table.grid.numbers(samples.rows[moments, joint].tolist(), columns.picture)
+    return picture
+
+
 def _check_not_interleaved(table: PointTable, samples: SampleCells, positions: Array) -> None:
     """Raise if the rows take turns between people, which shows as each lying nearer a later row than the next."""
     lags = range(1, min(MAX_INTERLEAVED_ROWS, len(positions) // FEWEST_FRAMES) + 1)
@@ -107,30 +137,33 @@ def _check_not_interleaved(table: PointTable, samples: SampleCells, positions: A
         raise table.grid.error(samples.rows[1].max(), problem)
 
 
-def _write_result(table: PointTable, take: _TableTake, result: Result[Points]) -> None:
-    """Put a result's changed positions into the table's cells, to be saved with it."""
-    assert result.changed is not None
-    placement = take.placement
-    positions = result.positions[placement.frames] - (0 if placement.shifts is None else placement.shifts)
-    changed = result.changed[placement.frames]
+def _write_results(table: PointTable, results: Sequence[tuple[_TableTake, Result[Points]]]) -> None:
+    """Put the results' changed positions into the table's cells, to be saved with it."""
     values_by_row: dict[int, dict[int, float]] = defaultdict(dict)
-    for (moment, joint), row, position in zip(
-        np.argwhere(changed).tolist(), take.samples.rows[changed].tolist(), positions[changed].tolist()
-    ):
-        values = dict(zip(take.samples.columns[joint].xyz, position))
-        if row == NO_ROW:
-            _add_joint_row(table, take.samples, moment, joint, values)
-        else:
-            values_by_row[row] |= values
+    # By a row of its frame and one of its joint. A world landmark and its picture's share one new row.
+    values_by_new_row: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    for take, result in results:
+        assert result.changed is not None
+        placement, rows = take.placement, take.samples.rows
+        positions = result.positions[placement.frames] - (0 if placement.shifts is None else placement.shifts)
+        changed = result.changed[placement.frames]
+        for (moment, joint), row, position in zip(
+            np.argwhere(changed).tolist(), rows[changed].tolist(), positions[changed].tolist()
+        ):
+            values = dict(zip(take.samples.columns[joint].xyz, position))
+            if row == NO_ROW:
+                values_by_new_row[rows[moment].max(), rows[:, joint].max()] |= values
+            else:
+                values_by_row[row] |= values
+    for (row_of_frame, row_of_joint), values in values_by_new_row.items():
+        _add_joint_row(table, row_of_frame, row_of_joint, values)
     for row, values in values_by_row.items():
         table.grid.set_numbers(row, values)
 
 
-def _add_joint_row(table: PointTable, samples: SampleCells, moment: int, joint: int, values: dict[int, float]) -> None:
+def _add_joint_row(table: PointTable, row_of_frame: int, row_of_joint: int, values: dict[int, float]) -> None:
     """Add a row at the end of a frame for a joint that had none, labelled like that frame's and that joint's rows."""
     layout = table.layout
-    row_of_frame = samples.rows[moment].max()
-    row_of_joint = samples.rows[:, joint].max()
     label_rows = dict.fromkeys((layout.frame, layout.time, layout.person), row_of_frame)
     label_rows |= dict.fromkeys((layout.joint, layout.part), row_of_joint)
     copy_from = {
