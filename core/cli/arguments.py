@@ -25,7 +25,7 @@ def build_parser(program: str) -> argparse.ArgumentParser:
 
     check = _add_command(commands, "check", "report damage and write no motion")
     _add_batch_flags(check)
-    _add_setting_flags(check, ["sensitivity", "smoothing", "fps"])
+    _add_setting_flags(check, ["sensitivity", "smoothing", "fps", "depth"])
 
     train = _add_command(commands, "train", "learn a prior from clean takes")
     _add_training_flags(train)

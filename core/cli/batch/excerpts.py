@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...clips.motion import Motion, Points
-from ...job import JITTER, Result
+from ...job import DEPTH, JITTER, Result
 from ...maths import rotations
 from ...maths.arrays import Array, interpolate_gaps
 
@@ -58,7 +58,7 @@ def _focus_by_bone(source: Motion | Points, result: Result[Any]) -> dict[int, _E
     most_changed = np.argsort(-result.changed.sum(axis=0), kind="stable")[:EXCERPTS_PER_TAKE].tolist()
     focus: dict[int, _ExcerptFocus] = {}
     for fault in result.faults[:FAULTS_CONSIDERED]:
-        if fault.kind == JITTER:
+        if fault.kind in (JITTER, DEPTH):
             continue
         if not fault.bone:  # a fault of the whole body
             focus.setdefault(most_changed[0], _ExcerptFocus(fault.start, "rotation"))

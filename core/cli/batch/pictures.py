@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ...job import FAULT_NAMES, GUESSED_KINDS
+from ...job import DEPTH, FAULT_NAMES, GUESSED_KINDS
 from ...maths.arrays import Array, runs
 from .entry import Entry
 
@@ -67,6 +67,7 @@ def fault_timeline(take: Entry) -> str:
     """An SVG of a take's faults, with a row for each damaged bone and time across. Empty if there is no damage."""
     # The two lists take turns, so that neither crowds the other out.
     faults = [fault for pair in zip_longest(take["faults"], take["remaining"]) for fault in pair if fault]
+    faults = [fault for fault in faults if fault["kind"] != DEPTH]  # it has no bone and no moment
     damaged = list(dict.fromkeys([*(fault["bone"] for fault in faults), *take["jitter"]]))[:MAX_ROWS]
     bones = [bone for bone in ("", *take["bones"]) if bone in damaged]  # "" is the whole body
     if not bones:
