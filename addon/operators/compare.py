@@ -98,17 +98,17 @@ class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        """Whether the take in use has any listed faults."""
+        """Whether the take in use has any listed faults to go to."""
         obj = selection.lead_object(context)
-        has_faults = obj and trial_state(obj).is_open and fault_list.display_order(obj)
-        return polls.allow_unless(cls, "" if has_faults else "No faults are listed")
+        has_faults = obj and trial_state(obj).is_open and fault_list.stepping_order(obj)
+        return polls.allow_unless(cls, "" if has_faults else "No faults to go to")
 
     def execute(self, context: Any) -> set[Any]:
         """Choose the next or previous fault in the order shown, wrapping round. Choosing it starts its loop."""
         obj = selection.lead_object(context)
         assert obj
         review = takes.review_of(obj)
-        indices = fault_list.display_order(obj)
+        indices = fault_list.stepping_order(obj)
         if self.backwards:
             indices.reverse()
         position = indices.index(review.fault_index) + 1 if review.fault_index in indices else 0

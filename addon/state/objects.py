@@ -109,6 +109,12 @@ class TakeRate(PropertyGroup):
     fps: FloatProperty(**STORED)
 
 
+class CorrectedTake(PropertyGroup):
+    """A kept take whose depth was corrected."""
+
+    action: PointerProperty(type=Action, **STORED)
+
+
 class BoneChoice(PropertyGroup):
     """A bone that the user has chosen as a foot, or for the prior's joint that the row is named after."""
 
@@ -123,6 +129,7 @@ class Trial:
     full: PointerProperty(type=Action, **STORED)  # version 1 only: the result at full strength, while it is blended
     slot: StringProperty(**STORED)  # the identifier of the action slot, in both the source and the result
     proposal: StringProperty(**STORED)  # the keys for the doubtful faults' repairs; see `trials.proposal`
+    without_depth: StringProperty(**STORED)  # the keys that Correct Depth off would give; see `trials.without_depth`
 
 
 class Review(Trial):
@@ -182,6 +189,7 @@ class ObjectState(Review, PropertyGroup):
     marks: CollectionProperty(type=Mark, override=EXTENDABLE)
     mark_index: IntProperty(name="Mark", description="Click to see this mark", update=update_callback("mark"), **STORED)
     rates: CollectionProperty(type=TakeRate, override=EXTENDABLE)
+    corrected: CollectionProperty(type=CorrectedTake, override=EXTENDABLE)
     names: StringProperty(**STORED)  # JSON: what the bones were called, to tell when one is renamed
     feet: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
     bone_map: CollectionProperty(type=BoneChoice, override=EXTENDABLE)
@@ -233,6 +241,7 @@ CLASSES = (
     ContactItem,
     Mark,
     TakeRate,
+    CorrectedTake,
     BoneChoice,
     ShapeState,
     ListedResult,

@@ -12,7 +12,7 @@ from ..keys import actions
 from ..keys.actions import CurveId
 from ..keys.key_table import ChangedKeys
 from ..state.objects import state_of
-from . import fault_list, patch, proposal, takes
+from . import fault_list, patch, proposal, takes, without_depth
 
 
 def apply_renames(obj: Object) -> None:
@@ -35,6 +35,8 @@ def apply_renames(obj: Object) -> None:
             if action and not action.library:
                 _rename_in_action(action, record.slot, renames)
         proposal.save(record, proposal.Proposal(*(_renamed_keys(keys, renames) for keys in proposal.load(record))))
+        if version := without_depth.load(record):
+            without_depth.save(record, without_depth.WithoutDepth(*(_renamed_keys(keys, renames) for keys in version)))
 
     faults = [fault for record in object_records for fault in fault_list.all_rows(record)]
     contacts = [contact for record in object_records for contact in record.contacts]

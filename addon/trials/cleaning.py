@@ -7,6 +7,7 @@ import bpy
 from bpy.types import Action, Object, Scene
 
 from ...core.errors import NothingToClean, RecoveryError
+from ...core.job import DEPTH
 from ...core.maths.arrays import Array
 from ...core.phrases import counted
 from ...core.settings import Settings
@@ -28,6 +29,7 @@ from . import (
     summaries,
     takes,
     trial,
+    without_depth,
 )
 from .proposal import NO_PROPOSAL, Proposal
 from .reviews import TimedResult
@@ -35,6 +37,7 @@ from .scope import Scope
 from .solving import RepairedTake
 from .subjects import Subject
 from .trial_state import trial_state
+from .without_depth import WithoutDepth
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,7 @@ class CleanOutcome:
     keys: dict[CurveId, Array] = field(default_factory=dict)  # of the curves that change, until they are in `result`
     notes: Sequence[str] = ()
     proposal: Proposal = NO_PROPOSAL
+    without_depth: WithoutDepth | None = None  # None unless depth was corrected
     result: Action | None = None  # None if no key changes
 
 
@@ -127,10 +131,15 @@ def _subjects_for_all_actions(obj: Object) -> list[Subject]:
 
 
 def _would_only_discard_result(repair: RepairedTake) -> bool:
-    """Whether the repair mended no fault, while its subject has an earlier result on trial."""
+    """Whether the repair mended no fault but depth, while its subject has an earlier result on trial."""
     subject = repair.subject
-    has_faults = any(timed.result.faults for timed in repair.results)
+    has_faults = bool(_fault_kinds(repair) - {DEPTH})
     return trial_state(subject.obj, owner=subject.owner).has_result and not has_faults
+
+
+def _fault_kinds(repair: RepairedTake) -> set[str]:
+    """The kinds of fault that the repair mended."""
+    return {fault.kind for timed in repair.results for fault in timed.result.faults}
 
 
 def _repair_all(
@@ -164,6 +173,24 @@ def _repair_to_keys(
     subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
 ) -> Steps[tuple[list[CleanOutcome], list[str]]]:
     """Repair the subjects and work out their new keys. Also returns a note for each take that was skipped.
+
+    Those whose depth is corrected are also repaired without that, so that its tick needs only a blend.
+    """
+    progress = Progress(as_set=4, without_depth=1)
+    outcomes, skipped = yield from progress.run("as_set", _repair_once(subjects, scene, settings, scope))
+    corrected = [outcome.repair.subject for outcome in outcomes if DEPTH in _fault_kinds(outcome.repair)]
+    if not corrected:
+        return outcomes, skipped
+    again = _repair_once(corrected, scene, replace(settings, depth="off"), scope)
+    uncorrected, _ = yield from progress.run("without_depth", again)
+    versions = {each.repair.subject: WithoutDepth(each.keys, each.proposal.keys) for each in uncorrected}
+    return [replace(each, without_depth=versions.get(each.repair.subject)) for each in outcomes], skipped
+
+
+def _repair_once(
+    subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
+) -> Steps[tuple[list[CleanOutcome], list[str]]]:
+    """The subjects' outcomes for just these settings, and a note for each take that was skipped.
 
     The full motions are freed when this returns, since their memory is needed for the new actions.
     """
@@ -253,7 +280,9 @@ def _open_trial(
     for outcome in outcomes:
         subject = outcome.repair.subject
         notes += result_actions.put_on_trial(subject, review, outcome.result, trial.CLEANED_SUFFIX)
-        proposal.save(result_actions.record_for(subject, review), outcome.proposal)
+        record = result_actions.record_for(subject, review)
+        proposal.save(record, outcome.proposal)
+        without_depth.save(record, outcome.without_depth)
         notes += outcome.notes
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))

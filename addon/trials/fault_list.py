@@ -6,7 +6,7 @@ from typing import Any
 
 from bpy.types import Object
 
-from ...core.job import GUESSED_KINDS, JITTER
+from ...core.job import DEPTH, GUESSED_KINDS, JITTER
 from ..state.objects import FaultItem, ListedFault, RemainingItem, Review, state_of
 from . import takes
 
@@ -15,6 +15,7 @@ DOUBTFUL = "doubtful"
 OVERLAPPED = "overlapped"  # doubtful, but without a tick, since a worse doubt has some of its keys
 STILL_WRONG = "still wrong"
 GUESSED = "guessed"
+WHOLE_TAKE_KINDS = (JITTER, DEPTH)  # these happen at no particular moment, and other faults lie within them
 KINDS_WITHOUT_REPAIR = ("missing", "slip")  # when these remain, no Clean has one to offer
 
 
@@ -37,7 +38,7 @@ def listed_faults(review: Review) -> list[FaultItem]:
 
 
 def faults_except_jitter(review: Review) -> list[FaultItem]:
-    """The listed faults that happen at a particular moment, which is all but jitter."""
+    """The listed faults that a summary counts, which is all but jitter."""
     return [fault for fault in listed_faults(review) if fault.kind != JITTER]
 
 
@@ -62,7 +63,7 @@ def verdict(fault: ListedFault) -> str:
         if fault.has_repair:
             return DOUBTFUL
         return OVERLAPPED if _yields_to_a_worse_doubt(fault) else STILL_WRONG
-    return GUESSED if fault.kind in GUESSED_KINDS and fault.mend else ""
+    return GUESSED if fault.kind in (*GUESSED_KINDS, DEPTH) and fault.mend else ""
 
 
 def _yields_to_a_worse_doubt(fault: RemainingItem) -> bool:
@@ -81,10 +82,10 @@ def _yields_to_a_worse_doubt(fault: RemainingItem) -> bool:
 def fault_key(fault: ListedFault) -> tuple[bool, str, str, float]:
     """What identifies a row in another Clean or on another object: whether it remains, its kind, bone and first frame.
 
-    A bone has only one mended jitter fault, so the frame is left out of its key.
+    A bone has only one mended jitter fault, and a take one of depth, so the frame is left out of their keys.
     """
     is_remaining = isinstance(fault, RemainingItem)
-    start = 0.0 if fault.kind == JITTER and not is_remaining else round(fault.start, 1)
+    start = 0.0 if fault.kind in WHOLE_TAKE_KINDS and not is_remaining else round(fault.start, 1)
     return is_remaining, fault.kind, fault.bone, start
 
 
@@ -111,3 +112,9 @@ def display_order(obj: Object) -> list[int]:
     elif order == "BONE":
         indices.sort(key=lambda index: (faults[index].bone, faults[index].start))
     return indices
+
+
+def stepping_order(obj: Object) -> list[int]:
+    """The `display_order` of the faults that one can go to, which leaves out depth: it has no bone and no moment."""
+    faults = all_rows(takes.review_of(obj))
+    return [index for index in display_order(obj) if faults[index].kind != DEPTH]

@@ -73,7 +73,8 @@ def fix_at_current_frame(
     editable = ~protected & np.isin(take.motion.names, joints)
 
     sensitivity = min(SENSITIVITY_BOOST * settings.sensitivity, MAX_SENSITIVITY)
-    settings = Settings(sensitivity=sensitivity, smoothing=0, fps=fps)
+    # Depth is left to Clean. The action as it stands may well have been corrected already.
+    settings = Settings(sensitivity=sensitivity, smoothing=0, fps=fps, depth="off")
     nearby = samples_away <= max(CONTEXT_WINDOW_SECONDS * fps, MIN_WINDOW_SAMPLES)
     for window in (nearby, np.ones_like(nearby)):
         work = _repair_window(

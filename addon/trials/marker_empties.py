@@ -1,5 +1,6 @@
 """Repairing animated empties together, as the markers or joints of one body. Nothing in the file changes here."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,13 +9,13 @@ from bpy.types import Scene
 
 from ...core.clips import mixing, non_skeletal
 from ...core.clips.motion import Motion, Points
-from ...core.job import Hints
+from ...core.job import Fault, Hints, Result
 from ...core.recover import recover
 from ...core.settings import Settings
 from ...core.skeleton import point_bones
 from ...core.steps import Progress, Steps, run_each
 from ..keys import reading
-from . import solving, summaries, takes
+from . import depth_limits, solving, summaries, takes
 from .reviews import TimedResult
 from .scope import Scope, faded_to_scope, scope_weights
 from .solving import RepairedTake
@@ -35,12 +36,13 @@ def repair_markers(
     """
     progress = Progress(frames=1, read=1, locations=14, rotations=4)
     first = subjects[0]
+    subjects = _in_numbered_order(subjects)
     all_channels = [channel for subject in subjects for channel in subject.list_channels()]
     frames = yield from progress.run("frames", reading.find_sample_frames(all_channels))
     sampled = yield from progress.run("read", run_each([subject.read(scene, frames) for subject in subjects]))
 
-    weights = scope_weights(first, sampled[0], scope, settings)
-    settings = first.with_take_rate(settings)
+    weights = scope_weights(first, sampled[subjects.index(first)], scope, settings)
+    settings, notes = depth_limits.allowed_settings(first.obj, first.source, first.with_take_rate(settings), weights)
     if len(subjects) == 1:
         settings = settings.only_auto()  # The other methods need a body.
     own_hints = [solving.hints_in_scope(subject, take, weights) for subject, take in zip(subjects, sampled)]
@@ -51,6 +53,7 @@ def repair_markers(
     location_settings = solving.with_floor_in_parent_space(first.obj, settings)
     points = point_bones.of_objects(source)
     moved = yield from progress.run("locations", recover(points, location_settings, hints))
+    moved = _with_names(replace(moved, notes=[*moved.notes, *notes]), source.names)
     rotations_only = replace(source, translations=np.zeros_like(source.translations))
     turned = yield from progress.run("rotations", recover(rotations_only, settings, hints))
     assert moved.rebuilt is not None and turned.rebuilt is not None
@@ -73,7 +76,7 @@ def repair_markers(
     for index, (subject, take) in enumerate(zip(subjects, sampled)):
         motion = _one_marker(repaired, index, take.motion)
         own_proposed = _one_marker(proposed, index, take.motion) if proposed else None
-        sharing = 1 if index == 0 else len(subjects)
+        sharing = 1 if subject is first else len(subjects)
         column = [index]
         repairs.append(
             RepairedTake(
@@ -81,6 +84,29 @@ def repair_markers(
             )
         )
     return repairs
+
+
+def _in_numbered_order(subjects: Sequence[Subject]) -> Sequence[Subject]:
+    """The empties in the order of their numbers if only those tell them apart, since a layout is then matched by it."""
+    if len({re.sub(r"\d+", "", subject.obj.name) for subject in subjects}) > 1:
+        return subjects
+    return sorted(subjects, key=lambda subject: [int(number) for number in re.findall(r"\d+", subject.obj.name)])
+
+
+def _with_names(result: Result[Points], names: Sequence[str]) -> Result[Points]:
+    """The result with the empties' own `names` in its report. Numbered ones are repaired under a layout's names."""
+    own = dict(zip(result.clip.names, names)) | {"": ""}
+
+    def renamed(fault: Fault) -> Fault:
+        return replace(fault, bone=own[fault.bone], others=tuple(own[name] for name in fault.others))
+
+    return replace(
+        result,
+        faults=[renamed(fault) for fault in result.faults],
+        remaining=[renamed(fault) for fault in result.remaining],
+        contacts=[replace(contact, bone=own[contact.bone]) for contact in result.contacts],
+        jitter=result.jitter and {own[name]: level for name, level in result.jitter.items()},
+    )
 
 
 def _one_marker(markers: Motion, index: int, own: Motion) -> Motion:

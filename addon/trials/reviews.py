@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from bpy.types import Object
 
-from ...core.job import JITTER, Contact, Fault, Result
+from ...core.job import Contact, Fault, Result
 from ...core.maths.arrays import Array
 from ..state import reactions
 from ..state.objects import RemainingItem, Review, remove_items
 from . import fault_list, summaries
+from .fault_list import WHOLE_TAKE_KINDS
 
-MAX_LISTED_FAULTS = 1000  # in one list, not counting jitter; a longer list is slow
+MAX_LISTED_FAULTS = 1000  # in one list, not counting jitter and depth; a longer list is slow
 MAX_SHARED_FAULTS = 20_000  # in the lists of all the empties that were cleaned together; more make the file slow
 
 
@@ -60,7 +61,9 @@ def store(
             item = _add_row(review.contacts, contact, timed.frames)
             item.name = contact.bone
 
-    if any(each.fault.kind != JITTER for found in (mended, remaining) for each in found[MAX_LISTED_FAULTS:]):
+    if any(
+        each.fault.kind not in WHOLE_TAKE_KINDS for found in (mended, remaining) for each in found[MAX_LISTED_FAULTS:]
+    ):
         notes = [*notes, f"The list holds the worst {MAX_LISTED_FAULTS} faults"]
     review.notes = "\n".join(notes)
     review.findings = summaries.findings(obj, [timed.result for timed in results], is_analysis=review.is_analysis)
@@ -71,7 +74,9 @@ def store(
 def _fill(items: Any, found: list[_TimedFault], joint: str, sharing_objects: int) -> str:
     """Sort `found` worst first, and add rows for it. Returns JSON: for each kind, how many there was no room for."""
     found.sort(key=lambda each: -each.fault.impact)
-    listed = [each for rank, each in enumerate(found) if rank < MAX_LISTED_FAULTS or each.fault.kind == JITTER]
+    listed = [
+        each for rank, each in enumerate(found) if rank < MAX_LISTED_FAULTS or each.fault.kind in WHOLE_TAKE_KINDS
+    ]
     if sharing_objects * len(listed) > MAX_SHARED_FAULTS:
         listed = [each for each in listed if _involves(each.fault, joint)]
     for fault, frames in listed:

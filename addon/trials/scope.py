@@ -9,12 +9,12 @@ import numpy as np
 from ...core.clips import mixing, timeline
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
-from ...core.job import JITTER, Fault, Result
+from ...core.job import Fault, Result
 from ...core.maths.arrays import Array
 from ...core.settings import Settings
 from ...core.steps import finish
 from ..keys import actions, reading, rig, strips
-from . import takes
+from . import fault_list, takes
 from .subjects import Subject
 
 RANGE_FADE_SECONDS = 0.1  # the repair fades in and out over this long at a range's ends
@@ -73,13 +73,13 @@ def faded_to_scope(
 
 
 def _with_full_weight_on_faults(weights: Array, faults: Sequence[Fault], names: Sequence[str]) -> Array:
-    """A copy of `weights` (frames, bones) that is 1 on every fault that lies wholly in the scope, except jitter.
+    """A copy of `weights` (frames, bones) that is 1 on every fault wholly in the scope, but for jitter and depth.
 
     The fade hides the seam where smoothing ends, but a spike within the fade must still be removed entirely.
     """
     weights = weights.copy()
     for fault in faults:
-        if fault.kind != JITTER:
+        if fault.kind not in fault_list.WHOLE_TAKE_KINDS:
             samples = fault.where(names)
             if weights[samples].all():
                 weights[samples] = 1

@@ -16,7 +16,7 @@ from ...core.settings import Settings
 from ...core.steps import Progress, Steps
 from ..keys import constraints, meshes, reading, rig
 from ..keys.actions import Owner
-from . import marks, summaries
+from . import depth_limits, marks, summaries
 from .reviews import TimedResult
 from .scope import Scope, faded_to_scope, scope_weights
 from .subjects import Subject
@@ -58,7 +58,9 @@ def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope
     take = yield from progress.run("read", subject.read(scene))
     weights = scope_weights(subject, take, scope, settings)
     hints = hints_in_scope(subject, take, weights)
+    settings, notes = depth_limits.allowed_settings(subject.obj, subject.source, settings, weights)
     result = yield from progress.run("repair", repair_motion(subject, take.motion, scene, settings, hints))
+    result = replace(result, notes=[*result.notes, *notes])
     assert result.rebuilt is not None and hints.protected is not None
     motion, proposed = result.clip, result.proposed
     if scope.frames:

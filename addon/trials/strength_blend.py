@@ -24,6 +24,7 @@ from . import (
     takes,
     trial,
     upgrade,
+    without_depth,
 )
 from .trial_state import trial_state
 
@@ -117,7 +118,9 @@ def _blend_result(obj: Object, owner: Owner, record: Trial, review: Review, scen
             return
         trial.begin_result(obj, owner, record, is_edited=False)
     stored = patch.load(record.result, record.slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
-    blending = strength_blend_keys.blend_keys(source_channels, stored.full_keys, proposed_keys, review, scene_fps)
+    blending = strength_blend_keys.blend_keys(
+        source_channels, stored.full_keys, proposed_keys, review, scene_fps, without_depth.load(record)
+    )
     keys = yield from progress.run("blend", blending)
     yield from progress.run("write", _write_blend(owner, record, source_channels, stored, keys))
     if not (stored.full_keys or is_asked_for or trial.has_user_edits(record.result, record.source, record.slot)):

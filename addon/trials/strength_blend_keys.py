@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.job import JITTER
+from ...core.job import DEPTH, JITTER
 from ...core.maths.arrays import Array
 from ...core.steps import Steps
 from ..keys import blending
@@ -15,6 +15,7 @@ from ..keys.channels import Channel
 from ..keys.key_table import ChangedKeys, KeyTable, key_tables
 from ..state.objects import ListedFault, Review
 from . import fault_list
+from .without_depth import WithoutDepth
 
 FRAME_TOLERANCE = 0.01  # a key this close to a fault's first or last frame is inside the fault
 
@@ -41,16 +42,30 @@ def has_ticked_doubt(source: Sequence[Channel], proposed_keys: ChangedKeys, revi
 
 
 def blend_keys(
-    source: Sequence[Channel], full_keys: ChangedKeys, proposed_keys: ChangedKeys, review: Review, scene_fps: float
+    source: Sequence[Channel],
+    full_keys: ChangedKeys,
+    proposed_keys: ChangedKeys,
+    review: Review,
+    scene_fps: float,
+    without_depth: WithoutDepth | None = None,
 ) -> Steps[ChangedKeys]:
     """The keys between the source's and the repair's: at the review's strength, and 0 where unticked.
 
     The repair is `full_keys`, but for the ticked doubts, on which it is the `proposed_keys`. Like `full_keys`, the
     keys that come back cover only the curves that differ from the source.
+
+    Given the version `without_depth`, the depth's row chooses between that and the repair. While it is ticked, another
+    row that is unticked keeps the correction, or its keys would leap away from those around them.
     """
     if not needs_blending(review):
         return full_keys
-    fault_ticks = _ticks_in_order(fault_list.listed_faults(review), default=True)
+    faults = fault_list.listed_faults(review)
+    if without_depth and any(fault.kind == DEPTH and not fault.mend for fault in faults):
+        full_keys, proposed_keys = without_depth
+        without_depth = None
+    fault_ticks = _ticks_in_order([fault for fault in faults if fault.kind != DEPTH], default=True)
+    # Each of the two takes out the unticked faults' repairs in its own way.
+    ticks_to_source, ticks_within_depth = ([], fault_ticks) if without_depth else (fault_ticks, [])
     doubt_ticks = _ticks_in_order(fault_list.doubts(review), default=False)
     keys: dict[CurveId, Array] = {}
     for done, channel in enumerate(source):
@@ -58,11 +73,13 @@ def blend_keys(
         proposed = {curve: proposed_keys[curve] for curve in channel.ids if curve in proposed_keys}
         own_doubt_ticks = doubt_ticks if proposed else []
         if any(tick.mend and _is_on(tick.bones, channel) for tick in own_doubt_ticks):
-            repair = _with_ticked_doubts(channel, repair, repair | proposed, fault_ticks, doubt_ticks, scene_fps)
+            repair = _with_ticked_doubts(channel, repair, repair | proposed, ticks_to_source, doubt_ticks, scene_fps)
         if not repair:
             continue
+        if without_depth and any(not tick.mend and _is_on(tick.bones, channel) for tick in ticks_within_depth):
+            repair = _with_only_depth_where_unticked(channel, without_depth.keys, repair, ticks_within_depth, scene_fps)
         for rows in key_tables(channel, repair):
-            is_mended = _ticked(rows, fault_ticks, default=True) | _ticked(rows, own_doubt_ticks, default=False)
+            is_mended = _ticked(rows, ticks_to_source, default=True) | _ticked(rows, own_doubt_ticks, default=False)
             keys |= blending.blend_keys(rows, repair, is_mended * review.strength, scene_fps)
             yield done / len(source)
     return keys
@@ -82,6 +99,17 @@ def _with_ticked_doubts(
         is_chosen = _ticked(rows, doubt_ticks, default=False)
         is_unmended = ~_ticked(rows, fault_ticks, default=True)
         keys |= blending.splice_keys(rows, full, proposed, is_chosen, is_unmended, scene_fps)
+    return keys
+
+
+def _with_only_depth_where_unticked(
+    channel: Channel, uncorrected: ChangedKeys, repair: ChangedKeys, fault_ticks: Sequence[_Tick], scene_fps: float
+) -> dict[CurveId, Array]:
+    """A channel's `repair`, but on unticked faults the source plus what the repair adds to the `uncorrected` one."""
+    keys: dict[CurveId, Array] = {}
+    for rows in key_tables(channel, uncorrected, repair):
+        is_unmended = ~_ticked(rows, fault_ticks, default=True)
+        keys |= blending.splice_keys(rows, uncorrected, repair, np.ones_like(is_unmended), is_unmended, scene_fps)
     return keys
 
 

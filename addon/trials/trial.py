@@ -10,7 +10,7 @@ from ..keys import actions, strips, user_edits
 from ..keys.actions import Owner
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial, objects_with_state, remove_items, state_of
-from . import bone_renames, marks, patch, reviews, takes
+from . import bone_renames, depth_limits, marks, patch, reviews, takes
 
 # A result is named after its source, followed by one of these.
 CLEANED_SUFFIX = "cleaned"
@@ -112,6 +112,7 @@ def replace_result(
         was_renamed = not _has_automatic_name(previous, trial.source)
         if has_user_edits(previous, trial.source, trial.slot):
             marks.copy_to_result(obj, trial.source, previous)
+            depth_limits.remember_correction(obj, trial, previous)
             if not was_renamed:
                 previous.name = f"{trial.source.name} edited"
             patch.remove(previous, trial.slot)
@@ -185,6 +186,7 @@ def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
         _set_fake_user(trial.result)
         patch.remove(trial.result, trial.slot)
         marks.copy_to_result(obj, trial.source, trial.result)
+        depth_limits.remember_correction(obj, trial, trial.result)
     full_strength = trial.full
     empty(trial)
     remove_if_unused(full_strength)
@@ -193,7 +195,7 @@ def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
 def empty(trial: Trial) -> None:
     """Make the record hold no trial. Its actions are left as they are."""
     trial.source = trial.result = trial.full = None
-    trial.proposal = ""
+    trial.proposal = trial.without_depth = ""
 
 
 def _close_review(obj: Object, review: Review) -> None:

@@ -7,7 +7,6 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...core.job import JITTER
 from ...core.maths.arrays import Array
 from ..keys import actions, strips
 from ..keys.actions import Owner
@@ -57,9 +56,9 @@ def band_ranges(obj: Object) -> dict[str, Array]:
         feet = sorted({contact.bone for contact in contacts})
         for contact in contacts:
             items_by_kind[FOOT_BANDS[feet.index(contact.bone) % 2]].append(contact)
-        for fault in fault_list.faults_except_jitter(review):
-            items_by_kind["FAULT" if fault.mend else "UNTICKED"].append(fault)
-        items_by_kind["FAULT"] += [fault for fault in fault_list.ticked_doubts(review) if fault.kind != JITTER]
+        for fault in (*fault_list.listed_faults(review), *fault_list.ticked_doubts(review)):
+            if fault.kind not in fault_list.WHOLE_TAKE_KINDS:
+                items_by_kind["FAULT" if fault.mend else "UNTICKED"].append(fault)
         items_by_kind["REMAINING"] = fault_list.left_to_check(review)
     for mark in marks.current_marks(obj):
         items_by_kind[mark.kind].append(mark)

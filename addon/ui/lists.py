@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.job import DEPTH
 from ...core.phrases import counted
 from ..state.objects import RemainingItem
 from ..trials import fault_list, marks, summaries, takes
@@ -66,7 +67,7 @@ class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore
             return
         name = text.short_bone_name(fault.bone)
         verdict = fault_list.verdict(fault)
-        kind = "guess" if verdict == fault_list.GUESSED else text.short_kind(fault.kind)
+        kind = "guess" if verdict == fault_list.GUESSED and fault.kind != DEPTH else text.short_kind(fault.kind)
         details = f"{kind} {_scene_frames_text(fault)}"
         if not isinstance(fault, RemainingItem):
             row.prop(fault, "mend", text="")

@@ -11,6 +11,7 @@ from bl_ui.utils import PresetPanel
 from ...core.cli import presets
 from ...core.errors import RecoveryError
 from ...core.settings import PRESET_FOLDER
+from ..state.scenes import LATER_DEFAULTS, settings_of
 
 
 # The popover that lists the presets. A docstring here would become its button's tooltip.
@@ -19,6 +20,12 @@ class MOCAP_RECOVERY_PT_presets(PresetPanel, bpy.types.Panel):
     preset_subdir = PRESET_FOLDER
     preset_operator = "script.execute_preset"
     preset_add_operator = "mocap_recovery.preset_add"
+
+    @staticmethod
+    def reset_cb(context: Any, _filepath: str) -> None:
+        """Blender's callback before a preset is run. One that does not name a later setting means its default."""
+        for name, default in LATER_DEFAULTS.items():
+            setattr(settings_of(context.scene), name, default)
 
 
 def matching_preset(settings: Any) -> str:
@@ -31,7 +38,9 @@ def matching_preset(settings: Any) -> str:
         for path in Path(folder).glob("*.py"):
             name = bpy.path.display_name(path.name, title_case=False)
             values_by_name[name] = _preset_values(path, path.stat().st_mtime)
-    matching = [name for name, values in values_by_name.items() if values and _has_values(settings, values)]
+    matching = [
+        name for name, values in values_by_name.items() if values and _has_values(settings, LATER_DEFAULTS | values)
+    ]
     # Blender puts the name of the last preset that was chosen or saved into the menu's label.
     last_used = MOCAP_RECOVERY_PT_presets.bl_label.lower()
     return max(matching, key=lambda name: (name.lower() == last_used, len(values_by_name[name])), default="Custom")

@@ -12,7 +12,7 @@ from . import text
 from .panels import ArmaturePanel, SubPanel
 
 # Settings that have a place of their own, outside the method's sliders.
-DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside")
+DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside", "depth")
 
 
 class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
@@ -21,7 +21,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
     bl_label = "Method"
 
     def draw(self, context: Any) -> None:
-        """Draw the method's menu, the settings that it uses, and Hands Outside Body."""
+        """Draw the method's menu, the settings that it uses, Correct Depth, and Hands Outside Body."""
         layout = self.layout
         settings = settings_of(context.scene)
         layout.prop(settings, "method", text="")
@@ -29,6 +29,9 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
         for name, option in OPTIONS.items():
             if name not in DRAWN_SEPARATELY and from_identifier(settings.method) in option.methods:
                 self.draw_option(layout if option.choices else column, settings, name)
+        column = layout.column(align=True)
+        column.label(text=OPTIONS["depth"].label)
+        column.row(align=True).prop(settings, "depth", expand=True)
         layout.prop(settings, "hands_outside")
 
     def draw_option(self, layout: Any, settings: Any, name: str) -> None:
@@ -45,7 +48,7 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
     bl_label = "Scope"
 
     def draw(self, context: Any) -> None:
-        """Draw Only Selected Bones, for a rig, and the frame range."""
+        """Draw Only Selected Bones, for a rig, the frame range, and what they mean for Correct Depth."""
         layout = self.layout
         settings = settings_of(context.scene)
         if selection.active_rig(context):
@@ -55,6 +58,9 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
         row.active = settings.use_range
         row.prop(settings, "frame_start")
         row.prop(settings, "frame_end")
+        is_limited = settings.use_range or (settings.only_selected and selection.active_rig(context))
+        if is_limited and from_identifier(settings.depth) != "off":
+            text.draw_paragraph(layout, context, "Correct Depth needs the whole body and take", "INFO")
 
 
 class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):

@@ -161,7 +161,7 @@ def choose_preset(path):
 def test_built_in_presets_are_shown_and_agree_with_the_command_line():
     assert str(preset_files.BUILT_IN_FOLDER) in bpy.utils.preset_paths("mocap_recovery")
     panel, paths = bpy.context.scene.mocap_recovery, sorted(preset_files.BUILT_IN_FOLDER.glob("*.py"))
-    assert len(paths) == 4 and presets.matching_preset(panel) == "Default"
+    assert len(paths) == 5 and presets.matching_preset(panel) == "Default"
     for path in paths:
         choose_preset(path)
         loaded = preset_files.load(path.stem)
