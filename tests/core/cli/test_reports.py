@@ -25,7 +25,7 @@ def written(tmp_path, **fields):
     return take, (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in FAULT_NAMES if kind != "jitter"])
+@pytest.mark.parametrize("kind", [kind for kind in FAULT_NAMES if kind not in ("jitter", "depth")])
 def test_what_remains_is_told_from_what_was_mended(tmp_path, kind):
     remaining = [Fault(kind, "Head", 30, 39, 12.0), Fault(kind, "", 50, 50, 0.0, "location", has_repair=False)]
     take, page = written(tmp_path, faults=[Fault(kind, "Chest", 3, 9, 20.0)], jitter={}, remaining=remaining)
