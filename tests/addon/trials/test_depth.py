@@ -221,3 +221,22 @@ def test_the_panel_asks_for_a_clean_when_depth_changes():
     assert not clean_inputs.what_changed(obj, scene)
     scene.mocap_recovery.depth = "ON"
     assert clean_inputs.what_changed(obj, scene) == "Settings"
+
+
+def test_a_ticked_doubt_is_mended_in_either_version(data):
+    landmarks = filmed(data).world
+    empties(np.delete(landmarks, slice(70, 100), axis=0))  # a cut
+
+    def with_doubts_ticked(**settings):
+        clean(**settings)
+        for row in fault_list.doubts(state()):
+            row.mend = False
+        before = locations()
+        for row in fault_list.doubts(state()):
+            row.mend = True
+        assert not np.array_equal(locations(), before)
+        return locations()
+
+    off, on = with_doubts_ticked(depth="OFF"), with_doubts_ticked()
+    depth_rows()[0].mend = False
+    assert np.array_equal(locations(), off) and not np.array_equal(on, off)
