@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mocap_recovery.core import recover_positions
+from mocap_recovery.core import Motion, Skeleton, recover_positions
+from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.depth import landmarks, reading
+from mocap_recovery.core.ik import look_at
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm, unit
 from mocap_recovery.core.models.body_features import LIMB_LANDMARKS
+from mocap_recovery.core.skeleton import humanoid
 from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
 
@@ -19,12 +23,13 @@ from . import paired, real_trackers
 from .paired import PairedTake
 from .tables import NEVER_WORSE_LIMIT, Limited, TableRow, check, format_number, print_table
 
+OTHER_TRACKERS = ("wham", "kinect", "kinect rig", "three_cameras", "video_three_cameras")
 SHAPE_LIMITS = (100, 285, 3.8)  # mm, mm/s and m/s²
 LEAN_LIMIT = 4  # degrees
 TRAVEL_SECONDS = 3
 PLANTED_SPEED = 0.12  # metres a second, of the true ankle or toe
 FOOT_POINTS = ("left_ankle", "left_foot_index", "right_ankle", "right_foot_index")
-UP = np.array([0.0, 1.0, 0.0])
+LEFT, UP, _ = np.eye(3)
 
 
 class Fit(NamedTuple):
@@ -104,6 +109,41 @@ def only_limbs(take: PairedTake) -> PairedTake:
     return replace(take, points=points, truth=take.truth[:, kept], scored=np.arange(len(kept)))
 
 
+def as_rig(take: PairedTake) -> PairedTake:
+    """The take's twelve limb joints as a rig with fixed bones, aimed at them as a simple solver would."""
+    take = only_limbs(take)
+    seen = dict(zip(take.points.names, interpolate_gaps(take.points.positions).swapaxes(0, 1)))
+    seen |= {"pelvis": (seen["left_hip"] + seen["right_hip"]) / 2}
+    seen |= {"chest": (seen["left_shoulder"] + seen["right_shoulder"]) / 2}
+    # Each bone's parent, and its direction from there in the rest pose.
+    links = {"pelvis": ("", 0 * UP), "spine": ("pelvis", 0 * UP), "chest": ("spine", UP)}
+    seen["spine"] = seen["pelvis"]
+    for top, parts in (("chest", humanoid.ARM), ("pelvis", humanoid.LEG)):
+        for side, outwards in (("left", LEFT), ("right", -LEFT)):
+            along = outwards if top == "chest" else -UP
+            first, middle, last = humanoid.limb_roles(side, parts[:3])
+            links |= {first: (top, outwards), middle: (first, along), last: (middle, along)}
+    names = tuple(links)
+    parents = np.array([names.index(parent) if parent else -1 for parent, _ in links.values()])
+    offsets = np.array(
+        [np.median(norm(seen[name] - seen[parent or name])) * way for name, (parent, way) in links.items()]
+    )
+    at_rest = np.tile(rotations.IDENTITY, (len(take.points), len(names), 1))
+    translations = np.zeros((len(take.points), len(names), 3))
+    motion = Motion(Skeleton(names, parents, offsets, at_rest[0], 0 * offsets), take.points.fps, at_rest, translations)
+
+    aimed_at = {"pelvis": ("left_hip", "right_hip", "chest"), "spine": ("chest",)}
+    aims = {
+        bone: [(names.index(point), seen[point] - seen["pelvis"]) for point in points]
+        for bone, name in enumerate(names)
+        if (points := aimed_at.get(name) or [child for child in names if links[child][0] == name])
+    }
+    motion = finish(look_at.aim_bones(motion, aims))
+    bones = np.array([names.index(name) for name in take.points.names])
+    posed = replace(take.points, positions=kinematics.joint_positions(motion)[:, bones])
+    return replace(take, points=posed, motion=motion, bones=bones)
+
+
 def with_picture(take: PairedTake, **settings: Any) -> Array:
     """The positions that cleaning gives if it has the picture landmarks and the confidence too."""
     points = take.points
@@ -137,7 +177,8 @@ def print_one_camera_tables(data: Path) -> None:
         yield shape_row("with confidence and picture landmarks", takes, with_picture)
         yield shape_row("turned, with Z up", [turned(take) for take in takes])
         yield shape_row("12 joints, `depth=on`", [only_limbs(take) for take in takes], depth="on")
-        for tracker in ("wham", "kinect", "kinect rig", "three_cameras", "video_three_cameras"):
+        yield shape_row("a rig solved from those, `depth=on`", [as_rig(take) for take in takes], depth="on")
+        for tracker in OTHER_TRACKERS:
             yield shape_row(f"{tracker}, `depth=on`", paired.load_takes(data, tracker, "test"), depth="on")
 
     header = ["Take", "Input", "Depth off", "Shape", "Velocity", "Shake", "Worst take / depth off"]

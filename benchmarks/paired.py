@@ -35,7 +35,7 @@ def load_takes(data: Path, tracker: str, part: str) -> list[PairedTake]:
     A tracker such as "kinect rig" reads the folder "kinect", with each take's rig.
     """
     folder = data / "paired" / tracker.removesuffix(RIG_SUFFIX) / part
-    return [_read_take(path, as_rig=tracker.endswith(RIG_SUFFIX)) for path in sorted(folder.glob("*.npz"))]
+    return [read_take(path, as_rig=tracker.endswith(RIG_SUFFIX)) for path in sorted(folder.glob("*.npz"))]
 
 
 def is_held_out(name: str) -> bool:
@@ -44,7 +44,7 @@ def is_held_out(name: str) -> bool:
     return HELD_OUT_KINECT_SUBJECT in words or words[0] in HELD_OUT_CMU_SUBJECTS
 
 
-def _read_take(path: Path, as_rig: bool) -> PairedTake:
+def read_take(path: Path, as_rig: bool = False) -> PairedTake:
     """Read one `.npz`. With `as_rig`, the tracked joints are those of the BVH file beside it."""
     with np.load(path) as file:
         stored = dict(file)

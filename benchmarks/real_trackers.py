@@ -148,7 +148,7 @@ def _methods_row(name: str, takes: Sequence[PairedTake], methods: Sequence[str])
 
 
 def print_methods_table(data: Path) -> None:
-    """Print how the five published methods, which are all but `auto`, do on each real tracker, without Correct Depth."""
+    """Print how the five published methods, which are all but `auto`, do on each tracker, without Correct Depth."""
     methods = [method for method in METHODS if method != "auto"]
 
     def rows() -> Iterator[TableRow]:

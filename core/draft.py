@@ -26,6 +26,11 @@ class OneCamera(NamedTuple):
     depth_axis: int | None = None  # for picture landmarks, whose other two axes are measured: the file's axis of depth
     picture_shape: float = 1.0  # its width over its height, if their axes are in shares of those
 
+    @property
+    def is_picture(self) -> bool:
+        """Whether the take is picture landmarks, rather than world ones."""
+        return self.depth_axis is not None
+
 
 @dataclass(frozen=True)
 class Report:

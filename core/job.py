@@ -32,7 +32,7 @@ FAULT_NAMES = {
     "slip": "foot slip",
     JITTER: "jitter",
 }
-GUESSED_KINDS = ("missing", "dropout")  # nothing was measured there, so whatever fills them is a guess
+GUESSED_KINDS = ("missing", "dropout", DEPTH)  # nothing was measured there, so whatever mends them is a guess
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,14 @@
 """Takes in MediaPipe's layout: made from the sample walk, or tracked in real video."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import one_camera, paired
 from mocap_recovery.core.clips import kinematics
+from mocap_recovery.core.formats import bvh
+from mocap_recovery.core.formats.bvh_syntax import BvhFile, BvhJoint
 from mocap_recovery.core.skeleton.layouts import LAYOUTS
 from support import walk
 
@@ -54,3 +58,16 @@ def filmed(data, frames=150):
     """The start of a real video's landmarks, from the folder of real captures."""
     with np.load(data / "paired" / "video_one_camera" / "test" / "S1_acting3_cam1.npz") as take:
         return Landmarks(*(take[name][:frames].astype(float).round(5) for name in ("noisy", "screen", "confidence")))
+
+
+def solved_rig(data, path, frames=150):
+    """Write the start of a real video's landmarks as a BVH rig, and return its `path`."""
+    take = paired.read_take(data / "paired" / "video_one_camera" / "test" / "S1_acting3_cam1.npz")
+    motion = one_camera.as_rig(take).motion.take(slice(frames))
+    joints = [
+        BvhJoint(name, parent, tuple(offset), ["Zrotation", "Xrotation", "Yrotation"])
+        for name, parent, offset in zip(motion.names, motion.parents.tolist(), motion.skeleton.offsets)
+    ]
+    at_rest = BvhFile(joints, 1 / motion.fps, np.zeros((frames, 3 * len(joints))))
+    bvh.write(path, bvh.with_motion(at_rest, replace(bvh.to_motion(at_rest), rotations=motion.rotations)))
+    return path

@@ -39,7 +39,7 @@ def main() -> None:
     truth, filmed = shots.stage(performance.take(slice(shots.LONGEST_FRAMES)), Chance(np.random.default_rng(args.seed)))
     pictures = list(filmed)
     file = truth | shots.tracked(pictures, "full")
-    take = _paired_take(file, footage.load_footage(args.shots).offsets)
+    take = _paired_take(file, footage.fitted_offsets(footage.read_shots(args.shots)))
     if args.take:
         arrays = {"noisy": take.points.positions, "truth": take.truth, "screen": take.picture}
         arrays |= {"confidence": take.confidence}

@@ -63,7 +63,7 @@ def verdict(fault: ListedFault) -> str:
         if fault.has_repair:
             return DOUBTFUL
         return OVERLAPPED if _yields_to_a_worse_doubt(fault) else STILL_WRONG
-    return GUESSED if fault.kind in (*GUESSED_KINDS, DEPTH) and fault.mend else ""
+    return GUESSED if fault.kind in GUESSED_KINDS and fault.mend else ""
 
 
 def _yields_to_a_worse_doubt(fault: RemainingItem) -> bool:

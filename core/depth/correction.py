@@ -4,20 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clips import kinematics, resampling
+from ..clips import kinematics, mixing
 from ..clips.motion import Clip, Points
 from ..detect import listing
 from ..draft import Draft
 from ..job import DEPTH, Job
 from ..maths.arrays import Array
 from ..models.body_features import about_hips
-from ..steps import Progress, Steps
+from ..steps import Progress, Steps, finish
 from . import evidence, following, holding_back, landmarks, reading
 from .landmarks import LIMBS
 
 SCREENED_SECONDS = 10  # from the middle of a take, on which `auto` decides whether to suggest itself
 LEAST_SEEN_SHARE = 0.2  # of the frames, on which all the limbs must have been seen
 LEAST_NOTED_SHARE = 0.02  # of the frames, from which holding back is worth a note
+NOT_CORRECTED = "The pose's depth is left as it is"
+GUESS = "One camera cannot measure depth, so its correction is a guess"
 SUGGESTION = "This may come from one camera. If so, set Correct Depth to On (--depth on)"
 
 
@@ -29,30 +31,31 @@ def correct_depth(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     if draft.settings.depth == "auto" and not draft.one_camera:
         return draft.reporting(notes=[SUGGESTION]) if _seems_one_camera(draft, job, joints) else draft
 
-    corrected = yield from _corrected(draft, job, joints)
-    has_scaled_depth = draft.one_camera is not None and draft.one_camera.depth_axis is not None
+    corrected = yield from _corrected(draft, job.source.without(job.bad[job.live]), joints)
+    has_scaled_depth = draft.one_camera is not None and draft.one_camera.is_picture
     if corrected.clip is draft.clip and not has_scaled_depth:
         return corrected
     before = job.source if has_scaled_depth else draft.clip
+    share = holding_back.share_beside_protected(job.free[job.live], draft.clip.fps)
+    if share.min() < 1:
+        corrected = corrected.with_clip(finish(mixing.mix(before, corrected.clip, share)))
     fault = listing.fault_of_change(DEPTH, before, corrected.clip, slice(0, len(before)), None, draft.character.size)
-    return corrected.reporting(faults=[fault])
+    return corrected.reporting(faults=[fault], notes=[GUESS])
 
 
-def _corrected(draft: Draft[Clip], job: Job[Clip], joints: Array) -> Steps[Draft[Clip]]:
-    """The draft with its pose corrected, and with notes on where it was not."""
+def _corrected(draft: Draft[Clip], source: Clip, joints: Array) -> Steps[Draft[Clip]]:
+    """The draft with its pose corrected, and with notes on where it is not. `source` is what was really seen."""
     progress = Progress(read=3, move=1, steady=1)
     clip = draft.clip
-    if not _shows_a_whole_person(job.source.without(job.bad[job.live]), joints):
-        return draft.reporting(
-            notes=["The pose's depth was not corrected: that needs a person's arms and legs in view"]
-        )
-    take = reading.viewed(job.source.without(job.bad[job.live]), clip, joints, draft.one_camera)
-    if not take.is_one_camera:
-        return draft.reporting(notes=["The pose's depth was not corrected: it does not err as one camera's does"])
+    if not _shows_a_whole_person(source, joints):
+        return draft.reporting(notes=[f"{NOT_CORRECTED}: that needs a person's arms and legs in view"])
+    take = reading.viewed(source, clip, joints, draft.one_camera)
+    if take.camera_odds < evidence.needed_odds(landmarks.landmark_positions(source, joints), joints, draft.is_noisy):
+        return draft.reporting(notes=[f"{NOT_CORRECTED}: it does not err as one camera's does"])
     body = yield from progress.run("read", reading.read_body(take, len(clip)))
 
     pose = np.nan_to_num(about_hips(landmarks.landmark_positions(clip, joints))) + body.corrections
-    doubts = holding_back.doubts(pose, body.up, resampling.resample(take.sighting.trust, len(clip)), clip.fps)
+    doubts = holding_back.doubts(pose, body.up, reading.trust_in(source, joints), clip.fps)
     share = 1 - np.max(list(doubts.values()), axis=0)
     draft = draft.reporting(notes=_notes(doubts))
     if not share.any():
@@ -62,7 +65,7 @@ def _corrected(draft: Draft[Clip], job: Job[Clip], joints: Array) -> Steps[Draft
     if not isinstance(clip, Points):
         return draft.with_posed_clip((yield from progress.run("move", following.posed_rig(clip, joints, corrections))))
     moved = yield from progress.run("move", following.moved_points(clip, joints, corrections))
-    if draft.one_camera and draft.one_camera.depth_axis is not None:
+    if draft.one_camera and draft.one_camera.is_picture:
         # Perspective changes the bones' lengths in a picture, so only depth may move.
         is_depth = np.arange(3) == draft.one_camera.depth_axis
         return draft.with_clip(replace(moved, positions=np.where(is_depth, moved.positions, clip.positions)))
@@ -73,26 +76,28 @@ def _seems_one_camera(draft: Draft[Clip], job: Job[Clip], joints: Array) -> bool
     """Whether an excerpt has some sign of one camera, and the network agrees."""
     frames = landmarks.middle_frames(len(draft.clip), round(SCREENED_SECONDS * draft.clip.fps))
     source, cleaned = job.source.take(frames), draft.clip.take(frames)
-    return (
-        _shows_a_whole_person(source, joints)
-        and evidence.may_be_one_camera(landmarks.landmark_positions(source, joints))
-        and reading.viewed(source, cleaned, joints, None).is_one_camera
-    )
+    if not _shows_a_whole_person(source, joints):
+        return False
+    positions = landmarks.landmark_positions(source, joints)
+    if not evidence.may_be_one_camera(positions, draft.is_noisy):
+        return False
+    odds = reading.viewed(source, cleaned, joints, None).camera_odds
+    return odds >= evidence.needed_odds(positions, joints, draft.is_noisy)
 
 
 def _shows_a_whole_person(clip: Clip, joints: Array) -> bool:
     """Whether the clip has all the limbs' `landmark_joints`, and often sees them together."""
-    return bool(
-        (joints[LIMBS] >= 0).all()
-        and np.isfinite(kinematics.positions_of(clip, joints[LIMBS])).all(axis=(1, 2)).mean() >= LEAST_SEEN_SHARE
-    )
+    if (joints[LIMBS] < 0).any():
+        return False
+    is_whole = np.isfinite(kinematics.positions_of(clip, joints[LIMBS])).all(axis=(1, 2))
+    return bool(is_whole.mean() >= LEAST_SEEN_SHARE)
 
 
 def _notes(doubts: dict[str, Array]) -> list[str]:
-    """What the user is told of a correction: that it is a guess, and where it held back."""
-    notes = ["Depth was corrected by a model of how people move, so it is a guess"]
-    for cause, doubt in doubts.items():
-        share = np.mean(doubt > 1 / 2)
-        if share >= LEAST_NOTED_SHARE:
-            notes.append(f"Depth was left as it is on {share:.0%} of the frames, where {cause}")
-    return notes
+    """A note for each of the `doubts` that holds the correction back on a fair share of the frames."""
+    shares = {cause: np.mean(doubt > 1 / 2) for cause, doubt in doubts.items()}
+    return [
+        f"Depth is left as it is on {share:.0%} of the frames, where {cause}"
+        for cause, share in shares.items()
+        if share >= LEAST_NOTED_SHARE
+    ]

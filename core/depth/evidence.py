@@ -13,6 +13,8 @@ from . import landmarks, picture_scale, view
 
 PINNED_REACH = 0.01  # limb lengths: hips that stay so near one place were put there. MediaPipe's stray by 0.003
 PINNED_QUANTILE = 0.9  # of the frames
+LIKELY_ODDS = 3.0
+SURE_ODDS = 6.0
 TRACKED_STRAIN = 0.004  # the share by which MediaPipe's bones vary even on a still person. Cleaned ones do not
 
 
@@ -42,18 +44,32 @@ def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     return _with_scaled_depth(draft, points, OneCamera(axis), scale)
 
 
-def may_be_one_camera(positions: Array) -> bool:
+def may_be_one_camera(positions: Array, is_noisy: bool) -> bool:
     """Whether landmarks (frames, LANDMARKS, 3) have a weaker sign of one camera: pinned hips, or noise on one axis."""
+    return _has_pinned_hips(positions) or (is_noisy and view.noisiest_axis(positions).is_clear)
+
+
+def needed_odds(positions: Array, joints: Array, is_noisy: bool) -> float:
+    """The log odds of one camera that the network must give for the landmarks of these `landmark_joints`.
+
+    A wrong correction does more harm than a missed one. The network is less sure of the limbs alone, so less will do
+    for those if they are pinned and noisy, as hardly any other capture's are.
+    """
+    is_likely = is_noisy and not landmarks.are_mediapipes(joints) and _has_pinned_hips(positions)
+    return LIKELY_ODDS if is_likely else SURE_ODDS
+
+
+def _has_pinned_hips(positions: Array) -> bool:
+    """Whether the hips stay in one place."""
     hips = landmarks.hips_of(positions)
-    is_pinned = _stays_near(hips - nan_median(hips), positions).all()
-    return bool(is_pinned) or view.noisiest_axis(positions).is_clear
+    return bool(_stays_near(hips - nan_median(hips), positions).all())
 
 
 def _with_scaled_depth(draft: Draft[Clip], points: Points, camera: OneCamera, scale: float) -> Draft[Clip]:
     """The draft of picture landmarks, with their depth multiplied by a `scale`."""
     assert camera.depth_axis is not None
     scaled = draft.clip.with_locations(points.positions * picture_scale.along(camera.depth_axis, scale))
-    note = f"Picture landmarks: their depth was {1 / scale:.1f} times too large, and was brought to scale"
+    note = f"Picture landmarks: their depth is {1 / scale:.1f} times too large"
     return replace(draft.with_clip(scaled), one_camera=camera).reporting(notes=[note])
 
 

@@ -1,9 +1,9 @@
-"""Where the whole-body network is not to be trusted, and its correction fades out."""
+"""Where the whole-body network is not to be trusted, or not wanted, and its correction fades out."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
-from ..maths.arrays import Array, dot, smoothstep, unit
+from ..maths.arrays import Array, dot, interpolate_gaps, smoothstep, unit
 from ..models.body_features import HIPS, LANDMARKS, SEGMENTS, SHOULDERS, segment_vectors
 from .landmarks import LIMBS
 
@@ -26,6 +26,8 @@ def doubts(positions: Array, up: Array, trust: Array, fps: float) -> dict[str, A
         begins, full = limits
         return smoothstep((gaussian_filter1d(values, FADE_SECONDS * fps, mode="nearest") - begins) / (full - begins))
 
+    # Where nobody was seen, the filled pose has the errors of the frames around it, and is trusted as they are.
+    trust = interpolate_gaps(np.where(trust.any(axis=1, keepdims=True), trust, np.nan))
     vectors = segment_vectors(positions)
     steepness = dot(unit(vectors), up[:, None])
     leg_trusts, thighs, hip_heights = [], [], []
@@ -43,3 +45,13 @@ def doubts(positions: Array, up: Array, trust: Array, fps: float) -> dict[str, A
         "the body is on the floor": is_down * passing(np.max(hip_heights, axis=0), HIP_HEIGHT),
         "the person sits": (1 - is_down) * passing(np.max(thighs, axis=0), THIGH_STEEPNESS),
     }
+
+
+def share_beside_protected(free: Array, fps: float) -> Array:
+    """(frames, bones): the share of the correction to make, so that it meets what is not `free` without a step.
+
+    The whole body fades, or its bones would stretch. A bone that is never free makes no step, and does not count.
+    """
+    is_free = (free | ~free.any(axis=0)).all(axis=1)
+    seconds_away = np.full(len(free), np.inf) if is_free.all() else distance_transform_edt(is_free) / fps
+    return np.broadcast_to(smoothstep(seconds_away / (2 * FADE_SECONDS))[:, None], free.shape)

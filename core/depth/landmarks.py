@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..clips import kinematics, resampling
 from ..clips.motion import Motion, Points
-from ..maths.arrays import Array
+from ..maths.arrays import Array, interpolate_gaps
 from ..models.body_features import LANDMARKS, LIMB_LANDMARKS, NETWORK_FPS, about_hips
 from ..skeleton import point_bones
 from ..skeleton.character import Character
@@ -54,6 +54,12 @@ def middle_frames(frames: int, most: int) -> slice:
     """About the `most` frames from the middle of a take, which are the same ones if it is played backwards."""
     margin = max(0, (frames - most) // 2)
     return slice(margin, frames - margin)
+
+
+def for_network(positions: Array, fps: float) -> Array:
+    """Landmarks (frames, LANDMARKS, n) about the hips and at the network's rate, with their gaps bridged."""
+    bridged = np.where(np.isnan(positions).all(axis=0), np.nan, interpolate_gaps(positions))
+    return at_network_rate(about_hips(bridged), fps)
 
 
 def at_network_rate(values: Array, fps: float) -> Array:

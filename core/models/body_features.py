@@ -50,7 +50,7 @@ USUAL_LENGTH = 0.25  # of a segment. Features are divided by it, so that they ar
 FULL_LENGTH_QUANTILE = 0.9  # of a segment's lengths in the picture, where it lies across the view
 NEARING_BLUR_SECONDS = 1.0
 LIFTED_FOOT_HEIGHT = 0.12
-SHAKE_FLOOR = 0.005  # of a second difference: anything less counts as smooth
+SHAKE_FLOOR = 0.001  # of a second difference: anything less counts as smooth
 
 
 def midpoint_weights(names: tuple[str, ...]) -> Array:
@@ -68,6 +68,7 @@ class Sighting(NamedTuple):
 
     positions: Array  # (frames, LANDMARKS, 3): NaN throughout for a landmark that the tracker lacks
     trust: Array  # (frames, LANDMARKS): the tracker's confidence, or 1 if it gives none; 0 where a gap was filled
+    source_shake: Array  # (3,): the `shake` of the positions before any method smoothed them
     has_confidence: bool = False
     picture: Array | None = None  # (frames, LANDMARKS, 2): where they lie in the picture, at the positions' scale
     is_picture: bool = False  # the positions are themselves picture landmarks, with their depth brought to scale
@@ -107,6 +108,11 @@ def limb_length(positions: Array) -> Array:
     return norm(segment_vectors(positions)[:, LONG_BONES]).sum(axis=1) / 2
 
 
+def shake(positions: Array) -> Array:
+    """(3,): the mean size of the long bones' second differences, along each axis."""
+    return np.abs(np.diff(TO_SEGMENTS[LONG_BONES] @ np.nan_to_num(positions), 2, axis=0)).mean(axis=(0, 1))
+
+
 def fitted_picture(picture: Array, positions: Array) -> Array:
     """Picture landmarks (frames, LANDMARKS, 2) about the hips, with any axes and units, in those of the `positions`.
 
@@ -142,7 +148,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
     all_vectors[:, ~is_present] = 0
     usual_length = norm(all_vectors).mean(axis=0)
     full_length = np.quantile(norm(all_vectors[..., :2]), FULL_LENGTH_QUANTILE, axis=0)
-    shake = np.abs(np.diff(all_vectors, 2, axis=0)).mean(axis=(0, 1))
+    shakes = np.concatenate([shake(sighting.positions), sighting.source_shake])
 
     vectors = all_vectors[frames]
     length = norm(vectors)
@@ -166,7 +172,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
             usual_length - is_present * 0.8,
             full_length - usual_length,
             is_present[LONG_BONES.stop :] - 0.5,
-            np.log(shake / SHAKE_FLOOR + 1) - 2,
+            np.log(shakes / SHAKE_FLOOR + 1) - 2,
             [sighting.has_confidence, sighting.picture is not None, sighting.is_picture],
         ]
     )

@@ -51,15 +51,18 @@ class Estimate(NamedTuple):
     up: Array  # (frames, 3): of about unit length
     velocity: Array  # (frames, 3)
     contact_odds: Array  # (frames, 4)
+    disagreement: float = 0.0  # the mean variance of a landmark's correction, among the answers that were averaged
 
     def mirrored(self) -> "Estimate":
         """The estimate for the take in a mirror."""
         contact_odds = self.contact_odds[:, MIRRORED_CONTACTS]
-        return Estimate(mirrored(self.corrections), self.up * IN_A_MIRROR, self.velocity * IN_A_MIRROR, contact_odds)
+        up, velocity = self.up * IN_A_MIRROR, self.velocity * IN_A_MIRROR
+        return Estimate(mirrored(self.corrections), up, velocity, contact_odds, self.disagreement)
 
     def reversed(self) -> "Estimate":
         """The estimate for the take played backwards."""
-        return Estimate(self.corrections[::-1], self.up[::-1], -self.velocity[::-1], self.contact_odds[::-1])
+        corrections, up, velocity, contact_odds = (field[::-1] for field in self[:4])
+        return Estimate(corrections, up, -velocity, contact_odds, self.disagreement)
 
 
 def estimate(sighting: Sighting, runtime: Runtime | None = None) -> Steps[Estimate]:
@@ -77,7 +80,8 @@ def estimate(sighting: Sighting, runtime: Runtime | None = None) -> Steps[Estima
         backwards = _estimate_once(runtime, seen.take(slice(None, None, -1))).reversed()
         answers += [each.mirrored() if is_mirrored else each for each in (forwards, backwards)]
         yield len(answers) / 4
-    return Estimate(*(np.mean(field, axis=0) for field in zip(*answers)))
+    mean = Estimate(*(np.mean(field, axis=0) for field in zip(*answers)))
+    return mean._replace(disagreement=np.var([each.corrections for each in answers], axis=0).sum(axis=-1).mean())
 
 
 def judge(sightings: Sequence[Sighting], runtime: Runtime | None = None) -> tuple[Array, Array]:

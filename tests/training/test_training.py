@@ -17,6 +17,7 @@ from training.chance import Chance
 from training.examples.real_tracker import draw_real_example
 from training.examples.simulated import draw_simulated_example
 from training.examples.video_fit import draw_video_fit_example
+from training.filming import performances
 from training.pool import CurvePool
 
 
@@ -121,7 +122,7 @@ def test_no_test_subject_is_among_the_training_clips(data):
     def people(*folders):
         return {path.name.split("_")[0] for folder in folders for path in (data / folder).iterdir()}
 
-    learned = people(*motions.CAPTURE_FOLDERS, "paired/one_camera/train", "paired/three_cameras/train")
+    learned = people(*performances.FOLDERS, "paired/one_camera/train", "paired/three_cameras/train")
     assert not learned & people("cmu/test", "paired/one_camera/test", "paired/three_cameras/test")
 
 

@@ -22,14 +22,14 @@ from .loss import batch_loss
 from .paired_takes import load_paired_shots
 from .validation import print_validation
 
-DEFAULT_STEPS = 8000
+DEFAULT_STEPS = 4500
 BATCH_EXAMPLES = 64
 NEW_EXAMPLES = 16  # for each step. Making one costs as much as learning from it, so each is used several times
 POOLED_EXAMPLES = 4000
 LEARNING_RATE = 0.003
 WEIGHT_DECAY = 0.1
 RESIDUAL_GAIN = 0.3  # of the initial weights that add a block to the state
-CHECKPOINTS = 8
+CHECKPOINTS = 5
 
 
 def main() -> None:
@@ -45,27 +45,27 @@ def main() -> None:
     torch.set_num_threads(1)  # so that a seed repeats exactly
     chance = Chance(np.random.default_rng(args.seed))
     footage = load_footage(args.shots)
-    sources = _training_sources(args.data, args.shots, footage, chance)
-    held_out = {"filmed": footage.shots, "other renderer": load_paired_shots(args.data, "one_camera")}
+    other_renderer = load_paired_shots(args.data, "one_camera")
+    sources = _training_sources(args.data, args.shots, footage, other_renderer, chance)
+    held_out = {"filmed": footage.shots, "other renderer": other_renderer}
     held_out = {name: [shot for shot in shots if paired.is_held_out(shot.name)] for name, shots in held_out.items()}
 
     pool = [draw_example(sources, chance) for _ in range(8 * BATCH_EXAMPLES)]
-    shapes = body_network.layer_shapes(pool[0].features.shape[1])
-    runtime = TorchRuntime.with_random_weights(shapes, _initial_gain)
-    if args.start:
-        runtime = TorchRuntime.from_arrays(load_weights(args.start))
+    feature_count = pool[0].features.shape[1]
+    runtime = TorchRuntime.from_arrays(load_weights(args.start)) if args.start else initial_runtime(feature_count)
     optimiser = Optimiser(runtime, args.steps, LEARNING_RATE, WEIGHT_DECAY, is_output=lambda layer: layer == "out")
     for step in range(1, args.steps + 1):
         pool = [*pool[NEW_EXAMPLES - POOLED_EXAMPLES :], *(draw_example(sources, chance) for _ in range(NEW_EXAMPLES))]
-        chosen = [pool[index] for index in chance.rng.integers(len(pool), size=BATCH_EXAMPLES)]
-        batch = Example(*(torch.from_numpy(np.stack(field)) for field in zip(*chosen)))
+        batch = stacked([pool[index] for index in chance.rng.integers(len(pool), size=BATCH_EXAMPLES)])
         optimiser.step(batch_loss(body_network.forward(runtime, batch.features), batch))
         if step * CHECKPOINTS % args.steps < CHECKPOINTS:
             runtime.save(args.output)
             print_validation(f"step {step}", args.output, held_out)
 
 
-def _training_sources(data: Path, folder: Path, footage: Footage, chance: Chance) -> Sources:
+def _training_sources(
+    data: Path, folder: Path, footage: Footage, other_renderer: Sequence[Shot], chance: Chance
+) -> Sources:
     """All that there is to learn from, without the people who are held out."""
 
     def for_training(shots: Sequence[Shot]) -> list[Shot]:
@@ -76,12 +76,24 @@ def _training_sources(data: Path, folder: Path, footage: Footage, chance: Chance
     filmed = for_training(footage.shots)
     return Sources(
         filmed=filmed,
-        other_renderer=for_training(load_paired_shots(data, "one_camera")),
-        measured_depth=for_training(load_paired_shots(data, "kinect")[::3] + load_paired_shots(data, "three_cameras")),
+        other_renderer=for_training(other_renderer),
+        measured_depth=for_training(
+            load_paired_shots(data, "kinect", every=5) + load_paired_shots(data, "three_cameras")
+        ),
         clean=[played(performance, footage, chance.rng) for performance in performances],
         clean_weights=drawing_weights(performances),
         imitator=Imitator(filmed),
     )
+
+
+def stacked(examples: Sequence[Example]) -> Example:
+    """The `examples` as a batch, whose fields are tensors."""
+    return Example(*(torch.from_numpy(np.stack(field)) for field in zip(*examples)))
+
+
+def initial_runtime(feature_count: int) -> TorchRuntime:
+    """A runtime with random weights."""
+    return TorchRuntime.with_random_weights(body_network.layer_shapes(feature_count), _initial_gain)
 
 
 def _initial_gain(layer: str) -> float:

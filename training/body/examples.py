@@ -18,13 +18,14 @@ from mocap_recovery.core.models.body_features import (
     TO_LANDMARKS,
     TRUNK_SEGMENTS,
     Sighting,
+    about_hips,
     limb_length,
     segment_vectors,
 )
 
 from ..chance import Chance
 from ..filming.angles import random_camera_axes
-from .footage import Shot, Tracked, Truth, bouncing_frames
+from .footage import Shot, Tracked, Truth, blurred, bouncing_frames
 from .imitator import Imitator
 
 TAKE_FRAMES = 96  # on which a take's lengths are judged
@@ -34,14 +35,15 @@ PLANTED_SPEED = 0.15  # legs a second
 # Where an example comes from, and that source's share.
 SOURCE_SHARES = {
     "filmed": 0.24,
-    "imitated": 0.49,
-    "other renderer": 0.08,
-    "depth noise": 0.04,  # stands for the one-camera trackers that were not filmed
+    "imitated": 0.42,
+    "other renderer": 0.09,
+    "depth noise": 0.03,  # stands for the one-camera trackers that were not filmed
     "good": 0.11,  # optical capture, and trackers that err alike in all directions
-    "measured depth": 0.04,  # real takes of the Kinect and of three cameras
+    "triangulated": 0.05,  # the picture landmarks' errors, along all three axes
+    "measured depth": 0.06,  # real takes of the Kinect and of three cameras
 }
 MEDIAPIPE_SOURCES = ("filmed", "imitated", "other renderer")
-GOOD_SOURCES = ("good", "measured depth")
+GOOD_SOURCES = ("good", "triangulated", "measured depth")
 WRONG_VIEW_SHARE = 0.1
 WRONG_SIGNS = ((-1, 1, 1), (1, 1, -1), (-1, 1, -1), (-1, 1, -1))  # the first two mirror the body
 
@@ -53,7 +55,7 @@ ERROR_BIAS = 0.008  # metres
 OTHER_TRUNK_VARIATION = 0.12  # of the log lengths of the trunk's segments, in a layout that is not MediaPipe's
 VIEW_ERROR_DEGREES = (2, 5)  # as deviations: if the camera's axis is the file's, and if it had to be found
 OMITTED_PARTS = (("ear",), ("heel",), ("left_index", "right_index"), ("ear", "heel", "left_index", "right_index"))
-MAX_BLUR_FRAMES = 1.1  # which stands for whatever smoothed the take
+FAINT_ERROR = 0.002  # metres: no method smooths a take with less
 
 
 class Example(NamedTuple):
@@ -137,13 +139,17 @@ def _draw_shot(sources: Sources, source: str, chance: Chance) -> Shot:
     truth = truth.turned(axes)
     if source == "imitated":
         return Shot(source, truth, sources.imitator.track(truth.positions, rng))
-    if source == "good":
-        deviations = np.full(3, chance.log_uniform(0.0005, 0.025))
+    if source == "triangulated":
+        errors = (sources.imitator.track(truth.positions, rng).picture - truth.positions) * rng.uniform(0.4, 1.1)
+        errors[..., 2] = errors[::-1, :, 0] * rng.uniform(1, 2.5)  # as cameras that stand close together give
+    elif source == "good":
+        errors = TO_LANDMARKS @ _noise(chance) * chance.log_uniform(0.0002, 0.025)
     else:
         across = rng.uniform(0.1, 0.35)
-        deviations = chance.log_uniform(0.03, 0.07) * np.array([across, across, 1])
-    seen = truth.positions + TO_LANDMARKS @ (_noise(chance) * deviations)
-    return Shot(source, truth, Tracked(seen, seen, rng.uniform(0.7, 1, seen.shape[:2])))
+        errors = TO_LANDMARKS @ _noise(chance) * chance.log_uniform(0.03, 0.07) * (across, across, 1)
+    seen = about_hips(truth.positions + errors)
+    cleaned = blurred(seen, rng) if np.abs(errors).mean() > FAINT_ERROR else seen
+    return Shot(source, truth, Tracked(seen, seen, cleaned, rng.uniform(0.7, 1, seen.shape[:2])))
 
 
 def _noise(chance: Chance) -> Array:
@@ -167,8 +173,7 @@ def _varied(shot: Shot, has_other_trunk: bool, chance: Chance) -> Shot:
     if has_other_trunk:
         log_lengths[TRUNK_SEGMENTS] += rng.normal(0, OTHER_TRUNK_VARIATION, 3)
     gain = np.exp(rng.normal(0, ERROR_VARIATION, (len(SEGMENTS), 1)) + rng.normal(0, ERROR_VARIATION))
-    world_error, picture_error = (gain * (segment_vectors(each) - true) for each in shot.tracked[:2])
-    world_error += rng.normal(0, ERROR_BIAS, (len(SEGMENTS), 3)) * (shot.name != "good")
+    bias = rng.normal(0, ERROR_BIAS, (len(SEGMENTS), 3)) * (shot.name != "good")
     turn = Rotation.from_rotvec(rng.normal(0, chance.pick(*VIEW_ERROR_DEGREES), 3), degrees=True).as_matrix()
 
     def landmarks_of(vectors: Array) -> Array:
@@ -176,17 +181,26 @@ def _varied(shot: Shot, has_other_trunk: bool, chance: Chance) -> Shot:
         return np.where(np.isnan(shot.tracked.world), np.nan, positions)
 
     truth = shot.truth._replace(positions=landmarks_of(posed)).turned(turn)
-    world, picture = (landmarks_of(posed + error) @ turn for error in (world_error, picture_error))
-    return Shot(shot.name, truth, Tracked(world, picture, shot.tracked.confidence))
+    *versions, confidence = shot.tracked
+    world, picture, cleaned = (
+        landmarks_of(posed + gain * (segment_vectors(each) - true) + bias) @ turn for each in versions
+    )
+    return Shot(shot.name, truth, Tracked(world, picture, cleaned, confidence))
 
 
 def _sighting(tracked: Tracked, has_only_limbs: bool, has_picture: bool, chance: Chance) -> tuple[Sighting, float]:
     """What the network is given of a tracked take, after some cleaning; and the limb length that it is measured in."""
     is_picture = has_picture and chance.happens(0.15)
-    positions = tracked.picture * (1, 1, chance.log_uniform(0.7, 1.15)) if is_picture else tracked.world
-    positions = gaussian_filter1d(positions, chance.rng.uniform(0.1, MAX_BLUR_FRAMES), axis=0, mode="nearest")
-    if not is_picture and chance.happens(0.6 if has_only_limbs else 0.3):
-        positions = _with_rigid_bones(positions)
+    source, positions = tracked.world, tracked.cleaned
+    if is_picture:
+        source = tracked.picture * (1, 1, chance.log_uniform(0.7, 1.15))
+        positions = blurred(source, chance.rng)
+    elif chance.happens(0.5 if has_only_limbs else 0.2):
+        source, positions = _with_rigid_bones(source), _with_rigid_bones(positions)
+    if chance.happens(0.1):  # a method that smooths nothing
+        positions = source.copy()
+    elif chance.happens(0.2):  # a file that was smoothed already
+        source = positions.copy()
     if has_only_limbs:
         positions[:, LIMBS.stop :] = np.nan
     elif chance.happens(0.1):
@@ -203,7 +217,8 @@ def _sighting(tracked: Tracked, has_only_limbs: bool, has_picture: bool, chance:
         if has_confidence
         else tracked.confidence.any(axis=1, keepdims=True) * np.ones(len(LANDMARKS))
     )
-    return Sighting(positions / size, trust, has_confidence, picture, is_picture), size
+    source_shake = body_features.shake(source / size) * chance.log_uniform(0.6, 1.3)
+    return Sighting(positions / size, trust, source_shake, has_confidence, picture, is_picture), size
 
 
 def _with_rigid_bones(positions: Array) -> Array:

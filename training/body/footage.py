@@ -1,10 +1,13 @@
 """Reading the filmed shots, and the clean performances, as landmarks in a camera's frame. Lengths are in metres."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from mocap_recovery.core import recover_positions
 from mocap_recovery.core.maths.arrays import Array, interpolate_gaps, norm, unit
 from mocap_recovery.core.models.body_features import LANDMARKS, TWINS, about_hips, mirrored
 from mocap_recovery.core.models.body_network import IN_A_MIRROR, MIRRORED_CONTACTS
@@ -16,6 +19,7 @@ from ..filming.posing import Figure, Posed
 
 IN_MEDIAPIPE = [LAYOUTS["MediaPipe"].names.index(name) for name in LANDMARKS]
 FROM_MEDIAPIPE_AXES = np.array([1, -1, -1])
+BLUR_FRAMES = (0.3, 1.6)  # the range of deviations
 LEAST_FOUND_SHARE = 0.5  # of a shot's frames, in which the tracker must have found the person
 
 
@@ -50,6 +54,7 @@ class Tracked(NamedTuple):
 
     world: Array  # (frames, LANDMARKS, 3)
     picture: Array  # (frames, LANDMARKS, 3): the picture landmarks, with their depth at the scale of the world ones
+    cleaned: Array  # (frames, LANDMARKS, 3): the world landmarks after `auto`, or after a blur that stands for it
     confidence: Array  # (frames, LANDMARKS): 0 in a gap
 
     def take(self, frames: slice | Array) -> "Tracked":
@@ -70,8 +75,9 @@ class Shot(NamedTuple):
 
     def mirrored(self) -> "Shot":
         """The shot in a mirror."""
-        world, picture, confidence = self.tracked
-        return Shot(self.name, self.truth.mirrored(), Tracked(mirrored(world), mirrored(picture), confidence[:, TWINS]))
+        *positions, confidence = self.tracked
+        world, picture, cleaned = map(mirrored, positions)
+        return Shot(self.name, self.truth.mirrored(), Tracked(world, picture, cleaned, confidence[:, TWINS]))
 
 
 class Footage(NamedTuple):
@@ -83,12 +89,23 @@ class Footage(NamedTuple):
 
 
 def load_footage(folder: Path) -> Footage:
-    """Read the shots in which the tracker mostly found the person."""
+    """The footage in a folder that filming filled."""
+    files = read_shots(folder)
+    offsets = fitted_offsets(files)
+    return Footage([shot_of(file, offsets) for file in files], [_figure_and_pose(file)[0] for file in files], offsets)
+
+
+def read_shots(folder: Path) -> list[dict[str, Array]]:
+    """The arrays of each shot in which the tracker mostly found the person."""
     files = [dict(np.load(path)) for path in sorted(folder.glob("shot_*.npz"))]
-    files = [file for file in files if np.isfinite(file["confidence"]).mean() >= LEAST_FOUND_SHARE]
-    figures, poses = zip(*map(_figure_and_pose, files))
-    offsets = landmarks.fit_offsets(list(zip(figures, poses, [file["places"] for file in files], map(_rays, files))))
-    return Footage([shot_of(file, offsets) for file in files], list(figures), offsets)
+    if not files:
+        raise SystemExit(f"{folder} holds no shots: make them with python -m training.filming")
+    return [file for file in files if np.isfinite(file["confidence"]).mean() >= LEAST_FOUND_SHARE]
+
+
+def fitted_offsets(files: Sequence[dict[str, Array]]) -> Array:
+    """(LANDMARKS, 3): where the landmarks lie on a figure, judged by the shots with these arrays."""
+    return landmarks.fit_offsets([(*_figure_and_pose(file), file["places"], _rays(file)) for file in files])
 
 
 def shot_of(file: dict[str, Array], offsets: Array) -> Shot:
@@ -96,6 +113,11 @@ def shot_of(file: dict[str, Array], offsets: Array) -> Shot:
     positions = landmarks.true_landmarks(*_figure_and_pose(file), offsets)
     truth = _truth(positions, file["foot_speeds"]).turned(file["axes"])
     return Shot(str(file["name"]), truth, _tracked(file, truth))
+
+
+def blurred(positions: Array, rng: np.random.Generator) -> Array:
+    """Positions smoothed by a random amount, which stands for a method where running one would take too long."""
+    return gaussian_filter1d(positions, rng.uniform(*BLUR_FRAMES), axis=0, mode="nearest")
 
 
 def played(performance: Performance, footage: Footage, rng: np.random.Generator) -> Truth:
@@ -140,11 +162,13 @@ def _rays(file: dict[str, Array]) -> Array:
 def _tracked(file: dict[str, Array], truth: Truth) -> Tracked:
     """A shot's landmarks, each kind scaled so that it has the truth's size in the picture's plane."""
 
-    def prepared(key: str) -> Array:
-        positions = about_hips(interpolate_gaps(file[key][:, IN_MEDIAPIPE])) * FROM_MEDIAPIPE_AXES
+    def prepared(positions: Array) -> Array:
+        positions = about_hips(interpolate_gaps(positions[:, IN_MEDIAPIPE])) * FROM_MEDIAPIPE_AXES
         scale = np.median(norm(truth.positions[..., :2]).sum(axis=1) / norm(positions[..., :2]).sum(axis=1))
         return np.ascontiguousarray(positions * scale, np.float32)
 
-    world, picture = prepared("world"), prepared("picture")
+    names, parents = LAYOUTS["MediaPipe"]
+    cleaned = recover_positions(file["world"], parents, fps=FPS, names=names, depth="off").positions
+    world, picture = prepared(file["world"]), prepared(file["picture"])
     picture[..., 2] *= np.abs(world[..., 2]).mean() / np.abs(picture[..., 2]).mean()
-    return Tracked(world, picture, np.nan_to_num(file["confidence"][:, IN_MEDIAPIPE]))
+    return Tracked(world, picture, prepared(cleaned), np.nan_to_num(file["confidence"][:, IN_MEDIAPIPE]))

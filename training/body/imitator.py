@@ -13,7 +13,7 @@ from torch import nn
 from mocap_recovery.core.maths.arrays import Array, norm, unit
 from mocap_recovery.core.models.body_features import LANDMARKS, TRUNK_SEGMENTS, limb_length, segment_vectors
 
-from .footage import Shot, Tracked, bouncing_frames
+from .footage import Shot, Tracked, blurred, bouncing_frames
 
 HIDDEN_CHANNELS = 256
 STEPS = 5000
@@ -31,10 +31,10 @@ LENDERS_TRIED = 6  # shots, of which the one that faces most alike lends its err
 class Imitator:
     """Learns from the `shots` when it is made."""
 
-    def __init__(self, shots: Sequence[Shot]) -> None:
+    def __init__(self, shots: Sequence[Shot], steps: int = STEPS) -> None:
         poses = [_pose_features(shot.truth.positions) for shot in shots]
         errors = [_errors(shot) for shot in shots]
-        self._perceptron = _fitted(torch.from_numpy(np.vstack(poses)), torch.from_numpy(np.vstack(errors)))
+        self._perceptron = _fitted(torch.from_numpy(np.vstack(poses)), torch.from_numpy(np.vstack(errors)), steps)
         self._unexplained = [error - self._usual_errors(pose) for pose, error in zip(poses, errors)]
         self._facings = np.array([_facing(shot.truth.positions) for shot in shots])
 
@@ -47,21 +47,22 @@ class Imitator:
         errors = errors.reshape(len(positions), len(LANDMARKS), -1)
         shifts = errors[..., :6] * ERROR_UNIT * limb_length(positions).mean()
         confidence = (1 - errors[..., 6] * CONFIDENCE_UNIT).clip(0, 1)
-        return Tracked(positions + shifts[..., :3], positions + shifts[..., 3:], confidence)
+        world = positions + shifts[..., :3]
+        return Tracked(world, positions + shifts[..., 3:], blurred(world, rng), confidence)
 
     def _usual_errors(self, poses: Array) -> Array:
         return self._perceptron(torch.from_numpy(poses)).numpy()
 
 
-def _fitted(poses: torch.Tensor, errors: torch.Tensor) -> nn.Module:
+def _fitted(poses: torch.Tensor, errors: torch.Tensor, steps: int) -> nn.Module:
     """A perceptron that gives each frame's `errors` from its `poses`."""
     layers: list[nn.Module] = []
     for inputs in (poses.shape[1], HIDDEN_CHANNELS):
         layers += [nn.Linear(inputs, HIDDEN_CHANNELS), nn.GELU(), nn.Dropout(DROPOUT)]
     perceptron = nn.Sequential(*layers, nn.Linear(HIDDEN_CHANNELS, errors.shape[1]))
     optimiser = torch.optim.AdamW(perceptron.parameters(), LEARNING_RATE, weight_decay=WEIGHT_DECAY)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
-    for _ in range(STEPS):
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps)
+    for _ in range(steps):
         rows = torch.randint(len(poses), (BATCH_FRAMES,))
         guess = perceptron(poses[rows] + INPUT_NOISE * torch.randn_like(poses[rows]))
         nn.functional.smooth_l1_loss(guess, errors[rows], beta=0.3).backward()
@@ -81,7 +82,7 @@ def _pose_features(positions: Array) -> Array:
 
 def _errors(shot: Shot) -> Array:
     """(frames, LANDMARKS × 7): the errors of a shot's world and picture landmarks, and the tracker's doubt."""
-    truth, (world, picture, confidence) = shot.truth.positions, shot.tracked
+    truth, (world, picture, _, confidence) = shot.truth.positions, shot.tracked
     size = ERROR_UNIT * limb_length(truth).mean()
     parts = (world - truth) / size, (picture - truth) / size, (1 - confidence[..., None]) / CONFIDENCE_UNIT
     return np.concatenate(parts, axis=-1, dtype=np.float32).reshape(len(truth), -1)

@@ -16,7 +16,7 @@ POSE_WEIGHTS = (10, 25, 15)
 UP_WEIGHT = 2
 VELOCITY_WEIGHT = 1.5
 CONTACT_WEIGHT = 0.3
-ODDS_WEIGHT = 0.25
+ODDS_WEIGHT = 0.3
 MINOR_PARTS = ("ear", "left_index", "right_index", "heel")
 LANDMARK_WEIGHTS = torch.tensor([0.3 if name.endswith(MINOR_PARTS) else 1 for name in LANDMARKS])
 

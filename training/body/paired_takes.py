@@ -4,34 +4,31 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import paired
+from benchmarks import paired, real_trackers
 from mocap_recovery.core.depth import landmarks, view
-from mocap_recovery.core.maths.arrays import Array, interpolate_gaps
-from mocap_recovery.core.models.body_features import LANDMARKS, NETWORK_FPS, TWINS, about_hips
+from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.models.body_features import LANDMARKS, TWINS
 
 from .footage import Shot, Tracked, Truth
 
 
-def load_paired_shots(data: Path, tracker: str) -> list[Shot]:
-    """A tracker's training takes, in the view that their noise suggests. Their up, velocity and contacts are NaN."""
+def load_paired_shots(data: Path, tracker: str, every: int = 1) -> list[Shot]:
+    """One in `every` of a tracker's training takes, in the view that its noise suggests. Only the pose is known."""
     shots = []
-    for take in paired.load_takes(data, tracker, "train"):
+    for take in paired.load_takes(data, tracker, "train")[::every]:
         names = take.points.names
         joints = np.array([names.index(name) if name in names else -1 for name in LANDMARKS])
-        is_known = joints[:, None] >= 0
-        seen, true = (np.where(is_known, each[:, joints], np.nan) for each in (take.points.positions, take.truth))
-        confidence = np.isfinite(seen[..., 0]) * (1.0 if take.confidence is None else take.confidence[:, joints])
-        confidence = np.nan_to_num(confidence)
-        to_camera = _likeliest_view(seen, confidence)
+        whole = take.points.positions, real_trackers.cleaned_positions(take, depth="off"), take.truth
+        versions = [np.where(joints[:, None] >= 0, each[:, joints], np.nan) for each in whole]
+        is_seen = np.isfinite(versions[0][..., 0])
+        confidence = is_seen * (1.0 if take.confidence is None else np.nan_to_num(take.confidence[:, joints]))
+        to_camera = _likeliest_view(versions[0], confidence)
 
-        step = round(take.points.fps / NETWORK_FPS)
-        seen, true = (
-            about_hips(np.where(is_known, interpolate_gaps(each), np.nan)) @ to_camera for each in (seen, true)
-        )
+        seen, cleaned, true = (landmarks.for_network(each, take.points.fps) @ to_camera for each in versions)
         unknown = np.full((len(true), 4), np.nan)
         truth = Truth(true, unknown[0, :3], unknown[:, :3], unknown)
-        tracked = Tracked(seen, seen, confidence)
-        shots += [Shot(take.name, truth, tracked).take(slice(phase, None, step)) for phase in range(step)]
+        confidence = landmarks.at_network_rate(confidence, take.points.fps)
+        shots.append(Shot(take.name, truth, Tracked(seen, seen, cleaned, confidence)))
     return shots
 
 

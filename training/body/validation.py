@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.one_camera import best_fitted
 from mocap_recovery.core.maths.arrays import norm, unit
 from mocap_recovery.core.models import body_network
-from mocap_recovery.core.models.body_features import LANDMARKS, LIMB_LANDMARKS, Sighting, limb_length
+from mocap_recovery.core.models.body_features import LANDMARKS, LIMB_LANDMARKS, Sighting, limb_length, shake
 from mocap_recovery.core.models.runtime import NumpyRuntime, Runtime, load_weights
 from mocap_recovery.core.steps import finish
 
@@ -18,7 +17,6 @@ from .footage import Shot
 
 SCORED = np.isin(LANDMARKS, [*LIMB_LANDMARKS, "nose", "left_foot_index", "right_foot_index"])
 WRISTS = np.isin(LANDMARKS, ["left_wrist", "right_wrist"])[SCORED]
-BLUR_FRAMES = 0.6  # which stands for `auto`
 TURNED_AROUND = (-1, 1, -1)
 
 
@@ -33,11 +31,11 @@ def print_validation(label: str, weights: Path, shots_by_name: Mapping[str, Sequ
 
 
 def _measures(runtime: Runtime, shot: Shot) -> dict[str, float]:
-    """One shot's errors by name, from its world landmarks alone."""
+    """One shot's errors by name, from its cleaned world landmarks alone."""
     truth = shot.truth
-    seen = gaussian_filter1d(shot.tracked.world, BLUR_FRAMES, axis=0, mode="nearest")
+    seen = shot.tracked.cleaned
     size = limb_length(seen).mean()
-    sighting = Sighting(seen / size, np.sign(shot.tracked.confidence))
+    sighting = Sighting(seen / size, np.sign(shot.tracked.confidence), shake(shot.tracked.world / size))
     estimate = finish(body_network.estimate(sighting, runtime))
     turned = sighting._replace(positions=sighting.positions * TURNED_AROUND)
     camera_odds, view_odds = body_network.judge([sighting, turned], runtime)

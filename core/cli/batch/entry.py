@@ -7,7 +7,7 @@ import numpy as np
 
 from ...clips import kinematics
 from ...clips.motion import Motion, Points
-from ...job import DEPTH, GUESSED_KINDS, Fault, Result
+from ...job import GUESSED_KINDS, Fault, Result
 from ...maths.arrays import batches, norm
 from ...skeleton.character import Character
 from .excerpts import curve_excerpts
@@ -69,7 +69,7 @@ def _fault_entry(fault: Fault) -> Entry:
         "end": int(fault.end),
         "size": _rounded(fault.size, 2),
         "unit": fault.unit,
-        "guess": fault.kind in (*GUESSED_KINDS, DEPTH) and bool(fault.has_repair),
+        "guess": fault.kind in GUESSED_KINDS and bool(fault.has_repair),
     }
 
 

@@ -30,7 +30,8 @@ INVISIBLE_ACCELERATION = 1.0  # in the unit of `Curves`, per second squared: 0.3
 
 def restore_bone_lengths(survey: PointSurvey) -> Steps[PointSurvey]:
     """The survey with its bones at their lengths, where noise or repairs changed them, or where they slowly stretch."""
-    if survey.draft.one_camera:  # they would push the depth's error into the picture's plane. Correct Depth holds them
+    camera = survey.draft.one_camera
+    if camera and camera.is_picture:  # perspective changes them, and they would push the depth's error into X and Y
         return survey
     progress = Progress(hold=4, stretch=1)
     survey = yield from progress.run("hold", _hold_lengths(survey))

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from landmark_takes import NAMES, filmed, walking
+from landmark_takes import NAMES, filmed, solved_rig, walking
 from scenes import activate, animate, clean, curves, keys, load, new_object, nudge, poses, reopen, select, values_of
 from stored import open_copy
 
@@ -36,8 +36,9 @@ def source(request):
 
 
 @pytest.fixture
-def rig(data):
-    return load(data / "noisy" / "kpts_3d_batting.bvh")
+def rig(data, tmp_path):
+    """A rig that was solved from the landmarks of a real video."""
+    return load(solved_rig(data, tmp_path / "solved.bvh"))
 
 
 def locations(names=NAMES):
