@@ -11,6 +11,7 @@ from benchmarks import one_camera, real_trackers
 from benchmarks.paired import PairedTake
 from mocap_recovery.core import read_bvh
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array
 from mocap_recovery.core.skeleton.layouts import LAYOUTS
 
@@ -50,11 +51,13 @@ def main() -> None:
 
 
 def _paired_take(file: dict[str, Array], offsets: Array) -> PairedTake:
-    """A shot as MediaPipe gave it, but with Y up. Its truth is in the camera's frame, and only of the LANDMARKS."""
+    """A shot as MediaPipe gave it, but with Y up. Its truth is levelled, and only of the LANDMARKS."""
     names, parents = LAYOUTS["MediaPipe"]
     world = Points(names, parents, performances.FPS, file["world"] * footage.FROM_MEDIAPIPE_AXES)
     truth = np.full_like(world.positions, np.nan)
-    truth[:, footage.IN_MEDIAPIPE] = footage.shot_of(file, offsets).truth.positions
+    in_camera = footage.shot_of(file, offsets).truth
+    levelling = rotations.swing(in_camera.up, one_camera.UP)
+    truth[:, footage.IN_MEDIAPIPE] = rotations.rotate(levelling, in_camera.positions)
     scored = np.array(footage.IN_MEDIAPIPE)[SCORED]
     return PairedTake(str(file["name"]), world, truth, scored, file["confidence"], file["picture"] / studio.PIXELS)
 
