@@ -162,7 +162,10 @@ def print_methods_table(data: Path) -> None:
 
 
 def _settings_to_try() -> dict[str, Mapping[str, Any]]:
-    """Return the settings of each row by its label: single changes to the defaults, then the built-in presets."""
+    """Return the settings of each row by its label: single changes to the defaults, then the built-in presets.
+
+    Correct Depth is off in all, as it has a table of its own.
+    """
     choices: dict[str, Mapping[str, Any]] = {}
     for value in SMOOTHING_VALUES:
         choices[f"Smoothing {value}"] = {"smoothing": value}
@@ -170,7 +173,7 @@ def _settings_to_try() -> dict[str, Mapping[str, Any]]:
         choices[f"Sensitivity {value}"] = {"sensitivity": value}
     for path in sorted(presets.BUILT_IN_FOLDER.glob("*.py")):
         choices[path.stem.replace("_", " ")] = asdict(presets.load(path.stem))
-    return choices
+    return {label: {**settings, "depth": "off"} for label, settings in choices.items()}
 
 
 def print_presets_table(data: Path) -> None:
