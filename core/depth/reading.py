@@ -69,7 +69,9 @@ def viewed(source: Motion | Points, cleaned: Motion | Points, joints: Array, cam
 
     sightings = [sighting_in(each) for each in views]
     judged = landmarks.middle_frames(len(positions), JUDGED_FRAMES)
-    camera_odds, view_odds = body_network.judge([each.take(judged) for each in sightings])
+    # A low confidence would lower the odds, and the user would be given the wrong cause for holding back.
+    unrated = [each._replace(trust=np.sign(trust), has_confidence=False).take(judged) for each in sightings]
+    camera_odds, view_odds = body_network.judge(unrated)
     best = (view_odds + KEPT_X_ODDS * (views[:, 0, 0] == 1)).argmax()
     return Viewed(sightings[best], (views[best] / stretch).T, size, float(camera_odds[best]))
 

@@ -89,4 +89,5 @@ def test_the_report_shows_every_kind_of_fault(tmp_path):
     cleaned_file(tmp_path / "take.bvh", "--hands-outside", "--report", tmp_path / "report.html")
     (take,) = json.loads((tmp_path / "report.json").read_text())["files"][0]["takes"]
     assert {fault["kind"] for fault in take["faults"]} >= {"swap", "collision"}
-    assert all(name in (tmp_path / "report.html").read_text() for name in FAULT_NAMES.values())
+    with_bars = [name for kind, name in FAULT_NAMES.items() if kind != "depth"]  # which covers the whole take
+    assert all(name in (tmp_path / "report.html").read_text() for name in with_bars)
