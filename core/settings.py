@@ -148,7 +148,7 @@ class Settings:
         "Correct Depth",
         "Mend the slow errors of a person filmed by one camera: limbs that bend towards it, and breathe in depth",
         choices={
-            "auto": ("Auto", "Only where the take is clearly from one camera, as MediaPipe's landmarks are"),
+            "auto": ("Auto", "With the method Auto, where the take is clearly from one camera, as MediaPipe's is"),
             "on": ("On", "This take is from one camera. It is still left alone if it shows no such errors"),
             "off": ("Off", "Never"),
         },

@@ -24,7 +24,9 @@ def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     That comes first because every method would otherwise take the depth's error for the whole body's.
     """
     points = draft.clip
-    if draft.settings.depth == "off" or not isinstance(points, Points) or points.are_markers:
+    # The network learned from `auto`'s results. After another method it can do harm, so it must be asked for.
+    is_wanted = draft.settings.depth == "on" or (draft.settings.depth == "auto" and draft.settings.method == "auto")
+    if not is_wanted or not isinstance(points, Points) or points.are_markers:
         return draft
     joints = landmarks.landmark_joints(draft.character)
     if landmarks.are_mediapipes(joints):

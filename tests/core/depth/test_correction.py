@@ -98,6 +98,11 @@ def test_the_cameras_axis_is_found_in_a_turned_file(seed):
     assert shape_mm(cleaned(SEEN @ turn).positions) < 0.9 * shape_mm(plain("off").positions)
 
 
+def test_after_another_method_it_must_be_asked_for():
+    assert not depth_faults(cleaned(method="spatiotemporal"))
+    assert depth_faults(cleaned(method="spatiotemporal", depth="on"))
+
+
 def test_a_take_and_its_reverse_agree():
     assert distance_mm(cleaned(SEEN[::-1]).positions[::-1], plain().positions) < 1
 
