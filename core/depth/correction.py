@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clips import kinematics, mixing
+from ..clips import mixing
 from ..clips.motion import Clip, Points
 from ..detect import listing
 from ..draft import Draft
@@ -47,10 +47,11 @@ def _corrected(draft: Draft[Clip], source: Clip, joints: Array) -> Steps[Draft[C
     """The draft with its pose corrected, and with notes on where it is not. `source` is what was really seen."""
     progress = Progress(read=3, move=1, steady=1)
     clip = draft.clip
-    if not _shows_a_whole_person(source, joints):
+    seen = landmarks.landmark_positions(source, joints)
+    if not _shows_a_whole_person(seen):
         return draft.reporting(notes=[f"{NOT_CORRECTED}: that needs a person's arms and legs in view"])
     take = reading.viewed(source, clip, joints, draft.one_camera)
-    if take.camera_odds < evidence.needed_odds(landmarks.landmark_positions(source, joints), joints, draft.is_noisy):
+    if take.camera_odds < evidence.needed_odds(seen, joints, draft.is_noisy):
         return draft.reporting(notes=[f"{NOT_CORRECTED}: it does not err as one camera's does"])
     body = yield from progress.run("read", reading.read_body(take, len(clip)))
 
@@ -76,20 +77,16 @@ def _seems_one_camera(draft: Draft[Clip], job: Job[Clip], joints: Array) -> bool
     """Whether an excerpt has some sign of one camera, and the network agrees."""
     frames = landmarks.middle_frames(len(draft.clip), round(SCREENED_SECONDS * draft.clip.fps))
     source, cleaned = job.source.take(frames), draft.clip.take(frames)
-    if not _shows_a_whole_person(source, joints):
-        return False
     positions = landmarks.landmark_positions(source, joints)
-    if not evidence.may_be_one_camera(positions, draft.is_noisy):
+    if not (_shows_a_whole_person(positions) and evidence.may_be_one_camera(positions, draft.is_noisy)):
         return False
     odds = reading.viewed(source, cleaned, joints, None).camera_odds
     return odds >= evidence.needed_odds(positions, joints, draft.is_noisy)
 
 
-def _shows_a_whole_person(clip: Clip, joints: Array) -> bool:
-    """Whether the clip has all the limbs' `landmark_joints`, and often sees them together."""
-    if (joints[LIMBS] < 0).any():
-        return False
-    is_whole = np.isfinite(kinematics.positions_of(clip, joints[LIMBS])).all(axis=(1, 2))
+def _shows_a_whole_person(positions: Array) -> bool:
+    """Whether landmarks (frames, LANDMARKS, 3) often show all the limbs together."""
+    is_whole = np.isfinite(positions[:, LIMBS]).all(axis=(1, 2))
     return bool(is_whole.mean() >= LEAST_SEEN_SHARE)
 
 

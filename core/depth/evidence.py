@@ -38,12 +38,12 @@ def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
             axis = int(at_zero.argmax())
             shape, scale = picture_scale.human_scales(positions, axis, view.across_axis(positions, axis))
             if scale < picture_scale.LARGEST_WRONG_SCALE:
-                return _with_scaled_depth(draft, points, OneCamera(axis, shape), scale)
+                return _with_scaled_depth(draft, OneCamera(axis, shape), scale)
     oversized = picture_scale.oversized_axis(points)
     if oversized is None:
         return draft
     axis, scale = oversized
-    return _with_scaled_depth(draft, points, OneCamera(axis), scale)
+    return _with_scaled_depth(draft, OneCamera(axis), scale)
 
 
 def may_be_one_camera(positions: Array, is_noisy: bool) -> bool:
@@ -67,10 +67,10 @@ def _has_pinned_hips(positions: Array) -> bool:
     return bool(_stays_near(hips - nan_median(hips), positions).all())
 
 
-def _with_scaled_depth(draft: Draft[Clip], points: Points, camera: OneCamera, scale: float) -> Draft[Clip]:
+def _with_scaled_depth(draft: Draft[Clip], camera: OneCamera, scale: float) -> Draft[Clip]:
     """The draft of picture landmarks, with their depth multiplied by a `scale`."""
     assert camera.depth_axis is not None
-    scaled = draft.clip.with_locations(points.positions * picture_scale.along(camera.depth_axis, scale))
+    scaled = draft.clip.with_locations(draft.clip.locations * picture_scale.along(camera.depth_axis, scale))
     note = f"Picture landmarks: their depth is {1 / scale:.1f} times too large"
     return replace(draft.with_clip(scaled), one_camera=camera).reporting(notes=[note])
 

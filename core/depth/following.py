@@ -18,7 +18,7 @@ from .landmarks import LIMBS, are_mediapipes, hips_of, landmark_positions, sprea
 _IS_MOVED = np.array([not name.endswith("_ear") for name in LANDMARKS])
 _CARRYING = np.flatnonzero([not end[0].endswith("_ear") for _, end in SEGMENTS])
 FARTHEST_FOLLOWER = 0.3  # limb lengths from any segment. What lies farther is no part of the body
-JUDGED_FRAMES = 50  # on which a joint's segment is chosen
+SEGMENT_CHOICE_FRAMES = 50  # on which a joint's segment is chosen
 
 
 def moved_points(points: Points, joints: Array, corrections: Array) -> Steps[Points]:
@@ -47,7 +47,7 @@ def with_steady_bones(moved: Points, unmoved: Points, joints: Array) -> Steps[Po
     size = nan_median(limb_length(landmarks))
     is_seen = ~moved.missing.all(axis=0)
     lengths = np.where(is_seen & is_seen[moved.parents] & (lengths > 0), lengths, np.nan)
-    loose = np.nan_to_num(interpolate_gaps(moved.positions))
+    loose = interpolate_gaps(moved.positions)
     steady = (yield from bone_lengths.restore_lengths(loose / size, moved.parents, lengths / size, np.ones(3))) * size
     steady += np.nan_to_num(hips_of(landmarks) - hips_of(steady[:, joints]))[:, None]
     return replace(moved, positions=np.where(np.isnan(moved.positions), np.nan, steady))
@@ -89,7 +89,7 @@ def _carried(points: Array, old: Array, new: Array) -> Steps[Array]:
     vectors = [segment_vectors(each) for each in (old, new)]
     trunk_turn = rotations.multiply(_trunk_rotation(vectors[1]), rotations.inverse(_trunk_rotation(vectors[0])))
 
-    judged = spread_frames(len(points), JUDGED_FRAMES)
+    judged = spread_frames(len(points), SEGMENT_CHOICE_FRAMES)
     offsets = [_beside(points[judged], starts[0][judged, each], vectors[0][judged, each])[1] for each in _CARRYING]
     distances = np.nan_to_num(nan_median(norm(np.stack(offsets, axis=1))), nan=np.inf)  # (segments, points)
     is_near = distances.min(axis=0) < FARTHEST_FOLLOWER * nan_median(limb_length(old))
