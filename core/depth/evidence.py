@@ -48,7 +48,7 @@ def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
 
 def may_be_one_camera(positions: Array, is_noisy: bool) -> bool:
     """Whether landmarks (frames, LANDMARKS, 3) have a weaker sign of one camera: pinned hips, or noise on one axis."""
-    return _has_pinned_hips(positions) or (is_noisy and view.noisiest_axis(positions).is_clear)
+    return _has_pinned_hips(positions) or (is_noisy and view.limbs_noise_axis(positions).is_clear)
 
 
 def needed_odds(positions: Array, joints: Array, is_noisy: bool) -> float:

@@ -4,34 +4,21 @@ A *view* is a matrix (3, 3) whose columns are the camera's right, its up, and th
 by it on the right gives them in the frame of `body_features`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..maths.arrays import Array, cross, norm, unit
+from ..detect.noise_axis import NoiseAxis, noisiest_axis
+from ..maths.arrays import Array, cross, unit
 from ..maths.rotations import DEGREE
 from ..models.body_features import ANKLES, HIPS, LANDMARKS, SHOULDERS, about_hips
 from .landmarks import LIMBS
 
-CLEAR_NOISE_SHARE = 0.55  # of the noise, along its main axis. Noise that has no direction gives a third
 SAME_AXIS_ANGLE = 14 * DEGREE  # a camera's axis that is found so near one of the file's is that one
 UPRIGHT_ANGLE = 40 * DEGREE  # a file's axis so near the body's is the picture's up
 
 
-class NoiseAxis(NamedTuple):
-    """The direction along which joints shake most, which is depth if one camera saw them."""
-
-    direction: Array  # (3,): of unit length, and either sign
-    is_clear: bool
-
-
-def noisiest_axis(positions: Array) -> NoiseAxis:
-    """The main axis of the third differences of landmarks (frames, LANDMARKS, 3), which may have gaps."""
-    jerks = np.diff(about_hips(positions)[:, LIMBS], 3, axis=0).reshape(-1, 3)
-    jerks = jerks[norm(jerks) > 0]
-    jerks = jerks / np.sqrt(norm(jerks))[:, None]  # so that a few large faults do not decide
-    variances, axes = np.linalg.eigh(jerks.T @ jerks)
-    return NoiseAxis(axes[:, -1], bool(variances[-1] > CLEAR_NOISE_SHARE * variances.sum()))
+def limbs_noise_axis(positions: Array) -> NoiseAxis:
+    """The axis along which the limbs shake most, for landmarks (frames, LANDMARKS, 3)."""
+    return noisiest_axis(about_hips(positions)[:, LIMBS])
 
 
 def possible_views(positions: Array, depth_axis: int | None = None) -> Array:
@@ -40,7 +27,7 @@ def possible_views(positions: Array, depth_axis: int | None = None) -> Array:
     `depth_axis` is the file's axis of depth, if that is known.
     """
     if depth_axis is None:
-        depth = _snapped(noisiest_axis(positions).direction, SAME_AXIS_ANGLE)
+        depth = _snapped(limbs_noise_axis(positions).direction, SAME_AXIS_ANGLE)
     else:
         depth = np.eye(3)[depth_axis]
     up = _pictures_up(positions, depth)

@@ -20,6 +20,7 @@ from ..maths.arrays import Array, cross, dot, norm
 from ..skeleton.character import Character
 from ..steps import Pipeline, Progress, Steps, run_part
 from . import assessing, jitter, odds, point_survey
+from .noise_axis import noisiest_axis
 from .rig_survey import RigSurvey
 from .survey import noise_deviations
 
@@ -82,8 +83,8 @@ class RigJoints:
 def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
     """The survey, marked `from_noisy_tracker` if its rig was solved from noisy joint positions.
 
-    That shows in any of a few excerpts: the joints shake, and the errors of their bones make up for each other.
-    A higher Smoothing needs less proof, and with 0 no rig is marked.
+    That shows in any of a few excerpts: the joints shake, and either the errors of their bones make up for each other,
+    or they shake along one camera's axis. A higher Smoothing needs less proof, and with 0 no rig is marked.
     """
     rig = RigJoints.of(survey)
     motion = survey.channels.posed(survey.curves)
@@ -99,7 +100,7 @@ def detect_noisy_tracker(survey: RigSurvey) -> Steps[RigSurvey]:
     for index in range(count):
         start = max(0, int(len(motion) * (index + 1 / 2) / count - SCREENED_EXCERPT_FRAMES / 2))
         excerpt = kinematics.at_rest_where_missing(motion.take(slice(start, start + SCREENED_EXCERPT_FRAMES)))
-        if _errors_cancel(excerpt, rig):
+        if _errors_cancel(excerpt, rig) or _shakes_along_one_axis(excerpt, rig):
             log_odds = yield from run_part(_joint_jitter_odds(excerpt, rig, survey.draft.character.size), index, count)
             if odds.shifted_by_setting(log_odds, smoothing) > needed_odds:
                 return replace(survey, from_noisy_tracker=True)
@@ -126,6 +127,12 @@ def _errors_cancel(motion: Motion, rig: RigJoints) -> bool:
         return False
     shares = dot(together, together)[:, shaken] / (if_independent[:, shaken] + np.finfo(float).tiny)
     return bool(np.quantile(shares.mean(axis=0), CALM_JOINTS_QUANTILE) < CANCELLING_SHARE)
+
+
+def _shakes_along_one_axis(motion: Motion, rig: RigJoints) -> bool:
+    """Whether the joints' noise has a clear direction in the world, which errors in the bones' own axes lack."""
+    in_place = replace(motion, translations=np.broadcast_to(motion.translations[:1], motion.translations.shape))
+    return noisiest_axis(kinematics.positions_of(in_place, rig.joints)).is_clear
 
 
 def _joint_jitter_odds(motion: Motion, rig: RigJoints, body_size: float) -> Steps[float]:
