@@ -88,7 +88,7 @@ def repair_markers(
 
 def _in_numbered_order(subjects: Sequence[Subject]) -> Sequence[Subject]:
     """The empties in the order of their numbers if only those tell them apart, since a layout is then matched by it."""
-    if len({re.sub(r"\d+", "", subject.obj.name) for subject in subjects}) > 1:
+    if not point_bones.are_merely_numbered([subject.obj.name for subject in subjects]):
         return subjects
     return sorted(subjects, key=lambda subject: [int(number) for number in re.findall(r"\d+", subject.obj.name)])
 

@@ -8,6 +8,7 @@ of keys, has frames). The floats are each curve's frames and then its values. A 
 before it has only its values.
 """
 
+import base64
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -85,6 +86,16 @@ def from_bytes(stored: bytes) -> Patch:
             unread = unread[length:]
         versions.append(version)
     return Patch(versions[0], dict(versions[-1]), header["digest"], header.get("shape"))
+
+
+def to_text(patch: Patch) -> str:
+    """The patch's bytes in base 64, for a string property. A library override cuts one short at its first zero."""
+    return base64.b64encode(to_bytes(patch)).decode()
+
+
+def from_text(stored: str) -> Patch:
+    """The patch that `to_text` made this text of."""
+    return from_bytes(base64.b64decode(stored))
 
 
 def remove(action: Any, slot: str) -> None:

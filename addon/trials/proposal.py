@@ -1,11 +1,9 @@
 """The proposal: the keys that a trial's result would have with the repairs of all its doubtful faults made too.
 
-It is stored on the trial, since a take with nothing mended has no result to carry it. It is a patch's bytes in
-base 64, as a library override cuts a string short at its first zero. The source's keys take the place of the patch's
-written ones.
+It is stored on the trial, since a take with nothing mended has no result to carry it. It is a patch as text, in
+which the source's keys take the place of the written ones.
 """
 
-import base64
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,14 +45,14 @@ def save(trial: Trial, proposal: Proposal) -> None:
     """Store the proposal on the trial, in place of any that it has."""
     keys = dict(proposal.keys)
     stored = patch.Patch(keys, dict(proposal.source_keys) or keys, None)
-    trial.proposal = base64.b64encode(patch.to_bytes(stored)).decode() if keys else ""
+    trial.proposal = patch.to_text(stored) if keys else ""
 
 
 def load(trial: Trial) -> Proposal:
     """The proposal that `save` stored."""
     if not trial.proposal:
         return NO_PROPOSAL
-    stored = patch.from_bytes(base64.b64decode(trial.proposal))
+    stored = patch.from_text(trial.proposal)
     # A patch that was stored with one version gives the same arrays for both.
     source_keys = {curve: keys for curve, keys in stored.written_keys.items() if keys is not stored.full_keys[curve]}
     return Proposal(stored.full_keys, source_keys)

@@ -1,10 +1,9 @@
 """What a Clean gives with Correct Depth off. A trial whose depth was corrected stores it, for that row's tick.
 
 The other faults lie within the correction, so going back to the source would lose their repairs too. It is stored as
-the `proposal` is: a patch's bytes in base 64.
+the `proposal` is: a patch as text.
 """
 
-import base64
 from typing import NamedTuple
 
 from ..keys.key_table import ChangedKeys
@@ -25,12 +24,12 @@ def save(trial: Trial, version: WithoutDepth | None) -> None:
         trial.without_depth = ""
         return
     stored = patch.Patch(dict(version.keys), dict(version.proposed_keys), None)
-    trial.without_depth = base64.b64encode(patch.to_bytes(stored)).decode()
+    trial.without_depth = patch.to_text(stored)
 
 
 def load(trial: Trial) -> WithoutDepth | None:
     """The version that `save` stored, if there is one."""
     if not trial.without_depth:
         return None
-    stored = patch.from_bytes(base64.b64decode(trial.without_depth))
+    stored = patch.from_text(trial.without_depth)
     return WithoutDepth(stored.full_keys, stored.written_keys)

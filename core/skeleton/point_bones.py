@@ -66,7 +66,7 @@ def with_bones(points: Points, bones_file: str = "", elsewhere: Collection[str] 
         if listed:
             return listed, ""
     sample = points.positions[:: max(1, len(points) // INFERENCE_FRAMES)]
-    are_numbered = len({re.sub(r"\d+", "", name) for name in points.names}) == 1
+    are_numbered = are_merely_numbered(points.names)
     match = _layout_by_count(points, sample) if are_numbered else _layout_by_name(points)
     if match:
         # A tracker's joints also come in the formats of markers, and then their names tell.
@@ -75,6 +75,11 @@ def with_bones(points: Points, bones_file: str = "", elsewhere: Collection[str] 
     # A point that is hardly seen seems to keep a steady distance from every other.
     sample = np.where(unfilled.stray_points(points)[:, None], np.nan, sample)
     return replace(points, parents=infer_parents(sample), inferred=True), "Bones inferred from steady distances"
+
+
+def are_merely_numbered(names: Collection[str]) -> bool:
+    """Whether nothing but their numbers tells the `names` apart."""
+    return len({re.sub(r"\d+", "", name) for name in names}) == 1
 
 
 def _layout_by_count(points: Points, sample: Array) -> LayoutMatch | None:
