@@ -11,7 +11,7 @@ FADE_SECONDS = 0.5
 # Each pair is where a measure begins to give cause for doubt, and where it gives full cause.
 LEG_TRUST = (0.4, 0.15)  # of the better-seen leg's knee and ankle
 BODY_TRUST = (0.55, 0.35)  # the mean over the limbs' landmarks
-TRUNK_UPRIGHTNESS = (0.35, 0.1)  # the cosine between the trunk and up
+TRUNK_UPRIGHTNESS = (0.6, 0.4)  # the cosine between the trunk and up. On all fours it is about 0.3
 HIP_HEIGHT = (0.7, 0.5)  # in legs, above the lower ankle
 THIGH_STEEPNESS = (0.6, 0.4)  # the cosine between the steeper thigh and down
 
@@ -39,11 +39,12 @@ def doubts(positions: Array, up: Array, trust: Array, fps: float) -> dict[str, A
         hip_heights.append(-(steepness[:, thigh] + steepness[:, shin]) / 2)
 
     is_down = passing(steepness[:, SEGMENTS.index((HIPS, SHOULDERS))], TRUNK_UPRIGHTNESS)
+    is_on_floor = is_down * passing(np.max(hip_heights, axis=0), HIP_HEIGHT)
     return {
         "the legs are out of sight": passing(np.max(leg_trusts, axis=0), LEG_TRUST),
         "the tracker is unsure": passing(trust[:, LIMBS].mean(axis=1), BODY_TRUST),
-        "the body is on the floor": is_down * passing(np.max(hip_heights, axis=0), HIP_HEIGHT),
-        "the person sits": (1 - is_down) * passing(np.max(thighs, axis=0), THIGH_STEEPNESS),
+        "the body is on the floor": is_on_floor,
+        "the person sits": (1 - is_on_floor) * passing(np.max(thighs, axis=0), THIGH_STEEPNESS),
     }
 
 
