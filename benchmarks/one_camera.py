@@ -69,9 +69,10 @@ def shape_errors(positions: Array, take: PairedTake) -> Array:
 def other_outputs(take: PairedTake) -> dict[str, float]:
     """The errors of what the network gives beside the pose: its up, its hips' velocity, and its contacts."""
     source, fps = take.points, take.points.fps
-    cleaned = replace(source, positions=real_trackers.cleaned_positions(take, depth="off"))
     joints = landmarks.landmark_joints(Character.of(source))
-    body = finish(reading.read_body(reading.viewed(source, cleaned, joints, None), len(source)))
+    cleaned = real_trackers.cleaned_positions(take, depth="off")[:, joints]
+    viewed = finish(reading.viewed(finish(reading.seen_in(source, joints)), cleaned, None))
+    body = finish(reading.read_body(viewed, len(source)))
     fit = fitted_to_take(real_trackers.cleaned_positions(take), take)
 
     lag = round(TRAVEL_SECONDS * fps)

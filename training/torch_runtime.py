@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from mocap_recovery.core.models.runtime import TAPS, NetworkWeights, Padding, bias_key, weight_key
+from mocap_recovery.core.models.runtime import TAPS, NetworkWeights, NumpyRuntime, Padding, bias_key, weight_key
 
 
 class TorchRuntime:
@@ -36,6 +36,10 @@ class TorchRuntime:
     def from_arrays(cls, weights: NetworkWeights) -> Self:
         """A runtime with a copy of numpy's `weights`."""
         return cls({key: torch.tensor(array, requires_grad=True) for key, array in weights.items()})
+
+    def as_numpy(self) -> NumpyRuntime:
+        """A runtime on the same memory, whose weights change as these are trained."""
+        return NumpyRuntime({key: tensor.detach().numpy() for key, tensor in self.weights.items()})
 
     def save(self, path: Path) -> None:
         """Write the weights in half precision, as a file that `load_weights` reads."""

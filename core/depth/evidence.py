@@ -13,8 +13,9 @@ from . import landmarks, picture_scale, view
 
 PINNED_REACH = 0.01  # limb lengths: hips that stay so near one place were put there. MediaPipe's stray by 0.003
 PINNED_QUANTILE = 0.9  # of the frames
-LIKELY_ODDS = 3.0
+LIKELY_ODDS = 2.0
 SURE_ODDS = 6.0
+TRAVELLING_ODDS = 9.0
 TRACKED_STRAIN = 0.004  # the share by which MediaPipe's bones vary even on a still person. Cleaned ones do not
 
 
@@ -51,14 +52,16 @@ def may_be_one_camera(positions: Array, is_noisy: bool) -> bool:
     return _has_pinned_hips(positions) or (is_noisy and view.limbs_noise_axis(positions).is_clear)
 
 
-def needed_odds(positions: Array, joints: Array, is_noisy: bool) -> float:
-    """The log odds of one camera that the network must give for the landmarks of these `landmark_joints`.
+def needed_odds(positions: Array, joints: Array, draft: Draft[Clip]) -> float:
+    """The log odds of one camera that the network must give for the landmarks of a draft's `landmark_joints`.
 
-    A wrong correction does more harm than a missed one. The network is less sure of the limbs alone, so less will do
-    for those if they are pinned and noisy, as hardly any other capture's are.
+    A wrong correction does more harm than a missed one. Hips that travel call for the most, since cameras that stand
+    close together err much as one does. The network is less sure of the limbs alone, so less will do for those if they
+    are pinned and noisy, as hardly any other capture's are.
     """
-    is_likely = is_noisy and not landmarks.are_mediapipes(joints) and _has_pinned_hips(positions)
-    return LIKELY_ODDS if is_likely else SURE_ODDS
+    if not (draft.one_camera or _has_pinned_hips(positions)):
+        return TRAVELLING_ODDS
+    return LIKELY_ODDS if draft.is_noisy and not landmarks.are_mediapipes(joints) else SURE_ODDS
 
 
 def _has_pinned_hips(positions: Array) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..maths.arrays import Array, norm, smoothstep
+from ..maths.arrays import Array, cross, norm, smoothstep, unit
 
 NETWORK_FPS = 15
 LIMB_PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")  # which every layout has
@@ -46,6 +46,9 @@ TRUNK_SEGMENTS = [
     SEGMENTS.index(ends) for ends in ((HIPS[1:], HIPS[:1]), (SHOULDERS[1:], SHOULDERS[:1]), (HIPS, SHOULDERS))
 ]
 
+FEATURES = 626  # of each frame
+SEGMENT_FEATURES = 26  # of those, for each segment
+BLUR_FRAMES = (1, 2.5, 8)  # as deviations. The network sees how each of these blurs would move a segment
 USUAL_LENGTH = 0.25  # of a segment. Features are divided by it, so that they are near 1
 FULL_LENGTH_QUANTILE = 0.9  # of a segment's lengths in the picture, where it lies across the view
 NEARING_BLUR_SECONDS = 1.0
@@ -141,8 +144,18 @@ def _foot_features(positions: Array, frames: slice) -> tuple[Array, Array, Array
     return 2 * ankles, 2 * velocities, 4 * (left_share * velocities[:, 0] + (1 - left_share) * velocities[:, 1])
 
 
+def _trunk_axes(vectors: Array) -> Array:
+    """(frames, 3, 3): the person's left, up and forward as columns, from the SEGMENTS' `vectors`."""
+    hip_line, shoulder_line, up = unit(vectors[:, TRUNK_SEGMENTS]).swapaxes(0, 1)
+    forward = unit(cross(hip_line + shoulder_line, up))
+    return np.stack([cross(up, forward), up, forward], axis=-1)
+
+
 def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
-    """(frames, features) in single precision, for some `frames` of a sighting. Lengths are judged on all of it."""
+    """(frames, FEATURES) in single precision, for some `frames` of a sighting. Lengths are judged on all of it.
+
+    The SEGMENT_FEATURES of each segment in turn come first, and then those of the whole body.
+    """
     all_vectors = segment_vectors(sighting.positions.astype(np.float32)) / USUAL_LENGTH
     is_present = ~np.isnan(all_vectors[0, :, 0])
     all_vectors[:, ~is_present] = 0
@@ -150,20 +163,31 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
     full_length = np.quantile(norm(all_vectors[..., :2]), FULL_LENGTH_QUANTILE, axis=0)
     shakes = np.concatenate([shake(sighting.positions), sighting.source_shake])
 
+    def blurred(deviation: float) -> Array:
+        return gaussian_filter1d(all_vectors, deviation, axis=0, mode="nearest")[frames]
+
     vectors = all_vectors[frames]
     length = norm(vectors)
     flat_length = norm(vectors[..., :2])
+    directions = vectors / (length[..., None] + 0.05)
+    trunk_axes = _trunk_axes(blurred(BLUR_FRAMES[0]))
     in_picture = np.zeros_like(vectors[..., :2])
     if sighting.picture is not None:
         in_picture = np.nan_to_num(segment_vectors(sighting.picture[frames]) / USUAL_LENGTH - vectors[..., :2])
-    of_each_frame = [
+    of_each_segment = [
         vectors,
-        vectors / (length[..., None] + 0.05),
+        directions,
+        directions @ trunk_axes,  # which poses are likely does not depend on where the camera stands
         2 * np.gradient(all_vectors, axis=0)[frames],
+        *(2 * (blurred(deviation) - vectors) for deviation in BLUR_FRAMES),
         3 * (length - usual_length),
         2 * (flat_length - full_length),
         np.sqrt((full_length**2 - flat_length**2).clip(0, None)),  # the depth that foreshortening implies
         4 * in_picture,
+    ]
+    of_each_frame = [
+        np.dstack(of_each_segment),
+        trunk_axes,
         *_foot_features(sighting.positions, frames),
         2 * (1 - sighting.trust[frames]) * ~np.isnan(sighting.positions[0, :, 0]),
     ]

@@ -1,10 +1,9 @@
 """The whole-body network: from what one camera saw, each frame's true pose, "up", hips' velocity and foot contacts.
 
-It is a U-Net in time, of gated residual blocks. `python -m training.body` makes its weights. The frame and the units
-are those of `body_features`.
+It is a U-Net in time, of gated residual blocks, and then a small perceptron that all the segments share.
+`python -m training.body` makes its weights. The frame and the units are those of `body_features`.
 """
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..maths.arrays import Array
 from ..steps import Steps
-from .body_features import SEGMENTS, TO_LANDMARKS, Sighting, input_features, mirrored
+from .body_features import FEATURES, SEGMENT_FEATURES, SEGMENTS, TO_LANDMARKS, Sighting, input_features, mirrored
 from .runtime import TAPS, WEIGHTS_FOLDER, NumpyRuntime, Runtime, load_weights
 
 # Trained on the CMU Graphics Lab Motion Capture Database (funded by NSF EIA-0196217) and the Open Motion Project by
@@ -24,6 +23,10 @@ GATED_CHANNELS = 128  # within a block
 MAX_GATE = 3  # which keeps a take unlike any in training from growing without bound
 LEVELS = 4  # frame rates, each half of the one before
 POOLING = 2
+CONTEXT_CHANNELS = 12  # that the state hands to each segment
+SEGMENT_CHANNELS = 48  # within the segments' perceptron
+REFINEMENT_SCALE = 0.1  # the usual size of what that perceptron adds to a correction
+OUTPUT_LAYERS = ("out", "segment.refinement")
 
 # How many numbers each of the `Outputs` has for a frame, and their usual size.
 OUTPUT_WIDTHS = (3 * len(SEGMENTS), 3, 3, 4, 1, 1)
@@ -84,16 +87,15 @@ def estimate(sighting: Sighting, runtime: Runtime | None = None) -> Steps[Estima
     return mean._replace(disagreement=np.var([each.corrections for each in answers], axis=0).sum(axis=-1).mean())
 
 
-def judge(sightings: Sequence[Sighting], runtime: Runtime | None = None) -> tuple[Array, Array]:
-    """Each sighting's `camera_odds` and `view_odds`, as means over its frames, played both ways. All are as long."""
-    both_ways = [input_features(each.take(slice(None, None, step))) for each in sightings for step in (1, -1)]
+def judge(sighting: Sighting, runtime: Runtime | None = None) -> tuple[float, float]:
+    """A take's `camera_odds` and `view_odds`, as means over its frames, played both ways."""
+    both_ways = [input_features(sighting.take(slice(None, None, step))) for step in (1, -1)]
     outputs = forward(runtime or _shipped_runtime(), np.stack(both_ways))
-    camera_odds, view_odds = (odds.reshape(len(sightings), -1) for odds in (outputs.camera_odds, outputs.view_odds))
-    return camera_odds.mean(axis=1), view_odds.mean(axis=1)
+    return float(outputs.camera_odds.mean()), float(outputs.view_odds.mean())
 
 
 def forward(runtime: Runtime, features: Any) -> Outputs:
-    """Run the network on `features` (sequences, frames, features)."""
+    """Run the network on `features` (sequences, frames, FEATURES)."""
     state = runtime.linear("in", features)
     state = state + _frame_block(runtime, "first", state)
     state = _from_level(runtime, state, 0)
@@ -101,18 +103,38 @@ def forward(runtime: Runtime, features: Any) -> Outputs:
     numbers = runtime.linear("out", state)
     stops = np.cumsum(OUTPUT_WIDTHS).tolist()
     parts = (numbers[..., stop - width : stop] for stop, width in zip(stops, OUTPUT_WIDTHS))
-    return Outputs(*(part * scale for part, scale in zip(parts, OUTPUT_SCALES)))
+    outputs = Outputs(*(part * scale for part, scale in zip(parts, OUTPUT_SCALES)))
+    return outputs._replace(corrections=outputs.corrections + _refinements(runtime, features, state))
 
 
-def layer_shapes(feature_count: int) -> dict[str, tuple[int, int]]:
+def layer_shapes() -> dict[str, tuple[int, int]]:
     """The numbers of inputs and outputs of each layer, by its name."""
     taps = dict.fromkeys(["first", "whole", "last"], 1)
     taps |= {f"down{level}": TAPS for level in range(LEVELS)} | {f"up{level}": TAPS for level in range(LEVELS - 1)}
-    shapes = {"in": (feature_count, CHANNELS), "out": (CHANNELS, sum(OUTPUT_WIDTHS))}
+    shapes = {"in": (FEATURES, CHANNELS), "out": (CHANNELS, sum(OUTPUT_WIDTHS))}
     for block, count in taps.items():
         shapes[f"{block}.in"] = (count * CHANNELS, 2 * GATED_CHANNELS)
         shapes[f"{block}.out"] = (GATED_CHANNELS, CHANNELS)
-    return shapes
+    return shapes | {
+        "context": (CHANNELS, len(SEGMENTS) * CONTEXT_CHANNELS),
+        "segment.context": (CONTEXT_CHANNELS, SEGMENT_CHANNELS),
+        "segment.features": (SEGMENT_FEATURES, SEGMENT_CHANNELS),
+        "segment.hidden": (SEGMENT_CHANNELS, SEGMENT_CHANNELS),
+        "segment.refinement": (SEGMENT_CHANNELS, 3),
+    }
+
+
+def _refinements(runtime: Runtime, features: Any, state: Any) -> Any:
+    """What to add to the corrections, from each segment's own features and what the `state` tells it.
+
+    The state is too narrow to carry every segment's quick detail. This reads that anew, and so steadies the result.
+    """
+    by_segment = (*state.shape[:2], len(SEGMENTS), -1)
+    own = features[..., : len(SEGMENTS) * SEGMENT_FEATURES].reshape(by_segment)
+    context = runtime.linear("context", state).reshape(by_segment)
+    hidden = runtime.relu(runtime.linear("segment.features", own) + runtime.linear("segment.context", context))
+    hidden = runtime.relu(runtime.linear("segment.hidden", hidden))
+    return REFINEMENT_SCALE * runtime.linear("segment.refinement", hidden).reshape(*state.shape[:2], -1)
 
 
 def _from_level(runtime: Runtime, state: Any, level: int) -> Any:

@@ -87,13 +87,15 @@ def test_bouncing_frames_step_by_one_in_the_direction_that_they_give(rng):
 def sources():
     """Sources whose tracker bends every knee towards the camera."""
     pytest.importorskip("torch", reason="needs the training extra")
+    from training.body import __main__ as trainer
     from training.body import examples, imitator
 
     rng = np.random.default_rng(0)
     truth = footage.played(PERFORMANCE, footage.Footage([], [figure()], np.zeros(3)), rng)
     seen = truth.positions + np.outer([name.endswith("knee") for name in LANDMARKS], (0, 0, 0.15))
     shots = [footage.Shot("01_walk", truth, footage.Tracked(seen, seen, seen, np.ones(seen.shape[:2])))]
-    return examples.Sources(shots, shots, shots, [truth], np.ones(1), imitator.Imitator(shots, steps=300))
+    learner = trainer.initial_runtime().as_numpy()
+    return examples.Sources(shots, shots, shots, [truth], np.ones(1), imitator.Imitator(shots, steps=300), learner)
 
 
 def test_the_imitator_makes_the_error_that_it_was_shown(sources):
@@ -117,13 +119,13 @@ def test_examples_repeat_with_their_seed_and_teach_the_network(sources):
     batch, unseen = draw(0), draw(1)
     assert torch.equal(batch.features, draw(0).features) and batch.features.isfinite().all()
     torch.manual_seed(0)
-    runtime = trainer.initial_runtime(batch.features.shape[-1])
+    runtime = trainer.initial_runtime()
 
     def loss(examples):
         return batch_loss(body_network.forward(runtime, examples.features), examples)
 
     before = loss(unseen).item()
-    optimiser = Optimiser(runtime, 20, 0.003, 0.1, is_output=lambda layer: layer == "out")
+    optimiser = Optimiser(runtime, 20, 0.003, 0.1, is_output=lambda layer: layer in body_network.OUTPUT_LAYERS)
     for _ in range(20):
         optimiser.step(loss(batch))
     assert loss(unseen).item() < 0.9 * before

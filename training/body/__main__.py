@@ -8,7 +8,8 @@ import torch
 
 from benchmarks import paired
 from mocap_recovery.core.models import body_network
-from mocap_recovery.core.models.runtime import load_weights
+from mocap_recovery.core.models.body_network import OUTPUT_LAYERS
+from mocap_recovery.core.models.runtime import Runtime, load_weights
 
 from .. import arguments
 from ..chance import Chance
@@ -22,7 +23,7 @@ from .loss import batch_loss
 from .paired_takes import load_paired_shots
 from .validation import print_validation
 
-DEFAULT_STEPS = 4500
+DEFAULT_STEPS = 6000
 BATCH_EXAMPLES = 64
 NEW_EXAMPLES = 16  # for each step. Making one costs as much as learning from it, so each is used several times
 POOLED_EXAMPLES = 4000
@@ -43,17 +44,17 @@ def main() -> None:
     )
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)  # so that a seed repeats exactly
+    torch.set_flush_denormal(True)  # a dead channel's momentum decays into those, which slow Muon many times over
     chance = Chance(np.random.default_rng(args.seed))
+    runtime = TorchRuntime.from_arrays(load_weights(args.start)) if args.start else initial_runtime()
     footage = load_footage(args.shots)
     other_renderer = load_paired_shots(args.data, "one_camera")
-    sources = _training_sources(args.data, args.shots, footage, other_renderer, chance)
+    sources = _training_sources(args.data, args.shots, footage, other_renderer, runtime.as_numpy(), chance)
     held_out = {"filmed": footage.shots, "other renderer": other_renderer}
     held_out = {name: [shot for shot in shots if paired.is_held_out(shot.name)] for name, shots in held_out.items()}
 
     pool = [draw_example(sources, chance) for _ in range(8 * BATCH_EXAMPLES)]
-    feature_count = pool[0].features.shape[1]
-    runtime = TorchRuntime.from_arrays(load_weights(args.start)) if args.start else initial_runtime(feature_count)
-    optimiser = Optimiser(runtime, args.steps, LEARNING_RATE, WEIGHT_DECAY, is_output=lambda layer: layer == "out")
+    optimiser = Optimiser(runtime, args.steps, LEARNING_RATE, WEIGHT_DECAY, lambda layer: layer in OUTPUT_LAYERS)
     for step in range(1, args.steps + 1):
         pool = [*pool[NEW_EXAMPLES - POOLED_EXAMPLES :], *(draw_example(sources, chance) for _ in range(NEW_EXAMPLES))]
         batch = stacked([pool[index] for index in chance.rng.integers(len(pool), size=BATCH_EXAMPLES)])
@@ -64,7 +65,7 @@ def main() -> None:
 
 
 def _training_sources(
-    data: Path, folder: Path, footage: Footage, other_renderer: Sequence[Shot], chance: Chance
+    data: Path, folder: Path, footage: Footage, other_renderer: Sequence[Shot], learner: Runtime, chance: Chance
 ) -> Sources:
     """All that there is to learn from, without the people who are held out."""
 
@@ -83,6 +84,7 @@ def _training_sources(
         clean=[played(performance, footage, chance.rng) for performance in performances],
         clean_weights=drawing_weights(performances),
         imitator=Imitator(filmed),
+        learner=learner,
     )
 
 
@@ -91,16 +93,16 @@ def stacked(examples: Sequence[Example]) -> Example:
     return Example(*(torch.from_numpy(np.stack(field)) for field in zip(*examples)))
 
 
-def initial_runtime(feature_count: int) -> TorchRuntime:
+def initial_runtime() -> TorchRuntime:
     """A runtime with random weights."""
-    return TorchRuntime.with_random_weights(body_network.layer_shapes(feature_count), _initial_gain)
+    return TorchRuntime.with_random_weights(body_network.layer_shapes(), _initial_gain)
 
 
 def _initial_gain(layer: str) -> float:
     """The scale of a layer's random weights. The outputs start at 0, which corrects nothing."""
-    if layer == "out":
+    if layer in OUTPUT_LAYERS:
         return 0.0
-    return RESIDUAL_GAIN if layer.endswith(".out") else 1.0
+    return RESIDUAL_GAIN if layer.endswith((".out", "context")) else 1.0
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from mocap_recovery.core.depth.landmarks import LIMBS
+from mocap_recovery.core.depth.reading import applied_corrections
 from mocap_recovery.core.maths.arrays import Array, norm, unit
-from mocap_recovery.core.models import body_features
+from mocap_recovery.core.models import body_features, body_network
 from mocap_recovery.core.models.body_features import (
     LANDMARKS,
     LONG_BONES,
@@ -22,6 +23,8 @@ from mocap_recovery.core.models.body_features import (
     limb_length,
     segment_vectors,
 )
+from mocap_recovery.core.models.runtime import Runtime
+from mocap_recovery.core.steps import finish
 
 from ..chance import Chance
 from ..filming.angles import random_camera_axes
@@ -35,15 +38,16 @@ PLANTED_SPEED = 0.15  # legs a second
 # Where an example comes from, and that source's share.
 SOURCE_SHARES = {
     "filmed": 0.24,
-    "imitated": 0.42,
+    "imitated": 0.38,
+    "corrected": 0.05,  # the network's own results for imitated takes, which a second run must leave alone
     "other renderer": 0.09,
     "depth noise": 0.03,  # stands for the one-camera trackers that were not filmed
-    "good": 0.11,  # optical capture, and trackers that err alike in all directions
+    "good": 0.10,  # optical capture, and trackers that err alike in all directions
     "triangulated": 0.05,  # the picture landmarks' errors, along all three axes
     "measured depth": 0.06,  # real takes of the Kinect and of three cameras
 }
-MEDIAPIPE_SOURCES = ("filmed", "imitated", "other renderer")
-GOOD_SOURCES = ("good", "triangulated", "measured depth")
+MEDIAPIPE_SOURCES = ("filmed", "imitated", "corrected", "other renderer")
+GOOD_SOURCES = ("corrected", "good", "triangulated", "measured depth")
 WRONG_VIEW_SHARE = 0.1
 WRONG_SIGNS = ((-1, 1, 1), (1, 1, -1), (-1, 1, -1), (-1, 1, -1))  # the first two mirror the body
 
@@ -61,7 +65,7 @@ FAINT_ERROR = 0.002  # metres: no method smooths a take with less
 class Example(NamedTuple):
     """A window of frames to learn from, in limb lengths. NaN is what is not known, or not to be learned."""
 
-    features: Array  # (frames, features)
+    features: Array  # (frames, FEATURES)
     errors: Array  # (frames, LANDMARKS, 3): from the truth to what was seen
     truth: Array  # (frames, LANDMARKS, 3)
     up: Array  # (3,). Where it is not known, nor is the truth's lean
@@ -81,6 +85,7 @@ class Sources:
     clean: Sequence[Truth]  # in the world's frame
     clean_weights: Array
     imitator: Imitator
+    learner: Runtime  # with the weights as they are being learned
 
 
 def draw_example(sources: Sources, chance: Chance) -> Example:
@@ -91,6 +96,8 @@ def draw_example(sources: Sources, chance: Chance) -> Example:
     shot = _varied(shot, has_only_limbs, chance)
     has_picture = source in ("filmed", "imitated") and not has_only_limbs
     sighting, size = _sighting(shot.tracked, has_only_limbs, has_picture, chance)
+    if source == "corrected":
+        sighting = _corrected(sighting, sources.learner)
 
     is_right_view = not chance.happens(WRONG_VIEW_SHARE)
     if not is_right_view:
@@ -137,7 +144,7 @@ def _draw_shot(sources: Sources, source: str, chance: Chance) -> Shot:
     if source == "good" and chance.happens(0.3):  # its noise may point any way, and so may the view
         axes = axes @ Rotation.from_euler("x", rng.uniform(-np.pi / 2, np.pi / 2)).as_matrix()
     truth = truth.turned(axes)
-    if source == "imitated":
+    if source in ("imitated", "corrected"):
         return Shot(source, truth, sources.imitator.track(truth.positions, rng))
     if source == "triangulated":
         errors = (sources.imitator.track(truth.positions, rng).picture - truth.positions) * rng.uniform(0.4, 1.1)
@@ -219,6 +226,13 @@ def _sighting(tracked: Tracked, has_only_limbs: bool, has_picture: bool, chance:
     )
     source_shake = body_features.shake(source / size) * chance.log_uniform(0.6, 1.3)
     return Sighting(positions / size, trust, source_shake, has_confidence, picture, is_picture), size
+
+
+def _corrected(sighting: Sighting, learner: Runtime) -> Sighting:
+    """The sighting of a file that Correct Depth wrote."""
+    corrections, _ = applied_corrections(sighting, finish(body_network.estimate(sighting, learner)))
+    positions = _with_rigid_bones(sighting.positions + corrections)
+    return sighting._replace(positions=positions, source_shake=body_features.shake(positions))
 
 
 def _with_rigid_bones(positions: Array) -> Array:

@@ -38,7 +38,8 @@ def _measures(runtime: Runtime, shot: Shot) -> dict[str, float]:
     sighting = Sighting(seen / size, np.sign(shot.tracked.confidence), shake(shot.tracked.world / size))
     estimate = finish(body_network.estimate(sighting, runtime))
     turned = sighting._replace(positions=sighting.positions * TURNED_AROUND)
-    camera_odds, view_odds = body_network.judge([sighting, turned], runtime)
+    camera_odds, view_odds = body_network.judge(sighting, runtime)
+    _, turned_view_odds = body_network.judge(turned, runtime)
 
     true = truth.positions[:, SCORED]
     before, after = (
@@ -54,6 +55,6 @@ def _measures(runtime: Runtime, shot: Shot) -> dict[str, float]:
         "hips' speed (mm/s)": 1000 * norm(truth.velocity).mean(),
         "its error": 1000 * norm(estimate.velocity * size - truth.velocity).mean(),
         "contacts right (%)": 50 + 50 * is_right.mean(),
-        "seen as one camera (%)": 100.0 * (camera_odds[0] > 0),
-        "view right (%)": 100.0 * (view_odds[0] > view_odds[1]),
+        "seen as one camera (%)": 100.0 * (camera_odds > 0),
+        "view right (%)": 100.0 * (view_odds > turned_view_odds),
     }

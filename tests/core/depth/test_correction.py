@@ -107,8 +107,9 @@ def test_a_take_and_its_reverse_agree():
     assert distance_mm(cleaned(SEEN[::-1]).positions[::-1], plain().positions) < 1
 
 
-def test_a_second_clean_corrects_nothing():
-    again = cleaned(plain().positions)
+@pytest.mark.parametrize("depth", ["auto", "on"])
+def test_a_second_clean_corrects_nothing(depth):
+    again = cleaned(plain().positions, depth=depth)
     assert not depth_faults(again)
     assert distance_mm(again.positions, plain().positions) < 0.1 * distance_mm(plain().positions, SEEN)
 
@@ -184,8 +185,10 @@ def test_another_layout_is_only_suggested_until_it_is_on():
     assert errors["on"] < 0.92 * errors["off"]
 
 
-def test_a_rig_is_corrected_by_its_rotations_alone():
+@pytest.mark.parametrize("speed", [0, 1])
+def test_a_rig_is_corrected_by_its_rotations_alone(speed):
     take = one_camera.as_rig(TAKE)
+    take.motion.translations[:, 0, 0] = speed * np.arange(len(SEEN)) / TAKE.points.fps
     on, off = (recover_motion(take.motion, depth=depth) for depth in ("on", "off"))
     assert np.array_equal(on.motion.translations, off.motion.translations) and len(depth_faults(on)) == 1
     errors = [one_camera.shape_errors(result.positions[:, take.bones], take)[0] for result in (on, off)]
@@ -198,7 +201,7 @@ def test_motion_that_no_camera_saw_is_left_alone_even_when_it_is_on(case, is_pin
     motion = spoiled(walk(), case)
     motion = replace(motion, translations=motion.translations * (not is_pinned))
     on, off = (recover_motion(motion, depth=depth) for depth in ("on", "off"))
-    assert np.array_equal(on.motion.rotations, off.motion.rotations) and says(on, "does not err as one camera's")
+    assert np.array_equal(on.motion.rotations, off.motion.rotations) and says(on, "errors were not recognised")
     assert correction.SUGGESTION not in recover_motion(motion).notes
 
 

@@ -5,9 +5,13 @@ import pytest
 
 from benchmarks import one_camera, paired, real_trackers
 from benchmarks.tables import NEVER_WORSE_LIMIT
-from mocap_recovery.core import formats, recover_positions
-from mocap_recovery.core.maths.arrays import norm
+from mocap_recovery.core import formats, read_bvh, recover_motion, recover_positions
+from mocap_recovery.core.depth import holding_back, landmarks
+from mocap_recovery.core.depth.correction import SUGGESTION
+from mocap_recovery.core.maths.arrays import norm, unit
+from mocap_recovery.core.models.body_features import about_hips
 from mocap_recovery.core.skeleton import point_bones
+from mocap_recovery.core.skeleton.character import Character
 
 
 def shapes(takes, **settings):
@@ -42,6 +46,64 @@ def test_three_cameras_are_not_taken_for_one_when_their_hips_are_at_the_origin(d
         centred = points.positions - one_camera.hips(points.positions, take)
         result = recover_positions(centred, points.parents, fps=points.fps, names=points.names)
         assert "depth" not in {fault.kind for fault in result.faults}
+
+
+@pytest.mark.parametrize("frames", [slice(450), slice(450, None)])
+def test_cameras_that_stand_close_together_are_not_taken_for_one_in_a_layout_of_limbs(data, frames):
+    for take in paired.load_takes(data, "video_three_cameras", "test"):
+        points = one_camera.only_limbs(take).points.take(frames)
+        result = recover_positions(points.positions, points.parents, fps=points.fps, names=points.names, depth="on")
+        assert "depth" not in {fault.kind for fault in result.faults}
+
+
+def test_a_rig_solved_from_one_camera_is_as_calm_as_its_joints(data):
+    takes = paired.load_takes(data, "video_one_camera", "test")[::4]
+    as_rigs = shapes([one_camera.as_rig(take) for take in takes], depth="off")
+    as_joints = shapes([one_camera.only_limbs(take) for take in takes], depth="off")
+    assert np.median(as_rigs[:, 2] / as_joints[:, 2]) < 1.3
+
+
+def test_a_corrected_file_is_not_corrected_again_even_when_it_is_on(data):
+    for take in paired.load_takes(data, "video_one_camera", "test")[::4]:
+        corrected = real_trackers.cleaned_positions(take, depth="on")
+        points = take.points
+        again = recover_positions(corrected, points.parents, fps=points.fps, names=points.names, depth="on")
+        assert "depth" not in {fault.kind for fault in again.faults}
+
+
+@pytest.mark.parametrize("name", ["14_30", "14_32"])
+def test_a_person_is_corrected_only_once_they_are_off_their_stool(data, name):
+    take = paired.read_take(data / "paired" / "one_camera" / "train" / f"{name}.npz")
+    hips, knees = (
+        [take.points.names.index(f"{side}_{part}") for side in ("left", "right")] for part in ("hip", "knee")
+    )
+    steeper_thigh = unit(take.truth[:, hips] - take.truth[:, knees])[..., 1].max(axis=1)
+    corrected, without = (real_trackers.cleaned_positions(take, depth=depth) for depth in ("auto", "off"))
+    moves = norm(corrected - without).mean(axis=1)
+    assert np.median(moves[steeper_thigh < 0.2]) < 0.2 * np.median(moves[steeper_thigh > 0.9])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("111_03", ["the body is on the floor"]),
+        ("133_01", ["the body is on the floor"]),
+        ("114_05", ["the person sits"]),
+        ("07_04", []),
+    ],
+)
+def test_real_crawling_and_sitting_are_told_from_walking(data, name, expected):
+    motion = read_bvh(data / "cmu_slow" / f"{name}.bvh.xz")
+    positions = about_hips(landmarks.landmark_positions(motion, landmarks.landmark_joints(Character.of(motion))))
+    doubts = holding_back.doubts(positions, np.array([[0, 1, 0]]), np.ones(positions.shape[:2]), motion.fps)
+    assert [cause for cause, doubt in doubts.items() if doubt.mean() > 0.3] == expected
+
+
+def test_a_rig_from_another_tracker_is_suggested_just_when_it_would_be_corrected(data):
+    for name, is_one_camera in (("cxk.bvh", True), ("kpts_3d_batting.bvh", False)):
+        motion = read_bvh(data / "noisy" / name)
+        assert (SUGGESTION in recover_motion(motion).notes) == is_one_camera
+        assert ("depth" in {fault.kind for fault in recover_motion(motion, depth="on").faults}) == is_one_camera
 
 
 def cleaned_file(path, **settings):

@@ -39,6 +39,6 @@ def test_the_estimate_follows_a_mirror_and_a_reversal():
 
 def test_the_weights_fit_the_architecture_and_are_under_5_mb():
     weights = load_weights(body_network.WEIGHTS_FILE)
-    shapes = body_network.layer_shapes(body_features.input_features(random_sighting(np.random.default_rng(0))).shape[1])
+    shapes = body_network.layer_shapes()
     assert {layer: weights[f"{layer}.weight"].shape for layer in shapes} == shapes
     assert body_network.WEIGHTS_FILE.stat().st_size < 5e6
