@@ -14,7 +14,7 @@ def allowed_settings(obj: Object, source: Action, settings: Settings, weights: A
     """The settings for a take whose scope has these `weights`, and a note if Correct Depth is On but cannot be.
 
     It moves limbs much too far for a range's fade to hide, and aims each bone from its corrected parent. And the
-    network only learned to recognise its own results, so it could correct one once more.
+    network may fail to recognise its own result, and correct it once more.
     """
     if _is_corrected(obj, source):
         note = "Depth was corrected in this take already. To do that anew, clean the action that it came from"

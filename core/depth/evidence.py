@@ -59,7 +59,9 @@ def needed_odds(positions: Array, joints: Array, draft: Draft[Clip]) -> float:
     close together err much as one does. The network is less sure of the limbs alone, so less will do for those if they
     are pinned and noisy, as hardly any other capture's are.
     """
-    if not (draft.one_camera or _has_pinned_hips(positions)):
+    if draft.one_camera:
+        return SURE_ODDS
+    if not _has_pinned_hips(positions):
         return TRAVELLING_ODDS
     return LIKELY_ODDS if draft.is_noisy and not landmarks.are_mediapipes(joints) else SURE_ODDS
 

@@ -48,7 +48,7 @@ TRUNK_SEGMENTS = [
 
 FEATURES = 626  # of each frame
 SEGMENT_FEATURES = 26  # of those, for each segment
-BLUR_FRAMES = (1, 2.5, 8)  # as deviations. The network sees how each of these blurs would move a segment
+SHOWN_BLURS = (1, 2.5, 8)  # as deviations in frames. The network sees how each would move a segment
 USUAL_LENGTH = 0.25  # of a segment. Features are divided by it, so that they are near 1
 FULL_LENGTH_QUANTILE = 0.9  # of a segment's lengths in the picture, where it lies across the view
 NEARING_BLUR_SECONDS = 1.0
@@ -170,7 +170,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
     length = norm(vectors)
     flat_length = norm(vectors[..., :2])
     directions = vectors / (length[..., None] + 0.05)
-    trunk_axes = _trunk_axes(blurred(BLUR_FRAMES[0]))
+    trunk_axes = _trunk_axes(blurred(SHOWN_BLURS[0]))
     in_picture = np.zeros_like(vectors[..., :2])
     if sighting.picture is not None:
         in_picture = np.nan_to_num(segment_vectors(sighting.picture[frames]) / USUAL_LENGTH - vectors[..., :2])
@@ -179,7 +179,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
         directions,
         directions @ trunk_axes,  # which poses are likely does not depend on where the camera stands
         2 * np.gradient(all_vectors, axis=0)[frames],
-        *(2 * (blurred(deviation) - vectors) for deviation in BLUR_FRAMES),
+        *(2 * (blurred(deviation) - vectors) for deviation in SHOWN_BLURS),
         3 * (length - usual_length),
         2 * (flat_length - full_length),
         np.sqrt((full_length**2 - flat_length**2).clip(0, None)),  # the depth that foreshortening implies
