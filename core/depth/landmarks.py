@@ -10,6 +10,7 @@ from ..models.body_features import LANDMARKS, LIMB_LANDMARKS, NETWORK_FPS, about
 from ..skeleton import point_bones
 from ..skeleton.character import Character
 from ..skeleton.layouts import LAYOUTS
+from ..steps import finish
 
 LIMBS = slice(len(LIMB_LANDMARKS))  # of the LANDMARKS
 ANTIALIAS_BLUR = 0.35  # of the network's frames
@@ -36,7 +37,7 @@ def are_mediapipes(joints: Array) -> bool:
 
 def landmark_positions(clip: Motion | Points, joints: Array) -> Array:
     """(frames, LANDMARKS, 3): where the `landmark_joints` are in the clip's world; NaN for those that it lacks."""
-    return np.where(joints[:, None] >= 0, kinematics.positions_of(clip, joints.clip(0)), np.nan)
+    return finish(kinematics.gather_positions(clip, joints))
 
 
 def hips_of(positions: Array) -> Array:

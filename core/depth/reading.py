@@ -95,12 +95,12 @@ def viewed(seen: Seen, cleaned: Array, camera: OneCamera | None) -> Steps[Viewed
     sightings = [sighting_in(each) for each in views]
     yield 0.6
     judged = landmarks.middle_frames(len(positions), JUDGED_SECONDS * NETWORK_FPS)
-    # A low confidence would lower the odds, and the user would be given the wrong cause for holding back.
-    unrated = [each._replace(trust=np.sign(trust), has_confidence=False).take(judged) for each in sightings]
     odds = []
-    for sighting in unrated:
-        odds.append(body_network.judge(sighting))
-        yield 0.6 + 0.4 * len(odds) / len(unrated)
+    for sighting in sightings:
+        # A low confidence would lower the odds, and the user would be given the wrong cause for holding back.
+        unrated = sighting._replace(trust=np.sign(trust), has_confidence=False)
+        odds.append(body_network.judge(unrated.take(judged)))
+        yield 0.6 + 0.4 * len(odds) / len(sightings)
     camera_odds, view_odds = np.transpose(odds)
     best = (view_odds + KEPT_X_ODDS * (views[:, 0, 0] == 1)).argmax()
     return Viewed(sightings[best], (views[best] / stretch).T, size, float(camera_odds[best]))

@@ -163,14 +163,12 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
     full_length = np.quantile(norm(all_vectors[..., :2]), FULL_LENGTH_QUANTILE, axis=0)
     shakes = np.concatenate([shake(sighting.positions), sighting.source_shake])
 
-    def blurred(deviation: float) -> Array:
-        return gaussian_filter1d(all_vectors, deviation, axis=0, mode="nearest")[frames]
-
     vectors = all_vectors[frames]
     length = norm(vectors)
     flat_length = norm(vectors[..., :2])
     directions = vectors / (length[..., None] + 0.05)
-    trunk_axes = _trunk_axes(blurred(SHOWN_BLURS[0]))
+    blurs = [gaussian_filter1d(all_vectors, deviation, axis=0, mode="nearest")[frames] for deviation in SHOWN_BLURS]
+    trunk_axes = _trunk_axes(blurs[0])
     in_picture = np.zeros_like(vectors[..., :2])
     if sighting.picture is not None:
         in_picture = np.nan_to_num(segment_vectors(sighting.picture[frames]) / USUAL_LENGTH - vectors[..., :2])
@@ -179,7 +177,7 @@ def input_features(sighting: Sighting, frames: slice = slice(None)) -> Array:
         directions,
         directions @ trunk_axes,  # which poses are likely does not depend on where the camera stands
         2 * np.gradient(all_vectors, axis=0)[frames],
-        *(2 * (blurred(deviation) - vectors) for deviation in SHOWN_BLURS),
+        *(2 * (blur - vectors) for blur in blurs),
         3 * (length - usual_length),
         2 * (flat_length - full_length),
         np.sqrt((full_length**2 - flat_length**2).clip(0, None)),  # the depth that foreshortening implies
