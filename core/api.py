@@ -32,6 +32,7 @@ def recover_positions(
     bone_map: Mapping[str, str] | None = None,
     confidence: ArrayLike | None = None,
     picture: ArrayLike | None = None,
+    airborne: ArrayLike | None = None,
     **settings: Any,
 ) -> Result[Points]:
     """Repair joint positions. The input is never edited.
@@ -44,12 +45,13 @@ def recover_positions(
     bone_map: which of `names` plays a humanoid's joint, such as "left_knee", or a custom prior's; "" for none.
     confidence: (frames, joints) from 0 to 1, as the tracker gave it. `auto` trusts low ones less.
     picture: (frames, joints, 2 or 3), MediaPipe's picture landmarks beside its world ones. They help `depth`.
+    airborne: a (frames,) mask of where the body is in the air, for `ground` and `travel`.
     settings: any other field of `Settings`.
     """
     points = as_points(positions, parents, fps, bone_lengths, names, confidence)
     if picture is not None:
         points = with_picture(points, picture)
-    hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, bone_map=bone_map or {})
+    hints = Hints(bad=_mask(bad), protected=_mask(protected), airborne=_mask(airborne), missing=missing, bone_map=bone_map or {})
     return finish(recover(points, Settings(method=method, **settings), hints))
 
 
@@ -62,6 +64,7 @@ def recover_motion(
     missing: Sequence[str] = (),
     feet: Sequence[str] = (),
     bone_map: Mapping[str, str] | None = None,
+    airborne: ArrayLike | None = None,
     **settings: Any,
 ) -> Result[Motion]:
     """The twin of `recover_positions` for rotations. `feet` names the ankles for `lock_feet`.
@@ -69,7 +72,7 @@ def recover_motion(
     Quaternions may have any length, and come back with length one.
     """
     motion = prepare.with_unit_rotations(motion)
-    hints = Hints(bad=_mask(bad), protected=_mask(protected), missing=missing, feet=feet, bone_map=bone_map or {})
+    hints = Hints(bad=_mask(bad), protected=_mask(protected), airborne=_mask(airborne), missing=missing, feet=feet, bone_map=bone_map or {})
     # Faults and notes know a bone by its name.
     named = replace(motion, skeleton=replace(motion.skeleton, names=unique_names(motion.names)))
     result = finish(recover(named, Settings(method=method, **settings), hints))

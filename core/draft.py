@@ -32,6 +32,23 @@ class OneCamera(NamedTuple):
         return self.depth_axis is not None
 
 
+class BodyReading(NamedTuple):
+    """What the whole-body network makes of each frame of a take, in the clip's world and units."""
+
+    corrections: Array  # (frames, LANDMARKS, 3): to add to the landmarks. They leave the hips, and the take's lean
+    up: Array  # (frames, 3): of unit length, for the corrected pose
+    velocity: Array  # (frames, 3): of the hips, a second
+    contact_odds: Array  # (frames, 4): log odds that the left ankle and toe, and then the right, are planted
+
+
+class Placement(NamedTuple, Generic[Clip]):
+    """What keeps the placing of the whole body apart from its repair. The clips have the dead frames too."""
+
+    source: Clip  # not repaired, but moved as the body was
+    unplaced: Clip  # repaired, but neither moved nor posed by foot lock
+    bones: Array  # (bones,): True for those that move the body, and for the legs
+
+
 @dataclass(frozen=True)
 class Report:
     """What the user will be told, in the fields that `Result` explains. Stages add to it, and never decide from it."""
@@ -55,6 +72,8 @@ class Draft(Generic[Clip]):
     lost_limbs: Array | None = None  # (frames, bones): gaps too long for the take's own frames to fill well
     needs_keys: Array | None = None  # (frames, bones): posed by IK, so to be keyed even where the source has no key
     one_camera: OneCamera | None = None  # set only on clear evidence, and never with Correct Depth off
+    body: BodyReading | None = None  # set only if Correct Depth took the take for one camera's
+    placement: Placement[Clip] | None = None  # set by Lock Feet, Ground and Rebuild Travel
     report: Report = field(default_factory=Report)
 
     def with_clip(self, clip: Clip) -> Self:

@@ -53,6 +53,8 @@ class RigFacts:
     chains: Sequence[IkChain] = ()
     constrained: frozenset[str] = frozenset()  # bones that are not where their keys put them
     girths: Mapping[str, float] = field(default_factory=dict)  # by bone: the mesh's radius around it, in world units
+    over_sole: Mapping[str, float] = field(default_factory=dict)  # by joint: its height over the mesh's sole, at rest
+    usual_ups: Sequence[Sequence[float]] = ((0, 1, 0), (0, 0, 1))  # in the clip's world: the scene's up, or else those of files
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,9 +62,11 @@ class Hints:
     """What the user knows about one clip: marks, as masks that are True where they apply, and bones by name."""
 
     bad: Array | None = None  # (frames, bones): rebuild these
-    protected: Array | None = None  # (frames, bones): never change these
+    protected: Array | None = None  # (frames, bones): never change these, but for moving them along with the body
+    out_of_scope: Array | None = None  # (frames, bones): those of the protected ones that may not even be moved along
     planted: Array | None = None  # (frames, bones): hold these still
     lifted: Array | None = None  # (frames, bones): do not hold these
+    airborne: Array | None = None  # (frames,): the body is in the air
     missing: Sequence[str] = ()  # bones lost for the whole take
     feet: Sequence[str] = ()  # the ankles to lock; if empty, they are found automatically
     bone_map: Mapping[str, str] = field(default_factory=dict)  # for a role or a prior's joint: its bone, or "" for none
@@ -76,6 +80,7 @@ class Job(Generic[Clip]):
     whole: Clip  # as it was given, with its dead frames
     bad: Array  # (frames, bones): to be rebuilt
     free: Array  # (frames, bones): neither protected nor dead, so they may change
+    placeable: Array  # (frames, bones): may be moved along with the whole body, as dead and protected ones may too
     live: slice  # the frames that are motion
     source: Clip  # those frames, at the rate of the capture
     hints: Hints  # for those frames
@@ -139,6 +144,7 @@ class Result(Generic[Clip]):
     contacts: Sequence[Contact] = ()  # those that were locked
     remaining: Sequence[Fault] = ()  # left as they were, worst first: what is doubtful, and what is still wrong
     proposed: Clip | None = None  # `clip` with the repairs of `remaining` made too; None if none of them has one
+    unplaced: Clip | None = None  # `clip` with root and legs as they were before placement and foot lock, if those ran
 
     @property
     def motion(self) -> Motion:

@@ -12,13 +12,14 @@ from .job import DEPTH, JITTER, Contact, Fault, Job
 from .maths.arrays import Array, runs, runs_by_column
 from .steps import Steps
 
+LARGEST_SEAM = 0.1  # body sizes: a loop whose ends have come farther apart was given travel
 Stretch = TypeVar("Stretch", Fault, Contact)
 
 
 def restore_protected(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     """Put the source's protected samples back if IK is to follow, as it must solve around them as they will end up."""
     settings = draft.settings
-    if not (settings.lock_feet or settings.ground or settings.hands_outside):
+    if not (settings.needs_contacts or settings.hands_outside):
         return draft
     return draft.with_clip((yield from _merged(job.source, draft.clip, job.free[job.live])))
 
@@ -26,7 +27,7 @@ def restore_protected(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
 def close_loop(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     """Ease the repair's two ends together if the source is a motion that loops."""
     if isinstance(job.source, Motion):
-        return replace(draft, clip=loops.keep_closed(job.source, draft.clip))
+        return replace(draft, clip=loops.keep_closed(job.source, draft.clip, LARGEST_SEAM * draft.character.size))
     return draft
 
 
@@ -55,8 +56,8 @@ def _later(stretch: Stretch, frames: int) -> Stretch:
 
 
 def merge_with_source(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    """Give every sample that is protected, locked or dead its value in the source again, and keep unfillable gaps."""
-    merged = yield from _merged(job.whole, draft.clip, job.free)
+    """Give every sample that is protected, locked or dead its pose in the source again, and keep unfillable gaps."""
+    merged = yield from _merged(draft.placement.source if draft.placement else job.whole, draft.clip, job.free)
     draft = replace(draft, clip=merged)
     if isinstance(job.whole, Points):
         return (yield from _with_gaps_kept(draft, job))

@@ -31,6 +31,8 @@ def check(clip: Motion | Points, hints: Hints) -> None:
     for name, mask in (("bad", hints.bad), ("protected", hints.protected)):
         if mask is not None and mask.shape != (len(clip), len(clip.names)):
             raise RecoveryError(f"{name} must have the shape {len(clip), len(clip.names)}, not {mask.shape}")
+    if hints.airborne is not None and hints.airborne.shape != (len(clip),):
+        raise RecoveryError(f"airborne must have the shape ({len(clip)},), not {hints.airborne.shape}")
     for name in (*hints.missing, *hints.feet):
         if name not in clip.names:
             raise RecoveryError(f"No bone is named {name!r}. The clip has {short_list(clip.names)}")
@@ -115,9 +117,15 @@ def job_for(clip: Clip, settings: Settings, hints: Hints) -> Job[Clip]:
         protected=protected[live],
         planted=None if hints.planted is None else hints.planted[live],
         lifted=None if hints.lifted is None else hints.lifted[live],
+        airborne=None if hints.airborne is None else hints.airborne[live],
     )
     source = replace(clip.take(live), fps=settings.fps or clip.fps)
-    return Job(clip, bad, free, live, source, live_hints)
+    # A root that is protected throughout cannot fall behind its path, so it stays. Points can only move all together.
+    stays = protected[live].all(axis=0)
+    placeable = ~(nothing | (stays.all() if isinstance(clip, Points) else stays))
+    if hints.out_of_scope is not None:
+        placeable &= ~hints.out_of_scope
+    return Job(clip, bad, free, placeable, live, source, live_hints)
 
 
 def first_draft(job: Job[Clip], settings: Settings) -> Draft[Clip]:

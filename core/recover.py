@@ -13,6 +13,7 @@ def pipeline() -> Pipeline:
     from . import methods
     from .contacts import footing, self_collision
     from .depth import correction, evidence
+    from .detect import ankle_limits
 
     return Pipeline(
         Stage("one camera", evidence.find_one_camera, weight=0),
@@ -20,8 +21,9 @@ def pipeline() -> Pipeline:
         Stage("note what stays", reporting.note_what_stays, weight=0),
         Stage("correct depth", correction.correct_depth),
         Stage("restore protected keys", merging.restore_protected),
-        Stage("ground and lock feet", footing.ground_and_lock_feet, weight=2),
+        Stage("place and lock feet", footing.place_and_lock_feet, weight=4),
         Stage("self-collision", self_collision.resolve_collisions),
+        Stage("ankles", ankle_limits.limit_ankles, weight=0),
         Stage("close the loop", merging.close_loop, weight=0),
         Stage("restore dead frames", merging.restore_dead_frames, weight=0),
         Stage("merge with the source", merging.merge_with_source),

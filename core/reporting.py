@@ -38,6 +38,9 @@ def result_of(draft: Draft[Clip], job: Job[Clip]) -> Steps[Result[Clip]]:
         needs_keys |= draft.needs_keys
     report = draft.report
     proposed, remaining = yield from _what_remains(draft, job)
+    unplaced = None
+    if placement := draft.placement:
+        unplaced = yield from mixing.mix(draft.clip, placement.unplaced, np.broadcast_to(placement.bones, changed.shape))
     return Result(
         clip=draft.clip,
         faults=_worst_first(_with_a_change(report.faults, changed, job.whole.names)),
@@ -49,6 +52,7 @@ def result_of(draft: Draft[Clip], job: Job[Clip]) -> Steps[Result[Clip]]:
         contacts=report.contacts,
         remaining=_worst_first(remaining),
         proposed=proposed,
+        unplaced=unplaced,
     )
 
 

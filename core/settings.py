@@ -124,7 +124,7 @@ class Settings:
     )
     lock_feet: bool = _option(False, "Lock Feet", "After cleaning, hold planted feet, hands and knees still")
     ground: bool = _option(
-        False, "Ground", "Remove the floor's drift and tilt, and keep the feet from sinking through it"
+        False, "Ground", "Stand the body upright, remove the floor's drift, and keep the feet from sinking through it"
     )
     floor_height: float | None = _option(
         None,
@@ -154,6 +154,12 @@ class Settings:
         },
     )
 
+    travel: bool = _option(
+        False,
+        "Rebuild Travel",
+        "Work out the body's path from its steps, for hips that are pinned or drift. A treadmill take becomes a walk",
+    )
+
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
@@ -175,9 +181,19 @@ class Settings:
             given[name] = from_identifier(str(value)) if OPTIONS[name].choices else value
         return cls(**given)
 
+    @property
+    def places_body(self) -> bool:
+        """Whether the whole body may be moved on every frame: by Ground, or by Rebuild Travel."""
+        return self.ground or self.travel
+
+    @property
+    def needs_contacts(self) -> bool:
+        """Whether Lock Feet, Ground or Rebuild Travel is on."""
+        return self.lock_feet or self.places_body
+
     def only_auto(self) -> Self:
-        """These settings with the method `auto`, and without foot lock, grounding or self-collision after it."""
-        return replace(self, method="auto", lock_feet=False, ground=False, hands_outside=False)
+        """These settings with the method `auto`, and without foot lock, placement or self-collision after it."""
+        return replace(self, method="auto", lock_feet=False, ground=False, travel=False, hands_outside=False)
 
 
 def _check_value(name: str, option: Option, value: Any) -> None:

@@ -12,15 +12,22 @@ from mocap_recovery.core.models import contact_network
 from mocap_recovery.core.models.runtime import load_weights
 
 from . import arguments
-from .contact_examples import FEATURE_COLUMNS, LABEL_COLUMN, WEIGHT_COLUMN, ContactTake, example_rows, load_takes
+from .contact_examples import FEATURE_COLUMNS, LABEL_COLUMNS, ROOT_ERRORS, WEIGHT_COLUMNS, ContactTake, example_rows, load_takes
 from .torch_runtime import TorchRuntime
 
-DEFAULT_STEPS = 30_000
+DEFAULT_STEPS = 40_000
 BATCH_ROWS = 1024
 LEARNING_RATE = 0.004  # at the peak of its one cycle
 WEIGHT_DECAY = 0.05
-# Each source's share of a batch. One camera's takes keep the hips at the origin, so no foot is ever still in them.
-SOURCE_SHARES = {"kinect": 0.15, "kinect rig": 0.2, "three_cameras": 0.15, "clean": 0.25, "damaged": 0.25}
+# Each source's share of a batch.
+SOURCE_SHARES = {
+    "kinect": 0.1,
+    "kinect rig": 0.12,
+    "three_cameras": 0.08,
+    "one_camera": 0.06,
+    "clean": 0.32,
+    "damaged": 0.32,
+}
 
 
 def main() -> None:
@@ -50,7 +57,7 @@ def train(
         batch = _draw_batch(tables)
         log_odds = contact_network.forward(runtime, batch[:, FEATURE_COLUMNS])
         functional.binary_cross_entropy_with_logits(
-            log_odds, batch[:, LABEL_COLUMN], batch[:, WEIGHT_COLUMN]
+            log_odds, batch[:, LABEL_COLUMNS], batch[:, WEIGHT_COLUMNS]
         ).backward()
         optimiser.step()
         optimiser.zero_grad()
@@ -58,18 +65,18 @@ def train(
 
     for source, takes in sources.items():
         table = _example_table(takes, rng, held_out=True)
-        is_right = (contact_network.forward(runtime, table[:, FEATURE_COLUMNS]) > 0) == (table[:, LABEL_COLUMN] > 0)
-        print(f"{source}: right on {is_right.float().mean():.1%} of the held-out people's samples", flush=True)
+        is_right = (contact_network.forward(runtime, table[:, FEATURE_COLUMNS]) > 0) == (table[:, LABEL_COLUMNS] > 0)
+        planted, airborne = is_right.float().mean(dim=0)
+        print(f"{source}, held-out people: contacts {planted:.1%} right, flight {airborne:.1%}", flush=True)
     return runtime
 
 
 def _example_table(takes: list[ContactTake], rng: np.random.Generator, *, held_out: bool) -> Tensor:
-    """The rows of the people who are held out, or of the others. Each take is there with and without drift."""
+    """The rows of the people who are held out, or of the others. Each take is there with each of the ROOT_ERRORS."""
     rows = []
     for take in takes:
         if paired.is_held_out(take.name) == held_out:
-            rows.append(example_rows(take, rng, with_drift=False))
-            rows.append(example_rows(take, rng, with_drift=True))
+            rows += [example_rows(take, rng, error) for error in ROOT_ERRORS]
     return torch.from_numpy(np.vstack(rows))
 
 

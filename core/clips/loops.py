@@ -44,8 +44,11 @@ def looping_bones(motion: Motion) -> Array:
     return np.zeros_like(closed)
 
 
-def keep_closed(source: Motion, repaired: Motion) -> Motion:
-    """`repaired`, with both ends eased to meet as the source's do. If the source is no loop, it comes back as it is."""
+def keep_closed(source: Motion, repaired: Motion, largest_seam: float = np.inf) -> Motion:
+    """`repaired`, with both ends eased to meet as the source's do. If the source is no loop, it comes back as it is.
+
+    A translation whose ends are farther off than the `largest_seam` travels, and stays open.
+    """
     looping = looping_bones(source)
     if not looping.any():
         return repaired
@@ -55,7 +58,7 @@ def keep_closed(source: Motion, repaired: Motion) -> Motion:
     return replace(
         repaired,
         rotations=_closed_rotations(source.rotations, repaired.rotations, looping, fade),
-        translations=_closed_translations(source.translations, repaired.translations, fade),
+        translations=_closed_translations(source.translations, repaired.translations, fade, largest_seam),
     )
 
 
@@ -74,13 +77,14 @@ def _closed_rotations(source: Array, repaired: Array, looping: Array, fade: Arra
     return closed
 
 
-def _closed_translations(source: Array, repaired: Array, fade: Array) -> Array:
+def _closed_translations(source: Array, repaired: Array, fade: Array, largest_seam: float) -> Array:
     """A copy of the `repaired` translations, eased shut on each axis along which the source does not travel."""
     closed = repaired.copy()
     travel = source[-1] - source[0]
     returns = np.abs(travel) <= RETURNING_SHARE * np.ptp(np.nan_to_num(source), axis=0)
     seam = np.where(returns, closed[0] + travel - closed[-1], 0.0)
     seam[np.isnan(seam) | (np.abs(seam) < NEGLIGIBLE_SEAM_LENGTH)] = 0  # a gap at an end must not spread
+    seam[norm(seam) > largest_seam] = 0
     closed[: len(fade)] -= fade * seam
     closed[::-1][: len(fade)] += fade * seam
     return closed

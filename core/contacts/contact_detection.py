@@ -1,51 +1,68 @@
-"""Foot contact detection: on which frames a foot, a hand or a knee is planted.
+"""Contact detection: on which frames a foot, a hand, a knee or the trunk is planted, and on which the body is airborne.
 
 A small network judges each joint on its own, from the features in `contact_features`. That network, and the credit
 for what it learned from, are in `models/contact_network.py`.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, grey_closing
 
 from ..clips.resampling import resample
-from ..ik.limb_paths import HEIGHT
+from ..ik.limb_paths import UP
+from ..maths import rotations
 from ..maths.arrays import Array, run_lengths
 from ..models import contact_network
 from ..skeleton.limbs import Limb
 from ..steps import Steps
-from .contact_features import NETWORK_FPS, at_network_fps, contact_candidates
+from .contact_features import contact_candidates
+from .gait import Gait
 
 CONTACT_BIAS = 0.7  # added to the log odds, as foot sliding shows more than a foot that is held a frame too long
-ODDS_BLUR_FRAMES = 0.7  # at the network's frame rate
-RULED_OUT_ODDS = -1  # the log odds of a joint that is too high, or rises or falls too fast
-MAX_VERTICAL_SPEED = 0.25  # body sizes a second, of a planted joint
+ODDS_BLUR_FRAMES = 0.6  # at GAIT_FPS
+CERTAIN_ODDS = 6.0  # the log odds of what the user has marked, and against a joint that is too high
+SURE_CONTACT_ODDS = 0.7
+LONGEST_TUCK_FRAMES = 11  # at GAIT_FPS
 MIN_CONTACT_SECONDS = 0.06
 MIN_CONTACT_FRAMES = 2
 MIN_LIFT_SECONDS = 0.1  # two contacts that are closer together are one
 
 
-def detect_contacts(paths: Sequence[Array], limbs: Sequence[Limb], fps: float) -> Steps[list[Array]]:
-    """For each of the `limbs`, a mask (frames, joints) of where its joints are planted. `paths` are their limb paths.
+class ContactOdds(NamedTuple):
+    """Log odds on each frame at GAIT_FPS."""
 
-    A limb's top is never planted.
-    """
-    resampled = [at_network_fps(path, fps) for path in paths]
-    planted = [np.zeros(path.shape[:2], bool) for path in paths]
-    for limb, joint, is_low, features in contact_candidates(resampled, limbs):
-        log_odds = gaussian_filter1d(contact_network.planted_log_odds(features), ODDS_BLUR_FRAMES, mode="nearest")
-        vertical_speed = np.abs(np.gradient(resampled[limb][:, joint, HEIGHT])) * NETWORK_FPS
-        is_possible = is_low & (vertical_speed < MAX_VERTICAL_SPEED)
-        log_odds = np.where(is_possible, log_odds + CONTACT_BIAS, RULED_OUT_ODDS)
-        planted[limb][:, joint] = resample(log_odds, len(paths[limb])) > 0
+    planted: Sequence[Array]  # for each limb, (frames, joints)
+    airborne: Array  # (frames,): that nothing bears the body, and it falls freely
+
+
+def detect_contacts(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait | None) -> Steps[ContactOdds]:
+    """The odds for `limbs` that follow these limb `paths`, which are at GAIT_FPS."""
+    if gait and gait.is_from_camera:  # which may lean by more than the network has seen
+        upright = rotations.swing(gait.up, UP)
+        paths, gait = [rotations.rotate(upright, path) for path in paths], gait.rotated(upright)
+    planted = [np.full(path.shape[:2], -CERTAIN_ODDS) for path in paths]
+    airborne, votes = np.zeros((2, len(paths[0])))
+    for limb, joint, is_low, features in contact_candidates(paths, limbs, gait):
+        odds = gaussian_filter1d(contact_network.log_odds(features), ODDS_BLUR_FRAMES, axis=0, mode="nearest")
+        planted[limb][is_low, joint] = odds[is_low, 0]
+        airborne += odds[:, 1] * is_low
+        votes += is_low
         yield limb / len(paths)
-    return [_without_flicker(mask, fps) for mask in planted]
+    airborne /= np.maximum(votes, 1)
+    # At the top of a jump, legs that are drawn up can look like a squat.
+    is_borne = np.hstack(planted).max(axis=1) > SURE_CONTACT_ODDS
+    airborne = np.where(is_borne, airborne, grey_closing(airborne, LONGEST_TUCK_FRAMES, mode="nearest"))
+    return ContactOdds([np.minimum(odds, -airborne[:, None]) for odds in planted], airborne)
 
 
-def _without_flicker(planted: Array, fps: float) -> Array:
-    """The mask (frames, joints) with brief lifts between two contacts filled, and then brief contacts dropped."""
+def planted_mask(odds: Array, frames: int, fps: float) -> Array:
+    """(frames, joints): where one limb's joints are planted on the take's own `frames`, from their `odds`.
+
+    Brief lifts between two contacts are filled, and then brief contacts are dropped.
+    """
+    planted = resample(odds, frames) + CONTACT_BIAS > 0
     is_between_contacts = np.maximum.accumulate(planted) & np.maximum.accumulate(planted[::-1])[::-1]
-    is_brief_lift = is_between_contacts & (run_lengths(~planted) < MIN_LIFT_SECONDS * fps)
-    joined = planted | is_brief_lift
-    return joined & (run_lengths(joined) >= max(MIN_CONTACT_FRAMES, MIN_CONTACT_SECONDS * fps))
+    planted |= is_between_contacts & (run_lengths(~planted) < MIN_LIFT_SECONDS * fps)
+    return planted & (run_lengths(planted) >= max(MIN_CONTACT_FRAMES, MIN_CONTACT_SECONDS * fps))

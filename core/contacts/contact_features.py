@@ -9,21 +9,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
-from ..clips.resampling import resample
 from ..ik import two_bone
 from ..ik.limb_paths import END, HEIGHT, HORIZONTAL, MIDDLE, TIPS, TOP
 from ..maths.arrays import Array, norm
 from ..skeleton.limbs import Limb
+from .gait import GAIT_FPS, Gait
 
-NETWORK_FPS = 30  # frames a second at which the network works
-
-# In frames at that rate. A lag is how far back or ahead a position is compared.
+# In frames at GAIT_FPS. A lag is how far back or ahead a position is compared.
 JOINT_LAGS = (1, 2, 4, 8, 16)  # for the joint itself, both ways
 FOOT_LAGS = (2, 8)  # for the middle of its foot or hand, both ways
 HIP_LAGS = (4,)  # for its hip or shoulder, both ways
 DRIFT_FREE_LAGS = (-6, -2, 2, 6)  # for the joint without the root's drift
+GAIT_LAGS = (1, 4)  # for the joint on the path that the gait gives, both ways
+ARC_LAGS = (2, 5)  # for how the hips' height curves, as in a jump
 HEIGHT_LAGS = (-12, -4, 4, 12)  # for the joint's height
 HEIGHT_WINDOWS = (15, 31, 121)  # over which the joint's lowest and highest are taken
 
@@ -31,10 +31,12 @@ SLOWEST_FOOT_QUANTILES = (0.2, 0.5, 0.8)  # of the take's frames
 JITTER_QUANTILE = 0.3  # of a foot's accelerations
 DISTANCE_SCALE = 1e-3  # body sizes, below which distances look alike
 HEIGHT_SCALE = 0.01  # body sizes, below which heights look alike
+ODDS_SCALE = 4  # log odds, beyond which the gait's look alike
 
 # How far above the body's lowest joint a contact can be, in body sizes.
 MAX_FOOT_HEIGHT = 0.15  # it may be on a stair
-MAX_HAND_OR_KNEE_HEIGHT = 0.05
+MAX_TRUNK_HEIGHT = 0.1  # a hip or a shoulder lies deep in the flesh
+MAX_LIMB_HEIGHT = 0.05
 
 
 class ContactCandidate(NamedTuple):
@@ -52,57 +54,87 @@ class _BodyMeasures:
 
     legs: Sequence[int]  # indices into the paths; those of all limbs if none is a leg
     lowest: Sequence[Array]  # for each limb, (frames,): the height of its lowest joint from the knee down
-    floor: Array  # (frames,): the least of those within half a second
+    bottom: Array  # (frames,): the height of the lowest joint of all
+    floor: Array  # (frames,): the least of that within half a second
     slowest: Array  # (limbs, frames): the speed of each limb's slowest tip
     drift_velocity: Array  # (frames, 2): how the floor seems to move under the feet
     stillness: Array  # (quantiles,): of the speed of the slowest foot, over the whole take
+    gait_offsets: Array  # (frames, 3): from the hips to where the gait would put them
+    hip_speeds: Sequence[Array]  # as tracked and by the gait, and how those differ
+    hip_heights: Sequence[Array]  # how their height curves: as tracked, by the gait, and over the lowest joint
 
 
-def at_network_fps(path: Array, fps: float) -> Array:
-    """A limb path at `fps` resampled to the network's frame rate, after a blur against aliasing."""
-    frames = max(2, round((len(path) - 1) * NETWORK_FPS / fps) + 1)
-    return resample(gaussian_filter1d(path, fps / NETWORK_FPS / 3, axis=0, mode="nearest"), frames)
-
-
-def contact_candidates(paths: Sequence[Array], limbs: Sequence[Limb]) -> Iterator[ContactCandidate]:
-    """Each joint of the `limbs` that may be planted, with its features. `paths` are at the network's frame rate."""
-    body = _measure_body(paths, limbs)
+def contact_candidates(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait | None) -> Iterator[ContactCandidate]:
+    """Each joint of the `limbs` that may be planted, with its features. `paths` are at GAIT_FPS."""
+    body = _measure_body(paths, limbs, gait)
     for index, (path, limb) in enumerate(zip(paths, limbs)):
         other_legs = [leg for leg in body.legs if leg != index] or [index]
         limb_distances = _limb_distances(path, index, other_legs, body)
-        limb_height = body.lowest[index] - body.floor
         over_other_legs = body.lowest[index] - np.min([body.lowest[leg] for leg in other_legs], axis=0)
-        extension = two_bone.extension(path, DISTANCE_SCALE)
-        for joint in range(MIDDLE, path.shape[1]):
+        limb_heights = [body.lowest[index] - body.floor, over_other_legs, *body.hip_heights]
+        other_feet = np.mean([paths[leg][:, END] for leg in other_legs], axis=0)
+        limb_columns = [two_bone.extension(path, DISTANCE_SCALE), *_gait_odds(gait, limb)]
+        for joint in range(path.shape[1]):
             positions = path[:, joint]
-            is_tip = joint >= END
-            is_foot = is_tip and not limb.is_arm
-            height = limb_height if is_tip else positions[:, HEIGHT] - body.floor
-            is_low = height < (MAX_FOOT_HEIGHT if is_foot else MAX_HAND_OR_KNEE_HEIGHT)
+            is_foot = joint >= END and not limb.is_arm
+            height = (body.lowest[index] if joint >= END else positions[:, HEIGHT]) - body.bottom
+            is_low = height < (MAX_FOOT_HEIGHT if is_foot else MAX_TRUNK_HEIGHT if joint == TOP else MAX_LIMB_HEIGHT)
             if not is_low.any():
                 continue
+            by_gait = positions + body.gait_offsets
             distances = [*limb_distances, *_joint_distances(positions, body.drift_velocity)]
-            heights = [limb_height, over_other_legs, *_joint_heights(positions[:, HEIGHT], body.floor)]
+            distances += [*_distances_moved(by_gait, GAIT_LAGS), *_distances_moved(positions - other_feet, FOOT_LAGS)]
+            heights = [*limb_heights, positions[:, HEIGHT] - body.bottom]
+            heights += _joint_heights(positions[:, HEIGHT], body.floor)
+            heights += [_change_over(by_gait[:, HEIGHT], lag) for lag in HEIGHT_LAGS]
             # Both are compressed logarithmically, to a range near -1 to 1. Heights keep their sign.
             columns = [np.log1p(distance / DISTANCE_SCALE) / 2 - 1 for distance in distances]
             columns += [np.arcsinh(each / HEIGHT_SCALE) / 2 for each in heights]
-            columns += [extension, joint == END, joint == path.shape[1] - 1, is_foot]
+            columns += [*limb_columns, joint == TOP, joint == END, joint == path.shape[1] - 1, is_foot]
             yield ContactCandidate(index, joint, is_low, np.array(np.broadcast_arrays(*columns), np.float32).T)
 
 
-def _measure_body(paths: Sequence[Array], limbs: Sequence[Limb]) -> _BodyMeasures:
+def _gait_odds(gait: Gait | None, limb: Limb) -> list[Array]:
+    """The gait's odds for the limb's ankle and toe, and for the likelier and the less likely foot; and 1 if it has any."""
+    if gait is None:
+        return [np.zeros(1)] * 5
+    feet = np.sort([odds.max(axis=1) for odds in gait.contact_odds.values()], axis=0)
+    own = gait.contact_odds.get(limb.end, np.zeros((1, 2))).T
+    return [*(np.tanh(odds / ODDS_SCALE) for odds in (*own, *feet)), np.ones(1)]
+
+
+def _measure_body(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait | None) -> _BodyMeasures:
     """Take the heights and speeds that the features of all joints share."""
     legs = [index for index, limb in enumerate(limbs) if not limb.is_arm] or list(range(len(limbs)))
     lowest = [path[:, MIDDLE:, HEIGHT].min(axis=1) for path in paths]
+    bottom = np.min([path[..., HEIGHT].min(axis=1) for path in paths], axis=0)
     slowest = np.array([norm(np.gradient(path, axis=0)[:, TIPS]).min(axis=1) for path in paths])
+    hips = np.mean([paths[leg][:, TOP] for leg in legs], axis=0)
+    hips_by_gait = hips if gait is None else gait.hip_path
     return _BodyMeasures(
         legs=legs,
         lowest=lowest,
-        floor=minimum_filter1d(np.min(lowest, axis=0), NETWORK_FPS + 1, mode="nearest"),
+        bottom=bottom,
+        floor=minimum_filter1d(bottom, GAIT_FPS + 1, mode="nearest"),
         slowest=slowest,
         drift_velocity=_drift_velocity([paths[leg] for leg in legs]),
         stillness=np.quantile(slowest[legs].min(axis=0), SLOWEST_FOOT_QUANTILES),
+        gait_offsets=hips_by_gait - hips,
+        hip_speeds=[
+            *(_speed(path) for path in (hips_by_gait, hips_by_gait - hips)),
+            *(_speed(path).mean(keepdims=True) for path in (hips, hips_by_gait, hips_by_gait - hips)),
+        ],
+        hip_heights=[
+            _change_over(height, lag) + _change_over(height, -lag)
+            for height in (hips[:, HEIGHT], hips_by_gait[:, HEIGHT], bottom - hips[:, HEIGHT])
+            for lag in ARC_LAGS
+        ],
     )
+
+
+def _speed(positions: Array) -> Array:
+    """(frames,): how far a point (frames, 3) moves in a frame."""
+    return norm(np.gradient(positions, axis=0))
 
 
 def _drift_velocity(legs: Sequence[Array]) -> Array:
@@ -110,7 +142,7 @@ def _drift_velocity(legs: Sequence[Array]) -> Array:
     tips = np.concatenate([leg[:, TIPS] for leg in legs], axis=1)
     lowest_tip = tips[..., HEIGHT].argmin(axis=1)
     velocity = np.gradient(tips[..., HORIZONTAL], axis=0)[np.arange(len(tips)), lowest_tip]
-    return np.column_stack([median_filter(axis, 2 * NETWORK_FPS + 1, mode="reflect") for axis in velocity.T])
+    return np.column_stack([median_filter(axis, 2 * GAIT_FPS + 1, mode="reflect") for axis in velocity.T])
 
 
 def _limb_distances(path: Array, index: int, other_legs: Sequence[int], body: _BodyMeasures) -> list[Array]:
@@ -119,6 +151,7 @@ def _limb_distances(path: Array, index: int, other_legs: Sequence[int], body: _B
     jitter = np.asarray(np.quantile(norm(np.diff(foot, 2, axis=0, prepend=foot[:1])), JITTER_QUANTILE))
     return [
         *body.stillness,
+        *body.hip_speeds,
         norm(body.drift_velocity),
         body.slowest[index],
         body.slowest[other_legs].min(axis=0),

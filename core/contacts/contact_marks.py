@@ -1,13 +1,51 @@
-"""The foot contacts that the user added or removed by hand, which outrank those that were detected."""
+"""The contacts and the flights that the user marked by hand, which outrank those that were detected."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..ik.limb_paths import END, MIDDLE, TIPS
+from ..ik.limb_paths import END, MIDDLE, TIPS, TOP
+from ..job import Hints
 from ..maths.arrays import Array, last_true_index, runs
 from ..skeleton.limbs import Limb
+from .contact_detection import CERTAIN_ODDS, ContactOdds
+from .gait import at_gait_fps
 
 
-def marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
+class MarkedContacts(NamedTuple):
+    """The contacts with the marks applied. Each sequence has an entry for each limb."""
+
+    planted: Sequence[Array]  # masks (frames, joints)
+    added: Sequence[Array]  # masks (frames,) of the contacts that the user added
+    odds: ContactOdds  # certain wherever a mark decides
+    airborne: Array  # a mask of the frames at GAIT_FPS that are marked so
+
+
+def apply_marks(
+    detected: Sequence[Array], odds: ContactOdds, limbs: Sequence[Limb], hints: Hints, fps: float
+) -> MarkedContacts:
+    """The `detected` contacts (frames, joints) of the `limbs`, and their `odds`, as the marks in the `hints` have them."""
+
+    def at_odds_rate(mask: Array) -> Array:
+        return at_gait_fps(mask.astype(float), fps) > 1 / 2
+
+    frames = len(detected[0])
+    airborne = np.zeros(frames, bool) if hints.airborne is None else hints.airborne
+    airborne_odds = np.where(at_odds_rate(airborne), CERTAIN_ODDS, odds.airborne)
+    planted, added_frames, planted_odds = [], [], []
+    for limb, contacts, its_odds in zip(limbs, detected, odds.planted):
+        added = _marks_on_limb(limb, hints.planted, frames) & ~airborne[:, None]
+        removed = _marks_on_limb(limb, hints.lifted, frames) | airborne[:, None]
+        planted.append(_with_marks_applied(contacts, added, removed))
+        added_frames.append(added.any(axis=1))
+        is_decided = at_odds_rate((added | removed).any(axis=1))[:, None]
+        planted_odds.append(np.where(is_decided, CERTAIN_ODDS * (2 * at_odds_rate(planted[-1]) - 1), its_odds))
+        airborne_odds[at_odds_rate(added_frames[-1])] = -CERTAIN_ODDS
+    return MarkedContacts(planted, added_frames, ContactOdds(planted_odds, airborne_odds), at_odds_rate(airborne))
+
+
+def _marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
     """One limb's part of the `marks` (frames, bones), as a mask (frames, joints) laid out as its path.
 
     A mark on a limb's IK control counts for its ankle. Without `marks`, the mask is all False.
@@ -23,13 +61,13 @@ def marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
     return on_limb
 
 
-def with_marks_applied(planted: Array, added: Array, removed: Array) -> Array:
+def _with_marks_applied(planted: Array, added: Array, removed: Array) -> Array:
     """One limb's detected contacts with the user's `removed` and then `added`. All are masks (frames, joints).
 
-    A mark on any tip is about the whole foot or hand. The knee has its own.
+    A mark on any tip is about the whole foot or hand. The knee and the hip have their own.
     """
     planted = planted.copy()
-    for part in (slice(MIDDLE, END), TIPS):
+    for part in (slice(TOP, MIDDLE), slice(MIDDLE, END), TIPS):
         contacts = planted[:, part]
         contacts[removed[:, part].any(axis=1)] = False
         for start, stop in runs(added[:, part].any(axis=1)):

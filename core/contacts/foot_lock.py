@@ -3,13 +3,11 @@
 Paths are limb paths in body sizes, as `ik/limb_paths.py` explains, and `planted` is a limb's contacts (frames, joints).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..ik import two_bone
-from ..ik.limb_paths import BALL, HORIZONTAL, MIDDLE, TIPS, IkTargets, has_ball
+from ..ik.limb_paths import BALL, MIDDLE, TIPS, IkTargets, has_ball
 from ..maths.arrays import Array, norm, runs, runs_by_column, smoothstep, unit
 
 UNLOCK_RADIUS = 0.04  # body sizes from its anchor, beyond which a planted joint drags the anchor along
@@ -18,25 +16,20 @@ LOCK_EASE_SECONDS = 0.3  # before and after a stance, over which the lock fades
 SET_OFF_SECONDS = 0.04  # the time constant with which a released joint catches up with its own motion
 NOTICEABLE_SLIDE = 0.008  # body sizes
 
-# Whether a take walks in place.
-TREADMILL_SPEED = 0.18  # body sizes a second, at which even the slowest foot slides
-FOOT_SPEED_BLUR_SECONDS = 0.03
-BODY_SPEED_BLUR_SECONDS = 0.4
-MIN_BLUR_FRAMES = 0.5
 
-
-def lock_targets(path: Array, planted: Array, is_marked: Array, fps: float) -> IkTargets:
+def lock_targets(path: Array, resting: Array, planted: Array, is_marked: Array, fps: float) -> IkTargets:
     """Targets that hold each joint of one limb still while it is planted, and ease back to its `path` around that.
 
-    Heel, ball and toe are locked each on its own, which lets the foot roll and pivot. `is_marked` (frames,) shows the
-    contacts that the user added, which are held however far the joint travels.
+    It is held at its mean place in `resting`, a path on which the sole lies as it should. Heel, ball and toe are locked
+    each on its own, which lets the foot roll and pivot. `is_marked` (frames,) shows the contacts that the user added,
+    which are held however far the joint travels.
     """
     offsets = np.zeros_like(path)
     weights = np.zeros(path.shape[:2])
     sensitivity = two_bone.knee_sensitivity(path)
     for joint in range(MIDDLE, path.shape[1]):
         offsets[:, joint], weights[:, joint] = _lock_joint(
-            path[:, joint], planted[:, joint], sensitivity, is_marked, fps
+            path[:, joint], resting[:, joint], planted[:, joint], sensitivity, is_marked, fps
         )
     # A tip that is not planted goes along with those that are, and with the ball above all.
     foot_offset = offsets[:, TIPS].sum(axis=1) / np.maximum(weights[:, TIPS].sum(axis=1), 1)[:, None]
@@ -47,7 +40,7 @@ def lock_targets(path: Array, planted: Array, is_marked: Array, fps: float) -> I
 
 
 def _lock_joint(
-    positions: Array, planted: Array, sensitivity: Array, is_marked: Array, fps: float
+    positions: Array, resting: Array, planted: Array, sensitivity: Array, is_marked: Array, fps: float
 ) -> tuple[Array, Array]:
     """The offsets (frames, 3) that keep one joint still in each stance, and the IK weights (frames,) in them."""
     offsets = np.zeros_like(positions)
@@ -55,7 +48,7 @@ def _lock_joint(
     ease_frames = max(2, round(LOCK_EASE_SECONDS * fps))
     for start, stop in runs(planted):
         stance = positions[start:stop]
-        anchors = _anchors(stance, sensitivity[start:stop], fps, may_unlock=not is_marked[start:stop].any())
+        anchors = _anchors(resting[start:stop], sensitivity[start:stop], fps, may_unlock=not is_marked[start:stop].any())
         frames = np.arange(max(0, start - ease_frames), min(len(positions), stop + ease_frames))
         nearest_planted = np.clip(frames, start, stop - 1)
         frames_away = np.abs(frames - nearest_planted)
@@ -93,19 +86,3 @@ def sliding_stances(path: Array, planted: Array) -> list[tuple[int, int, float]]
     least_slide = slides[:, TIPS].min(axis=1)
     stances = [(start, stop, float(least_slide[start:stop].max())) for start, stop in runs(np.isfinite(least_slide))]
     return [(start, stop, slide) for start, stop, slide in stances if slide > NOTICEABLE_SLIDE]
-
-
-def walks_in_place(legs: Sequence[Array], fps: float) -> bool:
-    """Whether the take is as on a treadmill: even the slowest foot keeps sliding, while the body goes nowhere."""
-    feet = np.stack([leg[:, TIPS, HORIZONTAL].mean(axis=1) for leg in legs], axis=1)
-    sliding_speed = np.median(_speeds(feet, FOOT_SPEED_BLUR_SECONDS, fps).min(axis=1))
-    if not sliding_speed > TREADMILL_SPEED:
-        return False
-    body_speed = np.median(_speeds(feet.mean(axis=1), BODY_SPEED_BLUR_SECONDS, fps))
-    return bool(body_speed < sliding_speed / 2)
-
-
-def _speeds(positions: Array, blur_seconds: float, fps: float) -> Array:
-    """The speed of blurred `positions` (frames, ..., axes), in their units a second."""
-    blurred = gaussian_filter1d(positions, max(MIN_BLUR_FRAMES, blur_seconds * fps), axis=0, mode="nearest")
-    return norm(np.gradient(blurred, axis=0)) * fps

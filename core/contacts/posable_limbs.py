@@ -1,4 +1,4 @@
-"""Which limbs Ground and Lock Feet can pose, given the rig's IK controls, constraints and locks, and the marks."""
+"""Which limbs the footing pipeline can pose, given the rig's IK controls, constraints and locks, and the marks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -59,7 +59,7 @@ def find_posable_limbs(
 
     refused: dict[_Obstacle, list[str]] = {}
     for bone in _marked_bones(hints.planted):
-        if any(bone in (limb.named, *limb.joints[1:]) for limb in keyed + controlled):
+        if any(bone in (limb.named, *limb.joints) for limb in keyed + controlled):
             continue
         marked_limb = ending_in(character.sample, bone)
         if marked_limb:

@@ -61,7 +61,7 @@ def _corrected(draft: Draft[Clip], source: Clip, joints: Array) -> Steps[Draft[C
     pose = np.nan_to_num(about_hips(cleaned)) + body.corrections
     doubts = holding_back.doubts(pose, body.up, seen.trust, clip.fps)
     share = (1 - np.sum(list(doubts.values()), axis=0)).clip(0, 1)
-    draft = draft.reporting(notes=_notes(doubts))
+    draft = replace(draft, body=body).reporting(notes=_notes(doubts))
     if not share.any():
         return draft
     corrections = body.corrections * share[:, None, None]

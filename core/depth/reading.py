@@ -6,7 +6,7 @@ import numpy as np
 
 from ..clips import kinematics, resampling
 from ..clips.motion import Motion, Points
-from ..draft import OneCamera
+from ..draft import BodyReading, OneCamera
 from ..maths import rotations
 from ..maths.arrays import Array, dot, unit
 from ..models import body_network
@@ -43,16 +43,7 @@ class Viewed(NamedTuple):
     sighting: Sighting
     to_world: Array  # (3, 3): from the camera's frame to the clip's, as a factor on the right
     size: Array  # (frames, 1, 1) at the network's rate: a limb length, in the clip's units
-    camera_odds: float  # the network's log odds that its errors are one camera's
-
-
-class BodyReading(NamedTuple):
-    """What the network makes of each frame of a take, in the clip's world and units."""
-
-    corrections: Array  # (frames, LANDMARKS, 3): to add to the landmarks. They leave the hips, and the take's lean
-    up: Array  # (frames, 3): of unit length, for the corrected pose
-    velocity: Array  # (frames, 3): of the hips, a second
-    contact_odds: Array  # (frames, 4): log odds that the left ankle and toe, and then the right, are planted
+    camera_odds: float = 0.0  # the network's log odds that its errors are one camera's, if it was asked
 
 
 def seen_in(source: Motion | Points, joints: Array) -> Steps[Seen]:
@@ -104,6 +95,16 @@ def viewed(seen: Seen, cleaned: Array, camera: OneCamera | None) -> Steps[Viewed
     camera_odds, view_odds = np.transpose(odds)
     best = (view_odds + KEPT_X_ODDS * (views[:, 0, 0] == 1)).argmax()
     return Viewed(sightings[best], (views[best] / stretch).T, size, float(camera_odds[best]))
+
+
+def viewed_from_the_front(positions: Array, fps: float, up: Array) -> Viewed:
+    """Landmarks (frames, LANDMARKS, 3) that no one camera is known to have seen, as a level camera would see them."""
+    centred = landmarks.for_network(positions, fps)
+    front = view.front_view(centred, up)
+    size = np.full((len(centred), 1, 1), limb_length(centred).mean())
+    in_view = centred @ front / size
+    trust = np.isfinite(in_view[..., 0]).astype(float)
+    return Viewed(Sighting(in_view, trust, shake(in_view)), front.T, size)
 
 
 def read_body(take: Viewed, frames: int) -> Steps[BodyReading]:

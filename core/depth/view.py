@@ -7,9 +7,9 @@ by it on the right gives them in the frame of `body_features`.
 import numpy as np
 
 from ..detect.noise_axis import NoiseAxis, noisiest_axis
-from ..maths.arrays import Array, cross, unit
+from ..maths.arrays import Array, cross, dot, unit
 from ..maths.rotations import DEGREE
-from ..models.body_features import ANKLES, HIPS, LANDMARKS, SHOULDERS, about_hips
+from ..models.body_features import ANKLES, HIPS, KNEES, LANDMARKS, SHOULDERS, about_hips
 from .landmarks import LIMBS
 
 SAME_AXIS_ANGLE = 14 * DEGREE  # a camera's axis that is found so near one of the file's is that one
@@ -33,6 +33,20 @@ def possible_views(positions: Array, depth_axis: int | None = None) -> Array:
     up = _pictures_up(positions, depth)
     view = np.column_stack([cross(up, depth), up, depth])
     return np.array([view * (right, 1, towards) for right in (1, -1) for towards in (1, -1)])
+
+
+def front_view(positions: Array, up: Array) -> Array:
+    """(3, 3): the level view from where landmarks (frames, LANDMARKS, 3) mostly face. `up` is one of the file's axes.
+
+    The knees bend forwards, which tells whether the file is mirrored.
+    """
+    hips, knees, ankles = (positions[:, np.isin(LANDMARKS, pair)] for pair in (HIPS, KNEES, ANKLES))
+    lefts = hips[:, 0] - hips[:, 1]
+    bends = (2 * knees - hips - ankles).sum(axis=1)
+    handedness = 1 if dot(cross(lefts, up), bends).sum() >= 0 else -1
+    # A person who never shows a side still needs some direction.
+    left = unit(cross(up, cross(lefts.sum(axis=0), up)) + 1e-9 * np.roll(up, 1))
+    return np.column_stack([left, up, handedness * cross(left, up)])
 
 
 def across_axis(positions: Array, depth_axis: int) -> int:

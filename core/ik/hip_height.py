@@ -19,7 +19,10 @@ HIP_BLUR_SECONDS = 0.06
 # Costs of a distance, as multiples of what it costs to move a knee as far.
 HIP_MOVE_COST = 4.0
 MISSED_TARGET_COST = 30.0
-NOISY_MISSED_TARGET_COST = 5.0  # a noisy capture's feet are less sure than its hips, so the heel lifts sooner
+# A noisy capture's feet are less sure than its hips. So the heel lifts sooner, and a target far out of reach is let go.
+NOISY_HIP_MOVE_COST = 8.0
+NOISY_MISSED_TARGET_COST = 7.0
+NOISY_LARGEST_MISS = 0.013  # body sizes, beyond which a miss costs hardly more
 
 
 def hip_height_offsets(paths: Sequence[Array], targets: Sequence[IkTargets], fps: float, is_noisy: bool) -> Array:
@@ -29,16 +32,19 @@ def hip_height_offsets(paths: Sequence[Array], targets: Sequence[IkTargets], fps
     the body should sink. It weighs moving the hips against moving the knees and missing the targets.
     """
     pinned_limbs = [(path, target, LimbTriangle(path)) for path, target in zip(paths, targets) if target.weights.any()]
+    move_cost = NOISY_HIP_MOVE_COST if is_noisy else HIP_MOVE_COST
     miss_cost = NOISY_MISSED_TARGET_COST if is_noisy else MISSED_TARGET_COST
 
     def cost_of(offsets: Array) -> Array:
         """(frames,): the sum of the squared costs, with the hips raised by `offsets`."""
-        total = (HIP_MOVE_COST * offsets) ** 2
+        total = (move_cost * offsets) ** 2
         for path, target, triangle in pinned_limbs:
             hip = path[:, TOP] + offsets[:, None] * UP
             to_ankle, to_knee = norm(target.positions[:, [END, MIDDLE]] - hip[:, None]).T
             knee_move = triangle.knee_offset(to_ankle) - triangle.knee_offset(triangle.reach)
             ankle_miss = np.maximum(to_ankle - triangle.reach - triangle.spare_reach / 2, 0)
+            if is_noisy:
+                ankle_miss /= np.hypot(1, ankle_miss / NOISY_LARGEST_MISS)
             knee_weight = target.weights[:, MIDDLE]
             foot_weight = target.weights[:, TIPS].max(axis=1) * (1 - knee_weight)  # a planted knee outranks its foot
             total += foot_weight * (knee_move**2 + (miss_cost * ankle_miss) ** 2)

@@ -39,8 +39,13 @@ TIPS = slice(END, None)
 # Indices into a position in limb space.
 HORIZONTAL = slice(0, 2)
 HEIGHT = 2
+VERTICAL = slice(HEIGHT, None)
 
 UP = np.array([0.0, 0, 1])  # in limb space
+
+# The shares of a person's mass that count as lying at the TOP, MIDDLE and END of both legs, and of both arms.
+LEG_MASSES = np.array([0.39, 0.146, 0.074])
+ARM_MASSES = np.array([0.318, 0.044, 0.028])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +95,13 @@ def gather_paths(clip: Motion | Points, limbs: Sequence[Limb], space: LimbSpace)
     positions = yield from kinematics.gather_positions(clip, joints)
     boundaries = np.cumsum([len(limb.joints) for limb in limbs])[:-1]
     return np.split(space.from_world(interpolate_gaps(positions)), boundaries, axis=1)
+
+
+def centre_of_mass(legs: Sequence[Array], arms: Sequence[Array]) -> Array:
+    """(frames, 3): roughly where a person's is, from limb paths. Without `arms`, the trunk's mass is at the hips."""
+    shares = [LEG_MASSES / len(legs)] * len(legs) + [ARM_MASSES / max(1, len(arms))] * len(arms)
+    moments = [share @ path[:, : END + 1] for share, path in zip(shares, [*legs, *arms])]
+    return np.sum(moments, axis=0) / np.sum(shares)
 
 
 def has_ball(path: Array) -> bool:

@@ -116,6 +116,18 @@ def _in_bone_space(world_rotations: Array, axes: Array) -> Array:
     return local
 
 
+def rotated_in_world(motion: Motion, bone: int, vectors: Array) -> Motion:
+    """The motion with one `bone` rotated about its head, by rotation `vectors` (frames, 3) in the world's axes."""
+    frames = np.flatnonzero(vectors.any(axis=1))
+    if not len(frames):
+        return motion
+    axes = kinematics.world_poses(kinematics.chains_to(motion, [bone])[0].take(frames))[0][:, -1:]
+    local = _in_bone_space(rotations.from_vector(vectors[frames, None]), axes)[:, 0]
+    rotated = motion.editable()
+    rotated.rotations[frames, bone] = rotations.multiply(motion.rotations[frames, bone], local)
+    return rotated
+
+
 def with_world_rotation(motion: Motion, bone: int, reference: Motion) -> Motion:
     """The motion with one `bone` given the world orientation that it has in the `reference`, frame for frame."""
     current = kinematics.orientations(kinematics.world_poses(motion)[0][:, bone])

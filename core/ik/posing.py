@@ -13,15 +13,17 @@ import numpy as np
 from ..clips import animated, kinematics
 from ..clips.motion import LOCATION, Clip, Motion, Points
 from ..maths import rotations, tree
-from ..maths.arrays import Array, batches, norm, unit
+from ..maths.arrays import Array, batches, cross, dot, norm, ramp_above, unit
+from ..skeleton import anatomy, proportions
 from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 from . import look_at
-from .limb_paths import BALL, END, MIDDLE, LimbSpace, has_ball
+from .limb_paths import BALL, END, MIDDLE, UP, LimbSpace, has_ball
 from .rigid_transform import RigidTransform
 
 NEGLIGIBLE_MOVE = 1e-7  # body sizes, or radians: a sample that would change by less keeps its value
+MAX_FOOT_ROLL = 25 * rotations.DEGREE
 
 
 def find_root_bones(clip: Motion | Points, character: Character, limbs: Sequence[Limb]) -> list[int]:
@@ -151,6 +153,24 @@ def _pose_limbs_of_rig(
     if not aims:
         return motion
     return (yield from look_at.aim_bones(motion, aims, keep_orientation=ankles))
+
+
+def without_foot_roll(motion: Motion, leg: Limb, share: Array, space: LimbSpace) -> Motion:
+    """The motion with a leg's foot turned about its length until it is as level sideways as in the rest pose.
+
+    That is done by a `share` (frames,), and not to a foot that lies on its side.
+    """
+    chain, bones = kinematics.chains_to(motion, [leg.end])
+    at_rest = proportions.at_rest(motion.take(slice(1)))
+    hip, _, ankle, ball = kinematics.joint_positions(at_rest)[0, list(leg.joints[: BALL + 1])]
+    rest_up = anatomy.AXES[(anatomy.AXES @ (hip - ankle)).argmax()]
+    to_foot = np.linalg.pinv(kinematics.world_poses(at_rest)[0][0, leg.end])
+    axes = kinematics.world_poses(chain)[0][:, np.searchsorted(bones, leg.end)]
+    along, across = (unit(axes @ (to_foot @ vector)) for vector in (ball - ankle, cross(rest_up, ball - ankle)))
+    level = cross(UP @ space.axes, along)
+    roll = rotations.to_vector(rotations.swing(across, level * np.sign(dot(level, across))[:, None]))
+    share = np.nan_to_num(share * (1 - ramp_above(norm(roll), MAX_FOOT_ROLL)))
+    return look_at.rotated_in_world(motion, leg.end, np.nan_to_num(roll) * share[:, None])
 
 
 def _pose_limbs_of_points(points: Points, changes: Sequence[_LimbChange], space: LimbSpace) -> Steps[Points]:

@@ -18,7 +18,7 @@ POLE_BLUR_SECONDS = 0.7  # over which the knee's hinge axis is averaged
 SENSITIVITY_EXPONENT = -0.3  # of the knee offset, in `knee_sensitivity`
 
 # These are knee offsets: distances of the knee from the line between hip and ankle, in body sizes.
-NEARLY_STRAIGHT_OFFSET = 0.025  # below it, a knee resists small changes of its bend
+NEARLY_STRAIGHT_OFFSET = 0.012  # below it, a knee resists small changes of its bend
 POLE_VECTOR_OFFSET = 0.04  # below it, the pole vector counts for more than the knee's own direction
 TOE_DIRECTION_OFFSET = 0.02  # the toes show which way the knee points as clearly as a bend of this size does
 HYPEREXTENSION_RELEASE_OFFSET = 0.02  # asked to bend by this much more, a hyperextended knee has come fully forwards

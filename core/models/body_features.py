@@ -23,6 +23,7 @@ TWINS = np.array([*(np.arange(len(LANDMARKS) - 1) ^ 1), len(LANDMARKS) - 1])
 
 SHOULDERS = ("left_shoulder", "right_shoulder")
 HIPS = ("left_hip", "right_hip")
+KNEES = ("left_knee", "right_knee")
 ANKLES = ("left_ankle", "right_ankle")
 _LONG_BONES = (("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"))
 _END_BONES = (("wrist", "index"), ("ankle", "heel"), ("ankle", "foot_index"))

@@ -6,6 +6,7 @@ from ..maths.rotations import DEGREE
 
 # The training captures never pass straight by more than 16°.
 HYPEREXTENSION_LIMIT = 25 * DEGREE  # of a knee or an elbow
+ANKLE_RANGE = (40 * DEGREE, 160 * DEGREE)  # between the shin and the line from the ankle to the ball
 BUILT_THAT_WAY_SHARE = 0.35  # of the frames that tell: a joint that is past its limit so often has another range
 
 # Beside each is what 99% of the training captures stay within. Hips and shoulders turn too far to have a limit.

@@ -1,4 +1,4 @@
-"""The last stages of Ground and Lock Feet, which solve the limbs by two-bone IK and write them into the clip.
+"""The stages that lock the planted joints, solve the limbs by two-bone IK, and write them into the clip.
 
 Each returns a new state, and leaves the one that it was given unchanged.
 """
@@ -7,23 +7,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...clips.motion import Clip
+from ...clips.motion import Clip, Motion
 from ...ik import hip_height, posing, two_bone
-from ...ik.limb_paths import END, MIDDLE, TIPS, UP, IkTargets
-from ...job import Fault
+from ...ik.limb_paths import BALL, END, MIDDLE, TIPS, TOP, UP, IkTargets, has_ball
+from ...job import Contact, Fault
 from ...maths import tree
-from ...maths.arrays import Array, norm
+from ...maths.arrays import Array, norm, runs
+from ...phrases import counted, short_list
 from ...steps import Steps
-from .. import foot_lock, ground_plane
+from .. import foot_lock, soles
 from .state import FootingSetup, FootingState
+
+
+def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
+    """For Lock Feet: work out the targets that hold each planted joint still, with the soles flat and on the floor."""
+    assert state.support
+    if not setup.settings.lock_feet:
+        return state
+    if state.walks_in_place:  # a user who adds a contact wants it held, even on a treadmill
+        state = replace(state, planted=[mask & marked[:, None] for mask, marked in zip(state.planted, state.marked)])
+        state = state.with_note("Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it")
+    locks = []
+    for index, (limb, path, planted) in enumerate(zip(setup.limbs, state.paths, state.planted)):
+        clearances = state.support.clearances[index]
+        resting = path if limb.is_arm else soles.flattened(path, planted, clearances)
+        if state.floor_height is not None:
+            resting = soles.put_on_floor(resting, planted, clearances, state.floor_height, state.has_rough_height)
+        locks.append(foot_lock.lock_targets(path, resting, planted, state.marked[index], setup.fps))
+        yield len(locks) / len(setup.limbs)
+    return replace(state, locks=locks)
 
 
 def set_ik_targets(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """Give each limb its targets: its locks, or else its own path, above the floor and faded towards protected keys."""
     locks = state.locks or [IkTargets.unpinned(path) for path in state.paths]
     targets = []
-    for path, lock, freedom in zip(state.paths, locks, setup.limb_freedoms):
-        wanted = _above_floor(lock, state.floor_height, setup.fps)
+    for index, (path, lock, freedom) in enumerate(zip(state.paths, locks, setup.limb_freedoms)):
+        wanted = _above_floor(lock, index, state, setup.fps)
         positions = path + (wanted.positions - path) * freedom[:, None, None]
         targets.append(IkTargets(positions, wanted.weights * freedom[:, None]))
     yield 1.0
@@ -39,7 +59,7 @@ def adjust_hip_height(state: FootingState, setup: FootingSetup) -> Steps[Footing
         two_bone.stretch_towards(path, target.positions[:, END], setup.max_stretch)
         for path, target in zip(state.paths, state.targets)
     ]
-    heights = hip_height.hip_height_offsets(stretched, state.targets, setup.fps, setup.is_noisy)
+    heights = hip_height.hip_height_offsets(stretched, state.targets, setup.fps, setup.draft.is_noisy)
     offsets = np.outer(heights * setup.root_freedom, UP)
     yield 1.0
     targets = []
@@ -54,13 +74,13 @@ def adjust_hip_height(state: FootingState, setup: FootingSetup) -> Steps[Footing
 def solve_limbs(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """Bend each limb to its targets by two-bone IK. It keeps its path on the frames where it is already there."""
     solved_paths = []
-    for limb, path, target in zip(setup.limbs, state.paths, state.targets):
+    for index, (limb, path, target) in enumerate(zip(setup.limbs, state.paths, state.targets)):
         is_off_target = norm(target.positions - path)[:, TIPS].max(axis=1) > posing.NEGLIGIBLE_MOVE
         needs_ik = is_off_target | (target.weights[:, MIDDLE] > 0)
         if needs_ik.any():
             stretched = two_bone.stretch_towards(path, target.positions[:, END], setup.max_stretch)
             # Lowering the hips may have taken a foot that is not pinned back into the floor.
-            lifted = replace(target, positions=_above_floor(target, state.floor_height, setup.fps).positions)
+            lifted = replace(target, positions=_above_floor(target, index, state, setup.fps).positions)
             solved = two_bone.two_bone_ik(stretched, lifted, setup.fps, limb.is_arm)
             solved_paths.append(np.where(needs_ik[:, None, None], solved, path))
         else:
@@ -69,17 +89,22 @@ def solve_limbs(state: FootingState, setup: FootingSetup) -> Steps[FootingState]
     return replace(state, solved_paths=solved_paths)
 
 
-def report_foot_sliding(state: FootingState, setup: FootingSetup) -> FootingState:
-    """List the locked contacts that still slide after IK. Frames that are protected, or near that, do not count."""
+def report_locks(state: FootingState, setup: FootingSetup) -> FootingState:
+    """List the contacts that were locked, and those that still slide. Frames near protected ones do not count there."""
     if not state.locks:
         return state
-    slips = []
+    names = state.clip.names
+    contacts, slips = [], []
     for limb, path, planted, freedom in zip(setup.limbs, state.solved_paths, state.planted, setup.limb_freedoms):
-        name = state.clip.names[limb.named]
+        for bone, part in ((limb.named, TIPS), (limb.middle, [MIDDLE]), (limb.top, [TOP])):
+            contacts += [Contact(names[bone], start, stop - 1) for start, stop in runs(planted[:, part].any(axis=1))]
         for start, stop, slide in foot_lock.sliding_stances(path, planted & (freedom == 1)[:, None]):
             impact = slide * (stop - start) / setup.fps / len(setup.limbs)
-            slips.append(Fault("slip", name, start, stop - 1, 100 * slide, "location", impact))
-    return replace(state, slips=slips)
+            slips.append(Fault("slip", names[limb.named], start, stop - 1, 100 * slide, "location", impact))
+    if not contacts:
+        return state if state.walks_in_place else state.with_note("Feet not locked: none is ever planted")
+    held = short_list(list(dict.fromkeys(contact.bone for contact in contacts)))
+    return replace(state, contacts=contacts, slips=slips).with_note(f"Locked {counted(len(contacts), 'contact')} of {held}")
 
 
 def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingState[Clip]]:
@@ -87,6 +112,11 @@ def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingSt
     moved = posing.transform_body(state.clip, setup.root_bones, state.root_transform, setup.space)
     old_paths = _paths_after_root_transform(state, setup)
     posed = yield from posing.pose_limbs(moved, setup.limbs, old_paths, state.solved_paths, setup.space)
+    for limb, target, over_mesh in zip(setup.limbs, state.targets, setup.over_mesh):
+        # Only a mesh makes it certain that the foot's rest pose is flat.
+        if isinstance(posed, Motion) and has_ball(target.positions) and over_mesh[0] > 0 and not (limb.is_arm or limb.control):
+            standing = target.weights[:, END] * target.weights[:, BALL]
+            posed = posing.without_foot_roll(posed, limb, standing, setup.space)
     return replace(state, clip=posed)
 
 
@@ -99,8 +129,8 @@ def _paths_after_root_transform(state: FootingState, setup: FootingSetup) -> lis
     return paths
 
 
-def _above_floor(targets: IkTargets, floor_height: float | None, fps: float) -> IkTargets:
-    """The `targets` lifted out of the floor, if there is one."""
-    if floor_height is None:
+def _above_floor(targets: IkTargets, limb: int, state: FootingState, fps: float) -> IkTargets:
+    """The `targets` of the limb at this index, lifted out of the floor if there is one."""
+    if state.floor_height is None or state.support is None:
         return targets
-    return ground_plane.lift_out_of_floor(targets, floor_height, fps)
+    return soles.lifted_out_of_floor(targets, state.support.clearances[limb], state.floor_height, fps)

@@ -1,4 +1,4 @@
-"""What the stages of Ground and Lock Feet work on: a setup that is constant, and a state that each returns anew.
+"""What the stages of the footing pipeline work on: a setup that is constant, and a state that each returns anew.
 
 Every sequence has one entry for each of the setup's limbs. Paths, heights and transforms are in limb space, as
 `ik/limb_paths.py` explains.
@@ -12,14 +12,15 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ...clips.motion import Clip, Points
-from ...draft import Draft
+from ...draft import Draft, Placement
 from ...ik import limb_paths, posing
-from ...ik.limb_paths import END, IkTargets, LimbSpace
+from ...ik.limb_paths import END, TOP, IkTargets, LimbSpace
 from ...ik.rigid_transform import RigidTransform
-from ...job import Contact, Fault, Hints, Job
+from ...job import Contact, Fault, Job
 from ...maths.arrays import Array, nan_median, norm, smoothstep
 from ...settings import Settings
 from ...skeleton.limbs import Limb
+from ..support import Support
 
 PROTECTION_FADE_SECONDS = 0.3  # over which a correction fades out towards protected frames
 MAX_BONE_STRETCH = 0.02  # of a bone's length
@@ -27,46 +28,48 @@ STRETCH_PER_STRAIN = 3  # times the usual error in a tracker's bone lengths, by 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FootingSetup:
-    """What no stage changes. A *freedom* (frames,) is 0 where something is protected, and eases to 1 away from that."""
+class FootingSetup(Generic[Clip]):
+    """What no stage changes. A *freedom* (frames,) is 0 where something must stay, and eases to 1 away from that."""
 
-    settings: Settings
-    hints: Hints
-    fps: float
-    is_noisy: bool  # whether the capture had jitter
+    draft: Draft[Clip]  # as it came
+    job: Job[Clip]
     limbs: Sequence[Limb]  # those that may be posed
     space: LimbSpace
+    over_mesh: Sequence[Array]  # (tips,): their heights over the mesh's sole at rest; NaN without a mesh
     root_bones: Sequence[int]  # what moves the whole body; empty if nothing can
     root_freedom: Array
+    moves_dead_frames: Array  # (dead frames,): whether the root may move on each
     limb_freedoms: Sequence[Array]
     max_stretch: float  # the share of its length by which IK may stretch a limb
 
     @classmethod
     def for_draft(cls, draft: Draft[Clip], job: Job[Clip], limbs: Sequence[Limb]) -> Self:
         """The setup for posing these `limbs` of the draft's character."""
-        fps = draft.clip.fps
-        free = job.free[job.live]
-        root_bones = posing.find_root_bones(draft.clip, draft.character, limbs)
+        fps, character = draft.clip.fps, draft.character
+        root_bones = posing.find_root_bones(draft.clip, character, limbs)
+        # Protection is of the pose, which Ground and Rebuild Travel carry along.
+        may_move = job.placeable if draft.settings.places_body else job.free
+        heights = [job.hints.rig.over_sole.get(name, np.nan) / character.size for name in character.sample.names]
         return cls(
-            settings=draft.settings,
-            hints=job.hints,
-            fps=fps,
-            is_noisy=draft.is_noisy,
+            draft=draft,
+            job=job,
             limbs=limbs,
-            space=limb_paths.limb_space_of(draft.character, limbs),
+            space=limb_paths.limb_space_of(character, limbs),
+            over_mesh=[np.take(heights, limb.tips) for limb in limbs],
             root_bones=root_bones,
-            root_freedom=_freedom_of(root_bones, free, fps),
-            limb_freedoms=[_freedom_of(limb.bones, free, fps) for limb in limbs],
+            root_freedom=_freedom_of(root_bones, may_move[job.live], fps),
+            moves_dead_frames=np.delete(job.placeable[:, root_bones].all(axis=1), job.live),
+            limb_freedoms=[_freedom_of(limb.bones, job.free[job.live], fps) for limb in limbs],
             max_stretch=_allowed_stretch(job.source, limbs) if isinstance(job.source, Points) else 0.0,
         )
 
-    def of_legs(self, per_limb: Sequence[Array]) -> list[Array]:
-        """Those entries of a sequence with one for each limb that belong to legs."""
-        return [entry for entry, limb in zip(per_limb, self.limbs) if not limb.is_arm]
+    @property
+    def settings(self) -> Settings:
+        return self.draft.settings
 
-    def of_arms(self, per_limb: Sequence[Array]) -> list[Array]:
-        """Those entries of a sequence with one for each limb that belong to arms."""
-        return [entry for entry, limb in zip(per_limb, self.limbs) if limb.is_arm]
+    @property
+    def fps(self) -> float:
+        return self.draft.clip.fps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,16 +80,19 @@ class FootingState(Generic[Clip]):
     root_transform: RigidTransform  # all that the stages so far move the whole body by
     source_paths: Sequence[Array] = ()  # "limb paths": the limbs in the clip as it came
     paths: Sequence[Array] = ()  # "limb paths": the same, moved by the root transform
+    support: Support | None = None  # "contact detection"
     planted: Sequence[Array] = ()  # "contact detection": masks (frames, joints), with the user's marks applied
     marked: Sequence[Array] = ()  # "contact detection": masks (frames,) of the contacts that the user added
-    walks_in_place: bool = False  # "contact detection"
-    floor_height: float | None = None  # "ground plane": below which no tip may go; None without a floor
-    largest_root_drift: float = 0.0  # "root drift": that was removed
+    walks_in_place: bool = False  # "root path"
+    has_rough_height: bool = False  # "root path": a foot that hovers a little is then on the floor
+    floor_height: float | None = None  # "floor": below which no sole may go; None without a floor
     locks: Sequence[IkTargets] = ()  # "foot lock": stays empty if the feet are not locked
     targets: Sequence[IkTargets] = ()  # "IK targets": the locks, above the floor and faded towards protected frames
     solved_paths: Sequence[Array] = ()  # "two-bone IK"
+    placement: Placement[Clip] | None = None  # "place the source"
 
     # For the report. No stage decides from them.
+    removed: Sequence[str] = ()  # from the floor, such as "a tilt of 4°"
     notes: Sequence[str] = ()
     contacts: Sequence[Contact] = ()
     slips: Sequence[Fault] = ()
@@ -95,6 +101,12 @@ class FootingState(Generic[Clip]):
     def start(cls, clip: Clip) -> Self:
         """The state that the first stage takes."""
         return cls(clip=clip, root_transform=RigidTransform.identity(len(clip)))
+
+    @property
+    def hips(self) -> Array:
+        """(frames, 3): the point between the legs' tops."""
+        assert self.support
+        return np.mean([self.paths[leg][:, TOP] for leg in self.support.legs], axis=0)
 
     def with_root_transform(self, transform: RigidTransform) -> Self:
         """The state with another root transform, and with its `paths` moved to match."""

@@ -1,0 +1,144 @@
+"""The root's path, by robust least squares over the whole take: the correction that best meets the support's ties.
+
+The tracker's path counts as far as it agrees with the contacts. Corrections of growing freedom are tried in turn: none,
+a steady drift, splines with more and more knots, and last a path that is rebuilt on every frame. Each must earn its
+freedom by a better fit. Frames are at GAIT_FPS, and lengths are in body sizes.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from ..ik.limb_paths import HORIZONTAL, UP, VERTICAL
+from ..ik.rigid_transform import RigidTransform
+from ..maths.arrays import Array, norm, ramp_above
+from ..steps import Steps, run_part
+from . import tie_fitting
+from .gait import GAIT_FPS
+from .support import Support
+from .tie_fitting import Rows
+from .ties import Ties, joined
+
+GRAVITY = 9.81 / 2.15  # body sizes a second squared, for a person of usual height
+KNOT_GROWTH = 2.5  # from one spline to the next
+LEAST_KNOT_SECONDS = 1.5
+LEAST_DRIFT = 0.012  # a smaller one is the capture's own unevenness, and stays
+LEAST_REBUILDING = 0.06  # a trusted path that is off by less stays, and the legs make up for it
+
+# What freedom costs, in the units of the ties' own cost.
+KNOT_COST = 16.0
+REBUILDING_COST = 25.0  # for each second of a path that is fully trusted
+# The share by which a rebuilt path's own cost is raised, with no trust and with full trust. Feet that disagree among
+# themselves are noisy, and prove less against the tracker.
+NOISE_SURCHARGES = (0.15, 1.75)
+GLIDE_SURCHARGE = 0.4  # the same for a drift along the floor, which steps that smoothing has smeared can mimic
+TRUSTED_MOVEMENT = 0.7  # of that on the rebuilt path: hips that move so much are fully trusted
+STILL_HIPS = 0.004  # a movement that is as good as none
+DOUBTED_TRUST = 0.4
+
+# The deviations that a rebuilt path is allowed, in body sizes and seconds.
+GUIDE_DEVIATION = 0.15  # from the velocity of the gait or of the tracker
+STEPPING_DEVIATION = 2.0  # of the centre of mass's acceleration
+FLIGHT_DEVIATION = 0.15  # of that acceleration from gravity, while airborne
+
+ONE_FLOOR_WIDENING = 6  # of the level ties' tolerance, which then takes in a stair
+STAIRS_COST_RATIO = 1.8  # of the stances' cost on one floor to that on several levels, beyond which there are several
+
+
+class Correction(NamedTuple):
+    """What to add to the root's path, along the floor or in height."""
+
+    offsets: Array  # (frames, 3): 0 on the first frame
+    is_rebuilt: bool  # whether the tracker's path was given up
+
+
+def solve_path(support: Support, *, is_doubted: bool) -> Steps[tuple[Correction, Correction]]:
+    """The corrections along the floor, and in height. A path that `is_doubted` is given up more readily."""
+    travel = yield from run_part(_least_correction(support, support.stance_ties(), HORIZONTAL, is_doubted), 0, 2)
+    # Which footprints are on one spot is known only once the body has travelled.
+    support = support.moved(RigidTransform.identity(len(support)).translated(travel.offsets))
+    ties = joined([support.stance_ties(), support.level_ties()])
+    height = yield from run_part(_least_correction(support, ties, VERTICAL, travel.is_rebuilt), 1, 2)
+    return travel, height
+
+
+def _least_correction(support: Support, ties: Ties, axes: slice, is_doubted: bool) -> Steps[Correction]:
+    """The correction along these `axes` whose cost is least, with its freedom counted in."""
+    frames = len(support)
+    ties = ties._replace(gap=ties.gap[:, axes])
+    best = np.zeros((frames, ties.gap.shape[1]))
+    least_cost = ties.cost(best)
+    surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
+    for spline in _splines(frames):
+        freedom_cost = KNOT_COST * (spline.shape[1] - 1)
+        if freedom_cost > least_cost:
+            break
+        drift = tie_fitting.fit_drift(ties, spline)
+        cost = ties.cost(drift) * (1 + surcharge) + freedom_cost
+        if cost < least_cost:
+            best, least_cost = drift * ramp_above(norm(np.ptp(drift, axis=0)), LEAST_DRIFT), cost
+        yield 0.0
+
+    momentum = _momentum(support, axes)
+    rebuilt = _rebuilt(support, ties, axes, momentum)
+    yield 1.0
+    # Hips that move much less than the feet say they do were pinned, and little is lost by giving them up.
+    hips = support.hips[:, axes]
+    tracked, walked = (np.hypot(norm(path.std(axis=0)), STILL_HIPS) for path in (hips, hips + rebuilt))
+    trust = min(1, tracked / walked / TRUSTED_MOVEMENT) ** 2 * (DOUBTED_TRUST if is_doubted else 1)
+    cost = ties.cost(rebuilt) * (1 + np.interp(trust, (0, 1), NOISE_SURCHARGES))
+    cost += trust * REBUILDING_COST * frames / GAIT_FPS
+    is_rebuilt = bool(cost < least_cost and norm(np.ptp(rebuilt, axis=0)) > trust * LEAST_REBUILDING)
+    if is_rebuilt:
+        best = rebuilt
+    elif support.marked_airborne.any():
+        in_flight = sparse.eye_array(frames, format="csc")[:, support.marked_airborne]
+        best = best + tie_fitting.solve([momentum._replace(targets=momentum.targets - momentum.matrix @ best)], in_flight)
+    offsets = np.zeros((frames, 3))
+    offsets[:, axes] = best - best[0]
+    return Correction(offsets, is_rebuilt)
+
+
+def _splines(frames: int) -> Iterator[sparse.csr_array]:
+    """The bases of a line, of an arc, and of splines with ever more knots."""
+    yield tie_fitting.spline(frames, spans=1, degree=1)
+    spans = 1.0
+    while spans * LEAST_KNOT_SECONDS * GAIT_FPS < frames:
+        yield tie_fitting.spline(frames, int(spans), degree=2)
+        spans *= KNOT_GROWTH
+
+
+def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Array:
+    """(frames, axes): the offsets to a path that follows from the contacts, and from a guide between them.
+
+    The guide is the gait's velocity or the tracker's, whichever the contacts agree with more. Steps add up their
+    errors, so all footprints are drawn to one floor, unless the planted feet would have to slide for that.
+    """
+    frames = len(support)
+    guides = [] if support.gait is None else [(support.gait.hip_path - support.hips)[:, axes]]
+    guide = min([*guides, np.zeros_like(support.hips[:, axes])], key=ties.cost)
+    steps = tie_fitting.differences(np.arange(frames - 1), np.arange(1, frames), frames)
+    others = [Rows(steps, steps @ guide, np.full(frames - 1, (GAIT_FPS / GUIDE_DEVIATION) ** 2)), momentum]
+
+    every_frame = sparse.eye_array(frames, format="csr")
+    stances = ties.take(~ties.is_level)
+    by_steps = tie_fitting.fit(stances, every_frame, guide, others)
+    if not ties.is_level.any():
+        return by_steps
+    on_levels = tie_fitting.fit(ties, every_frame, by_steps, others)
+    on_one_floor = tie_fitting.fit(ties.with_wider_levels(ONE_FLOOR_WIDENING), every_frame, by_steps, others)
+    has_stairs = stances.cost(on_one_floor) > STAIRS_COST_RATIO * stances.cost(on_levels) + KNOT_COST
+    return on_levels if has_stairs else on_one_floor
+
+
+def _momentum(support: Support, axes: slice) -> Rows:
+    """The rows by which the centre of mass moves smoothly, and along a parabola while the body is airborne."""
+    frames = len(support)
+    airborne = expit(2 * support.odds.airborne[1:-1])
+    bends = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(frames - 2, frames), format="csr")
+    fall = np.outer(airborne, UP[axes]) * GRAVITY / GAIT_FPS**2
+    deviation = STEPPING_DEVIATION * (FLIGHT_DEVIATION / STEPPING_DEVIATION) ** airborne
+    return Rows(bends, -fall - bends @ support.centre_of_mass[:, axes], (GAIT_FPS**2 / deviation) ** 2)

@@ -1,0 +1,87 @@
+"""The `Support`: a body's joints, and how likely each is to bear it. The tilt and the root's path are solved from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..ik import limb_paths
+from ..ik.limb_paths import BALL, END, HEIGHT, TOP
+from ..ik.rigid_transform import RigidTransform
+from ..maths.arrays import Array
+from ..skeleton.limbs import Limb
+from . import soles, ties
+from .contact_detection import ContactOdds
+from .gait import Gait
+from .ties import Ties
+
+BOTTOM_WEIGHT = 0.3  # of the ties of the body's lowest point, which may be any joint, over those of a planted one
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Every sequence has an entry for each limb. Frames are at GAIT_FPS, and positions are in limb space."""
+
+    limbs: Sequence[Limb]
+    paths: Sequence[Array]
+    over_mesh: Sequence[Array]  # as `soles.clearances` takes them
+    odds: ContactOdds
+    marked_airborne: Array  # (frames,)
+    gait: Gait | None
+
+    def __len__(self) -> int:
+        return len(self.paths[0])
+
+    @property
+    def legs(self) -> list[int]:
+        """The indices of the legs, or of all limbs if none is a leg."""
+        return [index for index, limb in enumerate(self.limbs) if not limb.is_arm] or list(range(len(self.limbs)))
+
+    @cached_property
+    def clearances(self) -> list[Array]:
+        """As `soles` explains."""
+        return [
+            soles.clearances(path, odds > 0, limb.is_arm, over_mesh)
+            for path, odds, limb, over_mesh in zip(self.paths, self.odds.planted, self.limbs, self.over_mesh)
+        ]
+
+    @property
+    def hips(self) -> Array:
+        """(frames, 3): the point between the legs' tops."""
+        return np.mean([self.paths[leg][:, TOP] for leg in self.legs], axis=0)
+
+    @property
+    def centre_of_mass(self) -> Array:
+        """(frames, 3): roughly where the body's is."""
+        arms = [path for index, path in enumerate(self.paths) if index not in self.legs]
+        return limb_paths.centre_of_mass([self.paths[leg] for leg in self.legs], arms)
+
+    @property
+    def bottom(self) -> Array:
+        """(frames, 3): the point under the body's lowest joint, on which it would rest."""
+        undersides = np.hstack(soles.undersides(self.paths, self.clearances))
+        bottom = np.hstack(self.paths)[np.arange(len(self)), undersides.argmin(axis=1)]
+        bottom[:, HEIGHT] = undersides.min(axis=1)
+        return bottom
+
+    def moved(self, transform: RigidTransform) -> Self:
+        """The support after a `transform`, whose rotation must be the same on all frames."""
+        gait = self.gait and self.gait.rotated(transform.rotation[0])
+        return replace(self, paths=[transform.apply(path) for path in self.paths], gait=gait)
+
+    def stance_ties(self) -> Ties:
+        """The ties that keep each planted joint still."""
+        return ties.stance_ties(np.hstack(self.paths), np.hstack(self.odds.planted))
+
+    def level_ties(self) -> Ties:
+        """The ties that keep ankles at one height, and the balls of the feet, and whatever the body rests on."""
+        of_bottom = ties.level_ties(self.bottom[:, None], self.odds.airborne[:, None] < 0)
+        parts = [of_bottom._replace(weight=BOTTOM_WEIGHT * of_bottom.weight)]
+        for joint in (END, BALL):
+            if legs := [leg for leg in self.legs if joint < self.paths[leg].shape[1]]:
+                positions = np.stack([self.paths[leg][:, joint] for leg in legs], axis=1)
+                is_planted = np.column_stack([self.odds.planted[leg][:, joint] > 0 for leg in legs])
+                parts.append(ties.level_ties(positions, is_planted))
+        return ties.joined(parts)

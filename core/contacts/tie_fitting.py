@@ -1,0 +1,66 @@
+"""Fitting a curve to ties, by iteratively reweighted least squares. Its *basis* is a matrix (frames, coefficients)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import splu
+
+from ..maths.arrays import Array
+from .ties import Ties
+
+WIDENINGS = (3, 2, 1)  # of the ties' tolerances in each round, so that a start far off does not make outliers of all
+FIRST_WIDENINGS = (6, 3)
+RIDGE = 1e-3  # a faint pull towards zero, for what no row reaches
+
+
+class Rows(NamedTuple):
+    """Weighted equations for a curve: `matrix` times it should be the `targets`."""
+
+    matrix: sparse.csr_array  # (rows, frames)
+    targets: Array  # (rows, axes)
+    weights: Array  # (rows,)
+
+
+def spline(frames: int, spans: int, degree: int) -> sparse.csr_array:
+    """The basis of a B-spline with evenly spaced knots."""
+    knots = np.pad(np.linspace(0, 1, spans + 1), degree, mode="edge")
+    return BSpline.design_matrix(np.linspace(0, 1, frames), knots, degree)
+
+
+def differences(first: Array, second: Array, frames: int) -> sparse.csr_array:
+    """(pairs, frames): the matrix that takes a curve's values at the `first` frames from those at the `second`."""
+    pairs = len(first)
+    entries = np.tile([-1.0, 1], pairs), np.column_stack([first, second]).ravel(), 2 * np.arange(pairs + 1)
+    return sparse.csr_array(entries, shape=(pairs, frames))
+
+
+def fit_drift(ties: Ties, basis: sparse.csr_array) -> Array:
+    """(frames, axes): the smooth curve that best meets the `ties`.
+
+    It starts from the ties on one spot, since stairs cannot mislead those.
+    """
+    no_drift = np.zeros((basis.shape[0], ties.gap.shape[1]))
+    return fit(ties, basis, fit(ties.take(ties.is_on_one_spot), basis, no_drift, widenings=FIRST_WIDENINGS))
+
+
+def fit(
+    ties: Ties, basis: sparse.csr_array, start: Array, others: Sequence[Rows] = (), widenings: Sequence[int] = WIDENINGS
+) -> Array:
+    """(frames, axes): the curve that best meets the `ties` and the `others`, as found from the `start`."""
+    matrix = differences(ties.first, ties.second, len(start))
+    curve = start
+    for widening in widenings:
+        curve = solve([Rows(matrix, -ties.gap, ties.influence(curve, widening)), *others], basis)
+    return curve
+
+
+def solve(equations: Sequence[Rows], basis: sparse.csr_array) -> Array:
+    """(frames, axes): the curve that meets the `equations` best, by least squares."""
+    matrix = sparse.vstack([rows.matrix for rows in equations], format="csr")
+    weighted = matrix.T.multiply(np.concatenate([rows.weights for rows in equations])).tocsr()
+    normal = basis.T @ (weighted @ matrix) @ basis + RIDGE * sparse.eye_array(basis.shape[1])
+    force = basis.T @ (weighted @ np.concatenate([rows.targets for rows in equations]))
+    return basis @ splu(sparse.csc_array(normal), permc_spec="MMD_AT_PLUS_A").solve(force)
