@@ -51,7 +51,9 @@ def recover_positions(
     points = as_points(positions, parents, fps, bone_lengths, names, confidence)
     if picture is not None:
         points = with_picture(points, picture)
-    hints = Hints(bad=_mask(bad), protected=_mask(protected), airborne=_mask(airborne), missing=missing, bone_map=bone_map or {})
+    hints = Hints(
+        bad=_mask(bad), protected=_mask(protected), airborne=_mask(airborne), missing=missing, bone_map=bone_map or {}
+    )
     return finish(recover(points, Settings(method=method, **settings), hints))
 
 
@@ -72,7 +74,14 @@ def recover_motion(
     Quaternions may have any length, and come back with length one.
     """
     motion = prepare.with_unit_rotations(motion)
-    hints = Hints(bad=_mask(bad), protected=_mask(protected), airborne=_mask(airborne), missing=missing, feet=feet, bone_map=bone_map or {})
+    hints = Hints(
+        bad=_mask(bad),
+        protected=_mask(protected),
+        airborne=_mask(airborne),
+        missing=missing,
+        feet=feet,
+        bone_map=bone_map or {},
+    )
     # Faults and notes know a bone by its name.
     named = replace(motion, skeleton=replace(motion.skeleton, names=unique_names(motion.names)))
     result = finish(recover(named, Settings(method=method, **settings), hints))

@@ -54,7 +54,10 @@ class RigFacts:
     constrained: frozenset[str] = frozenset()  # bones that are not where their keys put them
     girths: Mapping[str, float] = field(default_factory=dict)  # by bone: the mesh's radius around it, in world units
     over_sole: Mapping[str, float] = field(default_factory=dict)  # by joint: its height over the mesh's sole, at rest
-    usual_ups: Sequence[Sequence[float]] = ((0, 1, 0), (0, 0, 1))  # in the clip's world: the scene's up, or else those of files
+    usual_ups: Sequence[Sequence[float]] = (
+        (0, 1, 0),
+        (0, 0, 1),
+    )  # in the clip's world: the scene's up, or else those of files
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -40,7 +40,9 @@ def result_of(draft: Draft[Clip], job: Job[Clip]) -> Steps[Result[Clip]]:
     proposed, remaining = yield from _what_remains(draft, job)
     unplaced = None
     if placement := draft.placement:
-        unplaced = yield from mixing.mix(draft.clip, placement.unplaced, np.broadcast_to(placement.bones, changed.shape))
+        unplaced = yield from mixing.mix(
+            draft.clip, placement.unplaced, np.broadcast_to(placement.bones, changed.shape)
+        )
     return Result(
         clip=draft.clip,
         faults=_worst_first(_with_a_change(report.faults, changed, job.whole.names)),

@@ -105,7 +105,9 @@ def _cleaned(clip: Clip) -> Draft[Clip]:
     """The draft of a clip as it is when its contacts are looked for."""
     settings = Settings()
     job = prepare.job_for(clip, settings, Hints())
-    return finish(recover.pipeline().section("one camera", "correct depth").run(prepare.first_draft(job, settings), job))
+    return finish(
+        recover.pipeline().section("one camera", "correct depth").run(prepare.first_draft(job, settings), job)
+    )
 
 
 def _with_pose_errors(motion: Motion, rng: np.random.Generator) -> Motion:
@@ -163,7 +165,9 @@ def _wander(rng: np.random.Generator, shape: tuple[int, ...], seconds: float) ->
 def _root_drift(hips: Array, rng: np.random.Generator) -> Array:
     """(frames, 3): a suit's or a video's errors in the `hips`: they glide, rise and sway, and go too far or short."""
     glides, rises, sways, has_wrong_strides = rng.random(4) * rng.integers(2, size=4)
-    velocity = _wander(rng, hips.shape, rng.uniform(0.5, 4)) * rng.random() / 2 + unit(rng.normal(size=3)) * rng.random()
+    velocity = (
+        _wander(rng, hips.shape, rng.uniform(0.5, 4)) * rng.random() / 2 + unit(rng.normal(size=3)) * rng.random()
+    )
     max_speeds = np.array([glides * MAX_GLIDE_SPEED, glides * MAX_GLIDE_SPEED, rises * MAX_RISE_SPEED])
     offsets = np.cumsum(velocity * max_speeds, axis=0) / GAIT_FPS
     seconds = rng.uniform(0.05, 0.5)

@@ -12,7 +12,15 @@ from mocap_recovery.core.models import contact_network
 from mocap_recovery.core.models.runtime import load_weights
 
 from . import arguments
-from .contact_examples import FEATURE_COLUMNS, LABEL_COLUMNS, ROOT_ERRORS, WEIGHT_COLUMNS, ContactTake, example_rows, load_takes
+from .contact_examples import (
+    FEATURE_COLUMNS,
+    LABEL_COLUMNS,
+    ROOT_ERRORS,
+    WEIGHT_COLUMNS,
+    ContactTake,
+    example_rows,
+    load_takes,
+)
 from .torch_runtime import TorchRuntime
 
 DEFAULT_STEPS = 40_000

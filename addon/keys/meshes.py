@@ -1,4 +1,4 @@
-"""A rig's meshes, and how thick they are around its bones."""
+"""A rig's meshes, how thick they are around its bones, and where their soles are."""
 
 from collections import defaultdict
 from typing import Any
@@ -45,9 +45,35 @@ def skin_radii(obj: Any) -> dict[str, float]:
     return radii
 
 
+def heights_over_sole(obj: Any) -> dict[str, float]:
+    """How far each bone's head, and its tail as "Bone tip", lies above the lowest point of a rig's skins, at rest.
+
+    The object's scale is applied. It is empty without a skin.
+    """
+    up = np.array(obj.matrix_world.to_3x3().normalized()[2])
+    up = np.sign(up) * (np.arange(3) == np.abs(up).argmax())  # the rig's own axis, since the object may be tilted
+    lowest = []
+    for mesh in _skins(obj):
+        vertices = np.empty((len(mesh.data.vertices), 3), np.float32)
+        mesh.data.vertices.foreach_get("co", vertices.ravel())
+        to_height = up @ np.array(obj.matrix_world.inverted_safe() @ mesh.matrix_world)[:3]
+        lowest.append((vertices @ to_height[:3] + to_height[3]).min(initial=np.inf))
+    if not np.isfinite(sole := min(lowest, default=np.inf)):
+        return {}
+    scale = np.abs(obj.scale).mean()
+    ends = {bone.name: bone.head_local for bone in obj.data.bones}
+    ends |= {f"{bone.name} tip": bone.tail_local for bone in obj.data.bones}
+    return {name: float((up @ np.array(end) - sole) * scale) for name, end in ends.items()}
+
+
+def _skins(obj: Any) -> list[Any]:
+    """The visible meshes that a rig deforms."""
+    return [mesh for mesh in animated_meshes(obj) if is_skinned(mesh, obj)]
+
+
 def _sample_vertices_by_bone(obj: Any) -> dict[str, list[Any]]:
     """Some vertices of a rig's skins, at rest in the rig's space, by the vertex group that weighs most on each."""
-    skins: list[Any] = [mesh for mesh in animated_meshes(obj) if is_skinned(mesh, obj)]
+    skins = _skins(obj)
     stride = 1 + sum(len(mesh.data.vertices) for mesh in skins) // SAMPLED_VERTICES
     vertices_by_bone = defaultdict(list)
     for mesh in skins:

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ...core.settings import OPTIONS
-from ..keys import actions
+from ..keys import actions, rig
 from ..state import reactions
 from ..state.objects import remove_items, state_of
 from ..state.scenes import settings_of
@@ -53,6 +53,36 @@ class MOCAP_RECOVERY_OT_mark(FrameRangeDialog, bpy.types.Operator):  # type: ign
         frames = (self.start, self.end) if has_range else None
         for name in selection.selected_joints(obj):
             marks.add_mark(obj, self.kind, name, frames)
+        with reactions.paused():
+            state_of(obj).mark_index = len(state_of(obj).marks) - 1
+        property_updates.redraw(context)
+        return {"FINISHED"}
+
+
+class MOCAP_RECOVERY_OT_mark_airborne(FrameRangeDialog, bpy.types.Operator):  # type: ignore[misc]
+    bl_idname = "mocap_recovery.mark_airborne"
+    bl_label = "Mark as Airborne"
+    bl_description = (
+        "Choose the frames of a jump. Ground and Rebuild Travel give it an arc, and no foot is locked in it"
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether something animated is selected, and no work is running."""
+        return polls.allow_unless(cls, polls.clean_problem(context))
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        """Ask for the frames to mark."""
+        return self.open_dialog(context, title=self.bl_label, confirm_text="Mark")
+
+    def execute(self, context: Any) -> set[Any]:
+        """Mark the body from `start` to `end`. Every mark is on a joint, so this one goes on the first bone."""
+        obj = selection.lead_object(context)
+        assert obj
+        bone_renames.apply_renames(obj)
+        joints = rig.ordered_joints(obj)
+        first = joints[1] if len(joints) > 1 else joints[0]
+        marks.add_mark(obj, "AIRBORNE", rig.joint_name(obj, first), sorted((self.start, self.end)))
         with reactions.paused():
             state_of(obj).mark_index = len(state_of(obj).marks) - 1
         property_updates.redraw(context)
@@ -179,6 +209,7 @@ class MOCAP_RECOVERY_OT_choose_feet(bpy.types.Operator):
 
 CLASSES = (
     MOCAP_RECOVERY_OT_mark,
+    MOCAP_RECOVERY_OT_mark_airborne,
     MOCAP_RECOVERY_OT_unmark,
     MOCAP_RECOVERY_OT_set_rate,
     MOCAP_RECOVERY_OT_match_scene,

@@ -90,9 +90,10 @@ class Mark(PropertyGroup):
         name="Kind",
         items=[
             ("BAD", "Bad", "Rebuild these keys", "ERROR", 0),
-            ("PROTECTED", "Protected", "Never change these keys", "LOCKED", 1),
+            ("PROTECTED", "Protected", "Keep this pose. Ground and Rebuild Travel still carry it along", "LOCKED", 1),
             ("PLANTED", "Planted", "Lock Feet holds the bone still here", "PINNED", 2),
             ("LIFTED", "Lifted", "Lock Feet leaves the bone free here", "UNPINNED", 3),
+            ("AIRBORNE", "Airborne", "The body is in the air here, and flies on an arc", "SPHERECURVE", 4),
         ],
         **STORED,
     )
@@ -130,6 +131,7 @@ class Trial:
     slot: StringProperty(**STORED)  # the identifier of the action slot, in both the source and the result
     proposal: StringProperty(**STORED)  # the keys for the doubtful faults' repairs; see `trials.proposal`
     without_depth: StringProperty(**STORED)  # the keys that Correct Depth off would give; see `trials.without_depth`
+    unplaced: StringProperty(**STORED)  # the keys before placement and foot lock; see `trials.unplaced`
 
 
 class Review(Trial):

@@ -22,7 +22,7 @@ from .reactions import update_callback
 # From 4.5, Blender warns of a path that starts with // unless its property has this option.
 RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 # The settings that release 1.1.0 lacked, each with the value that it has where a preset or a trial does not name it.
-LATER_DEFAULTS = {"depth": to_identifier(Settings.depth)}
+LATER_DEFAULTS = {"depth": to_identifier(Settings.depth), "travel": Settings.travel}
 
 
 def setting_properties(options: set[Any], on_slider_change: Callable[..., None] | None = None) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..keys import actions
 from ..keys.actions import CurveId
 from ..keys.key_table import ChangedKeys
 from ..state.objects import state_of
-from . import fault_list, patch, proposal, takes, without_depth
+from . import fault_list, patch, proposal, takes, unplaced, without_depth
 
 
 def apply_renames(obj: Object) -> None:
@@ -35,6 +35,7 @@ def apply_renames(obj: Object) -> None:
             if action and not action.library:
                 _rename_in_action(action, record.slot, renames)
         proposal.save(record, proposal.Proposal(*(_renamed_keys(keys, renames) for keys in proposal.load(record))))
+        unplaced.save(record, _renamed_keys(unplaced.load(record), renames))
         if version := without_depth.load(record):
             without_depth.save(record, without_depth.WithoutDepth(*(_renamed_keys(keys, renames) for keys in version)))
 

@@ -33,7 +33,10 @@ def snapshot(obj: Object, sources: Sequence[Action | None], scene: Scene) -> str
 def _stored_lines(obj: Object) -> list[str]:
     """The lines of the snapshot from the object's last Clean, if any. Release 1.1.0 wrote only the first two."""
     lines = takes.review_of(obj).basis.splitlines()
-    return [*lines, json.dumps(LATER_DEFAULTS)] if len(lines) == 2 else lines
+    if not lines:
+        return []
+    later = json.loads(lines[2]) if len(lines) > 2 else {}
+    return [*lines[:2], json.dumps(LATER_DEFAULTS | later)]
 
 
 def changed_settings(obj: Object, scene: Scene) -> set[str]:

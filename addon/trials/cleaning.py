@@ -14,6 +14,7 @@ from ...core.settings import Settings
 from ...core.steps import Progress, Steps, run_each, run_part
 from ..keys import actions, key_encoding, key_writer, user_edits
 from ..keys.actions import CurveId
+from ..keys.key_table import ChangedKeys
 from ..state.objects import FORMAT_VERSION, Review, state_of
 from . import (
     bone_renames,
@@ -29,6 +30,7 @@ from . import (
     summaries,
     takes,
     trial,
+    unplaced,
     without_depth,
 )
 from .proposal import NO_PROPOSAL, Proposal
@@ -49,6 +51,7 @@ class CleanOutcome:
     notes: Sequence[str] = ()
     proposal: Proposal = NO_PROPOSAL
     without_depth: WithoutDepth | None = None  # None unless depth was corrected
+    unplaced_keys: ChangedKeys = field(default_factory=dict)  # see `unplaced`
     result: Action | None = None  # None if no key changes
 
 
@@ -183,8 +186,12 @@ def _repair_to_keys(
         return outcomes, skipped
     again = _repair_once(corrected, scene, replace(settings, depth="off"), scope)
     uncorrected, _ = yield from progress.run("without_depth", again)
-    versions = {each.repair.subject: WithoutDepth(each.keys, each.proposal.keys) for each in uncorrected}
-    return [replace(each, without_depth=versions.get(each.repair.subject)) for each in outcomes], skipped
+    by_subject = {each.repair.subject: each for each in outcomes}
+    for each in uncorrected:
+        version = WithoutDepth(each.keys, each.proposal.keys)
+        subject = each.repair.subject
+        by_subject[subject] = replace(by_subject[subject], without_depth=version, unplaced_keys=each.unplaced_keys)
+    return list(by_subject.values()), skipped
 
 
 def _repair_once(
@@ -202,13 +209,15 @@ def _repair_once(
 
 def _work_out_keys(repair: RepairedTake) -> Steps[CleanOutcome]:
     """The outcome that holds a repair as keys, in place of its motion."""
-    motions = [repair.motion, repair.proposed] if repair.proposed else [repair.motion]
+    motions = [motion for motion in (repair.motion, repair.proposed, repair.unplaced) if motion]
     encodings = [
         key_encoding.encode_motion(repair.take, motion, repair.rebuilt, repair.protected) for motion in motions
     ]
-    mended, *proposed = yield from run_each(encodings)
-    offered = proposal.between(repair.take.channels, mended.keys, proposed[0].keys) if proposed else NO_PROPOSAL
-    return CleanOutcome(repair.without_motion(), mended.keys, mended.notes, offered)
+    mended, *others = yield from run_each(encodings)
+    channels = repair.take.channels
+    offered = proposal.between(channels, mended.keys, others[0].keys) if repair.proposed else NO_PROPOSAL
+    before = unplaced.between(channels, mended.keys, others[-1].keys) if repair.unplaced else {}
+    return CleanOutcome(repair.without_motion(), mended.keys, mended.notes, offered, unplaced_keys=before)
 
 
 def _write_results(outcomes: Sequence[CleanOutcome]) -> Steps[list[CleanOutcome]]:
@@ -283,6 +292,7 @@ def _open_trial(
         record = result_actions.record_for(subject, review)
         proposal.save(record, outcome.proposal)
         without_depth.save(record, outcome.without_depth)
+        unplaced.save(record, outcome.unplaced_keys)
         notes += outcome.notes
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))

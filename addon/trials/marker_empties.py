@@ -9,7 +9,7 @@ from bpy.types import Scene
 
 from ...core.clips import mixing, non_skeletal
 from ...core.clips.motion import Motion, Points
-from ...core.job import Fault, Hints, Result
+from ...core.job import Fault, Hints, Result, RigFacts
 from ...core.recover import recover
 from ...core.settings import Settings
 from ...core.skeleton import point_bones
@@ -46,8 +46,12 @@ def repair_markers(
     if len(subjects) == 1:
         settings = settings.only_auto()  # The other methods need a body.
     own_hints = [solving.hints_in_scope(subject, take, weights) for subject, take in zip(subjects, sampled)]
-    bad, protected = (np.hstack([getattr(own, mask) for own in own_hints]) for mask in ("bad", "protected"))
-    hints = Hints(bad=bad, protected=protected)
+    bad, protected, out_of_scope, airborne = (
+        np.column_stack([getattr(own, mask) for own in own_hints])
+        for mask in ("bad", "protected", "out_of_scope", "airborne")
+    )
+    facts = RigFacts(usual_ups=[solving.world_up(first.obj)])
+    hints = Hints(bad=bad, protected=protected, out_of_scope=out_of_scope, airborne=airborne.any(axis=1), rig=facts)
     source = non_skeletal.side_by_side([take.motion for take in sampled])
 
     location_settings = solving.with_floor_in_parent_space(first.obj, settings)
@@ -68,6 +72,9 @@ def repair_markers(
         proposed = together(moved.proposed or moved.clip, turned.proposed or turned.clip)
     weights = weights.repeat(len(subjects), axis=1)
     repaired, proposed = faded_to_scope(source, together(moved.clip, turned.clip), proposed, [moved, turned], weights)
+    unplaced = None
+    if moved.unplaced:
+        unplaced, _ = faded_to_scope(source, together(moved.unplaced, turned.clip), None, [moved, turned], weights)
     rebuilt = moved.rebuilt | turned.rebuilt
     footing = summaries.footing_clause(points, moved, settings)
     results = [TimedResult(moved, frames, footing), TimedResult(turned, frames)]
@@ -76,11 +83,20 @@ def repair_markers(
     for index, (subject, take) in enumerate(zip(subjects, sampled)):
         motion = _one_marker(repaired, index, take.motion)
         own_proposed = _one_marker(proposed, index, take.motion) if proposed else None
+        own_unplaced = _one_marker(unplaced, index, take.motion) if unplaced else None
         sharing = 1 if subject is first else len(subjects)
         column = [index]
         repairs.append(
             RepairedTake(
-                subject, take, motion, own_proposed, rebuilt[:, column], protected[:, column], results, sharing
+                subject,
+                take,
+                motion,
+                own_proposed,
+                rebuilt[:, column],
+                protected[:, column],
+                results,
+                sharing,
+                own_unplaced,
             )
         )
     return repairs

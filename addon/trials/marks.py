@@ -14,7 +14,7 @@ from ..state.objects import Mark, state_of
 from . import rates, takes
 
 CONTACT_KINDS = ("PLANTED", "LIFTED")  # opposites: where two such marks overlap, the later one holds
-MARK_KINDS = ("BAD", "PROTECTED", *CONTACT_KINDS)
+MARK_KINDS = ("BAD", "PROTECTED", "AIRBORNE", *CONTACT_KINDS)
 HALF_FRAME_BIAS = 0.01  # frames; makes `round` go up from exactly half a frame, where it would go to the even one
 
 
@@ -95,6 +95,7 @@ def to_hints(obj: Object, source: Action, take: SampledAction) -> Hints:
         protected=masks["PROTECTED"],
         planted=masks["PLANTED"],
         lifted=masks["LIFTED"],
+        airborne=masks["AIRBORNE"].any(axis=1),
         feet=[foot.bone for foot in state.feet if foot.bone in names],
         # A prior's joint can be matched to a bone, to a bone's tip, or to nothing.
         bone_map={row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)},

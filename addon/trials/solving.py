@@ -35,6 +35,7 @@ class RepairedTake:
     results: Sequence[TimedResult]
     # How many objects list the same results. It is 1 for the first of them, which always lists every fault.
     sharing_objects: int = 1
+    unplaced: Motion | None = None  # `motion` before placement and foot lock, if those ran
 
     def without_motion(self) -> Self:
         """A copy whose clips are cut to their first frame, to free memory once the keys are worked out.
@@ -44,12 +45,11 @@ class RepairedTake:
         first_frame = np.zeros(1, int)
         results = []
         for timed in self.results:
-            cut = replace(timed.result, clip=timed.result.clip.take(first_frame), proposed=None)
+            cut = replace(timed.result, clip=timed.result.clip.take(first_frame), proposed=None, unplaced=None)
             results.append(replace(timed, result=cut))
         motion = self.take.motion.take(first_frame)
-        return replace(
-            self, take=replace(self.take, motion=motion, values=[]), motion=motion, proposed=None, results=results
-        )
+        take = replace(self.take, motion=motion, values=[])
+        return replace(self, take=take, motion=motion, proposed=None, unplaced=None, results=results)
 
 
 def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[RepairedTake]:
@@ -62,17 +62,18 @@ def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope
     result = yield from progress.run("repair", repair_motion(subject, take.motion, scene, settings, hints))
     result = replace(result, notes=[*result.notes, *notes])
     assert result.rebuilt is not None and hints.protected is not None
-    motion, proposed = result.clip, result.proposed
+    motion, proposed, unplaced = result.clip, result.proposed, result.unplaced
     if scope.frames:
         motion, proposed = faded_to_scope(take.motion, motion, proposed, [result], weights)
+        unplaced = unplaced and faded_to_scope(take.motion, unplaced, None, [result], weights)[0]
     timed = TimedResult(result, take.frames, summaries.footing_clause(take.motion, result, settings))
-    return RepairedTake(subject, take, motion, proposed, result.rebuilt, hints.protected, [timed])
+    return RepairedTake(subject, take, motion, proposed, result.rebuilt, hints.protected, [timed], unplaced=unplaced)
 
 
 def hints_in_scope(subject: Subject, take: reading.SampledAction, weights: Array) -> Hints:
     """The hints from the take's marks, with every sample protected whose scope weight (frames, bones) is 0."""
     hints = marks.to_hints(subject.obj, subject.source, take)
-    return replace(hints, protected=hints.protected | (weights == 0))
+    return replace(hints, protected=hints.protected | (weights == 0), out_of_scope=weights == 0)
 
 
 def repair_motion(
@@ -87,6 +88,8 @@ def repair_motion(
         chains=constraints.ik_chains(owner),
         constrained=constraints.constrained_bones(owner),
         girths=meshes.skin_radii(owner),
+        over_sole=meshes.heights_over_sole(owner) if settings.needs_contacts else {},
+        usual_ups=[world_up(owner)],
     )
     return (yield from recover(motion, with_floor_in_parent_space(owner, settings), replace(hints, rig=facts)))
 
@@ -113,6 +116,11 @@ def _repair_non_skeletal(
 
     proposed = None if result.proposed is None else in_own_units(result.proposed)
     return replace(result, clip=in_own_units(result.clip), proposed=proposed)
+
+
+def world_up(obj: Object) -> tuple[float, ...]:
+    """The direction of the world's Z in the space of the object's keys."""
+    return (obj.matrix_world @ obj.matrix_basis.inverted_safe()).to_3x3()[2].normalized().to_tuple()
 
 
 def with_floor_in_parent_space(obj: Object, settings: Settings) -> Settings:

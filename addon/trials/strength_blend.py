@@ -23,6 +23,7 @@ from . import (
     summaries,
     takes,
     trial,
+    unplaced,
     upgrade,
     without_depth,
 )
@@ -119,7 +120,13 @@ def _blend_result(obj: Object, owner: Owner, record: Trial, review: Review, scen
         trial.begin_result(obj, owner, record, is_edited=False)
     stored = patch.load(record.result, record.slot) or upgrade.reconstruct_patch(owner, record, scene_fps)
     blending = strength_blend_keys.blend_keys(
-        source_channels, stored.full_keys, proposed_keys, review, scene_fps, without_depth.load(record)
+        source_channels,
+        stored.full_keys,
+        proposed_keys,
+        review,
+        scene_fps,
+        without_depth.load(record),
+        unplaced.load(record),
     )
     keys = yield from progress.run("blend", blending)
     yield from progress.run("write", _write_blend(owner, record, source_channels, stored, keys))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from itertools import dropwhile
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -48,14 +49,15 @@ def blend_keys(
     review: Review,
     scene_fps: float,
     without_depth: WithoutDepth | None = None,
+    unplaced_keys: ChangedKeys = MappingProxyType({}),
 ) -> Steps[ChangedKeys]:
     """The keys between the source's and the repair's: at the review's strength, and 0 where unticked.
 
     The repair is `full_keys`, but for the ticked doubts, on which it is the `proposed_keys`. Like `full_keys`, the
     keys that come back cover only the curves that differ from the source.
 
-    Given the version `without_depth`, the depth's row chooses between that and the repair. While it is ticked, another
-    row that is unticked keeps the correction, or its keys would leap away from those around them.
+    Given the version `without_depth`, the depth's row chooses between that and the repair. Depth and placement are
+    layers over the other faults' repairs. An unticked row keeps them, or its keys would leap away from those around.
     """
     if not needs_blending(review):
         return full_keys
@@ -64,20 +66,22 @@ def blend_keys(
         full_keys, proposed_keys = without_depth
         without_depth = None
     fault_ticks = _ticks_in_order([fault for fault in faults if fault.kind != DEPTH], default=True)
-    # Each of the two takes out the unticked faults' repairs in its own way.
-    ticks_to_source, ticks_within_depth = ([], fault_ticks) if without_depth else (fault_ticks, [])
+    under_layers = {**(without_depth.keys if without_depth else full_keys), **unplaced_keys}
     doubt_ticks = _ticks_in_order(fault_list.doubts(review), default=False)
     keys: dict[CurveId, Array] = {}
     for done, channel in enumerate(source):
         repair = {curve: full_keys[curve] for curve in channel.ids if curve in full_keys}
         proposed = {curve: proposed_keys[curve] for curve in channel.ids if curve in proposed_keys}
+        # Each of the two takes out the unticked faults' repairs in its own way.
+        has_layer = without_depth or any(curve in unplaced_keys for curve in channel.ids)
+        ticks_to_source, ticks_under_layers = ([], fault_ticks) if has_layer else (fault_ticks, [])
         own_doubt_ticks = doubt_ticks if proposed else []
         if any(tick.mend and _is_on(tick.bones, channel) for tick in own_doubt_ticks):
             repair = _with_ticked_doubts(channel, repair, repair | proposed, ticks_to_source, doubt_ticks, scene_fps)
         if not repair:
             continue
-        if without_depth and any(not tick.mend and _is_on(tick.bones, channel) for tick in ticks_within_depth):
-            repair = _with_only_depth_where_unticked(channel, without_depth.keys, repair, ticks_within_depth, scene_fps)
+        if any(not tick.mend and _is_on(tick.bones, channel) for tick in ticks_under_layers):
+            repair = _with_only_layers_where_unticked(channel, under_layers, repair, ticks_under_layers, scene_fps)
         for rows in key_tables(channel, repair):
             is_mended = _ticked(rows, ticks_to_source, default=True) | _ticked(rows, own_doubt_ticks, default=False)
             keys |= blending.blend_keys(rows, repair, is_mended * review.strength, scene_fps)
@@ -102,14 +106,14 @@ def _with_ticked_doubts(
     return keys
 
 
-def _with_only_depth_where_unticked(
-    channel: Channel, uncorrected: ChangedKeys, repair: ChangedKeys, fault_ticks: Sequence[_Tick], scene_fps: float
+def _with_only_layers_where_unticked(
+    channel: Channel, under_layers: ChangedKeys, repair: ChangedKeys, fault_ticks: Sequence[_Tick], scene_fps: float
 ) -> dict[CurveId, Array]:
-    """A channel's `repair`, but on unticked faults the source plus what the repair adds to the `uncorrected` one."""
+    """A channel's `repair`, but on unticked faults the source plus what the repair adds to that `under_layers`."""
     keys: dict[CurveId, Array] = {}
-    for rows in key_tables(channel, uncorrected, repair):
+    for rows in key_tables(channel, under_layers, repair):
         is_unmended = ~_ticked(rows, fault_ticks, default=True)
-        keys |= blending.splice_keys(rows, uncorrected, repair, np.ones_like(is_unmended), is_unmended, scene_fps)
+        keys |= blending.splice_keys(rows, under_layers, repair, np.ones_like(is_unmended), is_unmended, scene_fps)
     return keys
 
 

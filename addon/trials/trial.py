@@ -195,7 +195,7 @@ def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
 def empty(trial: Trial) -> None:
     """Make the record hold no trial. Its actions are left as they are."""
     trial.source = trial.result = trial.full = None
-    trial.proposal = trial.without_depth = ""
+    trial.proposal = trial.without_depth = trial.unplaced = ""
 
 
 def _close_review(obj: Object, review: Review) -> None:

@@ -27,6 +27,7 @@ class BandStyle(NamedTuple):
 BAND_STYLES = {
     "FOOT": BandStyle(0, (0.3, 0.8, 0.4)),
     "OTHER FOOT": BandStyle(1, (0.55, 0.9, 0.7)),
+    "AIRBORNE": BandStyle(0, (0.5, 0.75, 1.0)),
     "PROTECTED": BandStyle(2, drawing.AFTER_COLOUR),
     "BAD": BandStyle(2, (0.9, 0.2, 0.6)),
     "REMAINING": BandStyle(3, drawing.REMAINING_COLOUR),

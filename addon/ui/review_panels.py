@@ -52,7 +52,7 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
 
 
 class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):
-    """Mark frames of bones as bad or protected."""
+    """Mark frames of bones as bad or protected, or the body as airborne."""
 
     bl_label = "Marks"
 
@@ -64,6 +64,7 @@ class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):
         row = layout.row(align=True)
         row.operator("mocap_recovery.mark", text="Bad", icon="ERROR").kind = "BAD"
         row.operator("mocap_recovery.mark", text="Protect", icon="LOCKED").kind = "PROTECTED"
+        row.operator("mocap_recovery.mark_airborne", text="Air", icon="SPHERECURVE")
         _draw_stop_loop_button(row, context)
         layout.template_list("MOCAP_RECOVERY_UL_marks", "", state, "marks", state, "mark_index", rows=3, maxrows=3)
         row = layout.row(align=True)

@@ -12,7 +12,7 @@ from . import text
 from .panels import ArmaturePanel, SubPanel
 
 # Settings that have a place of their own, outside the method's sliders.
-DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside", "depth")
+DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside", "depth", "travel")
 
 
 class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
@@ -21,7 +21,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
     bl_label = "Method"
 
     def draw(self, context: Any) -> None:
-        """Draw the method's menu, the settings that it uses, Correct Depth, and Hands Outside Body."""
+        """Draw the method's menu, the settings that it uses, Correct Depth, Rebuild Travel and Hands Outside Body."""
         layout = self.layout
         settings = settings_of(context.scene)
         layout.prop(settings, "method", text="")
@@ -32,6 +32,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
         column = layout.column(align=True)
         column.label(text=OPTIONS["depth"].label)
         column.row(align=True).prop(settings, "depth", expand=True)
+        layout.prop(settings, "travel")
         layout.prop(settings, "hands_outside")
 
     def draw_option(self, layout: Any, settings: Any, name: str) -> None:

@@ -59,7 +59,7 @@ def _add_batch_flags(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--preset", metavar="NAME", help="a preset's name or file; other options override it")
     command.add_argument(
-        "--protect", metavar="BONE:FIRST-LAST", action="append", help="never change these frames, counted from 0"
+        "--protect", metavar="BONE:FIRST-LAST", action="append", help="keep the pose of these frames, counted from 0"
     )
 
 
@@ -71,13 +71,16 @@ def _add_repair_flags(command: argparse.ArgumentParser) -> None:
         action="append",
         help="rebuild these frames; FIRST-LAST alone means all bones",
     )
+    command.add_argument(
+        "--airborne", metavar="FIRST-LAST", action="append", help="frames in the air, for --ground and --travel"
+    )
     command.add_argument("--missing", metavar="BONE", action="append", help="a bone that was lost for the whole take")
     command.add_argument(
         "--foot",
         dest="feet",
         metavar="BONE",
         action="append",
-        help="an ankle for --lock-feet and --ground (default: found)",
+        help="an ankle for --lock-feet, --ground and --travel (default: found)",
     )
     command.add_argument(
         "--map", dest="bone_map", metavar="JOINT=BONE", action="append", help="say which bone is a body's joint"

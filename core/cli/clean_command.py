@@ -69,6 +69,7 @@ def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> Batc
         feet=tuple(given.get("feet", ())),
         bad=tuple(given.get("bad", ())),
         protect=tuple(given.get("protect", ())),
+        airborne=tuple(given.get("airborne", ())),
         bone_map=tuple(given.get("bone_map", ())),
         bones=args.bones,
         reduce=given.get("reduce", 0.0),

@@ -1,19 +1,20 @@
-"""Where the body touches the floor or itself: foot contact detection, Ground, Lock Feet and self-collision.
+"""Where the body touches the floor or itself: contacts, Ground, Rebuild Travel, Lock Feet and self-collision.
 
-    footing/            the one pipeline of Ground and Lock Feet; read this first
+    footing/            the one pipeline of those three settings; read this first
     posable_limbs       which limbs IK may pose
 
-    contact_detection   on which frames each foot, hand or knee is planted
+    gait                what the whole-body network reads from the pose alone
+    contact_detection   on which frames each joint is planted, and the body airborne
     contact_features    what its network is shown
-    contact_marks       the contacts that the user added or removed
+    contact_marks       the contacts and flights that the user marked
 
-    ground_plane        the floor's height, tilt and height drift, and keeping the feet above it
-    footfalls           the places of the planted feet, from which the floor is found
-    floor_fit           the least-squares fit of the floor to them
-    stair_drift         a height drift among stairs
-    balance             what posture says about the floor
+    support             the joints with those odds, from which the next two are solved
+    tilt                which way is up
+    root_path           the root's path, along the floor and in height
+    ties                the pairs of moments that both are fitted to
+    tie_fitting         the robust least squares of that fit
 
-    root_drift          foot sliding that the root causes
+    soles               the floor's height, flat soles, and keeping them out of the floor
     foot_lock           IK targets that stop a planted foot from sliding
 
     self_collision      the stage that reports hands inside the body, or pushes them out

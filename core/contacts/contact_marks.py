@@ -25,7 +25,7 @@ class MarkedContacts(NamedTuple):
 def apply_marks(
     detected: Sequence[Array], odds: ContactOdds, limbs: Sequence[Limb], hints: Hints, fps: float
 ) -> MarkedContacts:
-    """The `detected` contacts (frames, joints) of the `limbs`, and their `odds`, as the marks in the `hints` have them."""
+    """The `detected` contacts (frames, joints) of the `limbs`, and their `odds`, as the marks have them."""
 
     def at_odds_rate(mask: Array) -> Array:
         return at_gait_fps(mask.astype(float), fps) > 1 / 2

@@ -48,7 +48,9 @@ def _lock_joint(
     ease_frames = max(2, round(LOCK_EASE_SECONDS * fps))
     for start, stop in runs(planted):
         stance = positions[start:stop]
-        anchors = _anchors(resting[start:stop], sensitivity[start:stop], fps, may_unlock=not is_marked[start:stop].any())
+        anchors = _anchors(
+            resting[start:stop], sensitivity[start:stop], fps, may_unlock=not is_marked[start:stop].any()
+        )
         frames = np.arange(max(0, start - ease_frames), min(len(positions), stop + ease_frames))
         nearest_planted = np.clip(frames, start, stop - 1)
         frames_away = np.abs(frames - nearest_planted)

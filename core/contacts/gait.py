@@ -1,6 +1,7 @@
 """The gait: what a person's pose alone says of up, of the hips' velocity and of the feet, by the whole-body network.
 
-It sees the pose about the hips, so a wrong path cannot mislead it. All is in limb space, as `ik/limb_paths.py` explains.
+It sees the pose about the hips, so a wrong path cannot mislead it. Vectors are in limb space, as `ik/limb_paths.py`
+explains.
 """
 
 from typing import NamedTuple, Self

@@ -37,7 +37,8 @@ NOISE_SURCHARGES = (0.15, 1.75)
 GLIDE_SURCHARGE = 0.4  # the same for a drift along the floor, which steps that smoothing has smeared can mimic
 TRUSTED_MOVEMENT = 0.7  # of that on the rebuilt path: hips that move so much are fully trusted
 STILL_HIPS = 0.004  # a movement that is as good as none
-DOUBTED_TRUST = 0.4
+DOUBTED_CREDIT = 0.4  # the most trust in a path that the user asks to have rebuilt
+REBUILT_CREDIT = 0.15  # the most trust in the height of a path that had to be rebuilt along the floor
 
 # The deviations that a rebuilt path is allowed, in body sizes and seconds.
 GUIDE_DEVIATION = 0.15  # from the velocity of the gait or of the tracker
@@ -57,19 +58,24 @@ class Correction(NamedTuple):
 
 def solve_path(support: Support, *, is_doubted: bool) -> Steps[tuple[Correction, Correction]]:
     """The corrections along the floor, and in height. A path that `is_doubted` is given up more readily."""
-    travel = yield from run_part(_least_correction(support, support.stance_ties(), HORIZONTAL, is_doubted), 0, 2)
+    credit = DOUBTED_CREDIT if is_doubted else 1
+    travel = yield from run_part(_least_correction(support, support.stance_ties(), HORIZONTAL, credit), 0, 2)
     # Which footprints are on one spot is known only once the body has travelled.
     support = support.moved(RigidTransform.identity(len(support)).translated(travel.offsets))
     ties = joined([support.stance_ties(), support.level_ties()])
-    height = yield from run_part(_least_correction(support, ties, VERTICAL, travel.is_rebuilt), 1, 2)
+    credit = REBUILT_CREDIT if travel.is_rebuilt else 1
+    height = yield from run_part(_least_correction(support, ties, VERTICAL, credit), 1, 2)
     return travel, height
 
 
-def _least_correction(support: Support, ties: Ties, axes: slice, is_doubted: bool) -> Steps[Correction]:
-    """The correction along these `axes` whose cost is least, with its freedom counted in."""
+def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) -> Steps[Correction]:
+    """The correction along these `axes` whose cost is least, with its freedom counted in.
+
+    The `credit`, up to 1, is the most that the tracker's path can be trusted.
+    """
     frames = len(support)
     ties = ties._replace(gap=ties.gap[:, axes])
-    best = np.zeros((frames, ties.gap.shape[1]))
+    best: Array = np.zeros((frames, ties.gap.shape[1]))
     least_cost = ties.cost(best)
     surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
     for spline in _splines(frames):
@@ -88,7 +94,7 @@ def _least_correction(support: Support, ties: Ties, axes: slice, is_doubted: boo
     # Hips that move much less than the feet say they do were pinned, and little is lost by giving them up.
     hips = support.hips[:, axes]
     tracked, walked = (np.hypot(norm(path.std(axis=0)), STILL_HIPS) for path in (hips, hips + rebuilt))
-    trust = min(1, tracked / walked / TRUSTED_MOVEMENT) ** 2 * (DOUBTED_TRUST if is_doubted else 1)
+    trust = min(1, tracked / walked / TRUSTED_MOVEMENT) ** 2 * credit
     cost = ties.cost(rebuilt) * (1 + np.interp(trust, (0, 1), NOISE_SURCHARGES))
     cost += trust * REBUILDING_COST * frames / GAIT_FPS
     is_rebuilt = bool(cost < least_cost and norm(np.ptp(rebuilt, axis=0)) > trust * LEAST_REBUILDING)
@@ -96,7 +102,9 @@ def _least_correction(support: Support, ties: Ties, axes: slice, is_doubted: boo
         best = rebuilt
     elif support.marked_airborne.any():
         in_flight = sparse.eye_array(frames, format="csc")[:, support.marked_airborne]
-        best = best + tie_fitting.solve([momentum._replace(targets=momentum.targets - momentum.matrix @ best)], in_flight)
+        best = best + tie_fitting.solve(
+            [momentum._replace(targets=momentum.targets - momentum.matrix @ best)], in_flight
+        )
     offsets = np.zeros((frames, 3))
     offsets[:, axes] = best - best[0]
     return Correction(offsets, is_rebuilt)

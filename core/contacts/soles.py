@@ -121,5 +121,7 @@ def lifted_out_of_floor(targets: IkTargets, clearances: Array, floor: float, fps
         lift = gaussian_filter1d(maximum_filter1d(depth, 2 * radius + 1), radius / 2, mode="nearest", radius=radius)
         positions[:, lifted, HEIGHT] += lift[:, None]
     weights = targets.weights.copy()
-    weights[:, END] = np.maximum(weights[:, END], smoothstep(norm(positions - targets.positions)[:, END] / PINNING_LIFT))
+    weights[:, END] = np.maximum(
+        weights[:, END], smoothstep(norm(positions - targets.positions)[:, END] / PINNING_LIFT)
+    )
     return IkTargets(positions, weights)

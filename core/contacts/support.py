@@ -1,4 +1,4 @@
-"""The `Support`: a body's joints, and how likely each is to bear it. The tilt and the root's path are solved from it."""
+"""The `Support`: a body's joints, and how likely each is to bear it. The tilt and the path are solved from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from .contact_detection import ContactOdds
 from .gait import Gait
 from .ties import Ties
 
-BOTTOM_WEIGHT = 0.3  # of the ties of the body's lowest point, which may be any joint, over those of a planted one
+BOTTOM_WEIGHT = 0.2  # of the ties of the body's lowest point, which may be any joint, over those of a planted one
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +75,12 @@ class Support:
         """The ties that keep each planted joint still."""
         return ties.stance_ties(np.hstack(self.paths), np.hstack(self.odds.planted))
 
-    def level_ties(self) -> Ties:
-        """The ties that keep ankles at one height, and the balls of the feet, and whatever the body rests on."""
-        of_bottom = ties.level_ties(self.bottom[:, None], self.odds.airborne[:, None] < 0)
-        parts = [of_bottom._replace(weight=BOTTOM_WEIGHT * of_bottom.weight)]
-        for joint in (END, BALL):
+    def level_ties(self, side_share: float = 1.0) -> Ties:
+        """The ties that keep ankles at one height; and with a `side_share` of their weight, toes and the bottom."""
+        parts = [ties.level_ties(self.bottom[:, None], self.odds.airborne[:, None] < 0, BOTTOM_WEIGHT * side_share)]
+        for joint, share in ((END, 1), (BALL, side_share)):
             if legs := [leg for leg in self.legs if joint < self.paths[leg].shape[1]]:
                 positions = np.stack([self.paths[leg][:, joint] for leg in legs], axis=1)
                 is_planted = np.column_stack([self.odds.planted[leg][:, joint] > 0 for leg in legs])
-                parts.append(ties.level_ties(positions, is_planted))
+                parts.append(ties.level_ties(positions, is_planted, share))
         return ties.joined(parts)

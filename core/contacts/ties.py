@@ -49,7 +49,7 @@ class Ties(NamedTuple):
         return self._replace(tolerance=self.tolerance * factors, weight=self.weight * factors**2)
 
     def cost(self, offsets: Array) -> float:
-        """The sum of robust losses after `offsets` (frames, axes): Cauchy's, and for levels Welsch's, which is bounded."""
+        """The robust loss after `offsets` (frames, axes): Cauchy's, and for levels Welsch's, which is bounded."""
         squares = self._squared_misfits(offsets)
         return float(self.weight @ np.where(self.is_level, -np.expm1(-squares), np.log1p(squares)))
 
@@ -69,7 +69,7 @@ def joined(parts: Sequence[Ties]) -> Ties:
 
 
 def stance_ties(positions: Array, odds: Array) -> Ties:
-    """The ties of joints at `positions` (frames, joints, 3), which are planted with these log `odds` (frames, joints)."""
+    """The ties of joints at `positions` (frames, joints, 3), planted with these log `odds` (frames, joints)."""
     parts = []
     for lag, tolerance in zip(STANCE_LAGS, STANCE_TOLERANCES):
         # Ties of one lag overlap by half, and each is as sure as its least sure frame.
@@ -83,8 +83,11 @@ def stance_ties(positions: Array, odds: Array) -> Ties:
     return joined(parts)
 
 
-def level_ties(positions: Array, is_down: Array) -> Ties:
-    """The ties among the footprints of like joints at `positions` (frames, joints, 3), where each `is_down`."""
+def level_ties(positions: Array, is_down: Array, share: float) -> Ties:
+    """The ties among the footprints of like joints at `positions` (frames, joints, 3), where each `is_down`.
+
+    They get a `share` of the usual weight.
+    """
     prints = sorted(
         (int(start + (stop - start) * (part + 0.5) / parts), joint)
         for joint, start, stop in runs_by_column(is_down)
@@ -101,4 +104,4 @@ def level_ties(positions: Array, is_down: Array) -> Ties:
     revisits = np.bincount(earlier, is_same_spot)[earlier]
     weight = LEVEL_WEIGHT * np.isin(apart, FOOTPRINT_GAPS) + is_same_spot * SAME_SPOT_WEIGHT / (1 + revisits)
     tolerance, is_level = np.broadcast_arrays(LEVEL_TOLERANCE, True, weight)[:2]
-    return Ties(frames[earlier], frames[later], gap, weight, tolerance, is_level, is_same_spot).take(weight > 0)
+    return Ties(frames[earlier], frames[later], gap, share * weight, tolerance, is_level, is_same_spot).take(weight > 0)

@@ -4,31 +4,42 @@ A whole take may be tilted, floor and all, as by a camera that looks down. Or on
 A *slope* (2,) is the rise of the take's floor along X and along Y. Frames are at GAIT_FPS, in limb space.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from ..ik.limb_paths import BALL, END, HEIGHT, HORIZONTAL, TOP, UP
+from ..ik.limb_paths import BALL, END, HEIGHT, HORIZONTAL, TOP, UP, VERTICAL
 from ..ik.rigid_transform import RigidTransform
 from ..maths import rotations
 from ..maths.arrays import Array, dot, norm, ramp_above, unit
+from ..maths.rotations import DEGREE
 from . import tie_fitting
+from .gait import GAIT_FPS
 from .support import Support
-from .ties import Ties, joined
+from .ties import LEVEL_TOLERANCE, Ties, joined
 
+# How far off the up may be that is judged from the posture.
+CAMERA_DEVIATION = 1 * DEGREE  # by the whole-body network, from the view of the camera that saw the take
+UPRIGHT_DEVIATION = 3.2 * DEGREE  # in a long take that is upright throughout
+BRIEF_DEVIATION = 12 * DEGREE  # in one second, as a body leans when it speeds up
+UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
-NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
-POSTURE_DEVIATION = math.radians(3.2)  # of the up that is judged from the posture of an upright take
-CAMERA_DEVIATION = math.radians(1)
 LEAST_UPRIGHT_SHARE = 0.1
-UNKNOWN_DEVIATION = math.radians(8)  # of a tilt, for a body whose posture says nothing
-TIES_WORTH = 25.0  # the most that all ties together may count beside the posture, as their errors are much alike
+NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
+
+# How much the floor counts beside it. Ankles show it best, since toes are poorly tracked and stances are short.
+SIDE_TIES_SHARE = 0.2
+STANCE_WIDENING = 3
+PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
+WORTH_OF_A_PLACE = 16.0  # in ties that span the take's footprints
+NOISY_WORTH_OF_A_PLACE = 0.4
 DRIFT_DEVIATION = 0.1  # body sizes
-LEAST_TILT = math.radians(1.6)  # a smaller one stays
+
+LEAST_TILT = 2.1 * DEGREE  # a smaller one stays
 TILT_COST = 3.5  # by which a tilt must improve the fit
 LEAN_COST = 8.0  # the same for a lean, which the floor can seldom confirm
+DISSENT_SURCHARGE = 0.05  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
 
 
 class Tilt(NamedTuple):
@@ -40,60 +51,68 @@ class Tilt(NamedTuple):
     @property
     def angle(self) -> float:
         """In radians."""
-        return float(rotations.angle(self.rotation, rotations.IDENTITY))
+        return float(norm(rotations.to_vector(self.rotation)))
 
     def transform(self, hips: Array, pivot: Array) -> RigidTransform:
-        """The transform that turns a leaning body about its `hips` (frames, 3), or a tilted take about a `pivot` (3,)."""
+        """The transform that turns a leaning body about its `hips` (frames, 3), or a tilted take about one `pivot`."""
         pivots = hips if self.is_lean else np.broadcast_to(pivot, hips.shape)
         return RigidTransform(np.tile(self.rotation, (len(hips), 1)), pivots - rotations.rotate(self.rotation, pivots))
 
 
-NO_TILT = Tilt(rotations.IDENTITY)
-
-
 def find_tilt(support: Support, is_noisy: bool) -> Tilt:
     """The tilt or the lean that best explains the posture and the footprints, if either is clearly better than none."""
-    ties = joined([support.stance_ties(), support.level_ties()])
-    levels = ties.take(ties.is_level)
-    runs = norm(ties.gap[:, HORIZONTAL])
-    extent = np.quantile(np.append(runs, 0), Q)
-    information = ties.weight @ (runs / ties.tolerance) ** 2
-    feet = np.concatenate([support.paths[leg][support.odds.planted[leg][:, END:].max(1) > 0, END, HORIZONTAL] for leg in support.legs])
-    places = len(np.unique(np.round(feet / .15), axis=0))
-    ties = ties._replace(weight=ties.weight * min(1, (SC if is_noisy else SC2)*(extent/.012)**2*(places/6)**POW / (information + 1e-9)))
+    ties = _floor_ties(support, is_noisy)
     posture, deviation = _slope_by_posture(support)
     along_floor = ties.gap[:, HORIZONTAL]
     about_hips = along_floor - (support.hips[ties.second] - support.hips[ties.first])[:, HORIZONTAL]
-    ties = ties._replace(gap=ties.gap[:, [HEIGHT]])
+    ties = ties._replace(gap=ties.gap[:, VERTICAL])
 
-    def cost_of(slope: Array, runs: Array) -> float:
-        """The cost of a slope, beside the drift in height that suits it best. `runs` (ties, 2) are what it acts on."""
-        return _fitted(ties, runs, len(support), slope, slope, 1e-6)[1] + float(norm(slope - posture) / deviation) ** 2
-
-    best, least_cost = NO_TILT, cost_of(np.zeros(2), along_floor)
-    for runs, start in ((along_floor, np.zeros(2)), (along_floor, posture), (about_hips, posture)):
-        is_lean = runs is about_hips
-        slope, cost = _fitted(ties, runs, len(support), start, posture, deviation)
+    level = np.zeros(2)
+    best = Tilt(rotations.IDENTITY)
+    least_cost = _fitted(ties, 0 * along_floor, len(support), level, posture, deviation)[1]
+    least_cost += float(norm(posture) / deviation) ** 2
+    for is_lean, start in ((False, level), (False, posture), (True, posture)):
+        slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
+        if norm(slope - posture) > norm(posture):
+            cost *= 1 + DISSENT_SURCHARGE
+        cost += float(norm(slope - posture) / deviation) ** 2
         cost += LEAN_COST if is_lean else TILT_COST
-        if cost < least_cost:
+        if cost < least_cost and norm(slope) > LEAST_TILT:
             normal = np.append(-slope * ramp_above(norm(slope), LEAST_TILT), 1)
             best, least_cost = Tilt(rotations.swing(normal, UP), is_lean), cost
     return best
-Q=.95;SC=1;SC2=12;POW=2;GW=1
+
+
+def _floor_ties(support: Support, is_noisy: bool) -> Ties:
+    """The support's ties, worth no more together than the number of places that the feet have been to allows."""
+    stances = support.stance_ties()
+    ties = joined(
+        [stances._replace(tolerance=STANCE_WIDENING * stances.tolerance), support.level_ties(SIDE_TIES_SHARE)]
+    )
+    feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
+    places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
+    runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
+    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(places)
+    allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
+    information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
+    return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
+
 
 def _fitted(ties: Ties, runs: Array, frames: int, start: Array, usual: Array, deviation: float) -> tuple[Array, float]:
-    """The slope that best meets the `ties` within a `deviation` of the `usual` one, from a `start`; and its cost."""
+    """The slope near the `usual` one that best meets the `ties`, over their `runs` (ties, 2); and their cost then.
+
+    A drift in height is fitted along with it, so that it cannot pass for a slope.
+    """
     arc = tie_fitting.spline(frames, spans=1, degree=2).toarray()
     design = np.hstack([-runs, arc[ties.second] - arc[ties.first]])
-    expected = np.append(usual, np.zeros(3))
+    expected, unknowns = np.pad(usual, (0, 3)), np.pad(start, (0, 3))
     stiffness = np.repeat([deviation, DRIFT_DEVIATION], [2, 3]) ** -2.0
-    unknowns = np.append(start, np.zeros(3))
     still = np.zeros((frames, 1))
     for widening in (*tie_fitting.WIDENINGS, 1):
         weighted = design.T * ties._replace(gap=ties.gap + design @ unknowns[:, None]).influence(still, widening)
-        unknowns = np.linalg.solve(weighted @ design + np.diag(stiffness), stiffness * expected - weighted @ ties.gap[:, 0])
-    cost = ties._replace(gap=ties.gap + design @ unknowns[:, None]).cost(still)
-    return unknowns[:2], cost + float(stiffness @ (unknowns - expected) ** 2)
+        force = stiffness * expected - weighted @ ties.gap[:, 0]
+        unknowns = np.linalg.solve(weighted @ design + np.diag(stiffness), force)
+    return unknowns[:2], ties._replace(gap=ties.gap + design @ unknowns[:, None]).cost(still)
 
 
 def _slope_by_posture(support: Support) -> tuple[Array, float]:
@@ -101,18 +120,23 @@ def _slope_by_posture(support: Support) -> tuple[Array, float]:
 
     On average, the centre of mass is over the planted feet.
     """
-    arms = [path for path, limb in zip(support.paths, support.limbs) if limb.is_arm]
-    if support.gait is None or not arms:
+    gait = support.gait
+    shoulders = [path[:, TOP] for path, limb in zip(support.paths, support.limbs) if limb.is_arm]
+    if gait and gait.is_from_camera:
+        return _slope_under(gait.up), CAMERA_DEVIATION
+    if not (gait and shoulders):
         return np.zeros(2), UNKNOWN_DEVIATION
-    if support.gait.is_from_camera:
-        return -support.gait.up[HORIZONTAL] / max(support.gait.up[HEIGHT], 1 / 2), CAMERA_DEVIATION
     feet = np.hstack([support.paths[leg][:, END : BALL + 1] for leg in support.legs])
     loads = expit(np.hstack([support.odds.planted[leg][:, END : BALL + 1] for leg in support.legs]))
     under = np.einsum("tj,tji->ti", loads, feet) / loads.sum(axis=1, keepdims=True)
     spread = np.average(norm(feet - under[:, None]) ** 2, axis=1, weights=loads)
-    trunk = np.mean([arm[:, TOP] for arm in arms], axis=0) - support.hips
-    is_upright = dot(unit(trunk), unit(support.hips - feet.mean(axis=1))) > UPRIGHT_COSINE
-    balance = (is_upright * loads.max(axis=1) / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under)
-    up = unit(balance) + GW*support.gait.up
-    upright_share = max(LEAST_UPRIGHT_SHARE, (is_upright * loads.max(axis=1)).mean())
-    return -up[HORIZONTAL] / max(up[HEIGHT], 1 / 2), np.hypot(POSTURE_DEVIATION / np.sqrt(upright_share), math.radians(12)*30/len(support))
+    trunk, legs = np.mean(shoulders, axis=0) - support.hips, support.hips - feet.mean(axis=1)
+    standing = (dot(unit(trunk), unit(legs)) > UPRIGHT_COSINE) * loads.max(axis=1)
+    balance = unit((standing / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under))
+    deviation = UPRIGHT_DEVIATION / np.sqrt(max(LEAST_UPRIGHT_SHARE, standing.mean()))
+    return _slope_under(unit(balance + gait.up)), np.hypot(deviation, BRIEF_DEVIATION * GAIT_FPS / len(support))
+
+
+def _slope_under(up: Array) -> Array:
+    """The slope of the floor whose normal is `up` (3,), but none steeper than a body that stands could have."""
+    return -up[HORIZONTAL] / max(up[HEIGHT], 1 / 2)

@@ -46,7 +46,9 @@ def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
             is_turned |= turns.any(axis=1)
     if not is_turned.any():
         return draft
-    return draft.with_clip(clip).reporting(notes=[f"Kept the ankles within range on {counted(is_turned.sum(), 'frame')}"])
+    return draft.with_clip(clip).reporting(
+        notes=[f"Kept the ankles within range on {counted(is_turned.sum(), 'frame')}"]
+    )
 
 
 def _turns_into_range(draft: Draft[Clip], source: Clip, leg: Limb) -> Steps[Array]:
@@ -68,7 +70,9 @@ def _turns_into_range(draft: Draft[Clip], source: Clip, leg: Limb) -> Steps[Arra
     # Widened first, so that the blur leaves no frame with less than it needs.
     widened = maximum_filter1d(np.where(excesses > 0, excesses + MARGIN, 0), 2 * radius + 1, axis=0)
     to_open, to_close = gaussian_filter1d(widened, radius / 2, axis=0, mode="nearest", radius=radius).T
-    axes = unit(normals + BLURRED_AXIS_SHARE * gaussian_filter1d(normals, AXIS_BLUR_SECONDS * fps, axis=0, mode="nearest"))
+    axes = unit(
+        normals + BLURRED_AXIS_SHARE * gaussian_filter1d(normals, AXIS_BLUR_SECONDS * fps, axis=0, mode="nearest")
+    )
     return axes * (to_open - to_close)[:, None]
 
 
@@ -87,5 +91,7 @@ def _with_foot_turned(clip: Clip, leg: Limb, turns: Array) -> Clip:
     frames = np.flatnonzero(turns.any(axis=1))[:, None]
     foot = np.flatnonzero(tree.descendants(clip.parents)[leg.end])
     positions, ankle = clip.positions.copy(), clip.positions[frames, leg.end]
-    positions[frames, foot] = ankle + rotations.rotate(rotations.from_vector(turns[frames]), positions[frames, foot] - ankle)
+    positions[frames, foot] = ankle + rotations.rotate(
+        rotations.from_vector(turns[frames]), positions[frames, foot] - ankle
+    )
     return replace(clip, positions=positions)

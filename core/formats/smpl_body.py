@@ -36,6 +36,10 @@ _KNUCKLE_OFFSETS = {
     "ring": (0.095, 0, -0.025),
     "thumb": (0.04, 0, 0.03),
 }
+# A file's translation moves the model's origin, which lies above the pelvis, and the body turns about its pelvis.
+SMPL_PELVIS = (0, -0.22, 0.03)
+SMPL_X_PELVIS = (0, -0.35, 0.01)
+TO_TOE_TIP = (0, -0.02, 0.07)  # from the ball of the foot to the front of the mesh's sole
 PHALANX_LENGTH = 0.03  # metres
 SMPL_LEAF_RATIO = 0.7  # the length of a bone without children, over that of the bone above it
 
@@ -68,7 +72,10 @@ def skeleton(names: list[str]) -> Skeleton:
     offsets = np.array(joint_offsets)
     is_leaf = np.array([not children for children in tree.children(parents)])
     rest_rotations = np.tile(rotations.IDENTITY, (len(names), 1))
-    return Skeleton(tuple(names), parents, offsets, rest_rotations, SMPL_LEAF_RATIO * offsets * is_leaf[:, None])
+    tips = SMPL_LEAF_RATIO * offsets * is_leaf[:, None]
+    tips[np.isin(names, ["left_foot", "right_foot"])] = TO_TOE_TIP
+    offsets[0] = SMPL_X_PELVIS if "jaw" in names else SMPL_PELVIS
+    return Skeleton(tuple(names), parents, offsets, rest_rotations, tips)
 
 
 def _parent_and_offset(name: str) -> tuple[str, tuple[float, ...]]:

@@ -161,7 +161,7 @@ def without_foot_roll(motion: Motion, leg: Limb, share: Array, space: LimbSpace)
     That is done by a `share` (frames,), and not to a foot that lies on its side.
     """
     chain, bones = kinematics.chains_to(motion, [leg.end])
-    at_rest = proportions.at_rest(motion.take(slice(1)))
+    at_rest = proportions.at_rest(proportions.sample_frames(motion))
     hip, _, ankle, ball = kinematics.joint_positions(at_rest)[0, list(leg.joints[: BALL + 1])]
     rest_up = anatomy.AXES[(anatomy.AXES @ (hip - ankle)).argmax()]
     to_foot = np.linalg.pinv(kinematics.world_poses(at_rest)[0][0, leg.end])

@@ -19,3 +19,4 @@ settings.floor_height = 0.0
 settings.hands_outside = False
 settings.fps = 0.0
 settings.depth = "AUTO"
+settings.travel = False

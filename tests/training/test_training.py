@@ -9,8 +9,10 @@ import pytest
 from benchmarks import paired
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
+from mocap_recovery.core.draft import Draft
 from mocap_recovery.core.models import contact_network, fault_network
 from mocap_recovery.core.models.runtime import NumpyRuntime, load_weights
+from mocap_recovery.core.skeleton.character import Character
 from support import ROOT, points, walk
 from training import contact_examples, motions
 from training.chance import Chance
@@ -131,11 +133,14 @@ def test_contacts_are_learned_by_the_network_that_is_shipped(torch, tmp_path):
 
     seen = kinematics.points_of(walk())
     rng = np.random.default_rng(0)
-    takes = [contact_examples.ContactTake(name, seen, seen.positions) for name in ("01_01", "02_01")]
+    takes = [
+        contact_examples.contact_take(name, Draft(seen, Character.of(seen)), seen.positions)
+        for name in ("01_01", "02_01")
+    ]
     contacts.train(dict.fromkeys(contacts.SOURCE_SHARES, takes), 150, rng).save(tmp_path / "contacts.npz")
     weights = load_weights(tmp_path / "contacts.npz")
     assert shapes_of(weights) == shapes_of(load_weights(contact_network.WEIGHTS_FILE))
 
-    rows = contact_examples.example_rows(takes[0], rng, with_drift=False)
+    rows = contact_examples.example_rows(takes[0], rng)
     log_odds = contact_network.forward(NumpyRuntime(weights), rows[:, contact_examples.FEATURE_COLUMNS])
-    assert ((log_odds > 0) == rows[:, contact_examples.LABEL_COLUMN]).mean() > 0.95
+    assert ((log_odds > 0) == rows[:, contact_examples.LABEL_COLUMNS]).mean() > 0.95

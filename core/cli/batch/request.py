@@ -26,6 +26,7 @@ class BatchRequest:
     feet: tuple[str, ...] = ()  # the ankles
     bad: tuple[str, ...] = ()  # marks to rebuild: "BONE", "BONE:FIRST-LAST" or "FIRST-LAST"
     protect: tuple[str, ...] = ()  # marks to leave unchanged, in the same forms
+    airborne: tuple[str, ...] = ()  # "FIRST-LAST"
     bone_map: tuple[str, ...] = ()  # "JOINT=BONE"
     bones: str = ""  # the path of a file that gives bare joint positions their parents
     reduce: float = 0.0  # the tolerance for key reduction, in millimetres; 0 leaves the keys where they are
@@ -45,7 +46,10 @@ class BatchRequest:
         file_bones = list(dict.fromkeys(bone for clip in clips.values() for bone in clip.names))
         bad = [_MarkArgument.parse(text, file_bones) for text in self.bad]
         protected = [_MarkArgument.parse(text, file_bones) for text in self.protect]
-        marks = bad + protected
+        airborne = [_MarkArgument.parse(text, ()) for text in self.airborne]
+        if named := [mark.text for mark in airborne if mark.bone]:
+            raise RecoveryError(f"--airborne takes frames as FIRST-LAST, not {named[0]!r}")
+        marks = bad + protected + airborne
         for bone in (*self.missing, *self.feet, *(mark.bone for mark in marks if mark.bone)):
             if bone not in file_bones:
                 raise RecoveryError(f"No bone is named {bone!r}. The file has {short_list(file_bones)}")
@@ -57,6 +61,7 @@ class BatchRequest:
             name: Hints(
                 bad=_combined_mask(bad, clip),
                 protected=_combined_mask(protected, clip),
+                airborne=np.any([mark.mask(clip)[:, 0] for mark in airborne], axis=0) if airborne else None,
                 missing=[bone for bone in self.missing if bone in clip.names],
                 feet=[bone for bone in self.feet if bone in clip.names],
                 bone_map=self._bone_map_for(clip, file_bones),
@@ -75,7 +80,7 @@ class BatchRequest:
 
 @dataclass(frozen=True)
 class _MarkArgument:
-    """One value of --bad or --protect."""
+    """One value of --bad, --protect or --airborne."""
 
     text: str  # as it was given
     bone: str  # empty for all bones

@@ -41,7 +41,7 @@ def place_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]
     if not settings.needs_contacts:
         return draft
     # Placement moves the whole body, and must bring along even the hand controls that never move.
-    posable = posable_limbs.find_posable_limbs(
+    posable: posable_limbs.PosableLimbs = posable_limbs.find_posable_limbs(
         draft.clip, draft.character, job.hints, job.free[job.live], with_idle_arms=settings.places_body
     )
     has_legs = any(not limb.is_arm for limb in posable.limbs)
@@ -60,5 +60,9 @@ def place_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]
 def _no_feet_notes(settings: Settings, refusals: Sequence[str]) -> list[str]:
     """A note for each of the three settings that is on, saying why no leg could be posed."""
     reason = "; ".join(refusals) or "no feet were found. Choose them by hand"
-    asked = {"Feet not locked": settings.lock_feet, "No floor found": settings.ground, "Travel not rebuilt": settings.travel}
+    asked = {
+        "Feet not locked": settings.lock_feet,
+        "No floor found": settings.ground,
+        "Travel not rebuilt": settings.travel,
+    }
     return [f"{failure}: {reason}" for failure, is_asked in asked.items() if is_asked]

@@ -24,12 +24,15 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     assert state.support
     if not setup.settings.lock_feet:
         return state
+    all_clearances = state.support.clearances
     if state.walks_in_place:  # a user who adds a contact wants it held, even on a treadmill
         state = replace(state, planted=[mask & marked[:, None] for mask, marked in zip(state.planted, state.marked)])
-        state = state.with_note("Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it")
+        state = state.with_note(
+            "Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it"
+        )
     locks = []
     for index, (limb, path, planted) in enumerate(zip(setup.limbs, state.paths, state.planted)):
-        clearances = state.support.clearances[index]
+        clearances = all_clearances[index]
         resting = path if limb.is_arm else soles.flattened(path, planted, clearances)
         if state.floor_height is not None:
             resting = soles.put_on_floor(resting, planted, clearances, state.floor_height, state.has_rough_height)
@@ -104,7 +107,9 @@ def report_locks(state: FootingState, setup: FootingSetup) -> FootingState:
     if not contacts:
         return state if state.walks_in_place else state.with_note("Feet not locked: none is ever planted")
     held = short_list(list(dict.fromkeys(contact.bone for contact in contacts)))
-    return replace(state, contacts=contacts, slips=slips).with_note(f"Locked {counted(len(contacts), 'contact')} of {held}")
+    return replace(state, contacts=contacts, slips=slips).with_note(
+        f"Locked {counted(len(contacts), 'contact')} of {held}"
+    )
 
 
 def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingState[Clip]]:
@@ -114,7 +119,12 @@ def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingSt
     posed = yield from posing.pose_limbs(moved, setup.limbs, old_paths, state.solved_paths, setup.space)
     for limb, target, over_mesh in zip(setup.limbs, state.targets, setup.over_mesh):
         # Only a mesh makes it certain that the foot's rest pose is flat.
-        if isinstance(posed, Motion) and has_ball(target.positions) and over_mesh[0] > 0 and not (limb.is_arm or limb.control):
+        if (
+            isinstance(posed, Motion)
+            and has_ball(target.positions)
+            and over_mesh[0] > 0
+            and not (limb.is_arm or limb.control)
+        ):
             standing = target.weights[:, END] * target.weights[:, BALL]
             posed = posing.without_foot_roll(posed, limb, standing, setup.space)
     return replace(state, clip=posed)

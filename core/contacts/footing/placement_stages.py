@@ -69,8 +69,8 @@ def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:
 def solve_root_path(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """Correct the path: along the floor for Lock Feet, in height for Ground, and both ways for Rebuild Travel."""
     assert state.support
-    settings, hips = setup.settings, state.support.hips
-    travel, height = yield from root_path.solve_path(state.support, is_doubted=settings.travel)
+    settings, support, hips = setup.settings, state.support, state.support.hips
+    travel, height = yield from root_path.solve_path(support, is_doubted=settings.travel)
     walked, tracked = (norm(np.ptp(path[:, HORIZONTAL], axis=0)) for path in (hips + travel.offsets, hips))
     if not settings.travel and walked > max(IN_PLACE_DISTANCE, IN_PLACE_RATIO * tracked):
         state = replace(state, walks_in_place=True)
@@ -87,7 +87,7 @@ def solve_root_path(state: FootingState, setup: FootingSetup) -> Steps[FootingSt
             state = state.with_note("The hips' height is rebuilt from the feet and the jumps, which is a guess")
         elif (drift := np.abs(height.offsets).max()) > NOTED_MOVE:
             state = replace(state, removed=[f"a drift of {drift:.0%} of the body's size", *state.removed])
-    support = state.support.moved(RigidTransform.identity(len(hips)).translated(offsets))
+    support = support.moved(RigidTransform.identity(len(hips)).translated(offsets))
     state = state.with_root_translated(resample(offsets, len(state.clip), cubic=True))
     return replace(state, support=support, has_rough_height=height.is_rebuilt or setup.draft.is_noisy)
 
@@ -116,10 +116,8 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     note = f"Floor at {axis} = {round(floor * space.size * space.up_sign, 3) + 0:g}"  # adding 0 turns -0 into 0
     state = state.with_note(f"{note}, without {' and '.join(state.removed)}" if state.removed else note)
     if all(up @ usual < 1 / 2 for usual in setup.job.hints.rig.usual_ups):
-        state = state.with_note(
-            f"The up axis looks wrong: the body stands along {'+' if space.up_sign > 0 else '-'}{axis}, and was left so. "
-            "Turn it upright, or import it with other axes"
-        )
+        standing = f"the body stands along {'+' if space.up_sign > 0 else '-'}{axis}, and was left so"
+        state = state.with_note(f"The up axis looks wrong: {standing}. Turn it upright, or import it with other axes")
     return replace(state, floor_height=floor)
 
 
@@ -149,6 +147,10 @@ def place_source(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[
         transform.rotation[is_dead], transform.translation[is_dead] = rotations.IDENTITY, shifts
     placed = posing.transform_body(job.whole, setup.root_bones, transform, space)
     unplaced = yield from mixing.mix(job.whole, setup.draft.clip.take(nearest_live), job.free)
+    return replace(state, placement=Placement(placed, unplaced, _root_and_legs(setup)))
+
+
+def _root_and_legs(setup: FootingSetup) -> Array:
+    """(bones,): True for those that move the whole body, and for those of the legs."""
     legs = [joint for limb in setup.limbs if not limb.is_arm for joint in (*limb.bones, *limb.tips)]
-    bones: Array = np.isin(np.arange(len(placed.names)), [*setup.root_bones, *legs])
-    return replace(state, placement=Placement(placed, unplaced, bones))
+    return np.isin(np.arange(len(setup.job.whole.names)), [*setup.root_bones, *legs])

@@ -1,4 +1,4 @@
-"""The stages of Ground and Lock Feet, each run alone."""
+"""The stages of Ground, Rebuild Travel and Lock Feet, each run alone."""
 
 import pickle
 from dataclasses import replace
@@ -37,7 +37,7 @@ def squats_with_fixed_hips():
 
 
 def first_draft_and_job(clip):
-    settings = Settings(lock_feet=True, ground=True)
+    settings = Settings(lock_feet=True, ground=True, travel=True)
     job = prepare.job_for(clip, settings, Hints())
     return prepare.first_draft(job, settings), job
 
@@ -57,7 +57,7 @@ def test_each_stage_runs_alone_and_leaves_its_input_unchanged(make_clip):
         assert vars(outcome).keys() == vars(state).keys(), stage.name
         state = outcome
 
-    whole = finish(footing.ground_and_lock_feet(draft, job))
+    whole = finish(footing.place_and_lock_feet(draft, job))
     assert not np.array_equal(state.clip.locations, draft.clip.locations)
     assert all(np.array_equal(*pair) for pair in zip(state.clip.values, whole.clip.values))
     assert state.notes == whole.report.notes
