@@ -28,6 +28,7 @@ from . import (
     swaps_and_limits,
     sweeps,
     tables,
+    travel,
 )
 
 
@@ -86,6 +87,7 @@ PARTS = {
     "stages": BenchmarkPart(lambda args: stages.run(args.data), "paired"),
     "feet": BenchmarkPart(lambda args: feet_and_ground.print_lock_feet_table(args.data), "paired"),
     "ground": BenchmarkPart(lambda args: feet_and_ground.print_ground_table(args.data), "cmu/train"),
+    "travel": BenchmarkPart(lambda args: travel.print_travel_table(args.data), "paired"),
     "anatomy": BenchmarkPart(lambda args: swaps_and_limits.print_swaps_and_limits_table(args.cmu)),
     "positions": BenchmarkPart(lambda args: damaged_positions.print_positions_table(args.cmu)),
     "poselet": BenchmarkPart(lambda args: poselet_noise.print_noise_table(args.cmu)),

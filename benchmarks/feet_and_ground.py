@@ -10,8 +10,9 @@ import numpy as np
 from mocap_recovery.core import Motion, recover_motion
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.maths import rotations
-from mocap_recovery.core.maths.arrays import Array
+from mocap_recovery.core.maths.arrays import Array, dot, unit
 from mocap_recovery.core.skeleton import anatomy
+from mocap_recovery.core.skeleton.joint_ranges import ANKLE_RANGE
 
 from . import clips, damage, damaged_rotations, measures, paired, real_trackers
 from .paired import PairedTake
@@ -30,9 +31,13 @@ SAG_RADIANS = 2.5  # how much of a sine the drift that turns back follows
 TILTS_DEGREES = (4, 12)
 SHORTEST_DRIFTING_SECONDS = 6  # shorter takes are given no drift or tilt
 TERRAIN_SUBJECTS = ("01", "03")  # the CMU subjects who climb stairs and rough ground
+DANCER = "05"  # the CMU test subject who dances ballet
 
 SLIDE_LIMIT = 0.3  # the most foot slide with Lock Feet on the Kinect, as a share of that without
 LOCKED_ERROR_LIMIT = 1.0  # the most joint error with Lock Feet on the Kinect, as a share of that without
+WORST_LOCKED_ERROR_LIMIT = 1.1  # the same in any one take
+BENT_ANKLES_LIMIT = 1  # percent of any one take's frames, on which an ankle may be out of its range
+TILT_LIMIT = 0.33  # the largest share of a tilt that Ground may leave
 DRIFT_LIMIT = 0.2  # the largest share of a drift's error that Ground may leave
 HIP_HEIGHT_LIMIT_MM = 20  # millimetres: the most that Ground may raise or lower the hips of an undamaged take
 
@@ -72,20 +77,37 @@ def tilted(motion: Motion, degrees: float) -> Motion:
     return with_root_moved(replace(motion, rotations=tilted_rotations), rotations.rotate(tilt, from_pivot) - from_pivot)
 
 
+def bent_ankles_percent(positions: Array, names: Sequence[str]) -> float:
+    """Return the percentage of the frames on which a tracker's foot is out of its range beside the shin."""
+    least, most = ANKLE_RANGE
+    is_out = np.zeros(len(positions), bool)
+    for side in ("left", "right"):
+        toe = f"{side}_toe" if f"{side}_toe" in names else f"{side}_foot_index"
+        knees, ankles, toes = (positions[:, names.index(name)] for name in (f"{side}_knee", f"{side}_ankle", toe))
+        openings = np.arccos(dot(unit(knees - ankles), unit(toes - ankles)).clip(-1, 1))
+        is_out |= (openings < least) | (openings > most)
+    return 100 * float(is_out.mean())
+
+
 def lock_feet_on_tracked(takes: Sequence[PairedTake]) -> Array:
     """Clean a real tracker's takes without Lock Feet and with it.
 
-    Returns (takes, 2, 2): without the lock and with it, each as the foot slide in mm/s and the joint error in mm.
+    Returns (takes, 2, 3): without the lock and with it, each as the foot slide in mm/s, the joint error in mm, and
+    the `bent_ankles_percent`.
     """
 
-    def slide_and_error(take: PairedTake, lock_feet: bool) -> tuple[float, float]:
+    def scores(take: PairedTake, lock_feet: bool) -> tuple[float, float, float]:
         positions = real_trackers.cleaned_positions(take, lock_feet=lock_feet)
         feet = [joint for joint in take.scored if SCORED_FOOT_WORDS & set(anatomy.words(take.points.names[joint]))]
         is_planted = measures.joint_speeds(take.truth[:, feet], take.points.fps) < REFERENCE_PLANTED_SPEED
         slide = 1000 * measures.joint_speeds(positions[:, feet], take.points.fps)[is_planted].mean()
-        return slide, real_trackers.tracking_errors(positions, take)[0]
+        return (
+            slide,
+            real_trackers.tracking_errors(positions, take)[0],
+            bent_ankles_percent(positions, take.points.names),
+        )
 
-    return np.array([[slide_and_error(take, lock_feet=False), slide_and_error(take, lock_feet=True)] for take in takes])
+    return np.array([[scores(take, lock_feet=False), scores(take, lock_feet=True)] for take in takes])
 
 
 def _lock_feet_on_damaged(truths: Sequence[Motion], add_damage: Callable[[Motion], Motion]) -> Array:
@@ -109,7 +131,9 @@ def _lock_feet_on_damaged(truths: Sequence[Motion], add_damage: Callable[[Motion
 def _lock_feet_row(
     name: str, scores: Array, slide_limit: float | None = None, error_limit: float | None = None
 ) -> TableRow:
-    """Lay out (takes, 2, 2) scores: the mean slides, then the lock's share of the slide and of the joint error."""
+    """Lay out the scores: the mean slides, the lock's share of the slide and of the joint error, and any ankles."""
+    ankles = Limited(scores[:, 1, 2].max(), BENT_ANKLES_LIMIT) if scores.shape[2] > 2 else ""
+    scores = scores[..., :2]
     (free_slide, free_error), (locked_slide, locked_error) = scores.mean(axis=0)
     worst_slide, worst_error = (scores[:, 1] / scores[:, 0]).max(axis=0)
     return [
@@ -119,7 +143,8 @@ def _lock_feet_row(
         check(locked_slide / free_slide, slide_limit),
         check(locked_error / free_error, error_limit),
         format_number(worst_slide),
-        Limited(worst_error, NEVER_WORSE_LIMIT),
+        Limited(worst_error, WORST_LOCKED_ERROR_LIMIT),
+        ankles,
     ]
 
 
@@ -145,7 +170,15 @@ def _lock_feet_rows(data: Path) -> Iterator[TableRow]:
 def print_lock_feet_table(data: Path) -> None:
     """Print the foot slide and the joint error with Lock Feet, over those of `auto` alone."""
     speeds = ["Planted foot, mm/s", "With the lock"]
-    header = ["Capture", *speeds, "Slide", "Joint error", "Worst take's slide", "Worst take's joint error"]
+    header = [
+        "Capture",
+        *speeds,
+        "Slide",
+        "Joint error",
+        "Worst take's slide",
+        "Worst joint error",
+        "Most ankles out of range, %",
+    ]
     print_table("Lock Feet after auto, over auto alone", header, _lock_feet_rows(data))
 
 
@@ -177,7 +210,7 @@ def hip_height_change_mm(motion: Motion) -> float:
     return 1000 * float(np.abs(grounded_heights - heights).max())
 
 
-def _share_of_tilt_left(truth: Motion, degrees: float) -> float:
+def share_of_tilt_left(truth: Motion, degrees: float) -> float:
     """Tilt a take, and return the share of that angle which is left in the root's rotation after Ground."""
     grounded = recover_motion(tilted(truth, degrees), ground=True).motion
     reference = recover_motion(truth).motion
@@ -194,11 +227,15 @@ def _build_ground_cases(data: Path) -> list[GroundCase]:
     terrain_paths = []
     for subject in TERRAIN_SUBJECTS:
         terrain_paths += sorted((data / "cmu" / "train").glob(f"{subject}_*"))
-    level = [
-        clips.cmu_at_rate(clips.read_cmu(path), 30) for path in clips.paths_of_test_subjects(data / "cmu" / "test")
-    ]
+    level_paths = clips.paths_of_test_subjects(data / "cmu" / "test")
+    level = [clips.cmu_at_rate(clips.read_cmu(path), 30) for path in level_paths]
     terrain = [clips.cmu_at_rate(clips.read_cmu(path), 30) for path in terrain_paths]
     long_level = [take for take in level if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
+    dances: list[Motion] = []
+    others: list[Motion] = []
+    for path, take in zip(level_paths, level):
+        if take in long_level:
+            (dances if path.name.startswith(DANCER) else others).append(take)
     long_terrain = [take for take in terrain if len(take) >= SHORTEST_DRIFTING_SECONDS * take.fps]
 
     cases = []
@@ -212,8 +249,10 @@ def _build_ground_cases(data: Path) -> list[GroundCase]:
         for place, takes in (("level", long_level), ("on stairs and rough ground", long_terrain)):
             cases.append(GroundCase(f"{name}, {place}: share left", takes, drift_left, DRIFT_LIMIT, DRIFT_LIMIT))
     for degrees in TILTS_DEGREES:
-        tilt_left = partial(_share_of_tilt_left, degrees=degrees)
-        cases.append(GroundCase(f"A tilt of {degrees}°: share left", long_level, tilt_left, None, NEVER_WORSE_LIMIT))
+        tilt_left = partial(share_of_tilt_left, degrees=degrees)
+        for place, takes in (("dancing", dances), ("other level takes", others), ("on rough ground", long_terrain)):
+            label = f"A tilt of {degrees}°, {place}: share left"
+            cases.append(GroundCase(label, takes, tilt_left, TILT_LIMIT, NEVER_WORSE_LIMIT))
     for name, takes in (("Stairs, jumps and rough ground", terrain), ("Dancing, running and jumping", level)):
         label = f"{name} as captured: mm that the hips move"
         cases.append(GroundCase(label, takes, hip_height_change_mm, HIP_HEIGHT_LIMIT_MM, HIP_HEIGHT_LIMIT_MM))

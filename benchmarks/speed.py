@@ -27,6 +27,7 @@ from mocap_recovery.core.settings import to_identifier
 
 from . import clips, costs, damage
 from .tables import Limited, TableRow, format_number, print_table
+from .travel import PLACED
 
 TIMING_RUNS = 7  # a time is the median of this many
 BASE_FRAMES = 2000
@@ -208,11 +209,8 @@ def _tracked_rig_row(path: Path) -> TableRow:
 
 
 def _contacts_row(label: str, path: Path) -> TableRow:
-    """Time what Lock Feet and Ground add to `auto` on a BVH file."""
-    timings = [
-        [time_import(path), _time_clean("auto"), _time_clean("auto", lock_feet=True, ground=True)]
-        for _ in range(TIMING_RUNS)
-    ]
+    """Time what Lock Feet, Ground and Rebuild Travel add to `auto` on a BVH file."""
+    timings = [[time_import(path), _time_clean("auto"), _time_clean("auto", **PLACED)] for _ in range(TIMING_RUNS)]
     imports, alone, with_contacts = np.transpose(timings)
     added = np.median(with_contacts - alone)
     return [label, f"{added:.2f}", Limited(added / np.median(imports), CONTACTS_TIME_LIMIT)]

@@ -54,6 +54,17 @@ def standing(frames=90):
     return walk().take(np.zeros(frames, int))
 
 
+def squatting(frames=240):
+    """Squats on two level feet, with the hips kept in one place."""
+    motion = replace(standing(frames), rotations=np.tile(rotations.IDENTITY, (frames, len(walk().names), 1)))
+    bend = (0.1 + np.sin(np.linspace(0, 4 * np.pi, frames))[:, None] ** 2) * [1, 0, 0]
+    for bone, angle in (("UpLeg", -40), ("Leg", 70), ("Foot", -30)):
+        motion = turned(
+            turned(motion, f"Left{bone}", slice(None), angle * bend), f"Right{bone}", slice(None), angle * bend
+        )
+    return motion
+
+
 def points(motion):
     """Positions and parents."""
     return kinematics.joint_positions(motion), kinematics.point_parents(motion.skeleton)

@@ -13,6 +13,7 @@ from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Clip, Points
 from mocap_recovery.core.contacts import contact_features
 from mocap_recovery.core.contacts.gait import GAIT_FPS, Gait, at_gait_fps, read_gait
+from mocap_recovery.core.contacts.root_path import GRAVITY
 from mocap_recovery.core.draft import Draft
 from mocap_recovery.core.ik import limb_paths
 from mocap_recovery.core.ik.limb_paths import HEIGHT, TOP, UP
@@ -35,7 +36,7 @@ DAMAGED_SECONDS = 10  # taken from each capture that is damaged and then cleaned
 LABELLED_PLANTED_SPEED = 0.05  # body sizes a second, below which a true joint is planted
 LANDING_SPEED_SHARE = 0.12  # of the hips' speed nearby: in a run or a jump, a foot that slows to this is planted too
 LANDING_FRAMES = 9
-LABELLED_FALL = 2.3  # body sizes a second squared, which is half of gravity: a body that falls faster is airborne
+LABELLED_FALL = GRAVITY / 2  # a body that falls faster is airborne
 SPEED_BLUR_FRAMES = 0.6
 # A wrong call counts by how fast a planted joint seems to move, or by how fast a free one really does.
 MIN_ROW_WEIGHT = 0.5
@@ -50,6 +51,9 @@ MAX_SWAY = 0.03  # body sizes, by which the root wanders within a second, as one
 MAX_TILT_DEVIATION = np.radians(9)  # of the floor, about each axis
 MAX_POSE_ERROR = np.radians(5)  # the deviation of a slow error in each bone, as video has
 NO_GAIT_SHARE = 0.15  # of the examples with a drift, which stand for animals and for rigs that are posed by IK
+HOP_SHARE = 0.25  # of those examples
+HOP_INTERVAL_FRAMES = 90
+HOP_FRAMES = (8, 26)
 LIMB_END_NAMES = ("LeftFoot", "RightFoot", "LeftHand", "RightHand")  # in the training captures
 
 
@@ -125,7 +129,10 @@ def example_rows(take: ContactTake, rng: np.random.Generator, root_error: str = 
 
     With any of the other ROOT_ERRORS, the limbs may also have fewer toes, and the floor may be tilted.
     """
-    seen, gait = take.seen, take.gait
+    seen, truth, gait = take.seen, take.truth, take.gait
+    if root_error == "drift" and rng.random() < HOP_SHARE:
+        hops = _hops(len(seen[0]), rng)[:, None]
+        seen, truth = ([path + hops for path in paths] for paths in (seen, truth))
     hips = (seen[0][:, TOP] + seen[1][:, TOP]) / 2
     if root_error != "none":
         offsets = _root_drift(hips, rng) if root_error == "drift" else _pinning(hips, rng)
@@ -135,15 +142,15 @@ def example_rows(take: ContactTake, rng: np.random.Generator, root_error: str = 
         has_gait = root_error == "pinned" or rng.random() > NO_GAIT_SHARE
         gait = gait.rotated(tilt) if gait and has_gait else None
 
-    centre = limb_paths.centre_of_mass(take.truth[:2], take.truth[2:])
+    centre = limb_paths.centre_of_mass(truth[:2], truth[2:])
     limit = np.maximum(LABELLED_PLANTED_SPEED, LANDING_SPEED_SHARE * maximum_filter1d(_speed(centre), LANDING_FRAMES))
     fall = -gaussian_filter1d(np.gradient(np.gradient(centre[:, HEIGHT])), SPEED_BLUR_FRAMES) * GAIT_FPS**2
-    feet = [_speed(leg[:, joint]) for leg in take.truth[:2] for joint in range(limb_paths.END, leg.shape[1])]
+    feet = [_speed(leg[:, joint]) for leg in truth[:2] for joint in range(limb_paths.END, leg.shape[1])]
     is_airborne = (fall > LABELLED_FALL) & (np.min(feet, axis=0) > limit)
 
     rows = []
     for limb, joint, is_low, features in contact_features.contact_candidates(seen, take.limbs, gait):
-        true_speed = _speed(take.truth[limb][:, joint])
+        true_speed = _speed(truth[limb][:, joint])
         is_planted = true_speed < limit
         visible_error = np.where(is_planted, _speed(seen[limb][:, joint]), true_speed - limit)
         weight = np.minimum(MIN_ROW_WEIGHT + visible_error / SPEED_PER_ROW_WEIGHT, MAX_ROW_WEIGHT)
@@ -173,6 +180,16 @@ def _root_drift(hips: Array, rng: np.random.Generator) -> Array:
     seconds = rng.uniform(0.05, 0.5)
     offsets += _wander(rng, hips.shape, seconds) * sways * MAX_SWAY * 2 * seconds
     return offsets + hips * rng.uniform(-MAX_STRIDE_ERROR, MAX_STRIDE_ERROR, 3) * has_wrong_strides
+
+
+def _hops(frames: int, rng: np.random.Generator) -> Array:
+    """(frames, 3): now and then a true flight that the pose does not show, as when an animator lifts the root."""
+    offsets = np.zeros((frames, 3))
+    for start in range(rng.integers(GAIT_FPS), frames, HOP_INTERVAL_FRAMES):
+        times = np.arange(rng.integers(*HOP_FRAMES) + 1) / GAIT_FPS
+        arc = GRAVITY * rng.uniform(0.7, 1.4) / 2 * times * (times[-1] - times)
+        offsets[start : start + len(arc), HEIGHT] = arc[: frames - start]
+    return offsets
 
 
 def _pinning(hips: Array, rng: np.random.Generator) -> Array:

@@ -48,7 +48,7 @@ def _combined(results: Sequence[Result[Any]]) -> Result[Any]:
 
 
 def footing_clause(source: Motion | Points, result: Result[Any], settings: Settings) -> str:
-    """What placement and Lock Feet changed, such as "12 contacts locked, hips moved by up to 22% of the body's size"."""
+    """What the contacts changed, such as "12 contacts locked, hips moved by up to 22% of the body's size"."""
     if not settings.needs_contacts or result.changed is None or not result.changed.any():
         return ""
     parts = [f"{counted(len(result.contacts), 'contact')} locked"] if result.contacts else []

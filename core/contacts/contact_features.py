@@ -95,7 +95,7 @@ def contact_candidates(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait
 
 
 def _gait_odds(gait: Gait | None, limb: Limb) -> list[Array]:
-    """The gait's odds for the limb's ankle and toe, and for the likelier and the less likely foot; and 1 if it has any."""
+    """The gait's odds for the limb's ankle and toe, and for each foot, the likelier last; and 1 if it has any."""
     if gait is None:
         return [np.zeros(1)] * 5
     feet = np.sort([odds.max(axis=1) for odds in gait.contact_odds.values()], axis=0)

@@ -35,8 +35,8 @@ def apply_marks(
     airborne_odds = np.where(at_odds_rate(airborne), CERTAIN_ODDS, odds.airborne)
     planted, added_frames, planted_odds = [], [], []
     for limb, contacts, its_odds in zip(limbs, detected, odds.planted):
-        added = _marks_on_limb(limb, hints.planted, frames) & ~airborne[:, None]
-        removed = _marks_on_limb(limb, hints.lifted, frames) | airborne[:, None]
+        added = marks_on_limb(limb, hints.planted, frames) & ~airborne[:, None]
+        removed = marks_on_limb(limb, hints.lifted, frames) | airborne[:, None]
         planted.append(_with_marks_applied(contacts, added, removed))
         added_frames.append(added.any(axis=1))
         is_decided = at_odds_rate((added | removed).any(axis=1))[:, None]
@@ -45,7 +45,7 @@ def apply_marks(
     return MarkedContacts(planted, added_frames, ContactOdds(planted_odds, airborne_odds), at_odds_rate(airborne))
 
 
-def _marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
+def marks_on_limb(limb: Limb, marks: Array | None, frames: int) -> Array:
     """One limb's part of the `marks` (frames, bones), as a mask (frames, joints) laid out as its path.
 
     A mark on a limb's IK control counts for its ankle. Without `marks`, the mask is all False.

@@ -39,9 +39,10 @@ TRUSTED_MOVEMENT = 0.7  # of that on the rebuilt path: hips that move so much ar
 STILL_HIPS = 0.004  # a movement that is as good as none
 DOUBTED_CREDIT = 0.4  # the most trust in a path that the user asks to have rebuilt
 REBUILT_CREDIT = 0.15  # the most trust in the height of a path that had to be rebuilt along the floor
+CALM_BEND = 0.3 / GAIT_FPS**2  # an acceleration that is as good as none, in body sizes a frame squared
 
 # The deviations that a rebuilt path is allowed, in body sizes and seconds.
-GUIDE_DEVIATION = 0.15  # from the velocity of the gait or of the tracker
+GUIDE_DEVIATION = 0.2  # from the velocity of the gait or of the tracker
 STEPPING_DEVIATION = 2.0  # of the centre of mass's acceleration
 FLIGHT_DEVIATION = 0.15  # of that acceleration from gravity, while airborne
 
@@ -97,6 +98,9 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
     trust = min(1, tracked / walked / TRUSTED_MOVEMENT) ** 2 * credit
     cost = ties.cost(rebuilt) * (1 + np.interp(trust, (0, 1), NOISE_SURCHARGES))
     cost += trust * REBUILDING_COST * frames / GAIT_FPS
+    # Feet that wobble together would make the hips wobble, where a true path is no rougher than the tracker's.
+    was_rough, is_rough = (np.mean(np.diff(path, 2, axis=0) ** 2) + CALM_BEND**2 for path in (hips, hips + rebuilt))
+    cost *= max(1, is_rough / was_rough) ** trust
     is_rebuilt = bool(cost < least_cost and norm(np.ptp(rebuilt, axis=0)) > trust * LEAST_REBUILDING)
     if is_rebuilt:
         best = rebuilt

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +38,7 @@ class Support:
         """The indices of the legs, or of all limbs if none is a leg."""
         return [index for index, limb in enumerate(self.limbs) if not limb.is_arm] or list(range(len(self.limbs)))
 
-    @cached_property
+    @property
     def clearances(self) -> list[Array]:
         """As `soles` explains."""
         return [

@@ -32,11 +32,13 @@ NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about 
 SIDE_TIES_SHARE = 0.2
 STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
-WORTH_OF_A_PLACE = 16.0  # in ties that span the take's footprints
+PLACES_IN_A_PLANE = 3  # so few fit some plane whatever their errors, and show nothing
+WORTH_OF_A_PLACE = 20.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 0.4
 DRIFT_DEVIATION = 0.1  # body sizes
 
 LEAST_TILT = 2.1 * DEGREE  # a smaller one stays
+LEAST_LEAN = 5 * DEGREE
 TILT_COST = 3.5  # by which a tilt must improve the fit
 LEAN_COST = 8.0  # the same for a lean, which the floor can seldom confirm
 DISSENT_SURCHARGE = 0.05  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
@@ -77,7 +79,7 @@ def find_tilt(support: Support, is_noisy: bool) -> Tilt:
             cost *= 1 + DISSENT_SURCHARGE
         cost += float(norm(slope - posture) / deviation) ** 2
         cost += LEAN_COST if is_lean else TILT_COST
-        if cost < least_cost and norm(slope) > LEAST_TILT:
+        if cost < least_cost and norm(slope) > (LEAST_LEAN if is_lean else LEAST_TILT):
             normal = np.append(-slope * ramp_above(norm(slope), LEAST_TILT), 1)
             best, least_cost = Tilt(rotations.swing(normal, UP), is_lean), cost
     return best
@@ -92,7 +94,7 @@ def _floor_ties(support: Support, is_noisy: bool) -> Ties:
     feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
     places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
     runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
-    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(places)
+    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - PLACES_IN_A_PLANE, 0))
     allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
     information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))

@@ -54,7 +54,11 @@ def depth_faults(file):
 def test_clean_and_check_follow_the_flag_and_the_preset(tmp_path, source, flags, depth):
     for command in (("check",), ("clean", "-o", tmp_path / "out.csv")):
         _, settings, file = reported(tmp_path, *command, source, *flags)
-        assert settings["depth"] == depth and not (settings["lock_feet"] or settings["ground"])
+        is_placed = "One Camera" in flags and command[0] == "clean"
+        assert (
+            settings["depth"] == depth
+            and settings["lock_feet"] == settings["ground"] == settings["travel"] == is_placed
+        )
         assert len(depth_faults(file)) == (depth != "off")
     is_scaled = positions_in(tmp_path / "out.csv")[..., 2].std() < 0.7 * PICTURE[..., 2].std()
     assert is_scaled == (depth != "off")

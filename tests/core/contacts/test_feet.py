@@ -66,8 +66,11 @@ def test_joint_positions_are_held_and_exact_bones_stay_exact(axes):
 
 @pytest.mark.parametrize("tracker", ["kinect", "kinect rig"])
 def test_a_real_trackers_feet_are_held_at_no_cost(data, tracker):
-    (free, held) = feet_and_ground.lock_feet_on_tracked(paired.load_takes(data, tracker, "test")[::3]).mean(axis=0)
+    scores = feet_and_ground.lock_feet_on_tracked(paired.load_takes(data, tracker, "test")[::3])
+    free, held = scores[..., :2].mean(axis=0)
     assert (held / free <= [feet_and_ground.SLIDE_LIMIT, feet_and_ground.LOCKED_ERROR_LIMIT]).all()
+    assert (scores[:, 1, 1] / scores[:, 0, 1]).max() <= feet_and_ground.WORST_LOCKED_ERROR_LIMIT
+    assert scores[:, 1, 2].max() < feet_and_ground.BENT_ANKLES_LIMIT
 
 
 def test_a_good_walk_keeps_its_foot_roll_and_its_route():

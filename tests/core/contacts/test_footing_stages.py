@@ -14,7 +14,7 @@ from mocap_recovery.core.contacts.footing.state import FootingSetup, FootingStat
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
-from support import assert_advances, standing, turned, walk
+from support import assert_advances, squatting, walk
 
 
 def drifting_walk():
@@ -27,15 +27,6 @@ def drifting_joints():
     return replace(points, positions=np.random.default_rng(0).normal(points.positions, 0.001))
 
 
-def squats_with_fixed_hips():
-    motion = standing(120)
-    bend = np.sin(np.arange(120) / 20)[:, None] ** 2 * [1, 0, 0]
-    for side in ("Left", "Right"):
-        for bone, angle in (("UpLeg", -35), ("Leg", 70), ("Foot", -35)):
-            motion = turned(motion, side + bone, slice(None), angle * bend)
-    return motion
-
-
 def first_draft_and_job(clip):
     settings = Settings(lock_feet=True, ground=True, travel=True)
     job = prepare.job_for(clip, settings, Hints())
@@ -46,7 +37,7 @@ def first_state_and_setup(draft, job):
     return FootingState.start(draft.clip), FootingSetup.for_draft(draft, job, draft.character.limbs())
 
 
-@pytest.mark.parametrize("make_clip", [drifting_walk, drifting_joints, squats_with_fixed_hips])
+@pytest.mark.parametrize("make_clip", [drifting_walk, drifting_joints, squatting])
 def test_each_stage_runs_alone_and_leaves_its_input_unchanged(make_clip):
     draft, job = first_draft_and_job(make_clip())
     state, setup = first_state_and_setup(draft, job)
