@@ -13,14 +13,14 @@ from scipy.ndimage import gaussian_filter1d, grey_closing
 from ..clips.resampling import resample
 from ..ik.limb_paths import UP
 from ..maths import rotations
-from ..maths.arrays import Array, run_lengths
+from ..maths.arrays import Array, reduce_over_runs, run_lengths
 from ..models import contact_network
 from ..skeleton.limbs import Limb
 from ..steps import Steps
 from .contact_features import contact_candidates
 from .gait import Gait
 
-CONTACT_BIAS = 0.7  # added to the log odds, as foot sliding shows more than a foot that is held a frame too long
+NOISY_CONTACT_BIAS = 1.2  # added to a tracker's log odds, as sliding shows more than a foot held a frame too long
 ODDS_BLUR_FRAMES = 0.6  # at GAIT_FPS
 CERTAIN_ODDS = 6.0  # the log odds of what the user has marked, and against a joint that is too high
 SURE_CONTACT_ODDS = 0.7
@@ -28,6 +28,8 @@ LONGEST_TUCK_FRAMES = 11  # at GAIT_FPS
 MIN_CONTACT_SECONDS = 0.06
 MIN_CONTACT_FRAMES = 2
 MIN_LIFT_SECONDS = 0.1  # two contacts that are closer together are one
+MIN_DOUBTFUL_LIFT_SECONDS = 0.3
+SURE_LIFT_ODDS = -1.5
 
 
 class ContactOdds(NamedTuple):
@@ -57,12 +59,15 @@ def detect_contacts(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait | 
     return ContactOdds([np.minimum(odds, -airborne[:, None]) for odds in planted], airborne)
 
 
-def planted_mask(odds: Array, frames: int, fps: float) -> Array:
+def planted_mask(odds: Array, frames: int, fps: float, is_noisy: bool) -> Array:
     """(frames, joints): where one limb's joints are planted on the take's own `frames`, from their `odds`.
 
-    Brief lifts between two contacts are filled, and then brief contacts are dropped.
+    A lift between two contacts is filled if it is brief, or short and doubtful. Then brief contacts are dropped.
     """
-    planted = resample(odds, frames) + CONTACT_BIAS > 0
+    odds = resample(odds, frames) + (NOISY_CONTACT_BIAS if is_noisy else 0)
+    planted = odds > 0
     is_between_contacts = np.maximum.accumulate(planted) & np.maximum.accumulate(planted[::-1])[::-1]
-    planted |= is_between_contacts & (run_lengths(~planted) < MIN_LIFT_SECONDS * fps)
+    is_doubtful = reduce_over_runs(np.minimum, odds, ~planted) > SURE_LIFT_ODDS
+    shortest_lift = np.where(is_doubtful, MIN_DOUBTFUL_LIFT_SECONDS, MIN_LIFT_SECONDS)
+    planted |= is_between_contacts & (run_lengths(~planted) < shortest_lift * fps)
     return planted & (run_lengths(planted) >= max(MIN_CONTACT_FRAMES, MIN_CONTACT_SECONDS * fps))

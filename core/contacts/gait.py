@@ -15,19 +15,22 @@ from ..clips.motion import Clip
 from ..clips.resampling import resample
 from ..depth import landmarks, reading
 from ..draft import Draft
-from ..ik.limb_paths import UP, LimbSpace
+from ..ik.limb_paths import HEIGHT, UP, LimbSpace
 from ..maths import rotations
 from ..maths.arrays import Array, unit
+from ..models.body_features import HIPS, LANDMARKS, SHOULDERS
 from ..steps import Progress, Steps
 
 GAIT_FPS = 30  # frames a second at which contacts are found and the root's path is solved
 FEWEST_GAIT_FRAMES = 4
+ERECT_COSINE = 0.7  # between the trunk and the take's up axis
+LEAST_ERECT_SHARE = 0.15  # of the frames
 
 
 class Gait(NamedTuple):
     """The network's reading of a take, at GAIT_FPS."""
 
-    up: Array  # (3,): of unit length, over the whole take
+    up: Array  # (3,): of unit length, over the frames on which the trunk is erect; UP if it seldom is
     velocity: Array  # (frames, 3): of the hips, in body sizes a second
     contact_odds: dict[int, Array]  # by the joint of each ankle, (frames, 2): log odds that it and its toe are planted
     is_from_camera: bool = False  # whether the network knew the view of the one camera that saw the take
@@ -57,17 +60,21 @@ def read_gait(draft: Draft[Clip], space: LimbSpace) -> Steps[Gait | None]:
     clip, human = draft.clip, draft.character.human
     if not human:
         return None
+    joints = landmarks.landmark_joints(draft.character)
+    positions = yield from progress.run("gather", kinematics.gather_positions(clip, joints))
     body = draft.body
     if body is None:
-        joints = landmarks.landmark_joints(draft.character)
-        positions = yield from progress.run("gather", kinematics.gather_positions(clip, joints))
         if np.isnan(positions[:, landmarks.LIMBS]).all(axis=0).any():
             return None
         take = reading.viewed_from_the_front(positions, clip.fps, UP @ space.axes)
         body = yield from progress.run("read", reading.read_body(take, len(clip)))
+    # The network takes a body that lies or crawls for one that stands before a tilted camera.
+    ups = unit(space.from_world(body.up))
+    hips, shoulders = (np.nansum(positions[:, np.isin(LANDMARKS, pair)], axis=1) for pair in (HIPS, SHOULDERS))
+    is_erect = unit(space.from_world(shoulders - hips))[:, HEIGHT] > ERECT_COSINE
     odds = np.split(at_gait_fps(body.contact_odds, clip.fps), 2, axis=1)
     return Gait(
-        unit(space.from_world(body.up.mean(axis=0))),
+        unit(ups[is_erect].mean(axis=0)) if is_erect.mean() > LEAST_ERECT_SHARE else UP,
         space.from_world(at_gait_fps(body.velocity, clip.fps)),
         {leg.end: its_odds for leg, its_odds in zip(human.legs, odds)},
         is_from_camera=draft.body is not None,

@@ -15,7 +15,7 @@ from ..maths import rotations
 from ..maths.arrays import Array, dot, norm, ramp_above, unit
 from ..maths.rotations import DEGREE
 from . import tie_fitting
-from .gait import GAIT_FPS
+from .gait import ERECT_COSINE, GAIT_FPS, LEAST_ERECT_SHARE
 from .support import Support
 from .ties import LEVEL_TOLERANCE, Ties, joined
 
@@ -25,15 +25,14 @@ UPRIGHT_DEVIATION = 3.2 * DEGREE  # in a long take that is upright throughout
 BRIEF_DEVIATION = 12 * DEGREE  # in one second, as a body leans when it speeds up
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
-LEAST_UPRIGHT_SHARE = 0.1
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
 
 # How much the floor counts beside it. Ankles show it best, since toes are poorly tracked and stances are short.
 SIDE_TIES_SHARE = 0.2
 STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
-PLACES_IN_A_PLANE = 3  # so few fit some plane whatever their errors, and show nothing
-WORTH_OF_A_PLACE = 20.0  # in ties that span the take's footprints
+FEW_PLACES = 5  # so few fit some plane whatever their errors, and show nothing
+WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 0.4
 DRIFT_DEVIATION = 0.1  # body sizes
 
@@ -94,7 +93,7 @@ def _floor_ties(support: Support, is_noisy: bool) -> Ties:
     feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
     places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
     runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
-    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - PLACES_IN_A_PLANE, 0))
+    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0))
     allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
     information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
@@ -133,9 +132,12 @@ def _slope_by_posture(support: Support) -> tuple[Array, float]:
     under = np.einsum("tj,tji->ti", loads, feet) / loads.sum(axis=1, keepdims=True)
     spread = np.average(norm(feet - under[:, None]) ** 2, axis=1, weights=loads)
     trunk, legs = np.mean(shoulders, axis=0) - support.hips, support.hips - feet.mean(axis=1)
-    standing = (dot(unit(trunk), unit(legs)) > UPRIGHT_COSINE) * loads.max(axis=1)
+    is_upright = (dot(unit(trunk), unit(legs)) > UPRIGHT_COSINE) & (unit(legs)[:, HEIGHT] > ERECT_COSINE)
+    standing = is_upright * loads.max(axis=1)
+    if standing.mean() < LEAST_ERECT_SHARE:
+        return np.zeros(2), UNKNOWN_DEVIATION
     balance = unit((standing / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under))
-    deviation = UPRIGHT_DEVIATION / np.sqrt(max(LEAST_UPRIGHT_SHARE, standing.mean()))
+    deviation = UPRIGHT_DEVIATION / np.sqrt(standing.mean())
     return _slope_under(unit(balance + gait.up)), np.hypot(deviation, BRIEF_DEVIATION * GAIT_FPS / len(support))
 
 

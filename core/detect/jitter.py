@@ -13,7 +13,7 @@ from .survey import AnySurvey, Assessment
 JITTER_WINDOW_SECONDS = 4.0
 BODY_JITTER_ODDS = 1.5  # from which smoothing fades in, for the body as a whole
 CURVE_JITTER_ODDS = 4.0  # the same for one curve in a body that is calm
-NO_STUDIO_ODDS = 9.0  # a take whose travel is to be rebuilt is no studio's, so even its faint shake is a tracker's
+NO_STUDIO_ODDS = 12.0  # a take whose travel is to be rebuilt is no studio's, so even its faint shake is a tracker's
 VISIBLE_SHAKE = 0.025  # in the unit of `Curves`: 7 mm on a person
 WHOLE_BODY_LEVER = 4  # a shake of all joints shows this many times as much as one joint's
 SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size. A wave of 4.5 Hz has this

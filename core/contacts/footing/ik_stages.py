@@ -33,7 +33,9 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     locks = []
     for index, (limb, path, planted) in enumerate(zip(setup.limbs, state.paths, state.planted)):
         clearances = all_clearances[index]
-        resting = path if limb.is_arm else soles.flattened(path, planted, clearances)
+        # An exact capture's feet lie as they should, unless a mesh shows otherwise.
+        needs_flattening = not limb.is_arm and (state.has_rough_height or setup.over_mesh[index][0] > 0)
+        resting = soles.flattened(path, planted, clearances) if needs_flattening else path
         if state.floor_height is not None:
             resting = soles.put_on_floor(resting, planted, clearances, state.floor_height, state.has_rough_height)
         locks.append(foot_lock.lock_targets(path, resting, planted, state.marked[index], setup.fps))

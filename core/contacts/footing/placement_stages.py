@@ -41,7 +41,7 @@ def detect_contacts(state: FootingState, setup: FootingSetup) -> Steps[FootingSt
     gait = yield from progress.run("gait", read_gait(setup.draft, setup.space))
     paths = [at_gait_fps(path, setup.fps) for path in state.paths]
     odds = yield from progress.run("contacts", contact_detection.detect_contacts(paths, setup.limbs, gait))
-    detected = [contact_detection.planted_mask(each, frames, setup.fps) for each in odds.planted]
+    detected = [contact_detection.planted_mask(each, frames, setup.fps, setup.draft.is_noisy) for each in odds.planted]
     marks = contact_marks.apply_marks(detected, odds, setup.limbs, hints, setup.fps)
     support = Support(setup.limbs, paths, setup.over_mesh, marks.odds, marks.airborne, gait)
     return replace(state, support=support, planted=marks.planted, marked=marks.added)

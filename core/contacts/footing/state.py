@@ -58,7 +58,7 @@ class FootingSetup(Generic[Clip]):
             over_mesh=[np.take(heights, limb.tips) for limb in limbs],
             root_bones=root_bones,
             root_freedom=_freedom_of(root_bones, may_move[job.live], fps),
-            moves_dead_frames=np.delete(job.placeable[:, root_bones].all(axis=1), job.live),
+            moves_dead_frames=np.delete(may_move[:, root_bones].all(axis=1), job.live),
             limb_freedoms=[_freedom_of(limb.bones, job.free[job.live], fps) for limb in limbs],
             max_stretch=_allowed_stretch(job.source, limbs) if isinstance(job.source, Points) else 0.0,
         )

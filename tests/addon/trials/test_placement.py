@@ -96,6 +96,8 @@ def test_a_skinned_foot_on_tiptoe_lies_flat_on_its_own_sole(scale):
     rest = np.array(obj.data.bones["LeftFoot"].matrix_local)[:3, :3]
     clean(ground=True, lock_feet=True, floor_height=0)
     stances = [each for each in obj.mocap_recovery.contacts if each.bone == "LeftFoot"][1:-1]
+    groups = {skin.vertex_groups[name].index for name in ("LeftFoot", "LeftToeBase")}
+    on_left_foot = [vertex.index for vertex in skin.data.vertices if vertex.groups[0].group in groups]
     assert len(stances) > 2
     for stance in stances:
         turn = poses(obj, [round(stance.start + 0.35 * (stance.end - stance.start))])[
@@ -103,7 +105,8 @@ def test_a_skinned_foot_on_tiptoe_lies_flat_on_its_own_sole(scale):
         ]
         assert np.degrees(np.arccos(min(1, (turn[:3, :3] / scale @ rest.T)[2, 2]))) < 4
         vertices = skin.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
-        assert abs(min((skin.matrix_world @ vertex.co).z for vertex in vertices)) < 0.015 * scale
+        sole = min((skin.matrix_world @ vertices[index].co).z for index in on_left_foot)
+        assert abs(sole) < 0.01 * scale
 
 
 def test_a_take_that_was_imported_lying_down_is_said_to_be():

@@ -60,7 +60,7 @@ def test_clean_and_check_follow_the_flag_and_the_preset(tmp_path, source, flags,
             and settings["lock_feet"] == settings["ground"] == settings["travel"] == is_placed
         )
         assert len(depth_faults(file)) == (depth != "off")
-    is_scaled = positions_in(tmp_path / "out.csv")[..., 2].std() < 0.7 * PICTURE[..., 2].std()
+    is_scaled = positions_in(tmp_path / "out.csv")[..., 2].std(axis=1).mean() < 0.7 * PICTURE[..., 2].std(axis=1).mean()
     assert is_scaled == (depth != "off")
 
 

@@ -173,7 +173,7 @@ def test_quick_landings_are_held(data):
             assert norm(np.ptp(result.positions[landing, toe], axis=0)) < 1.5  # centimetres
 
 
-@pytest.mark.parametrize("name", ["A08_CrouchToLie", "A10_LieToCrouch", "A11_CrawlForward"])
+@pytest.mark.parametrize("name", ["A08_CrouchToLie", "A10_LieToCrouch"])
 def test_a_pinned_body_that_lies_or_kneels_rests_on_the_floor(data, name):
     truth = clips.read_at_human_size(data / "more_training" / "accad" / f"Female1_{name}.bvh.xz")
     result = recover_motion(pinned(truth), floor_height=0, **PLACED)
@@ -184,3 +184,9 @@ def test_a_pinned_body_that_lies_or_kneels_rests_on_the_floor(data, name):
         < 40
     )
     assert {contact.bone for contact in result.contacts} - {"LeftFoot", "RightFoot"}
+
+
+@pytest.mark.parametrize("name", ["A08_CrouchToLie", "A09_LieT2", "A11_CrawlForward"])
+def test_a_body_that_lies_or_crawls_is_not_stood_up(data, name):
+    truth = clips.read_at_human_size(data / "more_training" / "accad" / f"Female1_{name}.bvh.xz")
+    assert norm(recover_motion(truth, ground=True).positions[:, 0] - points(truth)[0][:, 0]).max() < 0.03
