@@ -50,8 +50,11 @@ def clearances(path: Array, planted: Array, is_arm: bool, over_mesh: Array) -> A
 
 
 def undersides(paths: Sequence[Array], clearances: Sequence[Array]) -> list[Array]:
-    """For each limb, (frames, joints): the height of a floor that each joint would just rest on."""
-    return [_underside(path, clearance) for path, clearance in zip(paths, clearances)]
+    """For each limb, (frames, joints): the height of a floor that each joint down to the ball would just rest on.
+
+    What lies beyond the ball bends, and bears nothing.
+    """
+    return [_underside(path, clearance)[:, : BALL + 1] for path, clearance in zip(paths, clearances)]
 
 
 def _underside(path: Array, clearances: Array) -> Array:
@@ -62,14 +65,17 @@ def _underside(path: Array, clearances: Array) -> Array:
     return underside
 
 
-def floor_height(undersides: Sequence[Array], planted: Sequence[Array]) -> float:
-    """The height of the lowest level that limbs with these `undersides` are planted on, or else come down to."""
-    stances = [
-        underside[start:stop].min(axis=1)
-        for underside, mask in zip(undersides, planted)
-        for start, stop in runs(mask.any(axis=1))
-    ]
-    stances = stances or [np.hstack(undersides).min(axis=1)]
+def floor_height(undersides: Sequence[Array], planted: Sequence[Array], legs: Sequence[int]) -> float:
+    """The height of the lowest level that the `legs` stand on; or else that any limb is planted on, or comes down to.
+
+    Feet count first, since captures put a lying body's hands and hips too deep.
+    """
+    resting = [(underside.min(axis=1), mask.any(axis=1)) for underside, mask in zip(undersides, planted)]
+    standing = [(resting[leg][0], resting[leg][1] & (undersides[leg].argmin(axis=1) >= END)) for leg in legs]
+    on_feet, on_any = (
+        [heights[start:stop] for heights, mask in limbs for start, stop in runs(mask)] for limbs in (standing, resting)
+    )
+    stances = on_feet or on_any or [np.hstack(undersides).min(axis=1)]
     levels = np.array([median(stance) for stance in stances])
     lowest = np.quantile(levels, LOWEST_STANCES_SHARE, method="lower")
     on_floor = [stance for stance, level in zip(stances, levels) if level < lowest + LEVEL_DEPTH]
@@ -93,12 +99,13 @@ def flattened(path: Array, planted: Array, clearances: Array) -> Array:
     return flat_path
 
 
-def put_on_floor(path: Array, planted: Array, clearances: Array, floor: float, is_rough: bool) -> Array:
-    """A limb's path with its foot or hand on the `floor`, in each stance that is near it or below."""
-    hover = _underside(path, clearances)[:, TIPS].min(axis=1) - floor
+def put_on_floor(path: Array, flat: Array, planted: Array, clearances: Array, floor: float, is_rough: bool) -> Array:
+    """A limb's `flat` path with its foot or hand on the `floor`, in each stance in which either path is near that."""
+    hovers = [_underside(each, clearances)[:, TIPS].min(axis=1) - floor for each in (flat, path)]
     limit = ROUGH_HOVER_HEIGHT if is_rough else HOVER_HEIGHT
-    on_floor = path.copy()
-    on_floor[:, TIPS, HEIGHT] -= (hover * _share_within(hover.clip(0), planted[:, TIPS].any(axis=1), limit))[:, None]
+    share = _share_within(np.minimum(*hovers).clip(0), planted[:, TIPS].any(axis=1), limit)
+    on_floor = flat.copy()
+    on_floor[:, TIPS, HEIGHT] -= (hovers[0] * share)[:, None]
     return on_floor
 
 

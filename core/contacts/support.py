@@ -61,7 +61,9 @@ class Support:
     def bottom(self) -> Array:
         """(frames, 3): the point under the body's lowest joint, on which it would rest."""
         undersides = np.hstack(soles.undersides(self.paths, self.clearances))
-        bottom = np.hstack(self.paths)[np.arange(len(self)), undersides.argmin(axis=1)]
+        bottom = np.hstack([path[:, : BALL + 1] for path in self.paths])[
+            np.arange(len(self)), undersides.argmin(axis=1)
+        ]
         bottom[:, HEIGHT] = undersides.min(axis=1)
         return bottom
 

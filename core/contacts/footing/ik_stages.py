@@ -37,7 +37,7 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
         needs_flattening = not limb.is_arm and (state.has_rough_height or setup.over_mesh[index][0] > 0)
         resting = soles.flattened(path, planted, clearances) if needs_flattening else path
         if state.floor_height is not None:
-            resting = soles.put_on_floor(resting, planted, clearances, state.floor_height, state.has_rough_height)
+            resting = soles.put_on_floor(path, resting, planted, clearances, state.floor_height, state.has_rough_height)
         locks.append(foot_lock.lock_targets(path, resting, planted, state.marked[index], setup.fps))
         yield len(locks) / len(setup.limbs)
     return replace(state, locks=locks)

@@ -107,7 +107,9 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     settings, space = setup.settings, setup.space
     if not settings.ground:
         return state
-    floor = soles.floor_height(soles.undersides(state.paths, state.support.clearances), state.planted)
+    floor = soles.floor_height(
+        soles.undersides(state.paths, state.support.clearances), state.planted, state.support.legs
+    )
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
         state, floor = state.with_root_translated((asked - floor) * UP), asked

@@ -147,15 +147,14 @@ def test_hands_and_knees_on_the_floor_are_held(data):
         slice(90, 330)
     )
     free, held = (recover_motion(spoiled(truth, "wobble", size=0.5), lock_feet=lock) for lock in (False, True))
-    for bone in ("LeftHand", "RightLeg"):
+    for bone in ("LeftHand", "RightHand", "LeftLeg", "RightLeg"):
         true, before, after = (
             norm(np.diff(p[:, truth.names.index(bone)], axis=0))
             for p in (points(truth)[0], free.positions, held.positions)
         )
-        planted = true * truth.fps < 0.03
-        assert (
-            bone in {contact.bone for contact in held.contacts} and after[planted].mean() < 0.6 * before[planted].mean()
-        )
+        planted = true * truth.fps < 0.1  # this capture's own hands tremble at nearly that speed
+        assert bone in {contact.bone for contact in held.contacts} and planted.sum() > 80
+        assert after[planted].mean() < 0.6 * before[planted].mean()
 
 
 def test_the_users_contacts_outrank_those_that_were_found():
