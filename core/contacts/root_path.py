@@ -1,8 +1,8 @@
 """The root's path, by robust least squares over the whole take: the correction that best meets the support's ties.
 
 The tracker's path counts as far as it agrees with the contacts. Corrections of growing freedom are tried in turn: none,
-a steady drift, splines with more and more knots, and last a path that is rebuilt on every frame. Each must earn its
-freedom by a better fit. Frames are at GAIT_FPS, and lengths are in body sizes.
+another stride length, splines with more and more knots, and last a path that is rebuilt on every frame. Each must earn
+its freedom by a better fit. Frames are at GAIT_FPS, and lengths are in body sizes.
 """
 
 from collections.abc import Iterator
@@ -26,6 +26,7 @@ GRAVITY = 9.81 / 2.15  # body sizes a second squared, for a person of usual heig
 KNOT_GROWTH = 2.5  # from one spline to the next
 LEAST_KNOT_SECONDS = 1.5
 LEAST_DRIFT = 0.012  # a smaller one is the capture's own unevenness, and stays
+LEAST_STRIDE_ERROR = 0.07  # of the hips' movement; a studio's captures are off by nearly as much
 LEAST_REBUILDING = 0.06  # a trusted path that is off by less stays, and the legs make up for it
 
 # What freedom costs, in the units of the ties' own cost.
@@ -35,6 +36,7 @@ REBUILDING_COST = 25.0  # for each second of a path that is fully trusted
 # themselves are noisy, and prove less against the tracker.
 NOISE_SURCHARGES = (0.15, 1.75)
 GLIDE_SURCHARGE = 0.4  # the same for a drift along the floor, which steps that smoothing has smeared can mimic
+STRIDE_SURCHARGE = 0.1
 TRUSTED_MOVEMENT = 0.7  # of that on the rebuilt path: hips that move so much are fully trusted
 STILL_HIPS = 0.004  # a movement that is as good as none
 DOUBTED_CREDIT = 0.4  # the most trust in a path that the user asks to have rebuilt
@@ -74,17 +76,16 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
 
     The `credit`, up to 1, is the most that the tracker's path can be trusted.
     """
-    frames = len(support)
+    frames, hips = len(support), support.hips[:, axes]
     ties = ties._replace(gap=ties.gap[:, axes])
-    best: Array = np.zeros((frames, ties.gap.shape[1]))
-    least_cost = ties.cost(best)
+    best, least_cost = _stride_correction(ties, hips)
     surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
     for spline in _splines(frames):
         freedom_cost = KNOT_COST * (spline.shape[1] - 1)
         if freedom_cost > least_cost:
             break
         drift = tie_fitting.fit_drift(ties, spline)
-        cost = ties.cost(drift) * (1 + surcharge) + freedom_cost
+        cost = ties.cost_after(drift) * (1 + surcharge) + freedom_cost
         if cost < least_cost:
             best, least_cost = drift * ramp_above(norm(np.ptp(drift, axis=0)), LEAST_DRIFT), cost
         yield 0.0
@@ -93,10 +94,9 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
     rebuilt = _rebuilt(support, ties, axes, momentum)
     yield 1.0
     # Hips that move much less than the feet say they do were pinned, and little is lost by giving them up.
-    hips = support.hips[:, axes]
     tracked, walked = (np.hypot(norm(path.std(axis=0)), STILL_HIPS) for path in (hips, hips + rebuilt))
     trust = min(1, tracked / walked / TRUSTED_MOVEMENT) ** 2 * credit
-    cost = ties.cost(rebuilt) * (1 + np.interp(trust, (0, 1), NOISE_SURCHARGES))
+    cost = ties.cost_after(rebuilt) * (1 + np.interp(trust, (0, 1), NOISE_SURCHARGES))
     cost += trust * REBUILDING_COST * frames / GAIT_FPS
     # Feet that wobble together would make the hips wobble, where a true path is no rougher than the tracker's.
     was_rough, is_rough = (np.mean(np.diff(path, 2, axis=0) ** 2) + CALM_BEND**2 for path in (hips, hips + rebuilt))
@@ -112,6 +112,16 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
     offsets = np.zeros((frames, 3))
     offsets[:, axes] = best - best[0]
     return Correction(offsets, is_rebuilt)
+
+
+def _stride_correction(ties: Ties, hips: Array) -> tuple[Array, float]:
+    """The offsets for `hips` that go too far or not far enough, all 0 if they do not clearly; and their cost."""
+    moves, none = (hips[ties.second] - hips[ties.first])[..., None], np.zeros(1)
+    (share,), cost = tie_fitting.fit_coefficients(ties, moves, none, none, np.ones(1))
+    cost = cost * (1 + STRIDE_SURCHARGE) + KNOT_COST
+    if abs(share) > LEAST_STRIDE_ERROR and cost < ties.cost(ties.gap):
+        return share * hips, cost
+    return 0 * hips, ties.cost(ties.gap)
 
 
 def _splines(frames: int) -> Iterator[sparse.csr_array]:
@@ -131,7 +141,7 @@ def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Array
     """
     frames = len(support)
     guides = [] if support.gait is None else [(support.gait.hip_path - support.hips)[:, axes]]
-    guide = min([*guides, np.zeros_like(support.hips[:, axes])], key=ties.cost)
+    guide = min([*guides, np.zeros_like(support.hips[:, axes])], key=ties.cost_after)
     steps = tie_fitting.differences(np.arange(frames - 1), np.arange(1, frames), frames)
     others = [Rows(steps, steps @ guide, np.full(frames - 1, (GAIT_FPS / GUIDE_DEVIATION) ** 2)), momentum]
 
@@ -142,7 +152,7 @@ def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Array
         return by_steps
     on_levels = tie_fitting.fit(ties, every_frame, by_steps, others)
     on_one_floor = tie_fitting.fit(ties.with_wider_levels(ONE_FLOOR_WIDENING), every_frame, by_steps, others)
-    has_stairs = stances.cost(on_one_floor) > STAIRS_COST_RATIO * stances.cost(on_levels) + KNOT_COST
+    has_stairs = stances.cost_after(on_one_floor) > STAIRS_COST_RATIO * stances.cost_after(on_levels) + KNOT_COST
     return on_levels if has_stairs else on_one_floor
 
 

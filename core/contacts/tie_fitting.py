@@ -46,6 +46,21 @@ def fit_drift(ties: Ties, basis: sparse.csr_array) -> Array:
     return fit(ties, basis, fit(ties.take(ties.is_on_one_spot), basis, no_drift, widenings=FIRST_WIDENINGS))
 
 
+def fit_coefficients(
+    ties: Ties, design: Array, start: Array, usual: Array, deviations: Array, widenings: Sequence[int] = (*WIDENINGS, 1)
+) -> tuple[Array, float]:
+    """The few coefficients near the `usual` ones that best meet the `ties`, and the ties' cost with them.
+
+    The `design` (ties, axes, coefficients) is what each coefficient adds to each gap.
+    """
+    coefficients = start
+    for widening in widenings:
+        weighted = design * ties.influence(ties.gap + design @ coefficients, widening)[:, None, None]
+        normal = np.tensordot(weighted, design, ((0, 1), (0, 1))) + np.diag(deviations**-2.0)
+        coefficients = np.linalg.solve(normal, usual / deviations**2 - np.tensordot(ties.gap, weighted))
+    return coefficients, ties.cost(ties.gap + design @ coefficients)
+
+
 def fit(
     ties: Ties, basis: sparse.csr_array, start: Array, others: Sequence[Rows] = (), widenings: Sequence[int] = WIDENINGS
 ) -> Array:
@@ -53,7 +68,7 @@ def fit(
     matrix = differences(ties.first, ties.second, len(start))
     curve = start
     for widening in widenings:
-        curve = solve([Rows(matrix, -ties.gap, ties.influence(curve, widening)), *others], basis)
+        curve = solve([Rows(matrix, -ties.gap, ties.influence(ties.gaps_after(curve), widening)), *others], basis)
     return curve
 
 

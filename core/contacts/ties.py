@@ -48,19 +48,23 @@ class Ties(NamedTuple):
         factors = np.where(self.is_level, factor, 1)
         return self._replace(tolerance=self.tolerance * factors, weight=self.weight * factors**2)
 
-    def cost(self, offsets: Array) -> float:
-        """The robust loss after `offsets` (frames, axes): Cauchy's, and for levels Welsch's, which is bounded."""
-        squares = self._squared_misfits(offsets)
+    def gaps_after(self, offsets: Array) -> Array:
+        """(ties, axes): the gaps once the body is moved by `offsets` (frames, axes)."""
+        return self.gap + offsets[self.second] - offsets[self.first]
+
+    def cost(self, gaps: Array) -> float:
+        """The robust loss of these `gaps`: Cauchy's, and for levels Welsch's, which is bounded."""
+        squares = (norm(gaps) / self.tolerance) ** 2
         return float(self.weight @ np.where(self.is_level, -np.expm1(-squares), np.log1p(squares)))
 
-    def influence(self, offsets: Array, widening: float) -> Array:
+    def influence(self, gaps: Array, widening: float) -> Array:
         """Each tie's weight in a round of least squares that lowers the `cost`, with its tolerance widened."""
-        squares = self._squared_misfits(offsets) / widening**2
+        squares = (norm(gaps) / self.tolerance / widening) ** 2
         return self.weight / self.tolerance**2 * np.where(self.is_level, np.exp(-squares), 1 / (1 + squares))
 
-    def _squared_misfits(self, offsets: Array) -> Array:
-        """In tolerances."""
-        return (norm(self.gap + offsets[self.second] - offsets[self.first]) / self.tolerance) ** 2
+    def cost_after(self, offsets: Array) -> float:
+        """The loss once the body is moved by `offsets`."""
+        return self.cost(self.gaps_after(offsets))
 
 
 def joined(parts: Sequence[Ties]) -> Ties:

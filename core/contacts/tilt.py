@@ -4,6 +4,7 @@ A whole take may be tilted, floor and all, as by a camera that looks down. Or on
 A *slope* (2,) is the rise of the take's floor along X and along Y. Frames are at GAIT_FPS, in limb space.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ from .ties import LEVEL_TOLERANCE, Ties, joined
 # How far off the up may be that is judged from the posture.
 CAMERA_DEVIATION = 1 * DEGREE  # by the whole-body network, from the view of the camera that saw the take
 UPRIGHT_DEVIATION = 3.2 * DEGREE  # in a long take that is upright throughout
-BRIEF_DEVIATION = 12 * DEGREE  # in one second, as a body leans when it speeds up
+BRIEF_DEVIATION = 17 * DEGREE  # in one second, as a body leans when it speeds up
+NOISY_WIDENING = 1.5  # of both, since a tracker's posture is off by itself
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
@@ -31,16 +33,17 @@ NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about 
 SIDE_TIES_SHARE = 0.2
 STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
-FEW_PLACES = 5  # so few fit some plane whatever their errors, and show nothing
+FEW_PLACES = 5  # so few fit some plane whatever their errors, and show next to nothing
 WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 0.4
 DRIFT_DEVIATION = 0.1  # body sizes
 
-LEAST_TILT = 2.1 * DEGREE  # a smaller one stays
+LEAST_TILT = 2.25 * DEGREE  # a smaller one stays
 LEAST_LEAN = 5 * DEGREE
-TILT_COST = 3.5  # by which a tilt must improve the fit
+TILT_COST = 1.0  # by which a tilt must improve the fit
 LEAN_COST = 8.0  # the same for a lean, which the floor can seldom confirm
-DISSENT_SURCHARGE = 0.05  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
+DISSENT_SURCHARGE = 0.025  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
+MOST_DISSENT = 3.5  # in the posture's deviations: a steeper floor is a ramp or a ladder
 
 
 class Tilt(NamedTuple):
@@ -63,7 +66,7 @@ class Tilt(NamedTuple):
 def find_tilt(support: Support, is_noisy: bool) -> Tilt:
     """The tilt or the lean that best explains the posture and the footprints, if either is clearly better than none."""
     ties = _floor_ties(support, is_noisy)
-    posture, deviation = _slope_by_posture(support)
+    posture, deviation = _slope_by_posture(support, is_noisy)
     along_floor = ties.gap[:, HORIZONTAL]
     about_hips = along_floor - (support.hips[ties.second] - support.hips[ties.first])[:, HORIZONTAL]
     ties = ties._replace(gap=ties.gap[:, VERTICAL])
@@ -76,9 +79,9 @@ def find_tilt(support: Support, is_noisy: bool) -> Tilt:
         slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
         if norm(slope - posture) > norm(posture):
             cost *= 1 + DISSENT_SURCHARGE
-        cost += float(norm(slope - posture) / deviation) ** 2
-        cost += LEAN_COST if is_lean else TILT_COST
-        if cost < least_cost and norm(slope) > (LEAST_LEAN if is_lean else LEAST_TILT):
+        dissent = float(norm(slope - posture) / deviation)
+        cost += dissent**2 + (LEAN_COST if is_lean else TILT_COST)
+        if cost < least_cost and dissent < MOST_DISSENT and norm(slope) > (LEAST_LEAN if is_lean else LEAST_TILT):
             normal = np.append(-slope * ramp_above(norm(slope), LEAST_TILT), 1)
             best, least_cost = Tilt(rotations.swing(normal, UP), is_lean), cost
     return best
@@ -93,7 +96,7 @@ def _floor_ties(support: Support, is_noisy: bool) -> Ties:
     feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
     places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
     runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
-    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0))
+    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0.1))
     allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
     information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
@@ -106,20 +109,16 @@ def _fitted(ties: Ties, runs: Array, frames: int, start: Array, usual: Array, de
     """
     arc = tie_fitting.spline(frames, spans=1, degree=2).toarray()
     design = np.hstack([-runs, arc[ties.second] - arc[ties.first]])
-    expected, unknowns = np.pad(usual, (0, 3)), np.pad(start, (0, 3))
-    stiffness = np.repeat([deviation, DRIFT_DEVIATION], [2, 3]) ** -2.0
-    still = np.zeros((frames, 1))
-    for widening in (*tie_fitting.WIDENINGS, 1):
-        weighted = design.T * ties._replace(gap=ties.gap + design @ unknowns[:, None]).influence(still, widening)
-        force = stiffness * expected - weighted @ ties.gap[:, 0]
-        unknowns = np.linalg.solve(weighted @ design + np.diag(stiffness), force)
-    return unknowns[:2], ties._replace(gap=ties.gap + design @ unknowns[:, None]).cost(still)
+    deviations = np.repeat([deviation, DRIFT_DEVIATION], [2, 3])
+    start, usual = np.pad(start, (0, 3)), np.pad(usual, (0, 3))
+    found, cost = tie_fitting.fit_coefficients(ties, design[:, None], start, usual, deviations)
+    return found[:2], cost
 
 
-def _slope_by_posture(support: Support) -> tuple[Array, float]:
+def _slope_by_posture(support: Support, is_noisy: bool) -> tuple[Array, float]:
     """The slope that a person's gait and balance suggest, and its deviation.
 
-    On average, the centre of mass is over the planted feet.
+    On average, the centre of mass is over the planted feet. The more those two differ, the less sure is the slope.
     """
     gait = support.gait
     shoulders = [path[:, TOP] for path, limb in zip(support.paths, support.limbs) if limb.is_arm]
@@ -137,8 +136,9 @@ def _slope_by_posture(support: Support) -> tuple[Array, float]:
     if standing.mean() < LEAST_ERECT_SHARE:
         return np.zeros(2), UNKNOWN_DEVIATION
     balance = unit((standing / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under))
-    deviation = UPRIGHT_DEVIATION / np.sqrt(standing.mean())
-    return _slope_under(unit(balance + gait.up)), np.hypot(deviation, BRIEF_DEVIATION * GAIT_FPS / len(support))
+    doubts = UPRIGHT_DEVIATION / np.sqrt(standing.mean()), BRIEF_DEVIATION * GAIT_FPS / len(support)
+    deviation = math.hypot(*doubts, norm(balance - gait.up) / 2)
+    return _slope_under(unit(balance + gait.up)), deviation * (NOISY_WIDENING if is_noisy else 1)
 
 
 def _slope_under(up: Array) -> Array:
