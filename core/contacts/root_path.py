@@ -26,7 +26,7 @@ GRAVITY = 9.81 / 2.15  # body sizes a second squared, for a person of usual heig
 KNOT_GROWTH = 2.5  # from one spline to the next
 LEAST_KNOT_SECONDS = 1.5
 LEAST_DRIFT = 0.012  # a smaller one is the capture's own unevenness, and stays
-LEAST_STRIDE_ERROR = 0.07  # of the hips' movement; a studio's captures are off by nearly as much
+STRIDE_ERRORS = (0.07, 0.35)  # of the hips' movement. A studio's are nearly the least, and a drift can mimic more
 LEAST_REBUILDING = 0.06  # a trusted path that is off by less stays, and the legs make up for it
 
 # What freedom costs, in the units of the ties' own cost.
@@ -78,7 +78,9 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
     """
     frames, hips = len(support), support.hips[:, axes]
     ties = ties._replace(gap=ties.gap[:, axes])
-    best, least_cost = _stride_correction(ties, hips)
+    # A tracker's noisy feet sway with its hips, and prove nothing against a path along the floor that is trusted.
+    keeps_stride = support.is_noisy and axes == HORIZONTAL and credit == 1
+    best, least_cost = _stride_correction(ties, 0 * hips if keeps_stride else hips)
     surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
     for spline in _splines(frames):
         freedom_cost = KNOT_COST * (spline.shape[1] - 1)
@@ -119,7 +121,7 @@ def _stride_correction(ties: Ties, hips: Array) -> tuple[Array, float]:
     moves, none = (hips[ties.second] - hips[ties.first])[..., None], np.zeros(1)
     (share,), cost = tie_fitting.fit_coefficients(ties, moves, none, none, np.ones(1))
     cost = cost * (1 + STRIDE_SURCHARGE) + KNOT_COST
-    if abs(share) > LEAST_STRIDE_ERROR and cost < ties.cost(ties.gap):
+    if STRIDE_ERRORS[0] < abs(share) < STRIDE_ERRORS[1] and cost < ties.cost(ties.gap):
         return share * hips, cost
     return 0 * hips, ties.cost(ties.gap)
 

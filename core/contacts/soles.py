@@ -7,8 +7,8 @@ paths, as `ik/limb_paths.py` explains, and `planted` is a limb's contacts (frame
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
+from ..filters.smoothing import eased_envelope
 from ..ik.limb_paths import BALL, END, HEIGHT, MIDDLE, TIPS, UP, IkTargets, has_ball
 from ..maths.arrays import Array, median, norm, ramp_above, reduce_over_runs, run_lengths, runs, smoothstep, unit
 from ..maths.rotations import DEGREE
@@ -27,7 +27,7 @@ FLAT_ANGLE = 12 * DEGREE  # a planted foot that slopes within this of its usual 
 MAX_USUAL_SLOPE = 30 * DEGREE  # by which a tracker may mistake all of a take's flat feet
 HOVER_HEIGHT = 0.012  # body sizes: a planted sole this near the floor is on it, and not on a low step
 ROUGH_HOVER_HEIGHT = 0.035  # the same where the body's height is only roughly known
-LIFT_EASE_SECONDS = 0.05  # the standard deviation of the blur on a foot's lift out of the floor
+LIFT_EASE_SECONDS = 0.1  # of the blur on a foot's lift out of the floor
 PINNING_LIFT = 0.003  # body sizes: an ankle that is lifted this far gets the full IK weight
 
 
@@ -49,20 +49,15 @@ def clearances(path: Array, planted: Array, is_arm: bool, over_mesh: Array) -> A
     return np.append(HIP_AND_KNEE_CLEARANCES, heights - heights.min())
 
 
-def undersides(paths: Sequence[Array], clearances: Sequence[Array]) -> list[Array]:
-    """For each limb, (frames, joints): the height of a floor that each joint down to the ball would just rest on.
+def underside(path: Array, clearances: Array) -> Array:
+    """(frames, joints): the height of a floor that each of a limb's joints would just rest on.
 
-    What lies beyond the ball bends, and bears nothing.
+    Where the shin lies down, the heel is no longer under the ankle.
     """
-    return [_underside(path, clearance)[:, : BALL + 1] for path, clearance in zip(paths, clearances)]
-
-
-def _underside(path: Array, clearances: Array) -> Array:
-    """One limb's undersides. Where the shin lies down, the heel is no longer under the ankle."""
-    underside = path[..., HEIGHT] - clearances
+    heights = path[..., HEIGHT] - clearances
     is_lying = 1 - smoothstep(2 * unit(path[:, MIDDLE] - path[:, END])[:, HEIGHT])
-    underside[:, END] += is_lying * max(0, clearances[END] - clearances[MIDDLE])
-    return underside
+    heights[:, END] += is_lying * max(0, clearances[END] - clearances[MIDDLE])
+    return heights
 
 
 def floor_height(undersides: Sequence[Array], planted: Sequence[Array], legs: Sequence[int]) -> float:
@@ -70,7 +65,7 @@ def floor_height(undersides: Sequence[Array], planted: Sequence[Array], legs: Se
 
     Feet count first, since captures put a lying body's hands and hips too deep.
     """
-    resting = [(underside.min(axis=1), mask.any(axis=1)) for underside, mask in zip(undersides, planted)]
+    resting = [(heights.min(axis=1), mask.any(axis=1)) for heights, mask in zip(undersides, planted)]
     standing = [(resting[leg][0], resting[leg][1] & (undersides[leg].argmin(axis=1) >= END)) for leg in legs]
     on_feet, on_any = (
         [heights[start:stop] for heights, mask in limbs for start, stop in runs(mask)] for limbs in (standing, resting)
@@ -101,7 +96,7 @@ def flattened(path: Array, planted: Array, clearances: Array) -> Array:
 
 def put_on_floor(path: Array, flat: Array, planted: Array, clearances: Array, floor: float, is_rough: bool) -> Array:
     """A limb's `flat` path with its foot or hand on the `floor`, in each stance in which either path is near that."""
-    hovers = [_underside(each, clearances)[:, TIPS].min(axis=1) - floor for each in (flat, path)]
+    hovers = [underside(each, clearances)[:, TIPS].min(axis=1) - floor for each in (flat, path)]
     limit = ROUGH_HOVER_HEIGHT if is_rough else HOVER_HEIGHT
     share = _share_within(np.minimum(*hovers).clip(0), planted[:, TIPS].any(axis=1), limit)
     on_floor = flat.copy()
@@ -120,15 +115,10 @@ def lifted_out_of_floor(targets: IkTargets, clearances: Array, floor: float, fps
 
     An ankle or a ball that is too low lifts the whole foot. A toe only bends.
     """
-    radius = max(1, round(2 * LIFT_EASE_SECONDS * fps))
     positions = targets.positions.copy()
     for measured, lifted in ((slice(END, BALL + 1), TIPS), (slice(-1, None), slice(-1, None))):
-        depth = np.maximum(floor - _underside(positions, clearances)[:, measured].min(axis=1), 0)
-        # Widened first, so that the blur leaves no frame with less than it needs.
-        lift = gaussian_filter1d(maximum_filter1d(depth, 2 * radius + 1), radius / 2, mode="nearest", radius=radius)
-        positions[:, lifted, HEIGHT] += lift[:, None]
-    weights = targets.weights.copy()
-    weights[:, END] = np.maximum(
-        weights[:, END], smoothstep(norm(positions - targets.positions)[:, END] / PINNING_LIFT)
-    )
+        depth = np.maximum(floor - underside(positions, clearances)[:, measured].min(axis=1), 0)
+        positions[:, lifted, HEIGHT] += eased_envelope(depth, LIFT_EASE_SECONDS * fps)[:, None]
+    weights, lift = targets.weights.copy(), norm(positions - targets.positions)[:, END]
+    weights[:, END] = np.maximum(weights[:, END], smoothstep(lift / PINNING_LIFT))
     return IkTargets(positions, weights)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..ik import limb_paths
-from ..ik.limb_paths import BALL, END, HEIGHT, TOP
+from ..ik.limb_paths import BALL, END, HORIZONTAL, TOP
 from ..ik.rigid_transform import RigidTransform
 from ..maths.arrays import Array
 from ..skeleton.limbs import Limb
@@ -29,6 +29,7 @@ class Support:
     odds: ContactOdds
     marked_airborne: Array  # (frames,)
     gait: Gait | None
+    is_noisy: bool
 
     def __len__(self) -> int:
         return len(self.paths[0])
@@ -57,15 +58,18 @@ class Support:
         arms = [path for index, path in enumerate(self.paths) if index not in self.legs]
         return limb_paths.centre_of_mass([self.paths[leg] for leg in self.legs], arms)
 
+    def undersides(self, paths: Sequence[Array]) -> list[Array]:
+        """Each limb's underside on these `paths`, down to the ball. What lies beyond bends, and bears nothing."""
+        return [soles.underside(*pair)[:, : BALL + 1] for pair in zip(paths, self.clearances)]
+
     @property
     def bottom(self) -> Array:
         """(frames, 3): the point under the body's lowest joint, on which it would rest."""
-        undersides = np.hstack(soles.undersides(self.paths, self.clearances))
-        bottom = np.hstack([path[:, : BALL + 1] for path in self.paths])[
-            np.arange(len(self)), undersides.argmin(axis=1)
-        ]
-        bottom[:, HEIGHT] = undersides.min(axis=1)
-        return bottom
+        joints, heights = (
+            np.hstack([path[:, : BALL + 1] for path in self.paths]),
+            np.hstack(self.undersides(self.paths)),
+        )
+        return np.column_stack([joints[np.arange(len(self)), heights.argmin(axis=1), HORIZONTAL], heights.min(axis=1)])
 
     def moved(self, transform: RigidTransform) -> Self:
         """The support after a `transform`, whose rotation must be the same on all frames."""

@@ -13,18 +13,21 @@ from scipy.special import expit
 from ..ik.limb_paths import BALL, END, HEIGHT, HORIZONTAL, TOP, UP, VERTICAL
 from ..ik.rigid_transform import RigidTransform
 from ..maths import rotations
-from ..maths.arrays import Array, dot, norm, ramp_above, unit
+from ..maths.arrays import Array, dot, median, norm, ramp_above, unit
 from ..maths.rotations import DEGREE
 from . import tie_fitting
 from .gait import ERECT_COSINE, GAIT_FPS, LEAST_ERECT_SHARE
+from .root_path import GRAVITY
 from .support import Support
 from .ties import LEVEL_TOLERANCE, Ties, joined
 
 # How far off the up may be that is judged from the posture.
 CAMERA_DEVIATION = 1 * DEGREE  # by the whole-body network, from the view of the camera that saw the take
 UPRIGHT_DEVIATION = 3.2 * DEGREE  # in a long take that is upright throughout
-BRIEF_DEVIATION = 17 * DEGREE  # in one second, as a body leans when it speeds up
+BRIEF_DEVIATION = 6 * DEGREE  # in one second, beside the lean of a body that speeds up
 NOISY_WIDENING = 1.5  # of both, since a tracker's posture is off by itself
+KEYED_WIDENING = 2.5  # and an animator's need not be in balance at all
+KEYED_STILLNESS = 1e-6  # body sizes a frame: no captured foot is so still
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
@@ -33,7 +36,7 @@ NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about 
 SIDE_TIES_SHARE = 0.2
 STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
-FEW_PLACES = 5  # so few fit some plane whatever their errors, and show next to nothing
+FEW_PLACES = 5  # so few fit some plane whatever their errors, and show nothing
 WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 0.4
 DRIFT_DEVIATION = 0.1  # body sizes
@@ -63,10 +66,10 @@ class Tilt(NamedTuple):
         return RigidTransform(np.tile(self.rotation, (len(hips), 1)), pivots - rotations.rotate(self.rotation, pivots))
 
 
-def find_tilt(support: Support, is_noisy: bool) -> Tilt:
+def find_tilt(support: Support) -> Tilt:
     """The tilt or the lean that best explains the posture and the footprints, if either is clearly better than none."""
-    ties = _floor_ties(support, is_noisy)
-    posture, deviation = _slope_by_posture(support, is_noisy)
+    ties = _floor_ties(support)
+    posture, deviation = _slope_by_posture(support)
     along_floor = ties.gap[:, HORIZONTAL]
     about_hips = along_floor - (support.hips[ties.second] - support.hips[ties.first])[:, HORIZONTAL]
     ties = ties._replace(gap=ties.gap[:, VERTICAL])
@@ -87,7 +90,7 @@ def find_tilt(support: Support, is_noisy: bool) -> Tilt:
     return best
 
 
-def _floor_ties(support: Support, is_noisy: bool) -> Ties:
+def _floor_ties(support: Support) -> Ties:
     """The support's ties, worth no more together than the number of places that the feet have been to allows."""
     stances = support.stance_ties()
     ties = joined(
@@ -96,7 +99,7 @@ def _floor_ties(support: Support, is_noisy: bool) -> Ties:
     feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
     places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
     runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
-    worth = (NOISY_WORTH_OF_A_PLACE if is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0.1))
+    worth = (NOISY_WORTH_OF_A_PLACE if support.is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0))
     allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
     information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
@@ -115,7 +118,7 @@ def _fitted(ties: Ties, runs: Array, frames: int, start: Array, usual: Array, de
     return found[:2], cost
 
 
-def _slope_by_posture(support: Support, is_noisy: bool) -> tuple[Array, float]:
+def _slope_by_posture(support: Support) -> tuple[Array, float]:
     """The slope that a person's gait and balance suggest, and its deviation.
 
     On average, the centre of mass is over the planted feet. The more those two differ, the less sure is the slope.
@@ -136,9 +139,11 @@ def _slope_by_posture(support: Support, is_noisy: bool) -> tuple[Array, float]:
     if standing.mean() < LEAST_ERECT_SHARE:
         return np.zeros(2), UNKNOWN_DEVIATION
     balance = unit((standing / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under))
-    doubts = UPRIGHT_DEVIATION / np.sqrt(standing.mean()), BRIEF_DEVIATION * GAIT_FPS / len(support)
-    deviation = math.hypot(*doubts, norm(balance - gait.up) / 2)
-    return _slope_under(unit(balance + gait.up)), deviation * (NOISY_WIDENING if is_noisy else 1)
+    brief = (BRIEF_DEVIATION + norm(gait.velocity).max() / GRAVITY) * GAIT_FPS / len(support)
+    deviation = math.hypot(UPRIGHT_DEVIATION / np.sqrt(standing.mean()), brief, norm(balance - gait.up) / 2)
+    is_keyed = median(norm(np.diff(feet, axis=0)).min(axis=1)) < KEYED_STILLNESS
+    widening = KEYED_WIDENING if is_keyed else NOISY_WIDENING if support.is_noisy else 1
+    return _slope_under(unit(balance + gait.up)), deviation * widening
 
 
 def _slope_under(up: Array) -> Array:

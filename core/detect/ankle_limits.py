@@ -11,16 +11,16 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 from ..clips import kinematics
 from ..clips.motion import Clip, Motion
 from ..draft import Draft
+from ..filters.smoothing import eased_envelope
 from ..ik import look_at
 from ..job import Job
 from ..maths import rotations, tree
-from ..maths.arrays import Array, cross, dot, interpolate_gaps, unit
+from ..maths.arrays import Array, cross, dot, interpolate_gaps, runs, unit
 from ..maths.rotations import DEGREE
-from ..phrases import counted
 from ..skeleton.joint_ranges import ANKLE_RANGE
 from ..skeleton.limbs import Limb
 from ..steps import Steps, run_part
-from . import sparse_keys
+from . import listing, sparse_keys
 
 MARGIN = 2 * DEGREE  # by which an ankle is brought back beyond its limit
 EASE_SECONDS = 0.1  # on each side of a stretch, over which the foot's turn eases in
@@ -30,7 +30,7 @@ BLURRED_AXIS_SHARE = 0.1
 
 
 def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    """The draft with each foot turned back wherever it is folded into the shin, or stretched beyond it.
+    """The draft with each foot turned back wherever it is folded into the shin, or stretched beyond it, and listed.
 
     A take without jitter may go as far as its source does, since that may be an artist's. So may a pointed foot, which
     may be a dancer's, unless Lock Feet is to hold a noisy tracker's feet.
@@ -38,17 +38,15 @@ def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     human, clip = draft.character.human, draft.clip
     if not human or clip is job.source:
         return draft
-    is_turned = np.zeros(len(clip), bool)
+    size, faults = draft.character.size, []
     for index, leg in enumerate(human.legs):
         if len(leg.tips) > 1 and sparse_keys.is_captured(clip, leg.end):
             turns = yield from run_part(_turns_into_range(draft, job.source, leg), index, len(human.legs))
-            clip = _with_foot_turned(clip, leg, turns)
-            is_turned |= turns.any(axis=1)
-    if not is_turned.any():
-        return draft
-    return draft.with_clip(clip).reporting(
-        notes=[f"Kept the ankles within range on {counted(is_turned.sum(), 'frame')}"]
-    )
+            before, clip = clip, _with_foot_turned(clip, leg, turns)
+            lead = leg.end if isinstance(clip, Motion) else leg.tips[1]
+            for frames in (slice(*run) for run in runs(turns.any(axis=1))):
+                faults.append(listing.fault_of_change("limit", before, clip.take(frames), frames, lead, size))
+    return draft.with_clip(clip).reporting(faults=faults) if faults else draft
 
 
 def _turns_into_range(draft: Draft[Clip], source: Clip, leg: Limb) -> Steps[Array]:
@@ -65,11 +63,8 @@ def _turns_into_range(draft: Draft[Clip], source: Clip, leg: Limb) -> Steps[Arra
     if not (draft.is_noisy and draft.settings.lock_feet):
         most = np.maximum(most, maximum_filter1d(in_source, window) + MARGIN)
 
-    radius = max(1, round(EASE_SECONDS * fps / 2))
     excesses = np.column_stack([least - openings, openings - most])
-    # Widened first, so that the blur leaves no frame with less than it needs.
-    widened = maximum_filter1d(np.where(excesses > 0, excesses + MARGIN, 0), 2 * radius + 1, axis=0)
-    to_open, to_close = gaussian_filter1d(widened, radius / 2, axis=0, mode="nearest", radius=radius).T
+    to_open, to_close = eased_envelope(np.where(excesses > 0, excesses + MARGIN, 0), EASE_SECONDS * fps / 2).T
     axes = unit(
         normals + BLURRED_AXIS_SHARE * gaussian_filter1d(normals, AXIS_BLUR_SECONDS * fps, axis=0, mode="nearest")
     )

@@ -6,7 +6,7 @@ Curves here are plain vectors (frames, curves, 3) without gaps, and noise is in 
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from scipy.special import softmax
 
 from ..maths.arrays import Array, batches
@@ -42,6 +42,13 @@ def noise_over_time(values: Array, fps: float) -> Array:
     longest_lag = len(values) // 6  # a third difference then spans half of the clip
     lag = max(1, min(round(fps / REFERENCE_FPS), longest_lag))
     return np.maximum(np.sqrt(power), noise_level(values, lag))
+
+
+def eased_envelope(needs: Array, frames: float) -> Array:
+    """A smooth curve that is nowhere under the `needs` (frames, ...), and 0 from twice so many `frames` beyond them."""
+    radius = max(1, round(frames))
+    widened = maximum_filter1d(needs, 2 * radius + 1, axis=0)
+    return gaussian_filter1d(widened, radius / 2, axis=0, mode="nearest", radius=radius)
 
 
 def _jerks(values: Array, lag: int) -> Array:

@@ -19,8 +19,7 @@ from .state import FootingSetup, FootingState
 
 # Each stage takes a `FootingState` and the `FootingSetup`. One whose setting is off returns the state as it is.
 PIPELINE = Pipeline(
-    Stage("limb paths", placement_stages.gather_limb_paths),
-    Stage("contact detection", placement_stages.detect_contacts, weight=6),
+    Stage("contact detection", placement_stages.detect_contacts, weight=7),
     Stage("tilt", placement_stages.stand_upright),
     Stage("root path", placement_stages.solve_root_path, weight=4),
     Stage("floor", placement_stages.find_floor, weight=0),

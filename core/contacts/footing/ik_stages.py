@@ -9,7 +9,7 @@ import numpy as np
 
 from ...clips.motion import Clip, Motion
 from ...ik import hip_height, posing, two_bone
-from ...ik.limb_paths import BALL, END, MIDDLE, TIPS, TOP, UP, IkTargets, has_ball
+from ...ik.limb_paths import BALL, END, HEIGHT, MIDDLE, TIPS, TOP, UP, IkTargets, has_ball
 from ...job import Contact, Fault
 from ...maths import tree
 from ...maths.arrays import Array, norm, runs
@@ -24,21 +24,28 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     assert state.support
     if not setup.settings.lock_feet:
         return state
-    all_clearances = state.support.clearances
+    clearances_by_limb = state.support.clearances
     if state.walks_in_place:  # a user who adds a contact wants it held, even on a treadmill
         state = replace(state, planted=[mask & marked[:, None] for mask, marked in zip(state.planted, state.marked)])
         state = state.with_note(
             "Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it"
         )
-    locks = []
-    for index, (limb, path, planted) in enumerate(zip(setup.limbs, state.paths, state.planted)):
-        clearances = all_clearances[index]
+    restings, drops = [], []
+    for index, (path, planted, clearances) in enumerate(zip(state.paths, state.planted, clearances_by_limb)):
         # An exact capture's feet lie as they should, unless a mesh shows otherwise.
-        needs_flattening = not limb.is_arm and (state.has_rough_height or setup.over_mesh[index][0] > 0)
-        resting = soles.flattened(path, planted, clearances) if needs_flattening else path
+        is_leg, has_mesh = not setup.limbs[index].is_arm, setup.over_mesh[index][0] > 0
+        resting = (
+            soles.flattened(path, planted, clearances) if is_leg and (has_mesh or state.has_rough_height) else path
+        )
         if state.floor_height is not None:
             resting = soles.put_on_floor(path, resting, planted, clearances, state.floor_height, state.has_rough_height)
-        locks.append(foot_lock.lock_targets(path, resting, planted, state.marked[index], setup.fps))
+        restings.append(resting)
+        drops += list((resting - path)[planted[:, END] & is_leg & has_mesh, END, HEIGHT])
+    # The body comes down with a mesh's heels that were usually in the air, or its legs would not reach.
+    state = state.with_root_translated(np.outer(np.median(drops or 0) * setup.root_freedom, UP))
+    locks = []
+    for path, resting, planted, marked in zip(state.paths, restings, state.planted, state.marked):
+        locks.append(foot_lock.lock_targets(path, resting, planted, marked, setup.fps))
         yield len(locks) / len(setup.limbs)
     return replace(state, locks=locks)
 

@@ -17,8 +17,9 @@ from ...ik.rigid_transform import RigidTransform
 from ...maths import rotations
 from ...maths.arrays import Array, interpolate_gaps, norm
 from ...steps import Progress, Steps
-from .. import contact_detection, contact_marks, posable_limbs, root_path, soles, tilt
+from .. import contact_detection, contact_marks, root_path, soles, tilt
 from ..gait import at_gait_fps, read_gait
+from ..posable_limbs import gather_posable_paths
 from ..support import Support
 from .state import FootingSetup, FootingState
 
@@ -28,23 +29,20 @@ IN_PLACE_DISTANCE = 0.25  # body sizes
 IN_PLACE_RATIO = 3
 
 
-def gather_limb_paths(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
-    """Read the limbs' paths from the clip."""
-    paths = yield from posable_limbs.gather_posable_paths(state.clip, setup.limbs, setup.space, setup.job.hints.rig)
-    return replace(state, source_paths=paths, paths=paths)
-
-
 def detect_contacts(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
-    """Find where each joint is planted and where the body is airborne, and apply the user's marks."""
-    progress = Progress(gait=2, contacts=1)
+    """Read the limbs' paths, find where each joint is planted and where the body is airborne, and apply the marks."""
+    progress = Progress(paths=1, gait=4, contacts=2)
     hints, frames = setup.job.hints, len(state.clip)
+    limb_paths = yield from progress.run("paths", gather_posable_paths(state.clip, setup.limbs, setup.space, hints.rig))
     gait = yield from progress.run("gait", read_gait(setup.draft, setup.space))
-    paths = [at_gait_fps(path, setup.fps) for path in state.paths]
+    paths = [at_gait_fps(path, setup.fps) for path in limb_paths]
     odds = yield from progress.run("contacts", contact_detection.detect_contacts(paths, setup.limbs, gait))
     detected = [contact_detection.planted_mask(each, frames, setup.fps, setup.draft.is_noisy) for each in odds.planted]
     marks = contact_marks.apply_marks(detected, odds, setup.limbs, hints, setup.fps)
-    support = Support(setup.limbs, paths, setup.over_mesh, marks.odds, marks.airborne, gait)
-    return replace(state, support=support, planted=marks.planted, marked=marks.added)
+    support = Support(setup.limbs, paths, setup.over_mesh, marks.odds, marks.airborne, gait, setup.draft.is_noisy)
+    return replace(
+        state, source_paths=limb_paths, paths=limb_paths, support=support, planted=marks.planted, marked=marks.added
+    )
 
 
 def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:
@@ -52,7 +50,7 @@ def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:
     assert state.support
     if not setup.settings.places_body:
         return state
-    found = tilt.find_tilt(state.support, setup.draft.is_noisy)
+    found = tilt.find_tilt(state.support)
     if not found.angle:
         return state
     amount = f"a {'lean' if found.is_lean else 'tilt'} of {np.degrees(found.angle):.0f}°"
@@ -62,7 +60,7 @@ def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:
         return state.with_note(f"The take keeps {amount}: the root cannot be turned")
     pivot = np.append(state.support.hips[0, HORIZONTAL], state.support.bottom[0, HEIGHT])
     support = state.support.moved(found.transform(state.support.hips, pivot))
-    state = state.with_root_transform(found.transform(state.hips, pivot))
+    state = state.with_root_transform(found.transform(resample(state.support.hips, len(state.clip)), pivot))
     return replace(state, support=support, removed=[amount])
 
 
@@ -107,9 +105,7 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     settings, space = setup.settings, setup.space
     if not settings.ground:
         return state
-    floor = soles.floor_height(
-        soles.undersides(state.paths, state.support.clearances), state.planted, state.support.legs
-    )
+    floor = soles.floor_height(state.support.undersides(state.paths), state.planted, state.support.legs)
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
         state, floor = state.with_root_translated((asked - floor) * UP), asked

@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_edt
 from ...clips.motion import Clip, Points
 from ...draft import Draft, Placement
 from ...ik import limb_paths, posing
-from ...ik.limb_paths import END, TOP, IkTargets, LimbSpace
+from ...ik.limb_paths import END, IkTargets, LimbSpace
 from ...ik.rigid_transform import RigidTransform
 from ...job import Contact, Fault, Job
 from ...maths.arrays import Array, nan_median, norm, smoothstep
@@ -78,8 +78,8 @@ class FootingState(Generic[Clip]):
 
     clip: Clip  # as it came, until "back to the clip" poses it
     root_transform: RigidTransform  # all that the stages so far move the whole body by
-    source_paths: Sequence[Array] = ()  # "limb paths": the limbs in the clip as it came
-    paths: Sequence[Array] = ()  # "limb paths": the same, moved by the root transform
+    source_paths: Sequence[Array] = ()  # "contact detection": the limbs in the clip as it came
+    paths: Sequence[Array] = ()  # "contact detection": the same, moved by the root transform
     support: Support | None = None  # "contact detection"
     planted: Sequence[Array] = ()  # "contact detection": masks (frames, joints), with the user's marks applied
     marked: Sequence[Array] = ()  # "contact detection": masks (frames,) of the contacts that the user added
@@ -101,12 +101,6 @@ class FootingState(Generic[Clip]):
     def start(cls, clip: Clip) -> Self:
         """The state that the first stage takes."""
         return cls(clip=clip, root_transform=RigidTransform.identity(len(clip)))
-
-    @property
-    def hips(self) -> Array:
-        """(frames, 3): the point between the legs' tops."""
-        assert self.support
-        return np.mean([self.paths[leg][:, TOP] for leg in self.support.legs], axis=0)
 
     def with_root_transform(self, transform: RigidTransform) -> Self:
         """The state with another root transform, and with its `paths` moved to match."""

@@ -1,5 +1,7 @@
 """Ground and Rebuild Travel in Blender: a layer that ticks and marks do not break, on the mesh's own sole."""
 
+import lzma
+
 import bpy
 import numpy as np
 import pytest
@@ -107,6 +109,16 @@ def test_a_skinned_foot_on_tiptoe_lies_flat_on_its_own_sole(scale):
         vertices = skin.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
         sole = min((skin.matrix_world @ vertices[index].co).z for index in on_left_foot)
         assert abs(sole) < 0.01 * scale
+
+
+def test_a_noisy_skinned_body_comes_down_with_its_heels(data, tmp_path):
+    path = tmp_path / "squat.bvh"
+    path.write_bytes(lzma.decompress((data / "paired" / "kinect" / "test" / "m01_s07.bvh.xz").read_bytes()))
+    obj = load(path)
+    add_skin(obj)
+    activate(obj)
+    clean(ground=True, lock_feet=True, floor_height=0)
+    assert np.ptp(path_of(obj, "LeftFoot")[:, 2]) < 0.02 < 0.3 < np.ptp(path_of(obj)[:, 2])
 
 
 def test_a_take_that_was_imported_lying_down_is_said_to_be():

@@ -99,6 +99,19 @@ def test_a_tilt_leaves_real_upright_takes(data, name, angle):
     assert feet_and_ground.share_of_tilt_left(truth, angle) < feet_and_ground.TILT_LIMIT
 
 
+@pytest.mark.parametrize("name", ["14_12", "29_07"])
+def test_a_slight_tilt_leaves_someone_who_stands_in_one_place(data, name):
+    truth = clips.first_seconds(clips.cmu_at_rate(clips.read_cmu(data / "cmu" / "train" / f"{name}.bvh.xz"), 30), 25)
+    assert feet_and_ground.share_of_tilt_left(truth, 4) < feet_and_ground.TILT_LIMIT
+
+
+@pytest.mark.parametrize("name", ["m03_s08", "m08_s07"], ids=["lunges", "standing"])
+def test_a_trackers_own_errors_of_posture_are_no_tilt(data, name):
+    take = paired.read_take(data / "paired" / "kinect" / "test" / f"{name}.npz", as_rig=True)
+    result = recover_motion(take.motion, ground=True)
+    assert degrees(result.motion, recover_motion(take.motion).motion)[:, 0].max() < 0.01
+
+
 def test_an_unusual_up_axis_is_pointed_out():
     seen, parents = points(walk())
     usual, unusual = (
@@ -139,6 +152,15 @@ def test_a_trackers_ankle_is_kept_in_range_and_an_artists_is_not(turn):
     assert 39 < held.min() < held.max() < 161
     spiked = turned(bent, "Head", 50, [40, 0, 0])
     assert np.array_equal(openings(recover_motion(spiked).motion), openings(bent))
+
+
+@pytest.mark.parametrize("as_joints", [False, True])
+def test_an_ankle_that_was_turned_back_is_listed(as_joints):
+    clip = turned(walk(), "LeftFoot", slice(None), np.outer(np.sin(np.linspace(0, np.pi, 180)) ** 2, [-80, 0, 0]))
+    clip = spoiled(clip, "jitter", size=0.5)
+    result = recover_positions(*points(clip), fps=30) if as_joints else recover_motion(clip)
+    (bend,) = (fault for fault in result.faults if fault.kind == "limit")
+    assert 40 < bend.start < 90 < bend.end < 140 and bend.size > 1
 
 
 def test_clean_folds_no_real_foot_into_its_shin(data):

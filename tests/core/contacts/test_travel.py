@@ -84,6 +84,13 @@ def test_a_glide_is_corrected_whatever_else_is_noisy(method):
     assert norm(hips(result) - points(walk())[0][:, 0]).max() < 0.15 and "glided" in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("share", [0.15, -0.2])
+def test_a_stride_of_the_wrong_length_is_corrected_there_and_back(share):
+    truth = walk(4).take(np.r_[:120, 118:0:-1])
+    result = recover_motion(feet_and_ground.overstriding(truth, share), lock_feet=True)
+    assert norm(hips(result) - points(truth)[0][:, 0]).max() < 0.1
+
+
 def test_feet_stay_under_a_squat_whose_root_wanders():
     wander = np.sin(np.outer(np.arange(240) / 30, [0.7, 1.9, 1.3])) * [0.1, 0.05, 0.15]
     result = recover_motion(feet_and_ground.with_root_moved(squatting(), wander), ground=True, lock_feet=True)
