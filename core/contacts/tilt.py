@@ -43,7 +43,8 @@ DRIFT_DEVIATION = 0.1  # body sizes
 
 LEAST_TILT = 2.25 * DEGREE  # a smaller one stays
 LEAST_LEAN = 5 * DEGREE
-TILT_COST = 1.0  # by which a tilt must improve the fit
+TILT_COST = 2.5  # by which a tilt must improve the fit
+TILT_COST_ON_ONE_SPOT = 1.0  # where the posture is all there is to go by
 LEAN_COST = 8.0  # the same for a lean, which the floor can seldom confirm
 DISSENT_SURCHARGE = 0.025  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
 MOST_DISSENT = 3.5  # in the posture's deviations: a steeper floor is a ramp or a ladder
@@ -83,7 +84,7 @@ def find_tilt(support: Support) -> Tilt:
         if norm(slope - posture) > norm(posture):
             cost *= 1 + DISSENT_SURCHARGE
         dissent = float(norm(slope - posture) / deviation)
-        cost += dissent**2 + (LEAN_COST if is_lean else TILT_COST)
+        cost += dissent**2 + (LEAN_COST if is_lean else TILT_COST if ties.weight.any() else TILT_COST_ON_ONE_SPOT)
         if cost < least_cost and dissent < MOST_DISSENT and norm(slope) > (LEAST_LEAN if is_lean else LEAST_TILT):
             normal = np.append(-slope * ramp_above(norm(slope), LEAST_TILT), 1)
             best, least_cost = Tilt(rotations.swing(normal, UP), is_lean), cost
