@@ -93,7 +93,7 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
         yield 0.0
 
     momentum = _momentum(support, axes)
-    rebuilt = _rebuilt(support, ties, axes, momentum)
+    rebuilt = yield from _rebuilt(support, ties, axes, momentum)
     yield 1.0
     # Hips that move much less than the feet say they do were pinned, and little is lost by giving them up.
     tracked, walked = (np.hypot(norm(path.std(axis=0)), STILL_HIPS) for path in (hips, hips + rebuilt))
@@ -108,9 +108,8 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
         best = rebuilt
     elif support.marked_airborne.any():
         in_flight = sparse.eye_array(frames, format="csc")[:, support.marked_airborne]
-        best = best + tie_fitting.solve(
-            [momentum._replace(targets=momentum.targets - momentum.matrix @ best)], in_flight
-        )
+        falling = momentum._replace(targets=momentum.targets - momentum.matrix @ best)
+        best = best + tie_fitting.fit(ties.take(slice(0)), in_flight, best, [falling], widenings=[1])
     offsets = np.zeros((frames, 3))
     offsets[:, axes] = best - best[0]
     return Correction(offsets, is_rebuilt)
@@ -135,7 +134,7 @@ def _splines(frames: int) -> Iterator[sparse.csr_array]:
         spans *= KNOT_GROWTH
 
 
-def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Array:
+def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Steps[Array]:
     """(frames, axes): the offsets to a path that follows from the contacts, and from a guide between them.
 
     The guide is the gait's velocity or the tracker's, whichever the contacts agree with more. Steps add up their
@@ -152,7 +151,9 @@ def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Array
     by_steps = tie_fitting.fit(stances, every_frame, guide, others)
     if not ties.is_level.any():
         return by_steps
+    yield 1 / 3
     on_levels = tie_fitting.fit(ties, every_frame, by_steps, others)
+    yield 2 / 3
     on_one_floor = tie_fitting.fit(ties.with_wider_levels(ONE_FLOOR_WIDENING), every_frame, by_steps, others)
     has_stairs = stances.cost_after(on_one_floor) > STAIRS_COST_RATIO * stances.cost_after(on_levels) + KNOT_COST
     return on_levels if has_stairs else on_one_floor

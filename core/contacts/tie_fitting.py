@@ -65,17 +65,16 @@ def fit(
     ties: Ties, basis: sparse.csr_array, start: Array, others: Sequence[Rows] = (), widenings: Sequence[int] = WIDENINGS
 ) -> Array:
     """(frames, axes): the curve that best meets the `ties` and the `others`, as found from the `start`."""
-    matrix = differences(ties.first, ties.second, len(start))
+    rows = [Rows(differences(ties.first, ties.second, len(start)), -ties.gap, ties.weight), *others]
+    design = sparse.vstack([each.matrix for each in rows], format="csr") @ basis
+    transposed, targets = design.T.tocsr(), np.concatenate([each.targets for each in rows])
+    weighted, ridge = transposed.copy(), RIDGE * sparse.eye_array(basis.shape[1], format="csr")
     curve = start
     for widening in widenings:
-        curve = solve([Rows(matrix, -ties.gap, ties.influence(ties.gaps_after(curve), widening)), *others], basis)
+        weights = np.concatenate([ties.influence(ties.gaps_after(curve), widening), *(each.weights for each in others)])
+        weighted.data = transposed.data * weights[transposed.indices]
+        # The normal matrix is symmetric and positive definite, so it needs no pivoting, which would fill it in.
+        normal = (weighted @ design + ridge).T
+        factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        curve = basis @ factors.solve(weighted @ targets)
     return curve
-
-
-def solve(equations: Sequence[Rows], basis: sparse.csr_array) -> Array:
-    """(frames, axes): the curve that meets the `equations` best, by least squares."""
-    matrix = sparse.vstack([rows.matrix for rows in equations], format="csr")
-    weighted = matrix.T.multiply(np.concatenate([rows.weights for rows in equations])).tocsr()
-    normal = basis.T @ (weighted @ matrix) @ basis + RIDGE * sparse.eye_array(basis.shape[1])
-    force = basis.T @ (weighted @ np.concatenate([rows.targets for rows in equations]))
-    return basis @ splu(sparse.csc_array(normal), permc_spec="MMD_AT_PLUS_A").solve(force)

@@ -39,7 +39,7 @@ class Ties(NamedTuple):
     is_level: Array  # whether it ties two footprints, and not a joint to itself
     is_on_one_spot: Array  # whether both its ends are, so that no stair can lie between them
 
-    def take(self, chosen: Array) -> "Ties":
+    def take(self, chosen: Array | slice) -> "Ties":
         """Only the `chosen` ties."""
         return Ties(*(field[chosen] for field in self))
 
@@ -50,7 +50,7 @@ class Ties(NamedTuple):
 
     def gaps_after(self, offsets: Array) -> Array:
         """(ties, axes): the gaps once the body is moved by `offsets` (frames, axes)."""
-        return self.gap + offsets[self.second] - offsets[self.first]
+        return self.gap + offsets.take(self.second, axis=0) - offsets.take(self.first, axis=0)
 
     def cost(self, gaps: Array) -> float:
         """The robust loss of these `gaps`: Cauchy's, and for levels Welsch's, which is bounded."""
