@@ -17,6 +17,8 @@ ARM_CLEARANCES = np.array([0.035, 0.015, 0.005, 0, 0])
 HIP_AND_KNEE_CLEARANCES = np.array([0.045, 0.02])
 ANKLE_CLEARANCE = 0.04  # for a skeleton without toes
 MAX_ANKLE_CLEARANCE = 0.12  # a mesh that reaches farther down is no foot's
+MAX_USUAL_CLEARANCES = np.array([0.06, 0.03, 0.03])  # of the tips. An animal's stand higher, but can come down
+MAX_TOE_RISE = 0.02
 FLAT_QUANTILE = 0.5  # of the planted ankle's heights over the ball: a foot is higher on tiptoe, and lower on its heel
 STEEPEST_FLAT_SINE = 0.75  # of the slope from ankle to ball. A foot that is usually steeper is on tiptoe
 LEVEL_DEPTH = 0.045  # body sizes: stances within this of the lowest are on the floor, and not on a stair
@@ -25,7 +27,7 @@ LOWEST_STANCES_SHARE = 0.03  # which may be a tracker's errors, and lie below th
 
 FLAT_ANGLE = 12 * DEGREE  # a planted foot that slopes within this of its usual way is flat, and not on tiptoe
 MAX_USUAL_SLOPE = 30 * DEGREE  # by which a tracker may mistake all of a take's flat feet
-HOVER_HEIGHT = 0.012  # body sizes: a planted sole this near the floor is on it, and not on a low step
+HOVER_HEIGHT = 0.007  # body sizes: a planted sole this near the floor is on it, and not on a low step
 ROUGH_HOVER_HEIGHT = 0.035  # the same where the body's height is only roughly known
 LIFT_EASE_SECONDS = 0.1  # of the blur on a foot's lift out of the floor
 PINNING_LIFT = 0.003  # body sizes: an ankle that is lifted this far gets the full IK weight
@@ -46,17 +48,19 @@ def clearances(path: Array, planted: Array, is_arm: bool, over_mesh: Array) -> A
     standing = path[is_standing] if is_standing.any() else path
     heights = np.quantile(standing[:, TIPS, HEIGHT] - standing[:, [BALL], HEIGHT], FLAT_QUANTILE, axis=0)
     heights[0] = min(heights[0], STEEPEST_FLAT_SINE * median(norm(path[:, BALL] - path[:, END])))
-    return np.append(HIP_AND_KNEE_CLEARANCES, heights - heights.min())
+    return np.append(HIP_AND_KNEE_CLEARANCES, np.minimum(heights - heights.min(), MAX_USUAL_CLEARANCES[: len(heights)]))
 
 
 def underside(path: Array, clearances: Array) -> Array:
     """(frames, joints): the height of a floor that each of a limb's joints would just rest on.
 
-    Where the shin lies down, the heel is no longer under the ankle.
+    Where the shin lies down, the heel is no longer under the ankle. A tip that stands well above the ankle is an
+    importer's made-up bone end, and rests on nothing.
     """
     heights = path[..., HEIGHT] - clearances
     is_lying = 1 - smoothstep(2 * unit(path[:, MIDDLE] - path[:, END])[:, HEIGHT])
     heights[:, END] += is_lying * max(0, clearances[END] - clearances[MIDDLE])
+    heights[:, BALL:][:, clearances[BALL:] > clearances[END] + MAX_TOE_RISE] = np.inf
     return heights
 
 

@@ -58,18 +58,13 @@ class Support:
         arms = [path for index, path in enumerate(self.paths) if index not in self.legs]
         return limb_paths.centre_of_mass([self.paths[leg] for leg in self.legs], arms)
 
-    def undersides(self, paths: Sequence[Array]) -> list[Array]:
-        """Each limb's underside on these `paths`, down to the ball. What lies beyond bends, and bears nothing."""
-        return [soles.underside(*pair)[:, : BALL + 1] for pair in zip(paths, self.clearances)]
-
     @property
     def bottom(self) -> Array:
-        """(frames, 3): the point under the body's lowest joint, on which it would rest."""
-        joints, heights = (
-            np.hstack([path[:, : BALL + 1] for path in self.paths]),
-            np.hstack(self.undersides(self.paths)),
-        )
-        return np.column_stack([joints[np.arange(len(self)), heights.argmin(axis=1), HORIZONTAL], heights.min(axis=1)])
+        """(frames, 3): the point under the body's lowest joint, on which it would rest. Toes bend, and do not count."""
+        paths = [path[:, : BALL + 1] for path in self.paths]
+        heights = np.hstack([soles.underside(path, each[: BALL + 1]) for path, each in zip(paths, self.clearances)])
+        lowest = np.hstack(paths)[np.arange(len(self)), heights.argmin(axis=1)]
+        return np.column_stack([lowest[:, HORIZONTAL], heights.min(axis=1)])
 
     def moved(self, transform: RigidTransform) -> Self:
         """The support after a `transform`, whose rotation must be the same on all frames."""

@@ -105,7 +105,8 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     settings, space = setup.settings, setup.space
     if not settings.ground:
         return state
-    floor = soles.floor_height(state.support.undersides(state.paths), state.planted, state.support.legs)
+    undersides = list(map(soles.underside, state.paths, state.support.clearances))
+    floor = soles.floor_height(undersides, state.planted, state.support.legs)
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
         state, floor = state.with_root_translated((asked - floor) * UP), asked

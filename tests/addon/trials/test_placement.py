@@ -121,6 +121,14 @@ def test_a_noisy_skinned_body_comes_down_with_its_heels(data, tmp_path):
     assert np.ptp(path_of(obj, "LeftFoot")[:, 2]) < 0.02 < 0.3 < np.ptp(path_of(obj)[:, 2])
 
 
+@pytest.mark.parametrize("name", ["Fox2.glb", "Soldier.glb"])
+def test_an_artists_grounded_character_stays_as_it_is(data, name):
+    obj = load(data / "rigs" / name)
+    before = poses(obj, range(1, 28))[..., :3, 3]
+    clean(ground=True, lock_feet=True)
+    assert norm(poses(obj, range(1, 28))[..., :3, 3] - before).max() < 0.04 * np.ptp(before[0], axis=0).max()
+
+
 def test_a_take_that_was_imported_lying_down_is_said_to_be():
     obj = load(axis_up="Z", axis_forward="Y")
     clean(ground=True)
