@@ -122,7 +122,7 @@ def _fitted(ties: Ties, runs: Array, frames: int, start: Array, usual: Array, de
 def _slope_by_posture(support: Support) -> tuple[Array, float]:
     """The slope that a person's gait and balance suggest, and its deviation.
 
-    On average, the centre of mass is over the planted feet. The more those two differ, the less sure is the slope.
+    On average, the centre of mass is over the planted feet. The more that and the gait differ, the less sure is it.
     """
     gait = support.gait
     shoulders = [path[:, TOP] for path, limb in zip(support.paths, support.limbs) if limb.is_arm]

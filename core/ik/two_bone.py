@@ -14,6 +14,7 @@ from .limb_paths import BALL, END, MIDDLE, TOP, IkTargets, has_ball
 
 MAX_EXTENSION = 0.9995  # of a limb's full length: IK straightens it no further
 HEEL_LIFT_ITERATIONS = 8
+MAX_HEEL_LIFT = 0.015  # body sizes
 POLE_BLUR_SECONDS = 0.7  # over which the knee's hinge axis is averaged
 SENSITIVITY_EXPONENT = -0.3  # of the knee offset, in `knee_sensitivity`
 
@@ -119,7 +120,8 @@ def with_fitted_knee(path: Array, upper_length: float, lower_length: float) -> A
 def _ankle_with_heel_lift(path: Array, target_positions: Array, triangle: LimbTriangle) -> Array:
     """(frames, 3): the ankle's target, swung about the ball's until the leg can reach it.
 
-    The ball bears the weight, so it stays and the heel lifts.
+    The ball bears the weight, so it stays and the heel lifts. A target that is far out of reach is a tracker's error,
+    and the foot gives way instead of going on tiptoe.
     """
     hip = path[:, TOP]
     ankle = target_positions[:, END]
@@ -129,7 +131,8 @@ def _ankle_with_heel_lift(path: Array, target_positions: Array, triangle: LimbTr
     for _ in range(HEEL_LIFT_ITERATIONS):
         ankle = hip + unit(ankle - hip) * np.minimum(norm(ankle - hip), easy_reach)[:, None]
         ankle = ball + unit(ankle - ball) * foot_length
-    return ankle
+    lift = ankle - target_positions[:, END]
+    return target_positions[:, END] + lift / np.hypot(1, norm(lift) / MAX_HEEL_LIFT)[:, None]
 
 
 def _solve_knee_and_ankle(

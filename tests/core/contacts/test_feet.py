@@ -73,6 +73,12 @@ def test_a_real_trackers_feet_are_held_at_no_cost(data, tracker):
     assert scores[:, 1, 2].max() < feet_and_ground.BENT_ANKLES_LIMIT
 
 
+def test_a_foot_far_out_of_reach_gives_way_and_does_not_go_on_tiptoe(data):
+    lunges = [paired.read_take(data / "paired" / "kinect" / "test" / f"m03_s0{n}.npz", as_rig=True) for n in (7, 8)]
+    free, held = feet_and_ground.lock_feet_on_tracked(lunges)[..., 1].T
+    assert (held / free).max() <= feet_and_ground.WORST_LOCKED_ERROR_LIMIT
+
+
 def test_a_good_walk_keeps_its_foot_roll_and_its_route():
     result = locked(walk()).motion
     assert degrees(result, walk()).mean() < 0.3 and millimetres(result, walk()) < 3
