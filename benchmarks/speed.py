@@ -43,7 +43,7 @@ FINGER_DELAY_FRAMES = 37  # each added bone's copy is shifted by this much more 
 
 # The most time that each method may take, as a multiple of the clip's import.
 METHOD_TIME_LIMITS = {"auto": 0.6, "low-rank": 0.8, "isometric": 1, "spatiotemporal": 1, "poselet": 2, "latent": 2}
-CONTACTS_TIME_LIMIT = 0.5  # the most that Lock Feet and Ground may add, as a multiple of the clip's import
+CONTACTS_TIME_LIMIT = 0.5  # the most that placement and foot lock may add, as a multiple of the clip's import
 START_UP_LIMIT_SECONDS = 0.1  # the most that the add-on may add to Blender's start, once its bytecode is cached
 PAUSE_LIMIT_SECONDS = 0.2  # the longest that the interface may go without a chance to redraw
 PEAK_MEMORY_LIMIT_MB = 2000
@@ -158,7 +158,7 @@ def _process_peak_megabytes(method: str) -> float:
 
 
 def _longest_pause_seconds(method: str) -> float:
-    """Return the time of the longest single step of a Clean, with Lock Feet and Ground on."""
+    """Return the time of the longest single step of a Clean, with Lock Feet, Ground and Rebuild Travel on."""
     _prepare_for(method)
     context: Any = bpy.context
     settings = Settings(method=method, lock_feet=True, ground=True)
@@ -240,7 +240,7 @@ def _print_base_table(data: Path, source: bvh_syntax.BvhFile, scratch: Path) -> 
         seconds = base.seconds[method]
         rows.append([method, f"{seconds:.2f}", Limited(seconds / base.import_seconds, limit)])
     rows += [
-        _contacts_row("What Lock Feet and Ground add", path),
+        _contacts_row("What placement and foot lock add", path),
         [
             "Blender's Butterworth",
             f"{butterworth_seconds:.2f}",
@@ -251,7 +251,7 @@ def _print_base_table(data: Path, source: bvh_syntax.BvhFile, scratch: Path) -> 
     kinect_rigs = sorted(data.glob("paired/kinect/test/*.bvh.xz"))
     if kinect_rigs:
         bvh.write(path, bvh_syntax.parse(kinect_rigs[0]))  # Blender's importer cannot read it compressed
-        rows += [_tracked_rig_row(path), _contacts_row("What Lock Feet and Ground add on a Kinect rig", path)]
+        rows += [_tracked_rig_row(path), _contacts_row("The same on a Kinect rig", path)]
     rows += _start_up_rows(scratch)
 
     title = f"Speed on {BASE_FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}"

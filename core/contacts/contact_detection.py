@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, grey_closing
+from scipy.ndimage import gaussian_filter1d, grey_closing, minimum_filter1d
 
 from ..clips.resampling import resample
-from ..ik.limb_paths import UP
+from ..ik.limb_paths import HEIGHT, TOP, UP
 from ..maths import rotations
 from ..maths.arrays import Array, reduce_over_runs, run_lengths
 from ..models import contact_network
@@ -25,6 +25,7 @@ ODDS_BLUR_FRAMES = 0.6  # at GAIT_FPS
 CERTAIN_ODDS = 6.0  # the log odds of what the user has marked, and against a joint that is too high
 SURE_CONTACT_ODDS = 0.7
 LONGEST_TUCK_FRAMES = 11  # at GAIT_FPS
+TUCKED_SHARE = 0.7  # of the hips' usual height over the lowest joint
 MIN_CONTACT_SECONDS = 0.06
 MIN_CONTACT_FRAMES = 2
 MIN_LIFT_SECONDS = 0.1  # two contacts that are closer together are one
@@ -54,8 +55,11 @@ def detect_contacts(paths: Sequence[Array], limbs: Sequence[Limb], gait: Gait | 
         yield limb / len(paths)
     airborne /= np.maximum(votes, 1)
     # At the top of a jump, legs that are drawn up can look like a squat.
-    is_borne = np.hstack(planted).max(axis=1) > SURE_CONTACT_ODDS
-    airborne = np.where(is_borne, airborne, grey_closing(airborne, LONGEST_TUCK_FRAMES, mode="nearest"))
+    hips = np.min([path[:, TOP, HEIGHT] for path in paths], axis=0)
+    stature = hips - np.hstack(paths)[..., HEIGHT].min(axis=1)
+    is_tucked = minimum_filter1d(stature, LONGEST_TUCK_FRAMES) < TUCKED_SHARE * np.median(stature)
+    is_tucked &= np.hstack(planted).max(axis=1) < SURE_CONTACT_ODDS
+    airborne = np.where(is_tucked, grey_closing(airborne, LONGEST_TUCK_FRAMES, mode="nearest"), airborne)
     return ContactOdds([np.minimum(odds, -airborne[:, None]) for odds in planted], airborne)
 
 

@@ -13,7 +13,7 @@ from scipy.special import expit
 from ..ik.limb_paths import BALL, END, HEIGHT, HORIZONTAL, TOP, UP, VERTICAL
 from ..ik.rigid_transform import RigidTransform
 from ..maths import rotations
-from ..maths.arrays import Array, dot, median, norm, ramp_above, unit
+from ..maths.arrays import Array, dot, median, norm, ramp_above, runs, unit
 from ..maths.rotations import DEGREE
 from . import tie_fitting
 from .gait import ERECT_COSINE, GAIT_FPS, LEAST_ERECT_SHARE
@@ -26,8 +26,9 @@ CAMERA_DEVIATION = 1 * DEGREE  # by the whole-body network, from the view of the
 UPRIGHT_DEVIATION = 3.2 * DEGREE  # in a long take that is upright throughout
 BRIEF_DEVIATION = 6 * DEGREE  # in one second, beside the lean of a body that speeds up
 NOISY_WIDENING = 1.5  # of both, since a tracker's posture is off by itself
-KEYED_WIDENING = 2.5  # and an animator's need not be in balance at all
+KEYED_WIDENING = 1.7  # and an animator's need not be in balance at all
 KEYED_STILLNESS = 1e-6  # body sizes a frame: no captured foot is so still
+SURE_DEVIATION = 3.8 * DEGREE
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
@@ -38,13 +39,12 @@ STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
 FEW_PLACES = 5  # so few fit some plane whatever their errors, and show nothing
 WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
-NOISY_WORTH_OF_A_PLACE = 0.4
+NOISY_WORTH_OF_A_PLACE = 2.0
 DRIFT_DEVIATION = 0.1  # body sizes
 
 LEAST_TILT = 2.25 * DEGREE  # a smaller one stays
 LEAST_LEAN = 5 * DEGREE
 TILT_COST = 2.5  # by which a tilt must improve the fit
-TILT_COST_ON_ONE_SPOT = 1.0  # where the posture is all there is to go by
 LEAN_COST = 8.0  # the same for a lean, which the floor can seldom confirm
 DISSENT_SURCHARGE = 0.025  # of the ties' cost, for a slope that the posture speaks against, as rough ground can give
 MOST_DISSENT = 3.5  # in the posture's deviations: a steeper floor is a ramp or a ladder
@@ -79,12 +79,16 @@ def find_tilt(support: Support) -> Tilt:
     best = Tilt(rotations.IDENTITY)
     least_cost = _fitted(ties, 0 * along_floor, len(support), level, posture, deviation)[1]
     least_cost += float(norm(posture) / deviation) ** 2
+    # On one spot the posture is all there is to go by, and only a sure one is followed.
+    tilt_cost = TILT_COST if ties.weight.any() else (deviation / SURE_DEVIATION) ** 2
     for is_lean, start in ((False, level), (False, posture), (True, posture)):
         slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
         if norm(slope - posture) > norm(posture):
+            if is_lean:  # a wandering root makes planted feet rise and sink, as a lean does
+                continue
             cost *= 1 + DISSENT_SURCHARGE
         dissent = float(norm(slope - posture) / deviation)
-        cost += dissent**2 + (LEAN_COST if is_lean else TILT_COST if ties.weight.any() else TILT_COST_ON_ONE_SPOT)
+        cost += dissent**2 + (LEAN_COST if is_lean else tilt_cost)
         if cost < least_cost and dissent < MOST_DISSENT and norm(slope) > (LEAST_LEAN if is_lean else LEAST_TILT):
             normal = np.append(-slope * ramp_above(norm(slope), LEAST_TILT), 1)
             best, least_cost = Tilt(rotations.swing(normal, UP), is_lean), cost
@@ -97,22 +101,26 @@ def _floor_ties(support: Support) -> Ties:
     ties = joined(
         [stances._replace(tolerance=STANCE_WIDENING * stances.tolerance), support.level_ties(SIDE_TIES_SHARE)]
     )
-    feet = [support.paths[leg][support.odds.planted[leg].max(axis=1) > 0, END, HORIZONTAL] for leg in support.legs]
-    places = len(np.unique(np.round(np.concatenate(feet) / PLACE_SIZE), axis=0))
-    runs = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
+    footprints = [
+        support.paths[leg][(start + stop) // 2, END, HORIZONTAL]
+        for leg in support.legs
+        for start, stop in runs(support.odds.planted[leg].max(axis=1) > 0)
+    ]
+    places = len(np.unique(np.round(np.reshape(footprints, (-1, 2)) / PLACE_SIZE), axis=0))
+    spans = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
     worth = (NOISY_WORTH_OF_A_PLACE if support.is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0))
-    allowed = worth * (np.quantile(runs, 0.95) / LEVEL_TOLERANCE) ** 2
-    information = ties.weight @ (runs[:-1] / ties.tolerance) ** 2
+    allowed = worth * (np.quantile(spans, 0.95) / LEVEL_TOLERANCE) ** 2
+    information = ties.weight @ (spans[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
 
 
-def _fitted(ties: Ties, runs: Array, frames: int, start: Array, usual: Array, deviation: float) -> tuple[Array, float]:
-    """The slope near the `usual` one that best meets the `ties`, over their `runs` (ties, 2); and their cost then.
+def _fitted(ties: Ties, spans: Array, frames: int, start: Array, usual: Array, deviation: float) -> tuple[Array, float]:
+    """The slope near the `usual` one that best meets the `ties`, over their `spans` (ties, 2); and their cost then.
 
     A drift in height is fitted along with it, so that it cannot pass for a slope.
     """
     arc = tie_fitting.spline(frames, spans=1, degree=2).toarray()
-    design = np.hstack([-runs, arc[ties.second] - arc[ties.first]])
+    design = np.hstack([-spans, arc[ties.second] - arc[ties.first]])
     deviations = np.repeat([deviation, DRIFT_DEVIATION], [2, 3])
     start, usual = np.pad(start, (0, 3)), np.pad(usual, (0, 3))
     found, cost = tie_fitting.fit_coefficients(ties, design[:, None], start, usual, deviations)

@@ -24,6 +24,7 @@ from ..support import Support
 from .state import FootingSetup, FootingState
 
 NOTED_MOVE = 0.008  # body sizes: the least correction of the path that a note mentions
+NOTED_RAISED_SHARE = 0.1  # of the frames, on which the body stands above the floor
 # A take walks in place if its feet would carry it this far, and this many times as far as its hips go.
 IN_PLACE_DISTANCE = 0.25  # body sizes
 IN_PLACE_RATIO = 3
@@ -107,6 +108,7 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
         return state
     undersides = list(map(soles.underside, state.paths, state.support.clearances))
     floor = soles.floor_height(undersides, state.planted, state.support.legs)
+    is_raised = (np.hstack(undersides).min(axis=1) > floor + soles.LEVEL_DEPTH) & np.hstack(state.planted).any(axis=1)
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
         state, floor = state.with_root_translated((asked - floor) * UP), asked
@@ -114,6 +116,8 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     axis = "XYZ"[np.abs(up).argmax()]
     note = f"Floor at {axis} = {round(floor * space.size * space.up_sign, 3) + 0:g}"  # adding 0 turns -0 into 0
     state = state.with_note(f"{note}, without {' and '.join(state.removed)}" if state.removed else note)
+    if is_raised.mean() > NOTED_RAISED_SHARE:
+        state = state.with_note("The feet also stand above the floor, which is taken for stairs or a platform")
     if all(up @ usual < 1 / 2 for usual in setup.job.hints.rig.usual_ups):
         standing = f"the body stands along {'+' if space.up_sign > 0 else '-'}{axis}, and was left so"
         state = state.with_note(f"The up axis looks wrong: {standing}. Turn it upright, or import it with other axes")

@@ -112,6 +112,21 @@ def test_a_trackers_own_errors_of_posture_are_no_tilt(data, name):
     assert degrees(result.motion, recover_motion(take.motion).motion)[:, 0].max() < 0.01
 
 
+def test_feet_that_slide_with_a_wandering_root_show_no_tilt(data):
+    take = paired.read_take(data / "paired" / "wham" / "test" / "STS.npz")
+    notes = " ".join(recover_positions(take.points.positions, take.points.parents, fps=100, ground=True).notes)
+    assert "Floor at" in notes and "tilt" not in notes and "lean" not in notes
+
+
+def test_a_short_noisy_walk_downhill_is_levelled(data):
+    (markers,) = formats.load(data / "files" / "exports" / "opencap.trc").clips.values()
+    ankles = [markers.names.index(name) for name in ("LAnkle", "RAnkle")]
+    levelled = finish(recover(markers, Settings(ground=True), Hints())).positions
+    before, after = (np.nanmin(each[:, ankles, 1], axis=1) for each in (markers.positions, levelled))
+    descents = [np.median(heights[:60]) - np.median(heights[-60:]) for heights in (before, after)]
+    assert abs(descents[1]) < 0.03 < 0.1 < descents[0]
+
+
 def test_an_unusual_up_axis_is_pointed_out():
     seen, parents = points(walk())
     usual, unusual = (

@@ -172,6 +172,14 @@ def test_a_real_jumping_kick_rises(data):
     assert heights[18:25].min() > 0.2 and heights[1:].min() > -0.1
 
 
+def test_a_boxers_hops_are_not_joined_into_one_flight(data):
+    boxing = formats.load(data / "cases" / "trackers" / "sam3d_boxing.bvh.xz").clips[""]
+    heights = recover_motion(boxing, floor_height=0, **PLACED).positions[..., 1]
+    lowest = heights.min(axis=1) / np.median(np.ptp(heights, axis=1))
+    assert np.median(lowest) < 0.02 and lowest.max() < 0.15
+    assert "stairs or a platform" in " ".join(recover_motion(boxing, ground=True).notes)
+
+
 def test_quick_landings_are_held(data):
     suit = formats.load(data / "files" / "exports" / "mocopi.bvh.xz").clips[""]
     result = recover_motion(suit, ground=True, lock_feet=True)
