@@ -37,7 +37,8 @@ NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about 
 SIDE_TIES_SHARE = 0.2
 STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
-FEW_PLACES = 5  # so few fit some plane whatever their errors, and show nothing
+FEW_PLACES = 5  # so few fit some plane whatever their errors
+LEAST_PLACES = 0.1  # what those count as
 WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 2.0
 DRIFT_DEVIATION = 0.1  # body sizes
@@ -69,7 +70,8 @@ class Tilt(NamedTuple):
 
 def find_tilt(support: Support) -> Tilt:
     """The tilt or the lean that best explains the posture and the footprints, if either is clearly better than none."""
-    ties = _floor_ties(support)
+    places = _count_places(support)
+    ties = _floor_ties(support, places)
     posture, deviation = _slope_by_posture(support)
     along_floor = ties.gap[:, HORIZONTAL]
     about_hips = along_floor - (support.hips[ties.second] - support.hips[ties.first])[:, HORIZONTAL]
@@ -77,12 +79,15 @@ def find_tilt(support: Support) -> Tilt:
 
     level = np.zeros(2)
     best = Tilt(rotations.IDENTITY)
-    least_cost = _fitted(ties, 0 * along_floor, len(support), level, posture, deviation)[1]
-    least_cost += float(norm(posture) / deviation) ** 2
-    # On one spot the posture is all there is to go by, and only a sure one is followed.
-    tilt_cost = TILT_COST if ties.weight.any() else (deviation / SURE_DEVIATION) ** 2
+    level_cost = _fitted(ties, 0 * along_floor, len(support), level, posture, deviation)[1]
+    least_cost = level_cost + float(norm(posture) / deviation) ** 2
+    # In few places, the floor can only speak against the posture, and only a sure posture is followed.
+    tilt_cost, least_floor_cost = (
+        (TILT_COST, 0) if places > FEW_PLACES else ((deviation / SURE_DEVIATION) ** 2, level_cost)
+    )
     for is_lean, start in ((False, level), (False, posture), (True, posture)):
         slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
+        cost = max(cost, least_floor_cost)
         if norm(slope - posture) > norm(posture):
             if is_lean:  # a wandering root makes planted feet rise and sink, as a lean does
                 continue
@@ -95,20 +100,23 @@ def find_tilt(support: Support) -> Tilt:
     return best
 
 
-def _floor_ties(support: Support) -> Ties:
-    """The support's ties, worth no more together than the number of places that the feet have been to allows."""
+def _count_places(support: Support) -> int:
+    """In how many places the feet have stood. A foot that slides gains none by that, beyond one for each stance."""
+    planted = [support.odds.planted[leg].max(axis=1) > 0 for leg in support.legs]
+    feet = np.concatenate([support.paths[leg][mask, END, HORIZONTAL] for leg, mask in zip(support.legs, planted)])
+    return min(len(np.unique(np.round(feet / PLACE_SIZE), axis=0)), sum(len(runs(mask)) for mask in planted))
+
+
+def _floor_ties(support: Support, places: int) -> Ties:
+    """The support's ties, worth no more together than the number of `places` allows."""
     stances = support.stance_ties()
     ties = joined(
         [stances._replace(tolerance=STANCE_WIDENING * stances.tolerance), support.level_ties(SIDE_TIES_SHARE)]
     )
-    footprints = [
-        support.paths[leg][(start + stop) // 2, END, HORIZONTAL]
-        for leg in support.legs
-        for start, stop in runs(support.odds.planted[leg].max(axis=1) > 0)
-    ]
-    places = len(np.unique(np.round(np.reshape(footprints, (-1, 2)) / PLACE_SIZE), axis=0))
     spans = np.append(norm(ties.gap[:, HORIZONTAL]), 0)
-    worth = (NOISY_WORTH_OF_A_PLACE if support.is_noisy else WORTH_OF_A_PLACE) * np.sqrt(max(places - FEW_PLACES, 0))
+    worth = (NOISY_WORTH_OF_A_PLACE if support.is_noisy else WORTH_OF_A_PLACE) * np.sqrt(
+        max(places - FEW_PLACES, LEAST_PLACES)
+    )
     allowed = worth * (np.quantile(spans, 0.95) / LEVEL_TOLERANCE) ** 2
     information = ties.weight @ (spans[:-1] / ties.tolerance) ** 2
     return ties._replace(weight=ties.weight * min(1, allowed / (information + 1e-9)))
