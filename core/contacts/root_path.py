@@ -40,7 +40,8 @@ STRIDE_SURCHARGE = 0.1
 TRUSTED_MOVEMENT = 0.7  # of that on the rebuilt path: hips that move so much are fully trusted
 STILL_HIPS = 0.004  # a movement that is as good as none
 DOUBTED_CREDIT = 0.4  # the most trust in a path that the user asks to have rebuilt
-DOUBTED_HEIGHT_CREDIT = 0.22  # the same for its height, and for that of a path that had to be rebuilt along the floor
+DOUBTED_HEIGHT_CREDIT = 0.25  # the same for its height
+REBUILT_HEIGHT_CREDIT = 0.15  # and for that of a path that had to be rebuilt along the floor
 CALM_BEND = 0.3 / GAIT_FPS**2  # an acceleration that is as good as none, in body sizes a frame squared
 
 # The deviations that a rebuilt path is allowed, in body sizes and seconds.
@@ -66,7 +67,7 @@ def solve_path(support: Support, *, is_doubted: bool) -> Steps[tuple[Correction,
     # Which footprints are on one spot is known only once the body has travelled.
     support = support.moved(RigidTransform.identity(len(support)).translated(travel.offsets))
     ties = joined([support.stance_ties(), support.level_ties()])
-    credit = DOUBTED_HEIGHT_CREDIT if is_doubted or travel.is_rebuilt else 1
+    credit = REBUILT_HEIGHT_CREDIT if travel.is_rebuilt else DOUBTED_HEIGHT_CREDIT if is_doubted else 1
     height = yield from run_part(_least_correction(support, ties, VERTICAL, credit), 1, 2)
     return travel, height
 

@@ -28,7 +28,7 @@ BRIEF_DEVIATION = 6 * DEGREE  # in one second, beside the lean of a body that sp
 NOISY_WIDENING = 1.5  # of both, since a tracker's posture is off by itself
 KEYED_WIDENING = 1.7  # and an animator's need not be in balance at all
 KEYED_STILLNESS = 1e-6  # body sizes a frame: no captured foot is so still
-SURE_DEVIATION = 3.8 * DEGREE
+SURE_DEVIATION = 3.8 * DEGREE  # a posture that is so sure can alone show a tilt of as much
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
@@ -82,12 +82,11 @@ def find_tilt(support: Support) -> Tilt:
     level_cost = _fitted(ties, 0 * along_floor, len(support), level, posture, deviation)[1]
     least_cost = level_cost + float(norm(posture) / deviation) ** 2
     # In few places, the floor can only speak against the posture, and only a sure posture is followed.
-    tilt_cost, least_floor_cost = (
-        (TILT_COST, 0) if places > FEW_PLACES else ((deviation / SURE_DEVIATION) ** 2, level_cost)
-    )
+    has_few_places = places <= FEW_PLACES
+    tilt_cost = (deviation / SURE_DEVIATION) ** 2 if has_few_places else TILT_COST
     for is_lean, start in ((False, level), (False, posture), (True, posture)):
         slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
-        cost = max(cost, least_floor_cost)
+        cost = max(cost, level_cost) if has_few_places else cost
         if norm(slope - posture) > norm(posture):
             if is_lean:  # a wandering root makes planted feet rise and sink, as a lean does
                 continue
