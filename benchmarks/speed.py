@@ -251,7 +251,7 @@ def _print_base_table(data: Path, source: bvh_syntax.BvhFile, scratch: Path) -> 
     kinect_rigs = sorted(data.glob("paired/kinect/test/*.bvh.xz"))
     if kinect_rigs:
         bvh.write(path, bvh_syntax.parse(kinect_rigs[0]))  # Blender's importer cannot read it compressed
-        rows += [_tracked_rig_row(path), _contacts_row("The same on a Kinect rig", path)]
+        rows += [_tracked_rig_row(path), _contacts_row("What placement and foot lock add on it", path)]
     rows += _start_up_rows(scratch)
 
     title = f"Speed on {BASE_FRAMES:,} frames of 31 bones, Blender {bpy.app.version_string}"
