@@ -28,7 +28,7 @@ BRIEF_DEVIATION = 6 * DEGREE  # in one second, beside the lean of a body that sp
 NOISY_WIDENING = 1.5  # of both, since a tracker's posture is off by itself
 KEYED_WIDENING = 1.7  # and an animator's need not be in balance at all
 KEYED_STILLNESS = 1e-6  # body sizes a frame: no captured foot is so still
-SURE_DEVIATION = 3.5 * DEGREE  # a posture that is so sure can alone show a tilt of as much
+SURE_DEVIATION = 3.8 * DEGREE  # a posture that is so sure can alone show a tilt of as much
 UNKNOWN_DEVIATION = 8 * DEGREE  # for a body whose posture says nothing
 UPRIGHT_COSINE = 0.9  # between the trunk and the line from the feet to the hips, on a frame that shows the balance
 NARROW_STANCE = 0.04  # body sizes: feet that are spread farther say less about where the weight is
@@ -39,6 +39,7 @@ STANCE_WIDENING = 3
 PLACE_SIZE = 0.15  # body sizes: footprints in one such square share their errors
 FEW_PLACES = 5  # so few fit some plane whatever their errors
 LEAST_PLACES = 0.1  # what those count as
+CONFIRMED_SHARE = 0.6  # of the posture's slope, which they must leave standing
 WORTH_OF_A_PLACE = 22.0  # in ties that span the take's footprints
 NOISY_WORTH_OF_A_PLACE = 2.0
 DRIFT_DEVIATION = 0.1  # body sizes
@@ -86,7 +87,8 @@ def find_tilt(support: Support) -> Tilt:
     tilt_cost = (deviation / SURE_DEVIATION) ** 2 if has_few_places else TILT_COST
     for is_lean, start in ((False, level), (False, posture), (True, posture)):
         slope, cost = _fitted(ties, about_hips if is_lean else along_floor, len(support), start, posture, deviation)
-        cost = max(cost, level_cost) if has_few_places else cost
+        if has_few_places:
+            cost = max(cost, level_cost) if norm(slope) > CONFIRMED_SHARE * norm(posture) else np.inf
         if norm(slope - posture) > norm(posture):
             if is_lean:  # a wandering root makes planted feet rise and sink, as a lean does
                 continue
