@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
-from ..clips import kinematics
+from ..clips import kinematics, mixing
 from ..clips.motion import Clip, Motion
 from ..draft import Draft
 from ..filters.smoothing import eased_envelope
 from ..ik import look_at
-from ..job import Job
+from ..job import Fault, Job
 from ..maths import rotations, tree
 from ..maths.arrays import Array, cross, dot, interpolate_gaps, runs, unit
 from ..maths.rotations import DEGREE
+from ..phrases import counted
 from ..skeleton.joint_ranges import ANKLE_RANGE
 from ..skeleton.limbs import Limb
 from ..steps import Steps, run_part
@@ -30,7 +31,7 @@ BLURRED_AXIS_SHARE = 0.1
 
 
 def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
-    """The draft with each foot turned back wherever it is folded into the shin, or stretched beyond it, and listed.
+    """The draft with each foot turned back wherever it is folded into the shin, or stretched beyond it.
 
     A take without jitter may go as far as its source does, since that may be an artist's. So may a pointed foot, which
     may be a dancer's, unless Lock Feet is to hold a noisy tracker's feet.
@@ -38,15 +39,31 @@ def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
     human, clip = draft.character.human, draft.clip
     if not human or clip is job.source:
         return draft
-    size, faults = draft.character.size, []
+    is_turned = np.zeros(len(clip), bool)
+    faults = []
     for index, leg in enumerate(human.legs):
         if len(leg.tips) > 1 and sparse_keys.is_captured(clip, leg.end):
             turns = yield from run_part(_turns_into_range(draft, job.source, leg), index, len(human.legs))
             before, clip = clip, _with_foot_turned(clip, leg, turns)
-            lead = leg.end if isinstance(clip, Motion) else leg.tips[1]
-            for frames in (slice(*run) for run in runs(turns.any(axis=1))):
-                faults.append(listing.fault_of_change("limit", before, clip.take(frames), frames, lead, size))
-    return draft.with_clip(clip).reporting(faults=faults) if faults else draft
+            is_turned |= turns.any(axis=1)
+            # To `auto` this is smoothing, which it does not list. The other methods list every change.
+            if turns.any() and draft.settings.method != "auto":
+                faults += _unlisted_turns(draft, before, clip, leg)
+    if not is_turned.any():
+        return draft
+    note = f"Kept the ankles within range on {counted(is_turned.sum(), 'frame')}"
+    return draft.with_clip(clip).reporting(faults=faults, notes=[note])
+
+
+def _unlisted_turns(draft: Draft[Clip], before: Clip, after: Clip, leg: Limb) -> list[Fault]:
+    """A fault for each stretch in which a foot was turned, unless the draft's own faults cover all of that."""
+    changed = mixing.changed_samples(before, after)
+    unlisted = changed.copy()
+    for fault in draft.report.faults:
+        unlisted[fault.where(before.names)] = False
+    stretches = [slice(*run) for run in runs(changed.any(axis=1)) if unlisted[slice(*run)].any()]
+    lead, size = leg.end if isinstance(before, Motion) else leg.tips[1], draft.character.size
+    return [listing.fault_of_change("limit", before, after.take(frames), frames, lead, size) for frames in stretches]
 
 
 def _turns_into_range(draft: Draft[Clip], source: Clip, leg: Limb) -> Steps[Array]:
