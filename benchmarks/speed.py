@@ -158,7 +158,7 @@ def _process_peak_megabytes(method: str) -> float:
 
 
 def _longest_pause_seconds(method: str) -> float:
-    """Return the time of the longest single step of a Clean, with Lock Feet, Ground and Rebuild Travel on."""
+    """Return the time of the longest single step of a Clean, with Lock Feet and Ground on."""
     _prepare_for(method)
     context: Any = bpy.context
     settings = Settings(method=method, lock_feet=True, ground=True)
