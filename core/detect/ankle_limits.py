@@ -58,9 +58,7 @@ def limit_ankles(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
 def _unlisted_turns(draft: Draft[Clip], before: Clip, after: Clip, leg: Limb) -> list[Fault]:
     """A fault for each stretch in which a foot was turned, unless the draft's own faults cover all of that."""
     changed = mixing.changed_samples(before, after)
-    unlisted = changed.copy()
-    for fault in draft.report.faults:
-        unlisted[fault.where(before.names)] = False
+    unlisted = listing.unlisted(changed, draft.report.faults, before.names)
     stretches = [slice(*run) for run in runs(changed.any(axis=1)) if unlisted[slice(*run)].any()]
     lead, size = leg.end if isinstance(before, Motion) else leg.tips[1], draft.character.size
     return [listing.fault_of_change("limit", before, after.take(frames), frames, lead, size) for frames in stretches]

@@ -1,6 +1,7 @@
 """From what the stages found and changed to the faults that users read."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -151,6 +152,14 @@ def _jitter(survey: Survey, names: list[str]) -> dict[str, float]:
     smoothed = np.flatnonzero(survey.noise)[::-1]
     is_rotation = survey.curves.is_rotation
     return {names[curve]: float(survey.noise[curve] * display_scale(is_rotation[curve])) for curve in smoothed}
+
+
+def unlisted(changed: Array, faults: Sequence[Fault], names: Sequence[str]) -> Array:
+    """(frames, bones): those of the `changed` samples that none of the `faults` covers."""
+    left = changed.copy()
+    for fault in faults:
+        left[fault.where(names)] = False
+    return left
 
 
 def fault_of_change(kind: str, clip: Clip, new: Clip, frames: slice, lead: int | None, body_size: float) -> Fault:

@@ -20,9 +20,7 @@ def list_changes(before: Draft[Clip], after: Draft[Clip]) -> Steps[Draft[Clip]]:
     """
     source: Clip = before.clip
     proportions, missing = before.character.proportions, source.missing
-    unlisted = mixing.changed_samples(source, after.clip)
-    for fault in after.report.faults:
-        unlisted[fault.where(source.names)] = False
+    unlisted = listing.unlisted(mixing.changed_samples(source, after.clip), after.report.faults, source.names)
     is_rig = isinstance(source, Motion)
     impacts = listing.rotation_impacts(proportions) if is_rig else listing.position_impacts(len(source.names))
 
