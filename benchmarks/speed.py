@@ -158,10 +158,10 @@ def _process_peak_megabytes(method: str) -> float:
 
 
 def _longest_pause_seconds(method: str) -> float:
-    """Return the time of the longest single step of a Clean, with Lock Feet and Ground on."""
+    """Return the time of the longest single step of a Clean, with Lock Feet, Ground and Rebuild Travel on."""
     _prepare_for(method)
     context: Any = bpy.context
-    settings = Settings(method=method, lock_feet=True, ground=True)
+    settings = Settings(method=method, **PLACED)
     steps = cleaning.clean([context.object], context.scene, settings, Scope())
     times = [time.perf_counter()]
     for _ in steps:
