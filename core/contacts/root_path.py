@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from ..ik.limb_paths import HORIZONTAL, UP, VERTICAL
-from ..ik.rigid_transform import RigidTransform
 from ..maths.arrays import Array, norm, ramp_above
 from ..steps import Steps, run_part
 from . import tie_fitting
@@ -63,25 +63,28 @@ class Correction(NamedTuple):
 def solve_path(support: Support, *, is_doubted: bool) -> Steps[tuple[Correction, Correction]]:
     """The corrections along the floor, and in height. A path that `is_doubted` is given up more readily."""
     credit = DOUBTED_CREDIT if is_doubted else 1
-    travel = yield from run_part(_least_correction(support, support.stance_ties(), HORIZONTAL, credit), 0, 2)
+    # A tracker's noisy feet sway with its hips, and prove nothing against the stride of a path that is trusted.
+    may_rescale = is_doubted or not support.is_noisy
+    ties = support.stance_ties()
+    travel = yield from run_part(_least_correction(support, ties, HORIZONTAL, credit, may_rescale), 0, 2)
     # Which footprints are on one spot is known only once the body has travelled.
-    support = support.moved(RigidTransform.identity(len(support)).translated(travel.offsets))
+    support = support.translated(travel.offsets)
     ties = joined([support.stance_ties(), support.level_ties()])
     credit = REBUILT_HEIGHT_CREDIT if travel.is_rebuilt else DOUBTED_HEIGHT_CREDIT if is_doubted else 1
-    height = yield from run_part(_least_correction(support, ties, VERTICAL, credit), 1, 2)
+    height = yield from run_part(_least_correction(support, ties, VERTICAL, credit, may_rescale=True), 1, 2)
     return travel, height
 
 
-def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) -> Steps[Correction]:
+def _least_correction(support: Support, ties: Ties, axes: slice, credit: float, may_rescale: bool) -> Steps[Correction]:
     """The correction along these `axes` whose cost is least, with its freedom counted in.
 
-    The `credit`, up to 1, is the most that the tracker's path can be trusted.
+    The `credit`, up to 1, is the most that the tracker's path can be trusted. `may_rescale` allows another stride.
     """
     frames, hips = len(support), support.hips[:, axes]
     ties = ties._replace(gap=ties.gap[:, axes])
-    # A tracker's noisy feet sway with its hips, and prove nothing against a path along the floor that is trusted.
-    keeps_stride = support.is_noisy and axes == HORIZONTAL and credit == 1
-    best, least_cost = _stride_correction(ties, 0 * hips if keeps_stride else hips)
+    best, least_cost = np.zeros_like(hips), ties.cost(ties.gap)
+    if may_rescale:
+        best, least_cost = min((best, least_cost), _stride_correction(ties, hips), key=lambda each: each[1])
     surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
     for spline in _splines(frames):
         freedom_cost = KNOT_COST * (spline.shape[1] - 1)
@@ -108,22 +111,20 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) 
     if is_rebuilt:
         best = rebuilt
     elif support.marked_airborne.any():
-        in_flight = sparse.eye_array(frames, format="csc")[:, support.marked_airborne]
+        in_flight = sparse.eye_array(frames, format="csr")[:, support.marked_airborne]
         falling = momentum._replace(targets=momentum.targets - momentum.matrix @ best)
-        best = best + tie_fitting.fit(ties.take(slice(0)), in_flight, best, [falling], widenings=[1])
+        best = best + tie_fitting.fit(ties, in_flight, np.zeros_like(best), [falling])
     offsets = np.zeros((frames, 3))
     offsets[:, axes] = best - best[0]
     return Correction(offsets, is_rebuilt)
 
 
 def _stride_correction(ties: Ties, hips: Array) -> tuple[Array, float]:
-    """The offsets for `hips` that go too far or not far enough, all 0 if they do not clearly; and their cost."""
-    moves, none = (hips[ties.second] - hips[ties.first])[..., None], np.zeros(1)
-    (share,), cost = tie_fitting.fit_coefficients(ties, moves, none, none, np.ones(1))
-    cost = cost * (1 + STRIDE_SURCHARGE) + KNOT_COST
-    if STRIDE_ERRORS[0] < abs(share) < STRIDE_ERRORS[1] and cost < ties.cost(ties.gap):
-        return share * hips, cost
-    return 0 * hips, ties.cost(ties.gap)
+    """The offsets for `hips` that go too far or not far enough, and their cost: infinite unless they clearly do."""
+    least, most = STRIDE_ERRORS
+    moves = hips[ties.second] - hips[ties.first]
+    found = minimize_scalar(lambda share: ties.cost(ties.gap + share * moves), bounds=(-1, 1), options={"xatol": 1e-3})
+    return found.x * hips, found.fun * (1 + STRIDE_SURCHARGE) + KNOT_COST if least < abs(found.x) < most else np.inf
 
 
 def _splines(frames: int) -> Iterator[sparse.csr_array]:
@@ -144,10 +145,9 @@ def _rebuilt(support: Support, ties: Ties, axes: slice, momentum: Rows) -> Steps
     frames = len(support)
     guides = [] if support.gait is None else [(support.gait.hip_path - support.hips)[:, axes]]
     guide = min([*guides, np.zeros_like(support.hips[:, axes])], key=ties.cost_after)
-    steps = tie_fitting.differences(np.arange(frames - 1), np.arange(1, frames), frames)
-    others = [Rows(steps, steps @ guide, np.full(frames - 1, (GAIT_FPS / GUIDE_DEVIATION) ** 2)), momentum]
-
     every_frame = sparse.eye_array(frames, format="csr")
+    steps = every_frame[1:] - every_frame[:-1]
+    others = [Rows(steps, steps @ guide, np.full(frames - 1, (GAIT_FPS / GUIDE_DEVIATION) ** 2)), momentum]
     stances = ties.take(~ties.is_level)
     by_steps = tie_fitting.fit(stances, every_frame, guide, others)
     if not ties.is_level.any():

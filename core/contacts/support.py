@@ -8,7 +8,7 @@ import numpy as np
 
 from ..ik import limb_paths
 from ..ik.limb_paths import BALL, END, HORIZONTAL, TOP
-from ..ik.rigid_transform import RigidTransform
+from ..maths import rotations
 from ..maths.arrays import Array
 from ..skeleton.limbs import Limb
 from . import soles, ties
@@ -66,14 +66,19 @@ class Support:
         lowest = np.hstack(paths)[np.arange(len(self)), heights.argmin(axis=1)]
         return np.column_stack([lowest[:, HORIZONTAL], heights.min(axis=1)])
 
-    def moved(self, transform: RigidTransform) -> Self:
-        """The support after a `transform`, whose rotation must be the same on all frames."""
-        gait = self.gait and self.gait.rotated(transform.rotation[0])
-        return replace(self, paths=[transform.apply(path) for path in self.paths], gait=gait)
+    def rotated(self, rotation: Array) -> Self:
+        """The support with the body turned about the origin by one `rotation` (4,)."""
+        paths = [path @ rotations.to_matrix(rotation).T for path in self.paths]
+        return replace(self, paths=paths, gait=self.gait and self.gait.rotated(rotation))
 
-    def stance_ties(self) -> Ties:
-        """The ties that keep each planted joint still."""
-        return ties.stance_ties(np.hstack(self.paths), np.hstack(self.odds.planted))
+    def translated(self, offsets: Array) -> Self:
+        """The support with the body moved by `offsets` (frames, 3)."""
+        return replace(self, paths=[path + offsets[:, None] for path in self.paths])
+
+    def stance_ties(self, widening: float = 1.0) -> Ties:
+        """The ties that keep each planted joint still, within so many times the usual tolerance."""
+        stances = ties.stance_ties(np.hstack(self.paths), np.hstack(self.odds.planted))
+        return stances._replace(tolerance=widening * stances.tolerance)
 
     def level_ties(self, side_share: float = 1.0) -> Ties:
         """The ties that keep ankles at one height; and with a `side_share` of their weight, toes and the bottom."""

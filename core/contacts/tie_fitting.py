@@ -30,13 +30,6 @@ def spline(frames: int, spans: int, degree: int) -> sparse.csr_array:
     return BSpline.design_matrix(np.linspace(0, 1, frames), knots, degree)
 
 
-def differences(first: Array, second: Array, frames: int) -> sparse.csr_array:
-    """(pairs, frames): the matrix that takes a curve's values at the `first` frames from those at the `second`."""
-    pairs = len(first)
-    entries = np.tile([-1.0, 1], pairs), np.column_stack([first, second]).ravel(), 2 * np.arange(pairs + 1)
-    return sparse.csr_array(entries, shape=(pairs, frames))
-
-
 def fit_drift(ties: Ties, basis: sparse.csr_array) -> Array:
     """(frames, axes): the smooth curve that best meets the `ties`.
 
@@ -46,28 +39,12 @@ def fit_drift(ties: Ties, basis: sparse.csr_array) -> Array:
     return fit(ties, basis, fit(ties.take(ties.is_on_one_spot), basis, no_drift, widenings=FIRST_WIDENINGS))
 
 
-def fit_coefficients(
-    ties: Ties, design: Array, start: Array, usual: Array, deviations: Array, widenings: Sequence[int] = (*WIDENINGS, 1)
-) -> tuple[Array, float]:
-    """The few coefficients near the `usual` ones that best meet the `ties`, and the ties' cost with them.
-
-    The `design` (ties, axes, coefficients) is what each coefficient adds to each gap.
-    """
-    coefficients = start
-    for widening in widenings:
-        weighted = design * ties.influence(ties.gap + design @ coefficients, widening)[:, None, None]
-        normal = np.tensordot(weighted, design, ((0, 1), (0, 1))) + np.diag(deviations**-2.0)
-        coefficients = np.linalg.solve(normal, usual / deviations**2 - np.tensordot(ties.gap, weighted))
-    return coefficients, ties.cost(ties.gap + design @ coefficients)
-
-
 def fit(
     ties: Ties, basis: sparse.csr_array, start: Array, others: Sequence[Rows] = (), widenings: Sequence[int] = WIDENINGS
 ) -> Array:
     """(frames, axes): the curve that best meets the `ties` and the `others`, as found from the `start`."""
-    rows = [Rows(differences(ties.first, ties.second, len(start)), -ties.gap, ties.weight), *others]
-    design = sparse.vstack([each.matrix for each in rows], format="csr") @ basis
-    transposed, targets = design.T.tocsr(), np.concatenate([each.targets for each in rows])
+    design = sparse.vstack([basis[ties.second] - basis[ties.first], *(each.matrix @ basis for each in others)], "csr")
+    transposed, targets = design.T.tocsr(), np.concatenate([-ties.gap, *(each.targets for each in others)])
     weighted, ridge = transposed.copy(), RIDGE * sparse.eye_array(basis.shape[1], format="csr")
     curve = start
     for widening in widenings:

@@ -6,18 +6,17 @@ ik_stages          the stages that lock the feet, solve the limbs and write them
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ...clips.motion import Clip
-from ...draft import Draft, Remaining
+from ...draft import Draft
 from ...job import Job
 from ...settings import Settings
 from ...steps import Pipeline, Stage, Steps
 from .. import posable_limbs
 from . import ik_stages, placement_stages
-from .state import FootingSetup, FootingState
+from .state import FootingSetup
 
-# Each stage takes a `FootingState` and the `FootingSetup`. One whose setting is off returns the state as it is.
+# From a `Draft`, by way of `FootingState`s, to a `Draft`. A stage whose setting is off returns its state as it is.
 PIPELINE = Pipeline(
     Stage("contact detection", placement_stages.detect_contacts, weight=7),
     Stage("tilt", placement_stages.stand_upright),
@@ -49,11 +48,7 @@ def place_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]
         return draft.reporting(notes=_no_feet_notes(settings, posable.refusals))
 
     setup = FootingSetup.for_draft(draft, job, posable.limbs)
-    state: FootingState[Clip] = yield from PIPELINE.run(FootingState.start(draft.clip), setup)
-    notes: list[str] = [*(f"Not held: {refusal}" for refusal in posable.refusals), *state.notes]
-    slips = [Remaining(slip) for slip in state.slips]
-    draft = replace(draft.with_posed_clip(state.clip), placement=state.placement)
-    return draft.reporting(notes=notes, contacts=state.contacts, remaining=slips)
+    return (yield from PIPELINE.run(draft.reporting(notes=[f"Not held: {each}" for each in posable.refusals]), setup))
 
 
 def _no_feet_notes(settings: Settings, refusals: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...clips.motion import Clip, Motion
+from ...draft import Remaining
 from ...ik import hip_height, posing, two_bone
 from ...ik.limb_paths import BALL, END, HEIGHT, MIDDLE, TIPS, TOP, UP, IkTargets, has_ball
 from ...job import Contact, Fault
@@ -21,22 +22,19 @@ from .state import FootingSetup, FootingState
 
 def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """For Lock Feet: work out the targets that hold each planted joint still, with the soles flat and on the floor."""
-    assert state.support
     if not setup.settings.lock_feet:
         return state
-    clearances_by_limb = state.support.clearances
     if state.walks_in_place:  # a user who adds a contact wants it held, even on a treadmill
         state = replace(state, planted=[mask & marked[:, None] for mask, marked in zip(state.planted, state.marked)])
         state = state.with_note(
             "Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it"
         )
     restings, drops = [], []
-    for index, (path, planted, clearances) in enumerate(zip(state.paths, state.planted, clearances_by_limb)):
+    for index, (path, planted, clearances) in enumerate(zip(state.paths, state.planted, state.clearances)):
         # An exact capture's feet lie as they should, unless a mesh shows otherwise.
         is_leg, has_mesh = not setup.limbs[index].is_arm, setup.over_mesh[index][0] > 0
-        resting = (
-            soles.flattened(path, planted, clearances) if is_leg and (has_mesh or state.has_rough_height) else path
-        )
+        is_flattened = is_leg and (has_mesh or state.has_rough_height)
+        resting = soles.flattened(path, planted, clearances) if is_flattened else path
         if state.floor_height is not None:
             resting = soles.put_on_floor(path, resting, planted, clearances, state.floor_height, state.has_rough_height)
         restings.append(resting)
@@ -45,7 +43,7 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     state = state.with_root_translated(np.outer(np.median(drops or 0) * setup.root_freedom, UP))
     locks = []
     for path, resting, planted, marked in zip(state.paths, restings, state.planted, state.marked):
-        locks.append(foot_lock.lock_targets(path, resting, planted, marked, setup.fps))
+        locks.append(foot_lock.lock_targets(path, resting, planted, marked, setup.clip.fps))
         yield len(locks) / len(setup.limbs)
     return replace(state, locks=locks)
 
@@ -55,7 +53,7 @@ def set_ik_targets(state: FootingState, setup: FootingSetup) -> Steps[FootingSta
     locks = state.locks or [IkTargets.unpinned(path) for path in state.paths]
     targets = []
     for index, (path, lock, freedom) in enumerate(zip(state.paths, locks, setup.limb_freedoms)):
-        wanted = _above_floor(lock, index, state, setup.fps)
+        wanted = _above_floor(lock, index, state, setup.clip.fps)
         positions = path + (wanted.positions - path) * freedom[:, None, None]
         targets.append(IkTargets(positions, wanted.weights * freedom[:, None]))
     yield 1.0
@@ -71,7 +69,7 @@ def adjust_hip_height(state: FootingState, setup: FootingSetup) -> Steps[Footing
         two_bone.stretch_towards(path, target.positions[:, END], setup.max_stretch)
         for path, target in zip(state.paths, state.targets)
     ]
-    heights = hip_height.hip_height_offsets(stretched, state.targets, setup.fps, setup.draft.is_noisy)
+    heights = hip_height.hip_height_offsets(stretched, state.targets, setup.clip.fps, setup.draft.is_noisy)
     offsets = np.outer(heights * setup.root_freedom, UP)
     yield 1.0
     targets = []
@@ -92,11 +90,10 @@ def solve_limbs(state: FootingState, setup: FootingSetup) -> Steps[FootingState]
         if needs_ik.any():
             stretched = two_bone.stretch_towards(path, target.positions[:, END], setup.max_stretch)
             # Lowering the hips may have taken a foot that is not pinned back into the floor.
-            lifted = replace(target, positions=_above_floor(target, index, state, setup.fps).positions)
-            solved = two_bone.two_bone_ik(stretched, lifted, setup.fps, limb.is_arm)
-            solved_paths.append(np.where(needs_ik[:, None, None], solved, path))
-        else:
-            solved_paths.append(path)
+            lifted = replace(target, positions=_above_floor(target, index, state, setup.clip.fps).positions)
+            solved = two_bone.two_bone_ik(stretched, lifted, setup.clip.fps, limb.is_arm)
+            path = np.where(needs_ik[:, None, None], solved, path)
+        solved_paths.append(path)
         yield len(solved_paths) / len(setup.limbs)
     return replace(state, solved_paths=solved_paths)
 
@@ -105,51 +102,46 @@ def report_locks(state: FootingState, setup: FootingSetup) -> FootingState:
     """List the contacts that were locked, and those that still slide. Frames near protected ones do not count there."""
     if not state.locks:
         return state
-    names = state.clip.names
+    names, fps = setup.clip.names, setup.clip.fps
     contacts, slips = [], []
     for limb, path, planted, freedom in zip(setup.limbs, state.solved_paths, state.planted, setup.limb_freedoms):
         for bone, part in ((limb.named, TIPS), (limb.middle, [MIDDLE]), (limb.top, [TOP])):
             contacts += [Contact(names[bone], start, stop - 1) for start, stop in runs(planted[:, part].any(axis=1))]
         for start, stop, slide in foot_lock.sliding_stances(path, planted & (freedom == 1)[:, None]):
-            impact = slide * (stop - start) / setup.fps / len(setup.limbs)
+            impact = slide * (stop - start) / fps / len(setup.limbs)
             slips.append(Fault("slip", names[limb.named], start, stop - 1, 100 * slide, "location", impact))
     if not contacts:
         return state if state.walks_in_place else state.with_note("Feet not locked: none is ever planted")
     held = short_list(list(dict.fromkeys(contact.bone for contact in contacts)))
-    return replace(state, contacts=contacts, slips=slips).with_note(
-        f"Locked {counted(len(contacts), 'contact')} of {held}"
-    )
+    draft = state.draft.reporting(contacts=contacts, remaining=[Remaining(slip) for slip in slips])
+    return replace(state, draft=draft).with_note(f"Locked {counted(len(contacts), 'contact')} of {held}")
 
 
-def pose_clip(state: FootingState[Clip], setup: FootingSetup) -> Steps[FootingState[Clip]]:
+def pose_clip(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[FootingState[Clip]]:
     """Move the clip's body by the root transform, and then pose its limbs along their solved paths."""
-    moved = posing.transform_body(state.clip, setup.root_bones, state.root_transform, setup.space)
+    moved = posing.transform_body(setup.clip, setup.root_bones, state.root_transform, setup.space)
     old_paths = _paths_after_root_transform(state, setup)
     posed = yield from posing.pose_limbs(moved, setup.limbs, old_paths, state.solved_paths, setup.space)
     for limb, target, over_mesh in zip(setup.limbs, state.targets, setup.over_mesh):
         # Only a mesh makes it certain that the foot's rest pose is flat.
-        if (
-            isinstance(posed, Motion)
-            and has_ball(target.positions)
-            and over_mesh[0] > 0
-            and not (limb.is_arm or limb.control)
-        ):
+        rests_flat = over_mesh[0] > 0 and has_ball(target.positions)
+        if isinstance(posed, Motion) and rests_flat and not (limb.is_arm or limb.control):
             standing = target.weights[:, END] * target.weights[:, BALL]
             posed = posing.without_foot_roll(posed, limb, standing, setup.space)
-    return replace(state, clip=posed)
+    return replace(state, draft=state.draft.with_posed_clip(posed))
 
 
 def _paths_after_root_transform(state: FootingState, setup: FootingSetup) -> list[Array]:
     """The limbs' paths once the root bones have moved, which leaves behind an IK control that hangs from none."""
     paths = [path.copy() for path in state.paths]
     for limb, path, source_path in zip(setup.limbs, paths, state.source_paths):
-        if limb.control and set(setup.root_bones).isdisjoint(tree.lineage(state.clip.parents, limb.control)):
+        if limb.control and set(setup.root_bones).isdisjoint(tree.lineage(setup.clip.parents, limb.control)):
             path[:, TIPS] = source_path[:, TIPS]
     return paths
 
 
 def _above_floor(targets: IkTargets, limb: int, state: FootingState, fps: float) -> IkTargets:
     """The `targets` of the limb at this index, lifted out of the floor if there is one."""
-    if state.floor_height is None or state.support is None:
+    if state.floor_height is None:
         return targets
-    return soles.lifted_out_of_floor(targets, state.support.clearances[limb], state.floor_height, fps)
+    return soles.lifted_out_of_floor(targets, state.clearances[limb], state.floor_height, fps)

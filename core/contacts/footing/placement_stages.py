@@ -10,7 +10,7 @@ import numpy as np
 from ...clips import kinematics, mixing
 from ...clips.motion import ROTATION, Clip
 from ...clips.resampling import resample
-from ...draft import Placement
+from ...draft import Draft, Placement
 from ...ik import posing
 from ...ik.limb_paths import HEIGHT, HORIZONTAL, TOP, UP
 from ...ik.rigid_transform import RigidTransform
@@ -30,44 +30,41 @@ IN_PLACE_DISTANCE = 0.25  # body sizes
 IN_PLACE_RATIO = 3
 
 
-def detect_contacts(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
-    """Read the limbs' paths, find where each joint is planted and where the body is airborne, and apply the marks."""
+def detect_contacts(draft: Draft[Clip], setup: FootingSetup) -> Steps[FootingState[Clip]]:
+    """The first state: the limbs' paths, and where joints are planted and the body is airborne, after the marks."""
     progress = Progress(paths=1, gait=4, contacts=2)
-    hints, frames = setup.job.hints, len(state.clip)
-    limb_paths = yield from progress.run("paths", gather_posable_paths(state.clip, setup.limbs, setup.space, hints.rig))
-    gait = yield from progress.run("gait", read_gait(setup.draft, setup.space))
-    paths = [at_gait_fps(path, setup.fps) for path in limb_paths]
-    odds = yield from progress.run("contacts", contact_detection.detect_contacts(paths, setup.limbs, gait))
-    detected = [contact_detection.planted_mask(each, frames, setup.fps, setup.draft.is_noisy) for each in odds.planted]
-    marks = contact_marks.apply_marks(detected, odds, setup.limbs, hints, setup.fps)
-    support = Support(setup.limbs, paths, setup.over_mesh, marks.odds, marks.airborne, gait, setup.draft.is_noisy)
-    return replace(
-        state, source_paths=limb_paths, paths=limb_paths, support=support, planted=marks.planted, marked=marks.added
-    )
+    hints, frames, fps = setup.job.hints, len(draft.clip), draft.clip.fps
+    paths = yield from progress.run("paths", gather_posable_paths(draft.clip, setup.limbs, setup.space, hints.rig))
+    gait = yield from progress.run("gait", read_gait(draft, setup.space))
+    gait_paths = [at_gait_fps(path, fps) for path in paths]
+    odds = yield from progress.run("contacts", contact_detection.detect_contacts(gait_paths, setup.limbs, gait))
+    detected = [contact_detection.planted_mask(each, frames, fps, draft.is_noisy) for each in odds.planted]
+    marks = contact_marks.apply_marks(detected, odds, setup.limbs, hints, fps)
+    support = Support(setup.limbs, gait_paths, setup.over_mesh, marks.odds, marks.airborne, gait, draft.is_noisy)
+    return FootingState(draft, RigidTransform.identity(frames), paths, paths, support, marks.planted, marks.added)
 
 
 def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:
     """For Ground: remove the take's tilt, or the body's lean. Without Ground, a rebuilt path only notes it."""
-    assert state.support
-    if not setup.settings.places_body:
+    found = tilt.find_tilt(state.support) if setup.settings.places_body else None
+    if found is None:
         return state
-    found = tilt.find_tilt(state.support)
-    if not found.angle:
-        return state
-    amount = f"a {'lean' if found.is_lean else 'tilt'} of {np.degrees(found.angle):.0f}°"
+    rotation, frames = found.rotation, len(setup.clip)
+    amount = f"a {'lean' if found.is_lean else 'tilt'} of {np.degrees(norm(rotations.to_vector(rotation))):.0f}°"
     if not setup.settings.ground:
         return state.with_note(f"The take has {amount}, which Ground would remove")
-    if not (setup.root_freedom.any() and state.clip.is_writable(setup.root_bones, ROTATION)):
+    if not (setup.root_freedom.any() and setup.clip.is_writable(setup.root_bones, ROTATION)):
         return state.with_note(f"The take keeps {amount}: the root cannot be turned")
-    pivot = np.append(state.support.hips[0, HORIZONTAL], state.support.bottom[0, HEIGHT])
-    support = state.support.moved(found.transform(state.support.hips, pivot))
-    state = state.with_root_transform(found.transform(resample(state.support.hips, len(state.clip)), pivot))
-    return replace(state, support=support, removed=[amount])
+    hips = state.support.hips
+    under_start = np.append(hips[0, HORIZONTAL], state.support.bottom[0, HEIGHT])
+    pivots = hips if found.is_lean else np.broadcast_to(under_start, hips.shape)
+    offsets = pivots - rotations.rotate(rotation, pivots)
+    state = state.with_root_transform(RigidTransform(np.tile(rotation, (frames, 1)), resample(offsets, frames)))
+    return replace(state, support=state.support.rotated(rotation).translated(offsets), removed=[amount])
 
 
 def solve_root_path(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """Correct the path: along the floor for Lock Feet, in height for Ground, and both ways for Rebuild Travel."""
-    assert state.support
     settings, support, hips = setup.settings, state.support, state.support.hips
     travel, height = yield from root_path.solve_path(support, is_doubted=settings.travel)
     walked, tracked = (norm(np.ptp(path[:, HORIZONTAL], axis=0)) for path in (hips + travel.offsets, hips))
@@ -86,9 +83,8 @@ def solve_root_path(state: FootingState, setup: FootingSetup) -> Steps[FootingSt
             state = state.with_note("The hips' height is rebuilt from the feet and the jumps, which is a guess")
         elif (drift := np.abs(height.offsets).max()) > NOTED_MOVE:
             state = replace(state, removed=[f"a drift of {drift:.0%} of the body's size", *state.removed])
-    support = support.moved(RigidTransform.identity(len(hips)).translated(offsets))
-    state = state.with_root_translated(resample(offsets, len(state.clip), cubic=True))
-    return replace(state, support=support, has_rough_height=height.is_rebuilt or setup.draft.is_noisy)
+    state = state.with_root_translated(resample(offsets, len(setup.clip), cubic=True))
+    return replace(state, support=support.translated(offsets), has_rough_height=height.is_rebuilt or support.is_noisy)
 
 
 def _with_travel_note(state: FootingState, distance: float, is_rebuilt: bool, is_asked: bool) -> FootingState:
@@ -101,13 +97,13 @@ def _with_travel_note(state: FootingState, distance: float, is_rebuilt: bool, is
 
 
 def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
-    """For Ground: find the floor's height, move it to the one that was asked for, and note it."""
-    assert state.support
-    settings, space = setup.settings, setup.space
+    """Find the clearances. For Ground, also find the floor's height, move it to the one asked for, and note it."""
+    settings, space, legs = setup.settings, setup.space, state.support.legs
+    state = replace(state, clearances=state.support.clearances)
     if not settings.ground:
         return state
-    undersides = list(map(soles.underside, state.paths, state.support.clearances))
-    floor = soles.floor_height(undersides, state.planted, state.support.legs)
+    undersides = list(map(soles.underside, state.paths, state.clearances))
+    floor = soles.floor_height(undersides, state.planted, legs)
     is_raised = (np.hstack(undersides).min(axis=1) > floor + soles.LEVEL_DEPTH) & np.hstack(state.planted).any(axis=1)
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
@@ -132,14 +128,14 @@ def meet_fixed_frames(state: FootingState, setup: FootingSetup) -> FootingState:
     return state.with_root_transform(state.root_transform.translated(-when_fixed).faded(freedom, pivot=hip))
 
 
-def place_source(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[FootingState[Clip]]:
-    """Move the source as the body was moved, so that what is protected or dead can go along with it.
+def place_source(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[Draft[Clip]]:
+    """The finished draft, with the source moved as the body was, so that what is protected or dead can go along.
 
     A dead frame, such as a T-pose, is shifted as the nearest live one is. It stays as upright as it was.
     """
     job, space = setup.job, setup.space
-    nearest_live = np.pad(np.arange(len(state.clip)), job.dead_frames, mode="edge")
-    is_dead = np.pad(np.zeros(len(state.clip), bool), job.dead_frames, constant_values=True)
+    nearest_live = np.pad(np.arange(len(setup.clip)), job.dead_frames, mode="edge")
+    is_dead = np.pad(np.zeros(len(setup.clip), bool), job.dead_frames, constant_values=True)
     transform = state.root_transform.take(nearest_live)
     if is_dead.any():
         shifts = (state.paths[0] - state.source_paths[0])[nearest_live[is_dead], TOP] * setup.moves_dead_frames[:, None]
@@ -149,8 +145,8 @@ def place_source(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[
             shifts += np.outer(lift, UP)
         transform.rotation[is_dead], transform.translation[is_dead] = rotations.IDENTITY, shifts
     placed = posing.transform_body(job.whole, setup.root_bones, transform, space)
-    unplaced = yield from mixing.mix(job.whole, setup.draft.clip.take(nearest_live), job.free)
-    return replace(state, placement=Placement(placed, unplaced, _root_and_legs(setup)))
+    unplaced = yield from mixing.mix(job.whole, setup.clip.take(nearest_live), job.free)
+    return replace(state.draft, placement=Placement(placed, unplaced, _root_and_legs(setup)))
 
 
 def _root_and_legs(setup: FootingSetup) -> Array:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ...clips.motion import Clip, Points
-from ...draft import Draft, Placement
+from ...draft import Draft
 from ...ik import limb_paths, posing
 from ...ik.limb_paths import END, IkTargets, LimbSpace
 from ...ik.rigid_transform import RigidTransform
-from ...job import Contact, Fault, Job
+from ...job import Job
 from ...maths.arrays import Array, nan_median, norm, smoothstep
 from ...settings import Settings
 from ...skeleton.limbs import Limb
@@ -68,39 +68,29 @@ class FootingSetup(Generic[Clip]):
         return self.draft.settings
 
     @property
-    def fps(self) -> float:
-        return self.draft.clip.fps
+    def clip(self) -> Clip:
+        return self.draft.clip
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class FootingState(Generic[Clip]):
     """What the stages so far have found and decided. A field is empty until the stage named beside it has run."""
 
-    clip: Clip  # as it came, until "back to the clip" poses it
+    draft: Draft[Clip]  # with the report so far. Its clip is as it came, until "back to the clip" poses it
     root_transform: RigidTransform  # all that the stages so far move the whole body by
-    source_paths: Sequence[Array] = ()  # "contact detection": the limbs in the clip as it came
-    paths: Sequence[Array] = ()  # "contact detection": the same, moved by the root transform
-    support: Support | None = None  # "contact detection"
-    planted: Sequence[Array] = ()  # "contact detection": masks (frames, joints), with the user's marks applied
-    marked: Sequence[Array] = ()  # "contact detection": masks (frames,) of the contacts that the user added
+    source_paths: Sequence[Array]  # the limbs in the clip as it came
+    paths: Sequence[Array]  # the same, moved by the root transform
+    support: Support
+    planted: Sequence[Array]  # masks (frames, joints), with the user's marks applied
+    marked: Sequence[Array]  # masks (frames,) of the contacts that the user added
+    removed: Sequence[str] = ()  # "tilt" and "root path": for the note on the floor, such as "a tilt of 4°"
     walks_in_place: bool = False  # "root path"
     has_rough_height: bool = False  # "root path": a foot that hovers a little is then on the floor
+    clearances: Sequence[Array] = ()  # "floor": of the upright body, as `soles` explains
     floor_height: float | None = None  # "floor": below which no sole may go; None without a floor
     locks: Sequence[IkTargets] = ()  # "foot lock": stays empty if the feet are not locked
     targets: Sequence[IkTargets] = ()  # "IK targets": the locks, above the floor and faded towards protected frames
     solved_paths: Sequence[Array] = ()  # "two-bone IK"
-    placement: Placement[Clip] | None = None  # "place the source"
-
-    # For the report. No stage decides from them.
-    removed: Sequence[str] = ()  # from the floor, such as "a tilt of 4°"
-    notes: Sequence[str] = ()
-    contacts: Sequence[Contact] = ()
-    slips: Sequence[Fault] = ()
-
-    @classmethod
-    def start(cls, clip: Clip) -> Self:
-        """The state that the first stage takes."""
-        return cls(clip=clip, root_transform=RigidTransform.identity(len(clip)))
 
     def with_root_transform(self, transform: RigidTransform) -> Self:
         """The state with another root transform, and with its `paths` moved to match."""
@@ -112,7 +102,7 @@ class FootingState(Generic[Clip]):
 
     def with_note(self, note: str) -> Self:
         """The state with one more note for the user."""
-        return replace(self, notes=[*self.notes, note])
+        return replace(self, draft=self.draft.reporting(notes=[note]))
 
 
 def _freedom_of(bones: Sequence[int], free: Array, fps: float) -> Array:

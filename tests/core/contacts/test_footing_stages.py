@@ -1,7 +1,7 @@
 """The stages of Ground, Rebuild Travel and Lock Feet, each run alone."""
 
 import pickle
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from benchmarks import feet_and_ground as damage
 from mocap_recovery.core import Settings, prepare
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.contacts import footing
-from mocap_recovery.core.contacts.footing.state import FootingSetup, FootingState
+from mocap_recovery.core.contacts.footing.state import FootingSetup
 from mocap_recovery.core.job import Hints
 from mocap_recovery.core.skeleton.character import Character
 from mocap_recovery.core.steps import finish
@@ -33,29 +33,30 @@ def first_draft_and_job(clip):
     return prepare.first_draft(job, settings), job
 
 
-def first_state_and_setup(draft, job):
-    return FootingState.start(draft.clip), FootingSetup.for_draft(draft, job, draft.character.limbs())
+def setup_for(draft, job):
+    return FootingSetup.for_draft(draft, job, draft.character.limbs())
 
 
 @pytest.mark.parametrize("make_clip", [drifting_walk, drifting_joints, squatting])
 def test_each_stage_runs_alone_and_leaves_its_input_unchanged(make_clip):
     draft, job = first_draft_and_job(make_clip())
-    state, setup = first_state_and_setup(draft, job)
+    state, setup = draft, setup_for(draft, job)
     for stage in footing.PIPELINE.stages:
         before = pickle.dumps((state, setup))
         outcome = finish(stage.run(state, setup))
         assert pickle.dumps((state, setup)) == before, stage.name
-        assert vars(outcome).keys() == vars(state).keys(), stage.name
+        assert vars(outcome).keys() == {field.name for field in fields(outcome)}, stage.name
         state = outcome
 
     whole = finish(footing.place_and_lock_feet(draft, job))
     assert not np.array_equal(state.clip.locations, draft.clip.locations)
     assert all(np.array_equal(*pair) for pair in zip(state.clip.values, whole.clip.values))
-    assert state.notes == whole.report.notes
-    assert state.contacts == whole.report.contacts
+    assert state.report.notes == whole.report.notes
+    assert state.report.contacts == whole.report.contacts
 
 
 def test_the_stages_advance_without_measuring_the_body_again(monkeypatch):
-    state, setup = first_state_and_setup(*first_draft_and_job(drifting_walk()))
+    draft, job = first_draft_and_job(drifting_walk())
+    setup = setup_for(draft, job)
     monkeypatch.setattr(Character, "__init__", lambda *_, **__: pytest.fail("a stage made a Character"))
-    assert_advances(footing.PIPELINE.run(state, setup))
+    assert_advances(footing.PIPELINE.section("contact detection", "report the locks").run(draft, setup))
