@@ -27,7 +27,6 @@ KNOT_GROWTH = 2.5  # from one spline to the next
 LEAST_KNOT_SECONDS = 1.5
 LEAST_DRIFT = 0.012  # a smaller one is the capture's own unevenness, and stays
 STRIDE_ERRORS = (0.07, 0.35)  # of the hips' movement. A studio's are nearly the least, and a drift can mimic more
-LEAST_REBUILDING = 0.06  # a trusted path that is off by less stays, and the legs make up for it
 
 # What freedom costs, in the units of the ties' own cost.
 KNOT_COST = 16.0
@@ -45,7 +44,7 @@ REBUILT_HEIGHT_CREDIT = 0.15  # and for that of a path that had to be rebuilt al
 CALM_BEND = 0.3 / GAIT_FPS**2  # an acceleration that is as good as none, in body sizes a frame squared
 
 # The deviations that a rebuilt path is allowed, in body sizes and seconds.
-GUIDE_DEVIATION = 0.2  # from the velocity of the gait or of the tracker
+GUIDE_DEVIATION = 0.28  # from the velocity of the gait or of the tracker
 STEPPING_DEVIATION = 2.0  # of the centre of mass's acceleration
 FLIGHT_DEVIATION = 0.15  # of that acceleration from gravity, while airborne
 
@@ -63,27 +62,24 @@ class Correction(NamedTuple):
 def solve_path(support: Support, *, is_doubted: bool) -> Steps[tuple[Correction, Correction]]:
     """The corrections along the floor, and in height. A path that `is_doubted` is given up more readily."""
     credit = DOUBTED_CREDIT if is_doubted else 1
-    # A tracker's noisy feet sway with its hips, and prove nothing against the stride of a path that is trusted.
-    may_rescale = is_doubted or not support.is_noisy
-    ties = support.stance_ties()
-    travel = yield from run_part(_least_correction(support, ties, HORIZONTAL, credit, may_rescale), 0, 2)
+    travel = yield from run_part(_least_correction(support, support.stance_ties(), HORIZONTAL, credit), 0, 2)
     # Which footprints are on one spot is known only once the body has travelled.
     support = support.translated(travel.offsets)
     ties = joined([support.stance_ties(), support.level_ties()])
     credit = REBUILT_HEIGHT_CREDIT if travel.is_rebuilt else DOUBTED_HEIGHT_CREDIT if is_doubted else 1
-    height = yield from run_part(_least_correction(support, ties, VERTICAL, credit, may_rescale=True), 1, 2)
+    height = yield from run_part(_least_correction(support, ties, VERTICAL, credit), 1, 2)
     return travel, height
 
 
-def _least_correction(support: Support, ties: Ties, axes: slice, credit: float, may_rescale: bool) -> Steps[Correction]:
+def _least_correction(support: Support, ties: Ties, axes: slice, credit: float) -> Steps[Correction]:
     """The correction along these `axes` whose cost is least, with its freedom counted in.
 
-    The `credit`, up to 1, is the most that the tracker's path can be trusted. `may_rescale` allows another stride.
+    The `credit`, up to 1, is the most that the tracker's path can be trusted.
     """
     frames, hips = len(support), support.hips[:, axes]
     ties = ties._replace(gap=ties.gap[:, axes])
     best, least_cost = np.zeros_like(hips), ties.cost(ties.gap)
-    if may_rescale:
+    if not support.is_noisy:  # a tracker's noisy feet sway with its hips, and prove nothing against its stride
         best, least_cost = min((best, least_cost), _stride_correction(ties, hips), key=lambda each: each[1])
     surcharge = GLIDE_SURCHARGE if axes == HORIZONTAL else 0
     for spline in _splines(frames):
@@ -106,8 +102,7 @@ def _least_correction(support: Support, ties: Ties, axes: slice, credit: float, 
     cost += trust * REBUILDING_COST * frames / GAIT_FPS
     # Feet that wobble together would make the hips wobble, where a true path is no rougher than the tracker's.
     was_rough, is_rough = (np.mean(np.diff(path, 2, axis=0) ** 2) + CALM_BEND**2 for path in (hips, hips + rebuilt))
-    cost *= max(1, is_rough / was_rough) ** trust
-    is_rebuilt = bool(cost < least_cost and norm(np.ptp(rebuilt, axis=0)) > trust * LEAST_REBUILDING)
+    is_rebuilt = bool(cost * max(1, is_rough / was_rough) ** trust < least_cost)
     if is_rebuilt:
         best = rebuilt
     elif support.marked_airborne.any():

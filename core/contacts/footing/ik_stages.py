@@ -30,12 +30,12 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
             "Feet not locked: the clip walks in place. Rebuild Travel (--travel) makes a walk of it"
         )
     restings, drops = [], []
-    for index, (path, planted, clearances) in enumerate(zip(state.paths, state.planted, state.clearances)):
+    for index, (path, planted, clearances) in enumerate(zip(state.paths, state.planted, state.support.clearances)):
         # An exact capture's feet lie as they should, unless a mesh shows otherwise.
         is_leg, has_mesh = not setup.limbs[index].is_arm, setup.over_mesh[index][0] > 0
         is_flattened = is_leg and (has_mesh or state.has_rough_height)
         resting = soles.flattened(path, planted, clearances) if is_flattened else path
-        if state.floor_height is not None:
+        if setup.settings.ground:
             resting = soles.put_on_floor(path, resting, planted, clearances, state.floor_height, state.has_rough_height)
         restings.append(resting)
         drops += list((resting - path)[planted[:, END] & is_leg & has_mesh, END, HEIGHT])
@@ -48,15 +48,14 @@ def lock_feet(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     return replace(state, locks=locks)
 
 
-def set_ik_targets(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
+def set_ik_targets(state: FootingState, setup: FootingSetup) -> FootingState:
     """Give each limb its targets: its locks, or else its own path, above the floor and faded towards protected keys."""
     locks = state.locks or [IkTargets.unpinned(path) for path in state.paths]
     targets = []
-    for index, (path, lock, freedom) in enumerate(zip(state.paths, locks, setup.limb_freedoms)):
-        wanted = _above_floor(lock, index, state, setup.clip.fps)
+    for path, lock, clearances, freedom in zip(state.paths, locks, state.support.clearances, setup.limb_freedoms):
+        wanted = soles.lifted_out_of_floor(lock, clearances, state.floor_height, setup.clip.fps)
         positions = path + (wanted.positions - path) * freedom[:, None, None]
         targets.append(IkTargets(positions, wanted.weights * freedom[:, None]))
-    yield 1.0
     return replace(state, targets=targets)
 
 
@@ -84,14 +83,14 @@ def adjust_hip_height(state: FootingState, setup: FootingSetup) -> Steps[Footing
 def solve_limbs(state: FootingState, setup: FootingSetup) -> Steps[FootingState]:
     """Bend each limb to its targets by two-bone IK. It keeps its path on the frames where it is already there."""
     solved_paths = []
-    for index, (limb, path, target) in enumerate(zip(setup.limbs, state.paths, state.targets)):
+    for limb, path, target, clearances in zip(setup.limbs, state.paths, state.targets, state.support.clearances):
         is_off_target = norm(target.positions - path)[:, TIPS].max(axis=1) > posing.NEGLIGIBLE_MOVE
         needs_ik = is_off_target | (target.weights[:, MIDDLE] > 0)
         if needs_ik.any():
             stretched = two_bone.stretch_towards(path, target.positions[:, END], setup.max_stretch)
             # Lowering the hips may have taken a foot that is not pinned back into the floor.
-            lifted = replace(target, positions=_above_floor(target, index, state, setup.clip.fps).positions)
-            solved = two_bone.two_bone_ik(stretched, lifted, setup.clip.fps, limb.is_arm)
+            lifted = soles.lifted_out_of_floor(target, clearances, state.floor_height, setup.clip.fps).positions
+            solved = two_bone.two_bone_ik(stretched, replace(target, positions=lifted), setup.clip.fps, limb.is_arm)
             path = np.where(needs_ik[:, None, None], solved, path)
         solved_paths.append(path)
         yield len(solved_paths) / len(setup.limbs)
@@ -138,10 +137,3 @@ def _paths_after_root_transform(state: FootingState, setup: FootingSetup) -> lis
         if limb.control and set(setup.root_bones).isdisjoint(tree.lineage(setup.clip.parents, limb.control)):
             path[:, TIPS] = source_path[:, TIPS]
     return paths
-
-
-def _above_floor(targets: IkTargets, limb: int, state: FootingState, fps: float) -> IkTargets:
-    """The `targets` of the limb at this index, lifted out of the floor if there is one."""
-    if state.floor_height is None:
-        return targets
-    return soles.lifted_out_of_floor(targets, state.clearances[limb], state.floor_height, fps)

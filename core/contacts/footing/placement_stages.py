@@ -97,13 +97,12 @@ def _with_travel_note(state: FootingState, distance: float, is_rebuilt: bool, is
 
 
 def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
-    """Find the clearances. For Ground, also find the floor's height, move it to the one asked for, and note it."""
-    settings, space, legs = setup.settings, setup.space, state.support.legs
-    state = replace(state, clearances=state.support.clearances)
+    """For Ground: find the floor's height, move it to the one asked for, and note it."""
+    settings, space = setup.settings, setup.space
     if not settings.ground:
         return state
-    undersides = list(map(soles.underside, state.paths, state.clearances))
-    floor = soles.floor_height(undersides, state.planted, legs)
+    undersides = list(map(soles.underside, state.paths, state.support.clearances))
+    floor = soles.floor_height(undersides, state.planted, state.support.legs)
     is_raised = (np.hstack(undersides).min(axis=1) > floor + soles.LEVEL_DEPTH) & np.hstack(state.planted).any(axis=1)
     if settings.floor_height is not None:
         asked = settings.floor_height * space.up_sign / space.size
@@ -139,10 +138,9 @@ def place_source(state: FootingState[Clip], setup: FootingSetup[Clip]) -> Steps[
     transform = state.root_transform.take(nearest_live)
     if is_dead.any():
         shifts = (state.paths[0] - state.source_paths[0])[nearest_live[is_dead], TOP] * setup.moves_dead_frames[:, None]
-        if state.floor_height is not None:
-            lowest = np.nanmin(space.from_world(kinematics.points_of(job.whole.take(is_dead)).positions), axis=1)
-            lift = np.maximum(state.floor_height - (lowest + shifts)[:, HEIGHT], 0) * shifts.any(axis=1)
-            shifts += np.outer(lift, UP)
+        lowest = np.nanmin(space.from_world(kinematics.points_of(job.whole.take(is_dead)).positions), axis=1)
+        lift = np.maximum(state.floor_height - (lowest + shifts)[:, HEIGHT], 0) * shifts.any(axis=1)
+        shifts += np.outer(lift, UP)
         transform.rotation[is_dead], transform.translation[is_dead] = rotations.IDENTITY, shifts
     placed = posing.transform_body(job.whole, setup.root_bones, transform, space)
     unplaced = yield from mixing.mix(job.whole, setup.clip.take(nearest_live), job.free)

@@ -86,8 +86,7 @@ class FootingState(Generic[Clip]):
     removed: Sequence[str] = ()  # "tilt" and "root path": for the note on the floor, such as "a tilt of 4°"
     walks_in_place: bool = False  # "root path"
     has_rough_height: bool = False  # "root path": a foot that hovers a little is then on the floor
-    clearances: Sequence[Array] = ()  # "floor": of the upright body, as `soles` explains
-    floor_height: float | None = None  # "floor": below which no sole may go; None without a floor
+    floor_height: float = -np.inf  # "floor": below which no sole may go. Without Ground there is no such height
     locks: Sequence[IkTargets] = ()  # "foot lock": stays empty if the feet are not locked
     targets: Sequence[IkTargets] = ()  # "IK targets": the locks, above the floor and faded towards protected frames
     solved_paths: Sequence[Array] = ()  # "two-bone IK"
