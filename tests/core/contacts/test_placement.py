@@ -105,6 +105,15 @@ def test_a_slight_tilt_leaves_someone_who_stands_in_one_place(data, name):
     assert feet_and_ground.share_of_tilt_left(truth, 4) < feet_and_ground.TILT_LIMIT
 
 
+@pytest.mark.parametrize(("name", "angle"), [("09_12", -8), ("86_01", 12), ("86_09", 8)])
+def test_someone_who_stands_upright_on_a_ramp_is_not_turned(data, name, angle):
+    level, parents = points(clips.cmu_at_rate(clips.read_cmu(data / "cmu" / "test" / f"{name}.bvh"), 30))
+    rise = np.tan(np.radians(angle)) * level @ [0.6, 0, 0.8]
+    result = recover_positions(level + rise[..., None] * feet_and_ground.Y_UP, parents, fps=30, ground=True)
+    notes = " ".join(result.notes)
+    assert "Floor at" in notes and "tilt" not in notes and "lean" not in notes
+
+
 @pytest.mark.parametrize("name", ["m03_s08", "m08_s07"], ids=["lunges", "standing"])
 def test_a_trackers_own_errors_of_posture_are_no_tilt(data, name):
     take = paired.read_take(data / "paired" / "kinect" / "test" / f"{name}.npz", as_rig=True)
