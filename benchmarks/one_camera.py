@@ -66,14 +66,18 @@ def shape_errors(positions: Array, take: PairedTake) -> Array:
     return real_trackers.tracking_errors(fitted_to_take(positions, take).positions, centred)
 
 
-def other_outputs(take: PairedTake) -> dict[str, float]:
+def with_and_without_depth(take: PairedTake) -> tuple[Array, Array]:
+    """The take's positions as cleaned by default, and with Correct Depth off."""
+    return real_trackers.cleaned_positions(take), real_trackers.cleaned_positions(take, depth="off")
+
+
+def other_outputs(take: PairedTake, with_depth: Array, without_depth: Array) -> dict[str, float]:
     """The errors of what the network gives beside the pose: its up, its hips' velocity, and its contacts."""
     source, fps = take.points, take.points.fps
     joints = landmarks.landmark_joints(Character.of(source))
-    cleaned = real_trackers.cleaned_positions(take, depth="off")[:, joints]
-    viewed = finish(reading.viewed(finish(reading.seen_in(source, joints)), cleaned, None))
+    viewed = finish(reading.viewed(finish(reading.seen_in(source, joints)), without_depth[:, joints], None))
     body = finish(reading.read_body(viewed, len(source)))
-    fit = fitted_to_take(real_trackers.cleaned_positions(take), take)
+    fit = fitted_to_take(with_depth, take)
 
     lag = round(TRAVEL_SECONDS * fps)
     path = fit.scale * fit.rotation.apply(np.cumsum(body.velocity, axis=0) / fps)
@@ -185,7 +189,7 @@ def print_one_camera_tables(data: Path) -> None:
     header = ["Take", "Input", "Depth off", "Shape", "Velocity", "Shake", "Worst take / depth off"]
     print_table("One camera: errors about the hips after one rotation, in mm, mm/s and m/s²", header, rows())
 
-    outputs = [other_outputs(take) for take in takes]
+    outputs = [other_outputs(take, *with_and_without_depth(take)) for take in takes]
     limits = {"lean after up": LEAN_LIMIT}
     columns = {name: np.array([each[name] for each in outputs]) for name in outputs[0]}
     print_table(

@@ -18,15 +18,21 @@ def shapes(takes, **settings):
     return np.array([one_camera.shape_errors(real_trackers.cleaned_positions(t, **settings), t) for t in takes])
 
 
-def test_shape_velocity_and_shake_on_real_video(data):
+@pytest.fixture(scope="module")
+def cleaned_video(data):
     takes = paired.load_takes(data, "video_one_camera", "test")
-    corrected = shapes(takes)
-    assert (corrected.mean(axis=0) <= one_camera.SHAPE_LIMITS).all()
-    assert (corrected / shapes(takes, depth="off"))[:, 0].max() <= NEVER_WORSE_LIMIT
+    return [(take, *one_camera.with_and_without_depth(take)) for take in takes]
 
 
-def test_the_networks_other_outputs_on_real_video(data):
-    outputs = [one_camera.other_outputs(take) for take in paired.load_takes(data, "video_one_camera", "test")]
+def test_shape_velocity_and_shake_on_real_video(cleaned_video):
+    errors = np.array([[one_camera.shape_errors(each, take) for each in both] for take, *both in cleaned_video])
+    with_depth, without_depth = errors.swapaxes(0, 1)
+    assert (with_depth.mean(axis=0) <= one_camera.SHAPE_LIMITS).all()
+    assert (with_depth / without_depth)[:, 0].max() <= NEVER_WORSE_LIMIT
+
+
+def test_the_networks_other_outputs_on_real_video(cleaned_video):
+    outputs = [one_camera.other_outputs(*each) for each in cleaned_video]
     mean = {name: np.mean([each[name] for each in outputs]) for name in outputs[0]}
     assert mean["lean after up"] <= one_camera.LEAN_LIMIT
     assert mean["travel after velocity"] < 0.5 * mean["travel"]
