@@ -39,7 +39,7 @@ class Ties(NamedTuple):
     is_level: Array  # whether it ties two footprints, and not a joint to itself
     is_on_one_spot: Array  # whether both its ends are, so that no stair can lie between them
 
-    def take(self, chosen: Array | slice) -> "Ties":
+    def take(self, chosen: Array) -> "Ties":
         """Only the `chosen` ties."""
         return Ties(*(field[chosen] for field in self))
 

@@ -126,7 +126,9 @@ def _up_by_posture(support: Support) -> tuple[Array, Array]:
     if standing.mean() < LEAST_ERECT_SHARE:
         return unknown
     balance = unit((standing / (spread + NARROW_STANCE**2)) @ (support.centre_of_mass - under))
-    facing = np.average(unit(cross(support.paths[support.legs[0]][:, TOP] - support.hips, UP)), 0, standing)
+    sideways = support.paths[support.legs[0]][:, TOP] - support.hips
+    facing = np.average(unit(cross(sideways, UP)), axis=0, weights=standing)
+    # Each row is an independent error of one deviation, so their outer products add up to the covariance.
     errors = np.vstack([UPRIGHT_DEVIATION * np.eye(3), STOOP_DEVIATION * facing]) / np.sqrt(standing.mean())
     errors = np.vstack([errors, BRIEF_DEVIATION * GAIT_FPS / len(support) * np.eye(3), (balance - gait.up) / 2])
     if support.is_noisy or median(norm(np.diff(feet, axis=0)).min(axis=1)) < KEYED_STILLNESS:

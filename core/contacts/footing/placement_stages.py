@@ -41,7 +41,15 @@ def detect_contacts(draft: Draft[Clip], setup: FootingSetup) -> Steps[FootingSta
     detected = [contact_detection.planted_mask(each, frames, fps, draft.is_noisy) for each in odds.planted]
     marks = contact_marks.apply_marks(detected, odds, setup.limbs, hints, fps)
     support = Support(setup.limbs, gait_paths, setup.over_mesh, marks.odds, marks.airborne, gait, draft.is_noisy)
-    return FootingState(draft, RigidTransform.identity(frames), paths, paths, support, marks.planted, marks.added)
+    return FootingState(
+        draft=draft,
+        root_transform=RigidTransform.identity(frames),
+        source_paths=paths,
+        paths=paths,
+        support=support,
+        planted=marks.planted,
+        marked=marks.added,
+    )
 
 
 def stand_upright(state: FootingState, setup: FootingSetup) -> FootingState:

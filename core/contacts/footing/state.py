@@ -72,7 +72,7 @@ class FootingSetup(Generic[Clip]):
         return self.draft.clip
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FootingState(Generic[Clip]):
     """What the stages so far have found and decided. A field is empty until the stage named beside it has run."""
 

@@ -60,3 +60,16 @@ def test_the_stages_advance_without_measuring_the_body_again(monkeypatch):
     setup = setup_for(draft, job)
     monkeypatch.setattr(Character, "__init__", lambda *_, **__: pytest.fail("a stage made a Character"))
     assert_advances(footing.PIPELINE.section("contact detection", "report the locks").run(draft, setup))
+
+
+def test_the_whole_pipeline_advances_and_measures_only_the_posed_body(monkeypatch):
+    draft, job = first_draft_and_job(drifting_walk())
+    setup, measured, measure = setup_for(draft, job), [], Character.measured
+
+    def recorded(clip):
+        measured.append(clip)
+        return measure(clip)
+
+    monkeypatch.setattr(Character, "measured", staticmethod(recorded))
+    assert_advances(footing.PIPELINE.run(draft, setup))
+    assert len(measured) == 1 and measured[0] is not draft.clip
