@@ -32,19 +32,25 @@ def find_one_camera(draft: Draft[Clip], job: Job[Clip]) -> Draft[Clip]:
     joints = landmarks.landmark_joints(draft.character)
     if landmarks.are_mediapipes(joints):
         positions = landmarks.landmark_positions(points, joints)
-        at_zero = _hips_at_zero(positions)
-        if at_zero.all():
+        if _hips_at_zero(positions).all():
             return replace(draft, one_camera=OneCamera()) if _bones_vary(positions) else draft
-        if at_zero.sum() == 1:
-            axis = int(at_zero.argmax())
-            shape, scale = picture_scale.human_scales(positions, axis, view.across_axis(positions, axis))
-            if scale < picture_scale.LARGEST_WRONG_SCALE:
-                return _with_scaled_depth(draft, OneCamera(axis, shape), scale)
+        if picture := picture_camera(positions):
+            return _with_scaled_depth(draft, *picture)
     oversized = picture_scale.oversized_axis(points)
     if oversized is None:
         return draft
     axis, scale = oversized
     return _with_scaled_depth(draft, OneCamera(axis), scale)
+
+
+def picture_camera(positions: Array) -> tuple[OneCamera, float] | None:
+    """The camera and the scale that mends depth, if MediaPipe's landmarks (frames, LANDMARKS, 3) are a picture's."""
+    at_zero = _hips_at_zero(positions)
+    if at_zero.sum() != 1:
+        return None
+    axis = int(at_zero.argmax())
+    shape, scale = picture_scale.human_scales(positions, axis, view.across_axis(positions, axis))
+    return (OneCamera(axis, shape), scale) if scale < picture_scale.LARGEST_WRONG_SCALE else None
 
 
 def may_be_one_camera(positions: Array, is_noisy: bool) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import NeedsBlender, RecoveryError
-from .document import Document
+from .document import Document, NotMotion
 from .limits import refusing_malformed
 
 # The module that reads each extension.
@@ -22,11 +22,17 @@ MODULES = {
     ".csv": "tables",
     ".tsv": "tables",
     ".txt": "tables",
+    ".dat": "tables",
     ".trc": "trc",
     ".npy": "npy",
-    ".npz": "smpl",
+    ".npz": "npz",
+    ".pt": "pickles",
+    ".pth": "pickles",
+    ".pkl": "pickles",
     ".c3d": "c3d",
 }
+# Files with these endings hold all sorts of things, so one that cannot be read is taken to be no motion.
+GENERAL_EXTENSIONS = (".dat", ".pt", ".pth", ".pkl")
 EXTENSIONS = (*MODULES, ".blend")  # of every file that counts as motion, though only Blender can open a .blend
 
 
@@ -47,8 +53,13 @@ def load(path: Path) -> Document:
     if extension(path) not in MODULES:
         raise RecoveryError(f"{path}: cannot be read as motion. Known formats: {' '.join(EXTENSIONS)}")
     read = _readers()[MODULES[extension(path)]]
-    with refusing_malformed(path):
-        document = read(path)
+    try:
+        with refusing_malformed(path):
+            document = read(path)
+    except RecoveryError as error:
+        if extension(path) in GENERAL_EXTENSIONS:
+            raise NotMotion(str(error)) from error
+        raise
     # Saving needs the same guard, since it may be the first to touch a broken part of the file.
     guarded = refusing_malformed(path)
     save_reduced = guarded(document.save_reduced) if document.save_reduced else None
@@ -67,7 +78,7 @@ def companion_files(path: Path) -> list[Path]:
 def _readers() -> dict[str, Callable[[Path], Document]]:
     """Each format's `load`, by the name of its module."""
     # Imported on first use: the add-on imports this package as Blender starts, and seldom opens a file.
-    from . import bvh, c3d, fbx, gltf, npy, smpl, tables, trc
+    from . import bvh, c3d, fbx, gltf, npy, npz, pickles, tables, trc
 
     return {
         "bvh": bvh.load,
@@ -75,7 +86,8 @@ def _readers() -> dict[str, Callable[[Path], Document]]:
         "fbx": fbx.load,
         "gltf": gltf.load,
         "npy": npy.load,
-        "smpl": smpl.load,
+        "npz": npz.load,
+        "pickles": pickles.load,
         "tables": tables.load,
         "trc": trc.load,
     }

@@ -92,6 +92,7 @@ class CellGrid:
         self.separator = separator
         self._decimal_mark = "."  # becomes a comma once a number with one has been read
         self._replacements: dict[int, list[str]] = {}  # for each edited row: its line, then any lines added after it
+        self._kept_cells: dict[int, list[int]] = {}  # for each row without its words: where its cells are in the line
         # This matches one cell as it is spelled, with its quotes and padding.
         if separator == WHITESPACE:
             self._raw_cell = re.compile(r"\s*+\S+\s*")
@@ -144,8 +145,16 @@ class CellGrid:
             self._decimal_mark = ","
         return to_number(cell)
 
+    def pass_over_words(self, row: int) -> None:
+        """From now on, count a row's columns as if it had only its numbers and missing values. Its words stay."""
+        cells = self.rows[row]
+        self._kept_cells[row] = [column for column, cell in enumerate(cells) if is_number(cell) or is_missing(cell)]
+        self.rows[row] = [cells[column] for column in self._kept_cells[row]]
+
     def set_numbers(self, row: int, values: dict[int, float]) -> None:
         """Replace some cells of a row with `values`, which are given by column."""
+        if row in self._kept_cells:
+            values = {self._kept_cells[row][column]: value for column, value in values.items()}
         lines = self._replacements.setdefault(row, [self.text.lines[row]])
         lines[0] = self._replace_cells(lines[0], self._format_cells(values))
 

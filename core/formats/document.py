@@ -38,6 +38,7 @@ class Document:
     save_reduced: Callable[[Path, Results, Reducer], dict[str, KeySavings]] | None = None
     # For takes that were recorded together: each frame's number or time in the file, rising; NaN if it has no row.
     stamps: Mapping[str, Array] = field(default_factory=dict)
+    unit: str = ""  # of length, as the file states it, such as "mm"
 
 
 def by_unique_name(named_takes: Iterable[tuple[str, _Named]]) -> dict[str, _Named]:

@@ -1,62 +1,56 @@
-"""NumPy's .npz archives, read and rewritten without ever loading a pickle."""
+"""NumPy's .npz files of SMPL poses, or of joint positions. Other arrays are copied unread, pickles too."""
 
-import io
-import warnings
-import zipfile
-from copy import copy
-from math import prod
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import RecoveryError
 from ..maths.arrays import Array
-from .limits import UnpackBudget
+from . import smpl
+from .archives import NpzArchive
+from .document import Document, NotMotion, Results, points_without_bones
+from .limits import read_bytes
 
-ENCRYPTED_FLAG = 0x1  # among a zip member's flag bits
-
-
-class NpzArchive:
-    """The members of a .npz file, each unpacked only when it is needed."""
-
-    def __init__(self, path: Path, data: bytes) -> None:
-        """Open the archive in `data`. No member is read yet, and all must fit one `UnpackBudget`."""
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
-        self._budget = UnpackBudget(path, len(data))
-
-    def numeric_array(self, name: str) -> Array | None:
-        """The read-only array of this name, or None if there is none or it holds anything but numbers."""
-        if f"{name}.npy" not in self._zip.namelist():
-            return None
-        file = io.BytesIO(self._unpack(self._zip.getinfo(f"{name}.npy")))
-        npy = np.lib.format
-        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        with warnings.catch_warnings(action="ignore"):
-            shape, is_fortran, dtype = read_header(file)
-        if dtype.kind not in "fiu":
-            return None
-        return np.frombuffer(file.read(), dtype, prod(shape)).reshape(shape, order="F" if is_fortran else "C")
-
-    def to_bytes(self, replacements: dict[str, Array]) -> bytes:
-        """The archive with some arrays replaced by name, and its other members copied without being parsed."""
-        output = io.BytesIO()
-        with zipfile.ZipFile(output, "w") as archive:
-            archive.comment = self._zip.comment
-            for member in self._zip.infolist():
-                name = member.filename.removesuffix(".npy")
-                content = _npy_bytes(replacements[name]) if name in replacements else self._unpack(member)
-                archive.writestr(copy(member), content)
-        return output.getvalue()
-
-    def _unpack(self, member: zipfile.ZipInfo) -> bytes:
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or member.flag_bits & ENCRYPTED_FLAG:
-            raise RecoveryError(f"{member.filename} is encrypted, or packed in a way that NumPy does not use")
-        self._budget.spend(member.file_size)
-        with self._zip.open(member) as file:
-            return file.read(member.file_size)
+# The arrays that hold joint positions, in order of preference. The first is Kimodo's.
+POSITION_ARRAYS = ("posed_joints", "joints", "joints3d", "joints_3d", "keypoints3d", "keypoints_3d", "reconstruction")
+ROTATION_ARRAYS = ("global_rot_mats", "local_rot_mats")  # which Kimodo writes beside its positions
 
 
-def _npy_bytes(array: Array) -> bytes:
-    file = io.BytesIO()
-    np.save(file, array)
-    return file.getvalue()
+def load(path: Path) -> Document:
+    """Open a .npz file's SMPL poses as a `Motion`, or else its joint positions as `Points`."""
+    data = read_bytes(path)
+    archive = NpzArchive(path, data)
+    arrays = {name: array for name in smpl.ARRAY_NAMES if (array := archive.numeric_array(name)) is not None}
+
+    def write(target: Path, changed: dict[str, dict[str, Array]]) -> None:
+        target.write_bytes(archive.to_bytes(changed[""]) if changed[""] else data)
+
+    try:
+        return smpl.smpl_document(path, {"": arrays}, write)
+    except NotMotion:
+        found = _joint_positions(archive)
+        if found is None:
+            raise
+    name, stored = found
+    positions = stored.reshape(stored.shape[-3:])
+
+    def save(target: Path, results: Results) -> None:
+        result = results[""]
+        assert result.changed is not None
+        cleaned = np.where(result.changed[..., None], result.positions, positions).astype(stored.dtype)
+        write(target, {"": {name: cleaned.reshape(stored.shape)} if result.changed.any() else {}})
+
+    fps = smpl.stated_fps(arrays)
+    kept = [each for each in ROTATION_ARRAYS if f"{each}.npy" in archive.names]
+    warnings = [f"Only {name} is read, and not the rotations in {kept[0]}"] if kept else []
+    return Document({"": points_without_bones(path, positions, None, fps)}, save, warnings, states_rate=fps is not None)
+
+
+def _joint_positions(archive: NpzArchive) -> tuple[str, Array] | None:
+    """The name and the content of the archive's array of (frames, joints, 3), which may be a batch of one."""
+    for name in POSITION_ARRAYS:
+        array = archive.numeric_array(name)
+        if array is None or array.dtype.kind != "f" or not array.size:
+            continue
+        if array.ndim >= 3 and array.shape[:-3] in ((), (1,)) and array.shape[-1] == 3:
+            return name, array
+    return None

@@ -1,18 +1,18 @@
-"""SMPL poses in .npz files, as AMASS, GVHMR and WHAM write them. Other arrays are copied unread, pickles too."""
+"""SMPL poses in named arrays, as AMASS, GVHMR and WHAM write them, whatever kind of file holds those."""
 
+from collections.abc import Callable
 from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from ..clips import mixing
-from ..clips.motion import LOCATION, Motion
+from ..clips.motion import LOCATION, Motion, Points
 from ..maths import rotations
 from ..maths.arrays import Array, norm, unit
 from . import smpl_body
 from .document import Document, NotMotion, Results, checked_fps
-from .limits import MISSING_MAGNITUDE, check_size, read_bytes
-from .npz import NpzArchive
+from .limits import MISSING_MAGNITUDE, check_size
 from .smpl_body import BODY_JOINTS, FACE_JOINTS, LEFT_FINGER_JOINTS, PALM_JOINTS, RIGHT_FINGER_JOINTS
 
 FINGER_JOINTS = LEFT_FINGER_JOINTS + RIGHT_FINGER_JOINTS
@@ -41,30 +41,38 @@ POSE_ARRAYS = {
 }
 TRANSLATION_ARRAYS = ("trans_world", "transl", "trans")  # of the root, in order of preference
 FPS_ARRAYS = ("mocap_frame_rate", "mocap_framerate", "fps", "frame_rate", "framerate")  # in order of preference
+FRAME_NUMBERS = "frame_ids"  # WHAM's array of the video's frames on which a person was tracked
+ARRAY_NAMES = (*POSE_ARRAYS, *TRANSLATION_ARRAYS, *FPS_ARRAYS, FRAME_NUMBERS)  # all that are read
+NO_POSES = "holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame"
 COPY_TOLERANCE = 1e-5  # radians, between an array and its copy in another precision
 
 
-def load(path: Path) -> Document:
-    """Open the SMPL poses of a .npz file as a `Motion`, on a skeleton of ordinary proportions."""
-    data = read_bytes(path)
-    archive = NpzArchive(path, data)
-    arrays = {}
-    for name in (*POSE_ARRAYS, *TRANSLATION_ARRAYS, *FPS_ARRAYS):
-        array = archive.numeric_array(name)
-        if array is not None:
-            arrays[name] = array
-    poses = _SmplArrays(path, arrays)
-    fps = _stated_fps(arrays)
-    source = poses.to_motion(checked_fps(path, fps))
+def smpl_document(
+    path: Path, people: dict[str, dict[str, Array]], write: Callable[[Path, dict[str, dict[str, Array]]], None]
+) -> Document:
+    """A document with a `Motion` for each person's arrays, on a skeleton of ordinary proportions.
+
+    `write` saves the file at a path, given each person's changed arrays by name.
+    """
+    if not people:
+        raise NotMotion(NO_POSES)
+    poses = {person: _SmplArrays(path, arrays) for person, arrays in people.items()}
+    fps = next((rate for rate in map(stated_fps, people.values()) if rate is not None), None)
+    sources = {person: arrays.to_motion(checked_fps(path, fps)) for person, arrays in poses.items()}
 
     def save(target: Path, results: Results) -> None:
-        changed = poses.changed_arrays(source, results[""].motion)
-        target.write_bytes(archive.to_bytes(changed) if changed else data)
+        write(target, {name: poses[name].changed_arrays(sources[name], results[name].motion) for name in poses})
 
-    return Document({"": source}, save, states_rate=fps is not None)
+    numbers = {person: arrays[FRAME_NUMBERS].ravel() for person, arrays in people.items() if FRAME_NUMBERS in arrays}
+    stamps = {person: each.astype(float) for person, each in numbers.items() if len(each) == len(sources[person])}
+    has_skips = any((np.diff(each) != 1).any() for each in stamps.values())
+    warnings = [f"{FRAME_NUMBERS} skips frames, but the rows are read as if it did not"] if has_skips else []
+    clips: dict[str, Motion | Points] = dict(sources)
+    return Document(clips, save, warnings, states_rate=fps is not None, stamps=stamps)
 
 
-def _stated_fps(arrays: dict[str, Array]) -> float | None:
+def stated_fps(arrays: dict[str, Array]) -> float | None:
+    """The frame rate that one of the FPS_ARRAYS gives, or None."""
     for name in FPS_ARRAYS:
         if name in arrays and arrays[name].size:
             return float(arrays[name].flat[0])
@@ -83,7 +91,7 @@ class _SmplArrays:
         }
         all_joints = [joint for joints in joints_by_array.values() for joint in joints]
         if not set(BODY_JOINTS) <= set(all_joints):
-            raise NotMotion("holds no SMPL poses: expected poses, or body_pose and global_orient, with a row a frame")
+            raise NotMotion(NO_POSES)
         self._names = list(dict.fromkeys(BODY_JOINTS + all_joints))
         check_size(path, self._frames, len(self._names))
         self._bones_by_array = {name: list(map(self._names.index, joints)) for name, joints in joints_by_array.items()}

@@ -3,6 +3,7 @@
 The header is a row of field names, a row of their values, the markers' names after "Frame#", and a row of axes.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import RecoveryError
@@ -52,7 +53,8 @@ def load(path: Path) -> Document:
     # Users' marks and bones files refer to a repeated marker by its index.
     points = consecutive_points(text.unique_names(names, by_index=True), STAMP_COLUMNS)
     layout = ColumnLayout(points, frame=0, warnings=warnings)
-    return table_document(PointTable(grid, layout, rows, checked_fps(path, to_number(rate)), are_markers=True))
+    table = PointTable(grid, layout, rows, checked_fps(path, to_number(rate)), are_markers=True)
+    return replace(table_document(table), unit=fields.get("units", ""))
 
 
 def _names_the_markers(line: str) -> bool:

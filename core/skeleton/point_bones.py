@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,15 +13,19 @@ import numpy as np
 from ..clips import unfilled
 from ..clips.motion import Motion, Points
 from ..clips.point_input import as_points
-from ..maths.arrays import Array
+from ..errors import RecoveryError
+from ..maths.arrays import Array, nan_median, norm
 from . import anatomy
 from .bone_inference import infer_parents
 from .bones_file import with_listed_bones
-from .layouts import LAYOUTS
+from .layouts import CALISCOPE_NAMES, LAYOUTS, ONE_HAND, Layout
 
 INFERENCE_FRAMES = 300  # bones are judged on at least this many, if the clip has them, and on fewer than twice as many
 LONGEST_LAYOUT_FACTOR = 1.5  # a layout's mean bone must be shorter than this many of the inferred tree's
 LEAST_NAMED_SHARE = 0.7  # of the points, and of a layout's joints, that must match by name if some joints do not
+WHOLE_BODY_JOINTS = 17  # a layout with fewer is only a part of many others, so it must also name most of the points
+WIDEST_KNUCKLES = 1.2  # of the palm's length: the way along a hand's four knuckles. It is 0.7 on most hands
+_KNUCKLES = ("index_mcp", "middle_mcp", "ring_mcp", "pinky_mcp")
 _FILLER_WORDS = {"body", "pose", "mediapipe", "finger", "joint"}  # which exporters add to a layout's names
 
 
@@ -65,16 +70,42 @@ def with_bones(points: Points, bones_file: str = "", elsewhere: Collection[str] 
         listed = with_listed_bones(points, Path(bones_file), elsewhere)
         if listed:
             return listed, ""
-    sample = points.positions[:: max(1, len(points) // INFERENCE_FRAMES)]
-    are_numbered = are_merely_numbered(points.names)
-    match = _layout_by_count(points, sample) if are_numbered else _layout_by_name(points)
+    match = find_layout(points)
     if match:
-        # A tracker's joints also come in the formats of markers, and then their names tell.
-        are_markers = points.are_markers and are_numbered
-        return replace(match.points, are_markers=are_markers), f"Bones from the {match.title} layout"
+        return match.points, f"Bones from the {match.title} layout"
+    sample = _sample_of(points)
     # A point that is hardly seen seems to keep a steady distance from every other.
     sample = np.where(unfilled.stray_points(points)[:, None], np.nan, sample)
     return replace(points, parents=infer_parents(sample), inferred=True), "Bones inferred from steady distances"
+
+
+def find_layout(points: Points) -> LayoutMatch | None:
+    """The known layout that fits the points: by their names, or if they are merely numbered by their shape."""
+    if are_merely_numbered(points.names):
+        return _caliscope_layout(points) or _layout_by_count(points, _sample_of(points))
+    # A tracker's joints also come in the formats of markers, and then their names tell.
+    return _layout_by_name(replace(points, are_markers=False))
+
+
+def in_layout(points: Points, title: str) -> Points:
+    """The points with the names and bones of the layout that the user has chosen. Raises if their count differs."""
+    names, parents = LAYOUTS[title]
+    if len(names) != len(points.names):
+        raise RecoveryError(f"The {title} layout has {len(names)} points, but the file has {len(points.names)}")
+    return replace(points, names=names, parents=parents, are_markers=False)
+
+
+def _sample_of(points: Points) -> Array:
+    """(frames, joints, 3): the positions on which bones are judged."""
+    return points.positions[:: max(1, len(points) // INFERENCE_FRAMES)]
+
+
+def _caliscope_layout(points: Points) -> LayoutMatch | None:
+    """The match for points whose numbers jump from the body's to the hands', as Caliscope's do."""
+    is_numbered_so = {"11", "24", "120", "220"} <= set(points.names) and {"40", "130"}.isdisjoint(points.names)
+    if not is_numbered_so:
+        return None
+    return _layout_by_name(replace(points, names=tuple(CALISCOPE_NAMES.get(name, name) for name in points.names)))
 
 
 def are_merely_numbered(names: Collection[str]) -> bool:
@@ -88,19 +119,43 @@ def _layout_by_count(points: Points, sample: Array) -> LayoutMatch | None:
     A count proves little, so it is None unless those bones are also about as short as the inferred tree's.
     """
     candidates = [
-        (_mean_bone_length(sample, layout.parents), title)
+        title
         for title, layout in LAYOUTS.items()
-        if len(layout.names) == len(points.names)
+        if len(layout.names) == len(points.names) and (title != ONE_HAND or _is_hand_shaped(sample))
     ]
     if not candidates:
         return None
-    mean_length, title = min(candidates)
+    title = min(candidates, key=lambda title: _looseness(sample, LAYOUTS[title]))
     names, parents = LAYOUTS[title]
+    mean_length = _mean_bone_length(sample, parents)
     connected = sample[:, np.union1d(np.flatnonzero(parents >= 0), parents[parents >= 0])]
     inferred_length = _mean_bone_length(connected, infer_parents(connected, most_variation=np.inf))
     if mean_length < LONGEST_LAYOUT_FACTOR * inferred_length:
         return LayoutMatch(title, replace(points, names=names, parents=parents))
     return None
+
+
+def _looseness(sample: Array, layout: Layout) -> float:
+    """The layout's mean bone in the `sample`, and how far its hands lie from the wrists that they belong to.
+
+    Bones alone would take a face's points for fingers, as they lie so close together.
+    """
+    names = layout.names
+    sides = [side for side in ("left", "right") if f"{side}_thumb_cmc" in names]
+    to_wrists = [_usual_distance(sample, names.index(f"{side}_thumb_cmc"), names.index(f"{side}_wrist")) for side in sides]
+    return _mean_bone_length(sample, layout.parents) + sum(to_wrists)
+
+
+def _is_hand_shaped(sample: Array) -> bool:
+    """Whether the knuckles of ONE_HAND lie side by side. A spine and four limbs have the same bones as five fingers."""
+    knuckles = [LAYOUTS[ONE_HAND].names.index(name) for name in _KNUCKLES]
+    across = sum(_usual_distance(sample, *pair) for pair in pairwise(knuckles))
+    return across < WIDEST_KNUCKLES * _usual_distance(sample, 0, knuckles[1])
+
+
+def _usual_distance(sample: Array, one: int, other: int) -> float:
+    """The median distance between two joints, or 0 if they are never seen together."""
+    return float(np.nan_to_num(nan_median(norm(sample[:, one] - sample[:, other]))))
 
 
 def _mean_bone_length(sample: Array, parents: Array) -> float:
@@ -116,7 +171,8 @@ def _layout_by_name(points: Points) -> LayoutMatch | None:
     for title, layout in LAYOUTS.items():
         joints = joints_named(points.names, layout.names)
         named = joints >= 0
-        if not named.all() and named.sum() < LEAST_NAMED_SHARE * max(len(layout.names), len(points.names)):
+        is_whole = named.all() and len(named) >= WHOLE_BODY_JOINTS
+        if not is_whole and named.sum() < LEAST_NAMED_SHARE * max(len(layout.names), len(points.names)):
             continue
         parents = np.full(len(points.names), -1)
         parents[joints[named]] = np.where(layout.parents >= 0, joints[layout.parents], -1)[named]
@@ -127,11 +183,21 @@ def _layout_by_name(points: Points) -> LayoutMatch | None:
 
 
 def joints_named(names: Sequence[str], wanted: Sequence[str]) -> Array:
-    """(wanted,): the index among the `names` of the first that spells each wanted name in any way, or -1."""
-    joint_with_key: dict[tuple[str | None, str], int] = {}
+    """(wanted,): the index among the `names` of the first that spells each wanted name in any way, or -1.
+
+    Numbers in a name count only if the wanted one has any, as "spine2" does.
+    """
+    joint_with_key: dict[tuple[object, ...], int] = {}
     for joint, name in enumerate(names):
         joint_with_key.setdefault(_name_key(name), joint)
-    return np.array([joint_with_key.get(_name_key(name), -1) for name in wanted])
+        joint_with_key.setdefault((*_name_key(name), *_numbers_in(name)), joint)
+    return np.array([joint_with_key.get((*_name_key(name), *_numbers_in(name)), -1) for name in wanted])
+
+
+@lru_cache(maxsize=4096)
+def _numbers_in(name: str) -> tuple[str, ...]:
+    """The numbers in a joint's name after any namespace, without leading zeros."""
+    return tuple(digits.lstrip("0") for digits in re.findall(r"\d+", name.rpartition(":")[2]))
 
 
 @lru_cache(maxsize=4096)

@@ -7,7 +7,9 @@ ik_stages          the stages that lock the feet, solve the limbs and write them
 
 from collections.abc import Sequence
 
-from ...clips.motion import Clip
+import numpy as np
+
+from ...clips.motion import Clip, Points
 from ...draft import Draft
 from ...job import Job
 from ...settings import Settings
@@ -38,9 +40,12 @@ def place_and_lock_feet(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]
     settings = draft.settings
     if not settings.needs_contacts:
         return draft
+    clip = draft.clip
+    if isinstance(clip, Points):  # a leg that the tracker never saw is a guess, and tells nothing of the floor
+        clip = clip.without(np.broadcast_to(job.source.missing.all(axis=0), clip.missing.shape))
     # Placement moves the whole body, and must bring along even the hand controls that never move.
     posable: posable_limbs.PosableLimbs = posable_limbs.find_posable_limbs(
-        draft.clip, draft.character, job.hints, job.free[job.live], with_idle_arms=settings.places_body
+        clip, draft.character, job.hints, job.free[job.live], with_idle_arms=settings.places_body
     )
     has_legs = any(not limb.is_arm for limb in posable.limbs)
     has_chosen_limbs = bool(job.hints.feet and posable.limbs)

@@ -45,7 +45,8 @@ def load(path: Path) -> Document:
     kept = short_list([label for label in labels if label in computed])
     warnings = [f"Kept as they are, since they are computed and not markers: {kept}"] if kept else []
     points = points_without_bones(path, positions, names, round(header.fps, RATE_DECIMALS))
-    return Document({"": replace(points, are_markers=True)}, save, warnings)
+    unit = "".join(point_strings(header.parameters, "UNITS")[:1]).lower()
+    return Document({"": replace(points, are_markers=True)}, save, warnings, unit=unit)
 
 
 def _computed_labels(parameters: C3dParameters) -> set[str]:

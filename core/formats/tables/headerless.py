@@ -37,6 +37,29 @@ def layout_from_marker_names(grid: CellGrid, rows: list[int], names: list[str]) 
 
 def guess_layout(grid: CellGrid, rows: list[int]) -> ColumnLayout:
     """The likeliest layout of a table of bare numbers, with a warning that says what was assumed."""
+    remarks = _pass_over_stray_words(grid, rows)
+    layout = _likeliest_layout(grid, rows)
+    return replace(layout, warnings=[*layout.warnings, *remarks])
+
+
+def _pass_over_stray_words(grid: CellGrid, rows: list[int]) -> list[str]:
+    """Have the `grid` pass over words that a program printed among the numbers. Returns a warning if there are any.
+
+    They are stray only where the row is as wide as the narrowest without them. Any other word stands for a value.
+    """
+    widths = [filled_width(grid.rows[row]) for row in rows]
+    narrowest = min(widths)
+    stray = []
+    for row, width in zip(rows, widths):
+        if width > narrowest:
+            words = [cell for cell in grid.rows[row] if not (is_number(cell) or is_missing(cell))]
+            if width - len(words) == narrowest and not any(map(str.isdigit, "".join(words))):
+                grid.pass_over_words(row)
+                stray.append(words[0].strip())
+    return [f"Passed over stray text, such as {stray[0][:20]!r}, in {counted(len(stray), 'row')}"] if stray else []
+
+
+def _likeliest_layout(grid: CellGrid, rows: list[int]) -> ColumnLayout:
     width = _widest_row(grid, rows)
     check_size(grid.path, len(rows), width // CONFIDENCE_STRIDE)
     if width in ROW_PER_JOINT_WIDTHS and _first_two_columns_repeat(grid, rows):

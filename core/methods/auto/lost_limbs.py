@@ -6,6 +6,7 @@ from ...clips import mixing
 from ...clips.motion import Clip
 from ...draft import Draft
 from ...models.priors.mapping import DoesNotFit
+from ...phrases import short_list
 from ...steps import Progress, Steps
 from .. import latent
 
@@ -31,4 +32,7 @@ def rebuild_lost_limbs(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
     )
     # The survey has listed the gaps in every bone that it saw at all.
     never_seen = completion.rebuilt & clip.missing.all(axis=0)
-    return draft.with_clip(mixed).reporting(faults=completion.faults(never_seen), notes=completion.notes())
+    notes = completion.notes()
+    if guessed := [name for name, is_guessed in zip(clip.names, never_seen.any(axis=0)) if is_guessed]:
+        notes.append(f"Never seen, so wholly a guess: {short_list(guessed)}")
+    return draft.with_clip(mixed).reporting(faults=completion.faults(never_seen), notes=notes)
