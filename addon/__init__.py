@@ -6,6 +6,7 @@ import bpy
 
 from ..core.cli.presets import BUILT_IN_FOLDER
 from . import operators, state
+from .operators import import_take
 from .terminal import command
 from .ui import handlers, lists, panels, property_updates, review_panels, setting_panels
 
@@ -29,6 +30,7 @@ def register() -> None:
     state.attach(property_updates.REACTIONS)
     handlers.register()
     bpy.types.VIEW3D_MT_pose_context_menu.append(review_panels.draw_in_pose_menu)
+    bpy.types.TOPBAR_MT_file_import.append(import_take.draw_in_import_menu)
     bpy.utils.register_preset_path(_PRESET_ROOT)
     _command_handles.append(bpy.utils.register_cli_command("mocap_recovery", command.run))
 
@@ -37,6 +39,7 @@ def unregister() -> None:
     """Remove all that `register` added, in reverse order."""
     bpy.utils.unregister_cli_command(_command_handles.pop())
     bpy.utils.unregister_preset_path(_PRESET_ROOT)
+    bpy.types.TOPBAR_MT_file_import.remove(import_take.draw_in_import_menu)
     bpy.types.VIEW3D_MT_pose_context_menu.remove(review_panels.draw_in_pose_menu)
     handlers.unregister()
     state.detach()

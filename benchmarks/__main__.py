@@ -12,6 +12,7 @@ from pathlib import Path
 import mocap_recovery
 
 from . import (
+    armatures,
     damaged_positions,
     damaged_rotations,
     fault_kinds,
@@ -96,6 +97,7 @@ PARTS = {
     "gaps": BenchmarkPart(lambda args: lost_joints.print_gaps_table(args.cmu)),
     "reduction": BenchmarkPart(_run_reduction, package="bpy"),
     "speed": BenchmarkPart(_run_speed, package="bpy"),
+    "armatures": BenchmarkPart(lambda args: armatures.print_armature_tables(args.data), "paired"),
     "markers": BenchmarkPart(lambda args: markers.print_marker_growth_table(args.cmu)),
 }
 

@@ -73,6 +73,7 @@ class Hints:
     missing: Sequence[str] = ()  # bones lost for the whole take
     feet: Sequence[str] = ()  # the ankles to lock; if empty, they are found automatically
     bone_map: Mapping[str, str] = field(default_factory=dict)  # for a role or a prior's joint: its bone, or "" for none
+    is_restood: bool = False  # the result will be stood up in another space, so no note speaks of its axes
     rig: RigFacts = field(default_factory=RigFacts)
 
 

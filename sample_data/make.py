@@ -1,5 +1,7 @@
 """Write the sample clips: walk.bvh, a synthetic walk with a wave, and walk_damaged.bvh, the same with faults.
 
+walk_mediapipe.csv is what MediaPipe saw in a rendered video of that walk, which walk_filmed.npz holds.
+
 Lengths are in metres, with Y up, Z forward and X to the character's left.
 """
 
@@ -197,11 +199,25 @@ def with_rounded_values(file: BvhFile) -> BvhFile:
     return replace(file, table=file.table.round(WRITTEN_DECIMALS) + 0.0)  # adding zero turns -0.0 into 0.0
 
 
+def mediapipe_table(filmed: Path) -> str:
+    """Return a filmed take's world landmarks as a table with a row a frame, in MediaPipe's own axes."""
+    with np.load(filmed) as take:
+        landmarks = np.dstack([take["noisy"] * [1, -1, -1], take["confidence"]])
+        titles = [f"{name}_{value}" for name in take["names"] for value in ("x", "y", "z", "visibility")]
+        times = np.arange(len(landmarks)) / take["fps"]
+    rows = [
+        ",".join([f"{time:.4f}", *(f"{value:.3f}" for value in row.ravel())]) for time, row in zip(times, landmarks)
+    ]
+    return "\n".join([",".join(["time", *titles]), *rows, ""])
+
+
 def main() -> None:
-    """Write both sample clips beside this file."""
+    """Write the sample clips beside this file."""
     clean = with_rounded_values(walk())
     bvh.write(Path(__file__).with_name("walk.bvh"), clean)
     bvh.write(Path(__file__).with_name("walk_damaged.bvh"), with_rounded_values(with_faults(clean)))
+    table = mediapipe_table(Path(__file__).with_name("walk_filmed.npz"))
+    Path(__file__).with_name("walk_mediapipe.csv").write_text(table, encoding="utf-8", newline="\n")
 
 
 if __name__ == "__main__":

@@ -63,6 +63,17 @@ def add_fcurve(action: Any, slot: str, path: str, index: int, group: str) -> Any
     return curve
 
 
+def new_action(owner: Any, name: str) -> tuple[Action, str]:
+    """Give the owner a new, empty action. Returns it, and the identifier of its slot."""
+    action: Any = bpy.data.actions.new(name)
+    slot = ""
+    if HAS_SLOTS:
+        action.layers.new("Layer").strips.new(type="KEYFRAME")
+        slot = action.slots.new(owner.id_type, owner.name).identifier
+    assign_action(owner, action, slot)
+    return action, slot
+
+
 def assign_action(owner: Any, action: Action | None, slot: str) -> None:
     """Make an action and its slot the owner's active ones. This ends the NLA's tweak mode."""
     animation = owner.animation_data or owner.animation_data_create()

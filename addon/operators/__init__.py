@@ -1,5 +1,6 @@
 """The operators. They are thin: each checks the context, and calls a function that needs none."""
 
-from . import clean, compare, contacts, marks, presets, prior, trials
+from . import clean, compare, contacts, import_take, marks, presets, prior, trials
 
-CLASSES = [cls for module in (clean, trials, compare, marks, contacts, presets, prior) for cls in module.CLASSES]
+_MODULES = (import_take, clean, trials, compare, marks, contacts, presets, prior)
+CLASSES = [cls for module in _MODULES for cls in module.CLASSES]

@@ -14,10 +14,10 @@ def run(argv: list[str]) -> int:
     from ...core.cli.batch.worker_commands import WorkerCommands
     from ...core.cli.host import CommandHost
     from ...core.cli.main import main
-    from . import documents
+    from . import conversion, documents
 
     if argv == ["worker"]:
-        return worker.serve(documents.load)
+        return worker.serve(documents.load, conversion.WRITERS)
 
     def worker_commands() -> WorkerCommands:
         if bpy.app.binary_path:

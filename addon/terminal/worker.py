@@ -3,10 +3,10 @@
 import os
 
 from ...core.cli.batch.worker import serve
-from . import documents
+from . import conversion, documents
 
 if __name__ == "__main__":
     try:
-        serve(documents.load)
+        serve(documents.load, conversion.WRITERS)
     finally:
         os._exit(0)  # some versions of bpy hang or crash when Python shuts down

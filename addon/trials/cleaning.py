@@ -63,13 +63,29 @@ def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Sc
         outcomes = [outcome for outcome in outcomes if not _would_only_discard_result(outcome.repair)]
         if not outcomes:
             return "Latent rebuilds only what is lost or marked Bad, and nothing is. The result stays as it was"
-    outcomes = yield from progress.run("write", _write_results(outcomes))
+    return _join_messages((yield from progress.run("write", _open_trials(outcomes, scene))), skipped)
+
+
+def try_repairs(repairs: Sequence[RepairedTake], uncorrected: Sequence[RepairedTake], scene: Scene) -> Steps[str]:
+    """Put repairs that were made elsewhere on trial, as `clean` does its own. Returns the message for the user.
+
+    `uncorrected` has the repair with Correct Depth off, for each of the subjects whose depth was corrected.
+    """
+    progress = Progress(keys=1, write=1)
+    outcomes = yield from progress.run("keys", run_each([_work_out_keys(each) for each in (*repairs, *uncorrected)]))
+    outcomes = _with_uncorrected(outcomes[: len(repairs)], outcomes[len(repairs) :])
+    return _join_messages((yield from progress.run("write", _open_trials(outcomes, scene))), [])
+
+
+def _open_trials(outcomes: Sequence[CleanOutcome], scene: Scene) -> Steps[dict[Object, str]]:
+    """Write the outcomes' results, and put them on trial. Returns each object's summary and notes."""
+    written = yield from _write_results(outcomes)
     messages = {}
-    for obj, own_outcomes in _group_by_object(outcomes).items():
+    for obj, own_outcomes in _group_by_object(written).items():
         messages[obj] = _open_trial(obj, takes.review_of(obj), own_outcomes, scene, is_analysis=False)
     for obj in messages:
         _reapply_strength(obj, scene)
-    return _join_messages(messages, skipped)
+    return messages
 
 
 def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
@@ -186,12 +202,17 @@ def _repair_to_keys(
         return outcomes, skipped
     again = _repair_once(corrected, scene, replace(settings, depth="off"), scope)
     uncorrected, _ = yield from progress.run("without_depth", again)
+    return _with_uncorrected(outcomes, uncorrected), skipped
+
+
+def _with_uncorrected(outcomes: Sequence[CleanOutcome], uncorrected: Sequence[CleanOutcome]) -> list[CleanOutcome]:
+    """The outcomes, each with the keys that its subject has among those `uncorrected` for depth, if it is."""
     by_subject = {each.repair.subject: each for each in outcomes}
     for each in uncorrected:
         version = WithoutDepth(each.keys, each.proposal.keys)
         subject = each.repair.subject
         by_subject[subject] = replace(by_subject[subject], without_depth=version, unplaced_keys=each.unplaced_keys)
-    return list(by_subject.values()), skipped
+    return list(by_subject.values())
 
 
 def _repair_once(

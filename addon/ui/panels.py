@@ -76,7 +76,10 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         layout.popover("MOCAP_RECOVERY_PT_presets", text=presets.matching_preset(settings), icon="PRESET")
         self.draw_main_buttons(context, objects)
         if not objects:
-            hint = "Select something that is animated: a character, a face or an object."
+            row = layout.row()
+            row.scale_y = 1.5
+            row.operator("mocap_recovery.import_take", icon="IMPORT")
+            hint = "Import a capture, or select something that is animated: a character, a face or an object."
             text.draw_paragraph(layout, context, hint, "INFO")
             return
         obj = objects[0]

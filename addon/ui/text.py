@@ -41,16 +41,17 @@ def describe_fault(fault: ListedFault) -> str:
     return f"{start.capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
 
 
-def draw_paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0) -> None:
+def draw_paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0, width: int = 0) -> None:
     """Draw text as one label a line, wrapped to the sidebar's width, since Blender's labels do not wrap.
 
-    With a `height` it takes up exactly that many lines, so that what is below it stays in place.
+    With a `height` it takes up exactly that many lines, so that what is below it stays in place. A dialog,
+    which has no region of its own, gives its `width`.
     """
     has_icon = icon != "NONE"
     scale = context.preferences.system.ui_scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     unusable = MARGIN_PIXELS + ICON_PIXELS if has_icon else MARGIN_PIXELS
-    lines = _wrap(text, context.region.width - unusable * scale, height)
+    lines = _wrap(text, (width * scale or context.region.width) - unusable * scale, height)
     while len(lines) < height:
         lines.append("")
     column = layout.column(align=True)

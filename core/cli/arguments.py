@@ -6,14 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..importing import options
 from ..models.priors import TRAINING_STEPS
 from ..settings import OPTIONS, TOLERANCE_LIMITS_MM, Settings
+from .batch.plan import CONVERTED_EXTENSIONS
 
 EXIT_CODES_HELP = "Exit codes: 0 done, 1 a file failed, 2 wrong usage, 3 check found damage, 130 interrupted."
 
 
 def build_parser(program: str) -> argparse.ArgumentParser:
-    """The parser for `clean`, `check` and `train`. A setting whose flag is not given is parsed as None."""
+    """The parser for `clean`, `convert`, `check` and `train`. A setting whose flag is not given is parsed as None."""
     parser = argparse.ArgumentParser(prog=program, description="Repair damaged motion capture.", epilog=EXIT_CODES_HELP)
     commands = parser.add_subparsers(dest="command", required=True)
 
@@ -22,6 +24,13 @@ def build_parser(program: str) -> argparse.ArgumentParser:
     _add_batch_flags(clean)
     _add_repair_flags(clean)
     _add_setting_flags(clean, list(OPTIONS))
+    _add_conversion_flags(clean)
+
+    convert = _add_command(commands, "convert", "write any capture as an armature that stands, without cleaning it")
+    _add_output_flags(convert)
+    _add_jobs_flag(convert)
+    _add_setting_flags(convert, ["fps"])
+    _add_conversion_flags(convert)
 
     check = _add_command(commands, "check", "report damage and write no motion")
     _add_batch_flags(check)
@@ -54,13 +63,27 @@ def _add_output_flags(command: argparse.ArgumentParser) -> None:
 def _add_batch_flags(command: argparse.ArgumentParser) -> None:
     """Add the flags that `clean` and `check` share."""
     command.add_argument("--report", metavar="FILE", type=Path, help="write FILE.json and FILE.html")
-    command.add_argument(
-        "-j", "--jobs", metavar="N", type=_parse_positive_int, help="files at a time (default: one a core)"
-    )
+    _add_jobs_flag(command)
     command.add_argument("--preset", metavar="NAME", help="a preset's name or file; other options override it")
     command.add_argument(
         "--protect", metavar="BONE:FIRST-LAST", action="append", help="keep the pose of these frames, counted from 0"
     )
+
+
+def _add_jobs_flag(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-j", "--jobs", metavar="N", type=_parse_positive_int, help="files at a time (default: one a core)"
+    )
+
+
+def _add_conversion_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags for an output in another format than its input's."""
+    group = command.add_argument_group("for an output in another format")
+    endings = [extension.removeprefix(".") for extension in CONVERTED_EXTENSIONS]
+    group.add_argument("--to", choices=endings, help="the format of the files in an output folder")
+    for name, choices in options.CHOICES.items():
+        group.add_argument(f"--{name}", type=str.lower, choices=[options.AUTO, *choices], help=options.HELP[name])
+    group.add_argument("--mannequin", action="store_true", help="add a simple mesh, in any format but BVH")
 
 
 def _add_repair_flags(command: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""The `clean` and `check` commands: a batch of files, a line of output for each take, and a report."""
+"""The `clean`, `convert` and `check` commands: a batch of files, a line of output for each take, and a report."""
 
 import argparse
 import os
@@ -8,6 +8,8 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from ..errors import RecoveryError
+from ..importing.options import CHOICES, ImportOptions
 from ..phrases import counted
 from ..settings import OPTIONS, Settings
 from ..steps import finish
@@ -19,19 +21,24 @@ from .batch.request import BatchRequest
 from .console import Console
 from .host import CommandHost
 
+DEFAULT_FORMAT = "bvh"  # of the files that `convert` writes into a folder
 
-def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console) -> int:
-    """Run `clean`, or `check`, which is the same work without outputs. Returns the exit code."""
+
+def run_batch(args: argparse.Namespace, host: CommandHost, console: Console) -> int:
+    """Run `clean`; `check`, which has no outputs; or `convert`, which has no repair. Returns the exit code."""
     is_check = args.command == "check"
     request = _request_from_arguments(args, host)
     if is_check:
         items = plan.plan_batch(args.inputs, output=None, overwrite=False, warn=console.warn)
     else:
-        items = plan.plan_batch(args.inputs, output=args.output, overwrite=args.overwrite, warn=console.warn)
-    if args.report:
+        ending = args.to or (DEFAULT_FORMAT if request.only_converts else "")
+        items = plan.plan_batch(args.inputs, args.output, args.overwrite, console.warn, ending and f".{ending}")
+        _check_format(items[0], args.to, request)
+    report_path = None if request.only_converts else args.report
+    if report_path:
         inputs = [*(item.source for item in items), Path(args.bones)]
-        plan.refuse_to_replace_inputs(report.report_paths(args.report), inputs)
-        report.check_destination(args.report)
+        plan.refuse_to_replace_inputs(report.report_paths(report_path), inputs)
+        report.check_destination(report_path)
 
     files: list[Entry] = []
     with closing(_process_files(items, request, args.jobs or _available_cores(), host, console)) as entries:
@@ -42,9 +49,9 @@ def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console
     console.clear_progress()
     if len(files) > 1:
         console.print(_status_counts(files))
-    if args.report:
-        report.write_report(args.report, files, request.settings)
-        paths = report.report_paths(args.report)
+    if report_path:
+        report.write_report(report_path, files, request.settings)
+        paths = report.report_paths(report_path)
         console.print(f"Report: {paths.json} and {paths.html}")
 
     if any(file["status"] == entry.FAILED for file in files):
@@ -54,10 +61,18 @@ def clean_or_check(args: argparse.Namespace, host: CommandHost, console: Console
     return exit_codes.DONE
 
 
+def _check_format(item: BatchItem, asked: str | None, request: BatchRequest) -> None:
+    """Raise RecoveryError if an output's ending is not the format that was `asked` for, or none to convert to."""
+    assert item.target
+    allowed = [f".{asked}"] if asked else plan.CONVERTED_EXTENSIONS
+    if (asked or request.only_converts) and item.target.suffix.lower() not in allowed:
+        raise RecoveryError(f"{item.target}: the output must end in {' or '.join(allowed)}")
+
+
 def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> BatchRequest:
     """What the arguments ask for every file. A setting that is given as a flag overrides the preset's."""
     given = {name: value for name, value in vars(args).items() if value is not None}
-    settings = presets.load(args.preset, host.preset_folders) if args.preset else Settings()
+    settings = presets.load(args.preset, host.preset_folders) if "preset" in given else Settings()
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
     if "floor_height" in given and "ground" not in given:
         settings = replace(settings, ground=True)
@@ -73,6 +88,9 @@ def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> Batc
         bone_map=tuple(given.get("bone_map", ())),
         bones=args.bones,
         reduce=given.get("reduce", 0.0),
+        only_converts=args.command == "convert",
+        importing=ImportOptions(**{name: given[name] for name in CHOICES if name in given}),
+        mannequin=given.get("mannequin", False),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..errors import RecoveryError
 from . import arguments, exit_codes
 from .batch import plan
-from .clean_command import clean_or_check
+from .clean_command import run_batch
 from .console import Console
 from .host import CommandHost
 from .train_command import train_prior
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None, host: CommandHost | None = None) -> 
     console = Console(args.quiet)
     args.inputs = plan.expand_patterns(args.inputs)
     is_training = args.command == "train"
-    command = train_prior if is_training else clean_or_check
+    command = train_prior if is_training else run_batch
     try:
         return command(args, host, console)
     except RecoveryError as error:

@@ -42,6 +42,11 @@ def extension(path: Path) -> str:
     return uncompressed.suffix.lower()
 
 
+def stem(path: Path) -> str:
+    """The file's name without its extension or a final .xz: "walk" for walk.BVH.xz."""
+    return (path.with_suffix("") if path.suffix.lower() == ".xz" else path).stem
+
+
 def load(path: Path) -> Document:
     """Open a motion file with the reader for its extension.
 

@@ -1,5 +1,6 @@
 """BVH files as `Motion`, and back with the hierarchy, channel order, frame time and unchanged values intact."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..clips.motion import LOCATION, ROTATION, Motion, Skeleton
-from ..maths import euler, rotations
+from ..maths import euler, rotations, tree
 from ..maths.arrays import Array
 from . import text
 from .bvh_syntax import BvhFile, BvhJoint, format_lines, parse, parse_grid
@@ -16,6 +17,14 @@ from .cells import WHITESPACE, CellGrid
 from .document import Document, Results
 from .limits import huge_as_nan
 from .text import DECIMALS, unique_names
+
+# How `from_motion` writes a new file. Adding 0 to what it rounds turns -0 into 0.
+NEW_EULER_ORDER = "YXZ"
+NEW_POSITION_CHANNELS = ("Xposition", "Yposition", "Zposition")
+NEW_ROTATION_CHANNELS = tuple(f"{axis}rotation" for axis in reversed(NEW_EULER_ORDER))
+ANGLE_DECIMALS = 4
+FRAME_TIME_DECIMALS = 9
+STUB_END_SITE = (0, 0.03, 0)  # for a leaf that has no tip
 
 
 class _ChannelColumns(NamedTuple):
@@ -73,6 +82,35 @@ def to_motion(bvh: BvhFile) -> Motion:
         tips=np.array([joint.end_sites[0] if joint.end_sites else (0, 0, 0) for joint in joints], float),
     )
     return Motion(skeleton, 1 / bvh.frame_time, quaternions, translations, locked=locked)
+
+
+def from_motion(motion: Motion) -> BvhFile:
+    """A new file of a motion that has no gaps, scale or rest rotations. Several roots get one above them all."""
+    skeleton = motion.skeleton
+    children = tree.children(skeleton.parents)
+    roots = np.flatnonzero(skeleton.parents < 0).tolist()
+    # Most programs end a name at a space.
+    *names, root_name = unique_names([re.sub(r"[\s{}]", "_", name) or "joint" for name in (*motion.names, "Root")])
+    joints, columns = [], []
+    if len(roots) > 1:
+        joints.append(BvhJoint(root_name, -1, channels=[*NEW_POSITION_CHANNELS, *NEW_ROTATION_CHANNELS]))
+        columns.append(np.zeros((len(motion), 6)))
+    pending = [(root, len(joints) - 1) for root in reversed(roots)]
+    while pending:
+        bone, parent = pending.pop()
+        joint = BvhJoint(names[bone], parent, tuple(skeleton.offsets[bone].round(DECIMALS) + 0))
+        if motion.is_writable([bone], LOCATION):
+            joint.channels += NEW_POSITION_CHANNELS
+            columns.append(skeleton.offsets[bone] + motion.translations[:, bone])
+        joint.channels += NEW_ROTATION_CHANNELS
+        angles = np.degrees(euler.curves_of(motion.rotations[:, bone], NEW_EULER_ORDER))
+        columns.append(angles[:, ["XYZ".index(axis) for axis in reversed(NEW_EULER_ORDER)]].round(ANGLE_DECIMALS))
+        if not children[bone]:
+            tip = skeleton.tips[bone] if skeleton.tips[bone].any() else STUB_END_SITE
+            joint.end_sites.append(tuple(np.round(tip, DECIMALS) + 0))
+        pending += [(child, len(joints)) for child in reversed(children[bone])]
+        joints.append(joint)
+    return BvhFile(joints, round(1 / motion.fps, FRAME_TIME_DECIMALS), np.hstack(columns).round(DECIMALS) + 0)
 
 
 def with_motion(bvh: BvhFile, motion: Motion) -> BvhFile:

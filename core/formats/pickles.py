@@ -13,9 +13,9 @@ import numpy as np
 from ..errors import RecoveryError
 from ..maths.arrays import Array
 from . import smpl
+from .archives import ZipArchive
 from .document import Document, by_unique_name
 from .limits import UnpackBudget, read_bytes
-from .archives import ZipArchive
 from .unpickling import read_pickle
 
 ZIP_MAGIC = b"PK\3\4"

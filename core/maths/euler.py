@@ -51,6 +51,11 @@ def from_quaternions(q: Array, order: str) -> Array:
     return angles
 
 
+def curves_of(q: Array, order: str) -> Array:
+    """Euler angles (frames, 3) for the rotations `q` (frames, 4), as curves without jumps."""
+    return _continuous_branches(from_quaternions(q, order), order)[0]
+
+
 def _parity(first_axis: int, middle_axis: int) -> int:
     """1 for the cyclic orders XYZ, YZX and ZXY, and -1 for the other three."""
     return 1 if (middle_axis - first_axis) % 3 == 1 else -1

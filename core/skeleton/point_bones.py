@@ -142,7 +142,9 @@ def _looseness(sample: Array, layout: Layout) -> float:
     """
     names = layout.names
     sides = [side for side in ("left", "right") if f"{side}_thumb_cmc" in names]
-    to_wrists = [_usual_distance(sample, names.index(f"{side}_thumb_cmc"), names.index(f"{side}_wrist")) for side in sides]
+    to_wrists = [
+        _usual_distance(sample, names.index(f"{side}_thumb_cmc"), names.index(f"{side}_wrist")) for side in sides
+    ]
     return _mean_bone_length(sample, layout.parents) + sum(to_wrists)
 
 

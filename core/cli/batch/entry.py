@@ -18,6 +18,7 @@ Entry: TypeAlias = dict[str, Any]  # a JSON object of the report
 # A file's statuses.
 CLEANED = "cleaned"
 CHECKED = "checked"
+CONVERTED = "converted"  # in no report, since `convert` writes none
 SKIPPED = "skipped"  # an earlier run has cleaned it already
 IGNORED = "ignored"  # it was found in a folder, and holds no motion
 FAILED = "failed"
@@ -28,7 +29,7 @@ def file_entry(
     item: BatchItem, status: str, *, error: str = "", takes: Sequence[Entry] = (), warnings: Sequence[str] = ()
 ) -> Entry:
     """The entry of one file. It names an output only if that was written, now or by an earlier run."""
-    has_output = item.target and status in (CLEANED, SKIPPED)
+    has_output = item.target and status in (CLEANED, CONVERTED, SKIPPED)
     return {
         "input": str(item.source),
         "output": str(item.target) if has_output else None,

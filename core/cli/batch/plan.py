@@ -15,6 +15,7 @@ from ... import formats
 from ...errors import RecoveryError
 
 Warn: TypeAlias = Callable[[str], None]  # shows a warning to the user
+CONVERTED_EXTENSIONS = (".bvh", ".glb", ".fbx", ".blend")  # in which any capture can be written
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,13 @@ def find_inputs(inputs: Sequence[Path], warn: Warn, skip_folder: Path | None = N
                     yield InputFile(path, path.relative_to(given), was_named=False)
 
 
-def plan_batch(inputs: Sequence[Path], output: Path | None, overwrite: bool, warn: Warn) -> list[BatchItem]:
+def plan_batch(
+    inputs: Sequence[Path], output: Path | None, overwrite: bool, warn: Warn, ending: str = ""
+) -> list[BatchItem]:
     """Pair every input file with its output. `output` is a file, a folder to mirror into, or None to write nothing.
 
-    Raises RecoveryError if there are no files, or if an output would replace an input or another output.
+    In a folder each output gets the `ending`, if there is one. Raises RecoveryError if there are no files, or if
+    an output would replace an input or another output.
     """
     output_is_file = output is not None and _means_a_file(output)
     if output_is_file and (len(inputs) != 1 or inputs[0].is_dir()):
@@ -91,6 +95,8 @@ def plan_batch(inputs: Sequence[Path], output: Path | None, overwrite: bool, war
             relative = file.relative_path
             if relative.suffix.lower() == ".xz":  # outputs are not compressed
                 relative = relative.with_suffix("")
+            if ending:
+                relative = relative.with_suffix(ending)
             if keeps_folder_names and not file.was_named:
                 relative = given.resolve().name / relative
             items.append(BatchItem(file.path, output / relative, in_folder=True, was_named=file.was_named))
@@ -129,7 +135,7 @@ def _means_a_file(output: Path) -> bool:
 
 
 def _check_targets(items: Sequence[BatchItem], overwrite: bool) -> None:
-    """Raise RecoveryError for a target in another format, or one that is an input or another file's target too.
+    """Raise RecoveryError for a target that cannot be written, or is an input or another file's target too.
 
     With `overwrite`, a file's target may be its own source.
     """
@@ -139,8 +145,9 @@ def _check_targets(items: Sequence[BatchItem], overwrite: bool) -> None:
         if item.target is None:
             continue
         extension = formats.extension(item.source)
-        if extension in formats.EXTENSIONS and item.target.suffix.lower() != extension:
-            raise RecoveryError(f"{item.target}: the output has the input's format, so it must end in {extension}")
+        if extension in formats.EXTENSIONS and item.target.suffix.lower() not in (extension, *CONVERTED_EXTENSIONS):
+            others = ", ".join(each for each in CONVERTED_EXTENSIONS if each != extension)
+            raise RecoveryError(f"{item.target}: the output must end in {extension} as the input does, or in {others}")
         replaced_input = sources.get(_file_identity(item.target))
         if replaced_input and not (overwrite and replaced_input == item.source):
             raise RecoveryError(f"{item.target} is an input. Choose another output, or pass --overwrite")

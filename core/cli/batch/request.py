@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ...clips.motion import Motion, Points
 from ...errors import RecoveryError
+from ...importing.options import ImportOptions
 from ...job import Hints
 from ...maths.arrays import Array
 from ...phrases import short_list
@@ -30,19 +31,48 @@ class BatchRequest:
     bone_map: tuple[str, ...] = ()  # "JOINT=BONE"
     bones: str = ""  # the path of a file that gives bare joint positions their parents
     reduce: float = 0.0  # the tolerance for key reduction, in millimetres; 0 leaves the keys where they are
+    only_converts: bool = False  # nothing is cleaned
+    importing: ImportOptions = field(default_factory=ImportOptions)  # for an output in another format
+    mannequin: bool = False  # such an output gets a mesh, if it can hold one
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        """The request that `dataclasses.asdict` made these `values` of. Takes "settings" out of them."""
-        return cls(Settings(**values.pop("settings")), **values)
+        """The request that `dataclasses.asdict` made these `values` of."""
+        plain = dict(values)
+        return cls(Settings(**plain.pop("settings")), importing=ImportOptions(**plain.pop("importing")), **plain)
 
-    def hints(self, clips: Mapping[str, Motion | Points]) -> dict[str, Hints]:
+    def hints(
+        self, clips: Mapping[str, Motion | Points], renamed: Mapping[str, Mapping[str, str]] | None = None
+    ) -> dict[str, Hints]:
         """The marks and bone choices for each of a file's takes, by name.
 
+        `renamed` has each take's new name for the joints that a layout has named, which may be given either way.
         Raises RecoveryError for a bone or a range of frames that is in none of the takes. One take is enough.
         """
         if not clips:
             return {}
+        in_use = {bone for clip in clips.values() for bone in clip.names}
+        new_names = {old: new for each in (renamed or {}).values() for old, new in each.items() if old not in in_use}
+        return self._with_names(new_names)._hints(clips)
+
+    def _with_names(self, new_names: Mapping[str, str]) -> Self:
+        """The request with each bone in it that has one of the `new_names` called by that."""
+
+        def mark(text: str) -> str:
+            bone = _MarkArgument.parse(text, list(new_names)).bone
+            return text.replace(bone, new_names.get(bone, bone), 1)
+
+        pairs = (pair.partition("=") for pair in self.bone_map)
+        return replace(
+            self,
+            missing=tuple(new_names.get(bone, bone) for bone in self.missing),
+            feet=tuple(new_names.get(bone, bone) for bone in self.feet),
+            bad=tuple(map(mark, self.bad)),
+            protect=tuple(map(mark, self.protect)),
+            bone_map=tuple(joint + equals + new_names.get(bone, bone) for joint, equals, bone in pairs),
+        )
+
+    def _hints(self, clips: Mapping[str, Motion | Points]) -> dict[str, Hints]:
         file_bones = list(dict.fromkeys(bone for clip in clips.values() for bone in clip.names))
         bad = [_MarkArgument.parse(text, file_bones) for text in self.bad]
         protected = [_MarkArgument.parse(text, file_bones) for text in self.protect]

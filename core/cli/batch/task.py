@@ -1,37 +1,37 @@
 """The work on one file: load it, repair its takes, save it, and describe all that in an entry for the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ... import formats
 from ...clips.keyed import KeyedTake, Reduction
-from ...errors import NeedsBlender, NothingToClean, RecoveryError
+from ...errors import NeedsBlender, RecoveryError
+from ...file_takes import recover_takes
 from ...formats.atomic import check_writable, replacing
 from ...formats.document import ASSUMED_FPS, Document, NotMotion, Results
-from ...job import Result
-from ...recover import recover
+from ...importing.writing import WRITERS, Writer
 from ...skeleton import point_bones
-from ...steps import Steps, finish, run_part
-from . import entry, resume
+from ...steps import Steps, finish
+from . import conversion, entry, resume
 from .entry import Entry
 from .plan import BatchItem
 from .request import BatchRequest
 
 
 def process_file(
-    item: BatchItem, request: BatchRequest, load: Callable[[Path], Document] = formats.load
+    item: BatchItem,
+    request: BatchRequest,
+    load: Callable[[Path], Document] = formats.load,
+    writers: Mapping[str, Writer] = WRITERS,
 ) -> Steps[Entry]:
-    """Clean one file, or only check it if the item has no target, and return its entry.
+    """Clean or convert one file, or only check it if the item has no target, and return its entry.
 
     A bad file raises nothing: the entry says what went wrong.
     """
     try:
         if item.target:
-            return (yield from _clean_file(item, item.target, request, load))
+            return (yield from _write_file(item, item.target, request, load, writers))
         return (yield from _check_file(item, request, load))
     except NeedsBlender as error:
         return entry.file_entry(item, entry.NEEDS_BLENDER, error=str(error))
@@ -50,19 +50,33 @@ def _check_file(item: BatchItem, request: BatchRequest, load: Callable[[Path], D
     return entry.file_entry(item, entry.CHECKED, takes=takes, warnings=document.warnings)
 
 
-def _clean_file(item: BatchItem, target: Path, request: BatchRequest, load: Callable[[Path], Document]) -> Steps[Entry]:
-    """Repair a file, write it to `target`, and return its entry. In an output folder it is recorded as finished."""
+def _write_file(
+    item: BatchItem,
+    target: Path,
+    request: BatchRequest,
+    load: Callable[[Path], Document],
+    writers: Mapping[str, Writer],
+) -> Steps[Entry]:
+    """Work on a file, write it to `target`, and return its entry. In an output folder it is recorded as finished."""
     check_writable(target)
+    ending = target.suffix.lower()
+    is_known = formats.extension(item.source) in formats.EXTENSIONS
+    converts = is_known and (request.only_converts or ending != formats.extension(item.source))
+    if converts and ending not in writers:
+        raise NeedsBlender(f"{item.source}: only Blender can write it as {ending}")
     # Taken first, since the output may replace the input.
     fingerprint = resume.fingerprint(item, request) if item.in_folder else None
     document = load(item.source)
-    takes, results = yield from _repair_takes(document, request, "mended")
-    file = entry.file_entry(item, entry.CLEANED, takes=takes, warnings=document.warnings)
-    with replacing(target) as scratch:
-        if request.reduce:
-            _save_reduced(document, scratch, results, request, file)
-        else:
-            document.save(scratch, results)
+    if converts:
+        file = yield from conversion.convert_document(item, target, document, request, writers[ending])
+    else:
+        takes, results = yield from _repair_takes(document, request, "mended")
+        file = entry.file_entry(item, entry.CLEANED, takes=takes, warnings=document.warnings)
+        with replacing(target) as scratch:
+            if request.reduce:
+                _save_reduced(document, scratch, results, request, file)
+            else:
+                document.save(scratch, results)
     if fingerprint:
         resume.record_finished(target, fingerprint, file)
     return file
@@ -73,32 +87,17 @@ def _repair_takes(document: Document, request: BatchRequest, verb: str) -> Steps
 
     `verb` is what the summaries say was done with the faults.
     """
-    from ...detect import identity_swaps  # with scipy, on first use
-
     clips, parent_notes = point_bones.all_with_bones(document.clips, request.bones)
-    hints = request.hints(clips)
-    swaps = identity_swaps.find_identity_swaps(clips, document.stamps, hints, request.settings.fps)
+    hints = request.hints(clips, {name: dict(zip(document.clips[name].names, clips[name].names)) for name in clips})
+    results = yield from recover_takes(clips, document.stamps, request.settings, hints)
     takes = []
-    results = {}
-    clip: Any
-    for index, (name, clip) in enumerate(clips.items()):
+    for name, clip in clips.items():
         notes = []
         if not (document.states_rate or request.settings.fps):
             notes.append(f"The file states no frame rate, so {ASSUMED_FPS:g} was assumed: set it with --fps")
         if parent_notes.get(name):
             notes.append(parent_notes[name])
-        own: Any = swaps[name].clip if name in swaps else clip
-        try:
-            result = yield from run_part(recover(own, request.settings, hints[name]), index, len(clips))
-            result = swaps[name].listed_in(result) if name in swaps else result
-        except NothingToClean as error:
-            # A sound take is kept, however short. A file fails only if it is empty, or cannot be rebuilt as asked.
-            if len(clips) == 1 and (clip.missing.all() or request.bad or request.missing):
-                raise
-            nothing = np.zeros_like(clip.missing)
-            result = Result(clip, notes=[f"{error}. Kept as it is"], changed=nothing, rebuilt=nothing)
-        results[name] = result
-        with_all_notes = replace(result, notes=[*notes, *result.notes])
+        with_all_notes = replace(results[name], notes=[*notes, *results[name].notes])
         takes.append(entry.take_entry(name, clip, with_all_notes, request.settings.fps or clip.fps, verb))
     return takes, results
 

@@ -118,10 +118,12 @@ def find_floor(state: FootingState, setup: FootingSetup) -> FootingState:
     up = UP @ space.axes
     axis = "XYZ"[np.abs(up).argmax()]
     note = f"Floor at {axis} = {round(floor * space.size * space.up_sign, 3) + 0:g}"  # adding 0 turns -0 into 0
+    if setup.job.hints.is_restood:
+        note = "Put on the floor"
     state = state.with_note(f"{note}, without {' and '.join(state.removed)}" if state.removed else note)
     if is_raised.mean() > NOTED_RAISED_SHARE:
         state = state.with_note("The feet also stand above the floor, which is taken for stairs or a platform")
-    if all(up @ usual < 1 / 2 for usual in setup.job.hints.rig.usual_ups):
+    if not setup.job.hints.is_restood and all(up @ usual < 1 / 2 for usual in setup.job.hints.rig.usual_ups):
         standing = f"the body stands along {'+' if space.up_sign > 0 else '-'}{axis}, and was left so"
         state = state.with_note(f"The up axis looks wrong: {standing}. Turn it upright, or import it with other axes")
     return replace(state, floor_height=floor)

@@ -1,7 +1,7 @@
 """glTF 2, GLB, VRM and VRMA files, whose keys are edited in place.
 
 `container` holds a file's JSON and buffers, and `accessors` the numbers in those. `animation` reads the scene from
-them and writes it back.
+them and writes it back. `export` writes a new file instead.
 """
 
 from pathlib import Path

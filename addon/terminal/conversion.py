@@ -1,0 +1,43 @@
+"""The command line's writers that need Blender: any capture as an FBX or a .blend file."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ...core.errors import RecoveryError
+from ...core.importing import writing
+from ...core.importing.writing import ImportedFile
+from ...core.steps import finish
+from ..importing import take_import
+
+ops: Any = bpy.ops
+
+
+def _write(extension: str, target: Path, file: ImportedFile) -> list[str]:
+    """Replace all that Blender has open by the file's takes, and save them. There is nothing to warn of."""
+    ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    finish(take_import.add_file(file, bpy.context.scene))
+    try:
+        if extension == ".blend":
+            ops.wm.save_as_mainfile(filepath=str(target.resolve()), copy=True)
+        else:
+            # Without the last two, every action would be tried on every object, and be a take of its own.
+            ops.export_scene.fbx(
+                filepath=str(target),
+                add_leaf_bones=False,
+                bake_anim_simplify_factor=0,
+                bake_anim_use_nla_strips=False,
+                bake_anim_use_all_actions=False,
+            )
+    except RuntimeError as error:
+        raise RecoveryError(f"Blender could not write the output ({str(error).strip().splitlines()[-1]})") from error
+    return []
+
+
+WRITERS: dict[str, writing.Writer] = {
+    **writing.WRITERS,
+    ".blend": partial(_write, ".blend"),
+    ".fbx": partial(_write, ".fbx"),
+}

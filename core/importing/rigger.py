@@ -1,0 +1,136 @@
+"""Making a capture's clips, raw or cleaned, into what stands in the scene."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..clips import kinematics
+from ..clips.motion import Motion, Points
+from ..ik import fitting
+from ..ik.fitting import rest_pose
+from ..ik.fitting.rest_pose import UP, RestPose
+from ..maths.arrays import nan_median
+from ..phrases import short_list
+from ..skeleton.body_parts import BodyPaths
+from ..skeleton.limb_ends import SIDES
+from ..steps import Steps, run_part
+from . import own_rigs, standing
+from .capture import Capture, Kind
+from .options import AUTO, ImportOptions
+from .standing import Space
+
+HAND_HEIGHT = 1.0  # metres above the floor, at which a hand without a body is put
+_LIMB_PARTS = [f"{side}_{part}" for part in ("knee", "ankle", "elbow", "wrist") for side in SIDES]
+
+
+@dataclass(frozen=True, eq=False)
+class Rigger:
+    """What all the versions of one capture share: their skeleton, and their place in the scene."""
+
+    capture: Capture
+    space: Space
+    rest: RestPose | None = None  # of a fitted armature
+
+    def rigged(self, clip: Motion | Points) -> Steps[Motion | Points]:
+        """A version of the capture's clip in the scene: an armature's motion, moved points, or weights as they are."""
+        source, parts = self.capture.clip, self.capture.parts
+        if isinstance(clip, Motion):
+            assert isinstance(source, Motion)
+            return clip if self.capture.kind is Kind.SLIDERS else own_rigs.plain_motion(clip, source, parts, self.space)
+        positions = self.space.apply(clip.positions)
+        if self.rest is None:
+            return replace(clip, positions=positions, bone_lengths=None)
+        return (yield from fitting.fit_motion(self.rest, BodyPaths(positions, parts), clip.fps))
+
+
+@dataclass(frozen=True, eq=False)
+class StandingTake:
+    """A capture as it stands in the scene: in metres, with Y up."""
+
+    rigger: Rigger
+    clip: Motion | Points
+    notes: list[str]  # what was worked out, and what is a guess
+
+
+def lead_take(captures: Mapping[str, Capture]) -> str:
+    """The name of the capture that tells the most of how its file stands: a person's, and then the largest."""
+    return max(captures, key=lambda name: (captures[name].is_person, captures[name].clip.missing.size))
+
+
+def stand_takes(
+    captures: Mapping[str, Capture], clips: Mapping[str, Motion | Points], options: ImportOptions
+) -> Steps[dict[str, StandingTake]]:
+    """Each of a file's captures standing in the scene, by name. `clips` has the version of each that is wanted.
+
+    They are all turned and shifted as the `lead_take` is, so they keep their places together.
+    """
+    lead = lead_take(captures)
+    space, notes = _shared_space(captures[lead], clips[lead], may_level=options.up == AUTO)
+    takes = {}
+    for index, (name, capture) in enumerate(captures.items()):
+        capture = replace(capture, conventions=captures[lead].conventions)
+        own_notes = [capture.description, *notes, *_notes_on_unseen(capture, clips[name])]
+        takes[name] = yield from run_part(_stand(capture, clips[name], space, own_notes), index, len(captures))
+    return takes
+
+
+def _shared_space(capture: Capture, clip: Motion | Points, *, may_level: bool) -> tuple[Space, list[str]]:
+    """The space that stands a capture up, but for its floor, and a note if that levels it."""
+    space = Space.of(capture.conventions)
+    if not capture.parts:
+        return space, []
+    positions = kinematics.points_of(clip).positions
+    is_seen = ~kinematics.points_of(capture.clip).missing.all(axis=0)  # what a prior has guessed is no evidence
+
+    def body_in(space: Space) -> BodyPaths:
+        return BodyPaths(
+            space.apply(positions), {part: joint for part, joint in capture.parts.items() if is_seen[joint]}
+        )
+
+    if not capture.is_person:
+        return space.shifted(nan_median(space.apply(positions).reshape(-1, 3)) - HAND_HEIGHT * UP), []
+    notes = []
+    if may_level:
+        tilt = standing.tilt_of(body_in(space))
+        space = space.rotated(tilt)
+        if degrees := standing.tilt_degrees(tilt):
+            notes.append(f"Levelled by {degrees:.0f}°, as the body's posture suggests: a guess")
+    return standing.facing_front(space, body_in(space), clip.fps), notes
+
+
+def _stand(capture: Capture, clip: Motion | Points, space: Space, notes: list[str]) -> Steps[StandingTake]:
+    """One take in the `space`, with a skeleton that is measured on it, and if it is a person on its own floor."""
+    rigger = Rigger(capture, space)
+    if capture.kind is Kind.FITTED:
+        body = BodyPaths(space.apply(clip.locations), capture.parts)
+        side = "left" if "left_palm" in body else "right"
+        rigger = replace(
+            rigger, rest=rest_pose.measure_body(body) if capture.is_person else rest_pose.measure_hand(body, side)
+        )
+    rigged = yield from rigger.rigged(clip)
+    if capture.is_person:
+        assert isinstance(rigged, Motion)
+        floor = standing.floor_height(rigged) * UP
+        rigger = replace(rigger, space=space.shifted(floor))
+        rigged = rigged.with_locations(rigged.translations - np.outer(rigged.parents < 0, floor))
+    return StandingTake(rigger, rigged, notes)
+
+
+def _notes_on_unseen(capture: Capture, clip: Motion | Points) -> list[str]:
+    """Notes on what an armature has to make up, since the `clip` that it is fitted to lacks it."""
+    if capture.kind is not Kind.FITTED:
+        return []
+    body = BodyPaths(clip.locations, capture.parts)
+    notes = []
+    with_gaps = [
+        clip.names[joint] for part, joint in capture.parts.items() if part in body and np.isnan(body[part]).any()
+    ]
+    if with_gaps:
+        notes.append(f"Bones move evenly across gaps, which is a guess, in {short_list(with_gaps)}")
+    if capture.is_person:
+        if unseen := [part for part in _LIMB_PARTS if part not in body]:
+            notes.append(f"Never seen, so those limbs only hang: {short_list(unseen)}")
+        elif not body.first_of("left_toe", "left_toe_end", "right_toe", "right_toe_end"):
+            notes.append("There are no toes, so the feet's angles are a guess")
+    return notes
