@@ -119,7 +119,7 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
         row.enabled = self.clean
         row.prop(self, "preset")
         layout.prop(self, "mannequin")
-        layout.prop(self, "set_scene", text="Scene Rate and Range")
+        layout.prop(self, "set_scene", text="Set the Scene")
         layout.separator()
         for name in ("joint_layout", "units", "up", "handedness", "fps"):
             layout.prop(self, name)

@@ -94,7 +94,7 @@ def local_directions(frame: Array, vectors: Array, otherwise: Array) -> Array:
 
 
 def swung(frame: Array, axis: Array, vectors: Array, limit: float = np.pi) -> Array:
-    """(frames, 4): a `frame` swung so that its `axis` (3,) points along world `vectors`, by no more than the `limit`."""
+    """(frames, 4): a `frame` swung so that its `axis` (3,) points along world `vectors`, by at most the `limit`."""
     turns = rotations.to_vector(rotations.swing(axis, local_directions(frame, vectors, axis)))
     angles = norm(turns)
     if limit < np.pi:
@@ -116,7 +116,7 @@ def twist_cue(frame: Array, axis: Array, side: Array, vectors: Array, weight: Ar
 
 
 def steady_twist(cues: list[TwistCue], limit: float, fps: float, carried: Array | float = 0) -> Array:
-    """(frames,): the smooth angles that best agree with the `cues`. Any far past the `limit` is ignored.
+    """(frames,): the smooth angles that best agree with the `cues`. A cue far past the `limit` is ignored.
 
     `carried` (frames,) is how far the frame that the angles are measured in has itself twisted. The sum is smoothed.
     """

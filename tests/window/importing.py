@@ -1,0 +1,149 @@
+"""Importing captures by mouse: the panel's button, the File menu and a drop. Started by run.sh as its SCRIPT.
+
+The clip that run.sh is given is a folder here. Each file in it is imported with a mannequin, and filmed as it plays.
+"""
+
+import sys
+from pathlib import Path
+
+import bpy
+from bl_ext.user_default.mocap_recovery.addon.operators.import_take import EXTENSIONS
+from bl_ext.user_default.mocap_recovery.addon.trials.trial_state import trial_state
+from bl_ext.user_default.mocap_recovery.addon.ui.stepped_operator import RunningWork
+from mathutils import Euler
+
+sys.path.insert(0, str(Path(__file__).parent))
+import desk
+
+FILES = sorted((path for path in desk.CLIP.iterdir() if path.suffix in EXTENSIONS), key=lambda path: path.name.lower())
+SHOTS = 6  # of each take while it plays
+
+# In pixels below the top of the sidebar.
+COMPARE = 110
+IMPORT = 144  # while nothing is selected
+# On the screen.
+FILE_MENU = (45, 12)
+IMPORT_MENU = (90, 310)
+IN_IMPORT_MENU = (300, 310)
+FIRST_FILE = (400, 104)
+ROW = 20  # from one file to the next
+MANNEQUIN = (1463, 140)
+CONFIRM = (1525, 953)
+VIEWPORT = (500, 500)
+
+
+def empty_scene():
+    """Delete all objects, and show the panel."""
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    space = desk.area().spaces.active
+    space.show_region_ui = True
+    space.region_3d.view_rotation = Euler((1.45, 0, 0.5)).to_quaternion()
+    yield 0.5
+    desk.region("UI").active_panel_category = "Mocap"
+    desk.area().tag_redraw()
+    with desk.in_viewport():
+        bpy.ops.ed.undo_push(message="Empty")
+    yield 0.5
+
+
+def choose_in_browser(path):
+    """In the file browser that has just been opened, click on a file, see that Mannequin is ticked, and confirm."""
+    yield 1
+    browser = desk.area("FILE_BROWSER").spaces.active
+    browser.params.directory = bytes(path.parent)
+    yield 1
+    yield from desk.click_at(FIRST_FILE[0], FIRST_FILE[1] + ROW * FILES.index(path))
+    assert browser.params.filename == path.name
+    if not browser.active_operator.properties.mannequin:
+        yield from desk.click_at(*MANNEQUIN)
+    desk.screenshot(f"{path.stem} browser")
+    yield from desk.click_at(*CONFIRM)
+
+
+def wait_for_import():
+    """Wait until an import has ended, and return the active object."""
+    yield from desk.wait_until(lambda: bpy.data.objects and not RunningWork.label)
+    yield 0.5
+    return bpy.context.view_layer.objects.active
+
+
+def check_file(path):
+    """Import a file with the panel's button, and take screenshots of it as it plays beside the raw capture."""
+    yield from empty_scene()
+    yield from desk.click_sidebar(IMPORT)
+    yield from choose_in_browser(path)
+    obj = yield from wait_for_import()
+    assert obj.type == "ARMATURE" and obj.children and trial_state(obj).is_open
+    desk.screenshot(f"{path.stem} imported")
+    scene = bpy.context.scene
+    scene.sync_mode = "FRAME_DROP"
+    if trial_state(obj).has_result:
+        yield from desk.click_sidebar(COMPARE)
+    else:
+        yield from desk.move_pointer(*VIEWPORT)
+        yield from desk.press_keys("space")
+    frames = set()
+    for shot in range(SHOTS):
+        yield max(0.05, scene.frame_end / scene.render.fps / SHOTS - 0.4)
+        frames.add(scene.frame_current)
+        desk.screenshot(f"{path.stem} playing {shot}")
+    assert len(frames) > SHOTS / 2
+    if trial_state(obj).has_result:
+        yield from desk.click_sidebar(COMPARE)
+    else:
+        yield from desk.press_keys("space")
+
+
+def check_menu_escape_and_undo(path):
+    """Esc leaves nothing of an import from the File menu, and Undo takes back one that has ended."""
+    for is_cancelled in (True, False):
+        yield from empty_scene()
+        yield from desk.click_at(*FILE_MENU)
+        yield from desk.move_pointer(*IMPORT_MENU)
+        yield 1
+        yield from desk.move_pointer(*IN_IMPORT_MENU)
+        yield from desk.press_keys("End")  # the add-on's entry is the last
+        desk.screenshot("menu")
+        yield from desk.press_keys("Return")
+        if is_cancelled:
+            yield 1
+            browser = desk.area("FILE_BROWSER").spaces.active
+            browser.params.directory, browser.params.filename = bytes(path.parent), path.name
+            yield from desk.move_pointer(*CONFIRM)
+            desk.xdotool("click", 1)
+            yield from desk.wait_until(lambda: RunningWork.label)
+            yield from desk.press_keys("Escape")
+            yield from desk.wait_until(lambda: not RunningWork.label)
+        else:
+            yield from choose_in_browser(path)
+            yield from wait_for_import()
+            yield from desk.move_pointer(*VIEWPORT)
+            yield from desk.press_keys("ctrl+z")
+        assert not bpy.data.objects and not bpy.data.actions
+
+
+def check_drop(paths):
+    """Several files that are dropped on the viewport open the options, and then become an armature each."""
+    yield from empty_scene()
+    yield from desk.move_pointer(*VIEWPORT)
+    with desk.in_viewport():
+        files = [{"name": path.name} for path in paths]
+        bpy.ops.wm.drop_import_file("INVOKE_DEFAULT", directory=f"{paths[0].parent}/", files=files)
+    yield 2
+    desk.screenshot("dropped")
+    yield from desk.press_keys("Return")
+    yield from wait_for_import()
+    assert {obj.name for obj in bpy.data.objects if obj.type == "ARMATURE"} == {path.stem for path in paths}
+
+
+def script():
+    """The whole test, as a generator of the seconds to wait."""
+    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+    bpy.context.preferences.view.show_tooltips = False
+    yield from check_menu_escape_and_undo(FILES[-1])
+    for path in FILES:
+        yield from check_file(path)
+    yield from check_drop(FILES[-2:])
+
+
+desk.play(script())
