@@ -1,14 +1,17 @@
 """A small file of each format, and ways to damage one."""
 
+import io
 import json
 import re
+import zipfile
+from pathlib import Path
 
 import numpy as np
 
 import c3d_files
 import fbx_files
 import gltf_files
-from support import WALK, smpl_walk, turned, walk
+from support import ROOT, WALK, smpl_walk, turned, walk
 from table_files import NAMES, TABLES, WITH_GAP
 
 MOTION = turned(walk().take(slice(14)), "LeftArm", 7, (0, 60, 0))
@@ -21,7 +24,21 @@ TABLE_NAMES = (
     "vicon.csv",
     "qualisys no header.tsv",
 )
-SAMPLE_NAMES = (*TABLE_NAMES, "a.bvh", "a.npy", "a.npz", "a.c3d", "binary.fbx", "ascii.fbx", "a.glb", "a.gltf")
+PICKLE_NAMES = ("hmr4d_results.pt", "wham_output.pkl")  # which torch and joblib wrote
+SAMPLE_NAMES = (
+    *TABLE_NAMES,
+    *PICKLE_NAMES,
+    "humanml.npy",
+    "kimodo.npz",
+    "a.bvh",
+    "a.npy",
+    "a.npz",
+    "a.c3d",
+    "binary.fbx",
+    "ascii.fbx",
+    "a.glb",
+    "a.gltf",
+)
 ODD_WORDS = [b"\n", b",", b"\t", b"{", b"}", b'"', b"1e999", b"nan", b"-", b"-1", b"0", b"9" * 30, b"\xff\xff\xff\x7f"]
 ODD_VALUES = [None, True, -1, 0, 1, 3, 0.5, 10**12, 1e308, "", "a", [], [0], [[]], {}, {"a": 1}]
 
@@ -31,6 +48,12 @@ def write(path):
     times = np.arange(len(MOTION)) / 30
     if path.name in TABLE_NAMES:
         path.write_text("\n".join(TABLES[path.name].splitlines()[:250]))
+    elif path.name in PICKLE_NAMES:
+        path.write_bytes((ROOT / "tests" / "pickles" / path.name).read_bytes())
+    elif path.name == "humanml.npy":
+        np.save(path, np.random.default_rng(0).normal(0, 0.1, (10, 263)).astype(np.float32))
+    elif path.name == "kimodo.npz":
+        np.savez(path, posed_joints=WITH_GAP[10:30])
     elif path.suffix == ".bvh":
         path.write_text("\n".join(WALK.read_text().splitlines()[:150]))
     elif path.suffix == ".npy":
@@ -61,6 +84,8 @@ def mutated(path, data, rng):
     """A file's `data` with bytes overwritten, odd numbers put in, or the end cut off. JSON mostly stays JSON."""
     if path.suffix == ".gltf" and rng.random() < 0.9:
         return _with_odd_values(json.loads(data), rng)
+    if path.suffix == ".pt" and rng.random() < 0.8:
+        return _with_mutated_pickle(data, rng)
     is_text = b"\0" not in data
     data = bytearray(data)
     for _ in range(rng.geometric(0.6)):
@@ -73,6 +98,16 @@ def mutated(path, data, rng):
         else:
             data[start : start + (rng.integers(40) if is_text else len(odd))] = odd
     return bytes(data[: rng.integers(len(data))] if rng.random() < 0.05 else data)
+
+
+def _with_mutated_pickle(data, rng):
+    """A sound torch archive around a damaged pickle, which its checksum would otherwise keep from being read."""
+    output = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(output, "w") as archive:
+        for name in source.namelist():
+            content = source.read(name)
+            archive.writestr(name, mutated(Path(name), content, rng) if name.endswith(".pkl") else content)
+    return output.getvalue()
 
 
 def _with_odd_values(gltf, rng):

@@ -14,9 +14,9 @@ from ...core.clips.motion import Motion, Points
 from ...core.errors import RecoveryError
 from ...core.file_takes import recover_takes
 from ...core.formats.document import Document, Results
-from ...core.importing.capture import Capture, captures_of
+from ...core.importing.capture import Capture, captures_of, lead_take
 from ...core.importing.options import ImportOptions
-from ...core.importing.rigger import lead_take, stand_takes
+from ...core.importing.rigger import stand_takes
 from ...core.importing.writing import ImportedFile
 from ...core.job import DEPTH, Hints
 from ...core.settings import Settings
@@ -120,6 +120,8 @@ def _import_file(
         take = takes[name]
         raw = (yield from run_repeated(take.rigger.rigged(take.rigger.capture.clip))) if results else take.clip
         added = yield from run_part(_add_take(file, name, raw, scene, collection), 0, 2)
+        for subject in added.subjects:
+            rates.set_stored_rate(subject.obj, subject.source, raw.fps)
         if not results:
             return added, ". ".join(take.notes)
         notes = [*take.notes, f"Cleaned with {preset_name}", *results[name].notes]
@@ -156,6 +158,4 @@ def _add_take(file: ImportedFile, name: str, clip: Motion | Points, scene: Any, 
     made = new_objects.add_objects(take, title, collection, has_mannequin=file.has_mannequins)
     names = [title if len(made.objects) == 1 else f"{title} {new.obj.name}" for new in made.objects]
     subjects = yield from run_each([new_keys.add_action(*each, clip, frames) for each in zip(made.objects, names)])
-    for subject in subjects:
-        rates.set_stored_rate(subject.obj, subject.source, clip.fps)
     return AddedTake(take.rigger, clip, made, subjects, frames)

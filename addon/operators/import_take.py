@@ -180,7 +180,7 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
 @lru_cache(maxsize=32)
 def _preview(path: Path, size: int, _modified: float, overrides: ImportOptions, fps: float) -> tuple[str, str]:
     """How a file would be read, or why it cannot be, and an icon for that. `_modified` is part of the cache's key."""
-    from ...core.importing import capture, rigger  # with scipy, on first use
+    from ...core.importing import capture  # with scipy, on first use
 
     if size > MOST_PREVIEWED_BYTES:
         return "This file is large, so how it was read is shown afterwards, under Notes", "INFO"
@@ -188,7 +188,7 @@ def _preview(path: Path, size: int, _modified: float, overrides: ImportOptions, 
         captures = capture.captures_of(formats.load(path), overrides, fps)
     except RecoveryError as error:
         return str(error).replace(str(path), path.name), "ERROR"
-    lead = captures[rigger.lead_take(captures)]
+    lead = captures[capture.lead_take(captures)]
     takes = f"{len(captures)} takes. " if len(captures) > 1 else ""
     return f"{takes}{lead.description}. It suits the preset {lead.preset}", "INFO"
 

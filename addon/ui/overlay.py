@@ -44,7 +44,7 @@ def _visible_pairs(context: Any) -> list[VersionPair]:
     for obj in objects_with_state(context.scene.objects):
         is_shown = playback.is_compared_or_looped(obj, context.scene) and _is_drawable(context, obj)
         if is_shown and trial_state(obj).has_result:
-            pair = versions.version_pair(obj, context.region_data)
+            pair = versions.keeping_pace(obj, context.region_data, context.scene)
             pairs[pair.body] = pair  # A rig and its face are one body.
     return list(pairs.values())
 
@@ -65,7 +65,7 @@ def draw_ghosts_and_trails() -> None:
 def _draw_trails(context: Any, obj: Object, frames: list[float]) -> None:
     """Draw the object's trails over these scene frames in both versions, each in its own colour."""
     region = context.region
-    pair = versions.version_pair(obj, context.region_data)
+    pair = versions.keeping_pace(obj, context.region_data, context.scene)
     for path in trail_paths(obj, versions.ghost_action(obj, obj), frames):
         drawing.draw_polyline(region, path + pair.offset, pair.ghost.colour, LINE_PIXELS)
     for path in trail_paths(obj, takes.playing_action(obj), frames):
@@ -112,7 +112,7 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
 
     Selecting the bone is not enough, since Object Mode does not show which bones are selected.
     """
-    pair = versions.version_pair(obj, context.region_data)
+    pair = versions.keeping_pace(obj, context.region_data, context.scene)
     frame = context.scene.frame_current_final
     centre = poses.joint_centre(obj, None, frame, joint)
     if centre is None:

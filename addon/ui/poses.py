@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Action, Object, Scene
 
 from ...core.clips import kinematics
 from ...core.maths import rotations
@@ -17,6 +17,8 @@ from ..trials import takes
 
 CHUNK_FRAMES = 32  # evaluated together, since that costs little more than one frame
 MAX_CACHED_CHUNKS = 400
+CENTRE_WINDOW_SECONDS = 0.4  # a smoothed centre is averaged over this long to either side of the current frame
+CENTRE_WINDOW_SAMPLES = 9  # how many poses that average is taken from
 
 
 class _ChunkKey(NamedTuple):
@@ -99,6 +101,13 @@ def world_matrices(obj: Object, action: Action | None, frames: list[float]) -> A
         return np.array([current] * len(frames))
     parent_to_world = np.array(obj.matrix_world @ obj.matrix_basis.inverted_safe())  # with what constraints add
     return parent_to_world @ np.array([_cached_pose(obj, action, frame) for frame in frames])
+
+
+def smoothed_centre(obj: Object, action: Action | None, scene: Scene) -> Array:
+    """The median position (3,) of the object's joints under an action, averaged around the scene's current frame."""
+    offsets = np.round(np.linspace(-1, 1, CENTRE_WINDOW_SAMPLES) * CENTRE_WINDOW_SECONDS * reading.scene_rate(scene))
+    heads = world_matrices(obj, action, (scene.frame_current + offsets).tolist())[..., :3, 3]
+    return np.median(heads, axis=1).mean(axis=0)
 
 
 def shape_key_values(shape_keys: Owner, action: Action, frame: float) -> Array:

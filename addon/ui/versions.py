@@ -1,18 +1,21 @@
 """The two versions of a take that Compare shows: Before, which is the source, and After, which is the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Action, Object, Scene
 from mathutils import Vector
 
-from ...core.maths.arrays import Array
+from ...core.maths.arrays import Array, norm, unit
+from ..keys import rig
 from ..keys.actions import Owner
 from ..state.objects import state_of
 from ..trials import selection, takes
 from ..trials.trial_state import trial_state
-from . import drawing
+from . import drawing, poses
+
+SHOWN_GAP_SHARE = 0.2  # of the distance between the two versions, by which their paths may be seen to differ
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,23 @@ def version_pair(obj: Object, view: Any = None) -> VersionPair:
         offset = np.zeros_like(offset)
     plays_source = any(trial_state(obj, owner=owner).shows_source for owner in takes.animated_owners(obj))
     return VersionPair(selection.rig_of(obj) or obj, plays_source, -offset if plays_source else offset)
+
+
+def keeping_pace(obj: Object, view: Any, scene: Scene) -> VersionPair:
+    """The `version_pair`, with a ghost that stays beside its rig even where the two take other paths.
+
+    A take whose travel was rebuilt would otherwise walk away from its source. A small difference still shows.
+    """
+    pair = version_pair(obj, view)
+    action = ghost_action(pair.body, pair.body)
+    if not (action and pair.offset.any() and rig.is_armature(pair.body)):
+        return pair
+    playing, ghost = (
+        poses.smoothed_centre(pair.body, each, scene) for each in (takes.playing_action(pair.body), action)
+    )
+    gap = (playing - ghost) * [1, 1, 0]
+    excess = max(float(norm(gap) - SHOWN_GAP_SHARE * norm(pair.offset)), 0)
+    return replace(pair, offset=pair.offset + excess * unit(gap))
 
 
 def ghost_action(obj: Object, owner: Owner) -> Action | None:

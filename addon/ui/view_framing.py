@@ -9,7 +9,7 @@ from bpy.types import Object, Scene
 from mathutils import Vector
 
 from ...core.maths.arrays import Array, norm
-from ..keys import reading, rig
+from ..keys import rig
 from ..state.objects import state_of
 from ..trials import selection, takes
 from ..trials.trial_state import trial_state
@@ -21,8 +21,6 @@ SPACING_IN_BODY_WIDTHS = 1.1
 
 BODY_VIEW_HEIGHT = 1.75  # body sizes that fill the view's height when the whole body is framed
 BONE_VIEW_HEIGHT = 1.4  # body sizes that fill it when one bone is framed
-FOLLOW_WINDOW_SECONDS = 0.4  # the followed path is averaged over this long to either side of the current frame
-FOLLOW_WINDOW_SAMPLES = 9  # how many poses that average is taken from
 VIEWPORT_SENSOR_MM = 72  # the viewport's lens is for a sensor twice as wide as a camera's
 
 _followed_positions: dict[int, Array] = {}  # where each followed object was on the last frame, by its session_uid
@@ -122,18 +120,16 @@ def follow_character(scene: Scene) -> None:
     if not obj or not state_of(obj).follow or not playback.is_compared_or_looped(obj, scene):
         reset_following()
         return
-    position = _smoothed_centre(selection.rig_of(obj) or obj, scene)
+    position = _followed_centre(selection.rig_of(obj) or obj, scene)
     _shift_views(position - _followed_positions.get(obj.session_uid, position))
     _followed_positions[obj.session_uid] = position
 
 
-def _smoothed_centre(obj: Object, scene: Scene) -> Array:
-    """The median position (3,) of the object's joints, averaged over the frames around the current one.
+def _followed_centre(obj: Object, scene: Scene) -> Array:
+    """The position (3,) of the object that the view follows.
 
     It comes from the result if there is one, so that the view neither jumps with a fault nor hides it.
     """
     has_result = trial_state(obj, owner=obj).has_result
     action = takes.trial_record(obj).result if has_result else takes.playing_action(obj)
-    offsets = np.round(np.linspace(-1, 1, FOLLOW_WINDOW_SAMPLES) * FOLLOW_WINDOW_SECONDS * reading.scene_rate(scene))
-    heads = poses.world_matrices(obj, action, (scene.frame_current + offsets).tolist())[..., :3, 3]
-    return np.median(heads, axis=1).mean(axis=0)
+    return poses.smoothed_centre(obj, action, scene)

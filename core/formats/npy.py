@@ -32,7 +32,7 @@ def load(path: Path) -> Document:
         raise RecoveryError(f"{path}: expected numbers of shape (frames, joints, 3), found {mapped.dtype} {shape}")
     check_size(path, shape[0], shape[1] // 3 if is_flattened else shape[1])
     array = np.array(mapped, mapped.dtype if mapped.dtype.kind == "f" else float, order="C")
-    is_fortran = np.isfortran(mapped)
+    is_fortran = mapped.flags.fnc
     by_joint = array.reshape(shape[0], -1, 3) if is_flattened else array
     positions = by_joint[..., :3]  # a view, so writing to it edits `array`
     confidence = by_joint[..., 3] if by_joint.shape[2] == 4 else None

@@ -138,6 +138,8 @@ class _Reader:
                 called, arguments = self._pop(2)
                 if not isinstance(arguments, tuple):
                     raise ValueError("a call lacks its arguments")
+                if called.text not in _STAND_INS:
+                    raise RecoveryError(f"it calls {called.text}, which is not plain data")
                 return _STAND_INS[called.text](*arguments)
             case "BINPERSID" if self._storage:
                 _, storage_class, key, *_ = self._stack.pop()

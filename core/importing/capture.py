@@ -37,7 +37,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """One take of a file, still in the file's own space."""
+    """One take of a file, still in the file's own space, but never mirrored."""
 
     clip: Motion | Points  # with bones, and with only the points that matter to its armature
     kind: Kind
@@ -107,7 +107,21 @@ def captures_of(document: Document, options: ImportOptions, fps: float = 0, bone
             capture = _of_motion(clip, options)
         start = starts.get(name, 0) / clip.fps
         captures[name] = replace(capture, states_rate=document.states_rate or bool(fps), start=start)
-    return captures
+    conventions = captures[lead_take(captures)].conventions
+    return {name: _with_conventions(capture, conventions) for name, capture in captures.items()}
+
+
+def lead_take(captures: Mapping[str, Capture]) -> str:
+    """The name of the capture that tells the most of how its file stands: a person's, and then the largest."""
+    return max(captures, key=lambda name: (captures[name].is_person, captures[name].clip.missing.size))
+
+
+def _with_conventions(capture: Capture, conventions: Conventions) -> Capture:
+    """The capture with its file's conventions. A mirror is undone now, since the priors know only the real world."""
+    clip = capture.clip
+    if conventions.is_mirrored:
+        clip = clip.with_locations(clip.locations * conventions.mirror)
+    return replace(capture, clip=clip, conventions=conventions)
 
 
 def _has_world_twin(name: str, document: Document) -> bool:

@@ -43,10 +43,15 @@ class Conventions:
 
     @property
     def axes(self) -> Array:
-        """(3, 3): the matrix that takes the file's directions to right-handed ones with Y up. X stays, if it can."""
+        """(3, 3): the rotation that takes the file's up axis to Y. X stays, if it can."""
         up = AXES[UP_AXES.index(self.up)]
         left = AXES[2] if up[0] else AXES[0]
-        return np.array([left, up, cross(left, up) * (-1 if self.is_mirrored else 1)])
+        return np.array([left, up, cross(left, up)])
+
+    @property
+    def mirror(self) -> Array:
+        """(3,): the factors that undo a mirrored file's mirror, and leave its up axis as it is."""
+        return 1 - 2 * np.abs(self.axes[2])
 
     def phrases(self) -> list[str]:
         """What a user is told, such as "millimetres", "Z up" and "right-handed"."""

@@ -16,7 +16,7 @@ from ..skeleton.body_parts import BodyPaths
 from ..skeleton.limb_ends import SIDES
 from ..steps import Steps, run_part
 from . import own_rigs, standing
-from .capture import Capture, Kind
+from .capture import Capture, Kind, lead_take
 from .options import AUTO, ImportOptions
 from .standing import Space
 
@@ -53,11 +53,6 @@ class StandingTake:
     notes: list[str]  # what was worked out, and what is a guess
 
 
-def lead_take(captures: Mapping[str, Capture]) -> str:
-    """The name of the capture that tells the most of how its file stands: a person's, and then the largest."""
-    return max(captures, key=lambda name: (captures[name].is_person, captures[name].clip.missing.size))
-
-
 def stand_takes(
     captures: Mapping[str, Capture], clips: Mapping[str, Motion | Points], options: ImportOptions
 ) -> Steps[dict[str, StandingTake]]:
@@ -69,7 +64,6 @@ def stand_takes(
     space, notes = _shared_space(captures[lead], clips[lead], may_level=options.up == AUTO)
     takes = {}
     for index, (name, capture) in enumerate(captures.items()):
-        capture = replace(capture, conventions=captures[lead].conventions)
         own_notes = [capture.description, *notes, *_notes_on_unseen(capture, clips[name])]
         takes[name] = yield from run_part(_stand(capture, clips[name], space, own_notes), index, len(captures))
     return takes

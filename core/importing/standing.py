@@ -38,7 +38,7 @@ FLOOR_BAND = 0.08  # metres above the lowest points, within which the body is on
 class Space:
     """The way from a file's positions to the scene's."""
 
-    axes: Array  # (3, 3): a rotation, or one with a mirror
+    axes: Array  # (3, 3): a rotation
     metres: float
     origin: Array  # (3,): after those two, the point that becomes the scene's origin
 

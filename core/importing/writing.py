@@ -19,6 +19,8 @@ from .capture import Kind
 from .mannequin import mannequin
 from .rigger import StandingTake
 
+MOST_LABEL_CHARACTERS = 40  # of a take's name, in that of its file
+
 
 @dataclass(frozen=True, eq=False)
 class ImportedFile:
@@ -42,9 +44,12 @@ def write_bvh(target: Path, file: ImportedFile) -> list[str]:
     """Write the first take at `target`. BVH holds only one, so each other gets a file of its own beside it."""
     (first, *others), warnings = _without_sliders(file)
     final = target.with_name(atomic.final_name(target))
-    for number, name in enumerate(others, 2):
-        label = re.sub(r"\W+", "_", name).strip("_")[:40]
-        path = final.with_name(f"{final.stem}.{number}.{label}{final.suffix}")
+    labels = [re.sub(r"\W+", "_", name).strip("_")[:MOST_LABEL_CHARACTERS] for name in others]
+    paths = [final.with_name(f"{final.stem}.{number}.{label}{final.suffix}") for number, label in enumerate(labels, 2)]
+    for path in paths:
+        if path.exists() and not final.exists():  # so no earlier run of this command has left it
+            raise RecoveryError(f"{path} is in the way of a further take. Choose another output")
+    for name, path in zip(others, paths):
         with atomic.replacing(path) as scratch:
             _write_one_bvh(scratch, file.takes[name])
         warnings.append(f"BVH holds one take, so {name} is in {path.name}")

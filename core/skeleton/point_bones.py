@@ -118,11 +118,9 @@ def _layout_by_count(points: Points, sample: Array) -> LayoutMatch | None:
 
     A count proves little, so it is None unless those bones are also about as short as the inferred tree's.
     """
-    candidates = [
-        title
-        for title, layout in LAYOUTS.items()
-        if len(layout.names) == len(points.names) and (title != ONE_HAND or _is_hand_shaped(sample))
-    ]
+    candidates = [title for title, layout in LAYOUTS.items() if len(layout.names) == len(points.names)]
+    if candidates == [ONE_HAND]:  # its fingers lie closer to each other than its bones are long
+        return LayoutMatch(ONE_HAND, in_layout(points, ONE_HAND)) if _is_hand_shaped(sample) else None
     if not candidates:
         return None
     title = min(candidates, key=lambda title: _looseness(sample, LAYOUTS[title]))
@@ -136,23 +134,29 @@ def _layout_by_count(points: Points, sample: Array) -> LayoutMatch | None:
 
 
 def _looseness(sample: Array, layout: Layout) -> float:
-    """The layout's mean bone in the `sample`, and how far its hands lie from the wrists that they belong to.
+    """The layout's mean bone in the `sample`, plus how far its hands lie from their wrists and its face from the nose.
 
     Bones alone would take a face's points for fingers, as they lie so close together.
     """
     names = layout.names
-    sides = [side for side in ("left", "right") if f"{side}_thumb_cmc" in names]
-    to_wrists = [
-        _usual_distance(sample, names.index(f"{side}_thumb_cmc"), names.index(f"{side}_wrist")) for side in sides
-    ]
-    return _mean_bone_length(sample, layout.parents) + sum(to_wrists)
+    looseness = _mean_bone_length(sample, layout.parents)
+    for side in ("left", "right"):
+        if f"{side}_thumb_cmc" in names:
+            looseness += _usual_distance(sample, names.index(f"{side}_thumb_cmc"), names.index(f"{side}_wrist"))
+    face = [point for point, name in enumerate(names) if name.startswith("face_")]
+    return looseness + max((_usual_distance(sample, point, names.index("nose")) for point in face), default=0)
 
 
 def _is_hand_shaped(sample: Array) -> bool:
-    """Whether the knuckles of ONE_HAND lie side by side. A spine and four limbs have the same bones as five fingers."""
-    knuckles = [LAYOUTS[ONE_HAND].names.index(name) for name in _KNUCKLES]
+    """Whether ONE_HAND's knuckles lie side by side, with short bones beyond them.
+
+    Its bones alone prove nothing, since a spine and four limbs have the same ones as five fingers.
+    """
+    names, parents = LAYOUTS[ONE_HAND]
+    knuckles = [names.index(name) for name in _KNUCKLES]
+    palm = _usual_distance(sample, 0, knuckles[1])
     across = sum(_usual_distance(sample, *pair) for pair in pairwise(knuckles))
-    return across < WIDEST_KNUCKLES * _usual_distance(sample, 0, knuckles[1])
+    return across < WIDEST_KNUCKLES * palm and anatomy.segment_lengths(sample, parents)[parents > 0].max() < palm
 
 
 def _usual_distance(sample: Array, one: int, other: int) -> float:

@@ -1,16 +1,18 @@
 """The work on a file whose output is in another format: `convert`, or `clean` with another ending."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from ... import formats
 from ...clips.motion import Motion, Points
+from ...errors import NeedsBlender
 from ...file_takes import recover_takes
 from ...formats.atomic import replacing
 from ...formats.document import Document
 from ...importing.capture import Capture, Kind, captures_of
 from ...importing.rigger import stand_takes
-from ...importing.writing import ImportedFile, Writer
+from ...importing.writing import WRITERS, ImportedFile, Writer
 from ...phrases import counted
 from ...steps import Progress, Steps
 from . import entry
@@ -23,11 +25,19 @@ SKELETON_ONLY = "Only the bones and their motion are converted, and no mesh or o
 SCENE_EXTENSIONS = (".fbx", ".glb", ".gltf", ".vrm", ".blend")  # of the files that may hold more than motion
 
 
-def convert_document(
-    item: BatchItem, target: Path, document: Document, request: BatchRequest, write: Writer
+def convert_file(
+    item: BatchItem,
+    target: Path,
+    request: BatchRequest,
+    load: Callable[[Path], Document],
+    blender_writers: Mapping[str, Writer],
 ) -> Steps[Entry]:
-    """Stand a file's takes up, cleaned unless the request is only to convert, and `write` them. Returns its entry."""
+    """Stand a file's takes up, cleaned unless the request is only to convert, and write them. Returns its entry."""
     progress = Progress(clean=9, stand=1)
+    write = {**WRITERS, **blender_writers}.get(target.suffix.lower())
+    if write is None:
+        raise NeedsBlender(f"{item.source}: only Blender can write it as {target.suffix}")
+    document = load(item.source)
     captures = captures_of(document, request.importing, request.settings.fps, request.bones)
     clips: dict[str, Motion | Points] = {name: capture.clip for name, capture in captures.items()}
     results = {}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ... import formats
 from ...clips.keyed import KeyedTake, Reduction
@@ -10,10 +11,9 @@ from ...errors import NeedsBlender, RecoveryError
 from ...file_takes import recover_takes
 from ...formats.atomic import check_writable, replacing
 from ...formats.document import ASSUMED_FPS, Document, NotMotion, Results
-from ...importing.writing import WRITERS, Writer
 from ...skeleton import point_bones
 from ...steps import Steps, finish
-from . import conversion, entry, resume
+from . import entry, resume
 from .entry import Entry
 from .plan import BatchItem
 from .request import BatchRequest
@@ -23,15 +23,16 @@ def process_file(
     item: BatchItem,
     request: BatchRequest,
     load: Callable[[Path], Document] = formats.load,
-    writers: Mapping[str, Writer] = WRITERS,
+    blender_writers: Mapping[str, Any] | None = None,
 ) -> Steps[Entry]:
     """Clean or convert one file, or only check it if the item has no target, and return its entry.
 
+    `blender_writers` has a `Writer` for each ending that only Blender can convert to, if this process has Blender.
     A bad file raises nothing: the entry says what went wrong.
     """
     try:
         if item.target:
-            return (yield from _write_file(item, item.target, request, load, writers))
+            return (yield from _write_file(item, item.target, request, load, blender_writers or {}))
         return (yield from _check_file(item, request, load))
     except NeedsBlender as error:
         return entry.file_entry(item, entry.NEEDS_BLENDER, error=str(error))
@@ -55,30 +56,34 @@ def _write_file(
     target: Path,
     request: BatchRequest,
     load: Callable[[Path], Document],
-    writers: Mapping[str, Writer],
+    blender_writers: Mapping[str, Any],
 ) -> Steps[Entry]:
     """Work on a file, write it to `target`, and return its entry. In an output folder it is recorded as finished."""
     check_writable(target)
-    ending = target.suffix.lower()
-    is_known = formats.extension(item.source) in formats.EXTENSIONS
-    converts = is_known and (request.only_converts or ending != formats.extension(item.source))
-    if converts and ending not in writers:
-        raise NeedsBlender(f"{item.source}: only Blender can write it as {ending}")
     # Taken first, since the output may replace the input.
     fingerprint = resume.fingerprint(item, request) if item.in_folder else None
-    document = load(item.source)
-    if converts:
-        file = yield from conversion.convert_document(item, target, document, request, writers[ending])
+    extension = formats.extension(item.source)
+    if extension in formats.EXTENSIONS and (request.only_converts or target.suffix.lower() != extension):
+        from . import conversion  # with scipy, on first use
+
+        file = yield from conversion.convert_file(item, target, request, load, blender_writers)
     else:
-        takes, results = yield from _repair_takes(document, request, "mended")
-        file = entry.file_entry(item, entry.CLEANED, takes=takes, warnings=document.warnings)
-        with replacing(target) as scratch:
-            if request.reduce:
-                _save_reduced(document, scratch, results, request, file)
-            else:
-                document.save(scratch, results)
+        file = yield from _clean_file(item, target, request, load)
     if fingerprint:
         resume.record_finished(target, fingerprint, file)
+    return file
+
+
+def _clean_file(item: BatchItem, target: Path, request: BatchRequest, load: Callable[[Path], Document]) -> Steps[Entry]:
+    """Repair a file, write it to `target` in its own format, and return its entry."""
+    document = load(item.source)
+    takes, results = yield from _repair_takes(document, request, "mended")
+    file = entry.file_entry(item, entry.CLEANED, takes=takes, warnings=document.warnings)
+    with replacing(target) as scratch:
+        if request.reduce:
+            _save_reduced(document, scratch, results, request, file)
+        else:
+            document.save(scratch, results)
     return file
 
 

@@ -9,10 +9,10 @@ import signal
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ... import formats
 from ...formats.document import Document
-from ...importing.writing import WRITERS, Writer
 from ...steps import finish
 from . import entry, task
 from .entry import Entry
@@ -20,8 +20,8 @@ from .plan import BatchItem
 from .request import BatchRequest
 
 
-def serve(load: Callable[[Path], Document] = formats.load, writers: Mapping[str, Writer] = WRITERS) -> int:
-    """Process the files that the pool sends with this reader and these writers. Returns the exit code."""
+def serve(load: Callable[[Path], Document] = formats.load, blender_writers: Mapping[str, Any] | None = None) -> int:
+    """Give each file that the pool sends to `task.process_file`, until the input ends. Returns the exit code."""
     # Ctrl-C is the parent's to handle. When the parent stops this process it unwinds, and removes a half-written file.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
@@ -31,7 +31,7 @@ def serve(load: Callable[[Path], Document] = formats.load, writers: Mapping[str,
         target = Path(job["target"]) if job["target"] else None
         item = BatchItem(Path(job["source"]), target, job["in_folder"], job["was_named"])
         try:
-            file = finish(task.process_file(item, BatchRequest.from_json(job["request"]), load, writers))
+            file = finish(task.process_file(item, BatchRequest.from_json(job["request"]), load, blender_writers))
         except Exception as error:  # an unforeseen error in one file must not stop the rest
             file = entry.file_entry(item, entry.FAILED, error=f"Unexpected {type(error).__name__}: {error}")
         _write_answer(Path(job["answer"]), file)

@@ -19,7 +19,7 @@ from mocap_recovery.core.steps import finish
 from table_files import table_text
 
 MUTATIONS = int(os.environ.get("MOCAP_RECOVERY_MUTATIONS", "120"))
-CLEANED_EVERY = 12  # mutations; the others are only read
+CLEANED_EVERY = 12  # mutations; as many are converted, and the others are only read
 
 
 @pytest.mark.parametrize("name", sample_files.SAMPLE_NAMES)
@@ -43,6 +43,11 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path, name):
             target = tmp_path / "out" / name
             done = finish(task.process_file(BatchItem(path, target), request))
             assert done["status"] == "failed" or len(formats.load(target).clips) == len(clips), seed
+        if seed % CLEANED_EVERY == 1:
+            target = tmp_path / "out" / ("converted.glb" if seed % (2 * CLEANED_EVERY) > 1 else "converted.bvh")
+            request = BatchRequest(Settings(), only_converts=True, mannequin=True)
+            done = finish(task.process_file(BatchItem(path, target), request))
+            assert done["status"] == "failed" or formats.load(target), seed
     assert outcomes == {"read", "refused"}
 
 

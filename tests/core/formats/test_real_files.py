@@ -126,7 +126,7 @@ def test_c3d_files_read_as_in_ezc3d_and_only_markers_change(data, tmp_path, name
         ("motive.csv", "ernesto_body:Marker2", 9, 120, "inferred"),
         ("nexus.csv", "Daphnee:ASISr", 43, 100, "inferred"),
         ("Gait.trc", "R.Knee", 33, 100, "inferred"),
-        ("caliscope.csv", "966", 81, 30, "inferred"),
+        ("caliscope.csv", "left_pinky_tip", 81, 30, "MediaPipe with hands"),
         ("caliscope.trc", "left_pinky_tip", 81, 30, "MediaPipe with hands"),
         ("freemocap.npy", "left_thumb_tip", 543, 30, "FreeMoCap"),
     ],

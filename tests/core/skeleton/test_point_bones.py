@@ -6,8 +6,9 @@ from mocap_recovery.core.clips.motion import Points
 from mocap_recovery.core.maths import tree
 from mocap_recovery.core.maths.arrays import unit
 from mocap_recovery.core.skeleton import point_bones
-from mocap_recovery.core.skeleton.layouts import LAYOUTS
+from mocap_recovery.core.skeleton.layouts import LAYOUTS, ONE_HAND
 from support import points, walk
+from tracked_bodies import tracked
 
 TRUTH = (points(walk(2))[0] + 1).round(5)
 NAMES = [f"a{n}" for n in range(TRUTH.shape[1])]
@@ -46,9 +47,14 @@ def test_a_bones_file_gives_parents_and_lengths(tmp_path):
 
 
 def figure(title):
-    """A body of this layout's shape, whose bones swing at random."""
-    parents, rng = LAYOUTS[title][1], np.random.default_rng(0)
+    """A body of this layout's shape, whose bones swing at random. Its hands and its face are where they belong."""
+    if title == ONE_HAND:
+        return tracked("MediaPipe with hands")[:30, 33:54]
+    names, parents, rng = LAYOUTS[title].names, LAYOUTS[title].parents.copy(), np.random.default_rng(0)
     positions = rng.normal(size=(30, len(parents), 3)) * 0.02 + rng.normal(size=(len(parents), 3))
+    for joint, name in enumerate(names):
+        if name.endswith("hand_wrist") or name.startswith("face_"):
+            parents[joint] = names.index("nose" if name.startswith("face_") else name.replace("hand_", ""))
     for joint in (joint for joint in tree.top_down(parents) if parents[joint] >= 0):
         positions[:, joint] = positions[:, parents[joint]] + 0.1 * unit(rng.normal(size=(30, 3)))
     return positions
