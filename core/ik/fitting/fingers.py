@@ -6,7 +6,7 @@ from ...maths import rotations
 from ...maths.arrays import Array, interpolate_gaps, unit
 from ...maths.rotations import DEGREE
 from ...skeleton.body_parts import FINGERS, BodyPaths, finger_parts
-from .posing import Posing, local_directions, swung
+from .posing import Posing, local_directions, steady_angles, swung
 from .rest_pose import FORWARD, OUTWARD, UP, has_fingers, palm_start
 
 # For a finger's three joints: how far each bends backwards, towards the palm, and to either side.
@@ -46,9 +46,9 @@ def pose_fingers(posing: Posing, side: str) -> None:
         for joint, bone in enumerate(bones):
             vectors = rotations.rotate(to_posed, posing.body.vector(*parts[joint : joint + 2]))
             if finger == "thumb":
-                frame = swung(frame, axis, vectors, THUMB_SWINGS[joint])
+                frame = swung(frame, axis, vectors, THUMB_SWINGS[joint], posing.fps)
             else:
-                frame = _bent(frame, OUTWARD[side], vectors, FINGER_RANGES[joint])
+                frame = _bent(frame, OUTWARD[side], vectors, FINGER_RANGES[joint], posing.fps)
             posing.rotations[bone] = frame
 
 
@@ -68,7 +68,7 @@ def _palm_rotation(body: BodyPaths, side: str) -> Array:
     return rotations.from_axes(x, np.cross(across, x))
 
 
-def _bent(frame: Array, outward: Array, vectors: Array, limits: Array) -> Array:
+def _bent(frame: Array, outward: Array, vectors: Array, limits: Array, fps: float) -> Array:
     """(frames, 4): a `frame` bent and spread towards world `vectors`, within one row of FINGER_RANGES."""
     least, most, widest = limits
     directions = local_directions(frame, vectors, outward)
@@ -77,6 +77,7 @@ def _bent(frame: Array, outward: Array, vectors: Array, limits: Array) -> Array:
     from_middle = np.angle((directions @ outward - 1j * (directions @ UP)) * np.exp(-1j * middle))
     bends = np.clip(middle + from_middle, least, most)
     spreads = np.arcsin((directions @ FORWARD).clip(-1, 1)).clip(-widest, widest)
+    bends, spreads = steady_angles(np.column_stack([bends, spreads]), fps).T
     bend = rotations.from_vector(np.outer(bends, np.cross(outward, -UP)))
     spread = rotations.from_vector(np.outer(spreads, np.cross(outward, FORWARD)))
     return rotations.multiply(frame, rotations.multiply(bend, spread))

@@ -80,7 +80,7 @@ def pose_arm(posing: Posing, side: str) -> None:
         return TwistCue(angles / 2, weights * np.cos(np.nan_to_num(angles) / 2) ** 2)  # the forearm has the other half
 
     forearm = _pose_long_bones(posing, side, ARM, hand_cue)
-    hand = swung(forearm, outward, along, WRIST_SWING)
+    hand = swung(forearm, outward, along, WRIST_SWING, posing.fps)
     twist = steady_twist([twist_cue(hand, outward, FORWARD, across, PALM_WEIGHT)], WRIST_TWIST, posing.fps)
     posing.rotations[f"{title}ForeArm"] = twisted(forearm, outward, twist / 2)
     posing.rotations[f"{title}Hand"] = twisted(hand, outward, twist)
@@ -114,7 +114,7 @@ def pose_leg(posing: Posing, side: str) -> None:
     if np.isnan(to_tip).all():  # the toes stay on the floor as the heel rises
         to_tip = rotations.rotate(posed, FORWARD)
         to_tip[:, 1] -= np.minimum(to_tip[:, 1], 0) * is_upright * _is_lower(posing, side, "toe")
-    posing.rotations[toe] = swung(posed, FORWARD, to_tip, TOE_SWING)
+    posing.rotations[toe] = swung(posed, FORWARD, to_tip, TOE_SWING, posing.fps)
 
 
 def _pose_long_bones(posing: Posing, side: str, kind: _LimbKind, end_cue: Callable[[Array], TwistCue]) -> Array:

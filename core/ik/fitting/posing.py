@@ -16,10 +16,10 @@ from ...maths.rotations import DEGREE
 from ...skeleton.body_parts import BodyPaths
 from .rest_pose import RestPose
 
-TWIST_BLUR_SECONDS = 0.025  # over which a twist is smoothed where its cues have a weight of 1
+BLUR_SECONDS = 0.025  # over which steady angles are smoothed where they have a weight of 1
 LEAST_TWIST_WEIGHT = 0.003  # of no twist at all, to which a bone returns in about half a second without any cue
-FASTEST_TWIST = 600 * DEGREE  # a second
-SPEED_TOLERANCE = 1.2  # the factor by which a twist may exceed that
+FASTEST_TURN = 600 * DEGREE  # a second, of steady angles
+SPEED_TOLERANCE = 1.2  # the factor by which they may exceed that
 STIFFENING_ROUNDS = 12  # at most
 RANGE_MARGIN = 40 * DEGREE  # beyond a twist's limit, over which a cue fades out
 MOST_CATCHING_UP = 0.3  # of a bone's length: how much of the error at its joint its aim makes up for
@@ -93,15 +93,19 @@ def local_directions(frame: Array, vectors: Array, otherwise: Array) -> Array:
     return unit(np.where(local.any(axis=1, keepdims=True), local, otherwise))
 
 
-def swung(frame: Array, axis: Array, vectors: Array, limit: float = np.pi) -> Array:
-    """(frames, 4): a `frame` swung so that its `axis` (3,) points along world `vectors`, by at most the `limit`."""
+def swung(frame: Array, axis: Array, vectors: Array, limit: float = np.pi, steady_fps: float = 0) -> Array:
+    """(frames, 4): a `frame` swung so that its `axis` (3,) points along world `vectors`, by at most the `limit`.
+
+    Points as close together as a hand's can leap round each other. For those, the take's rate as `steady_fps` makes
+    the swing one of `steady_angles`.
+    """
     turns = rotations.to_vector(rotations.swing(axis, local_directions(frame, vectors, axis)))
     angles = norm(turns)
     if limit < np.pi:
         # Straight backwards has no side to swing to, so a bone that is asked for that stays straight instead.
         allowed = np.minimum(angles, limit) * smoothstep((np.pi - angles) / min(np.pi - limit, np.pi / 3))
         turns = unit(turns) * allowed[:, None]
-    return rotations.multiply(frame, rotations.from_vector(turns))
+    return rotations.multiply(frame, rotations.from_vector(steady_angles(turns, steady_fps) if steady_fps else turns))
 
 
 def twist_cue(frame: Array, axis: Array, side: Array, vectors: Array, weight: Array | float) -> TwistCue:
@@ -124,19 +128,24 @@ def steady_twist(cues: list[TwistCue], limit: float, fps: float, carried: Array 
     weights = np.array([cue.weights for cue in cues]) * smoothstep(1 - (np.abs(angles) - limit) / RANGE_MARGIN)
     total = weights.sum(axis=0) + LEAST_TWIST_WEIGHT
     mean = (weights * angles).sum(axis=0) / total + carried
-    if len(mean) <= max(ORDERS):
-        return mean - carried
-    penalties = np.zeros((len(mean), 1, len(ORDERS)))
-    penalties[:, 0, 0] = total
-    penalties[:, 0, 2] = (TWIST_BLUR_SECONDS * fps) ** 2
+    return steady_angles(mean[:, None], fps, total)[:, 0] - carried
+
+
+def steady_angles(angles: Array, fps: float, weights: Array | float = 1.0) -> Array:
+    """`angles` (frames, n) as a smooth curve that is never much faster than FASTEST_TURN. `weights` are (frames,)."""
+    if len(angles) <= max(ORDERS):
+        return angles
+    penalties = np.zeros((len(angles), 1, len(ORDERS)))
+    penalties[:, 0, 0] = weights
+    penalties[:, 0, 2] = (BLUR_SECONDS * fps) ** 2
     for _ in range(STIFFENING_ROUNDS):
-        twist = mean + BandedSolver(penalties).correction(mean[:, None, None])[:, 0, 0]
-        excess = np.abs(np.diff(twist)) * fps / FASTEST_TWIST
+        steady = angles + BandedSolver(penalties).correction(angles[:, None])[:, 0]
+        excess = norm(np.diff(steady, axis=0)) * fps / FASTEST_TURN
         if excess.max() < SPEED_TOLERANCE:
             break
-        # Where a tracker's knee leaps from one side to the other, the curve is made stiffer until it cannot follow.
+        # Where a tracker's point leaps from one side to the other, the curve is made stiffer until it cannot follow.
         penalties[:-1, 0, 2] *= np.maximum(excess, 1) ** 3
-    return twist - carried
+    return steady
 
 
 def twist_so_far(frame: Array, axis: Array) -> Array:

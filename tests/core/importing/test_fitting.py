@@ -112,6 +112,13 @@ def test_noise_never_flips_a_straight_limb(rng):
     assert np.abs(local_degrees(motion, "LeftUpLeg")[:, 1]).max() < 30
 
 
+def test_a_hand_whose_points_leap_about_does_not():
+    positions = tracked(WITH_HANDS, posed())
+    positions[20:40, 33:] += np.random.default_rng(0).normal(0, 0.08, (20, 42, 3))
+    turns = imported(positions, LAYOUTS[WITH_HANDS].names).clip.rotations
+    assert np.degrees(rotations.angle(turns[1:], turns[:-1])).max() < 40
+
+
 def test_an_arm_may_swing_all_the_way_round():
     truth = posed(LeftForeArm=(0, -40, 0))
     circle = np.linspace(0, 2 * np.pi, len(truth))
