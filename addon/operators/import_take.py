@@ -155,6 +155,7 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
         if not bpy.app.background:
             context: Any = bpy.context  # that of the event in which the work ends
             view_framing.frame_objects(context.view_layer.objects.selected[:], context.scene)
+            view_framing.frame_timelines(context)
         return message
 
     def _paths(self) -> list[Path]:

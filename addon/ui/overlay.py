@@ -55,7 +55,7 @@ def draw_ghosts_and_trails() -> None:
     frame = context.scene.frame_current_final
     for pair in _visible_pairs(context):
         gpu.state.blend_set("ALPHA")
-        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, pair.offset)
+        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, pair.ghost_shift)
         gpu.state.blend_set("NONE")
     for obj in objects_with_state(context.scene.objects):
         if state_of(obj).trails and _is_drawable(context, obj) and trial_state(obj, owner=obj).has_result:
@@ -67,7 +67,7 @@ def _draw_trails(context: Any, obj: Object, frames: list[float]) -> None:
     region = context.region
     pair = versions.keeping_pace(obj, context.region_data, context.scene)
     for path in trail_paths(obj, versions.ghost_action(obj, obj), frames):
-        drawing.draw_polyline(region, path + pair.offset, pair.ghost.colour, LINE_PIXELS)
+        drawing.draw_polyline(region, path + pair.ghost_shift, pair.ghost.colour, LINE_PIXELS)
     for path in trail_paths(obj, takes.playing_action(obj), frames):
         drawing.draw_polyline(region, path, pair.playing.colour, LINE_PIXELS)
 
@@ -121,7 +121,7 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
     if pair.offset.any():
         ghost_centre = poses.joint_centre(obj, versions.ghost_action(obj, obj), frame, joint)
         assert ghost_centre is not None
-        _draw_ring(context, ghost_centre + pair.offset, joint)
+        _draw_ring(context, ghost_centre + pair.ghost_shift, joint)
 
 
 def _draw_ring(context: Any, centre: Array, joint: str) -> None:

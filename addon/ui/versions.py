@@ -37,6 +37,12 @@ class VersionPair:
     body: Object
     plays_source: bool
     offset: Array  # (3,): from the body to the ghost, in the world; zero if the ghost is drawn over it
+    catch_up: Array | float = 0  # (3,): how far the ghost is also moved, to make up for a path that differs
+
+    @property
+    def ghost_shift(self) -> Array:
+        """(3,): from where the other version really is to where it is drawn."""
+        return self.offset + self.catch_up
 
     @property
     def playing(self) -> VersionStyle:
@@ -82,7 +88,7 @@ def keeping_pace(obj: Object, view: Any, scene: Scene) -> VersionPair:
     )
     gap = (playing - ghost) * [1, 1, 0]
     excess = max(float(norm(gap) - SHOWN_GAP_SHARE * norm(pair.offset)), 0)
-    return replace(pair, offset=pair.offset + excess * unit(gap))
+    return replace(pair, catch_up=excess * unit(gap))
 
 
 def ghost_action(obj: Object, owner: Owner) -> Action | None:

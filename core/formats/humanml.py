@@ -18,6 +18,7 @@ ROOT_HEIGHT = 3
 POSITIONS = slice(4, 4 + 3 * (JOINTS - 1))
 VELOCITIES = slice(193, 193 + 3 * JOINTS)
 ALONG_FLOOR = [0, 2]
+LARGEST_CHANGE = 100  # metres or radians from one frame to the next
 WARNING = "Read as HumanML3D's features, which must not be normalised. Their rotations and contacts are not used"
 
 
@@ -25,7 +26,7 @@ def joint_positions(features: Array) -> Array:
     """(frames, JOINTS, 3): the world positions that `features` (frames, COLUMNS) describe, in metres with Y up."""
     to_world = rotations.inverse(_headings(features))
     steps = np.zeros((len(features), 3))
-    steps[1:, ALONG_FLOOR] = np.nan_to_num(features[:-1, STEP])
+    steps[1:, ALONG_FLOOR] = _plausible(features[:-1, STEP])
     path = np.cumsum(rotations.rotate(to_world, steps), axis=0)
     local = np.zeros((len(features), JOINTS, 3))
     local[:, 0, 1] = features[:, ROOT_HEIGHT]
@@ -52,5 +53,10 @@ def with_positions(features: Array, positions: Array, changed: Array) -> Array:
 
 def _headings(features: Array) -> Array:
     """(frames, 4): the rotations about Y that take the world's directions to those of each frame's heading."""
-    half_angles = np.concatenate([[0], np.cumsum(np.nan_to_num(features[:-1, HALF_TURN]), dtype=float)])
+    half_angles = np.concatenate([[0], np.cumsum(_plausible(features[:-1, HALF_TURN]), dtype=float)])
     return rotations.from_vector(np.outer(2 * half_angles, [0, 1, 0]))
+
+
+def _plausible(changes: Array) -> Array:
+    """The root's steps or turns, with 0 for any that is missing or absurd, as it would spoil all later frames."""
+    return np.where(np.abs(changes) < LARGEST_CHANGE, changes, 0)

@@ -21,8 +21,10 @@ from . import own_rigs, picture
 from .conventions import Conventions, find_conventions
 from .options import AUTO, LAYOUT_TITLES, NO_LAYOUT, ImportOptions
 
-PINNED_METRES = 0.01  # hips that stay so near one spot on the floor were put there
-PINNED_QUANTILE = 0.9  # of the frames
+# Hips were pinned by a tracker if they stay so near the origin, or over one spot. No one stands as still as that.
+AT_ORIGIN_METRES = 0.01
+ON_ONE_SPOT_METRES = 0.0005
+PINNED_SHARE = 0.9  # of the frames that show them
 GENERATED_LAYOUTS = ("SMPL", "SOMA")  # how the titles of layouts begin whose joints come from a body model
 
 
@@ -71,9 +73,8 @@ class Capture:
         if self.kind is Kind.POINTS:
             return "Optical" if self.clip.are_markers else "Default"
         hips = BodyPaths(self.clip.positions, self.parts)["hips"] @ self.conventions.axes.T * self.conventions.metres
-        strays = norm((hips - nan_median(hips))[:, ::2])
-        strays = strays[~np.isnan(strays)]
-        is_pinned = len(strays) and np.quantile(strays, PINNED_QUANTILE) < PINNED_METRES
+        is_near = (norm(hips) < AT_ORIGIN_METRES) | (norm((hips - nan_median(hips))[:, ::2]) < ON_ONE_SPOT_METRES)
+        is_pinned = is_near.sum() > PINNED_SHARE * np.isfinite(hips[:, 0]).sum()
         return "One Camera" if is_pinned else "Video or Kinect"
 
 

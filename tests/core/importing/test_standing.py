@@ -103,6 +103,12 @@ def test_picture_landmarks_become_a_body_of_one_size():
     assert norm((played - played[:, -1:]) - (truth - truth[:, -1:])).mean() < 0.1
 
 
+def test_someone_who_stands_still_is_not_taken_for_pinned_hips():
+    positions = tracked("Kinect v2", posed(LeftArm=(0, 0, 50)))
+    swaying = positions + np.outer(np.sin(np.arange(len(positions)) / 9), [0.004, 0, 0])[:, None]
+    assert [imported(each).rigger.capture.preset for each in (positions, swaying)] == ["One Camera", "Video or Kinect"]
+
+
 def test_legs_that_were_never_seen_are_a_guess_and_are_not_locked():
     positions = tracked("MediaPipe")
     positions[:, 25:] = np.nan
