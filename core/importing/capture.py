@@ -25,6 +25,7 @@ from .options import AUTO, LAYOUT_TITLES, NO_LAYOUT, ImportOptions
 AT_ORIGIN_METRES = 0.01
 ON_ONE_SPOT_METRES = 0.0005
 PINNED_SHARE = 0.9  # of the frames that show them
+LATEST_START = 200_000  # frames. A take that would begin later has a clock of its own
 GENERATED_LAYOUTS = ("SMPL", "SOMA")  # how the titles of layouts begin whose joints come from a body model
 
 
@@ -137,7 +138,8 @@ def _first_frames(document: Document) -> dict[str, int]:
     if not step > 0:
         return {}
     earliest = min(each[0] for each in stamps.values())
-    return {name: round(float(np.nan_to_num(each[0] - earliest) / step)) for name, each in stamps.items()}
+    starts = {name: (each[0] - earliest) / step for name, each in stamps.items()}
+    return {name: round(float(start)) for name, start in starts.items() if 0 <= start < LATEST_START}
 
 
 def _of_motion(motion: Motion, options: ImportOptions) -> Capture:

@@ -34,5 +34,5 @@ def rebuild_lost_limbs(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
     never_seen = completion.rebuilt & clip.missing.all(axis=0)
     notes = completion.notes()
     if guessed := [name for name, is_guessed in zip(clip.names, never_seen.any(axis=0)) if is_guessed]:
-        notes.append(f"Never seen, so wholly a guess: {short_list(guessed)}")
+        notes.insert(0, f"Never seen, so wholly a guess: {short_list(guessed)}")
     return draft.with_clip(mixed).reporting(faults=completion.faults(never_seen), notes=notes)

@@ -1,9 +1,11 @@
 """Writing any capture as BVH or GLB."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
+from pickles import make
 
 import gltf_files
 from mocap_recovery.core import formats, read_bvh
@@ -75,6 +77,14 @@ def test_several_people_are_one_glb_or_several_bvh_files_in_time_together(tmp_pa
     assert "person 3 is in a.2.person_3.bvh" in capsys.readouterr().err
     first, second = (joints(read_bvh(tmp_path / name), ["Hips"])[:, 0] for name in ("a.bvh", "a.2.person_3.bvh"))
     assert np.allclose(norm(second[10:] - first), 3, atol=1e-3)
+
+
+def test_someone_with_a_clock_of_their_own_starts_at_once(tmp_path):
+    results = make.wham_results()
+    results[3]["frame_ids"] += 10**12
+    (tmp_path / "in.pkl").write_bytes(pickle.dumps(results))
+    assert run("convert", tmp_path / "in.pkl", "-o", tmp_path / "a.bvh") == 0
+    assert len(read_bvh(tmp_path / "a.2.person_3.bvh")) == make.FRAMES
 
 
 def test_a_further_bvh_file_never_replaces_another_takes(tmp_path, capsys):
