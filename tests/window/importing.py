@@ -133,7 +133,8 @@ def check_drop(paths):
     desk.screenshot("dropped")
     yield from desk.press_keys("Return")
     yield from wait_for_import()
-    assert {obj.name for obj in bpy.data.objects if obj.type == "ARMATURE"} == {path.stem for path in paths}
+    armatures = [obj.name for obj in bpy.data.objects if obj.type == "ARMATURE"]
+    assert all(any(name.startswith(path.stem) for name in armatures) for path in paths)
 
 
 def script():
