@@ -165,7 +165,8 @@ def _without_runaways(clip: Clip) -> Clip:
     """
     locations = clip.locations
     sample = np.nan_to_num(np.abs(locations[:: max(1, len(clip) // proportions.SAMPLED_FRAMES)]))
-    usual_reach = np.quantile(sample.max(axis=(1, 2)), USUAL_REACH_QUANTILE)
+    # In a short take, interpolating between two frames would let the runaway itself set the usual reach.
+    usual_reach = np.quantile(sample.max(axis=(1, 2)), USUAL_REACH_QUANTILE, method="lower")
     if isinstance(clip, Motion):
         usual_reach += np.abs([clip.skeleton.offsets, clip.skeleton.tips]).max()
     runaway = np.abs(locations) > RUNAWAY_FACTOR * usual_reach

@@ -216,3 +216,10 @@ def test_a_rest_rotation_of_no_length_is_refused():
     skeleton = replace(motion.skeleton, rest_rotations=0 * motion.skeleton.rest_rotations)
     with pytest.raises(RecoveryError, match="rest_rotations"):
         recover_motion(replace(motion, skeleton=skeleton))
+
+
+def test_a_runaway_is_mended_in_a_very_short_take():
+    truth, parents = points(walk().take(slice(10)))
+    positions = truth.copy()
+    positions[1, 7, 1] = -1e20
+    assert np.abs(recover_positions(positions, parents, fps=30).positions - truth).max() < 0.02
