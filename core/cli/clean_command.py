@@ -72,7 +72,7 @@ def _check_format(item: BatchItem, asked: str | None, request: BatchRequest) -> 
 def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> BatchRequest:
     """What the arguments ask for every file. A setting that is given as a flag overrides the preset's."""
     given = {name: value for name, value in vars(args).items() if value is not None}
-    settings = presets.load(args.preset, host.preset_folders) if "preset" in given else Settings()
+    settings = presets.load(args.preset, host.preset_folders) if given.get("preset") else Settings()
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
     if "floor_height" in given and "ground" not in given:
         settings = replace(settings, ground=True)

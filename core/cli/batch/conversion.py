@@ -54,7 +54,7 @@ def convert_file(
         warnings += write(scratch, file)
     if request.reduce:
         warnings.append(NOT_REDUCED)
-    if item.source.suffix.lower() in SCENE_EXTENSIONS:
+    if formats.extension(item.source) in SCENE_EXTENSIONS:
         warnings.append(SKELETON_ONLY)
     entries = []
     for name, take in takes.items():

@@ -192,6 +192,7 @@ def test_presets_drive_a_batch_and_are_never_run(tmp_path, capsys):
 
     assert settings("--preset", "Video or Kinect", "--sensitivity", 1)["smoothing"] == 1.5
     assert settings("--preset", "optical", "--sensitivity", 1)["sensitivity"] == 1
+    assert settings("--preset", "") == settings()
     (preset := tmp_path / "mine.py").write_text(f"settings.smoothing = open({str(tmp_path / 'ran')!r}, 'w')")
     assert run("check", WALK, "--preset", preset) == 2
     assert "not a preset" in capsys.readouterr().err and not (tmp_path / "ran").exists()

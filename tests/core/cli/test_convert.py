@@ -1,6 +1,7 @@
 """Writing any capture as BVH or GLB."""
 
 import json
+import lzma
 import pickle
 
 import numpy as np
@@ -69,6 +70,13 @@ def test_a_rig_goes_to_glb_and_back(tmp_path):
     assert np.allclose(
         *(norm(np.diff(joints(each), axis=1)) for each in (read_bvh(tmp_path / "a.bvh"), walk())), atol=1e-4
     )
+
+
+def test_a_compressed_scene_is_said_to_lose_its_mesh(tmp_path, capsys):
+    assert run("convert", WALK, "-o", tmp_path / "a.glb", "--mannequin") == 0
+    (tmp_path / "b.glb.xz").write_bytes(lzma.compress((tmp_path / "a.glb").read_bytes()))
+    assert run("convert", tmp_path / "b.glb.xz", "-o", tmp_path / "b.bvh") == 0
+    assert "no mesh" in capsys.readouterr().err
 
 
 def test_several_people_are_one_glb_or_several_bvh_files_in_time_together(tmp_path, capsys):
