@@ -112,7 +112,7 @@ def _import_file(
             uncorrected = {name: uncorrected[name] for name in corrected}
     clips = {name: results[name].clip if results else capture.clip for name, capture in captures.items()}
     takes = yield from progress.run("stand", stand_takes(captures, clips, request.options))
-    file = ImportedFile(formats.stem(path), takes, bool(document.stamps), request.has_mannequin)
+    file = ImportedFile(formats.uncompressed(path).stem, takes, bool(document.stamps), request.has_mannequin)
     if request.sets_scene:
         rates.set_scene_rate(scene, lead.clip.fps)
 
@@ -154,7 +154,7 @@ def _add_take(file: ImportedFile, name: str, clip: Motion | Points, scene: Any, 
     take, title = file.takes[name], file.title_of(name)
     spacing = reading.scene_rate(scene) / clip.fps
     spacing = 1 if math.isclose(spacing, 1, rel_tol=rates.SAME_RATE_SHARE) else spacing
-    frames = FIRST_FRAME + spacing * (round(take.rigger.capture.start * clip.fps) + np.arange(len(clip)))
+    frames = FIRST_FRAME + spacing * (take.rigger.capture.start + np.arange(len(clip)))
     made = new_objects.add_objects(take, title, collection, has_mannequin=file.has_mannequins)
     names = [title if len(made.objects) == 1 else f"{title} {new.obj.name}" for new in made.objects]
     subjects = yield from run_each([new_keys.add_action(*each, clip, frames) for each in zip(made.objects, names)])

@@ -94,8 +94,8 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
         """Open the file browser, or for files that were dropped only the options."""
         self.set_scene = self._sets_scene(context.scene)
         self._is_in_dialog = True
-        if self._paths():
-            title = self._paths()[0].name if len(self._paths()) == 1 else f"{len(self._paths())} files"
+        if paths := self._paths():
+            title = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
             return context.window_manager.invoke_props_dialog(
                 self, width=DIALOG_WIDTH, title=title, confirm_text="Import"
             )

@@ -14,9 +14,11 @@ def run(argv: list[str]) -> int:
     from ...core.cli.batch.worker_commands import WorkerCommands
     from ...core.cli.host import CommandHost
     from ...core.cli.main import main
-    from . import conversion, documents
+    from . import documents
 
     if argv == ["worker"]:
+        from . import conversion  # only a worker converts, and the fitting is slow to load
+
         return worker.serve(documents.load, conversion.WRITERS)
 
     def worker_commands() -> WorkerCommands:

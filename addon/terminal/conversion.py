@@ -6,25 +6,21 @@ from typing import Any
 
 import bpy
 
-from ...core.errors import RecoveryError
 from ...core.importing.writing import ImportedFile
 from ...core.steps import finish
 from ..importing import take_import
-
-ops: Any = bpy.ops
+from .import_export import bake_fbx, blender_errors_as, open_empty_scene, save_scene
 
 
 def _write(extension: str, target: Path, file: ImportedFile) -> list[str]:
     """Replace all that Blender has open by the file's takes, and save them. There is nothing to warn of."""
-    ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    open_empty_scene()
     finish(take_import.add_file(file, bpy.context.scene))
-    try:
+    with blender_errors_as("Blender could not write the output"):
         if extension == ".blend":
-            ops.wm.save_as_mainfile(filepath=str(target.resolve()), copy=True)
+            save_scene(target, extension)
         else:
             _export_fbx(target, file.name)
-    except RuntimeError as error:
-        raise RecoveryError(f"Blender could not write the output ({str(error).strip().splitlines()[-1]})") from error
     return []
 
 
@@ -40,13 +36,7 @@ def _export_fbx(target: Path, take_name: str) -> None:
             for path in ("location", "rotation_quaternion"):
                 bone.keyframe_insert(path, frame=rest_frame)
     scene.frame_set(rest_frame)
-    ops.export_scene.fbx(
-        filepath=str(target),
-        add_leaf_bones=False,
-        bake_anim_simplify_factor=0,
-        bake_anim_use_nla_strips=False,
-        bake_anim_use_all_actions=False,
-    )
+    bake_fbx(target, bake_anim_use_all_actions=False)
 
 
 WRITERS = {extension: partial(_write, extension) for extension in (".blend", ".fbx")}

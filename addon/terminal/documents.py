@@ -3,8 +3,8 @@
 Each such file replaces all that Blender has open.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,14 @@ from ...core.formats.limits import check_file, read_bytes
 from ...core.job import Result
 from ...core.steps import finish
 from ..keys import actions, key_encoding, key_reduction, key_writer, reading
-from .import_export import DEFAULT_SCENE_FPS, GLTF_EXTENSIONS, SCENE_EXTENSIONS, open_scene, save_scene
+from .import_export import (
+    DEFAULT_SCENE_FPS,
+    GLTF_EXTENSIONS,
+    SCENE_EXTENSIONS,
+    blender_errors_as,
+    open_scene,
+    save_scene,
+)
 
 context: Any = bpy.context
 
@@ -77,7 +84,7 @@ def _load_in_blender(path: Path, reason: str) -> Document:
     check_file(path)
     if extension not in SCENE_EXTENSIONS:
         raise RecoveryError(f"{path}: {reason}, and Blender cannot write {extension} files")
-    with _blender_errors_as(f"{path}: {reason}. Blender could not read it"):
+    with blender_errors_as(f"{path}: {reason}. Blender could not read it"):
         takes = _open_and_read(path, extension)
 
     def save(target: Path, results: Results, reducer: Reducer | None = None) -> dict[str, KeySavings]:
@@ -91,7 +98,7 @@ def _load_in_blender(path: Path, reason: str) -> Document:
         savings = {}
         if reducer:
             savings = {name: action.reduce_keys(partial(reducer, name)) for name, action in takes.items()}
-        with _blender_errors_as("Blender could not write the output"):
+        with blender_errors_as("Blender could not write the output"):
             save_scene(target, extension)
         return savings
 
@@ -111,16 +118,6 @@ def _copy(path: Path, target: Path) -> None:
         GltfContainer(path).save(target)
     else:
         target.write_bytes(read_bytes(path))
-
-
-@contextmanager
-def _blender_errors_as(problem: str) -> Iterator[None]:
-    """Turn an operator's RuntimeError into a RecoveryError that states the `problem`, with Blender's last line."""
-    try:
-        yield
-    except RuntimeError as error:
-        lines = [line for line in str(error).strip().splitlines() if not line.startswith("Location:")]
-        raise RecoveryError(f"{problem} ({lines[-1] if lines else 'no reason given'})") from error
 
 
 def _open_and_read(path: Path, extension: str) -> dict[str, _ArmatureAction]:

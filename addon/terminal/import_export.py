@@ -1,11 +1,14 @@
 """Opening and saving .blend, FBX and glTF files with Blender's own operators, which raise RuntimeError on failure."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import bpy
 
+from ...core.errors import RecoveryError
 from ...core.formats import atomic
 
 ops: Any = bpy.ops
@@ -16,12 +19,27 @@ SCENE_EXTENSIONS = (".blend", ".fbx", *GLTF_EXTENSIONS)
 DEFAULT_SCENE_FPS = 24
 
 
+@contextmanager
+def blender_errors_as(problem: str) -> Iterator[None]:
+    """Turn an operator's RuntimeError into a RecoveryError that states the `problem`, with Blender's last line."""
+    try:
+        yield
+    except RuntimeError as error:
+        lines = [line for line in str(error).strip().splitlines() if not line.startswith("Location:")]
+        raise RecoveryError(f"{problem} ({lines[-1] if lines else 'no reason given'})") from error
+
+
+def open_empty_scene() -> None:
+    """Replace all that Blender has open by an empty scene, with none of the user's start-up file."""
+    ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+
+
 def open_scene(path: Path, extension: str, fps: int = DEFAULT_SCENE_FPS) -> None:
     """Replace all that Blender has open by a file. One that must be imported goes into an empty scene at `fps`."""
     if extension == ".blend":
         ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
         return
-    ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    open_empty_scene()
     context.scene.render.fps = fps
     if extension == ".fbx":
         _import_fbx(path)
@@ -39,6 +57,17 @@ def save_scene(target: Path, extension: str) -> None:
         _export_gltf(target, is_binary=extension == ".glb")
 
 
+def bake_fbx(target: Path, **options: Any) -> None:
+    """Export FBX with a key on every frame, no added bones and no takes for strips. `options` are the exporter's."""
+    ops.export_scene.fbx(
+        filepath=str(target),
+        add_leaf_bones=False,
+        bake_anim_simplify_factor=0,
+        bake_anim_use_nla_strips=False,
+        **options,
+    )
+
+
 def _import_fbx(path: Path) -> None:
     """Import with the older importer, which matches the exporter best, or else the newer, which alone reads FBX 6."""
     try:
@@ -46,7 +75,7 @@ def _import_fbx(path: Path) -> None:
     except RuntimeError:
         if bpy.app.version < (4, 5):
             raise
-        ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        open_empty_scene()
         ops.wm.fbx_import(filepath=str(path), anim_offset=0)
 
 
@@ -59,15 +88,7 @@ def _export_fbx(target: Path) -> None:
     # A last key a hair short of its frame would be cut off.
     for action in bpy.data.actions:
         action.frame_range = [round(frame, 2) for frame in action.frame_range[:]]
-    ops.export_scene.fbx(
-        filepath=str(target),
-        add_leaf_bones=False,
-        bake_anim_simplify_factor=0,
-        bake_anim_use_nla_strips=False,
-        use_custom_props=True,
-        path_mode="COPY",
-        embed_textures=True,
-    )
+    bake_fbx(target, use_custom_props=True, path_mode="COPY", embed_textures=True)
 
 
 def _export_gltf(target: Path, *, is_binary: bool) -> None:

@@ -44,7 +44,7 @@ def _visible_pairs(context: Any) -> list[VersionPair]:
     for obj in objects_with_state(context.scene.objects):
         is_shown = playback.is_compared_or_looped(obj, context.scene) and _is_drawable(context, obj)
         if is_shown and trial_state(obj).has_result:
-            pair = versions.keeping_pace(obj, context.region_data, context.scene)
+            pair = versions.version_pair(obj, context.region_data)
             pairs[pair.body] = pair  # A rig and its face are one body.
     return list(pairs.values())
 
@@ -54,8 +54,9 @@ def draw_ghosts_and_trails() -> None:
     context: Any = bpy.context
     frame = context.scene.frame_current_final
     for pair in _visible_pairs(context):
+        shift = versions.keeping_pace(pair, context.scene).ghost_shift
         gpu.state.blend_set("ALPHA")
-        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, pair.ghost_shift)
+        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, shift)
         gpu.state.blend_set("NONE")
     for obj in objects_with_state(context.scene.objects):
         if state_of(obj).trails and _is_drawable(context, obj) and trial_state(obj, owner=obj).has_result:
@@ -65,7 +66,7 @@ def draw_ghosts_and_trails() -> None:
 def _draw_trails(context: Any, obj: Object, frames: list[float]) -> None:
     """Draw the object's trails over these scene frames in both versions, each in its own colour."""
     region = context.region
-    pair = versions.keeping_pace(obj, context.region_data, context.scene)
+    pair = versions.keeping_pace(versions.version_pair(obj, context.region_data), context.scene)
     for path in trail_paths(obj, versions.ghost_action(obj, obj), frames):
         drawing.draw_polyline(region, path + pair.ghost_shift, pair.ghost.colour, LINE_PIXELS)
     for path in trail_paths(obj, takes.playing_action(obj), frames):
@@ -112,7 +113,7 @@ def _draw_focus_rings(context: Any, obj: Object, joint: str) -> None:
 
     Selecting the bone is not enough, since Object Mode does not show which bones are selected.
     """
-    pair = versions.keeping_pace(obj, context.region_data, context.scene)
+    pair = versions.keeping_pace(versions.version_pair(obj, context.region_data), context.scene)
     frame = context.scene.frame_current_final
     centre = poses.joint_centre(obj, None, frame, joint)
     if centre is None:

@@ -74,12 +74,11 @@ def version_pair(obj: Object, view: Any = None) -> VersionPair:
     return VersionPair(selection.rig_of(obj) or obj, plays_source, -offset if plays_source else offset)
 
 
-def keeping_pace(obj: Object, view: Any, scene: Scene) -> VersionPair:
-    """The `version_pair`, with a ghost that stays beside its rig even where the two take other paths.
+def keeping_pace(pair: VersionPair, scene: Scene) -> VersionPair:
+    """The `pair`, with a ghost that stays beside its rig even where the two take other paths.
 
     A take whose travel was rebuilt would otherwise walk away from its source. A small difference still shows.
     """
-    pair = version_pair(obj, view)
     action = ghost_action(pair.body, pair.body)
     if not (action and pair.offset.any() and rig.is_armature(pair.body)):
         return pair

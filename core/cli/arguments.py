@@ -31,6 +31,7 @@ def build_parser(program: str) -> argparse.ArgumentParser:
     _add_jobs_flag(convert)
     _add_setting_flags(convert, ["fps"])
     _add_conversion_flags(convert)
+    convert.set_defaults(report=None, preset=None)
 
     check = _add_command(commands, "check", "report damage and write no motion")
     _add_batch_flags(check)

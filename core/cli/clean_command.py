@@ -34,11 +34,10 @@ def run_batch(args: argparse.Namespace, host: CommandHost, console: Console) -> 
         ending = args.to or (DEFAULT_FORMAT if request.only_converts else "")
         items = plan.plan_batch(args.inputs, args.output, args.overwrite, console.warn, ending and f".{ending}")
         _check_format(items[0], args.to, request)
-    report_path = None if request.only_converts else args.report
-    if report_path:
+    if args.report:
         inputs = [*(item.source for item in items), Path(args.bones)]
-        plan.refuse_to_replace_inputs(report.report_paths(report_path), inputs)
-        report.check_destination(report_path)
+        plan.refuse_to_replace_inputs(report.report_paths(args.report), inputs)
+        report.check_destination(args.report)
 
     files: list[Entry] = []
     with closing(_process_files(items, request, args.jobs or _available_cores(), host, console)) as entries:
@@ -49,9 +48,9 @@ def run_batch(args: argparse.Namespace, host: CommandHost, console: Console) -> 
     console.clear_progress()
     if len(files) > 1:
         console.print(_status_counts(files))
-    if report_path:
-        report.write_report(report_path, files, request.settings)
-        paths = report.report_paths(report_path)
+    if args.report:
+        report.write_report(args.report, files, request.settings)
+        paths = report.report_paths(args.report)
         console.print(f"Report: {paths.json} and {paths.html}")
 
     if any(file["status"] == entry.FAILED for file in files):
@@ -72,7 +71,7 @@ def _check_format(item: BatchItem, asked: str | None, request: BatchRequest) -> 
 def _request_from_arguments(args: argparse.Namespace, host: CommandHost) -> BatchRequest:
     """What the arguments ask for every file. A setting that is given as a flag overrides the preset's."""
     given = {name: value for name, value in vars(args).items() if value is not None}
-    settings = presets.load(args.preset, host.preset_folders) if given.get("preset") else Settings()
+    settings = presets.load(args.preset, host.preset_folders) if args.preset else Settings()
     settings = replace(settings, **{name: given[name] for name in OPTIONS if name in given})
     if "floor_height" in given and "ground" not in given:
         settings = replace(settings, ground=True)

@@ -55,10 +55,15 @@ def joint_positions(motion: Motion) -> Array:
     return heads_and_tips(motion.skeleton, *world_poses(motion))
 
 
+def rest_frame(skeleton: Skeleton) -> Motion:
+    """A motion of one frame, in a skeleton's rest pose."""
+    bones = len(skeleton.names)
+    return Motion(skeleton, 1, np.tile(rotations.IDENTITY, (1, bones, 1)), np.zeros((1, bones, 3)))
+
+
 def rest_positions(skeleton: Skeleton) -> Array:
     """(points, 3): the `joint_positions` of a skeleton's rest pose."""
-    bones = len(skeleton.names)
-    return joint_positions(Motion(skeleton, 1, np.tile(rotations.IDENTITY, (1, bones, 1)), np.zeros((1, bones, 3))))[0]
+    return joint_positions(rest_frame(skeleton))[0]
 
 
 def heads_and_tips(skeleton: Skeleton, axes: Array, heads: Array) -> Array:

@@ -36,15 +36,14 @@ GENERAL_EXTENSIONS = (".dat", ".pt", ".pth", ".pkl")
 EXTENSIONS = (*MODULES, ".blend")  # of every file that counts as motion, though only Blender can open a .blend
 
 
+def uncompressed(path: Path) -> Path:
+    """The path without a final .xz: walk.BVH for walk.BVH.xz."""
+    return path.with_suffix("") if path.suffix.lower() == ".xz" else path
+
+
 def extension(path: Path) -> str:
     """The file's extension in lower case, ignoring a final .xz: ".bvh" for walk.BVH.xz."""
-    uncompressed = path.with_suffix("") if path.suffix.lower() == ".xz" else path
-    return uncompressed.suffix.lower()
-
-
-def stem(path: Path) -> str:
-    """The file's name without its extension or a final .xz: "walk" for walk.BVH.xz."""
-    return (path.with_suffix("") if path.suffix.lower() == ".xz" else path).stem
+    return uncompressed(path).suffix.lower()
 
 
 def load(path: Path) -> Document:

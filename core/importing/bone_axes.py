@@ -9,12 +9,13 @@ from ..clips import kinematics
 from ..clips.motion import Motion, Skeleton
 from ..ik.fitting.rest_pose import FORWARD, UP
 from ..maths import rotations, tree
-from ..maths.arrays import Array, cross, norm, unit
+from ..maths.arrays import Array, cross, dot, norm, unit
 from ..skeleton import anatomy
 
 SHORTEST_BONE = 0.005  # metres; Blender drops a bone that has no length
 STUB_LENGTH = 0.05  # metres, for a bone that leads nowhere
 ALONG_COSINE = 0.6  # a bone that points so nearly forwards, as a foot does, cannot have its Z forwards too
+HAND_ALONG_COSINE = 0.9  # and a hand that points so nearly up or down cannot have its Z down
 
 
 class RolledBones(NamedTuple):
@@ -36,7 +37,7 @@ def with_bone_axes(motion: Motion) -> RolledBones:
     y = unit(to_tails)
     is_hand = np.array(["hand" in anatomy.words(name) for name in motion.names])
     wanted_z = np.where(is_hand[:, None], -UP, FORWARD)
-    is_along = np.abs((y * wanted_z).sum(axis=1)) > np.where(is_hand, 0.9, ALONG_COSINE)
+    is_along = np.abs(dot(y, wanted_z)) > np.where(is_hand, HAND_ALONG_COSINE, ALONG_COSINE)
     wanted_z = np.where(is_along[:, None], np.where(is_hand[:, None], FORWARD, UP), wanted_z)
     orientations = rotations.from_axes(cross(y, wanted_z), y)
 

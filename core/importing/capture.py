@@ -48,7 +48,7 @@ class Capture:
     conventions: Conventions
     layout: str  # its title, or what stands in for one
     states_rate: bool = True  # False if the rate is only assumed
-    start: float = 0.0  # the seconds by which it begins after the file's first take
+    start: int = 0  # the frames by which it begins after the file's first take
     is_picture: bool = False  # it was picture landmarks
     former_names: Mapping[str, str] = field(default_factory=dict)  # a layout's name for each of the file's own
 
@@ -107,7 +107,7 @@ def captures_of(document: Document, options: ImportOptions, fps: float = 0, bone
             capture = _of_points(clip, recognised[name], document.unit, options)
         else:
             capture = _of_motion(clip, options)
-        start = starts.get(name, 0) / clip.fps
+        start = starts.get(name, 0)
         captures[name] = replace(capture, states_rate=document.states_rate or bool(fps), start=start)
     conventions = captures[lead_take(captures)].conventions
     return {name: _with_conventions(capture, conventions) for name, capture in captures.items()}

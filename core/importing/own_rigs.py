@@ -7,9 +7,10 @@ import numpy as np
 
 from ..clips import kinematics
 from ..clips.motion import LOCATION, Motion, Skeleton
+from ..filters.gap_filling.bridging import bridged_motion
 from ..formats import smpl_body
 from ..maths import rotations
-from ..maths.arrays import Array, interpolate_gaps, norm, unit
+from ..maths.arrays import Array, norm
 from ..skeleton import proportions
 from ..skeleton.anatomy import AXES
 from ..skeleton.body_parts import BodyPaths
@@ -72,7 +73,7 @@ def plain_motion(motion: Motion, source: Motion, roles: Mapping[str, int], space
     rest_space = _rest_space(rest_points, roles, space)
     skeleton = _plain_skeleton(source, rest_space.apply(rest_points[0]))
 
-    axes, heads = kinematics.world_poses(_without_gaps(motion))
+    axes, heads = kinematics.world_poses(bridged_motion(motion))
     posed = kinematics.orientations(space.axes @ axes)
     world = rotations.multiply(posed, rotations.inverse(kinematics.orientations(rest_space.axes @ rest_axes)))
     heads = space.apply(heads)
@@ -89,10 +90,9 @@ def plain_motion(motion: Motion, source: Motion, roles: Mapping[str, int], space
 
 def _rest_of(motion: Motion) -> Motion:
     """One frame in the motion's rest pose."""
-    sample = proportions.sample_frames(motion)
     if is_smpl(motion):  # its hands may hold one pose throughout, which is no part of the skeleton
-        return kinematics.at_rest_where_missing(sample.take(slice(1)).without(np.ones((1, len(motion.names)), bool)))
-    return proportions.at_rest(sample)
+        return kinematics.rest_frame(motion.skeleton)
+    return proportions.at_rest(proportions.sample_frames(motion))
 
 
 def _rest_space(points: Array, roles: Mapping[str, int], space: Space) -> Space:
@@ -121,10 +121,3 @@ def _plain_skeleton(motion: Motion, points: Array) -> Skeleton:
         tips[motion.names.index("head")] = SMPL_HEAD
     offsets = points[:bones] - np.where(parents[:, None] < 0, 0, points[parents])
     return Skeleton(bone_names(motion), parents, offsets, np.tile(rotations.IDENTITY, (bones, 1)), tips)
-
-
-def _without_gaps(motion: Motion) -> Motion:
-    """The motion with its gaps bridged, and at rest where a bone was never seen."""
-    bridged = interpolate_gaps(rotations.continuous(motion.rotations))
-    bridged = np.where(bridged.any(axis=-1, keepdims=True), unit(bridged), rotations.IDENTITY)
-    return replace(motion, rotations=bridged, translations=interpolate_gaps(motion.translations))

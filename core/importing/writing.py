@@ -60,7 +60,7 @@ def write_bvh(target: Path, file: ImportedFile) -> list[str]:
 def _write_one_bvh(path: Path, take: StandingTake) -> None:
     """A take that starts late holds its first pose until then, so that the files play in time together."""
     motion = _as_motion(take.clip)
-    waiting = round(take.rigger.capture.start * motion.fps)
+    waiting = take.rigger.capture.start
     bvh.write(path, bvh.from_motion(motion.take(np.arange(-waiting, len(motion)).clip(0))))
 
 
@@ -75,7 +75,7 @@ def write_glb(target: Path, file: ImportedFile) -> list[str]:
         animation, _, owner = ("", "", name) if file.are_together else name.removesuffix(")").partition(" (")
         motion = _as_motion(take.clip)
         rig = with_bone_axes(motion) if isinstance(take.clip, Motion) else None
-        played = {animation or file.name: (rig.motion if rig else motion, take.rigger.capture.start)}
+        played = {animation or file.name: (rig.motion if rig else motion, take.rigger.capture.start / motion.fps)}
         known = [
             index for index, each in enumerate(skeletons) if each[0] == owner and _is_same(each[1], motion.skeleton)
         ]

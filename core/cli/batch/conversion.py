@@ -22,7 +22,7 @@ from .request import BatchRequest
 
 NOT_REDUCED = "No keys were reduced: run --reduce on the output, if that is a .blend, glTF or FBX file"
 SKELETON_ONLY = "Only the bones and their motion are converted, and no mesh or other content"
-SCENE_EXTENSIONS = (".fbx", ".glb", ".gltf", ".vrm", ".blend")  # of the files that may hold more than motion
+MESH_EXTENSIONS = (".fbx", ".glb", ".gltf", ".vrm", ".blend")  # of the files that may hold more than motion
 
 
 def convert_file(
@@ -49,12 +49,12 @@ def convert_file(
     takes = yield from progress.run("stand", stand_takes(captures, wanted, request.importing))
 
     warnings = list(document.warnings)
-    file = ImportedFile(formats.stem(item.source), takes, bool(document.stamps), request.mannequin)
+    file = ImportedFile(formats.uncompressed(item.source).stem, takes, bool(document.stamps), request.mannequin)
     with replacing(target) as scratch:
         warnings += write(scratch, file)
     if request.reduce:
         warnings.append(NOT_REDUCED)
-    if formats.extension(item.source) in SCENE_EXTENSIONS:
+    if formats.extension(item.source) in MESH_EXTENSIONS:
         warnings.append(SKELETON_ONLY)
     entries = []
     for name, take in takes.items():

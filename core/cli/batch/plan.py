@@ -92,9 +92,7 @@ def plan_batch(
             if output is None or output_is_file:
                 items.append(BatchItem(file.path, output, in_folder=False, was_named=file.was_named))
                 continue
-            relative = file.relative_path
-            if relative.suffix.lower() == ".xz":  # outputs are not compressed
-                relative = relative.with_suffix("")
+            relative = formats.uncompressed(file.relative_path)  # outputs are not compressed
             if ending:
                 relative = relative.with_suffix(ending)
             if keeps_folder_names and not file.was_named:

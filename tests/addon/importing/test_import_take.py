@@ -118,7 +118,7 @@ def test_one_camera_is_corrected_and_travels_beside_its_source():
         assert abs(min(vertex.co.z for vertex in vertices)) < 0.05
 
     state.comparing, state.aside = True, (-1, 0, 0)
-    assert 3 < -versions.keeping_pace(obj, None, scene).ghost_shift[1] < 5
+    assert 3 < -versions.keeping_pace(versions.version_pair(obj), scene).ghost_shift[1] < 5
     corrected = keys(obj)
     next(fault for fault in state.faults if fault.kind == "depth").mend = False
     assert any(not np.array_equal(corrected[curve], each) for curve, each in keys(obj).items())
