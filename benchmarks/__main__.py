@@ -21,6 +21,7 @@ from . import (
     lost_joints,
     markers,
     one_camera,
+    optical,
     plots,
     poselet_noise,
     real_trackers,
@@ -98,6 +99,7 @@ PARTS = {
     "reduction": BenchmarkPart(_run_reduction, package="bpy"),
     "speed": BenchmarkPart(_run_speed, package="bpy"),
     "armatures": BenchmarkPart(lambda args: armatures.print_armature_tables(args.data), "paired"),
+    "optical": BenchmarkPart(lambda args: optical.print_optical_tables(args.data), "cases/optical"),
     "markers": BenchmarkPart(lambda args: markers.print_marker_growth_table(args.cmu)),
 }
 

@@ -70,6 +70,8 @@ class Draft(Generic[Clip]):
     settings: Settings = field(default_factory=Settings)
     is_noisy: bool = True  # whether the capture had jitter; assumed so unless a method finds none
     lost_limbs: Array | None = None  # (frames, bones): gaps too long for the take's own frames to fill well
+    are_markers: bool = False  # whether `auto` checks the points against their rigid clusters
+    placed: Array | None = None  # (frames, bones): missing markers that their clusters, or other labels, placed
     needs_keys: Array | None = None  # (frames, bones): posed by IK, so to be keyed even where the source has no key
     one_camera: OneCamera | None = None  # set only on clear evidence, and never with Correct Depth off
     body: BodyReading | None = None  # set only if Correct Depth took the take for one camera's

@@ -27,12 +27,16 @@ FAULT_NAMES = {
     "cut": "cut",
     "snap": "snap",
     "identity": "identity swap",
+    "marker_swap": "marker swap",
+    "fallen": "fallen marker",
+    "reflection": "reflection",
     "stretch": "length drift",
     DEPTH: "depth error",
     "slip": "foot slip",
     JITTER: "jitter",
 }
-GUESSED_KINDS = ("missing", "dropout", DEPTH)  # nothing was measured there, so whatever mends them is a guess
+# Nothing was measured there, so whatever mends them is a guess.
+GUESSED_KINDS = ("missing", "dropout", "fallen", "reflection", DEPTH)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ def merge_with_source(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]:
 def _with_gaps_kept(draft: Draft[Points], job: Job[Points]) -> Steps[Draft[Points]]:
     """The draft without what it has no ground or no place for, and with every gap that is left listed as remaining."""
     source = job.whole
-    empty = unfilled.unfillable(source, job.bad)
+    placed = False if draft.placed is None else np.pad(draft.placed, [job.dead_frames, (0, 0)])
+    empty = unfilled.unfillable(source, job.bad, placed)
     if empty.any():
         draft = yield from _relisted(replace(draft, clip=draft.clip.without(empty)), source.without(job.bad), empty)
     gaps = draft.clip.missing

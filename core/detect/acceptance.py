@@ -134,7 +134,7 @@ def _unsmoothed(survey: ClipSurvey) -> Curves:
 
 def _accept_replacements(survey: AnyClipSurvey) -> Steps[AnyClipSurvey]:
     """The survey less the replaced outliers and dropouts that are doubtful, or that do not calm the joints."""
-    dropouts = survey.unknown & ~np.isnan(survey.original[..., 0])
+    dropouts = survey.unknown & ~np.isnan(survey.original[..., 0]) & ~survey.misplaced
     # Where a curve is mostly smoothed, an outlier's repair cannot be told from the smoothing.
     stands_apart = runs_with((survey.smoothing_share < 1 / 2) | (survey.noise == 0), survey.outliers)
     replaced = dropouts | stands_apart

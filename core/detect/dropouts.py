@@ -15,7 +15,7 @@ from .odds import FEWEST_IN_A_PATTERN, GLARING_SIZE, is_brief
 from .survey import AnySurvey, findings_in
 
 SLOWEST_TRACKER_FPS = 18  # new poses a second; fewer are an animator's "twos"
-
+SMALLEST_CATCH_UP = 0.25 * DEGREE  # the step after some repeated frame, without which nothing was skipped
 
 STEPPED_SHARE = 0.7  # of a curve's moves that must be snaps for it to be stepped
 
@@ -40,13 +40,17 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with dropouts and outlying sparse keys marked as unknown, and all that is unknown bridged."""
     curves = survey.curves.copy()
     sensitivity = survey.settings.sensitivity
-    still = np.zeros_like(survey.unknown)
+    still, moves_on = np.zeros_like(survey.unknown), np.zeros(len(curves), bool)
     for group in survey.groups():
-        still[1:, group] = norm(np.diff(curves.values[:, group], axis=0)) < STILL_STEP
+        steps = norm(np.diff(curves.values[:, group], axis=0))
+        still[1:, group] = steps < STILL_STEP
+        moves_on[:-1] |= (steps > SMALLEST_CATCH_UP).any(axis=1)
         curves.select(group).bridge(survey.unknown[:, group])
         yield 0.0
 
     repeats = repeated_frames(still | survey.unknown, curves.fps) & still
+    # Coarse numbers repeat by themselves while a body rests.
+    repeats &= (repeats.any(axis=1) & moves_on).any()
     repeated = repeats.any(axis=1)
     dense = survey.dense & ~is_stepped(still[~repeated])
 

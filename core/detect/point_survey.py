@@ -17,6 +17,8 @@ from . import listing
 from .shifts import Shift
 from .survey import ClipSurvey
 
+MARKER_LEVER = 0.1  # a marker is one of several on its segment, so a shake that is its alone hardly shows on the body
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PointSurvey(ClipSurvey):
@@ -60,6 +62,7 @@ def to_curves(draft: Draft[Points]) -> PointSurvey:
         carriers=np.zeros(len(joints), bool),
         non_skeletal=False,
         tracker_doubt=0.0 if points.confidence is None else 1 - np.nan_to_num(points.confidence[:, joints], nan=1),
+        levers=MARKER_LEVER if draft.are_markers else 1.0,
         draft=draft,
         body_size=draft.character.size,
         origin=origin,
@@ -70,8 +73,10 @@ def to_curves(draft: Draft[Points]) -> PointSurvey:
 
 def to_draft(survey: PointSurvey) -> Steps[Draft[Points]]:
     """The draft with the mended joints as its clip, and with the survey's findings."""
-    count = survey.curves.count
+    draft, count = survey.draft, survey.curves.count
+    if draft.are_markers:
+        placed = np.zeros_like(draft.clip.missing)
+        placed[:, survey.bones] = survey.placed
+        draft = replace(draft, placed=placed if draft.placed is None else placed | draft.placed)
     impacts = listing.position_impacts(count)
-    return listing.concluded(
-        survey.draft, survey.clip_with(survey.curves), survey, impacts, holds_pose=np.ones(count, bool)
-    )
+    return listing.concluded(draft, survey.clip_with(survey.curves), survey, impacts, holds_pose=np.ones(count, bool))

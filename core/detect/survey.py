@@ -90,6 +90,8 @@ class Survey:
     # What was found.
     wrong_coordinates: Array  # (frames, curves, 3): outliers on a single axis, already replaced
     unknown: Array  # missing samples and dropouts, which are to be replaced outright
+    misplaced: Array  # those of them on which a marker had fallen off, or jumped to a reflection
+    placed: Array  # those of them that have been filled from a rigid cluster
     still: Array  # exactly where they were a frame before
     repeated: Array  # (frames,): the whole body repeats the frame before
     shifts: Sequence[Shift] = ()  # already made, in this order
@@ -116,6 +118,8 @@ class Survey:
             dense=sparse_keys.is_dense(keyed.mean(axis=0), curves.fps),
             wrong_coordinates=np.broadcast_to(False, (*missing.shape, 3)),
             unknown=missing,
+            misplaced=unmarked,
+            placed=unmarked,
             still=unmarked,
             repeated=np.zeros(len(curves), bool),
             assessment=Assessment.flawless(*missing.shape),

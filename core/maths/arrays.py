@@ -122,6 +122,11 @@ def runs_with(marks: Array, mask: Array) -> Array:
     return reduce_over_runs(np.logical_or, marks, mask) > 0
 
 
+def runs_at_ends(mask: Array) -> Array:
+    """The runs of True in `mask` (frames, ...) that reach its first frame or its last, as a mask."""
+    return np.logical_and.accumulate(mask) | np.logical_and.accumulate(mask[::-1])[::-1]
+
+
 def run_lengths(mask: Array) -> Array:
     """(frames, curves) of floats: the number of frames in the run of True that each sample lies in; 0 outside runs."""
     return reduce_over_runs(np.add, np.ones(1), mask)

@@ -5,7 +5,7 @@ points, the clavicles, the fingers' joints, and "trunk0", "trunk1" and so on for
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -68,12 +68,17 @@ def find_parts(points: Points) -> dict[str, int]:
     return parts if all(part in parts and is_seen[parts[part]] for part in TORSO_PARTS) else {}
 
 
+def are_named_joints(names: tuple[str, ...]) -> bool:
+    """Whether the names are those of a person's joints, rather than of markers on the skin."""
+    return bool(_parts_by_name(names))
+
+
 def hand_parts(names: Sequence[str], side: str) -> dict[str, int]:
     """The points of a lone hand, whose names have no side, as the parts of this `side`."""
     return _claimed([f"{side}_{name}" for name in names], _side_names(side))
 
 
-@cache
+@lru_cache(maxsize=64)
 def _parts_by_name(names: tuple[str, ...]) -> Mapping[str, int]:
     """The parts that the names tell; empty if they are not those of a person's joints."""
     middle = {part: spellings.split() for part, spellings in _MIDDLE_NAMES.items()}

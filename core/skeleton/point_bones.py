@@ -73,10 +73,14 @@ def with_bones(points: Points, bones_file: str = "", elsewhere: Collection[str] 
     match = find_layout(points)
     if match:
         return match.points, f"Bones from the {match.title} layout"
-    sample = _sample_of(points)
+    return with_inferred_bones(points), "Bones inferred from steady distances"
+
+
+def with_inferred_bones(points: Points) -> Points:
+    """The points with the parents that their steady distances suggest."""
     # A point that is hardly seen seems to keep a steady distance from every other.
-    sample = np.where(unfilled.stray_points(points)[:, None], np.nan, sample)
-    return replace(points, parents=infer_parents(sample), inferred=True), "Bones inferred from steady distances"
+    sample = np.where(unfilled.stray_points(points)[:, None], np.nan, _sample_of(points))
+    return replace(points, parents=infer_parents(sample), inferred=True)
 
 
 def find_layout(points: Points) -> LayoutMatch | None:

@@ -20,6 +20,7 @@ OUT_OF_VIEW[:6] = OUT_OF_VIEW[:11, 8] = OUT_OF_VIEW[50:, 5:] = True
 GAPS = np.zeros_like(OUT_OF_VIEW)
 GAPS[20:23, 8] = GAPS[53:55, 2] = True
 SEEN = np.where((OUT_OF_VIEW | GAPS)[..., None], np.nan, TRUTH)
+OFF_THE_TRUNK = [7, *range(11, 21), *range(22, 26)]  # the markers that no rigid cluster holds while they are away
 MARKER_TABLES = {
     "a.trc": lambda: table_files.trc(values=SEEN),
     "vicon.csv": lambda: table_files.vicon(values=SEEN),
@@ -51,26 +52,30 @@ def with_ghost(positions, frames):
 
 
 @pytest.mark.parametrize("name", ["a.c3d", *MARKER_TABLES])
-def test_a_marker_gains_nothing_outside_its_first_and_last_samples(tmp_path, name):
+def test_outside_its_first_and_last_samples_a_marker_gains_only_what_a_rigid_cluster_places(tmp_path, name):
     source = tmp_path / name
     if name in MARKER_TABLES:
         source.write_text(MARKER_TABLES[name]())
     else:
         c3d_files.write(source, SEEN, NAMES)
     positions, take = cleaned(source)
-    assert np.array_equal(np.isnan(positions[..., 0]), OUT_OF_VIEW) and np.nanmax(np.abs(positions - TRUTH)) < 0.01
-    assert np.array_equal(covered(take["faults"], take), GAPS) and len(take["faults"]) == 2
-    assert np.array_equal(covered(take["remaining"], take), OUT_OF_VIEW)
+    empty = np.isnan(positions[..., 0])
+    assert np.array_equal(empty[:, OFF_THE_TRUNK], OUT_OF_VIEW[:, OFF_THE_TRUNK]) and empty[:6].all()
+    assert not empty[6:11, 8].any() and np.nanmax(np.abs(positions - TRUTH)) < 0.01
+    assert np.array_equal(covered(take["faults"], take), (GAPS | OUT_OF_VIEW) & ~empty)
+    assert np.array_equal(covered(take["remaining"], take), empty)
     assert all(fault["guess"] for fault in take["faults"]) and take["severity"] == 0
     assert not any(fault["has_repair"] or fault["guess"] for fault in take["remaining"])
 
 
 def test_the_user_may_ask_for_more(tmp_path):
-    positions, take = cleaned(c3d_files.write(tmp_path / "a.c3d", SEEN, NAMES), "--bad", "a8:8-10")
+    source = c3d_files.write(tmp_path / "a.c3d", SEEN, NAMES)
+    was_empty = np.isnan(cleaned(source)[0][..., 0])
+    positions, take = cleaned(source, "--bad", "a12:50-52")
     asked = np.zeros_like(GAPS)
-    asked[8:11, 8] = True
-    assert np.array_equal(np.isnan(positions[..., 0]), OUT_OF_VIEW & ~asked)
-    assert np.array_equal(covered(take["faults"], take), GAPS | asked) and np.abs(positions - TRUTH)[asked].max() < 0.2
+    asked[50:53, 12] = True
+    assert was_empty[asked].all() and np.array_equal(np.isnan(positions[..., 0]), was_empty & ~asked)
+    assert covered(take["faults"], take)[asked].all() and np.abs(positions - TRUTH)[asked].max() < 0.2
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.trc"])

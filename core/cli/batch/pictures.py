@@ -25,6 +25,9 @@ FAULT_COLOURS = {
     "cut": "#44aa99",
     "snap": "#aa4499",
     "identity": "#117733",
+    "marker_swap": "#6a3d9a",
+    "fallen": "#8c510a",
+    "reflection": "#01665e",
     "stretch": "#88ccee",
     "slip": "#ddcc77",
 }

@@ -65,7 +65,7 @@ def fill_in_place(curves: Curves, unknown: Array) -> Steps[None]:
     for done, ((start, stop), lost) in enumerate(gaps.items(), 1):
         gap = slice(start, stop)
         nearby = _nearby_curves(curves, unknown, lost, gap)
-        _fill_gap(curves, nearby, unknown, np.searchsorted(nearby, lost).tolist(), gap)
+        fill_gap(curves, nearby, unknown, np.searchsorted(nearby, lost).tolist(), gap)
         yield done / len(gaps)
 
 
@@ -91,7 +91,7 @@ def _relative_movement(values: Array, lost: list[int]) -> Array:
     return norm((values - values[:, lost].mean(axis=1, keepdims=True)).std(axis=0))
 
 
-def _fill_gap(curves: Curves, nearby: Array, unknown: Array, lost: list[int], gap: slice) -> None:
+def fill_gap(curves: Curves, nearby: Array, unknown: Array, lost: list[int], gap: slice) -> None:
     """Rebuild the curves `nearby[lost]` during one `gap`, in place, from the frames around it where they are known."""
     known = np.flatnonzero(~unknown[:, nearby[lost]].any(axis=1))
     known = _frames_around(known, gap.start, curves.frames_in(CONTEXT_SECONDS))

@@ -12,14 +12,17 @@ from .. import latent
 
 
 def rebuild_lost_limbs(draft: Draft[Clip]) -> Steps[Draft[Clip]]:
-    """The draft with its lost limbs, and the bones that were never seen, rebuilt by the learned prior."""
+    """The draft with its lost limbs, and the bones that were never seen, rebuilt by the learned prior.
+
+    The built-in one knows joints, and not where a marker was stuck, so it leaves markers as they are.
+    """
     progress = Progress(latent=9, mix=1)
     clip: Clip = draft.clip
     lost = np.zeros((len(clip), len(clip.names)), bool)
     if draft.lost_limbs is not None:
         # The prior knows poses, and not where the root goes.
         lost = draft.lost_limbs & (clip.parents >= 0)
-    if not (lost.any() or clip.missing.any()):
+    if (draft.are_markers and not draft.settings.prior) or not (lost.any() or clip.missing.any()):
         return draft
     try:
         completion = yield from progress.run("latent", latent.complete_clip(draft.with_clip(clip.without(lost))))

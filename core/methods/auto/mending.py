@@ -44,7 +44,7 @@ def fill_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
 
 def fill_long_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with its long gaps filled from the other bones, which tell more there than the network sees."""
-    gaps = _long_gaps(survey)
+    gaps = long_unfilled(survey)
     if not gaps.any():
         return survey
     curves = survey.curves.copy()
@@ -65,7 +65,7 @@ def fill_long_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
 def fill_short_gaps(survey: AnySurvey) -> Steps[AnySurvey]:
     """The survey with short gaps and brief outliers refilled by a spline, where the samples around them are exact."""
     brief_outliers = survey.outliers & (run_lengths(survey.outliers) <= ALWAYS_SHORT_GAP_FRAMES)
-    gaps = (survey.unknown | brief_outliers) & ~_smoothed_samples(survey) & ~_long_gaps(survey)
+    gaps = (survey.unknown | brief_outliers) & ~_smoothed_samples(survey) & ~long_unfilled(survey) & ~survey.placed
     if not gaps.any():
         return survey
     curves = survey.curves.copy()
@@ -85,7 +85,7 @@ def _smoothed_samples(survey: Survey) -> Array:
     return survey.has_jitter & (_correction_share(survey) > 0)
 
 
-def _long_gaps(survey: Survey) -> Array:
-    """(frames, curves): True for the unknown samples of gaps that a spline would not bridge well."""
+def long_unfilled(survey: Survey) -> Array:
+    """(frames, curves): True for the unknown samples that no cluster has placed, in runs too long for a spline."""
     longest_short = survey.curves.frames_in(long_gaps.LONGEST_SHORT_GAP_SECONDS, least=ALWAYS_SHORT_GAP_FRAMES)
-    return run_lengths(survey.unknown) > longest_short
+    return run_lengths(survey.unknown & ~survey.placed) > longest_short

@@ -26,14 +26,19 @@ from ...detect import (
     twist_flips,
     whole_body,
 )
+from ...detect.markers import evidence, misplaced
+from ...detect.markers import swaps as marker_swaps
 from ...draft import Draft
 from ...steps import Pipeline, Stage, Steps
-from . import lengths, lost_limbs, mending
+from . import lengths, lost_limbs, marker_gaps, mending
 
 POINT_PIPELINE = Pipeline(
+    Stage("markers", evidence.find_markers, weight=0),
+    Stage("marker swaps", marker_swaps.undo_marker_swaps),
     Stage("left-right swaps", swaps.undo_swaps),
     Stage("hinges", hinge_limits.mend_backward_hinges),
     Stage("to curves", point_survey.to_curves, weight=0),
+    Stage("misplaced markers", misplaced.detect_misplaced_markers),
     Stage("coordinate outliers", coordinate_outliers.replace_coordinate_outliers, weight=3),
     Stage("whole body", whole_body.mend_whole_body),
     Stage("dropouts", dropouts.detect_dropouts),
@@ -42,7 +47,9 @@ POINT_PIPELINE = Pipeline(
     Stage("jitter", jitter.detect_jitter, weight=0),
     Stage("outliers", outliers.detect_outliers),
     Stage("correct and smooth", mending.apply_corrections, weight=3),
+    Stage("marker gaps", marker_gaps.fill_from_clusters),
     Stage("gaps", mending.fill_gaps, weight=2),
+    Stage("marker distances", marker_gaps.hold_to_links, weight=0),
     Stage("acceptance", acceptance.accept_repairs),
     Stage("bone lengths", lengths.restore_bone_lengths, weight=3),
     Stage("to draft", point_survey.to_draft),

@@ -1,0 +1,54 @@
+"""Cutting markers' paths into stretches, within each of which a label follows one thing. Lengths are in spans."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from ...maths.arrays import Array, accelerations, interpolate_gaps, nan_median, norm, running_median
+
+SMALLEST_JUMP = 0.005
+JUMP_OVER_ACCELERATION = 3  # times a marker's median one, which is its noise at a high rate
+USUAL_STEP_FRAMES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """Where the markers' paths break. Arrays are (frames, markers) unless said otherwise."""
+
+    positions: Array  # (frames, markers, 3)
+    steps: Array  # (frames, markers, 3): into each frame, as they would be without jumps
+    least_jumps: Array  # (markers,): by how much a step must differ from that to be a jump
+    is_seen: Array
+    jumps: Array  # True where a marker has jumped from the frame before
+    breaks: Array  # True where it has jumped, appeared or vanished
+
+    @classmethod
+    def of(cls, positions: Array) -> Self:
+        """The stretches of `positions` (frames, markers, 3)."""
+        is_seen = ~np.isnan(positions[..., 0])
+        steps = running_median(np.diff(interpolate_gaps(positions), axis=0), USUAL_STEP_FRAMES)
+        steps = np.concatenate([steps[:1], steps])
+        least_jumps = np.fmax(SMALLEST_JUMP, JUMP_OVER_ACCELERATION * nan_median(accelerations(positions)))
+        jumps = norm(np.diff(positions, axis=0, prepend=np.nan) - steps) > least_jumps
+        return cls(positions, steps, least_jumps, is_seen, jumps, jumps | np.diff(is_seen, axis=0, prepend=is_seen[:1]))
+
+    def seen(self, marker: int) -> list[slice]:
+        """The frames of each stretch in which a marker is seen."""
+        edges = pairwise([0, *np.flatnonzero(self.breaks[:, marker]).tolist(), len(self.breaks)])
+        return [slice(start, stop) for start, stop in edges if self.is_seen[start, marker]]
+
+    def crossings(self, one: int, other: int) -> Array:
+        """The frames on which two labels could have changed places, as neither goes on unbroken."""
+        breaks, is_seen = self.breaks[:, [one, other]], self.is_seen[:, [one, other]]
+        return np.flatnonzero((breaks | ~is_seen).all(axis=1) & breaks.any(axis=1))
+
+    def leaps(self, frames: Array | int, sources: Array | int, targets: Array | int) -> Array:
+        """How far the `targets` on these `frames` are from where the `sources` were heading, where 1 is a jump.
+
+        The arguments broadcast. It is NaN where either is unseen.
+        """
+        step = (self.steps[frames, sources] + self.steps[frames, targets]) / 2
+        miss = norm(self.positions[frames, targets] - self.positions[frames - 1, sources] - step)
+        return miss / np.maximum(self.least_jumps[sources], self.least_jumps[targets])
