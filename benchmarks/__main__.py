@@ -31,6 +31,7 @@ from . import (
     sweeps,
     tables,
     travel,
+    worn_markers,
 )
 
 
@@ -100,6 +101,7 @@ PARTS = {
     "speed": BenchmarkPart(_run_speed, package="bpy"),
     "armatures": BenchmarkPart(lambda args: armatures.print_armature_tables(args.data), "paired"),
     "optical": BenchmarkPart(lambda args: optical.print_optical_tables(args.data), "cases/optical"),
+    "worn": BenchmarkPart(lambda args: worn_markers.print_worn_markers_table(args.cmu)),
     "markers": BenchmarkPart(lambda args: markers.print_marker_growth_table(args.cmu)),
 }
 

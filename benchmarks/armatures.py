@@ -33,15 +33,15 @@ def _both_sides(parts: Mapping[str, str]) -> dict[str, str]:
     return {f"{side}_{part}": side.title() + bone for side in ("left", "right") for part, bone in parts.items()}
 
 
-_LIMBS = _both_sides(
+LIMB_JOINTS = _both_sides(
     {"shoulder": "Arm", "elbow": "ForeArm", "wrist": "Hand", "hip": "UpLeg", "knee": "Leg", "ankle": "Foot"}
 )
 # The armature's bone that plays each joint that is scored.
-BONE_OF_JOINT = _LIMBS | _both_sides({"toe": "ToeBase"}) | {"pelvis": "Hips", "neck": "Neck", "head": "Head"}
+BONE_OF_JOINT = LIMB_JOINTS | _both_sides({"toe": "ToeBase"}) | {"pelvis": "Hips", "neck": "Neck", "head": "Head"}
 _KINECT_LIKE = BONE_OF_JOINT | {"neck": "Neck1"}
 # For each set of joints that a tracker may give, the joint of CMU's skeleton that stands for each.
 JOINT_SETS = {
-    "12: the limbs": _LIMBS,
+    "12: the limbs": LIMB_JOINTS,
     "17: and pelvis, neck, head, toes": _KINECT_LIKE,
     "23: and spine, clavicles, hands": _KINECT_LIKE
     | {"spine1": "Spine", "spine2": "Spine1"}
@@ -57,11 +57,8 @@ class FitScores(NamedTuple):
     flips: int  # frames on which a long bone's twist leaps
 
 
-def fitted(points: Points, settings: Settings | None = None) -> tuple[Motion, Array]:
-    """Return the armature that importing gives, cleaned if there are `settings`, and its scored joints' positions.
-
-    Those are (frames, points, 3) in the space of the `points`, and NaN for a point that is not scored.
-    """
+def imported(points: Points, settings: Settings | None = None) -> tuple[Motion | Points, Array]:
+    """Return what importing gives, cleaned if there are `settings`, and its joints in the space of the `points`."""
     options = ImportOptions()
     bare = replace(points, parents=np.full(len(points.names), -1))
     captures = captures_of(Document({"": bare}, save=print), options)
@@ -70,14 +67,22 @@ def fitted(points: Points, settings: Settings | None = None) -> tuple[Motion, Ar
     if settings:
         clip = finish(recover(clip, settings, Hints())).clip
     take = finish(stand_takes(captures, {"": clip}, options))[""]
-    assert isinstance(take.clip, Motion)
     space = take.rigger.space
-    joints = (kinematics.joint_positions(take.clip) + space.origin) @ space.axes / space.metres
+    return take.clip, (kinematics.points_of(take.clip).positions + space.origin) @ space.axes / space.metres
+
+
+def fitted(points: Points, settings: Settings | None = None) -> tuple[Motion, Array]:
+    """Return the armature that importing gives, cleaned if there are `settings`, and its scored joints' positions.
+
+    Those are (frames, points, 3) in the space of the `points`, and NaN for a point that is not scored.
+    """
+    armature, joints = imported(points, settings)
+    assert isinstance(armature, Motion)
     positions = np.full_like(points.positions, np.nan)
     for point, name in enumerate(points.names):
         if name in BONE_OF_JOINT:
-            positions[:, point] = joints[:, take.clip.names.index(BONE_OF_JOINT[name])]
-    return take.clip, positions
+            positions[:, point] = joints[:, armature.names.index(BONE_OF_JOINT[name])]
+    return armature, positions
 
 
 def joints_of(motion: Motion, joint_set: Mapping[str, str]) -> Points:

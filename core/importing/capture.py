@@ -1,6 +1,6 @@
 """A file's takes made ready to clean and to fit, each with what was worked out about it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
@@ -11,12 +11,14 @@ from ..clips import kinematics
 from ..clips.motion import ROTATION, Motion, Points
 from ..errors import RecoveryError
 from ..formats.document import Document
+from ..ik.fitting.markers.body import measure_markers
 from ..maths import tree
 from ..maths.arrays import Array, cross, dot, nan_median, norm, unit
-from ..skeleton import body_parts, point_bones
+from ..skeleton import body_parts, marker_sets, point_bones, proportions
 from ..skeleton.body_parts import BodyPaths
 from ..skeleton.character import Character
 from ..skeleton.layouts import ONE_HAND
+from ..steps import finish
 from . import own_rigs, picture
 from .conventions import Conventions, find_conventions
 from .options import AUTO, LAYOUT_TITLES, NO_LAYOUT, ImportOptions
@@ -33,6 +35,7 @@ class Kind(Enum):
     """What a capture becomes."""
 
     FITTED = "an armature that is fitted to its points"
+    MARKERS = "an armature that is fitted to the joints that its markers give"
     RIG = "an armature with its own bones"
     POINTS = "bare points"
     SLIDERS = "a face's weights"
@@ -44,18 +47,19 @@ class Capture:
 
     clip: Motion | Points  # with bones, and with only the points that matter to its armature
     kind: Kind
-    parts: Mapping[str, int]  # indices into `kinematics.points_of(clip)`; empty unless it is a person or a hand
+    parts: Mapping[str, int]  # indices into `kinematics.points_of(clip)`; empty but for a person's or a hand's joints
     conventions: Conventions
     layout: str  # its title, or what stands in for one
     states_rate: bool = True  # False if the rate is only assumed
     start: int = 0  # the frames by which it begins after the file's first take
     is_picture: bool = False  # it was picture landmarks
+    sites: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the markers on each, if they are a full body's
     former_names: Mapping[str, str] = field(default_factory=dict)  # a layout's name for each of the file's own
 
     @property
     def is_person(self) -> bool:
         """Whether it shows a person's body, and not just a hand or something else."""
-        return "left_hip" in self.parts
+        return "left_hip" in self.parts or bool(self.sites)
 
     @property
     def description(self) -> str:
@@ -71,6 +75,8 @@ class Capture:
         """The name of the built-in preset that suits it."""
         if isinstance(self.clip, Motion) or self.layout.startswith(GENERATED_LAYOUTS):
             return "Default"
+        if self.kind is Kind.MARKERS:
+            return "Optical"
         if self.kind is Kind.POINTS:
             return "Optical" if self.clip.are_markers else "Default"
         hips = BodyPaths(self.clip.positions, self.parts)["hips"] @ self.conventions.axes.T * self.conventions.metres
@@ -174,6 +180,8 @@ def _of_points(bare: Points, recognised: _Recognised, unit_name: str, options: I
     """The capture of a take of points, which is a body if its layout, its names or its bones say so."""
     points, title, parts = recognised
     renamed = dict(zip(bare.names, points.names))
+    if not parts and not title and options.layout != NO_LAYOUT:
+        return _of_markers(points, unit_name, options)
     if not parts:
         conventions = find_conventions(points, None, unit_name, options)
         layout = "points of no known body" if not title else f"{title} with too little of a body"
@@ -191,6 +199,24 @@ def _of_points(bare: Points, recognised: _Recognised, unit_name: str, options: I
     conventions = find_conventions(points, BodyPaths(points.positions, parts), unit_name, options)
     layout = title or "a person's joints"
     return Capture(points, Kind.FITTED, parts, conventions, layout, is_picture=bool(metric), former_names=renamed)
+
+
+def _of_markers(points: Points, unit_name: str, options: ImportOptions) -> Capture:
+    """The capture of points that are no known joints: a full body's markers, or else bare points and the reason."""
+    sites, description = marker_sets.find_marker_set(points)
+    if not sites:
+        conventions = find_conventions(points, None, unit_name, options)
+        noun = "markers" if points.are_markers else "points"
+        return Capture(points, Kind.POINTS, {}, conventions, f"{noun} of no known body ({description})")
+    joints = finish(measure_markers(points, sites).joints(proportions.sampled_points(points)))
+    conventions = find_conventions(joints, BodyPaths(joints.positions, parts_of_joints(joints)), unit_name, options)
+    layout = f"a person's markers ({description})"
+    return Capture(replace(points, are_markers=True), Kind.MARKERS, {}, conventions, layout, sites=sites)
+
+
+def parts_of_joints(joints: Points) -> dict[str, int]:
+    """The parts of the joints that markers have given, which are named after them."""
+    return {part: joint for joint, part in enumerate(joints.names)}
 
 
 def _with_layout(points: Points, choice: str, bones: str, all_joints: set[str]) -> tuple[Points, str]:

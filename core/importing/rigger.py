@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,16 @@ from ..clips import kinematics
 from ..clips.motion import Motion, Points
 from ..ik import fitting
 from ..ik.fitting import rest_pose
+from ..ik.fitting.markers.body import measure_markers
+from ..ik.fitting.markers.solver import MarkerBody
 from ..ik.fitting.rest_pose import UP, RestPose
 from ..maths.arrays import nan_median
 from ..phrases import short_list
 from ..skeleton.body_parts import BodyPaths
 from ..skeleton.limb_ends import SIDES
-from ..steps import Steps, run_part
+from ..steps import Progress, Steps, run_each, run_repeated
 from . import own_rigs, standing
-from .capture import Capture, Kind, lead_take
+from .capture import Capture, Kind, lead_take, parts_of_joints
 from .options import AUTO, ImportOptions
 from .standing import Space
 
@@ -31,6 +34,7 @@ class Rigger:
     capture: Capture
     space: Space
     rest: RestPose | None = None  # of a fitted armature
+    marker_body: MarkerBody | None = None  # what gives the joints for that, if the capture is of markers
 
     def rigged(self, clip: Motion | Points) -> Steps[Motion | Points]:
         """A version of the capture's clip in the scene: an armature's motion, moved points, or weights as they are."""
@@ -38,6 +42,9 @@ class Rigger:
         if isinstance(clip, Motion):
             assert isinstance(source, Motion)
             return clip if self.capture.kind is Kind.SLIDERS else own_rigs.plain_motion(clip, source, parts, self.space)
+        if self.marker_body:
+            clip = yield from run_repeated(self.marker_body.joints(clip))
+            parts = parts_of_joints(clip)
         positions = self.space.apply(clip.positions)
         if self.rest is None:
             return replace(clip, positions=positions, bone_lengths=None)
@@ -53,6 +60,14 @@ class StandingTake:
     notes: list[str]  # what was worked out, and what is a guess
 
 
+class _Jointed(NamedTuple):
+    """A capture and a version of its clip, with joints in place of a body's markers."""
+
+    capture: Capture
+    clip: Motion | Points
+    marker_body: MarkerBody | None
+
+
 def stand_takes(
     captures: Mapping[str, Capture], clips: Mapping[str, Motion | Points], options: ImportOptions
 ) -> Steps[dict[str, StandingTake]]:
@@ -60,13 +75,28 @@ def stand_takes(
 
     They are all turned and shifted as the `lead_take` is, so they keep their places together.
     """
-    lead = lead_take(captures)
-    space, notes = _shared_space(captures[lead], clips[lead], may_level=options.up == AUTO)
-    takes = {}
-    for index, (name, capture) in enumerate(captures.items()):
-        own_notes = [capture.description, *notes, *_notes_on_unseen(capture, clips[name])]
-        takes[name] = yield from run_part(_stand(capture, clips[name], space, own_notes), index, len(captures))
-    return takes
+    progress = Progress(joints=1, stand=3)
+    found = yield from progress.run("joints", run_each([_as_joints(captures[name], clips[name]) for name in captures]))
+    jointed = dict(zip(captures, found))
+    lead = jointed[lead_take(captures)]
+    space, notes = _shared_space(lead.capture, lead.clip, may_level=options.up == AUTO)
+
+    def stand(name: str) -> Steps[StandingTake]:
+        capture, clip, marker_body = jointed[name]
+        take = yield from _stand(capture, clip, space, [capture.description, *notes, *_notes_on_unseen(capture, clip)])
+        return replace(take, rigger=replace(take.rigger, capture=captures[name], marker_body=marker_body))
+
+    return dict(zip(captures, (yield from progress.run("stand", run_each([stand(name) for name in captures])))))
+
+
+def _as_joints(capture: Capture, clip: Motion | Points) -> Steps[_Jointed]:
+    """A capture and a version of its clip as they are, or if they are a body's markers as the joints that those give."""
+    if capture.kind is not Kind.MARKERS:
+        return _Jointed(capture, clip, None)
+    assert isinstance(clip, Points)
+    marker_body = measure_markers(clip, capture.sites)
+    joints = yield from marker_body.joints(clip)
+    return _Jointed(replace(capture, clip=joints, kind=Kind.FITTED, parts=parts_of_joints(joints)), joints, marker_body)
 
 
 def _shared_space(capture: Capture, clip: Motion | Points, *, may_level: bool) -> tuple[Space, list[str]]:

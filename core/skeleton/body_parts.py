@@ -2,6 +2,8 @@
 
 A *part* is a place on the body that an armature is fitted to. Most are `humanoid.ROLES`. The others are the face's
 points, the clavicles, the fingers' joints, and "trunk0", "trunk1" and so on for those anywhere along the spine.
+Markers also give "left_rib", which turns with the chest, and "left_knee_fold" and "left_elbow_fold", which lie off the
+upper bone in the way that the hinge folds.
 """
 
 from collections.abc import Mapping, Sequence

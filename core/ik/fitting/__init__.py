@@ -7,6 +7,7 @@ posing      what the three below share: aiming a bone, and finding its twist
 trunk       the hips, the spine, the neck and the head
 limbs       arms and legs, down to the wrists and the toes
 fingers     the fingers, and a hand that has no body
+markers/    the joints that a full set of optical markers gives, to fit to
 """
 
 import numpy as np

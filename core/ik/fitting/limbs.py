@@ -1,4 +1,4 @@
-"""Posing arms and legs. A limb's twist comes from its hinge while that is bent, and else from its hand or its foot."""
+"""Posing arms and legs. A limb's twist comes from its bent hinge, and else from its markers, hand or foot."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -50,6 +50,7 @@ LEG = _LimbKind(
 TELLING_BENDS = (8 * DEGREE, 30 * DEGREE)  # between which a hinge goes from telling nothing of the twist to all
 # The weights of other cues to a twist, where a bent hinge has 1.
 HAND_WEIGHT = 0.03  # for the upper arm
+CLUSTER_WEIGHT = 0.5  # of the markers on an upper arm or a thigh, whose skin lags behind the bone
 FOOT_WEIGHT = 0.2  # for the thigh
 PALM_WEIGHT = 0.3  # for the forearm and the hand
 SOLE_WEIGHT = 0.1  # of a heel or a small toe, for the foot
@@ -136,12 +137,13 @@ def _pose_long_bones(posing: Posing, side: str, kind: _LimbKind, end_cue: Callab
     bend_sines = np.nan_to_num(norm(cross(rotations.rotate(untwisted, axis), unit(lower_vectors))))
     least, most = np.sin(TELLING_BENDS)
     is_bent = smoothstep((bend_sines - least) / (most - least)) ** 2
-    from_end = end_cue(untwisted)
-    cues = [
-        TwistCue(twist_cue(untwisted, axis, kind.bends, lower_vectors, 1.0).angles, is_bent),
-        TwistCue(from_end.angles, from_end.weights * (1 - is_bent)),
-        TwistCue(np.zeros(len(is_bent)), kind.untwisted_weight * (1 - is_bent)),
-    ]
+    cues = [TwistCue(twist_cue(untwisted, axis, kind.bends, lower_vectors, 1.0).angles, is_bent)]
+    if (fold := f"{hinge}_fold") in posing.body:
+        cues.append(twist_cue(untwisted, axis, kind.bends, posing.body.vector(top, fold), CLUSTER_WEIGHT))
+    else:
+        from_end = end_cue(untwisted)
+        cues.append(TwistCue(from_end.angles, from_end.weights * (1 - is_bent)))
+        cues.append(TwistCue(np.zeros(len(is_bent)), kind.untwisted_weight * (1 - is_bent)))
     twist = steady_twist(cues, kind.twist_limit, posing.fps, carried=twist_so_far(swing, axis))
     posing.rotations[upper] = twisted(untwisted, axis, twist)
     posing.rotations[lower] = swung(posing.rotations[upper], axis, posing.aim(lower, hinge, lower_vectors))

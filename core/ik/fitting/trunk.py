@@ -27,7 +27,8 @@ def pose_trunk(posing: Posing) -> None:
     posing.root_path[:] = interpolate_gaps(body["hips"]) + rotations.rotate(hips, posing.at_rest("hips", "Hips"))
 
     chest_up = trunk + CHEST_OVERSHOOT * (trunk - rotations.rotate(hips, UP))
-    chest = rotations.from_axes(interpolate_gaps(body.leftwards("shoulder")), chest_up)
+    across = body.leftwards("rib" if "left_rib" in body else "shoulder")  # ribs do not shrug
+    chest = rotations.from_axes(interpolate_gaps(across), chest_up)
     for bone, share in zip(SPINE, SPINE_SHARES):
         posing.rotations[bone] = rotations.slerp(hips, chest, share)
 

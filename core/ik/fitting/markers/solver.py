@@ -1,0 +1,141 @@
+"""Working out points of a body from its markers, by rules that are found on one take and hold for all its versions.
+
+A joint's centre is the point of one segment from which the next one's markers keep their distances (Gamage and
+Lasenby, 2002). A walk shows little of that along some axes, so a guess from anatomy counts too, as a prior.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ....clips.motion import Points
+from ....maths.arrays import Array, batches, dot, norm
+from ....steps import Steps
+from .segments import Segment
+
+# In metres on a person of usual size.
+LEAST_WIDTH = 0.012  # of a segment that can carry a point
+LEAST_SLIDE = 0.001  # of the skin: no marker's distance from a joint is trusted further
+SPHERE_REFITS = 3
+FEWEST_FRAMES = 8  # that must show a marker for it to have a say
+
+
+class Paths:
+    """The paths of the markers on each site, and of each point that has been worked out from them."""
+
+    def __init__(self, positions: Array, sites: Mapping[str, Sequence[int]]) -> None:
+        """Take the `sites` out of `positions` (frames, markers, 3)."""
+        self._frames = len(positions)
+        self._groups = {site: positions[:, markers] for site, markers in sites.items()}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._groups
+
+    def add(self, name: str, path: Array) -> None:
+        """Add a point's `path` (frames, 3)."""
+        self._groups[name] = path[:, None]
+
+    def all(self, *names: str) -> Array:
+        """(frames, points, 3): all the points with any of these names."""
+        groups = [self._groups[name] for name in names if name in self]
+        return np.concatenate([np.zeros((self._frames, 0, 3)), *groups], axis=1)
+
+    def mean(self, *names: str) -> Array:
+        """(frames, 3): the middle of those, of which there must be some."""
+        return self.all(*names).mean(axis=1)
+
+
+Rule: TypeAlias = Callable[[Paths], Array]  # gives a point's path (frames, 3)
+
+
+class MarkerBody(NamedTuple):
+    """How a take's markers give its joints."""
+
+    sites: Mapping[str, Sequence[int]]
+    rules: Mapping[str, Rule]  # by the name of each point, in the order in which they build on each other
+    parts: Mapping[str, str]  # the point that plays each part of `body_parts`
+
+    def joints(self, markers: Points) -> Steps[Points]:
+        """A version of the take as a point for each part, named after it. It is missing where too few markers are seen."""
+        positions = np.empty((len(markers), len(self.parts), 3))
+        for frames in batches(len(markers), 4 * len(self.rules)):
+            paths = Paths(markers.positions[frames], self.sites)
+            for name, rule in self.rules.items():
+                paths.add(name, rule(paths))
+            positions[frames] = paths.all(*self.parts.values())
+            yield frames.stop / len(markers)
+        return Points(tuple(self.parts), np.full(len(self.parts), -1), markers.fps, positions)
+
+
+class Solver:
+    """The rules so far, and their points on a sample of the take."""
+
+    def __init__(self, paths: Paths, metre: float) -> None:
+        """`metre` is the length in the take of what would be one on a person of usual size."""
+        self.paths = paths
+        self.metre = metre
+        self.rules: dict[str, Rule] = {}
+
+    def carry(self, name: str, guess: Rule, sites: Sequence[str]) -> None:
+        """Add a point that the segment on these `sites` carries, where the `guess` usually is; or none, if it cannot."""
+        if segment := self._segment(sites):
+            self._add(name, self._carried(segment, sites, guess, [], np.inf))
+
+    def join(self, name: str, guess: Rule, doubt: float, one: Sequence[str], other: Sequence[str]) -> None:
+        """Add the joint between the segments on two lists of sites, given a `guess` that is off by `doubt` metres.
+
+        The steadier segment carries it. If neither can, the guess stands.
+        """
+        options = [(segment, own, far) for own, far in ((one, other), (other, one)) if (segment := self._segment(own))]
+        if not options:
+            self._add(name, guess)
+            return
+        segment, own, far = min(options, key=lambda option: self._wobble(*option[:2], guess))
+        self._add(name, self._carried(segment, own, guess, [site for site in far if site not in own], doubt))
+
+    def _add(self, name: str, rule: Rule) -> None:
+        self.rules[name] = rule
+        self.paths.add(name, rule(self.paths))
+
+    def _segment(self, sites: Sequence[str]) -> Segment | None:
+        """The segment on these sites, if it is wide enough to show how it turns."""
+        points = self.paths.all(*sites)
+        if points.shape[1] < 3:
+            return None
+        segment = Segment.of(points)
+        return segment if segment.width > LEAST_WIDTH * self.metre else None
+
+    def _wobble(self, segment: Segment, sites: Sequence[str], guess: Rule) -> float:
+        """How much a segment's own unsteadiness would move a point that it carries at the `guess`."""
+        points = self.paths.all(*sites)
+        lever = np.nanmedian(norm(guess(self.paths) - segment.frame(points).world(np.nanmean(segment.shape, axis=0))))
+        return float((segment.unsteadiness(points) + LEAST_SLIDE * self.metre) * (1 + lever / segment.width))
+
+    def _carried(self, segment: Segment, sites: Sequence[str], guess: Rule, turning: list[str], doubt: float) -> Rule:
+        """The rule for a point of a segment: near the `guess`, and where the markers on the `turning` sites circle."""
+        frame = segment.frame(self.paths.all(*sites))
+        guessed = np.ma.masked_invalid(frame.local(guess(self.paths))).mean(axis=0).filled(np.nan)
+        circling = frame.local(self.paths.all(*turning).swapaxes(0, 1))
+        place = _centre_of(circling, guessed, doubt * self.metre, LEAST_SLIDE * self.metre) if turning else guessed
+        known = [site for site in sites if site in self.paths]
+        return lambda paths: segment.frame(paths.all(*known)).world(place)
+
+
+def _centre_of(circling: Array, guess: Array, doubt: float, least_slide: float) -> Array:
+    """(3,): the likeliest centre of the spheres on which some markers (markers, frames, 3) move.
+
+    Skin slides with the pose, and not at random, so more frames make the motion no surer beside the `guess`.
+    """
+    paths = [path[~np.isnan(path[:, 0])] for path in circling]
+    centre = guess
+    for _ in range(SPHERE_REFITS):
+        stiffness, pull = np.eye(3) / doubt**2, guess / doubt**2
+        for path in (path for path in paths if len(path) >= FEWEST_FRAMES):
+            radii = norm(path - centre)
+            weight = 1 / (len(path) * (radii.mean() ** 2 + least_slide**2) * (radii.var() + least_slide**2))
+            offsets = path - path.mean(axis=0)
+            stiffness += weight * offsets.T @ offsets
+            pull += weight * offsets.T @ dot(path, path) / 2
+        centre = np.linalg.solve(stiffness, pull)
+    return centre

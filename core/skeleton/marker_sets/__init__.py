@@ -1,0 +1,58 @@
+"""Where on a person each optical marker lies. A *site* is a segment such as "left_thigh", or a landmark such as "left_knee".
+
+labels   the sites that markers' names tell
+chains   the segments that rigid clusters tell, by how they hang together
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...clips import unfilled
+from ...clips.motion import Points
+from ..limb_ends import SIDES
+from . import chains, labels
+
+LEAST_SEEN_SHARE = 0.3  # of the frames that show the best-seen marker. One that is seen less places no joint
+PELVIS = ("pelvis", "sacrum", "left_asis", "right_asis")
+# What a full body needs on each side, as a user would call it: a marker on any of these sites.
+_NEEDED = {
+    "shoulders": ("{}_shoulder", "{}_scapula", "chest"),
+    "upper arms": ("{}_upper_arm", "{}_elbow"),
+    "forearms": ("{}_forearm", "{}_wrist", "{}_radius", "{}_ulna"),
+    "thighs": ("{}_thigh", "{}_knee"),
+    "shins": ("{}_shin", "{}_ankle"),
+}
+
+
+class MarkerSet(NamedTuple):
+    """What is known of some markers."""
+
+    sites: dict[str, list[int]]  # the markers on each; empty unless they make a full body
+    description: str  # how that was found, or else why they are no full body
+
+
+def find_marker_set(points: Points) -> MarkerSet:
+    """The sites of a full body's markers: by their names, or failing that by their clusters."""
+    frames_seen = (~points.missing).sum(axis=0)
+    is_usable = ~unfilled.stray_points(points) & (frames_seen >= LEAST_SEEN_SHARE * frames_seen.max())
+    if not is_usable.any():
+        return MarkerSet({}, "none is labelled")
+    named = labels.sites_by_name(points.names, np.flatnonzero(is_usable).tolist())
+    lacking = _lacking(named)
+    if not lacking:
+        return MarkerSet(named, "by their names")
+    if found := chains.sites_by_clusters(points.without(~is_usable[None])):
+        return MarkerSet(found, "by their clusters")
+    if len(lacking) > len(_NEEDED):
+        return MarkerSet({}, "neither their names nor their clusters show a full body")
+    return MarkerSet({}, f"a full body needs more of them on the {', '.join(lacking)}")
+
+
+def _lacking(sites: dict[str, list[int]]) -> list[str]:
+    """The parts of a full body that have too few markers on these `sites`."""
+    lacking = ["pelvis"] if sum(len(sites.get(site, ())) for site in PELVIS) < 3 else []
+    for part, options in _NEEDED.items():
+        if not all(any(site.format(side) in sites for site in options) for side in SIDES):
+            lacking.append(part)
+    return lacking
