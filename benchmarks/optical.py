@@ -159,7 +159,7 @@ def rigid_fill(fault: Planted) -> Array:
     def carried_from(frame: int) -> Array:
         centre = positions[frame, fault.neighbours].mean(axis=0)
         shape = np.broadcast_to(positions[frame, fault.neighbours] - centre, neighbours.shape)
-        turns = rotations.best_fit(shape, neighbours - centres[:, None])
+        turns = rotations.best_fit(shape, neighbours - centres[:, None], identity_pull=0)
         return centres + rotations.rotate(turns, positions[frame, fault.markers[0]] - centre)
 
     if frames.stop == len(positions):

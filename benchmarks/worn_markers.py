@@ -58,7 +58,14 @@ _GAIT_LIMBS: Worn = {
     "{}TOE": ("foot", 0, 2.5, 0),
 }
 _PLATE = ((0, 3, 3), (0, 3.5, -3), (0, -4, 3.5), (1, -3, -2))
-_PLATE_PLACES = {"arm": (5, 14, 0), "forearm": (4, 9, 0), "thigh": (9, 19, 0), "shin": (6, 18, 0), "foot": (2, 4, -7)}
+_PLATE_PLACES = {
+    "arm": (5, 14, 0),
+    "forearm": (4, 9, 0),
+    "thigh": (9, 19, 0),
+    "shin": (6, 18, 0),
+    "foot": (2, 4, -7),
+    "hand": (2.5, -7, 0),
+}
 MARKER_SETS: Mapping[str, Worn] = {
     "Plug-in Gait": {
         **_GAIT_TRUNK,
@@ -103,9 +110,9 @@ MARKER_SETS: Mapping[str, Worn] = {
         **{f"{{}}b{row}": ("chest", -10 - 2 * row, -3 - 11 * row, -11) for row in range(2)},
         **{f"{{}}c{row}": ("head", 6 + row, 10, 8 - 15 * row) for row in range(2)},
         **{
-            f"{{}}{'defgh'[plate]}{corner}": (segment, *np.add(place, offset).tolist())
-            for plate, (segment, place) in enumerate(_PLATE_PLACES.items())
-            for corner, offset in enumerate(_PLATE)
+            f"{{}}{'defghi'[plate]}{corner}": (segment, x + dx, y + dy, z + dz)
+            for plate, (segment, (x, y, z)) in enumerate(_PLATE_PLACES.items())
+            for corner, (dx, dy, dz) in enumerate(_PLATE)
         },
     },
 }
@@ -121,6 +128,7 @@ def worn(motion: Motion, title: str, rng: np.random.Generator) -> Points:
     for label, (segment, *place) in MARKER_SETS[title].items():
         for side, outwards in (("Left", 1), ("Right", -1)) if "{" in label else (("Left", 1),):
             name, origin, above = (each.format(side) for each in _SEGMENTS[segment])
+            name = name if name in rest else origin  # a skeleton may lack the bone within the hand
             start = rest[origin] * [1 if "{" in label or segment == "head" else 0, 1, 1]
             below = {"foot": f"{side}Foot"}.get(segment, origin)
             up = unit(rest[above] - rest[below]) if above else np.array([0.0, 1, 0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 from .clips import kinematics
-from .clips.motion import Clip, Motion
+from .clips.motion import Clip, Motion, Points
 from .maths.arrays import Array
 from .phrases import counted
 
@@ -169,7 +169,7 @@ class Result(Generic[Clip]):
     def summary(self, verb: str = "mended", noun: str = "") -> str:
         """One sentence, such as "14 spikes and 2 dropouts mended on 9 bones; no jitter found; 1 pop left to check".
 
-        `verb` says what became of the faults, and `noun` what they are on: by default "bone", or "channel".
+        `verb` says what became of the faults, and `noun` what they are on: by default a bone, channel or marker.
         """
         left = fault_tally(Counter(fault.kind for fault in self.remaining), set(), "left to check", noun)
         done = what_was_done(self, verb, noun)
@@ -179,7 +179,8 @@ class Result(Generic[Clip]):
 def what_was_done(result: Result, verb: str, noun: str) -> str:
     """The part of a result's summary that tells of its mended faults and its jitter."""
     if not noun:
-        noun = "channel" if result.clip.non_skeletal else "bone"
+        are_markers = isinstance(result.clip, Points) and result.clip.are_markers
+        noun = "channel" if result.clip.non_skeletal else "marker" if are_markers else "bone"
     if result.jitter is None and not result.faults:
         if result.changed is None or not result.changed.any():
             return "Nothing to change"

@@ -16,7 +16,7 @@ from ...core.file_takes import recover_takes
 from ...core.formats.document import Document, Results
 from ...core.importing.capture import Capture, captures_of, lead_take
 from ...core.importing.options import ImportOptions
-from ...core.importing.rigger import stand_takes
+from ...core.importing.rigger import StandingTake, markers_beside, stand_takes
 from ...core.importing.writing import ImportedFile
 from ...core.job import DEPTH, Hints
 from ...core.settings import Settings
@@ -39,6 +39,7 @@ class ImportRequest:
     cleans: bool = True
     preset: str | Settings = ""  # a built-in one by name, or the panel's own settings; by default what suits each file
     has_mannequin: bool = False
+    has_markers: bool = True  # as empties, beside an armature that is fitted to them
     sets_scene: bool = True  # its rate and range, to the first file's
 
 
@@ -78,7 +79,7 @@ def import_files(
 def add_file(file: ImportedFile, scene: Any) -> Steps[None]:
     """Add a file's takes to a scene as they are, and give it their rate and range."""
     rates.set_scene_rate(scene, next(iter(file.takes.values())).clip.fps)
-    works = [_add_take(file, name, take.clip, scene, scene.collection) for name, take in file.takes.items()]
+    works = [_add_take(file, name, take, take.clip, scene, scene.collection) for name, take in file.takes.items()]
     _show((yield from run_each(works)), scene, sets_range=True)
 
 
@@ -119,7 +120,12 @@ def _import_file(
     def add(name: str) -> Steps[tuple[AddedTake, str]]:
         take = takes[name]
         raw = (yield from run_repeated(take.rigger.rigged(take.rigger.capture.clip))) if results else take.clip
-        added = yield from run_part(_add_take(file, name, raw, scene, collection), 0, 2)
+        if take.rigger.marker_body and request.has_markers:
+            markers = yield from run_repeated(markers_beside(take, clips[name]))
+            yield from run_repeated(
+                _add_take(file, f"{name} markers".strip(), markers, markers.clip, scene, collection)
+            )
+        added = yield from run_part(_add_take(file, name, take, raw, scene, collection), 0, 2)
         for subject in added.subjects:
             rates.set_stored_rate(subject.obj, subject.source, raw.fps)
         if not results:
@@ -149,9 +155,11 @@ def _cleaned(captures: Mapping[str, Capture], document: Document, settings: Sett
     return recover_takes(clips, document.stamps, settings, dict.fromkeys(clips, Hints(is_restood=True)))
 
 
-def _add_take(file: ImportedFile, name: str, clip: Motion | Points, scene: Any, collection: Any) -> Steps[AddedTake]:
+def _add_take(
+    file: ImportedFile, name: str, take: StandingTake, clip: Motion | Points, scene: Any, collection: Any
+) -> Steps[AddedTake]:
     """Add the objects of one of a file's takes, playing a `clip` of it at its true speed."""
-    take, title = file.takes[name], file.title_of(name)
+    title = file.title_of(name)
     spacing = reading.scene_rate(scene) / clip.fps
     spacing = 1 if math.isclose(spacing, 1, rel_tol=rates.SAME_RATE_SHARE) else spacing
     frames = FIRST_FRAME + spacing * (take.rigger.capture.start + np.arange(len(clip)))

@@ -1,14 +1,21 @@
-"""The operators that work on keys: Clean, Clean All Actions, Analyse, Fix Here and Reduce Keys."""
+"""The operators that work on keys: Clean, Clean All Actions, Analyse, Fix Here, Swap Markers and Reduce Keys."""
 
+import math
 from typing import Any
 
+import bpy
+from bpy.props import BoolProperty
+
+from ...core.errors import RecoveryError
 from ...core.settings import SWITCHES, Settings
 from ...core.steps import Steps
 from ..state.scenes import setting_properties, settings_of, to_settings, tolerance_property
-from ..trials import cleaning, fix_here, reduce_keys, selection
+from ..trials import cleaning, fix_here, marker_swap, reduce_keys, selection
 from ..trials.scope import Scope
+from ..ui import property_updates
 from ..ui.stepped_operator import SteppedOperator
 from . import polls
+from .frame_dialog import FrameRangeDialog
 
 
 class CleanArguments:
@@ -98,6 +105,48 @@ class MOCAP_RECOVERY_OT_fix_here(SteppedOperator):
         return fix_here.fix_at_current_frame(obj, selection.selected_joints(obj), selected, context.scene, settings)
 
 
+class MOCAP_RECOVERY_OT_swap_markers(FrameRangeDialog, bpy.types.Operator):  # type: ignore[misc]
+    bl_idname = "mocap_recovery.swap_markers"
+    bl_label = "Swap Markers"
+    bl_description = "Exchange two selected empties' positions over some frames. Their source actions are kept"
+
+    to_end: BoolProperty(name="To the End", description="Swap them for the rest of the take", options={"SKIP_SAVE"})
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether just two animated empties are selected, and no work is running."""
+        is_pair = [obj.type for obj in selection.animated_objects(context)] == ["EMPTY", "EMPTY"]
+        return polls.allow_unless(cls, polls.busy_problem(context) if is_pair else "Select two animated empties")
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        """Ask for the frames to swap."""
+        title = "Swap " + " and ".join(obj.name for obj in selection.animated_objects(context))
+        return self.open_dialog(context, title=title, confirm_text="Swap")
+
+    def draw(self, context: Any) -> None:
+        """Draw the dialog: the range, and To the End."""
+        layout: Any = self.layout
+        row = layout.row(align=True)
+        row.prop(self, "start")
+        end = row.row(align=True)
+        end.enabled = not self.to_end
+        end.prop(self, "end")
+        layout.prop(self, "to_end")
+
+    def execute(self, context: Any) -> set[Any]:
+        """Swap the two from `start` to `end`. Either one that is left out is that end of the take."""
+        is_given = self.properties.is_property_set
+        first = self.start if is_given("start") else -math.inf
+        last = self.end if is_given("end") and not self.to_end else math.inf
+        try:
+            self.report({"INFO"}, marker_swap.swap_markers(list(selection.animated_objects(context)), first, last))
+        except RecoveryError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        property_updates.redraw(context)
+        return {"FINISHED"}
+
+
 class MOCAP_RECOVERY_OT_reduce(SteppedOperator):
     bl_idname = "mocap_recovery.reduce"
     bl_label = "Reduce Keys"
@@ -125,5 +174,6 @@ CLASSES = (
     MOCAP_RECOVERY_OT_clean_all,
     MOCAP_RECOVERY_OT_analyse,
     MOCAP_RECOVERY_OT_fix_here,
+    MOCAP_RECOVERY_OT_swap_markers,
     MOCAP_RECOVERY_OT_reduce,
 )

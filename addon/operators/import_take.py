@@ -64,6 +64,11 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
         ],
     )
     mannequin: BoolProperty(name="Mannequin", description="Add a simple mesh, to judge the motion without a character")
+    markers: BoolProperty(
+        name="Markers",
+        description="Add optical markers as empties too, beside the armature that they give",
+        default=True,
+    )
     set_scene: BoolProperty(
         name="Set Scene's Rate and Range",
         description="By default this is done unless the scene has other animation, which would change speed with it. "
@@ -119,6 +124,7 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
         row.enabled = self.clean
         row.prop(self, "preset")
         layout.prop(self, "mannequin")
+        layout.prop(self, "markers")
         layout.prop(self, "set_scene", text="Set the Scene")
         layout.separator()
         for name in ("joint_layout", "units", "up", "handedness", "fps"):
@@ -140,6 +146,7 @@ class MOCAP_RECOVERY_OT_import_take(SteppedOperator):
             cleans=self.clean,
             preset=to_settings(panel_values(context.scene)) if self.preset == PANEL_SETTINGS else preset,
             has_mannequin=self.mannequin,
+            has_markers=self.markers,
             sets_scene=self._sets_scene(context.scene),
         )
         active = context.view_layer.active_layer_collection

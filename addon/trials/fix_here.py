@@ -1,6 +1,6 @@
 """Fix Here: mending a few bones around one frame, as an edit of the action as it stands."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +14,11 @@ from ...core.maths.arrays import Array
 from ...core.phrases import short_list
 from ...core.settings import Settings
 from ...core.steps import Progress, Steps, finish, run_each
-from ..keys import actions, key_encoding, key_writer, reading, strips
-from ..keys.actions import CurveId
+from ..keys import actions, key_encoding, reading, strips
 from ..state import reactions
 from ..state.objects import RemainingItem
-from . import bone_renames, fault_list, marks, solving, strength_blend, takes, trial
+from . import bone_renames, fault_list, marks, result_actions, solving, strength_blend, takes
 from .subjects import Subject
-from .trial_state import trial_state
 
 # Each of these four is measured to either side of the current frame.
 CONTEXT_WINDOW_SECONDS = 5  # the part of the take that is examined
@@ -55,9 +53,7 @@ def fix_at_current_frame(
     actions.require_editable(owner, obj.name)
     bone_renames.apply_renames(obj)
     subject = Subject(obj, owner, *takes.source_and_slot(owner))
-    has_result = trial_state(obj, owner=owner).has_result
-    edited_action = takes.trial_record(owner).result if has_result else subject.source
-    take = yield from progress.run("read", replace(subject, source=edited_action).read(scene))
+    take = yield from progress.run("read", result_actions.as_it_stands(subject).read(scene))
 
     strip = takes.timing_strip(owner)
     frame = strips.to_action_frames(strip, np.array(scene.frame_current_final))
@@ -92,7 +88,7 @@ def fix_at_current_frame(
     written = yield from progress.run("keys", key_encoding.encode_motion(take, motion, rebuilt, untouched))
     if not written.keys:
         return f"Nothing to change here on {short_list(joints)}: the keys are smooth already, protected or locked"
-    _write_into_result(subject, take, written.keys)
+    result_actions.write_as_edit(subject, take.channels, written.keys)
     return _describe_fix(subject, take, changed, repair)
 
 
@@ -169,19 +165,6 @@ def _merge_into_take(source: Motion, repair: _LocalRepair, window: Array) -> tup
     # Repeat the window's end frames out to the take's length, so that the two clips can be mixed.
     padded = repair.result.clip.take(np.maximum(np.cumsum(window) - 1, 0))
     return finish(mixing.mix(source, padded, applied)), rebuilt & applied
-
-
-def _write_into_result(subject: Subject, take: reading.SampledAction, keys: Mapping[CurveId, Array]) -> None:
-    """Put the keys into the subject's result and play it. Without a result, a copy of the source becomes one."""
-    obj, owner = subject.obj, subject.owner
-    if not trial_state(obj, owner=owner).has_result:
-        trial.begin(obj, owner, takes.trial_record(owner), subject.source, subject.slot)
-        trial.begin_result(obj, owner, takes.trial_record(owner), is_edited=True)
-    record = takes.trial_record(owner)
-    trial.unshare_result(record)
-    trial.play(owner, record, record.result)
-    finish(key_writer.write_keys(record.result, subject.slot, take.channels, keys))
-    record.result.update_tag()
 
 
 def _describe_fix(subject: Subject, take: reading.SampledAction, changed: Array, repair: _LocalRepair) -> str:

@@ -1,15 +1,20 @@
-"""What Clean and Reduce Keys share: checking the objects, making the result actions, and putting those on trial."""
+"""What the edits of a take share: checking the objects, making the result actions, and putting those on trial."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import bpy
 from bpy.types import Action, Key, Object
 
-from ..keys import actions
+from ...core.steps import finish
+from ..keys import actions, key_writer
+from ..keys.channels import Channel
+from ..keys.key_table import ChangedKeys
 from ..state.objects import Review, Trial
 from . import bone_renames, patch, takes, trial
 from .subjects import Subject
+from .trial_state import trial_state
 
 
 def prepare_objects(objects: Sequence[Object]) -> None:
@@ -52,3 +57,26 @@ def put_on_trial(subject: Subject, review: Review, result: Action | None, suffix
     record = record_for(subject, review)
     trial.begin(subject.obj, subject.owner, record, subject.source, subject.slot)
     return trial.replace_result(subject.obj, subject.owner, record, result, suffix)
+
+
+def as_it_stands(subject: Subject) -> Subject:
+    """The subject with its trial's result in place of its source, if it has one."""
+    if trial_state(subject.obj, owner=subject.owner).has_result:
+        return replace(subject, source=takes.trial_record(subject.owner).result)
+    return subject
+
+
+def write_as_edit(subject: Subject, channels: Sequence[Channel], keys: ChangedKeys) -> None:
+    """Put the keys into the subject's result and play it. Without a result, a copy of the source becomes one.
+
+    `channels` are those of the subject `as_it_stands`.
+    """
+    obj, owner = subject.obj, subject.owner
+    if not trial_state(obj, owner=owner).has_result:
+        trial.begin(obj, owner, takes.trial_record(owner), subject.source, subject.slot)
+        trial.begin_result(obj, owner, takes.trial_record(owner), is_edited=True)
+    record = takes.trial_record(owner)
+    trial.unshare_result(record)
+    trial.play(owner, record, record.result)
+    finish(key_writer.write_keys(record.result, subject.slot, channels, keys))
+    record.result.update_tag()

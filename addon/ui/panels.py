@@ -166,7 +166,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
     def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
         """Draw the trial's summary, and below it whether it is out of date, or what is left to check or to read."""
         if state.is_open:
-            summary = takes.review_of(obj).summary or "Only Fix Here has changed this take."
+            summary = takes.review_of(obj).summary or "Only your own fixes have changed this take."
             changed = clean_inputs.what_changed(obj, context.scene)
         else:
             summary = "Not cleaned yet."

@@ -32,6 +32,8 @@ class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
         row = layout.row(align=True)
         row.operator("mocap_recovery.analyse", icon="VIEWZOOM")
         row.operator("mocap_recovery.fix_here", icon="MODIFIER")
+        if obj.type == "EMPTY":
+            layout.operator("mocap_recovery.swap_markers", icon="UV_SYNC_SELECT")
         row = layout.row(align=True)
         row.prop(state_of(obj), "order", expand=True)
         row.separator()

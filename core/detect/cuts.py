@@ -43,7 +43,11 @@ def cut_shifts(survey: Survey, curves: Curves) -> Iterator[Shift]:
     steps = moves - expected
     # Rows that were lost make a step along the motion, and the rows on both sides of it are true.
     along = (steps[seams - 1] * expected[seams - 1]).sum()
-    if along > np.linalg.norm(steps[seams - 1]) * np.linalg.norm(expected[seams - 1]) / 2:
+    # Nor do optical markers come from a generator.
+    if (
+        survey.marker_noise is not None
+        or along > np.linalg.norm(steps[seams - 1]) * np.linalg.norm(expected[seams - 1]) / 2
+    ):
         seams = seams[:0]
 
     frames = np.union1d(_uncancelled(frames, np.diff(curves.unrolled(), axis=0) - expected), seams)

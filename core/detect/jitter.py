@@ -17,6 +17,7 @@ NO_STUDIO_ODDS = 12.0  # a take whose travel is to be rebuilt is no studio's, so
 VISIBLE_SHAKE = 0.025  # in the unit of `Curves`: 7 mm on a person
 WHOLE_BODY_LEVER = 4  # a shake of all joints shows this many times as much as one joint's
 SLOWEST_NOISE = 0.8  # its acceleration at the reference rate over its size. A wave of 4.5 Hz has this
+OPTICAL_NOISE = 0.0005  # of a marker set's span, on each axis: 0.8 mm on a person
 PLAINEST_SHAKE = 3  # times the visible one. A larger correction may as well be motion that the network never saw
 
 
@@ -28,6 +29,9 @@ def detect_jitter(survey: AnySurvey) -> AnySurvey:
         log_odds = log_odds + odds.CERTAIN_ODDS
     elif survey.settings.travel:
         log_odds = log_odds + NO_STUDIO_ODDS
+    if survey.marker_noise is not None:  # an optical stage's own noise is plain to the network, and is still good data
+        excess = np.maximum(survey.marker_noise / OPTICAL_NOISE, np.finfo(float).tiny)
+        log_odds = np.minimum(log_odds, odds.ODDS_PER_LOG_FACTOR * np.log(excess)[:, None])
     share = smoothstep(odds.shifted_by_setting(log_odds, survey.settings.smoothing)) * moving.any(axis=0)
     return replace(survey, has_jitter=log_odds > 0, smoothing_share=share)
 

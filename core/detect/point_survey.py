@@ -11,13 +11,11 @@ from ..draft import Draft
 from ..filters.curves import POSITION_SCALE, Curves, position_curves
 from ..maths import tree
 from ..maths.arrays import Array, nan_median
-from ..skeleton import proportions
+from ..skeleton import clusters, proportions
 from ..steps import Steps
 from . import listing
 from .shifts import Shift
 from .survey import ClipSurvey
-
-MARKER_LEVER = 0.1  # a marker is one of several on its segment, so a shake that is its alone hardly shows on the body
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,7 +60,7 @@ def to_curves(draft: Draft[Points]) -> PointSurvey:
         carriers=np.zeros(len(joints), bool),
         non_skeletal=False,
         tracker_doubt=0.0 if points.confidence is None else 1 - np.nan_to_num(points.confidence[:, joints], nan=1),
-        levers=MARKER_LEVER if draft.are_markers else 1.0,
+        marker_noise=clusters.noise_of(clusters.in_spans(positions)[0], points.fps) if draft.are_markers else None,
         draft=draft,
         body_size=draft.character.size,
         origin=origin,

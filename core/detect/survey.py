@@ -85,6 +85,7 @@ class Survey:
     dense: Array  # (curves,): True for sampled motion, False for thinned keys or stepped poses
     tracker_doubt: Array | float = 0.0  # one minus the tracker's confidence
     levers: Array | float = 1.0  # (curves,): how much a curve's shake shows on the body, from 0 to 1
+    marker_noise: Array | None = None  # (frames,): of optical markers, in `clusters`' spans; None for any other curves
     from_noisy_tracker: bool = False  # if so, every curve counts as having jitter
 
     # What was found.

@@ -54,6 +54,7 @@ class Capture:
     start: int = 0  # the frames by which it begins after the file's first take
     is_picture: bool = False  # it was picture landmarks
     sites: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the markers on each, if they are a full body's
+    remark: str = ""  # a further sentence on how it was read
     former_names: Mapping[str, str] = field(default_factory=dict)  # a layout's name for each of the file's own
 
     @property
@@ -68,7 +69,7 @@ class Capture:
         if self.is_picture:
             phrases[0] = "picture landmarks"
         rate = f"{self.clip.fps:.5g} fps" + ("" if self.states_rate else " (assumed)")
-        return f"Read as {self.layout}: {', '.join([*phrases, rate])}"
+        return f"Read as {self.layout}: {', '.join([*phrases, rate])}" + (f". {self.remark}" if self.remark else "")
 
     @property
     def preset(self) -> str:
@@ -184,9 +185,10 @@ def _of_points(bare: Points, recognised: _Recognised, unit_name: str, options: I
         return _of_markers(points, unit_name, options)
     if not parts:
         conventions = find_conventions(points, None, unit_name, options)
-        layout = "points of no known body" if not title else f"{title} with too little of a body"
+        layout = f"{title} with too little of a body" if title else "points of no known body"
         return Capture(points, Kind.POINTS, {}, conventions, layout, former_names=renamed)
 
+    points = replace(points, are_markers=False)  # a tracker's joints also come in the formats of markers
     needed = _needed_points(points, parts)
     if len(needed) < len(points.names):
         parts = {part: needed.index(joint) for part, joint in parts.items()}
@@ -203,15 +205,15 @@ def _of_points(bare: Points, recognised: _Recognised, unit_name: str, options: I
 
 def _of_markers(points: Points, unit_name: str, options: ImportOptions) -> Capture:
     """The capture of points that are no known joints: a full body's markers, or else bare points and the reason."""
-    sites, description = marker_sets.find_marker_set(points)
+    sites, remark = marker_sets.find_marker_set(points)
     if not sites:
         conventions = find_conventions(points, None, unit_name, options)
         noun = "markers" if points.are_markers else "points"
-        return Capture(points, Kind.POINTS, {}, conventions, f"{noun} of no known body ({description})")
+        return Capture(points, Kind.POINTS, {}, conventions, f"{noun} of no known body", remark=remark)
     joints = finish(measure_markers(points, sites).joints(proportions.sampled_points(points)))
     conventions = find_conventions(joints, BodyPaths(joints.positions, parts_of_joints(joints)), unit_name, options)
-    layout = f"a person's markers ({description})"
-    return Capture(replace(points, are_markers=True), Kind.MARKERS, {}, conventions, layout, sites=sites)
+    markers = replace(points, are_markers=True)
+    return Capture(markers, Kind.MARKERS, {}, conventions, "a person's markers", sites=sites, remark=remark)
 
 
 def parts_of_joints(joints: Points) -> dict[str, int]:

@@ -111,6 +111,10 @@ def _up_axis(clip: Motion | Points, body: BodyPaths | None, metres: float) -> Ar
         return AXES[1]
     if isinstance(clip, Points) and not (body and "hips" in body):
         return _up_axis_of_markers(proportions.sampled_points(clip).positions)
+    if body and isinstance(clip, Points) and clip.are_markers:  # a lab's floor is at 0, however its subject lies
+        floors = [up for up in AXES[1:3] if is_on_files_floor(_lowest(body, up * metres, "ankle"))]
+        if len(floors) == 1:
+            return floors[0]
     character = Character.of(clip)
     by_limbs = character.up_axis(character.limbs())
     if not body or is_on_files_floor(_lowest(body, by_limbs * metres, "ankle")):

@@ -26,6 +26,16 @@ _BONES_OF_PART = {
     "heel": "{}Foot",
     **dict.fromkeys(("head", "head_end", "nose", "eye", "ear"), _HEAD),
 }
+# For each site of markers, without its side: a part that moves the same bones.
+_PART_OF_SITE = {
+    **dict.fromkeys(("sacrum", "asis"), "pelvis"),
+    **dict.fromkeys(("chest", "neck"), "trunk"),
+    **dict.fromkeys(("forearm", "radius", "ulna"), "wrist"),
+    **dict.fromkeys(("foot", "ball", "shin"), "ankle"),
+    "scapula": "shoulder",
+    "upper_arm": "elbow",
+    "thigh": "knee",
+}
 _PART = re.compile(r"(?:(?P<side>left|right)_)?(?P<name>\D+)(?P<number>\d*)")
 
 
@@ -43,7 +53,7 @@ def on_bones(result: Result[Any], capture: Capture, bones: Sequence[str]) -> Res
             if on:
                 first, *others = on
                 found.append(replace(fault, bone=first, others=tuple(others)))
-        return _merged(found) if capture.kind is Kind.FITTED else found
+        return _merged(found) if capture.kind in (Kind.FITTED, Kind.MARKERS) else found
 
     return replace(
         result,
@@ -57,13 +67,17 @@ def on_bones(result: Result[Any], capture: Capture, bones: Sequence[str]) -> Res
 def _moved_bones(capture: Capture, bones: Sequence[str]) -> dict[str, list[str]]:
     """The `bones` that each of a capture's joints moves, by its name."""
     names = capture.clip.names
-    if capture.kind is not Kind.FITTED:
+    if capture.kind is Kind.FITTED:
+        parts = {joint: part for part, joint in capture.parts.items()}
+    elif capture.kind is Kind.MARKERS:
+        parts = {marker: site for site, markers in capture.sites.items() for marker in markers}
+    else:
         return {name: [bone] for name, bone in zip(names, bones)}
-    return {names[joint]: [bone for bone in _bones_of(part) if bone in bones] for part, joint in capture.parts.items()}
+    return {names[joint]: [bone for bone in _bones_of(part) if bone in bones] for joint, part in parts.items()}
 
 
 def _bones_of(part: str) -> list[str]:
-    """The bones that a part would move, if the armature had them all."""
+    """The bones that a part, or a site of markers, would move, if the armature had them all."""
     match = _PART.fullmatch(part)
     assert match
     side = (match["side"] or "").title()
@@ -71,7 +85,8 @@ def _bones_of(part: str) -> list[str]:
         own = min(int(match["number"]), 3)
         finger = [f"{side}Hand{match['name'].title()}{number}" for number in (own, 1, 2, 3)]
         return [*dict.fromkeys(finger), f"{side}Hand"]
-    return list(dict.fromkeys(_BONES_OF_PART.get(match["name"], "").replace("{}", side).split()))
+    name = _PART_OF_SITE.get(match["name"], match["name"])
+    return list(dict.fromkeys(_BONES_OF_PART.get(name, "").replace("{}", side).split()))
 
 
 def _merged(faults: Sequence[Fault]) -> list[Fault]:

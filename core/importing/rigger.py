@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..clips import kinematics
+from ..clips import kinematics, unfilled
 from ..clips.motion import Motion, Points
 from ..ik import fitting
 from ..ik.fitting import rest_pose
@@ -20,6 +20,7 @@ from ..skeleton.limb_ends import SIDES
 from ..steps import Progress, Steps, run_each, run_repeated
 from . import own_rigs, standing
 from .capture import Capture, Kind, lead_take, parts_of_joints
+from .conventions import is_on_files_floor
 from .options import AUTO, ImportOptions
 from .standing import Space
 
@@ -60,6 +61,13 @@ class StandingTake:
     notes: list[str]  # what was worked out, and what is a guess
 
 
+def markers_beside(take: StandingTake, markers: Motion | Points) -> Steps[StandingTake]:
+    """A version of the labelled `markers` that a take's armature was fitted to, as bare points around it."""
+    labelled = markers.without(unfilled.stray_points(markers)[None])
+    rigger = Rigger(replace(take.rigger.capture, clip=labelled, kind=Kind.POINTS, sites={}), take.rigger.space)
+    return StandingTake(rigger, (yield from rigger.rigged(labelled)), [])
+
+
 class _Jointed(NamedTuple):
     """A capture and a version of its clip, with joints in place of a body's markers."""
 
@@ -90,7 +98,7 @@ def stand_takes(
 
 
 def _as_joints(capture: Capture, clip: Motion | Points) -> Steps[_Jointed]:
-    """A capture and a version of its clip as they are, or if they are a body's markers as the joints that those give."""
+    """A capture and a version of its clip: as they are, or for a body's markers as the joints that those give."""
     if capture.kind is not Kind.MARKERS:
         return _Jointed(capture, clip, None)
     assert isinstance(clip, Points)
@@ -133,12 +141,20 @@ def _stand(capture: Capture, clip: Motion | Points, space: Space, notes: list[st
             rigger, rest=rest_pose.measure_body(body) if capture.is_person else rest_pose.measure_hand(body, side)
         )
     rigged = yield from rigger.rigged(clip)
-    if capture.is_person:
+    if capture.is_person and not _is_on_labs_floor(capture, clip, space):
         assert isinstance(rigged, Motion)
         floor = standing.floor_height(rigged) * UP
         rigger = replace(rigger, space=space.shifted(floor))
         rigged = rigged.with_locations(rigged.translations - np.outer(rigged.parents < 0, floor))
     return StandingTake(rigger, rigged, notes)
+
+
+def _is_on_labs_floor(capture: Capture, clip: Motion | Points, space: Space) -> bool:
+    """Whether the joints come from markers, and stand on a floor at 0. That was measured, so it beats any estimate."""
+    if not (isinstance(clip, Points) and clip.are_markers):
+        return False
+    body = BodyPaths(space.apply(clip.positions), capture.parts)
+    return is_on_files_floor(np.fmin(body["left_ankle"][:, 1], body["right_ankle"][:, 1]))
 
 
 def _notes_on_unseen(capture: Capture, clip: Motion | Points) -> list[str]:

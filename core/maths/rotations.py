@@ -151,12 +151,13 @@ def swing(start: Array, end: Array) -> Array:
     return unit(q)
 
 
-def best_fit(start: Array, end: Array) -> Array:
+def best_fit(start: Array, end: Array, identity_pull: float = IDENTITY_PULL) -> Array:
     """(sets, 4): the least-squares rotation from each set of vectors (sets, vectors, 3) in `start` to that in `end`.
 
-    This is the Kabsch algorithm. The vectors are not centred first.
+    This is the Kabsch algorithm. The vectors are not centred first. A slender set needs an `identity_pull` of 0, as
+    any other outweighs what it says of its own twist.
     """
-    pull = IDENTITY_PULL * (norm(start) * norm(end)).sum(axis=1)[:, None, None] * np.eye(3)
+    pull = identity_pull * (norm(start) * norm(end)).sum(axis=1)[:, None, None] * np.eye(3)
     u, _, vt = np.linalg.svd(end.swapaxes(1, 2) @ start + pull)
     u[..., 2] *= np.sign(np.linalg.det(u @ vt))[:, None]  # a rotation, never a reflection
     return from_matrix(u @ vt)

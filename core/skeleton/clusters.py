@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
-from ..maths.arrays import Array, cross, dot, nan_median, norm, unit
+from ..maths.arrays import Array, accelerations, cross, dot, interpolate_gaps, nan_median, norm, unit
 
 RIGID = 0.006  # the most that a rigid link's length, or a rigid cluster's shape, varies: 10 mm on a person
 LOOSE = 0.016  # the same for one that still tells something
@@ -25,6 +26,8 @@ LINKS = 16  # of each marker, to those that are most often near it
 CLUSTER_LINKS = 8  # the steadiest ones, any three of which make a cluster
 USUAL_DEVIATION_QUANTILE = 0.55  # a link's spread is taken here, so that nearly half of a take may be wrong
 LENGTH_COST = 0.004  # of a link's length, added to its spread. In a quiet take far markers seem rigid too
+MEDIAN_SHAKE = 0.6745 * np.sqrt(2 * 6)  # of a length's second difference, where both its ends have a noise of 1
+NOISE_SECONDS = 2.0
 LEAST_WIDTH = 0.02  # of a cluster's longest side. Three markers in a thinner line leave it free to spin
 
 
@@ -112,6 +115,16 @@ def sampled_frames(positions: Array) -> Array:
 def links_of(positions: Array) -> Links:
     """The links in a whole take's `positions` (frames, markers, 3)."""
     return find_links(positions[sampled_frames(positions)])
+
+
+def noise_of(positions: Array, fps: float) -> Array:
+    """(frames,): the standard deviation of most markers' noise on each axis, by how their steadiest links shake.
+
+    A shake that neighbours share is motion, and does not count.
+    """
+    lengths = norm(positions - positions[:, links_of(positions).neighbours[:, 0]])
+    shake = nan_median(accelerations(np.where(lengths > 0, lengths, np.nan)[..., None]).T)
+    return uniform_filter1d(interpolate_gaps(shake[:, None])[:, 0], max(1, round(NOISE_SECONDS * fps))) / MEDIAN_SHAKE
 
 
 def find_links(sample: Array) -> Links:

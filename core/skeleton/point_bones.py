@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..clips import unfilled
-from ..clips.motion import Motion, Points
+from ..clips.motion import LOCATION, Motion, Points
 from ..clips.point_input import as_points
 from ..errors import RecoveryError
-from ..maths.arrays import Array, nan_median, norm
+from ..maths.arrays import Array, nan_median, norm, reduce_over_runs, runs_at_ends
 from . import anatomy
 from .bone_inference import infer_parents
 from .bones_file import with_listed_bones
@@ -23,6 +23,8 @@ from .layouts import CALISCOPE_NAMES, LAYOUTS, ONE_HAND, Layout
 INFERENCE_FRAMES = 300  # bones are judged on at least this many, if the clip has them, and on fewer than twice as many
 LONGEST_LAYOUT_FACTOR = 1.5  # a layout's mean bone must be shorter than this many of the inferred tree's
 LEAST_NAMED_SHARE = 0.7  # of the points, and of a layout's joints, that must match by name if some joints do not
+FEWEST_MARKERS = 4  # fewer objects make no cluster
+CONSECUTIVE_SHARE = 0.8  # of a captured marker's keys, which have another on the next frame
 WHOLE_BODY_JOINTS = 17  # a layout with fewer is only a part of many others, so it must also name most of the points
 WIDEST_KNUCKLES = 1.2  # of the palm's length: the way along a hand's four knuckles. It is 0.7 on most hands
 _KNUCKLES = ("index_mcp", "middle_mcp", "ring_mcp", "pinky_mcp")
@@ -37,9 +39,28 @@ class LayoutMatch(NamedTuple):
 
 
 def of_objects(objects: Motion) -> Points:
-    """The locations of separate objects, such as a marker set's empties, as the joints of one body with bones."""
-    points, _ = with_bones(as_points(objects.translations, objects.parents, objects.fps, names=objects.names))
-    return points
+    """The locations of separate objects, such as a marker set's empties, as the joints of one body with bones.
+
+    Where they have gaps in their keys, those are missing, and points of no known layout are then optical markers.
+    """
+    gaps = _gaps_in_keys(objects)
+    bare = as_points(objects.translations, objects.parents, objects.fps, names=objects.names).without(gaps)
+    points, _ = with_bones(bare)
+    return replace(points, are_markers=points.inferred and bool(gaps.any()))
+
+
+def _gaps_in_keys(objects: Motion) -> Array:
+    """(frames, objects): True where a location has no key, if most keys are on consecutive frames as captured ones are.
+
+    Exporters also drop the keys of what stands still, which is no gap.
+    """
+    if objects.keyed is None or len(objects.names) < FEWEST_MARKERS:
+        return np.zeros_like(objects.missing)
+    keyed = objects.keyed[..., LOCATION]
+    is_captured = (keyed[1:] & keyed[:-1]).sum(axis=0) > CONSECUTIVE_SHARE * keyed.sum(axis=0)
+    steps = np.nan_to_num(norm(np.diff(objects.translations, axis=0, append=objects.translations[-1:])))
+    is_still = reduce_over_runs(np.add, steps, ~keyed) <= np.median(steps, axis=0) / 2
+    return ~keyed & is_captured & (~is_still | runs_at_ends(~keyed))
 
 
 def all_with_bones(

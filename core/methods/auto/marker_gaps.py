@@ -11,32 +11,49 @@ from ...filters.gap_filling import from_clusters, long_gaps
 from ...maths.arrays import Array, run_lengths, runs_by_column
 from ...skeleton import clusters
 from ...skeleton.clusters import Links
-from ...steps import Steps
+from ...steps import Steps, run_part
 from .mending import long_unfilled
 
 LONGEST_SPLINE_SECONDS = 0.02  # over which a spline does better than a cluster, which adds its own noise
+RIVAL_ERROR = 1.5  # times the error of a marker's best cluster. A looser one may only seem rigid while it is seen
+MOST_ROUNDS = 4
 
 
 def fill_from_clusters(survey: PointSurvey) -> Steps[PointSurvey]:
-    """The survey with its markers' gaps and outliers filled wherever a cluster is in view."""
-    gaps = survey.unknown | survey.outliers
-    longest_spline = survey.curves.frames_in(LONGEST_SPLINE_SECONDS)
-    if not survey.draft.are_markers or not len(wanted := runs_by_column(run_lengths(gaps) > longest_spline)):
+    """The survey with its markers' gaps and outliers filled wherever a cluster is in view.
+
+    A marker that has been placed may complete another's cluster, so this is repeated until no more are.
+    """
+    if not survey.draft.are_markers:
         return survey
-    positions, span, sample, links = _measured(survey, gaps)
-    clusters_of = cache(lambda marker: clusters.clusters_of(marker, links, sample))
+    gaps = survey.unknown | survey.outliers
     # Before a marker's first sample and after its last, nothing else would be filled in, so it takes a rigid cluster.
     is_outside = unfilled.unfillable(survey.draft.clip)[:, survey.bones]
-    curves, placed = survey.curves.copy(), np.zeros_like(gaps)
-    for done, (marker, start, stop) in enumerate(wanted):
+    wanted = (run_lengths(gaps) > survey.curves.frames_in(LONGEST_SPLINE_SECONDS)) | is_outside
+    for done in range(MOST_ROUNDS):
+        if not (wanted & ~survey.placed).any():
+            break
+        placing = _placed_once(survey, gaps & ~survey.placed, wanted & ~survey.placed, is_outside)
+        before, survey = survey, (yield from run_part(placing, done, MOST_ROUNDS))
+        if np.array_equal(before.placed, survey.placed):
+            break
+    return survey
+
+
+def _placed_once(survey: PointSurvey, gaps: Array, wanted: Array, is_outside: Array) -> Steps[PointSurvey]:
+    """The survey with the `wanted` samples placed by clusters that have no `gaps` there. Masks are (frames, curves)."""
+    positions, span, sample, links = _measured(survey, gaps)
+    clusters_of = cache(lambda marker: clusters.clusters_of(marker, links, sample))
+    curves, placed = survey.curves.copy(), survey.placed.copy()
+    for marker, start, stop in runs_by_column(wanted):
         gap = slice(start, stop)
-        most_error = clusters.RIGID if is_outside[gap, marker].all() else clusters.LOOSE
-        path = from_clusters.placed_by_clusters(
-            positions, marker, gap, clusters_of(marker), links, curves.fps, most_error
-        )
+        own, most_error = clusters_of(marker), clusters.LOOSE
+        if is_outside[gap, marker].all():
+            most_error = min(clusters.RIGID, RIVAL_ERROR * own.errors.min(initial=np.inf))
+        path = from_clusters.placed_by_clusters(positions, marker, gap, own, links, curves.fps, most_error)
         placed[gap, marker] = is_placed = ~np.isnan(path[:, 0])
         curves.values[gap, marker, 1:][is_placed] = path[is_placed] * span
-        yield done / len(wanted)
+        yield marker / curves.count
     return replace(survey, curves=curves, placed=placed)
 
 

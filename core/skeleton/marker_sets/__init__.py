@@ -1,4 +1,6 @@
-"""Where on a person each optical marker lies. A *site* is a segment such as "left_thigh", or a landmark such as "left_knee".
+"""Where on a person each optical marker lies.
+
+A *site* is a segment such as "left_thigh", or a bony landmark such as "left_knee".
 
 labels   the sites that markers' names tell
 chains   the segments that rigid clusters tell, by how they hang together
@@ -29,7 +31,7 @@ class MarkerSet(NamedTuple):
     """What is known of some markers."""
 
     sites: dict[str, list[int]]  # the markers on each; empty unless they make a full body
-    description: str  # how that was found, or else why they are no full body
+    remark: str  # for the user: what is a guess, or why they are no full body
 
 
 def find_marker_set(points: Points) -> MarkerSet:
@@ -37,16 +39,16 @@ def find_marker_set(points: Points) -> MarkerSet:
     frames_seen = (~points.missing).sum(axis=0)
     is_usable = ~unfilled.stray_points(points) & (frames_seen >= LEAST_SEEN_SHARE * frames_seen.max())
     if not is_usable.any():
-        return MarkerSet({}, "none is labelled")
+        return MarkerSet({}, "No armature, since no marker is labelled")
     named = labels.sites_by_name(points.names, np.flatnonzero(is_usable).tolist())
     lacking = _lacking(named)
     if not lacking:
-        return MarkerSet(named, "by their names")
+        return MarkerSet(named, "")
     if found := chains.sites_by_clusters(points.without(~is_usable[None])):
-        return MarkerSet(found, "by their clusters")
+        return MarkerSet(found, "Their names tell no full body, so its parts are a guess from their clusters")
     if len(lacking) > len(_NEEDED):
-        return MarkerSet({}, "neither their names nor their clusters show a full body")
-    return MarkerSet({}, f"a full body needs more of them on the {', '.join(lacking)}")
+        return MarkerSet({}, "No armature, since neither their names nor their clusters show a full body")
+    return MarkerSet({}, f"No armature, since a full body needs more markers on its {', '.join(lacking)}")
 
 
 def _lacking(sites: dict[str, list[int]]) -> list[str]:

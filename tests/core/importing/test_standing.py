@@ -183,12 +183,11 @@ def test_real_files_stand(data, name, description, preset):
     ("name", "description"),
     [
         ("files/exports/PlugInC3D.c3d", "millimetres, Z up"),
-        ("files/exports/Gait.trc", "millimetres, Z up"),
         ("files/exports/nexus.csv", "millimetres, Z up"),
         ("files/exports/motive.csv", "metres, Y up"),
     ],
 )
-def test_real_markers_stay_points(data, name, description):
+def test_real_markers_of_no_full_body_stay_points(data, name, description):
     capture, clip = stood(data / name)
     assert isinstance(clip, Points) and f"no known body: {description}" in capture.description
-    assert capture.preset == "Optical"
+    assert capture.preset == "Optical" and "No armature, since" in capture.description

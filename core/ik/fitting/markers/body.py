@@ -9,21 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ....clips.motion import Points
-from ....maths.arrays import Array, cross, dot, nan_median, norm, unit
+from ....maths.arrays import Array, cross, dot, nan_median, norm, smoothstep, unit
 from ....skeleton import clusters
 from ....skeleton.limb_ends import SIDES
 from ....skeleton.marker_sets import PELVIS
 from ..rest_pose import NECK_HEIGHT, PELVIS_HEIGHT, SPINE_HEIGHTS
-from .solver import MarkerBody, Paths, Rule, Solver
+from .solver import Guess, MarkerBody, Paths, Rule, Solver
 
-SHOULDER_HEIGHT = 1.4  # along the markers from a foot, by way of the knee and the pelvis
+SHOULDER_HEIGHT = 1.32  # along the markers from a foot, by way of the knee and the pelvis
 CHEST = ("chest", "neck")
 HEAD = ("head", "left_head", "right_head")
 SHOULDERS = ("left_shoulder", "right_shoulder")
 OUTWARD = {"left": 1, "right": -1}
 
 LANDMARK_DOUBT = 0.02  # of a guess from markers on a joint's bony landmarks
-ROUGH_DOUBT = 0.08  # of one from the segments' markers alone
+HIP_DOUBT = 0.03  # of one from a pelvis's, which a suit may have anywhere around the waist
+ROUGH_DOUBT = 0.08  # of a guess from the segments' markers alone
 
 # A hip from the middle of the front pair of pelvis markers, after Harrington and others (2007). Each is a share of the
 # pelvis's depth or width, and a length.
@@ -32,11 +33,13 @@ HIP_DOWN = (0.30, 0.0109)
 HIP_OUT = (0.33, 0.0073)
 HIP_HALF_WIDTH = 0.085
 UNDER_SHOULDER_MARKER = 0.055
-BALL_AHEAD = 0.13  # of the ankle
+BALL_FROM_ANKLE = 0.14
+FOREFOOT_SHARE = 0.7  # of the farthest foot marker's distance from the ankle, beyond which a marker is no heel's
 BALL_UNDER_MARKERS = 0.015
 EARS_UNDER_MARKERS = 0.05
 SKULL_UNDER_EARS = 0.03
 LEVER = 0.1  # of a point that only shows a direction
+TELLING_BEND = 0.4  # its sine. A slighter one may only be the error of the joints
 STRAIGHT_LIMB_SAY = 0.15  # of the body's own left in a hinge's axis, where a right angle's bend has 1
 
 
@@ -98,7 +101,7 @@ def _joint(side: str, part: str) -> str:
 def _metre(paths: Paths) -> float:
     """The length in the take of what would be a metre on a person of usual size."""
     stops = [_on("left", "ankle", "foot", "ball"), _on("left", "thigh", "knee", "shin"), PELVIS, CHEST + SHOULDERS]
-    if not paths.all(*stops[0]).size:
+    if not paths.count(*stops[0]):
         stops[0] = ["left_shin"]
     way = np.stack([np.ma.masked_invalid(paths.all(*stop)).mean(axis=1).filled(np.nan) for stop in stops], axis=1)
     return float(np.nansum(nan_median(norm(np.diff(way, axis=1))))) / SHOULDER_HEIGHT
@@ -139,8 +142,12 @@ def _add_hip(solver: Solver, side: str) -> None:
         middle = (2 * paths.mean(*PELVIS) + thighs) / 3
         return middle + OUTWARD[side] * HIP_HALF_WIDTH * metre * _across(paths, "thigh", "knee")
 
-    guess, doubt = (by_landmarks, LANDMARK_DOUBT) if has_landmarks else (by_segments, ROUGH_DOUBT)
-    solver.join(_joint(side, "hip"), guess, doubt, PELVIS, thigh)
+    def fore_and_aft(paths: Paths) -> Array:
+        return _square_to(paths.mean(*thigh) - paths.mean(*PELVIS), _across(paths, "thigh", "knee"))
+
+    rough = Guess(by_segments, ROUGH_DOUBT, fore_and_aft)
+    guess = Guess(by_landmarks, HIP_DOUBT) if has_landmarks else rough
+    solver.join(_joint(side, "hip"), guess, PELVIS, thigh)
 
 
 def _add_shoulder(solver: Solver, side: str) -> None:
@@ -154,9 +161,9 @@ def _add_shoulder(solver: Solver, side: str) -> None:
     def by_segments(paths: Paths) -> Array:
         return (paths.mean(*own, *CHEST) + paths.mean(*arm)) / 2
 
-    girdle = [*own, "neck"] if solver.paths.all(*own, "neck").shape[1] >= 3 and has_landmark else [*own, *CHEST]
-    guess, doubt = (by_landmark, LANDMARK_DOUBT) if has_landmark else (by_segments, ROUGH_DOUBT)
-    solver.join(_joint(side, "shoulder"), guess, doubt, girdle, arm)
+    girdle = [*own, "neck"] if solver.paths.count(*own, "neck") >= 3 and has_landmark else [*own, *CHEST]
+    guess = Guess(by_landmark, LANDMARK_DOUBT) if has_landmark else Guess(by_segments, ROUGH_DOUBT)
+    solver.join(_joint(side, "shoulder"), guess, girdle, arm)
 
 
 def _trunk(paths: Paths) -> tuple[Array, Array]:
@@ -182,7 +189,7 @@ def _along_trunk(height: float, leftwards: float = 0) -> Rule:
 
 def _add_trunk(solver: Solver) -> None:
     """Add the points that turn with the pelvis and with the chest. In the usual posture they lie along the trunk."""
-    chest = CHEST if solver.paths.all(*CHEST).shape[1] >= 3 else CHEST + SHOULDERS
+    chest = CHEST if solver.paths.count(*CHEST) >= 3 else CHEST + SHOULDERS
     solver.carry("@pelvis", _along_trunk(PELVIS_HEIGHT), PELVIS)
     solver.carry("@trunk0", _along_trunk(SPINE_HEIGHTS[0]), PELVIS)
     solver.carry("@trunk1", _along_trunk(SPINE_HEIGHTS[-1]), chest)
@@ -200,7 +207,7 @@ def _add_head(solver: Solver) -> None:
             neck, up = _along_trunk(NECK_HEIGHT)(paths), unit(_trunk(paths)[1])
             left = _square_to(_across(paths, "head") if has_sides else _leftwards(paths, "shoulder"), up)
             level = neck + up * dot(paths.mean(*HEAD) - neck, up)[:, None]
-            middle = paths.mean(*HEAD[1:]) if has_sides and paths.all(*HEAD[1:]).shape[1] > 2 else level
+            middle = paths.mean(*HEAD[1:]) if has_sides and paths.count(*HEAD[1:]) > 2 else level
             return middle + solver.metre * (leftwards * left - down * up + forwards * cross(left, up))
 
         return guess
@@ -215,6 +222,7 @@ def _hinge_left(paths: Paths, limb: _Limb, top: Array, hinge: Array, end: Array)
     """(frames, 3): the axis about which a limb bends at these joints, pointing to the left when it hangs."""
     upper = unit(hinge - top)
     bend = cross(upper, unit(end - hinge)) * (-1 if limb.bends_forwards else 1)
+    bend *= smoothstep(norm(bend) / TELLING_BEND)[:, None]
     return _square_to(bend + STRAIGHT_LIMB_SAY * _leftwards(paths, limb.joints[0]), upper)
 
 
@@ -223,7 +231,7 @@ def _add_limb(solver: Solver, side: str, limb: _Limb) -> None:
     top, hinge, end = (_joint(side, part) for part in limb.joints)
     upper, lower, extremity = (_on(side, *sites) for sites in limb.segments)
     on_hinge, on_end = _on(side, limb.joints[1]), _on(side, *limb.end_landmarks)
-    hinge_markers, end_markers, has_extremity = (solver.paths.all(*each).shape[1] for each in (on_hinge, on_end, extremity))
+    hinge_markers, end_markers, has_extremity = (solver.paths.count(*each) for each in (on_hinge, on_end, extremity))
     inwards = -OUTWARD[side] * solver.metre
 
     def rough_hinge(paths: Paths) -> Array:
@@ -243,20 +251,36 @@ def _add_limb(solver: Solver, side: str, limb: _Limb) -> None:
 
     def guess_hinge(paths: Paths) -> Array:
         if not hinge_markers:  # it lies in the plane in which the limb bends, and the motion shows where
-            return (paths.mean(top) + paths.mean(*[end] if end in paths else lower)) / 2
+            return (paths.mean(top) + far_end(paths)) / 2
         centre = marker = paths.mean(*on_hinge)
         for _ in range(2 if hinge_markers == 1 else 0):  # the marker's own offset bends the limb a little
-            left = _hinge_left(paths, limb, paths.mean(top), centre, paths.mean(*[end] if end in paths else lower))
+            left = _hinge_left(paths, limb, paths.mean(top), centre, far_end(paths))
             centre = marker + inwards * limb.half_widths[0] * left
         return centre
 
+    def far_end(paths: Paths) -> Array:
+        return paths.mean(end) if end in paths else paths.mean(*lower)
+
+    def top_to_end(paths: Paths) -> Array:
+        return far_end(paths) - paths.mean(top)
+
+    def swing(paths: Paths) -> Array:
+        return paths.mean(*extremity) - paths.mean(top)
+
     def add_end() -> None:
         doubt = LANDMARK_DOUBT if end_markers else ROUGH_DOUBT
-        solver.join(end, guess_end, doubt, [*lower, *on_hinge, *on_end], [*extremity, *on_end])
+        solver.join(
+            end,
+            Guess(guess_end, doubt, swing if limb is LEG and end_markers and has_extremity else None),
+            [*lower, *on_hinge, *on_end],
+            [*extremity, *on_end],
+        )
 
     def add_hinge() -> None:
         doubt = LANDMARK_DOUBT if hinge_markers else ROUGH_DOUBT
-        solver.join(hinge, guess_hinge, doubt, [top, *upper, *on_hinge], [*on_hinge, *lower, *on_end, end])
+        solver.join(
+            hinge, Guess(guess_hinge, doubt, top_to_end), [top, *upper, *on_hinge], [*on_hinge, *lower, *on_end, end]
+        )
 
     # Each helps to find the other, so the one that more is known of comes first.
     for add in (add_end, add_hinge) if end_markers or has_extremity else (add_hinge, add_end):
@@ -289,7 +313,7 @@ def _add_hand(solver: Solver, side: str) -> None:
     hand = _on(side, "hand", *ARM.end_landmarks)
     if hand[0] not in solver.paths:
         hand += [f"{side}_forearm", elbow]
-    elif solver.paths.all(*hand).shape[1] < 3:
+    elif solver.paths.count(*hand) < 3:
         hand += [wrist]
     solver.carry(_joint(side, "index"), knuckle(3 / 8), hand)
     solver.carry(_joint(side, "pinky"), knuckle(-5 / 8), hand)
@@ -297,21 +321,23 @@ def _add_hand(solver: Solver, side: str) -> None:
 
 def _add_foot(solver: Solver, side: str) -> None:
     """Add the ball of a foot, and a point under its ankle."""
-    hip, knee, ankle = (_joint(side, part) for part in LEG.joints)
+    knee, ankle = _joint(side, "knee"), _joint(side, "ankle")
     foot, metre = _on(side, "foot", "ball", "ankle"), solver.metre
 
     def under_ankle(paths: Paths) -> Array:
         return paths.mean(ankle) + LEVER / 2 * metre * unit(paths.mean(ankle) - paths.mean(knee))
 
-    def ball(paths: Paths) -> Array:
-        up = unit(paths.mean(knee) - paths.mean(ankle))
-        if f"{side}_ball" in paths:
-            return paths.mean(f"{side}_ball") - BALL_UNDER_MARKERS * metre * up
-        left = _hinge_left(paths, LEG, *map(paths.mean, (hip, knee, ankle)))
-        return under_ankle(paths) + BALL_AHEAD * metre * cross(left, up)
+    def by_landmarks(paths: Paths) -> Array:
+        return paths.mean(f"{side}_ball") - BALL_UNDER_MARKERS * metre * unit(paths.mean(knee) - paths.mean(ankle))
+
+    def by_forefoot(paths: Paths) -> Array:
+        offsets = paths.all(f"{side}_foot") - paths.mean(ankle)[:, None]
+        distances = np.nan_to_num(nan_median(norm(offsets)))
+        ahead = offsets[:, distances >= FOREFOOT_SHARE * distances.max()].mean(axis=1)
+        return paths.mean(ankle) + BALL_FROM_ANKLE * metre * unit(ahead + (under_ankle(paths) - paths.mean(ankle)) / 2)
 
     if f"{side}_ball" in solver.paths:
-        solver.join(_joint(side, "toe"), ball, LANDMARK_DOUBT, foot, [])
+        solver.join(_joint(side, "toe"), Guess(by_landmarks), foot, [])
     else:
-        solver.carry(_joint(side, "toe"), ball, foot)
+        solver.carry(_joint(side, "toe"), by_forefoot, foot)
     solver.carry(_joint(side, "heel"), under_ankle, foot)

@@ -42,7 +42,7 @@ class Segment:
         counts = is_seen.sum(axis=1)
         seen, shape = np.where(is_seen, points, 0), np.where(is_seen, self.shape, 0)
         centre, own_centre = (each.sum(axis=1) / np.maximum(counts, 1) for each in (seen, shape))
-        turns = rotations.best_fit((shape - own_centre[:, None]) * is_seen, seen - centre[:, None])
+        turns = rotations.best_fit((shape - own_centre[:, None]) * is_seen, seen - centre[:, None], identity_pull=0)
         origin = np.where(counts >= FEWEST_POINTS, centre - rotations.rotate(turns, own_centre), np.nan)
         return Frame(origin, rotations.to_matrix(turns).swapaxes(1, 2))
 

@@ -17,7 +17,8 @@ from .segments import Segment
 # In metres on a person of usual size.
 LEAST_WIDTH = 0.012  # of a segment that can carry a point
 LEAST_SLIDE = 0.001  # of the skin: no marker's distance from a joint is trusted further
-SPHERE_REFITS = 3
+
+AXIAL_DOUBT_SHARE = 0.25  # of a guess's doubt, along a hinge's axis. The motion only seems to say something there
 FEWEST_FRAMES = 8  # that must show a marker for it to have a say
 
 
@@ -41,12 +42,24 @@ class Paths:
         groups = [self._groups[name] for name in names if name in self]
         return np.concatenate([np.zeros((self._frames, 0, 3)), *groups], axis=1)
 
+    def count(self, *names: str) -> int:
+        """The number of those."""
+        return self.all(*names).shape[1]
+
     def mean(self, *names: str) -> Array:
         """(frames, 3): the middle of those, of which there must be some."""
         return self.all(*names).mean(axis=1)
 
 
 Rule: TypeAlias = Callable[[Paths], Array]  # gives a point's path (frames, 3)
+
+
+class Guess(NamedTuple):
+    """What anatomy says of a joint."""
+
+    place: Rule
+    doubt: float = 1.0  # by how many metres that may be off
+    in_plane: Rule | None = None  # if it turns mostly about one axis: vectors that sweep the plane square to that
 
 
 class MarkerBody(NamedTuple):
@@ -57,7 +70,7 @@ class MarkerBody(NamedTuple):
     parts: Mapping[str, str]  # the point that plays each part of `body_parts`
 
     def joints(self, markers: Points) -> Steps[Points]:
-        """A version of the take as a point for each part, named after it. It is missing where too few markers are seen."""
+        """A version of the take as a point for each part, named after it; missing where too few markers are seen."""
         positions = np.empty((len(markers), len(self.parts), 3))
         for frames in batches(len(markers), 4 * len(self.rules)):
             paths = Paths(markers.positions[frames], self.sites)
@@ -65,7 +78,7 @@ class MarkerBody(NamedTuple):
                 paths.add(name, rule(paths))
             positions[frames] = paths.all(*self.parts.values())
             yield frames.stop / len(markers)
-        return Points(tuple(self.parts), np.full(len(self.parts), -1), markers.fps, positions)
+        return Points(tuple(self.parts), np.full(len(self.parts), -1), markers.fps, positions, are_markers=True)
 
 
 class Solver:
@@ -78,21 +91,21 @@ class Solver:
         self.rules: dict[str, Rule] = {}
 
     def carry(self, name: str, guess: Rule, sites: Sequence[str]) -> None:
-        """Add a point that the segment on these `sites` carries, where the `guess` usually is; or none, if it cannot."""
+        """Add a point that the segment on these `sites` carries, where the `guess` usually is; none if it cannot."""
         if segment := self._segment(sites):
-            self._add(name, self._carried(segment, sites, guess, [], np.inf))
+            self._add(name, self._carried(segment, sites, Guess(guess), []))
 
-    def join(self, name: str, guess: Rule, doubt: float, one: Sequence[str], other: Sequence[str]) -> None:
-        """Add the joint between the segments on two lists of sites, given a `guess` that is off by `doubt` metres.
+    def join(self, name: str, guess: Guess, one: Sequence[str], other: Sequence[str]) -> None:
+        """Add the joint between the segments on two lists of sites.
 
-        The steadier segment carries it. If neither can, the guess stands.
+        The steadier segment carries it. If neither can, the `guess` stands.
         """
         options = [(segment, own, far) for own, far in ((one, other), (other, one)) if (segment := self._segment(own))]
         if not options:
-            self._add(name, guess)
+            self._add(name, guess.place)
             return
-        segment, own, far = min(options, key=lambda option: self._wobble(*option[:2], guess))
-        self._add(name, self._carried(segment, own, guess, [site for site in far if site not in own], doubt))
+        segment, own, far = min(options, key=lambda option: self._wobble(option[0], option[1], guess.place))
+        self._add(name, self._carried(segment, own, guess, [site for site in far if site not in own]))
 
     def _add(self, name: str, rule: Rule) -> None:
         self.rules[name] = rule
@@ -112,30 +125,44 @@ class Solver:
         lever = np.nanmedian(norm(guess(self.paths) - segment.frame(points).world(np.nanmean(segment.shape, axis=0))))
         return float((segment.unsteadiness(points) + LEAST_SLIDE * self.metre) * (1 + lever / segment.width))
 
-    def _carried(self, segment: Segment, sites: Sequence[str], guess: Rule, turning: list[str], doubt: float) -> Rule:
+    def _carried(self, segment: Segment, sites: Sequence[str], guess: Guess, turning: list[str]) -> Rule:
         """The rule for a point of a segment: near the `guess`, and where the markers on the `turning` sites circle."""
         frame = segment.frame(self.paths.all(*sites))
-        guessed = np.ma.masked_invalid(frame.local(guess(self.paths))).mean(axis=0).filled(np.nan)
+        guessed = _mean(frame.local(guess.place(self.paths)))
+        precision = np.eye(3) / (guess.doubt * self.metre) ** 2
+        if guess.in_plane:
+            swept = np.nan_to_num(frame.local(frame.origin + guess.in_plane(self.paths)))
+            axis = np.linalg.eigh(swept.T @ swept).eigenvectors[:, 0]
+            precision += np.outer(axis, axis) / (AXIAL_DOUBT_SHARE * guess.doubt * self.metre) ** 2
         circling = frame.local(self.paths.all(*turning).swapaxes(0, 1))
-        place = _centre_of(circling, guessed, doubt * self.metre, LEAST_SLIDE * self.metre) if turning else guessed
+        place = _centre_of(circling, guessed, precision, LEAST_SLIDE * self.metre)
         known = [site for site in sites if site in self.paths]
         return lambda paths: segment.frame(paths.all(*known)).world(place)
 
 
-def _centre_of(circling: Array, guess: Array, doubt: float, least_slide: float) -> Array:
+def _mean(path: Array) -> Array:
+    """(3,): the mean of a `path` (frames, 3) where it is seen; NaN if it never is."""
+    return np.ma.masked_invalid(path).mean(axis=0).filled(np.nan)
+
+
+def _centre_of(circling: Array, guess: Array, precision: Array, least_slide: float) -> Array:
     """(3,): the likeliest centre of the spheres on which some markers (markers, frames, 3) move.
 
-    Skin slides with the pose, and not at random, so more frames make the motion no surer beside the `guess`.
+    The `guess` has that `precision` (3, 3). Skin slides with the pose and not at random, so more frames make the
+    motion no surer beside it.
     """
     paths = [path[~np.isnan(path[:, 0])] for path in circling]
-    centre = guess
-    for _ in range(SPHERE_REFITS):
-        stiffness, pull = np.eye(3) / doubt**2, guess / doubt**2
-        for path in (path for path in paths if len(path) >= FEWEST_FRAMES):
-            radii = norm(path - centre)
-            weight = 1 / (len(path) * (radii.mean() ** 2 + least_slide**2) * (radii.var() + least_slide**2))
+    paths = [path for path in paths if len(path) >= FEWEST_FRAMES]
+
+    def solved(near: Array, slides: list[float]) -> Array:
+        stiffness, pull = precision.copy(), precision @ guess
+        for path, slide in zip(paths, slides):
             offsets = path - path.mean(axis=0)
+            weight = 1 / (len(path) * (norm(path - near).mean() ** 2 + least_slide**2) * (slide**2 + least_slide**2))
             stiffness += weight * offsets.T @ offsets
             pull += weight * offsets.T @ dot(path, path) / 2
-        centre = np.linalg.solve(stiffness, pull)
-    return centre
+        return np.linalg.solve(stiffness, pull)
+
+    # The slide is measured where the motion alone leads. About a guess that is far off, every marker would seem to.
+    by_motion = solved(guess, [0.0] * len(paths))
+    return solved(by_motion, [float(norm(path - by_motion).std()) for path in paths])
