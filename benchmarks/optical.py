@@ -28,6 +28,8 @@ FALLEN_LIMIT_MM = 15
 RIGID_MM = 5  # the standard deviation of a distance to a rigid neighbour, at most
 GAP_SECONDS = (0.1, 0.25, 0.5, 1.0, 2.0)
 SWAP_SECONDS = 1.5
+HIDDEN_SECONDS = 0.2  # the gap in which a hidden swap begins
+UNDONE_MM = 3  # the mean error under which it counts as undone. Smoothing moves a noisy take by less
 LONGEST_FAULT_SHARE = 0.6  # of a take, for a gap or a swap that ends
 LASTING_STARTS = (0.25, 0.75)  # the shares of a take between which a lasting fault begins
 LEAST_SEEN_SHARE = 0.9  # of the frames that show the body, for a marker to count as seen throughout
@@ -208,12 +210,26 @@ def swap_errors(take: Points, seconds: float | None, trials: int = TRIALS) -> Ar
     return np.array([error_left(unswapped, fault, slice(None)) for fault in faults])
 
 
-def fall_errors(take: Points, up: int, trials: int = TRIALS) -> Array:
-    """Return (falls, 2): the errors of ours, and of a plain rigid fill that is told when the marker fell."""
+def hidden_swaps_undone(take: Points, trials: int) -> Array:
+    """Return (swaps,): True for each lasting swap that is undone, though both markers are hidden as it begins."""
+    undone = []
+    for fault in islice(planted_swaps(take, None, np.random.default_rng(0)), trials):
+        hidden = np.zeros_like(take.missing)
+        hidden[
+            np.ix_(np.abs(np.arange(len(take)) - fault.frames.start) < HIDDEN_SECONDS / 2 * take.fps, fault.markers)
+        ] = True
+        positions = cleaned(fault.points.without(hidden)).positions
+        errors = norm(positions - take.positions)[:, fault.markers][~(hidden | take.missing)[:, fault.markers]]
+        undone.append(errors.mean() < UNDONE_MM)
+    return np.array(undone)
+
+
+def fall_errors(take: Points, up: int, trials: int = TRIALS, *, rigid: bool = True) -> Array:
+    """Return (falls, 2): the errors of ours, and with `rigid` neighbours of a plain fill that is told of the fall."""
     errors = []
-    for fault in _first(planted_falls(take, up, np.random.default_rng(0)), trials, rigid=True):
+    for fault in _first(planted_falls(take, up, np.random.default_rng(0)), trials, rigid=rigid):
         truth = take.positions[fault.frames, fault.markers[0]]
-        errors.append([error_left(take, fault), norm(rigid_fill(fault) - truth).mean()])
+        errors.append([error_left(take, fault), norm(rigid_fill(fault) - truth).mean() if rigid else np.nan])
     return np.reshape(errors, (-1, 2))
 
 
@@ -247,14 +263,17 @@ def print_optical_tables(data: Path) -> None:
         for seconds in (SWAP_SECONDS, None):
             errors = swap_errors(takes[file], seconds)
             row += [_median_and_worst(errors, 0), f"{(errors == 0).sum()} of {len(errors)}"]
-        return row
+        undone = hidden_swaps_undone(takes[file], TRIALS // 3)
+        return [*row, f"{undone.sum()} of {len(undone)}"]
 
     def fall_row(file: OpticalFile) -> tables.TableRow:
         ours, plain = fall_errors(takes[file], file.up).T
-        return [title(file), _median_and_worst(ours, FALLEN_LIMIT_MM), _median_and_worst(plain)]
+        loose = fall_errors(takes[file], file.up, TRIALS // 3, rigid=False)[:, 0]
+        return [title(file), _median_and_worst(ours, FALLEN_LIMIT_MM), *map(_median_and_worst, (plain, loose))]
 
     header = ["File", "Ours", "Rigid fill", "Spline", "Without rigid neighbours: ours", "Spline"]
     tables.print_table("Gaps in markers, mm: median / worst", header, map(gap_row, takes))
-    header = ["File", f"For {SWAP_SECONDS} s", "Exact", "To the end", "Exact"]
+    header = ["File", f"For {SWAP_SECONDS} s", "Exact", "To the end", "Exact", "Begun in a gap, undone"]
     tables.print_table("Swapped markers, mm: median / worst", header, map(swap_row, takes))
-    tables.print_table("Fallen markers, mm: median / worst", ["File", "Ours", "Rigid fill"], map(fall_row, takes))
+    header = ["File", "Ours", "Rigid fill", "Without rigid neighbours: ours"]
+    tables.print_table("Fallen markers, mm: median / worst", header, map(fall_row, takes))

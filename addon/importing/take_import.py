@@ -14,7 +14,7 @@ from ...core.clips.motion import Motion, Points
 from ...core.errors import RecoveryError
 from ...core.file_takes import recover_takes
 from ...core.formats.document import Document, Results
-from ...core.importing.capture import Capture, captures_of, lead_take
+from ...core.importing.capture import Capture, are_together, captures_of, lead_take
 from ...core.importing.options import ImportOptions
 from ...core.importing.rigger import StandingTake, markers_beside, stand_takes
 from ...core.importing.writing import ImportedFile
@@ -113,7 +113,7 @@ def _import_file(
             uncorrected = {name: uncorrected[name] for name in corrected}
     clips = {name: results[name].clip if results else capture.clip for name, capture in captures.items()}
     takes = yield from progress.run("stand", stand_takes(captures, clips, request.options))
-    file = ImportedFile(formats.uncompressed(path).stem, takes, bool(document.stamps), request.has_mannequin)
+    file = ImportedFile(formats.uncompressed(path).stem, takes, are_together(document, captures), request.has_mannequin)
     if request.sets_scene:
         rates.set_scene_rate(scene, lead.clip.fps)
 

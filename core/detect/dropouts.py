@@ -58,7 +58,9 @@ def detect_dropouts(survey: AnySurvey) -> Steps[AnySurvey]:
     if not survey.non_skeletal:
         for group in survey.groups():
             some = curves.select(group)
-            dropouts[:, group] = freezes(some, still[:, group], sensitivity) | straight_lines(some)
+            # A bridge is straight too, and says nothing of the few samples beside it.
+            lines = run_lengths(straight_lines(some) & ~survey.unknown[:, group]) > SHORTEST_LINE_FRAMES / 2
+            dropouts[:, group] = freezes(some, still[:, group], sensitivity) | lines
             yield group.stop / curves.count
         dropouts |= resets(curves, still)
         dropouts = (dropouts | repeats) & dense & ~survey.unknown

@@ -101,7 +101,7 @@ def captures_of(document: Document, options: ImportOptions, fps: float = 0, bone
     """
     clips = {
         name: replace(clip, fps=fps or clip.fps)
-        for name, clip in document.clips.items()
+        for name, clip in _by_person(document.clips).items()
         if not clip.missing.all() and not _has_world_twin(name, document)
     }
     if not clips:
@@ -118,6 +118,24 @@ def captures_of(document: Document, options: ImportOptions, fps: float = 0, bone
         captures[name] = replace(capture, states_rate=document.states_rate or bool(fps), start=start)
     conventions = captures[lead_take(captures)].conventions
     return {name: _with_conventions(capture, conventions) for name, capture in captures.items()}
+
+
+def _by_person(clips: Mapping[str, Motion | Points]) -> Mapping[str, Motion | Points]:
+    """The clips; or if they are one take of several people's markers, a take for each person and one of the rest."""
+    points = clips.get("")
+    if len(clips) > 1 or not isinstance(points, Points) or len(people := marker_sets.people_among(points.names)) < 2:
+        return clips
+    markers: dict[str, list[int]] = {}
+    for marker, name in enumerate(points.names):
+        markers.setdefault(next((prefix[:-1] for prefix in people if name.startswith(prefix)), "others"), []).append(
+            marker
+        )
+    return {person: _only(points, own) for person, own in markers.items()}
+
+
+def are_together(document: Document, captures: Mapping[str, Capture]) -> bool:
+    """Whether a file's captures are people who were recorded at once, and not separate animations."""
+    return bool(document.stamps) or not captures.keys() <= document.clips.keys()
 
 
 def lead_take(captures: Mapping[str, Capture]) -> str:
@@ -206,14 +224,16 @@ def _of_points(bare: Points, recognised: _Recognised, unit_name: str, options: I
 def _of_markers(points: Points, unit_name: str, options: ImportOptions) -> Capture:
     """The capture of points that are no known joints: a full body's markers, or else bare points and the reason."""
     sites, remark = marker_sets.find_marker_set(points)
-    if not sites:
-        conventions = find_conventions(points, None, unit_name, options)
-        noun = "markers" if points.are_markers else "points"
-        return Capture(points, Kind.POINTS, {}, conventions, f"{noun} of no known body", remark=remark)
-    joints = finish(measure_markers(points, sites).joints(proportions.sampled_points(points)))
-    conventions = find_conventions(joints, BodyPaths(joints.positions, parts_of_joints(joints)), unit_name, options)
-    markers = replace(points, are_markers=True)
-    return Capture(markers, Kind.MARKERS, {}, conventions, "a person's markers", sites=sites, remark=remark)
+    if sites:
+        joints = finish(measure_markers(points, sites).joints(proportions.sampled_points(points)))
+        body = BodyPaths(joints.positions, parts_of_joints(joints))
+        if not np.isnan(body.vector("hips", "shoulders")).all():
+            conventions = find_conventions(joints, body, unit_name, options)
+            markers = replace(points, are_markers=True)
+            return Capture(markers, Kind.MARKERS, {}, conventions, "a person's markers", sites=sites, remark=remark)
+        remark = "No armature, since too few of the trunk's markers are seen together"
+    layout = f"{'markers' if points.are_markers else 'points'} of no known body"
+    return Capture(points, Kind.POINTS, {}, find_conventions(points, None, unit_name, options), layout, remark=remark)
 
 
 def parts_of_joints(joints: Points) -> dict[str, int]:

@@ -151,7 +151,7 @@ def swing(start: Array, end: Array) -> Array:
     return unit(q)
 
 
-def best_fit(start: Array, end: Array, identity_pull: float = IDENTITY_PULL) -> Array:
+def best_fit(start: Array, end: Array, *, identity_pull: float = IDENTITY_PULL) -> Array:
     """(sets, 4): the least-squares rotation from each set of vectors (sets, vectors, 3) in `start` to that in `end`.
 
     This is the Kabsch algorithm. The vectors are not centred first. A slender set needs an `identity_pull` of 0, as

@@ -17,6 +17,7 @@ from ..maths.arrays import Array, accelerations, cross, dot, interpolate_gaps, n
 
 RIGID = 0.006  # the most that a rigid link's length, or a rigid cluster's shape, varies: 10 mm on a person
 LOOSE = 0.016  # the same for one that still tells something
+STEADIEST = 0.001  # no link is trusted further than one that varies by this
 OUTERMOST_QUANTILE = 0.9  # of the markers' distances from their middle, which is half a span
 
 SAMPLED_FRAMES = 160  # on which links and clusters are measured

@@ -21,6 +21,9 @@ SHOTS = 6  # of each take while it plays
 # In pixels below the top of the sidebar.
 COMPARE = 110
 IMPORT = 144  # while nothing is selected
+REVERT = 210
+FAULTS = 380
+SWAP_MARKERS = 430
 # On the screen.
 FILE_MENU = (45, 12)
 IMPORT_MENU = (90, 310)
@@ -94,6 +97,30 @@ def check_file(path):
         yield from desk.press_keys("space")
 
 
+def check_swap_markers():
+    """Two of the markers that the last import left are swapped with the panel's button, and Revert takes that back."""
+    one, other = (
+        obj for obj in bpy.data.objects if obj.type == "EMPTY" and obj.name in ("LANK", "RANK", "LANL", "RANL")
+    )
+    scene = bpy.context.scene
+    scene.frame_set(scene.frame_end // 2)
+    for obj in bpy.data.objects:
+        obj.select_set(obj in (one, other))
+    bpy.context.view_layer.objects.active = one
+    place = other.location.copy()
+    yield from desk.wait_for_redraw()
+    yield from desk.click_sidebar(FAULTS)
+    desk.screenshot("two markers")
+    yield from desk.click_sidebar(SWAP_MARKERS)
+    desk.screenshot("swap markers")
+    yield from desk.press_keys("Return")
+    assert one.location == place and trial_state(other).has_result
+    desk.screenshot("swapped")
+    yield from desk.click_sidebar(REVERT, across=0.7)
+    assert other.location == place
+    yield from desk.click_sidebar(FAULTS)
+
+
 def check_menu_escape_and_undo(path):
     """Esc leaves nothing of an import from the File menu, and Undo takes back one that has ended."""
     for is_cancelled in (True, False):
@@ -144,6 +171,8 @@ def script():
     yield from check_menu_escape_and_undo(FILES[-1])
     for path in FILES:
         yield from check_file(path)
+        if path.suffix == ".c3d":
+            yield from check_swap_markers()
     yield from check_drop(FILES[-2:])
 
 

@@ -10,7 +10,7 @@ from ...errors import NeedsBlender
 from ...file_takes import recover_takes
 from ...formats.atomic import replacing
 from ...formats.document import Document
-from ...importing.capture import Capture, Kind, captures_of
+from ...importing.capture import Capture, Kind, are_together, captures_of
 from ...importing.rigger import stand_takes
 from ...importing.writing import WRITERS, ImportedFile, Writer
 from ...phrases import counted
@@ -49,7 +49,9 @@ def convert_file(
     takes = yield from progress.run("stand", stand_takes(captures, wanted, request.importing))
 
     warnings = list(document.warnings)
-    file = ImportedFile(formats.uncompressed(item.source).stem, takes, bool(document.stamps), request.mannequin)
+    file = ImportedFile(
+        formats.uncompressed(item.source).stem, takes, are_together(document, captures), request.mannequin
+    )
     with replacing(target) as scratch:
         warnings += write(scratch, file)
     if request.reduce:

@@ -21,7 +21,6 @@ from .stretches import Stretches
 STRAINED_SPREADS = 4
 LEAST_STRAIN = 0.003
 TORN = 0.02  # more again: farther than skin slides
-LEAST_WEIGHED_SPREAD = 0.001  # no link counts for more than one that is this steady
 FEWEST_LINKS = 2  # in view, without which it cannot be told which marker is at fault
 
 STRAINED_SHARE = 0.5  # of the weight of a marker's links, beyond which it is away from them
@@ -40,7 +39,11 @@ def detect_misplaced_markers(survey: PointSurvey) -> Steps[PointSurvey]:
     if not survey.draft.are_markers:
         return survey
     positions, _ = clusters.in_spans(survey.curves.values[..., 1:])
-    stretches, rests = Stretches.of(positions), _rests(positions, survey.curves.fps)
+    stretches = yield from Stretches.of(positions)
+    rests = np.empty_like(survey.unknown)
+    for group in survey.groups():
+        rests[:, group] = _rests(positions[:, group], survey.curves.fps)
+        yield 0.0
     links = _links_before_a_fall(np.where(rests[..., None], np.nan, positions))
 
     curves, misplaced, findings = survey.curves.copy(), np.zeros_like(survey.unknown), []
@@ -79,7 +82,7 @@ def _away(marker: int, stretches: Stretches, links: Links, rests: Array, sensiti
     counted &= counted.sum(axis=1, keepdims=True) >= FEWEST_LINKS
     excess = np.where(counted, errors * sensitivity - STRAINED_SPREADS * spreads - LEAST_STRAIN, -1)
     is_strained, is_torn = excess > 0, excess > TORN
-    weights = counted / np.maximum(spreads, LEAST_WEIGHED_SPREAD) ** 2
+    weights = counted / np.maximum(spreads, clusters.STEADIEST) ** 2
     # Above 0 where it is away from its links, and 0 where too few are in view to tell.
     votes = (weights * (is_strained - STRAINED_SHARE)).sum(axis=1) / np.maximum(weights.sum(axis=1), 1)
 

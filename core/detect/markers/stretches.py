@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ...maths.arrays import Array, accelerations, interpolate_gaps, nan_median, norm, running_median
+from ...maths.arrays import Array, accelerations, batches, interpolate_gaps, nan_median, norm, running_median
+from ...steps import Steps
 
 SMALLEST_JUMP = 0.005
 JUMP_OVER_ACCELERATION = 3  # times a marker's median one, which is its noise at a high rate
@@ -25,13 +26,17 @@ class Stretches:
     breaks: Array  # True where it has jumped, appeared or vanished
 
     @classmethod
-    def of(cls, positions: Array) -> Self:
+    def of(cls, positions: Array) -> Steps[Self]:
         """The stretches of `positions` (frames, markers, 3)."""
         is_seen = ~np.isnan(positions[..., 0])
-        steps = running_median(np.diff(interpolate_gaps(positions), axis=0), USUAL_STEP_FRAMES)
-        steps = np.concatenate([steps[:1], steps])
-        least_jumps = np.fmax(SMALLEST_JUMP, JUMP_OVER_ACCELERATION * nan_median(accelerations(positions)))
-        jumps = norm(np.diff(positions, axis=0, prepend=np.nan) - steps) > least_jumps
+        steps, least_jumps, jumps = np.empty_like(positions), np.empty(is_seen.shape[1]), np.empty_like(is_seen)
+        for markers in batches(is_seen.shape[1], len(positions)):
+            paths = np.asfortranarray(positions[:, markers])
+            usual = running_median(np.diff(interpolate_gaps(paths), axis=0), USUAL_STEP_FRAMES)
+            steps[:, markers] = usual = np.concatenate([usual[:1], usual])
+            least_jumps[markers] = np.fmax(SMALLEST_JUMP, JUMP_OVER_ACCELERATION * nan_median(accelerations(paths)))
+            jumps[:, markers] = norm(np.diff(paths, axis=0, prepend=np.nan) - usual) > least_jumps[markers]
+            yield 0.0
         return cls(positions, steps, least_jumps, is_seen, jumps, jumps | np.diff(is_seen, axis=0, prepend=is_seen[:1]))
 
     def seen(self, marker: int) -> list[slice]:

@@ -63,7 +63,7 @@ def _reordered(positions: Array, switch_cost: float) -> Steps[Array]:
     order = np.tile(np.arange(positions.shape[1]), (len(positions), 1))
     unsettled = set(range(positions.shape[1]))
     for _ in range(MOST_ROUNDS):
-        stretches = Stretches.of(positions)
+        stretches = yield from Stretches.of(positions)
         nearest = clusters.nearest_markers(positions[clusters.sampled_frames(positions)])
         changed: set[int] = set()
         for pair in (yield from _suspect_pairs(stretches, nearest, unsettled)):

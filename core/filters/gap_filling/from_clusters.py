@@ -97,7 +97,7 @@ def held_to_links(positions: Array, marker: int, gap: slice, links: Links, is_in
     lengths = norm(anchors - guess[:, None])
     lengths[inner] = np.nan
     lengths = interpolate_gaps(lengths)
-    weights = (SPREAD_OF_A_FILL / links.spreads[marker, is_in_view]) ** 2
+    weights = (SPREAD_OF_A_FILL / np.maximum(links.spreads[marker, is_in_view], clusters.STEADIEST)) ** 2
     path = guess.copy()
     for _ in range(HOLDING_STEPS):  # Gauss-Newton steps
         directions = unit(path[:, None] - anchors)

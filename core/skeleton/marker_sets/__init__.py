@@ -6,6 +6,7 @@ labels   the sites that markers' names tell
 chains   the segments that rigid clusters tell, by how they hang together
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def find_marker_set(points: Points) -> MarkerSet:
     is_usable = ~unfilled.stray_points(points) & (frames_seen >= LEAST_SEEN_SHARE * frames_seen.max())
     if not is_usable.any():
         return MarkerSet({}, "No armature, since no marker is labelled")
-    named = labels.sites_by_name(points.names, np.flatnonzero(is_usable).tolist())
+    named = max(labels.sites_by_prefix(points.names, np.flatnonzero(is_usable).tolist()).values(), key=len)
     lacking = _lacking(named)
     if not lacking:
         return MarkerSet(named, "")
@@ -49,6 +50,14 @@ def find_marker_set(points: Points) -> MarkerSet:
     if len(lacking) > len(_NEEDED):
         return MarkerSet({}, "No armature, since neither their names nor their clusters show a full body")
     return MarkerSet({}, f"No armature, since a full body needs more markers on its {', '.join(lacking)}")
+
+
+def people_among(names: Sequence[str]) -> list[str]:
+    """The prefixes, such as "Ann:", behind each of which some markers' `names` make a full body."""
+    found = [
+        prefix for prefix, sites in labels.sites_by_prefix(names, range(len(names))).items() if not _lacking(sites)
+    ]
+    return [prefix for prefix in found if prefix]
 
 
 def _lacking(sites: dict[str, list[int]]) -> list[str]:

@@ -41,15 +41,17 @@ _SIDE_PLACES = (
 )
 
 
-def sites_by_name(names: Sequence[str], markers: Sequence[int]) -> dict[str, list[int]]:
-    """Those of the `markers` on each site. Where several people or props have a prefix, the best known one's count."""
-    owners: dict[str, list[int]] = {"": [marker for marker in markers if ":" not in names[marker]]}
+def sites_by_prefix(names: Sequence[str], markers: Sequence[int]) -> dict[str, dict[str, list[int]]]:
+    """For "" and for each prefix that may name a person or a prop: those of its `markers` on each site."""
+    owners = {"": [marker for marker in markers if ":" not in names[marker]]}
     for marker in markers:
         # Vicon ends a prefix with a colon, and Motive may with an underscore.
-        for end in re.finditer(":|_", names[marker]):
+        for end in re.finditer(r"[:_]", names[marker]):
             owners.setdefault(names[marker][: end.end()], []).append(marker)
-    found = [{marker: names[marker].removeprefix(owner) for marker in own} for owner, own in owners.items()]
-    return max(map(_sites_of, found), key=len)
+    return {
+        prefix: _sites_of({marker: names[marker].removeprefix(prefix) for marker in own})
+        for prefix, own in owners.items()
+    }
 
 
 def _sites_of(labels: dict[int, str]) -> dict[str, list[int]]:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 import c3d_files
 from benchmarks import armatures, clips, worn_markers
-from mocap_recovery.core import Motion, formats, read_bvh
+from mocap_recovery.core import Motion, Settings, formats, read_bvh
 from mocap_recovery.core.cli.main import main
 from mocap_recovery.core.clips import kinematics
 from mocap_recovery.core.clips.motion import Points
@@ -21,6 +22,7 @@ from mocap_recovery.core.maths.arrays import nan_median, norm
 from mocap_recovery.core.skeleton.marker_sets import find_marker_set
 from mocap_recovery.core.skeleton.marker_sets.labels import site_of
 from mocap_recovery.core.steps import finish
+from support import seeds
 from tracked_bodies import degrees_apart, imported, joints
 from worn import GAIT, PLATES, columns, hidden, markers, wearer
 
@@ -135,6 +137,33 @@ def test_a_marker_file_is_converted_to_an_armature(tmp_path, command):
     assert (
         norm(joints(read_bvh(tmp_path / "out.bvh")) - joints(imported(take.positions, take.names).clip)).max() < 0.001
     )
+
+
+def test_each_person_in_one_marker_file_gets_an_armature(tmp_path):
+    ann, bob = markers(GAIT, 3, 30), markers("CMU", 3, 30)
+    names = [*(f"Ann:{name}" for name in ann.names), *(f"Bob:{name}" for name in bob.names), "Ball"]
+    positions = np.hstack([ann.positions, np.add(bob.positions, (2, 0, 0)), ann.positions[:, :1] * 1.1])
+    source = c3d_files.write(tmp_path / "in.c3d", 1000 * positions, names)
+    assert main(["clean", str(source), "-o", str(tmp_path / "out.bvh")]) == 0
+    one, other, rest = (read_bvh(tmp_path / name) for name in ("out.bvh", "out.2.Bob.bvh", "out.3.others.bvh"))
+    assert np.abs(norm(joints(one) - joints(other)) - 2).max() < 0.08 and rest.names == ("Ball",)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_any_part_of_a_marker_take_is_cleaned_and_stood_up(rng):
+    take = markers(rng.choice(list(worn_markers.MARKER_SETS)), 2, 30).take(slice(rng.choice([8, 12, 60])))
+    take = without(
+        take, *rng.permutation(take.names)[: rng.choice([0, 0, 3, 20, len(take.names) - 2, len(take.names) - 1])]
+    )
+    if rng.random() < 0.3:
+        take = take.take(np.zeros(len(take), int))
+    if rng.random() < 0.3:
+        take.positions[:, rng.integers(len(take.names), size=9)] = take.positions[:, :1]
+    lost = rng.random(take.missing.shape) < rng.choice([0, 0.1, 0.6])
+    lost[0, 0] = False
+    stood, _ = armatures.imported(take.without(lost), Settings())
+    assert isinstance(stood, Points) or np.isfinite(joints(stood)).all()
 
 
 @pytest.mark.parametrize("title", worn_markers.MARKER_SETS)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....maths import rotations
-from ....maths.arrays import Array, nan_median, norm
+from ....maths.arrays import Array, nan_median
 from ....skeleton.clusters import Frame
 
 SHAPE_REFITS = 2
@@ -15,16 +15,17 @@ FEWEST_POINTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Some points' usual places (points, 3) in axes that move with them."""
+    """The points on some sites, as one rigid body."""
 
-    shape: Array
+    sites: tuple[str, ...]
+    shape: Array  # (points, 3): their usual places, in axes that move with them
 
     @classmethod
-    def of(cls, points: Array) -> Self:
+    def of(cls, sites: tuple[str, ...], points: Array) -> Self:
         """The segment of `points` (frames, points, 3). One that is never seen with two others has no place in it."""
-        segment = cls(points[np.isnan(points[..., 0]).sum(axis=1).argmin()])
+        segment = cls(sites, points[np.isnan(points[..., 0]).sum(axis=1).argmin()])
         for _ in range(SHAPE_REFITS):
-            segment = cls(nan_median(segment.local(points, points)))
+            segment = cls(sites, nan_median(segment.frame(points).local(points.swapaxes(0, 1)).swapaxes(0, 1)))
         return segment
 
     @property
@@ -45,11 +46,3 @@ class Segment:
         turns = rotations.best_fit((shape - own_centre[:, None]) * is_seen, seen - centre[:, None], identity_pull=0)
         origin = np.where(counts >= FEWEST_POINTS, centre - rotations.rotate(turns, own_centre), np.nan)
         return Frame(origin, rotations.to_matrix(turns).swapaxes(1, 2))
-
-    def local(self, points: Array, others: Array) -> Array:
-        """`others` (frames, others, 3) in its axes, given its own `points`."""
-        return self.frame(points).local(others.swapaxes(0, 1)).swapaxes(0, 1)
-
-    def unsteadiness(self, points: Array) -> float:
-        """How far its `points` usually are from their places."""
-        return float(np.nanmean(norm(self.local(points, points) - self.shape)))

@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ....clips.motion import Points
-from ....maths.arrays import Array, batches, dot, norm
+from ....maths.arrays import Array, batches, dot, nan_median, norm
+from ....skeleton.clusters import Frame
 from ....steps import Steps
-from .segments import Segment
+from .segments import FEWEST_POINTS, Segment
 
 # In metres on a person of usual size.
 LEAST_WIDTH = 0.012  # of a segment that can carry a point
@@ -29,6 +30,7 @@ class Paths:
         """Take the `sites` out of `positions` (frames, markers, 3)."""
         self._frames = len(positions)
         self._groups = {site: positions[:, markers] for site, markers in sites.items()}
+        self._poses: dict[Segment, Frame] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._groups
@@ -49,6 +51,12 @@ class Paths:
     def mean(self, *names: str) -> Array:
         """(frames, 3): the middle of those, of which there must be some."""
         return self.all(*names).mean(axis=1)
+
+    def frame(self, segment: Segment) -> Frame:
+        """A segment's pose, which is worked out once."""
+        if segment not in self._poses:
+            self._poses[segment] = segment.frame(self.all(*segment.sites))
+        return self._poses[segment]
 
 
 Rule: TypeAlias = Callable[[Paths], Array]  # gives a point's path (frames, 3)
@@ -89,23 +97,24 @@ class Solver:
         self.paths = paths
         self.metre = metre
         self.rules: dict[str, Rule] = {}
+        self._segments: dict[tuple[str, ...], Segment] = {}
 
     def carry(self, name: str, guess: Rule, sites: Sequence[str]) -> None:
         """Add a point that the segment on these `sites` carries, where the `guess` usually is; none if it cannot."""
         if segment := self._segment(sites):
-            self._add(name, self._carried(segment, sites, Guess(guess), []))
+            self._add(name, self._carried(segment, Guess(guess), []))
 
     def join(self, name: str, guess: Guess, one: Sequence[str], other: Sequence[str]) -> None:
         """Add the joint between the segments on two lists of sites.
 
         The steadier segment carries it. If neither can, the `guess` stands.
         """
-        options = [(segment, own, far) for own, far in ((one, other), (other, one)) if (segment := self._segment(own))]
+        options = [(segment, far) for own, far in ((one, other), (other, one)) if (segment := self._segment(own))]
         if not options:
             self._add(name, guess.place)
             return
-        segment, own, far = min(options, key=lambda option: self._wobble(option[0], option[1], guess.place))
-        self._add(name, self._carried(segment, own, guess, [site for site in far if site not in own]))
+        segment, far = min(options, key=lambda option: self._wobble(option[0], guess.place))
+        self._add(name, self._carried(segment, guess, [site for site in far if site not in segment.sites]))
 
     def _add(self, name: str, rule: Rule) -> None:
         self.rules[name] = rule
@@ -113,21 +122,25 @@ class Solver:
 
     def _segment(self, sites: Sequence[str]) -> Segment | None:
         """The segment on these sites, if it is wide enough to show how it turns."""
-        points = self.paths.all(*sites)
-        if points.shape[1] < 3:
+        known = tuple(site for site in sites if site in self.paths)
+        if self.paths.count(*known) < FEWEST_POINTS:
             return None
-        segment = Segment.of(points)
-        return segment if segment.width > LEAST_WIDTH * self.metre else None
+        if known not in self._segments:
+            self._segments[known] = Segment.of(known, self.paths.all(*known))
+        return self._segments[known] if self._segments[known].width > LEAST_WIDTH * self.metre else None
 
-    def _wobble(self, segment: Segment, sites: Sequence[str], guess: Rule) -> float:
+    def _wobble(self, segment: Segment, guess: Rule) -> float:
         """How much a segment's own unsteadiness would move a point that it carries at the `guess`."""
-        points = self.paths.all(*sites)
-        lever = np.nanmedian(norm(guess(self.paths) - segment.frame(points).world(np.nanmean(segment.shape, axis=0))))
-        return float((segment.unsteadiness(points) + LEAST_SLIDE * self.metre) * (1 + lever / segment.width))
+        frame = self.paths.frame(segment)
+        unsteadiness = np.nanmean(
+            norm(frame.local(self.paths.all(*segment.sites).swapaxes(0, 1)) - segment.shape[:, None])
+        )
+        lever = nan_median(norm(frame.local(guess(self.paths)) - np.nanmean(segment.shape, axis=0)))
+        return float((unsteadiness + LEAST_SLIDE * self.metre) * (1 + lever / segment.width))
 
-    def _carried(self, segment: Segment, sites: Sequence[str], guess: Guess, turning: list[str]) -> Rule:
+    def _carried(self, segment: Segment, guess: Guess, turning: list[str]) -> Rule:
         """The rule for a point of a segment: near the `guess`, and where the markers on the `turning` sites circle."""
-        frame = segment.frame(self.paths.all(*sites))
+        frame = self.paths.frame(segment)
         guessed = _mean(frame.local(guess.place(self.paths)))
         precision = np.eye(3) / (guess.doubt * self.metre) ** 2
         if guess.in_plane:
@@ -136,8 +149,7 @@ class Solver:
             precision += np.outer(axis, axis) / (AXIAL_DOUBT_SHARE * guess.doubt * self.metre) ** 2
         circling = frame.local(self.paths.all(*turning).swapaxes(0, 1))
         place = _centre_of(circling, guessed, precision, LEAST_SLIDE * self.metre)
-        known = [site for site in sites if site in self.paths]
-        return lambda paths: segment.frame(paths.all(*known)).world(place)
+        return lambda paths: paths.frame(segment).world(place)
 
 
 def _mean(path: Array) -> Array:
