@@ -26,9 +26,9 @@ def placed_by_clusters(
     `positions` (frames, markers, 3) are NaN where they are unknown, and so is the result where no cluster is in view
     whose error is within `most_error`.
     """
-    context = (
-        round(long_gaps.CONTEXT_SECONDS * fps) if gap.stop - gap.start > _longest_line(fps) else _longest_line(fps)
-    )
+    context = _longest_line(fps)
+    if gap.stop - gap.start > context:
+        context = round(long_gaps.CONTEXT_SECONDS * fps)
     first = max(0, gap.start - context)
     gap = slice(gap.start - first, gap.stop - first)
     neighbours = links.neighbours[marker, np.isfinite(links.spreads[marker])][:PREDICTING_LINKS]

@@ -2,5 +2,8 @@
 
 segments   the pose of markers that move as one
 solver     points that a segment carries, and joint centres from the motion
-body       which points a person has, and a first guess at each
+guesses    what the next two share
+trunk      hips, shoulders, chest and head, with a first guess at each
+limbs      likewise arms and legs
+body       all of them, in order
 """
