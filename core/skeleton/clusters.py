@@ -22,7 +22,7 @@ OUTERMOST_QUANTILE = 0.9  # of the markers' distances from their middle, which i
 
 SAMPLED_FRAMES = 160  # on which links and clusters are measured
 FEWEST_SAMPLES = 8  # of those, which must show a link or a cluster for it to be known
-NEAREST_FRAMES = 24  # on which each marker's nearest ones are looked up
+NEAREST_FRAMES = 16  # on which each marker's nearest ones are looked up
 LINKS = 16  # of each marker, to those that are most often near it
 CLUSTER_LINKS = 8  # the steadiest ones, any three of which make a cluster
 USUAL_DEVIATION_QUANTILE = 0.55  # a link's spread is taken here, so that nearly half of a take may be wrong

@@ -49,6 +49,14 @@ class Stretches:
         breaks, is_seen = self.breaks[:, [one, other]], self.is_seen[:, [one, other]]
         return np.flatnonzero((breaks | ~is_seen).all(axis=1) & breaks.any(axis=1))
 
+    def returns(self) -> Array:
+        """(frames, markers): True where a marker is back on its own path, after one frame off it or out of view."""
+        returns = np.zeros_like(self.breaks)
+        frames, markers = np.nonzero(self.breaks[2:] & self.breaks[1:-1])
+        way = self.positions[frames + 2, markers] - self.positions[frames, markers]
+        returns[frames + 2, markers] = norm(way - 2 * self.steps[frames + 1, markers]) < self.least_jumps[markers]
+        return returns
+
     def leaps(self, frames: Array | int, sources: Array | int, targets: Array | int) -> Array:
         """How far the `targets` on these `frames` are from where the `sources` were heading, where 1 is a jump.
 

@@ -29,10 +29,12 @@ MOST_RIVALS = 2  # labels that are tried for one stretch
 # A distance costs the logarithm of its squared mismatch, which counts between these two, in spans.
 CLOSEST_MATCH = 0.0007
 FARTHEST_MATCH = 0.02
+CHANCE_SHARE = 0.2  # of a distance. Among markers that lie close together, any point matches so well
 JUMP_COST = 5.0  # of the least jump
 GREATEST_LEAP = 3  # least jumps. A farther one costs no more, and nor does the edge of a gap
 SWITCH_COST = 5.0  # of each change of reading, at Sensitivity 1
 ONE_SIDED_COST = 8.0  # of each stretch that goes to a label which was missing, where no second marker confirms it
+SPIKE_GAIN = 30.0  # which a spike must make under another label, to be tried there
 SWAPPED_COST = 0.1  # of any other stretch that is exchanged, which settles ties
 
 
@@ -80,9 +82,10 @@ def _reordered(positions: Array, switch_cost: float) -> Steps[Array]:
     return order
 
 
-def _costs(mismatches: Array) -> Array:
-    """The cost of each of some distances' `mismatches`, in spans. It is 0 from FARTHEST_MATCH up, and less below."""
-    return 2 * np.log(np.minimum(np.hypot(mismatches, CLOSEST_MATCH) / FARTHEST_MATCH, 1))
+def _costs(mismatches: Array, distances: Array) -> Array:
+    """The cost of some `distances`' `mismatches`, in spans. It is 0 for one that chance would give, and else less."""
+    by_chance = np.clip(CHANCE_SHARE * distances, CLOSEST_MATCH, FARTHEST_MATCH)
+    return 2 * np.log(np.minimum(np.hypot(mismatches, CLOSEST_MATCH) / by_chance, 1))
 
 
 def _suspect_pairs(stretches: Stretches, nearest: Array, unsettled: set[int]) -> Steps[list[tuple[int, int]]]:
@@ -90,22 +93,37 @@ def _suspect_pairs(stretches: Stretches, nearest: Array, unsettled: set[int]) ->
 
     Each pair has one of the `unsettled` labels.
     """
-    positions, is_seen = stretches.positions, stretches.is_seen
-    last_seen, pairs = last_true_index(is_seen), []
+    is_seen, returns = stretches.is_seen, stretches.returns()
+    last_seen = last_true_index(is_seen)
+    pairs: list[tuple[int, int]] = []
     is_broken = stretches.breaks | ~is_seen
-    for frame in np.flatnonzero((stretches.breaks & is_seen).any(axis=1) & is_broken[:, [*unsettled]].any(axis=1)):
+    is_spike = stretches.jumps & np.roll(returns, -1, axis=0)
+    turns_up = stretches.breaks & is_seen & ~returns & ~is_spike
+    for frame in np.flatnonzero((turns_up | is_spike).any(axis=1) & is_broken[:, [*unsettled]].any(axis=1)).tolist():
         free = np.flatnonzero(is_broken[frame] & (last_seen[frame - 1] < frame))
-        then = last_seen[frame - 1, free, None]
-        before = norm(positions[then, nearest[free]] - positions[then, free[:, None]])
-        is_witness = nearest[free] != free[:, None]
-        for marker in np.flatnonzero(stretches.breaks[frame] & is_seen[frame]).tolist():
-            now = norm(positions[frame, nearest[free]] - positions[frame, marker])
-            costs = np.nansum(_costs(now - before) * is_witness, axis=1)
-            best = np.argsort(costs)[:MOST_RIVALS]
-            is_better = costs[best] < costs[free == marker].sum() - SWITCH_COST / 2
-            pairs += [(min(marker, rival), max(marker, rival)) for rival in free[best[is_better]].tolist()]
+        # Spikes are many. They are only tried with each other, and only where they plainly fit.
+        spikes = np.flatnonzero(is_spike[frame])
+        for markers, labels, gain in (
+            (np.flatnonzero(turns_up[frame]), free, SWITCH_COST),
+            (spikes, spikes, SPIKE_GAIN),
+        ):
+            costs = _costs_under(stretches.positions, frame, markers, labels, last_seen[frame - 1], nearest)
+            own_costs = (costs * (markers[:, None] == labels)).sum(axis=1, keepdims=True)
+            is_best = costs.argsort(axis=1).argsort(axis=1) < MOST_RIVALS
+            found, rivals = np.nonzero(is_best & (costs < own_costs - gain))
+            pairs += map(tuple, np.sort([markers[found], labels[rivals]], axis=0).T.tolist())
         yield 0.0
     return [pair for pair in dict.fromkeys(pairs) if unsettled.intersection(pair)]
+
+
+def _costs_under(
+    positions: Array, frame: int, markers: Array, labels: Array, last_seen: Array, nearest: Array
+) -> Array:
+    """(markers, labels): how badly markers on a `frame` fit the distances that labels had when `last_seen`."""
+    then = last_seen[labels, None]
+    before = norm(positions[then, nearest[labels]] - positions[then, labels[:, None]])
+    now = norm(positions[frame, nearest[labels]] - positions[frame, markers][:, None, None])
+    return np.nansum(_costs(now - before, before), axis=-1)
 
 
 def _swapped_frames(stretches: Stretches, witnesses: Array, one: int, other: int, switch_cost: float) -> Array:
@@ -127,14 +145,18 @@ def _swapped_frames(stretches: Stretches, witnesses: Array, one: int, other: int
     spreads = nan_median(np.abs(distances - usual))
 
     def costs_as(labels: list[int]) -> Array:
-        return _costs(np.hypot(usual - usual[longest, labels], spreads + spreads[longest, labels]))
+        measure = usual[longest, labels]
+        return _costs(np.hypot(usual - measure, spreads + spreads[longest, labels]), measure)
 
     def jump(source: int, target: int) -> Array:
         return JUMP_COST * np.log2(1 + np.fmin(stretches.leaps(starts, source, target), GREATEST_LEAP) ** 2)
 
     gains = np.nansum(costs_as([0, 1]) - costs_as([1, 0]), axis=(1, 2))
+    gains *= 1 + np.minimum(frames_with_both / STRETCH_SAMPLES, 1)  # many frames say more than one
     is_one_sided = is_seen[starts].any(axis=1) & (frames_with_both == 0)
     states = np.column_stack([gains, np.where(is_one_sided, ONE_SIDED_COST, SWAPPED_COST)])
+    # A swap that runs to an end pays for that end too, or one that nothing speaks against would never be switched back.
+    states[[0, -1], 1] += switch_cost
     staying = jump(one, one) + jump(other, other)
     switching = jump(one, other) + jump(other, one) + switch_cost
     transitions = np.where(np.eye(2, dtype=bool), staying[:, None, None], switching[:, None, None])
