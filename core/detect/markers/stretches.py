@@ -62,6 +62,7 @@ class Stretches:
 
         The arguments broadcast. It is NaN where either is unseen.
         """
-        step = (self.steps[frames, sources] + self.steps[frames, targets]) / 2
+        after = np.minimum(frames + 1, len(self.steps) - 1)
+        step = (self.steps[frames - 1, sources] + self.steps[after, targets]) / 2
         miss = norm(self.positions[frames, targets] - self.positions[frames - 1, sources] - step)
         return miss / np.maximum(self.least_jumps[sources], self.least_jumps[targets])

@@ -33,7 +33,7 @@ CHANCE_SHARE = 0.2  # of a distance. Among markers that lie close together, any 
 JUMP_COST = 5.0  # of the least jump
 GREATEST_LEAP = 3  # least jumps. A farther one costs no more, and nor does the edge of a gap
 SWITCH_COST = 5.0  # of each change of reading, at Sensitivity 1
-ONE_SIDED_COST = 8.0  # of each stretch that goes to a label which was missing, where no second marker confirms it
+ONE_SIDED_COST = 5.0  # of each stretch that goes to a label which was missing, where no second marker confirms it
 SPIKE_GAIN = 30.0  # which a spike must make under another label, to be tried there
 SWAPPED_COST = 0.1  # of any other stretch that is exchanged, which settles ties
 
@@ -63,10 +63,10 @@ def undo_marker_swaps(draft: Draft[Points]) -> Steps[Draft[Points]]:
 def _reordered(positions: Array, switch_cost: float) -> Steps[Array]:
     """(frames, markers): the column of `positions` from which each label should take its sample. They are edited so."""
     order = np.tile(np.arange(positions.shape[1]), (len(positions), 1))
+    nearest = clusters.nearest_markers(positions[clusters.sampled_frames(positions)])
     unsettled = set(range(positions.shape[1]))
     for _ in range(MOST_ROUNDS):
         stretches = yield from Stretches.of(positions)
-        nearest = clusters.nearest_markers(positions[clusters.sampled_frames(positions)])
         changed: set[int] = set()
         for pair in (yield from _suspect_pairs(stretches, nearest, unsettled)):
             if changed.isdisjoint(pair):  # or its stretches are out of date
@@ -91,29 +91,27 @@ def _costs(mismatches: Array, distances: Array) -> Array:
 def _suspect_pairs(stretches: Stretches, nearest: Array, unsettled: set[int]) -> Steps[list[tuple[int, int]]]:
     """The pairs of labels in which one turns up where the other was last seen, judged by the markers around it.
 
-    Each pair has one of the `unsettled` labels.
+    The one that turns up is among the `unsettled` labels.
     """
     is_seen, returns = stretches.is_seen, stretches.returns()
     last_seen = last_true_index(is_seen)
     pairs: list[tuple[int, int]] = []
     is_broken = stretches.breaks | ~is_seen
     is_spike = stretches.jumps & np.roll(returns, -1, axis=0)
-    turns_up = stretches.breaks & is_seen & ~returns & ~is_spike
-    for frame in np.flatnonzero((turns_up | is_spike).any(axis=1) & is_broken[:, [*unsettled]].any(axis=1)).tolist():
-        free = np.flatnonzero(is_broken[frame] & (last_seen[frame - 1] < frame))
+    is_tried = stretches.breaks & is_seen & ~returns & np.isin(np.arange(len(nearest)), [*unsettled])
+    for frame in np.flatnonzero(is_tried.any(axis=1)).tolist():
+        tried, spikes = is_tried[frame], is_spike[frame]
+        free = is_broken[frame] & (last_seen[frame - 1] < frame)
         # Spikes are many. They are only tried with each other, and only where they plainly fit.
-        spikes = np.flatnonzero(is_spike[frame])
-        for markers, labels, gain in (
-            (np.flatnonzero(turns_up[frame]), free, SWITCH_COST),
-            (spikes, spikes, SPIKE_GAIN),
-        ):
+        for chosen, rivalling, gain in ((tried & ~spikes, free, SWITCH_COST), (tried & spikes, spikes, SPIKE_GAIN)):
+            markers, labels = np.flatnonzero(chosen), np.flatnonzero(rivalling)
             costs = _costs_under(stretches.positions, frame, markers, labels, last_seen[frame - 1], nearest)
             own_costs = (costs * (markers[:, None] == labels)).sum(axis=1, keepdims=True)
             is_best = costs.argsort(axis=1).argsort(axis=1) < MOST_RIVALS
             found, rivals = np.nonzero(is_best & (costs < own_costs - gain))
             pairs += map(tuple, np.sort([markers[found], labels[rivals]], axis=0).T.tolist())
         yield 0.0
-    return [pair for pair in dict.fromkeys(pairs) if unsettled.intersection(pair)]
+    return list(dict.fromkeys(pairs))
 
 
 def _costs_under(

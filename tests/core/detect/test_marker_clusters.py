@@ -262,6 +262,7 @@ def test_the_measured_samples_of_real_takes_stay_bit_for_bit(data, tmp_path, pat
     target = cleaned_file(source, "--report", tmp_path / "r.json")
     before, after = (formats.load(each).clips[""] for each in (source, target))
     assert ((before.positions != after.positions).any(axis=-1) & ~before.missing).sum() == swapped
+    assert ("marker_swap" in (tmp_path / "r.json").read_text()) == bool(swapped)
     if "kneel" in path:
         assert (
             target.read_bytes() == source.read_bytes() and "No marker is labelled" in (tmp_path / "r.json").read_text()
