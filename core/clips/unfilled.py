@@ -22,7 +22,9 @@ def stray_points(clip: Motion | Points, bad: Array | None = None) -> Array:
         return np.zeros(len(clip.names), bool)
     frames_seen = (~clip.missing).sum(axis=0)
     stray = frames_seen < SELDOM_SEEN_SHARE * frames_seen.max()
-    stray |= [_UNLABELLED.fullmatch(name) is not None for name in clip.names]
+    is_unlabelled = np.array([_UNLABELLED.fullmatch(name) is not None for name in clip.names])
+    if clip.are_markers or not is_unlabelled.all():  # or else that is just how a tracker numbers its joints
+        stray |= is_unlabelled
     if not (clip.are_markers or clip.inferred):
         stray &= (clip.parents < 0) & ~np.isin(np.arange(len(clip.names)), clip.parents)
     if bad is not None:
