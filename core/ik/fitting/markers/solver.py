@@ -145,7 +145,8 @@ class Solver:
         precision = np.eye(3) / (guess.doubt * self.metre) ** 2
         if guess.in_plane:
             swept = np.nan_to_num(frame.local(frame.origin + guess.in_plane(self.paths)))
-            axis = np.linalg.eigh(swept.T @ swept).eigenvectors[:, 0]
+            _, directions = np.linalg.eigh(swept.T @ swept)
+            axis = directions[:, 0]  # the one along which they vary least
             precision += np.outer(axis, axis) / (AXIAL_DOUBT_SHARE * guess.doubt * self.metre) ** 2
         circling = frame.local(self.paths.all(*turning).swapaxes(0, 1))
         place = _centre_of(circling, guessed, precision, LEAST_SLIDE * self.metre)
