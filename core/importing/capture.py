@@ -127,9 +127,8 @@ def _by_person(clips: Mapping[str, Motion | Points]) -> Mapping[str, Motion | Po
         return clips
     markers: dict[str, list[int]] = {}
     for marker, name in enumerate(points.names):
-        markers.setdefault(next((prefix[:-1] for prefix in people if name.startswith(prefix)), "others"), []).append(
-            marker
-        )
+        person = next((prefix[:-1] for prefix in people if name.startswith(prefix)), "others")
+        markers.setdefault(person, []).append(marker)
     return {person: _only(points, own) for person, own in markers.items()}
 
 

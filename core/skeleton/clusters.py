@@ -40,12 +40,9 @@ class Links:
     lengths: Array
     spreads: Array  # how much each length usually varies; infinite for a link that only fills its row
 
-    def errors(self, marker: int, path: Array, positions: Array) -> Array:
-        """(frames, links): how much too long a marker's links would be on a `path` (frames, 3).
-
-        `positions` (frames, markers, 3) are those of all markers on the same frames. Unseen links are NaN.
-        """
-        return norm(positions[:, self.neighbours[marker]] - path[:, None]) - self.lengths[marker]
+    def errors(self, marker: int, positions: Array) -> Array:
+        """(frames, links): how much too long a marker's links are in all markers' `positions`; NaN if unseen."""
+        return norm(positions[:, self.neighbours[marker]] - positions[:, [marker]]) - self.lengths[marker]
 
 
 class Clusters(NamedTuple):
@@ -54,7 +51,7 @@ class Clusters(NamedTuple):
     members: Array  # (clusters, 3): the other three markers
     places: Array  # (clusters, 3): where it usually is, in each one's `Frame`
     sides: Array  # (clusters, 3): the usual distances between those three
-    errors: Array  # (clusters,): its root mean square distance from there
+    errors: Array  # (clusters,): its root mean square distance from its usual place
 
 
 class Frame(NamedTuple):

@@ -75,7 +75,8 @@ def test_the_user_may_ask_for_more(tmp_path):
     asked = np.zeros_like(GAPS)
     asked[50:53, 12] = True
     assert was_empty[asked].all() and np.array_equal(np.isnan(positions[..., 0]), was_empty & ~asked)
-    assert covered(take["faults"], take)[asked].all() and np.abs(positions - TRUTH)[asked].max() < 0.2
+    assert np.array_equal(covered(take["faults"], take), (GAPS | OUT_OF_VIEW) & ~was_empty | asked)
+    assert np.abs(positions - TRUTH)[asked].max() < 0.2
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.trc"])

@@ -77,7 +77,7 @@ def _links_before_a_fall(moving: Array) -> Links:
 def _away(marker: int, stretches: Stretches, links: Links, rests: Array, sensitivity: float, fps: float) -> Array:
     """(frames,): True where one marker is misplaced."""
     spreads = links.spreads[marker]
-    errors = np.abs(links.errors(marker, stretches.positions[:, marker], stretches.positions))
+    errors = np.abs(links.errors(marker, stretches.positions))
     counted = ~np.isnan(errors) & (spreads < clusters.LOOSE)
     counted &= counted.sum(axis=1, keepdims=True) >= FEWEST_LINKS
     excess = np.where(counted, errors * sensitivity - STRAINED_SPREADS * spreads - LEAST_STRAIN, -1)

@@ -51,14 +51,14 @@ def test_any_size_is_valid_json(tmp_path, size):
 
 def test_check_fails_only_for_what_clean_would_mend(tmp_path, capsys):
     seen = WITH_GAP.copy()
-    seen[5:, 3] = np.nan
-    source = c3d_files.write(tmp_path / "in.c3d", seen, [*NAMES[:3], "<b>", *NAMES[4:]])
+    seen[:5, 7] = np.nan  # a marker that no rigid cluster places
+    source = c3d_files.write(tmp_path / "in.c3d", seen, [*NAMES[:7], "<b>", *NAMES[8:]])
     assert main(["check", str(source)]) == 3
     assert main(["clean", str(source), "-o", str(target := tmp_path / "out.c3d")]) == 0
     capsys.readouterr()
     assert main(["check", str(target), "--report", str(tmp_path / "r")]) == 0
     assert "1 gap left to check" in capsys.readouterr().out
-    assert "<li>&lt;b&gt;: gap, frames 5-59</li>" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<li>&lt;b&gt;: gap, frames 0-4</li>" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_a_skipped_file_still_reports_what_remains(tmp_path):
