@@ -18,7 +18,7 @@ from bpy.types import Action, Key, Object, PropertyGroup
 
 from .reactions import update_callback
 
-# Each version only adds to the last: 2 the patch and kinds of mark, and 3 the remaining faults. See `trials.upgrade`.
+# Each version only adds to the last: 2 the patch and kinds of mark, 3 remaining faults and edits. See `trials.upgrade`.
 FORMAT_VERSION = 3
 
 _Holder = TypeVar("_Holder", Object, Key)
@@ -146,6 +146,8 @@ class Review(Trial):
     basis: StringProperty(**STORED)  # the settings and marks at the last Clean; see `trials.clean_inputs`
     is_analysis: BoolProperty(**STORED)  # the faults were only looked for
     is_reduction: BoolProperty(**STORED)  # the result has fewer keys, and nothing to blend
+    edit: StringProperty(**STORED)  # JSON, if the result is a new take, such as a loop; see `trials.edit_record`
+    previous: PointerProperty(type=Action, **STORED)  # what played before a retargeted take, to which Revert returns
     is_stale: BoolProperty(**STORED)  # the result awaits a blend, as the take is too long to blend while dragging
     strength: FloatProperty(
         name="Strength",

@@ -113,7 +113,7 @@ def _add_row(items: Any, found: Fault | Contact, frames: Array) -> Any:
 
 def clear(review: Review) -> None:
     """Empty the review's lists and texts, and reset its strength. Its source and result stay."""
-    review.summary = review.findings = review.footing = review.notes = review.basis = ""
+    review.summary = review.findings = review.footing = review.notes = review.basis = review.edit = ""
     review.is_reduction = False
     review.is_stale = False
     _clear_lists(review)

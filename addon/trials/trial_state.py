@@ -19,6 +19,9 @@ class TrialState(Enum):
     REDUCED_NO_RESULT = auto()  # Reduce Keys saved no keys, or its result was deleted
     REDUCED = auto()  # Reduce Keys made a result
     REDUCED_SHOWING_SOURCE = auto()  # as REDUCED, switched to Before
+    EDITED_NO_RESULT = auto()  # the result of an edit was deleted
+    EDITED = auto()  # Retarget, Loop, Root Motion or Offset Pose made a result
+    EDITED_SHOWING_SOURCE = auto()  # as EDITED, switched to Before
 
     @property
     def is_open(self) -> bool:
@@ -28,17 +31,31 @@ class TrialState(Enum):
     @property
     def has_result(self) -> bool:
         """Whether there is a result action to compare with the source."""
-        return self in (TrialState.CLEANED, TrialState.REDUCED) or self.shows_source
+        return self in (TrialState.CLEANED, TrialState.REDUCED, TrialState.EDITED) or self.shows_source
 
     @property
     def shows_source(self) -> bool:
         """Whether there is a result, but the source is playing."""
-        return self in (TrialState.CLEANED_SHOWING_SOURCE, TrialState.REDUCED_SHOWING_SOURCE)
+        return self in (
+            TrialState.CLEANED_SHOWING_SOURCE,
+            TrialState.REDUCED_SHOWING_SOURCE,
+            TrialState.EDITED_SHOWING_SOURCE,
+        )
 
     @property
     def is_reduction(self) -> bool:
-        """Whether the trial is one of Reduce Keys, which has no strength to blend."""
+        """Whether the trial is one of Reduce Keys."""
         return self in (TrialState.REDUCED_NO_RESULT, TrialState.REDUCED, TrialState.REDUCED_SHOWING_SOURCE)
+
+    @property
+    def is_edit(self) -> bool:
+        """Whether the trial is one of Retarget, Loop, Root Motion or Offset Pose."""
+        return self in (TrialState.EDITED_NO_RESULT, TrialState.EDITED, TrialState.EDITED_SHOWING_SOURCE)
+
+    @property
+    def has_strength(self) -> bool:
+        """Whether a result would be a repair, which can be blended with its source."""
+        return not (self.is_reduction or self.is_edit)
 
 
 def trial_state(obj: Object, *, owner: Owner | None = None) -> TrialState:
@@ -55,9 +72,14 @@ def trial_state(obj: Object, *, owner: Owner | None = None) -> TrialState:
     for each, trial in trials:
         if not trial.result:
             continue
-        if takes.playing_action(each) == trial.source:
-            return TrialState.REDUCED_SHOWING_SOURCE if review.is_reduction else TrialState.CLEANED_SHOWING_SOURCE
-        return TrialState.REDUCED if review.is_reduction else TrialState.CLEANED
+        shows_source = takes.playing_action(each) == trial.source
+        if review.edit:
+            return TrialState.EDITED_SHOWING_SOURCE if shows_source else TrialState.EDITED
+        if review.is_reduction:
+            return TrialState.REDUCED_SHOWING_SOURCE if shows_source else TrialState.REDUCED
+        return TrialState.CLEANED_SHOWING_SOURCE if shows_source else TrialState.CLEANED
+    if review.edit:
+        return TrialState.EDITED_NO_RESULT
     if review.is_reduction:
         return TrialState.REDUCED_NO_RESULT
     return TrialState.ANALYSED if review.is_analysis else TrialState.CLEANED_NO_RESULT

@@ -129,7 +129,7 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         row.prop(stored, "follow", text="", icon="CON_CAMERASOLVER")
 
         row = column.row(align=True)
-        row.enabled = not state.is_reduction
+        row.enabled = state.has_strength
         row.prop(review, "strength")
         if review.is_stale:
             row.alert = True
