@@ -8,7 +8,7 @@ from ..core.cli.presets import BUILT_IN_FOLDER
 from . import operators, state
 from .operators import import_take
 from .terminal import command
-from .ui import handlers, lists, panels, property_updates, review_panels, setting_panels
+from .ui import edit_panels, handlers, lists, panels, property_updates, review_panels, setting_panels
 
 # In the order of registration: a parent panel comes before its sub-panels.
 _CLASSES = (
@@ -18,6 +18,7 @@ _CLASSES = (
     *panels.CLASSES,
     *review_panels.CLASSES,
     *setting_panels.CLASSES,
+    *edit_panels.CLASSES,
 )
 _PRESET_ROOT = str(BUILT_IN_FOLDER.parent.parent)
 _command_handles: list[Any] = []

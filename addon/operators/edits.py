@@ -1,0 +1,3 @@
+"""The operators that make a new take: Retarget, Loop, Root Motion and Offset Pose."""
+
+CLASSES = ()

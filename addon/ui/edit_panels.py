@@ -1,0 +1,57 @@
+"""The panels that take a clean take further: Character and Deliver."""
+
+from typing import Any
+
+import bpy
+
+from ..state.objects import state_of
+from ..state.scenes import settings_of
+from ..trials import selection
+from .panels import SidebarPanel
+
+
+class MOCAP_RECOVERY_PT_character(SidebarPanel, bpy.types.Panel):
+    """Put a take on a character, and adjust its pose."""
+
+    bl_label = "Character"
+    bl_order = 3
+
+    def draw(self, context: Any) -> None:
+        """Draw Retarget and Offset Pose."""
+        self.layout.row(align=True).label(text="")
+
+
+class MOCAP_RECOVERY_PT_bone_map(SidebarPanel, bpy.types.Panel):
+    """Correct which of the rig's bones plays each role."""
+
+    bl_label = "Bone Map"
+    bl_parent_id = "MOCAP_RECOVERY_PT_character"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        """Draw the button that fills the map, and the map with a field for the chosen role's bone."""
+        layout = self.layout
+        layout.operator("mocap_recovery.map_bones")
+        obj = selection.active_rig(context)
+        if not obj or not (state := state_of(obj)).bone_map:
+            return
+        layout.template_list("MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6)
+        if 0 <= state.bone_map_index < len(state.bone_map):
+            chosen = state.bone_map[state.bone_map_index]
+            layout.prop_search(chosen, "bone", obj.data, "bones", text="", results_are_suggestions=True)
+
+
+class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
+    """Make the take ready for a game or another program."""
+
+    bl_label = "Deliver"
+    bl_order = 4
+
+    def draw(self, context: Any) -> None:
+        """Draw Loop, Root Motion, Reduce Keys and Export Take."""
+        row = self.layout.row(align=True)
+        row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
+        row.prop(settings_of(context.scene), "tolerance", text="mm")
+
+
+CLASSES = (MOCAP_RECOVERY_PT_character, MOCAP_RECOVERY_PT_bone_map, MOCAP_RECOVERY_PT_deliver)
