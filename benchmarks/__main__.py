@@ -65,6 +65,13 @@ def _run_reduction(args: argparse.Namespace) -> None:
         reduction.print_reduction_table(args.cmu)
 
 
+def _run_retargeting(args: argparse.Namespace) -> None:
+    from . import retargeting  # imports bpy, which is optional
+
+    with _addon_registered():
+        retargeting.print_retargeting_table(args.data / "rigs")
+
+
 def _run_speed(args: argparse.Namespace) -> None:
     from . import speed  # imports bpy, which is optional
 
@@ -98,6 +105,7 @@ PARTS = {
     "latent": BenchmarkPart(lambda args: lost_joints.print_hidden_joints_table(args.data), "cmu/train"),
     "gaps": BenchmarkPart(lambda args: lost_joints.print_gaps_table(args.cmu)),
     "reduction": BenchmarkPart(_run_reduction, package="bpy"),
+    "retarget": BenchmarkPart(_run_retargeting, "rigs", "bpy"),
     "speed": BenchmarkPart(_run_speed, package="bpy"),
     "armatures": BenchmarkPart(lambda args: armatures.print_armature_tables(args.data), "paired"),
     "optical": BenchmarkPart(lambda args: optical.print_optical_tables(args.data), "cases/optical"),

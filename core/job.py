@@ -48,6 +48,16 @@ class IkChain:
     target: str  # the bone that the limb reaches for
     control: str  # the bone that the animator keys to move the target
     lower_share: float  # the shin's length over the thigh's
+    pole: str = ""  # the bone that the knee points at, if there is one
+
+
+@dataclass(frozen=True)
+class Follow:
+    """A constraint by which a bone takes a share of another's rotation in the world, or points at it."""
+
+    target: str
+    share: float
+    is_tracking: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +66,7 @@ class RigFacts:
 
     chains: Sequence[IkChain] = ()
     constrained: frozenset[str] = frozenset()  # bones that are not where their keys put them
+    follows: Mapping[str, Follow] = field(default_factory=dict)  # by the bone that has the constraint
     girths: Mapping[str, float] = field(default_factory=dict)  # by bone: the mesh's radius around it, in world units
     over_sole: Mapping[str, float] = field(default_factory=dict)  # by joint: its height over the mesh's sole, at rest
     usual_ups: Sequence[Sequence[float]] = (

@@ -27,6 +27,7 @@ class ReadVersion(NamedTuple):
 def add_action(new: NewObject, name: str, clip: Motion | Points, frames: Array) -> Steps[Subject]:
     """Give the object an action that plays a `clip` on these `frames`, with no keys in gaps. Returns its subject."""
     action, slot = actions.new_action(new.owner, name)
+    actions.assign_action(new.owner, action, slot)
     channels = list(read_channels(new.owner, action, slot))
     joints = new.values(clip)
     keys = {}

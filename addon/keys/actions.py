@@ -64,13 +64,12 @@ def add_fcurve(action: Any, slot: str, path: str, index: int, group: str) -> Any
 
 
 def new_action(owner: Any, name: str) -> tuple[Action, str]:
-    """Give the owner a new, empty action. Returns it, and the identifier of its slot."""
+    """A new, empty action for the owner, which nothing plays yet, and the identifier of its slot."""
     action: Any = bpy.data.actions.new(name)
     slot = ""
     if HAS_SLOTS:
         action.layers.new("Layer").strips.new(type="KEYFRAME")
         slot = action.slots.new(owner.id_type, owner.name).identifier
-    assign_action(owner, action, slot)
     return action, slot
 
 

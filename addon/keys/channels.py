@@ -1,6 +1,6 @@
 """A joint's rotation, location or scale as F-curve values, and as `core` sees it. A shape key's value is a location."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -119,14 +119,21 @@ class _TransformProperty(NamedTuple):
     rotation_mode: str = ""
 
 
-def read_channels(owner: Owner, action: Action, slot: str) -> Iterator[Channel]:
-    """Every channel of each of the owner's joints, animated or not, with its curves in an action's slot."""
-    action_curves = actions.fcurves_by_id(action, slot)
+def read_channels(
+    owner: Owner, action: Action | None, slot: str, held: Mapping[CurveId, float] | None = None
+) -> Iterator[Channel]:
+    """Every channel of each of the owner's joints, animated or not, with its curves in an action's slot.
+
+    Without a curve, a component has the value that it has now, or that in `held`.
+    """
+    action_curves = actions.fcurves_by_id(action, slot) if action else {}
     driven_paths = {driver.data_path for driver in owner.animation_data.drivers} if owner.animation_data else set()
     for index, joint in enumerate(rig.ordered_joints(owner)):
         for transform in _transform_properties(owner, joint):
             path = joint.path_from_id(transform.name)
             unkeyed = tuple(np.ravel(getattr(joint, transform.name)).tolist())
+            if held:
+                unkeyed = tuple(held.get((path, component), value) for component, value in enumerate(unkeyed))
             stored = [action_curves.get((path, component)) for component in range(len(unkeyed))]
             playing = [curve if curve and _plays_keys(curve) else None for curve in stored]
             # Joint 0 is the object, which has no bone.

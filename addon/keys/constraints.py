@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.job import IkChain
+from ...core.job import Follow, IkChain
 from ...core.skeleton.limbs import NEGLIGIBLE_LENGTH
 from . import rig
 
@@ -25,7 +25,8 @@ def ik_chains(obj: Any) -> list[IkChain]:
 
     A chain whose lower bone starts where the upper one does has no knee to bend, and is left out.
     """
-    targets = _two_bone_ik_targets(obj)
+    ik_constraints = _two_bone_ik_constraints(obj)
+    targets = {lower: obj.pose.bones[constraint.subtarget] for lower, constraint in ik_constraints.items()}
     usable = []
     for lower, target in targets.items():
         other_targets = [other for other in targets.values() if other != target]
@@ -33,13 +34,34 @@ def ik_chains(obj: Any) -> list[IkChain]:
         upper = lower.parent
         upper_length = (lower.bone.head_local - upper.bone.head_local).length
         if control and not control.bone.use_connect and upper_length > NEGLIGIBLE_LENGTH * lower.bone.length:
-            usable.append(IkChain(upper.name, lower.name, target.name, control.name, lower.bone.length / upper_length))
+            constraint = ik_constraints[lower]
+            has_pole = constraint.pole_target == obj and constraint.pole_subtarget in obj.pose.bones
+            pole = constraint.pole_subtarget if has_pole else ""
+            lower_share = lower.bone.length / upper_length
+            usable.append(IkChain(upper.name, lower.name, target.name, control.name, lower_share, pole))
     return usable
 
 
-def _two_bone_ik_targets(obj: Any) -> dict[Any, Any]:
-    """The target bone of each two-bone IK chain that is in use, by the chain's lower bone."""
-    targets = {}
+def follows(obj: Any) -> dict[str, Follow]:
+    """By bone: the constraint with which it copies the world rotation of another bone of the rig, or tracks one."""
+    found: dict[str, Follow] = {}
+    for bone in obj.pose.bones:
+        for constraint in _posing_constraints(bone):
+            is_tracking = constraint.type == "DAMPED_TRACK"
+            is_copying = constraint.type == "COPY_ROTATION" and constraint.owner_space == "WORLD"
+            if (is_tracking or is_copying) and constraint.target == obj:
+                found[bone.name] = Follow(constraint.subtarget, constraint.influence, is_tracking)
+    # Without those that follow a follower, no chain of them can run in a circle.
+    return {
+        name: follow
+        for name, follow in found.items()
+        if (target := obj.pose.bones.get(follow.target)) and not any(above.name in found for above in _lineage(target))
+    }
+
+
+def _two_bone_ik_constraints(obj: Any) -> dict[Any, Any]:
+    """The constraint of each two-bone IK chain that is in use, by the chain's lower bone."""
+    found = {}
     for bone in obj.pose.bones:
         for constraint in _posing_constraints(bone):
             if constraint.type != "IK" or constraint.target != obj or constraint.chain_count != 2:
@@ -47,8 +69,8 @@ def _two_bone_ik_targets(obj: Any) -> dict[Any, Any]:
             lower = bone if constraint.use_tail else bone.parent
             target = obj.pose.bones.get(constraint.subtarget)
             if target and lower and lower.parent and not _is_switched_to_fk(lower):
-                targets[lower] = target
-    return targets
+                found[lower] = constraint
+    return found
 
 
 def _ik_control(target: Any, must_not_carry: list[Any]) -> Any:

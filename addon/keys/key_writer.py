@@ -32,6 +32,11 @@ def write_keys(action: Action, slot: str, channels: Sequence[Channel], new: Chan
         yield done / len(channels)
 
 
+def add_curve(action: Action, slot: str, curve_id: CurveId, keys: Array, group: str) -> None:
+    """Add an F-curve with these linear keys to an action that has no such curve."""
+    _set_keyframes(actions.add_fcurve(action, slot, *curve_id, group), NO_KEYS, keys)
+
+
 def update_keys(
     action: Action, slot: str, channels: Sequence[Channel], held: dict[CurveId, Array], new: ChangedKeys
 ) -> Steps[None]:

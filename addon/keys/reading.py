@@ -42,8 +42,14 @@ def read_action(
     owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None
 ) -> Steps[SampledAction]:
     """Sample an action's slot as the owner would play it: on `frames`, or by default on a grid through its keys."""
+    return read_from_channels(owner, list(read_channels(owner, action, slot)), scene_fps, frames)
+
+
+def read_from_channels(
+    owner: Owner, all_channels: list[Channel], scene_fps: float, frames: Array | None = None
+) -> Steps[SampledAction]:
+    """As `read_action`, given all of the owner's channels."""
     progress = Progress(frames=2, sample=1, assemble=2)
-    all_channels = list(read_channels(owner, action, slot))
     if frames is None:
         frames = yield from progress.run("frames", find_sample_frames(all_channels))
     samples = yield from progress.run("sample", _sample_channels(all_channels, frames.astype(np.float32)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
-from bpy.types import Action, Context, Event, Object, PropertyGroup, Scene
+from bpy.types import Action, Context, Object, PropertyGroup, Scene
 
 from ...core.clips.motion import Motion
 from ...core.errors import NothingToClean, RecoveryError
@@ -17,7 +17,7 @@ from ..keys import actions, reading
 from ..state.objects import remove_items, state_of
 from ..state.scenes import RELATIVE_PATH, settings_of
 from ..trials import rates, selection, takes
-from ..ui.stepped_operator import SteppedOperator
+from ..ui.stepped_operator import DialogOperator, SteppedOperator
 from . import polls
 
 
@@ -68,7 +68,7 @@ class ActionChoice(PropertyGroup):
     use: BoolProperty(name="Use", default=True)
 
 
-class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
+class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, DialogOperator):
     bl_idname = "mocap_recovery.train"
     bl_label = "Train Prior"
     bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"
@@ -79,14 +79,9 @@ class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
         name="Steps", description="More steps learn more, and take longer", default=TRAINING_STEPS, min=1
     )
     takes: CollectionProperty(type=ActionChoice, options={"SKIP_SAVE"})
-    is_chosen: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})  # the dialog has been confirmed already
 
-    _is_in_dialog = False
-
-    def invoke(self, context: Context, event: Event) -> set[Any]:
-        """Open the dialog with the rig's actions and a file name, or start training if it has been confirmed."""
-        if self.is_chosen:
-            return super().invoke(context, event)
+    def open_dialog(self, context: Any) -> set[Any]:
+        """Open the dialog with the rig's actions and a file name."""
         obj = selection.active_rig(context)
         assert obj and context.window_manager
         for action in actions.playable_actions(obj):
@@ -94,7 +89,6 @@ class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
         if not self.filepath:
             folder = Path(bpy.data.filepath).parent if bpy.data.filepath else Path.home()
             self.filepath = str(folder / f"{bpy.path.clean_name(obj.name)} prior.npz")
-        self._is_in_dialog = True
         return context.window_manager.invoke_props_dialog(self, width=420, confirm_text="Train")
 
     def draw(self, context: Context) -> None:
@@ -109,17 +103,9 @@ class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, SteppedOperator):
         if Path(bpy.path.abspath(self.filepath)).is_file():
             layout.label(text="This file will be replaced", icon="ERROR")
 
-    def execute(self, context: Context) -> set[Any]:
-        """Train straight through for a script, or with a progress bar when the dialog is confirmed."""
-        if not self._is_in_dialog:
-            return super().execute(context)
-        # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
-        chosen = [{"name": take.name, "use": take.use} for take in self.takes]
-        operators: Any = bpy.ops
-        operators.mocap_recovery.train(
-            "INVOKE_DEFAULT", filepath=self.filepath, steps=self.steps, takes=chosen, is_chosen=True
-        )
-        return {"CANCELLED"}
+    def arguments(self) -> dict[str, Any]:
+        """The operator's arguments by name, with the ticks as a list."""
+        return super().arguments() | {"takes": [{"name": take.name, "use": take.use} for take in self.takes]}
 
     def work(self, context: Context) -> Steps[str]:
         """The steps that train on the ticked actions, or on all of the rig's if `takes` is empty."""

@@ -8,8 +8,9 @@ import bpy
 
 from ...core.importing.writing import ImportedFile
 from ...core.steps import finish
+from ..exporting.exporters import bake_fbx, blender_errors_as
 from ..importing import take_import
-from .import_export import bake_fbx, blender_errors_as, open_empty_scene, save_scene
+from .import_export import open_empty_scene, save_scene
 
 
 def _write(extension: str, target: Path, file: ImportedFile) -> list[str]:

@@ -22,12 +22,12 @@ from ...core.formats.gltf.container import GltfContainer
 from ...core.formats.limits import check_file, read_bytes
 from ...core.job import Result
 from ...core.steps import finish
+from ..exporting.exporters import blender_errors_as
 from ..keys import actions, key_encoding, key_reduction, key_writer, reading
 from .import_export import (
     DEFAULT_SCENE_FPS,
     GLTF_EXTENSIONS,
     SCENE_EXTENSIONS,
-    blender_errors_as,
     open_scene,
     save_scene,
 )

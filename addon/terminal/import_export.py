@@ -1,15 +1,13 @@
 """Opening and saving .blend, FBX and glTF files with Blender's own operators, which raise RuntimeError on failure."""
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import bpy
 
-from ...core.errors import RecoveryError
 from ...core.formats import atomic
+from ..exporting.exporters import bake_fbx
 
 ops: Any = bpy.ops
 context: Any = bpy.context
@@ -17,16 +15,6 @@ context: Any = bpy.context
 GLTF_EXTENSIONS = (".glb", ".gltf")
 SCENE_EXTENSIONS = (".blend", ".fbx", *GLTF_EXTENSIONS)
 DEFAULT_SCENE_FPS = 24
-
-
-@contextmanager
-def blender_errors_as(problem: str) -> Iterator[None]:
-    """Turn an operator's RuntimeError into a RecoveryError that states the `problem`, with Blender's last line."""
-    try:
-        yield
-    except RuntimeError as error:
-        lines = [line for line in str(error).strip().splitlines() if not line.startswith("Location:")]
-        raise RecoveryError(f"{problem} ({lines[-1] if lines else 'no reason given'})") from error
 
 
 def open_empty_scene() -> None:
@@ -55,17 +43,6 @@ def save_scene(target: Path, extension: str) -> None:
         _export_fbx(target)
     else:
         _export_gltf(target, is_binary=extension == ".glb")
-
-
-def bake_fbx(target: Path, **options: Any) -> None:
-    """Export FBX with a key on every frame, no added bones and no takes for strips. `options` are the exporter's."""
-    ops.export_scene.fbx(
-        filepath=str(target),
-        add_leaf_bones=False,
-        bake_anim_simplify_factor=0,
-        bake_anim_use_nla_strips=False,
-        **options,
-    )
 
 
 def _import_fbx(path: Path) -> None:

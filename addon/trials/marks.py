@@ -1,6 +1,7 @@
 """The marks that the user has put on a take, and the hints for core that they make."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...core.job import Hints
 from ...core.maths.arrays import Array
 from ..keys import rig, strips
 from ..keys.reading import SampledAction
-from ..state.objects import Mark, state_of
+from ..state.objects import Mark, remove_items, state_of
 from . import rates, takes
 
 CONTACT_KINDS = ("PLANTED", "LIFTED")  # opposites: where two such marks overlap, the later one holds
@@ -75,9 +76,14 @@ def copy_to_result(obj: Object, source: Action, result: Action) -> None:
     rates.set_stored_rate(obj, result, rates.stored_rate(obj, source))
 
 
+def forget(obj: Object, action: Action) -> None:
+    """Remove the marks and the capture rate of a take that is to be deleted, since they would keep it in the file."""
+    remove_items(state_of(obj).marks, lambda mark: mark.action == action)
+    rates.set_stored_rate(obj, action, 0)
+
+
 def to_hints(obj: Object, source: Action, take: SampledAction) -> Hints:
     """Core's hints for a take: its marks as masks (frames, bones), and the rig's chosen feet and bone map."""
-    state = state_of(obj)
     names = take.motion.names
     masks: dict[str, Array] = {kind: np.zeros((len(take.frames), len(names)), bool) for kind in MARK_KINDS}
     for mark in mark_values(obj, source):
@@ -90,12 +96,20 @@ def to_hints(obj: Object, source: Action, take: SampledAction) -> Hints:
             for kind in CONTACT_KINDS:
                 masks[kind][frames, bone] = False
         masks[mark.kind][frames, bone] = True
-    return Hints(
+    return replace(
+        rig_choices(obj, names),
         bad=masks["BAD"],
         protected=masks["PROTECTED"],
         planted=masks["PLANTED"],
         lifted=masks["LIFTED"],
         airborne=masks["AIRBORNE"].any(axis=1),
+    )
+
+
+def rig_choices(obj: Object, names: Sequence[str]) -> Hints:
+    """Core's hints for every take of a rig whose bones have these `names`: its chosen feet and its bone map."""
+    state = state_of(obj)
+    return Hints(
         feet=[foot.bone for foot in state.feet if foot.bone in names],
         # A prior's joint can be matched to a bone, to a bone's tip, or to nothing.
         bone_map={row.name: row.bone for row in state.bone_map if row.bone.removesuffix(" tip") in ("", *names)},

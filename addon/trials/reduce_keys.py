@@ -124,13 +124,10 @@ def _count_keys_saved(subject: Subject, result: Action) -> int:
 
 
 def _open_trial(obj: Object, results: dict[ReductionPlan, Action | None], saving: KeySavings) -> list[str]:
-    """Put one object's reduced actions on trial, after keeping a Clean that is on trial. Returns notes for the user."""
+    """Put one object's reduced actions on trial, after keeping any other trial. Returns notes for the user."""
     notes = []
-    state = trial_state(obj)
-    if not state.is_reduction:
-        if state.has_result:
-            notes.append("The Clean was kept, and Revert goes back to it")
-        trial.keep(obj)
+    if not trial_state(obj).is_reduction:
+        notes += result_actions.keep_first(obj)
     review = takes.review_of(obj)
     for plan, result in results.items():
         notes += result_actions.put_on_trial(plan.subject, review, result, trial.REDUCED_SUFFIX)

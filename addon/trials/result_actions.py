@@ -59,6 +59,14 @@ def put_on_trial(subject: Subject, review: Review, result: Action | None, suffix
     return trial.replace_result(subject.obj, subject.owner, record, result, suffix)
 
 
+def keep_first(obj: Object) -> list[str]:
+    """Keep the object's trial, so that the next can start from its result. Returns a note if there was a result."""
+    state = trial_state(obj)
+    trial.keep(obj)
+    what = "Clean" if state.has_strength else "last result"
+    return [f"The {what} was kept, and Revert goes back to it"] if state.has_result else []
+
+
 def as_it_stands(subject: Subject) -> Subject:
     """The subject with its trial's result in place of its source, if it has one."""
     if trial_state(subject.obj, owner=subject.owner).has_result:

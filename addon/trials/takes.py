@@ -92,9 +92,15 @@ def playing_action(owner: Owner) -> Action | None:
 
 
 def source_of(owner: Owner) -> Action | None:
-    """The action that a Clean would start from: the current trial's source, or else the playing action."""
+    """The action that a Clean would start from: the current trial's source, or else the playing action.
+
+    The result of an edit is a take of its own, so a Clean starts from that.
+    """
     trial = current_trial(owner)
-    return trial.source if trial else playing_action(owner)
+    if not trial:
+        return playing_action(owner)
+    is_edit = isinstance(trial, Review) and trial.edit
+    return trial.result if is_edit and trial.result else trial.source
 
 
 def source_and_slot(owner: Owner) -> tuple[Action, str]:

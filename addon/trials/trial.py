@@ -6,11 +6,11 @@ import bpy
 from bpy.types import Action, Object
 
 from ...core.steps import finish
-from ..keys import actions, strips, user_edits
+from ..keys import actions, root_bone, strips, user_edits
 from ..keys.actions import Owner
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial, objects_with_state, remove_items, state_of
-from . import bone_renames, depth_limits, marks, patch, reviews, takes
+from . import bone_renames, depth_limits, edit_record, marks, patch, reviews, takes
 
 # A result is named after its source, followed by one of these.
 CLEANED_SUFFIX = "cleaned"
@@ -33,6 +33,8 @@ def play(owner: Owner, trial: Trial, action: Action) -> None:
         in_strips = [strip.action for strip in strips.action_strips(owner, audible=True)]
         if action not in in_strips:
             actions.assign_action(owner, action, trial.slot)
+    if is_current and action == trial.source:
+        edit_record.restore_unkeyed(owner, trial)
 
 
 def copy_source(source: Action) -> Action:
@@ -100,26 +102,26 @@ def replace_result(
     previous = trial.result
     full_strength = trial.full
     if previous or result:
-        _set_fake_user(trial.source)
+        set_fake_user(trial.source)
     play(owner, trial, result or trial.source)
     trial.result = result
     trial.full = None
     remove_if_unused(full_strength)
 
-    name = f"{trial.source.name} {suffix}"
+    name = f"{_shown_name(trial.source)} {suffix}"
     notes = []
     if previous:
         was_renamed = not _has_automatic_name(previous, trial.source)
         if has_user_edits(previous, trial.source, trial.slot):
-            marks.copy_to_result(obj, trial.source, previous)
-            depth_limits.remember_correction(obj, trial, previous)
+            _pass_on_to_result(obj, trial, previous)
             if not was_renamed:
-                previous.name = f"{trial.source.name} edited"
+                previous.name = f"{_shown_name(trial.source)} edited"
             patch.remove(previous, trial.slot)
-            _set_fake_user(previous)
+            set_fake_user(previous)
             notes.append(f'Your edits stay in the action "{previous.name}"')
-        elif not previous.users:
-            if was_renamed:
+        else:
+            marks.forget(obj, previous)
+            if was_renamed and not previous.users:
                 name = previous.name
             remove_if_unused(previous)
     if result:
@@ -127,11 +129,24 @@ def replace_result(
     return notes
 
 
+def _shown_name(source: Action) -> str:
+    """The source's name without the dot that hides an action."""
+    return source.name.removeprefix(".")
+
+
+def _pass_on_to_result(obj: Object, trial: Trial, result: Action) -> None:
+    """Give a result that outlives its trial what is known of its source. An edit's has had its marks all along."""
+    if not edit_record.load(trial):
+        marks.copy_to_result(obj, trial.source, result)
+    depth_limits.remember_correction(obj, trial, result)
+
+
 def _has_automatic_name(result: Action, source: Action) -> bool:
     """Whether the result still has the name that the add-on gave it, allowing for Blender's ".001" and truncation."""
     stem = re.sub(r"\.\d{3}$", "", result.name)
     may_be_truncated = len(result.name.encode()) >= TRUNCATED_NAME_BYTES
-    automatic_names = [f"{source.name} {suffix}" for suffix in (CLEANED_SUFFIX, REDUCED_SUFFIX)]
+    suffixes = (CLEANED_SUFFIX, REDUCED_SUFFIX, *edit_record.KINDS)
+    automatic_names = [f"{_shown_name(source)} {suffix}" for suffix in suffixes]
     return any(name == stem or (may_be_truncated and name.startswith(stem)) for name in automatic_names)
 
 
@@ -172,8 +187,13 @@ def revert(obj: Object, row: ListedResult | None = None) -> list[str]:
     review = row or takes.review_of(obj)
     notes = []
     for owner, trial in trials_in_review(obj, review):
-        notes += replace_result(obj, owner, trial, None)
-        empty(trial)
+        own_notes = replace_result(obj, owner, trial, None)
+        record = edit_record.load(trial)
+        # A result that stays for its edits still needs the bone.
+        if record and record.added_bone and not own_notes:
+            root_bone.remove(obj, record.added_bone)
+        notes += own_notes
+        _end(owner, trial)
     _close_review(obj, review)
     return notes
 
@@ -183,13 +203,27 @@ def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
     unshare_result(trial)
     play(owner, trial, trial.result or trial.source)
     if trial.result:
-        _set_fake_user(trial.result)
+        set_fake_user(trial.result)
         patch.remove(trial.result, trial.slot)
-        marks.copy_to_result(obj, trial.source, trial.result)
-        depth_limits.remember_correction(obj, trial, trial.result)
-    full_strength = trial.full
+        _pass_on_to_result(obj, trial, trial.result)
+    _end(owner, trial)
+
+
+def _end(owner: Owner, trial: Trial) -> None:
+    """Empty the record, and delete the actions that only the trial needed.
+
+    A retargeted take's source is an empty action. If that is playing, what played before it does again.
+    """
+    full_strength, source, record = trial.full, trial.source, edit_record.load(trial)
     empty(trial)
     remove_if_unused(full_strength)
+    if isinstance(trial, Review) and record and record.kind == edit_record.RETARGETED:
+        if actions.active_action(owner) == source:
+            actions.assign_action(owner, trial.previous, record.previous_slot)
+        trial.previous = None
+        if source:
+            source.use_fake_user = False
+            remove_if_unused(source)
 
 
 def empty(trial: Trial) -> None:
@@ -216,7 +250,7 @@ def highlight_current_row(obj: Object) -> None:
         state.result_index = rows.index(current) if current in rows else -1
 
 
-def _set_fake_user(action: Action) -> None:
+def set_fake_user(action: Action) -> None:
     """Give a local action a fake user, since Blender does not save one that nothing uses."""
     if not action.library:
         action.use_fake_user = True

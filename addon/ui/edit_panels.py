@@ -18,7 +18,9 @@ class MOCAP_RECOVERY_PT_character(SidebarPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         """Draw Retarget and Offset Pose."""
-        self.layout.row(align=True).label(text="")
+        row = self.layout.row(align=True)
+        row.operator("mocap_recovery.retarget", icon="OUTLINER_OB_ARMATURE")
+        row.operator("mocap_recovery.offset_pose", icon="POSE_HLT")
 
 
 class MOCAP_RECOVERY_PT_bone_map(SidebarPanel, bpy.types.Panel):
@@ -50,8 +52,13 @@ class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         """Draw Loop, Root Motion, Reduce Keys and Export Take."""
         row = self.layout.row(align=True)
+        row.operator("mocap_recovery.make_loop", icon="FILE_REFRESH")
+        row.operator("mocap_recovery.next_loop")
+        self.layout.row(align=True).operator_enum("mocap_recovery.root_motion", "mode")
+        row = self.layout.row(align=True)
         row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
         row.prop(settings_of(context.scene), "tolerance", text="mm")
+        self.layout.operator("mocap_recovery.export_take", icon="EXPORT")
 
 
 CLASSES = (MOCAP_RECOVERY_PT_character, MOCAP_RECOVERY_PT_bone_map, MOCAP_RECOVERY_PT_deliver)

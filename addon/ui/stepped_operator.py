@@ -1,6 +1,7 @@
 """The base of operators that take long. In a window they show progress and obey Esc; from a script they just run."""
 
 import time
+from operator import attrgetter
 from typing import Any
 
 import bpy
@@ -105,6 +106,43 @@ class SteppedOperator(bpy.types.Operator):
         """Show the error, and return the status of an operator that was cancelled."""
         self.report({"ERROR"}, str(error))
         return {"CANCELLED"}
+
+
+class DialogOperator(SteppedOperator):
+    """A stepped operator that first asks for its arguments in a window. A subclass also defines `open_dialog`."""
+
+    _is_in_dialog = False
+    _is_confirmed = False  # set on the class, while the operator is started afresh
+
+    def open_dialog(self, context: Any) -> set[Any]:
+        """Propose the arguments and open the dialog. Returns the status that Blender gives for that."""
+        raise NotImplementedError
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        """Open the dialog, or start the work if it has been confirmed."""
+        if DialogOperator._is_confirmed:
+            return super().invoke(context, event)
+        self._is_in_dialog = True
+        return self.open_dialog(context)
+
+    def execute(self, context: Any) -> set[Any]:
+        """Work straight through for a script, or with a progress bar when the dialog is confirmed."""
+        if not self._is_in_dialog:
+            return super().execute(context)
+        # A dialog ends in `execute`, which cannot show progress, so the operator is started afresh.
+        start_afresh = attrgetter(type(self).bl_idname)(bpy.ops)
+        DialogOperator._is_confirmed = True
+        try:
+            start_afresh("INVOKE_DEFAULT", True, **self.arguments())
+        except RuntimeError as error:
+            self.report({"ERROR"}, str(error).removeprefix("Error: ").strip())
+        finally:
+            DialogOperator._is_confirmed = False
+        return {"CANCELLED"}
+
+    def arguments(self: Any) -> dict[str, Any]:
+        """The operator's arguments by name, as a script would give them."""
+        return self.as_keywords()
 
 
 def _redraw_sidebars(context: Any) -> None:

@@ -50,6 +50,19 @@ def world_poses(motion: Motion) -> tuple[Array, Array]:
     return axes.swapaxes(0, 1), heads.swapaxes(0, 1)
 
 
+def motion_through(skeleton: Skeleton, fps: float, turns: Array, heads: Array) -> Motion:
+    """The motion in which plainly parented, unscaled bones have these orientations and heads in the world.
+
+    `turns` are quaternions (frames, bones, 4), and `heads` (frames, bones, 3). This undoes `world_poses`.
+    """
+    is_root = skeleton.parents[:, None] < 0
+    undo_parent = rotations.inverse(np.where(is_root, rotations.IDENTITY, turns[:, skeleton.parents]))
+    shifts = rotations.rotate(undo_parent, heads - heads[:, skeleton.parents] * ~is_root) - skeleton.offsets
+    undo_rest = rotations.inverse(skeleton.rest_rotations)
+    local = rotations.multiply(undo_rest, rotations.multiply(undo_parent, turns))
+    return Motion(skeleton, fps, local, rotations.rotate(undo_rest, shifts))
+
+
 def joint_positions(motion: Motion) -> Array:
     """(frames, points, 3): the world positions of the bones' heads, followed by the leaves' tips."""
     return heads_and_tips(motion.skeleton, *world_poses(motion))

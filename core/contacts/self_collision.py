@@ -14,6 +14,7 @@ from ..ik.limb_paths import END, LimbSpace
 from ..job import Fault, Job, RigFacts
 from ..maths import tree
 from ..maths.arrays import Array
+from ..skeleton.character import Character
 from ..skeleton.limbs import Human, Limb
 from ..steps import Progress, Steps
 from . import capsules
@@ -70,6 +71,17 @@ def resolve_collisions(draft: Draft[Clip], job: Job[Clip]) -> Steps[Draft[Clip]]
         else:
             remaining += [_with_its_push(fault, clip, posed) for fault in pushes]
     return (draft.with_posed_clip(posed) if should_push else draft).reporting(faults=faults, remaining=remaining)
+
+
+def with_hands_outside(motion: Motion, character: Character, rig: RigFacts) -> Steps[Motion]:
+    """The motion with a human's hands and forearms pushed out of the trunk and the thighs. Any other's stays."""
+    if not character.human:
+        return motion
+    progress = Progress(gather=1, pose=1)
+    space = LimbSpace(np.eye(3), character.size)
+    arms, body, _ = yield from progress.run("gather", _checked_limbs(motion, character.human, space, rig))
+    pushed_arms = [capsules.push_out(arm, body, motion.fps) for arm in arms]
+    return (yield from progress.run("pose", posing.pose_limbs(motion, character.human.arms, arms, pushed_arms, space)))
 
 
 def _checked_limbs(clip: Motion | Points, human: Human, space: LimbSpace, rig: RigFacts) -> Steps[_Limbs]:

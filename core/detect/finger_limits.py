@@ -15,14 +15,14 @@ from ..maths.arrays import Array, batches, cross, dot, interpolate_gaps, median,
 from ..maths.rotations import DEGREE
 from ..skeleton import anatomy
 from ..skeleton.character import Character
+from ..skeleton.digits import DIGIT_WORDS, FEWEST_NAMELESS_DIGITS, THUMB
 from ..skeleton.limbs import NEGLIGIBLE_LENGTH
 from . import listing, sparse_keys
 
 FINGER_LIMIT = 60 * DEGREE  # past straight. A knuckle gets about so far when the hand leans on something
 SLIGHT_BEND = 5 * DEGREE
-THUMB_WORDS = {"thumb", "親指"}
-FINGER_WORDS = {"finger", "index", "middle", "mid", "ring", "pinky", "little", "人指", "中指", "薬指", "小指"}
-FEWEST_NAMELESS_DIGITS = 4  # below a wrist, for their shape alone to tell that they are a thumb and fingers
+THUMB_WORDS = DIGIT_WORDS[THUMB]
+FINGER_WORDS = {"finger"}.union(*DIGIT_WORDS[THUMB + 1 :])
 
 
 class _Hand(NamedTuple):

@@ -82,9 +82,9 @@ class IkTargets:
         return cls(positions, np.zeros(positions.shape[:2]))
 
 
-def limb_space_of(character: Character, limbs: Sequence[Limb]) -> LimbSpace:
+def limb_space_of(character: Character, limbs: Sequence[Limb], likely_ups: Sequence[Sequence[float]] = ()) -> LimbSpace:
     """The limb space of a character that stands on these `limbs`, which show which world axis is up."""
-    up = character.up_axis(limbs)
+    up = character.up_axis(limbs, likely_ups)
     side = np.roll(np.abs(up), 1)
     return LimbSpace(np.array([side, np.cross(up, side), up]), character.size)
 

@@ -47,7 +47,7 @@ def aim_bones(motion: Motion, aims: LookAtTargets, *, keep_orientation: Collecti
         positions = kinematics.heads_and_tips(batch.skeleton, axes, heads)
         corrections = _world_corrections(batch, positions, _aims_on(frames, aims), keep_orientation)
         old = batch.rotations[:, bones]
-        new = rotations.multiply(old, _in_bone_space(corrections.rotations, axes[:, bones]))
+        new = rotations.multiply(old, in_bone_space(corrections.rotations, axes[:, bones]))
         local_rotations[frames, bones] = np.where(corrections.has_target[..., None], new, old)
         yield frames.stop / len(motion)
     return replace(motion, rotations=local_rotations)
@@ -106,7 +106,7 @@ def _aligning_rotation(vectors: Array, wanted: Array) -> Array:
     return rotations.best_fit(vectors, wanted)
 
 
-def _in_bone_space(world_rotations: Array, axes: Array) -> Array:
+def in_bone_space(world_rotations: Array, axes: Array) -> Array:
     """Express rotations (frames, bones, 4) about the world's axes in the bones' own `axes` (frames, bones, 3, 3)."""
     local = np.copy(world_rotations)
     local[..., 1:] = rotations.rotate(rotations.inverse(kinematics.orientations(axes)), local[..., 1:])
@@ -122,19 +122,31 @@ def rotated_in_world(motion: Motion, bone: int, vectors: Array) -> Motion:
     if not len(frames):
         return motion
     axes = kinematics.world_poses(kinematics.chains_to(motion, [bone])[0].take(frames))[0][:, -1:]
-    local = _in_bone_space(rotations.from_vector(vectors[frames, None]), axes)[:, 0]
+    local = in_bone_space(rotations.from_vector(vectors[frames, None]), axes)[:, 0]
     rotated = motion.editable()
     rotated.rotations[frames, bone] = rotations.multiply(motion.rotations[frames, bone], local)
     return rotated
 
 
-def with_world_rotation(motion: Motion, bone: int, reference: Motion) -> Motion:
-    """The motion with one `bone` given the world orientation that it has in the `reference`, frame for frame."""
-    current = kinematics.orientations(kinematics.world_poses(motion)[0][:, bone])
-    wanted = kinematics.orientations(kinematics.world_poses(reference)[0][:, bone])
-    rotated = motion.editable()
-    rotated.rotations[:, bone] = rotations.multiply(motion.rotations[:, bone], rotations.between(current, wanted))
-    return rotated
+def with_world_rotation(motion: Motion, bone: int, reference: Motion, share: Array | float = 1.0) -> Motion:
+    """The motion with one `bone` given the world orientation that it has in the `reference`, frame for frame.
+
+    It goes a `share` (frames,) of the way there.
+    """
+    current, wanted = (
+        kinematics.orientations(kinematics.world_poses(kinematics.chains_to(each, [bone])[0])[0][:, -1])
+        for each in (motion, reference)
+    )
+    vectors = rotations.to_vector(rotations.multiply(wanted, rotations.inverse(current)))
+    return rotated_in_world(motion, bone, vectors * np.reshape(share, (-1, 1)))
+
+
+def with_world_pose(motion: Motion, bone: int, reference: Motion) -> Motion:
+    """The motion with one `bone` given the world orientation and position that it has in the `reference`."""
+    translations = np.copy(motion.translations)
+    heads = kinematics.positions_of(reference, np.array([bone]))[:, 0]
+    translations[:, bone] = kinematics.translation_to(motion, bone, heads)
+    return with_world_rotation(motion.with_locations(translations), bone, reference)
 
 
 def bones_to_aim(motion: Motion, points: Sequence[int], free: Array) -> dict[int, list[int]]:

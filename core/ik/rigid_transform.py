@@ -37,6 +37,11 @@ class RigidTransform:
         translation = rotations.rotate(other.rotation, self.translation) + other.translation
         return type(self)(rotation, translation)
 
+    def inverse(self) -> Self:
+        """The transform that undoes this one."""
+        rotation = rotations.inverse(self.rotation)
+        return type(self)(rotation, -rotations.rotate(rotation, self.translation))
+
     def translated(self, offset: Array) -> Self:
         """This transform followed by a further translation, (frames, 3) or (3,)."""
         return type(self)(self.rotation, self.translation + offset)

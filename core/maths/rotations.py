@@ -151,6 +151,12 @@ def swing(start: Array, end: Array) -> Array:
     return unit(q)
 
 
+def twist_angle(q: Array, axis: Array) -> Array:
+    """(...): the angle from -π to π by which `q` twists about a unit `axis` (3,), apart from swinging that axis."""
+    q = aligned(q, IDENTITY)
+    return 2 * np.arctan2(q[..., 1:] @ axis, q[..., 0])
+
+
 def best_fit(start: Array, end: Array, *, identity_pull: float = IDENTITY_PULL) -> Array:
     """(sets, 4): the least-squares rotation from each set of vectors (sets, vectors, 3) in `start` to that in `end`.
 

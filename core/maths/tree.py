@@ -3,6 +3,8 @@
 There may be several roots, and a parent may be listed after its child.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import RecoveryError
@@ -45,6 +47,18 @@ def lineage(parents: Array, joint: int) -> list[int]:
     while (parent := int(parents[chain[-1]])) >= 0:
         chain.append(parent)
     return chain
+
+
+def common_ancestor(parents: Array, joints: Sequence[int]) -> int:
+    """The lowest joint that is, or lies above, every one of the `joints`, which must share a root."""
+    first, *others = (lineage(parents, joint) for joint in joints)
+    return next(above for above in first if all(above in other for other in others))
+
+
+def path_down(parents: Array, ancestor: int, descendant: int) -> list[int]:
+    """The joints below `ancestor` on the way to `descendant`, with that one. Empty if it does not lie below."""
+    above = lineage(parents, descendant)
+    return above[: above.index(ancestor)][::-1] if ancestor in above else []
 
 
 def parents_among(parents: Array, joints: Array) -> Array:

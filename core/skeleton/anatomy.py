@@ -58,12 +58,19 @@ def mirror_twins(names: tuple[str, ...]) -> Array:
     return np.where(is_mutual, twins, joints)
 
 
+def is_named(name: str, wanted: set[str]) -> bool:
+    """Whether a bone has one of the `wanted` words in its name, and is no helper of its rig."""
+    return not wanted.isdisjoint(words(name)) and _RIG_HELPER_WORDS.isdisjoint(words(name))
+
+
+def is_twist_bone(name: str) -> bool:
+    """Whether a bone's name says that it only spreads a limb's twist."""
+    return not _TWIST_WORDS.isdisjoint(words(name))
+
+
 def joints_named(names: tuple[str, ...], parents: Array, wanted: set[str]) -> list[int]:
     """The joints with one of the `wanted` words in their names, but for rig helpers and those below another such."""
-    matches = set()
-    for joint, name in enumerate(names):
-        if not wanted.isdisjoint(words(name)) and _RIG_HELPER_WORDS.isdisjoint(words(name)):
-            matches.add(joint)
+    matches = {joint for joint, name in enumerate(names) if is_named(name, wanted)}
     return [joint for joint in sorted(matches) if matches.isdisjoint(tree.lineage(parents, joint)[1:])]
 
 
@@ -75,7 +82,7 @@ def limb_above(names: tuple[str, ...], parents: Array, end: int) -> tuple[int, i
 
     def continues_parent(joint: int) -> bool:
         is_segment = re.sub(r"\.\d{3}$", "", names[joint]) == names[parents[joint]]
-        return is_segment or not _TWIST_WORDS.isdisjoint(words(names[joint]))
+        return is_segment or is_twist_bone(names[joint])
 
     above = [joint for joint in tree.lineage(parents, end)[1:-1] if not continues_parent(joint)]
     if len(above) < 2:

@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from ..clips import kinematics
 from ..clips.motion import Motion, Points
 from ..maths.arrays import Array
 from . import humanoid, limbs, proportions
 from .limbs import Human, Limb
 from .proportions import Proportions
+
+SAME_AXIS_COSINE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +77,15 @@ class Character:
         found = limbs.find_limbs(self.sample, self.human, chosen)
         return [replace(limb, is_footless=limb.end >= first_tip) for limb in found]
 
-    def up_axis(self, standing_on: Sequence[Limb]) -> Array:
-        """(3,): the world axis that points up, judged by how these limbs stand and hang."""
+    def up_axis(self, standing_on: Sequence[Limb], likely: Sequence[Sequence[float]] = ()) -> Array:
+        """(3,): the world axis that points up, judged by how these limbs stand and hang.
+
+        If the take itself stands along one of the `likely` directions, the rest pose has no say.
+        """
+        if likely:
+            up = limbs.up_axis(self.sample, standing_on)
+            if (np.array(likely) @ up).max() > SAME_AXIS_COSINE:
+                return up
         return limbs.up_axis(self.sample, standing_on, self.rest_pose)
 
 

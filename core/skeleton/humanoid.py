@@ -75,8 +75,8 @@ def match_roles(sample: Points) -> dict[str, int]:
     roles = _limb_roles_around(sample, lengths, ends)
     if not roles:
         return {}
-    roles["pelvis"] = _common_ancestor(parents, [roles["left_hip"], roles["right_hip"], roles["left_shoulder"]])
-    roles["chest"] = _common_ancestor(parents, [roles["left_shoulder"], roles["right_shoulder"]])
+    roles["pelvis"] = tree.common_ancestor(parents, [roles["left_hip"], roles["right_hip"], roles["left_shoulder"]])
+    roles["chest"] = tree.common_ancestor(parents, [roles["left_shoulder"], roles["right_shoulder"]])
     spine = _joint_halfway(parents, lengths, roles["pelvis"], roles["chest"])
     if spine is not None:
         roles["spine"] = spine
@@ -124,16 +124,9 @@ def _limb_roles_around(sample: Points, lengths: Array, ends: list[int]) -> dict[
     return roles
 
 
-def _common_ancestor(parents: Array, joints: list[int]) -> int:
-    """The lowest joint that is, or lies above, every one of the `joints`, which must share a root."""
-    first, *others = (tree.lineage(parents, joint) for joint in joints)
-    return next(above for above in first if all(above in lineage for lineage in others))
-
-
 def _joint_halfway(parents: Array, lengths: Array, ancestor: int, descendant: int) -> int | None:
     """The joint nearest to halfway along the bones between two others, or None if none lies apart from both."""
-    lineage = tree.lineage(parents, descendant)
-    path = lineage[: lineage.index(ancestor)][::-1]
+    path = tree.path_down(parents, ancestor, descendant)
     along = np.cumsum(lengths[path])
     off_middle = [(abs(2 * far - along[-1]), joint) for joint, far in zip(path, along) if 0 < far < along[-1]]
     return min(off_middle)[1] if off_middle else None

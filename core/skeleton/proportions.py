@@ -36,10 +36,10 @@ class PosedSample:
 
 def sample_frames(motion: Motion) -> Motion:
     """A few evenly spaced frames from all over the motion, with missing samples put at rest."""
-    return kinematics.at_rest_where_missing(motion.take(_sampled(len(motion))))
+    return kinematics.at_rest_where_missing(motion.take(sampled_frames(len(motion))))
 
 
-def _sampled(frames: int) -> slice:
+def sampled_frames(frames: int) -> slice:
     """Which frames of a clip of this length are measured."""
     return slice(None, None, max(1, frames // SAMPLED_FRAMES))
 
@@ -57,7 +57,7 @@ def sampled_points(clip: Motion | Points) -> Points:
     """A few evenly spaced frames of `kinematics.points_of(clip)`, enough to tell the body's shape."""
     if isinstance(clip, Motion):
         return pose_sample(clip).points
-    return clip.take(_sampled(len(clip)))
+    return clip.take(sampled_frames(len(clip)))
 
 
 def at_rest(sample: Motion) -> Motion:

@@ -1,0 +1,135 @@
+"""From a body's motion to its rig's: which bones are keyed for each of the body's, and with what values."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...clips.motion import LOCATION, ROTATION, Motion
+from ...ik import look_at
+from ...maths import rotations, tree
+from ...maths.arrays import Array, cross, dot, norm, unit
+from ...skeleton import rigify
+from ...skeleton.limbs import Limb
+from ...steps import Steps
+from .body import Moves
+from .t_pose import Person
+
+NEGLIGIBLE_SHIFT = 1e-6  # body sizes: a bone that would move by less keeps its location
+HINGE_SINE = 0.1  # a limb that is bent by less turns with its upper bone, and one bent by more with its plane
+
+
+def pose_rig(person: Person, motion: Motion) -> Steps[Motion]:
+    """The motion of the person's rig in which its body does this `motion`.
+
+    It is `locked` wherever a channel is not to be keyed, as a constraint or a driver poses it.
+    """
+    body, moves = person.body, Moves.of(motion)
+    reference, rig = body.reference, body.armature.hints.rig
+    names, rules = reference.names, reference.skeleton.inheritance or {}
+    axes, heads = (each[0] for each in body.armature.world_poses(reference))
+    driven = {}
+    for bone, (turn, anchor) in _drivers(person, moves).items():
+        driven[bone] = turn, moves.heads[:, anchor] + rotations.rotate(turn, heads[bone] - person.points[anchor])
+
+    @cache
+    def placed(bone: int) -> tuple[Array, Array]:
+        """A bone's move and head: where the body puts it, or else where its parent does."""
+        return driven[bone] if bone in driven else carried(bone)
+
+    def carried(bone: int) -> tuple[Array, Array]:
+        """A bone's move and head if it had no keys of its own."""
+        parent = reference.parents[bone]
+        if parent < 0:
+            return np.tile(rotations.IDENTITY, (len(motion), 1)), np.tile(heads[bone], (len(motion), 1))
+        turn, parent_head = placed(parent)
+        head = parent_head + rotations.rotate(turn, heads[bone] - heads[parent])
+        if bone in rules and not rules[bone].rotation:
+            turn = placed(0)[0]
+        if follow := rig.follows.get(names[bone]):
+            followed = names.index(follow.target)
+            goal, goal_head = placed(followed)
+            if follow.is_tracking:
+                along = rotations.rotate(turn, heads[followed] - heads[bone])
+                goal = rotations.multiply(rotations.swing(along, goal_head - head), turn)
+            turn = rotations.slerp(turn, goal, follow.share)
+        return turn, head
+
+    locked = _unkeyed_channels(person)
+    posed = replace(reference.take(np.zeros(len(motion), int)), fps=motion.fps, keyed=None, locked=locked)
+    for done, (bone, (turn, head)) in enumerate(driven.items()):
+        if locked[bone].all():
+            continue
+        carried_turn, carried_head = carried(bone)
+        own_turn = look_at.in_bone_space(rotations.between(carried_turn, turn), axes[bone])
+        posed.rotations[:, bone] = rotations.multiply(reference.rotations[0, bone], own_turn)
+        shift = rotations.rotate(rotations.inverse(carried_turn), head - carried_head)
+        if not locked[bone, LOCATION] and norm(shift).max() > NEGLIGIBLE_SHIFT * person.character.size:
+            posed.translations[:, bone] += shift @ np.linalg.pinv(_location_axes(person, bone)).T
+        yield done / len(driven)
+    return posed
+
+
+def _location_axes(person: Person, bone: int) -> Array:
+    """(3, 3): how far a bone's head moves in the world for a unit of each of its location's components, as columns."""
+    probes = person.body.reference.take(np.zeros(4, int))
+    probes.translations[1:, bone] += np.eye(3)
+    heads = person.body.armature.world_poses(probes)[1][:, bone]
+    return (heads[1:] - heads[0]).T
+
+
+def _drivers(person: Person, moves: Moves) -> dict[int, tuple[Array, int]]:
+    """For each rig bone that the body places: its move (frames, 4), and the body's bone that it turns about."""
+    body = person.body
+    names, rig = body.reference.names, body.armature.hints.rig
+    carried = tree.descendants(body.skeleton.parents)[person.pelvis]
+    follows = {name: bone for bone, name in enumerate(body.skeleton.names) if carried[bone]}
+    planes: dict[str, str] = {}
+    if rigify.is_rigify(names):
+        # The mechanism's own copy of each bone ends up with it, and some controls hang from those.
+        follows |= {name.replace("DEF-", "ORG-"): bone for name, bone in follows.items()}
+        follows |= {control: follows[name] for control, name in rigify.controls(names).items()}
+        planes = rigify.ik_limbs(names)
+    else:
+        limb_of = {body.skeleton.names[limb.top]: limb for limb in person.human.limbs}
+        for chain in rig.chains:
+            if chain.top in limb_of:
+                follows[chain.control] = limb_of[chain.top].end
+                planes[chain.pole] = chain.top
+        # Hips that are connected to their parent have no location, so that must carry them.
+        above = tree.lineage(body.reference.parents, body.hierarchy.rig_bones[person.pelvis])
+        carrier = next((bone for bone in above if body.reference.is_writable([bone], LOCATION)), above[0])
+        follows[names[carrier]] = person.pelvis
+
+    found = {names.index(name): (moves.rotations[:, bone], bone) for name, bone in follows.items() if name in names}
+    for limb in person.human.limbs:
+        for name in (name for name, top in planes.items() if name and top == body.skeleton.names[limb.top]):
+            found[names.index(name)] = _plane_move(person, moves, limb), limb.top
+    return found
+
+
+def _plane_move(person: Person, moves: Moves, limb: Limb) -> Array:
+    """(frames, 4): the move of the plane in which a limb bends, about the line from its top to its end."""
+    joints = [limb.top, limb.middle, limb.end]
+    upper, lower = unit(np.diff(moves.heads[:, joints], axis=1)).swapaxes(0, 1)
+    rest_hinge = unit(cross(*np.diff(person.points[joints], axis=0)))
+    carried_hinge = rotations.rotate(moves.rotations[:, limb.top], rest_hinge)
+    bend = cross(upper, lower)
+    # A rig's IK cannot bend a limb backwards, so one that is a little past straight counts as straight.
+    is_forwards = np.clip(1 + dot(bend, carried_hinge) / HINGE_SINE, 0, 1)
+    hinge = bend * (is_forwards * norm(bend) / HINGE_SINE)[:, None] + HINGE_SINE * carried_hinge
+    along = unit(moves.heads[:, limb.end] - moves.heads[:, limb.top])
+    at_rest = rotations.from_axes(person.points[limb.end] - person.points[limb.top], rest_hinge)
+    posed = rotations.from_axes(along, hinge - along * dot(hinge, along)[:, None])
+    return rotations.multiply(posed, rotations.inverse(at_rest))
+
+
+def _unkeyed_channels(person: Person) -> Array:
+    """(bones, 2): True for the rig's channels that are locked, or are part of its mechanism."""
+    reference = person.body.reference
+    locked = np.zeros((len(reference.names), 2), bool) if reference.locked is None else reference.locked.copy()
+    if rigify.is_rigify(reference.names):
+        locked[[not rigify.is_control(name) for name in reference.names]] = True
+    if person.pelvis != 0 and reference.is_writable([person.body.hierarchy.rig_bones[person.pelvis]], LOCATION):
+        locked[0, [ROTATION, LOCATION]] = True  # the object stays where the user puts it
+    return locked
