@@ -19,9 +19,13 @@ from .tables import Limited, TableRow, format_number, print_table
 
 LEG_METRES = 0.85  # every body is measured at the size at which its legs are this long
 PLANTED_SPEED = 0.05  # m/s: a source's ankle or ball that is slower is planted
+SHORTEST_FOOT = 0.04  # metres from the ankle to the ball: a shorter foot has no ball
 FREE_HEIGHT = 0.25  # metres over the ankles' lowest: a foot or a hand that is higher touches no floor
-FREE_SPEED = 0.9  # m/s: nor does one that is faster
+FREE_SPEED = 0.9  # m/s: nor does a foot that is faster,
+FLOOR_CLEARANCE = 0.04  # metres: if it is this far over its usual lowest on the target, and needs no lifting
+LOW_QUANTILE = 0.2  # of a joint's heights, which is that usual lowest
 FREE_QUANTILE = 0.99  # of the angles on such frames
+UNSEEN_SLIDE = 1.0  # mm/s: a source that slides less, as a keyed one may not at all, counts as sliding so much
 LIMB_ANGLE_LIMIT = 6  # degrees
 SLIDE_RATIO_LIMIT = 1
 UP = np.array([0.0, 0, 1])
@@ -79,6 +83,10 @@ def played_limbs(obj: Any) -> PlayedLimbs:
     return PlayedLimbs(scale * joints, [scale * points[:, leg.tips[:2]] for leg in character.human.legs], motion.fps)
 
 
+def _has_ball(sole: Array) -> bool:
+    return bool(norm(sole[0, -1] - sole[0, 0]) > SHORTEST_FOOT)
+
+
 def score(source: PlayedLimbs, result: PlayedLimbs) -> PairScore:
     """Compare a retargeted take with its source."""
     bones = [unit(np.diff(each.joints, axis=2)) for each in (source, result)]
@@ -87,10 +95,11 @@ def score(source: PlayedLimbs, result: PlayedLimbs) -> PairScore:
     is_free = ends[..., 2] > ends[:, :2, 2].min() + FREE_HEIGHT
     slides = []
     for leg, (theirs, ours) in enumerate(zip(source.soles, result.soles)):
-        shared = min(theirs.shape[1], ours.shape[1])
+        shared = 2 if _has_ball(theirs) and _has_ball(ours) else 1
         speeds = source.fps * norm(np.gradient([theirs[:, :shared], ours[:, :shared]], axis=1))
         slides.append(speeds[:, speeds[0] < PLANTED_SPEED])
-        is_free[:, leg] |= speeds[0].min(axis=1) > FREE_SPEED
+        heights = ours[..., 2] - np.quantile(ours[..., 2], LOW_QUANTILE, axis=0)
+        is_free[:, leg] |= (speeds[0].min(axis=1) > FREE_SPEED) & (heights.min(axis=1) > FLOOR_CLEARANCE)
     planted = 1000 * np.hstack(slides)
     source_slide, slide = planted.mean(axis=1) if planted.size else (np.nan, np.nan)
     return PairScore(angles.mean(), np.quantile(angles[is_free], FREE_QUANTILE), source_slide, slide)
@@ -125,7 +134,7 @@ def _source_row(name: str, scores: dict[str, PairScore]) -> TableRow:
     row += [format_number(free_angles.mean()), Limited(free_angles.max(), LIMB_ANGLE_LIMIT)]
     if np.isnan(slides).all():
         return [*row, "never planted", "", ""]
-    ratios = slides / source_slides
+    ratios = slides / np.maximum(source_slides, UNSEEN_SLIDE)
     return [
         *row,
         format_number(source_slides.mean()),

@@ -40,7 +40,7 @@ def whole_keys(channel: Channel, motion: Motion, frames: Array) -> dict[CurveId,
 def changed_keys(take: SampledAction, motion: Motion) -> Steps[dict[CurveId, Array]]:
     """The keys of each curve that must change for the action that `take` was read from to play `motion`.
 
-    Each changed stretch gets a key on every sample, and on one more at each end. All other keys stay as they are.
+    Each changed stretch gets a key on every sample. All other keys stay as they are.
     """
     keys = {}
     for done, (channel, source) in enumerate(zip(take.channels, take.values)):
@@ -49,14 +49,26 @@ def changed_keys(take: SampledAction, motion: Motion) -> Steps[dict[CurveId, Arr
         changed = differing_samples(channel, take.motion, motion)
         if changed.any():
             values = channel.encode(source, channel_values(motion, channel), changed)
-            is_keyed = np.convolve(changed, np.ones(3), mode="same") > 0
             for curve, old, column in zip(channel.ids, channel.keys, values.T):
                 old = NO_KEYS if old is None else old
+                is_keyed = _samples_to_key(take.frames, changed, old)
                 staying = old[~is_keyed[timeline.nearest_index(take.frames, old[:, 0])]]
                 both = np.vstack([staying, _as_keys(take.frames[is_keyed], column[is_keyed])])
                 keys[curve] = both[both[:, 0].argsort()]
         yield done / len(take.channels)
     return keys
+
+
+def _samples_to_key(frames: Array, changed: Array, old_keys: Array) -> Array:
+    """(frames,): the `changed` samples and their neighbours, which keep the rest of a curve as it was.
+
+    A curve that moves is keyed up to its next old keys, since a new key would bend the span that it falls into.
+    """
+    is_keyed = np.convolve(changed, np.ones(3), mode="same") > 0
+    if len(old_keys) in (0, len(frames)) or not np.ptp(old_keys[:, 1]):
+        return is_keyed
+    spans = np.searchsorted(old_keys[:, 0], frames)
+    return np.isin(spans, spans[is_keyed])
 
 
 def differing_samples(channel: Channel, one: Motion, other: Motion) -> Array:

@@ -39,7 +39,7 @@ def scene_rate(scene: Scene) -> float:
 
 
 def read_action(
-    owner: Owner, action: Action, slot: str, scene_fps: float, frames: Array | None = None
+    owner: Owner, action: Action | None, slot: str, scene_fps: float, frames: Array | None = None
 ) -> Steps[SampledAction]:
     """Sample an action's slot as the owner would play it: on `frames`, or by default on a grid through its keys."""
     return read_from_channels(owner, list(read_channels(owner, action, slot)), scene_fps, frames)

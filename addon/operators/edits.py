@@ -29,15 +29,6 @@ def _rig(context: Any) -> Object:
     return obj
 
 
-class NeedsRigTake:
-    """A mixin for operators that edit the active rig's take."""
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether an animated armature is active, and work can start."""
-        return polls.allow_unless(cls, polls.armature_problem(context) or polls.busy_problem(context))
-
-
 def _other_armatures(_operator: Any, context: Any, _typed: str) -> list[str]:
     """The names that the source's field offers."""
     armatures = [obj for obj in context.scene.objects if rig.is_armature(obj) and takes.playing_action(obj)]
@@ -64,8 +55,7 @@ class MOCAP_RECOVERY_OT_retarget(DialogOperator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         """Whether an armature is active, and work can start. It need not have an action."""
-        problem = polls.busy_problem(context) if selection.active_rig(context) else "Select the character"
-        return polls.allow_unless(cls, problem)
+        return polls.allow_unless(cls, polls.rig_problem(context))
 
     def likely_performers(self, context: Any) -> list[Object]:
         """The armatures that an empty `source` stands for."""
@@ -106,7 +96,7 @@ class MOCAP_RECOVERY_OT_retarget(DialogOperator):
         )
 
 
-class MOCAP_RECOVERY_OT_offset_pose(NeedsRigTake, DialogOperator):
+class MOCAP_RECOVERY_OT_offset_pose(DialogOperator):
     bl_idname = "mocap_recovery.offset_pose"
     bl_label = "Offset Pose"
     bl_description = "Pose the selected bones on this frame, then carry that change over a range. Planted feet stay put"
@@ -161,7 +151,7 @@ def _then_play(steps: Steps[str], obj: Object) -> Steps[str]:
     return message
 
 
-class MOCAP_RECOVERY_OT_make_loop(NeedsRigTake, DialogOperator):
+class MOCAP_RECOVERY_OT_make_loop(polls.NeedsAnimatedRig, DialogOperator):
     bl_idname = "mocap_recovery.make_loop"
     bl_label = "Loop"
     bl_description = "Find the take's best cycle, and close it into a loop whose last frame repeats its first"
@@ -228,7 +218,7 @@ ROOT_MOTION_MODES = (
 )
 
 
-class MOCAP_RECOVERY_OT_root_motion(NeedsRigTake, SteppedOperator):
+class MOCAP_RECOVERY_OT_root_motion(polls.NeedsAnimatedRig, SteppedOperator):
     bl_idname = "mocap_recovery.root_motion"
     bl_label = "Root Motion"
     bl_description = "Move the ground travel and the heading between the hips and a root bone, or take them out"

@@ -32,6 +32,11 @@ def clean_problem(context: Any) -> str:
     return "Select something that is animated: an armature or its mesh, a face or an object"
 
 
+def rig_problem(context: Any) -> str:
+    """Why no work can start on the active armature, which need not have an action."""
+    return busy_problem(context) if selection.active_rig(context) else "Select an armature"
+
+
 def armature_problem(context: Any) -> str:
     """Why the active object does not stand for an animated armature."""
     armature = selection.active_rig(context)
@@ -59,3 +64,12 @@ def trial_problem(context: Any) -> str:
     if not any(trial_state(obj).is_open for obj in selection.animated_objects(context)):
         return "Clean first"
     return ""
+
+
+class NeedsAnimatedRig:
+    """A mixin for operators that work on the active rig's animation."""
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether an animated armature is active, and work can start."""
+        return allow_unless(cls, armature_problem(context) or busy_problem(context))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
 from bpy.types import Action, Context, Object, PropertyGroup, Scene
 
@@ -21,20 +22,16 @@ from ..ui.stepped_operator import DialogOperator, SteppedOperator
 from . import polls
 
 
-class NeedsAnimatedRig:
-    """A mixin for operators that work on the active rig's animation."""
+class MOCAP_RECOVERY_OT_map_bones(SteppedOperator):
+    bl_idname = "mocap_recovery.map_bones"
+    bl_label = "Detect Bone Mapping"
+    bl_description = "Show which bone plays each joint of a person, or of your own prior, so that you can correct it"
+    progress_label = "Mapping"
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        """Whether an animated armature is selected, and work can start."""
-        return polls.allow_unless(cls, polls.armature_problem(context) or polls.clean_problem(context))
-
-
-class MOCAP_RECOVERY_OT_map_bones(NeedsAnimatedRig, SteppedOperator):
-    bl_idname = "mocap_recovery.map_bones"
-    bl_label = "Detect Bone Mapping"
-    bl_description = "Show which bone plays each joint of the prior, so that you can correct it"
-    progress_label = "Mapping"
+        """Whether an armature is active, and work can start. A character that awaits a take will do."""
+        return polls.allow_unless(cls, polls.rig_problem(context))
 
     def work(self, context: Context) -> Steps[str]:
         """The steps that fill the active rig's bone map."""
@@ -45,17 +42,24 @@ class MOCAP_RECOVERY_OT_map_bones(NeedsAnimatedRig, SteppedOperator):
 
 def _map_bones(obj: Object, scene: Scene) -> Steps[str]:
     """Match the rig's bones to the joints of the prior in use, and store that as its bone map. Returns a message."""
+    from ...core.edit.retarget import body
     from ...core.models.priors import mapping, prior
 
     figure = prior.load_prior(bpy.path.abspath(settings_of(scene).prior)).figure
-    take = yield from reading.read_action(obj, *takes.source_and_slot(obj), reading.scene_rate(scene))
-    character = Character.of(take.motion)
-    found = mapping.propose_joints(character, figure)
+    is_animated = obj in takes.animated_owners(obj)
+    action, slot = takes.source_and_slot(obj) if is_animated else (None, "")
+    take = yield from reading.read_action(obj, action, slot, reading.scene_rate(scene), None if action else np.zeros(1))
+    character = body.recognise(take.motion) if figure.is_humanoid else Character.of(take.motion)
+    proposed = {
+        joint: character.sample.names[bone] for joint, bone in mapping.propose_joints(character, figure).items()
+    }
+    # A hand that the rig lacks is no bone to show.
+    found = {joint: name for joint, name in proposed.items() if name.removesuffix(" tip") in take.motion.names}
     remove_items(state_of(obj).bone_map)
     for joint in figure.names:
         row = state_of(obj).bone_map.add()
         row.name = joint
-        row.bone = character.sample.names[found[joint]] if joint in found else ""
+        row.bone = found.get(joint, "")
     message = f"Matched {len(found)} of {len(figure.names)} joints"
     if len(found) < mapping.MIN_MATCHED_SHARE * len(figure.names):
         message += ". Fill in the rest, or train a prior"
@@ -68,7 +72,7 @@ class ActionChoice(PropertyGroup):
     use: BoolProperty(name="Use", default=True)
 
 
-class MOCAP_RECOVERY_OT_train(NeedsAnimatedRig, DialogOperator):
+class MOCAP_RECOVERY_OT_train(polls.NeedsAnimatedRig, DialogOperator):
     bl_idname = "mocap_recovery.train"
     bl_label = "Train Prior"
     bl_description = "Learn how this skeleton moves from clean actions, and save that as a prior"

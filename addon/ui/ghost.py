@@ -6,7 +6,7 @@ from typing import Any
 
 import gpu
 import numpy as np
-from bpy.types import Object
+from bpy.types import Object, Scene
 
 from ...core.maths.arrays import Array, norm, smoothstep
 from ..keys import meshes
@@ -14,6 +14,7 @@ from ..trials import takes
 from . import ghost_meshes, poses, versions
 from .drawing import Colour
 from .ghost_meshes import GhostMesh
+from .versions import Performance, VersionPair
 
 # Drawn over the rig, the ghost fades in as the two versions come to differ.
 FADE_IN_START = 0.003  # body sizes: the difference at which it appears
@@ -89,18 +90,31 @@ def draw_ghost(obj: Object, frame: float, view: Any, colour: Colour, offset: Arr
     `view` is the viewport's `RegionView3D`.
     """
     is_solid = bool(offset.any())
-    body_size = poses.largest_extent(poses.body_points(obj))
     action = versions.ghost_action(obj, obj)
     ghost_pose = poses.world_matrices(obj, action, [frame])[0]
-    joint_texels = (ghost_pose @ np.linalg.inv(ghost_meshes.rest_matrices(obj))).astype(np.float32)
-    joint_texels[:, :3, 3] += offset
-    # The last row of an affine matrix carries nothing, so it holds the joint's opacity.
-    if is_solid:
-        joint_texels[:, 3, 0] = 1
-    else:
+    opacities = np.ones(len(ghost_pose))
+    if not is_solid:
+        body_size = poses.largest_extent(poses.body_points(obj))
         playing_pose = poses.world_matrices(obj, takes.playing_action(obj), [frame])[0] if action else ghost_pose
-        difference = poses.pose_difference(ghost_pose, playing_pose, LIMB_RADIUS * body_size)
-        joint_texels[:, 3, 0] = _fade_in(difference / body_size)
+        opacities = _fade_in(poses.pose_difference(ghost_pose, playing_pose, LIMB_RADIUS * body_size) / body_size)
+    _draw_posed(obj, ghost_pose, offset, opacities, frame, view, colour, is_solid=is_solid)
+
+
+def draw_performer(pair: VersionPair, performance: Performance, scene: Scene, view: Any) -> None:
+    """Draw the take that a character's was retargeted from, as its ghost: at its size, and keeping pace with it."""
+    pose, shift = versions.performer_pose(pair, performance, scene)
+    frame, colour, is_solid = scene.frame_current_final, pair.ghost.colour, bool(pair.offset.any())
+    _draw_posed(performance.performer, pose, shift, np.ones(len(pose)), frame, view, colour, is_solid=is_solid)
+
+
+def _draw_posed(
+    obj: Object, pose: Array, shift: Array, opacities: Array, frame: float, view: Any, colour: Colour, *, is_solid: bool
+) -> None:
+    """Draw the object with these joint matrices (joints, 4, 4) and `opacities` (joints,), moved by `shift` (3,)."""
+    joint_texels = (pose @ np.linalg.inv(ghost_meshes.rest_matrices(obj))).astype(np.float32)
+    joint_texels[:, :3, 3] += shift
+    # The last row of an affine matrix carries nothing, so it holds the joint's opacity.
+    joint_texels[:, 3, 0] = opacities
 
     shader = _skinning_shader()
     shader.bind()

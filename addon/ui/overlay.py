@@ -54,9 +54,12 @@ def draw_ghosts_and_trails() -> None:
     context: Any = bpy.context
     frame = context.scene.frame_current_final
     for pair in _visible_pairs(context):
-        shift = versions.keeping_pace(pair, context.scene).ghost_shift
         gpu.state.blend_set("ALPHA")
-        ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, shift)
+        if performance := versions.performance_of(pair):
+            ghost.draw_performer(pair, performance, context.scene, context.region_data)
+        else:
+            shift = versions.keeping_pace(pair, context.scene).ghost_shift
+            ghost.draw_ghost(pair.body, frame, context.region_data, pair.ghost.colour, shift)
         gpu.state.blend_set("NONE")
     for obj in objects_with_state(context.scene.objects):
         if state_of(obj).trails and _is_drawable(context, obj) and trial_state(obj, owner=obj).has_result:

@@ -13,7 +13,7 @@ from ...core.steps import finish
 from ..keys import reading, rig, strips
 from ..keys.actions import Owner
 from ..keys.channels import read_channels
-from ..trials import takes
+from ..trials import edit_record, takes
 
 CHUNK_FRAMES = 32  # evaluated together, since that costs little more than one frame
 MAX_CACHED_CHUNKS = 400
@@ -60,7 +60,7 @@ def _evaluate_poses(owner: Any, action: Action, frames: Array) -> Array:
     (frames, shape keys).
     """
     _, slot = takes.source_and_slot(owner)
-    owner_channels = list(read_channels(owner, action, slot))
+    owner_channels = list(read_channels(owner, action, slot, edit_record.unkeyed_values(takes.current_trial(owner))))
     action_frames = strips.to_action_frames(takes.timing_strip(owner), frames).tolist()
     values = []
     for channel in owner_channels:
@@ -103,10 +103,13 @@ def world_matrices(obj: Object, action: Action | None, frames: list[float]) -> A
     return parent_to_world @ np.array([_cached_pose(obj, action, frame) for frame in frames])
 
 
-def smoothed_centre(obj: Object, action: Action | None, scene: Scene) -> Array:
-    """The median position (3,) of the object's joints under an action, averaged around the scene's current frame."""
+def smoothed_centre(obj: Object, action: Action | None, scene: Scene, later: float = 0) -> Array:
+    """The median position (3,) of the object's joints under an action, averaged around the scene's current frame.
+
+    It may be so many frames `later`.
+    """
     offsets = np.round(np.linspace(-1, 1, CENTRE_WINDOW_SAMPLES) * CENTRE_WINDOW_SECONDS * reading.scene_rate(scene))
-    heads = world_matrices(obj, action, (scene.frame_current + offsets).tolist())[..., :3, 3]
+    heads = world_matrices(obj, action, (scene.frame_current + later + offsets).tolist())[..., :3, 3]
     return np.median(heads, axis=1).mean(axis=0)
 
 

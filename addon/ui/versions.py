@@ -1,17 +1,18 @@
 """The two versions of a take that Compare shows: Before, which is the source, and After, which is the result."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import bpy
 import numpy as np
 from bpy.types import Action, Object, Scene
 from mathutils import Vector
 
 from ...core.maths.arrays import Array, norm, unit
-from ..keys import rig
+from ..keys import rig, strips
 from ..keys.actions import Owner
 from ..state.objects import state_of
-from ..trials import selection, takes
+from ..trials import edit_record, selection, takes
 from ..trials.trial_state import trial_state
 from . import drawing, poses
 
@@ -88,6 +89,37 @@ def keeping_pace(pair: VersionPair, scene: Scene) -> VersionPair:
     gap = (playing - ghost) * [1, 1, 0]
     excess = max(float(norm(gap) - SHOWN_GAP_SHARE * norm(pair.offset)), 0)
     return replace(pair, catch_up=excess * unit(gap))
+
+
+class Performance(NamedTuple):
+    """The take that a character's was retargeted from."""
+
+    performer: Object
+    action: Action
+    size_ratio: float  # how many times larger the character is
+
+
+def performance_of(pair: VersionPair) -> Performance | None:
+    """What stands for Before while a character plays a retargeted take. None for any other, or if it is gone."""
+    record = edit_record.load(takes.current_trial(pair.body))
+    if not record or pair.plays_source:
+        return None
+    performer, action = bpy.data.objects.get(record.performer), bpy.data.actions.get(record.performance)
+    if not (performer and action and takes.source_of(performer)):
+        return None
+    return Performance(performer, action, record.size_ratio)
+
+
+def performer_pose(pair: VersionPair, performance: Performance, scene: Scene) -> tuple[Array, Array]:
+    """The performer's joint matrices (joints, 4, 4) at the character's size, and their shift (3,) to the ghost."""
+    performer, action, size_ratio = performance
+    frame = strips.to_scene_frames(takes.timing_strip(performer), np.array([scene.frame_current_final]))[0]
+    pose = poses.world_matrices(performer, action, [float(frame)])[0]
+    pose[:, :3] *= size_ratio
+    centre = poses.smoothed_centre(performer, action, scene, float(frame) - scene.frame_current_final)
+    shift = poses.smoothed_centre(pair.body, takes.playing_action(pair.body), scene) - size_ratio * centre
+    shift[2] = pair.body.matrix_world.translation.z - size_ratio * performer.matrix_world.translation.z
+    return pose, shift + pair.offset
 
 
 def ghost_action(obj: Object, owner: Owner) -> Action | None:

@@ -44,6 +44,18 @@ def looping_bones(motion: Motion) -> Array:
     return np.zeros_like(closed)
 
 
+def continued(values: Array, margin: int) -> Array:
+    """A loop's `values` (frames, ...) with `margin` more frames at each end. What has travelled goes on travelling."""
+    laps, frames = np.divmod(np.arange(-margin, len(values) + margin), len(values) - 1)
+    return values[frames] + np.multiply.outer(laps, values[-1] - values[0])
+
+
+def continued_motion(loop: Motion, margin: int) -> Motion:
+    """The `loop` with `margin` more frames at each end, so that what is done to it does not stop at its seam."""
+    frames = np.arange(-margin, len(loop) + margin) % (len(loop) - 1)
+    return loop.take(frames).with_locations(continued(loop.translations, margin))
+
+
 def keep_closed(source: Motion, repaired: Motion, largest_seam: float = np.inf) -> Motion:
     """`repaired`, with both ends eased to meet as the source's do. If the source is no loop, it comes back as it is.
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clips import dead_frames
+from ..clips import dead_frames, loops
 from ..clips.motion import Motion
 from ..errors import RecoveryError
 from ..ik import posing
@@ -129,27 +129,20 @@ def _velocity_blend(steps: Array, fps: float) -> Array:
 def _with_feet_planted(loop: Motion, parts: RigParts, references: list[Array]) -> Steps[tuple[Motion, float]]:
     """The loop with each foot as still as its reference path. Also returns the most by which one falls short.
 
-    It is played three times over, and the middle is kept, so that a stance can run across the seam.
+    It is continued at both ends meanwhile, so that a stance can run across the seam.
     """
-    period = len(loop) - 1
-    middle = slice(period, 2 * period + 1)
-    paths = yield from parts.leg_paths(loop)
-    repeated_paths, targets = [_thrice(path) for path in paths], []
-    for path, reference in zip(repeated_paths, map(_thrice, references)):
+    margin = round(replant.LOOP_MARGIN_SECONDS * loop.fps)
+    own_frames = slice(margin, -margin)
+    longer = loops.continued_motion(loop, margin)
+    paths = [loops.continued(path, margin) for path in (yield from parts.leg_paths(loop))]
+    targets = []
+    for path, reference in zip(paths, (loops.continued(each, margin) for each in references)):
         planted = replant.plantedness(reference, loop.fps)
         offsets = replant.holding_offsets(path[:, SOLE], replant.without_slips(reference, loop.fps), planted, loop.fps)
-        offsets = offsets[middle] - np.outer(np.linspace(0, 1, period + 1), offsets[2 * period] - offsets[period])
-        targets.append(replant.targets_for(path, _thrice(offsets), planted))
-    repeated = loop.take(np.arange(3 * period + 1) % period).with_locations(_thrice(loop.translations))
-    posed, largest_miss = yield from replant.reach_targets(repeated, parts.legs, repeated_paths, targets, parts.space)
-    posed = posed.take(middle)
-    turns = np.copy(posed.rotations)
-    turns[-1] = rotations.aligned(turns[0], turns[-1])
-    shifts = posed.translations - (loop.translations[-1] - loop.translations[0])
-    return replace(loop, rotations=turns, translations=shifts), largest_miss
-
-
-def _thrice(values: Array) -> Array:
-    """The `values` (frames, ...) three times over, each time going on from where the last ended."""
-    travel = values[-1] - values[0]
-    return np.concatenate([values[:-1], values[:-1] + travel, values + 2 * travel])
+        # A foot that is never lifted, and creeps in the source, must still come back to where it began.
+        offsets = offsets[own_frames] - np.outer(np.linspace(0, 1, len(loop)), offsets[-margin - 1] - offsets[margin])
+        targets.append(replant.targets_for(path, loops.continued(offsets, margin), planted))
+    posed, largest_miss = yield from replant.reach_targets(longer, parts.legs, paths, targets, parts.space)
+    turns = np.copy(posed.rotations[own_frames])
+    turns[-1] = turns[0]  # which it is already, but for rounding
+    return replace(loop, rotations=turns, translations=posed.translations[own_frames]), largest_miss

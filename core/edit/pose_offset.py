@@ -127,7 +127,7 @@ def _with_feet_put(
         shifts = (source_path - path)[:, END] * hold[:, None]
         if is_posed_leg:
             pinned = (weights == 0) | (np.arange(len(source)) == frame)
-            shifts = replant.holding_offsets(path[:, SOLE], source_path[:, SOLE], planted, source.fps, pinned)
+            shifts = replant.holding_offsets(path[:, SOLE], source_path[:, SOLE], planted, source.fps, pinned=pinned)
         targets.append(replant.targets_for(path, shifts, planted))
     return (yield from progress.run("pose", replant.reach_targets(offset, parts.legs, paths, targets, parts.space)))
 

@@ -20,14 +20,15 @@ from ..steps import Steps
 SOLE = slice(END, BALL + 1)  # the joints of a limb path that bear the body: the ankle and the ball
 
 # These are speeds, in body sizes a second.
-PLANTED_SPEED = 0.12  # a joint that is slower is planted
-LIFTED_SPEED = 0.45  # one that is faster is not
+PLANTED_SPEED = 0.08  # a joint that is slower is planted
+LIFTED_SPEED = 0.3  # one that is faster is not
 SLIP_SPEED = 0.1  # a planted joint that is slower only slips, and is not meant to move
 SPEED_BLUR_SECONDS = 0.02
 
 HOLD_SECONDS = 8.0  # the time constant with which a planted foot gives way to the edit
 RELEASE_SECONDS = 0.12  # and that with which a lifted one does
 PINNED_TRUST = 1e12
+LOOP_MARGIN_SECONDS = 3.0  # by which a loop is continued at each end, for its feet to be held across the seam
 
 
 def _speeds(sole: Array, fps: float) -> Array:
@@ -48,7 +49,15 @@ def without_slips(sole: Array, fps: float) -> Array:
     return np.cumsum(np.concatenate([sole[:1], steps]), axis=0)
 
 
-def holding_offsets(sole: Array, reference: Array, planted: Array, fps: float, pinned: Array | None = None) -> Array:
+def holding_offsets(
+    sole: Array,
+    reference: Array,
+    planted: Array,
+    fps: float,
+    *,
+    pinned: Array | None = None,
+    hold_seconds: float = HOLD_SECONDS,
+) -> Array:
     """(frames, 3): the least offsets with which a `sole` moves as its `reference` does, as far as it is `planted`.
 
     Both are (frames, joints, 3). The stillest joint counts most, so that the foot can roll over its ball. The offsets
@@ -63,7 +72,7 @@ def holding_offsets(sole: Array, reference: Array, planted: Array, fps: float, p
     trust, easing, holding = weights[:, 0, :3].T
     trust[:] = 1 if pinned is None else np.where(pinned, PINNED_TRUST, 1)
     easing[:] = (RELEASE_SECONDS * fps) ** 2
-    holding[:-1] = easing[1:] * ((HOLD_SECONDS / RELEASE_SECONDS) ** (2 * np.minimum(planted[1:], planted[:-1])) - 1)
+    holding[:-1] = easing[1:] * ((hold_seconds / RELEASE_SECONDS) ** (2 * np.minimum(planted[1:], planted[:-1])) - 1)
     offsets = BandedSolver(weights).correction(slid[:, None])[:, 0]
     return offsets if pinned is None else offsets * ~pinned[:, None]
 

@@ -1,7 +1,7 @@
 """The parts of a rig that an edit takes hold of: its hips, its legs, and the bones that carry it along."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,11 +13,15 @@ from ..ik import limb_paths
 from ..ik.limb_paths import LimbSpace
 from ..job import Hints, RigFacts
 from ..maths import tree
-from ..maths.arrays import Array
+from ..maths.arrays import Array, norm
 from ..skeleton import rigify
 from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
+
+NEAREST_BALL_SHARE = 0.4  # of the distance from the ankle to the farthest point of the foot
+BALL_SEARCH_FRAMES = 2000
+STILL_STEP = 1e-4  # body sizes a frame: any smaller step is as still
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class RigParts:
         character = Character.of(motion, hints.bone_map)
         everywhere = np.ones((1, len(motion.names)), bool)
         posable = posable_limbs.find_posable_limbs(motion, character, hints, everywhere, with_idle_arms=False)
-        legs = [limb for limb in posable.limbs if not limb.is_arm]
+        legs = [_with_true_ball(motion, character, limb) for limb in posable.limbs if not limb.is_arm]
         space = limb_paths.limb_space_of(character, posable.limbs or character.limbs(), hints.rig.usual_ups)
         notes = [f"Feet not held: {refusal}" for refusal in posable.refusals]
         return cls(character, _hips(motion, character), legs, space, hints.rig, notes)
@@ -60,6 +64,24 @@ class RigParts:
         translating = animated.translating_bones(motion, self.character.proportions.units).tolist()
         moving = {bone for bone in (self.hips, *translating) if bone not in without}
         return sorted(bone for bone in moving if moving.isdisjoint(tree.lineage(motion.parents, bone)[1:]))
+
+
+def _with_true_ball(motion: Motion, character: Character, leg: Limb) -> Limb:
+    """The leg, with that point of its IK control's foot for a ball on which the foot rolls: the stillest.
+
+    A control carries many points, and nothing says which is the ball. Any other leg comes back as it is.
+    """
+    if not leg.control or len(leg.tips) < 2:
+        return leg
+    sample = character.sample
+    distances = norm(sample.positions[0] - sample.positions[0, leg.end]) / norm(
+        np.diff(sample.positions[0, leg.tips, :], axis=0)
+    )
+    is_in_foot = tree.descendants(sample.parents)[leg.control] & (distances > NEAREST_BALL_SHARE) & (distances <= 1)
+    points = np.flatnonzero(is_in_foot)
+    steps = norm(np.diff(kinematics.positions_of(motion.take(slice(BALL_SEARCH_FRAMES)), points), axis=0))
+    stillest = points[np.log(steps + STILL_STEP * character.size).sum(axis=0).argmin()]
+    return replace(leg, tips=(leg.end, int(stillest)))
 
 
 def _hips(motion: Motion, character: Character) -> int:

@@ -49,8 +49,9 @@ def _ends_by_name(names: tuple[str, ...], parents: Array) -> list[int]:
             on_this_side = [joint for joint in candidates if anatomy.side(names[joint]) == side]
             if not on_this_side:
                 return []
-            # Rigs with several copies of a limb are skinned to the one marked DEF.
-            ends.append(max(on_this_side, key=lambda joint: "def" in anatomy.words(names[joint])))
+            # Rigs with several copies of a limb are skinned to the one marked DEF. Other copies add a word.
+            words = {joint: anatomy.words(names[joint]) for joint in on_this_side}
+            ends.append(max(words, key=lambda joint: ("def" in words[joint], -len(words[joint]))))
     return ends
 
 

@@ -199,7 +199,10 @@ def _is_to_be_keyed(channel: Channel, motion: Motion) -> bool:
 def _constraint_notes(target: "Armature") -> list[str]:
     """A note on the bones that constraints pose, unless those are Rigify's or the IK chains that were keyed."""
     facts = target.hints.rig
-    names = sorted(facts.constrained - {chain.middle for chain in facts.chains})
+    motion = target.motion
+    shins = [motion.names.index(chain.middle) for chain in facts.chains]
+    in_chains = {name for bone, name in enumerate(motion.names) if bone in shins or motion.parents[bone] in shins}
+    names = sorted(facts.constrained - in_chains)
     if not names or rigify.is_rigify(target.motion.names):
         return []
     return [f"Constraints can override the result: {short_list(names)}"]

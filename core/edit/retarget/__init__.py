@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...clips import animated, kinematics
+from ...clips import animated, kinematics, loops
 from ...clips.motion import Motion
 from ...contacts import self_collision
 from ...ik import limb_paths
@@ -55,7 +55,7 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     performer, person = Person.of(*find_body(source)), Person.of(*find_body(target))
     moves = yield from progress.run("read", performer.body.moves(source.motion))
     moves, notes = _stood_up(performer, moves)
-    fps, size = source.motion.fps, person.character.size
+    fps, size = source.motion.fps, person.stride_size
     scale = person.leg_length / performer.leg_length
 
     played = kinematics.motion_through(performer.body.skeleton, fps, *moves)
@@ -65,17 +65,18 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     performer = _with_flat_feet(performer, moves, paths, fps)
     clearances = footing.clearances_of(performer, scale / size)
     start = _origin(performer) * scale / size
-    start[HEIGHT] = footing.floor_height(paths, clearances)
+    start[HEIGHT] = footing.floor_height(paths, clearances, fps)
     paths = [path - start for path in paths]
 
     poses = rotations.multiply(moves.rotations, rotations.inverse(performer.to_t_pose))
     turns = transfer.transfer_rotations(performer, moves, poses, person)
     motion = _carried_by_hips(person, turns, size * (paths[0][:, TOP] + paths[1][:, TOP]) / 2, fps)
-    motion, largest_miss = yield from progress.run("plant", footing.plant(motion, person, paths, clearances))
+    planted, largest_miss = yield from progress.run("plant", footing.plant(motion, person, paths, clearances))
     if hands_outside:
         girths = {name: _world_scale(target) * girth for name, girth in target.hints.rig.girths.items()}
-        pushing = self_collision.with_hands_outside(motion, person.character, RigFacts(girths=girths))
-        motion = yield from progress.run("hands", pushing)
+        pushing = self_collision.with_hands_outside(planted, person.character, RigFacts(girths=girths))
+        planted = yield from progress.run("hands", pushing)
+    motion = loops.keep_closed(motion, planted)
     motion.translations[:, person.pelvis] += _origin(person)
     posed = yield from progress.run("rig", controls.pose_rig(person, motion))
     summary = f"Retargeted {counted(len(posed), 'frame')} from {source.name}, with its travel times {scale:.3g}"

@@ -114,6 +114,12 @@ def _body_heads(hierarchy: Hierarchy, rig_heads: Array) -> Array:
     return heads
 
 
+def recognise(motion: Motion) -> Character:
+    """The parts of the body that a rig stands for, before any bone map. Its joints are that body's."""
+    sample = proportions.sample_frames(motion)
+    return Body.in_pose(Armature("", sample), sample.take(slice(1))).character(sample)
+
+
 def find_body(armature: Armature) -> tuple[Body, Character]:
     """An armature's body, and that body's parts in its reference pose. Raises `RecoveryError` unless it is a person's.
 

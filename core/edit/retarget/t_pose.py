@@ -23,8 +23,9 @@ from .body import Body
 LEFT = np.array([1.0, 0, 0])
 FORWARD = np.array([0, -1.0, 0])
 SIDEWAYS = (LEFT, -LEFT)  # for each of a pair of limbs
-SNAP_ANGLE = 20 * DEGREE  # a body that stands this near one of its rig's axes stands along it
-SHORTEST_FOOT = 0.02  # body sizes from the ankle to the ball, along the floor. A shorter one has no direction
+USUAL_LEG_LENGTH = 0.45  # body sizes
+SNAP_ANGLE = 12 * DEGREE  # a body that stands this near an axis stands along it
+SHORTEST_FOOT = 0.02  # body sizes from the ankle to the ball: a shorter foot has no ball, and no direction
 MOST_TOE_OUT = 45 * DEGREE  # a foot that seems to point farther aside ends in an importer's made-up tip
 
 
@@ -72,6 +73,11 @@ class Person:
         legs = self.points[[(leg.top, leg.middle, leg.end) for leg in self.human.legs]]
         return float(norm(np.diff(legs, axis=1)).sum(axis=1).mean())
 
+    @property
+    def stride_size(self) -> float:
+        """The body size of a usually built person with these legs. Contacts are measured in it, whatever the arms."""
+        return self.leg_length / USUAL_LEG_LENGTH
+
     def common_ancestor(self, *bones: int) -> int:
         """The lowest bone that is, or carries, all of these."""
         return tree.common_ancestor(self.body.skeleton.parents, bones)
@@ -99,6 +105,7 @@ class Person:
     def sole_heights(self, leg: Limb) -> Array:
         """(joints,): how high a leg's ankle, and its ball if it has one, are when its foot stands flat."""
         from_ankle = self.points[list(leg.tips)] - self.points[leg.end]
+        from_ankle = from_ankle[[True, *(norm(from_ankle[1:]) > SHORTEST_FOOT * self.character.size)]]
         heights = rotations.rotate(self.to_t_pose[leg.end], from_ankle)[:, HEIGHT]
         ankle_height = _height_over_sole(self.body, leg) if self.has_mesh(leg) else -heights.min()
         return (heights + ankle_height)[:2]
@@ -118,14 +125,15 @@ def _has_mesh(body: Body, leg: Limb) -> bool:
 
 
 def _across(points: Array, human: Human) -> Array:
-    """(3,): from the right hip and shoulder to the left."""
-    return np.sum([points[left.top] - points[right.top] for left, right in (human.legs, human.arms)], axis=0)
+    """(3,): from the right hip to the left, or between the shoulders on a rig whose legs begin in one place."""
+    hips, shoulders = (points[left.top] - points[right.top] for left, right in (human.legs, human.arms))
+    return hips if norm(hips) > NEGLIGIBLE_LENGTH * norm(shoulders) else shoulders
 
 
 def _up(body: Body, points: Array, human: Human) -> Array:
-    """(3,): the unit direction from the ankles to the shoulders, or the rig's own axis if that is nearly the same."""
+    """(3,): the unit direction from the ankles to the shoulders, or an axis of the rig or the world near that."""
     up = unit(np.sum([points[arm.top] - points[leg.end] for leg, arm in zip(human.legs, human.arms)], axis=0))
-    axes = unit(body.armature.world_poses(body.reference)[0][0, 0].T)
+    axes = np.vstack([unit(body.armature.world_poses(body.reference)[0][0, 0].T), np.eye(3)])
     nearest = axes[np.abs(axes @ up).argmax()]
     return nearest * np.sign(nearest @ up) if abs(nearest @ up) > np.cos(SNAP_ANGLE) else up
 
