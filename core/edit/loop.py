@@ -7,7 +7,7 @@ import numpy as np
 from ..clips import dead_frames, loops
 from ..clips.motion import Motion
 from ..errors import RecoveryError
-from ..ik import posing
+from ..ik import look_at, posing
 from ..ik.limb_paths import UP
 from ..ik.rigid_transform import RigidTransform
 from ..job import Hints
@@ -73,9 +73,9 @@ def _closed_with_feet_planted(source: Motion, parts: RigParts) -> Steps[tuple[Mo
     travel = (straight_hips[-1] - straight_hips[0]) * (1 - UP)
     ahead = RigidTransform.identity(1).translated(travel)
     next_first = posing.transform_body(straightened.take(slice(1)), travellers, ahead, parts.space)
-    closed = _closed(straightened, next_first)
+    closed = _with_one_velocity(_closed(straightened, next_first))
     references = [_with_turned_steps(path[:, SOLE], straightening) for path in (yield from parts.leg_paths(source))]
-    planted, largest_miss = yield from _with_feet_planted(closed, parts, references)
+    planted, largest_miss = yield from _with_feet_planted(closed, straightened, parts, references)
 
     notes = outcome.miss_notes(largest_miss)
     if abs(turn) > NOTICEABLE_TURN:
@@ -94,31 +94,34 @@ def _with_turned_steps(path: Array, turns: Array) -> Array:
 
 
 def _closed(motion: Motion, last: Motion) -> Motion:
-    """The motion changed so that it ends in the one frame of `last`, at the velocity with which it begins.
-
-    The difference in pose is spread evenly over all frames, where it shows least.
-    """
+    """The motion changed to end in the one frame of `last`. That is spread over all frames, where it shows least."""
     shares = np.linspace(0, 1, len(motion))[:, None, None]
     seam = rotations.to_vector(rotations.between(motion.rotations[-1], last.rotations[0]))
     turns = rotations.multiply(motion.rotations, rotations.from_vector(shares * seam))
-    turn_steps = rotations.to_vector(rotations.between(turns[:-1], turns[1:]))
-    turns = rotations.multiply(turns, rotations.from_vector(_velocity_blend(turn_steps, motion.fps)))
     shifts = motion.translations + shares * (last.translations[0] - motion.translations[-1])
-    shifts += _velocity_blend(np.diff(shifts, axis=0), motion.fps)
     scales = motion.scales
     if scales is not None and len(scales) > 1:
         scales = scales + shares * (scales[0] - scales[-1])
     return replace(motion, rotations=turns, translations=shifts, scales=scales)
 
 
-def _velocity_blend(steps: Array, fps: float) -> Array:
+def _with_one_velocity(loop: Motion) -> Motion:
+    """The loop eased near its seam, so that it ends at the velocity with which it begins."""
+    frames = VELOCITY_EASE_SECONDS * loop.fps
+    turn_steps = rotations.to_vector(rotations.between(loop.rotations[:-1], loop.rotations[1:]))
+    turns = rotations.multiply(loop.rotations, rotations.from_vector(_velocity_blend(turn_steps, frames)))
+    shifts = loop.translations + _velocity_blend(np.diff(loop.translations, axis=0), frames)
+    return replace(loop, rotations=turns, translations=shifts)
+
+
+def _velocity_blend(steps: Array, ease_frames: float) -> Array:
     """(frames, bones, 3): what to add to curves with these `steps`, for them to leave their end as they begin.
 
     It is 0 at both ends, and away from them. Across the seam the curves then accelerate as they do beside it.
     """
     kink = (steps[0] - steps[-1]) - (steps[1] - steps[0] + steps[-1] - steps[-2]) / 2
     frames = np.arange(len(steps) + 1)
-    reach = np.clip(VELOCITY_EASE_SECONDS * fps, 2, max(2, len(steps) / 2))
+    reach = np.clip(ease_frames, 2, max(2, len(steps) / 2))
     bump = frames * (1 - frames / reach).clip(0) ** 2
     bump += bump[::-1].copy()
     # The bump has a kink of its own at the seam, which is to cancel that of the curves.
@@ -126,22 +129,34 @@ def _velocity_blend(steps: Array, fps: float) -> Array:
     return -bump[:, None, None] * kink / bump_kink
 
 
-def _with_feet_planted(loop: Motion, parts: RigParts, references: list[Array]) -> Steps[tuple[Motion, float]]:
-    """The loop with each foot as still as its reference path. Also returns the most by which one falls short.
+def _with_feet_planted(
+    loop: Motion, unclosed: Motion, parts: RigParts, references: list[Array]
+) -> Steps[tuple[Motion, float]]:
+    """The loop with each sole as still as its reference, and turning no more than in the `unclosed` cycle.
 
-    It is continued at both ends meanwhile, so that a stance can run across the seam.
+    It is continued at both ends meanwhile, so that a stance can run across the seam. Also returns the most by which a
+    foot falls short, in body sizes.
     """
-    margin = round(replant.LOOP_MARGIN_SECONDS * loop.fps)
+    fps, margin = loop.fps, round(replant.LOOP_MARGIN_SECONDS * loop.fps)
     own_frames = slice(margin, -margin)
+    stances = [replant.plantedness(loops.continued(reference, margin), fps) for reference in references]
+
+    def holding(values: Array, reference: Array, planted: Array) -> Array:
+        """`replant.holding_offsets` for a loop. They end as they begin, even if a foot never lifts."""
+        values, reference = loops.continued(values, margin), loops.continued(reference, margin)
+        offsets = replant.holding_offsets(values, reference, planted, fps)[own_frames]
+        return offsets - np.outer(np.linspace(0, 1, len(loop)), offsets[-1] - offsets[0])
+
+    for leg, planted in zip(parts.legs, stances):
+        if not leg.is_footless:
+            turns = look_at.world_turns(unclosed, loop, leg.named)[:, None]
+            loop = look_at.rotated_in_world(loop, leg.named, holding(turns, np.zeros_like(turns), planted))
+    paths, targets = [], []
+    for path, reference, planted in zip((yield from parts.leg_paths(loop)), references, stances):
+        offsets = holding(path[:, SOLE], replant.without_slips(reference, fps), planted)
+        paths.append(loops.continued(path, margin))
+        targets.append(replant.targets_for(paths[-1], loops.continued(offsets, margin), planted))
     longer = loops.continued_motion(loop, margin)
-    paths = [loops.continued(path, margin) for path in (yield from parts.leg_paths(loop))]
-    targets = []
-    for path, reference in zip(paths, (loops.continued(each, margin) for each in references)):
-        planted = replant.plantedness(reference, loop.fps)
-        offsets = replant.holding_offsets(path[:, SOLE], replant.without_slips(reference, loop.fps), planted, loop.fps)
-        # A foot that is never lifted, and creeps in the source, must still come back to where it began.
-        offsets = offsets[own_frames] - np.outer(np.linspace(0, 1, len(loop)), offsets[-margin - 1] - offsets[margin])
-        targets.append(replant.targets_for(path, loops.continued(offsets, margin), planted))
     posed, largest_miss = yield from replant.reach_targets(longer, parts.legs, paths, targets, parts.space)
     turns = np.copy(posed.rotations[own_frames])
     turns[-1] = turns[0]  # which it is already, but for rounding

@@ -26,7 +26,8 @@ SLIP_SPEED = 0.1  # a planted joint that is slower only slips, and is not meant 
 SPEED_BLUR_SECONDS = 0.02
 
 HOLD_SECONDS = 8.0  # the time constant with which a planted foot gives way to the edit
-RELEASE_SECONDS = 0.12  # and that with which a lifted one does
+RELEASE_SECONDS = 0.09  # and that with which a lifted one does
+INERTIA_SECONDS = 0.035  # and that with which its speed does, since a sudden change would pop a straight knee
 PINNED_TRUST = 1e12
 LOOP_MARGIN_SECONDS = 3.0  # by which a loop is continued at each end, for its feet to be held across the seam
 
@@ -66,14 +67,16 @@ def holding_offsets(
     shares = (_speeds(reference, fps) + SLIP_SPEED / 2) ** -4
     shares /= shares.sum(axis=1, keepdims=True)
     slides = np.einsum("tj,tja->ta", shares, np.diff(sole - reference, axis=0))
-    slid = np.cumsum(np.vstack([np.zeros(3), slides]), axis=0)
 
     weights = np.zeros((len(sole), 1, len(ORDERS)))
-    trust, easing, holding = weights[:, 0, :3].T
+    trust, easing, holding, bending = weights[:, 0, :4].T
     trust[:] = 1 if pinned is None else np.where(pinned, PINNED_TRUST, 1)
     easing[:] = (RELEASE_SECONDS * fps) ** 2
     holding[:-1] = easing[1:] * ((hold_seconds / RELEASE_SECONDS) ** (2 * np.minimum(planted[1:], planted[:-1])) - 1)
-    offsets = BandedSolver(weights).correction(slid[:, None])[:, 0]
+    bending[:] = (INERTIA_SECONDS * fps) ** 4
+    # Only holding is given the slides, so the other three weights act on the offsets alone.
+    force = np.diff(holding[:-1, None] * slides, axis=0, prepend=0, append=0)
+    offsets = BandedSolver(weights).solve(force[:, None])[:, 0]
     return offsets if pinned is None else offsets * ~pinned[:, None]
 
 
@@ -95,8 +98,12 @@ def reach_targets(
     solved_paths, largest_miss = [], 0.0
     for limb, path, target in zip(limbs, paths, targets):
         is_moved = norm(target.positions - path).max(axis=1) > posing.NEGLIGIBLE_MOVE
-        # A rig's own IK bends the limb to wherever its control is put.
-        solved = target.positions if limb.control else two_bone.two_bone_ik(path, target, motion.fps, limb.is_arm)
+        solved = target.positions  # a rig's own IK bends the limb to wherever its control is put
+        if not limb.control:
+            # The heel may lift on every frame. If it could only while planted, it would drop as the foot sets off.
+            weights = target.weights.copy()
+            weights[:, TIPS] = 1
+            solved = two_bone.two_bone_ik(path, IkTargets(target.positions, weights), motion.fps, limb.is_arm)
         solved_paths.append(np.where(is_moved[:, None, None], solved, path))
         misses = norm(solved_paths[-1] - target.positions)[:, SOLE].min(axis=1) * target.weights[:, END]
         largest_miss = max(largest_miss, float(misses.max()))

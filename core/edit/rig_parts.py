@@ -14,7 +14,7 @@ from ..ik.limb_paths import LimbSpace
 from ..job import Hints, RigFacts
 from ..maths import tree
 from ..maths.arrays import Array, norm
-from ..skeleton import rigify
+from ..skeleton import anatomy, rigify
 from ..skeleton.character import Character
 from ..skeleton.limbs import Limb
 from ..steps import Steps
@@ -57,12 +57,20 @@ class RigParts:
         return self.space.from_world(kinematics.positions_of(motion, np.array([self.hips]))[:, 0])
 
     def travellers(self, motion: Motion, *, without: Collection[int] = ()) -> list[int]:
-        """The bones by which to move the whole body: the topmost of the hips and of those whose locations move.
+        """The bones by which to move the whole body: a root bone that travels, or else the hips and any IK controls.
 
-        Those are a root bone, or else the hips and any IK controls. The bones in `without` are passed over.
+        Those are the topmost of the hips, the bones whose locations move, and the free bones of either side, which
+        may be feet that never leave their place. The bones in `without` are passed over.
         """
         translating = animated.translating_bones(motion, self.character.proportions.units).tolist()
-        moving = {bone for bone in (self.hips, *translating) if bone not in without}
+        is_rigify = rigify.is_rigify(motion.names)
+        sided = [
+            bone
+            for bone, name in enumerate(motion.names)
+            if anatomy.side(name) and motion.is_writable([bone], LOCATION)
+            if name not in self.facts.constrained and (rigify.is_control(name) or not is_rigify)
+        ]
+        moving = {self.hips, *translating, *sided}.difference(without)
         return sorted(bone for bone in moving if moving.isdisjoint(tree.lineage(motion.parents, bone)[1:]))
 
 

@@ -7,14 +7,12 @@ import numpy as np
 
 from ..clips import kinematics
 from ..clips.motion import LOCATION, ROTATION, Motion
-from ..clips.non_skeletal import PERSON_METRES
 from ..errors import RecoveryError
 from ..ik import look_at, posing
 from ..ik.limb_paths import HEIGHT, UP
 from ..ik.rigid_transform import RigidTransform
 from ..job import Hints
 from ..maths import rotations, tree
-from ..maths.arrays import norm
 from ..skeleton import anatomy
 from ..steps import Steps
 from . import ground_path, outcome
@@ -69,12 +67,10 @@ def move_root_motion(motion: Motion, hints: Hints, mode: Mode) -> Steps[Edited]:
         edited = look_at.with_world_pose(edited, bone, wanted)
         yield 0.5 + done / len(travellers) / 2
 
-    metres = PERSON_METRES * norm(np.diff(path.apply(np.tile(origin, (len(motion), 1, 1))), axis=0)).sum()
-    travel = f"about {metres:.1f} m of travel, at a person's size,"
     summaries = {
-        "IN_PLACE": f"Took {travel} and the heading out",
-        "ROOT_BONE": f"Put {travel} and the heading on {motion.names[root]}",
-        "HIPS": f"Put {travel} and the heading on {motion.names[travellers[0]]}",
+        "IN_PLACE": "Took the travel and the heading out",
+        "ROOT_BONE": f"Put the travel and the heading on {motion.names[root]}",
+        "HIPS": f"Put the travel and the heading on {motion.names[travellers[0]]}",
     }
     return Edited(edited, summaries[mode])
 

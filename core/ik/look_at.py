@@ -133,12 +133,16 @@ def with_world_rotation(motion: Motion, bone: int, reference: Motion, share: Arr
 
     It goes a `share` (frames,) of the way there.
     """
-    current, wanted = (
+    return rotated_in_world(motion, bone, world_turns(motion, reference, bone) * np.reshape(share, (-1, 1)))
+
+
+def world_turns(one: Motion, other: Motion, bone: int) -> Array:
+    """(frames, 3): the rotation vectors, in the world's axes, that turn a `bone` from `one` motion to the `other`."""
+    start, end = (
         kinematics.orientations(kinematics.world_poses(kinematics.chains_to(each, [bone])[0])[0][:, -1])
-        for each in (motion, reference)
+        for each in (one, other)
     )
-    vectors = rotations.to_vector(rotations.multiply(wanted, rotations.inverse(current)))
-    return rotated_in_world(motion, bone, vectors * np.reshape(share, (-1, 1)))
+    return rotations.to_vector(rotations.multiply(end, rotations.inverse(start)))
 
 
 def with_world_pose(motion: Motion, bone: int, reference: Motion) -> Motion:

@@ -79,7 +79,7 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     motion = loops.keep_closed(motion, planted)
     motion.translations[:, person.pelvis] += _origin(person)
     posed = yield from progress.run("rig", controls.pose_rig(person, motion))
-    summary = f"Retargeted {counted(len(posed), 'frame')} from {source.name}, with its travel times {scale:.3g}"
+    summary = f"Retargeted {counted(len(posed), 'frame')} from {source.name}"
     return Edited(posed, summary, [*notes, *outcome.miss_notes(largest_miss)]), scale
 
 

@@ -91,6 +91,8 @@ def _drivers(person: Person, moves: Moves) -> dict[int, tuple[Array, int]]:
         follows |= {control: follows[name] for control, name in rigify.controls(names).items()}
         planes = rigify.ik_limbs(names)
     else:
+        # Unreal's IK bones have no constraints. They tell the engine where the hands and the feet are.
+        follows |= {f"ik_{name}": bone for name, bone in follows.items()}
         limb_of = {body.skeleton.names[limb.top]: limb for limb in person.human.limbs}
         for chain in rig.chains:
             if chain.top in limb_of:

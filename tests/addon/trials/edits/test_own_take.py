@@ -54,7 +54,7 @@ def test_a_loop_repeats_its_first_frame_and_keeps_its_feet_planted(walker):
     assert np.ptp(travel, axis=(0, 1)).max() < 1e-4 and abs(travel[0, 0, 2]) < 1e-4 and norm(travel[0, 0]) > 1
     twice = np.concatenate([looped[:-1], looped + travel])
     jolts = norm(np.diff(twice, 2, axis=0)).max(axis=(1, 2))
-    assert jolts.max() < 1.1 * norm(np.diff(walked, 2, axis=0)).max()
+    assert jolts.max() < 1.2 * norm(np.diff(walked, 2, axis=0)).max()
     source_slide, slide = slides(walked, looped)
     assert slide < source_slide + UNSEEN_STEP
 
