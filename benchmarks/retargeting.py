@@ -74,10 +74,8 @@ def played_limbs(obj: Any) -> PlayedLimbs:
     )
     assert character.human
     moves = finish(body.moves(motion))
-    ends = np.flatnonzero(body.skeleton.tips.any(axis=1))
-    tips = moves.heads[:, ends] + rotations.rotate(moves.rotations[:, ends], body.skeleton.tips[ends])
     up = body.character(motion).up_axis(character.human.limbs, [UP.tolist()])
-    points = rotations.rotate(rotations.swing(up, UP), np.hstack([moves.heads, tips]))
+    points = rotations.rotate(rotations.swing(up, UP), moves.points(body.skeleton, range(len(character.sample.names))))
     joints = points[:, [limb.joints[:3] for limb in character.human.limbs]]
     scale = LEG_METRES / np.median(norm(np.diff(joints[:, :2], axis=2)).sum(axis=2))
     return PlayedLimbs(scale * joints, [scale * points[:, leg.tips[:2]] for leg in character.human.legs], motion.fps)

@@ -35,13 +35,15 @@ def keys_checksum(action: Action, slot: str, known: ChangedKeys) -> Steps[int]:
     return checksum
 
 
-def handles_checksum(action: Action, slot: str) -> int:
+def handles_checksum(action: Action, slot: str) -> Steps[int]:
     """A checksum of the interpolation, the handle types and the handle positions of all a slot's keys."""
     checksum = 0
-    for curve in actions.fcurves(action, slot):
+    curves = actions.fcurves(action, slot)
+    for done, curve in enumerate(curves):
         enums = [read_key_enum(curve, name) for name in _KEY_ENUMS]
         handles = [read_keys(curve, side) for side in HANDLE_PROPERTIES]
         checksum += zlib.crc32(b"".join(array.tobytes() for array in enums + handles))
+        yield done / len(curves)
     return checksum
 
 

@@ -9,10 +9,10 @@ from bpy.types import Action, Object, Scene
 from ...core.clips.keyed import KeySavings, Reduction
 from ...core.errors import NothingToClean
 from ...core.steps import Progress, Steps, finish, run_each, run_part
-from ..keys import key_reduction, rig, user_edits
+from ..keys import key_reduction, rig
 from ..keys.key_reduction import ReducibleAction
 from ..state.objects import FORMAT_VERSION, state_of
-from . import marks, patch, rates, result_actions, reviews, solving, strength_blend, takes, trial
+from . import marks, rates, result_actions, reviews, solving, strength_blend, takes, trial
 from .subjects import Subject
 from .trial_state import trial_state
 
@@ -110,8 +110,7 @@ def _write_results(plans: Sequence[ReductionPlan]) -> Steps[dict[ReductionPlan, 
             copy = copy_for(plan.subject)
             slot = plan.subject.slot
             yield from run_part(plan.curves.write(copy, plan.reduction), index, len(plans))
-            keys_checksum = finish(user_edits.keys_checksum(copy, slot, {}))
-            patch.save(copy, slot, patch.Patch({}, {}, keys_checksum, user_edits.handles_checksum(copy, slot)))
+            finish(result_actions.seal(copy, slot))
             copies[plan] = copy
     useful = {copy for plan, copy in copies.items() if _count_keys_saved(plan.subject, copy) > 0}
     results = {plan: copy if copy in useful else None for plan, copy in copies.items()}

@@ -7,8 +7,8 @@ from dataclasses import replace
 import bpy
 from bpy.types import Action, Key, Object
 
-from ...core.steps import finish
-from ..keys import actions, key_writer
+from ...core.steps import Progress, Steps, finish
+from ..keys import actions, key_writer, user_edits
 from ..keys.channels import Channel
 from ..keys.key_table import ChangedKeys
 from ..state.objects import Review, Trial
@@ -45,6 +45,14 @@ def source_copies() -> Iterator[Callable[[Subject], Action]]:
     except BaseException:
         bpy.data.batch_remove(list(source_by_copy))
         raise
+
+
+def seal(result: Action, slot: str) -> Steps[None]:
+    """Store the checksums of a result that has nothing to blend, by which any later edit of the user's can be told."""
+    progress = Progress(keys=1, handles=2)
+    keys_checksum = yield from progress.run("keys", user_edits.keys_checksum(result, slot, {}))
+    handles_checksum = yield from progress.run("handles", user_edits.handles_checksum(result, slot))
+    patch.save(result, slot, patch.Patch({}, {}, keys_checksum, handles_checksum))
 
 
 def record_for(subject: Subject, review: Review) -> Trial:

@@ -157,7 +157,7 @@ def has_user_edits(result: Action, source: Action, slot: str) -> bool:
         return True
     if stored.handles_checksum is None:
         return user_edits.has_edited_handles(result, source, slot)
-    return stored.handles_checksum != user_edits.handles_checksum(result, slot)
+    return stored.handles_checksum != finish(user_edits.handles_checksum(result, slot))
 
 
 def trials_in_review(obj: Object, review: Review) -> list[tuple[Owner, Trial]]:

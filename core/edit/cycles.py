@@ -72,7 +72,7 @@ def _features(motion: Motion, parts: RigParts) -> Steps[Array]:
     parents = character.sample.parents
     moving = [*animated.rotating_bones(motion), *animated.translating_bones(motion, character.proportions.units)]
     points = np.flatnonzero(np.isin(parents, moving) | np.isin(np.arange(len(parents)), [parts.hips, *moving]))
-    lengths = np.nan_to_num(proportions.median_lengths(character.sample))[points] / character.size
+    lengths = np.nan_to_num(proportions.median_lengths(character.sample))[points] / parts.space.size
     weights = lengths.clip(1e-3, LONGEST_BONE)
 
     positions = parts.space.from_world((yield from kinematics.gather_positions(motion, points)))

@@ -15,7 +15,7 @@ from ..ik import posing, two_bone
 from ..ik.limb_paths import BALL, END, TIPS, IkTargets, LimbSpace
 from ..maths.arrays import Array, norm, smoothstep
 from ..skeleton.limbs import Limb
-from ..steps import Steps
+from ..steps import Steps, run_part
 
 SOLE = slice(END, BALL + 1)  # the joints of a limb path that bear the body: the ankle and the ball
 
@@ -107,4 +107,5 @@ def reach_targets(
         solved_paths.append(np.where(is_moved[:, None, None], solved, path))
         misses = norm(solved_paths[-1] - target.positions)[:, SOLE].min(axis=1) * target.weights[:, END]
         largest_miss = max(largest_miss, float(misses.max()))
-    return (yield from posing.pose_limbs(motion, limbs, paths, solved_paths, space)), largest_miss
+        yield len(solved_paths) / len(limbs) / 2
+    return (yield from run_part(posing.pose_limbs(motion, limbs, paths, solved_paths, space), 1, 2)), largest_miss

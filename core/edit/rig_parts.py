@@ -16,7 +16,7 @@ from ..maths import tree
 from ..maths.arrays import Array, norm
 from ..skeleton import anatomy, rigify
 from ..skeleton.character import Character
-from ..skeleton.limbs import Limb
+from ..skeleton.limbs import Limb, stride_size
 from ..steps import Steps
 
 NEAREST_BALL_SHARE = 0.4  # of the distance from the ankle to the farthest point of the foot
@@ -43,6 +43,8 @@ class RigParts:
         posable = posable_limbs.find_posable_limbs(motion, character, hints, everywhere, with_idle_arms=False)
         legs = [_with_true_ball(motion, character, limb) for limb in posable.limbs if not limb.is_arm]
         space = limb_paths.limb_space_of(character, posable.limbs or character.limbs(), hints.rig.usual_ups)
+        if character.human:
+            space = replace(space, size=stride_size(character.sample.positions, character.human))
         notes = [f"Feet not held: {refusal}" for refusal in posable.refusals]
         return cls(character, _hips(motion, character), legs, space, hints.rig, notes)
 
@@ -68,9 +70,12 @@ class RigParts:
             bone
             for bone, name in enumerate(motion.names)
             if anatomy.side(name) and motion.is_writable([bone], LOCATION)
-            if name not in self.facts.constrained and (rigify.is_control(name) or not is_rigify)
+            if rigify.is_control(name) or not is_rigify
         ]
-        moving = {self.hips, *translating, *sided}.difference(without)
+        # What hangs from a constrained bone is carried by whatever that follows.
+        is_constrained = np.isin(motion.names, list(self.facts.constrained))
+        is_carried = tree.descendants(motion.parents)[is_constrained].any(axis=0)
+        moving = {self.hips, *(bone for bone in (*translating, *sided) if not is_carried[bone])}.difference(without)
         return sorted(bone for bone in moving if moving.isdisjoint(tree.lineage(motion.parents, bone)[1:]))
 
 
@@ -86,7 +91,9 @@ def _with_true_ball(motion: Motion, character: Character, leg: Limb) -> Limb:
         np.diff(sample.positions[0, leg.tips, :], axis=0)
     )
     is_in_foot = tree.descendants(sample.parents)[leg.control] & (distances > NEAREST_BALL_SHARE) & (distances <= 1)
-    points = np.flatnonzero(is_in_foot)
+    # The ball is a bone's head if any is there. A toe's tip is as still, but does not move as one with the foot.
+    heads = np.flatnonzero(is_in_foot[: len(motion.names)])
+    points = heads if len(heads) else np.flatnonzero(is_in_foot)
     steps = norm(np.diff(kinematics.positions_of(motion.take(slice(BALL_SEARCH_FRAMES)), points), axis=0))
     stillest = points[np.log(steps + STILL_STEP * character.size).sum(axis=0).argmin()]
     return replace(leg, tips=(leg.end, int(stillest)))

@@ -24,6 +24,7 @@ LARGEST_SHIN_SHARE = 0.5  # of all joints: what has more below it is the body's 
 GROUND_DISTANCE = 0.06  # body sizes
 GROUNDED_SHARE = 0.3
 MOST_LEG_JOINTS = 8  # in a leg that is found so, with all its toes
+USUAL_LEG_LENGTH = 0.45  # body sizes, from a person's hip to the ankle
 SHORTEST_LEG = 0.15  # body sizes
 
 STANDING_COSINE = 0.6  # the mean cosine of both thighs and shins with an axis, above which they show that it is up
@@ -93,6 +94,15 @@ def human_limbs(sample: Points, roles: Mapping[str, int], recognised: Mapping[st
             top, middle, end = (source[role] for role in needed)
             found.append(Limb(top, middle, (end,), is_arm=parts is humanoid.ARM))
     return _human_with_tips(sample, found)
+
+
+def stride_size(positions: Array, human: Human) -> float:
+    """The body size of a usually built person whose legs are as long as these, in `positions` (frames, joints, 3).
+
+    It suits contacts better than the size along the bones, which long arms or a rig's mechanism inflate.
+    """
+    legs = positions[:, [(leg.top, leg.middle, leg.end) for leg in human.legs]]
+    return float(np.median(norm(np.diff(legs, axis=2)).sum(axis=2))) / USUAL_LEG_LENGTH
 
 
 def _form_a_chain(parents: Array, roles: Mapping[str, int], needed: Sequence[str]) -> bool:

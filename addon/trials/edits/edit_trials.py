@@ -12,14 +12,14 @@ from ....core.clips import timeline
 from ....core.errors import NothingToClean, RecoveryError
 from ....core.job import Hints, RigFacts
 from ....core.maths.arrays import Array
-from ....core.steps import Progress, Steps, finish
-from ...keys import constraints, reading, strips, user_edits
+from ....core.steps import Progress, Steps
+from ...keys import constraints, reading, strips
 from ...keys.actions import CurveId
 from ...keys.channels import Channel, read_channels
 from ...keys.reading import SampledAction
 from ...state.objects import FORMAT_VERSION, Review, state_of
 from ...state.scenes import settings_of
-from .. import edit_record, marks, patch, rates, result_actions, reviews, solving, strength_blend, takes
+from .. import edit_record, marks, rates, result_actions, reviews, solving, strength_blend, takes
 from ..edit_record import EditRecord
 from ..subjects import Subject
 
@@ -98,12 +98,6 @@ def discarded_on_failure() -> Iterator[list[Action]]:
         raise
 
 
-def seal(result: Action, slot: str) -> Steps[None]:
-    """Store a new result's checksums, by which any later edit of the user's can be told."""
-    keys_checksum = yield from user_edits.keys_checksum(result, slot, {})
-    patch.save(result, slot, patch.Patch({}, {}, keys_checksum, user_edits.handles_checksum(result, slot)))
-
-
 def newly_keyed(channels: Sequence[Channel], keys: Mapping[CurveId, Array]) -> list[tuple[str, int, float]]:
     """The data path, the component and the value so far of each curve among the `keys` that the `channels` lack."""
     return [
@@ -115,9 +109,8 @@ def newly_keyed(channels: Sequence[Channel], keys: Mapping[CurveId, Array]) -> l
 
 
 def open_trial(take: OwnTake, result: Action, record: EditRecord, summary: str, notes: Sequence[str]) -> str:
-    """Put an edit of the rig's own take on trial, after keeping any other trial. Returns the message for the user."""
+    """Put a sealed edit of the rig's own take on trial, after keeping any other. Returns the message for the user."""
     obj = take.subject.obj
-    finish(seal(result, take.subject.slot))
     if take.replaced:
         edit_record.restore_unkeyed(obj, takes.trial_record(obj))
     else:

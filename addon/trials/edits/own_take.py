@@ -17,7 +17,7 @@ from ...keys import actions, baking, key_writer, reading, root_bone, strips
 from ...keys.actions import CurveId
 from ...keys.channels import Channel, read_channels
 from ...keys.reading import SampledAction
-from .. import edit_record, takes, trial
+from .. import edit_record, result_actions, takes, trial
 from ..edit_record import EditRecord
 from . import edit_trials
 from .edit_trials import OwnTake
@@ -77,10 +77,8 @@ def make_loop(obj: Object, scene: Scene, arguments: LoopArguments) -> Steps[str]
     for channel in take.sampled.channels:
         if any(channel.curves) or (channel.kind != SCALE and _is_changed(channel, source, edited.motion)):
             keys |= baking.whole_keys(channel, edited.motion, frames)
-    with edit_trials.discarded_on_failure() as made:
-        made.append(result := _emptied_copy(take, frames, keys))
-        unkeyed_channels = list(read_channels(obj, None, ""))
-        yield from progress.run("write", key_writer.write_keys(result, take.subject.slot, unkeyed_channels, keys))
+    result = _emptied_copy(take, frames, keys)
+    yield from progress.run("write", _fill(result, take.subject.slot, list(read_channels(obj, None, "")), keys))
     result.use_frame_range = result.use_cyclic = True
     result.frame_range = frames[[0, -1]].tolist()
     unkeyed = edit_trials.newly_keyed(take.sampled.channels, keys)
@@ -222,8 +220,16 @@ def _try_edit(take: OwnTake, edited: "Edited", record: EditRecord) -> Steps[str]
     progress = Progress(keys=1, write=2)
     subject, channels = take.subject, take.sampled.channels
     keys = yield from progress.run("keys", baking.changed_keys(take.sampled, edited.motion))
-    with edit_trials.discarded_on_failure() as made:
-        made.append(result := trial.copy_source(subject.source))
-        yield from progress.run("write", key_writer.write_keys(result, subject.slot, channels, keys))
+    result = trial.copy_source(subject.source)
+    yield from progress.run("write", _fill(result, subject.slot, channels, keys))
     record = replace(record, unkeyed=edit_trials.newly_keyed(channels, keys))
     return edit_trials.open_trial(take, result, record, edited.summary, edited.notes)
+
+
+def _fill(result: Action, slot: str, channels: Sequence[Channel], keys: dict[CurveId, Array]) -> Steps[None]:
+    """Write the keys into a new result that has those of the `channels`, and seal it. If cancelled, it is deleted."""
+    progress = Progress(write=1, seal=2)
+    with edit_trials.discarded_on_failure() as made:
+        made.append(result)
+        yield from progress.run("write", key_writer.write_keys(result, slot, channels, keys))
+        yield from progress.run("seal", result_actions.seal(result, slot))

@@ -176,7 +176,7 @@ def _retarget_one(
     result, slot = actions.new_action(character, performance.source.name)
     made.append(result)
     yield from progress.run("write", key_writer.write_keys(result, slot, channels, keys))
-    yield from progress.run("seal", edit_trials.seal(result, slot))
+    yield from progress.run("seal", result_actions.seal(result, slot))
     record = EditRecord(
         edit_record.RETARGETED,
         edit_trials.newly_keyed(channels, keys),

@@ -15,8 +15,7 @@ import numpy as np
 from ...clips import animated, kinematics, loops
 from ...clips.motion import Motion
 from ...contacts import self_collision
-from ...ik import limb_paths
-from ...ik.limb_paths import HEIGHT, TOP, UP, LimbSpace
+from ...ik.limb_paths import HEIGHT, TOP, UP
 from ...job import RigFacts
 from ...maths import rotations, tree
 from ...maths.arrays import Array, median, norm, ramp_above
@@ -51,26 +50,23 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     if _is_same_rig(source, target):
         sizes = [np.abs(each.world_poses(_root_of(each))[0]).max() for each in (source, target)]
         return (yield from _on_same_rig(source, target, hands_outside)), float(sizes[1] / sizes[0])
-    progress = Progress(read=2, plant=5, hands=2 * hands_outside, rig=2)
+    progress = Progress(read=2, transfer=2, plant=5, hands=2 * hands_outside, rig=2)
     performer, person = Person.of(*find_body(source)), Person.of(*find_body(target))
     moves = yield from progress.run("read", performer.body.moves(source.motion))
     moves, notes = _stood_up(performer, moves)
     fps, size = source.motion.fps, person.stride_size
-    scale = person.leg_length / performer.leg_length
+    scale = size / performer.stride_size
 
-    played = kinematics.motion_through(performer.body.skeleton, fps, *moves)
-    paths = yield from progress.run(
-        "read", limb_paths.gather_paths(played, performer.human.limbs, LimbSpace(np.eye(3), size / scale))
-    )
+    paths = [moves.points(performer.body.skeleton, limb.joints) * scale / size for limb in performer.human.limbs]
     performer = _with_flat_feet(performer, moves, paths, fps)
     clearances = footing.clearances_of(performer, scale / size)
     start = _origin(performer) * scale / size
     start[HEIGHT] = footing.floor_height(paths, clearances, fps)
     paths = [path - start for path in paths]
 
-    poses = rotations.multiply(moves.rotations, rotations.inverse(performer.to_t_pose))
-    turns = transfer.transfer_rotations(performer, moves, poses, person)
-    motion = _carried_by_hips(person, turns, size * (paths[0][:, TOP] + paths[1][:, TOP]) / 2, fps)
+    motion = yield from progress.run("transfer", transfer.transfer_rotations(performer, moves, person, fps))
+    tops = kinematics.positions_of(motion, np.array([leg.top for leg in person.human.legs]))
+    motion.translations[:, person.pelvis] = size * (paths[0][:, TOP] + paths[1][:, TOP]) / 2 - tops.mean(axis=1)
     planted, largest_miss = yield from progress.run("plant", footing.plant(motion, person, paths, clearances))
     if hands_outside:
         girths = {name: _world_scale(target) * girth for name, girth in target.hints.rig.girths.items()}
@@ -121,7 +117,7 @@ def _on_same_rig(source: Armature, target: Armature, hands_outside: bool) -> Ste
 def _stood_up(performer: Person, moves: Moves) -> tuple[Moves, list[str]]:
     """The moves turned so that Z is up, with a note if it was not, as after an import with the wrong axes."""
     frames = proportions.sampled_frames(len(moves.heads))
-    sampled = kinematics.motion_through(performer.body.skeleton, 1, *(each[frames] for each in moves))
+    sampled = kinematics.motion_through(performer.body.skeleton, 1, *moves.take(frames))
     up = performer.character.remeasured(sampled).up_axis(performer.human.limbs, [UP.tolist()])
     if up @ UP > 0:
         return moves, []
@@ -155,13 +151,3 @@ def _origin(person: Person) -> Array:
     if person.pelvis == 0 or np.ptp(armature.motion.translations[:, 0], axis=0).any():
         return armature.to_world[:3, 3].copy()
     return person.points[0].copy()
-
-
-def _carried_by_hips(person: Person, turns: Array, hips: Array, fps: float) -> Motion:
-    """The body's motion in which its bones have these `turns`, and the point between its legs is at `hips`."""
-    skeleton = person.body.skeleton
-    motion = kinematics.motion_through(skeleton, fps, turns, np.zeros((*turns.shape[:2], 3)))
-    motion.translations[:] = 0
-    tops = kinematics.positions_of(motion, np.array([leg.top for leg in person.human.legs]))
-    motion.translations[:, person.pelvis] = hips - tops.mean(axis=1)
-    return motion

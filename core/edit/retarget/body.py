@@ -4,6 +4,7 @@ Its skeleton lies in the world, in the rig's *reference pose*, and no bone has a
 how it has turned in the world since that pose.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -51,16 +52,27 @@ class Moves(NamedTuple):
     heads: Array  # (frames, bones, 3)
 
     @classmethod
-    def of(cls, motion: Motion) -> Self:
+    def of(cls, motion: Motion) -> Steps[Self]:
         """The moves in a motion of a body's skeleton."""
-        turns = np.empty_like(motion.rotations)
-        heads = motion.skeleton.offsets + motion.translations
+        turns = np.empty_like(motion.rotations, order="F")
+        heads = np.asfortranarray(motion.skeleton.offsets + motion.translations)
         for bone, parent in enumerate(motion.parents):
             turns[:, bone] = motion.rotations[:, bone]
             if parent >= 0:
                 turns[:, bone] = rotations.multiply(turns[:, parent], turns[:, bone])
                 heads[:, bone] = heads[:, parent] + rotations.rotate(turns[:, parent], heads[:, bone])
+            yield bone / len(motion.parents)
         return cls(turns, heads)
+
+    def take(self, frames: slice) -> Self:
+        """The moves on only these `frames`."""
+        return type(self)(self.rotations[frames], self.heads[frames])
+
+    def points(self, skeleton: Skeleton, points: Sequence[int]) -> Array:
+        """(frames, points, 3): where some of the heads and tips of the body's `skeleton` are."""
+        owners = np.concatenate([np.arange(len(skeleton.names)), kinematics.bones_with_tips(skeleton)])[list(points)]
+        to_tips = skeleton.tips[owners] * (owners != points)[:, None]
+        return self.heads[:, owners] + rotations.rotate(self.rotations[:, owners], to_tips)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ...maths import rotations, tree
 from ...maths.arrays import Array, cross, dot, norm, unit
 from ...skeleton import rigify
 from ...skeleton.limbs import Limb
-from ...steps import Steps
+from ...steps import Steps, run_part
 from .body import Moves
 from .t_pose import Person
 
@@ -24,18 +24,19 @@ def pose_rig(person: Person, motion: Motion) -> Steps[Motion]:
 
     It is `locked` wherever a channel is not to be keyed, as a constraint or a driver poses it.
     """
-    body, moves = person.body, Moves.of(motion)
+    body, moves = person.body, (yield from run_part(Moves.of(motion), 0, 2))
     reference, rig = body.reference, body.armature.hints.rig
     names, rules = reference.names, reference.skeleton.inheritance or {}
     axes, heads = (each[0] for each in body.armature.world_poses(reference))
-    driven = {}
-    for bone, (turn, anchor) in _drivers(person, moves).items():
-        driven[bone] = turn, moves.heads[:, anchor] + rotations.rotate(turn, heads[bone] - person.points[anchor])
+    driven = _drivers(person, moves)
 
     @cache
     def placed(bone: int) -> tuple[Array, Array]:
         """A bone's move and head: where the body puts it, or else where its parent does."""
-        return driven[bone] if bone in driven else carried(bone)
+        if bone not in driven:
+            return carried(bone)
+        turn, anchor = driven[bone]
+        return turn, moves.heads[:, anchor] + rotations.rotate(turn, heads[bone] - person.points[anchor])
 
     def carried(bone: int) -> tuple[Array, Array]:
         """A bone's move and head if it had no keys of its own."""
@@ -57,16 +58,16 @@ def pose_rig(person: Person, motion: Motion) -> Steps[Motion]:
 
     locked = _unkeyed_channels(person)
     posed = replace(reference.take(np.zeros(len(motion), int)), fps=motion.fps, keyed=None, locked=locked)
-    for done, (bone, (turn, head)) in enumerate(driven.items()):
+    for done, bone in enumerate(driven):
         if locked[bone].all():
             continue
-        carried_turn, carried_head = carried(bone)
+        (turn, head), (carried_turn, carried_head) = placed(bone), carried(bone)
         own_turn = look_at.in_bone_space(rotations.between(carried_turn, turn), axes[bone])
         posed.rotations[:, bone] = rotations.multiply(reference.rotations[0, bone], own_turn)
         shift = rotations.rotate(rotations.inverse(carried_turn), head - carried_head)
         if not locked[bone, LOCATION] and norm(shift).max() > NEGLIGIBLE_SHIFT * person.character.size:
             posed.translations[:, bone] += shift @ np.linalg.pinv(_location_axes(person, bone)).T
-        yield done / len(driven)
+        yield (1 + done / len(driven)) / 2
     return posed
 
 

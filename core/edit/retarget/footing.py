@@ -14,9 +14,8 @@ from ...clips import loops
 from ...clips.motion import Motion
 from ...contacts.soles import ARM_CLEARANCES, LEVEL_DEPTH
 from ...filters.smoothing import eased_envelope
-from ...ik import hip_height, limb_paths, posing
+from ...ik import hip_height, limb_paths
 from ...ik.limb_paths import HEIGHT, UP, IkTargets, LimbSpace
-from ...ik.rigid_transform import RigidTransform
 from ...maths.arrays import Array, smoothstep
 from ...skeleton.limbs import Limb
 from ...steps import Progress, Steps
@@ -114,24 +113,29 @@ def _plant(
     motion: Motion, target: Person, source_paths: Sequence[Array], source_clearances: Sequence[Array]
 ) -> Steps[tuple[Motion, float]]:
     """As `plant`, whether or not the motion is a loop."""
-    progress = Progress(gather=1, pose=3)
+    progress = Progress(gather=2, targets=1, again=1, pose=5)
     limbs, fps = target.human.limbs, motion.fps
     space = LimbSpace(np.eye(3), target.stride_size)
     paths = yield from progress.run("gather", limb_paths.gather_paths(motion, limbs, space))
     per_limb = zip(limbs, source_paths, source_clearances, clearances_of(target, 1 / space.size))
     contacts = [_Contact.of(*each, fps) for each in per_limb]
 
+    def targets_after(shift: Array) -> Steps[tuple[list[Array], list[IkTargets]]]:
+        """The limbs' paths once the whole body has moved by `shift` (frames, 3), and their targets from there."""
+        shifted, targets = [path + shift[:, None] for path in paths], []
+        for path, contact in zip(shifted, contacts):
+            targets.append(_targets(path, contact, fps))
+            yield len(targets) / len(paths)
+        return shifted, targets
+
     shift = _body_shift(paths, contacts, fps)
-    paths = [path + shift[:, None] for path in paths]
-    targets = [_targets(path, contact, fps) for path, contact in zip(paths, contacts)]
+    shifted, targets = yield from progress.run("targets", targets_after(shift))
     # The hips then give way where a leg would have to stretch, and take along the limbs that are off the floor.
-    lift = np.outer(hip_height.hip_height_offsets(paths, targets, fps, is_noisy=False), UP)
-    paths = [path + lift[:, None] for path in paths]
-    targets = [_targets(path, contact, fps) for path, contact in zip(paths, contacts)]
-    moved = posing.transform_body(
-        motion, [target.pelvis], RigidTransform.identity(len(motion)).translated(shift + lift), space
-    )
-    return (yield from progress.run("pose", replant.reach_targets(moved, limbs, paths, targets, space)))
+    shift += np.outer(hip_height.hip_height_offsets(shifted, targets, fps, is_noisy=False), UP)
+    shifted, targets = yield from progress.run("again", targets_after(shift))
+    moved = motion.with_locations(np.copy(motion.translations))
+    moved.translations[:, target.pelvis] += space.to_world(shift)
+    return (yield from progress.run("pose", replant.reach_targets(moved, limbs, shifted, targets, space)))
 
 
 def _targets(path: Array, contact: _Contact, fps: float) -> IkTargets:

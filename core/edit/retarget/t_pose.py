@@ -17,13 +17,12 @@ from ...maths.arrays import Array, cross, dot, norm, unit
 from ...maths.rotations import DEGREE
 from ...skeleton import digits
 from ...skeleton.character import Character
-from ...skeleton.limbs import NEGLIGIBLE_LENGTH, Human, Limb
+from ...skeleton.limbs import NEGLIGIBLE_LENGTH, Human, Limb, stride_size
 from .body import Body
 
 LEFT = np.array([1.0, 0, 0])
 FORWARD = np.array([0, -1.0, 0])
 SIDEWAYS = (LEFT, -LEFT)  # for each of a pair of limbs
-USUAL_LEG_LENGTH = 0.45  # body sizes
 SNAP_ANGLE = 12 * DEGREE  # a body that stands this near an axis stands along it
 SHORTEST_FOOT = 0.02  # body sizes from the ankle to the ball: a shorter foot has no ball, and no direction
 MOST_TOE_OUT = 45 * DEGREE  # a foot that seems to point farther aside ends in an importer's made-up tip
@@ -68,15 +67,9 @@ class Person:
         return self.character.sample.positions[0]
 
     @property
-    def leg_length(self) -> float:
-        """The mean length of the legs, from hip to ankle."""
-        legs = self.points[[(leg.top, leg.middle, leg.end) for leg in self.human.legs]]
-        return float(norm(np.diff(legs, axis=1)).sum(axis=1).mean())
-
-    @property
     def stride_size(self) -> float:
-        """The body size of a usually built person with these legs. Contacts are measured in it, whatever the arms."""
-        return self.leg_length / USUAL_LEG_LENGTH
+        """As `limbs.stride_size`, in the world. Travel is scaled by it, and contacts are measured in it."""
+        return stride_size(self.character.sample.positions, self.human)
 
     def common_ancestor(self, *bones: int) -> int:
         """The lowest bone that is, or carries, all of these."""

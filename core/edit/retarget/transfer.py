@@ -5,21 +5,36 @@ A bone's *pose* is its rotation in the world from the T-pose, (frames, 4). It me
 
 import numpy as np
 
+from ...clips.motion import Motion
 from ...maths import rotations, tree
-from ...maths.arrays import Array, dot, norm, smoothstep, unit
+from ...maths.arrays import Array, batches, dot, norm, smoothstep, unit
 from ...skeleton import anatomy, digits
 from ...skeleton.limbs import Limb
+from ...steps import Steps
 from .body import Moves
 from .t_pose import Person
 
 TWIST_FADE_ANGLE = 0.7  # radians short of half a turn, from which a twist bone lets go so that it cannot flip
 
 
-def transfer_rotations(source: Person, moves: Moves, poses: Array, target: Person) -> Array:
-    """(frames, bones, 4): the moves of the `target`'s bones that give it the `source`'s `poses` (frames, bones, 4).
+def transfer_rotations(source: Person, moves: Moves, target: Person, fps: float) -> Steps[Motion]:
+    """The motion of the `target`'s body that has the poses in the `source`'s `moves`. It does not travel.
 
-    `moves` are the source's. A bone that has no counterpart there goes with its parent.
+    A bone that has no counterpart in the source goes with its parent.
     """
+    skeleton, frames = target.body.skeleton, len(moves.heads)
+    local = np.empty((frames, len(skeleton.names), 4), order="F")
+    for batch in batches(frames, len(skeleton.names)):
+        turns = _transferred_moves(source, moves.take(batch), target)
+        parents_turns = np.where(skeleton.parents[:, None] < 0, rotations.IDENTITY, turns[:, skeleton.parents])
+        local[batch] = rotations.between(parents_turns, turns)
+        yield batch.stop / frames
+    return Motion(skeleton, fps, local, np.zeros((*local.shape[:2], 3), order="F"))
+
+
+def _transferred_moves(source: Person, moves: Moves, target: Person) -> Array:
+    """(frames, bones, 4): the moves of the `target`'s bones."""
+    poses = rotations.multiply(moves.rotations, rotations.inverse(source.to_t_pose))
     matched = _trunk_poses(source, poses, target)
     for theirs, ours in zip(source.human.limbs, target.human.limbs):
         matched |= _limb_poses(source, poses, theirs, target, ours)
