@@ -15,6 +15,8 @@ from mocap_recovery.core.maths import rotations
 from mocap_recovery.core.maths.arrays import Array, dot, norm, unit
 from mocap_recovery.core.steps import finish
 
+from . import costs
+from .speed import TIMING_RUNS, time_import
 from .tables import Limited, TableRow, format_number, print_table
 
 LEG_METRES = 0.85  # every body is measured at the size at which its legs are this long
@@ -28,6 +30,9 @@ FREE_QUANTILE = 0.99  # of the angles on such frames
 UNSEEN_SLIDE = 1.0  # mm/s: a source that slides less, as a keyed one may not at all, counts as sliding so much
 LIMB_ANGLE_LIMIT = 6  # degrees
 SLIDE_RATIO_LIMIT = 1
+TIME_LIMIT = 1  # as a multiple of the source's import
+TIMED_CHARACTER = "Samba Dancing.fbx"
+TIMED_SOURCES = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "pirouette.bvh", "zombie.bvh")
 UP = np.array([0.0, 0, 1])
 
 ops: Any = bpy.ops
@@ -141,8 +146,23 @@ def _source_row(name: str, scores: dict[str, PairScore]) -> TableRow:
     ]
 
 
+def _time_over_import(path: Path, character: Path) -> float:
+    """The median time that Retarget takes from a BVH file onto a character, as a multiple of that file's import."""
+    ratios = []
+    for _ in range(TIMING_RUNS):
+        import_seconds = time_import(path)
+        import_rig(character)
+        ratios.append(costs.elapsed_seconds(ops.mocap_recovery.retarget) / import_seconds)
+    return float(np.median(ratios))
+
+
 def print_retargeting_table(folder: Path) -> None:
     """Print how each person's take in a folder of rigs fares on all the others. The add-on must be registered."""
     header = ["Source", "Limbs, °", "Worst target", "Free limbs, °", "Worst target"]
     header += ["Source's slide, mm/s", "Slide over that", "Worst target"]
     print_table("Retarget", header, [_source_row(name, scores) for name, scores in score_pairs(folder).items()])
+    times = [
+        [f"`{name}`", Limited(_time_over_import(folder / name, folder / TIMED_CHARACTER), TIME_LIMIT)]
+        for name in TIMED_SOURCES
+    ]
+    print_table(f"Retarget onto `{TIMED_CHARACTER}`", ["Source", "Time over its import"], times)

@@ -26,6 +26,7 @@ VELOCITY_SECONDS = 0.12  # a difference in velocity counts as the distance that 
 VELOCITY_BLUR_SECONDS = 0.02
 TURN_DISTANCE = 0.1  # body sizes that a radian of difference in heading counts as
 SEAMLESS_DISTANCE = 0.003  # body sizes: added to every seam, so that standing still is no perfect cycle
+EASY_SEAM = 0.2  # of the movement in a cycle: a smaller seam closes unseen, and is not worth a longer loop
 LENGTH_EXPONENT = 0.3  # of a cycle's length in its cost, so that one stride beats two that close as well
 SAME_CYCLE_SHARE = 0.5  # of its length: a cycle whose ends together lie nearer a better one's is the same
 
@@ -103,7 +104,7 @@ class _CycleCosts:
         seams = np.hypot(norm(self._features[ends] - self._features[starts]), TURN_DISTANCE * turns)
         means = (self._sums[ends] - self._sums[starts]) / length
         variances = (self._square_sums[ends] - self._square_sums[starts]) / length - dot(means, means)
-        costs = (seams + SEAMLESS_DISTANCE) / np.sqrt(variances.clip(1e-12)) * length**LENGTH_EXPONENT
+        costs = ((seams + SEAMLESS_DISTANCE) / np.sqrt(variances.clip(1e-12)) + EASY_SEAM) * length**LENGTH_EXPONENT
         return np.where(ends == starts + length, costs, np.inf)
 
     def table(self, starts: Array, lengths: Array) -> Steps[Array]:

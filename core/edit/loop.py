@@ -61,6 +61,7 @@ def make_loop(
 
 def _closed_with_feet_planted(source: Motion, parts: RigParts) -> Steps[tuple[Motion, list[str]]]:
     """The cycle straightened and closed, with its feet as still as they were. Also returns notes for the user."""
+    progress = Progress(paths=1, plant=4)
     travellers = parts.travellers(source)
     headings = ground_path.hips_headings(source, parts)
     turn = (headings[-1] - headings[0] + np.pi) % (2 * np.pi) - np.pi
@@ -74,8 +75,11 @@ def _closed_with_feet_planted(source: Motion, parts: RigParts) -> Steps[tuple[Mo
     ahead = RigidTransform.identity(1).translated(travel)
     next_first = posing.transform_body(straightened.take(slice(1)), travellers, ahead, parts.space)
     closed = _with_one_velocity(_closed(straightened, next_first))
-    references = [_with_turned_steps(path[:, SOLE], straightening) for path in (yield from parts.leg_paths(source))]
-    planted, largest_miss = yield from _with_feet_planted(closed, straightened, parts, references)
+    source_paths = yield from progress.run("paths", parts.leg_paths(source))
+    references = [_with_turned_steps(path[:, SOLE], straightening) for path in source_paths]
+    planted, largest_miss = yield from progress.run(
+        "plant", _with_feet_planted(closed, straightened, parts, references)
+    )
 
     notes = outcome.miss_notes(largest_miss)
     if abs(turn) > NOTICEABLE_TURN:
@@ -137,6 +141,7 @@ def _with_feet_planted(
     It is continued at both ends meanwhile, so that a stance can run across the seam. Also returns the most by which a
     foot falls short, in body sizes.
     """
+    progress = Progress(paths=1, pose=3)
     fps, margin = loop.fps, round(replant.LOOP_MARGIN_SECONDS * loop.fps)
     own_frames = slice(margin, -margin)
     stances = [replant.plantedness(loops.continued(reference, margin), fps) for reference in references]
@@ -152,12 +157,14 @@ def _with_feet_planted(
             turns = look_at.world_turns(unclosed, loop, leg.named)[:, None]
             loop = look_at.rotated_in_world(loop, leg.named, holding(turns, np.zeros_like(turns), planted))
     paths, targets = [], []
-    for path, reference, planted in zip((yield from parts.leg_paths(loop)), references, stances):
+    for path, reference, planted in zip((yield from progress.run("paths", parts.leg_paths(loop))), references, stances):
         offsets = holding(path[:, SOLE], replant.without_slips(reference, fps), planted)
         paths.append(loops.continued(path, margin))
         targets.append(replant.targets_for(paths[-1], loops.continued(offsets, margin), planted))
     longer = loops.continued_motion(loop, margin)
-    posed, largest_miss = yield from replant.reach_targets(longer, parts.legs, paths, targets, parts.space)
+    posed, largest_miss = yield from progress.run(
+        "pose", replant.reach_targets(longer, parts.legs, paths, targets, parts.space)
+    )
     turns = np.copy(posed.rotations[own_frames])
     turns[-1] = turns[0]  # which it is already, but for rounding
     return replace(loop, rotations=turns, translations=posed.translations[own_frames]), largest_miss

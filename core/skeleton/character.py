@@ -80,11 +80,10 @@ class Character:
     def up_axis(self, standing_on: Sequence[Limb], likely: Sequence[Sequence[float]] = ()) -> Array:
         """(3,): the world axis that points up, judged by how these limbs stand and hang.
 
-        If the take itself stands along one of the `likely` directions, the rest pose has no say.
+        It is one of the `likely` directions if either the take or the rest pose stands along that.
         """
-        if likely:
-            up = limbs.up_axis(self.sample, standing_on)
-            if (np.array(likely) @ up).max() > SAME_AXIS_COSINE:
+        for poses in (self.sample, self.rest_pose) if likely else ():
+            if poses and (np.array(likely) @ (up := limbs.up_axis(poses, standing_on))).max() > SAME_AXIS_COSINE:
                 return up
         return limbs.up_axis(self.sample, standing_on, self.rest_pose)
 

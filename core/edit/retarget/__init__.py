@@ -60,7 +60,7 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     paths = [moves.points(performer.body.skeleton, limb.joints) * scale / size for limb in performer.human.limbs]
     performer = _with_flat_feet(performer, moves, paths, fps)
     clearances = footing.clearances_of(performer, scale / size)
-    start = _origin(performer) * scale / size
+    start = performer.origin * scale / size
     start[HEIGHT] = footing.floor_height(paths, clearances, fps)
     paths = [path - start for path in paths]
 
@@ -69,18 +69,14 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     motion.translations[:, person.pelvis] = size * (paths[0][:, TOP] + paths[1][:, TOP]) / 2 - tops.mean(axis=1)
     planted, largest_miss = yield from progress.run("plant", footing.plant(motion, person, paths, clearances))
     if hands_outside:
-        girths = {name: _world_scale(target) * girth for name, girth in target.hints.rig.girths.items()}
+        girths = {name: target.world_scale * girth for name, girth in target.hints.rig.girths.items()}
         pushing = self_collision.with_hands_outside(planted, person.character, RigFacts(girths=girths))
         planted = yield from progress.run("hands", pushing)
     motion = loops.keep_closed(motion, planted)
-    motion.translations[:, person.pelvis] += _origin(person)
+    motion.translations[:, person.pelvis] += person.origin
     posed = yield from progress.run("rig", controls.pose_rig(person, motion))
     summary = f"Retargeted {counted(len(posed), 'frame')} from {source.name}"
     return Edited(posed, summary, [*notes, *outcome.miss_notes(largest_miss)]), scale
-
-
-def _world_scale(armature: Armature) -> float:
-    return float(np.cbrt(abs(np.linalg.det(armature.to_world))))
 
 
 def _is_same_rig(source: Armature, target: Armature) -> bool:
@@ -116,9 +112,10 @@ def _on_same_rig(source: Armature, target: Armature, hands_outside: bool) -> Ste
 
 def _stood_up(performer: Person, moves: Moves) -> tuple[Moves, list[str]]:
     """The moves turned so that Z is up, with a note if it was not, as after an import with the wrong axes."""
-    frames = proportions.sampled_frames(len(moves.heads))
-    sampled = kinematics.motion_through(performer.body.skeleton, 1, *moves.take(frames))
-    up = performer.character.remeasured(sampled).up_axis(performer.human.limbs, [UP.tolist()])
+    standing = performer.character.sample
+    sampled = moves.take(proportions.sampled_frames(len(moves.heads)))
+    sample = replace(standing, positions=sampled.points(performer.body.skeleton, range(len(standing.names))))
+    up = replace(performer.character, sample=sample, rest_pose=standing).up_axis(performer.human.limbs, [UP.tolist()])
     if up @ UP > 0:
         return moves, []
     turn = rotations.swing(up, UP)
@@ -143,11 +140,3 @@ def _with_flat_feet(performer: Person, moves: Moves, paths: list[Array], fps: fl
         foot = tree.descendants(parents)[leg.end]
         to_t_pose[foot] = rotations.multiply(rotations.from_vector(tilt), to_t_pose[foot])
     return replace(performer, to_t_pose=to_t_pose)
-
-
-def _origin(person: Person) -> Array:
-    """(3,): where a take's travel counts from: the rig's root, unless that is the pelvis or travels itself."""
-    armature = person.body.armature
-    if person.pelvis == 0 or np.ptp(armature.motion.translations[:, 0], axis=0).any():
-        return armature.to_world[:3, 3].copy()
-    return person.points[0].copy()

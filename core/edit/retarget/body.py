@@ -37,6 +37,11 @@ class Armature:
     hints: Hints = field(default_factory=Hints)  # of which the bone map and the rig's facts count
     to_world: Array = field(default_factory=lambda: np.eye(4))  # from the motion's space to a world whose Z is up
 
+    @property
+    def world_scale(self) -> float:
+        """How long one of the motion's units is in the world."""
+        return float(np.cbrt(abs(np.linalg.det(self.to_world))))
+
     def world_poses(self, motion: Motion) -> tuple[Array, Array]:
         """As `kinematics.world_poses`, of any `motion` of this rig, and in the world."""
         axes, heads = kinematics.world_poses(motion)

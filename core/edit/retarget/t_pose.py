@@ -25,6 +25,7 @@ FORWARD = np.array([0, -1.0, 0])
 SIDEWAYS = (LEFT, -LEFT)  # for each of a pair of limbs
 SNAP_ANGLE = 12 * DEGREE  # a body that stands this near an axis stands along it
 SHORTEST_FOOT = 0.02  # body sizes from the ankle to the ball: a shorter foot has no ball, and no direction
+THICKEST_SOLE = 0.06  # body sizes
 MOST_TOE_OUT = 45 * DEGREE  # a foot that seems to point farther aside ends in an importer's made-up tip
 
 
@@ -71,6 +72,14 @@ class Person:
         """As `limbs.stride_size`, in the world. Travel is scaled by it, and contacts are measured in it."""
         return stride_size(self.character.sample.positions, self.human)
 
+    @property
+    def origin(self) -> Array:
+        """(3,): where a take's travel counts from: the rig's root, unless that is the pelvis or travels itself."""
+        armature = self.body.armature
+        if self.pelvis == 0 or np.ptp(armature.motion.translations[:, 0], axis=0).any():
+            return armature.to_world[:3, 3]
+        return self.points[0]
+
     def common_ancestor(self, *bones: int) -> int:
         """The lowest bone that is, or carries, all of these."""
         return tree.common_ancestor(self.body.skeleton.parents, bones)
@@ -96,19 +105,24 @@ class Person:
         return _has_mesh(self.body, leg)
 
     def sole_heights(self, leg: Limb) -> Array:
-        """(joints,): how high a leg's ankle, and its ball if it has one, are when its foot stands flat."""
+        """(joints,): how high a leg's ankle, and its ball if it has one, are when its foot stands flat.
+
+        Without a skin, a rig that rests just over its origin is taken to stand there, and any other on its joints.
+        """
         from_ankle = self.points[list(leg.tips)] - self.points[leg.end]
         from_ankle = from_ankle[[True, *(norm(from_ankle[1:]) > SHORTEST_FOOT * self.character.size)]]
         heights = rotations.rotate(self.to_t_pose[leg.end], from_ankle)[:, HEIGHT]
-        ankle_height = _height_over_sole(self.body, leg) if self.has_mesh(leg) else -heights.min()
+        ankle_height = rotations.rotate(self.to_t_pose[0], self.points[leg.end] - self.origin)[HEIGHT]
+        if self.has_mesh(leg):
+            ankle_height = _height_over_sole(self.body, leg)
+        elif not 0 < ankle_height + heights.min() < THICKEST_SOLE * self.stride_size:
+            ankle_height = -heights.min()
         return (heights + ankle_height)[:2]
 
 
 def _height_over_sole(body: Body, leg: Limb) -> float:
     """How far a leg's ankle is above the lowest point of the rig's skin, in the world. 0 without a skin."""
-    armature = body.armature
-    scale = np.cbrt(abs(np.linalg.det(armature.to_world)))
-    return float(scale * armature.hints.rig.over_sole.get(body.skeleton.names[leg.end], 0))
+    return body.armature.world_scale * body.armature.hints.rig.over_sole.get(body.skeleton.names[leg.end], 0)
 
 
 def _has_mesh(body: Body, leg: Limb) -> bool:
