@@ -161,7 +161,7 @@ def print_retargeting_table(folder: Path) -> None:
     header = ["Source", "Limbs, °", "Worst target", "Free limbs, °", "Worst target"]
     header += ["Source's slide, mm/s", "Slide over that", "Worst target"]
     print_table("Retarget", header, [_source_row(name, scores) for name, scores in score_pairs(folder).items()])
-    times = [
+    times: list[TableRow] = [
         [f"`{name}`", Limited(_time_over_import(folder / name, folder / TIMED_CHARACTER), TIME_LIMIT)]
         for name in TIMED_SOURCES
     ]

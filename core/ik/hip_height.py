@@ -25,7 +25,13 @@ NOISY_MISSED_TARGET_COST = 7.0
 NOISY_LARGEST_MISS = 0.013  # body sizes, beyond which a miss costs hardly more
 
 
-def hip_height_offsets(paths: Sequence[Array], targets: Sequence[IkTargets], fps: float, is_noisy: bool) -> Array:
+def hip_height_offsets(
+    paths: Sequence[Array],
+    targets: Sequence[IkTargets],
+    fps: float,
+    is_noisy: bool,
+    blur_seconds: float = HIP_BLUR_SECONDS,
+) -> Array:
     """(frames,): how far to raise the whole body, in body sizes, for its limbs to reach their pinned targets best.
 
     `paths` are limb paths, each with its `targets`; one without any weight has no say. The offset is negative where
@@ -60,4 +66,4 @@ def hip_height_offsets(paths: Sequence[Array], targets: Sequence[IkTargets], fps
             cost = cost_of(tried)
             best = np.where(cost < least_cost, tried, best)
             least_cost = np.minimum(cost, least_cost)
-    return gaussian_filter1d(best, HIP_BLUR_SECONDS * fps, mode="nearest")
+    return gaussian_filter1d(best, blur_seconds * fps, mode="nearest")

@@ -28,6 +28,7 @@ HOVER_HEIGHT = 0.03  # body sizes: a planted sole this near the floor is drawn o
 LOW_HEIGHT = 0.03  # body sizes: a foot or a hand below this keeps its height over the floor
 HIGH_HEIGHT = 0.1  # one above this is free of it
 BODY_BLUR_SECONDS = 0.08  # on the part of the feet's offsets that the whole body takes over
+LIFT_BLUR_SECONDS = 0.035  # on the hips' giving way, which must keep up with a straight leg
 BODY_HOLD_SECONDS = 1.0  # the time constant with which the body goes back to the source's path, scaled to its legs
 HEIGHT_BLUR_SECONDS = 0.3  # on what a planted foot lacks of its height
 EASE_SECONDS = 0.04  # around a stance, over which a foot's height is let go
@@ -131,7 +132,9 @@ def _plant(
     shift = _body_shift(paths, contacts, fps)
     shifted, targets = yield from progress.run("targets", targets_after(shift))
     # The hips then give way where a leg would have to stretch, and take along the limbs that are off the floor.
-    shift += np.outer(hip_height.hip_height_offsets(shifted, targets, fps, is_noisy=False), UP)
+    shift += np.outer(
+        hip_height.hip_height_offsets(shifted, targets, fps, is_noisy=False, blur_seconds=LIFT_BLUR_SECONDS), UP
+    )
     shifted, targets = yield from progress.run("again", targets_after(shift))
     moved = motion.with_locations(np.copy(motion.translations))
     moved.translations[:, target.pelvis] += space.to_world(shift)
