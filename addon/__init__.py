@@ -16,8 +16,8 @@ _CLASSES = (
     *operators.CLASSES,
     *lists.CLASSES,
     *panels.CLASSES,
-    *review_panels.CLASSES,
     *setting_panels.CLASSES,
+    *review_panels.CLASSES,
     *edit_panels.CLASSES,
 )
 _PRESET_ROOT = str(BUILT_IN_FOLDER.parent.parent)

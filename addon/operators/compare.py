@@ -1,4 +1,4 @@
-"""Compare, the switch between Before and After, and stepping through the faults."""
+"""Compare, the switch between Before and After, and looping a preview."""
 
 from typing import Any
 
@@ -6,10 +6,9 @@ import bpy
 from bpy.props import BoolProperty
 
 from ..state.objects import state_of
-from ..trials import bone_renames, fault_list, selection, takes, trial
+from ..trials import bone_renames, preview, selection, takes, trial
 from ..trials.trial_state import owners_with_result, trial_state
 from ..ui import ghost, playback, property_updates, versions, view_framing
-from . import polls
 from .trials import NeedsTrial
 
 
@@ -89,31 +88,18 @@ class MOCAP_RECOVERY_OT_show(NeedsTrial, bpy.types.Operator):
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_step_fault(bpy.types.Operator):
-    bl_idname = "mocap_recovery.step_fault"
-    bl_label = "Go to Fault"
-    bl_description = "Go to the next or previous fault in the list"
-
-    backwards: BoolProperty(options={"SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether the take in use has any listed faults to go to."""
-        obj = selection.lead_object(context)
-        has_faults = obj and trial_state(obj).is_open and fault_list.stepping_order(obj)
-        return polls.allow_unless(cls, "" if has_faults else "No faults to go to")
+class MOCAP_RECOVERY_OT_loop_preview(NeedsTrial, bpy.types.Operator):
+    bl_idname = "mocap_recovery.loop_preview"
+    bl_label = "Loop Preview"
+    bl_description = "Play the previewed frames over and over, with the source as a ghost"
 
     def execute(self, context: Any) -> set[Any]:
-        """Choose the next or previous fault in the order shown, wrapping round. Choosing it starts its loop."""
+        """Loop the frames of the lead object's preview, if it has one."""
         obj = selection.lead_object(context)
         assert obj
-        review = takes.review_of(obj)
-        indices = fault_list.stepping_order(obj)
-        if self.backwards:
-            indices.reverse()
-        position = indices.index(review.fault_index) + 1 if review.fault_index in indices else 0
-        review.fault_index = indices[position % len(indices)]
+        if previewed := preview.previewed_trial(obj):
+            playback.loop_frames(context, obj, "", *previewed.preview_frames)
         return {"FINISHED"}
 
 
-CLASSES = (MOCAP_RECOVERY_OT_compare, MOCAP_RECOVERY_OT_stop, MOCAP_RECOVERY_OT_show, MOCAP_RECOVERY_OT_step_fault)
+CLASSES = (MOCAP_RECOVERY_OT_compare, MOCAP_RECOVERY_OT_stop, MOCAP_RECOVERY_OT_show, MOCAP_RECOVERY_OT_loop_preview)

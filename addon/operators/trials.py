@@ -1,4 +1,4 @@
-"""The operators that act on an open trial: Update Result, Keep and Revert."""
+"""The operators that act on an open trial: Update Result, End Preview, Keep and Revert."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from bpy.types import Object, Scene
 
 from ...core.steps import Steps, finish, run_each
 from ..state.objects import state_of
-from ..trials import selection, strength_blend, takes, trial
+from ..trials import preview, selection, strength_blend, takes, trial
 from ..trials.trial_state import trial_state
 from ..ui import playback, property_updates
 from ..ui.stepped_operator import SteppedOperator
@@ -50,6 +50,19 @@ def _blend_stale(objects: Sequence[Object], scene: Scene) -> Steps[str]:
     return ""
 
 
+class MOCAP_RECOVERY_OT_end_preview(NeedsTrial, bpy.types.Operator):
+    bl_idname = "mocap_recovery.end_preview"
+    bl_label = "End Preview"
+    bl_description = "Go back to the result of the last Clean. The sliders stay as they are"
+
+    def execute(self, context: Any) -> set[Any]:
+        """Take the preview off the selection's results."""
+        for obj in _objects_on_trial(context):
+            preview.end(obj)
+        property_updates.redraw(context)
+        return {"FINISHED"}
+
+
 class MOCAP_RECOVERY_OT_keep(NeedsTrial, SteppedOperator):
     bl_idname = "mocap_recovery.keep"
     bl_label = "Keep"
@@ -57,6 +70,13 @@ class MOCAP_RECOVERY_OT_keep(NeedsTrial, SteppedOperator):
         "Accept the cleaned action. The source stays in the file, and the next Clean starts from the result"
     )
     progress_label = "Blending"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether the selection has an open trial that plays as it would be kept, and work can start."""
+        is_previewed = any(map(preview.previewed_trial, selection.animated_objects(context)))
+        problem = "Only a preview has these settings: Clean the whole take, or end the preview" if is_previewed else ""
+        return polls.allow_unless(cls, polls.trial_problem(context) or problem)
 
     def work(self, context: Any) -> Steps[str]:
         """Stop playback, and return the steps that keep the selection's trials."""
@@ -124,4 +144,10 @@ class MOCAP_RECOVERY_OT_end_all(bpy.types.Operator):
         return _finish_ending(self, context, notes)
 
 
-CLASSES = (MOCAP_RECOVERY_OT_remix, MOCAP_RECOVERY_OT_keep, MOCAP_RECOVERY_OT_revert, MOCAP_RECOVERY_OT_end_all)
+CLASSES = (
+    MOCAP_RECOVERY_OT_remix,
+    MOCAP_RECOVERY_OT_end_preview,
+    MOCAP_RECOVERY_OT_keep,
+    MOCAP_RECOVERY_OT_revert,
+    MOCAP_RECOVERY_OT_end_all,
+)

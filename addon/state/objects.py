@@ -20,6 +20,7 @@ from .reactions import update_callback
 
 # Each version only adds to the last: 2 the patch and kinds of mark, 3 remaining faults and edits. See `trials.upgrade`.
 FORMAT_VERSION = 3
+NO_GROUP = -1  # the `group` of a fault that has a line to itself
 
 _Holder = TypeVar("_Holder", Object, Key)
 
@@ -47,6 +48,10 @@ class ListedFault(BoneFrameRange):
     size: FloatProperty(**STORED)  # the largest correction, in `unit`
     unit: StringProperty(**STORED)
     others: StringProperty(**STORED)  # JSON: the bones that were mended along with this one
+    limb: StringProperty(**STORED)  # such as "Left arm"; empty for the whole body, and before version 3
+    group: IntProperty(default=NO_GROUP, **STORED)  # the line of its group; see `trials.fault_groups`
+    is_seen: BoolProperty(**STORED)  # the user has gone to it, or to its group
+    is_hidden: BoolProperty(**STORED)  # by the review's filters
     if TYPE_CHECKING:
         mend: Any  # the tick, whose default differs between the two kinds of row
 
@@ -76,7 +81,9 @@ class RemainingItem(ListedFault, PropertyGroup):
 
 
 class ListRow(PropertyGroup):
-    """A place in the panel's list of faults. A list shows one collection, so this one stands in for two."""
+    """A place in the panel's list of faults. A list shows one collection, so this one stands in for all it has."""
+
+    is_open: BoolProperty(name="Open", description="Show each of this group's faults", **STORED)
 
 
 class ContactItem(BoneFrameRange, PropertyGroup):
@@ -132,6 +139,8 @@ class Trial:
     proposal: StringProperty(**STORED)  # the keys for the doubtful faults' repairs; see `trials.proposal`
     without_depth: StringProperty(**STORED)  # the keys that Correct Depth off would give; see `trials.without_depth`
     unplaced: StringProperty(**STORED)  # the keys before placement and foot lock; see `trials.unplaced`
+    preview: StringProperty(**STORED)  # the keys that lie over the result for now; see `trials.preview_keys`
+    preview_frames: FloatVectorProperty(size=2, **STORED)  # the action's first and last frames that those show
 
 
 class Review(Trial):
@@ -161,12 +170,21 @@ class Review(Trial):
     )
     faults: CollectionProperty(type=FaultItem, override=EXTENDABLE)
     remaining: CollectionProperty(type=RemainingItem, override=EXTENDABLE)
-    rows: CollectionProperty(
-        type=ListRow, override=EXTENDABLE
-    )  # one for each of `faults` and `remaining`, if any remain
-    # It counts through `faults`, and on through `remaining`.
+    # One for each of `faults`, `remaining` and their groups. There are none if `faults` is all that the list has.
+    rows: CollectionProperty(type=ListRow, override=EXTENDABLE)
+    # It counts through `faults`, on through `remaining`, and then through the groups.
     fault_index: IntProperty(
         name="Fault", description="Click to see this fault", default=-1, update=update_callback("fault"), **STORED
+    )
+    # The label that is chosen in each of the list's filters, or "" for all; see `trials.fault_filters`.
+    only_status: StringProperty(update=update_callback("filter"), **STORED)
+    only_limb: StringProperty(update=update_callback("filter"), **STORED)
+    only_kind: StringProperty(update=update_callback("filter"), **STORED)
+    search: StringProperty(
+        name="Search",
+        description="Show only the faults of this bone or kind",
+        update=update_callback("filter"),
+        **STORED,
     )
     contacts: CollectionProperty(type=ContactItem, override=EXTENDABLE)
     contact_index: IntProperty(
@@ -203,7 +221,7 @@ class ObjectState(Review, PropertyGroup):
         items=[
             ("WORST", "Worst", "First the faults that put the body farthest off, for longest"),
             ("TIME", "Time", "In the order in which they play"),
-            ("BONE", "Bone", "By the bone's name"),
+            ("BONE", "Limb", "Limb by limb, each in the order in which they play"),
         ],
         **STORED,
     )

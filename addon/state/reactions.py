@@ -14,6 +14,7 @@ Change: TypeAlias = Literal[
     "slider",  # one of a method's sliders
     "blend",  # the strength, or a fault's tick
     "fault",  # the chosen row in the list of faults
+    "filter",  # which faults that list shows
     "contact",  # the chosen row in the list of contacts
     "mark",  # the chosen row in the list of marks
     "result",  # the chosen row in the list of results

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -36,6 +37,8 @@ def apply_renames(obj: Object) -> None:
                 _rename_in_action(action, record.slot, renames)
         proposal.save(record, proposal.Proposal(*(_renamed_keys(keys, renames) for keys in proposal.load(record))))
         unplaced.save(record, _renamed_keys(unplaced.load(record), renames))
+        if record.preview:
+            record.preview = patch.to_text(_renamed_patch(patch.from_text(record.preview), renames))
         if version := without_depth.load(record):
             without_depth.save(record, without_depth.WithoutDepth(*(_renamed_keys(keys, renames) for keys in version)))
 
@@ -88,9 +91,13 @@ def _rename_in_action(action: Action, slot: str, renames: dict[str, str]) -> Non
             if curve.group and curve.group.name in renames:
                 curve.group.name = renames[curve.group.name]
     if stored := patch.load(action, slot):
-        stored.full_keys = _renamed_keys(stored.full_keys, renames)
-        stored.written_keys = _renamed_keys(stored.written_keys, renames)
-        patch.save(action, slot, stored)
+        patch.save(action, slot, _renamed_patch(stored, renames))
+
+
+def _renamed_patch(stored: patch.Patch, renames: dict[str, str]) -> patch.Patch:
+    """The patch, with its keys under their data paths after the renames."""
+    full_keys, written_keys = (_renamed_keys(keys, renames) for keys in (stored.full_keys, stored.written_keys))
+    return replace(stored, full_keys=full_keys, written_keys=written_keys)
 
 
 def _renamed_keys(keys: ChangedKeys, renames: dict[str, str]) -> dict[CurveId, Array]:

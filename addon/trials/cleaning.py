@@ -12,7 +12,7 @@ from ...core.maths.arrays import Array
 from ...core.phrases import counted
 from ...core.settings import Settings
 from ...core.steps import Progress, Steps, run_each, run_part
-from ..keys import actions, key_encoding, key_writer, user_edits
+from ..keys import actions, key_encoding, key_writer, reading, user_edits
 from ..keys.actions import CurveId
 from ..keys.key_table import ChangedKeys
 from ..state.objects import FORMAT_VERSION, Review, state_of
@@ -21,6 +21,7 @@ from . import (
     clean_inputs,
     marker_empties,
     patch,
+    preview_keys,
     proposal,
     result_actions,
     reviews,
@@ -58,7 +59,7 @@ class CleanOutcome:
 def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """Repair each object's take into a new action, and put that on trial. Returns the message for the user."""
     progress = Progress(solve=9, write=1)
-    outcomes, skipped = yield from progress.run("solve", _repair_to_keys(_subjects(objects), scene, settings, scope))
+    outcomes, skipped = yield from progress.run("solve", _repair_to_keys(subjects_of(objects), scene, settings, scope))
     if settings.method == "latent":
         outcomes = [outcome for outcome in outcomes if not _would_only_discard_result(outcome.repair)]
         if not outcomes:
@@ -93,7 +94,7 @@ def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: 
 
     An object that has a result on trial keeps its list, since the ticks in it steer that result.
     """
-    repairs, skipped = yield from _repair_all(_subjects(objects), scene, settings, scope)
+    repairs, skipped = yield from repair_all(subjects_of(objects), scene, settings, scope)
     messages = {}
     for obj, outcomes in _group_by_object(map(CleanOutcome, repairs)).items():
         if trial_state(obj).has_result:
@@ -129,7 +130,7 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
     return ". ".join([state.summary, *skipped])
 
 
-def _subjects(objects: Sequence[Object]) -> list[Subject]:
+def subjects_of(objects: Sequence[Object]) -> list[Subject]:
     """A subject for the take in use of each animated owner. Raises if an object's action cannot be replaced."""
     result_actions.prepare_objects(objects)
     return [
@@ -161,7 +162,7 @@ def _fault_kinds(repair: RepairedTake) -> set[str]:
     return {fault.kind for timed in repair.results for fault in timed.result.faults}
 
 
-def _repair_all(
+def repair_all(
     subjects: Sequence[Subject], scene: Scene, settings: Settings, scope: Scope
 ) -> Steps[tuple[list[RepairedTake], list[str]]]:
     """Repair the subjects. Returns the repairs, and a note for each take that had nothing to clean.
@@ -223,7 +224,7 @@ def _repair_once(
     The full motions are freed when this returns, since their memory is needed for the new actions.
     """
     progress = Progress(solve=17, keys=1)
-    repairs, skipped = yield from progress.run("solve", _repair_all(subjects, scene, settings, scope))
+    repairs, skipped = yield from progress.run("solve", repair_all(subjects, scene, settings, scope))
     outcomes = yield from progress.run("keys", run_each([_work_out_keys(repair) for repair in repairs]))
     return outcomes, skipped
 
@@ -289,6 +290,7 @@ def _row_for(obj: Object, subject: Subject) -> Review:
     state = state_of(obj)
     row = next((row for row in state.results if row.source == subject.source), None) or state.results.add()
     if state.source == subject.source:
+        preview_keys.withdraw(obj, state)
         row.source = state.source
         row.result = state.result
         row.full = state.full
@@ -318,7 +320,7 @@ def _open_trial(
         notes += subject.caveats(outcome.repair.take.channels)
     notes = list(dict.fromkeys(notes))
     review.is_analysis = is_analysis
-    reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects)
+    reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects, reading.scene_rate(scene))
     review.basis = clean_inputs.snapshot(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
     review.is_stale = False
     review.is_reduction = False

@@ -15,6 +15,7 @@ DOUBTFUL = "doubtful"
 OVERLAPPED = "overlapped"  # doubtful, but without a tick, since a worse doubt has some of its keys
 STILL_WRONG = "still wrong"
 GUESSED = "guessed"
+WHOLE_BODY = "Whole body"  # the limb of a fault that is on no bone
 WHOLE_TAKE_KINDS = (JITTER, DEPTH)  # these happen at no particular moment, and other faults lie within them
 KINDS_WITHOUT_REPAIR = ("missing", "slip")  # when these remain, no Clean has one to offer
 
@@ -54,7 +55,33 @@ def ticked_doubts(review: Review) -> list[RemainingItem]:
 
 def left_to_check(review: Review) -> list[RemainingItem]:
     """The remaining faults that are still as they were."""
-    return [fault for fault in review.remaining if fault.kind and not (fault.has_repair and fault.mend)]
+    return [fault for fault in review.remaining if fault.kind and is_left_to_check(fault)]
+
+
+def is_left_to_check(fault: RemainingItem) -> bool:
+    """Whether a remaining fault is still as it was."""
+    return not (fault.has_repair and fault.mend)
+
+
+def has_tick(fault: ListedFault) -> bool:
+    """Whether the fault has a repair, which its `mend` lets through or holds back."""
+    return not isinstance(fault, RemainingItem) or fault.has_repair
+
+
+def is_guess(fault: ListedFault) -> bool:
+    """Whether the fault is among the mended ones, and nothing was measured where it lies."""
+    return not isinstance(fault, RemainingItem) and fault.kind in GUESSED_KINDS
+
+
+def limb_of(fault: ListedFault) -> str:
+    """The limb that the fault is on. In a list that was saved without limbs, each bone is one."""
+    return fault.limb or fault.bone or WHOLE_BODY
+
+
+def seen_count(review: Review) -> tuple[int, int]:
+    """How many of the listed faults the user has seen, and how many there are."""
+    are_seen = [fault.is_seen for fault in all_rows(review) if fault.kind]
+    return sum(are_seen), len(are_seen)
 
 
 def verdict(fault: ListedFault) -> str:
@@ -63,7 +90,7 @@ def verdict(fault: ListedFault) -> str:
         if fault.has_repair:
             return DOUBTFUL
         return OVERLAPPED if _yields_to_a_worse_doubt(fault) else STILL_WRONG
-    return GUESSED if fault.kind in GUESSED_KINDS and fault.mend else ""
+    return GUESSED if is_guess(fault) and fault.mend else ""
 
 
 def _yields_to_a_worse_doubt(fault: RemainingItem) -> bool:
@@ -100,7 +127,7 @@ def affected_bones(fault: ListedFault) -> list[str]:
 
 
 def display_order(obj: Object) -> list[int]:
-    """The indices of the object's listed faults, in the order that the user has chosen: worst, time or bone."""
+    """The indices of the object's listed faults, in the order that the user has chosen: worst, time or limb."""
     review = takes.review_of(obj)
     faults = all_rows(review)
     # Each collection is stored worst first. What remains leads, since it is what the user has to look at.
@@ -110,11 +137,5 @@ def display_order(obj: Object) -> list[int]:
     if order == "TIME":
         indices.sort(key=lambda index: faults[index].start)
     elif order == "BONE":
-        indices.sort(key=lambda index: (faults[index].bone, faults[index].start))
+        indices.sort(key=lambda index: (limb_of(faults[index]), faults[index].start))
     return indices
-
-
-def stepping_order(obj: Object) -> list[int]:
-    """The `display_order` of the faults that one can go to, which leaves out depth: it has no bone and no moment."""
-    faults = all_rows(takes.review_of(obj))
-    return [index for index in display_order(obj) if faults[index].kind != DEPTH]

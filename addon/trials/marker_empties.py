@@ -14,10 +14,9 @@ from ...core.recover import recover
 from ...core.settings import Settings
 from ...core.skeleton import point_bones
 from ...core.steps import Progress, Steps, run_each
-from ..keys import reading
 from . import depth_limits, solving, summaries, takes
 from .reviews import TimedResult
-from .scope import Scope, faded_to_scope, scope_weights
+from .scope import Scope, faded_to_scope, sample_frames, scope_weights
 from .solving import RepairedTake
 from .subjects import Subject
 
@@ -37,8 +36,7 @@ def repair_markers(
     progress = Progress(frames=1, read=1, locations=14, rotations=4)
     first = subjects[0]
     subjects = _in_numbered_order(subjects)
-    all_channels = [channel for subject in subjects for channel in subject.list_channels()]
-    frames = yield from progress.run("frames", reading.find_sample_frames(all_channels))
+    frames = yield from progress.run("frames", sample_frames(subjects, scope))
     sampled = yield from progress.run("read", run_each([subject.read(scene, frames) for subject in subjects]))
 
     weights = scope_weights(first, sampled[subjects.index(first)], scope, settings)

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +11,10 @@ from bpy.types import Object
 from ...core.job import Contact, Fault, Result
 from ...core.maths.arrays import Array
 from ..state import reactions
-from ..state.objects import RemainingItem, Review, remove_items
-from . import fault_list, summaries
+from ..state.objects import ListedFault, RemainingItem, Review, remove_items
+from . import fault_filters, fault_groups, fault_list, selection, summaries, takes
 from .fault_list import WHOLE_TAKE_KINDS
+from .trial_state import trial_state
 
 MAX_LISTED_FAULTS = 1000  # in one list, not counting jitter and depth; a longer list is slow
 MAX_SHARED_FAULTS = 20_000  # in the lists of all the empties that were cleaned together; more make the file slow
@@ -36,14 +37,20 @@ class _TimedFault(NamedTuple):
 
 
 def store(
-    obj: Object, review: Review, results: Sequence[TimedResult], notes: Sequence[str], sharing_objects: int
+    obj: Object,
+    review: Review,
+    results: Sequence[TimedResult],
+    notes: Sequence[str],
+    sharing_objects: int,
+    scene_fps: float,
 ) -> None:
-    """Replace the review's faults, contacts, notes and summary. A tick that the user had changed stays changed.
+    """Replace the review's faults, contacts, notes and summary. Changed ticks, and what was seen, carry over.
 
     `sharing_objects` is how many objects list these same results. If their lists would be too long in all, this one
     gets only the faults that involve it.
     """
     ticks = {fault_list.fault_key(item): item.mend for item in fault_list.changed_ticks(review)}
+    seen = {fault_list.fault_key(item) for item in fault_list.all_rows(review) if item.is_seen}
     _clear_lists(review)
     mended = [_TimedFault(fault, timed.frames) for timed in results for fault in timed.result.faults]
     remaining = [_TimedFault(fault, timed.frames) for timed in results for fault in timed.result.remaining]
@@ -53,9 +60,9 @@ def store(
         if ticks:
             for item in (*fault_list.listed_faults(review), *fault_list.doubts(review)):
                 item.mend = ticks.get(fault_list.fault_key(item), item.mend)
-    if review.remaining:
-        for _ in range(len(review.faults) + len(review.remaining) - len(review.rows)):
-            review.rows.add()
+    _set_seen_by_key(review, seen, is_seen=True)
+    fault_groups.arrange(obj, review, scene_fps)
+    fault_filters.apply(review)
     for timed in results:
         for contact in timed.result.contacts:
             item = _add_row(review.contacts, contact, timed.frames)
@@ -97,7 +104,7 @@ def _add_fault_row(items: Any, fault: Fault, frames: Array) -> None:
     item.unit = fault.unit
     if fault.others:
         item.others = json.dumps(fault.others)
-    item.name = f"{fault.bone} {fault.kind}"  # what the list's search box matches
+    item.name = f"{fault.bone} {fault.kind}"
     if isinstance(item, RemainingItem):
         item.has_repair = fault.has_repair
 
@@ -111,12 +118,41 @@ def _add_row(items: Any, found: Fault | Contact, frames: Array) -> Any:
     return item
 
 
+def with_companions(review: Review, selected: Iterable[Object]) -> dict[Object, Review]:
+    """The review, and those of the `selected` objects that go with it: a face and its rig, or all loose objects.
+
+    Each is under its object. A review whose take is not in use has no companions.
+    """
+    obj = review.id_data  # type: ignore[attr-defined]
+    found = {obj: review}
+    if review == takes.review_of(obj):
+        armature = selection.rig_of(obj)
+        for other in selected:
+            if other != obj and selection.rig_of(other) == armature and trial_state(other).is_open:
+                found[other] = takes.review_of(other)
+    return found
+
+
+def set_seen(review: Review, faults: Iterable[ListedFault], selected: Iterable[Object], *, is_seen: bool) -> None:
+    """Count some of a review's faults as seen or not, there and in its companions among the `selected` objects."""
+    keys = {fault_list.fault_key(fault) for fault in faults}
+    for each in with_companions(review, selected).values():
+        _set_seen_by_key(each, keys, is_seen=is_seen)
+
+
+def _set_seen_by_key(review: Review, keys: Collection[object], *, is_seen: bool) -> None:
+    for fault in fault_list.all_rows(review) if keys else ():
+        if fault_list.fault_key(fault) in keys:
+            fault.is_seen = is_seen
+
+
 def clear(review: Review) -> None:
-    """Empty the review's lists and texts, and reset its strength. Its source and result stay."""
+    """Empty the review's lists, filters and texts, and reset its strength. Its source and result stay."""
     review.summary = review.findings = review.footing = review.notes = review.basis = review.edit = ""
     review.is_reduction = False
     review.is_stale = False
     _clear_lists(review)
+    fault_filters.reset(review)
     with reactions.paused():
         review.strength = 1
 

@@ -2,22 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...core.clips import mixing, timeline
-from ...core.clips.motion import Motion
+from ...core.clips.motion import FEWEST_FRAMES, Motion
 from ...core.errors import NothingToClean, RecoveryError
 from ...core.job import Fault, Result
 from ...core.maths.arrays import Array
 from ...core.settings import Settings
-from ...core.steps import finish
+from ...core.steps import Steps, finish
 from ..keys import actions, reading, rig, strips
 from . import fault_list, takes
 from .subjects import Subject
 
 RANGE_FADE_SECONDS = 0.1  # the repair fades in and out over this long at a range's ends
+
+
+class Excerpt(NamedTuple):
+    """A stretch of a take that is repaired as if it were all there is."""
+
+    middle: float  # a scene frame. Near an end of the take, the stretch lies beside it
+    length: float  # in the action's frames
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,27 @@ class Scope:
 
     only_selected: bool = False
     frames: tuple[int, int] | None = None  # the first and last, in the scene's time
+    excerpt: Excerpt | None = None  # for a preview: nothing else is even looked at
 
     @classmethod
     def from_blender(cls, values: Mapping[str, Any]) -> Self:
         """The scope that the values of the panel's or an operator's properties describe."""
         frames = (values["frame_start"], values["frame_end"]) if values["use_range"] else None
         return cls(values["only_selected"], frames)
+
+
+def sample_frames(subjects: Sequence[Subject], scope: Scope) -> Steps[Array]:
+    """The action's frames on which some subjects are read together: through all their keys, or the scope's excerpt."""
+    frames = yield from reading.find_sample_frames([each for subject in subjects for each in subject.list_channels()])
+    if not scope.excerpt:
+        return frames
+    middle, length = scope.excerpt
+    first = strips.to_action_frames(takes.timing_strip(subjects[0].owner), np.array(middle)) - length / 2
+    first = max(min(first, frames[-1] - length), frames[0])
+    frames = frames[(frames >= first) & (frames <= first + length)]
+    if len(frames) < FEWEST_FRAMES:
+        raise NothingToClean("Too few keys lie around the playhead")
+    return frames
 
 
 def scope_weights(subject: Subject, take: reading.SampledAction, scope: Scope, settings: Settings) -> Array:

@@ -13,12 +13,12 @@ from ...core.job import Hints, Result, RigFacts
 from ...core.maths.arrays import Array
 from ...core.recover import recover
 from ...core.settings import Settings
-from ...core.steps import Progress, Steps
+from ...core.steps import Progress, Steps, finish
 from ..keys import constraints, meshes, reading, rig
 from ..keys.actions import Owner
 from . import depth_limits, marks, summaries
 from .reviews import TimedResult
-from .scope import Scope, faded_to_scope, scope_weights
+from .scope import Scope, faded_to_scope, sample_frames, scope_weights
 from .subjects import Subject
 
 
@@ -55,7 +55,8 @@ class RepairedTake:
 def repair_take(subject: Subject, scene: Scene, settings: Settings, scope: Scope) -> Steps[RepairedTake]:
     """Read the subject's take and repair it, within the scope and as its marks say."""
     progress = Progress(read=1, repair=9)
-    take = yield from progress.run("read", subject.read(scene))
+    frames = finish(sample_frames([subject], scope)) if scope.excerpt else None
+    take = yield from progress.run("read", subject.read(scene, frames))
     weights = scope_weights(subject, take, scope, settings)
     hints = hints_in_scope(subject, take, weights)
     settings, notes = depth_limits.allowed_settings(subject.obj, subject.source, settings, weights)

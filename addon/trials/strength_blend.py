@@ -17,8 +17,9 @@ from . import (
     bone_renames,
     fault_list,
     patch,
+    preview_keys,
     proposal,
-    selection,
+    reviews,
     strength_blend_keys,
     summaries,
     takes,
@@ -27,7 +28,6 @@ from . import (
     upgrade,
     without_depth,
 )
-from .trial_state import trial_state
 
 MAX_LIVE_BLEND_SAMPLES = 100_000  # bones times frames; this many are blended without a noticeable wait
 
@@ -66,20 +66,15 @@ def apply_strength_and_ticks(review: Review, selected: Iterable[Object], scene: 
 def share_strength_and_ticks(review: Review, selected: Iterable[Object]) -> dict[Object, Review]:
     """Pass on a review's strength and ticks, and recount. Returns the reviews whose results must now be blended.
 
-    If its take is in use, the selected objects that go with it get the same strength and ticks: a face and its rig,
-    or all loose objects.
+    They go to its companions among the `selected` objects: a face and its rig, or all loose objects.
     """
     obj = review.id_data  # type: ignore[attr-defined]
     if not trial.trials_in_review(obj, review):
         return {}
-    changed = {obj: review}
-    if review == takes.review_of(obj):
-        armature = selection.rig_of(obj)
-        for other in selected:
-            if other != obj and selection.rig_of(other) == armature and trial_state(other).is_open:
-                changed[other] = takes.review_of(other)
-                _copy_strength_and_ticks(review, changed[other])
+    changed = reviews.with_companions(review, selected)
     for each, its_review in changed.items():
+        if each != obj:
+            _copy_strength_and_ticks(review, its_review)
         upgrade.flag_analysis(each)
         summaries.recount(each, its_review)
     return changed
@@ -111,6 +106,7 @@ def _blend_result(obj: Object, owner: Owner, record: Trial, review: Review, scen
     A take with nothing mended has a result only while one of its doubts is ticked, or the user has edited it.
     """
     progress = Progress(blend=4, write=6)
+    preview_keys.withdraw(owner, record)
     source_channels = [channel for channel in read_channels(owner, record.source, record.slot) if channel.kind != SCALE]
     proposed_keys = proposal.current_keys(record, source_channels)
     is_asked_for = strength_blend_keys.has_ticked_doubt(source_channels, proposed_keys, review)

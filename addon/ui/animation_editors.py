@@ -11,7 +11,7 @@ from ...core.maths.arrays import Array
 from ..keys import actions, strips
 from ..keys.actions import Owner
 from ..keys.keyframes import read_keys
-from ..trials import fault_list, marks, selection, takes
+from ..trials import fault_list, marks, preview, selection, takes
 from ..trials.trial_state import owners_with_result, trial_state
 from . import drawing
 
@@ -25,6 +25,7 @@ class BandStyle(NamedTuple):
 
 # In the order of drawing. Planted and Lifted marks have no band, since they show in the contacts.
 BAND_STYLES = {
+    "PREVIEW": BandStyle(0, drawing.FOCUS_COLOUR),
     "FOOT": BandStyle(0, (0.3, 0.8, 0.4)),
     "OTHER FOOT": BandStyle(1, (0.55, 0.9, 0.7)),
     "AIRBORNE": BandStyle(0, (0.5, 0.75, 1.0)),
@@ -63,17 +64,19 @@ def band_ranges(obj: Object) -> dict[str, Array]:
         items_by_kind["REMAINING"] = fault_list.left_to_check(review)
     for mark in marks.current_marks(obj):
         items_by_kind[mark.kind].append(mark)
+    frames = {kind: [(item.start, item.end) for item in items] for kind, items in items_by_kind.items()}
+    if previewed := preview.previewed_trial(obj):
+        frames["PREVIEW"] = [previewed.preview_frames[:]]
     strip = takes.timing_strip(takes.animated_owners(obj)[0])
-    ranges = {}
-    for kind in BAND_STYLES:
-        if items := items_by_kind[kind]:
-            action_frames = np.array([(item.start, item.end) for item in items], float)
-            ranges[kind] = np.sort(strips.to_scene_frames(strip, action_frames))
-    return ranges
+    return {
+        kind: np.sort(strips.to_scene_frames(strip, np.array(frames[kind], float)))
+        for kind in BAND_STYLES
+        if frames.get(kind)
+    }
 
 
 def draw_bands() -> None:
-    """Draw the lead object's contacts, marks and faults as bands, in the Timeline or Dope Sheet being redrawn."""
+    """Draw the lead object's preview, contacts, marks and faults as bands, in the editor being redrawn."""
     context: Any = bpy.context
     obj = selection.lead_object(context)
     if not obj:

@@ -1,5 +1,6 @@
 """The sidebar's lists: faults, marks, contacts, the results of Clean All Actions, and the bone map."""
 
+from collections.abc import Sequence
 from fnmatch import fnmatch
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from ...core.job import DEPTH
 from ...core.phrases import counted
-from ..state.objects import RemainingItem
-from ..trials import fault_list, marks, summaries, takes
+from ..state.objects import NO_GROUP, ListedFault, ListRow, RemainingItem
+from ..trials import fault_groups, fault_list, marks, selection, summaries, takes
 from ..trials.trial_state import trial_state
 from . import text
+
+MEMBER_INDENT = 1.2  # of a fault under its open group, in separators
 
 
 class TwoColumnList:
@@ -51,29 +54,54 @@ class TwoColumnList:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
 
-def _scene_frames_text(item: Any) -> str:
-    """The scene frames of a fault, a mark or a contact, such as "39-46"."""
+def _scene_frames_text(item: Any, frames: tuple[float, float] | None = None) -> str:
+    """The scene frames of a fault, a mark or a contact, such as "39-46"; or other `frames` of its bone's action."""
     owner = takes.owner_of_joint(item.id_data, item.bone)
-    return text.frame_range(*takes.to_scene_range(owner, item.start, item.end))
+    return text.frame_range(*takes.to_scene_range(owner, *(frames or (item.start, item.end))))
+
+
+def _seen_sign(faults: Sequence[ListedFault]) -> str:
+    """What ends a row: a dot until all its faults have been seen, and then as much space. An icon would be wider."""
+    return "   " if all(fault.is_seen for fault in faults) else " •"
+
+
+def draw_shared_tick(row: Any, faults: Sequence[ListedFault], group: int) -> None:
+    """Draw one tick box for the `faults` of a group, with a dash if they differ. If none has a tick, a warning sign."""
+    ticks = {fault.mend for fault in faults if fault_list.has_tick(fault)}
+    if not ticks:
+        row.label(text="", icon="ERROR" if faults else "BLANK1")
+        return
+    icon = "REMOVE" if len(ticks) > 1 else "CHECKBOX_HLT" if True in ticks else "CHECKBOX_DEHLT"
+    button = row.operator("mocap_recovery.tick_faults", text="", icon=icon, emboss=False)
+    button.group, button.mend = group, False in ticks
 
 
 class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
-    """The faults of the take in use, mended or remaining."""
+    """The faults of the take in use, mended or remaining, and their groups."""
 
     def draw_row(self, row: Any, item: Any, index: int) -> None:
+        """Draw a fault or a group."""
+        review = takes.review_of(item.id_data)
+        faults = fault_groups.faults_on_line(review, index)
+        if fault_list.row_at(review, index):
+            self.draw_fault(row, faults[0], index + 1)
+        elif faults:
+            self.draw_group(row, item, faults, index)
+
+    def draw_fault(self, row: Any, fault: Any, rank: int) -> None:
         """Draw a fault's tick box, rank, bone, kind and frames. A remaining one has an icon in place of its rank."""
-        fault = fault_list.row_at(takes.review_of(item.id_data), index)
-        if not fault:
-            return
         name = text.short_bone_name(fault.bone)
         verdict = fault_list.verdict(fault)
         kind = "guess" if verdict == fault_list.GUESSED and fault.kind != DEPTH else text.short_kind(fault.kind)
-        details = f"{kind} {_scene_frames_text(fault)}"
+        details = f"{kind} {_scene_frames_text(fault)}{_seen_sign([fault])}"
+        if fault.group != NO_GROUP:
+            row.separator(factor=MEMBER_INDENT)
+            name = text.name_within(name, fault.limb)
         if not isinstance(fault, RemainingItem):
             row.prop(fault, "mend", text="")
             row = row.row(align=True)
             row.active = fault.mend
-            self.draw_columns(row, f"{index + 1}. {name}", details)
+            self.draw_columns(row, f"{rank}. {name}" if fault.group == NO_GROUP else name, details)
         elif fault.has_repair:
             row.prop(fault, "mend", text="")
             self.draw_columns(row, name, details, "QUESTION")
@@ -83,16 +111,28 @@ class MOCAP_RECOVERY_UL_faults(TwoColumnList, bpy.types.UIList):  # type: ignore
         else:
             self.draw_columns(row, name, details, "ERROR")
 
+    def draw_group(self, row: Any, place: ListRow, faults: Sequence[ListedFault], line: int) -> None:
+        """Draw a group's tick box, the arrow that opens it, its limb, how many faults it has, and its frames."""
+        worst = faults[0]
+        draw_shared_tick(row, faults, line)
+        row.prop(place, "is_open", text="", icon="DOWNARROW_HLT" if place.is_open else "RIGHTARROW", emboss=False)
+        doubt = "? " if isinstance(worst, RemainingItem) else ""
+        name = f"{doubt}{fault_list.limb_of(worst)} ({len(faults)})"
+        self.draw_columns(row, name, _scene_frames_text(worst, fault_groups.frame_span(faults)) + _seen_sign(faults))
+
     def filter_items(self, context: Any, data: Any, propname: str) -> Any:
-        """Show the faults in the chosen order, or none if they are about another take."""
+        """Show the lines that pass the filters in the chosen order, or none if they are about another take."""
         obj = data.id_data
-        places = len(getattr(data, propname))
-        faults = fault_list.all_rows(data)
-        listed = fault_list.display_order(obj)
-        blank = sorted(set(range(places)) - set(listed))
-        is_open = trial_state(obj).is_open
-        flags = self.visibility_flags(faults, [is_open and bool(fault.kind) for fault in faults])
-        return flags + [0] * (places - len(flags)), np.argsort([*listed, *blank]).tolist()
+        is_shown = np.zeros(len(getattr(data, propname)), bool)
+        lines = fault_groups.shown_lines(obj) if trial_state(obj).is_open else []
+        is_shown[lines] = True
+        from_the_top = [*lines, *np.flatnonzero(~is_shown)]
+        return (is_shown * self.bitflag_filter_item).tolist(), np.argsort(from_the_top).tolist()
+
+    def draw_filter(self, context: Any, layout: Any) -> None:
+        """Draw the review's own search box. The list's would be unknown to the arrows and the shared ticks."""
+        if obj := selection.lead_object(context):
+            layout.prop(takes.review_of(obj), "search", text="", icon="VIEWZOOM")
 
 
 class MOCAP_RECOVERY_UL_marks(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]

@@ -1,4 +1,4 @@
-"""The sidebar's main panel, and the bases of its sub-panels.
+"""The first of the sidebar's panels, Import and Clean, and the bases of all of them.
 
 Every control is always drawn, even when it is disabled, so that none moves under the pointer.
 """
@@ -8,16 +8,17 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from ...core.phrases import counted
-from ..state.objects import state_of
+from ...core.settings import OPTIONS, from_identifier
 from ..state.scenes import playback_of, settings_of
-from ..trials import clean_inputs, rates, selection, summaries, takes
-from ..trials.trial_state import TrialState, trial_state
-from . import presets, text
+from ..trials import clean_inputs, preview, rates, selection
+from ..trials.trial_state import trial_state
+from . import presets
 from .stepped_operator import RunningWork
 
 RATE_BUTTON_SHARE = 0.4  # of the sidebar's width, when the offer to set the scene's rate is beside it
-SUMMARY_LINES = 3  # the summary always takes up this many
+PRESET_LABEL_SHARE = 0.43  # of the sidebar's width
+BIG_BUTTON_SCALE = 1.4  # the height of Clean and Compare, in rows
+MAIN_SLIDERS = ("smoothing", "sensitivity")  # in the Clean panel itself. The other methods' are under Method
 
 
 class SidebarPanel:
@@ -30,10 +31,13 @@ class SidebarPanel:
 
 
 class SubPanel(SidebarPanel):
-    """A mixin for a panel below the main one, which is closed at first."""
+    """A mixin for a panel within another, which is closed at first."""
 
-    bl_parent_id = "MOCAP_RECOVERY_PT_main"
     bl_options: Any = {"DEFAULT_CLOSED"}
+
+
+class TakePanel(SubPanel):
+    """A mixin for a sub-panel that is about the selection's take."""
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -58,86 +62,27 @@ class ArmaturePanel(SubPanel):
         return selection.active_rig(context)
 
 
-def current_notes(obj: Object) -> list[str]:
-    """The notes of the object's open trial, or none if it has no such trial."""
-    return takes.review_of(obj).notes.splitlines() if trial_state(obj).is_open else []
+def draw_stop_loop_button(row: Any, context: Any) -> None:
+    """Draw the button that ends a loop, which is enabled only while one is playing."""
+    row = row.row(align=True)
+    is_looping = playback_of(context.scene).use == "LOOP"
+    row.enabled = is_looping
+    row.operator("mocap_recovery.stop", text="", icon="PAUSE", depress=is_looping).only_the_loop = True
 
 
-class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
-    """Clean, compare, and keep or revert the selection's animation."""
+class MOCAP_RECOVERY_PT_import(SidebarPanel, bpy.types.Panel):
+    """Bring a capture in, and check the rate at which it was captured."""
 
-    bl_label = "Mocap Recovery"
+    bl_label = "Import"
+    bl_order = 0
 
     def draw(self, context: Any) -> None:
-        """Draw the presets and the main buttons, and then the lead object's trial, capture rate and summary."""
-        layout = self.layout
-        settings = settings_of(context.scene)
-        objects = list(selection.animated_objects(context))
-        layout.popover("MOCAP_RECOVERY_PT_presets", text=presets.matching_preset(settings), icon="PRESET")
-        self.draw_main_buttons(context, objects)
-        if not objects:
-            row = layout.row()
-            row.scale_y = 1.5
-            row.operator("mocap_recovery.import_take", icon="IMPORT")
-            hint = "Import a capture, or select something that is animated: a character, a face or an object."
-            text.draw_paragraph(layout, context, hint, "INFO")
-            return
-        obj = objects[0]
-        state = trial_state(obj)
-        self.draw_trial_controls(obj, state)
-        row = layout.row(align=True)
-        row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
-        row.prop(settings, "tolerance", text="mm")
-        self.draw_capture_rate(obj, context.scene)
-        self.draw_summary(context, obj, state)
-
-    def draw_main_buttons(self, context: Any, objects: list[Object]) -> None:
-        """Draw Clean, or the progress bar in its place, and Compare, or Stop in its place."""
-        buttons = self.layout.column()
-        buttons.scale_y = 1.5
-        if RunningWork.label:
-            label = f"{RunningWork.label} {RunningWork.done:.0%}  (Esc cancels)"
-            buttons.progress(factor=RunningWork.done, text=label)
+        """Draw the button that imports a file, and the lead object's capture rate."""
+        self.layout.operator("mocap_recovery.import_take", icon="IMPORT")
+        if obj := selection.lead_object(context):
+            self.draw_capture_rate(obj, context.scene)
         else:
-            label = "Clean" if len(objects) < 2 else f"Clean {len(objects)} Objects"
-            buttons.operator("mocap_recovery.clean", text=label, icon="SHADERFX")
-        row = buttons.row()
-        playback = playback_of(context.scene)
-        if playback.use == "TAKE" or any(state_of(obj).comparing for obj in objects):
-            row.operator("mocap_recovery.stop", text="Stop Comparing", icon="PAUSE", depress=True)
-        elif not objects and playback.use == "LOOP":
-            # The sub-panels that have the loop's own Stop button are hidden now.
-            row.operator("mocap_recovery.stop", text="Stop Looping", icon="PAUSE", depress=True)
-        else:
-            row.enabled = any(trial_state(obj).has_result for obj in objects)
-            row.operator("mocap_recovery.compare", icon="PLAY")
-
-    def draw_trial_controls(self, obj: Object, state: TrialState) -> None:
-        """Draw Compare's options, Before and After, the strength, and Keep and Revert."""
-        stored = state_of(obj)
-        review = takes.review_of(obj)
-        column = self.layout.column()
-        column.enabled = state.has_result or review.is_stale
-        column.row().prop(stored, "layout", expand=True)
-
-        row = column.row(align=True)
-        shows_result = state.has_result and not state.shows_source
-        row.operator("mocap_recovery.show", text="Before", depress=state.shows_source).source = True
-        row.operator("mocap_recovery.show", text="After", depress=shows_result).source = False
-        row.separator()
-        row.prop(stored, "trails", text="", icon="ANIM_DATA")
-        row.prop(stored, "follow", text="", icon="CON_CAMERASOLVER")
-
-        row = column.row(align=True)
-        row.enabled = state.has_strength
-        row.prop(review, "strength")
-        if review.is_stale:
-            row.alert = True
-            row.operator("mocap_recovery.remix", text="", icon="FILE_REFRESH")
-
-        row = self.layout.row(align=True)
-        row.operator("mocap_recovery.keep", icon="CHECKMARK")
-        row.operator("mocap_recovery.revert", icon="LOOP_BACK")
+            self.layout.label(text="Or select something animated", icon="RESTRICT_SELECT_OFF")
 
     def draw_capture_rate(self, obj: Object, scene: Any) -> None:
         """Draw the button that shows and sets the take's capture rate, in red if the rate is doubtful.
@@ -163,25 +108,53 @@ class MOCAP_RECOVERY_PT_main(SidebarPanel, bpy.types.Panel):
         if needed:
             line.operator("mocap_recovery.match_scene", text=f"Set Scene to {needed:.4g}")
 
-    def draw_summary(self, context: Any, obj: Object, state: TrialState) -> None:
-        """Draw the trial's summary, and below it whether it is out of date, or what is left to check or to read."""
-        if state.is_open:
-            summary = takes.review_of(obj).summary or "Only your own fixes have changed this take."
-            changed = clean_inputs.what_changed(obj, context.scene)
+
+class MOCAP_RECOVERY_PT_clean(SidebarPanel, bpy.types.Panel):
+    """Say what kind of capture it is and how firmly to repair it, and repair it."""
+
+    bl_label = "Clean"
+    bl_order = 1
+
+    def draw(self, context: Any) -> None:
+        """Draw the presets, the settings that most takes need, and Clean."""
+        layout = self.layout
+        settings = settings_of(context.scene)
+        row = layout.split(factor=PRESET_LABEL_SHARE, align=True)
+        row.label(text="Kind of Capture")
+        row.popover("MOCAP_RECOVERY_PT_presets", text=presets.matching_preset(settings))
+        column = layout.column(align=True)
+        for name in MAIN_SLIDERS:
+            row = column.row(align=True)
+            row.active = from_identifier(settings.method) in OPTIONS[name].methods
+            row.prop(settings, name, slider=True)
+        row = layout.row()
+        row.prop(settings, "lock_feet")
+        row.prop(settings, "ground")
+        row = layout.row(align=True)
+        row.scale_y = BIG_BUTTON_SCALE
+        self.draw_clean_button(row, context)
+
+    def draw_clean_button(self, row: Any, context: Any) -> None:
+        """Draw Clean, or the progress bar in its place. It is red while the result is behind the settings or marks."""
+        objects = list(selection.animated_objects(context))
+        on_trial = objects and trial_state(objects[0]).is_open
+        if RunningWork.label:
+            row.progress(factor=RunningWork.done, text=f"{RunningWork.label} {RunningWork.done:.0%}  (Esc cancels)")
+        elif on_trial and preview.previewed_trial(objects[0]):
+            self.draw_red_clean(row, "Clean Whole Take")
+            row.operator("mocap_recovery.loop_preview", text="", icon="PLAY")
+            row.operator("mocap_recovery.end_preview", text="", icon="X")
+        elif on_trial and (changed := clean_inputs.what_changed(objects[0], context.scene)):
+            self.draw_red_clean(row, f"{changed} Changed: Clean Again")
         else:
-            summary = "Not cleaned yet."
-            changed = ""
-        text.draw_paragraph(self.layout, context, summary, height=SUMMARY_LINES)
-        row = self.layout.row()
-        if changed:
-            row.alert = True
-            row.label(text=f"{changed} changed: Clean again", icon="ERROR")
-        elif state.is_open and (left := summaries.kinds_left_to_check(takes.review_of(obj)).total()):
-            row.label(text=f"{left} to check, under Faults", icon="QUESTION")
-        elif notes := current_notes(obj):
-            row.label(text=f"{counted(len(notes), 'note')} below", icon="INFO")
-        else:
-            row.label(text="", icon="NONE")
+            label = "Clean" if len(objects) < 2 else f"Clean {len(objects)} Objects"
+            row.operator("mocap_recovery.clean", text=label, icon="SHADERFX")
+
+    def draw_red_clean(self, row: Any, label: str) -> None:
+        """Draw Clean in red, under another label."""
+        row = row.row(align=True)
+        row.alert = True
+        row.operator("mocap_recovery.clean", text=label, icon="SHADERFX")
 
 
-CLASSES = (presets.MOCAP_RECOVERY_PT_presets, MOCAP_RECOVERY_PT_main)
+CLASSES = (presets.MOCAP_RECOVERY_PT_presets, MOCAP_RECOVERY_PT_import, MOCAP_RECOVERY_PT_clean)

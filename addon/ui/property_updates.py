@@ -1,4 +1,4 @@
-"""What happens when the user changes a stored property: a slider, the strength, a tick, or a list's chosen row."""
+"""What happens when the user changes a stored property: a slider, the strength, a tick, a filter or a chosen row."""
 
 from typing import Any
 
@@ -8,7 +8,17 @@ from bpy.types import Context
 from ..keys import actions
 from ..state import reactions
 from ..state.scenes import playback_of
-from ..trials import bone_renames, fault_list, live_update, selection, strength_blend, takes
+from ..trials import (
+    bone_renames,
+    fault_filters,
+    fault_groups,
+    fault_list,
+    live_update,
+    reviews,
+    selection,
+    strength_blend,
+    takes,
+)
 from . import playback, poses, view_framing
 
 
@@ -30,9 +40,18 @@ def _on_blend_change(changed: Any, context: Context) -> None:
 
 
 def _on_fault_chosen(review: Any, context: Context) -> None:
-    """Loop and frame the fault whose row was clicked."""
-    if fault := fault_list.row_at(review, review.fault_index):
-        _focus_on_row(context, fault, fault_list.verdict(fault))
+    """Loop and frame the fault or the group whose row was clicked, and count it as seen."""
+    faults = [] if reactions.are_paused() else fault_groups.faults_on_line(review, review.fault_index)
+    if faults:
+        reviews.set_seen(review, faults, selection.animated_objects(context), is_seen=True)
+        _focus_on_row(context, faults[0], fault_list.verdict(faults[0]), fault_groups.frame_span(faults))
+
+
+def _on_filter_change(review: Any, context: Context) -> None:
+    """Show the faults that pass the review's filters as they now are."""
+    if not reactions.are_paused():
+        fault_filters.apply(review)
+        redraw(context)
 
 
 def _on_contact_chosen(review: Any, context: Context) -> None:
@@ -47,8 +66,8 @@ def _on_mark_chosen(state: Any, context: Context) -> None:
         _focus_on_row(context, state.marks[state.mark_index])
 
 
-def _focus_on_row(context: Context, row: Any, verdict: str = "") -> None:
-    """Select the joint of a fault, a contact or a mark, loop its frames, and point the viewports at it."""
+def _focus_on_row(context: Context, row: Any, verdict: str = "", frames: tuple[float, float] | None = None) -> None:
+    """Select the joint of a fault, a contact or a mark, loop its own or other `frames`, and point the views at it."""
     obj = row.id_data
     if reactions.are_paused() or not takes.animated_owners(obj):
         return
@@ -60,7 +79,7 @@ def _focus_on_row(context: Context, row: Any, verdict: str = "") -> None:
         # Empties that were cleaned together share one list, so the row may be about any of them.
         framed = list(selection.animated_objects(context)) or [obj]
     looped = next((each for each in framed if each.name == row.bone), obj)
-    playback.loop_frames(context, looped, row.bone, row.start, row.end)
+    playback.loop_frames(context, looped, row.bone, *(frames or (row.start, row.end)))
     playback_of(context.scene).verdict = verdict
     view_framing.frame_objects(framed, context.scene, row.bone)
     redraw(context)
@@ -95,6 +114,7 @@ REACTIONS: reactions.Reactions = {
     "slider": _on_slider_change,
     "blend": _on_blend_change,
     "fault": _on_fault_chosen,
+    "filter": _on_filter_change,
     "contact": _on_contact_chosen,
     "mark": _on_mark_chosen,
     "result": _on_result_chosen,

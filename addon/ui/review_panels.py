@@ -1,117 +1,189 @@
-"""The sub-panels about a take: its faults, marks and notes, and a rig's other actions."""
+"""The Review panel, which serves every kind of trial, with its faults and its notes."""
 
 from typing import Any
 
 import bpy
+from bpy.types import Object
 
-from ..state.objects import state_of
+from ...core.phrases import counted
+from ..state.objects import NO_GROUP, Review, state_of
 from ..state.scenes import playback_of
-from ..trials import fault_list, marks, selection, takes
-from . import text
-from .panels import ArmaturePanel, SubPanel, current_notes
+from ..trials import fault_filters, fault_groups, fault_list, preview, selection, summaries, takes
+from ..trials.trial_state import TrialState, trial_state
+from . import lists, text
+from .panels import BIG_BUTTON_SCALE, SidebarPanel, TakePanel, draw_stop_loop_button
+
+SUMMARY_LINES = 4  # the summary always takes up this many
+FILTER_SHARE = 0.5  # of the sidebar's width, beside the count of what was seen
 
 
-def _draw_stop_loop_button(row: Any, context: Any) -> None:
-    """Draw the button that ends a loop, which is enabled only while one is playing."""
-    row = row.row(align=True)
-    is_looping = playback_of(context.scene).use == "LOOP"
-    row.enabled = is_looping
-    row.operator("mocap_recovery.stop", text="", icon="PAUSE", depress=is_looping).only_the_loop = True
+def _current_notes(obj: Object) -> list[str]:
+    """The notes of the object's open trial, or none if it has no such trial."""
+    return takes.review_of(obj).notes.splitlines() if trial_state(obj).is_open else []
 
 
-class MOCAP_RECOVERY_PT_faults(SubPanel, bpy.types.Panel):
+def summary_text(obj: Object | None) -> str:
+    """What the Review panel says of the object's take. An edit has no faults to tell of, so its notes follow."""
+    if not obj:
+        return "Import a capture, or select something that is animated: a character, a face or an object."
+    state = trial_state(obj)
+    if not state.is_open:
+        return "Not cleaned yet."
+    if previewed := preview.previewed_trial(obj):
+        frames = text.frame_range(*takes.to_scene_range(takes.animated_owners(obj)[0], *previewed.preview_frames))
+        return f"Preview of frames {frames} only, which are yellow in the Timeline. Clean applies it to the whole take."
+    summary = takes.review_of(obj).summary or "Only your own fixes have changed this take."
+    return ". ".join([summary, *_current_notes(obj)]) if state.is_edit else summary
+
+
+class MOCAP_RECOVERY_PT_review(SidebarPanel, bpy.types.Panel):
+    """Compare the selection's result with its source, and keep or revert it."""
+
+    bl_label = "Review"
+    bl_order = 2
+
+    def draw(self, context: Any) -> None:
+        """Draw the lead object's summary, Compare, and the controls of its trial."""
+        objects = list(selection.animated_objects(context))
+        obj = selection.lead_object(context)
+        column = self.layout.column()
+        column.alert = bool(obj and preview.previewed_trial(obj))
+        text.draw_paragraph(column, context, summary_text(obj), height=SUMMARY_LINES)
+        self.draw_compare_button(context, objects)
+        if obj:
+            self.draw_trial_controls(obj, trial_state(obj))
+
+    def draw_compare_button(self, context: Any, objects: list[Object]) -> None:
+        """Draw Compare, or Stop in its place."""
+        row = self.layout.row()
+        row.scale_y = BIG_BUTTON_SCALE
+        playback = playback_of(context.scene)
+        if playback.use == "TAKE" or any(state_of(obj).comparing for obj in objects):
+            row.operator("mocap_recovery.stop", text="Stop Comparing", icon="PAUSE", depress=True)
+        elif playback.use == "LOOP":
+            row.operator("mocap_recovery.stop", text="Stop Looping", icon="PAUSE", depress=True)
+        else:
+            row.enabled = any(trial_state(obj).has_result for obj in objects)
+            row.operator("mocap_recovery.compare", icon="PLAY")
+
+    def draw_trial_controls(self, obj: Object, state: TrialState) -> None:
+        """Draw Compare's options, Before and After, the strength, and Keep and Revert."""
+        stored = state_of(obj)
+        review = takes.review_of(obj)
+        column = self.layout.column()
+        column.enabled = state.has_result or review.is_stale
+        column.row().prop(stored, "layout", expand=True)
+
+        row = column.row(align=True)
+        shows_result = state.has_result and not state.shows_source
+        row.operator("mocap_recovery.show", text="Before", depress=state.shows_source).source = True
+        row.operator("mocap_recovery.show", text="After", depress=shows_result).source = False
+        row.separator()
+        row.prop(stored, "trails", text="", icon="ANIM_DATA")
+        row.prop(stored, "follow", text="", icon="CON_CAMERASOLVER")
+
+        row = column.row(align=True)
+        row.enabled = state.has_strength
+        row.prop(review, "strength")
+        if review.is_stale:
+            row.alert = True
+            row.operator("mocap_recovery.remix", text="", icon="FILE_REFRESH")
+
+        row = self.layout.row(align=True)
+        row.operator("mocap_recovery.keep", icon="CHECKMARK")
+        row.operator("mocap_recovery.revert", icon="LOOP_BACK")
+
+
+class MOCAP_RECOVERY_PT_faults(TakePanel, bpy.types.Panel):
     """Find, review, tick and untick the take's faults."""
 
     bl_label = "Faults"
+    bl_parent_id = "MOCAP_RECOVERY_PT_review"
+
+    def draw_header_preset(self, context: Any) -> None:
+        """Draw, at the header's right end, how many faults are left to check."""
+        obj = self.lead_object(context)
+        if trial_state(obj).is_open and (left := summaries.kinds_left_to_check(takes.review_of(obj)).total()):
+            self.layout.label(text=f"{left} to check ", icon="QUESTION")
 
     def draw(self, context: Any) -> None:
-        """Draw Analyse and Fix Here, the list of faults with its controls, and a line on the chosen fault."""
+        """Draw the list of faults under its controls, a line on the chosen one, and the tools that find and mend."""
         layout = self.layout
         obj = self.lead_object(context)
         review = takes.review_of(obj)
-        row = layout.row(align=True)
-        row.operator("mocap_recovery.analyse", icon="VIEWZOOM")
-        row.operator("mocap_recovery.fix_here", icon="MODIFIER")
-        if obj.type == "EMPTY":
-            layout.operator("mocap_recovery.swap_markers", icon="UV_SYNC_SELECT")
+        is_open = trial_state(obj).is_open
         row = layout.row(align=True)
         row.prop(state_of(obj), "order", expand=True)
         row.separator()
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_UP").backwards = True
         row.operator("mocap_recovery.step_fault", text="", icon="TRIA_DOWN")
-        _draw_stop_loop_button(row, context)
-        rows = "rows" if review.remaining else "faults"
+        draw_stop_loop_button(row, context)
+        self.draw_filter(review, is_open=is_open)
+        rows = "rows" if len(review.rows) > len(review.faults) else "faults"
         layout.template_list("MOCAP_RECOVERY_UL_faults", "", review, rows, review, "fault_index", rows=6, maxrows=6)
-        if chosen := fault_list.row_at(review, review.fault_index):
-            hint = text.describe_fault(chosen)
-        elif fault_list.doubts(review):
-            hint = (
-                f"A row with ? may be real motion. Tick it{', then Clean,' if review.is_analysis else ''} to mend it."
-            )
-        else:
-            hint = "1 is the worst. Click one to see it."
-        text.draw_paragraph(layout, context, hint, height=2)
+        text.draw_paragraph(layout, context, text.fault_hint(review) if is_open else "", height=2)
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.analyse", icon="VIEWZOOM")
+        row.operator("mocap_recovery.fix_here", icon="MODIFIER")
+        if obj.type == "EMPTY":
+            layout.operator("mocap_recovery.swap_markers", icon="UV_SYNC_SELECT")
+
+    def draw_filter(self, review: Review, *, is_open: bool) -> None:
+        """Draw the tick of all that the list shows, the menu that filters it, and how many faults were seen."""
+        seen, listed = fault_list.seen_count(review) if is_open else (0, 0)
+        line = self.layout.split(factor=FILTER_SHARE, align=True)
+        line.enabled = bool(listed)
+        row = line.row(align=True)
+        lists.draw_shared_tick(row, fault_groups.shown_faults(review) if is_open else [], NO_GROUP)
+        labels = [*fault_filters.chosen_labels(review).values(), review.search]
+        row.menu("MOCAP_RECOVERY_MT_fault_filter", text=", ".join(filter(None, labels)) or "All faults")
+        row = line.row()
+        row.alignment = "RIGHT"
+        row.label(text=f"{seen} of {listed} seen")
 
 
-class MOCAP_RECOVERY_PT_marks(SubPanel, bpy.types.Panel):
-    """Mark frames of bones as bad or protected, or the body as airborne."""
+class MOCAP_RECOVERY_MT_fault_filter(bpy.types.Menu):
+    """Show only some of the faults"""
 
-    bl_label = "Marks"
+    bl_label = "Filter Faults"
 
     def draw(self, context: Any) -> None:
-        """Draw the buttons that add marks, the list of marks, and the chosen mark's frames."""
-        layout = self.layout
-        obj = self.lead_object(context)
-        state = state_of(obj)
-        row = layout.row(align=True)
-        row.operator("mocap_recovery.mark", text="Bad", icon="ERROR").kind = "BAD"
-        row.operator("mocap_recovery.mark", text="Protect", icon="LOCKED").kind = "PROTECTED"
-        row.operator("mocap_recovery.mark_airborne", text="Air", icon="SPHERECURVE")
-        _draw_stop_loop_button(row, context)
-        layout.template_list("MOCAP_RECOVERY_UL_marks", "", state, "marks", state, "mark_index", rows=3, maxrows=3)
-        row = layout.row(align=True)
-        mark = state.marks[state.mark_index] if 0 <= state.mark_index < len(state.marks) else None
-        if mark and mark in marks.current_marks(obj):
-            row.prop(mark, "start")
-            row.prop(mark, "end")
-        else:
-            row.label(text="Select bones, then mark their frames.")
+        """Draw a column for each filter, with how many faults each choice would show, and Mark as Not Seen."""
+        obj = selection.lead_object(context)
+        assert obj
+        layout: Any = self.layout
+        review = takes.review_of(obj)
+        row = layout.row()
+        for name, heading in zip(fault_filters.FILTERS, ("All faults", "All limbs", "All kinds")):
+            column = row.column()
+            counts = fault_filters.counts(review, name)
+            labels = fault_filters.STATUSES if name == "only_status" else sorted(counts)
+            for label in ("", *labels):
+                icon = "RADIOBUT_ON" if label == getattr(review, name) else "RADIOBUT_OFF"
+                title = f"{label} ({counts[label]})" if label else heading
+                choice = column.operator("mocap_recovery.filter_faults", text=title, icon=icon, translate=False)
+                choice.filter, choice.label = name, label
+            if name == "only_status":
+                column.separator()
+                column.operator("mocap_recovery.forget_seen", icon="HIDE_ON")
 
 
-class MOCAP_RECOVERY_PT_actions(ArmaturePanel, bpy.types.Panel):
-    """Clean all of a rig's actions, and review each."""
-
-    bl_label = "All Actions"
-
-    def draw(self, context: Any) -> None:
-        """Draw Clean All Actions, the list of its results, and Keep All and Revert All."""
-        layout = self.layout
-        state = state_of(self.active_rig(context))
-        layout.operator("mocap_recovery.clean_all", icon="SHADERFX")
-        layout.template_list(
-            "MOCAP_RECOVERY_UL_results", "", state, "results", state, "result_index", rows=5, maxrows=5
-        )
-        row = layout.row(align=True)
-        row.operator("mocap_recovery.end_all", text="Keep All", icon="CHECKMARK").keep = True
-        row.operator("mocap_recovery.end_all", text="Revert All", icon="LOOP_BACK").keep = False
-
-
-class MOCAP_RECOVERY_PT_notes(SubPanel, bpy.types.Panel):
-    """The notes on the take's trial."""
+class MOCAP_RECOVERY_PT_notes(TakePanel, bpy.types.Panel):
+    """The notes on the take's trial. It is closed at first, since its height varies."""
 
     bl_label = "Notes"
-    bl_options: Any = set()
-    bl_order = 1  # last, since its height varies
+    bl_parent_id = "MOCAP_RECOVERY_PT_review"
 
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether the lead object's trial has any notes."""
-        obj = selection.lead_object(context)
-        return bool(obj and current_notes(obj))
+    def draw_header_preset(self, context: Any) -> None:
+        """Draw, at the header's right end, how many notes there are. Those of an edit are all that it reports."""
+        obj = self.lead_object(context)
+        if notes := _current_notes(obj):
+            self.layout.alert = trial_state(obj).is_edit
+            self.layout.label(text=f"{counted(len(notes), 'note')} ", icon="INFO")
 
     def draw(self, context: Any) -> None:
         """Draw each note as a paragraph."""
-        for note in current_notes(self.lead_object(context)):
+        for note in _current_notes(self.lead_object(context)) or ["None for this take"]:
             text.draw_paragraph(self.layout, context, note, "INFO")
 
 
@@ -121,4 +193,4 @@ def draw_in_pose_menu(menu: Any, _context: Any) -> None:
     menu.layout.operator("mocap_recovery.fix_here", icon="MODIFIER")
 
 
-CLASSES = (MOCAP_RECOVERY_PT_faults, MOCAP_RECOVERY_PT_marks, MOCAP_RECOVERY_PT_actions, MOCAP_RECOVERY_PT_notes)
+CLASSES = (MOCAP_RECOVERY_PT_review, MOCAP_RECOVERY_PT_faults, MOCAP_RECOVERY_MT_fault_filter, MOCAP_RECOVERY_PT_notes)

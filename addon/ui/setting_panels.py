@@ -1,4 +1,4 @@
-"""The sub-panels that set up a Clean."""
+"""The options that few Cleans need. They fold away under one sub-panel of Clean."""
 
 from typing import Any
 
@@ -7,32 +7,47 @@ import bpy
 from ...core.settings import OPTIONS, Settings, from_identifier
 from ..state.objects import state_of
 from ..state.scenes import settings_of
-from ..trials import selection, takes
+from ..trials import marks, selection, takes
 from . import text
-from .panels import ArmaturePanel, SubPanel
+from .panels import MAIN_SLIDERS, ArmaturePanel, SubPanel, TakePanel, draw_stop_loop_button
 
 # Settings that have a place of their own, outside the method's sliders.
 DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside", "depth", "travel")
 
 
-class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
+class MOCAP_RECOVERY_PT_options(SubPanel, bpy.types.Panel):
+    """The settings and tools that few takes need."""
+
+    bl_label = "More Options"
+    bl_parent_id = "MOCAP_RECOVERY_PT_clean"
+
+    def draw(self, context: Any) -> None:
+        """Draw nothing, since all that it holds is in its sub-panels."""
+
+
+class OptionsChild:
+    """A mixin that puts a sub-panel under More Options."""
+
+    bl_parent_id = "MOCAP_RECOVERY_PT_options"
+
+
+class MOCAP_RECOVERY_PT_method(OptionsChild, SubPanel, bpy.types.Panel):
     """Choose the method of repair, and tune it."""
 
     bl_label = "Method"
 
     def draw(self, context: Any) -> None:
-        """Draw the method's menu, the settings that it uses, Correct Depth, Rebuild Travel and Hands Outside Body."""
+        """Draw the method's menu, the settings that it uses, Correct Depth and Hands Outside Body."""
         layout = self.layout
         settings = settings_of(context.scene)
         layout.prop(settings, "method", text="")
         column = layout.column(align=True)
         for name, option in OPTIONS.items():
-            if name not in DRAWN_SEPARATELY and from_identifier(settings.method) in option.methods:
+            if name not in (*MAIN_SLIDERS, *DRAWN_SEPARATELY) and from_identifier(settings.method) in option.methods:
                 self.draw_option(layout if option.choices else column, settings, name)
         column = layout.column(align=True)
         column.label(text=OPTIONS["depth"].label)
         column.row(align=True).prop(settings, "depth", expand=True)
-        layout.prop(settings, "travel")
         layout.prop(settings, "hands_outside")
 
     def draw_option(self, layout: Any, settings: Any, name: str) -> None:
@@ -43,7 +58,7 @@ class MOCAP_RECOVERY_PT_method(SubPanel, bpy.types.Panel):
         layout.prop(settings, name, text=label, slider=True)
 
 
-class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
+class MOCAP_RECOVERY_PT_scope(OptionsChild, SubPanel, bpy.types.Panel):
     """Limit a Clean to some bones or frames."""
 
     bl_label = "Scope"
@@ -64,19 +79,27 @@ class MOCAP_RECOVERY_PT_scope(SubPanel, bpy.types.Panel):
             text.draw_paragraph(layout, context, "Correct Depth needs the whole body and take", "INFO")
 
 
-class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
-    """Hold feet still while they are on the ground."""
+class MOCAP_RECOVERY_PT_feet(OptionsChild, SubPanel, bpy.types.Panel):
+    """Place the body on its path and its floor, and choose and correct what Lock Feet holds."""
 
-    bl_label = "Lock Feet"
-
-    def draw_header(self, context: Any) -> None:
-        """Draw the tick box that switches Lock Feet on."""
-        self.layout.prop(settings_of(context.scene), "lock_feet", text="")
+    bl_label = "Feet and Floor"
 
     def draw(self, context: Any) -> None:
+        """Draw Rebuild Travel, the floor's height with the tick box that makes it count, and the contacts."""
+        settings = settings_of(context.scene)
+        self.layout.prop(settings, "travel")
+        row = self.layout.row(align=True)
+        row.active = settings.ground
+        row.prop(settings, "use_floor_height", text="")
+        row = row.row()
+        row.active = settings.use_floor_height
+        row.prop(settings, "floor_height")
+        column = self.layout.column()
+        column.active = settings.lock_feet
+        self.draw_contacts(column, context)
+
+    def draw_contacts(self, layout: Any, context: Any) -> None:
         """Draw the rig's choice of feet, and the list of contacts with the buttons that edit it."""
-        layout = self.layout
-        layout.active = settings_of(context.scene).lock_feet
         obj = selection.active_rig(context)
         if not obj:
             text.draw_paragraph(layout, context, "Empties need a body's joint names")
@@ -98,50 +121,66 @@ class MOCAP_RECOVERY_PT_feet(SubPanel, bpy.types.Panel):
         row.operator("mocap_recovery.remove_contact", text="Remove")
 
 
-class MOCAP_RECOVERY_PT_ground(SubPanel, bpy.types.Panel):
-    """Keep the character on the floor."""
+class MOCAP_RECOVERY_PT_marks(OptionsChild, TakePanel, bpy.types.Panel):
+    """Mark frames of bones as bad or protected, or the body as airborne."""
 
-    bl_label = "Ground"
-
-    def draw_header(self, context: Any) -> None:
-        """Draw the tick box that switches Ground on."""
-        self.layout.prop(settings_of(context.scene), "ground", text="")
+    bl_label = "Marks"
 
     def draw(self, context: Any) -> None:
-        """Draw the floor's height, with the tick box that makes it count."""
-        settings = settings_of(context.scene)
-        row = self.layout.row(align=True)
-        self.layout.active = settings.ground
-        row.prop(settings, "use_floor_height", text="")
-        row = row.row()
-        row.active = settings.use_floor_height
-        row.prop(settings, "floor_height")
+        """Draw the buttons that add marks, the list of marks, and the chosen mark's frames."""
+        layout = self.layout
+        obj = self.lead_object(context)
+        state = state_of(obj)
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.mark", text="Bad", icon="ERROR").kind = "BAD"
+        row.operator("mocap_recovery.mark", text="Protect", icon="LOCKED").kind = "PROTECTED"
+        row.operator("mocap_recovery.mark_airborne", text="Air", icon="SPHERECURVE")
+        draw_stop_loop_button(row, context)
+        layout.template_list("MOCAP_RECOVERY_UL_marks", "", state, "marks", state, "mark_index", rows=3, maxrows=3)
+        row = layout.row(align=True)
+        mark = state.marks[state.mark_index] if 0 <= state.mark_index < len(state.marks) else None
+        if mark and mark in marks.current_marks(obj):
+            row.prop(mark, "start")
+            row.prop(mark, "end")
+        else:
+            row.label(text="Select bones, then mark their frames.")
 
 
-class MOCAP_RECOVERY_PT_prior(ArmaturePanel, bpy.types.Panel):
-    """Choose or train a prior, and match the rig's bones to it."""
+class MOCAP_RECOVERY_PT_actions(OptionsChild, ArmaturePanel, bpy.types.Panel):
+    """Clean all of a rig's actions, and review each."""
+
+    bl_label = "All Actions"
+
+    def draw(self, context: Any) -> None:
+        """Draw Clean All Actions, the list of its results, and Keep All and Revert All."""
+        layout = self.layout
+        state = state_of(self.active_rig(context))
+        layout.operator("mocap_recovery.clean_all", icon="SHADERFX")
+        layout.template_list(
+            "MOCAP_RECOVERY_UL_results", "", state, "results", state, "result_index", rows=5, maxrows=5
+        )
+        row = layout.row(align=True)
+        row.operator("mocap_recovery.end_all", text="Keep All", icon="CHECKMARK").keep = True
+        row.operator("mocap_recovery.end_all", text="Revert All", icon="LOOP_BACK").keep = False
+
+
+class MOCAP_RECOVERY_PT_prior(OptionsChild, ArmaturePanel, bpy.types.Panel):
+    """Choose or train a prior."""
 
     bl_label = "Prior"
 
     def draw(self, context: Any) -> None:
-        """Draw the prior's file and buttons, and the bone map with a field for the chosen joint's bone."""
-        layout = self.layout
-        obj = self.active_rig(context)
-        state = state_of(obj)
-        layout.prop(settings_of(context.scene), "prior", text="", placeholder="Built-in humanoid")
-        layout.operator("mocap_recovery.train", text="Train Your Own...")
-        layout.operator("mocap_recovery.map_bones")
-        if state.bone_map:
-            layout.template_list("MOCAP_RECOVERY_UL_bone_map", "", state, "bone_map", state, "bone_map_index", rows=6)
-            if 0 <= state.bone_map_index < len(state.bone_map):
-                chosen = state.bone_map[state.bone_map_index]
-                layout.prop_search(chosen, "bone", obj.data, "bones", text="", results_are_suggestions=True)
+        """Draw the prior's file, and the button that trains one."""
+        self.layout.prop(settings_of(context.scene), "prior", text="", placeholder="Built-in humanoid")
+        self.layout.operator("mocap_recovery.train", text="Train Your Own...")
 
 
 CLASSES = (
+    MOCAP_RECOVERY_PT_options,
     MOCAP_RECOVERY_PT_method,
-    MOCAP_RECOVERY_PT_scope,
     MOCAP_RECOVERY_PT_feet,
-    MOCAP_RECOVERY_PT_ground,
+    MOCAP_RECOVERY_PT_scope,
+    MOCAP_RECOVERY_PT_marks,
+    MOCAP_RECOVERY_PT_actions,
     MOCAP_RECOVERY_PT_prior,
 )

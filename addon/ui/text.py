@@ -1,12 +1,14 @@
 """Wording for the sidebar, and wrapping text to its width."""
 
+import re
+from collections import Counter
 from typing import Any
 
 import blf
 
-from ...core.job import FAULT_NAMES
-from ..state.objects import ListedFault
-from ..trials import fault_list
+from ...core.job import FAULT_NAMES, fault_tally
+from ..state.objects import ListedFault, Review
+from ..trials import fault_groups, fault_list
 
 MARGIN_PIXELS = 62  # the part of the sidebar's width that a label cannot use
 ICON_PIXELS = 22  # the width that an icon takes from a label
@@ -19,7 +21,12 @@ def frame_range(start: float, end: float) -> str:
 
 def short_bone_name(bone: str) -> str:
     """The name without a namespace such as "mixamorig:", which would fill the sidebar. No name is "Whole body"."""
-    return bone.rpartition(":")[2] or "Whole body"
+    return bone.rpartition(":")[2] or fault_list.WHOLE_BODY
+
+
+def name_within(bone: str, limb: str) -> str:
+    """A bone's name without its limb's, if it begins with that: "LeftHandIndex2" on the "Left hand" is "Index2"."""
+    return re.sub(f"(?i)^{'.?'.join(map(re.escape, limb.split()))}[ _.]?(?=[a-z])", "", bone)
 
 
 def short_kind(kind: str) -> str:
@@ -39,6 +46,18 @@ def describe_fault(fault: ListedFault) -> str:
     others = " and others" if fault.others else ""
     start = f"{verdict}: {FAULT_NAMES[fault.kind]}" if verdict else FAULT_NAMES[fault.kind]
     return f"{start.capitalize()}{size} on {short_bone_name(fault.bone)}{others}"
+
+
+def fault_hint(review: Review) -> str:
+    """What stands below the list of faults: a phrase on the chosen fault or group, or else what to do."""
+    chosen = fault_groups.faults_on_line(review, review.fault_index)
+    if len(chosen) == 1:
+        return describe_fault(chosen[0])
+    if chosen:
+        return fault_tally(Counter(fault.kind for fault in chosen), set(), f"on {fault_list.limb_of(chosen[0])}", "")
+    if fault_list.doubts(review):
+        return f"A row with ? may be real motion. Tick it{', then Clean,' if review.is_analysis else ''} to mend it."
+    return "Click a row to see it. 1 is the worst fault."
 
 
 def draw_paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", height: int = 0, width: int = 0) -> None:

@@ -86,7 +86,7 @@ def test_the_trial_follows_a_slider():
     assert not changed_keys(followed, keys(obj))
 
 
-def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
+def test_a_slider_starts_no_trial_and_undoes_no_work():
     obj = load(DAMAGED)
     assert not drag_sliders(obj, smoothing=2)
     ops.analyse()
@@ -94,9 +94,6 @@ def test_a_slider_starts_no_trial_and_undoes_no_work(monkeypatch):
     clean()
     assert not drag_sliders(obj, method="SPATIOTEMPORAL", wavelet_weight=2)
     clean()
-    with monkeypatch.context() as patch:
-        patch.setattr(live_update, "MAX_LIVE_CLEAN_SAMPLES", 100)
-        assert not drag_sliders(obj, wavelet_weight=3)
     assert drag_sliders(obj, wavelet_weight=4)
     edit(obj, "Head", 20)
     assert not drag_sliders(obj, wavelet_weight=1) and clean_inputs.what_changed(obj, bpy.context.scene) == "Settings"

@@ -26,7 +26,7 @@ from mocap_recovery.addon.trials import (
     clean_inputs,
     rates,
 )
-from mocap_recovery.addon.ui import animation_editors, presets
+from mocap_recovery.addon.ui import animation_editors, presets, review_panels
 from mocap_recovery.core.cli import presets as preset_files
 from mocap_recovery.core.settings import IN_BLENDER, Settings
 from mocap_recovery.core.skeleton.character import Character
@@ -94,6 +94,16 @@ def test_the_summary_says_what_lock_feet_and_ground_changed_on_a_take_without_fa
         assert state.summary == whole
     clean(method=method)
     assert "moved" not in state.summary and "locked" not in state.summary
+
+
+def test_an_edits_notes_stand_beside_its_summary_and_a_cleans_do_not():
+    obj = load(DAMAGED)
+    assert review_panels.summary_text(obj) == "Not cleaned yet."
+    clean(ground=True)
+    state = obj.mocap_recovery
+    assert state.notes and review_panels.summary_text(obj) == state.summary
+    state.edit = "{}"
+    assert review_panels.summary_text(obj).startswith(f"{state.summary}. {state.notes.splitlines()[0]}")
 
 
 def test_a_change_since_the_last_clean_is_told():
