@@ -6,69 +6,73 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.mocap_recovery.addon.keys import actions
+from bl_ext.user_default.mocap_recovery.addon.keys.keyframes import read_keys
 from bl_ext.user_default.mocap_recovery.addon.trials import (
     clean_inputs,
+    fault_groups,
     fault_list,
     marks,
+    preview,
     rates,
     takes,
 )
 from bl_ext.user_default.mocap_recovery.addon.trials.trial_state import trial_state
-from bl_ext.user_default.mocap_recovery.addon.ui import animation_editors, drawing, presets
+from bl_ext.user_default.mocap_recovery.addon.ui import animation_editors, drawing, presets, view_framing
 from bl_ext.user_default.mocap_recovery.addon.ui.stepped_operator import RunningWork
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
+from sidebar import (
+    AFTER,
+    ALL_ACTIONS,
+    CLEAN,
+    CLEAN_ALL,
+    COMPARE,
+    CONTACT_BUTTONS,
+    END_ALL,
+    FAULTS,
+    FEET_AND_FLOOR,
+    FEET_AND_GROUND,
+    FILTER,
+    FIRST_CONTACT,
+    FIRST_FAULT,
+    FIRST_MARK,
+    FIRST_RESULT,
+    GROUP_ARROW,
+    KEEP,
+    LAST,
+    LAYOUT,
+    LEFT,
+    LOOP_PREVIEW,
+    MARK,
+    MARKS,
+    METHOD,
+    MORE_OPTIONS,
+    NEXT_FAULT,
+    ORDER,
+    PRESET,
+    RATE,
+    REDUCE,
+    REVERT,
+    RIGHT,
+    ROW,
+    SENSITIVITY,
+    SMOOTHING,
+    SMOOTHNESS,
+    STRENGTH,
+    TICK,
+    TOOLS,
+    TRAILS,
+    VERSION,
+)
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 
-# Where the controls are, in pixels below the top of the sidebar. They stay there whatever the panel says, as long as
-# only one sub-panel is open. First the main panel's rows:
-PRESET = 46
-CLEAN = 77
-COMPARE = 110
-LAYOUT = 141
-VERSION = 164  # Before, After, Trails and Follow
-STRENGTH = 187
-KEEP = 213  # and Revert
-REDUCE = 239
-RATE = 265
-# Then each sub-panel's header, followed by its rows when it is open:
-FAULTS = 376
-TOOLS = 407  # Analyse and Fix Here
-ORDER = 433
-FIRST_FAULT = 464
-
-MARKS = 402
-MARK = 433
-FIRST_MARK = 464
-
-ALL_ACTIONS = 428
-CLEAN_ALL = 459
-FIRST_RESULT = 491
-END_ALL = 615
-
-METHOD = 454
-SMOOTHNESS = 554
-
-LOCK_FEET = 506
-FIRST_CONTACT = 589
-CONTACT_BUTTONS = 693
-
-GROUND = 532
-
-ROW = 21  # pixels from one row of a list to the next
+FILTER_COLUMNS = (0, 190)  # pixels from the filter's button to its menu's statuses, and to its limbs
+FILTER_ROW = 23  # pixels from one entry of that menu to the next
 QUARTER_ORBIT = 225  # pixels of dragging that turn the view by 90°
 PICTURE_COLUMNS = slice(60, 1000)  # of an editor, without its toolbar and sidebar
-
-# Where the controls are across the sidebar, as shares of its width.
-HEADER_TICK = 0.155  # the tick box in a sub-panel's header
-TICK = 0.1  # a fault's tick box
-LEFT = 0.25  # the left of two buttons
-RIGHT = 0.62  # the right of two buttons
-TRAILS = 0.75
-LAST = 0.82  # the small button that ends a row
 
 
 def rig():
@@ -133,6 +137,23 @@ def click_and_wait(button, across=0.45):
     yield 0.5
 
 
+def open_options(header):
+    """Open More Options, and then one of its sub-panels."""
+    for row in (MORE_OPTIONS, header):
+        yield from desk.click_sidebar(row)
+
+
+def close_options(header):
+    """Close what `open_options` opened."""
+    for row in (header, MORE_OPTIONS):
+        yield from desk.click_sidebar(row)
+
+
+def result_values():
+    """The values (curves, keys) of the rig's result."""
+    return np.array([read_keys(curve)[:, 1] for curve in actions.fcurves(state().result, state().slot)])
+
+
 def plant_spikes():
     """Add a spike to an arm and a leg, so that any clip has faults. Returns the bone and frame of the first."""
     found = []
@@ -168,7 +189,7 @@ def check_setting_up():
         bpy.ops.mocap_recovery.preset_add(name="Mine")
     yield from desk.click_sidebar(PRESET)
     desk.screenshot("01 presets")
-    yield from desk.click_sidebar(PRESET + 30, LEFT)
+    yield from desk.click_sidebar(PRESET + 30, RIGHT)
     yield from desk.move_pointer(500, 500)
     assert presets.matching_preset(settings) == "Default" and settings.method == "AUTO"
     assert "POSELET" in Path(bpy.utils.preset_find("Mine", "mocap_recovery")).read_text()
@@ -208,7 +229,7 @@ def check_compare(bone, frame):
         count_pixels((yield from screenshot_at(frame, "03 playing before")), drawing.AFTER_COLOUR) > 1000
         and on_screen(bone).x < place - 50
     )
-    yield from desk.click_sidebar(VERSION, 0.55)
+    yield from desk.click_sidebar(VERSION, AFTER)
     at_the_end = yield from screenshot_at(scene().frame_preview_end - 1, "04 followed to the end")
     assert is_in_view(bone) and count_pixels(at_the_end, drawing.BEFORE_COLOUR, "DOPESHEET_EDITOR") > 5
     yield from desk.click_sidebar(LAYOUT, RIGHT)
@@ -261,7 +282,7 @@ def check_marks_and_fix_here(bone, frame):
         bpy.ops.object.mode_set(mode="POSE")
     actions.select_only_bone(rig(), bone)
     scene().frame_set(int(frame) + 5)
-    yield from desk.click_sidebar(MARKS)
+    yield from open_options(MARKS)
     yield from desk.click_sidebar(MARK, 0.55)
     yield from desk.press_keys("Return")
     assert [mark.kind for mark in marks.current_marks(rig())] == ["PROTECTED"] and clean_inputs.what_changed(
@@ -271,7 +292,7 @@ def check_marks_and_fix_here(bone, frame):
     picture = yield from screenshot_at(frame + 5, "07 a mark")
     assert scene().use_preview_range and count_pixels(picture, drawing.FOCUS_COLOUR) > 100
     yield from desk.click_sidebar(MARK, LAST)
-    yield from desk.click_sidebar(MARKS)
+    yield from close_options(MARKS)
 
     scene().frame_set(int(frame), subframe=frame % 1)
     turn = rig().pose.bones[bone].matrix_basis.to_quaternion()
@@ -300,7 +321,7 @@ def check_marks_and_fix_here(bone, frame):
 def check_contact_edits():
     """Retime and remove a contact."""
     found = len(state().contacts)
-    yield from desk.click_sidebar(LOCK_FEET)
+    yield from open_options(FEET_AND_FLOOR)
     yield from desk.click_sidebar(FIRST_CONTACT, LEFT)
     yield from desk.click_sidebar(CONTACT_BUTTONS)
     yield from desk.press_keys("Return")
@@ -310,14 +331,14 @@ def check_contact_edits():
     with desk.in_viewport():
         bpy.ops.mocap_recovery.stop(only_the_loop=True)
         bpy.ops.mocap_recovery.unmark(index=len(state().marks) - 1)
-    yield from desk.click_sidebar(LOCK_FEET)
+    yield from close_options(FEET_AND_FLOOR)
 
 
 def check_ending_trials():
     """Clean with Lock Feet and Ground, revert, clean and keep all actions, and then undo it all."""
     source = state().source.name
-    for header in (LOCK_FEET, GROUND):
-        yield from desk.click_sidebar(header, HEADER_TICK)
+    for across in (TICK, RIGHT):
+        yield from desk.click_sidebar(FEET_AND_GROUND, across)
     yield from click_and_wait(CLEAN)
     assert "loor" in state().notes
     assert "Your edits stay" in state().notes
@@ -336,18 +357,21 @@ def check_ending_trials():
         yield from desk.click_at(region.x + spot.x, desk.HEIGHT - region.y - spot.y)
         rig().hide_select = False
         assert bpy.context.view_layer.objects.active.parent == mesh.parent
-    yield from click_and_wait(KEEP, RIGHT)
+    yield from click_and_wait(REVERT, RIGHT)
     assert actions.active_action(rig()).name == source
 
-    yield from desk.click_sidebar(ALL_ACTIONS)
+    yield from open_options(ALL_ACTIONS)
     yield from click_and_wait(CLEAN_ALL)
     row = [row.source.name for row in state().results].index(source)
     yield from desk.click_sidebar(FIRST_RESULT + ROW * row)
     assert state().result_index == row and takes.source_of(rig()).name == source
     desk.screenshot("11 all actions")
+    yield from close_options(ALL_ACTIONS)
     yield from desk.click_sidebar(COMPARE)
+    yield from open_options(ALL_ACTIONS)
     kept = state().results[row].result.name
     yield from click_and_wait(END_ALL, LEFT)
+    yield from close_options(ALL_ACTIONS)
     assert not state().results and bpy.data.actions[kept].use_fake_user and len(marks.current_marks(rig())) == 1
 
     yield from desk.move_pointer(500, 500)
@@ -372,7 +396,6 @@ def check_overridden_strip():
     local = linked.objects[0].override_create()
     scene().collection.objects.link(local)
     bpy.context.view_layer.objects.active = local
-    yield from desk.click_sidebar(ALL_ACTIONS)
     yield from desk.click_sidebar(FAULTS)
     yield from click_and_wait(TOOLS, LEFT)
     assert " found" in state().summary and not state().result
@@ -391,25 +414,19 @@ def check_overridden_strip():
 
 def check_live_update():
     """Drag a slider on the sample walk, which is short enough for the result to update live."""
-
-    def values():
-        return np.array(
-            [key.co.y for curve in actions.fcurves(state().result, state().slot) for key in curve.keyframe_points]
-        )
-
     bpy.data.batch_remove(list(bpy.data.actions))
     yield from desk.open_clip(SAMPLES / "walk_damaged.bvh")
     scene().mocap_recovery.method = "SPATIOTEMPORAL"
     yield from click_and_wait(CLEAN)
-    yield from desk.click_sidebar(METHOD)
+    yield from open_options(METHOD)
     yield from desk.move_pointer(*desk.in_sidebar(SMOOTHNESS, LEFT))
-    first, moved = values(), [0]
+    first, moved = result_values(), [0]
     desk.xdotool("mousedown", 1)
     for _ in range(5):
         desk.xdotool("mousemove_relative", 15, 0)
         yield from desk.wait_for_redraw()
         yield 0.5
-        moved.append(np.abs(values() - first).mean())
+        moved.append(np.abs(result_values() - first).mean())
     desk.screenshot("13 dragging a slider")
     desk.xdotool("mouseup", 1)
     yield from desk.move_pointer(500, 500)
@@ -417,9 +434,99 @@ def check_live_update():
         moved
     )
     yield from desk.press_keys("ctrl+z")
-    assert scene().mocap_recovery.wavelet_weight == 1 and np.array_equal(values(), first), "one undo for the drag"
-    yield from desk.click_sidebar(METHOD)
+    assert scene().mocap_recovery.wavelet_weight == 1 and np.array_equal(result_values(), first), (
+        "one undo for the drag"
+    )
+    yield from close_options(METHOD)
     scene().mocap_recovery.method = "AUTO"
+
+
+def open_long_take():
+    """Import the sample walk, and make it 36 seconds long, with jitter and some 400 spikes."""
+    bpy.data.batch_remove(list(bpy.data.actions))
+    yield from desk.open_clip(SAMPLES / "walk.bvh")
+    rates.set_scene_rate(scene(), 30)
+    rng = np.random.default_rng(0)
+    for curve in actions.fcurves(*takes.source_and_slot(rig())):
+        once = read_keys(curve)[:, 1]
+        values = np.tile(np.r_[once, once[::-1]], 3)
+        if "rotation" in curve.data_path:
+            values += rng.normal(0, 0.01, len(values))
+            values[rng.integers(0, len(values), 7)] += 0.8
+        curve.keyframe_points.add(len(values) - len(once))
+        curve.keyframe_points.foreach_set("co", np.column_stack([np.arange(len(values)) + 1, values]).ravel())
+        curve.update()
+    scene().frame_end = len(values)
+    yield from click_and_wait(CLEAN)
+
+
+def choose_filter(column, row):
+    """Click on an entry of the menu that filters the faults. Both are counted from 0."""
+    yield from desk.click_sidebar(FILTER, LEFT)
+    x, y = desk.in_sidebar(FILTER + 24 + FILTER_ROW * row, LEFT)
+    yield from desk.move_pointer(x, y)
+    yield from desk.move_pointer(x + FILTER_COLUMNS[column], y)
+    desk.screenshot("19 the filters")
+    yield from desk.click_at(x + FILTER_COLUMNS[column], y)
+
+
+def check_many_faults():
+    """Filter a long take's faults by limb, look at a group, untick and open it, and tick what is unticked."""
+    yield from desk.click_sidebar(FAULTS)
+    yield from choose_filter(column=1, row=2)
+    assert state().only_limb == "Left arm"
+    lines = fault_groups.shown_lines(rig())
+    group, mended = fault_groups.faults_on_line(state(), lines[0]), result_values()
+    assert len(lines) < 10 and len(state().faults) > 400 and len(group) > 5 and group[0].limb == "Left arm"
+    yield from desk.click_sidebar(FIRST_FAULT)
+    yield from desk.wait_until(is_playing)
+    assert state().fault_index == lines[0] and fault_list.seen_count(state())[0] == len(group)
+    yield from screenshot_at(group[0].start, "19 a group")
+    yield from desk.click_sidebar(FIRST_FAULT, TICK)
+    assert f"({len(group)} unticked)" in state().summary and (result_values() - mended > 0.6).sum() >= len(group)
+    yield from desk.click_sidebar(FIRST_FAULT, GROUP_ARROW)
+    yield from desk.click_sidebar(ORDER, NEXT_FAULT)
+    assert fault_list.row_at(state(), state().fault_index) == group[0]
+    yield from screenshot_at(group[0].start, "19 an open group")
+    yield from choose_filter(column=0, row=4)
+    assert state().only_status == "Unticked" and fault_groups.shown_faults(state()) == group
+    yield from desk.click_sidebar(FILTER, TICK)
+    assert np.array_equal(result_values(), mended)
+    yield from desk.click_sidebar(ORDER, LAST)
+    yield from desk.click_sidebar(FAULTS)
+
+
+def check_preview():
+    """Drag Smoothing on the long take, loop and end its preview, and then type a Sensitivity and clean it all."""
+    cleaned = result_values()
+    scene().frame_set(500)
+    yield from desk.move_pointer(*desk.in_sidebar(SMOOTHING, LEFT))
+    yield from desk.drag(75, button=1)
+    changed = np.flatnonzero((result_values() != cleaned).any(axis=0)) + 1
+    assert 380 <= changed[0] < 400 and 600 < changed[-1] <= 620, changed
+    yield from desk.click_sidebar(KEEP, LEFT)
+    assert preview.previewed_trial(rig())
+    yield from desk.click_sidebar(CLEAN, LOOP_PREVIEW)
+    yield from desk.wait_until(is_playing)
+    with desk.in_viewport():
+        view_framing.frame_timelines(bpy.context)
+    picture = yield from screenshot_at(500, "20 a preview")
+    assert scene().frame_preview_start < 380 < 620 < scene().frame_preview_end < 700
+    assert count_pixels(picture, drawing.FOCUS_COLOUR, "DOPESHEET_EDITOR") > 500
+    yield from desk.click_sidebar(CLEAN, LAST)
+    assert np.array_equal(result_values(), cleaned)
+    yield from desk.click_sidebar(COMPARE)
+    assert not scene().use_preview_range
+    desk.screenshot("20 settings changed")
+    yield from desk.click_sidebar(SENSITIVITY)
+    yield from desk.press_keys("ctrl+a", "2", "Return")
+    assert scene().mocap_recovery.sensitivity == 2 and preview.previewed_trial(rig())
+    yield from click_and_wait(CLEAN)
+    assert (result_values() != cleaned).any(axis=0).mean() > 0.9 and len(bpy.data.actions) == 2
+    assert fault_list.seen_count(state())[0] > 1
+    yield from click_and_wait(KEEP, LEFT)
+    assert not trial_state(rig()).is_open
+    scene().mocap_recovery.smoothing = scene().mocap_recovery.sensitivity = 1
 
 
 def check_reduce_keys():
@@ -435,7 +542,7 @@ def check_reduce_keys():
     yield from desk.click_sidebar(COMPARE)
     yield 1
     desk.screenshot("13 reduced")
-    yield from click_and_wait(KEEP, RIGHT)
+    yield from click_and_wait(REVERT, RIGHT)
     assert actions.active_action(rig()).name == cleaned and keys() == given
 
 
@@ -482,7 +589,7 @@ def check_camera():
         count_pixels((yield from screenshot_at(40, "14 a camera")), drawing.BEFORE_COLOUR) > 300
         and camera.rotation_euler.z < 0.1
     )
-    yield from click_and_wait(KEEP, RIGHT)
+    yield from click_and_wait(REVERT, RIGHT)
 
 
 def check_face():
@@ -527,6 +634,9 @@ def script():
     yield from check_live_update()
     yield from check_reduce_keys()
     yield from check_a_doubt()
+    yield from open_long_take()
+    yield from check_many_faults()
+    yield from check_preview()
     yield from check_camera()
     yield from check_face()
 

@@ -14,16 +14,11 @@ from mathutils import Euler
 
 sys.path.insert(0, str(Path(__file__).parent))
 import desk
+from sidebar import COMPARE, FAULTS, IMPORT, IMPORT_PANEL, IMPORT_PANEL_ROWS, REVERT, RIGHT, SWAP_MARKERS
 
 FILES = sorted((path for path in desk.CLIP.iterdir() if path.suffix in EXTENSIONS), key=lambda path: path.name.lower())
 SHOTS = 6  # of each take while it plays
 
-# In pixels below the top of the sidebar.
-COMPARE = 110
-IMPORT = 144  # while nothing is selected
-REVERT = 210
-FAULTS = 380
-SWAP_MARKERS = 430
 # On the screen.
 FILE_MENU = (45, 12)
 IMPORT_MENU = (90, 310)
@@ -110,15 +105,26 @@ def check_swap_markers():
     place = other.location.copy()
     yield from desk.wait_for_redraw()
     yield from desk.click_sidebar(FAULTS)
+    yield from desk.click_sidebar(IMPORT_PANEL)
     desk.screenshot("two markers")
-    yield from desk.click_sidebar(SWAP_MARKERS)
+    yield from desk.click_sidebar(SWAP_MARKERS - IMPORT_PANEL_ROWS)
     desk.screenshot("swap markers")
     yield from desk.press_keys("Return")
     assert one.location == place and trial_state(other).has_result
     desk.screenshot("swapped")
-    yield from desk.click_sidebar(REVERT, across=0.7)
+    yield from desk.click_sidebar(IMPORT_PANEL)
+    yield from desk.click_sidebar(REVERT, RIGHT)
     assert other.location == place
     yield from desk.click_sidebar(FAULTS)
+
+
+def check_import_beside_a_take(path):
+    """The panel's button also imports while a take is selected."""
+    selected = bpy.context.view_layer.objects.active
+    yield from desk.click_sidebar(IMPORT)
+    yield from choose_in_browser(path)
+    yield from desk.wait_until(lambda: bpy.context.view_layer.objects.active != selected and not RunningWork.label)
+    assert trial_state(selected).is_open and trial_state(bpy.context.view_layer.objects.active).is_open
 
 
 def check_menu_escape_and_undo(path):
@@ -174,6 +180,7 @@ def script():
         if path.suffix == ".c3d":
             yield from check_swap_markers()
     yield from check_drop(FILES[-2:])
+    yield from check_import_beside_a_take(FILES[0])
 
 
 desk.play(script())
