@@ -20,7 +20,7 @@ from ..keys import actions, depsgraph_poses, meshes, reading, selecting
 from ..keys.actions import Owner
 from ..keys.keyframes import HANDLE_PROPERTIES, read_keys
 from ..state.scenes import settings_of
-from ..trials import rates, result_actions, selection, strength_blend, takes, trial
+from ..trials import preview, rates, result_actions, selection, takes, trial
 from ..trials.subjects import Subject
 from ..trials.trial_state import owners_with_result
 from .exporters import bake_fbx, blender_errors_as, ops
@@ -62,8 +62,7 @@ def export_take(animated: Sequence[Object], scene: Scene, path: Path) -> str:
 
 def _final_takes(obj: Object, scene: Scene) -> list[Subject]:
     """The take of each of the object's animated owners, which then plays its result if it has one."""
-    if takes.animated_owners(obj) and takes.review_of(obj).is_stale:
-        finish(strength_blend.blend_results(obj, scene))
+    finish(preview.settle_result(obj, scene))
     for owner in owners_with_result(obj):
         record = takes.trial_record(owner)
         trial.play(owner, record, record.result)

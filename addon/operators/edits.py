@@ -15,7 +15,6 @@ from ..trials.edits.own_take import LoopArguments
 from ..ui import playback, text
 from ..ui.stepped_operator import DialogOperator, SteppedOperator
 from . import polls
-from .export_take import MOCAP_RECOVERY_OT_export_take
 
 ONCE: set[Any] = {"SKIP_SAVE"}  # for an argument that a script's next call does not inherit
 DIALOG_WIDTH = 320
@@ -242,5 +241,4 @@ CLASSES = (
     MOCAP_RECOVERY_OT_make_loop,
     MOCAP_RECOVERY_OT_next_loop,
     MOCAP_RECOVERY_OT_root_motion,
-    MOCAP_RECOVERY_OT_export_take,
 )

@@ -82,3 +82,6 @@ class MOCAP_RECOVERY_OT_export_take(bpy.types.Operator):
             return {"CANCELLED"}
         self.report({"INFO"}, message)
         return {"FINISHED"}
+
+
+CLASSES = (MOCAP_RECOVERY_OT_export_take,)

@@ -154,6 +154,7 @@ class Review(Trial):
     unlisted_remaining: StringProperty(**STORED)  # the same for the remaining faults
     basis: StringProperty(**STORED)  # the settings and marks at the last Clean; see `trials.clean_inputs`
     is_analysis: BoolProperty(**STORED)  # the faults were only looked for
+    is_import: BoolProperty(**STORED)  # the capture was cleaned before the object was made of it
     is_reduction: BoolProperty(**STORED)  # the result has fewer keys, and nothing to blend
     edit: StringProperty(**STORED)  # JSON, if the result is a new take, such as a loop; see `trials.edit_record`
     previous: PointerProperty(type=Action, **STORED)  # what played before a retargeted take, to which Revert returns

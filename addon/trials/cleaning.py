@@ -68,14 +68,17 @@ def clean(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Sc
 
 
 def try_repairs(repairs: Sequence[RepairedTake], uncorrected: Sequence[RepairedTake], scene: Scene) -> Steps[str]:
-    """Put repairs that were made elsewhere on trial, as `clean` does its own. Returns the message for the user.
+    """Put the repairs that an import made on trial, as `clean` does its own. Returns the message for the user.
 
     `uncorrected` has the repair with Correct Depth off, for each of the subjects whose depth was corrected.
     """
     progress = Progress(keys=1, write=1)
     outcomes = yield from progress.run("keys", run_each([_work_out_keys(each) for each in (*repairs, *uncorrected)]))
     outcomes = _with_uncorrected(outcomes[: len(repairs)], outcomes[len(repairs) :])
-    return _join_messages((yield from progress.run("write", _open_trials(outcomes, scene))), [])
+    messages = yield from progress.run("write", _open_trials(outcomes, scene))
+    for obj in messages:
+        takes.review_of(obj).is_import = True
+    return _join_messages(messages, [])
 
 
 def _open_trials(outcomes: Sequence[CleanOutcome], scene: Scene) -> Steps[dict[Object, str]]:
@@ -92,12 +95,12 @@ def _open_trials(outcomes: Sequence[CleanOutcome], scene: Scene) -> Steps[dict[O
 def analyse(objects: Sequence[Object], scene: Scene, settings: Settings, scope: Scope) -> Steps[str]:
     """List the faults in each object's take without changing any keys. Returns the message for the user.
 
-    An object that has a result on trial keeps its list, since the ticks in it steer that result.
+    An object that has a repair on trial keeps its list, since the ticks in it steer that result.
     """
     repairs, skipped = yield from repair_all(subjects_of(objects), scene, settings, scope)
     messages = {}
     for obj, outcomes in _group_by_object(map(CleanOutcome, repairs)).items():
-        if trial_state(obj).has_result:
+        if trial_state(obj).has_result and not trial_state(obj).is_edit:
             results = [timed.result for timed in _timed_results(outcomes)]
             summary = summaries.summarise(obj, results, is_analysis=True)
             messages[obj] = f"In the source: {summary}. The list stays that of the result"
@@ -112,6 +115,7 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
     state = state_of(obj)
     actions.require_editable(obj, obj.name)
     bone_renames.apply_renames(obj)
+    _keep_edits(obj)
     subjects = _subjects_for_all_actions(obj)
     if not subjects:
         raise NothingToClean(f"No action animates the bones of {obj.name}")
@@ -128,6 +132,17 @@ def clean_all(obj: Object, scene: Scene, settings: Settings, scope: Scope) -> St
         state.summary += f"; {to_check} with faults left to check"
     state.notes = "\n".join(skipped)
     return ". ".join([state.summary, *skipped])
+
+
+def _keep_edits(obj: Object) -> None:
+    """Keep each of the rig's edits that is on trial, since their results are takes to clean like any other."""
+    state = state_of(obj)
+    if takes.review_of(obj) == state and state.edit:
+        trial.keep(obj)
+    # Ending a trial removes its row, so start from the last.
+    for index in reversed(range(len(state.results))):
+        if state.results[index].edit:
+            trial.keep(obj, state.results[index])
 
 
 def subjects_of(objects: Sequence[Object]) -> list[Subject]:
@@ -323,7 +338,7 @@ def _open_trial(
     reviews.store(obj, review, results, notes, outcomes[0].repair.sharing_objects, reading.scene_rate(scene))
     review.basis = clean_inputs.snapshot(obj, [outcome.repair.subject.source for outcome in outcomes], scene)
     review.is_stale = False
-    review.is_reduction = False
+    review.is_reduction = review.is_import = False
     state_of(obj).version = FORMAT_VERSION
     return ". ".join([review.summary, *notes])
 

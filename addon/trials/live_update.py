@@ -35,9 +35,12 @@ def clean_after_slider_change(objects: Sequence[Object], scene: Scene) -> None:
 
 
 def _follows_sliders(obj: Object, scene: Scene) -> bool:
-    """Whether the object was cleaned, and some sliders have changed since, but no other setting."""
+    """Whether the object was cleaned, and some sliders have changed since, but no other setting.
+
+    An import's result does not follow, since a Clean of the armature would do less well than that of the points did.
+    """
     state = trial_state(obj)
-    if state in (TrialState.NO_TRIAL, TrialState.ANALYSED) or not state.has_strength:
+    if state in (TrialState.NO_TRIAL, TrialState.ANALYSED) or not state.has_strength or takes.review_of(obj).is_import:
         return False
     changed = clean_inputs.changed_settings(obj, scene)
     return bool(changed) and changed <= SLIDERS

@@ -11,11 +11,11 @@ from ...core.clips.motion import Motion
 from ...core.job import DEPTH
 from ...core.maths.arrays import Array, nan_median
 from ...core.settings import Settings
-from ...core.steps import finish
+from ...core.steps import Steps, finish
 from ..keys import key_encoding
 from ..keys.reading import SampledAction
 from ..state.objects import Review, Trial
-from . import bone_renames, cleaning, fault_list, patch, preview_keys, result_actions, takes, trial
+from . import bone_renames, cleaning, fault_list, patch, preview_keys, result_actions, strength_blend, takes, trial
 from .scope import Scope
 from .solving import RepairedTake
 
@@ -78,6 +78,14 @@ def _moved_onto(excerpt: Motion, result: Motion) -> Motion:
     """The `excerpt`, shifted to where the `result` is. The body's path and floor depend on all that came before."""
     shift = np.nan_to_num(nan_median(result.translations - excerpt.translations))
     return excerpt.with_locations(excerpt.translations + shift)
+
+
+def settle_result(obj: Object, scene: Scene) -> Steps[None]:
+    """Make the object's result what Keep would accept: without a preview, and blended if that was put off."""
+    if takes.animated_owners(obj):
+        end(obj)
+        if takes.review_of(obj).is_stale:
+            yield from strength_blend.blend_results(obj, scene)
 
 
 def end(obj: Object) -> None:

@@ -12,17 +12,21 @@ from ..keys import actions, key_writer, user_edits
 from ..keys.channels import Channel
 from ..keys.key_table import ChangedKeys
 from ..state.objects import Review, Trial
-from . import bone_renames, patch, takes, trial
+from . import bone_renames, patch, preview_keys, takes, trial
 from .subjects import Subject
 from .trial_state import trial_state
 
+KEPT_NOTE = "The {} was kept, and Revert goes back to it"
+
 
 def prepare_objects(objects: Sequence[Object]) -> None:
-    """Raise unless each object's action can be replaced, and bring what is stored up to date with renamed bones."""
+    """Raise unless each object's action can be replaced. Follow renamed bones, and end any preview."""
     for obj in objects:
         for owner in (obj, *takes.animated_owners(obj)):
             actions.require_editable(owner, obj.name)
         bone_renames.apply_renames(obj)
+        for owner in takes.animated_owners(obj):
+            preview_keys.withdraw(owner, takes.trial_record(owner))
 
 
 @contextmanager
@@ -61,10 +65,12 @@ def record_for(subject: Subject, review: Review) -> Trial:
 
 
 def put_on_trial(subject: Subject, review: Review, result: Action | None, suffix: str) -> list[str]:
-    """Begin the subject's trial, and play `result` in it. Returns notes on an earlier result that holds edits."""
+    """Begin the subject's trial, and play `result` in it. Returns notes on what became of an earlier result."""
     record = record_for(subject, review)
+    keeps_an_edit = review.edit and record.result == subject.source
     trial.begin(subject.obj, subject.owner, record, subject.source, subject.slot)
-    return trial.replace_result(subject.obj, subject.owner, record, result, suffix)
+    notes = trial.replace_result(subject.obj, subject.owner, record, result, suffix)
+    return [*notes, KEPT_NOTE.format("last result")] if keeps_an_edit else notes
 
 
 def keep_first(obj: Object) -> list[str]:
@@ -72,7 +78,7 @@ def keep_first(obj: Object) -> list[str]:
     state = trial_state(obj)
     trial.keep(obj)
     what = "Clean" if state.has_strength else "last result"
-    return [f"The {what} was kept, and Revert goes back to it"] if state.has_result else []
+    return [KEPT_NOTE.format(what)] if state.has_result else []
 
 
 def as_it_stands(subject: Subject) -> Subject:

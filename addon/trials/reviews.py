@@ -149,7 +149,7 @@ def _set_seen_by_key(review: Review, keys: Collection[object], *, is_seen: bool)
 def clear(review: Review) -> None:
     """Empty the review's lists, filters and texts, and reset its strength. Its source and result stay."""
     review.summary = review.findings = review.footing = review.notes = review.basis = review.edit = ""
-    review.is_reduction = False
+    review.is_reduction = review.is_import = False
     review.is_stale = False
     _clear_lists(review)
     fault_filters.reset(review)

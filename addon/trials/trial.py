@@ -10,7 +10,7 @@ from ..keys import actions, root_bone, strips, user_edits
 from ..keys.actions import Owner
 from ..state import reactions
 from ..state.objects import ListedResult, Review, Trial, objects_with_state, remove_items, state_of
-from . import bone_renames, depth_limits, edit_record, marks, patch, reviews, takes
+from . import bone_renames, depth_limits, edit_record, marks, patch, preview_keys, reviews, takes
 
 # A result is named after its source, followed by one of these.
 CLEANED_SUFFIX = "cleaned"
@@ -98,6 +98,7 @@ def replace_result(
     The previous result is deleted, unless the user has edited it or something else uses it. A name that the user
     gave to a deleted result passes to the new one.
     """
+    preview_keys.withdraw(owner, trial)
     unshare_result(trial)
     previous = trial.result
     full_strength = trial.full
@@ -200,6 +201,7 @@ def revert(obj: Object, row: ListedResult | None = None) -> list[str]:
 
 def _accept(obj: Object, owner: Owner, trial: Trial) -> None:
     """Play the trial's result, make it an ordinary action with the source's marks, and empty the record."""
+    preview_keys.withdraw(owner, trial)
     unshare_result(trial)
     play(owner, trial, trial.result or trial.source)
     if trial.result:

@@ -7,7 +7,7 @@ import bpy
 from ..state.objects import state_of
 from ..state.scenes import settings_of
 from ..trials import selection
-from .panels import SidebarPanel
+from .panels import SidebarPanel, draw_results
 
 
 class MOCAP_RECOVERY_PT_character(SidebarPanel, bpy.types.Panel):
@@ -43,6 +43,25 @@ class MOCAP_RECOVERY_PT_bone_map(SidebarPanel, bpy.types.Panel):
             layout.prop_search(chosen, "bone", obj.data, "bones", text="", results_are_suggestions=True)
 
 
+class MOCAP_RECOVERY_PT_retargeted(SidebarPanel, bpy.types.Panel):
+    """Review the takes that were retargeted together."""
+
+    bl_label = "Retargeted Takes"
+    bl_parent_id = "MOCAP_RECOVERY_PT_character"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether the active rig has several such takes on trial."""
+        obj = selection.active_rig(context)
+        return bool(obj and any(row.edit for row in state_of(obj).results))
+
+    def draw(self, context: Any) -> None:
+        """Draw the list of those takes."""
+        obj = selection.active_rig(context)
+        assert obj
+        draw_results(self.layout, obj)
+
+
 class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
     """Make the take ready for a game or another program."""
 
@@ -61,4 +80,9 @@ class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
         self.layout.operator("mocap_recovery.export_take", icon="EXPORT")
 
 
-CLASSES = (MOCAP_RECOVERY_PT_character, MOCAP_RECOVERY_PT_bone_map, MOCAP_RECOVERY_PT_deliver)
+CLASSES = (
+    MOCAP_RECOVERY_PT_character,
+    MOCAP_RECOVERY_PT_bone_map,
+    MOCAP_RECOVERY_PT_retargeted,
+    MOCAP_RECOVERY_PT_deliver,
+)

@@ -167,11 +167,13 @@ class MOCAP_RECOVERY_UL_contacts(TwoColumnList, bpy.types.UIList):  # type: igno
 
 
 class MOCAP_RECOVERY_UL_results(TwoColumnList, bpy.types.UIList):  # type: ignore[misc]
-    """The trials that Clean All Actions opened."""
+    """The trials that Clean All Actions opened, or Retarget with several takes."""
 
     def draw_row(self, row: Any, item: Any, index: int) -> None:
-        """Draw the source's name, and what the Clean did to it."""
-        if left := summaries.kinds_left_to_check(item).total():
+        """Draw the source's name and what the Clean did to it, or the name of a retargeted take."""
+        if item.edit and item.result:
+            self.draw_columns(row, item.result.name, "", "OUTLINER_OB_ARMATURE")
+        elif left := summaries.kinds_left_to_check(item).total():
             self.draw_columns(row, item.source.name, f"{left} to check", "QUESTION")
         elif not item.result:
             self.draw_columns(row, item.source.name, "unchanged", "BLANK1")

@@ -9,6 +9,7 @@ import bpy
 from bpy.types import Object
 
 from ...core.settings import OPTIONS, from_identifier
+from ..state.objects import state_of
 from ..state.scenes import playback_of, settings_of
 from ..trials import clean_inputs, preview, rates, selection
 from ..trials.trial_state import trial_state
@@ -68,6 +69,15 @@ def draw_stop_loop_button(row: Any, context: Any) -> None:
     is_looping = playback_of(context.scene).use == "LOOP"
     row.enabled = is_looping
     row.operator("mocap_recovery.stop", text="", icon="PAUSE", depress=is_looping).only_the_loop = True
+
+
+def draw_results(layout: Any, obj: Object) -> None:
+    """Draw the list of a rig's trials that were opened together, and Keep All and Revert All."""
+    state = state_of(obj)
+    layout.template_list("MOCAP_RECOVERY_UL_results", "", state, "results", state, "result_index", rows=5, maxrows=5)
+    row = layout.row(align=True)
+    row.operator("mocap_recovery.end_all", text="Keep All", icon="CHECKMARK").keep = True
+    row.operator("mocap_recovery.end_all", text="Revert All", icon="LOOP_BACK").keep = False
 
 
 class MOCAP_RECOVERY_PT_import(SidebarPanel, bpy.types.Panel):

@@ -9,7 +9,7 @@ from ..state.objects import state_of
 from ..state.scenes import settings_of
 from ..trials import marks, selection, takes
 from . import text
-from .panels import MAIN_SLIDERS, ArmaturePanel, SubPanel, TakePanel, draw_stop_loop_button
+from .panels import MAIN_SLIDERS, ArmaturePanel, SubPanel, TakePanel, draw_results, draw_stop_loop_button
 
 # Settings that have a place of their own, outside the method's sliders.
 DRAWN_SEPARATELY = ("method", "fps", "prior", "lock_feet", "ground", "floor_height", "hands_outside", "depth", "travel")
@@ -153,15 +153,8 @@ class MOCAP_RECOVERY_PT_actions(OptionsChild, ArmaturePanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         """Draw Clean All Actions, the list of its results, and Keep All and Revert All."""
-        layout = self.layout
-        state = state_of(self.active_rig(context))
-        layout.operator("mocap_recovery.clean_all", icon="SHADERFX")
-        layout.template_list(
-            "MOCAP_RECOVERY_UL_results", "", state, "results", state, "result_index", rows=5, maxrows=5
-        )
-        row = layout.row(align=True)
-        row.operator("mocap_recovery.end_all", text="Keep All", icon="CHECKMARK").keep = True
-        row.operator("mocap_recovery.end_all", text="Revert All", icon="LOOP_BACK").keep = False
+        self.layout.operator("mocap_recovery.clean_all", icon="SHADERFX")
+        draw_results(self.layout, self.active_rig(context))
 
 
 class MOCAP_RECOVERY_PT_prior(OptionsChild, ArmaturePanel, bpy.types.Panel):

@@ -25,7 +25,13 @@ FAULTS = 543
 NOTES = 569
 
 CHARACTER_PANEL = 597  # its header
-REDUCE = 719
+RETARGET = 628  # and Offset Pose
+BONE_MAP = 660
+
+LOOP = 719  # and Next Best
+ROOT_MOTION = 745
+REDUCE = 771
+EXPORT = 797
 
 # Under More Options: each sub-panel's header, followed by its rows when it is open.
 METHOD = 303

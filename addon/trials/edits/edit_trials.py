@@ -19,7 +19,7 @@ from ...keys.channels import Channel, read_channels
 from ...keys.reading import SampledAction
 from ...state.objects import FORMAT_VERSION, Review, state_of
 from ...state.scenes import settings_of
-from .. import edit_record, marks, rates, result_actions, reviews, solving, strength_blend, takes
+from .. import edit_record, marks, preview, rates, result_actions, reviews, solving, takes
 from ..edit_record import EditRecord
 from ..subjects import Subject
 
@@ -42,8 +42,7 @@ def read_own_take(obj: Object, scene: Scene, *, replacing: str = "") -> Steps[Ow
     result_actions.prepare_objects([obj])
     if obj not in takes.animated_owners(obj):
         raise RecoveryError(f"{obj.name} has no animation")
-    if takes.review_of(obj).is_stale:
-        yield from progress.run("blend", strength_blend.blend_results(obj, scene))
+    yield from progress.run("blend", preview.settle_result(obj, scene))
     marked = Subject(obj, obj, *takes.source_and_slot(obj))
     subject, held = result_actions.as_it_stands(marked), {}
     current = takes.current_trial(obj)

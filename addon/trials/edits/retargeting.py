@@ -17,14 +17,14 @@ from ....core.errors import RecoveryError
 from ....core.maths.arrays import Array
 from ....core.phrases import counted, short_list
 from ....core.skeleton import proportions, rigify
-from ....core.steps import Progress, Steps, finish, run_part
+from ....core.steps import Progress, Steps, finish, run_part, run_repeated
 from ...keys import actions, baking, depsgraph_poses, key_writer, meshes, reading, rig, strips
 from ...keys.actions import CurveId
 from ...keys.channels import Channel, read_channels
 from ...keys.reading import SampledAction
 from ...state.objects import state_of
 from ...state.scenes import settings_of
-from .. import edit_record, rates, result_actions, strength_blend, takes, trial
+from .. import edit_record, preview, rates, result_actions, takes, trial
 from ..edit_record import EditRecord
 from ..subjects import Subject
 from . import edit_trials
@@ -64,8 +64,7 @@ def retarget(
     if strips.solo_strips(character):
         raise RecoveryError(f"{character.name} has a solo track in the NLA, which would hide a new take")
     for obj in (character, *performers):
-        if takes.review_of(obj).is_stale:
-            finish(strength_blend.blend_results(obj, scene))
+        yield from run_repeated(preview.settle_result(obj, scene))
     performances = [each for obj in performers for each in _performances(obj, all_actions)]
     if not performances:
         raise RecoveryError(f"{short_list([obj.name for obj in performers])} has no animation")

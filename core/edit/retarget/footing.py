@@ -32,7 +32,7 @@ LIFT_BLUR_SECONDS = 0.035  # on the hips' giving way, which must keep up with a 
 BODY_HOLD_SECONDS = 1.0  # the time constant with which the body goes back to the source's path, scaled to its legs
 HEIGHT_BLUR_SECONDS = 0.3  # on what a planted foot lacks of its height
 EASE_SECONDS = 0.04  # around a stance, over which a foot's height is let go
-SWING_CLEARANCE_SHARE = 0.3  # of the source's height over the floor, which a swinging foot keeps
+SWING_CLEARANCE_SHARE = 0.1  # of the source's height over the floor, which a swinging foot keeps
 LEAST_SUPPORT = 0.05  # with less of it than this, the body is in flight, and is not moved
 
 

@@ -53,7 +53,7 @@ def match_joints(character: Character, figure: Figure, *, needs_root: bool = Tru
         kind = "humanoid prior" if figure.is_humanoid else "prior, which was trained on another"
         raise DoesNotFit(
             f"This skeleton does not fit the {kind}. Correct the bone mapping, or train a prior on its own "
-            "takes (Train in the Prior panel, or `mocap-recovery train`)"
+            "takes (Train Your Own under Prior, or `mocap-recovery train`)"
         )
     return joints
 
