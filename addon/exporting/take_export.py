@@ -171,6 +171,7 @@ def _write_glb(path: Path, name: str, only_deforming: bool) -> None:
         use_active_scene=True,
         export_cameras=True,
         export_animation_mode="ACTIVE_ACTIONS",
+        export_anim_single_armature=False,  # or every action in the file is merged into the take
         export_nla_strips_merged_animation_name=name,
         export_force_sampling=True,
         export_frame_range=True,

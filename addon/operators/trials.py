@@ -66,9 +66,7 @@ class MOCAP_RECOVERY_OT_end_preview(NeedsTrial, bpy.types.Operator):
 class MOCAP_RECOVERY_OT_keep(NeedsTrial, SteppedOperator):
     bl_idname = "mocap_recovery.keep"
     bl_label = "Keep"
-    bl_description = (
-        "Accept the cleaned action. The source stays in the file, and the next Clean starts from the result"
-    )
+    bl_description = "Accept the result. The source stays in the file, and the next Clean starts from the result"
     progress_label = "Blending"
 
     @classmethod
@@ -104,7 +102,7 @@ def _finish_ending(operator: Any, context: Any, notes: Sequence[str]) -> set[Any
 class MOCAP_RECOVERY_OT_revert(NeedsTrial, bpy.types.Operator):
     bl_idname = "mocap_recovery.revert"
     bl_label = "Revert"
-    bl_description = "Go back to the source action. The cleaned one is deleted, unless you have edited it"
+    bl_description = "Go back to the source action. The result is deleted, unless you have edited it"
 
     def execute(self, context: Any) -> set[Any]:
         """Revert the selection's trials, and report any edited result that stays in the file."""

@@ -9,6 +9,8 @@ from ..state.scenes import settings_of
 from ..trials import selection
 from .panels import SidebarPanel, draw_results
 
+ROOT_MOTION_LABELS = {"IN_PLACE": "In Place", "ROOT_BONE": "On Root", "HIPS": "On Hips"}
+
 
 class MOCAP_RECOVERY_PT_character(SidebarPanel, bpy.types.Panel):
     """Put a take on a character, and adjust its pose."""
@@ -73,7 +75,9 @@ class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
         row = self.layout.row(align=True)
         row.operator("mocap_recovery.make_loop", icon="FILE_REFRESH")
         row.operator("mocap_recovery.next_loop")
-        self.layout.row(align=True).operator_enum("mocap_recovery.root_motion", "mode")
+        row = self.layout.row(align=True)
+        for mode, label in ROOT_MOTION_LABELS.items():
+            row.operator("mocap_recovery.root_motion", text=label).mode = mode
         row = self.layout.row(align=True)
         row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")
         row.prop(settings_of(context.scene), "tolerance", text="mm")

@@ -48,7 +48,9 @@ class MOCAP_RECOVERY_PT_review(SidebarPanel, bpy.types.Panel):
         obj = selection.lead_object(context)
         column = self.layout.column()
         column.alert = bool(obj and preview.previewed_trial(obj))
-        text.draw_paragraph(column, context, summary_text(obj), height=SUMMARY_LINES)
+        armature = None if obj else selection.active_rig(context)
+        summary = f"{armature.name} has no take. Retarget, below, gives it one." if armature else summary_text(obj)
+        text.draw_paragraph(column, context, summary, height=SUMMARY_LINES)
         self.draw_compare_button(context, objects)
         if obj:
             self.draw_trial_controls(obj, trial_state(obj))

@@ -20,8 +20,10 @@ from browser import CONFIRM, VIEWPORT, choose_in_browser, empty_scene, wait_for_
 
 SHOTS = 6  # of each take while it plays
 OUT_OF_SIGHT = -500  # where the performer is put, which must make no difference to the character
+# From the button that opened a dialog.
+DIALOG_TITLE = (-150, -28)
+FROM_THE_ORIGIN = (-240, 85)
 # On the screen.
-FROM_THE_ORIGIN = (1300, 760)
 FILE_NAME = (600, 953)
 
 
@@ -32,8 +34,13 @@ def press(down, across=sidebar.LEFT):
     yield 0.3
 
 
-def confirm_dialog(name):
-    """Take a screenshot of the dialog that is open, confirm it, and wait for its work to end."""
+def press_and_confirm(down, across, name, tick=None):
+    """Click a button that opens a dialog, click a `tick` so far from that button, confirm, and wait for the work."""
+    yield from desk.click_sidebar(down, across)
+    button = np.array(desk.in_sidebar(down, across))
+    if tick:
+        yield from desk.click_at(*button + tick)
+    yield from desk.move_pointer(*button + DIALOG_TITLE)  # over a field, Return would begin to edit that
     desk.screenshot(f"{name} dialog")
     yield from desk.press_keys("Return")
     yield from desk.wait_until(lambda: not RunningWork.label)
@@ -53,8 +60,9 @@ def add_character(path):
 def retarget(obj, performer, name):
     """Press Retarget and confirm the source that it proposes. Then film the character beside the performer's ghost."""
     performer.location.y = OUT_OF_SIGHT
-    yield from desk.click_sidebar(sidebar.RETARGET, sidebar.LEFT)
-    yield from confirm_dialog(f"{name} retarget")
+    has_take = obj.animation_data and obj.animation_data.action
+    row = sidebar.RETARGET if has_take else sidebar.RETARGET - sidebar.TRIAL_ROWS
+    yield from press_and_confirm(row, sidebar.LEFT, f"{name} retarget")
     assert trial_state(obj).is_edit and performer.name in obj.mocap_recovery.summary
     yield from film_comparing(obj, f"{name} retargeted")
 
@@ -124,9 +132,7 @@ def video_to_walk_loop():
     performer = yield from import_capture("video.csv")
     obj = add_character(desk.CLIP / "Soldier.glb")
     yield from retarget(obj, performer, "soldier")
-    yield from desk.click_sidebar(sidebar.LOOP, sidebar.LEFT)
-    yield from desk.click_at(*FROM_THE_ORIGIN)
-    yield from confirm_dialog("soldier loop")
+    yield from press_and_confirm(sidebar.LOOP, sidebar.LEFT, "soldier loop", FROM_THE_ORIGIN)
     assert "number 1 of" in obj.mocap_recovery.summary and bpy.context.screen.is_animation_playing
     yield from press(sidebar.LOOP, sidebar.RIGHT)
     assert "number 2 of" in obj.mocap_recovery.summary
@@ -171,15 +177,13 @@ def suit_to_fbx_with_an_offset():
     yield from desk.press_keys("r", "y", "minus", "4", "0", "Return")
     posed = head(obj, "mixamorig:LeftHand")
     assert (posed - before[1]).length > 0.1
-    yield from desk.click_sidebar(sidebar.RETARGET, sidebar.RIGHT)
-    yield from confirm_dialog("samba offset")
+    yield from press_and_confirm(sidebar.RETARGET, sidebar.RIGHT, "samba offset")
     after = [head(obj, "mixamorig:LeftHand", frame) for frame in (100, 300, 700)]
     assert after[::2] == before[::2] and (after[1] - posed).length < 1e-3
     yield from film_comparing(obj, "samba offset")
-    yield from export(desk.FOLDER / "suit.fbx")
-    assert obj.mode == "POSE"
     yield from desk.move_pointer(*VIEWPORT)
     yield from desk.press_keys("ctrl+Tab")
+    yield from export(desk.FOLDER / "suit.fbx")
     obj = yield from import_again(desk.FOLDER / "suit.fbx")
     assert (head(obj, "mixamorig:LeftHand", obj.animation_data.action.frame_range[0] + 299) - posed).length < 1e-3
 

@@ -58,6 +58,7 @@ TOOLS = 813  # Analyse and Fix Here
 SWAP_MARKERS = 839  # below the window's edge until a panel is folded
 
 ROW = 21  # pixels from one row of a list to the next
+TRIAL_ROWS = 152  # pixels by which Character and Deliver rise while nothing animated is selected
 IMPORT_PANEL_ROWS = 63  # pixels by which all else rises when Import is folded
 
 # Where the controls are across the sidebar, as shares of its width.

@@ -119,15 +119,15 @@ def _retarget_on_trial(character: Object) -> Any:
     return current if record and record.kind == edit_record.RETARGETED else None
 
 
-def _armature(obj: Object, sampled: SampledAction, motion: Motion, *, with_girths: bool = False) -> "Armature":
-    """A rig as retargeting takes it, doing a `motion` that came from the `sampled` action."""
+def _armature(obj: Object, sampled: SampledAction, *, with_girths: bool = False) -> "Armature":
+    """A rig as retargeting takes it, playing the `sampled` action."""
     from ....core.edit.retarget import Armature
 
     hints = edit_trials.hints_for(obj, sampled)
     girths = meshes.skin_radii(obj) if with_girths else {}
     facts = replace(hints.rig, over_sole=meshes.heights_over_sole(obj), girths=girths)
     to_world = np.array(obj.matrix_world @ obj.matrix_basis.inverted_safe(), float)
-    return Armature(obj.name, motion, replace(hints, rig=facts), to_world)
+    return Armature(obj.name, sampled.motion, replace(hints, rig=facts), to_world)
 
 
 def _as_target(character: Object, channels: list[Channel], scene: Scene, hands_outside: bool) -> "Armature":
@@ -139,7 +139,7 @@ def _as_target(character: Object, channels: list[Channel], scene: Scene, hands_o
         keyed = read_channels(character, action, slot)
         channels = [each if each.kind != SCALE and each.joint else still for each, still in zip(keyed, channels)]
     sampled = finish(reading.read_from_channels(character, channels, reading.scene_rate(scene), frames))
-    return _armature(character, sampled, sampled.motion, with_girths=hands_outside)
+    return _armature(character, sampled, with_girths=hands_outside)
 
 
 def _retarget_one(
@@ -161,11 +161,14 @@ def _retarget_one(
     rate = rates.stored_rate(performer, takes.source_of(performer) if is_in_use else performance.source)
     reading_steps = edit_trials.read_densely(performance, scene, settings_of(scene).fps or rate, {})
     sampled = yield from progress.run("read", reading_steps)
-    motion = sampled.motion
-    if is_evaluated:
+    source = _armature(performer, sampled)
+    # On the same rig the keys do as well as what constraints make of them, unless other curves work its switches.
+    if is_evaluated and (_has_other_curves(performance, sampled) or not retarget.is_same_rig(source, target)):
         evaluating = depsgraph_poses.visual_motion(performer, performance.source, performance.slot, sampled)
-        motion = yield from progress.run("evaluate", evaluating)
-    retargeting = retarget.retarget(_armature(performer, sampled, motion), target, hands_outside=hands_outside)
+        baked = yield from progress.run("evaluate", evaluating)
+        facts = replace(source.hints.rig, constrained=frozenset())
+        source = replace(source, motion=baked, hints=replace(source.hints, rig=facts))
+    retargeting = retarget.retarget(source, target, hands_outside=hands_outside)
     edited, size_ratio = yield from progress.run("retarget", retargeting)
 
     keys: dict[CurveId, Array] = {}
@@ -184,6 +187,12 @@ def _retarget_one(
         size_ratio=size_ratio,
     )
     return _NewTake(result, slot, record, rate, edited.summary, [*edited.notes, *_constraint_notes(target)])
+
+
+def _has_other_curves(performance: Subject, sampled: SampledAction) -> bool:
+    """Whether a take has curves for more than its bones' transforms, such as those of custom properties."""
+    transforms = {curve_id for channel in sampled.channels for curve_id in channel.ids}
+    return not transforms.issuperset(actions.fcurves_by_id(performance.source, performance.slot))
 
 
 def _is_to_be_keyed(channel: Channel, motion: Motion) -> bool:

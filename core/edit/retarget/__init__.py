@@ -31,7 +31,7 @@ from . import controls, footing, transfer
 from .body import Armature, Moves, find_body
 from .t_pose import Person
 
-__all__ = ["Armature", "retarget"]
+__all__ = ["Armature", "is_same_rig", "retarget"]
 
 SAME_RIG_TOLERANCE = 1e-4  # of the longest bone, or radians
 # A bare skeleton's planted foot that is usually tilted by an angle between these has a rest pose that is not flat.
@@ -47,11 +47,11 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     Raises `RecoveryError` unless both are people, or have the same rig.
     """
     outcome.require_whole(source.motion)
-    if _is_same_rig(source, target):
+    if is_same_rig(source, target):
         sizes = [np.abs(each.world_poses(_root_of(each))[0]).max() for each in (source, target)]
         return (yield from _on_same_rig(source, target, hands_outside)), float(sizes[1] / sizes[0])
     progress = Progress(read=2, transfer=2, plant=5, hands=2 * hands_outside, rig=2)
-    performer, person = Person.of(*find_body(source)), Person.of(*find_body(target))
+    performer, person = Person.of(*find_body(source)), Person.of(*find_body(_evenly_scaled(target)))
     moves = yield from progress.run("read", performer.body.moves(source.motion))
     moves, notes = _stood_up(performer, moves)
     fps, size = source.motion.fps, person.stride_size
@@ -79,10 +79,19 @@ def retarget(source: Armature, target: Armature, *, hands_outside: bool = False)
     return Edited(posed, summary, [*notes, *outcome.miss_notes(largest_miss)]), scale
 
 
-def _is_same_rig(source: Armature, target: Armature) -> bool:
-    """Whether both have the same bones in the same rest pose, posed by their keys alone, and stand the same way."""
+def _evenly_scaled(armature: Armature) -> Armature:
+    """The armature with one scale on all axes of its root. Any squash then acts on the result, whose feet stay put."""
+    if armature.motion.scales is None:
+        return armature
+    scales = np.array(armature.motion.scales)
+    scales[:, 0] = np.sign(scales[:, 0]) * np.abs(scales[:, 0]).mean(axis=1, keepdims=True)
+    return replace(armature, motion=replace(armature.motion, scales=scales))
+
+
+def is_same_rig(source: Armature, target: Armature) -> bool:
+    """Whether both have the same bones in the same rest pose, with constraints on the same ones, and stand alike."""
     theirs, ours = source.motion.skeleton, target.motion.skeleton
-    if theirs.names != ours.names or source.hints.rig.constrained or target.hints.rig.constrained:
+    if theirs.names != ours.names or source.hints.rig.constrained != target.hints.rig.constrained:
         return False
     roots = [kinematics.orientations(each.world_poses(_root_of(each))[0]) for each in (source, target)]
     return bool(
@@ -101,13 +110,16 @@ def _root_of(armature: Armature) -> Motion:
 def _on_same_rig(source: Armature, target: Armature, hands_outside: bool) -> Steps[Edited]:
     """The take as it is, which suits any creature, and keeps even the bones that a person does not have."""
     motion = source.motion
-    locked = np.zeros((len(motion.names), 2), bool) if target.motion.locked is None else target.motion.locked.copy()
+    locked = controls.unwritable_channels(target.motion)
     locked[0] |= not animated.is_animated(kinematics.chains_to(motion, [0])[0], np.ones(1))
     motion = replace(motion, skeleton=target.motion.skeleton, keyed=None, locked=locked)
+    summary = f"Copied {counted(len(motion), 'frame')} from {source.name}, which has the same rig"
+    if hands_outside and target.hints.rig.constrained:
+        return Edited(motion, summary, [self_collision.CANNOT_PUSH_NOTE])
     if hands_outside:
         character = Character.of(motion, target.hints.bone_map)
         motion = yield from self_collision.with_hands_outside(motion, character, target.hints.rig)
-    return Edited(motion, f"Copied {counted(len(motion), 'frame')} from {source.name}, which has the same rig")
+    return Edited(motion, summary)
 
 
 def _stood_up(performer: Person, moves: Moves) -> tuple[Moves, list[str]]:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...clips.motion import LOCATION, ROTATION, Motion
+from ...clips.motion import LOCATION, Motion
 from ...ik import look_at
 from ...maths import rotations, tree
 from ...maths.arrays import Array, cross, dot, norm, unit
@@ -56,7 +56,8 @@ def pose_rig(person: Person, motion: Motion) -> Steps[Motion]:
             turn = rotations.slerp(turn, goal, follow.share)
         return turn, head
 
-    locked = _unkeyed_channels(person)
+    locked = unwritable_channels(reference)
+    locked[0] |= 0 not in driven  # the object stays where the user puts it, unless it must carry the hips
     posed = replace(reference.take(np.zeros(len(motion), int)), fps=motion.fps, keyed=None, locked=locked)
     for done, bone in enumerate(driven):
         if locked[bone].all():
@@ -127,12 +128,9 @@ def _plane_move(person: Person, moves: Moves, limb: Limb) -> Array:
     return rotations.multiply(posed, rotations.inverse(at_rest))
 
 
-def _unkeyed_channels(person: Person) -> Array:
-    """(bones, 2): True for the rig's channels that are locked, or are part of its mechanism."""
-    reference = person.body.reference
-    locked = np.zeros((len(reference.names), 2), bool) if reference.locked is None else reference.locked.copy()
-    if rigify.is_rigify(reference.names):
-        locked[[not rigify.is_control(name) for name in reference.names]] = True
-    if person.pelvis != 0 and reference.is_writable([person.body.hierarchy.rig_bones[person.pelvis]], LOCATION):
-        locked[0, [ROTATION, LOCATION]] = True  # the object stays where the user puts it
+def unwritable_channels(rig: Motion) -> Array:
+    """(bones, 2): True for those of a rig's channels that are locked, or are part of its mechanism."""
+    locked = np.zeros((len(rig.names), 2), bool) if rig.locked is None else rig.locked.copy()
+    if rigify.is_rigify(rig.names):
+        locked[[not rigify.is_control(name) for name in rig.names]] = True
     return locked

@@ -74,8 +74,8 @@ def test_a_rigify_rig_is_written_as_its_deforming_bones(tmp_path, rigify_files, 
     ops.export_take(filepath=str(tmp_path / f"rig{ending}"))
     obj, frames = imported(tmp_path / f"rig{ending}", 30)
     assert "foot_ik.L" not in obj.data.bones
-    # Its bones stretch, and neither format has the shear that this gives their children.
-    assert heads(obj, limb_bones(RIGIFY), frames) == pytest.approx(expected, abs=0.02)
+    # Its bones stretch, and the exporters lose a little of that along a chain.
+    assert heads(obj, limb_bones(RIGIFY), frames) == pytest.approx(expected, abs=0.03 if ending == ".fbx" else 0.01)
 
 
 def test_a_take_in_a_strip_is_written_at_the_rate_that_was_set(tmp_path):

@@ -27,6 +27,7 @@ from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.keys.keyframes import read_keys
 from mocap_recovery.addon.trials import clean_inputs, live_update, preview, selection, trial
 from mocap_recovery.addon.ui import animation_editors, review_panels
+from support import WALK
 
 ops = bpy.ops.mocap_recovery
 PLAYHEAD = 460
@@ -135,6 +136,8 @@ def clean_another_take(obj):
 KEEPINGS = {
     "directly": trial.keep,
     "by reducing": lambda obj: ops.reduce(tolerance=30),
+    "by an edit": lambda obj: ops.root_motion(mode="IN_PLACE"),
+    "by retargeting it": lambda obj: (ops.retarget(source=obj.name), ops.revert()),
     "by cleaning another take": clean_another_take,
 }
 
@@ -273,3 +276,10 @@ def test_a_short_take_is_cleaned_whole_and_needs_no_preview():
     clean()
     drag(90, sensitivity=2)
     assert not preview.previewed_trial(obj) and not clean_inputs.what_changed(obj, bpy.context.scene)
+
+
+def test_an_imports_result_is_not_replaced_by_a_slider():
+    ops.import_take(filepath=str(WALK.with_name("walk_mediapipe.csv")))
+    imported = keys(bpy.context.object)
+    drag(30, smoothing=2)
+    assert not changed_keys(imported, keys(bpy.context.object))

@@ -9,6 +9,7 @@ from mathutils import Quaternion
 from scenes import activate, bone_curves, clean, keys, load, overridden, poses, pushed_down, reopen, select
 
 from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.trials import takes
 from mocap_recovery.addon.trials.edits import own_take
 from mocap_recovery.core.maths.arrays import norm
 from support import DAMAGED
@@ -258,6 +259,15 @@ def test_each_edit_keeps_the_trial_before_it_and_reverts_to_that():
     ops.revert()
     assert actions.active_action(obj).name == "walk_damaged cleaned offset loop root motion"
     assert len(bpy.data.actions) == 5 and all(action.use_fake_user for action in bpy.data.actions)
+
+
+@pytest.mark.parametrize("operator", ["analyse", "clean", "clean_all"])
+def test_cleaning_starts_from_an_edits_result(operator):
+    obj = load(DAMAGED)
+    ops.root_motion(mode="IN_PLACE")
+    in_place = actions.active_action(obj)
+    getattr(ops, operator)()
+    assert takes.review_of(obj).source == in_place and takes.review_of(obj).faults and in_place.use_fake_user
 
 
 def test_a_result_that_the_user_has_edited_outlasts_the_next_best_loop():

@@ -5,7 +5,7 @@ import characters
 import numpy as np
 import pytest
 from characters import MIXAMO, MMD, RIGIFY, SAMPLE, UNREAL, VRM, heads, limb_angles, limbs, played_frames, slides
-from scenes import activate, add_skin, animate, clean, keys, load, new_object, poses, pushed_down, reopen
+from scenes import activate, add_skin, animate, clean, keys, load, new_object, poses, pushed_down, reopen, take
 
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials.edits import retargeting
@@ -54,6 +54,8 @@ def test_a_take_plays_on_a_well_known_rig_and_comes_back_from_it(make, names):
     assert played_frames(character) == played_frames(source)
     walked, played = limbs(source, SAMPLE, FRAMES), limbs(character, names, FRAMES)
     assert_plays_as(walked, played)
+    if names is UNREAL:
+        assert np.ptp(heads(character, ["foot_l", "ik_foot_l"], FRAMES), axis=1).max() < 1e-4
     toes = heads(character, characters.limb_bones(names)[3::7], FRAMES)[..., 2]
     assert abs(np.median(toes.min(axis=1))) < 0.01
     assert all(np.array_equal(before[curve], after) for curve, after in keys(source).items())
@@ -107,6 +109,19 @@ def test_a_take_on_its_own_rig_is_unchanged(is_copy):
     retarget(character, source)
     assert actions.active_action(character).name == "walk retargeted"
     assert np.abs(poses(character, FRAMES) - before).max() < 1e-5
+
+
+def test_a_rigify_take_on_its_own_rig_is_unchanged(rigify_files):
+    source, rig = load(), characters.rigify(rigify_files["rig"])
+    before = poses(retarget(rig, source), FRAMES[::9])
+    assert np.abs(poses(retarget(rig, rig), FRAMES[::9]) - before).max() < 1e-4
+
+
+def test_a_squashed_character_keeps_its_feet_planted():
+    source, character = load(), characters.mixamo(scale=1, turn=(0, 0, 0))
+    character.scale = (1.3, 1, 0.7)
+    source_slide, slide = slides(limbs(source, SAMPLE, FRAMES), limbs(retarget(character, source), MIXAMO, FRAMES))
+    assert slide < source_slide + UNSEEN_STEP
 
 
 def curl(obj, bone, axis, degrees):
@@ -290,7 +305,13 @@ def test_every_pair_of_real_people_agrees(data):
     assert len(scores) == 9
     for source, targets in scores.items():
         for target, score in targets.items():
-            # The robot's hips are nearly as wide as its legs are long. It misses the limits by a little.
-            slack = 1.35 if target.startswith("Robot") else 1
-            assert score.mean_angle < 3 and score.free_angle < slack * benchmark.LIMB_ANGLE_LIMIT, (source, target)
-            assert not score.slide > slack * max(score.source_slide, benchmark.UNSEEN_SLIDE), (source, target)
+            assert score.mean_angle < 3 and score.free_angle < benchmark.LIMB_ANGLE_LIMIT, (source, target)
+            assert not score.slide > max(score.source_slide, benchmark.UNSEEN_SLIDE), (source, target)
+
+
+@pytest.mark.parametrize("name", ["Soldier.glb", "RobotExpressive.glb", "Fox2.glb", "Samba Dancing.fbx", "zombie.bvh"])
+def test_a_real_take_on_its_own_rig_is_unchanged(data, name):
+    obj = load(data / "rigs" / name)
+    frames = take(obj).frames[::7].tolist()
+    before = poses(obj, frames)
+    assert np.abs(poses(retarget(obj, obj), frames) - before).max() < 1e-4 * np.abs(before).max()
