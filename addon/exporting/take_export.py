@@ -26,7 +26,6 @@ from ..trials.trial_state import owners_with_result
 from .exporters import bake_fbx, blender_errors_as, ops
 
 EXTENSIONS = {"FBX": ".fbx", "GLB": ".glb"}  # by the name of each format
-SPARSE_KEY_SPACING = 1.9  # frames: keys that lie farther apart are not one to a frame of the file
 
 
 class _Timing(NamedTuple):
@@ -77,7 +76,7 @@ def _timing(subject: Subject, scene: Scene) -> _Timing:
     except NothingToClean:
         spacing = 1.0
     rate = settings_of(scene).fps or rates.stored_rate(subject.obj, takes.source_of(subject.owner))
-    step = spacing / round(spacing) if spacing > SPARSE_KEY_SPACING else spacing
+    step = spacing / timeline.frames_per_key(spacing)
     first, last = subject.source.frame_range[:]
     fps = (rate * spacing or reading.scene_rate(scene)) / step
     return _Timing(first, step, max(1, round((last - first) / step)), fps)

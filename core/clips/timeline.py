@@ -20,6 +20,7 @@ IRREGULAR_SHARE = 0.1  # of the intervals: with more off the beat, the keys were
 SHORT_INTERVAL_QUANTILE = 0.05  # the interval that is the step of such irregular keys
 RANGE_TOLERANCE_FRAMES = 1e-3  # a sample this little outside a range is inside it
 LONGEST_FADE_SHARE = 0.25  # of a range's length, at each of its edges
+SPARSE_SPACING = 1.9  # frames. Nearer keys are those of a capture at another rate than the scene's
 
 
 def sample_grid(times: Sequence[Array], curves: Sequence[int], most: int) -> Array:
@@ -81,6 +82,11 @@ def spacing(frames: Array) -> float:
     if len(frames) < 2:
         return 1.0
     return float((frames[-1] - frames[0]) / (len(frames) - 1))
+
+
+def frames_per_key(spacing: float) -> int:
+    """Into how many steps of about a frame to divide keys that lie `spacing` frames apart. 1 unless they are sparse."""
+    return round(spacing) if spacing > SPARSE_SPACING else 1
 
 
 def nearest_index(times: Array, wanted: Array) -> Array:

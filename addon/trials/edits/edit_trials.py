@@ -23,8 +23,6 @@ from .. import edit_record, marks, preview, rates, result_actions, reviews, solv
 from ..edit_record import EditRecord
 from ..subjects import Subject
 
-SPARSE_KEY_SPACING = 1.9  # frames: a take whose keys lie farther apart is sampled between them too
-
 
 @dataclass(frozen=True, eq=False)
 class OwnTake:
@@ -69,9 +67,8 @@ def read_densely(subject: Subject, scene: Scene, rate: float, held: Mapping[Curv
         raise NothingToClean(f'Nothing moves in the action "{subject.source.name}"') from error
     spacing = timeline.spacing(frames)
     scene_fps = rate * spacing or reading.scene_rate(scene)
-    if spacing > SPARSE_KEY_SPACING:
-        places = np.arange((len(frames) - 1) * round(spacing) + 1) / round(spacing)
-        frames = np.interp(places, np.arange(len(frames)), frames)
+    if (between := timeline.frames_per_key(spacing)) > 1:
+        frames = np.interp(np.arange((len(frames) - 1) * between + 1) / between, np.arange(len(frames)), frames)
     return (yield from progress.run("read", reading.read_from_channels(subject.owner, channels, scene_fps, frames)))
 
 

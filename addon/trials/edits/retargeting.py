@@ -137,7 +137,10 @@ def _as_target(character: Object, channels: list[Channel], scene: Scene, hands_o
         action, slot = takes.source_and_slot(character)
         frames = np.linspace(action.frame_range[0], action.frame_range[1], proportions.SAMPLED_FRAMES).round()
         keyed = read_channels(character, action, slot)
-        channels = [each if each.kind != SCALE and each.joint else still for each, still in zip(keyed, channels)]
+        channels = [
+            replace(still, curves=each.curves) if each.joint and each.kind != SCALE else still
+            for each, still in zip(keyed, channels)
+        ]
     sampled = finish(reading.read_from_channels(character, channels, reading.scene_rate(scene), frames))
     return _armature(character, sampled, with_girths=hands_outside)
 

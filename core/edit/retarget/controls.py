@@ -13,9 +13,10 @@ from ...skeleton import rigify
 from ...skeleton.limbs import Limb
 from ...steps import Steps, run_part
 from .body import Moves
-from .t_pose import Person
+from .t_pose import FORWARD, Person
 
 NEGLIGIBLE_SHIFT = 1e-6  # body sizes: a bone that would move by less keeps its location
+STRAIGHT_SINE = 1e-4
 HINGE_SINE = 0.1  # a limb that is bent by less turns with its upper bone, and one bent by more with its plane
 
 
@@ -85,30 +86,37 @@ def _drivers(person: Person, moves: Moves) -> dict[int, tuple[Array, int]]:
     body = person.body
     names, rig = body.reference.names, body.armature.hints.rig
     carried = tree.descendants(body.skeleton.parents)[person.pelvis]
-    follows = {name: bone for bone, name in enumerate(body.skeleton.names) if carried[bone]}
+    body_bones = {name: bone for bone, name in enumerate(body.skeleton.names) if carried[bone]}
     planes: dict[str, str] = {}
     if rigify.is_rigify(names):
         # The mechanism's own copy of each bone ends up with it, and some controls hang from those.
-        follows |= {name.replace("DEF-", "ORG-"): bone for name, bone in follows.items()}
-        follows |= {control: follows[name] for control, name in rigify.controls(names).items()}
+        body_bones |= {name.replace("DEF-", "ORG-"): bone for name, bone in body_bones.items()}
+        body_bones |= {control: body_bones[name] for control, name in rigify.controls(names).items()}
         planes = rigify.ik_limbs(names)
     else:
         # Unreal's IK bones have no constraints. They tell the engine where the hands and the feet are.
-        follows |= {f"ik_{name}": bone for name, bone in follows.items()}
+        body_bones |= {f"ik_{name}": bone for name, bone in body_bones.items()}
         limb_of = {body.skeleton.names[limb.top]: limb for limb in person.human.limbs}
         for chain in rig.chains:
             if chain.top in limb_of:
-                follows[chain.control] = limb_of[chain.top].end
-                planes[chain.pole] = chain.top
+                body_bones[chain.control] = limb_of[chain.top].end
+                planes |= {chain.pole: chain.top} if chain.pole else {}
         # Hips that are connected to their parent have no location, so that must carry them.
         above = tree.lineage(body.reference.parents, body.hierarchy.rig_bones[person.pelvis])
         carrier = next((bone for bone in above if body.reference.is_writable([bone], LOCATION)), above[0])
-        follows[names[carrier]] = person.pelvis
+        body_bones[names[carrier]] = person.pelvis
 
-    found = {names.index(name): (moves.rotations[:, bone], bone) for name, bone in follows.items() if name in names}
+    found = {names.index(name): (moves.rotations[:, bone], bone) for name, bone in body_bones.items() if name in names}
     for limb in person.human.limbs:
-        for name in (name for name, top in planes.items() if name and top == body.skeleton.names[limb.top]):
-            found[names.index(name)] = _plane_move(person, moves, limb), limb.top
+        top = body.skeleton.names[limb.top]
+        if top not in planes.values():
+            continue
+        plane = _plane_move(person, moves, limb)
+        found |= {names.index(name): (plane, limb.top) for name, of_top in planes.items() if of_top == top}
+        # IK twists the upper bone with that plane, and what hangs from it must be keyed for that twist.
+        along = rotations.rotate(plane, person.points[limb.middle] - person.points[limb.top])
+        to_bone = rotations.swing(along, moves.heads[:, limb.middle] - moves.heads[:, limb.top])
+        found[names.index(top)] = rotations.multiply(to_bone, plane), limb.top
     return found
 
 
@@ -116,7 +124,10 @@ def _plane_move(person: Person, moves: Moves, limb: Limb) -> Array:
     """(frames, 4): the move of the plane in which a limb bends, about the line from its top to its end."""
     joints = [limb.top, limb.middle, limb.end]
     upper, lower = unit(np.diff(moves.heads[:, joints], axis=1)).swapaxes(0, 1)
-    rest_hinge = unit(cross(*np.diff(person.points[joints], axis=0)))
+    # A limb that rests quite straight bends as a person's does: the knee forwards, and the elbow backwards.
+    rest_upper, rest_lower = unit(np.diff(person.points[joints], axis=0))
+    outward = rotations.rotate(rotations.inverse(person.to_t_pose[limb.top]), -FORWARD if limb.is_arm else FORWARD)
+    rest_hinge = unit(cross(rest_upper, rest_lower) + STRAIGHT_SINE * cross(outward, rest_upper))
     carried_hinge = rotations.rotate(moves.rotations[:, limb.top], rest_hinge)
     bend = cross(upper, lower)
     # A rig's IK cannot bend a limb backwards, so one that is a little past straight counts as straight.

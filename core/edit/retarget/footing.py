@@ -25,8 +25,8 @@ from .t_pose import Person
 
 LOWEST_SHARE = 0.1  # of the frames, on which the body may be below its floor
 HOVER_HEIGHT = 0.03  # body sizes: a planted sole this near the floor is drawn onto it
-LOW_HEIGHT = 0.03  # body sizes: a foot or a hand below this keeps its height over the floor
-HIGH_HEIGHT = 0.1  # one above this is free of it
+LOW_HEIGHT = 0.03  # body sizes: a foot or a hand below this bears the body
+HIGH_HEIGHT = 0.1  # one above this does not
 BODY_BLUR_SECONDS = 0.08  # on the part of the feet's offsets that the whole body takes over
 LIFT_BLUR_SECONDS = 0.035  # on the hips' giving way, which must keep up with a straight leg
 BODY_HOLD_SECONDS = 1.0  # the time constant with which the body goes back to the source's path, scaled to its legs
@@ -78,9 +78,9 @@ class _Contact:
         nearness = 1 - smoothstep((height - LOW_HEIGHT) / (HIGH_HEIGHT - LOW_HEIGHT))
         planted = replant.plantedness(sole, fps) * (nearness if limb.is_arm else 1)
         height *= 1 - planted * (1 - smoothstep(np.abs(height) / HOVER_HEIGHT))
-        return cls(
-            replant.without_slips(sole, fps), height, nearness * (planted if limb.is_arm else 1), planted, clearances
-        )
+        if limb.is_arm:  # a hand that only passes near the floor bears nothing
+            nearness = planted
+        return cls(replant.without_slips(sole, fps), height, nearness, planted, clearances)
 
     def sole_of(self, path: Array) -> Array:
         """The joints of the target's limb `path` that match the source's `sole`."""
@@ -102,10 +102,8 @@ def plant(
     if not loops.looping_bones(motion)[target.pelvis]:
         return (yield from _plant(motion, target, source_paths, source_clearances))
     margin = round(replant.LOOP_MARGIN_SECONDS * motion.fps)
-    longer, longer_paths = (
-        loops.continued_motion(motion, margin),
-        [loops.continued(path, margin) for path in source_paths],
-    )
+    longer = loops.continued_motion(motion, margin)
+    longer_paths = [loops.continued(path, margin) for path in source_paths]
     planted, largest_miss = yield from _plant(longer, target, longer_paths, source_clearances)
     return planted.take(slice(margin, -margin)), largest_miss
 
@@ -132,9 +130,8 @@ def _plant(
     shift = _body_shift(paths, contacts, fps)
     shifted, targets = yield from progress.run("targets", targets_after(shift))
     # The hips then give way where a leg would have to stretch, and take along the limbs that are off the floor.
-    shift += np.outer(
-        hip_height.hip_height_offsets(shifted, targets, fps, is_noisy=False, blur_seconds=LIFT_BLUR_SECONDS), UP
-    )
+    lift = hip_height.hip_height_offsets(shifted, targets, fps, is_noisy=False, blur_seconds=LIFT_BLUR_SECONDS)
+    shift += np.outer(lift, UP)
     shifted, targets = yield from progress.run("again", targets_after(shift))
     moved = motion.with_locations(np.copy(motion.translations))
     moved.translations[:, target.pelvis] += space.to_world(shift)
@@ -150,9 +147,8 @@ def _targets(path: Array, contact: _Contact, fps: float) -> IkTargets:
     weighted_sum, weight = gaussian_filter1d([rise * contact.planted, contact.planted], frames, mode="nearest")
     settling = eased_envelope(contact.planted, EASE_SECONDS * fps) * weighted_sum / np.maximum(weight, 1e-9)
     too_low = (rise - settling - (1 - SWING_CLEARANCE_SHARE) * contact.height.clip(0)).clip(0)
-    offsets[:, HEIGHT] += settling + eased_envelope(
-        too_low * contact.nearness * (1 - contact.planted), EASE_SECONDS * fps
-    )
+    lifting = eased_envelope(too_low * contact.nearness * (1 - contact.planted), EASE_SECONDS * fps)
+    offsets[:, HEIGHT] += settling + lifting
     return replant.targets_for(path, offsets, contact.planted)
 
 

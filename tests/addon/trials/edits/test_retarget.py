@@ -5,7 +5,21 @@ import characters
 import numpy as np
 import pytest
 from characters import MIXAMO, MMD, RIGIFY, SAMPLE, UNREAL, VRM, heads, limb_angles, limbs, played_frames, slides
-from scenes import activate, add_skin, animate, clean, keys, load, new_object, poses, pushed_down, reopen, take
+from scenes import (
+    activate,
+    add_skin,
+    animate,
+    bone_curves,
+    clean,
+    curves,
+    keys,
+    load,
+    new_object,
+    poses,
+    pushed_down,
+    reopen,
+    take,
+)
 
 from mocap_recovery.addon.keys import actions
 from mocap_recovery.addon.trials.edits import retargeting
@@ -117,6 +131,21 @@ def test_a_rigify_take_on_its_own_rig_is_unchanged(rigify_files):
     assert np.abs(poses(retarget(rig, rig), FRAMES[::9]) - before).max() < 1e-4
 
 
+@pytest.mark.parametrize("knee_forward", [0.0005, 0.03])
+def test_ik_legs_with_pole_targets_are_keyed_through_those(knee_forward):
+    bones = characters.layout(MIXAMO)
+    for side, sign in characters.SIDES.items():
+        bones[f"mixamorig:{side}Leg"] = f"mixamorig:{side}UpLeg", (sign * 0.09, -knee_forward, 0.51)
+        bones[f"IK {side}"], bones[f"Pole {side}"] = (None, (sign * 0.09, 0, 0.09)), (None, (sign * 0.09, -0.6, 0.51))
+    source, character = load(), characters.build("IK", bones)
+    for side in characters.SIDES:
+        ik = character.pose.bones[f"mixamorig:{side}Leg"].constraints.new("IK")
+        ik.target = ik.pole_target = character
+        ik.subtarget, ik.pole_subtarget, ik.chain_count, ik.pole_angle = f"IK {side}", f"Pole {side}", 2, -np.pi / 2
+    source.rotation_euler.z = 2
+    assert_plays_as(limbs(source, SAMPLE, FRAMES), limbs(retarget(character, source), MIXAMO, FRAMES))
+
+
 def test_a_squashed_character_keeps_its_feet_planted():
     source, character = load(), characters.mixamo(scale=1, turn=(0, 0, 0))
     character.scale = (1.3, 1, 0.7)
@@ -223,9 +252,12 @@ def test_revert_gives_back_the_pose_and_leaves_nothing_behind(tmp_path):
 def test_the_characters_own_takes_are_not_replaced(tmp_path, ending):
     source, character = load(), characters.mixamo()
     curl(character, "mixamorig:Head", (1, 0, 0), 30)
+    for curve in curves(character):
+        curve.lock = True
     strip, name = pushed_down(character), "MixamoAction"
     actions.assign_action(character, strip.action, actions.played_slot(strip))
     retarget(character, source)
+    assert bone_curves(character, "mixamorig:Head")
     getattr(ops, ending)()
     character = reopen(tmp_path / "ended.blend")
     assert character.animation_data.nla_tracks[0].strips[0].action.name == name
