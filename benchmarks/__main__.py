@@ -69,7 +69,7 @@ def _run_retargeting(args: argparse.Namespace) -> None:
     from . import retargeting  # imports bpy, which is optional
 
     with _addon_registered():
-        retargeting.print_retargeting_table(args.data / "rigs")
+        retargeting.print_retargeting_table(args.data)
 
 
 def _run_speed(args: argparse.Namespace) -> None:

@@ -22,17 +22,18 @@ from .tables import Limited, TableRow, format_number, print_table
 LEG_METRES = 0.85  # every body is measured at the size at which its legs are this long
 PLANTED_SPEED = 0.05  # m/s: a source's ankle or ball that is slower is planted
 SHORTEST_FOOT = 0.04  # metres from the ankle to the ball: a shorter foot has no ball
-FREE_HEIGHT = 0.25  # metres over the ankles' lowest: a foot or a hand that is higher touches no floor
-FREE_SPEED = 0.9  # m/s: nor does a foot that is faster,
-FLOOR_CLEARANCE = 0.04  # metres: if it is this far over its usual lowest on the target, and needs no lifting
+# A limb is free if its end is high, or if it is a fast foot that the target need not lift out of the floor.
+FREE_HEIGHT = 0.25  # metres over the ankles' lowest
+FREE_SPEED = 0.9  # m/s
+FLOOR_CLEARANCE = 0.04  # metres over the target's usual lowest
 LOW_QUANTILE = 0.2  # of a joint's heights, which is that usual lowest
-FREE_QUANTILE = 0.99  # of the angles on such frames
+FREE_QUANTILE = 0.99  # of the angles of free limbs
 UNSEEN_SLIDE = 1.0  # mm/s: a source that slides less, as a keyed one may not at all, counts as sliding so much
 LIMB_ANGLE_LIMIT = 6  # degrees
 SLIDE_RATIO_LIMIT = 1
 TIME_LIMIT = 1  # as a multiple of the source's import
 TIMED_CHARACTER = "Samba Dancing.fbx"
-TIMED_SOURCES = ("AV_8Walk_Meredith_HVHA_Rep1.bvh", "pirouette.bvh", "zombie.bvh")
+TIMED_SOURCES = ("cmu/test/86_01.bvh", "rigs/pirouette.bvh", "rigs/zombie.bvh")
 UP = np.array([0.0, 0, 1])
 
 ops: Any = bpy.ops
@@ -156,13 +157,14 @@ def _time_over_import(path: Path, character: Path) -> float:
     return float(np.median(ratios))
 
 
-def print_retargeting_table(folder: Path) -> None:
-    """Print how each person's take in a folder of rigs fares on all the others. The add-on must be registered."""
+def print_retargeting_table(data: Path) -> None:
+    """Print how each person's take among the rigs fares on all the others. The add-on must be registered."""
+    folder = data / "rigs"
     header = ["Source", "Limbs, °", "Worst target", "Free limbs, °", "Worst target"]
     header += ["Source's slide, mm/s", "Slide over that", "Worst target"]
     print_table("Retarget", header, [_source_row(name, scores) for name, scores in score_pairs(folder).items()])
     times: list[TableRow] = [
-        [f"`{name}`", Limited(_time_over_import(folder / name, folder / TIMED_CHARACTER), TIME_LIMIT)]
+        [f"`{name}`", Limited(_time_over_import(data / name, folder / TIMED_CHARACTER), TIME_LIMIT)]
         for name in TIMED_SOURCES
     ]
     print_table(f"Retarget onto `{TIMED_CHARACTER}`", ["Source", "Time over its import"], times)

@@ -8,7 +8,7 @@ import numpy as np
 from ...clips.motion import LOCATION, Motion
 from ...ik import look_at
 from ...maths import rotations, tree
-from ...maths.arrays import Array, cross, dot, norm, unit
+from ...maths.arrays import Array, cross, dot, norm, ramp_above, unit
 from ...skeleton import rigify
 from ...skeleton.limbs import Limb
 from ...steps import Steps, run_part
@@ -16,6 +16,7 @@ from .body import Moves
 from .t_pose import FORWARD, Person
 
 NEGLIGIBLE_SHIFT = 1e-6  # body sizes: a bone that would move by less keeps its location
+MOST_OVERSTRETCH = 0.3  # radians past straight. A limb that is bent farther has only twisted
 STRAIGHT_SINE = 1e-4
 HINGE_SINE = 0.1  # a limb that is bent by less turns with its upper bone, and one bent by more with its plane
 
@@ -132,7 +133,8 @@ def _plane_move(person: Person, moves: Moves, limb: Limb) -> Array:
     bend = cross(upper, lower)
     # A rig's IK cannot bend a limb backwards, so one that is a little past straight counts as straight.
     is_forwards = np.clip(1 + dot(bend, carried_hinge) / HINGE_SINE, 0, 1)
-    hinge = bend * (is_forwards * norm(bend) / HINGE_SINE)[:, None] + HINGE_SINE * carried_hinge
+    is_bent = np.maximum(is_forwards, ramp_above(norm(upper - lower), MOST_OVERSTRETCH))
+    hinge = bend * (is_bent * norm(bend) / HINGE_SINE)[:, None] + HINGE_SINE * carried_hinge
     along = unit(moves.heads[:, limb.end] - moves.heads[:, limb.top])
     at_rest = rotations.from_axes(person.points[limb.end] - person.points[limb.top], rest_hinge)
     posed = rotations.from_axes(along, hinge - along * dot(hinge, along)[:, None])
