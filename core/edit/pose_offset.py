@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..clips.motion import Motion
+from ..clips.motion import ROTATION, Motion
 from ..errors import RecoveryError
 from ..filters.smoothing import eased_envelope
 from ..ik import look_at
@@ -24,7 +24,7 @@ from .rig_parts import RigParts
 
 LEAST_TURN = 0.05 * DEGREE  # a bone that differs by less from its keys was not posed
 LEAST_SHIFT = 1e-4  # body sizes, likewise
-KEYED_POSE_FACTOR = 4  # a key that stands out by so many times more than those around it was posed with Auto Keying
+KEYED_POSE_FACTOR = 2  # a key that stands out by so many of the steps around it was posed with Auto Keying
 HOLD_EASE_SECONDS = 0.25  # around a stance, over which the foot goes over to following the body
 
 
@@ -78,6 +78,8 @@ def offset_pose(motion: Motion, hints: Hints, change: PoseChange, weights: Array
     names = [name for name, is_one in zip(motion.names, is_posed) if is_one]
     moves_legs = tree.descendants(motion.parents)[is_posed, parts.hips].any()
     notes = [*outcome.miss_notes(largest_miss), *(parts.notes if moves_legs else ())]
+    if locked := [name for name in names if not motion.is_writable([motion.names.index(name)], ROTATION)]:
+        notes.append(f"Not turned, as locked, muted or driven: {short_list(locked)}")
     return Edited(held, f"Offset {short_list(names)}", notes)
 
 
@@ -97,7 +99,7 @@ def change_in_keys(motion: Motion, chosen: Array, frame: int) -> tuple[Motion, P
         one, other = values[nearest]
         expected = rotations.slerp(one, other, share) if is_rotation else one + (other - one) * share[:, None]
         usual_steps = (distance(values[around[1:]], values[around[:-1]]) / np.diff(around).clip(1)[:, None]).max(axis=0)
-        stands_out = chosen & (distance(values[frame], expected) > KEYED_POSE_FACTOR * usual_steps / 2)
+        stands_out = chosen & (distance(values[frame], expected) > KEYED_POSE_FACTOR * usual_steps)
         values[frame, stands_out] = expected[stands_out]
     now = slice(frame, frame + 1)
     return mended, PoseChange(mended.take(now), motion.take(now), chosen, frame)

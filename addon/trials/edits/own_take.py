@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from bpy.types import Action, Object, Scene
@@ -68,8 +68,10 @@ def make_loop(obj: Object, scene: Scene, arguments: LoopArguments) -> Steps[str]
     take = yield from progress.run("read", edit_trials.read_own_take(obj, scene, replacing=edit_record.LOOP))
     within = _samples_within(obj, take.sampled.frames, arguments.start, arguments.end)
     source, frames = take.sampled.motion.take(within), take.sampled.frames[within]
-    options: dict[str, Any] = {"is_exact": arguments.exact, "from_origin": arguments.from_origin}
-    edited, cycle = yield from progress.run("loop", loop.make_loop(source, take.hints, rank=arguments.rank, **options))
+    looping = loop.make_loop(
+        source, take.hints, rank=arguments.rank, is_exact=arguments.exact, from_origin=arguments.from_origin
+    )
+    edited, cycle = yield from progress.run("loop", looping)
     in_cycle = slice(cycle.first, cycle.last + 1)
     source, frames = source.take(in_cycle), frames[in_cycle]
 
@@ -93,16 +95,20 @@ def _is_changed(channel: Channel, source: Motion, edited: Motion) -> bool:
 
 
 def _samples_within(obj: Object, frames: Array, start: int | None, end: int | None) -> slice:
-    """Which of the take's sample `frames` play from `start` to `end` in the scene. Raises if none does."""
-    whole = takes.to_scene_range(obj, frames[0], frames[-1])
+    """Which of the take's sample `frames` play from `start` to `end` in the scene. Raises if the take does not."""
     if start is None and end is None:
         return slice(None)
+    whole = takes.to_scene_range(obj, frames[0], frames[-1])
     bounds = whole[0] if start is None else start, whole[1] if end is None else end
+    _require_overlap(whole, *sorted(bounds))
     first, last = strips.to_action_range(takes.timing_strip(obj), *bounds)
-    inside = np.flatnonzero((frames > first - FRAME_TOLERANCE) & (frames < last + FRAME_TOLERANCE))
-    if not len(inside):
+    return slice(*np.searchsorted(frames, [first - FRAME_TOLERANCE, last + FRAME_TOLERANCE]))
+
+
+def _require_overlap(whole: tuple[float, float], start: float, end: float) -> None:
+    """Raise unless a range of the scene's frames meets the `whole` take's."""
+    if end < whole[0] - FRAME_TOLERANCE or start > whole[1] + FRAME_TOLERANCE:
         raise RecoveryError(f"The range lies outside the take, which plays on frames {whole[0]:.0f} to {whole[1]:.0f}")
-    return slice(inside[0], inside[-1] + 1)
 
 
 def _emptied_copy(take: OwnTake, frames: Array, baked: dict[CurveId, Array]) -> Action:
@@ -169,7 +175,8 @@ def offset_pose(obj: Object, scene: Scene, bones: Sequence[str], start: int, end
     playing = list(read_channels(obj, takes.playing_action(obj), takes.source_and_slot(obj)[1]))
     posed = finish(reading.read_from_channels(obj, list(read_channels(obj, None, "")), 1, now)).motion
     keyed = finish(reading.read_from_channels(obj, playing, 1, now)).motion
-    return _offset_pose(obj, scene, np.isin(posed.names, bones), posed, keyed, now, (start, end, falloff))
+    span = min(start, end), max(start, end), falloff
+    return _offset_pose(obj, scene, np.isin(posed.names, bones), posed, keyed, now, span)
 
 
 def _offset_pose(
@@ -182,20 +189,20 @@ def _offset_pose(
     take = yield from progress.run("read", edit_trials.read_own_take(obj, scene))
     sampled = take.sampled
     start, end, falloff = span
-    _samples_within(obj, sampled.frames, start, end)
+    _require_overlap(takes.to_scene_range(obj, sampled.frames[0], sampled.frames[-1]), start, end)
     in_scene = strips.to_scene_frames(takes.timing_strip(obj), sampled.frames)
-    weights = pose_offset.falloff_weights(in_scene, min(start, end), max(start, end), falloff)
+    weights = pose_offset.falloff_weights(in_scene, start, end, falloff)
     frame = int(timeline.nearest_index(sampled.frames, now)[0])
 
     motion, change = sampled.motion, pose_offset.PoseChange(keyed, posed, chosen, frame)
-    if not change.bones().any():
+    if not change.bones().any():  # Auto Keying may have keyed the pose
         motion, change = pose_offset.change_in_keys(motion, chosen, frame)
-    if not change.bones().any():
+    if not change.bones().any():  # or the posed bones may have no keys to differ from
         sampled = _with_unkeyed_at_rest(sampled, chosen)
         take, motion = replace(take, sampled=sampled), sampled.motion
         change = pose_offset.PoseChange(motion.take(slice(frame, frame + 1)), change.after, chosen, frame)
     edited = yield from progress.run("edit", pose_offset.offset_pose(motion, take.hints, change, weights))
-    edited = edited._replace(summary=f"{edited.summary}, on frames {min(start, end)} to {max(start, end)}")
+    edited = edited._replace(summary=f"{edited.summary}, on frames {start} to {end}")
     return (yield from progress.run("write", _try_edit(take, edited, EditRecord(edit_record.OFFSET))))
 
 

@@ -217,6 +217,17 @@ def test_an_offset_holds_over_its_range_and_eases_out(keying):
     assert np.array_equal(after[:, others], before[:, others])
 
 
+def test_an_offset_of_one_frame_may_lie_between_keys_and_names_a_locked_bone():
+    obj = load(update_scene_fps=False, use_fps_scale=True)
+    bone_curves(obj, "Head")[0].lock = True
+    posed = pose(obj, "LeftArm", (1, 0, 0), 25, 51)
+    obj.pose.bones["Head"].rotation_euler.y += 0.3
+    select(obj, "LeftArm", "Head")
+    ops.offset_pose(start=51, end=51, falloff=10)
+    assert degrees_between(poses(obj, [51])[0, obj.pose.bones.find("LeftArm")], posed) < 0.5
+    assert obj.mocap_recovery.notes == "Not turned, as locked, muted or driven: Head"
+
+
 def test_planted_feet_stay_put_when_the_hips_are_offset(walker):
     obj, names, hips = walker
     frames, bones = range(30, 150), characters.limb_bones(names)
