@@ -1,6 +1,7 @@
 """The manual's script of three jobs, run as it stands on real files."""
 
 import lzma
+import os
 import re
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from characters import heads
 from scenes import load
 
 from mocap_recovery.addon.keys import actions
+from mocap_recovery.addon.keys.reading import scene_rate
 from support import ROOT
 
 
@@ -28,7 +30,8 @@ def test_the_three_jobs_run_headless(data, tmp_path):
         (tmp_path / name).write_bytes(path.read_bytes())
     # In a process of its own, which keeps Rigify out of this one. Some versions of bpy cannot shut down.
     program = f"import os, mocap_recovery\nmocap_recovery.register()\n{script}\nos._exit(0)"
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    environment = os.environ | {"PWD": str(tmp_path)}  # by which Blender 4.2 finds the folder to save in
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
 
     bpy.context.scene.render.fps = 30
     soldier = load(tmp_path / "walk.glb")
@@ -36,6 +39,6 @@ def test_the_three_jobs_run_headless(data, tmp_path):
     assert bpy.data.actions[0].name.startswith("walk") and len(bpy.data.actions) == 1
     assert abs(travel[1] - travel[0] - [0, travel[1, 0, 1], 0]).max() < 1e-3 and travel[1, 0, 1] > 0.5
     first, last = actions.active_action(load(tmp_path / "suit.fbx")).frame_range
-    assert round(last - first) == 801
+    assert round(last - first) == 801 and round(scene_rate(bpy.context.scene)) == 60
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "rigify.blend"))
     assert actions.active_action(bpy.data.objects["rig"]).name == "gvhmr retargeted"

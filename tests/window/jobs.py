@@ -160,11 +160,14 @@ def video_to_walk_loop():
 def suit_to_fbx_with_an_offset():
     """A suit's take goes onto a Mixamo character, one arm is moved out over a range, and that is written as FBX."""
     yield from empty_scene()
+    obj = add_character(desk.CLIP / "Samba Dancing.fbx")
     with desk.in_viewport():
         bpy.ops.import_anim.bvh(filepath=str(desk.CLIP / "mocopi.bvh"), update_scene_fps=True)
     performer = bpy.context.view_layer.objects.active
-    obj = add_character(desk.CLIP / "Samba Dancing.fbx")
+    bpy.context.view_layer.objects.active = obj
+    obj.select_set(True)
     yield from retarget(obj, performer, "samba")
+    performer.select_set(False)
     before = [head(obj, "mixamorig:LeftHand", frame) for frame in (100, 300, 700)]
 
     scene = bpy.context.scene
