@@ -1,4 +1,4 @@
-"""Three jobs by mouse, from a capture to a character and a file. Started by run.sh as its SCRIPT.
+"""The guide's jobs by mouse, from a capture to a character and a file. Started by run.sh as its SCRIPT.
 
 The clip that run.sh is given is a folder here. It holds a video's landmarks as video.csv, in which someone walks, and
 Soldier.glb, mocopi.bvh, Samba Dancing.fbx and gvhmr.npz.
@@ -22,6 +22,7 @@ SHOTS = 6  # of each take while it plays
 OUT_OF_SIGHT = -500  # where the performer is put, which must make no difference to the character
 # From the button that opened a dialog.
 DIALOG_TITLE = (-150, -28)
+ALL_ITS_ACTIONS = (-240, 36)
 FROM_THE_ORIGIN = (-240, 85)
 # On the screen.
 FILE_NAME = (600, 953)
@@ -213,6 +214,24 @@ def smpl_to_rigify():
     desk.screenshot("rigify bone map")
 
 
+def many_takes():
+    """All of one character's takes go onto another in one step, and are listed, played and reverted."""
+    yield from empty_scene()
+    add_character(desk.CLIP / "Soldier.glb").location.y = OUT_OF_SIGHT
+    obj = add_character(desk.CLIP / "Samba Dancing.fbx")
+    own, actions = obj.animation_data.action, len(bpy.data.actions)
+    yield from press_and_confirm(sidebar.RETARGET, sidebar.LEFT, "many", ALL_ITS_ACTIONS)
+    rows = obj.mocap_recovery.results
+    assert len(rows) >= 3
+    yield from press(sidebar.FIRST_RETARGETED)
+    assert obj.animation_data.action == rows[0].result
+    yield from film_comparing(obj, "many")
+    yield from press(sidebar.IMPORT_PANEL)
+    yield from press(sidebar.END_RETARGETED - sidebar.IMPORT_PANEL_ROWS, sidebar.RIGHT)
+    yield from press(sidebar.IMPORT_PANEL)
+    assert obj.animation_data.action == own and len(bpy.data.actions) == actions
+
+
 def add_tubes(obj):
     """Give a rig a skin, with a square tube around each deforming bone."""
     bones = [
@@ -244,6 +263,7 @@ def script():
     bpy.context.preferences.view.show_tooltips = False
     yield from video_to_walk_loop()
     yield from suit_to_fbx_with_an_offset()
+    yield from many_takes()
     yield from smpl_to_rigify()
 
 

@@ -27,6 +27,8 @@ NOTES = 569
 CHARACTER_PANEL = 597  # its header
 RETARGET = 628  # and Offset Pose
 BONE_MAP = 660
+FIRST_RETARGETED = 718  # while several such takes are on trial
+END_RETARGETED = 842  # below the window's edge until a panel is folded
 
 LOOP = 719  # and Next Best
 ROOT_MOTION = 745
