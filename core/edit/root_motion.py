@@ -13,6 +13,7 @@ from ..ik.limb_paths import HEIGHT, UP
 from ..ik.rigid_transform import RigidTransform
 from ..job import Hints
 from ..maths import rotations, tree
+from ..phrases import short_list
 from ..skeleton import anatomy
 from ..steps import Steps
 from . import ground_path, outcome
@@ -70,7 +71,7 @@ def move_root_motion(motion: Motion, hints: Hints, mode: Mode) -> Steps[Edited]:
     summaries = {
         "IN_PLACE": "Took the travel and the heading out",
         "ROOT_BONE": f"Put the travel and the heading on {motion.names[root]}",
-        "HIPS": f"Put the travel and the heading on {motion.names[travellers[0]]}",
+        "HIPS": f"Put the travel and the heading on {short_list([motion.names[bone] for bone in travellers])}",
     }
     return Edited(edited, summaries[mode])
 

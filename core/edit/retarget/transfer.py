@@ -71,11 +71,18 @@ def _trunk_poses(source: Person, poses: Array, target: Person) -> dict[int, Arra
     theirs, ours = (_chain(person, person.pelvis, person.chest) for person in (source, target))
     found = _along_chain(poses[:, [hips, *theirs[1:]]], _places(source, theirs), ours, _places(target, ours))
     found[target.pelvis] = poses[:, hips]
-    heads = [person.character.roles.get("head", len(person.to_t_pose)) for person in (source, target)]
-    if heads[0] < len(source.to_t_pose) and heads[1] < len(target.to_t_pose):
-        theirs, ours = (_chain(person, person.chest, head) for person, head in zip((source, target), heads))
+    theirs, ours = _neck(source), _neck(target)
+    if theirs and ours:
         found |= _along_chain(poses[:, theirs], _places(source, theirs), ours, _places(target, ours))
     return found
+
+
+def _neck(person: Person) -> list[int]:
+    """The bones from the chest to the head. Empty if the head is missing, or is a bone's tip, which has no pose."""
+    head = person.character.roles.get("head")
+    if head is None or head >= len(person.to_t_pose):
+        return []
+    return _chain(person, person.chest, head)
 
 
 def _chain(person: Person, top: int, end: int) -> list[int]:
@@ -88,9 +95,11 @@ def _places(person: Person, chain: list[int]) -> Array:
 
     The others count by their middles. A hair is added to each length, which keeps the places apart.
     """
+    if len(chain) == 1:
+        return np.zeros(1)
     lengths = norm(np.diff(person.points[chain], axis=0)) + 1e-6 * person.character.size
     middles = np.cumsum(lengths) - lengths / 2
-    return np.array([0, *middles[1:] / lengths.sum(), 1])[: len(chain)]
+    return np.array([0, *middles[1:] / lengths.sum(), 1])
 
 
 def _along_chain(poses: Array, places: Array, chain: list[int], chain_places: Array) -> dict[int, Array]:

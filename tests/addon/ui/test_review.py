@@ -102,7 +102,10 @@ def test_an_edits_notes_stand_beside_its_summary_and_a_cleans_do_not():
     clean(ground=True)
     state = obj.mocap_recovery
     assert state.notes and review_panels.summary_text(obj) == state.summary
-    state.edit = "{}"
+    ops.keep()
+    # An arm is posed very differently at the two ends of this range, which the loop notes.
+    ops.make_loop(start=40, end=100, exact=True)
+    assert "far apart" in state.notes
     assert review_panels.summary_text(obj).startswith(f"{state.summary}. {state.notes.splitlines()[0]}")
 
 

@@ -107,6 +107,7 @@ def test_root_motion_moves_the_travel_and_nothing_that_one_sees(walker):
     ops.keep()
 
     ops.root_motion(mode="HIPS")
+    assert hips in obj.mocap_recovery.summary
     assert np.abs(limbs(obj, names, frames) - before).max() < 2e-3
     assert np.abs(heads(obj, [root_of(obj)], frames)).max() < 1e-5 * distance
     ops.root_motion(mode="IN_PLACE")
