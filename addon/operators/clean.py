@@ -18,15 +18,10 @@ from . import polls
 from .frame_dialog import FrameRangeDialog
 
 
-class CleanArguments:
+class CleanArguments(polls.NeedsAnimation):
     """A mixin that gives an operator every setting of a Clean as an argument."""
 
     __annotations__ = setting_properties(options={"SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and work can start."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def settings_and_scope(self: Any, context: Any) -> tuple[Settings, Scope]:
         """The settings and the scope from the operator's arguments. Those that were left out come from the panel."""
@@ -62,8 +57,7 @@ class MOCAP_RECOVERY_OT_clean_all(CleanArguments, SteppedOperator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         """Whether an armature is selected, and work can start. It need not be playing an action."""
-        problem = polls.busy_problem(context) if selection.active_rig(context) else "Select an armature"
-        return polls.allow_unless(cls, problem)
+        return polls.allow_unless(cls, polls.rig_problem(context))
 
     def work(self, context: Any) -> Steps[str]:
         """The steps that clean every action of the active rig."""
@@ -147,18 +141,13 @@ class MOCAP_RECOVERY_OT_swap_markers(FrameRangeDialog, bpy.types.Operator):  # t
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_reduce(SteppedOperator):
+class MOCAP_RECOVERY_OT_reduce(polls.NeedsAnimation, SteppedOperator):
     bl_idname = "mocap_recovery.reduce"
     bl_label = "Reduce Keys"
     bl_description = "Replace the keys by a few that are easy to edit, in a new action. A Clean on trial is kept first"
     progress_label = "Reducing"
 
     tolerance: tolerance_property({"SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and work can start."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def work(self, context: Any) -> Steps[str]:
         """The steps that reduce the selection's keys, to the given tolerance or else the panel's."""

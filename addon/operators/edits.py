@@ -11,7 +11,7 @@ from ...core.steps import Steps
 from ..keys import actions, reading, rig
 from ..trials import selection, takes
 from ..trials.edits import own_take, retargeting
-from ..trials.edits.own_take import LoopArguments
+from ..trials.edits.own_take import ROOT_MOTION_MODES, LoopArguments
 from ..ui import playback, text
 from ..ui.stepped_operator import DialogOperator, SteppedOperator
 from . import polls
@@ -208,13 +208,6 @@ class MOCAP_RECOVERY_OT_next_loop(SteppedOperator):
         arguments = own_take.next_best_arguments(_rig(context))
         assert arguments
         return _then_play(own_take.make_loop(_rig(context), context.scene, arguments), _rig(context))
-
-
-ROOT_MOTION_MODES = (
-    ("IN_PLACE", "In Place", "Take the ground travel and the heading out. The hips keep their sway"),
-    ("ROOT_BONE", "On Root", "Put the ground travel and the heading on a root bone, which is added if there is none"),
-    ("HIPS", "On Hips", "Put all the travel on the hips, and leave the root still"),
-)
 
 
 class MOCAP_RECOVERY_OT_root_motion(polls.NeedsAnimatedRig, SteppedOperator):

@@ -15,7 +15,7 @@ from ..ui import playback
 from . import polls
 
 
-class MOCAP_RECOVERY_OT_export_take(bpy.types.Operator):
+class MOCAP_RECOVERY_OT_export_take(polls.NeedsAnimation, bpy.types.Operator):
     bl_idname = "mocap_recovery.export_take"
     bl_label = "Export Take"
     bl_description = "Write the character with its final action and no other, as FBX or glTF for a game engine"
@@ -30,11 +30,6 @@ class MOCAP_RECOVERY_OT_export_take(bpy.types.Operator):
     filter_glob: StringProperty(default=";".join(f"*{each}" for each in EXTENSIONS.values()), options={"HIDDEN"})
 
     _shown_format = ""  # the one that the file browser last showed
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and no work is running."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         """Open the file browser, with a file that is named after the take."""

@@ -59,17 +59,12 @@ class MOCAP_RECOVERY_OT_mark(FrameRangeDialog, bpy.types.Operator):  # type: ign
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_mark_airborne(FrameRangeDialog, bpy.types.Operator):  # type: ignore[misc]
+class MOCAP_RECOVERY_OT_mark_airborne(polls.NeedsAnimation, FrameRangeDialog, bpy.types.Operator):  # type: ignore[misc]
     bl_idname = "mocap_recovery.mark_airborne"
     bl_label = "Mark as Airborne"
     bl_description = (
         "Choose the frames of a jump. Ground and Rebuild Travel give it an arc, and no foot is locked in it"
     )
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and no work is running."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         """Ask for the frames to mark."""
@@ -89,18 +84,13 @@ class MOCAP_RECOVERY_OT_mark_airborne(FrameRangeDialog, bpy.types.Operator):  # 
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
+class MOCAP_RECOVERY_OT_unmark(polls.NeedsAnimation, bpy.types.Operator):
     bl_idname = "mocap_recovery.unmark"
     bl_label = "Remove Mark"
     bl_description = "Remove this mark"
     bl_options = {"UNDO"}
 
     index: IntProperty(min=0)
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and no work is running."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def execute(self, context: Any) -> set[Any]:
         """Remove the mark at `index` in the lead object's list."""
@@ -112,7 +102,7 @@ class MOCAP_RECOVERY_OT_unmark(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
+class MOCAP_RECOVERY_OT_set_rate(polls.NeedsAnimation, bpy.types.Operator):
     bl_idname = "mocap_recovery.set_rate"
     bl_label = "Set Capture Rate"
     bl_description = (
@@ -123,11 +113,6 @@ class MOCAP_RECOVERY_OT_set_rate(bpy.types.Operator):
     bl_property = "fps"
 
     fps: FloatProperty(name="Samples a second", description=OPTIONS["fps"].help, min=0, max=10_000, step=100)
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        """Whether something animated is selected, and no work is running."""
-        return polls.allow_unless(cls, polls.clean_problem(context))
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         """Ask for the capture rate, proposing the one in use."""

@@ -66,6 +66,15 @@ def trial_problem(context: Any) -> str:
     return ""
 
 
+class NeedsAnimation:
+    """A mixin for operators that work on any kind of animation in the selection."""
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        """Whether something animated is selected, and work can start."""
+        return allow_unless(cls, clean_problem(context))
+
+
 class NeedsAnimatedRig:
     """A mixin for operators that work on the active rig's animation."""
 

@@ -7,9 +7,8 @@ import bpy
 from ..state.objects import state_of
 from ..state.scenes import settings_of
 from ..trials import selection
+from ..trials.edits.own_take import ROOT_MOTION_MODES
 from .panels import SidebarPanel, draw_results
-
-ROOT_MOTION_LABELS = {"IN_PLACE": "In Place", "ROOT_BONE": "On Root", "HIPS": "On Hips"}
 
 
 class MOCAP_RECOVERY_PT_character(SidebarPanel, bpy.types.Panel):
@@ -76,7 +75,7 @@ class MOCAP_RECOVERY_PT_deliver(SidebarPanel, bpy.types.Panel):
         row.operator("mocap_recovery.make_loop", icon="FILE_REFRESH")
         row.operator("mocap_recovery.next_loop")
         row = self.layout.row(align=True)
-        for mode, label in ROOT_MOTION_LABELS.items():
+        for mode, label, _ in ROOT_MOTION_MODES:
             row.operator("mocap_recovery.root_motion", text=label).mode = mode
         row = self.layout.row(align=True)
         row.operator("mocap_recovery.reduce", icon="IPO_BEZIER")

@@ -29,6 +29,12 @@ if TYPE_CHECKING:
 
 FRAME_TOLERANCE = 0.01  # a sample this near a range's end lies within it
 
+ROOT_MOTION_MODES = (
+    ("IN_PLACE", "In Place", "Take the ground travel and the heading out. The hips keep their sway"),
+    ("ROOT_BONE", "On Root", "Put the ground travel and the heading on a root bone, which is added if there is none"),
+    ("HIPS", "On Hips", "Put all the travel on the hips, and leave the root still"),
+)
+
 
 @dataclass(frozen=True)
 class LoopArguments:
